@@ -1,0 +1,99 @@
+/** What JSX accepts as a child. Strings are escaped; null, undefined and booleans give nothing. */
+export type Child = Ready | Promise<Ready>;
+type Ready = Markup | string | number | bigint | boolean | null | undefined | Iterable<Child>;
+
+/** Something that cannot be written yet: an async component, or a part that needs the ctx of the page. */
+export type Deferred = (scope: RenderScope) => Child;
+
+export interface RenderScope {
+  ctx: unknown;
+  /** The text of each inline script and stylesheet, for the content security policy to allow. */
+  inline: { tag: "script" | "style"; text: string }[];
+}
+
+/**
+ * Safe HTML. JSX is written straight to a string as it is evaluated, with no tree in between; only the parts that
+ * have to wait are kept aside, and `render` fills them in.
+ */
+export class Markup {
+  /** @internal The HTML up to the first deferred part. */
+  text: string;
+  /** @internal Each deferred part, with the HTML that follows it. */
+  rest: [Deferred, string][] | undefined = undefined;
+
+  /** @internal */
+  constructor(text: string) {
+    this.text = text;
+  }
+
+  toString(): string {
+    if (this.rest) throw new Error("This markup has async or ctx-dependent parts. Use `await render(ctx, markup)`.");
+    return this.text;
+  }
+}
+
+const needsEscape = /[&<>"']/;
+const entities: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#39;" };
+
+export const escapeHtml = (text: string): string =>
+  needsEscape.test(text) ? text.replace(/[&<>"']/g, (char) => entities[char] as string) : text;
+
+/** Marks text as HTML that is already safe. Never pass it anything that a user wrote. */
+export const raw = (html: string): Markup => new Markup(html);
+
+export function appendText(out: Markup, html: string): void {
+  if (out.rest === undefined) out.text += html;
+  else (out.rest.at(-1) as [Deferred, string])[1] += html;
+}
+
+export function appendDeferred(out: Markup, part: Deferred, after = ""): void {
+  out.rest ??= [];
+  out.rest.push([part, after]);
+}
+
+export function appendChild(out: Markup, child: Child): void {
+  if (typeof child === "string") appendText(out, escapeHtml(child));
+  else if (child instanceof Markup) {
+    appendText(out, child.text);
+    if (child.rest) for (const [part, after] of child.rest) appendDeferred(out, part, after);
+  } else if (child === null || child === undefined || typeof child === "boolean") return;
+  else if (typeof child !== "object") appendText(out, escapeHtml(String(child)));
+  else if (Symbol.iterator in child) for (const item of child) appendChild(out, item);
+  else if (typeof child.then === "function") {
+    const promise = Promise.resolve(child);
+    // The failure is raised by `render`. Until then, or if the markup is thrown away, it must not end the process.
+    promise.catch(() => {});
+    appendDeferred(out, () => promise);
+  } else appendText(out, escapeHtml(String(child)));
+}
+
+export function toMarkup(child: Child): Markup {
+  if (child instanceof Markup) return child;
+  const out = new Markup("");
+  appendChild(out, child);
+  return out;
+}
+
+export function deferred(part: Deferred): Markup {
+  const out = new Markup("");
+  appendDeferred(out, part);
+  return out;
+}
+
+/** The HTML for some markup. It is a promise only if the markup holds one, which keeps plain pages off the queue. */
+export function renderIn(scope: RenderScope, child: Child): string | Promise<string> {
+  if (child instanceof Promise) return child.then((resolved) => renderIn(scope, resolved));
+  const { text, rest } = toMarkup(child);
+  if (rest === undefined) return text;
+  const pieces: (string | Promise<string>)[] = [text];
+  let waiting = false;
+  for (const [part, after] of rest) {
+    const piece = renderIn(scope, part(scope));
+    if (typeof piece !== "string") {
+      waiting = true;
+      piece.catch(() => {}); // A later part may throw before this one is awaited.
+    }
+    pieces.push(piece, after);
+  }
+  return waiting ? Promise.all(pieces).then((html) => html.join("")) : pieces.join("");
+}

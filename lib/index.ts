@@ -1,0 +1,12 @@
+export * from "./admin/index.ts";
+export * from "./auth/index.ts";
+export * from "./db/index.ts";
+export { createElement } from "./html/jsx-runtime.ts";
+export { type Child, type Markup, raw } from "./html/markup.ts";
+export * from "./jobs/index.ts";
+export * from "./outbound/index.ts";
+export * from "./realtime/index.ts";
+export { BothyError } from "./schema/error.ts";
+export { startSystem, useConfig } from "./start.ts";
+export * from "./system/index.ts";
+export * from "./web/index.ts";

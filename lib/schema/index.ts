@@ -1,0 +1,1 @@
+export { BothyError } from "./error.ts";

@@ -1,0 +1,64 @@
+import { inspect, styleText } from "node:util";
+import { type Logger, pino } from "pino";
+import { perSystem, type System } from "./system.ts";
+
+/** One entry of the log, as pino writes it. */
+export interface LogEntry {
+  level: string;
+  time: string;
+  msg?: string;
+  requestId?: string;
+  err?: { message?: string; code?: string; stack?: string };
+  [field: string]: unknown;
+}
+
+const recentErrorLimit = 50;
+const errorList = (): LogEntry[] => [];
+
+/** The last errors that this process logged, oldest first. */
+export const recentErrors = (ctx: System): LogEntry[] => perSystem(ctx, errorList);
+
+const colours = { trace: "gray", debug: "gray", info: "green", warn: "yellow", error: "red", fatal: "red" } as const;
+
+/** Shows control characters as escapes and indents later lines, so that logged text cannot pass for an entry. */
+const printable = (text: string): string =>
+  text.replace(/\p{Cc}/gu, (char) =>
+    char === "\n" ? "\n    " : `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  );
+
+function readable({ level, time, msg = "", err, ...fields }: LogEntry): string {
+  const clock = styleText("gray", new Date(time).toTimeString().slice(0, 8));
+  const label = styleText(colours[level as keyof typeof colours] ?? "gray", level.padEnd(5));
+  const pairs = Object.entries(fields).map(([key, value]) => {
+    const plain = typeof value === "string" && /^[\w./:@-]+$/.test(value);
+    return printable(` ${key}=${plain ? value : inspect(value, { breakLength: Number.POSITIVE_INFINITY, depth: 4 })}`);
+  });
+  const trace = err ? printable(`\n${err.code ? `${err.code}  ` : ""}${err.stack ?? inspect(err)}`) : "";
+  return `${clock} ${label} ${printable(String(msg))}${styleText("gray", pairs.join(""))}${trace}\n`;
+}
+
+export interface LoggerOptions {
+  level: string;
+  json: boolean;
+  /** Values that are replaced wherever they turn up in a line. */
+  secrets: readonly string[];
+  errors?: LogEntry[];
+}
+
+export function createLogger({ level, json, secrets, errors = [] }: LoggerOptions): Logger {
+  const hidden = secrets.map((secret) => JSON.stringify(secret).slice(1, -1)).sort((a, b) => b.length - a.length);
+  const write = (raw: string): void => {
+    const line = hidden.reduce((text, secret) => text.replaceAll(secret, "[secret]"), raw);
+    if (/^\{"level":"(error|fatal)"/.test(line) && errors.push(JSON.parse(line)) > recentErrorLimit) errors.shift();
+    process.stdout.write(json ? line : readable(JSON.parse(line)));
+  };
+  return pino(
+    {
+      level,
+      base: json ? { pid: process.pid } : null,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+    },
+    { write },
+  );
+}
