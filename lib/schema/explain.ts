@@ -1,31 +1,195 @@
-import type { z } from "zod";
+import * as z from "zod/v4/core";
+import { distance, wrongType } from "./closest.ts";
+import { containing, defOf, isObject, type Schema } from "./structure.ts";
+import { suggest } from "./suggest.ts";
 
 /** One thing that is wrong with a value. */
 export interface Problem {
+  /** The keys that lead to the bad part. An item of a set adds none. */
   path: PropertyKey[];
-  /** The part of the value at `path`. */
+  /** The bad part. */
   value: unknown;
   /** The whole value. */
   whole: unknown;
+  /**
+   * "required", "unknown_key", a string format such as "email", the `params.rule` of a refinement, or else Zod's
+   * issue code, such as "too_big".
+   */
   rule: string;
+  /** What is wrong, for a developer. `humanize` words it for an end user. */
   message: string;
+  /** Whether the message was written in the schema. */
+  custom: boolean;
+  /** What Zod says about the rule, such as `maximum` or `expected`, and the `suggestion` for an unknown key. */
+  params: Record<string, unknown>;
 }
 
 export type Checked<T> = { ok: true; value: T } | { ok: false; problems: Problem[] };
 
-const at = (whole: unknown, path: PropertyKey[]): unknown =>
-  path.reduce((value, key) => (value as Record<PropertyKey, unknown> | undefined)?.[key], whole);
+const mostProblems = 100;
 
-/** Parses a value: the result, or what is wrong with it. */
-export function check<S extends z.ZodType>(schema: S, whole: unknown): Checked<z.output<S>> {
-  const result = schema.safeParse(whole);
-  if (result.success) return { ok: true, value: result.data };
-  const problems = result.error.issues.map(({ path, code, message }) => ({
-    path,
-    value: at(whole, path),
-    whole,
-    rule: code,
+/** A finished issue, with the mark that {@link markStandard} leaves. */
+type Issue = z.$ZodIssue & { standard?: { raisedBy: unknown } };
+
+/** Zod asks this for a message only when the schema has none, and copies what it adds into the finished issue. */
+function markStandard(issue: z.$ZodRawIssue): undefined {
+  Object.assign(issue, { standard: { raisedBy: issue.inst } });
+}
+
+function valueAt(whole: unknown, path: PropertyKey[], issue: Issue): unknown {
+  let value = whole;
+  for (const key of path) {
+    if (value instanceof Set || typeof value !== "object" || value === null) return issue.input;
+    value = value instanceof Map ? value.get(key) : Reflect.get(value, key);
+  }
+  return value instanceof Set ? issue.input : value;
+}
+
+function ruleOf(issue: Issue, value: unknown): string {
+  if (issue.code === "custom") return typeof issue.params?.rule === "string" ? issue.params.rule : "custom";
+  if (issue.code === "invalid_format") return issue.format;
+  return value === undefined && issue.code !== "invalid_key" ? "required" : issue.code;
+}
+
+/** The issues of the one option of a union that the value was evidently meant to be. */
+function meantOption(options: Issue[][]): Issue[] | undefined {
+  const distances = options.map(distance);
+  const least = Math.min(...distances);
+  const index = distances.indexOf(least);
+  return least < wrongType && index === distances.lastIndexOf(least) ? options[index] : undefined;
+}
+
+function* unknownKeys(issue: Issue & z.$ZodIssueUnrecognizedKeys, object: Problem): Generator<Problem> {
+  const def = issue.standard && defOf(issue.standard.raisedBy as Schema);
+  const given = isObject(issue.input) ? issue.input : {};
+  const known = def?.type === "record" ? [...(def.keyType._zod.values ?? [])].map(String) : [];
+  if (def?.type === "object") known.push(...Object.keys(def.shape));
+  const unused = known.filter((key) => given[key] === undefined);
+  for (const key of issue.keys) {
+    const suggestion = suggest(key, unused);
+    const hint = suggestion === undefined ? "" : ` Did you mean ${JSON.stringify(suggestion)}?`;
+    yield {
+      ...object,
+      path: [...object.path, key],
+      value: given[key],
+      rule: "unknown_key",
+      message: object.custom ? object.message : `Unknown key ${JSON.stringify(key)}.${hint}`,
+      params: { code: issue.code, keys: [key], suggestion },
+    };
+  }
+}
+
+function* problemsOf(issue: Issue, whole: unknown, prefix: PropertyKey[]): Generator<Problem> {
+  const { path: below, message, standard, input: _, ...params } = issue;
+  const path = [...prefix, ...below];
+  const meant = issue.code === "invalid_union" && standard ? meantOption(issue.errors) : undefined;
+  const nested = issue.code === "invalid_element" ? issue.issues : meant;
+  if (nested) {
+    for (const inner of nested) yield* problemsOf(inner, whole, path);
+    return;
+  }
+  const value = valueAt(whole, path, issue);
+  const problem = { path, value, whole, rule: ruleOf(issue, value), message, custom: !standard, params };
+  if (issue.code === "unrecognized_keys") yield* unknownKeys(issue, problem);
+  else yield problem;
+}
+
+type Context = z.ParseContextInternal;
+
+function outcome<T>({ value, issues }: z.ParsePayload, whole: unknown, context: Context): Checked<T> {
+  if (issues.length === 0) return { ok: true, value: value as T };
+  const problems: Problem[] = [];
+  for (const issue of issues) {
+    for (const problem of problemsOf(z.util.finalizeIssue(issue, context, z.config()), whole, [])) {
+      if (problems.push(problem) === mostProblems) return { ok: false, problems };
+    }
+  }
+  return { ok: false, problems };
+}
+
+/** Zod runs out of stack on a value that is very deep, or has some 100,000 bad parts. That is the value's fault. */
+function overflowed(error: unknown, whole: unknown): Checked<never> {
+  if (!(error instanceof RangeError && error.message.includes("call stack"))) throw error;
+  const message = "Too deeply nested, or too many bad parts, to check";
+  const problem = { path: [], value: whole, whole, rule: "too_complex", message, custom: false, params: {} };
+  return { ok: false, problems: [problem] };
+}
+
+function run<T>(schema: Schema, whole: unknown, async: boolean, direction?: "backward") {
+  const context: Context = { async, direction, error: markStandard, reportInput: true };
+  try {
+    const result = schema._zod.run({ value: whole, issues: [] }, context);
+    if (!(result instanceof Promise)) return outcome<T>(result, whole, context);
+    if (!async) throw new z.$ZodAsyncError();
+    return result.then(
+      (settled) => outcome<T>(settled, whole, context),
+      (error) => overflowed(error, whole),
+    );
+  } catch (error) {
+    return overflowed(error, whole);
+  }
+}
+
+/** Parses a value: the result, or what is wrong with it. A schema with async rules needs {@link checkAsync}. */
+export function check<S extends Schema>(schema: S, whole: unknown): Checked<z.output<S>> {
+  return run(schema, whole, false) as Checked<z.output<S>>;
+}
+
+const mayWait = containing(
+  (def) =>
+    ["custom", "transform", "promise"].includes(def.type) ||
+    "reverseTransform" in def ||
+    (def.checks ?? []).some((rule) => ["custom", "property", "properties"].includes(rule._zod.def.check)),
+);
+
+/** {@link check} for any schema. The answer is a promise only if an async rule or a `.transform()` ran. */
+export function checkAsync<S extends Schema>(
+  schema: S,
+  whole: unknown,
+): Checked<z.output<S>> | Promise<Checked<z.output<S>>> {
+  // Zod's compiled object parser, several times faster, is used only when told that nothing will wait.
+  return run(schema, whole, mayWait(schema));
+}
+
+/** {@link checkAsync} for a value on the decoded side of the schema's codecs. The result is on the encoded side. */
+export const checkDecoded = (schema: Schema, whole: unknown): Checked<unknown> | Promise<Checked<unknown>> =>
+  run(schema, whole, mayWait(schema), "backward");
+
+/**
+ * What is wrong with a value: at most 100 problems, and none if it is valid.
+ *
+ * @example explain(z.object({ age: z.int() }), { age: "x" }); // [{ path: ["age"], value: "x", rule: "invalid_type", … }]
+ */
+export function explain(schema: Schema, value: unknown): Problem[] {
+  const result = check(schema, value);
+  return result.ok ? [] : result.problems;
+}
+
+/** {@link explain} for a schema with async refinements. */
+export async function explainAsync(schema: Schema, value: unknown): Promise<Problem[]> {
+  const result = await checkAsync(schema, value);
+  return result.ok ? [] : result.problems;
+}
+
+/** A problem without the values, which may be secret or huge: fit to send to a client, or to log. */
+export interface PublicProblem {
+  path: (string | number)[];
+  rule: string;
+  message: string;
+}
+
+export const publicProblems = (problems: readonly Problem[]): PublicProblem[] =>
+  problems.map(({ path, rule, message }) => ({
+    path: path.map((key) => (typeof key === "symbol" ? String(key) : key)),
+    rule,
     message,
   }));
-  return { ok: false, problems };
+
+/** The first few problems on one line, without the values, for the message of an error. */
+export function summarize(problems: readonly Pick<Problem, "path" | "message">[]): string {
+  const shown = problems
+    .slice(0, 5)
+    .map(({ path, message }) => (path.length ? `${z.toDotPath(path)}: ` : "") + message);
+  if (problems.length > shown.length) shown.push(`and ${problems.length - shown.length} more`);
+  return shown.join("; ");
 }

@@ -1,1 +1,3 @@
 export { BothyError } from "./error.ts";
+export { explain, explainAsync, type Problem } from "./explain.ts";
+export { fieldMessages, type Humanized, humanize, type Messages } from "./humanize.ts";

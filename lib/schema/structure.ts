@@ -1,0 +1,87 @@
+import type * as z from "zod/v4/core";
+
+/** A schema of `zod` or of `zod/mini`. */
+export type Schema = z.$ZodType;
+export type Def = z.$ZodTypes["_zod"]["def"];
+
+export const defOf = (schema: Schema): Def => (schema as z.$ZodTypes)._zod.def;
+
+/** Remembers a function's answer for each schema. Schemas never change, so the answer holds for good. */
+export function perSchema<T>(compute: (schema: Schema) => T): (schema: Schema) => T {
+  const known = new WeakMap<Schema, T>();
+  return (schema) => {
+    let answer = known.get(schema);
+    if (answer === undefined) {
+      answer = compute(schema);
+      known.set(schema, answer);
+    }
+    return answer;
+  };
+}
+
+/** The schema that a wrapper (optional, default, lazy, pipe and so on) hands its input to. */
+export function wrapped(schema: Schema): Schema | undefined {
+  const def = defOf(schema);
+  if (def.type === "lazy") return (schema as z.$ZodLazy)._zod.innerType;
+  if (def.type === "pipe") return def.in;
+  return "innerType" in def ? def.innerType : undefined;
+}
+
+/** A schema and what it wraps, outermost first. */
+export function layersOf(schema: Schema): Schema[] {
+  const inner = wrapped(schema);
+  return inner ? [schema, ...layersOf(inner)] : [schema];
+}
+
+/** The schema under all wrappers. */
+export const unwrap: (schema: Schema) => Schema = perSchema((schema) => layersOf(schema).at(-1) ?? schema);
+
+function partsOf(schema: Schema): (Schema | null | undefined)[] {
+  const def = defOf(schema);
+  switch (def.type) {
+    case "object":
+      return [...Object.values(def.shape), def.catchall];
+    case "array":
+      return [def.element];
+    case "tuple":
+      return [...def.items, def.rest];
+    case "set":
+      return [def.valueType];
+    case "record":
+    case "map":
+      return [def.keyType, def.valueType];
+    case "union":
+      return [...def.options];
+    case "intersection":
+      return [def.left, def.right];
+    case "pipe":
+      return [def.in, def.out];
+    default:
+      return [wrapped(schema)];
+  }
+}
+
+/** A lazy schema that builds a new schema at each level has no end. */
+const mostParts = 20_000;
+
+/** Makes a test of whether a schema, or any part of it at any depth, is of some kind. */
+export function containing(isOfKind: (def: Def) => boolean): (schema: Schema) => boolean {
+  return perSchema((schema) => {
+    const parts = new Set([schema]);
+    for (const part of parts) {
+      if (isOfKind(defOf(part)) || parts.size > mostParts) return true;
+      for (const child of partsOf(part)) if (child) parts.add(child);
+    }
+    return false;
+  });
+}
+
+/** The key that tells the options of a discriminated union apart. */
+export const discriminatorOf = (def: Def): string | undefined => (def as z.$ZodDiscriminatedUnionDef).discriminator;
+
+export const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+
+/** A property by a name from outside, which must not find "constructor" on the prototype. */
+export const own = <T>(object: Readonly<Record<string, T>> | undefined, key: string): T | undefined =>
+  object && Object.hasOwn(object, key) ? object[key] : undefined;
