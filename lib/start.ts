@@ -1,15 +1,24 @@
+import { adminBuiltIn } from "./admin/built-in.ts";
 import { adminSettings } from "./admin/settings.ts";
+import { authBuiltIn } from "./auth/built-in.ts";
 import { authSettings } from "./auth/settings.ts";
 import { dbSettings } from "./db/settings.ts";
+import { checkJobFeatures } from "./jobs/check.ts";
 import { jobsSettings } from "./jobs/settings.ts";
+import { withHttp } from "./outbound/http.ts";
 import { outboundSettings } from "./outbound/settings.ts";
+import { realtimeBuiltIn } from "./realtime/built-in.ts";
 import { configure } from "./system/config.ts";
-import { checkFeatureKeys } from "./system/feature.ts";
+import { checkFeatureKeys, type Feature } from "./system/feature.ts";
 import { createLogger } from "./system/logger.ts";
 import { createMetrics } from "./system/metrics.ts";
 import { findPaths } from "./system/paths.ts";
-import { systemSettings } from "./system/settings.ts";
+import { checkNodeVersion, stopOnSignal } from "./system/process.ts";
+import { type Config, systemSettings } from "./system/settings.ts";
 import { type App, type Component, disposeParts, runComponents, type System } from "./system/system.ts";
+import { health } from "./web/health.ts";
+import { apiDocs } from "./web/openapi/feature.ts";
+import { buildRouteTable } from "./web/route-table.ts";
 import { webSettings } from "./web/settings.ts";
 
 const librarySettings = [
@@ -22,12 +31,22 @@ const librarySettings = [
   adminSettings,
 ];
 
-/** The system before any component has run. */
+/** The routes that every app has. */
+const builtIn = (config: Config): Feature[] => [
+  health,
+  ...(config.API_DOCS ? [apiDocs] : []),
+  ...authBuiltIn(config),
+  ...realtimeBuiltIn(config),
+  ...adminBuiltIn(config),
+];
+
+/** The system before any component has run, with its features checked. */
 export function newSystem(app: App): System {
+  checkNodeVersion();
   const parts = new Map();
-  // `features` and `schema` are copies because a reload changes them in place, where every ctx can see it.
   const sys = {
     ...app,
+    // Copies, because a reload changes them in place, where every ctx can see it.
     features: [...app.features],
     schema: { ...app.schema },
     paths: findPaths(app.root),
@@ -36,16 +55,36 @@ export function newSystem(app: App): System {
     parts,
     stop: [() => disposeParts(parts)],
     reload: [],
-    settle: [],
+    settlers: [],
   } as unknown as System;
   checkFeatureKeys(sys);
-  return sys;
+  checkJobFeatures(sys);
+  return { ...sys, routes: buildRouteTable(sys, []) };
 }
 
-/** Checks the features, then passes the system through each component in order. */
+/**
+ * Checks the features, then passes the system through each component in order. If one fails, those before it are
+ * stopped. SIGTERM stops the system and ends the process.
+ *
+ * @example await startSystem({ schema, features, settings }, [useConfig, useDb, useListeners, useQueues, useTasks, useServer]);
+ */
 export async function startSystem(app: App, components: readonly Component[]): Promise<System> {
-  return runComponents(newSystem(app), components);
+  return stopOnSignal(await runComponents(newSystem(app), components));
 }
 
-/** Reads and checks the settings. Adds `config`, `log` and `http`. */
-export const useConfig: Component = (sys) => configure(sys, librarySettings);
+/** Reads and checks the settings. Adds `config`, `log` and `http`, and the routes that the settings switch on. */
+export const useConfig: Component = (given) => {
+  const sys = configure(given, librarySettings);
+  return withHttp({ ...sys, routes: buildRouteTable(sys, builtIn(sys.config)) });
+};
+
+/** Gives a running system new features and documents, and keeps its state. One that fails its checks changes nothing. */
+export async function reloadSystem(sys: System, app: App): Promise<void> {
+  const { features, schema } = newSystem(app);
+  const routes = buildRouteTable({ ...sys, features }, builtIn(sys.config));
+  sys.features.splice(0, Number.POSITIVE_INFINITY, ...features);
+  sys.routes.splice(0, Number.POSITIVE_INFINITY, ...routes);
+  for (const key of Object.keys(sys.schema)) delete sys.schema[key];
+  Object.assign(sys.schema, schema);
+  for (const reload of sys.reload) await reload();
+}

@@ -1,6 +1,6 @@
 import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
-import { getCallSites } from "node:util";
+import util from "node:util";
 import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import type { System } from "./system.ts";
@@ -30,7 +30,8 @@ const definedIn = Symbol("definedIn");
  * @example export default feature({ routes: [get("/", () => <h1>Hello</h1>)] });
  */
 export function feature(parts: Feature): Feature {
-  const script = getCallSites(2, { sourceMap: true })[1]?.scriptName;
+  // Absent before Node 22, where the aim is to get as far as `startSystem` and its message about the version.
+  const script = util.getCallSites?.(2, { sourceMap: true })[1]?.scriptName;
   const file = script?.startsWith("file:") ? fileURLToPath(script) : script;
   return Object.defineProperty({ ...parts }, definedIn, { value: file });
 }

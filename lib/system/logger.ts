@@ -26,15 +26,39 @@ const printable = (text: string): string =>
     char === "\n" ? "\n    " : `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`,
   );
 
-function readable({ level, time, msg = "", err, ...fields }: LogEntry): string {
+function readable({ level, time, msg = "", err, requestId, ...fields }: LogEntry): string {
   const clock = styleText("gray", new Date(time).toTimeString().slice(0, 8));
   const label = styleText(colours[level as keyof typeof colours] ?? "gray", level.padEnd(5));
   const pairs = Object.entries(fields).map(([key, value]) => {
     const plain = typeof value === "string" && /^[\w./:@-]+$/.test(value);
     return printable(` ${key}=${plain ? value : inspect(value, { breakLength: Number.POSITIVE_INFINITY, depth: 4 })}`);
   });
+  if (requestId) pairs.push(` [${requestId.slice(0, 8)}]`);
   const trace = err ? printable(`\n${err.code ? `${err.code}  ` : ""}${err.stack ?? inspect(err)}`) : "";
   return `${clock} ${label} ${printable(String(msg))}${styleText("gray", pairs.join(""))}${trace}\n`;
+}
+
+let unwritten = "";
+
+function flush(line = ""): void {
+  const text = unwritten + line;
+  unwritten = "";
+  if (text !== "") process.stdout.write(text);
+}
+
+/** A busy server logs a line for each request. Those of one turn of the event loop share a system call. */
+function writeSoon(line: string): void {
+  if (unwritten === "") setImmediate(flush);
+  unwritten += line;
+}
+
+process.on("exit", () => flush());
+
+/** A logger whose lines carry a request's id. Every request gets one, and pino's `child` costs far more than this. */
+export function logWithRequestId(log: Logger, requestId: string): Logger {
+  const child = Object.create(log);
+  child.requestId = requestId;
+  return child;
 }
 
 export interface LoggerOptions {
@@ -50,13 +74,16 @@ export function createLogger({ level, json, secrets, errors = [] }: LoggerOption
   const write = (raw: string): void => {
     const line = hidden.reduce((text, secret) => text.replaceAll(secret, "[secret]"), raw);
     if (/^\{"level":"(error|fatal)"/.test(line) && errors.push(JSON.parse(line)) > recentErrorLimit) errors.shift();
-    process.stdout.write(json ? line : readable(JSON.parse(line)));
+    if (!json) process.stdout.write(readable(JSON.parse(line)));
+    else if (line.startsWith('{"level":"info"')) writeSoon(line);
+    else flush(line);
   };
   return pino(
     {
       level,
       base: json ? { pid: process.pid } : null,
       timestamp: pino.stdTimeFunctions.isoTime,
+      mixin: (_fields, _level, log) => ({ requestId: (log as { requestId?: string }).requestId }),
       formatters: { level: (label) => ({ level: label }) },
     },
     { write },

@@ -32,7 +32,7 @@ export interface System extends App {
   /** Run in order by `./task dev` after a save has changed the contents of `features` and `schema`. */
   reload: readonly (() => unknown)[];
   /** Run by a test's `settle()` until all answer false. Each finishes its due work and says if there was any. */
-  settle: readonly (() => boolean | Promise<boolean>)[];
+  settlers: readonly (() => boolean | Promise<boolean>)[];
   /** @internal The store behind {@link perSystem}. */
   parts: Map<unknown, unknown>;
 }

@@ -1,6 +1,15 @@
 import { z } from "zod";
 
-export const webSettings = z.looseObject({});
+export const webSettings = z.object({
+  MAX_BODY_BYTES: z.int().min(1).default(1_048_576),
+  MAX_FORM_FIELDS: z.int().min(1).default(1000),
+  MAX_JSON_DEPTH: z.int().min(1).max(500).default(32),
+  MAX_SOCKET_MESSAGE_BYTES: z.int().min(1).default(65_536),
+  MAX_SOCKET_BUFFER_BYTES: z.int().min(1).default(4_194_304),
+  SOCKET_HEARTBEAT_SECONDS: z.number().positive().max(3600).default(25),
+  SHUTDOWN_SECONDS: z.number().positive().max(3600).default(10),
+  API_DOCS: z.boolean().default(true),
+});
 
 declare module "../system/settings.ts" {
   interface Config extends z.output<typeof webSettings> {}

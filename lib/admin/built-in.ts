@@ -1,0 +1,4 @@
+import type { Feature } from "../system/feature.ts";
+import type { Config } from "../system/settings.ts";
+
+export const adminBuiltIn = (_config: Config): Feature[] => [];

@@ -1,0 +1,3 @@
+import type { System } from "../system/system.ts";
+
+export const withHttp = (sys: System): System => sys;

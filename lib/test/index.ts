@@ -1,0 +1,2 @@
+export type { Browser } from "./browser.ts";
+export { type TestSystem, testSystem } from "./system.ts";

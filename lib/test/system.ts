@@ -1,0 +1,74 @@
+import { useDb } from "../db/index.ts";
+import { temporaryDatabase } from "../db/temporary.ts";
+import { useListeners, useQueues } from "../jobs/index.ts";
+import { sentMail } from "../outbound/mailbox.ts";
+import { BothyError } from "../schema/error.ts";
+import { newSystem, useConfig } from "../start.ts";
+import { type App, type Component, type Ctx, runComponents, stopSystem } from "../system/system.ts";
+import { createRouter } from "../web/router.ts";
+import { type Browser, newBrowser } from "./browser.ts";
+import { signIn } from "./sign-in.ts";
+
+/** A ctx with a fresh database, and ways to use the app from outside. */
+export interface TestSystem extends Ctx, AsyncDisposable {
+  /** One bare request, with no cookies and no `Origin`. */
+  request(path: string, init?: RequestInit): Promise<Response>;
+  /** A visitor who is not signed in. */
+  browser(): Browser;
+  /** A visitor who is signed in with this address. */
+  signIn(email: string): Promise<Browser>;
+  /** The mail that was sent, oldest first. */
+  mail: ReturnType<typeof sentMail>;
+  /** Resolves when listeners and due jobs have run, and those that they set off. */
+  settle(): Promise<void>;
+  /** Stops the system and removes its database. */
+  close(): Promise<void>;
+}
+
+const mostRounds = 1000;
+
+async function settle(sys: Ctx): Promise<void> {
+  for (let round = 0; round < mostRounds; round++) {
+    let busy = false;
+    for (const step of sys.settlers) busy = (await step()) || busy;
+    if (!busy) return;
+  }
+  throw new BothyError(
+    "E_NEVER_SETTLES",
+    `Listeners or jobs were still setting each other off after ${mostRounds} rounds.`,
+  );
+}
+
+/**
+ * Starts an app for a test: on a fresh database (Postgres where `DATABASE_URL` names a server), with mail kept in
+ * `mail`, no port and no scheduled tasks. `components` are started after the standard ones.
+ *
+ * @example await using app = await testSystem({ schema, features });
+ */
+export async function testSystem(app: App, components: readonly Component[] = []): Promise<TestSystem> {
+  const database = await temporaryDatabase(app.env?.DATABASE_URL);
+  let sys: Ctx;
+  try {
+    const initial = newSystem({ ...app, env: { APP_ENV: "test", ...app.env, DATABASE_URL: database.url } });
+    sys = await runComponents(initial, [useConfig, useDb, useListeners, useQueues, ...components]);
+  } catch (error) {
+    await database.drop();
+    throw error;
+  }
+  const route = createRouter(sys);
+  const request = async (path: string, init?: RequestInit): Promise<Response> =>
+    route(new Request(new URL(path, sys.config.BASE_URL), init));
+  const browser = (): Browser => newBrowser(sys.config.BASE_URL, request);
+  let closed: Promise<void> | undefined;
+  const close = (): Promise<void> => (closed ??= stopSystem(sys).finally(() => database.drop()));
+  return {
+    ...sys,
+    request,
+    browser,
+    signIn: (email) => signIn(sys, browser(), email),
+    mail: sentMail(sys),
+    settle: () => settle(sys),
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}

@@ -1,0 +1,20 @@
+import { sql } from "drizzle-orm";
+import type { Feature } from "../system/feature.ts";
+import { respond } from "./reply.ts";
+import { get } from "./route.ts";
+
+const headers = { "cache-control": "no-store" };
+
+/** `/healthz`: 200 while the app can reach its database, and otherwise 503. */
+export const health: Feature = {
+  apiRoutes: [
+    get("/healthz", async (ctx) => {
+      try {
+        return respond({ status: "ok" }, { headers });
+      } catch (err) {
+        ctx.log.error({ err }, "The health check could not reach the database");
+        return respond({ status: "no database" }, { status: 503, headers });
+      }
+    }),
+  ],
+};

@@ -1,0 +1,3 @@
+import type { Feature } from "../../system/feature.ts";
+
+export const apiDocs: Feature = {};

@@ -1,0 +1,2 @@
+/** The route options that describe a route in the API docs. */
+export const docOptionNames: string[] = [];

@@ -1,0 +1,126 @@
+import { hash } from "node:crypto";
+import { Markup, type RenderScope, renderIn } from "../html/markup.ts";
+import { allowSources, policyHeader, widen } from "./policy.ts";
+import { isRedirect, Reply, type ReplyOptions } from "./reply.ts";
+import { isHtmx, type RequestCtx } from "./request.ts";
+
+/** A response before it is a `Response`. Headers stay a plain object, which Node writes far faster than `Headers`. */
+export interface Draft {
+  status: number | undefined;
+  /** Lower-case names. */
+  headers: Record<string, string>;
+  cookies?: string[];
+  body: BodyInit | null;
+}
+
+function plainJson(_key: string, value: unknown): unknown {
+  if (typeof value === "bigint") return String(value);
+  return value instanceof Set || value instanceof Map ? [...value] : value;
+}
+
+/** JSON in which the sets and bigints of documents survive, as arrays and strings. */
+export function toJson(data: unknown): string {
+  // A replacer makes stringify several times slower, so it is kept for output that shows signs of needing one.
+  try {
+    const text = JSON.stringify(data) ?? "null";
+    if (!text.includes("{}")) return text;
+  } catch {}
+  return JSON.stringify(data, plainJson);
+}
+
+const isMarkup = (content: unknown): content is Markup | Markup[] =>
+  content instanceof Markup || (Array.isArray(content) && content.some((item) => item instanceof Markup));
+
+export function allowInline(ctx: RequestCtx, inline: RenderScope["inline"]): void {
+  for (const { tag, text } of inline)
+    allowSources(ctx, { [`${tag}-src`]: [`'sha256-${hash("sha256", text, "base64")}'`] });
+}
+
+export const htmlHeaders = (): Record<string, string> => ({
+  "content-type": "text/html; charset=utf-8",
+  // Without this, going back to an address that htmx has fetched shows the cached fragment as the page.
+  vary: "HX-Request, HX-Request-Type",
+  "cache-control": "private, no-cache",
+});
+
+function draftMarkup(ctx: RequestCtx, markup: Markup | Markup[]): Draft | Promise<Draft> {
+  const scope: RenderScope = { ctx, inline: [] };
+  const finish = (body: string): Draft => {
+    allowInline(ctx, scope.inline);
+    return { status: undefined, headers: htmlHeaders(), body };
+  };
+  const html = renderIn(scope, markup);
+  return typeof html === "string" ? finish(html) : html.then(finish);
+}
+
+function draftResponse(ctx: RequestCtx, response: Response): Draft {
+  const { "set-cookie": _, ...headers } = Object.fromEntries(response.headers);
+  const cookies = response.headers.getSetCookie();
+  if (!isRedirect(response)) return { status: response.status, headers, cookies, body: response.body };
+  if (!isHtmx(ctx)) return { status: response.status, headers, cookies, body: null };
+  const { location = "/", ...others } = headers;
+  return {
+    status: 200,
+    headers: { ...others, "hx-redirect": location, "cache-control": "no-store" },
+    cookies,
+    body: null,
+  };
+}
+
+function withOptions(draft: Draft, { status, headers = {} }: ReplyOptions): Draft {
+  for (const [name, value] of Object.entries(headers)) draft.headers[name.toLowerCase()] = value;
+  return { ...draft, status: status ?? draft.status };
+}
+
+/** What a handler returned, rendered. Text and bytes inside `respond` with a content type are sent as they are. */
+export function toDraft(ctx: RequestCtx, result: unknown): Draft | Promise<Draft> {
+  if (isMarkup(result)) return draftMarkup(ctx, result);
+  if (result === undefined) return { status: 204, headers: {}, body: null };
+  if (result instanceof Response) return draftResponse(ctx, result);
+  if (!(result instanceof Reply)) {
+    return { status: undefined, headers: { "content-type": "application/json" }, body: toJson(result) };
+  }
+  const { content, options } = result;
+  const typed = Object.keys(options.headers ?? {}).some((name) => name.toLowerCase() === "content-type");
+  const asIs = typed && (typeof content === "string" || content instanceof Uint8Array);
+  const draft = asIs ? { status: undefined, headers: {}, body: content as BodyInit } : toDraft(ctx, content);
+  return draft instanceof Promise ? draft.then((ready) => withOptions(ready, options)) : withOptions(draft, options);
+}
+
+/** The headers that the library's middleware has asked for so far. */
+function pendingHeaders({ exchange, requestId }: RequestCtx): Record<string, string> {
+  const headers: Record<string, string> = { ...exchange.headers, "x-request-id": requestId };
+  if (exchange.policy && exchange.sources) {
+    headers["content-security-policy"] = policyHeader(widen(exchange.policy, exchange.sources));
+  }
+  return headers;
+}
+
+/** Adds the pending headers and cookies to a response that Hono middleware made or passed on. */
+export function addPending(ctx: RequestCtx, { headers }: Response): void {
+  for (const [name, value] of Object.entries(pendingHeaders(ctx))) if (!headers.has(name)) headers.set(name, value);
+  for (const cookie of ctx.exchange.cookies?.values() ?? []) headers.append("set-cookie", cookie);
+}
+
+const bodiless = [204, 205, 304];
+
+/** Makes the response, with whatever was set through `ctx.hono`, and with the pending headers if asked. */
+export function toResponse(ctx: RequestCtx, draft: Draft, withPending: boolean): Response {
+  const headers = withPending ? Object.assign(pendingHeaders(ctx), draft.headers) : draft.headers;
+  const cookies = new Set(draft.cookies);
+  const viaHono = ctx.hono.newResponse(null);
+  for (const [name, value] of viaHono.headers) {
+    if (name === "set-cookie") cookies.add(value);
+    else
+      headers[name] = name === "vary" && headers.vary && headers.vary !== value ? `${headers.vary}, ${value}` : value;
+  }
+  if (withPending) for (const cookie of ctx.exchange.cookies?.values() ?? []) cookies.add(cookie);
+  const status = draft.status ?? viaHono.status;
+  const body = bodiless.includes(status) ? null : draft.body;
+  if (typeof body === "string" && ctx.hono.req.method === "HEAD") {
+    headers["content-length"] = String(Buffer.byteLength(body));
+  }
+  if (cookies.size === 0) return new Response(body, { status, headers });
+  const lines = [...cookies].map((cookie): [string, string] => ["set-cookie", cookie]);
+  return new Response(body, { status, headers: [...Object.entries(headers), ...lines] });
+}

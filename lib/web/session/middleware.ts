@@ -1,0 +1,3 @@
+import { type Middleware, middleware } from "../middleware.ts";
+
+export const sessions = (): Middleware => middleware(() => {});
