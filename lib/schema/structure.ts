@@ -76,6 +76,17 @@ export function containing(isOfKind: (def: Def) => boolean): (schema: Schema) =>
   });
 }
 
+/** The schemas that a value itself must or may fit: the schema, what it wraps, and the sides of unions and the like. */
+export function facetsOf(schema: Schema): Schema[] {
+  const facets = new Set([schema]);
+  for (const facet of facets) {
+    const { type } = defOf(facet);
+    if (!wrapped(facet) && type !== "union" && type !== "intersection") continue;
+    for (const part of partsOf(facet)) if (part) facets.add(part);
+  }
+  return [...facets];
+}
+
 /** The key that tells the options of a discriminated union apart. */
 export const discriminatorOf = (def: Def): string | undefined => (def as z.$ZodDiscriminatedUnionDef).discriminator;
 

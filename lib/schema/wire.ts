@@ -33,7 +33,11 @@ const isTranslated = (def: Def): boolean =>
   (def.type === "tuple" && def.items.some(nullIsUndefined));
 
 const needsTranslation = containing(isTranslated);
-const needsWriting = containing((def) => isTranslated(def) || def.type === "object" || def.type === "default");
+/** These pass any value, so what is sent must be their result and not the value itself. */
+const replacesValue = (def: Def): boolean => def.type === "catch" || ("coerce" in def && def.coerce === true);
+const needsWriting = containing(
+  (def) => isTranslated(def) || replacesValue(def) || ["object", "default"].includes(def.type),
+);
 const hasPipe = containing((def) => def.type === "pipe");
 const hasOneWayPipe = containing((def) => def.type === "pipe" && !def.reverseTransform);
 
@@ -165,7 +169,7 @@ function objectWriter(def: Def & { type: "object" }): Translate {
   };
 }
 
-const writer: Translator = translator(needsWriting, (schema) => {
+function plainWriter(schema: Schema): Translate {
   const def = defOf(schema);
   switch (def.type) {
     case "date":
@@ -195,6 +199,15 @@ const writer: Translator = translator(needsWriting, (schema) => {
   return (value) => {
     const encoded = schema._zod.run({ value, issues: [] }, { direction: "backward", async: false });
     return write(encoded instanceof Promise || encoded.issues.length > 0 ? value : encoded.value);
+  };
+}
+
+const writer: Translator = translator(needsWriting, (schema) => {
+  const write = plainWriter(schema);
+  if (!replacesValue(defOf(schema)) || hasPipe(schema)) return write;
+  return (value) => {
+    const parsed = schema._zod.run({ value, issues: [] }, { async: false });
+    return write(parsed instanceof Promise ? value : parsed.value);
   };
 });
 

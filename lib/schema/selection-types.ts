@@ -1,0 +1,76 @@
+type Leaf = string | number | bigint | boolean | symbol | null | undefined | Date | Blob | URL | RegExp | Uint8Array;
+
+/** The keys of an object type, without its index signature. A record has none. */
+type NamedKeys<T> = T extends unknown
+  ? keyof { [K in keyof T as string extends K ? never : number extends K ? never : K]: 0 }
+  : never;
+
+type Depth = [never, 0, 1, 2, 3, 4, 5];
+
+/** The objects that a selection reaches, through lists, sets, maps and records. The depth ends types like JSON. */
+type Reached<T, D extends number = 6> = [D] extends [never]
+  ? never
+  : T extends Leaf
+    ? never
+    : T extends ReadonlyMap<unknown, infer Item>
+      ? Reached<Item, Depth[D]>
+      : T extends readonly (infer Item)[] | ReadonlySet<infer Item>
+        ? Reached<Item, Depth[D]>
+        : [NamedKeys<T>] extends [never]
+          ? Reached<T[keyof T], Depth[D]>
+          : T;
+
+type FieldOf<T, K> = T extends unknown ? T[K & keyof T] : never;
+
+/** Keys to require, "*" for all the keys of one level, and `{ key: selection }` to go down a level. */
+export type Selection<T> = readonly (
+  | "*"
+  | NamedKeys<Reached<T>>
+  | { readonly [K in NamedKeys<Reached<T>>]?: Selection<FieldOf<Reached<T>, K>> }
+)[];
+
+type Named<S> = S extends readonly (infer Item)[] ? Item : never;
+type RequiredKeys<T, S> = NamedKeys<T> & ("*" extends Named<S> ? unknown : Extract<Named<S>, PropertyKey>);
+type EnteredKeys<S> = NamedKeys<Exclude<Named<S>, PropertyKey>>;
+
+/** The last selection under a key. */
+type Below<S, K> = S extends readonly [...infer Before, infer Last]
+  ? Last extends object
+    ? K extends keyof Last
+      ? Last[K]
+      : Below<Before, K>
+    : Below<Before, K>
+  : [];
+
+type PrunesBelow<S, K, Prune> = K extends EnteredKeys<S> ? Prune : false;
+type OptionalKey<T, S, Prune, K> = K extends RequiredKeys<T, S> ? never : Prune extends true ? K & EnteredKeys<S> : K;
+type Flat<T> = { [K in keyof T]: T[K] } & {};
+
+type SelectedObject<T, S, Prune> = Flat<
+  {
+    [K in keyof T as K & RequiredKeys<T, S>]-?: Selected<
+      Exclude<T[K], undefined>,
+      Below<S, K>,
+      PrunesBelow<S, K, Prune>
+    >;
+  } & {
+    [K in keyof T as OptionalKey<T, S, Prune, K>]?: Selected<T[K], Below<S, K>, PrunesBelow<S, K, Prune>>;
+  }
+>;
+
+/** `T` with everything optional but for the selection `S`. */
+export type Selected<T, S, Prune> = unknown extends T
+  ? T
+  : T extends Leaf
+    ? T
+    : T extends ReadonlyMap<infer Key, infer Item>
+      ? Map<Key, Selected<Item, S, Prune>>
+      : T extends ReadonlySet<infer Item>
+        ? Set<Selected<Item, S, Prune>>
+        : T extends readonly (infer Item)[]
+          ? Item[] extends T
+            ? Selected<Item, S, Prune>[]
+            : { [K in keyof T]: Selected<T[K], S, Prune> }
+          : [NamedKeys<T>] extends [never]
+            ? { [K in keyof T]: Selected<T[K], S, Prune> }
+            : SelectedObject<T, S, Prune>;
