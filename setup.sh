@@ -1,0 +1,461 @@
+#!/bin/bash
+# Turns a bare Debian or Ubuntu server into one that this app can be deployed to. It asks nothing and is safe to
+# run again. `./task setup` runs it for you; or copy it to the server and run it as root:
+#
+#   bash setup.sh https://example.com
+#
+# Optional, from the environment:
+#   CERT_EMAIL         the contact address for the certificate's account
+#   NGINX_MAX_BODY_MB  the largest request that nginx lets through (50)
+#   ROLE               all, web or worker, for this machine alone; a worker gets no nginx
+set -euo pipefail
+umask 022
+export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C.UTF-8
+
+packages=(ca-certificates git iproute2 npm openssl sudo ufw unattended-upgrades)
+web_packages=(certbot nginx)
+home=/home/app
+notes=()
+
+step() { echo "==> $1"; }
+fail() {
+  echo "setup.sh: $1" >&2
+  exit 1
+}
+
+# Runs a command, and shows its output only if it fails.
+quietly() {
+  local output
+  output=$("$@" 2>&1 </dev/null) || { echo "$output" >&2 && return 1; }
+}
+
+# write FILE MODE: replaces FILE with standard input in one step, so that nothing ever reads half of it.
+write() {
+  mkdir -p "$(dirname "$1")"
+  cat >"$1.new~"
+  chmod "$2" "$1.new~"
+  mv "$1.new~" "$1"
+}
+
+check_input() {
+  [ $# = 1 ] || fail "Give the site's address: bash setup.sh https://example.com"
+  [[ ${1,,} =~ ^((https?)://)?([a-z0-9][a-z0-9.-]*)/?$ ]] ||
+    fail "\"$1\" is not an address such as https://example.com, with no port or path."
+  scheme=${BASH_REMATCH[2]:-https}
+  domain=${BASH_REMATCH[3]}
+  max_body_mb=${NGINX_MAX_BODY_MB:-50}
+  [[ $max_body_mb =~ ^[1-9][0-9]*$ ]] || fail "NGINX_MAX_BODY_MB must be a whole number above 0."
+  [[ ${ROLE:-all} =~ ^(all|web|worker)$ ]] || fail "ROLE must be all, web or worker."
+  [ "$(id -u)" = 0 ] || fail "Run this as root, or with sudo."
+  if ! command -v apt-get >/dev/null || [ ! -d /run/systemd/system ]; then
+    fail "This needs Debian or Ubuntu, running systemd."
+  fi
+}
+
+add_swap() {
+  local memory_kb
+  memory_kb=$(awk '/^MemTotal/ { print $2 }' /proc/meminfo)
+  if systemd-detect-virt --container --quiet; then
+    step "Adding no swap: a container's belongs to its host"
+  elif [ "$memory_kb" -lt 3000000 ] && [ -z "$(swapon --show --noheadings)" ]; then
+    step "Adding 2 GB of swap"
+    if { [ -e /swapfile ] || { (umask 077 && fallocate --length 2G /swapfile) && quietly mkswap /swapfile; }; } &&
+      swapon /swapfile; then
+      grep -q '^/swapfile' /etc/fstab || echo '/swapfile none swap sw 0 0' >>/etc/fstab
+    else
+      notes+=("Swap could not be turned on in /swapfile. A large build may run out of memory.")
+    fi
+  fi
+}
+
+install_packages() {
+  local package missing=()
+  for package in "$@"; do
+    [ "$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+  done
+  [ ${#missing[@]} -gt 0 ] || return 0
+  step "Installing ${missing[*]}"
+  # A server that has just booted may be running apt itself, and `update` does not wait for the lock.
+  for _ in 1 2 3 4 5 6; do quietly apt-get update && break || sleep 10; done
+  DEBIAN_FRONTEND=noninteractive NEEDRESTART_MODE=l quietly apt-get install --yes --no-install-recommends \
+    -o DPkg::Lock::Timeout=600 -o Dpkg::Options::=--force-confold "${missing[@]}"
+}
+
+# The system's Node is too old for the app, so its npm fetches the newest Node 24, and an npm to match.
+install_node() {
+  step "Installing Node 24"
+  local download arch name
+  arch=$(dpkg --print-architecture)
+  download=$(mktemp -d)
+  if (cd "$download" && quietly npm pack --loglevel=error "node-linux-${arch/amd64/x64}@24" npm@11); then
+    for name in node npm; do
+      mkdir "$download/$name"
+      tar -xzf "$download/$name"-*.tgz -C "$download/$name" --strip-components=1 --no-same-owner
+    done
+    rm -rf /usr/local/lib/node_modules/npm
+    mkdir -p /usr/local/lib/node_modules
+    mv "$download/npm" /usr/local/lib/node_modules/npm
+    for name in npm npx; do ln -sfn "../lib/node_modules/npm/bin/$name-cli.js" "/usr/local/bin/$name"; done
+    write /usr/local/bin/node 755 <"$download/node/bin/node"
+  elif node -e 'process.exit(parseInt(process.versions.node) < 24 ? 1 : 0)'; then
+    notes+=("Node could not be updated from npm, and stays at $(node --version).")
+  else
+    fail "Could not fetch Node 24 from npm."
+  fi
+  rm -rf "$download"
+}
+
+as_app() { runuser -u app -- env --chdir="$home" HOME="$home" "$@"; }
+
+add_user() {
+  local caller=${SUDO_USER:-root} keys
+  step "Adding the user app, with the SSH keys of $caller"
+  # The password * matches nothing, yet does not count as a locked account, which sshd may turn away.
+  id app >/dev/null 2>&1 || useradd --create-home --home-dir "$home" --shell /bin/bash --password '*' app
+  chmod 711 "$home" # nginx looks at `live`, below.
+  as_app install -d -m 700 .ssh releases storage backups
+  as_app install -d -m 755 slots slots/blue slots/green
+  as_app touch slots/blue/blue slots/green/green
+  as_app ln -sfn live/release current
+  keys=$(getent passwd "$caller" | cut -d: -f6)/.ssh/authorized_keys
+  { cat "$keys" 2>/dev/null || true; } |
+    as_app sh -c 'umask 077; cd .ssh; touch authorized_keys; sort -u -o authorized_keys - authorized_keys'
+  [ -s "$home/.ssh/authorized_keys" ] ||
+    notes+=("$caller has no SSH keys, so nobody can deploy yet. Add yours with ssh-copy-id, then run setup again.")
+
+  write /etc/sudoers.d/app 440 <<'END'
+app ALL=(root) NOPASSWD: /bin/systemctl start app@blue, /bin/systemctl stop app@blue
+app ALL=(root) NOPASSWD: /bin/systemctl start app@green, /bin/systemctl stop app@green
+END
+}
+
+add_repository() {
+  step "Adding the git repository $home/repo.git and its push hook"
+  quietly as_app git init --bare --shared=0600 --initial-branch=main repo.git
+  as_app git -C repo.git config receive.shallowUpdate true
+  as_app git -C repo.git config receive.denyNonFastForwards false
+  as_app ln -sfn /usr/local/lib/bothy/pre-receive repo.git/hooks/pre-receive
+
+  # Before the push is accepted, so that a failed deploy is a failed push.
+  write /usr/local/lib/bothy/pre-receive 755 <<'END'
+#!/bin/bash
+mapfile -t pushed < <(awk '$3 ~ /^refs\/heads\// && $2 !~ /^0+$/ { print $2 }' | sort -u)
+case ${#pushed[@]} in
+  0) ;;
+  1) exec /usr/local/bin/bothy-server deploy "${pushed[0]}" ;;
+  *) echo "A branch that is pushed here goes live, so push one at a time." >&2 && exit 1 ;;
+esac
+END
+
+  write /usr/local/bin/bothy-server 755 <<'END'
+#!/bin/bash
+# Takes the lock, unpacks a commit if one is being deployed, and hands over to the library in that release.
+set -euo pipefail
+umask 077
+[ "$(id -un)" = app ] || exec sudo -u app "$0" "$@"
+set -a && PATH=/usr/local/bin:/usr/bin:/bin APP_ENV=prod && . /etc/bothy/machine.env && set +a
+cd /home/app
+trap '' HUP
+
+if [ "${1-}" != status ]; then
+  exec 9<releases
+  flock --nonblock 9 || { echo "Waiting for another command on this server to finish" >&2 && flock 9; }
+fi
+if [ "${1-}" != deploy ]; then
+  [ -e current ] || { echo "E_NOT_DEPLOYED  Nothing has been deployed here yet. Run ./task deploy" >&2 && exit 1; }
+  exec sh current/task server "$@"
+fi
+
+# Through tee, so that a deploy runs to its end even if the connection drops.
+exec > >(tee -p deploy.log 9<&-) 2>&1
+echo 500 >/proc/self/oom_score_adj # If memory runs out, the build is killed and not the app.
+commit=$2
+release=$PWD/releases/$(date -u +%Y%m%d-%H%M%S)-${commit:0:7}
+mkdir "$release"
+trap '[ -e "$release/release.json" ] || { rm -rf "$release"; echo "${commit:0:7} was not deployed."; }' EXIT
+git --git-dir=repo.git archive "$commit" | tar -x -C "$release"
+subject=$(git --git-dir=repo.git log -1 --format=%s "$commit")
+unset "${!GIT_@}"
+
+unchanged() { for path; do diff -rq "current/$path" "$release/$path" >/dev/null 2>&1 || return 1; done; }
+if unchanged package.json package-lock.json vendor; then cp -al current/node_modules "$release"; fi
+nice sh "$release/task" server "$@" --subject="$subject"
+END
+}
+
+add_services() {
+  step "Adding the systemd units"
+  local sandbox
+  sandbox=$(
+    cat <<END
+User=app
+UMask=0077
+NoNewPrivileges=yes
+CapabilityBoundingSet=
+ProtectSystem=strict
+ProtectHome=read-only
+InaccessiblePaths=$home/.ssh $home/repo.git
+PrivateTmp=yes
+PrivateDevices=yes
+ProtectClock=yes
+ProtectControlGroups=yes
+ProtectHostname=yes
+ProtectKernelLogs=yes
+ProtectKernelModules=yes
+ProtectKernelTunables=yes
+ProtectProc=invisible
+RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6 AF_NETLINK
+RestrictNamespaces=yes
+RestrictRealtime=yes
+RestrictSUIDSGID=yes
+LockPersonality=yes
+SystemCallArchitectures=native
+SystemCallFilter=@system-service @pkey
+SystemCallErrorNumber=EPERM
+END
+  )
+  # Two slots, so that a new release can start beside the old one. The link `live` says which is serving.
+  write /etc/bothy/blue.env 644 <<<PORT=8081
+  write /etc/bothy/green.env 644 <<<PORT=8082
+  write /etc/systemd/system/app@.service 644 <<END
+[Unit]
+Description=The app, in the %i slot
+After=network-online.target postgresql.service
+Wants=network-online.target
+StartLimitIntervalSec=0
+
+[Service]
+WorkingDirectory=$home/slots/%i/release
+ExecStart=/usr/local/bin/node --enable-source-maps build/server.js
+Environment=APP_ENV=prod NODE_ENV=production HOST=127.0.0.1 TRUSTED_PROXIES=127.0.0.1,::1
+EnvironmentFile=/etc/bothy/%i.env
+EnvironmentFile=/etc/bothy/machine.env
+Restart=always
+RestartSec=1
+KillMode=mixed
+TimeoutStopSec=120
+LimitNOFILE=65536
+SyslogIdentifier=app-%i
+LogRateLimitIntervalSec=0
+ReadWritePaths=$home/storage
+$sandbox
+END
+  write /etc/systemd/system/app-boot.service 644 <<END
+[Unit]
+Description=Start the app's live slot
+ConditionPathExists=$home/live
+
+[Service]
+Type=oneshot
+ExecStart=/bin/sh -c 'if [ -e $home/live/green ]; then systemctl start app@green; else systemctl start app@blue; fi'
+
+[Install]
+WantedBy=multi-user.target
+END
+  write /etc/systemd/system/app-backup.service 644 <<END
+[Unit]
+Description=Back up the app's database
+ConditionPathExists=$home/live
+
+[Service]
+Type=oneshot
+ExecStart=/usr/local/bin/bothy-server backup --daily
+Nice=10
+SyslogIdentifier=app-backup
+ReadWritePaths=$home/storage $home/backups
+$sandbox
+END
+  write /etc/systemd/system/app-backup.timer 644 <<'END'
+[Timer]
+OnCalendar=03:30 UTC
+Persistent=true
+
+[Install]
+WantedBy=timers.target
+END
+  # Only a journal on disk is split by user, which is what lets app read its own log and no other.
+  if [ ! -d /var/log/journal ]; then
+    mkdir /var/log/journal
+    systemd-tmpfiles --create --prefix /var/log/journal
+    journalctl --flush
+  fi
+  systemctl daemon-reload
+  quietly systemctl enable app-boot.service
+  quietly systemctl enable --now app-backup.timer
+}
+
+# listen PORT [OPTIONS]
+listen() {
+  echo "listen $*;"
+  [ ! -e /proc/net/if_inet6 ] || echo "  listen [::]:$*;"
+}
+
+configure_nginx() {
+  step "Configuring nginx for $scheme://$domain"
+  mkdir -p /var/www/acme /etc/bothy/nginx.d
+  rm -f /etc/nginx/sites-enabled/default
+  # A websocket takes two connections, and the stock limit is 768.
+  sed -i 's/worker_connections 768;/worker_connections 16384;/' /etc/nginx/nginx.conf
+  write /etc/nginx/modules-enabled/90-app-limits.conf 644 <<<'worker_rlimit_nofile 65536;'
+
+  write /etc/nginx/snippets/app-logs.conf 644 <<'END'
+server_tokens off;
+access_log /var/log/nginx/access.log app;
+# Milder errors quote the request and its referrer, either of which may be a sign-in link.
+error_log /var/log/nginx/error.log crit;
+END
+  write /etc/nginx/snippets/app.conf 644 <<END
+include snippets/app-logs.conf;
+client_max_body_size ${max_body_mb}m;
+gzip on;
+gzip_vary on;
+gzip_proxied any;
+gzip_min_length 1024;
+gzip_types text/plain text/css text/csv text/javascript application/javascript application/json application/xml image/svg+xml;
+include /etc/bothy/nginx.d/*.conf;
+
+location = /metrics { return 404; }
+location / {
+  # Looked up for each request, so a deploy needs no reload, which would close visitors' connections.
+  set \$app_slot app_blue;
+  if (-e $home/live/green) { set \$app_slot app_green; }
+  proxy_pass http://\$app_slot;
+  proxy_http_version 1.1;
+  proxy_read_timeout 60s;
+  proxy_buffer_size 16k;
+  proxy_buffers 8 16k;
+  proxy_next_upstream error;
+  proxy_set_header Host \$host;
+  proxy_set_header Upgrade \$http_upgrade;
+  proxy_set_header Connection \$app_connection;
+  proxy_set_header X-Forwarded-For \$remote_addr;
+  proxy_set_header X-Forwarded-Proto \$scheme;
+}
+END
+  {
+    cat <<'END'
+# Written by setup.sh. Put your own directives in /etc/bothy/nginx.d/*.conf.
+# The other slot is the backup, for an upload that began before a switch and ends after it.
+upstream app_blue { server 127.0.0.1:8081 max_fails=0; server 127.0.0.1:8082 max_fails=0 backup; keepalive 64; }
+upstream app_green { server 127.0.0.1:8082 max_fails=0; server 127.0.0.1:8081 max_fails=0 backup; keepalive 64; }
+map $http_upgrade $app_connection { default upgrade; "" ""; }
+
+# No query, referrer or sign-in token reaches the log.
+map $uri $app_logged_path { default $uri; ~*/auth/verify/ /auth/verify/:token; }
+log_format app '$remote_addr [$time_iso8601] $request_method "$app_logged_path" $status $body_bytes_sent $request_time "$http_user_agent"';
+
+END
+    if [ "$scheme" = https ]; then https_servers; else http_server; fi
+  } | write /etc/nginx/conf.d/app.conf 644
+  quietly nginx -t
+  quietly systemctl enable nginx
+  systemctl reload-or-restart nginx
+}
+
+http_server() {
+  cat <<END
+server {
+  $(listen 80)
+  server_name $domain;
+  include snippets/app.conf;
+}
+END
+}
+
+https_servers() {
+  local keys=/etc/letsencrypt/live/$domain
+  if ! has_certificate; then
+    # nginx will not start without a certificate, so a self-signed one stands in.
+    keys=/etc/bothy/self-signed
+    install -d -m 700 "$keys"
+    quietly openssl req -x509 -newkey rsa:2048 -nodes -days 3650 -subj /CN=self-signed \
+      -keyout "$keys/privkey.pem" -out "$keys/fullchain.pem"
+  fi
+  cat <<END
+server {
+  $(listen 80)
+  server_name $domain;
+  include snippets/app-logs.conf;
+  location /.well-known/acme-challenge/ { root /var/www/acme; }
+  location / { return 308 https://$domain\$request_uri; }
+}
+
+server {
+  $(listen 443 ssl http2)
+  server_name $domain;
+  ssl_certificate $keys/fullchain.pem;
+  ssl_certificate_key $keys/privkey.pem;
+  ssl_protocols TLSv1.2 TLSv1.3;
+  ssl_session_cache shared:app:10m;
+  include snippets/app.conf;
+}
+END
+}
+
+has_certificate() { [ -e "/etc/letsencrypt/live/$domain/fullchain.pem" ]; }
+
+get_certificate() {
+  quietly systemctl enable --now certbot.timer
+  ! has_certificate || return 0
+  step "Getting a certificate for $domain"
+  local contact=--register-unsafely-without-email found
+  [ -z "${CERT_EMAIL-}" ] || contact=--email=$CERT_EMAIL
+  if quietly certbot certonly --non-interactive --agree-tos "$contact" --webroot --webroot-path /var/www/acme \
+    --cert-name "$domain" --domain "$domain" --deploy-hook 'systemctl reload nginx'; then
+    configure_nginx
+  else
+    found=$(getent ahosts "$domain" | awk '{ print $1 }' | sort -u | xargs) || true
+    notes+=("There is no certificate for $domain yet, so browsers will show a warning. You can deploy already.
+    In DNS, $domain points at: ${found:-nothing}
+    This server's own addresses: $(hostname -I)
+    Point the DNS record at this server, let ports 80 and 443 through any firewall of your provider's,
+    then run setup again.")
+  fi
+}
+
+# enable_firewall PORT…: also keeps open whichever ports SSH uses.
+enable_firewall() {
+  local port ports
+  ports=$({
+    sshd -T 2>/dev/null | awk '$1 == "port" { print $2 }' || true
+    ss -Htlnp | awk '/"sshd"/ { sub(/.*:/, "", $4); print $4 }'
+    systemctl show ssh.socket --property=Listen | sed -n 's/.*[:=]\([0-9]*\) (Stream)/\1/p'
+    printf '%s\n' "$@"
+  } | sort -un | xargs)
+  step "Turning on the firewall, with these ports open: $ports"
+  for port in ${ports:-22}; do quietly ufw allow "$port/tcp"; done
+  quietly ufw --force enable
+}
+
+enable_updates() {
+  step "Turning on unattended security updates"
+  write /etc/apt/apt.conf.d/20auto-upgrades 644 <<'END'
+APT::Periodic::Update-Package-Lists "1";
+APT::Periodic::Unattended-Upgrade "1";
+END
+  quietly systemctl enable --now apt-daily.timer apt-daily-upgrade.timer
+}
+
+check_input "$@"
+mkdir -p /etc/bothy
+touch /etc/bothy/machine.env
+[ -z "${ROLE-}" ] || write /etc/bothy/machine.env 644 <<<"ROLE=$ROLE"
+
+add_swap
+install_packages "${packages[@]}"
+install_node
+add_user
+add_repository
+add_services
+enable_updates
+if grep -qx ROLE=worker /etc/bothy/machine.env; then
+  enable_firewall
+else
+  install_packages "${web_packages[@]}"
+  enable_firewall 80 443
+  configure_nginx
+  [ "$scheme" = http ] || get_certificate
+fi
+
+step "The server is set up. Next: ./task deploy"
+for note in "${notes[@]}"; do printf '\nNote: %s\n' "$note"; done
