@@ -1,1 +1,3 @@
-export {};
+import { inject } from "vitest";
+
+process.env.DATABASE_URL = inject("postgresUrl");

@@ -1,0 +1,150 @@
+import type { Logger } from "pino";
+import { type Connection, type Dialect, quote, type StoredTable, type Transaction } from "./engine.ts";
+import { addColumnSql, type ColumnLayout, createIndexSql, createTableSql, type Layout } from "./layout.ts";
+import { readMeta, writeMeta } from "./tables.ts";
+
+// A draft is a table, column or index that was made straight from the schema, with no migration. Before a migration
+// runs, the drafts are taken out and their rows set aside, so that it meets the database that it was written for.
+
+interface Draft {
+  table: string;
+  column?: string;
+  /** The column's default, as SQL. */
+  default?: string;
+  index?: string;
+}
+
+export interface Addition extends Draft {
+  sql: string;
+}
+
+export interface Comparison {
+  /** What can be added without touching any data. */
+  additions: Addition[];
+  /** What else differs, in words. */
+  blocked: string[];
+}
+
+type Stored = Map<string, StoredTable>;
+
+export const describeDraft = ({ table, column, index }: Draft): string =>
+  index ? `the index ${index}` : column ? `the field ${table}.${column}` : `the table ${table}`;
+
+const readDrafts = async (connection: Connection): Promise<Draft[]> => (await readMeta(connection, "drafts")) ?? [];
+
+const hasRows = async (connection: Connection, table: string): Promise<boolean> =>
+  (await connection.values(`select 1 from ${quote(table)} limit 1`)).length > 0;
+
+/** How the database differs from the layout. */
+export async function compare(tx: Connection, dialect: Dialect, layout: Layout, stored: Stored): Promise<Comparison> {
+  const drafts = await readDrafts(tx);
+  const [tables, columns, indexes, blocked]: [Addition[], Addition[], Addition[], string[]] = [[], [], [], []];
+  for (const [table, wanted] of Object.entries(layout)) {
+    const actual = stored.get(table);
+    const present = new Set(actual?.columns.keys());
+    if (!actual) {
+      // A ref to a table that is not there yet is added once it is.
+      const exists = (name: string): boolean => stored.has(name) || tables.some((made) => made.table === name);
+      const first = Object.entries(wanted.columns).filter(([, { ref }]) => !ref || exists(ref.table));
+      tables.push({ table, sql: createTableSql(dialect, table, first) });
+      for (const [name] of first) present.add(name);
+    }
+    const isDraft = (name: string): boolean =>
+      drafts.some((draft) => draft.table === table && !draft.index && (draft.column ?? name) === name);
+    const removed = [...present].filter((name) => !Object.hasOwn(wanted.columns, name));
+    blocked.push(...removed.map((name) => `the field ${table}.${name} is in the database but not in the schema`));
+    for (const [name, column] of Object.entries<ColumnLayout>(wanted.columns)) {
+      const label = `the field ${table}.${name}`;
+      const held = actual?.columns.get(name);
+      if (held && (held.required !== column.required || !dialect.types[column.kind].startsWith(held.type))) {
+        blocked.push(`${label} has changed its type, or whether it is required`);
+      }
+      if (present.has(name)) continue;
+      if (!removed.every(isDraft)) blocked.push(`${label} is new, and may be a rename`);
+      else if (actual && column.required && column.default === undefined && (await hasRows(tx, table))) {
+        blocked.push(`${label} is new and required, with no fixed default for the rows that exist`);
+      } else {
+        columns.push({ table, column: name, default: column.default, sql: addColumnSql(dialect, table, name, column) });
+        present.add(name);
+      }
+    }
+    for (const [index, spec] of Object.entries(wanted.indexes)) {
+      if (actual?.indexes.has(index) || !spec.columns.every((name) => present.has(name))) continue;
+      indexes.push({ table, index, sql: createIndexSql(table, index, spec) });
+    }
+  }
+  return { additions: [...tables, ...columns, ...indexes], blocked };
+}
+
+export async function addDrafts(tx: Transaction, additions: Addition[]): Promise<void> {
+  if (additions.length === 0) return;
+  await tx.script(additions.map(({ sql }) => sql).join(";\n"));
+  await writeMeta(tx, "drafts", [...(await readDrafts(tx)), ...additions.map(({ sql: _, ...draft }) => draft)]);
+}
+
+export const hasDrafts = async (connection: Connection): Promise<boolean> => (await readDrafts(connection)).length > 0;
+
+/** A draft's rows, in a table of their own. */
+export interface Aside extends Draft {
+  holder: string;
+}
+
+/** Takes every draft out, newest first. */
+export async function setDraftsAside(tx: Transaction): Promise<Aside[]> {
+  const drafts = await readDrafts(tx);
+  const isWhole = ({ column, index }: Draft): boolean => !column && !index;
+  const asides: Aside[] = [];
+  for (const [place, draft] of drafts.entries()) {
+    const { table, column } = draft;
+    if (draft.index || (column && drafts.some((other) => other.table === table && isWhole(other)))) continue;
+    const holder = `_aside_${Date.now()}_${place}`;
+    const rows = column
+      ? `id, ${quote(column)} from ${quote(table)} where ${quote(column)} is distinct from ${draft.default ?? "null"}`
+      : `* from ${quote(table)}`;
+    await tx.script(`create table ${holder} as select ${rows}`);
+    asides.push({ ...draft, holder });
+  }
+  for (const { table, column, index } of drafts.toReversed()) {
+    if (index) await tx.script(`drop index if exists ${quote(index)}`);
+    else if (column) await tx.script(`alter table ${quote(table)} drop column ${quote(column)}`);
+    else await tx.script(`drop table ${quote(table)}`);
+  }
+  await writeMeta(tx, "drafts", []);
+  return asides;
+}
+
+/** The columns with data in them. One that is all null needs no place to go back to. */
+async function filledColumns(tx: Transaction, holder: string, stored: Stored): Promise<string[]> {
+  const names = [...(stored.get(holder)?.columns.keys() ?? [])];
+  const [counts = []] = await tx.values(`select ${names.map((name) => `count(${quote(name)})`)} from ${holder}`);
+  return names.filter((_, place) => counts[place] !== 0);
+}
+
+/** Puts the rows back. Those with no place in the new tables stay where they are, with a warning. */
+export async function restoreDrafts(tx: Transaction, dialect: Dialect, asides: Aside[], log: Logger): Promise<void> {
+  if (asides.length === 0) return;
+  const stored = await dialect.describe(tx);
+  const finish = await dialect.beginLoad(tx);
+  for (const aside of asides) {
+    const { table, column, holder } = aside;
+    const filled = await filledColumns(tx, holder, stored);
+    const fitting = filled.filter((name) => stored.get(table)?.columns.has(name)).map(quote);
+    const sql = column
+      ? `update ${quote(table)} set ${quote(column)} = a.${quote(column)} from ${holder} a where a.id = ${quote(table)}.id`
+      : `insert into ${quote(table)} (${fitting}) select ${fitting} from ${holder}`;
+    let whole = fitting.length === filled.length;
+    await tx.script("savepoint restore");
+    try {
+      if (fitting.length > 0) await tx.script(sql);
+    } catch {
+      await tx.script("rollback to restore");
+      whole = false;
+    }
+    await tx.script(`release restore; ${whole ? `drop table ${holder}` : ""}`);
+    if (whole) continue;
+    log.warn(
+      `Data written to ${describeDraft(aside)} before it had a migration no longer fits. It is kept in ${holder}.`,
+    );
+  }
+  await finish();
+}

@@ -1,0 +1,32 @@
+import { join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { BothyError } from "../schema/error.ts";
+import type { Paths } from "../system/paths.ts";
+import type { Engine } from "./engine.ts";
+
+export type Location = { engine: "sqlite"; file: string } | { engine: "postgres"; url: string };
+
+export interface Located {
+  config: { APP_ENV: string; DATABASE_URL?: string };
+  paths: Pick<Paths, "root" | "storage">;
+}
+
+export const isPostgresUrl = (url: string): boolean => /^postgres(ql)?:\/\//.test(url);
+
+/** Where `DATABASE_URL` points. By default, `storage/<APP_ENV>.db`. */
+export function databaseLocation({ config, paths }: Located): Location {
+  const url = config.DATABASE_URL ?? join(paths.storage, `${config.APP_ENV}.db`);
+  if (isPostgresUrl(url)) return { engine: "postgres", url };
+  if (url.startsWith("file:///")) return { engine: "sqlite", file: fileURLToPath(url) };
+  const unknown = url === ":memory:" ? url : /^[a-z][\w+]*:\/\//i.exec(url)?.[0];
+  if (unknown) {
+    throw new BothyError("E_DB_URL", `DATABASE_URL must be a file's path or start with postgres://, not ${unknown}`);
+  }
+  return { engine: "sqlite", file: resolve(paths.root, url.replace(/^file:/, "")) };
+}
+
+/** Loads only the driver that is needed. */
+export const openEngine = async (location: Location): Promise<Engine> =>
+  location.engine === "postgres"
+    ? (await import("./postgres.ts")).openPostgres(location.url)
+    : (await import("./sqlite.ts")).openSqlite(location.file);

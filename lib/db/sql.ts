@@ -1,0 +1,21 @@
+import type { Ctx } from "../system/system.ts";
+import { perform } from "./commit.ts";
+import type { MaybePromise, Params } from "./engine.ts";
+import { readerOf, storeOf, type Writer } from "./store.ts";
+
+export type { Writer };
+
+/** Any ctx that has a database. */
+export type HasStore = Pick<Ctx, "store">;
+
+/** Reads the library's own tables. On SQLite the answer is not a promise. */
+export const query = <Row>(ctx: HasStore, sql: string, params?: Params): MaybePromise<Row[]> =>
+  readerOf(storeOf(ctx)).all<Row>(sql, params);
+
+/** Runs statements atomically, in the shared commit or the ctx's transaction. After a conflict, `work` runs again. */
+export const write = <T>(ctx: HasStore, work: (writer: Writer) => MaybePromise<T>): Promise<T> =>
+  perform(storeOf(ctx), undefined, work);
+
+/** {@link write} for one statement. Gives the rows of its RETURNING clause. */
+export const execute = <Row>(ctx: HasStore, sql: string, params?: Params): Promise<Row[]> =>
+  write(ctx, (writer) => writer.all<Row>(sql, params));

@@ -1,0 +1,66 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { BothyError } from "../schema/error.ts";
+import type { Component, System } from "../system/system.ts";
+import { dbFor } from "./drizzle.ts";
+import type { Engine } from "./engine.ts";
+import "./lease.ts";
+import { databaseLocation, openEngine } from "./location.ts";
+import { prepareDatabase } from "./prepare.ts";
+import { sweep } from "./retention.ts";
+import "./settings.ts";
+import type { Database } from "./store.ts";
+import { unwatch } from "./tail.ts";
+import { traced } from "./trace.ts";
+
+const sweepEveryMs = 60_000;
+
+function newDatabase(engine: Engine, { schema, log, metrics }: System): Database {
+  return {
+    engine,
+    sys: { schema, log },
+    queue: [],
+    draining: false,
+    pending: new Set(),
+    closed: false,
+    running: new AsyncLocalStorage(),
+    watchers: new Set(),
+    metrics: {
+      transactions: metrics.counter("bothy_transactions_total", "Transactions, by outcome", ["outcome"]),
+      retries: metrics.counter("bothy_transaction_retries_total", "Commits that were tried again after a conflict"),
+      commitSeconds: metrics.histogram("bothy_commit_seconds", "Time for one commit, which transactions may share"),
+    },
+  };
+}
+
+async function close(database: Database): Promise<void> {
+  database.closed = true;
+  unwatch(database);
+  await Promise.allSettled(database.pending);
+  await database.engine.close();
+}
+
+/**
+ * Opens the database at `DATABASE_URL` (by default `storage/<APP_ENV>.db`) and applies pending migrations. Adds `db`.
+ * In dev it also applies additive changes to the schema, and in test it makes the tables straight from the schema.
+ */
+export const useDb: Component = async (sys) => {
+  if (!sys.config) throw new BothyError("E_DB_MISSING", "useDb needs the settings. List useConfig before it.");
+  const engine = await openEngine(databaseLocation(sys));
+  const prepare = async (): Promise<void> => {
+    for (const name of await prepareDatabase(engine, sys)) sys.log.info(`Applied the migration ${name}`);
+  };
+  await prepare().catch(async (error) => {
+    await engine.close();
+    throw error;
+  });
+  const database = newDatabase(sys.config.DEBUG_REQUESTS ? traced(engine, sys.log) : engine, sys);
+  const store = { database };
+  const sweeper = setInterval(() => {
+    sweep({ ...sys, store }).catch((err) => database.closed || sys.log.warn({ err }, "Could not prune the log"));
+  }, sweepEveryMs).unref();
+  const stop = (): Promise<void> => {
+    clearInterval(sweeper);
+    return close(database);
+  };
+  return { ...sys, store, db: dbFor(store), reload: [...sys.reload, prepare], stop: [...sys.stop, stop] };
+};
