@@ -1,39 +1,36 @@
 import { defineConfig } from "vitest/config";
+import { takeOverStart } from "./lib/cli/vite.ts";
+import { findPaths } from "./lib/system/paths.ts";
 
-const conditions = ["bothy-source", "node", "import"];
-const tests = (folders: string) => `${folders}/**/*.test.{ts,tsx}`;
+const tests = (folders: string) => [`${folders}/**/*.test.{ts,tsx}`];
 const exclude = ["**/node_modules/**", "**/*.e2e.test.*"];
 
+const sqlite = { name: "sqlite", include: tests("{lib,template,scripts}"), exclude };
+const postgres = {
+  name: "postgres",
+  include: tests("{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template}"),
+  exclude: [...exclude, "**/*.sqlite.test.*"],
+  globalSetup: "scripts/postgres/global-setup.ts",
+  setupFiles: "scripts/postgres/test-setup.ts",
+};
+// These need Chromium and take minutes, so they run only when asked for, by project or by file.
+const e2e = {
+  name: "e2e",
+  include: ["{lib,scripts}/**/*.e2e.test.{ts,tsx}"],
+  testTimeout: 300_000,
+  hookTimeout: 300_000,
+};
+const wantsE2e = process.argv.slice(2).some((arg) => arg.includes("e2e"));
+
 export default defineConfig({
-  oxc: { jsx: { runtime: "automatic", importSource: "bothy" } },
-  ssr: { resolve: { conditions } },
+  plugins: [takeOverStart(findPaths(import.meta.dirname))],
+  ssr: { resolve: { conditions: ["bothy-source", "node"] } },
   test: {
     env: { APP_ENV: "test" },
     // Generous, because no test measures speed and a busy machine must not fail one.
     testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { poll: { timeout: 20_000 } },
-    projects: [
-      { extends: true, test: { name: "sqlite", include: [tests("{lib,template,scripts}")], exclude } },
-      {
-        extends: true,
-        test: {
-          name: "postgres",
-          include: [tests("{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template}")],
-          exclude: [...exclude, "**/*.sqlite.test.*"],
-          globalSetup: "scripts/postgres/global-setup.ts",
-          setupFiles: "scripts/postgres/test-setup.ts",
-        },
-      },
-      {
-        extends: true,
-        test: {
-          name: "e2e",
-          include: ["{lib,scripts}/**/*.e2e.test.{ts,tsx}"],
-          testTimeout: 300_000,
-          hookTimeout: 300_000,
-        },
-      },
-    ],
+    projects: [sqlite, postgres, ...(wantsE2e ? [e2e] : [])].map((test) => ({ extends: true, test })),
   },
 });

@@ -13,9 +13,9 @@ import { checkFeatureKeys, type Feature } from "./system/feature.ts";
 import { createLogger } from "./system/logger.ts";
 import { createMetrics } from "./system/metrics.ts";
 import { findPaths } from "./system/paths.ts";
-import { checkNodeVersion, stopOnSignal } from "./system/process.ts";
+import { checkNodeVersion, exitOnSignal } from "./system/process.ts";
 import { type Config, systemSettings } from "./system/settings.ts";
-import { type App, type Component, disposeParts, runComponents, type System } from "./system/system.ts";
+import { type App, type Component, disposeParts, runComponents, type System, stopSystem } from "./system/system.ts";
 import { health } from "./web/health.ts";
 import { apiDocs } from "./web/openapi/feature.ts";
 import { buildRouteTable } from "./web/route-table.ts";
@@ -69,7 +69,9 @@ export function newSystem(app: App): System {
  * @example await startSystem({ schema, features, settings }, [useConfig, useDb, useListeners, useQueues, useTasks, useServer]);
  */
 export async function startSystem(app: App, components: readonly Component[]): Promise<System> {
-  return stopOnSignal(await runComponents(newSystem(app), components));
+  const started = await runComponents(newSystem(app), components);
+  const sys: System = { ...started, stop: [...started.stop, exitOnSignal(() => stopSystem(sys))] };
+  return sys;
 }
 
 /** Reads and checks the settings. Adds `config`, `log` and `http`, and the routes that the settings switch on. */
@@ -86,5 +88,5 @@ export async function reloadSystem(sys: System, app: App): Promise<void> {
   sys.routes.splice(0, Number.POSITIVE_INFINITY, ...routes);
   for (const key of Object.keys(sys.schema)) delete sys.schema[key];
   Object.assign(sys.schema, schema);
-  for (const reload of sys.reload) await reload();
+  for (const reload of sys.reload) await reload(app);
 }

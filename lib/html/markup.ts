@@ -16,6 +16,8 @@ export interface RenderScope {
  * have to wait are kept aside, and `render` fills them in.
  */
 export class Markup {
+  /** Only a type: keeps other objects from passing for markup. */
+  declare protected readonly safe: true;
   /** @internal The HTML up to the first deferred part. */
   text: string;
   /** @internal Each deferred part, with the HTML that follows it. */

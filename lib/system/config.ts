@@ -46,7 +46,9 @@ function gather(sources: Sources, known: string[]): { settings: Map<string, Sett
     }
   }
   for (const key of known) {
-    const text = sources.env?.[key] ?? process.env[key];
+    // Vitest puts Vite's own BASE_URL, which is "/", in the environment.
+    const inherited = key === "BASE_URL" && process.env[key] === "/" ? undefined : process.env[key];
+    const text = sources.env?.[key] ?? inherited;
     if (text !== undefined) settings.set(key, { text, source: "the environment" });
   }
   settings.set("APP_ENV", { text: appEnv, source: "the environment" });
@@ -142,6 +144,7 @@ export function configure(sys: System, librarySettings: readonly z.ZodObject[]):
   );
   const level = config.LOG_LEVEL ?? (config.APP_ENV === "test" ? "warn" : "info");
   const log = createLogger({ level, json: isProd(config), secrets, errors: recentErrors(sys) });
-  for (const warning of warnings) log.warn(warning);
+  // A test often starts one feature without the app's settings, and would be warned about each of them.
+  if (config.APP_ENV !== "test") for (const warning of warnings) log.warn(warning);
   return { ...sys, config, log };
 }

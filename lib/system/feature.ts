@@ -31,7 +31,7 @@ const definedIn = Symbol("definedIn");
  */
 export function feature(parts: Feature): Feature {
   // Absent before Node 22, where the aim is to get as far as `startSystem` and its message about the version.
-  const script = util.getCallSites?.(2, { sourceMap: true })[1]?.scriptName;
+  const script = util.getCallSites?.(2, { sourceMap: false })[1]?.scriptName;
   const file = script?.startsWith("file:") ? fileURLToPath(script) : script;
   return Object.defineProperty({ ...parts }, definedIn, { value: file });
 }

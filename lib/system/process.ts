@@ -1,5 +1,4 @@
 import { BothyError } from "../schema/error.ts";
-import { type System, stopSystem } from "./system.ts";
 
 const oldestNode = 24;
 
@@ -12,22 +11,28 @@ export function checkNodeVersion(): void {
 
 const signals = ["SIGTERM", "SIGINT"] as const;
 
-/** Stops the system and exits on SIGTERM or Ctrl-C. A second signal has its usual effect, and ends it at once. */
-export function stopOnSignal(started: System): System {
-  const unlisten = (): void => {
-    for (const signal of signals) process.off(signal, onSignal);
-  };
-  const sys = { ...started, stop: [...started.stop, unlisten] };
-  async function onSignal(signal: string): Promise<void> {
-    sys.log.info(`Stopping on ${signal}`);
-    try {
-      await stopSystem(sys);
-      process.exit(0);
-    } catch (err) {
-      sys.log.error({ err }, "Could not stop cleanly");
-      process.exit(1);
+/** Ctrl-C under npm arrives twice, from the terminal and passed on, so only a later repeat means "at once". */
+const repeatMs = 1000;
+
+/** On SIGTERM or Ctrl-C, waits for `stop` and exits. Returns the function that undoes this. */
+export function exitOnSignal(stop: () => Promise<void>): () => void {
+  let firstAt: number | undefined;
+  const onSignal = (): void => {
+    if (firstAt !== undefined) {
+      if (performance.now() - firstAt > repeatMs) process.exit(1);
+      return;
     }
-  }
+    firstAt = performance.now();
+    stop().then(
+      () => process.exit(0),
+      (error) => {
+        console.error(error);
+        process.exit(1);
+      },
+    );
+  };
   for (const signal of signals) process.on(signal, onSignal);
-  return sys;
+  return () => {
+    if (firstAt === undefined) for (const signal of signals) process.off(signal, onSignal);
+  };
 }

@@ -30,7 +30,7 @@ export interface System extends App {
   /** Run in reverse by `stopSystem`. */
   stop: readonly (() => unknown)[];
   /** Run in order by `./task dev` after a save has changed the contents of `features` and `schema`. */
-  reload: readonly (() => unknown)[];
+  reload: readonly ((saved: App) => unknown)[];
   /** Run by a test's `settle()` until all answer false. Each finishes its due work and says if there was any. */
   settlers: readonly (() => boolean | Promise<boolean>)[];
   /** @internal The store behind {@link perSystem}. */

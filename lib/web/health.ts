@@ -1,4 +1,4 @@
-import { sql } from "drizzle-orm";
+import { query } from "../db/sql.ts";
 import type { Feature } from "../system/feature.ts";
 import { respond } from "./reply.ts";
 import { get } from "./route.ts";
@@ -10,6 +10,7 @@ export const health: Feature = {
   apiRoutes: [
     get("/healthz", async (ctx) => {
       try {
+        if (ctx.store) await query(ctx, "select 1");
         return respond({ status: "ok" }, { headers });
       } catch (err) {
         ctx.log.error({ err }, "The health check could not reach the database");

@@ -75,6 +75,9 @@ function routesOf(sys: System, feature: Feature): RouteInfo[] {
     const problem = optionsProblem(route.options);
     if (problem) fail(problem);
     const path = (route.path === "" ? prefix : prefix.replace(/\/$/, "") + route.path) || "/";
+    if (route.fixed && path !== route.path) {
+      fail(`the browser calls ${route.path}, its context's whole path. Put it in group("", …), or change that path.`);
+    }
     const levels = [...outer, route.options];
     if (Array.isArray(route.routes)) return route.routes.flatMap((child) => walk(kind, child, path, levels));
     const { method, handler } = route;

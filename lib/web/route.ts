@@ -70,6 +70,8 @@ export interface Route<Needs = unknown> {
   readonly method?: string;
   /** @internal */
   readonly handler?: Handler;
+  /** @internal The browser knows this path, so no group may put a prefix before it. */
+  readonly fixed?: boolean;
   /** Only a type: never present. */
   readonly needs?: (ctx: Needs) => void;
 }

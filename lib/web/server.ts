@@ -4,7 +4,7 @@ import type { AddressInfo, Socket } from "node:net";
 import { createAdaptorServer } from "@hono/node-server";
 import { WebSocketServer } from "ws";
 import { BothyError } from "../schema/error.ts";
-import type { Component, System } from "../system/system.ts";
+import type { App, Component, System } from "../system/system.ts";
 import { createRouter, type Fetch } from "./router.ts";
 import { heartbeat } from "./socket.ts";
 
@@ -84,12 +84,12 @@ export const useServer: Component = async (sys) => {
   const address = { port: config.PORT, url: "" };
   const beat = setInterval(() => heartbeat(sys), config.SOCKET_HEARTBEAT_SECONDS * 1000).unref();
   const stop = (): Promise<void> => drain(sys, server, websockets, connections).finally(() => clearInterval(beat));
-  const reload = (): void => {
-    route = createRouter(next);
+  const reload = ({ use, stack, apiStack, errorPage, messages }: App): void => {
+    route = createRouter({ ...next, use, stack, apiStack, errorPage, messages });
   };
   const next: System = { ...sys, server: address, stop: [...sys.stop, stop], reload: [...sys.reload, reload] };
   try {
-    reload();
+    reload(sys);
     address.port = await listen(server, config.PORT, config.HOST);
   } catch (error) {
     clearInterval(beat);
