@@ -1,4 +1,7 @@
 import type { Feature } from "../system/feature.ts";
 import type { Config } from "../system/settings.ts";
+import { liveSocket } from "./live-socket.ts";
+import { scriptRoute } from "./script.tsx";
 
-export const realtimeBuiltIn = (_config: Config): Feature[] => [];
+/** What lets a live view work in any page with no set-up. */
+export const realtimeBuiltIn = (_config: Config): Feature[] => [{ routes: [liveSocket], apiRoutes: [scriptRoute] }];

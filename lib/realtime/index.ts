@@ -1,1 +1,3 @@
-export {};
+export { implement } from "./implement.ts";
+export { live } from "./live.tsx";
+export { broadcast, Signals, signalRoute } from "./signals.tsx";

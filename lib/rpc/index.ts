@@ -1,1 +1,5 @@
-export {};
+export { caller } from "./caller.ts";
+export { type RpcContext, rpcContext, type SignalContext, signalContext } from "./context.ts";
+export { RpcError } from "./error.ts";
+export type { SignalStatus } from "./listen.ts";
+export { subscribe } from "./subscribe.ts";

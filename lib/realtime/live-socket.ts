@@ -1,0 +1,95 @@
+import { z } from "zod";
+import { followLog, type Tx } from "../db/log.ts";
+import { perSystem, type System } from "../system/system.ts";
+import type { Route } from "../web/route.ts";
+import type { Connection } from "../web/socket.ts";
+import { socket } from "../web/socket-route.ts";
+import type { LiveMessage } from "./browser/watch-page.ts";
+import { coalesce } from "./coalesce.ts";
+import { identityKey } from "./identity.ts";
+import { definitions } from "./render-view.ts";
+import { liveSocketPath } from "./script.tsx";
+import { sharedSubscription } from "./subscription.ts";
+import { openTicket } from "./ticket.ts";
+import { createView, userKey, type View, type Viewer } from "./view.ts";
+
+const mostViews = 1000;
+
+const id = z.int().min(0);
+const follow = z.object({ follow: z.string(), id, hash: z.string().max(64) });
+const order = z.union([follow, z.object({ drop: id }), z.object({ ping: z.boolean() })]);
+
+/** The views that this process's sockets follow. The log is read only while there are some. */
+function createHub(sys: System) {
+  const views = new Map<string, View>();
+  const viewersOf = new Map<Connection, Map<number, Viewer>>();
+  let changed = new Set<string>();
+
+  const report = coalesce(() => {
+    const commits = changed;
+    changed = new Set();
+    for (const view of views.values()) view.notify(commits);
+    return undefined;
+  });
+  const onCommit = ({ changes }: Tx): void => {
+    for (const { table, id } of changes) {
+      changed.add(table);
+      if (table === "user") changed.add(userKey(id));
+    }
+    report();
+  };
+  const log = sharedSubscription(() => followLog(sys, onCommit));
+
+  function drop(connection: Connection, id: number): void {
+    viewersOf.get(connection)?.get(id)?.leave();
+  }
+
+  function add(connection: Connection, { follow: token, id, hash }: z.output<typeof follow>): void {
+    drop(connection, id);
+    const own = viewersOf.get(connection) ?? new Map<number, Viewer>();
+    const ticket = openTicket(sys, token);
+    const audience = identityKey(connection.ctx);
+    const entitled = ticket && (ticket.holder === undefined || ticket.holder === audience);
+    if (!entitled || !definitions.has(ticket.name) || own.size >= mostViews) {
+      connection.send({ id, ended: true } satisfies LiveMessage);
+      return;
+    }
+    const key = JSON.stringify([ticket.name, ticket.props]);
+    const view = views.get(key) ?? createView(sys, ticket, log.ensure);
+    const leave = (): void => {
+      own.delete(id);
+      view.viewers.delete(viewer);
+      if (view.viewers.size > 0) return;
+      view.close();
+      views.delete(key);
+      if (views.size === 0) log.end();
+    };
+    // It starts out stale, because anything may have been committed since its HTML was rendered.
+    const viewer: Viewer = { connection, id, audience, hash, needs: undefined, stale: true, leave };
+    views.set(key, view);
+    viewersOf.set(connection, own.set(id, viewer));
+    view.add(viewer);
+  }
+
+  function remove(connection: Connection): void {
+    for (const viewer of viewersOf.get(connection)?.values() ?? []) viewer.leave();
+    viewersOf.delete(connection);
+  }
+
+  return { add, drop, remove };
+}
+
+/** The one websocket over which a page follows all its live views. */
+export const liveSocket: Route = socket(
+  liveSocketPath,
+  { message: order, noDoc: true },
+  {
+    message(ctx, client, message) {
+      const hub = perSystem(ctx.exchange.system, createHub);
+      if ("ping" in message) client.send({ pong: true });
+      else if ("drop" in message) hub.drop(client as Connection, message.drop);
+      else hub.add(client as Connection, message);
+    },
+    close: (ctx, client) => perSystem(ctx.exchange.system, createHub).remove(client as Connection),
+  },
+);
