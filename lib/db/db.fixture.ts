@@ -36,7 +36,13 @@ export async function project(serverUrl?: string) {
     rmSync(root, { recursive: true });
   });
   async function start(schema: Record<string, unknown> = { user, msg }, env: Record<string, string> = {}) {
-    const settings = { DATABASE_URL: url, APP_SECRET: "0123456789abcdef".repeat(3), LOG_LEVEL: "silent", ...env };
+    const settings = {
+      DATABASE_URL: url,
+      APP_SECRET: "0123456789abcdef".repeat(3),
+      LOG_LEVEL: "silent",
+      BASE_URL: "",
+      ...env,
+    };
     const ctx: Ctx = await startSystem({ schema, features: [], root, env: settings }, [useConfig, useDb]);
     started.push(ctx);
     return ctx;

@@ -122,7 +122,7 @@ export function doc<Name extends string, Shape extends z.ZodRawShape, const Uniq
   fields: Shape | z.ZodObject<Shape, z.core.$ZodObjectConfig>,
   options: DocOptions<NoInfer<Shape>, Unique> = {},
 ): DocTable<Name, Shape, Unique> {
-  if (!validName.test(name) || /^(sqlite|pg)_/i.test(name)) throw docError(name, `the name ${nameRule}.`);
+  if (!validName.test(name) || name in {} || /^(sqlite|pg)_/i.test(name)) throw docError(name, `the name ${nameRule}.`);
   const stray = Object.keys(options).find((key) => !optionNames.includes(key));
   if (stray) throw docError(name, `"${stray}" is not an option.${didYouMean(stray, optionNames)}`);
   const object = "_zod" in fields ? (fields as z.ZodObject) : undefined;

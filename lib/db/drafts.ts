@@ -82,8 +82,6 @@ export async function addDrafts(tx: Transaction, additions: Addition[]): Promise
   await writeMeta(tx, "drafts", [...(await readDrafts(tx)), ...additions.map(({ sql: _, ...draft }) => draft)]);
 }
 
-export const hasDrafts = async (connection: Connection): Promise<boolean> => (await readDrafts(connection)).length > 0;
-
 /** A draft's rows, in a table of their own. */
 export interface Aside extends Draft {
   holder: string;

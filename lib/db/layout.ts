@@ -3,7 +3,7 @@ import { documentsOf, infoOf } from "./doc.ts";
 import { type Dialect, type Kind, quote, quoteText } from "./engine.ts";
 import { docError, type Field, type OnDelete } from "./field.ts";
 
-// What the documents ask of the database, as plain data. Each migration stores the layout that it leads to.
+// What the documents ask of the database, as plain data. Each migration stores how it changes that.
 
 export interface ColumnLayout {
   kind: Kind;

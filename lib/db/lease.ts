@@ -13,6 +13,11 @@ export interface Lease {
   release(): Promise<void>;
 }
 
+export async function isLeased(ctx: HasStore, name: string): Promise<boolean> {
+  const held = await query(ctx, "select 1 from _bothy_leases where name = ? and expires_at > ?", [name, Date.now()]);
+  return held.length > 0;
+}
+
 /**
  * Takes a named lock across processes, or gives undefined while another holds it. The holder renews it, so it lapses
  * at most `seconds` after the holder dies. The processes' clocks must agree to well within that.
@@ -22,11 +27,7 @@ export async function acquireLease(ctx: HasStore, name: string, { seconds = 10 }
   const outside = { store: { database } };
   const holder = randomUUID();
   const lifetimeMs = Math.ceil(seconds * 1000);
-  const held = await query(outside, "select 1 from _bothy_leases where name = ? and expires_at > ?", [
-    name,
-    Date.now(),
-  ]);
-  if (held.length > 0) return undefined;
+  if (await isLeased(outside, name)) return undefined;
 
   const lost = new AbortController();
   let expiry: NodeJS.Timeout | undefined;

@@ -26,6 +26,15 @@ export interface MigrationState {
 
 export const statementBreak = "--> statement-breakpoint";
 
+/** In a new custom migration. Without it, a save in dev would apply the empty file and so fix its checksum. */
+export const unfinishedMark = "-- Unfinished: write the SQL below, then delete this line.";
+
+export const unfinished = (name: string): BothyError =>
+  new BothyError(
+    "E_MIGRATION_INVALID",
+    `The migration ${name} is unfinished. Delete the line that says so in both files.`,
+  );
+
 /** The folders in `migrations/`, in the order in which they run. */
 export const migrationNames = (folder: string): string[] =>
   (existsSync(folder) ? readdirSync(folder, { withFileTypes: true }) : [])

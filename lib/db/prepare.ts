@@ -1,18 +1,26 @@
 import { BothyError } from "../schema/error.ts";
 import { isProd } from "../system/settings.ts";
 import type { System } from "../system/system.ts";
-import { addDrafts, compare, describeDraft, hasDrafts, restoreDrafts, setDraftsAside } from "./drafts.ts";
+import { type Aside, addDrafts, compare, describeDraft, restoreDrafts, setDraftsAside } from "./drafts.ts";
 import type { Engine, Transaction } from "./engine.ts";
-import { type Layout, layoutOf } from "./layout.ts";
-import { applyMigration, type Migration, migrationStates, setLogging, shippedMigrations } from "./migrations.ts";
+import { layoutOf } from "./layout.ts";
+import {
+  applyMigration,
+  type Migration,
+  migrationStates,
+  setLogging,
+  shippedMigrations,
+  unfinished,
+  unfinishedMark,
+} from "./migrations.ts";
 import { upgradeLibraryTables } from "./tables.ts";
 
-type Preparing = Pick<System, "schema" | "paths" | "config" | "log">;
+export type Preparing = Pick<System, "schema" | "paths" | "config" | "log">;
 
 const generate = "Run ./task db generate";
 
 /** The migrations to run, and whether a newer release has been here. */
-async function review(tx: Transaction, shipped: Migration[], { log }: Preparing) {
+async function review(tx: Transaction, shipped: Migration[], { log, config }: Preparing) {
   const states = await migrationStates(tx, shipped);
   const named = (wanted: string): string[] => states.filter(({ state }) => state === wanted).map(({ name }) => name);
   const [changed] = named("changed");
@@ -24,10 +32,16 @@ async function review(tx: Transaction, shipped: Migration[], { log }: Preparing)
   if (unknown.length > 0) {
     log.warn(`The database has migrations that this release lacks, so parts of it may fail: ${unknown.join(", ")}`);
   }
-  return { pending: shipped.filter(({ name }) => named("pending").includes(name)), ahead: unknown.length > 0 };
+  const pending = shipped.filter(({ name }) => named("pending").includes(name));
+  const stop = pending.find(({ sql }) => sql.includes(unfinishedMark));
+  if (stop && isProd(config)) throw unfinished(stop.name);
+  if (stop) log.warn(unfinished(stop.name).message);
+  return { pending: stop ? pending.slice(0, pending.indexOf(stop)) : pending, ahead: unknown.length > 0 };
 }
 
-async function bringUpToDate(tx: Transaction, engine: Engine, layout: Layout, sys: Preparing): Promise<string[]> {
+/** {@link prepareDatabase}, inside a schema transaction that is already open. */
+export async function bringUpToDate(tx: Transaction, engine: Engine, sys: Preparing): Promise<string[]> {
+  const layout = layoutOf(sys.schema);
   const { dialect } = engine;
   const { config, log } = sys;
   const shipped = config.APP_ENV === "test" ? [] : shippedMigrations(sys.paths.migrations, dialect.name);
@@ -40,10 +54,10 @@ async function bringUpToDate(tx: Transaction, engine: Engine, layout: Layout, sy
   const logged = new Set([...Object.keys(layout), ...[...stored].filter(([, t]) => t.logged).map(([name]) => name)]);
 
   if (pending.length > 0 && !isNew) engine.snapshot(`before-${pending[0]?.name}`);
-  let asides: Awaited<ReturnType<typeof setDraftsAside>> = [];
+  let asides: Aside[] = [];
   if (pending.length > 0) {
     await setLogging(tx, dialect, logged, false);
-    if (await hasDrafts(tx)) asides = await setDraftsAside(tx);
+    asides = await setDraftsAside(tx);
     for (const migration of pending) await applyMigration(tx, dialect, migration, logged);
     stored = await dialect.describe(tx);
   }
@@ -77,10 +91,9 @@ async function bringUpToDate(tx: Transaction, engine: Engine, layout: Layout, sy
  * start together and a failure changes nothing. Gives the names of the migrations that it applied.
  */
 export async function prepareDatabase(engine: Engine, sys: Preparing): Promise<string[]> {
-  const layout = layoutOf(sys.schema);
   const tx = await engine.begin("schema");
   try {
-    const applied = await bringUpToDate(tx, engine, layout, sys);
+    const applied = await bringUpToDate(tx, engine, sys);
     await tx.commit();
     return applied;
   } finally {

@@ -1,0 +1,296 @@
+import { appendFileSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test, vi } from "vitest";
+import { z } from "zod";
+import { checkMigrations } from "../cli/db/check.ts";
+import { copyDatabase } from "../cli/db/copy.ts";
+import { customMigration, generateMigration } from "../cli/db/generate.ts";
+import { failure, onPostgres, project } from "./db.fixture.ts";
+import { asOf, doc, history, lookup, op, ref, submitTx } from "./index.ts";
+import { readLog } from "./log.ts";
+import { migrationStatus } from "./migrations.ts";
+import { listPositions, openPosition } from "./positions.ts";
+import { checkSqlite } from "./sqlite-backup.ts";
+
+function schemaWith(fields = {}, name = "parent", options = {}) {
+  const parent = doc(name, { name: z.string(), ...fields }, options);
+  return { parent, child: doc("child", { parentId: ref(parent, { onDelete: "cascade" }) }) };
+}
+
+async function app(serverUrl) {
+  const { start, root, url } = await project(serverUrl);
+  const paths = { migrations: join(root, "migrations") };
+  const generate = (schema, options) => generateMigration({ schema, paths }, options);
+  const prod = (schema) => start(schema, { APP_ENV: "prod" });
+  function handWritten(name, sql) {
+    mkdirSync(join(paths.migrations, name), { recursive: true });
+    for (const file of ["sqlite.sql", "postgres.sql"]) writeFileSync(join(paths.migrations, name, file), sql);
+  }
+  async function release(schema, options) {
+    await generate(schema, options);
+    checkMigrations({ schema, paths });
+    return prod(schema);
+  }
+  return { url, paths, generate, prod, release, handWritten, dev: (schema) => start(schema, { APP_ENV: "dev" }) };
+}
+
+async function seed(ctx, { parent, child }, fields = {}) {
+  const id = crypto.randomUUID();
+  const { txId } = await submitTx(ctx, [op.put(parent, { id, name: "a", ...fields }), op.put(child, { parentId: id })]);
+  return { id, txId };
+}
+
+async function reload(ctx, schema) {
+  for (const key of Object.keys(ctx.schema)) delete ctx.schema[key];
+  Object.assign(ctx.schema, schema);
+  for (const step of ctx.reload) await step();
+}
+
+test("rebuilding a parent while adding a column keeps every row, and references still hold", async () => {
+  const { release } = await app();
+  const first = schemaWith({}, "parent", { unique: ["name"] });
+  const { id } = await seed(await release(first), first);
+  const second = schemaWith({ name: z.string().optional(), note: z.string().optional() }, "parent", {
+    unique: ["name"],
+  });
+  const ctx = await release(second);
+  expect(await ctx.db.select().from(second.parent)).toStrictEqual([{ id, name: "a" }]);
+  expect(await ctx.db.$count(second.child)).toBe(1);
+  expect((await failure(seed(ctx, second))).code).toBe("E_TX_UNIQUE");
+  expect((await failure(submitTx(ctx, [op.put(second.child, { parentId: crypto.randomUUID() })]))).code).toBe(
+    "E_TX_REF",
+  );
+  await submitTx(ctx, [op.delete(second.parent, id)]);
+  expect((await readLog(ctx, 0)).at(-1).changes.map(({ table }) => table)).toEqual(["parent", "child"]);
+});
+
+test("a drop, a possible rename and a new type each need an answer", async () => {
+  const { generate, paths } = await app();
+  await generate({ ...schemaWith({ old: z.string(), n: z.string() }), extra: doc("extra", {}) });
+  const schema = schemaWith({ fresh: z.string(), n: z.int() });
+  const { code, message } = await failure(generate(schema, { flags: ["--drop typo"] }));
+  expect(code).toBe("E_MIGRATION_QUESTION");
+  for (const flag of [
+    "--drop extra",
+    "--rename parent.old=fresh",
+    "--drop parent.old",
+    "--convert parent.n",
+    "--drop typo",
+  ]) {
+    expect(message).toContain(flag);
+  }
+  expect(readdirSync(paths.migrations)).toHaveLength(1);
+  expect(() => checkMigrations({ schema, paths })).toThrow(/add parent.fresh.*drop extra/);
+});
+
+test("history and asOf follow renames, new defaults, conversions and drops", async () => {
+  const { release } = await app();
+  const first = schemaWith({ old: z.string(), n: z.string().default("0"), gone: z.int() }, "parent", {
+    index: ["gone", "old"],
+  });
+  const extra = doc("extra", { parentId: ref(first.parent) });
+  const before = await release({ ...first, extra });
+  const { id, txId } = await seed(before, first, { old: 'x"old":', n: "7", gone: 1 });
+  await submitTx(before, [op.update(first.parent, id, { old: "y" })]);
+
+  const fields = {
+    fresh: z.string(),
+    n: z.int(),
+    on: z.boolean().default(true),
+    tags: z.set(z.string()).default(new Set(["'"])),
+  };
+  const second = schemaWith(fields, "person", { index: ["fresh"] });
+  const flags = [
+    "--rename parent=person",
+    "--rename person.old=fresh",
+    "--convert person.n",
+    "--drop person.gone",
+    "--drop extra",
+  ];
+  const ctx = await release(second, { flags });
+  const expected = { id, name: "a", n: 7, on: true, tags: new Set(["'"]) };
+  expect(await lookup(asOf(ctx, txId), second.parent, id)).toStrictEqual({ ...expected, fresh: 'x"old":' });
+  await submitTx(ctx, [op.update(second.parent, id, { fresh: "z" })]);
+  expect((await history(ctx, second.parent, id)).map((version) => version.doc)).toStrictEqual(
+    ['x"old":', "y", "z"].map((fresh) => ({ ...expected, fresh })),
+  );
+});
+
+test("rows are filled for a field that becomes required, and the fill is logged", async () => {
+  const { release } = await app();
+  const first = schemaWith({ level: z.int().optional() });
+  const { id } = await seed(await release(first), first);
+  const second = schemaWith({ level: z.int().default(3), slug: z.string() });
+  const ctx = await release(second, { fill: ["parent.slug=it's"] });
+  const expected = { id, name: "a", level: 3, slug: "it's" };
+  expect(await lookup(ctx, second.parent, id)).toEqual(expected);
+  expect((await history(ctx, second.parent, id)).at(-1).doc).toEqual(expected);
+});
+
+test("a ref can be added to a table, changed and removed", async () => {
+  const { release } = await app();
+  const { parent } = schemaWith();
+  const version = (field) => ({ parent, note: doc("note", field ? { parentId: field } : {}) });
+  await release(version());
+  for (const [onDelete, left] of [
+    ["cascade", 0],
+    ["set null", 1],
+  ]) {
+    const schema = version(ref(parent, { onDelete }).optional());
+    const ctx = await release(schema);
+    const { id } = await seed(ctx, { parent, child: schema.note });
+    await submitTx(ctx, [op.delete(parent, id)]);
+    expect(await ctx.db.$count(schema.note)).toBe(left);
+  }
+  const ctx = await release(version(), { flags: ["--drop note.parentId"] });
+  expect(await ctx.db.all("select * from note")).toEqual([{ id: expect.any(String) }]);
+});
+
+test.each([
+  ["a value that does not convert", { name: z.int() }, ["--convert parent.name"]],
+  ["a required field with nothing to fill it", { slug: z.string() }, []],
+])("%s fails the migration and leaves the database as it was", async (_, fields, flags) => {
+  const { release, handWritten } = await app();
+  const first = schemaWith();
+  const ctx = await release(first);
+  const { id } = await seed(ctx, first);
+  handWritten("30000101000000_fine", "delete from child");
+  expect((await failure(release(schemaWith(fields), { flags }))).code).toBe("E_MIGRATION_FAILED");
+  expect((await migrationStatus(ctx)).map(({ state }) => state)).toEqual(["applied", "pending", "pending"]);
+  expect(await ctx.db.$count(first.child)).toBe(1);
+  await submitTx(ctx, [op.update(first.parent, id, { name: "b" })]);
+  expect(await history(ctx, first.parent, id)).toHaveLength(2);
+});
+
+test("a migration cannot commit half way, or leave a reference dangling", async () => {
+  const { release, handWritten, prod } = await app();
+  const schema = schemaWith();
+  const ctx = await release(schema);
+  await seed(ctx, schema);
+  for (const sql of ["delete from child; commit;", `update child set "parentId" = 'none'`]) {
+    handWritten("3_bad", sql);
+    expect((await failure(prod(schema))).message).toContain("The migration 3_bad failed");
+  }
+  expect(await ctx.db.$count(schema.child)).toBe(1);
+});
+
+test("an older migration that is merged later still runs, once, however many start together", async () => {
+  const { generate, prod, paths } = await app();
+  await generate(schemaWith());
+  const older = await generate(schemaWith({ a: z.int().optional() }));
+  const away = join(dirname(paths.migrations), "branch");
+  renameSync(join(paths.migrations, older), away);
+  await generate(schemaWith({ b: z.int().optional() }), { name: "z" });
+  await prod(schemaWith({ b: z.int().optional() }));
+  renameSync(away, join(paths.migrations, older));
+  const merged = schemaWith({ a: z.int().optional(), b: z.int().optional() });
+  expect(await generate(merged)).toBeUndefined();
+  const [ctx] = await Promise.all([prod(merged), prod(merged), prod(merged)]);
+  const { id } = await seed(ctx, merged, { a: 1, b: 2 });
+  expect((await history(ctx, merged.parent, id))[0].doc).toEqual({ id, name: "a", a: 1, b: 2 });
+});
+
+test("an edited migration is refused, but not for its line endings", async () => {
+  const { generate, prod, paths } = await app();
+  const schema = schemaWith();
+  const file = join(paths.migrations, await generate(schema), onPostgres ? "postgres.sql" : "sqlite.sql");
+  await prod(schema);
+  writeFileSync(file, readFileSync(file, "utf8").replaceAll("\n", "\r\n"));
+  await prod(schema);
+  appendFileSync(file, "select 1;");
+  expect((await failure(prod(schema))).code).toBe("E_MIGRATION_CHANGED");
+});
+
+test("an older release starts and writes on a newer database", async () => {
+  const { release, generate, prod, paths, url } = await app();
+  const [first, second] = [schemaWith(), schemaWith({ level: z.int().default(3) })];
+  await release(first);
+  const name = await generate(second);
+  const newer = await prod(second);
+  rmSync(join(paths.migrations, name), { recursive: true });
+  const older = await prod(first);
+  const { id } = await seed(older, first);
+  expect((await history(newer, second.parent, id))[0].doc.level).toBe(3);
+  expect((await migrationStatus(older)).map(({ state }) => state)).toEqual(["applied", "unknown"]);
+  if (onPostgres) return;
+  const snapshots = readdirSync(join(dirname(url), "snapshots"));
+  expect(snapshots).toEqual([expect.stringContaining(name)]);
+  checkSqlite(join(dirname(url), "snapshots", snapshots[0]));
+});
+
+test("production makes its tables from the schema only while there are no migrations at all", async () => {
+  const { prod, release } = await app();
+  const schema = schemaWith();
+  await seed(await prod(schema), schema);
+  expect(await (await release(schema)).db.$count(schema.child)).toBe(1);
+  const error = await failure(prod(schemaWith({ more: z.int().optional() })));
+  expect(error.message).toContain("No migration makes the field parent.more. Run ./task db generate");
+});
+
+test("dev applies additions at once, and their migration later applies cleanly and keeps the data", async () => {
+  const { generate, dev } = await app();
+  await generate(schemaWith());
+  const ctx = await dev(schemaWith());
+  const { id } = await seed(ctx, schemaWith());
+  await reload(ctx, schemaWith({ tpyo: z.string().optional() }));
+  const tag = doc("tag", { parentId: ref(() => schema.parent), up: ref(() => tag).optional() });
+  const fields = { bio: z.string().optional(), level: z.int().default(1), tagId: ref(tag).optional() };
+  const schema = { ...schemaWith(fields, "parent", { index: ["bio"] }), tag };
+  await reload(ctx, schema);
+  const tagId = crypto.randomUUID();
+  await submitTx(ctx, [op.put(tag, { id: tagId, parentId: id }), op.update(schema.parent, id, { bio: "b", tagId })]);
+  const log = await readLog(ctx, 0);
+
+  const warn = vi.spyOn(ctx.log, "warn");
+  await generate(schema);
+  await reload(ctx, schema);
+  expect(warn).not.toHaveBeenCalled();
+  expect((await migrationStatus(ctx)).map(({ state }) => state)).toEqual(["applied", "applied"]);
+  expect(await lookup(ctx, schema.parent, id)).toEqual({ id, name: "a", bio: "b", level: 1, tagId });
+  expect(await ctx.db.$count(tag)).toBe(1);
+  expect(await readLog(ctx, 0)).toEqual(log);
+});
+
+test("dev leaves a possible rename alone, and never discards data that had no migration", async () => {
+  const { generate, dev } = await app();
+  await generate(schemaWith({ old: z.string().optional() }));
+  const first = schemaWith({ old: z.string().optional(), trial: z.string().optional() });
+  const ctx = await dev(first);
+  const { id } = await seed(ctx, first, { old: "kept", trial: "also kept" });
+  const warn = vi.spyOn(ctx.log, "warn");
+  const second = schemaWith({ fresh: z.string().default("") });
+  await reload(ctx, second);
+  expect(warn.mock.lastCall[0]).toMatch(/parent.fresh is new, and may be a rename.*db generate/);
+  await generate(second, { flags: ["--rename parent.old=fresh"] });
+  await reload(ctx, second);
+  expect((await lookup(ctx, second.parent, id)).fresh).toBe("kept");
+  const [holder] = /_aside_\w+/.exec(warn.mock.lastCall[0]);
+  expect(await ctx.db.values(`select trial from ${holder}`)).toEqual([["also kept"]]);
+});
+
+test("an unfinished custom migration waits in dev, and stops a build", async () => {
+  const { dev, paths } = await app();
+  customMigration({ paths });
+  expect((await migrationStatus(await dev({})))[0].state).toBe("pending");
+  expect(() => checkMigrations({ schema: {}, paths })).toThrow("unfinished");
+});
+
+test.runIf(onPostgres)("copying to Postgres brings the documents, the log and the library's tables", async () => {
+  const [source, target] = [await app(""), await project()];
+  const schema = schemaWith({ on: z.boolean(), big: z.bigint(), x: z.number(), tags: z.set(z.string()) });
+  const from = await source.release(schema);
+  const values = { on: true, big: 2n ** 62n + 1n, x: 0.1 + 0.2, tags: new Set(["🌲"]) };
+  const seeded = await Promise.all(Array.from({ length: 250 }, () => seed(from, schema, values)));
+  const [{ id, txId }] = seeded;
+  await openPosition(from, "mail");
+  await submitTx(from, [op.delete(schema.parent, id)]);
+  await copyDatabase(from, target.url, () => {});
+  expect((await failure(copyDatabase(from, target.url, () => {}))).message).toContain("already has rows");
+
+  const to = await target.start(schema);
+  expect(await readLog(to, 0, 1000)).toEqual(await readLog(from, 0, 1000));
+  expect(await listPositions(to)).toEqual(await listPositions(from));
+  expect(await lookup(asOf(to, txId), schema.parent, id)).toEqual({ id, name: "a", ...values });
+  const next = await submitTx(to, [op.delete(schema.parent, seeded[1].id)]);
+  expect((await readLog(to, 0, 1000)).at(-1)).toMatchObject({ id: next.txId, changes: { length: 2 } });
+});
