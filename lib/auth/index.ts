@@ -1,1 +1,6 @@
-export {};
+export { Captcha } from "./captcha.tsx";
+export { clientAddress } from "./client-address.ts";
+export { emailAuth } from "./email-auth.ts";
+export type { EmailAuthOptions, SignInProps } from "./options.ts";
+export { rateLimit } from "./rate-limit.ts";
+export { signedIn } from "./signed-in.ts";

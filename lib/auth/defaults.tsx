@@ -1,0 +1,74 @@
+import type { Child, Markup } from "../html/markup.ts";
+import { Captcha } from "./captcha.tsx";
+import type { EmailAuthOptions, SignInPages } from "./options.ts";
+import { PlainPage } from "./plain-page.tsx";
+
+const Problem = ({ error }: { error?: string }): Child => error && <p role="alert">{error}</p>;
+
+const EmailField = ({ email }: { email?: string }): Markup => (
+  <label>
+    Email address
+    <input type="email" name="email" value={email} autocomplete="email" required autofocus />
+  </label>
+);
+
+export const defaultPages: SignInPages = {
+  signIn: ({ email, error }) => (
+    <PlainPage title="Sign in">
+      <Problem error={error} />
+      <form method="post" action="/auth/send">
+        <EmailField email={email} />
+        <Captcha />
+        <button type="submit">Send me a link</button>
+      </form>
+    </PlainPage>
+  ),
+  sent: ({ email, error }) => (
+    <PlainPage title="Check your mail">
+      <p>We sent a link and a code to {email ? <b>{email}</b> : "you"}. Open the link, or type the code here.</p>
+      <Problem error={error} />
+      <form method="post" action="/auth/code">
+        <label>
+          Six-digit code
+          <input name="code" inputmode="numeric" autocomplete="one-time-code" required autofocus />
+        </label>
+        <button type="submit">Sign in</button>
+      </form>
+      <p>
+        <a href="/auth/send">Send another</a>
+      </p>
+    </PlainPage>
+  ),
+  confirm: ({ email, error }) => (
+    <PlainPage title="Finish signing in">
+      <p>This link was asked for in another browser. To sign in here, type the address that it was sent to.</p>
+      <Problem error={error} />
+      <form method="post">
+        <EmailField email={email} />
+        <button type="submit">Sign in</button>
+      </form>
+    </PlainPage>
+  ),
+  failed: ({ error }) => (
+    <PlainPage title="That did not work">
+      <p>{error}</p>
+      <a href="/auth/send">Get a new link</a>
+    </PlainPage>
+  ),
+};
+
+export const defaultMail: NonNullable<EmailAuthOptions["mail"]> = (ctx, { link, code }) => ({
+  subject: `Sign in to ${new URL(ctx.config.BASE_URL).hostname}`,
+  html: (
+    <html lang="en">
+      <body>
+        <p>
+          <a href={link}>Sign in with this link</a>
+        </p>
+        <p>Or type this code where you asked for it:</p>
+        <h2>{code}</h2>
+        <p>The link lasts an hour and the code ten minutes. If you did not ask to sign in, ignore this mail.</p>
+      </body>
+    </html>
+  ),
+});
