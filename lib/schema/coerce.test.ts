@@ -51,6 +51,7 @@ test.each([
 test.each([
   [z.number(), ["1,5", "0x10", "1_000", "Infinity", "1e999", "", " ", "12px", "١"]],
   [z.coerce.number(), ["0x10", ""]],
+  [z.coerce.date(), ["01/02/2024"]],
   [z.int(), ["1.5", "9007199254740993"]],
   [z.bigint(), ["1.0", "0x10", "", "9".repeat(5000)]],
   [z.boolean(), ["maybe", "2"]],

@@ -31,18 +31,19 @@ function matchValue(values: z.util.PrimitiveSet, text: string): unknown {
 
 function readScalar(schema: Schema, text: string): unknown {
   const def = defOf(schema);
+  // Given the text, z.coerce would go on to guess at "0x10" or "01/02/2024".
+  const unread = "coerce" in def && def.coerce ? Number.NaN : text;
   switch (def.type) {
     case "string":
       return completeTime(def, text);
     case "number":
-      // Left as text, z.coerce.number() would go on to read "0x10" as 16.
-      return parseNumber(text.trim()) ?? (def.coerce ? Number.NaN : text);
+      return parseNumber(text.trim()) ?? unread;
     case "bigint":
-      return parseBigint(text.trim()) ?? text;
+      return parseBigint(text.trim()) ?? unread;
     case "boolean":
       return parseBoolean(text.trim()) ?? text;
     case "date":
-      return parseDate(text.trim()) ?? text;
+      return parseDate(text.trim()) ?? unread;
     default: {
       const value = schema._zod.values && matchValue(schema._zod.values, text);
       return value === undefined ? text : value;
@@ -199,5 +200,5 @@ export function coerceFields(
       value: typeof value === "string" ? value.replace(/\r\n?/g, "\n") : value,
     });
   }
-  return read(schema, fields, { source, readsLeft: fields.length * mostReadsPerField }, 0) ?? {};
+  return read(schema, fields, { source, readsLeft: (fields.length + 10) * mostReadsPerField }, 0) ?? {};
 }

@@ -63,6 +63,7 @@ function leafText(value: unknown): string {
   }
   if (typeof value === "bigint") return `${value}n`;
   if (typeof value === "function") return "[Function]";
+  if (value instanceof RegExp) return String(value);
   if (value instanceof Date) return `Date(${value.toJSON() ?? "invalid"})`;
   if (value instanceof File) return `File(${leafText(value.name)}, ${value.size} bytes)`;
   return typeof value === "object" && value !== null ? `[${value.constructor?.name}]` : String(value);

@@ -1,4 +1,18 @@
+import { BothyError } from "../../schema/error.ts";
+import { explain, summarize } from "../../schema/explain.ts";
 import type { Handler } from "../route.ts";
 import type { RouteInfo } from "../route-table.ts";
+import { withConsumes, withProduces } from "./check-request.ts";
+import { withResponseCheck } from "./check-response.ts";
+import { docOptions } from "./options.ts";
 
-export const withContract = (_route: RouteInfo, handler: Handler): Handler => handler;
+/** Holds a route to what its options promise. One that promises nothing gets its own handler back. */
+export function withContract(route: RouteInfo, handler: Handler): Handler {
+  const problems = route.levels.flatMap((level) => explain(docOptions, level));
+  if (problems.length > 0) {
+    const message = `Feature ${route.feature}: in the options of ${route.method} ${route.path}: ${summarize(problems)}`;
+    throw new BothyError("E_FEATURE_INVALID", message);
+  }
+  if (route.method === "WS") return handler;
+  return withProduces(route, withConsumes(route, withResponseCheck(route, handler)));
+}
