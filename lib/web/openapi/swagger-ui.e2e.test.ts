@@ -37,6 +37,7 @@ test("signing in to another site with OAuth brings its token back to the page", 
     const { pathname, searchParams } = new URL(request.url, "http://provider");
     const back = `${searchParams.get("redirect_uri")}?code=1&state=${encodeURIComponent(searchParams.get("state"))}`;
     if (pathname === "/authorize") return response.end(`<!doctype html><a href="${back}">Allow</a>`);
+    response.setHeader("content-type", "application/json");
     response.writeHead(200, { "access-control-allow-origin": "*", "access-control-allow-headers": "*" });
     response.end('{"access_token":"granted","token_type":"bearer"}');
   }).listen(0, "127.0.0.1");
