@@ -96,3 +96,11 @@ export const isObject = (value: unknown): value is Record<string, unknown> =>
 /** A property by a name from outside, which must not find "constructor" on the prototype. */
 export const own = <T>(object: Readonly<Record<string, T>> | undefined, key: string): T | undefined =>
   object && Object.hasOwn(object, key) ? object[key] : undefined;
+
+export const isPlain = (value: unknown): value is Record<string, unknown> =>
+  isObject(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
+
+export const mapValues = <From, To>(
+  object: Record<string, From>,
+  change: (value: From, key: string) => To,
+): Record<string, To> => Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));

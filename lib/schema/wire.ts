@@ -7,7 +7,9 @@ import {
   defOf,
   discriminatorOf,
   isObject,
+  isPlain,
   layersOf,
+  mapValues,
   own,
   perSchema,
   type Schema,
@@ -42,7 +44,7 @@ const hasPipe = containing((def) => def.type === "pipe");
 const hasOneWayPipe = containing((def) => def.type === "pipe" && !def.reverseTransform);
 
 /** The schema that says what a wrapper's value looks like on the wire. */
-export function onWire(schema: Schema): Schema | undefined {
+function onWire(schema: Schema): Schema | undefined {
   const def = defOf(schema);
   const shapeless = def.type === "pipe" && ["transform", "unknown", "any"].includes(defOf(def.in).type);
   return shapeless && !def.reverseTransform ? def.out : wrapped(schema);
@@ -60,9 +62,6 @@ function translator(isNeeded: (schema: Schema) => boolean, compile: Translator):
   });
 }
 
-const mapValues = (object: object, translate: (value: unknown, key: string) => unknown): object =>
-  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, translate(value, key)]));
-
 /** Arrays, tuples, records and wrappers, which are walked in the same way in both directions. */
 function container(schema: Schema, part: Translator, item: Translator): Translate {
   const def = defOf(schema);
@@ -76,9 +75,6 @@ function container(schema: Schema, part: Translator, item: Translator): Translat
   const inner = onWire(schema);
   return inner ? part(inner) : same;
 }
-
-const isPlain = (value: unknown): value is Record<string, unknown> =>
-  isObject(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
 
 /** Translates by the option of a union that the value belongs to. `received` gives what that option would check. */
 function union(def: Def & { type: "union" }, part: Translator, received: Translator): Translate {
@@ -128,8 +124,7 @@ const reader: Translator = translator(needsTranslation, (schema) => {
       const rest = def.catchall ? reader(def.catchall) : same;
       return (json) => {
         if (!isObject(json)) return json;
-        const object: Record<string, unknown> =
-          rest === same ? { ...json } : { ...mapValues(json, (v, key) => (own(def.shape, key) ? v : rest(v))) };
+        const object = rest === same ? { ...json } : mapValues(json, (v, key) => (own(def.shape, key) ? v : rest(v)));
         for (const [key, read] of readers) if (Object.hasOwn(json, key)) object[key] = read(json[key]);
         return object;
       };

@@ -1,18 +1,16 @@
 import type { MatcherState } from "vitest";
-import { isObject } from "../schema/structure.ts";
+import { isObject, isPlain } from "../schema/structure.ts";
 
 export interface Verdict {
   pass: boolean;
   message: () => string;
 }
 
-const isPlain = (value: unknown): value is Record<string, unknown> =>
-  isObject(value) && Object.getPrototypeOf(value) === Object.prototype && !("asymmetricMatch" in value);
-
 /** As `toMatchObject`: an object may have further keys, at any depth. A RegExp stands for text that it matches. */
 export function fits(state: MatcherState, actual: unknown, expected: unknown): boolean {
   if (expected instanceof RegExp && typeof actual === "string") return actual.search(expected) >= 0;
-  if (isPlain(expected)) return isObject(actual) && differences(state, actual, expected).length === 0;
+  if (isPlain(expected) && !("asymmetricMatch" in expected))
+    return isObject(actual) && differences(state, actual, expected).length === 0;
   if (!Array.isArray(expected))
     return state.equals(actual, expected, [...state.customTesters, state.utils.iterableEquality]);
   return (

@@ -1,5 +1,6 @@
 import { Validator } from "@seriousme/openapi-schema-validator";
-import { feature, get, group, post, socket } from "bothy";
+import { feature, get, group, implement, post, socket } from "bothy";
+import { rpcContext } from "bothy/rpc";
 import { testSystem } from "bothy/test";
 import { expect, test } from "vitest";
 import { z } from "zod";
@@ -36,6 +37,14 @@ test("the main document lists the routes for programs, and no others", async () 
   const { modern } = await documents({ features: [shop(), others] });
   expect(Object.keys(modern.paths)).toEqual(["/api/items", "/api/items/{id}", "/api/items/{id}/photo", "/rpc/ping"]);
   expect((await documents({ features: [] })).modern.paths).toEqual({});
+});
+
+test("each call of an RPC context is an operation", async () => {
+  const api = rpcContext("/rpc", { age: { input: z.object({ born: z.date() }), output: z.int() } });
+  const { modern } = await documents({ features: [feature({ routes: [implement(api, { age: () => 1 })] })] });
+  const { requestBody, responses } = modern.paths["/rpc/age"].post;
+  expect(jsonOf(requestBody).schema.properties.born.format).toBe("date-time");
+  expect(jsonOf(responses[200]).schema).toEqual({ type: "integer" });
 });
 
 test("an operation has its own options and its groups'", async () => {

@@ -1,3 +1,4 @@
+import { mapValues } from "../../schema/structure.ts";
 import type { JsonSchema } from "./json-schema.ts";
 
 /** A schema in the dialect of Swagger 2.0. */
@@ -5,9 +6,6 @@ export type OldSchema = Record<string, unknown>;
 
 const unchanged =
   /^(title|description|default|format|multipleOf|m(in|ax)(imum|Length|Items|Properties)|pattern|uniqueItems|required|readOnly|example|externalDocs|xml|x-.*)$/;
-
-export const mapValues = <From, To>(object: Record<string, From>, change: (value: From) => To): Record<string, To> =>
-  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value)]));
 
 /** Swagger 2.0 has no unions. Null becomes `x-nullable`; of other options, only what they have in common is kept. */
 function fromOptions(all: JsonSchema[]): OldSchema {

@@ -1,10 +1,11 @@
+import { mapValues } from "../../schema/structure.ts";
 import { formTypes } from "../body.ts";
 import type { ApiDocument } from "./document.ts";
 import type { JsonSchema } from "./json-schema.ts";
 import { isJson } from "./media-types.ts";
 import type { MediaTypes, Operation, ResponseObject } from "./operation.ts";
 import type { RawOpenApi } from "./options.ts";
-import { mapValues, type OldSchema, oldSchema } from "./swagger-schema.ts";
+import { type OldSchema, oldSchema } from "./swagger-schema.ts";
 
 const pick = (object: object, keys: RegExp): RawOpenApi =>
   Object.fromEntries(Object.entries(object).filter(([key]) => keys.test(key)));
