@@ -82,10 +82,8 @@ export async function sendSignInMail(
   } catch (err) {
     await spendAttempt(ctx, id);
     if (!(err instanceof BothyError && err.code === "E_MAIL_FAILED")) throw err;
-    // Only the message, since a provider's error may quote the mail that it refused.
-    const cause = err.message
-      .replaceAll(link.slice(link.lastIndexOf("/") + 1), "[secret]")
-      .replaceAll(code, "[secret]");
+    // A provider's error may quote the mail that it refused, whole or in part. Every JWT starts with "eyJ".
+    const cause = err.message.replace(/eyJ[\w.-]*/g, "[secret]").replaceAll(code, "[secret]");
     ctx.log.error({ code: err.code }, `Could not send a sign-in mail. ${cause}`);
     // Someone who kept trying through an outage should not be locked out once it is over.
     await refundAllowance(ctx, address);

@@ -74,7 +74,7 @@ export async function endSession(ctx: RequestCtx): Promise<void> {
  * @example await updateSession(ctx, { theme: "dark" });
  */
 export async function updateSession(ctx: RequestCtx, changes: Partial<SessionData>): Promise<void> {
-  const session = ctx.session && (await mergeData(ctx, ctx.session.id, changes));
-  if (session) ctx.session = session;
-  else await begin(ctx, undefined, changes);
+  if (!ctx.session) return begin(ctx, undefined, changes);
+  // One that ended during this request stays ended: a new cookie could overwrite that of a sign-in in another tab.
+  ctx.session = (await mergeData(ctx, ctx.session.id, changes)) ?? ctx.session;
 }
