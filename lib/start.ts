@@ -14,6 +14,7 @@ import { createLogger } from "./system/logger.ts";
 import { createMetrics } from "./system/metrics.ts";
 import { findPaths } from "./system/paths.ts";
 import { checkNodeVersion, exitOnSignal } from "./system/process.ts";
+import { serverSettings } from "./system/server-settings.ts";
 import { type Config, systemSettings } from "./system/settings.ts";
 import { type App, type Component, disposeParts, runComponents, type System, stopSystem } from "./system/system.ts";
 import { health } from "./web/health.ts";
@@ -29,6 +30,7 @@ const librarySettings = [
   jobsSettings,
   authSettings,
   adminSettings,
+  serverSettings,
 ];
 
 /** The routes that every app has. */

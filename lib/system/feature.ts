@@ -1,9 +1,8 @@
 import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
-import util from "node:util";
 import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
-import type { System } from "./system.ts";
+import type { Paths } from "./paths.ts";
 
 /** One part of an app, as plain data. */
 export interface Feature {
@@ -30,29 +29,40 @@ const definedIn = Symbol("definedIn");
  * @example export default feature({ routes: [get("/", () => <h1>Hello</h1>)] });
  */
 export function feature(parts: Feature): Feature {
-  // Absent before Node 22, where the aim is to get as far as `startSystem` and its message about the version.
-  const script = util.getCallSites?.(2, { sourceMap: false })[1]?.scriptName;
-  const file = script?.startsWith("file:") ? fileURLToPath(script) : script;
-  return Object.defineProperty({ ...parts }, definedIn, { value: file });
+  // A stack costs nothing until it is read, which takes a message that names this feature.
+  const site = {};
+  Error.captureStackTrace(site, feature);
+  return Object.defineProperty({ ...parts }, definedIn, { value: site });
+}
+
+interface Listed {
+  features: readonly Feature[];
+  paths: Paths;
+}
+
+function fileOf(feature: Feature | undefined): string | undefined {
+  const stack = (feature as { [definedIn]?: { stack: string } } | undefined)?.[definedIn]?.stack;
+  const [, file] = /\n\s+at (?:async )?(?:[^\n(]*\()?((?:file:)?\/.*):\d+:\d+/.exec(stack ?? "") ?? [];
+  return file?.startsWith("file:") ? fileURLToPath(file) : file;
 }
 
 /** A feature's name for a message: its own name or its file, and its place in the list. */
-export function featureLabel(sys: Pick<System, "features" | "paths">, feature: Feature): string {
-  const file = (feature as { [definedIn]?: string } | undefined)?.[definedIn];
-  const name = feature?.name ?? (file && relative(sys.paths.app, file));
+export function featureLabel(sys: Listed, feature: Feature): string {
+  const file = feature?.name ? undefined : fileOf(feature);
+  const name = file ? relative(sys.paths.app, file) : feature?.name;
   const place = `features[${sys.features.indexOf(feature)}]`;
   return name ? `${name} (${place})` : place;
 }
 
 /** The error for a mistake in a feature. */
-export function featureError(sys: Pick<System, "features" | "paths">, feature: Feature, problem: string): BothyError {
+export function featureError(sys: Listed, feature: Feature, problem: string): BothyError {
   return new BothyError("E_FEATURE_INVALID", `Feature ${featureLabel(sys, feature)}: ${problem}`);
 }
 
 const shapeOf = (value: unknown): string => (Array.isArray(value) ? "list" : value === null ? "null" : typeof value);
 
 /** Checks each feature's keys. What is under a key is checked by the folder that reads it. */
-export function checkFeatureKeys(sys: Pick<System, "features" | "paths">): void {
+export function checkFeatureKeys(sys: Listed): void {
   for (const feature of sys.features) {
     if (shapeOf(feature) !== "object") {
       const problem = `expected an object, got ${shapeOf(feature)}. Does its file have \`export default feature({…})\`?`;

@@ -26,7 +26,7 @@ const printable = (text: string): string =>
     char === "\n" ? "\n    " : `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`,
   );
 
-function readable({ level, time, msg = "", err, requestId, ...fields }: LogEntry): string {
+export function readable({ level, time, msg = "", err, requestId, ...fields }: LogEntry): string {
   const clock = styleText("gray", new Date(time).toTimeString().slice(0, 8));
   const label = styleText(colours[level as keyof typeof colours] ?? "gray", level.padEnd(5));
   const pairs = Object.entries(fields).map(([key, value]) => {

@@ -64,7 +64,6 @@ function optionsProblem(options: RouteOptions): string | undefined {
 }
 
 function routesOf(sys: System, feature: Feature): RouteInfo[] {
-  const label = sys.features.includes(feature) ? featureLabel(sys, feature) : "built in";
   const walk = (kind: RouteInfo["kind"], route: Route<never>, prefix: string, outer: RouteOptions[]): RouteInfo[] => {
     const fail = (problem: string): never => {
       throw featureError(sys, feature, `in ${kind} at ${JSON.stringify(prefix + (route?.path ?? ""))}: ${problem}`);
@@ -88,7 +87,18 @@ function routesOf(sys: System, feature: Feature): RouteInfo[] {
     } catch (error) {
       fail((error as Error).message);
     }
-    return [{ method, path, name: route.options.name, kind, feature: label, levels, handler }];
+    const info = {
+      method,
+      path,
+      name: route.options.name,
+      kind,
+      levels,
+      handler,
+      get feature() {
+        return sys.features.includes(feature) ? featureLabel(sys, feature) : "built in";
+      },
+    };
+    return [info];
   };
   const pages = Object.entries(feature.static ?? {}).map(([path, markup]) => {
     if (!/^\/[^:*?#]*$/.test(path) || path.split("/").includes("..")) {

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import type { Child } from "../html/markup.ts";
 import type { Middleware } from "./middleware.ts";
+import type { RequestBody } from "./openapi/options.ts";
 import type { RequestCtx } from "./request.ts";
 
 /** A form that was refused, ready to be shown again. */
@@ -104,6 +105,9 @@ export type Scope<Outer, Path, Use, Params, Query, Headers> = Omit<Outer, "param
     params: Override<ParamsOf<Outer> & PathParams<Path>, Params extends z.ZodType ? z.output<Params> : unknown>;
   };
 
+/** While TypeScript infers a group that stands in no list, it takes `Outer` for `never`. */
+type OrNothing<Outer> = [Outer] extends [never] ? unknown : Outer;
+
 type Bare<Outer, Path, Use = []> = RequestCtx & Scope<Outer, Path, Use, undefined, undefined, undefined>;
 
 // `Outer` is inferred from where the route is put, and only from there. That is how a handler inside
@@ -121,6 +125,7 @@ export interface MethodHelper {
     Headers extends Schema = undefined,
     Form extends Schema = undefined,
     Body extends Schema = undefined,
+    const Request extends SharedOptions["request"] = undefined,
     Outer = unknown,
   >(
     path: Path,
@@ -132,10 +137,14 @@ export interface MethodHelper {
       Headers,
       Form,
       Body
-    >,
+    > & { request?: Request },
     handler: (
       ctx: NoInfer<
-        RequestCtx & Scope<Outer, Path, Use, Params, Query, Headers> & Input<"form", Form> & Input<"body", Body>
+        RequestCtx &
+          Scope<Outer, Path, Use, Params, Query, Headers> &
+          Input<"form", Form> &
+          Input<"body", Body> &
+          RequestBody<Request>
       >,
     ) => unknown,
   ): Route<Outer>;
@@ -174,19 +183,19 @@ export const del: MethodHelper = helper("DELETE");
  */
 export function group<Path extends string, Outer = unknown>(
   path: Path,
-  routes: readonly Route<NoInfer<Scope<Outer, Path, [], undefined, undefined, undefined>>>[],
+  routes: readonly Route<NoInfer<Scope<OrNothing<Outer>, Path, [], undefined, undefined, undefined>>>[],
 ): Route<Outer>;
+// The options are one type parameter: one that nothing is inferred for would keep `Outer` from reaching the routes.
 export function group<
   Path extends string,
-  const Use extends Uses = [],
-  Params extends Schema = undefined,
-  Query extends Schema = undefined,
-  Headers extends Schema = undefined,
+  const Given extends GroupOptions<Uses, Schema, Schema, Schema>,
   Outer = unknown,
 >(
   path: Path,
-  options: GroupOptions<Use, Params, Query, Headers>,
-  routes: readonly Route<NoInfer<Scope<Outer, Path, Use, Params, Query, Headers>>>[],
+  options: Given & Record<Exclude<keyof Given, keyof GroupOptions<Uses, Schema, Schema, Schema>>, never>,
+  routes: readonly Route<
+    NoInfer<Scope<OrNothing<Outer>, Path, Given["use"], Given["params"], Given["query"], Given["headers"]>>
+  >[],
 ): Route<Outer>;
 export function group(path: string, ...rest: unknown[]): Route {
   const [options, routes] = optionsAnd<Route[]>(rest);

@@ -1,0 +1,48 @@
+import { existsSync } from "node:fs";
+import { mkdir, rename, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import tailwind from "@tailwindcss/vite";
+import { build, type Rolldown } from "vite";
+import type { Paths } from "../../system/paths.ts";
+import { baseConfig, compileError, thisLibrary } from "../vite.ts";
+import { checkBrowserImports } from "./browser-imports.ts";
+
+/** The two entry points under src/client/. Either may be absent. */
+export const assetEntries = ["style.css", "main.ts"] as const;
+export type AssetEntry = (typeof assetEntries)[number];
+
+/** Writes aside and renames, since dev may be serving a file of the same name. */
+export async function writeInto(folder: string, name: string, content: string | Uint8Array): Promise<void> {
+  const file = join(folder, name);
+  await mkdir(dirname(file), { recursive: true });
+  await writeFile(`${file}.part`, content);
+  await rename(`${file}.part`, file);
+}
+
+/** Bundles one entry into `folder/assets/` under hashed names, and gives the paths that a page must load. */
+export async function buildAsset(paths: Paths, entry: AssetEntry, folder: string, dev: boolean): Promise<string[]> {
+  const input = join(paths.app, "src/client", entry);
+  if (entry === "main.ts") await checkBrowserImports(paths);
+  if (!existsSync(input)) return [];
+  const result = await build({
+    ...baseConfig(paths),
+    mode: dev ? "development" : "production",
+    plugins: [thisLibrary(), tailwind()],
+    // Nothing becomes a data: address, which the content security policy allows only for images.
+    build: {
+      write: false,
+      assetsInlineLimit: 0,
+      minify: !dev,
+      cssMinify: true,
+      sourcemap: dev,
+      rolldownOptions: { input },
+    },
+  }).catch((error) => {
+    throw compileError(paths, error, input);
+  });
+  const { output } = result as Rolldown.RolldownOutput;
+  for (const file of output) await writeInto(folder, file.fileName, file.type === "chunk" ? file.code : file.source);
+  return output
+    .filter((file) => (file.type === "chunk" ? file.isEntry : file.fileName.endsWith(".css")))
+    .map((file) => `/${file.fileName}`);
+}

@@ -1,0 +1,63 @@
+import { extname, join } from "node:path";
+import { build, type Plugin } from "vite";
+import type { Paths } from "../../system/paths.ts";
+import { moduleName } from "../loader.ts";
+import { libraryRoot, readManifest } from "../package.ts";
+import { baseConfig, compileError, mainFile, mainView, takeOverStart, thisLibrary } from "../vite.ts";
+
+/** Native, or loaded only when used, or read from disk. */
+const neverBundled = ["better-sqlite3", "pg", "nodemailer", "swagger-ui-dist"];
+
+function entryPoints(paths: Paths, files: string[]): Plugin {
+  const quoted = JSON.stringify;
+  const host = join(import.meta.dirname, `../host${extname(import.meta.filename)}`);
+  const code: Record<string, string> = {
+    // Not awaited: the app's chunk imports from this one, and would wait for it for ever.
+    "\0bothy:server": `
+      import { handOver } from ${quoted(mainView)};
+      import { serve } from ${quoted(host)};
+      serve(handOver, () => import("bothy:app"));`,
+    "\0bothy:app": `
+      import ${quoted(mainFile(paths))};
+      ${files.map((file, index) => `import * as module${index} from ${quoted(file)};`).join("\n")}
+      export default { ${files.map((file, index) => `${quoted(moduleName(paths, file))}: module${index}`).join(", ")} };`,
+  };
+  return {
+    name: "bothy:entry-points",
+    enforce: "pre",
+    resolveId: (id) => (Object.hasOwn(code, `\0${id}`) ? `\0${id}` : undefined),
+    load: (id) => code[id],
+  };
+}
+
+/**
+ * Bundles the app with the library and what that stands on, which is most of a fast start. The app's other
+ * dependencies stay in node_modules, where native code and files beside them keep working.
+ */
+export async function buildServer(paths: Paths, appFiles: string[], outDir: string): Promise<void> {
+  const bundled = ["bothy", ...Object.keys(readManifest(libraryRoot).dependencies ?? {})];
+  const own = Object.keys(readManifest(paths.root).dependencies ?? {}).filter((name) => !bundled.includes(name));
+  await build({
+    ...baseConfig(paths),
+    plugins: [entryPoints(paths, appFiles), takeOverStart(paths), thisLibrary()],
+    ssr: { noExternal: true, external: [...neverBundled, ...own] },
+    build: {
+      ssr: true,
+      target: "node24",
+      outDir,
+      emptyOutDir: false,
+      sourcemap: true,
+      rolldownOptions: {
+        input: { server: "bothy:server" },
+        output: {
+          entryFileNames: "server.js",
+          chunkFileNames: "chunks/[name]-[hash].js",
+          sourcemapExcludeSources: true,
+          keepNames: true,
+        },
+      },
+    },
+  }).catch((error) => {
+    throw compileError(paths, error);
+  });
+}

@@ -1,0 +1,24 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+
+/** The parts of a package.json that the commands read. */
+export interface Manifest {
+  name?: string;
+  version?: string;
+  files?: string[];
+  scripts?: Record<string, string>;
+  dependencies?: Record<string, string>;
+  devDependencies?: Record<string, string>;
+}
+
+/** The folder of the library itself: the repository, or node_modules/bothy. */
+export const libraryRoot = resolve(import.meta.dirname, "../..");
+
+export const cliScript = join(libraryRoot, "bin/bothy.js");
+
+export function readManifest(folder: string): Manifest {
+  const file = join(folder, "package.json");
+  return existsSync(file) ? JSON.parse(readFileSync(file, "utf8").replace(/^\ufeff/, "")) : {};
+}
+
+export const tool = (root: string, name: string): string => join(root, "node_modules/.bin", name);

@@ -1,0 +1,38 @@
+import { existsSync } from "node:fs";
+import { useListeners, useQueues, useTasks } from "../jobs/index.ts";
+import { BothyError } from "../schema/error.ts";
+import { newSystem } from "../start.ts";
+import type { Paths } from "../system/paths.ts";
+import { runComponents, stopSystem } from "../system/system.ts";
+import { useServer } from "../web/server.ts";
+import { loadApp } from "./load-app.ts";
+import { userPath } from "./terminal.ts";
+
+export const help = `
+Usage: ./task run FILE [ARGUMENTS…]
+
+Calls the file's default export as (ctx, args), with the settings and database of APP_ENV (dev unless set):
+  export default async (ctx: Ctx, args: string[]) => { … };
+The app's components are started, but for the server, listeners, queues and tasks.`;
+
+const leftOut = [useServer, useListeners, useQueues, useTasks];
+
+export async function run([given, ...args]: string[], paths: Paths): Promise<void> {
+  if (!given) throw new BothyError("E_USAGE", help.trim());
+  const file = userPath(given);
+  if (!existsSync(file)) throw new BothyError("E_USAGE", `There is no file ${file}.`);
+  await using loaded = await loadApp(paths);
+  const { default: script } = await loaded.import(file);
+  if (typeof script !== "function") {
+    throw new BothyError("E_USAGE", `${given} must have \`export default async (ctx, args) => { … }\`.`);
+  }
+  const sys = await runComponents(
+    newSystem(loaded.app),
+    loaded.components.filter((component) => !leftOut.includes(component)),
+  );
+  try {
+    await script(sys, args);
+  } finally {
+    await stopSystem(sys);
+  }
+}

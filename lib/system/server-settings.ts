@@ -1,0 +1,10 @@
+import { z } from "zod";
+
+/** The settings of the server commands. The running app reads none of them. */
+export const serverSettings = z.object({
+  CERT_EMAIL: z.email().optional(),
+  NGINX_MAX_BODY_MB: z.int().min(1).default(50),
+  BACKUPS_KEPT: z.int().min(1).default(14),
+  START_TIMEOUT_SECONDS: z.number().positive().default(120),
+  PROD_DEV: z.boolean().default(false),
+});
