@@ -80,9 +80,11 @@ async function releaseDue(w: Writer, queue: string, now: number): Promise<Outloo
 }
 
 async function claim(w: Writer, { queue, worker, claimMs }: Round, count: number, now: number): Promise<Claimed[]> {
+  // After a burst, Postgres's statistics say that few jobs are ready, and it would sort them all for each claim.
+  // A limit that it cannot see makes it walk the index.
   const jobs = await w.all<Claimed>(
     `select id, input, attempts + 1 as attempts, failures from _bothy_jobs where queue = ? and state = 'ready'
-     order by priority desc, state_at, id limit ?`,
+     order by priority desc, state_at, id limit (select cast(? as bigint))`,
     [queue, count],
   );
   await w.run(

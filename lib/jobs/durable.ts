@@ -26,7 +26,7 @@ const pollMs = 500;
 /** Each save is a commit, so quick calls share one. A crash repeats at most this much finished work. */
 const saveEveryMs = 100;
 
-export function startDurable(sys: System, listener: DurableListener, onRun: () => void): Runner<DurableListener> {
+export function startDurable(sys: System, listener: DurableListener, onEnded: () => void): Runner<DurableListener> {
   const { name } = listener;
   const shutdown = shutdownOf(sys);
   const errors = sys.metrics.counter("bothy_listener_errors_total", "Calls of a listener that threw", ["listener"]);
@@ -54,8 +54,8 @@ export function startDurable(sys: System, listener: DurableListener, onRun: () =
 
   async function deliver(tx: Tx): Promise<boolean> {
     const called = listener;
-    onRun();
     const failure = await attempt(shutdown.overdue, () => called.run(sys, tx));
+    onEnded();
     if (!failure) {
       position = tx.id;
       failures = 0;

@@ -17,7 +17,7 @@ export interface PlainRunner extends Runner<Listener> {
 /** A listener that is further behind than this reads the rest from the log, so that it cannot fill the memory. */
 const mostWaiting = 1000;
 
-export function startPlain(sys: System, listener: Listener, onRun: () => void): PlainRunner {
+export function startPlain(sys: System, listener: Listener, onEnded: () => void): PlainRunner {
   const name = listener.name || "anonymous";
   const { overdue } = shutdownOf(sys);
   const errors = sys.metrics.counter("bothy_listener_errors_total", "Calls of a listener that threw", ["listener"]);
@@ -35,13 +35,13 @@ export function startPlain(sys: System, listener: Listener, onRun: () => void): 
     }
     for (current of waiting.splice(0)) {
       if (overdue.aborted) return never;
-      onRun();
       try {
         await listener(sys, current);
       } catch (err) {
         errors.inc({ listener: name });
         sys.log.error({ err, listener: name, txId: current.id }, "A listener failed");
       }
+      onEnded();
     }
     current = undefined;
     return isBehind() ? Date.now() : never;

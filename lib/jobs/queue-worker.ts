@@ -23,7 +23,7 @@ function setbackFor({ options }: AnyQueue, job: Claimed, failure: Failure): Setb
   return { ...ended, state: "scheduled", at: ended.at + Math.round(waitMs) };
 }
 
-export function startWorker(sys: System, queue: AnyQueue, onRun: () => void): Runner<AnyQueue> {
+export function startWorker(sys: System, queue: AnyQueue, onEnded: () => void): Runner<AnyQueue> {
   const { name } = queue;
   const shutdown = shutdownOf(sys);
   const worker = randomUUID();
@@ -47,6 +47,7 @@ export function startWorker(sys: System, queue: AnyQueue, onRun: () => void): Ru
       queue.options.run(sys, readInput(queue, job.input), { id: job.id, attempt: job.attempts, signal }),
     );
     clearTimeout(timer);
+    onEnded();
     if (running.get(job.id)?.controller !== controller) return;
     running.delete(job.id);
     const setback = failure && setbackFor(queue, job, failure);
@@ -73,7 +74,6 @@ export function startWorker(sys: System, queue: AnyQueue, onRun: () => void): Ru
 
   function begin(job: Claimed): void {
     disown(job.id);
-    onRun();
     const controller = new AbortController();
     running.set(job.id, { controller, ended: run(queue, job, controller) });
   }

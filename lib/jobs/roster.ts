@@ -17,7 +17,7 @@ export interface Roster<R> {
   runners: ReadonlyMap<unknown, R>;
   /** Brings the runners in line with the features, as after a reload. */
   update(): void;
-  /** Has every runner do what is due, and says whether any of the app's code ran since the last call. */
+  /** Has every runner do what is due, and says whether a call of the app's code has ended since the last call. */
   settle(): Promise<boolean>;
   stop(): Promise<void>;
 }
@@ -26,7 +26,7 @@ export interface Roster<R> {
 export function startRoster<Item extends { name: string }, R extends Runner<Item>>(
   sys: System,
   items: (sys: System) => Item[],
-  start: (sys: System, item: Item, onRun: () => void) => R,
+  start: (sys: System, item: Item, onEnded: () => void) => R,
 ): Roster<R> {
   const runners = new Map<unknown, R>();
   const leaving = new Set<Promise<void>>();

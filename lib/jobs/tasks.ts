@@ -71,5 +71,10 @@ export const useTasks: Component = async (sys) => {
   if (sys.config.ROLE === "web") return sys;
   const unsubscribe = await subscribe(sys, tasksChannel, (name) => tasks.runners.get(name)?.wake());
   const tasks = startRoster(sys, tasksOf, startTask);
-  return { ...sys, stop: [...sys.stop, unsubscribe, tasks.stop], reload: [...sys.reload, tasks.update] };
+  return {
+    ...sys,
+    stop: [...sys.stop, unsubscribe, tasks.stop],
+    reload: [...sys.reload, tasks.update],
+    settlers: [...sys.settlers, tasks.settle],
+  };
 };
