@@ -1,1 +1,1 @@
-export {};
+export { admin } from "./dashboard.ts";

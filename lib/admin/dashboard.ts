@@ -1,0 +1,23 @@
+import { signedIn } from "../auth/signed-in.ts";
+import type { Feature } from "../system/feature.ts";
+import { middleware } from "../web/middleware.ts";
+import { group } from "../web/route.ts";
+import { checkAdmin } from "./access.ts";
+import { documentRoutes } from "./documents.tsx";
+import { jobRoutes } from "./jobs.tsx";
+import { logRoutes } from "./log.tsx";
+import { overviewRoutes } from "./overview.tsx";
+import { taskRoutes } from "./tasks.tsx";
+
+const pages = [...overviewRoutes, ...taskRoutes, ...jobRoutes, ...documentRoutes, ...logRoutes];
+
+/**
+ * The dashboard at `/admin`: traffic, exceptions, tasks, jobs, documents and the transaction log. It is for the
+ * addresses in `ADMIN_EMAILS`, and in dev for anyone who is signed in.
+ *
+ * @example const features = [home, auth, app, admin];
+ */
+export const admin: Feature = {
+  name: "admin",
+  routes: [group("/admin", { use: [signedIn, middleware(checkAdmin)] }, pages)],
+};
