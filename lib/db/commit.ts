@@ -82,7 +82,7 @@ async function runJobs(jobs: Job[], tx: Transaction, messages: Message[]) {
   return outcomes;
 }
 
-/** A transaction that changed nothing is given the newest id, as of which its reads still hold. */
+/** A commit that changed nothing has no id of its own. */
 const idOrNewest = async ({ engine }: Database, id: number | undefined): Promise<number> =>
   id || newestIn(engine.reader);
 
@@ -102,9 +102,14 @@ async function commitBatch(database: Database, jobs: Job[]): Promise<void> {
     return;
   }
   let kept = 0;
+  // A job that changed nothing gets an id as of which the documents are as it saw them.
+  let txId = (result.ids.find(Boolean) ?? 1) - 1;
   for (const outcome of result.value) {
     if ("error" in outcome) outcome.job.reject(outcome.error);
-    else outcome.job.resolve(outcome.value, result.ids[kept++] ?? 0);
+    else {
+      txId = result.ids[kept++] || txId;
+      outcome.job.resolve(outcome.value, txId);
+    }
   }
   transactions.inc({ outcome: "committed" }, kept);
   if (kept < jobs.length) transactions.inc({ outcome: "failed" }, jobs.length - kept);

@@ -275,22 +275,23 @@ test("an unfinished custom migration waits in dev, and stops a build", async () 
   expect(() => checkMigrations({ schema: {}, paths })).toThrow("unfinished");
 });
 
-test.runIf(onPostgres)("copying to Postgres brings the documents, the log and the library's tables", async () => {
-  const [source, target] = [await app(""), await project()];
-  const schema = schemaWith({ on: z.boolean(), big: z.bigint(), x: z.number(), tags: z.set(z.string()) });
-  const from = await source.release(schema);
-  const values = { on: true, big: 2n ** 62n + 1n, x: 0.1 + 0.2, tags: new Set(["🌲"]) };
-  const seeded = await Promise.all(Array.from({ length: 250 }, () => seed(from, schema, values)));
-  const [{ id, txId }] = seeded;
-  await openPosition(from, "mail");
-  await submitTx(from, [op.delete(schema.parent, id)]);
-  await copyDatabase(from, target.url, () => {});
-  expect((await failure(copyDatabase(from, target.url, () => {}))).message).toContain("already has rows");
+if (onPostgres)
+  test("copying to Postgres brings the documents, the log and the library's tables", async () => {
+    const [source, target] = [await app(""), await project()];
+    const schema = schemaWith({ on: z.boolean(), big: z.bigint(), x: z.number(), tags: z.set(z.string()) });
+    const from = await source.release(schema);
+    const values = { on: true, big: 2n ** 62n + 1n, x: 0.1 + 0.2, tags: new Set(["🌲"]) };
+    const seeded = await Promise.all(Array.from({ length: 250 }, () => seed(from, schema, values)));
+    const [{ id, txId }] = seeded;
+    await openPosition(from, "mail");
+    await submitTx(from, [op.delete(schema.parent, id)]);
+    await copyDatabase(from, target.url, () => {});
+    expect((await failure(copyDatabase(from, target.url, () => {}))).message).toContain("already has rows");
 
-  const to = await target.start(schema);
-  expect(await readLog(to, 0, 1000)).toEqual(await readLog(from, 0, 1000));
-  expect(await listPositions(to)).toEqual(await listPositions(from));
-  expect(await lookup(asOf(to, txId), schema.parent, id)).toEqual({ id, name: "a", ...values });
-  const next = await submitTx(to, [op.delete(schema.parent, seeded[1].id)]);
-  expect((await readLog(to, 0, 1000)).at(-1)).toMatchObject({ id: next.txId, changes: { length: 2 } });
-});
+    const to = await target.start(schema);
+    expect(await readLog(to, 0, 1000)).toEqual(await readLog(from, 0, 1000));
+    expect(await listPositions(to)).toEqual(await listPositions(from));
+    expect(await lookup(asOf(to, txId), schema.parent, id)).toEqual({ id, name: "a", ...values });
+    const next = await submitTx(to, [op.delete(schema.parent, seeded[1].id)]);
+    expect((await readLog(to, 0, 1000)).at(-1)).toMatchObject({ id: next.txId, changes: { length: 2 } });
+  });

@@ -23,15 +23,16 @@ export interface TxResult<Ops extends readonly Op[] = Op[]> {
   docs: { -readonly [K in keyof Ops]: Ops[K] extends Op<infer Result> ? Result : never };
 }
 
-const upserts = new WeakMap<DocInfo, string>();
+const writes = new WeakMap<DocInfo, { insert: string; upsert: string }>();
 
-function upsertOf(info: DocInfo): string {
-  let sql = upserts.get(info);
+function writesOf(info: DocInfo): { insert: string; upsert: string } {
+  let sql = writes.get(info);
   if (!sql) {
+    const insert = `insert into ${quote(info.name)} (${info.columns}) values (${info.fields.map(() => "?").join(", ")})`;
     const assignments = info.fields.slice(1).map(({ name }) => `${quote(name)} = excluded.${quote(name)}`);
-    sql = `insert into ${quote(info.name)} (${info.columns}) values (${info.fields.map(() => "?").join(", ")})
-      on conflict (id) do ${assignments.length > 0 ? `update set ${assignments.join(", ")}` : "nothing"}`;
-    upserts.set(info, sql);
+    const action = assignments.length > 0 ? `update set ${assignments.join(", ")}` : "nothing";
+    sql = { insert, upsert: `${insert} on conflict (id) do ${action}` };
+    writes.set(info, sql);
   }
   return sql;
 }
@@ -95,11 +96,17 @@ async function brokenRef(writer: Writer, info: DocInfo, row: Row): Promise<strin
   return [];
 }
 
-async function save(writer: Writer, step: Step, info: DocInfo, base: Record<string, unknown>): Promise<Row> {
+async function save(
+  writer: Writer,
+  step: Step,
+  info: DocInfo,
+  base: Record<string, unknown>,
+  how: "insert" | "upsert" = "upsert",
+): Promise<Row> {
   const values = build(step, info, base, writer.now);
   const row = decodeRow(info, values);
   try {
-    await writer.run(upsertOf(info), values);
+    await writer.run(writesOf(info)[how], values);
     return row;
   } catch (cause) {
     if (!hasCode(cause, "E_TX_UNIQUE", "E_TX_REF")) throw cause;
@@ -152,9 +159,10 @@ async function applyKeyed(writer: Writer, database: Database, step: Step, info: 
   if (kind === "match") return match(step, info, current);
   if (kind === "delete") return current && remove(writer, database, step, info, current.id);
   const { id } = fieldsOf(step, info);
-  if (kind === "merge") return save(writer, step, info, current ?? (isObject(key) ? key : { id: key }));
+  // A plain insert, so that the id offered for a new document cannot replace another that has it.
+  if (kind === "merge" && !current) return save(writer, step, info, isObject(key) ? key : { id: key }, "insert");
   if (!current) throw txError("E_TX_MISSING", step, `there is no such ${info.name}. To create it, use op.merge.`);
-  if (id !== undefined && id !== current.id) {
+  if (kind === "update" && id !== undefined && id !== current.id) {
     throw invalid(step, [{ path: ["id"], value: id, rule: "immutable", message: "An id cannot change" }]);
   }
   return save(writer, step, info, current);

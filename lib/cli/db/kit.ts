@@ -12,7 +12,8 @@ type Columns = [sqlite.SQLiteColumn, ...sqlite.SQLiteColumn[]];
 
 function drizzleTables(layout: Layout, { types }: Dialect, builders: Builders): Record<string, unknown> {
   const tables: Record<string, Record<string, unknown>> = {};
-  const columnsOf = (table: string, names: string[]) => names.map((name) => tables[table]?.[name]) as Columns;
+  const columnsOf = (table: Record<string, unknown> | undefined, names: string[]) =>
+    names.map((name) => table?.[name]) as Columns;
   function columnOf([name, column]: [string, ColumnLayout]) {
     const builder = builders.customType({ dataType: () => types[column.kind] })(name);
     if (name === "id") builder.primaryKey();
@@ -21,16 +22,16 @@ function drizzleTables(layout: Layout, { types }: Dialect, builders: Builders): 
     return [name, builder] as const;
   }
   for (const [table, { columns, indexes }] of Object.entries(layout)) {
-    const constraints = () => [
+    const constraints = (self: Record<string, unknown>) => [
       ...Object.entries(indexes).map(([name, index]) =>
-        (index.unique ? builders.uniqueIndex : builders.index)(name).on(...columnsOf(table, index.columns)),
+        (index.unique ? builders.uniqueIndex : builders.index)(name).on(...columnsOf(self, index.columns)),
       ),
       ...Object.entries(columns).flatMap(([column, { ref }]) => {
         if (!ref) return [];
         const key = {
           name: ref.name,
-          columns: columnsOf(table, [column]),
-          foreignColumns: columnsOf(ref.table, ["id"]),
+          columns: columnsOf(self, [column]),
+          foreignColumns: columnsOf(tables[ref.table], ["id"]),
         };
         return [builders.foreignKey(key).onDelete(deleteAction(ref.onDelete))];
       }),
