@@ -12,7 +12,7 @@ set -euo pipefail
 umask 022
 export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C.UTF-8
 
-packages=(ca-certificates git iproute2 npm openssl sudo ufw unattended-upgrades)
+packages=(ca-certificates dbus git iproute2 npm openssl sudo ufw unattended-upgrades)
 web_packages=(certbot nginx)
 home=/home/app
 notes=()
@@ -52,6 +52,12 @@ check_input() {
   fi
 }
 
+# These override the config files, so the app and nginx always agree. A role is kept until another is given.
+record_machine() {
+  role=${ROLE:-$(sed -n 's/^ROLE=//p' /etc/bothy/machine.env 2>/dev/null || true)}
+  printf '%s\n' "BASE_URL=$scheme://$domain" ${role:+"ROLE=$role"} | write /etc/bothy/machine.env 644
+}
+
 add_swap() {
   local memory_kb
   memory_kb=$(awk '/^MemTotal/ { print $2 }' /proc/meminfo)
@@ -76,7 +82,7 @@ install_packages() {
   [ ${#missing[@]} -gt 0 ] || return 0
   step "Installing ${missing[*]}"
   # A server that has just booted may be running apt itself, and `update` does not wait for the lock.
-  for _ in 1 2 3 4 5 6; do quietly apt-get update && break || sleep 10; done
+  for _ in 1 2 3 4 5 6; do if quietly apt-get update; then break; else sleep 10; fi; done
   DEBIAN_FRONTEND=noninteractive NEEDRESTART_MODE=l quietly apt-get install --yes --no-install-recommends \
     -o DPkg::Lock::Timeout=600 -o Dpkg::Options::=--force-confold "${missing[@]}"
 }
@@ -113,7 +119,7 @@ add_user() {
   # The password * matches nothing, yet does not count as a locked account, which sshd may turn away.
   id app >/dev/null 2>&1 || useradd --create-home --home-dir "$home" --shell /bin/bash --password '*' app
   chmod 711 "$home" # nginx looks at `live`, below.
-  as_app install -d -m 700 .ssh releases storage backups
+  as_app install -d -m 700 .ssh repo.git releases storage backups
   as_app install -d -m 755 slots slots/blue slots/green
   as_app touch slots/blue/blue slots/green/green
   as_app ln -sfn live/release current
@@ -131,9 +137,8 @@ END
 
 add_repository() {
   step "Adding the git repository $home/repo.git and its push hook"
-  quietly as_app git init --bare --shared=0600 --initial-branch=main repo.git
+  quietly as_app git init --bare --initial-branch=main repo.git
   as_app git -C repo.git config receive.shallowUpdate true
-  as_app git -C repo.git config receive.denyNonFastForwards false
   as_app ln -sfn /usr/local/lib/bothy/pre-receive repo.git/hooks/pre-receive
 
   # Before the push is accepted, so that a failed deploy is a failed push.
@@ -155,15 +160,15 @@ umask 077
 [ "$(id -un)" = app ] || exec sudo -u app "$0" "$@"
 set -a && PATH=/usr/local/bin:/usr/bin:/bin APP_ENV=prod && . /etc/bothy/machine.env && set +a
 cd /home/app
-trap '' HUP
 
-if [ "${1-}" != status ]; then
+if [[ ${1-} != @(status|repl) ]]; then
   exec 9<releases
   flock --nonblock 9 || { echo "Waiting for another command on this server to finish" >&2 && flock 9; }
 fi
 if [ "${1-}" != deploy ]; then
   [ -e current ] || { echo "E_NOT_DEPLOYED  Nothing has been deployed here yet. Run ./task deploy" >&2 && exit 1; }
-  exec sh current/task server "$@"
+  [ "${1-}" = repl ] || set -- server "$@"
+  exec sh current/task "$@"
 fi
 
 # Through tee, so that a deploy runs to its end even if the connection drops.
@@ -437,10 +442,7 @@ END
 }
 
 check_input "$@"
-mkdir -p /etc/bothy
-touch /etc/bothy/machine.env
-[ -z "${ROLE-}" ] || write /etc/bothy/machine.env 644 <<<"ROLE=$ROLE"
-
+record_machine
 add_swap
 install_packages "${packages[@]}"
 install_node
@@ -448,7 +450,7 @@ add_user
 add_repository
 add_services
 enable_updates
-if grep -qx ROLE=worker /etc/bothy/machine.env; then
+if [ "$role" = worker ]; then
   enable_firewall
 else
   install_packages "${web_packages[@]}"

@@ -1,0 +1,20 @@
+import { join } from "node:path";
+import type { z } from "zod";
+import { dbSettings } from "../../db/settings.ts";
+import { loadConfig, newSecret } from "../../system/config.ts";
+import type { Paths } from "../../system/paths.ts";
+import { type Config, systemSettings } from "../../system/settings.ts";
+import { serverSettings } from "../../system/server-settings.ts";
+
+export type ProdConfig = Config & z.output<typeof serverSettings>;
+
+export const secretsName = "prod.secret.env";
+
+export const secretsFile = (paths: Paths): string => join(paths.config, secretsName);
+
+/** The settings for prod, without loading the app. */
+export function prodConfig(paths: Paths): ProdConfig {
+  // These commands sign nothing, and must work in a clone that has no secrets.
+  const env = { APP_ENV: "prod", APP_SECRET: newSecret() };
+  return loadConfig({ paths, env }, [systemSettings, dbSettings, serverSettings]).config as ProdConfig;
+}

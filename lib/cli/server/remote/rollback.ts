@@ -1,0 +1,45 @@
+import { basename } from "node:path";
+import { parseArgs } from "node:util";
+import { BothyError } from "../../../schema/error.ts";
+import { listBackups } from "./backups.ts";
+import { migrationsThatAre } from "./database.ts";
+import { describeRelease, listReleases, liveRelease, pathsOf, type Release, type Site } from "./releases.ts";
+import { goLive } from "./slots.ts";
+
+/** The release that a name or a commit stands for, and with neither, the one before the live one. */
+export function chooseRelease(home: string, wanted: string | undefined): Release {
+  const releases = listReleases(home);
+  const previous = liveRelease(home)?.previous;
+  const chosen = releases.find(({ name, commit }) =>
+    wanted === undefined ? name === previous : name === wanted || (wanted.length >= 4 && commit.startsWith(wanted)),
+  );
+  if (chosen) return chosen;
+  const problem = wanted === undefined ? "no earlier release" : `no release ${JSON.stringify(wanted)}`;
+  const kept = releases.map((release) => `\n  ${describeRelease(release)}`).join("");
+  throw new BothyError("E_NO_RELEASE", `The server has ${problem}. It has:${kept}`);
+}
+
+function migrationInTheWay(site: Site, target: Release, migrations: string[]): BothyError {
+  const snapshot = listBackups(site).find(({ name }) => name.includes(`before-${migrations[0]}`));
+  const ways = [
+    "Fix the fault in a new commit, and deploy that.",
+    "Run the older code on the newer tables, which is safe if the migration only added things: ./task rollback --force",
+    ...(snapshot ? [`After that, to undo the migration AND every write since: ./task restore ${snapshot.name}`] : []),
+  ];
+  const problem = `The database has migrations that ${describeRelease(target)} lacks: ${migrations.join(", ")}.`;
+  return new BothyError("E_ROLLBACK_MIGRATION", [`${problem} Nothing was changed. You can:`, ...ways].join("\n  "));
+}
+
+export async function rollback(site: Site, args: string[]): Promise<void> {
+  const { values, positionals } = parseArgs({ args, allowPositionals: true, options: { force: { type: "boolean" } } });
+  const target = chooseRelease(site.home, positionals[0]);
+  const unknown = values.force ? [] : await migrationsThatAre("unknown", pathsOf(site.home, target.name));
+  if (unknown.length > 0) throw migrationInTheWay(site, target, unknown);
+  await goLive(site.home, target.name);
+  console.log(`Rolled back to ${describeRelease(target)}. No data was changed.`);
+}
+
+export async function restart({ home, paths }: Site): Promise<void> {
+  await goLive(home, basename(paths.root));
+  console.log(`Restarted ${basename(paths.root)}`);
+}
