@@ -1,8 +1,13 @@
+import { config } from "zod/v4/core";
 import { BothyError } from "../schema/error.ts";
 import { type Checked, checkAsync, publicProblems, summarize } from "../schema/explain.ts";
 import type { Schema } from "../schema/structure.ts";
 import { checkToWire, fromWire } from "../schema/wire.ts";
 import { RpcError } from "./error.ts";
+
+// Zod tries `new Function` as it makes its first object schema, which the content security policy reports as a
+// violation. This module is evaluated before the one that declares a context.
+if (typeof document !== "undefined") config({ jitless: true });
 
 /** One call. Leave out `input` where it takes nothing, and `output` where it gives nothing. */
 export interface Procedure {

@@ -1,0 +1,93 @@
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { afterAll, describe, expect, onTestFinished, test } from "vitest";
+import { launchChromium, newPage } from "../../scripts/e2e/chromium.ts";
+import { startPostgres } from "../../scripts/postgres/server.ts";
+import { temporaryDatabase } from "../db/temporary.ts";
+import { openSocket, ordersIn } from "./realtime.fixture.ts";
+
+const [chromium, postgres] = await Promise.all([launchChromium(), startPostgres()]);
+afterAll(() => Promise.all([chromium.close(), postgres.stop()]));
+
+/** Gives a function that starts one more process on a fresh database. */
+async function cluster(serverUrl) {
+  const database = await temporaryDatabase(serverUrl);
+  const stops = [];
+  onTestFinished(async () => {
+    await Promise.all(stops.map((stop) => stop("SIGKILL")));
+    await database.drop();
+  });
+  return async (settings) => {
+    const env = { APP_ENV: "test", APP_SECRET: "s".repeat(40), DATABASE_URL: database.url, PORT: "0", ...settings };
+    const execArgv = ["--import", "./scripts/source-loader.js"];
+    const child = fork(`${import.meta.dirname}/process.fixture.tsx`, {
+      env: { LOG_LEVEL: "silent", ...env },
+      execArgv,
+    });
+    const exited = once(child, "exit");
+    const stop = (signal) => Promise.all([exited, child.kill(signal)]);
+    stops.push(stop);
+    const answer = () => Promise.race([once(child, "message"), exited.then(() => expect.unreachable("It has ended"))]);
+    const [server] = await answer();
+    return { ...server, stop, say: (text) => Promise.all([answer(), child.send(text)]) };
+  };
+}
+
+async function openTab(url) {
+  const page = await newPage(chromium);
+  onTestFinished(() => page.context().close());
+  await page.goto(url);
+  await page.waitForSelector("[data-live-status=open]", { state: "attached" });
+  return { page, shows: (...texts) => expect.poll(() => page.locator("li").allTextContents()).toEqual(texts) };
+}
+
+describe.each([
+  ["SQLite", ""],
+  ["Postgres", postgres.url],
+])("on %s", (_, serverUrl) => {
+  test("any process's write and signal reach sockets on every other, whichever served the page", async () => {
+    const start = await cluster(serverUrl);
+    const first = await start();
+    const [second, worker] = await Promise.all([start(), start({ ROLE: "worker" })]);
+    const [order] = ordersIn(await (await fetch(first.url)).text());
+    const views = await Promise.all([first, second].map(({ url }) => openSocket(`${url}/_bothy/live`)));
+    const signals = await Promise.all([first, second].map(({ url }) => openSocket(`${url}/signals`)));
+    for (const view of views) view.send(order);
+    await first.say("a");
+    await second.say("b");
+    await worker.say("c");
+    for (const { messages } of views) {
+      await expect.poll(() => messages.at(-1)?.html).toBe("<ul><li>a</li><li>b</li><li>c</li></ul>");
+    }
+    for (const { messages } of signals) await expect.poll(() => messages.map((it) => it.signal).join()).toBe("a,b,c");
+  });
+
+  test("a tab that was cut off by a restart reconnects, and shows what was written meanwhile once", async () => {
+    const start = await cluster(serverUrl);
+    let web = await start();
+    const worker = await start({ ROLE: "worker" });
+    const { page, shows } = await openTab(web.url);
+    await page.evaluate(() => Object.assign(window, { sameLoad: true }));
+    const written = [];
+    for (const signal of ["SIGTERM", "SIGKILL"]) {
+      await web.stop(signal);
+      await page.waitForSelector("[data-live-status=reconnecting]", { state: "attached" });
+      await worker.say(signal);
+      written.push(signal);
+      web = await start({ PORT: String(web.port) });
+      await shows(...written);
+    }
+    await web.say("after");
+    await shows(...written, "after");
+    expect([await page.evaluate("sameLoad"), page.faults]).toEqual([true, []]);
+  });
+});
+
+test("a view goes on after Postgres has restarted", async () => {
+  const start = await cluster(postgres.url);
+  const web = await start();
+  const { shows } = await openTab(web.url);
+  await postgres.restart();
+  await (await start({ ROLE: "worker" })).say("back");
+  await shows("back");
+});
