@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { onTestFinished, vi } from "vitest";
 import { z } from "zod";
 import { doc } from "../db/doc.ts";
@@ -37,10 +40,12 @@ export const secret = "0123456789abcdef".repeat(3);
 /** A database that lasts for one test. Each `start` is like another process on it; with `PORT` it also listens. */
 export async function cluster() {
   const database = await temporaryDatabase();
+  const root = mkdtempSync(join(tmpdir(), "bothy-auth-test-"));
   const stops: (() => Promise<void>)[] = [];
   onTestFinished(async () => {
     await Promise.all(stops.map((stop) => stop()));
     await database.drop();
+    rmSync(root, { recursive: true });
   });
   return async function start({ features = [emailAuth(), site], schema = { user }, env }: Partial<App> = {}) {
     const fixed = {
@@ -51,7 +56,7 @@ export async function cluster() {
       DATABASE_URL: database.url,
     };
     const components = env?.PORT ? [useConfig, useDb, useServer] : [useConfig, useDb];
-    const sys = await runComponents(newSystem({ features, schema, env: { ...fixed, ...env } }), components);
+    const sys = await runComponents(newSystem({ features, schema, root, env: { ...fixed, ...env } }), components);
     stops.push(() => stopSystem(sys));
     const route = createRouter(sys);
     const request = async (path: string, init?: RequestInit) =>

@@ -77,6 +77,12 @@ test("signing in renews the id, and keeps the values unless they were another us
   expect(await app.rows("_bothy_sessions")).toHaveLength(1);
 });
 
+test("an app with no users has sessions too", async () => {
+  const browser = (await startApp({ features: [values], schema: {} })).browser();
+  await browser.post("/data?key=a&value=1");
+  expect(await data(browser)).toEqual({ a: "1" });
+});
+
 test("values set at once are all kept; undefined removes one; too many lose nothing", async () => {
   const browser = await (await startApp({ features })).signIn(email);
   await Promise.all(["a", "b", "c"].map((key) => browser.post(`/data?key=${key}&value=%00`)));
@@ -246,9 +252,15 @@ describe("a test's signIn", () => {
   });
 
   test("fills in what a user requires where there is no emailAuth", async () => {
-    const fields = { email: z.email(), name: z.string().min(3), credits: z.int().default(7), at: z.date() };
+    const fields = {
+      email: z.email(),
+      name: z.string().min(3),
+      credits: z.int().default(7),
+      big: z.bigint().default(2n ** 62n + 1n),
+      at: z.date(),
+    };
     const app = await startApp({ features: [site], schema: { people: doc("user", fields, { unique: ["email"] }) } });
     const person = await (await (await app.signIn(email)).get("/app")).json();
-    expect(person).toMatchObject({ email, credits: 7, name: expect.any(String) });
+    expect(person).toMatchObject({ email, credits: 7, big: String(2n ** 62n + 1n), name: expect.any(String) });
   });
 });

@@ -1,5 +1,7 @@
+import * as fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { raw } from "../html/markup.ts";
+import { formatAddress, parseAddress } from "./address.ts";
 import { sendMail } from "./mail.ts";
 import { sentMail } from "./mailbox.ts";
 import { plainText } from "./plain-text.ts";
@@ -40,6 +42,25 @@ test("the text part keeps paragraphs, lists and a user's markup as text, with ea
     "a\n  b",
     "1 😀&#9999999;",
   ]);
+});
+
+const awkward = fc.string({ unit: fc.constantFrom(..."<>&\"'@,;\\ \r\n\0aé#1", "&amp;", "<p>", "a@example.com") });
+
+test("any text comes through the text part with only its spacing changed", () => {
+  const tidy = (text) => text.trim().replace(/\s+/g, " ");
+  const property = fc.property(awkward, (text) => plainText(String(<p title={text}>{text}</p>)) === tidy(text));
+  fc.assert(property, { seed: 1, numRuns: 500 });
+});
+
+test("any text is refused as an address, or gives one mailbox on one line", () => {
+  const property = fc.property(awkward, fc.constantFrom("", " <a@example.com>"), (text, end) => {
+    const address = parseAddress(text + end);
+    if (end) expect(address.email).toBe("a@example.com");
+    if (!address) return;
+    expect(address.email).toMatch(/^[^@\s,;<>]+@[^@\s,;<>]+$/);
+    expect(formatAddress(address)).not.toMatch(/\p{Cc}/u);
+  });
+  fc.assert(property, { seed: 1, numRuns: 500 });
 });
 
 test("in a test mail is only kept, even where the shell names a provider", async () => {

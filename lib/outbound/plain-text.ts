@@ -17,7 +17,7 @@ const attribute = (attributes: string, name: string): string =>
 
 /** The text part of an HTML mail. Each link's address gets a line to itself, where nothing can run into it. */
 export function plainText(html: string): string {
-  let text = "";
+  const parts: string[] = [];
   /** Whitespace that is written only if more text follows. */
   let gap = "";
   let verbatim = false;
@@ -27,7 +27,7 @@ export function plainText(html: string): string {
   };
   const write = (words: string): void => {
     if (words === "") return;
-    text += (text && gap) + words;
+    parts.push(parts.length > 0 ? gap : "", words);
     gap = "";
   };
 
@@ -43,12 +43,15 @@ export function plainText(html: string): string {
     else if (lines.test(tag)) leave("\n");
     else if (tag === "td" || tag === "th") leave(" ");
     else if (tag === "img") write(attribute(attributes, "alt"));
-    else if (tag === "a" && !closing) link = { href: attribute(attributes, "href"), from: text.length };
+    else if (tag === "a" && !closing) link = { href: attribute(attributes, "href"), from: parts.length };
     else if (tag === "a" && link && /^https?:/i.test(link.href)) {
-      if (text.slice(link.from).trim() === link.href) text = text.slice(0, -link.href.length).replace(/ $/, "");
-      if (!text.endsWith("\n")) leave("\n");
+      const label = parts.slice(link.from).join("");
+      // A label that is the address itself gives way to it, and leaves only the gap that it came after.
+      if (label.trim() === link.href) gap = parts.splice(link.from)[0] ?? "";
+      leave("\n");
       write(link.href);
       leave("\n");
+      link = undefined;
     }
     if (tag === "pre") verbatim = !closing;
     if (tag === "li" && !closing) {
@@ -56,5 +59,5 @@ export function plainText(html: string): string {
       leave(" ");
     }
   }
-  return text;
+  return parts.join("");
 }

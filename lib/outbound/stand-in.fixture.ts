@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createServer, type IncomingHttpHeaders } from "node:http";
 import type { AddressInfo } from "node:net";
+import { tmpdir } from "node:os";
 import { text } from "node:stream/consumers";
 import { SMTPServer, type SMTPServerOptions } from "smtp-server";
 import { onTestFinished } from "vitest";
@@ -8,7 +9,9 @@ import { newSystem, useConfig } from "../start.ts";
 
 /** A system with its settings read, and no database. */
 export const configured = async (env: Record<string, string> = {}) =>
-  useConfig(newSystem({ features: [], env: { APP_ENV: "test", BASE_URL: "", LOG_LEVEL: "silent", ...env } }));
+  useConfig(
+    newSystem({ features: [], root: tmpdir(), env: { APP_ENV: "test", BASE_URL: "", LOG_LEVEL: "silent", ...env } }),
+  );
 
 export interface Received {
   method?: string;

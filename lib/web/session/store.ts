@@ -1,10 +1,10 @@
 import { hash, randomBytes } from "node:crypto";
 import type { z } from "zod";
-import { type DocTable, findDoc } from "../../db/doc.ts";
-import { andThen, type MaybePromise } from "../../db/engine.ts";
+import { type DocInfo, type DocTable, decodeRow, findDoc, infoOf } from "../../db/doc.ts";
+import { andThen, type MaybePromise, quote } from "../../db/engine.ts";
 import { decodeJson, encodeJson } from "../../db/json.ts";
-import { lookupNow } from "../../db/lookup.ts";
 import { query, write } from "../../db/sql.ts";
+import { readerOf, storeOf } from "../../db/store.ts";
 import { libraryTables } from "../../db/tables.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx, User } from "../../system/system.ts";
@@ -88,16 +88,36 @@ export type UserTable = DocTable<"user", { email: z.ZodString }, "email">;
 
 export const findUsers = (ctx: Ctx): UserTable | undefined => findDoc(ctx.schema, "user") as UserTable | undefined;
 
+const joins = new WeakMap<DocInfo, string>();
+
+/** Every signed-in request runs this. As one statement it saves a round trip on Postgres, and a lock on SQLite. */
+function withUser(users: DocInfo): string {
+  let sql = joins.get(users);
+  if (sql === undefined) {
+    const columns = users.fields.map(({ name }) => `u.${quote(name)}`).join(", ");
+    // SQLite plans a join again on each run if an indexed column meets a bare parameter, which triples its time.
+    sql = `select s.user_id, s.data, s.user_agent, s.created_at, s.expires_at, ${columns}
+      from _bothy_sessions s left join "user" u on u.id = s.user_id
+      where s.id = (? || '') and (s.user_id is null or u.id is not null)`;
+    joins.set(users, sql);
+  }
+  return sql;
+}
+
 /** A session and its user as they are now. Undefined once it has ended or expired, or its user is deleted. */
 export function readSession(ctx: Ctx, id: string): MaybePromise<{ session: Session; user?: User } | undefined> {
-  return andThen(query<Row>(ctx, liveById, [Date.now(), id]), ([row]) => {
-    if (!row) return undefined;
-    if (row.user_id === null) return { session: toSession(row) };
-    const users = findUsers(ctx);
-    return (
-      users &&
-      andThen(lookupNow(ctx, users, row.user_id), (user) => user && { session: toSession(row), user: user as User })
-    );
+  const table = findUsers(ctx);
+  if (!table) {
+    const anonymous = query<Row>(ctx, `${liveById} and user_id is null`, [Date.now(), id]);
+    return andThen(anonymous, ([row]) => row && { session: toSession(row) });
+  }
+  const users = infoOf(table);
+  return andThen(readerOf(storeOf(ctx)).values(withUser(users), [id], users.wide), ([values]) => {
+    if (!values) return undefined;
+    const [user_id, data, user_agent, created_at, expires_at, ...fields] = values;
+    const session = toSession({ id, user_id, data, user_agent, created_at, expires_at } as Row);
+    if (session.expiresAt.getTime() <= Date.now()) return undefined;
+    return { session, user: user_id === null ? undefined : (decodeRow(users, fields) as unknown as User) };
   });
 }
 

@@ -1,4 +1,4 @@
-import { Captcha, type Child, emailAuth, op, type SignInProps, submitTx } from "bothy";
+import { Captcha, type Child, emailAuth, op, type SignInProps, submitTx, withCtx } from "bothy";
 import { user } from "../schema.ts";
 import { Button, Field, Page } from "../ui.tsx";
 
@@ -22,6 +22,12 @@ const Step = ({ title, text, children }: { title: string; text: Child; children:
       <div class="card mt-4">{children}</div>
     </div>
   </Page>
+);
+
+const DevMailbox = () => (
+  <a href="/dev/mail" class="link text-center text-sm">
+    In dev, mail is in the terminal and at /dev/mail
+  </a>
 );
 
 export default emailAuth({
@@ -59,6 +65,7 @@ export default emailAuth({
         <a href="/" class="link text-center text-sm">
           Send another, or change the address
         </a>
+        {withCtx((ctx) => ctx.config.APP_ENV === "dev" && <DevMailbox />)}
       </Step>
     ),
     // The link was opened in a browser other than the one that asked for it.
