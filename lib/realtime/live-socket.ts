@@ -6,8 +6,8 @@ import type { Connection } from "../web/socket.ts";
 import { socket } from "../web/socket-route.ts";
 import type { LiveMessage } from "./browser/watch-page.ts";
 import { coalesce } from "./coalesce.ts";
+import { definitionOf } from "./definitions.ts";
 import { identityKey } from "./identity.ts";
-import { definitions } from "./render-view.ts";
 import { liveSocketPath } from "./script.tsx";
 import { sharedSubscription } from "./subscription.ts";
 import { openTicket } from "./ticket.ts";
@@ -50,7 +50,7 @@ function createHub(sys: System) {
     const ticket = openTicket(sys, token);
     const audience = identityKey(connection.ctx);
     const entitled = ticket && (ticket.holder === undefined || ticket.holder === audience);
-    if (!entitled || !definitions.has(ticket.name) || own.size >= mostViews) {
+    if (!entitled || !definitionOf(sys, ticket.name) || own.size >= mostViews) {
       connection.send({ id, ended: true } satisfies LiveMessage);
       return;
     }
@@ -80,16 +80,17 @@ function createHub(sys: System) {
 }
 
 /** The one websocket over which a page follows all its live views. */
-export const liveSocket: Route = socket(
-  liveSocketPath,
-  { message: order, noDoc: true },
-  {
-    message(ctx, client, message) {
-      const hub = perSystem(ctx.exchange.system, createHub);
-      if ("ping" in message) client.send({ pong: true });
-      else if ("drop" in message) hub.drop(client as Connection, message.drop);
-      else hub.add(client as Connection, message);
+export const liveSocket = (): Route =>
+  socket(
+    liveSocketPath,
+    { message: order, noDoc: true },
+    {
+      message(ctx, client, message) {
+        const hub = perSystem(ctx.exchange.system, createHub);
+        if ("ping" in message) client.send({ pong: true });
+        else if ("drop" in message) hub.drop(client as Connection, message.drop);
+        else hub.add(client as Connection, message);
+      },
+      close: (ctx, client) => perSystem(ctx.exchange.system, createHub).remove(client as Connection),
     },
-    close: (ctx, client) => perSystem(ctx.exchange.system, createHub).remove(client as Connection),
-  },
-);
+  );

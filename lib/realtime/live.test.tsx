@@ -1,6 +1,7 @@
 import { get, httpError, live, op, render, revokeSessions, submitTx, transact, updateSession } from "bothy";
 import { asc, eq } from "drizzle-orm";
 import { expect, test } from "vitest";
+import { reloadSystem } from "../start.ts";
 import { msg, openSocket, ordersIn, other, serve, user } from "./realtime.fixture.ts";
 
 const texts = async (ctx, room = "a") =>
@@ -227,12 +228,17 @@ test("a dropped view is no longer rendered, while the socket's others go on", as
   expect(seen).toEqual(["b"]);
 });
 
-test("an open tab gets the newest function under its view's name, as after a save in dev", async () => {
+test("an open tab gets the newest function after a reload, but not from a save that failed", async () => {
   const { app, open } = await site(room);
   const tab = await open();
   live("view", async (ctx) => `new ${await texts(ctx)}`);
-  await say(app, "code");
-  await tab.shows("new code");
+  await expect(reloadSystem(app, { schema: app.schema, features: [{ ruotes: [] }] })).rejects.toThrow("ruotes");
+  await say(app, "a");
+  await tab.shows("a");
+  expect((await app.request("/")).status).toBe(200);
+  await reloadSystem(app, { schema: { ...app.schema }, features: [] });
+  await say(app, "b");
+  await tab.shows("new a,b");
 });
 
 test("refreshSeconds renders again with no commit", async () => {
@@ -249,6 +255,6 @@ test("props keep their types, and mistakes in using a view are named", async () 
   await expect(render(app, <View>{<b>child</b>}</View>)).rejects.toThrow(/"checked" takes only data/);
   await expect(render(app, <View text={"x".repeat(9000)} />)).rejects.toThrow(/over 8192 bytes/);
   await expect(render({ ...app, store: undefined }, <View />)).rejects.toThrow(/static page/);
-  live("checked", () => "another");
-  await expect(render(app, <View />)).rejects.toThrow(/"checked" is declared twice/);
+  const Namesake = live("checked", () => "another");
+  await expect(render(app, <Namesake />)).rejects.toThrow(/"checked" is declared twice/);
 });

@@ -3,8 +3,9 @@ import { type Child, deferred, type Markup, type RenderScope, raw } from "../htm
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
 import { isRequest } from "../web/request.ts";
+import { type Definition, declared, definitionOf } from "./definitions.ts";
 import { identityKey } from "./identity.ts";
-import { type Definition, definitions, insideView, renderView } from "./render-view.ts";
+import { insideView, renderView } from "./render-view.ts";
 import { ScriptTag } from "./script.tsx";
 import { withAttributes } from "./single-root.ts";
 import { sealTicket } from "./ticket.ts";
@@ -34,7 +35,7 @@ function encodeProps(name: string, props: unknown): string {
 async function renderInPage(scope: RenderScope, name: string, definition: Definition, props: string): Promise<Markup> {
   const ctx = scope.ctx as Ctx;
   // Updates find their view by name, so this page would be sent the other view's output.
-  if (definitions.get(name) !== definition) {
+  if (definitionOf(ctx, name) !== definition) {
     throw invalid(name, "is declared twice. Give each view its own name, and declare it at the top level of a module.");
   }
   if (!ctx.store) throw invalid(name, "needs the database, so it cannot be in a static page. Serve the page by get().");
@@ -66,7 +67,7 @@ export function live<Props extends object = Record<never, never>>(
     throw invalid(name, `has refreshSeconds ${refreshSeconds}, which must be from 0.1 to 86400.`);
   }
   const definition: Definition = { render, refreshSeconds };
-  definitions.set(name, definition);
+  declared.set(name, definition);
   return (props) =>
     deferred((scope) => {
       const ctx = scope.ctx as Ctx;

@@ -1,18 +1,11 @@
 import { hash } from "node:crypto";
 import { trackReads } from "../db/drizzle.ts";
 import { decodeJson } from "../db/json.ts";
-import { type Child, type RenderScope, renderIn } from "../html/markup.ts";
-import type { Ctx, System } from "../system/system.ts";
+import { type RenderScope, renderIn } from "../html/markup.ts";
+import type { System } from "../system/system.ts";
+import type { Definition } from "./definitions.ts";
 import type { Identity } from "./identity.ts";
 import { singleRoot } from "./single-root.ts";
-
-export interface Definition {
-  render(ctx: Ctx, props: never): Child;
-  refreshSeconds: number | undefined;
-}
-
-/** By name. This is code and not a system's state: evaluating a module again, as dev does, replaces its views. */
-export const definitions = new Map<string, Definition>();
 
 /** What a render gave, and what it depends on. A failure depends on things too. */
 export type Rendered = {

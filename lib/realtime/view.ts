@@ -5,8 +5,9 @@ import type { System } from "../system/system.ts";
 import type { Connection, Frame } from "../web/socket.ts";
 import type { LiveMessage } from "./browser/watch-page.ts";
 import { coalesce } from "./coalesce.ts";
+import { type Definition, definitionOf } from "./definitions.ts";
 import { freshIdentity } from "./identity.ts";
-import { type Definition, definitions, type Rendered, renderView } from "./render-view.ts";
+import { type Rendered, renderView } from "./render-view.ts";
 import type { Ticket } from "./ticket.ts";
 
 /** One element of one page. */
@@ -82,7 +83,7 @@ export function createView(sys: System, { name, props }: Ticket, following: () =
     const identity = await freshIdentity(sys, viewer.connection.ctx);
     if (!identity) return undefined;
     const stop = renders.startTimer({ view: name });
-    const rendered = await renderView(sys, definitions.get(name) as Definition, props, identity);
+    const rendered = await renderView(sys, definitionOf(sys, name) as Definition, props, identity);
     stop();
     for (const table of rendered.tables) everRead.add(table);
     if (rendered.personal) everRead.add("user");
@@ -172,7 +173,7 @@ export function createView(sys: System, { name, props }: Ticket, following: () =
     return Math.min(busyMs ?? 0, 1000);
   });
 
-  const seconds = definitions.get(name)?.refreshSeconds;
+  const seconds = definitionOf(sys, name)?.refreshSeconds;
   const tick = (): void => {
     for (const viewer of viewers) viewer.stale = true;
     wake();
