@@ -19,6 +19,8 @@ const filter = z.object({
 });
 type Filter = z.output<typeof filter>;
 
+/** Failures first, where a narrow screen shows them. */
+const columns = jobStates.toReversed();
 const timeLabels = { scheduled: "Due", ready: "Due", running: "Claim ends", done: "Ended", failed: "Ended" };
 const buttons: Partial<Record<Filter["state"], string>> = { failed: "Retry", scheduled: "Run now" };
 const capitalised = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1);
@@ -53,13 +55,13 @@ const Jobs = adminView(
     const { jobs, next } = await listJobs(ctx, { state, queue, after: from, limit: 25 });
     return (
       <div class="stack">
-        <Table label="Queues" columns={["Queue", ...jobStates.map(capitalised)]}>
+        <Table label="Queues" columns={["Queue", ...columns.map(capitalised)]}>
           {queues.map(({ name, known, counts }) => (
             <tr>
               <td>
                 {name} {!known && <Badge tone="warn">in no feature</Badge>}
               </td>
-              {jobStates.map((each) => (
+              {columns.map((each) => (
                 <td>
                   <a
                     href={withQuery(path, { state: each, queue: name })}

@@ -56,6 +56,7 @@ ins { text-decoration: none }
 pre { margin-top: .4rem; padding: .75rem; border-radius: .4rem; background: var(--page); white-space: pre-wrap }
 summary { cursor: pointer }
 .fields { display: grid; grid-template-columns: minmax(5rem, 9rem) minmax(0, 1fr); gap: .2rem 1rem; align-items: baseline }
+.fields + .line { margin-top: .5rem }
 .fields dd { white-space: pre-wrap }
 
 .scroll { overflow-x: auto }

@@ -19,10 +19,10 @@ function Task(task: TaskStatus): Markup {
     <li>
       <div class="line">
         <h3>{name}</h3>
-        <code>{schedule}</code>
         <TaskState {...task} />
         <Action url={withQuery("/admin/tasks/run", { name })} label="Run now" about={name} />
       </div>
+      <code>{schedule}</code>
       <small>
         Last run {lastRun ? <When time={lastRun.startedAt} /> : "never"}
         {lastRun?.finishedAt && `, for ${duration(lastRun.finishedAt.getTime() - lastRun.startedAt.getTime())}`} · Next
