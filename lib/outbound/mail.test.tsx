@@ -46,13 +46,13 @@ test("the text part keeps paragraphs, lists and a user's markup as text, with ea
 
 const awkward = fc.string({ unit: fc.constantFrom(..."<>&\"'@,;\\ \r\n\0aé#1", "&amp;", "<p>", "a@example.com") });
 
-test("any text comes through the text part with only its spacing changed", () => {
+test("any text comes through the text part with only its spacing changed", async () => {
   const tidy = (text) => text.trim().replace(/\s+/g, " ");
   const property = fc.property(awkward, (text) => plainText(String(<p title={text}>{text}</p>)) === tidy(text));
-  fc.assert(property, { seed: 1, numRuns: 500 });
+  await fc.assert(property, { seed: 1, numRuns: 500 });
 });
 
-test("any text is refused as an address, or gives one mailbox on one line", () => {
+test("any text is refused as an address, or gives one mailbox on one line", async () => {
   const property = fc.property(awkward, fc.constantFrom("", " <a@example.com>"), (text, end) => {
     const address = parseAddress(text + end);
     if (end) expect(address.email).toBe("a@example.com");
@@ -60,7 +60,7 @@ test("any text is refused as an address, or gives one mailbox on one line", () =
     expect(address.email).toMatch(/^[^@\s,;<>]+@[^@\s,;<>]+$/);
     expect(formatAddress(address)).not.toMatch(/\p{Cc}/u);
   });
-  fc.assert(property, { seed: 1, numRuns: 500 });
+  await fc.assert(property, { seed: 1, numRuns: 500 });
 });
 
 test("in a test mail is only kept, even where the shell names a provider", async () => {
