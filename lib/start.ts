@@ -1,5 +1,6 @@
 import { adminBuiltIn } from "./admin/built-in.ts";
 import { adminSettings } from "./admin/settings.ts";
+import { watchTraffic } from "./admin/traffic.ts";
 import { authBuiltIn } from "./auth/built-in.ts";
 import { authSettings } from "./auth/settings.ts";
 import { dbSettings } from "./db/settings.ts";
@@ -79,6 +80,7 @@ export async function startSystem(app: App, components: readonly Component[]): P
 /** Reads and checks the settings. Adds `config`, `log` and `http`, and the routes that the settings switch on. */
 export const useConfig: Component = (given) => {
   const sys = configure(given, librarySettings);
+  watchTraffic(sys);
   return withHttp({ ...sys, routes: buildRouteTable(sys, builtIn(sys.config)) });
 };
 

@@ -18,6 +18,7 @@ export const sections: Record<string, Record<string, Entry>> = {
     routes: ["List the routes", () => import("./routes.ts")],
     repl: ["Attach to the running app", () => import("./repl/command.ts")],
     run: ["Run a script with a ctx", () => import("./run.ts")],
+    gen: ["Generate a feature, a document, or pages to edit one", () => import("./gen/command.ts")],
     db: ["Generate and apply migrations, or copy the database", () => import("./db/command.ts")],
     build: ["Bundle the app for production", () => import("./build/command.ts")],
     start: ["Run the production bundle", () => import("./start.ts")],

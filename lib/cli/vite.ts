@@ -73,7 +73,8 @@ export function compileError(paths: Paths, error: unknown, file?: string): Bothy
     const text = stripVTControlCharacters(`${message}\n${frame}`)
       .replace(/^\s+at .*\n?/gm, "")
       .replaceAll(`${paths.root}/`, "");
-    return `${where ? `${where}: ` : ""}${text.replace(/^(Transform|Build) failed with .*\s*/, "").trim()}`;
+    const cause = text.replace(/^Failed to load url (\S+) .*/, 'Cannot find "$1". Does the file exist?');
+    return `${where ? `${where}: ` : ""}${cause.replace(/^(Transform|Build) failed with .*\s*/, "").trim()}`;
   };
   const failure = error as ToolError;
   const parts = failure.id === undefined && failure.errors?.length ? failure.errors : [failure];

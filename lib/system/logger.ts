@@ -35,7 +35,8 @@ export function readable({ level, time, msg = "", err, requestId, ...fields }: L
   });
   if (requestId) pairs.push(` [${requestId.slice(0, 8)}]`);
   const trace = err ? printable(`\n${err.code ? `${err.code}  ` : ""}${err.stack ?? inspect(err)}`) : "";
-  return `${clock} ${label} ${printable(String(msg))}${styleText("gray", pairs.join(""))}${trace}\n`;
+  const [headline, ...body] = printable(String(msg).trimEnd()).split("\n");
+  return `${[`${clock} ${label} ${headline}${styleText("gray", pairs.join(""))}`, ...body].join("\n")}${trace}\n`;
 }
 
 let unwritten = "";

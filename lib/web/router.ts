@@ -105,7 +105,7 @@ export function createRouter(sys: System): Fetch {
       };
       if (sys.config.DEBUG_REQUESTS) explainRouting(ctx, route, routesAt(c.req.path));
       const finish = (response: Response): Response | Promise<Response> => {
-        observe(ctx, response.status, startedAt);
+        observe(ctx, route?.method === "WS" && response.ok ? 101 : response.status, startedAt);
         return response.status === 413 && c.env?.incoming ? linger(c.env.incoming, response) : response;
       };
       const response = responder(ctx);

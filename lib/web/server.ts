@@ -81,6 +81,9 @@ export const useServer: Component = async (sys) => {
     connection.on("close", () => connections.delete(connection));
   });
 
+  const gauge = sys.metrics.gauge("bothy_open_sockets", "Open websockets");
+  Object.assign(gauge, { collect: () => gauge.set(websockets.clients.size) });
+
   const address = { port: config.PORT, url: "" };
   const beat = setInterval(() => heartbeat(sys), config.SOCKET_HEARTBEAT_SECONDS * 1000).unref();
   const stop = (): Promise<void> => drain(sys, server, websockets, connections).finally(() => clearInterval(beat));

@@ -70,7 +70,6 @@ async function receive(connection: Connection, endpoint: Endpoint, data: Buffer,
 function attach(ctx: RequestCtx, raw: WebSocket, first: Endpoint): void {
   const connection = new Connection(ctx, raw);
   const { open } = socketsOf(ctx);
-  const gauge = ctx.metrics.gauge("bothy_open_sockets", "Open websockets");
   const isOurs = (route: RouteInfo): boolean => route.method === "WS" && route.path === ctx.exchange.pattern;
   // In dev a socket outlives the code that accepted it, and should run what was saved since.
   const endpoint = (): Endpoint =>
@@ -87,7 +86,7 @@ function attach(ctx: RequestCtx, raw: WebSocket, first: Endpoint): void {
       .then(() => --waiting === 0 && raw.resume());
   };
 
-  gauge.set(open.add(connection).size);
+  open.add(connection);
   raw.on("pong", () => {
     connection.answeredPing = true;
   });
@@ -97,7 +96,6 @@ function attach(ctx: RequestCtx, raw: WebSocket, first: Endpoint): void {
   });
   raw.on("close", () => {
     open.delete(connection);
-    gauge.set(open.size);
     for (const topic of connection.topics) connection.leave(topic);
     inTurn(() => endpoint().close?.(ctx, connection));
   });

@@ -1,4 +1,4 @@
-import { startSystem, useConfig, useDb, useListeners, useQueues, useServer, useTasks } from "bothy";
+import { admin, startSystem, useConfig, useDb, useListeners, useQueues, useServer, useTasks } from "bothy";
 import { settings } from "./config.ts";
 import app from "./feat/app.tsx";
 import auth from "./feat/auth.tsx";
@@ -6,7 +6,7 @@ import home from "./feat/home.tsx";
 import worker from "./feat/worker.ts";
 import * as schema from "./schema.ts";
 
-export const features = [home, auth, app, worker];
+export const features = [home, auth, app, worker, admin];
 
 // Components start in this order and stop in reverse. Put your own before those that need them.
 // Under ./task test this call starts nothing, so tests can import the features from here.
