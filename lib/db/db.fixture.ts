@@ -40,7 +40,6 @@ export async function project(serverUrl?: string) {
       DATABASE_URL: url,
       APP_SECRET: "0123456789abcdef".repeat(3),
       LOG_LEVEL: "silent",
-      BASE_URL: "",
       ...env,
     };
     const ctx: Ctx = await startSystem({ schema, features: [], root, env: settings }, [useConfig, useDb]);

@@ -98,6 +98,19 @@ test("the schema is closed and has the id", () => {
   expect(schemaOf(user).safeParse({ ...valid, other: 1 }).success).toBe(false);
 });
 
+test("a nested object is closed too, unless it is declared loose", async () => {
+  const places = z.array(z.object({ street: z.string().optional() }));
+  const card = doc("card", { home: z.object({ places }), extra: z.looseObject({}).optional() });
+  const ctx = await startDb({ card });
+  const error = await failure(submitTx(ctx, [op.put(card, { home: { places: [{}, { stret: "x" }] } })]));
+  expect(error.message).toBe('op.put(card): "home.places.1.stret" is not a field of card.');
+  const { docs } = await submitTx(ctx, [op.put(card, { home: { places: [] }, extra: { any: 1 } })]);
+  expect(docs[0].extra).toEqual({ any: 1 });
+  expect((await failure(submitTx(ctx, [op.update(card, docs[0].id, { extra: { f: () => {} } })]))).message).toContain(
+    "A Function cannot be stored",
+  );
+});
+
 test("a rule across fields is checked on the document that results", async () => {
   const span = doc(
     "span",

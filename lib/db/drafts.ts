@@ -23,6 +23,8 @@ export interface Comparison {
   additions: Addition[];
   /** What else differs, in words. */
   blocked: string[];
+  /** Whether all that is blocked is drafts with no data in them, such as a field whose name was mistyped. */
+  redoable: boolean;
 }
 
 type Stored = Map<string, StoredTable>;
@@ -32,13 +34,17 @@ export const describeDraft = ({ table, column, index }: Draft): string =>
 
 const readDrafts = async (connection: Connection): Promise<Draft[]> => (await readMeta(connection, "drafts")) ?? [];
 
-const hasRows = async (connection: Connection, table: string): Promise<boolean> =>
-  (await connection.values(`select 1 from ${quote(table)} limit 1`)).length > 0;
+const hasRows = async (connection: Connection, table: string, where = "true"): Promise<boolean> =>
+  (await connection.values(`select 1 from ${quote(table)} where ${where} limit 1`)).length > 0;
+
+const holdsData = ({ column = "id", default: initial = "null" }: Draft): string =>
+  `${quote(column)} is distinct from ${initial}`;
 
 /** How the database differs from the layout. */
 export async function compare(tx: Connection, dialect: Dialect, layout: Layout, stored: Stored): Promise<Comparison> {
   const drafts = await readDrafts(tx);
   const [tables, columns, indexes, blocked]: [Addition[], Addition[], Addition[], string[]] = [[], [], [], []];
+  let emptyDrafts = 0;
   for (const [table, wanted] of Object.entries(layout)) {
     const actual = stored.get(table);
     const present = new Set(actual?.columns.keys());
@@ -49,19 +55,29 @@ export async function compare(tx: Connection, dialect: Dialect, layout: Layout, 
       tables.push({ table, sql: createTableSql(dialect, table, first) });
       for (const [name] of first) present.add(name);
     }
-    const isDraft = (name: string): boolean =>
-      drafts.some((draft) => draft.table === table && !draft.index && (draft.column ?? name) === name);
+    const draftOf = (name: string): Draft | undefined =>
+      drafts.find((draft) => draft.table === table && !draft.index && (draft.column ?? name) === name);
+    const block = async (name: string, reason: string): Promise<void> => {
+      blocked.push(`the field ${table}.${name} ${reason}`);
+      const draft = draftOf(name);
+      if (draft && !(await hasRows(tx, table, holdsData({ ...draft, column: name })))) emptyDrafts++;
+    };
     const removed = [...present].filter((name) => !Object.hasOwn(wanted.columns, name));
-    blocked.push(...removed.map((name) => `the field ${table}.${name} is in the database but not in the schema`));
+    for (const name of removed) await block(name, "is in the database but not in the schema");
     for (const [name, column] of Object.entries<ColumnLayout>(wanted.columns)) {
       const label = `the field ${table}.${name}`;
       const held = actual?.columns.get(name);
       if (held && (held.required !== column.required || !dialect.types[column.kind].startsWith(held.type))) {
-        blocked.push(`${label} has changed its type, or whether it is required`);
+        await block(name, "has changed its type, or whether it is required");
       }
       if (present.has(name)) continue;
-      if (!removed.every(isDraft)) blocked.push(`${label} is new, and may be a rename`);
-      else if (actual && column.required && column.default === undefined && (await hasRows(tx, table))) {
+      if (!removed.every(draftOf)) blocked.push(`${label} is new, and may be a rename`);
+      else if (
+        actual &&
+        column.required &&
+        column.default === undefined &&
+        (!draftOf("id") || (await hasRows(tx, table)))
+      ) {
         blocked.push(`${label} is new and required, with no fixed default for the rows that exist`);
       } else {
         columns.push({ table, column: name, default: column.default, sql: addColumnSql(dialect, table, name, column) });
@@ -73,7 +89,11 @@ export async function compare(tx: Connection, dialect: Dialect, layout: Layout, 
       indexes.push({ table, index, sql: createIndexSql(table, index, spec) });
     }
   }
-  return { additions: [...tables, ...columns, ...indexes], blocked };
+  return {
+    additions: [...tables, ...columns, ...indexes],
+    blocked,
+    redoable: emptyDrafts > 0 && emptyDrafts === blocked.length,
+  };
 }
 
 export async function addDrafts(tx: Transaction, additions: Addition[]): Promise<void> {
@@ -97,7 +117,7 @@ export async function setDraftsAside(tx: Transaction): Promise<Aside[]> {
     if (draft.index || (column && drafts.some((other) => other.table === table && isWhole(other)))) continue;
     const holder = `_aside_${Date.now()}_${place}`;
     const rows = column
-      ? `id, ${quote(column)} from ${quote(table)} where ${quote(column)} is distinct from ${draft.default ?? "null"}`
+      ? `id, ${quote(column)} from ${quote(table)} where ${holdsData(draft)}`
       : `* from ${quote(table)}`;
     await tx.script(`create table ${holder} as select ${rows}`);
     asides.push({ ...draft, holder });

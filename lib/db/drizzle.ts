@@ -10,7 +10,7 @@ import {
 import { BothyError } from "../schema/error.ts";
 import { openScope, perform } from "./commit.ts";
 import { andThen, type Connection, keywordsOf, type MaybePromise, perStatement } from "./engine.ts";
-import { findShape, newShapes } from "./select-shape.ts";
+import { findShape, type Shapes } from "./select-shape.ts";
 import { type RowReader, rowReader, type Selected } from "./selection.ts";
 import type { HasStore } from "./sql.ts";
 import { type Db, readDocs, type Statement, type Store, storeOf } from "./store.ts";
@@ -174,7 +174,7 @@ interface Plan {
 }
 
 /** It holds only what follows from the text of queries, so all systems can share it. */
-const shapes = newShapes<Plan | null>();
+const shapes: Shapes<Plan | null> = new WeakMap();
 
 interface SelectInternals {
   config: SQLiteSelectConfig;

@@ -90,7 +90,7 @@ export interface Engine {
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 export const quoteText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
-const quotedOrComment = /('(?:[^']|'')*'|"(?:[^"]|"")*"|--.*|\/\*[\s\S]*?\*\/|\$\$[\s\S]*?\$\$)/;
+const quotedOrComment = /('[^']*'|"[^"]*"|`[^`]*`|--.*|\/\*[\s\S]*?\*\/|\$\w*\$[\s\S]*?\$\w*\$)/;
 
 /** Changes the parts of some SQL that are not text, quoted names or comments. */
 export const mapKeywords = (sql: string, change: (part: string) => string): string =>

@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { z } from "zod";
 import { publish } from "./bus.ts";
 import { failure, msg, onPostgres, startDb, user } from "./db.fixture.ts";
-import { asOf, changesTo, doc, erase, history, lookup, op, pruneHistory, submitTx } from "./index.ts";
+import { asOf, changesTo, doc, erase, history, lookup, op, pruneHistory, submitTx, transact } from "./index.ts";
 import { newestTxId, readLog, readLogBackwards } from "./log.ts";
 import { dropPosition, openPosition, savePosition } from "./positions.ts";
 import { sweep } from "./retention.ts";
@@ -50,6 +50,14 @@ test("asOf sees the past by id or by time, in lookups, joins and SQL", async () 
   expect(await past.db.values("with recursive m as (select * from msg) select count(*) from m")).toEqual([[2]]);
   expect(await history(past, user, id)).toEqual(versions.slice(0, 2));
   expect((await history(ctx, user, id, { limit: 2 })).map((version) => version.doc?.credits)).toEqual([3, undefined]);
+});
+
+test("asOf inside a transaction does not see its work", async () => {
+  const { ctx, txIds } = await threeVersions();
+  await transact(ctx, async (tx) => {
+    await submitTx(tx, [op.update(user, id, { credits: 9 })]);
+    expect(await creditsAt(tx, txIds[2])).toBe(3);
+  });
 });
 
 test("asOf cannot write, or see what has not happened", async () => {

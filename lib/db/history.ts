@@ -22,7 +22,7 @@ export function asOf<C extends Ctx>(ctx: C, moment: number | Date): C {
     throw new BothyError("E_HISTORY_INVALID", `asOf takes the id of a committed transaction or a Date, not ${moment}.`);
   }
   const outer = storeOf(ctx);
-  const store = { ...outer, past: pastOf(outer, moment) };
+  const store = { ...outer, scope: undefined, past: pastOf(outer, moment) };
   return { ...ctx, store, db: dbFor(store) };
 }
 

@@ -1,5 +1,6 @@
 import { appendFileSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { eq } from "drizzle-orm";
 import { expect, test, vi } from "vitest";
 import { z } from "zod";
 import { checkMigrations } from "../cli/db/check.ts";
@@ -114,6 +115,17 @@ test("history and asOf follow renames, new defaults, conversions and drops", asy
   expect((await history(ctx, second.parent, id)).map((version) => version.doc)).toStrictEqual(
     ['x"old":', "y", "z"].map((fresh) => ({ ...expected, fresh })),
   );
+});
+
+test("text that holds numbers converts to numbers that compare as such", async () => {
+  const { release } = await app();
+  const first = schemaWith({ big: z.string(), x: z.string() });
+  const { id } = await seed(await release(first), first, { big: "9007199254740993", x: "1.5" });
+  const { parent, child } = schemaWith({ big: z.bigint(), x: z.number() });
+  const ctx = await release({ parent, child }, { flags: ["--convert parent.big", "--convert parent.x"] });
+  expect(await ctx.db.select().from(parent).where(eq(parent.big, 9007199254740993n))).toEqual([
+    { id, name: "a", big: 9007199254740993n, x: 1.5 },
+  ]);
 });
 
 test("rows are filled for a field that becomes required, and the fill is logged", async () => {
@@ -249,6 +261,19 @@ test("dev applies additions at once, and their migration later applies cleanly a
   expect(await lookup(ctx, schema.parent, id)).toEqual({ id, name: "a", bio: "b", level: 1, tagId });
   expect(await ctx.db.$count(tag)).toBe(1);
   expect(await readLog(ctx, 0)).toEqual(log);
+});
+
+test("dev forgets a mistyped field that never held data, and keeps the rest", async () => {
+  const { dev } = await app();
+  const [typo, fixed] = [schemaWith({ titel: z.int().optional() }), schemaWith({ title: z.string().optional() })];
+  const ctx = await dev(schemaWith({ titel: z.string() }));
+  const warn = vi.spyOn(ctx.log, "warn");
+  await reload(ctx, typo);
+  const { id } = await seed(ctx, typo);
+  await reload(ctx, fixed);
+  expect(await ctx.db.all("select * from parent")).toEqual([{ id, name: "a", title: null }]);
+  expect(await ctx.db.$count(fixed.child)).toBe(1);
+  expect(warn).not.toHaveBeenCalled();
 });
 
 test("dev leaves a possible rename alone, and never discards data that had no migration", async () => {

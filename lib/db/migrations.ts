@@ -3,7 +3,14 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { BothyError } from "../schema/error.ts";
 import type { Paths } from "../system/paths.ts";
-import { type Connection, type Dialect, type EngineName, keywordsOf, type Transaction } from "./engine.ts";
+import {
+  type Connection,
+  type Dialect,
+  type EngineName,
+  keywordsOf,
+  type StoredTable,
+  type Transaction,
+} from "./engine.ts";
 import { databaseLocation, type Located, openEngine } from "./location.ts";
 import { libraryTables } from "./tables.ts";
 
@@ -112,6 +119,9 @@ async function renameInLog(tx: Transaction, statement: string, logged: Set<strin
     }
   }
 }
+
+export const loggedIn = (stored: Map<string, StoredTable>): string[] =>
+  [...stored.keys()].filter((table) => stored.get(table)?.logged);
 
 /** Makes the log's triggers match the tables as they now are, or with `on` false, takes them off. */
 export async function setLogging(tx: Transaction, dialect: Dialect, tables: Set<string>, on: boolean): Promise<void> {

@@ -1,3 +1,4 @@
+import { BothyError } from "../schema/error.ts";
 import type { AnyDoc, Doc, DocInput, Flat, Key } from "./doc.ts";
 import { type FieldOp, type FieldValue, newFieldOp } from "./field-op.ts";
 import type { Writer } from "./store.ts";
@@ -73,7 +74,11 @@ export const op = {
     queue: Enqueuer<Input, Options, Result>,
     input: NoInfer<Input>,
     options?: NoInfer<Options>,
-  ): Op<Result> => ({ kind: "enqueue", write: (writer) => queue[writeJob](writer, input, options) }),
+  ): Op<Result> => {
+    if (!queue?.[writeJob])
+      throw new BothyError("E_TX_INVALID", "op.enqueue takes a queue made by queue(), then its input.");
+    return { kind: "enqueue", write: (writer) => queue[writeJob](writer, input, options) };
+  },
 
   /** The time of the transaction: one instant for all its operations. */
   now: newFieldOp("now", undefined),

@@ -141,7 +141,13 @@ function watch(config: pg.ClientConfig, schema: string, wake: () => void): () =>
 }
 
 export async function openPostgres(url: string): Promise<Engine> {
-  const config = { connectionString: url, types, keepAlive: true, connectionTimeoutMillis: 30_000 };
+  const config = {
+    connectionString: url,
+    types,
+    keepAlive: true,
+    keepAliveInitialDelayMillis: 10_000,
+    connectionTimeoutMillis: 30_000,
+  };
   const newPool = (): pg.Pool =>
     // A lost connection also fails its query, or is dropped from the pool, so the events need no more than a listener.
     new pg.Pool({ ...config, max: connectionsPerPool, allowExitOnIdle: true })

@@ -2,10 +2,11 @@ import { BothyError } from "../schema/error.ts";
 import { isProd } from "../system/settings.ts";
 import type { System } from "../system/system.ts";
 import { type Aside, addDrafts, compare, describeDraft, restoreDrafts, setDraftsAside } from "./drafts.ts";
-import type { Engine, Transaction } from "./engine.ts";
-import { layoutOf } from "./layout.ts";
+import type { Engine, StoredTable, Transaction } from "./engine.ts";
+import { type Layout, layoutOf } from "./layout.ts";
 import {
   applyMigration,
+  loggedIn,
   type Migration,
   migrationStates,
   setLogging,
@@ -39,48 +40,49 @@ async function review(tx: Transaction, shipped: Migration[], { log, config }: Pr
   return { pending: stop ? pending.slice(0, pending.indexOf(stop)) : pending, ahead: unknown.length > 0 };
 }
 
+function requireLayout(layout: Layout, stored: Map<string, StoredTable>): void {
+  const lacking = Object.entries(layout).flatMap(([table, { columns }]) => {
+    const held = stored.get(table)?.columns;
+    return held ? Object.keys(columns).flatMap((column) => (held.has(column) ? [] : { table, column })) : { table };
+  });
+  if (lacking.length === 0) return;
+  const message = `No migration makes ${lacking.map(describeDraft).join(", ")}. ${generate}. To make tables straight from the schema, as for a trial, set APP_ENV=dev.`;
+  throw new BothyError("E_MIGRATION_MISSING", message);
+}
+
 /** {@link prepareDatabase}, inside a schema transaction that is already open. */
 export async function bringUpToDate(tx: Transaction, engine: Engine, sys: Preparing): Promise<string[]> {
-  const layout = layoutOf(sys.schema);
   const { dialect } = engine;
   const { config, log } = sys;
-  const shipped = config.APP_ENV === "test" ? [] : shippedMigrations(sys.paths.migrations, dialect.name);
-  let stored = await dialect.describe(tx);
-  const isNew = !stored.has("_bothy_meta");
+  const layout = layoutOf(sys.schema);
+  const migrating = config.APP_ENV !== "test";
+  const shipped = migrating ? shippedMigrations(sys.paths.migrations, dialect.name) : [];
+  const found = await dialect.describe(tx);
   await upgradeLibraryTables(tx, dialect);
-  const { pending, ahead } = config.APP_ENV === "test" ? { pending: [], ahead: false } : await review(tx, shipped, sys);
+  const { pending, ahead } = migrating ? await review(tx, shipped, sys) : { pending: [], ahead: false };
   const drafting = !isProd(config) || (shipped.length === 0 && !ahead);
   // A table that only a newer release knows stays logged.
-  const logged = new Set([...Object.keys(layout), ...[...stored].filter(([, t]) => t.logged).map(([name]) => name)]);
+  const logged = new Set([...Object.keys(layout), ...loggedIn(found)]);
 
-  if (pending.length > 0 && !isNew) engine.snapshot(`before-${pending[0]?.name}`);
+  let stored = found;
   let asides: Aside[] = [];
-  if (pending.length > 0) {
+  if (pending.length > 0 && found.has("_bothy_meta")) engine.snapshot(`before-${pending[0]?.name}`);
+  if (pending.length > 0 || (drafting && (await compare(tx, dialect, layout, found)).redoable)) {
     await setLogging(tx, dialect, logged, false);
     asides = await setDraftsAside(tx);
     for (const migration of pending) await applyMigration(tx, dialect, migration, logged);
     stored = await dialect.describe(tx);
   }
 
-  const { additions, blocked } = await compare(tx, dialect, layout, stored);
   if (drafting) {
+    const { additions, blocked } = await compare(tx, dialect, layout, stored);
     if (additions.length > 0) await setLogging(tx, dialect, logged, false);
     await addDrafts(tx, additions);
     if (blocked.length > 0) log.warn(`The schema needs a migration: ${blocked.join("; ")}. ${generate}.`);
     if (isProd(config) && additions.length > 0) {
       log.warn(`There are no migrations, so tables were made from the schema. ${generate} before it changes.`);
     }
-  } else if (!ahead) {
-    const lacking = Object.entries(layout).flatMap(([table, { columns }]) =>
-      stored.has(table)
-        ? Object.keys(columns).flatMap((column) => (stored.get(table)?.columns.has(column) ? [] : [{ table, column }]))
-        : [{ table }],
-    );
-    if (lacking.length > 0) {
-      const message = `No migration makes ${lacking.map(describeDraft).join(", ")}. ${generate}. To make tables straight from the schema, as for a trial, set APP_ENV=dev.`;
-      throw new BothyError("E_MIGRATION_MISSING", message);
-    }
-  }
+  } else if (!ahead) requireLayout(layout, stored);
   await restoreDrafts(tx, dialect, asides, log);
   await setLogging(tx, dialect, logged, true);
   return pending.map(({ name }) => name);

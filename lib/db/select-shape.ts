@@ -11,29 +11,31 @@ export interface Shape<Plan> {
   plan?: Plan;
 }
 
-export interface Shapes<Plan> {
+interface Tree<Plan> {
   root: Shape<Plan>;
   size: number;
 }
 
+/** A tree for each table, which goes with the table when dev reloads the schema. */
+export type Shapes<Plan> = WeakMap<object, Tree<Plan>>;
+
 interface Walk<Plan> {
-  shapes: Shapes<Plan>;
+  tree: Tree<Plan>;
   at: Shape<Plan>;
   params: unknown[];
 }
 
-const mostNodes = 50_000;
+const mostNodes = 10_000;
 const isAlias = Symbol.for("drizzle:IsAlias");
+const plainDecoder: unknown = Reflect.get(new SQL([]), "decoder");
 const [parameter, open, close] = [Symbol("parameter"), Symbol("open"), Symbol("close")];
-
-export const newShapes = <Plan>(): Shapes<Plan> => ({ root: { next: new Map() }, size: 0 });
 
 function step<Plan>(walk: Walk<Plan>, token: unknown): true {
   let next = walk.at.next.get(token);
   if (!next) {
     next = { next: new Map() };
     walk.at.next.set(token, next);
-    walk.shapes.size++;
+    walk.tree.size++;
   }
   walk.at = next;
   return true;
@@ -84,8 +86,6 @@ function selection<Plan>(walk: Walk<Plan>, fields: object): boolean {
   return step(walk, close);
 }
 
-const plainDecoder = (new SQL([]) as unknown as { decoder: unknown }).decoder;
-
 /** The place of a select in the tree, and its parameters. Undefined for one with subqueries, aliases and the like. */
 export function findShape<Plan>(
   shapes: Shapes<Plan>,
@@ -94,9 +94,12 @@ export function findShape<Plan>(
 ): { at: Shape<Plan>; params: unknown[] } | undefined {
   const { table, joins, limit, offset } = config;
   if (config.withList || config.setOperators.length > 0 || !isPlain(table)) return undefined;
-  if (shapes.size > mostNodes) Object.assign(shapes, newShapes());
-  const walk: Walk<Plan> = { shapes, at: shapes.root, params: [] };
-  step(walk, table);
+  let tree = shapes.get(table);
+  if (!tree || tree.size > mostNodes) {
+    tree = { root: { next: new Map() }, size: 0 };
+    shapes.set(table, tree);
+  }
+  const walk: Walk<Plan> = { tree, at: tree.root, params: [] };
   step(walk, config.distinct);
   if (!(wholeRows ? step(walk, null) : selection(walk, config.fields))) return undefined;
   for (const join of joins ?? []) {

@@ -1,15 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { BothyError } from "../schema/error.ts";
-import { check } from "../schema/explain.ts";
 import { isObject } from "../schema/structure.ts";
-import { didYouMean } from "../schema/suggest.ts";
 import type { Ctx } from "../system/system.ts";
+import { buildRow, fieldsOf } from "./build-row.ts";
 import { perform } from "./commit.ts";
 import { type DocInfo, decodeRow, documentsOf, findDoc, infoOf, type Row } from "./doc.ts";
 import { hasCode, quote } from "./engine.ts";
-import { type Field, isStorableText } from "./field.ts";
-import { resolveValue } from "./field-op.ts";
-import { newId } from "./id.ts";
 import { byKey, readOne } from "./lookup.ts";
 import type { Op } from "./op.ts";
 import { type Database, storeOf, type Writer } from "./store.ts";
@@ -37,55 +33,6 @@ function writesOf(info: DocInfo): { insert: string; upsert: string } {
   return sql;
 }
 
-function fieldsOf(step: Step, info: DocInfo): Record<string, unknown> {
-  const { fields } = step.op;
-  if (!isObject(fields)) throw txError("E_TX_INVALID", step, `expected an object, got ${show(info, "", fields)}.`);
-  for (const name in fields) {
-    if (info.fieldsByName.has(name)) continue;
-    const message = `${JSON.stringify(name)} is not a field of ${info.name}.${didYouMean(name, info.fieldsByName.keys())}`;
-    throw invalid(step, [{ path: [name], value: fields[name], rule: "unknown_key", message }]);
-  }
-  return fields;
-}
-
-/** Turns the TypeError of a value that does not suit its field into the operation's error. */
-function unsuitable(step: Step, { name }: Field, value: unknown, error: unknown): unknown {
-  if (!(error instanceof TypeError || error instanceof RangeError)) return error;
-  return invalid(step, [{ path: [name], value, rule: "invalid_type", message: error.message }]);
-}
-
-/** The checked document that results from laying the operation's fields over `base`, as the values of its columns. */
-function build(step: Step, info: DocInfo, base: Record<string, unknown>, now: number): unknown[] {
-  const fields = fieldsOf(step, info);
-  const draft: Record<string, unknown> = {};
-  for (const field of info.fields) {
-    const { name } = field;
-    const given = name === "id" && "id" in base ? undefined : fields[name];
-    try {
-      const value = given === undefined ? base[name] : resolveValue(field, given, base[name], now);
-      if (value !== undefined) draft[name] = value;
-      else if (name === "id" && !("id" in base) && !field.initial) draft.id = newId();
-    } catch (error) {
-      throw unsuitable(step, field, base[name], error);
-    }
-  }
-  const checked = check(info.schema, draft);
-  if (!checked.ok) throw invalid(step, checked.problems);
-  return info.fields.map((field) => {
-    const value = checked.value[field.name];
-    if (field.kind === "text" && typeof value === "string" && !isStorableText(value)) {
-      // Such text passes a form's schema, so the fault is the sender's.
-      const message = "Text cannot hold a NUL character or half of a surrogate pair";
-      throw invalid(step, [{ path: [field.name], value, rule: "unstorable", message }], 400);
-    }
-    try {
-      return field.encode(value === 0 ? 0 : value);
-    } catch (error) {
-      throw unsuitable(step, field, value, error);
-    }
-  });
-}
-
 /** SQLite does not say which reference is broken, but its transaction is still there to ask. */
 async function brokenRef(writer: Writer, info: DocInfo, row: Row): Promise<string[]> {
   for (const { name, ref } of info.fields) {
@@ -103,7 +50,7 @@ async function save(
   base: Record<string, unknown>,
   how: "insert" | "upsert" = "upsert",
 ): Promise<Row> {
-  const values = build(step, info, base, writer.now);
+  const values = buildRow(step, info, base, writer.now);
   const row = decodeRow(info, values);
   try {
     await writer.run(writesOf(info)[how], values);

@@ -40,7 +40,7 @@ type Fault = Pick<Problem, "path" | "value" | "rule" | "message">;
 export function invalid(step: Step, faults: Fault[], status?: number): BothyError {
   const info = infoOf(step.op.table);
   const lines = faults.slice(0, 5).map(({ path, value, rule, message }) => {
-    if (rule === "unknown_key" && path.length === 1) return message;
+    if (rule === "unknown_key") return message;
     if (path.length === 0) return `${message} (${rule})`;
     const held = value === undefined ? "missing" : show(info, path[0], value);
     return `"${z.core.toDotPath(path)}" is ${held}: ${message} (${rule})`;
@@ -50,4 +50,9 @@ export function invalid(step: Step, faults: Fault[], status?: number): BothyErro
     status,
     details: { problems: publicProblems(faults as Problem[]) },
   });
+}
+
+export function unknownKey(step: Step, path: string[], hint = ""): BothyError {
+  const message = `${JSON.stringify(path.join("."))} is not a field of ${infoOf(step.op.table).name}.${hint}`;
+  return invalid(step, [{ path, value: undefined, rule: "unknown_key", message }]);
 }

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { type Engine, quote, type StoredTable, type Transaction } from "../../db/engine.ts";
 import { databaseLocation, isPostgresUrl, openEngine } from "../../db/location.ts";
-import { setLogging } from "../../db/migrations.ts";
+import { loggedIn, setLogging } from "../../db/migrations.ts";
 import { readHorizon } from "../../db/past.ts";
 import { bringUpToDate, type Preparing, prepareDatabase } from "../../db/prepare.ts";
 import { checkSqlite } from "../../db/sqlite-backup.ts";
@@ -73,7 +73,7 @@ async function copyAll(
   }
   await bringUpToDate(to, target, sys);
   const [tables, made] = [await source.dialect.describe(from), await dialect.describe(to)];
-  const logged = new Set([...made].filter(([, table]) => table.logged).map(([name]) => name));
+  const logged = new Set(loggedIn(made));
   const copied = [...tables].filter(([name]) => made.has(name) && !notCopied.includes(name));
   for (const [name, table] of tables) {
     if (made.has(name)) continue;

@@ -58,10 +58,12 @@ async function sqliteStatements(from: Layout, to: Layout): Promise<string[]> {
   const statements = await kit.generateSQLiteMigration(await snapshot(from), await snapshot(to));
   // SQLite keeps a value that it cannot convert, where Postgres fails. These make it fail too.
   const guards = conversions(from, to).flatMap(({ table, column, kind }) => {
-    const type = sqliteDialect.types[kind];
-    if (type !== "integer" && type !== "real") return [];
-    return `CREATE TEMP TABLE converted (ok CONSTRAINT "every ${table}.${column} must be a valid ${kind}" CHECK (ok));
-INSERT INTO converted SELECT DISTINCT typeof(${quote(column)}) IN ('${type}', 'null') FROM ${quote(table)};
+    const type = kind === "bigint" ? "integer" : sqliteDialect.types[kind];
+    if (type === "text") return [];
+    const [name, cast] = [quote(column), `CAST(${quote(column)} AS ${type})`];
+    return `UPDATE ${quote(table)} SET ${name} = ${cast} WHERE typeof(${name}) <> '${type}' AND ${cast} = ${name};
+CREATE TEMP TABLE converted (ok CONSTRAINT "every ${table}.${column} must be a valid ${kind}" CHECK (ok));
+INSERT INTO converted SELECT DISTINCT typeof(${name}) IN ('${type}', 'null') FROM ${quote(table)};
 DROP TABLE converted;`;
   });
   // The runner turns foreign keys off itself, before the transaction, where it has an effect.

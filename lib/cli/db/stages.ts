@@ -70,7 +70,8 @@ export function gaps(current: Layout, target: Layout, fills: Fills) {
 export async function statementsFor(engine: EngineName, current: Layout, target: Layout, fills: Fills) {
   const statements: string[] = [];
   let layout = current;
-  for (const stage of [dropIndexes, dropOldDefaults, add, alterColumns, dropTables, createIndexes]) {
+  const preparing = engine === "postgres" ? [dropIndexes, dropOldDefaults] : [dropIndexes];
+  for (const stage of [...preparing, add, alterColumns, dropTables, createIndexes]) {
     const next = structuredClone(layout);
     stage(next, target, fills);
     if (Object.keys(patchBetween(layout, next)).length > 0) {
