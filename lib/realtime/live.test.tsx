@@ -169,7 +169,7 @@ test("a signed-in person's view, though shared, can be followed by that session 
   const [{ id }] = await app.db.select().from(user).where(eq(user.email, "a@example.com"));
   await transact(app, (tx) => revokeSessions(tx, id).then(() => say(tx, "secret")));
   expect(await tab.closed).toBe(1008);
-  expect(tab.messages).toEqual([{ id: 0 }]);
+  expect(tab.shown()).toEqual([]);
   expect((await follow(ann, order)).messages).toEqual(refused);
 });
 
