@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Field } from "./field.ts";
 
-export const fieldOp: unique symbol = Symbol.for("bothy.fieldOp");
+const fieldOp: unique symbol = Symbol.for("bothy.fieldOp");
 
 /** A change to one field that depends on what the field holds, or on the time. */
 export interface FieldOp<Name extends string, Argument = undefined> {
@@ -24,7 +24,7 @@ type Add<V> = V extends number ? FieldOp<"add", number> : V extends bigint ? Fie
 export type FieldValue<V> =
   V | Now<V> | ListOps<V> | Add<V> | FieldOp<"orElse", V | Now<V>> | (undefined extends V ? FieldOp<"dissoc"> : never);
 
-export const isFieldOp = (value: unknown): value is FieldOp<string, unknown> =>
+const isFieldOp = (value: unknown): value is FieldOp<string, unknown> =>
   typeof value === "object" && value !== null && fieldOp in value;
 
 /** Tests for membership by value, without comparing every pair where the items are not objects. */

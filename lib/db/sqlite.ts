@@ -23,6 +23,9 @@ const snapshotsKept = 5;
 const translate = (sql: string): string =>
   mapKeywords(sql, (part) =>
     part
+      // Where a bare parameter could sway its plan, as in a join or a limit, SQLite compiles the statement again at
+      // every run, which takes five times as long. The plus changes no value, and hides it from the planner.
+      .replaceAll("?", "+?")
       .replace(/\bfor update skip locked\b/gi, "")
       .replace(/\bbigserial\b/gi, "integer")
       .replace(/\bilike\b/gi, "like"),

@@ -31,7 +31,7 @@ export function unwatch(database: Database, wake?: () => void): void {
   database.unwatch = undefined;
 }
 
-export function createTail<Item extends { id: number }>(database: Database, source: Source<Item>): Tail<Item> {
+function createTail<Item extends { id: number }>(database: Database, source: Source<Item>): Tail<Item> {
   const subscribers = new Set<{ listener: (item: Item) => unknown; from: number }>();
   const failed = (err: unknown): void => database.sys.log.error({ err }, `A subscriber to ${source.name} failed`);
   let position = 0;
