@@ -7,7 +7,7 @@ import { isStorableText } from "./field.ts";
 import { erasedImage, type LogRow, logColumns, transactionsOf } from "./log.ts";
 import { op } from "./op.ts";
 import { noHistory, pastOf } from "./past.ts";
-import { type HasStore, query } from "./sql.ts";
+import { query } from "./sql.ts";
 import { type Store, storeOf, type Writer } from "./store.ts";
 import { submitTx } from "./submit.ts";
 
@@ -37,7 +37,7 @@ export interface Version<D> {
 
 /** A document's committed versions, oldest first. With `limit`, only the newest so many. */
 export async function history<T extends AnyDoc>(
-  ctx: HasStore,
+  ctx: Ctx,
   table: T,
   id: string,
   { limit = Number.MAX_SAFE_INTEGER }: { limit?: number } = {},
@@ -81,11 +81,11 @@ async function scrub(writer: Writer, since: number, table: string, id: string): 
  * Deletes a document and all its versions, and likewise each document that the deletion cascades to.
  * Listeners see a deletion whose `before` holds only the id.
  */
-export async function erase(ctx: Pick<Ctx, "store" | "user">, table: AnyDoc, id: string): Promise<void> {
+export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> {
   const outer = storeOf(ctx);
   const eraseIn = async (store: Store): Promise<void> => {
     const since = await perform(store, undefined, lastSeq);
-    await submitTx({ store }, [op.delete(table, id)]);
+    await submitTx({ ...ctx, store }, [op.delete(table, id)]);
     await perform(store, undefined, (writer) => scrub(writer, since, infoOf(table).name, id));
   };
   await openScope(outer, { actor: ctx.user?.id, exclusive: true, timeoutSeconds: 600 }, eraseIn);

@@ -1,9 +1,9 @@
 import { BothyError } from "../schema/error.ts";
 import { isObject } from "../schema/structure.ts";
+import type { Ctx } from "../system/system.ts";
 import { type AnyDoc, type Doc, type DocInfo, decodeRow, infoOf, type Key, type Row } from "./doc.ts";
 import { andThen, type Connection, type MaybePromise, quote } from "./engine.ts";
 import { type Field, isStorableText } from "./field.ts";
-import type { HasStore } from "./sql.ts";
 import { readDocs, type Statement, storeOf } from "./store.ts";
 
 interface UniqueKey {
@@ -61,7 +61,7 @@ export const readOne = (
   andThen(connection.values(sql, params, info.wide), ([row]) => row && decodeRow(info, row));
 
 /** {@link lookup}, with no promise on SQLite. */
-export function lookupNow<T extends AnyDoc>(ctx: HasStore, table: T, key: Key<T>): MaybePromise<Doc<T> | undefined> {
+export function lookupNow<T extends AnyDoc>(ctx: Ctx, table: T, key: Key<T>): MaybePromise<Doc<T> | undefined> {
   const info = infoOf(table);
   const row = readDocs(storeOf(ctx), byKey(info, key), (connection, statement) => readOne(connection, info, statement));
   return row as MaybePromise<Doc<T> | undefined>;
@@ -72,5 +72,5 @@ export function lookupNow<T extends AnyDoc>(ctx: HasStore, table: T, key: Key<T>
  *
  * @example await lookup(ctx, user, { email: "a@example.com" });
  */
-export const lookup = async <T extends AnyDoc>(ctx: HasStore, table: T, key: Key<T>): Promise<Doc<T> | undefined> =>
+export const lookup = async <T extends AnyDoc>(ctx: Ctx, table: T, key: Key<T>): Promise<Doc<T> | undefined> =>
   lookupNow(ctx, table, key);

@@ -1,10 +1,10 @@
 import { BothyError } from "../schema/error.ts";
-import type { System } from "../system/system.ts";
+import type { Ctx } from "../system/system.ts";
 import { documentsOf, infoOf } from "./doc.ts";
 import type { Connection } from "./engine.ts";
 import { type Horizon, lastTxBy, readHorizon } from "./past.ts";
 import "./positions.ts";
-import { type HasStore, query, write } from "./sql.ts";
+import { query, write } from "./sql.ts";
 import { readerOf, storeOf } from "./store.ts";
 import { writeMeta } from "./tables.ts";
 
@@ -35,7 +35,7 @@ const upTo = `coalesce(tx, seq) <= ? and seq < coalesce(
  * Drops the history up to a time, but never what a durable listener has yet to handle. The documents stay as they are.
  * The setting `HISTORY_DAYS` does this by itself.
  */
-export async function pruneHistory(ctx: HasStore, until: Date): Promise<void> {
+export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   if (!(until instanceof Date) || Number.isNaN(until.getTime())) {
     throw new BothyError("E_HISTORY_INVALID", `pruneHistory takes a Date, not ${until}.`);
   }
@@ -55,7 +55,7 @@ export async function pruneHistory(ctx: HasStore, until: Date): Promise<void> {
 }
 
 /** Drops what has outlived its use: old history, old messages, and the changes of documents that keep no history. */
-export async function sweep(sys: Pick<System, "store" | "schema" | "config">, now = Date.now()): Promise<void> {
+export async function sweep(sys: Ctx, now = Date.now()): Promise<void> {
   const { HISTORY_DAYS } = sys.config;
   const settled = now - graceMs;
   if (HISTORY_DAYS !== undefined) await pruneHistory(sys, new Date(Math.min(now - HISTORY_DAYS * 86_400_000, settled)));

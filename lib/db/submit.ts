@@ -141,10 +141,7 @@ const stamp = (result: { txId: number }, txId: number): void => {
  *
  * @example const { docs: [saved] } = await submitTx(ctx, [op.update(user, id, { credits: op.add(-50) })]);
  */
-export async function submitTx<const Ops extends readonly Op[]>(
-  ctx: Pick<Ctx, "store" | "user">,
-  ops: Ops,
-): Promise<TxResult<Ops>> {
+export async function submitTx<const Ops extends readonly Op[]>(ctx: Ctx, ops: Ops): Promise<TxResult<Ops>> {
   const store = storeOf(ctx);
   if (!Array.isArray(ops)) throw new BothyError("E_TX_INVALID", "submitTx takes a list: submitTx(ctx, [op.put(…)]).");
   const work = async (writer: Writer): Promise<TxResult<Ops>> => {
