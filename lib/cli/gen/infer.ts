@@ -41,15 +41,13 @@ function checkLegible(key: string): void {
   throw sampleError(`The key ${JSON.stringify(key)} is not in UTF-8 or UTF-16. Save the file as UTF-8.`);
 }
 
+/** A key that is a number, a date or a UUID is not the name of a field. */
+const isData = (key: string): boolean => /^(\d[\d-]*|[\da-f-]{36})$/i.test(key);
+
 function objectCode(objects: Sample[], depth: number): string {
   const groups = valuesByKey(objects);
   const keys = [...groups.keys()];
-  // Keys that are ids or dates are data, not the names of fields.
-  if (
-    keys.length > mostKeys ||
-    keys.includes("__proto__") ||
-    keys.every((key) => /^[\da-f-]*\d[\da-f-]*$/.test(key) && /^\d|-/.test(key))
-  ) {
+  if (keys.length > mostKeys || keys.includes("__proto__") || keys.every(isData)) {
     return `z.record(z.string(), ${codeFor([...groups.values()].flat(), depth + 1)})`;
   }
   keys.forEach(checkLegible);
@@ -87,6 +85,16 @@ function fieldName(key: string): string {
   throw sampleError(`The key ${JSON.stringify(key)} cannot be made into a name. ${rule} Change it in the file.`);
 }
 
+/** Text that a person may have meant as something else. It stays text, as "007" and "01/02/2024" would be guesses. */
+function disguiseOf(values: unknown[]): string | undefined {
+  const texts = values.filter((value) => typeof value === "string");
+  if (texts.every((text) => /^[+-]?[\d.,]*\d$/.test(text) && !/\..*\./.test(text))) return "its numbers in quotes";
+  const date = /^(\d{1,4}[/.-]\d\d?[/.-]\d{1,4}|(\d\d?[ -]\w{3,9}|\w{3,9} \d\d?),?[ -]\d{4})(\b|T)/;
+  return texts.every((text) => date.test(text))
+    ? "dates that are not like 2030-01-31 or 2030-01-31T09:30:00Z"
+    : undefined;
+}
+
 export interface Inferred {
   fields: { name: string; zod: string }[];
   /** What a person should know about the guess. */
@@ -119,6 +127,8 @@ export function inferFields(samples: Sample[]): Inferred {
     if (name !== key) inferred.notes.push(`The key ${JSON.stringify(key)} became the field ${name}.`);
     if (zod.includes("z.unknown()")) inferred.notes.push(`The records do not show the whole type of ${name}.`);
     if (zod.includes("z.union(")) inferred.notes.push(`The records have values of more than one type in ${name}.`);
+    const disguised = zod.startsWith("z.string()") && disguiseOf(values);
+    if (disguised) inferred.notes.push(`${name} is text, because the records have ${disguised}.`);
     inferred.fields.push({ name, zod });
   }
   return inferred;

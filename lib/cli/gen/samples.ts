@@ -27,25 +27,47 @@ function keepKind(_key: string, value: unknown, context?: { source?: string }): 
   return Number.isSafeInteger(value) ? value : BigInt(context?.source ?? 0);
 }
 
-const parse = (text: string): unknown => JSON.parse(text, keepKind);
+/** Whether JSON goes wrong before its end. One that is only cut short does not. */
+function breaksWithin(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return false;
+  } catch (error) {
+    const { message } = error as Error;
+    return !message.startsWith("Unexpected end") && !message.includes(` at position ${text.length} `);
+  }
+}
+
+/** V8 leaves the place out of its commonest message, so it is found by halving. */
+function faultIn(text: string): number {
+  let [good, bad] = [0, text.length + 1];
+  while (bad - good > 1) {
+    const middle = (good + bad) >> 1;
+    if (breaksWithin(text.slice(0, middle))) bad = middle;
+    else good = middle;
+  }
+  return good;
+}
+
+const lineEnd = /\r\n?|\n/;
+
+function parse(file: string, text: string, firstLine: number): unknown {
+  try {
+    return JSON.parse(text, keepKind);
+  } catch (error) {
+    if (error instanceof RangeError) throw sampleError(`${file} is nested too deeply.`);
+    const at = faultIn(text);
+    const line = firstLine + text.slice(0, at).split(lineEnd).length - 1;
+    const found = at < text.length ? JSON.stringify(text.slice(at, at + 20).split(lineEnd)[0]) : "end";
+    const rule = "JSON has only double quotes, and no comments, NaN or trailing commas.";
+    throw sampleError(`${file}:${line}: unexpected ${found}. ${rule}`);
+  }
+}
 
 function parseAll(file: string, text: string): unknown {
-  const refuse = (where: string, error: unknown): BothyError =>
-    sampleError(
-      `${where} is not valid JSON: ${error instanceof RangeError ? "it is nested too deeply" : (error as Error).message}.`,
-    );
-  try {
-    return parse(text);
-  } catch (error) {
-    if (!/^\s*\{.*\}\s*\{/.test(text)) throw refuse(file, error);
-  }
-  return text.split(/\r\n?|\n/).flatMap((line, index) => {
-    try {
-      return line.trim() ? [parse(line)] : [];
-    } catch (error) {
-      throw refuse(`Line ${index + 1} of ${file}`, error);
-    }
-  });
+  const isJsonLines = /^\s*\{.*\}[ \t]*[\r\n]\s*\{/.test(text);
+  if (!isJsonLines) return parse(file, text, 1);
+  return text.split(lineEnd).flatMap((line, index) => (line.trim() ? [parse(file, line, index + 1)] : []));
 }
 
 /** The records in a file: a list of objects, one object, an object a line, or a list under an object's only key. */

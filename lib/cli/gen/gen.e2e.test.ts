@@ -1,0 +1,157 @@
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import axe from "axe-core";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { launchChromium, newPage } from "../../../scripts/e2e/chromium.ts";
+import {
+  attempt,
+  edit,
+  freePort,
+  launch,
+  newProject,
+  signInByLink,
+  succeed,
+  write,
+} from "../../../scripts/e2e/project.ts";
+
+const scratch = mkdtempSync(join(tmpdir(), "bothy-gen-test-"));
+const project = join(scratch, "app");
+const task = (line) => succeed(project, ["./task", ...line.split(" ")]);
+const read = (file) => readFileSync(join(project, file), "utf8");
+const changes = () => succeed(project, ["git", "status", "--porcelain"]);
+
+const types = ["string", "text", "int", "number", "date", "datetime", "email", "url", "enum:draft,live"];
+const fieldsOf = (suffix) => types.map((type) => `${type.split(":")[0]}:${type}${suffix}`).join(" ");
+
+beforeAll(async () => {
+  await newProject(project);
+  write(
+    project,
+    "storage/people.json",
+    '[{"id": 1, "first name": "Ann", "tags": ["a"]}, {"id": 2, "first name": "Bob"}]',
+  );
+  for (const line of [
+    "feature default",
+    "crud post title:string body:text published:boolean",
+    `crud BlogEntry ${fieldsOf("")} done:boolean`,
+    `crud class ${fieldsOf(":optional")} default:boolean form row:int --path /app/classes`,
+    "crud schema ok:boolean",
+    "doc doc order:int",
+    "doc person --from storage/people.json",
+  ]) {
+    await task(`gen ${line}`);
+  }
+  await succeed(project, ["git", "add", "--all"]);
+}, 600_000);
+
+afterAll(() => rmSync(scratch, { recursive: true }));
+
+test("what is generated passes lint, types and its own tests untouched", async () => {
+  expect(await task("lint")).toContain("All checks passed");
+  expect(await task("test")).toMatch(/Test Files +6 passed/);
+  expect(read("src/schema.ts")).toContain("firstName: z.string(),\n  tags: z.array(z.string()).optional(),");
+});
+
+test.each([
+  ["feature worker", "src/feat/worker.ts exists"],
+  ["crud Post title", "already has the document post"],
+  ["crud asset title", "already serves /assets"],
+  ["feature healthz", "already serves /healthz"],
+  ["doc thing constructor", 'the field name "constructor" is taken'],
+  ["curd thing", 'Did you mean "crud"?'],
+])("gen %s is refused, and changes nothing", async (line, problem) => {
+  const before = await changes();
+  const { code, output } = await attempt(project, ["./task", "gen", ...line.split(" ")]);
+  expect([code, output]).toEqual([1, expect.stringContaining(problem)]);
+  expect(await changes()).toBe(before);
+});
+
+test.each([
+  [
+    "the app fails to load with it",
+    "src/feat/home.tsx",
+    /get\("\/", (\{[^}]*\}, )?/,
+    'get("/", { name: "faq" }, ',
+    "feature faq",
+    'name "faq" is taken',
+  ],
+  [
+    "the schema is ahead of the migrations",
+    "src/schema.ts",
+    "joinedAt:",
+    "x: z.int().optional(), joinedAt:",
+    "doc thing a",
+    "db generate",
+  ],
+])("nothing is left behind where %s", async (_case, file, from, to, line, problem) => {
+  onTestFinished(edit(project, file, from, to));
+  const before = await changes();
+  const { code, output } = await attempt(project, ["./task", "gen", ...line.split(" ")]);
+  expect([code, output]).toEqual([1, expect.stringContaining(problem)]);
+  expect(await changes()).toBe(before);
+});
+
+test("in the production build, a person creates, corrects, edits and deletes with every type of field", async () => {
+  await task("build");
+  const port = await freePort();
+  const url = `http://localhost:${port}`;
+  const app = launch(project, ["./task", "start"], { PORT: port, BASE_URL: url });
+  onTestFinished(() => app.stop());
+  await app.until(/Serving http/);
+  const browser = await launchChromium();
+  onTestFinished(() => browser.close());
+  const page = await newPage(browser, { viewport: { width: 375, height: 700 } });
+  await signInByLink(page, app, url, "ann@example.com");
+
+  const control = (name) => page.locator(`[name=${name}]`);
+  const press = (name) => Promise.all([page.waitForEvent("load"), page.getByRole("button", { name }).click()]);
+  const follow = (link) => Promise.all([page.waitForEvent("load"), link.click()]);
+  async function expectAccessible() {
+    await page.evaluate(axe.source);
+    expect(await page.evaluate("axe.run().then((result) => result.violations.map(({ id }) => id))")).toEqual([]);
+    expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(375);
+  }
+  const values = {
+    string: "<b>Bold</b> & co",
+    text: "One\nTwo",
+    int: "0",
+    number: "1.25",
+    date: "2030-01-31",
+    datetime: "2030-01-31T09:30",
+    email: "a@example.com",
+    url: "https://example.com/",
+  };
+  const shown = async () =>
+    Object.fromEntries(
+      await Promise.all([...Object.keys(values), "enum"].map(async (name) => [name, await control(name).inputValue()])),
+    );
+
+  await page.goto(`${url}/app/classes`);
+  await follow(page.getByRole("link", { name: "New class" }));
+  for (const [name, value] of Object.entries({ ...values, form: " ", row: "1" })) await control(name).fill(value);
+  await control("enum").selectOption("live");
+  await control("default").check();
+  await press("Save");
+  expect(await page.getByRole("alert").getAttribute("id")).toBe("form-error");
+  expect([await shown(), await control("default").isChecked()]).toEqual([{ ...values, enum: "live" }, true]);
+  await expectAccessible();
+
+  await control("form").fill("Mine");
+  await press("Save");
+  expect(await page.locator("main li").innerText()).toContain("<b>Bold</b> & co");
+  await expectAccessible();
+  await follow(page.getByRole("link", { name: "Mine" }));
+  expect([await shown(), await control("default").isChecked()]).toEqual([{ ...values, enum: "live" }, true]);
+
+  for (const name of Object.keys(values)) await control(name).fill("");
+  await control("enum").selectOption("");
+  await control("default").uncheck();
+  await press("Save");
+  await follow(page.getByRole("link", { name: "Mine" }));
+  expect([Object.values(await shown()).join(""), await control("default").isChecked()]).toEqual(["", false]);
+
+  await press("Delete");
+  await page.getByText("No classes yet").waitFor();
+  expect(page.faults).toEqual([]);
+});
