@@ -65,8 +65,10 @@ add_swap() {
     step "Adding no swap: a container's belongs to its host"
   elif [ "$memory_kb" -lt 3000000 ] && [ -z "$(swapon --show --noheadings)" ]; then
     step "Adding 2 GB of swap"
-    if { [ -e /swapfile ] || { (umask 077 && fallocate --length 2G /swapfile) && quietly mkswap /swapfile; }; } &&
-      swapon /swapfile; then
+    if [ ! -e /swapfile ]; then
+      (umask 077 && fallocate --length 2G /swapfile && quietly mkswap /swapfile) || rm -f /swapfile
+    fi
+    if swapon /swapfile; then
       grep -q '^/swapfile' /etc/fstab || echo '/swapfile none swap sw 0 0' >>/etc/fstab
     else
       notes+=("Swap could not be turned on in /swapfile. A large build may run out of memory.")
@@ -319,7 +321,6 @@ gzip_min_length 1024;
 gzip_types text/plain text/css text/csv text/javascript application/javascript application/json application/xml image/svg+xml;
 include /etc/bothy/nginx.d/*.conf;
 
-location = /metrics { return 404; }
 location / {
   # Looked up for each request, so a deploy needs no reload, which would close visitors' connections.
   set \$app_slot app_blue;

@@ -19,6 +19,7 @@ ip link set test0 up
 printf '[Match]\nName=host0\n[Network]\nAddress=192.0.2.2/24\n' >"$root/etc/systemd/network/10-test.network"
 printf '127.0.0.1 localhost server\n' >"$root/etc/hosts"
 echo server >"$root/etc/hostname"
+echo force-unsafe-io >"$root/etc/dpkg/dpkg.cfg.d/test" # Saves minutes, and this disk is thrown away.
 
 # ssh finds ~/.ssh through /etc/passwd, so only a wrapper keeps it away from the real one.
 ssh-keygen -q -t ed25519 -N "" -C tester@example.com -f "$work/key"
@@ -46,7 +47,7 @@ done
 mkdir -p "$root/etc/pebble" "$root/root/.config/letsencrypt"
 openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=localhost -addext subjectAltName=DNS:localhost \
   -keyout "$root/etc/pebble/key.pem" -out "$root/usr/local/share/ca-certificates/pebble.crt" 2>/dev/null
-chroot "$root" update-ca-certificates >/dev/null
+chroot "$root" update-ca-certificates >/dev/null 2>&1
 echo 'server = https://localhost:14000/dir' >"$root/root/.config/letsencrypt/cli.ini"
 cat >"$root/etc/pebble/config.json" <<'END'
 { "pebble": { "listenAddress": "127.0.0.1:14000", "managementListenAddress": "127.0.0.1:15000", "httpPort": 80, "tlsPort": 443,

@@ -6,7 +6,7 @@ cache=$1
 here=$(dirname "$(realpath "$0")")
 
 suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
-offered=$(sed -n 's/^\(web_\)\?packages=(\(.*\))$/\2/p' "$here/../../setup.sh" | xargs)
+offered="$(sed -n 's/^\(web_\)\?packages=(\(.*\))$/\2/p' "$here/../../setup.sh" | xargs) postgresql"
 tree=$cache/tree-$({ echo "$suite $offered" && cat "$0"; } | sha256sum | cut -c1-12)
 
 build() {

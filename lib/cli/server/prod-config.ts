@@ -3,8 +3,8 @@ import type { z } from "zod";
 import { dbSettings } from "../../db/settings.ts";
 import { loadConfig, newSecret } from "../../system/config.ts";
 import type { Paths } from "../../system/paths.ts";
-import { type Config, systemSettings } from "../../system/settings.ts";
 import { serverSettings } from "../../system/server-settings.ts";
+import { type Config, systemSettings } from "../../system/settings.ts";
 
 export type ProdConfig = Config & z.output<typeof serverSettings>;
 

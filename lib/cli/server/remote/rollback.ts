@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
 import { listBackups } from "./backups.ts";
-import { migrationsThatAre } from "./database.ts";
+import { migrationsThatAre, sqliteFile } from "./database.ts";
 import { describeRelease, listReleases, liveRelease, pathsOf, type Release, type Site } from "./releases.ts";
 import { goLive } from "./slots.ts";
 
@@ -30,11 +30,22 @@ function migrationInTheWay(site: Site, target: Release, migrations: string[]): B
   return new BothyError("E_ROLLBACK_MIGRATION", [`${problem} Nothing was changed. You can:`, ...ways].join("\n  "));
 }
 
+async function checkFits(site: Site, target: Release): Promise<void> {
+  const paths = pathsOf(site.home, target.name);
+  // Each release reaches storage/ through its own folder.
+  const [ours, theirs] = [site.paths, paths].map((each) => sqliteFile(each)?.replace(each.root, ""));
+  if (ours !== theirs) {
+    const message = `${describeRelease(target)} has another DATABASE_URL, and would not see the current data. Deploy its commit afresh, or use --force.`;
+    throw new BothyError("E_ROLLBACK_DATABASE", message);
+  }
+  const unknown = await migrationsThatAre("unknown", paths);
+  if (unknown.length > 0) throw migrationInTheWay(site, target, unknown);
+}
+
 export async function rollback(site: Site, args: string[]): Promise<void> {
   const { values, positionals } = parseArgs({ args, allowPositionals: true, options: { force: { type: "boolean" } } });
   const target = chooseRelease(site.home, positionals[0]);
-  const unknown = values.force ? [] : await migrationsThatAre("unknown", pathsOf(site.home, target.name));
-  if (unknown.length > 0) throw migrationInTheWay(site, target, unknown);
+  if (!values.force) await checkFits(site, target);
   await goLive(site.home, target.name);
   console.log(`Rolled back to ${describeRelease(target)}. No data was changed.`);
 }
