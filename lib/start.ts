@@ -1,3 +1,4 @@
+import type { z } from "zod";
 import { adminBuiltIn } from "./admin/built-in.ts";
 import { adminSettings } from "./admin/settings.ts";
 import { watchTraffic } from "./admin/traffic.ts";
@@ -33,6 +34,16 @@ const librarySettings = [
   adminSettings,
   serverSettings,
 ];
+
+declare module "./system/settings.ts" {
+  interface LibraryConfig
+    extends z.output<typeof dbSettings>,
+      z.output<typeof outboundSettings>,
+      z.output<typeof webSettings>,
+      z.output<typeof jobsSettings>,
+      z.output<typeof authSettings>,
+      z.output<typeof adminSettings> {}
+}
 
 /** The routes that every app has. */
 const builtIn = (config: Config): Feature[] => [

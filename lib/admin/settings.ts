@@ -3,7 +3,3 @@ import { z } from "zod";
 export const adminSettings = z.object({
   METRICS_TOKEN: z.string().min(16, "must have 16 characters or more; try `openssl rand -hex 32`").optional(),
 });
-
-declare module "../system/settings.ts" {
-  interface Config extends z.output<typeof adminSettings> {}
-}

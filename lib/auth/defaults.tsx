@@ -1,7 +1,7 @@
 import type { Child, Markup } from "../html/markup.ts";
+import { PlainPage } from "../web/plain-page.tsx";
 import { Captcha } from "./captcha.tsx";
 import type { EmailAuthOptions, SignInPages } from "./options.ts";
-import { PlainPage } from "./plain-page.tsx";
 
 const Problem = ({ error }: { error?: string }): Child => error && <p role="alert">{error}</p>;
 

@@ -1,10 +1,10 @@
 import type { Child, Markup } from "../html/markup.ts";
 import { type SentMail, sentMail } from "../outbound/mailbox.ts";
 import type { Feature } from "../system/feature.ts";
+import { PlainPage } from "../web/plain-page.tsx";
 import { httpError, respond } from "../web/reply.ts";
 import { get } from "../web/route.ts";
 import { hashOf } from "../web/session/store.ts";
-import { PlainPage } from "./plain-page.tsx";
 
 /** Mail is styled inline, which the site's own policy forbids. It gets no scripts, as in a mail client. */
 const asInMailClient = {

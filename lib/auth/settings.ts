@@ -19,7 +19,3 @@ export const authSettings = z.object({
   SIGN_IN_LIMIT_PER_ADDRESS: z.int().min(1).optional(),
   SIGN_IN_LIMIT_PER_CLIENT: z.int().min(1).optional(),
 });
-
-declare module "../system/settings.ts" {
-  interface Config extends z.output<typeof authSettings> {}
-}

@@ -80,7 +80,11 @@ export async function createLoader(paths: Paths): Promise<Loader> {
     } catch (error) {
       // A module that failed is remembered as failing, even once what it needed is there.
       for (const node of evaluatedModules.idToModuleMap.values()) {
-        if (node.evaluated) await node.promise?.catch(() => evaluatedModules.invalidateModule(node));
+        if (!node.evaluated) continue;
+        await node.promise?.catch(() => {
+          evaluatedModules.invalidateModule(node);
+          ssr.moduleGraph.onFileChange(node.file);
+        });
       }
       throw compileFailure ?? error;
     }

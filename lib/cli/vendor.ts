@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import { existsSync } from "node:fs";
-import { cp, mkdir, mkdtempDisposable, readdir, readFile, writeFile } from "node:fs/promises";
+import { cp, mkdir, mkdtempDisposable, readdir, readFile, symlink, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { BothyError } from "../schema/error.ts";
@@ -19,7 +19,11 @@ async function stage(library: string, folder: string): Promise<void> {
   if (!isSource) return;
   // Makes sure that the compiler is installed.
   await capture("sh", [join(library, "task"), "help"], library);
-  await capture(tool(library, "tsc"), ["-p", "tsconfig.build.json", "--outDir", join(folder, "dist")], library);
+  // Compiled in the copy, so that the source maps hold no path of this machine. npm packs none of these.
+  for (const name of ["lib", "tsconfig.json", "tsconfig.build.json"])
+    await cp(join(library, name), join(folder, name), { recursive: true });
+  await symlink(join(library, "node_modules"), join(folder, "node_modules"));
+  await capture(tool(library, "tsc"), ["-p", "tsconfig.build.json"], folder);
 }
 
 /**

@@ -5,7 +5,3 @@ export const dbSettings = z.object({
   /** How long history is kept. By default, for ever. */
   HISTORY_DAYS: z.number().min(0).max(36_500).optional(),
 });
-
-declare module "../system/settings.ts" {
-  interface Config extends z.output<typeof dbSettings> {}
-}

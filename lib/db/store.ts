@@ -10,7 +10,7 @@ import { andThen, type Connection, type Engine, type MaybePromise, type Params, 
 export type Db = BaseSQLiteDatabase<"async", { changes: number }>;
 
 declare module "../system/system.ts" {
-  interface System {
+  interface LibraryKeys {
     /** Drizzle. Its writes are logged and atomic, but not checked against the documents' schemas. */
     db: Db;
     /** @internal What `db`, `lookup` and `submitTx` work on. */

@@ -1,3 +1,5 @@
+import { BothyError } from "../schema/error.ts";
+
 /** What JSX accepts as a child. Strings are escaped; null, undefined and booleans give nothing. */
 export type Child = Ready | Promise<Ready>;
 type Ready = Markup | string | number | bigint | boolean | null | undefined | Iterable<Child>;
@@ -29,7 +31,11 @@ export class Markup {
   }
 
   toString(): string {
-    if (this.rest) throw new Error("This markup has async or ctx-dependent parts. Use `await render(ctx, markup)`.");
+    if (this.rest)
+      throw new BothyError(
+        "E_HTML_PENDING",
+        "This markup has async or ctx-dependent parts. Use `await render(ctx, markup)`.",
+      );
     return this.text;
   }
 }

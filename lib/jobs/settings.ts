@@ -5,7 +5,3 @@ export const jobsSettings = z.object({
   KEEP_DONE_JOBS_DAYS: z.number().min(0).max(36_500).default(1),
   KEEP_FAILED_JOBS_DAYS: z.number().min(0).max(36_500).default(30),
 });
-
-declare module "../system/settings.ts" {
-  interface Config extends z.output<typeof jobsSettings> {}
-}

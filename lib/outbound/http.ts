@@ -17,7 +17,7 @@ export interface Http extends Pick<KyInstance, (typeof methods)[number]> {
 }
 
 declare module "../system/system.ts" {
-  interface System {
+  interface LibraryKeys {
     http: Http;
   }
 }

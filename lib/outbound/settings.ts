@@ -49,10 +49,6 @@ export const outboundSettings = z
     }
   });
 
-declare module "../system/settings.ts" {
-  interface Config extends z.output<typeof outboundSettings> {}
-}
-
 type ServiceKey = Extract<keyof z.output<typeof outboundSettings>, `${string}_KEY` | "SMTP_URL">;
 
 /**

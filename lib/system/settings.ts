@@ -16,7 +16,7 @@ const origin = z
   .refine((text) => new URL(text).href === `${new URL(text).origin}/`, "must have no path, query or password")
   .transform((text) => new URL(text).origin);
 
-/** The settings that this folder reads. Folders above have their own `settings.ts`, merged into {@link Config}. */
+/** The settings that this folder reads. Folders above have their own `settings.ts`, which lib/start.ts merges with these. */
 export const systemSettings = z.object({
   APP_ENV: z.string().default("prod"),
   PORT: z.int().min(0).max(65535).default(8080),
@@ -32,7 +32,9 @@ export const systemSettings = z.object({
 });
 
 /** The checked settings, at `ctx.config`. An app merges its own into this interface. */
-export interface Config extends z.output<typeof systemSettings> {
+export interface Config extends LibraryConfig {}
+
+export interface LibraryConfig extends z.output<typeof systemSettings> {
   BASE_URL: string;
   APP_SECRET: string;
 }

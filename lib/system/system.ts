@@ -19,8 +19,13 @@ export interface App {
   root?: string;
 }
 
+// The library's folders merge into LibraryKeys, VisitorKeys and LibraryConfig, and apps into System, Ctx and Config.
+// Where both merge into one interface, the app through a re-export, TypeScript loses one side's keys.
+
 /** A running app. Each component adds keys; an app declares its own by merging into this interface. */
-export interface System extends App {
+export interface System extends LibraryKeys {}
+
+export interface LibraryKeys extends App {
   schema: Record<string, unknown>;
   features: Feature[];
   paths: Paths;
@@ -44,7 +49,10 @@ export interface User {
 }
 
 /** What every handler, task, job and listener takes. A plain flat object: derive one with `{ ...ctx, key }`. */
-export interface Ctx extends System {
+export interface Ctx extends System, VisitorKeys {}
+
+export interface VisitorKeys {
+  /** Who is signed in. It is certain to be there behind `signedIn`. */
   user?: User;
 }
 

@@ -1,3 +1,7 @@
+// For the keys that they add to `App` and `Feature`, which the published types would otherwise leave out.
+import "./errors.ts";
+import "./route-table.ts";
+
 export { Assets } from "./assets.tsx";
 export { CsrfField, crossSiteCheck, csrfToken } from "./cross-site.tsx";
 export type { ErrorInfo } from "./error-page.tsx";

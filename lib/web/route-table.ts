@@ -34,7 +34,7 @@ declare module "../system/feature.ts" {
 }
 
 declare module "../system/system.ts" {
-  interface System {
+  interface LibraryKeys {
     routes: RouteInfo[];
   }
 }

@@ -9,7 +9,7 @@ import { createRouter, type Fetch } from "./router.ts";
 import { heartbeat } from "./socket.ts";
 
 declare module "../system/system.ts" {
-  interface System {
+  interface LibraryKeys {
     /** Where this process listens. A worker, and a test that opened no port, have none. */
     server?: { port: number; url: string };
   }

@@ -10,7 +10,3 @@ export const webSettings = z.object({
   SHUTDOWN_SECONDS: z.number().positive().max(3600).default(10),
   API_DOCS: z.boolean().default(true),
 });
-
-declare module "../system/settings.ts" {
-  interface Config extends z.output<typeof webSettings> {}
-}

@@ -183,6 +183,8 @@ describe("with a feature and a component of the user's", () => {
   });
 
   test("an open tab follows a save, its new styles, a syntax error and the recovery", async () => {
+    await ann.close();
+    ann = await newPage(browser);
     await ann.goto(`${url}/about/`);
     const undo = edit(project, "src/feat/home.tsx", "<h1>About</h1>", '<h1 class="text-[33px]">About us</h1>');
     const size = () =>

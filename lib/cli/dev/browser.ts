@@ -16,12 +16,15 @@ const path = "/_bothy/dev";
 /** Reloads the page when the server's version is not the one that made it, and swaps in a new stylesheet. */
 const script = `
 const version = new URL(import.meta.url).searchParams.get("v");
+let leftAt = 0;
+addEventListener("beforeunload", () => (leftAt = Date.now()));
 (function connect() {
   const socket = new WebSocket(location.origin.replace("http", "ws") + "${path}");
   socket.onclose = () => setTimeout(connect, 300);
   socket.onmessage = ({ data }) => {
     const state = JSON.parse(data);
-    if (state.version !== version) return location.reload();
+    // A reload would cancel a navigation that is under way. Closing the socket makes it ask again soon.
+    if (state.version !== version) return Date.now() - leftAt < 2000 ? socket.close() : location.reload();
     const old = [...document.querySelectorAll('link[rel=stylesheet][href^="/assets/style-"]')].at(-1);
     if (!old || !state.style || old.getAttribute("href") === state.style) return;
     old.after(Object.assign(old.cloneNode(), { href: state.style, onload: () => old.remove() }));

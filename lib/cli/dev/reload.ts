@@ -39,7 +39,7 @@ async function startStandIn(paths: Paths, browser: DevBrowser, port: number | un
   const sys = (): System => newSystem(browser.equip({ root: paths.root, features: [], env }));
   const withoutConfig = { ...paths, config: join(paths.config, "none") };
   return runComponents(sys(), [useConfig, useServer]).catch((error) => {
-    if (!error.code.startsWith("E_CONFIG")) throw error;
+    if (!["E_CONFIG_SYNTAX", "E_CONFIG_INVALID"].includes(error.code)) throw error;
     return runComponents({ ...sys(), paths: withoutConfig }, [useConfig, useServer]);
   });
 }

@@ -65,7 +65,7 @@ const tsconfig = `{
 const biome = `{
   "$schema": "./node_modules/@biomejs/biome/configuration_schema.json",
   "vcs": { "enabled": true, "clientKind": "git", "useIgnoreFile": true },
-  "files": { "includes": ["**", "!migrations", "!public"] },
+  "files": { "includes": ["**", "!migrations", "!public", "!**/*.md"] },
   "formatter": { "indentStyle": "space", "lineWidth": 120 },
   "css": { "parser": { "tailwindDirectives": true } },
   "linter": { "rules": { "correctness": { "useJsxKeyInIterable": "off" } } }

@@ -18,7 +18,8 @@ const origin = new AsyncLocalStorage<(text: string) => void>();
 function describe(thrown: unknown): string {
   if (thrown instanceof library.BothyError) return `${thrown.code}  ${thrown.message}`;
   if (!types.isNativeError(thrown)) return `Uncaught ${inspect(thrown)}`;
-  return (thrown.stack ?? String(thrown)).replace(/\n\s+at (async )?<anonymous>:.*/s, "");
+  // From the first frame of the typed code or of the REPL itself, the stack says nothing.
+  return (thrown.stack ?? String(thrown)).replace(/\n\s+at [^\n]*(<anonymous>:|node:inspector).*/s, "");
 }
 
 process.on("uncaughtException", (error) => {

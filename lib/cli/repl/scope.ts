@@ -1,5 +1,6 @@
 import { type Runtime, Session } from "node:inspector/promises";
 import { createContext } from "node:vm";
+import { BothyError } from "../../schema/error.ts";
 
 /** The longest that code may run without awaiting, during which the app answers nothing. */
 const blockingLimitMs = 5000;
@@ -57,7 +58,12 @@ export async function createScope(provided: object): Promise<Scope> {
       .post("Runtime.evaluate", options as Runtime.EvaluateParameterType)
       .catch(() => undefined);
     if (!outcome)
-      return { thrown: new Error(`Stopped after ${blockingLimitMs / 1000} s without an await, to let the app go on.`) };
+      return {
+        thrown: new BothyError(
+          "E_REPL",
+          `Stopped after ${blockingLimitMs / 1000} s without an await, to let the app go on.`,
+        ),
+      };
     const { objectId, value, unserializableValue } = outcome.exceptionDetails?.exception ?? outcome.result;
     const hold = {
       functionDeclaration: "(value) => __hold(value)",

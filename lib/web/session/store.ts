@@ -28,7 +28,7 @@ export interface Session {
 }
 
 declare module "../../system/system.ts" {
-  interface Ctx {
+  interface VisitorKeys {
     session?: Session;
   }
 }

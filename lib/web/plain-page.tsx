@@ -5,6 +5,7 @@ const css = `
 body { margin: 0; background: light-dark(#fafaf9, #0c0a09); color: light-dark(#1c1917, #f5f5f4) }
 main { max-width: 24rem; margin: 12vh auto; padding: 0 1.25rem; overflow-wrap: anywhere }
 main:has(article) { max-width: 44rem }
+main:has(pre) { max-width: 56rem }
 h1 { font-size: 1.5rem; line-height: 1.3 }
 h2 { font-size: 1.125rem; margin: 0 }
 a { color: inherit }
@@ -16,6 +17,9 @@ input { border: 1px solid #78716c; background: light-dark(#fff, #1c1917) }
 button { border: 0; cursor: pointer; background: light-dark(#1c1917, #f5f5f4); color: light-dark(#fff, #0c0a09) }
 article { margin: 1rem 0; padding: 1rem 1.25rem; border: 1px solid var(--line); border-radius: .75rem }
 article p { white-space: pre-wrap; margin-bottom: 0 }
+main > p { white-space: pre-line }
+pre { font-size: .8125rem; padding: 1rem; border-radius: .5rem; white-space: pre-wrap; background: light-dark(#f0efed, #1c1917) }
+mark { display: block; color: inherit; background: light-dark(#fecaca, #7f1d1d) }
 [role=alert] { color: light-dark(#b91c1c, #fca5a5) }
 `;
 
