@@ -8,7 +8,7 @@ const exclude = ["**/node_modules/**", "**/*.e2e.test.*"];
 const sqlite = { name: "sqlite", include: tests("{lib,template,scripts}"), exclude };
 const postgres = {
   name: "postgres",
-  include: tests("{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template}"),
+  include: tests("{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/formats}"),
   exclude: [...exclude, "**/*.sqlite.test.*"],
   globalSetup: "scripts/postgres/global-setup.ts",
   setupFiles: "scripts/postgres/test-setup.ts",
