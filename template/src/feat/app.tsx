@@ -1,6 +1,4 @@
 import {
-  type Ctx,
-  type Doc,
   del,
   type FormState,
   feature,
@@ -11,6 +9,7 @@ import {
   implement,
   live,
   lookup,
+  middleware,
   op,
   post,
   redirect,
@@ -22,21 +21,27 @@ import {
   urlFor,
 } from "bothy";
 import { desc, eq } from "drizzle-orm";
-import { z } from "zod";
 import { msg, user } from "../schema.ts";
 import { api, signals } from "../shared/api.ts";
 import { Button, Card, Field, Page } from "../ui.tsx";
 
 const nameOf = (person: User): string => person.name ?? person.email.replace(/@.*/, "");
 
+const Actions = ({ url }: { url: string }) => (
+  <span class="flex shrink-0 gap-3">
+    <button type="button" class="link" hx-get={url} hx-target="#composer" hx-swap="outerHTML">
+      Edit
+    </button>
+    <button type="button" class="link" hx-delete={url}>
+      Delete
+    </button>
+  </span>
+);
+
 /** A live view: every open tab follows the tables that it reads. */
 const Messages = live("messages", async (ctx) => {
-  const rows = await ctx.db
-    .select()
-    .from(msg)
-    .innerJoin(user, eq(msg.userId, user.id))
-    .orderBy(desc(msg.sentAt))
-    .limit(20);
+  const withAuthors = ctx.db.select().from(msg).innerJoin(user, eq(msg.userId, user.id));
+  const rows = await withAuthors.orderBy(desc(msg.sentAt)).limit(20);
   return (
     <ul class="divide-y divide-line">
       {rows.length === 0 && <li class="py-3 text-muted">No messages yet. Open a second browser, and say hello.</li>}
@@ -45,22 +50,7 @@ const Messages = live("messages", async (ctx) => {
           <div class="flex items-baseline gap-3 text-sm">
             <span class="font-medium">{nameOf(author)}</span>
             <span class="min-w-0 flex-1 truncate text-muted">{author.status}</span>
-            {author.id === ctx.user?.id && (
-              <>
-                <button
-                  type="button"
-                  class="link shrink-0"
-                  hx-get={urlFor(ctx, "message", { id })}
-                  hx-target="#composer"
-                  hx-swap="outerHTML"
-                >
-                  Edit
-                </button>
-                <button type="button" class="link shrink-0" hx-delete={urlFor(ctx, "message", { id })}>
-                  Delete
-                </button>
-              </>
-            )}
+            {author.id === ctx.user?.id && <Actions url={urlFor(ctx, "message", { id })} />}
           </div>
           <p class="mt-0.5">{text}</p>
         </li>
@@ -69,16 +59,14 @@ const Messages = live("messages", async (ctx) => {
   );
 });
 
-/** Writes a new message, or with `id` edits one. */
-const Composer = ({ id, text, error }: { id?: string; text?: string; error?: string }) => (
-  <form id="composer" hx-post={id ? `/app/messages/${id}` : "/app/messages"} hx-swap="outerHTML">
+/** Writes a new message, or with `id` edits one. `values` and `errors` come from a form that was refused. */
+const Composer = ({ id, values, errors }: { id?: string } & Partial<FormState>) => (
+  <form id="composer" hx-post={id ? `/app/messages/${id}` : "/app/messages"} hx-swap="outerHTML" autocomplete="off">
     <Field
       name="text"
       label={id ? "Edit message" : "Message"}
-      value={text}
-      error={error}
-      required
-      autocomplete="off"
+      value={values?.text}
+      error={errors?.text}
       autofocus={!!id}
     >
       <Button>{id ? "Update" : "Send"}</Button>
@@ -87,20 +75,18 @@ const Composer = ({ id, text, error }: { id?: string; text?: string; error?: str
 );
 
 /** Sent by htmx, which swaps in the answer. The `_` attribute is hyperscript. */
-const StatusForm = ({ status, error, saved }: { status?: string; error?: string; saved?: boolean }) => (
+const StatusForm = ({ values, errors, saved }: { saved?: boolean } & Partial<FormState>) => (
   <form hx-post="/app/status" hx-swap="outerHTML" class="relative">
-    <Field name="status" label="Status" value={status} error={error}>
+    <Field name="status" label="Status" value={values?.status} error={errors?.status}>
       <Button>Set</Button>
     </Field>
-    {saved && (
-      <p role="status" class="absolute top-0 right-0 text-sm text-accent" _="init wait 2s then remove me">
-        Saved
-      </p>
-    )}
+    <p role="status" class="absolute top-0 right-0 text-sm text-accent" _="init wait 2s then remove me">
+      {saved && "Saved"}
+    </p>
   </form>
 );
 
-const AppPage = ({ me, form }: { me: User; form?: FormState }) => (
+const appPage = ({ user: me }: { user: User }, form?: FormState) => (
   <Page title="Chat">
     <h1 class="mt-4">Hello, {nameOf(me)}</h1>
     <p class="mt-1 text-muted">Signed in as {me.email}</p>
@@ -112,95 +98,57 @@ const AppPage = ({ me, form }: { me: User; form?: FormState }) => (
       <Card title="Profile">
         {/* A plain form, which needs no JavaScript. */}
         <form method="post" action="/app/name">
-          <Field
-            name="name"
-            label="Name"
-            value={form?.values.name ?? me.name}
-            error={form?.errors.name}
-            autocomplete="name"
-          >
+          <Field name="name" label="Name" value={form?.values.name ?? me.name} error={form?.errors.name}>
             <Button>Save</Button>
           </Field>
         </form>
-        <StatusForm status={me.status} />
+        <StatusForm values={{ status: me.status }} />
       </Card>
     </div>
   </Page>
 );
 
-async function ownMessage(ctx: Ctx, id: string): Promise<Doc<typeof msg>> {
-  const message = await lookup(ctx, msg, id);
+/** Middleware that adds `message` to the ctx of the routes behind it. */
+const ownMessage = middleware(async (ctx) => {
+  const message = await lookup(ctx, msg, ctx.hono.req.param("id") ?? "");
   if (!message || message.userId !== ctx.user?.id) throw httpError(404, "That message is gone, or is not yours.");
-  return message;
-}
+  return { message };
+});
 
 // The forms take their rules from the documents.
 const nameForm = schemaOf(user).pick({ name: true });
 const statusForm = schemaOf(user).pick({ status: true });
-const messageForm = schemaOf(msg).pick({ text: true });
+const textForm = schemaOf(msg).pick({ text: true });
 
 export default feature({
   routes: [
     group("/app", { use: [signedIn] }, [
-      get("", { name: "app" }, (ctx) => <AppPage me={ctx.user} />),
-
-      post(
-        "/name",
-        { form: nameForm, onInvalid: (ctx, form) => <AppPage me={ctx.user} form={form} /> },
-        async (ctx) => {
-          await submitTx(ctx, [op.update(user, ctx.user.id, { name: ctx.form.name || op.dissoc })]);
-          flash(ctx, "Your name is saved.");
-          return redirect(urlFor(ctx, "app"));
-        },
-      ),
-
-      post(
-        "/status",
-        {
-          form: statusForm,
-          onInvalid: (_, { values, errors }) => <StatusForm status={values.status} error={errors.status} />,
-        },
-        async (ctx) => {
-          await submitTx(ctx, [op.update(user, ctx.user.id, { status: ctx.form.status || op.dissoc })]);
-          return <StatusForm status={ctx.form.status} saved />;
-        },
-      ),
-
-      post(
-        "/messages",
-        {
-          form: messageForm,
-          onInvalid: (_, { values, errors }) => <Composer text={values.text} error={errors.text} />,
-        },
-        async (ctx) => {
-          await submitTx(ctx, [op.put(msg, { userId: ctx.user.id, text: ctx.form.text, sentAt: op.now })]);
-          return <Composer />;
-        },
-      ),
-
-      group("/messages/:id", { params: z.object({ id: z.uuid() }) }, [
-        get("", { name: "message" }, async (ctx) => (
+      get("", { name: "app" }, appPage),
+      post("/name", { form: nameForm, onInvalid: appPage }, async (ctx) => {
+        await submitTx(ctx, [op.update(user, ctx.user.id, { name: ctx.form.name || op.dissoc })]);
+        flash(ctx, "Your name is saved.");
+        return redirect(urlFor(ctx, "app"));
+      }),
+      post("/status", { form: statusForm, onInvalid: (_, form) => <StatusForm {...form} /> }, async (ctx) => {
+        await submitTx(ctx, [op.update(user, ctx.user.id, { status: ctx.form.status || op.dissoc })]);
+        return <StatusForm values={ctx.form} saved />;
+      }),
+      post("/messages", { form: textForm, onInvalid: (_, form) => <Composer {...form} /> }, async (ctx) => {
+        await submitTx(ctx, [op.put(msg, { userId: ctx.user.id, text: ctx.form.text, sentAt: op.now })]);
+        return <Composer />;
+      }),
+      group("/messages/:id", { use: [ownMessage] }, [
+        get("", { name: "message" }, ({ message: { id, text } }) => (
           <Page title="Edit message">
-            <Composer {...(await ownMessage(ctx, ctx.params.id))} />
+            <Composer id={id} values={{ text }} />
           </Page>
         )),
-        post(
-          "",
-          {
-            form: messageForm,
-            onInvalid: (ctx, { values, errors }) => (
-              <Composer id={ctx.params.id} text={values.text} error={errors.text} />
-            ),
-          },
-          async (ctx) => {
-            const { id } = await ownMessage(ctx, ctx.params.id);
-            await submitTx(ctx, [op.update(msg, id, ctx.form)]);
-            return <Composer />;
-          },
-        ),
+        post("", { form: textForm, onInvalid: (ctx, form) => <Composer {...ctx.params} {...form} /> }, async (ctx) => {
+          await submitTx(ctx, [op.update(msg, ctx.message.id, ctx.form)]);
+          return <Composer />;
+        }),
         del("", async (ctx) => {
-          const { id } = await ownMessage(ctx, ctx.params.id);
-          await submitTx(ctx, [op.delete(msg, id)]);
+          await submitTx(ctx, [op.delete(msg, ctx.message.id)]);
         }),
       ]),
     ]),
