@@ -37,15 +37,21 @@ export const useListeners: Component = async (sys) => {
 
   const plain = startRoster(sys, plainListenersOf, startPlain);
   const durables = startRoster(sys, sys.config.ROLE === "web" ? () => [] : durablesOf, startDurable);
+  const wakeDurables = (): void => {
+    for (const runner of durables.runners.values()) void runner.wake();
+  };
   const hear = (tx: Tx): void => {
     for (const runner of plain.runners.values()) runner.hear(tx);
-    for (const runner of durables.runners.values()) void runner.wake();
+    wakeDurables();
   };
 
   // Following the log costs a read for each commit, which an app with no listeners is spared.
   let unfollow: (() => unknown) | undefined;
   const follow = async (): Promise<void> => {
-    if (plain.runners.size + durables.runners.size > 0) unfollow ??= await followLog(sys, hear);
+    if (unfollow || plain.runners.size + durables.runners.size === 0) return;
+    unfollow = await followLog(sys, hear);
+    // For what was committed since their first look.
+    wakeDurables();
   };
   const reload = async (): Promise<void> => {
     await openPositions();
