@@ -1,0 +1,20 @@
+import { doc, ref } from "bothy";
+import { z } from "zod";
+
+// The template's two documents. The peers have the same tables, references and indexes.
+
+export const user = doc(
+  "user",
+  { email: z.email(), name: z.string().trim().max(40).optional(), joinedAt: z.date() },
+  { unique: ["email"] },
+);
+
+export const msg = doc(
+  "msg",
+  { userId: ref(user, { onDelete: "cascade" }), text: z.string().trim().min(1).max(2000), sentAt: z.date() },
+  { index: ["sentAt"] },
+);
+
+export const saying = doc("saying", { text: z.string().max(200) });
+
+export const counter = doc("counter", { label: z.string(), count: z.int() });
