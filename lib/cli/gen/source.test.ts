@@ -20,7 +20,7 @@ test.each([
   expect(text).toContain('// é😀\nimport post from "./p.tsx";\n');
 });
 
-test.each(["features", "default", "eval"])("a feature named %s gets a name that is free", (name) => {
+test.each(["features", "default", "eval", "then"])("a feature named %s gets a name that is free", (name) => {
   expect(register("const features = []; startSystem({ features }, []);", name)).toContain(`[${name}Feature]`);
 });
 
