@@ -46,7 +46,9 @@ export function pluralOf({ text }: Name): Name {
 
 const reserved = `arguments await break case catch class const constructor continue debugger default delete do else enum
   export extends false finally for function if implements import in instanceof interface let new null package private
-  protected public return static super switch then this throw true try type typeof var void while with yield`.split(/\s+/);
+  protected public return static super switch then this throw true try type typeof var void while with yield`.split(
+  /\s+/,
+);
 
 /** A name for a variable: `wanted`, or where that would clash, `wanted` with a suffix. */
 export function freeName(wanted: string, suffix: string, taken: ReadonlySet<string>): string {
