@@ -10,9 +10,15 @@ export const userPath = (text: string): string => resolve(process.env.BOTHY_CALL
 /** Says what a long command is doing. */
 export const progress = (text: string): void => console.error(styleText("gray", text, { stream: process.stderr }));
 
+/** Frames in Node and in packages are left out, unless there are no others. */
+function withoutTooling(text: string): string {
+  const trimmed = text.replace(/\n\s+at .*(node_modules\/|node:|<anonymous>\)).*?( \{)?$/gm, "$2");
+  return /\n\s+at /.test(trimmed) ? trimmed : text;
+}
+
 /** An error for a person: ours by code and message, and anything unforeseen with its stack. */
 export function describeError(error: unknown): string {
-  if (!(error instanceof BothyError)) return inspect(error);
+  if (!(error instanceof BothyError)) return withoutTooling(inspect(error));
   const code = styleText("red", error.code, { stream: process.stderr });
   const unforeseen = error.code === "E_START_FAILED" && error.cause instanceof Error;
   return `${code}  ${error.message}${unforeseen ? `\n${(error.cause as Error).stack}` : ""}`;

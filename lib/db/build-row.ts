@@ -1,3 +1,4 @@
+import { compiled } from "../schema/compiled.ts";
 import { check } from "../schema/explain.ts";
 import { isObject } from "../schema/structure.ts";
 import { didYouMean } from "../schema/suggest.ts";
@@ -53,7 +54,7 @@ export function buildRow(step: Step, info: DocInfo, base: Record<string, unknown
       throw unsuitable(step, field, base[name], error);
     }
   }
-  const checked = check(info.schema, draft);
+  const checked = check(compiled(info.schema), draft);
   if (!checked.ok) throw invalid(step, checked.problems);
   return info.fields.map((field) => {
     const value = checked.value[field.name];

@@ -111,6 +111,13 @@ function columnOf(field: Field) {
   return field.required ? column.notNull() : column;
 }
 
+/** A part of a document is a form or a response, where other keys are to be expected and the whole's rules cannot hold. */
+function closedSchema(shape: z.ZodRawShape, rules: z.core.$ZodCheck<unknown>[]): z.ZodObject {
+  const open = z.object(shape);
+  const parts = { pick: { value: open.pick.bind(open) }, omit: { value: open.omit.bind(open) } };
+  return Object.defineProperties(z.strictObject(shape).check(...rules), parts);
+}
+
 /**
  * Declares a type of document: its table, its checks and its types. Every document has an `id`, by default a
  * time-ordered UUID. For a rule across fields, pass `z.object({…}).refine(…)` in place of the fields.
@@ -144,7 +151,7 @@ export function doc<Name extends string, Shape extends z.ZodRawShape, const Uniq
   for (const field of described) Object.assign(table[field.name] as object, { [columnField]: field });
   const details: DocInfo = {
     name,
-    schema: z.strictObject(shape).check(...((object?.def.checks ?? []) as z.core.$ZodCheck<unknown>[])),
+    schema: closedSchema(shape, (object?.def.checks ?? []) as z.core.$ZodCheck<unknown>[]),
     fields: described,
     fieldsByName: new Map(described.map((field) => [field.name, field])),
     unique: keyLists(name, "unique", options.unique ?? [], names),
@@ -166,7 +173,7 @@ export function infoOf(table: AnyDoc): DocInfo {
 
 export const fieldOfColumn = (column: object): Field | undefined => (column as { [columnField]?: Field })[columnField];
 
-/** A document's Zod schema, with its `id`, closed to unknown keys. */
+/** A document's Zod schema, with its `id`, closed to unknown keys. Its `pick` and `omit` drop them instead. */
 export const schemaOf = <T extends AnyDoc>(table: T): T[typeof info]["schema"] => infoOf(table).schema;
 
 /**
@@ -193,8 +200,12 @@ export const documentsOf = (schema: Record<string, unknown>): AnyDoc[] => [
   ...new Set(Object.values(schema).filter(isDoc)),
 ];
 
-export const findDoc = (schema: Record<string, unknown>, name: string): AnyDoc | undefined =>
-  Object.values(schema).find((value): value is AnyDoc => isDoc(value) && value[info].name === name);
+export function findDoc(schema: Record<string, unknown>, name: string): AnyDoc | undefined {
+  const isIt = (value: unknown): value is AnyDoc => isDoc(value) && value[info].name === name;
+  // Each write and each signed-in request asks, and a document is nearly always exported under its own name.
+  const namesake = schema[name];
+  return isIt(namesake) ? namesake : Object.values(schema).find(isIt);
+}
 
 /** A document from the values of its columns, in the order of its fields. */
 export function decodeRow({ fields }: DocInfo, values: readonly unknown[]): Row {

@@ -4,7 +4,7 @@ let lastTime = 0;
 let prefix = "";
 let counter = 0;
 
-/** A UUID of version 7. Those that one process makes always sort in the order in which they were made. */
+/** An id like those that documents get by default: a UUID of version 7. Those that one process makes always sort in the order in which they were made. */
 export function newId(): string {
   const now = Date.now();
   if (now > lastTime || ++counter > 0xfff) {

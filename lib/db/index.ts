@@ -1,5 +1,7 @@
+export { type LoggedChange, listChanges } from "./changes.ts";
 export { type Doc, type DocTable, doc, ref, schemaOf } from "./doc.ts";
 export { asOf, erase, history, type Version } from "./history.ts";
+export { newId } from "./id.ts";
 export { type Change, changesTo, type Tx } from "./log.ts";
 export { lookup } from "./lookup.ts";
 export { type Op, op } from "./op.ts";

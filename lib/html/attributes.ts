@@ -55,8 +55,9 @@ function textOf(key: string, value: unknown): string {
 export function writeAttributes(props: Record<string, unknown>): string {
   let html = "";
   for (const key in props) {
+    if (key === "children") continue;
     const value = props[key];
-    if (key === "children" || value === undefined || value === null) continue;
+    if (value === undefined || value === null) continue;
     const { opening, word, url } = known.get(key) ?? describe(key);
     if (typeof value === "boolean" && !word) {
       if (value) html += `${opening}"`;

@@ -19,14 +19,27 @@ export declare namespace JSX {
 }
 
 const voidTags = new Set("area base br col embed hr img input link meta source track wbr".split(" "));
-const checkedTags = new Set<string>();
-const mostChecked = 1000;
 
-function checkTag(tag: string): void {
-  if (typeof tag !== "string" || !/^[a-zA-Z][\w:.-]*$/.test(tag)) {
-    throw new BothyError("E_HTML_NAME", `${JSON.stringify(tag)} is neither a tag name nor a component.`);
+/** A tag's text, ready to write. The fewer pieces a page is joined from, the less it costs to send. */
+interface Tag {
+  /** Up to the attributes. */
+  start: string;
+  /** The whole opening tag, where there are no attributes. */
+  bare: string;
+  closing: string;
+}
+
+const known = new Map<string, Tag>();
+const mostKnown = 1000;
+
+function describe(name: string): Tag {
+  if (typeof name !== "string" || !/^[a-zA-Z][\w:.-]*$/.test(name)) {
+    throw new BothyError("E_HTML_NAME", `${JSON.stringify(name)} is neither a tag name nor a component.`);
   }
-  if (checkedTags.size < mostChecked) checkedTags.add(tag);
+  const start = `${name === "html" ? "<!doctype html><" : "<"}${name}`;
+  const tag = { start, bare: `${start}>`, closing: `</${name}>` };
+  if (known.size < mostKnown) known.set(name, tag);
+  return tag;
 }
 
 /** Entities mean nothing inside a script or stylesheet, so text is kept as it is but for what could end the element. */
@@ -40,7 +53,7 @@ function code(tag: "script" | "style", child: Child): string {
 
 function inlineCode(tag: "script" | "style", opening: string, props: Props): Markup {
   const text = code(tag, props.children);
-  const out = new Markup(`${opening}>${text}</${tag}>`);
+  const out = new Markup(`${opening}${text}</${tag}>`);
   const isData = typeof props.type === "string" && props.type.endsWith("json");
   if (text !== "" && !isData) appendDeferred(out, (scope) => void scope.inline.push({ tag, text }));
   return out;
@@ -49,19 +62,20 @@ function inlineCode(tag: "script" | "style", opening: string, props: Props): Mar
 /** Called by compiled JSX. */
 export function jsx(tag: JSX.ElementType, props: Props): Markup {
   if (typeof tag === "function") return toMarkup(tag(props as never));
-  if (!checkedTags.has(tag)) checkTag(tag);
-  const opening = `${tag === "html" ? "<!doctype html><" : "<"}${tag}${writeAttributes(props)}`;
+  const { start, bare, closing } = known.get(tag) ?? describe(tag);
+  const attributes = writeAttributes(props);
+  const opening = attributes === "" ? bare : `${start}${attributes}>`;
   const { children } = props;
   if (tag === "script" || tag === "style") return inlineCode(tag, opening, props);
-  if (children === undefined) return new Markup(voidTags.has(tag) ? `${opening}/>` : `${opening}></${tag}>`);
+  if (children === undefined) return new Markup(voidTags.has(tag) ? `${start}${attributes}/>` : opening + closing);
   if (typeof children === "string") {
     // The parser drops one newline at the start of these two, which would eat into a user's text.
     const guard = (tag === "textarea" || tag === "pre") && /^[\r\n]/.test(children) ? "\n" : "";
-    return new Markup(`${opening}>${guard}${escapeHtml(children)}</${tag}>`);
+    return new Markup(opening + guard + escapeHtml(children) + closing);
   }
-  const out = new Markup(`${opening}>`);
+  const out = new Markup(opening);
   appendChild(out, children);
-  appendText(out, `</${tag}>`);
+  appendText(out, closing);
   return out;
 }
 

@@ -41,10 +41,27 @@ export class Markup {
 }
 
 const needsEscape = /[&<>"']/;
-const entities: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#39;" };
 
-export const escapeHtml = (text: string): string =>
-  needsEscape.test(text) ? text.replace(/[&<>"']/g, (char) => entities[char] as string) : text;
+/** By character code. */
+const entities: (string | undefined)[] = Array.from(
+  { length: 64 },
+  (_, code) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#39;" })[String.fromCharCode(code)],
+);
+
+// A loop, because `replace` with a function takes several times as long.
+export function escapeHtml(text: string): string {
+  if (!needsEscape.test(text)) return text;
+  let html = "";
+  let from = 0;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    const entity = code < entities.length && entities[code];
+    if (!entity) continue;
+    html += text.slice(from, at) + entity;
+    from = at + 1;
+  }
+  return html + text.slice(from);
+}
 
 /** Marks text as HTML that is already safe. Never pass it anything that a user wrote. */
 export const raw = (html: string): Markup => new Markup(html);
@@ -64,7 +81,8 @@ export function appendChild(out: Markup, child: Child): void {
   else if (child instanceof Markup) {
     appendText(out, child.text);
     if (child.rest) for (const [part, after] of child.rest) appendDeferred(out, part, after);
-  } else if (child === null || child === undefined || typeof child === "boolean") return;
+  } else if (Array.isArray(child)) for (let index = 0; index < child.length; index++) appendChild(out, child[index]);
+  else if (child === null || child === undefined || typeof child === "boolean") return;
   else if (typeof child !== "object") appendText(out, escapeHtml(String(child)));
   else if (Symbol.iterator in child) for (const item of child) appendChild(out, item);
   else if (typeof child.then === "function") {

@@ -202,3 +202,11 @@ export function coerceFields(
   }
   return read(schema, fields, { source, readsLeft: (fields.length + 10) * mostReadsPerField }, 0) ?? {};
 }
+
+/**
+ * Turns texts by name, such as a row of a CSV file, into what a schema takes, by the rules for a query string.
+ *
+ * @example schema.safeParse(coerce(schema, { cents: "12", paidAt: "2030-01-31" }))
+ */
+export const coerce = (schema: Schema, texts: Record<string, string>): unknown =>
+  coerceFields(schema, Object.entries(texts), "query");

@@ -135,7 +135,8 @@ export function check<S extends Schema>(schema: S, whole: unknown): Checked<z.ou
   return run(schema, whole, false) as Checked<z.output<S>>;
 }
 
-const mayWait = containing(
+/** Whether a schema holds code of the app's own, which may be async. */
+export const mayWait = containing(
   (def) =>
     ["custom", "transform", "promise"].includes(def.type) ||
     "reverseTransform" in def ||

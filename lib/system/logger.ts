@@ -12,6 +12,7 @@ export interface LogEntry {
   [field: string]: unknown;
 }
 
+const infoLevel = 30;
 const recentErrorLimit = 50;
 const errorList = (): LogEntry[] => [];
 
@@ -55,6 +56,38 @@ function writeSoon(line: string): void {
 
 process.on("exit", () => flush());
 
+let stamped = { at: 0, text: "" };
+
+/** pino's `isoTime`, but formatted once in each millisecond. */
+function timestamp(): string {
+  const at = Date.now();
+  if (at !== stamped.at) stamped = { at, text: `,"time":"${new Date(at).toISOString()}"` };
+  return stamped.text;
+}
+
+/** For each logger that writes JSON, the function that hides its secrets. */
+const scrubbers = new WeakMap<Logger, (text: string) => string>();
+
+/** Logs a duration. It answers false, having written nothing, to any but a plain {@link logWithRequestId} logger. */
+export type TimedLine = (requestLog: Logger, ms: number) => boolean;
+
+/**
+ * Writes what `requestLog.info({ ...fields, ms }, msg)` would. The fields are serialised and scrubbed once, where pino
+ * would spend a tenth of a small request on them. Undefined for a logger that is not ours, or does not write JSON.
+ */
+export function timedLine(log: Logger, fields: object, msg: string): TimedLine | undefined {
+  const scrub = scrubbers.get(log);
+  if (!scrub) return undefined;
+  const middle = scrub(`,${JSON.stringify({ ...log.bindings(), pid: process.pid, ...fields }).slice(1, -1)},"ms":`);
+  const end = scrub(`","msg":${JSON.stringify(msg)}}\n`);
+  return (requestLog, ms) => {
+    const { requestId } = requestLog as { requestId?: string };
+    if (!requestId || Object.getPrototypeOf(requestLog) !== log || requestLog.levelVal > infoLevel) return false;
+    writeSoon(`{"level":"info"${timestamp()}${middle}${ms},"requestId":"${requestId}${end}`);
+    return true;
+  };
+}
+
 /** A logger whose lines carry a request's id. Every request gets one, and pino's `child` costs far more than this. */
 export function logWithRequestId(log: Logger, requestId: string): Logger {
   const child = Object.create(log);
@@ -72,21 +105,24 @@ export interface LoggerOptions {
 
 export function createLogger({ level, json, secrets, errors = [] }: LoggerOptions): Logger {
   const hidden = secrets.map((secret) => JSON.stringify(secret).slice(1, -1)).sort((a, b) => b.length - a.length);
+  const scrub = (raw: string): string => hidden.reduce((text, secret) => text.replaceAll(secret, "[secret]"), raw);
   const write = (raw: string): void => {
-    const line = hidden.reduce((text, secret) => text.replaceAll(secret, "[secret]"), raw);
+    const line = scrub(raw);
     if (/^\{"level":"(error|fatal)"/.test(line) && errors.push(JSON.parse(line)) > recentErrorLimit) errors.shift();
     if (!json) process.stdout.write(readable(JSON.parse(line)));
     else if (line.startsWith('{"level":"info"')) writeSoon(line);
     else flush(line);
   };
-  return pino(
+  const log = pino(
     {
       level,
       base: json ? { pid: process.pid } : null,
-      timestamp: pino.stdTimeFunctions.isoTime,
+      timestamp,
       mixin: (_fields, _level, log) => ({ requestId: (log as { requestId?: string }).requestId }),
       formatters: { level: (label) => ({ level: label }) },
     },
     { write },
   );
+  if (json) scrubbers.set(log, scrub);
+  return log;
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 
 /** One system's Prometheus metrics. Asking again for a name gives the same metric. */
@@ -21,5 +22,35 @@ export function createMetrics(): Metrics {
     gauge: (name, help, labelNames = []) => named(name, () => new Gauge({ name, help, labelNames, registers })),
     histogram: (name, help, labelNames = []) =>
       named(name, () => new Histogram({ name, help, labelNames, buckets, registers })),
+  };
+}
+
+/** How prom-client keeps one series of a histogram. */
+interface Cell {
+  labels: object;
+  sum: number;
+  count: number;
+  bucketValues: Record<string, number>;
+}
+
+const bucketKeys = buckets.map(String);
+
+/** `observe` for fixed labels, on one of our histograms. prom-client checks and hashes the labels at every call. */
+export function seriesObserver(histogram: Histogram, labels: Record<string, string | number>): (value: number) => void {
+  const inside = histogram as unknown as { hashMap: Record<string, Cell> };
+  let cells: Record<string, Cell> | undefined;
+  let cell: Cell | undefined;
+  return (value) => {
+    // A reset replaces all the cells.
+    if (!cell || cells !== inside.hashMap) {
+      histogram.observe(labels, value);
+      cells = inside.hashMap;
+      cell = Object.values(cells).find((other) => isDeepStrictEqual(other.labels, labels));
+      return;
+    }
+    cell.sum += value;
+    cell.count++;
+    const key = bucketKeys[buckets.findIndex((bound) => value <= bound)];
+    if (key) cell.bucketValues[key] = (cell.bucketValues[key] as number) + 1;
   };
 }

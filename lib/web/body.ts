@@ -48,8 +48,11 @@ export function limitBody(ctx: RequestCtx, limit: number): Promise<void> | undef
   return source ? bufferWithin(ctx, source, limit) : undefined;
 }
 
-export const mediaType = (ctx: RequestCtx): string =>
-  (header(ctx, "content-type") ?? "").split(";", 1)[0]?.trim().toLowerCase() ?? "";
+export function mediaType(ctx: RequestCtx): string {
+  const given = header(ctx, "content-type") ?? "";
+  const end = given.indexOf(";");
+  return (end < 0 ? given : given.slice(0, end)).trim().toLowerCase();
+}
 
 const unsupported = (given: string, wanted: string): BothyError =>
   new BothyError("E_MEDIA_TYPE", `The Content-Type must be ${wanted}, not ${JSON.stringify(given)}.`, { status: 415 });
@@ -60,6 +63,15 @@ function deeperThan(value: unknown, levels: number): boolean {
   return (Array.isArray(value) ? value : Object.values(value)).some((item) => deeperThan(item, levels - 1));
 }
 
+/** Whether text has more brackets than some number. Each level of JSON takes one, and counting beats walking. */
+function opensMoreThan(text: string, most: number): boolean {
+  let count = 0;
+  for (const bracket of ["{", "["]) {
+    for (let at = text.indexOf(bracket); at >= 0; at = text.indexOf(bracket, at + 1)) if (++count > most) return true;
+  }
+  return false;
+}
+
 /** Parses JSON from a client. The depth is bounded because schemas and `JSON.stringify` both recurse. */
 export function parseJson(text: string, maxDepth: number): unknown {
   let value: unknown;
@@ -68,20 +80,20 @@ export function parseJson(text: string, maxDepth: number): unknown {
   } catch (error) {
     throw malformed(`This is not valid JSON: ${(error as Error).message}`, error);
   }
-  if (text.length > 2 * maxDepth && deeperThan(value, maxDepth)) {
+  if (opensMoreThan(text, maxDepth) && deeperThan(value, maxDepth)) {
     throw new BothyError("E_JSON_TOO_DEEP", `The JSON is nested more than ${maxDepth} levels deep.`, { status: 400 });
   }
   return value;
 }
 
 /** The JSON body, or undefined where the body is empty. */
-export async function readJson(ctx: RequestCtx): Promise<unknown> {
-  const text = await ctx.hono.req.text().catch(cutOff);
-  if (text === "") return undefined;
-  const type = mediaType(ctx);
-  if (type !== "application/json" && !type.endsWith("+json")) throw unsupported(type, "application/json");
-  return parseJson(text, ctx.config.MAX_JSON_DEPTH);
-}
+export const readJson = (ctx: RequestCtx): Promise<unknown> =>
+  ctx.hono.req.text().then((text) => {
+    if (text === "") return undefined;
+    const type = mediaType(ctx);
+    if (type !== "application/json" && !type.endsWith("+json")) throw unsupported(type, "application/json");
+    return parseJson(text, ctx.config.MAX_JSON_DEPTH);
+  }, cutOff);
 
 /** Counts separators before parsing, which would otherwise build every field first. */
 function checkFieldCount(ctx: RequestCtx, body: string | Buffer, separator: string, extra: number): void {

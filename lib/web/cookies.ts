@@ -8,10 +8,17 @@ export const isHttps = (ctx: Ctx): boolean => ctx.config.BASE_URL.startsWith("ht
 /** Over HTTPS, the `__Host-` prefix keeps a sibling subdomain from planting one of the library's cookies. */
 const fullName = (ctx: Ctx, name: string): string => (isHttps(ctx) ? `__Host-${name}` : name);
 
+const plainValue = /=([\w.-]*)(?:;|$)/y;
+
 export function readCookie(ctx: RequestCtx, name: string): string | undefined {
   const cookies = header(ctx, "cookie");
   const key = fullName(ctx, name);
-  return cookies === undefined ? undefined : parse(cookies, key)[key];
+  const at = cookies?.indexOf(key) ?? -1;
+  if (cookies === undefined || at < 0) return undefined;
+  // A signed-in request always comes here, and the value that a browser sends back needs no parser.
+  plainValue.lastIndex = at + key.length;
+  const plain = (at === 0 || cookies.endsWith("; ", at)) && plainValue.exec(cookies);
+  return plain ? plain[1] : parse(cookies, key)[key];
 }
 
 /** Sets an HttpOnly, SameSite=Lax cookie. Without a lifetime it lasts until the browser closes. */

@@ -30,8 +30,19 @@ function describe(ctx: RequestCtx, error: unknown): Failure {
   const common = { status, title: STATUS_CODES[status] ?? "Error", requestId: ctx.requestId };
   if (known && isClientError(status)) return { ...common, code: known.code, message: known.message, headers, errors };
   ctx.log.error({ err: error, method: ctx.hono.req.method, route: ctx.exchange.pattern }, "Request failed");
-  const message = ctx.config.APP_ENV === "dev" ? String(error) : "Something went wrong on our side.";
+  const message =
+    ctx.config.APP_ENV === "dev"
+      ? `${known?.code ?? "Exception:"} ${Object(error).message ?? error}`
+      : "Something went wrong on our side.";
   return { ...common, code: "E_INTERNAL", message, headers: {} };
+}
+
+const devHints: Record<string, string> = { E_BODY_TOO_LARGE: " Raise it with the route's option maxBodyBytes." };
+
+/** A form that comes back with no message, as for a misspelt `name`, is otherwise hard to explain. */
+export function explainInDev(ctx: RequestCtx, error: unknown): void {
+  if (ctx.config.APP_ENV !== "dev" || !(error instanceof BothyError) || !isClientError(error.status)) return;
+  if (error.code !== "E_HTTP") ctx.log.info(`${error.code}  ${error.message}${devHints[error.code] ?? ""}`);
 }
 
 async function page(ctx: RequestCtx, failure: Failure, error: unknown): Promise<Draft> {
@@ -50,6 +61,7 @@ async function page(ctx: RequestCtx, failure: Failure, error: unknown): Promise<
 /** The answer to a failed request: RFC 9457 for a program, a line of text for htmx, and otherwise a page. */
 export async function answerError(ctx: RequestCtx, error: unknown): Promise<Draft> {
   if (error instanceof HTTPException && error.res) return toDraft(ctx, error.getResponse());
+  explainInDev(ctx, error);
   const failure = describe(
     ctx,
     error instanceof HTTPException

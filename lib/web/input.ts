@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import { coerceFields, coerceText } from "../schema/coerce.ts";
+import { compiled } from "../schema/compiled.ts";
 import { BothyError } from "../schema/error.ts";
 import { type Checked, checkAsync, type Problem, publicProblems, summarize } from "../schema/explain.ts";
 import { fieldKey } from "../schema/field-names.ts";
@@ -7,6 +8,7 @@ import { fieldMessages, type Messages } from "../schema/humanize.ts";
 import { fromWire } from "../schema/wire.ts";
 import { type Fields, readForm, readJson, readQuery } from "./body.ts";
 import { tokenField } from "./cross-site.tsx";
+import { explainInDev } from "./errors.ts";
 import { httpError, respond } from "./reply.ts";
 import { header, type RequestCtx, wantsJson } from "./request.ts";
 import type { FormState, Handler } from "./route.ts";
@@ -43,7 +45,7 @@ const readers: Record<Source, (ctx: RequestCtx, schema: z.ZodType) => unknown> =
   headers: (ctx, schema) => texts(schema, (name) => header(ctx, name)),
   query: (ctx, schema) => coerceFields(schema, readQuery(ctx), "query"),
   form: async (ctx, schema) => coerceFields(schema, await formFields(ctx)),
-  body: async (ctx, schema) => fromWire(schema, await readJson(ctx)),
+  body: (ctx, schema) => readJson(ctx).then((json) => fromWire(schema, json)),
 };
 
 /** The messages for some problems, in the language that the browser asks for. */
@@ -108,6 +110,7 @@ function withFormAgain(route: RouteInfo, handler: Handler): Handler {
       const { fields, source } =
         (error instanceof BothyError && error.code === "E_INPUT_INVALID" && error.details) || {};
       if (source !== "form" && source !== "query") throw error;
+      explainInDev(ctx, error);
       const sent = source === "form" ? await formFields(ctx) : readQuery(ctx);
       const again = await onInvalid(ctx, formState(sent, fields as Record<string, string>));
       return again instanceof Response ? again : respond(again, { status: 422 });
@@ -125,7 +128,7 @@ export function withInput(route: RouteInfo, handler: Handler): Handler {
   const checkThenHandle: Handler = async (ctx) => {
     const values = ctx as unknown as Record<Source, unknown>;
     for (const { source, schema, adds } of checks) {
-      const outcome = checkAsync(schema, await readers[source](ctx, schema));
+      const outcome = checkAsync(compiled(schema), await readers[source](ctx, schema));
       const result: Checked<unknown> = outcome instanceof Promise ? await outcome : outcome;
       if (!result.ok) throw refusal(ctx, source, result.problems);
       values[source] = adds ? Object.assign({}, values[source], result.value) : result.value;

@@ -34,7 +34,7 @@ type Added<Outcome> = Exclude<Extract<Outcome, object>, Answer>;
  * @example const withPlan = middleware(async (ctx) => ({ plan: await planOf(ctx) }));
  */
 export function middleware<Outcome, Needs = unknown>(
-  step: (ctx: RequestCtx & Needs) => Outcome,
+  step: (ctx: RequestCtx & { params: Record<string, string | undefined> } & Needs) => Outcome,
 ): Middleware<[Added<Awaited<Outcome>>] extends [never] ? unknown : Added<Awaited<Outcome>>> {
   const run = step as Step;
   const handler: MiddlewareHandler = async (c, next) => {

@@ -30,6 +30,7 @@ export const PlainPage = ({ title, children }: { title: string; children: Child 
       <meta charset="utf-8" />
       <meta name="viewport" content="width=device-width, initial-scale=1" />
       <title>{title}</title>
+      <link rel="icon" href="data:," />
       <style>{css}</style>
     </head>
     <body>

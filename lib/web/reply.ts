@@ -38,9 +38,12 @@ export function redirect(url: string, status: 301 | 302 | 303 | 307 | 308 = 303)
 }
 
 /**
- * An error to throw from a handler or middleware. Below 500, the message is shown.
+ * An error to throw from a handler or middleware. Below 500, the message is shown and the headers are sent.
  *
  * @example if (!post) throw httpError(404, "That post is gone.");
  */
-export const httpError = (status: number, message = STATUS_CODES[status] ?? "Error"): BothyError =>
-  new BothyError("E_HTTP", message, { status });
+export const httpError = (
+  status: number,
+  message = STATUS_CODES[status] ?? "Error",
+  { headers }: Pick<ReplyOptions, "headers"> = {},
+): BothyError => new BothyError("E_HTTP", message, { status, details: { headers } });

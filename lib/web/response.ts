@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { Markup, type RenderScope, renderIn } from "../html/markup.ts";
+import { setThrough } from "./dispatch.ts";
 import { allowSources, policyHeader, widen } from "./policy.ts";
 import { isRedirect, Reply, type ReplyOptions } from "./reply.ts";
 import { isHtmx, type RequestCtx } from "./request.ts";
@@ -89,7 +90,9 @@ export function toDraft(ctx: RequestCtx, result: unknown): Draft | Promise<Draft
 
 /** The headers that the library's middleware has asked for so far. */
 function pendingHeaders({ exchange, requestId }: RequestCtx): Record<string, string> {
-  const headers: Record<string, string> = { ...exchange.headers, "x-request-id": requestId };
+  // V8 adds keys to the result of a spread many times more slowly than to this.
+  const headers: Record<string, string> = Object.assign({}, exchange.headers);
+  headers["x-request-id"] = requestId;
   if (exchange.policy && exchange.sources) {
     headers["content-security-policy"] = policyHeader(widen(exchange.policy, exchange.sources));
   }
@@ -107,20 +110,20 @@ const bodiless = [204, 205, 304];
 /** Makes the response, with whatever was set through `ctx.hono`, and with the pending headers if asked. */
 export function toResponse(ctx: RequestCtx, draft: Draft, withPending: boolean): Response {
   const headers = withPending ? Object.assign(pendingHeaders(ctx), draft.headers) : draft.headers;
-  const cookies = new Set(draft.cookies);
-  const viaHono = ctx.hono.newResponse(null);
-  for (const [name, value] of viaHono.headers) {
-    if (name === "set-cookie") cookies.add(value);
+  const cookies = draft.cookies ? [...draft.cookies] : [];
+  const viaHono = setThrough(ctx.hono);
+  for (const [name, value] of viaHono?.headers ?? []) {
+    if (name === "set-cookie") cookies.push(value);
     else
       headers[name] = name === "vary" && headers.vary && headers.vary !== value ? `${headers.vary}, ${value}` : value;
   }
-  if (withPending) for (const cookie of ctx.exchange.cookies?.values() ?? []) cookies.add(cookie);
-  const status = draft.status ?? viaHono.status;
+  if (withPending && ctx.exchange.cookies) cookies.push(...ctx.exchange.cookies.values());
+  const status = draft.status ?? viaHono?.status ?? 200;
   const body = bodiless.includes(status) ? null : draft.body;
   if (typeof body === "string" && ctx.hono.req.method === "HEAD") {
     headers["content-length"] = String(Buffer.byteLength(body));
   }
-  if (cookies.size === 0) return new Response(body, { status, headers });
-  const lines = [...cookies].map((cookie): [string, string] => ["set-cookie", cookie]);
+  if (cookies.length === 0) return new Response(body, { status, headers });
+  const lines = [...new Set(cookies)].map((cookie): [string, string] => ["set-cookie", cookie]);
   return new Response(body, { status, headers: [...Object.entries(headers), ...lines] });
 }

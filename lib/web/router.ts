@@ -1,12 +1,13 @@
 import { randomUUID } from "node:crypto";
 import type { IncomingMessage } from "node:http";
-import { type Context, Hono } from "hono";
+import { Hono } from "hono";
 import { BothyError } from "../schema/error.ts";
 import { logWithRequestId } from "../system/logger.ts";
 import type { System } from "../system/system.ts";
 import { builtAssets } from "./assets.tsx";
 import { limitBody } from "./body.ts";
 import { compose, type Responder } from "./compose.ts";
+import { dispatcher, type Entry, type Fetch, lastResort } from "./dispatch.ts";
 import { serveFile } from "./files.ts";
 import { withInput } from "./input.ts";
 import { type Middleware, middleware } from "./middleware.ts";
@@ -18,8 +19,6 @@ import type { RequestCtx } from "./request.ts";
 import type { Handler } from "./route.ts";
 import { inherited, type RouteInfo } from "./route-table.ts";
 import { defaultApiStack, defaultStack } from "./stack.ts";
-
-export type Fetch = (request: Request, env?: object) => Response | Promise<Response>;
 
 const methods = ["GET", "POST", "PUT", "PATCH", "DELETE"];
 const httpMethod = (route: RouteInfo): string => (route.method === "WS" ? "GET" : route.method);
@@ -67,7 +66,14 @@ function middlewareOf(sys: System, route?: RouteInfo): Middleware[] {
 export function createRouter(sys: System): Fetch {
   const hono = new Hono();
   const routeOf = new Map<unknown, RouteInfo>();
-  const observe = requestObserver(sys);
+  // Copying an object is far quicker than adding keys to the copy.
+  const blank = {
+    ...sys,
+    hono: undefined,
+    requestId: "",
+    params: undefined,
+    exchange: undefined,
+  } as unknown as RequestCtx;
   const routesAt = (path: string, among = methods): RouteInfo[] =>
     among.flatMap((method) => hono.router.match(method, path)[0].flatMap(([[handler]]) => routeOf.get(handler) ?? []));
   const allowed = (routes: RouteInfo[]): string =>
@@ -76,32 +82,30 @@ export function createRouter(sys: System): Fetch {
       "OPTIONS",
     ].join(", ");
 
-  function entry(responder: Responder, route?: RouteInfo): (c: Context) => Response | Promise<Response> {
+  function entry(responder: Responder, route?: RouteInfo): Entry {
     const json =
       route !== undefined &&
       (inherited(route, "json") ?? (route.kind === "apiRoutes" || inherited(route, "body") !== undefined));
     const hasParams = route?.path.includes(":") ?? false;
+    const observe = requestObserver(sys, route?.path);
     return (c) => {
       const startedAt = performance.now();
-      const requestId = randomUUID();
-      const ctx: RequestCtx = {
-        ...sys,
-        log: logWithRequestId(sys.log, requestId),
-        hono: c,
-        requestId,
-        params: hasParams ? c.req.param() : {},
-        // Every key is present from the start, so that all exchanges share one shape.
-        exchange: {
-          system: sys,
-          pattern: route?.path,
-          json,
-          headers: undefined,
-          policy: undefined,
-          sources: undefined,
-          cookies: undefined,
-          flash: undefined,
-          fields: undefined,
-        },
+      const ctx = { ...blank };
+      ctx.requestId = randomUUID();
+      ctx.log = logWithRequestId(sys.log, ctx.requestId);
+      ctx.hono = c;
+      ctx.params = hasParams ? c.req.param() : {};
+      // Every key is present from the start, so that all exchanges share one shape.
+      ctx.exchange = {
+        system: sys,
+        pattern: route?.path,
+        json,
+        headers: undefined,
+        policy: undefined,
+        sources: undefined,
+        cookies: undefined,
+        flash: undefined,
+        fields: undefined,
       };
       if (sys.config.DEBUG_REQUESTS) explainRouting(ctx, route, routesAt(c.req.path));
       const finish = (response: Response): Response | Promise<Response> => {
@@ -109,7 +113,7 @@ export function createRouter(sys: System): Fetch {
         return response.status === 413 && c.env?.incoming ? linger(c.env.incoming, response) : response;
       };
       const response = responder(ctx);
-      return response instanceof Promise ? response.then(finish) : finish(response);
+      return response instanceof Promise ? response.then(finish, lastResort) : finish(response);
     };
   }
 
@@ -147,7 +151,7 @@ export function createRouter(sys: System): Fetch {
     hono.on(httpMethod(route), route.path, handler);
   }
   const fallback = entry(compose(middlewareOf(sys), unmatched));
-  hono.notFound((c) => {
+  return dispatcher(hono, (c) => {
     // A preflight goes through the middleware of the route that it asks about, where `cors()` can answer it.
     const routes = c.req.method === "OPTIONS" ? routesAt(c.req.path) : [];
     if (routes.length === 0) return fallback(c);
@@ -155,5 +159,4 @@ export function createRouter(sys: System): Fetch {
     const options: Handler = () => respond(undefined, { headers: { allow: allowed(routes) } });
     return entry(compose(middlewareOf(sys, asked), options), asked)(c);
   });
-  return hono.fetch;
 }

@@ -5,7 +5,8 @@ import { createAdaptorServer } from "@hono/node-server";
 import { WebSocketServer } from "ws";
 import { BothyError } from "../schema/error.ts";
 import type { App, Component, System } from "../system/system.ts";
-import { createRouter, type Fetch } from "./router.ts";
+import type { Fetch } from "./dispatch.ts";
+import { createRouter } from "./router.ts";
 import { heartbeat } from "./socket.ts";
 
 declare module "../system/system.ts" {

@@ -168,6 +168,7 @@ describe("with a feature and a component of the user's", () => {
       .match(/tick w\d+/g);
     expect(new Set(ticks)).toEqual(new Set(["tick w200"]));
     expect(ticks.length).toBeLessThanOrEqual((Date.now() - startedAt) / 1000 + 2);
+    await ann.goto("about:blank");
   });
 
   test("two quick saves and a save by rename each end on the newest code", async () => {
@@ -183,8 +184,6 @@ describe("with a feature and a component of the user's", () => {
   });
 
   test("an open tab follows a save, its new styles, a syntax error and the recovery", async () => {
-    await ann.close();
-    ann = await newPage(browser);
     await ann.goto(`${url}/about/`);
     const undo = edit(project, "src/feat/home.tsx", "<h1>About</h1>", '<h1 class="text-[33px]">About us</h1>');
     const size = () =>

@@ -72,7 +72,7 @@ export function devBrowser(assets: BuiltAssets): DevBrowser {
   const feature: Feature = {
     name: "dev",
     apiRoutes: [
-      get(`${path}.js`, () => respond(script, { headers: { "content-type": "text/javascript" } })),
+      get(`${path}.js`, { noDoc: true }, () => respond(script, { headers: { "content-type": "text/javascript" } })),
       socket(path, {
         open(_ctx, tab) {
           tab.join(path);

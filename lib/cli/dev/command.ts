@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync } from "node:fs";
-import { join, relative, sep } from "node:path";
+import { extname, join, relative, sep } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs, styleText } from "node:util";
 import type { Paths } from "../../system/paths.ts";
@@ -101,7 +101,9 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   watchFolders([src, paths.config, paths.public, paths.migrations], (files) => {
     const [isClient, isShared] = [under(join(src, "client")), under(join(src, "shared"))];
     const source = files.filter(under(src));
-    const code = files.filter((file) => !isClient(file) && !under(paths.public)(file) && !/\.test\.\w+$/.test(file));
+    const code = files.filter(
+      (file) => extname(file) !== "" && !isClient(file) && !under(paths.public)(file) && !/\.test\.\w+$/.test(file),
+    );
     if (code.length > 0) void ready.then(() => update(code));
     else if (files.some(under(paths.public))) browser.refresh(reloader.serving(), "page");
     if (source.length === 0) return;

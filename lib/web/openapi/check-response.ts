@@ -1,7 +1,10 @@
 import { Markup } from "../../html/markup.ts";
+import { compiled } from "../../schema/compiled.ts";
 import { BothyError } from "../../schema/error.ts";
 import { type Checked, checkAsync, publicProblems, summarize } from "../../schema/explain.ts";
+import { own } from "../../schema/structure.ts";
 import { checkToWire, fromWire } from "../../schema/wire.ts";
+import { setThrough } from "../dispatch.ts";
 import { Reply, respond } from "../reply.ts";
 import type { RequestCtx } from "../request.ts";
 import { toJson } from "../response.ts";
@@ -12,8 +15,8 @@ import { isJson, jsonType, matching } from "./media-types.ts";
 
 const bareType = (header: string | null | undefined): string | undefined => header?.split(";")[0]?.trim().toLowerCase();
 
-const schemaFor = (contents: Contents | undefined, type: string) =>
-  matching(Object.entries(contents ?? {}), ([range]) => range, type)?.[1].schema;
+const schemaFor = (contents: Contents = {}, type: string) =>
+  (own(contents, type) ?? matching(Object.entries(contents), ([range]) => range, type)?.[1])?.schema;
 
 const isRaw = (content: unknown): content is string | Uint8Array =>
   typeof content === "string" || content instanceof Uint8Array;
@@ -70,7 +73,7 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
     if (content instanceof Response) return content === result ? checkResponse(content) : result;
     if (content instanceof Markup) return result;
 
-    const status = options.status ?? ctx.hono.newResponse(null).status;
+    const status = options.status ?? setThrough(ctx.hono)?.status ?? 200;
     if (content === undefined && (status === 204 || (options.status === undefined && responses[204]))) return result;
     const response = declared(status);
     // Otherwise forgetting `respond(…, { status: 201 })` would send every field unchecked.
@@ -95,7 +98,7 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
       return respond(asData ? toJson(body) : body, { ...options, headers });
     };
     if (!schema || content instanceof Uint8Array) return send(content);
-    if (asData) return passed(status, checkToWire(schema, content), send);
+    if (asData) return passed(status, checkToWire(compiled(schema), content), send);
     const value = isJson(type) ? fromWire(schema, JSON.parse(content as string)) : content;
     return passed(status, checkAsync(schema, value), () => send(content));
   }

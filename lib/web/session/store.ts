@@ -95,10 +95,9 @@ function withUser(users: DocInfo): string {
   let sql = joins.get(users);
   if (sql === undefined) {
     const columns = users.fields.map(({ name }) => `u.${quote(name)}`).join(", ");
-    // SQLite plans a join again on each run if an indexed column meets a bare parameter, which triples its time.
     sql = `select s.user_id, s.data, s.user_agent, s.created_at, s.expires_at, ${columns}
       from _bothy_sessions s left join "user" u on u.id = s.user_id
-      where s.id = (? || '') and (s.user_id is null or u.id is not null)`;
+      where s.id = ? and (s.user_id is null or u.id is not null)`;
     joins.set(users, sql);
   }
   return sql;
@@ -114,10 +113,10 @@ export function readSession(ctx: Ctx, id: string): MaybePromise<{ session: Sessi
   const users = infoOf(table);
   return andThen(readerOf(storeOf(ctx)).values(withUser(users), [id], users.wide), ([values]) => {
     if (!values) return undefined;
-    const [user_id, data, user_agent, created_at, expires_at, ...fields] = values;
+    const [user_id, data, user_agent, created_at, expires_at] = values;
     const session = toSession({ id, user_id, data, user_agent, created_at, expires_at } as Row);
     if (session.expiresAt.getTime() <= Date.now()) return undefined;
-    return { session, user: user_id === null ? undefined : (decodeRow(users, fields) as unknown as User) };
+    return { session, user: user_id === null ? undefined : (decodeRow(users, values.slice(5)) as unknown as User) };
   });
 }
 

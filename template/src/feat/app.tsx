@@ -110,7 +110,7 @@ const appPage = ({ user: me }: { user: User }, form?: FormState) => (
 
 /** Middleware that adds `message` to the ctx of the routes behind it. */
 const ownMessage = middleware(async (ctx) => {
-  const message = await lookup(ctx, msg, ctx.hono.req.param("id") ?? "");
+  const message = await lookup(ctx, msg, ctx.params.id ?? "");
   if (!message || message.userId !== ctx.user?.id) throw httpError(404, "That message is gone, or is not yours.");
   return { message };
 });
