@@ -41,7 +41,7 @@ async function settle(sys: Ctx): Promise<void> {
 
 /**
  * Starts an app for a test: on a fresh database (Postgres where `DATABASE_URL` names a server), with mail kept in
- * `mail`, no port and no scheduled tasks. `components` are started after the standard ones.
+ * `mail`, no port and no scheduled tasks. `components` are started after the database, and before listeners and queues.
  *
  * @example await using app = await testSystem({ schema, features });
  */
@@ -50,7 +50,7 @@ export async function testSystem(app: App, components: readonly Component[] = []
   let sys: Ctx;
   try {
     const initial = newSystem({ ...app, env: { APP_ENV: "test", ...app.env, DATABASE_URL: database.url } });
-    sys = await runComponents(initial, [useConfig, useDb, useListeners, useQueues, ...components]);
+    sys = await runComponents(initial, [useConfig, useDb, ...components, useListeners, useQueues]);
   } catch (error) {
     await database.drop();
     throw error;

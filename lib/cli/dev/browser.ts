@@ -52,7 +52,8 @@ export function devBrowser(assets: BuiltAssets): DevBrowser {
     await next();
     const { headers, status } = c.res;
     const isPage = headers.get("content-type")?.startsWith("text/html") && !headers.has("content-encoding");
-    if (!isPage || isHtmx(c.get("ctx")) || [204, 206, 304].includes(status)) return;
+    // Reloading the answer to a form would send the form again.
+    if (!isPage || c.req.method !== "GET" || isHtmx(c.get("ctx")) || [204, 206, 304].includes(status)) return;
     const html = await c.res.text();
     const end = html.lastIndexOf("</body>");
     // A cached copy would carry an old version, and so reload for ever.
