@@ -36,7 +36,7 @@ export function readable({ level, time, msg = "", err, requestId, ...fields }: L
   });
   if (requestId) pairs.push(` [${requestId.slice(0, 8)}]`);
   const trace = err ? printable(`\n${err.code ? `${err.code}  ` : ""}${err.stack ?? inspect(err)}`) : "";
-  const [headline, ...body] = printable(String(msg).trimEnd()).split("\n");
+  const [headline, ...body] = printable(String(msg).replace(/\n$/, "")).split("\n");
   return `${[`${clock} ${label} ${headline}${styleText("gray", pairs.join(""))}`, ...body].join("\n")}${trace}\n`;
 }
 

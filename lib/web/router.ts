@@ -135,7 +135,10 @@ export function createRouter(sys: System): Fetch {
     }
     const { pathname, search } = new URL(url);
     const toggle = (text: string): string => (text.endsWith("/") ? text.slice(0, -1) : `${text}/`);
-    const near = !pathname.startsWith("//") && routesAt(toggle(path), [method === "HEAD" ? "GET" : method]).length > 0;
+    const near =
+      path !== "/" &&
+      !pathname.startsWith("//") &&
+      routesAt(toggle(path), [method === "HEAD" ? "GET" : method]).length > 0;
     // Not a permanent redirect: the app may move the slash later, and a cached one would then loop.
     if (near) return redirect(toggle(pathname) + search, 307);
     throw httpError(404, "There is nothing at this address.");
