@@ -424,7 +424,7 @@ enable_firewall() {
   local port ports
   ports=$({
     sshd -T 2>/dev/null | awk '$1 == "port" { print $2 }' || true
-    ss -Htlnp | awk '/"sshd"/ { sub(/.*:/, "", $4); print $4 }'
+    ss -Htlnp | awk '/"sshd"/ && $4 !~ /^(127\.|\[::1\])/ { sub(/.*:/, "", $4); print $4 }'
     systemctl show ssh.socket --property=Listen | sed -n 's/.*[:=]\([0-9]*\) (Stream)/\1/p'
     printf '%s\n' "$@"
   } | sort -un | xargs)
