@@ -19,9 +19,9 @@ test.each(["-v", "-v@example.com", "a@-v", "example.com; ls", "https://example.c
   },
 );
 
-test("any words come out of a shell as they went in", () => {
+test("any words come out of a shell as they went in", async () => {
   const word = fc.string({ unit: fc.constantFrom(..."ab '\"\\$`;&|<>*?~#!(){}[]=\n\té-") });
-  const words = fc.sample(word, { seed: 7, numRuns: 500 });
+  const words = await fc.sample(word, { seed: 7, numRuns: 500 });
   const printed = execFileSync("sh", ["-c", shellLine(["printf", "%s\\0", ...words])], { encoding: "utf8" });
   expect(printed.split("\0").slice(0, -1)).toEqual(words);
 });
