@@ -1,6 +1,6 @@
-import type { Logger } from "pino";
 import { type Connection, type Dialect, quote, type StoredTable, type Transaction } from "./engine.ts";
 import { addColumnSql, type ColumnLayout, createIndexSql, createTableSql, type Layout } from "./layout.ts";
+import { retireInLog } from "./log-shape.ts";
 import { readMeta, writeMeta } from "./tables.ts";
 
 // A draft is a table, column or index that was made straight from the schema, with no migration. Before a migration
@@ -105,10 +105,12 @@ export async function addDrafts(tx: Transaction, additions: Addition[]): Promise
 /** A draft's rows, in a table of their own. */
 export interface Aside extends Draft {
   holder: string;
+  /** The columns that it had. */
+  had: StoredTable["columns"];
 }
 
 /** Takes every draft out, newest first. */
-export async function setDraftsAside(tx: Transaction): Promise<Aside[]> {
+export async function setDraftsAside(tx: Transaction, stored: Stored): Promise<Aside[]> {
   const drafts = await readDrafts(tx);
   const isWhole = ({ column, index }: Draft): boolean => !column && !index;
   const asides: Aside[] = [];
@@ -120,7 +122,8 @@ export async function setDraftsAside(tx: Transaction): Promise<Aside[]> {
       ? `id, ${quote(column)} from ${quote(table)} where ${holdsData(draft)}`
       : `* from ${quote(table)}`;
     await tx.script(`create table ${holder} as select ${rows}`);
-    asides.push({ ...draft, holder });
+    const had = [...(stored.get(table)?.columns ?? [])].filter(([name]) => name === (column ?? name));
+    asides.push({ ...draft, holder, had: new Map(had) });
   }
   for (const { table, column, index } of drafts.toReversed()) {
     if (index) await tx.script(`drop index if exists ${quote(index)}`);
@@ -138,31 +141,71 @@ async function filledColumns(tx: Transaction, holder: string, stored: Stored): P
   return names.filter((_, place) => counts[place] !== 0);
 }
 
-/** Puts the rows back. Those with no place in the new tables stay where they are, with a warning. */
-export async function restoreDrafts(tx: Transaction, dialect: Dialect, asides: Aside[], log: Logger): Promise<void> {
-  if (asides.length === 0) return;
+/** Undoes a step that fails, and says whether it held. */
+async function attempt(tx: Transaction, step: () => Promise<unknown>): Promise<boolean> {
+  await tx.script("savepoint restore");
+  const held = await step().then(
+    () => true,
+    () => false,
+  );
+  await tx.script(`${held ? "" : "rollback to restore;"} release restore`);
+  return held;
+}
+
+/** The columns of a draft that the table still has, with a type that can hold their values. */
+function placed({ table, had }: Aside, stored: Stored, { types }: Dialect): string[] {
+  const fits = (old: string, now?: string): boolean =>
+    old === now || (old === types.int && (now === types.float || now === types.bigint));
+  return [...had].flatMap(([name, { type }]) => (fits(type, stored.get(table)?.columns.get(name)?.type) ? name : []));
+}
+
+/** Puts back the rows of those that can be, and gives those. */
+async function load(tx: Transaction, dialect: Dialect, asides: Aside[], stored: Stored): Promise<Aside[]> {
+  const loaded = (some: Aside[]): Promise<boolean> =>
+    attempt(tx, async () => {
+      const finish = await dialect.beginLoad(tx);
+      for (const aside of some) {
+        const [table, names] = [quote(aside.table), placed(aside, stored, dialect).map(quote)];
+        if (names.length === 0) continue;
+        await tx.script(
+          aside.column
+            ? `update ${table} set ${names} = a.${names} from ${aside.holder} a where a.id = ${table}.id`
+            : `insert into ${table} (${names}) select ${names} from ${aside.holder}`,
+        );
+      }
+      await finish();
+    });
+  // Together, they may refer to each other. Failing that, one that refers to rows that are left out is left out too.
+  if (asides.length === 0 || (await loaded(asides))) return asides;
+  const done: Aside[] = [];
+  for (const aside of asides) if (await loaded([aside])) done.push(aside);
+  return done;
+}
+
+/** Puts back what has all of its place by now, so that the next migration changes it too. Gives the rest. */
+export async function restorePlaced(tx: Transaction, dialect: Dialect, asides: Aside[]): Promise<Aside[]> {
+  if (asides.length === 0) return asides;
   const stored = await dialect.describe(tx);
-  const finish = await dialect.beginLoad(tx);
+  const ready = asides.filter((aside) => placed(aside, stored, dialect).length === aside.had.size);
+  const done = await load(tx, dialect, ready, stored);
+  for (const { holder } of done) await tx.script(`drop table ${holder}`);
+  return asides.filter((aside) => !done.includes(aside));
+}
+
+/** Puts back all that can be. Gives those with data that has no place in the new tables, which stays where it is. */
+export async function restoreDrafts(tx: Transaction, dialect: Dialect, asides: Aside[]): Promise<Aside[]> {
+  if (asides.length === 0) return asides;
+  const stored = await dialect.describe(tx);
+  const done = await load(tx, dialect, asides, stored);
+  const stranded: Aside[] = [];
   for (const aside of asides) {
-    const { table, column, holder } = aside;
-    const filled = await filledColumns(tx, holder, stored);
-    const fitting = filled.filter((name) => stored.get(table)?.columns.has(name)).map(quote);
-    const sql = column
-      ? `update ${quote(table)} set ${quote(column)} = a.${quote(column)} from ${holder} a where a.id = ${quote(table)}.id`
-      : `insert into ${quote(table)} (${fitting}) select ${fitting} from ${holder}`;
-    let whole = fitting.length === filled.length;
-    await tx.script("savepoint restore");
-    try {
-      if (fitting.length > 0) await tx.script(sql);
-    } catch {
-      await tx.script("rollback to restore");
-      whole = false;
-    }
-    await tx.script(`release restore; ${whole ? `drop table ${holder}` : ""}`);
-    if (whole) continue;
-    log.warn(
-      `Data written to ${describeDraft(aside)} before it had a migration no longer fits. It is kept in ${holder}.`,
-    );
+    const { table, column, holder, had } = aside;
+    const kept = done.includes(aside) ? placed(aside, stored, dialect) : [];
+    const lost = [...had.keys()].filter((name) => !kept.includes(name));
+    if (!column && kept.length === 0) await retireInLog(tx, table);
+    else for (const name of lost) await retireInLog(tx, table, name);
+    if ((await filledColumns(tx, holder, stored)).some((name) => lost.includes(name))) stranded.push(aside);
+    else await tx.script(`drop table ${holder}`);
   }
-  await finish();
+  return stranded;
 }

@@ -52,6 +52,20 @@ test("asOf sees the past by id or by time, in lookups, joins and SQL", async () 
   expect((await history(ctx, user, id, { limit: 2 })).map((version) => version.doc?.credits)).toEqual([3, undefined]);
 });
 
+test("history's limit counts versions, however many writes each took", async () => {
+  const { ctx } = await threeVersions();
+  for (const steps of [
+    [4, 5, 6],
+    [7, 6],
+  ]) {
+    await transact(ctx, async (tx) => {
+      for (const credits of steps) await submitTx(tx, [op.update(user, id, { credits })]);
+    });
+  }
+  expect((await history(ctx, user, id, { limit: 2 })).map((version) => version.doc.credits)).toEqual([3, 6]);
+  expect((await failure(history(ctx, user, id, { limit: -1 }))).code).toBe("E_HISTORY_INVALID");
+});
+
 test("asOf inside a transaction does not see its work", async () => {
   const { ctx, txIds } = await threeVersions();
   await transact(ctx, async (tx) => {

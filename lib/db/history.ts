@@ -46,20 +46,27 @@ export async function history<T extends AnyDoc>(
   const { name, history: kept } = infoOf(table);
   if (!kept) throw noHistory(name);
   reads?.add(name);
+  if (!(Number.isSafeInteger(limit) && limit >= 0)) {
+    throw new BothyError("E_HISTORY_INVALID", `history: limit must be a whole number, not ${limit}.`);
+  }
   if (typeof id !== "string" || !isStorableText(id)) return [];
   const own = `from _bothy_log where tbl = ? and doc = ? and coalesce(tx, seq) <= ?
     and coalesce(before, after) <> '${erasedImage}'`;
   const params = [name, id, (await past?.txId()) ?? Number.MAX_SAFE_INTEGER];
-  const rows = await query<LogRow>(
-    { store: { database } },
-    `select ${logColumns} ${own}
-     and seq >= (select min(tx) from (select coalesce(tx, seq) as tx ${own} order by seq desc limit ?) newest)
-     order by seq`,
-    [...params, ...params, limit],
-  );
-  return transactionsOf(database, rows).flatMap(({ id: txId, time, actor, changes }) =>
-    changes.map(({ after }) => ({ txId, time, actor, doc: after as Doc<T> | undefined })),
-  );
+  // A version may take several rows, and some rows come to no version, so `limit` rows may be too few.
+  for (let size = limit; ; size = Math.min(size * 4, Number.MAX_SAFE_INTEGER)) {
+    const rows = await query<LogRow>(
+      { store: { database } },
+      `select ${logColumns} ${own}
+       and seq >= (select min(tx) from (select coalesce(tx, seq) as tx ${own} order by seq desc limit ?) newest)
+       order by seq`,
+      [...params, ...params, size],
+    );
+    const versions = transactionsOf(database, rows).flatMap(({ id: txId, time, actor, changes }) =>
+      changes.map(({ after }) => ({ txId, time, actor, doc: after as Doc<T> | undefined })),
+    );
+    if (versions.length >= limit || rows.length < size) return versions.slice(-limit);
+  }
 }
 
 async function lastSeq(writer: Writer): Promise<number> {

@@ -79,7 +79,8 @@ function decodeImage(table: AnyDoc | undefined, id: string, text: string | null)
   for (const field of info.fields) {
     const stored = image[field.name];
     const gained = stored === undefined || (stored === null && field.required);
-    const value = stored === undefined || stored === null ? field.absent : decodeOld(field, stored);
+    const absent = field.required ? undefined : field.absent;
+    const value = stored === undefined || stored === null ? absent : decodeOld(field, stored);
     const filled = gained && field.initial ? field.initial() : value;
     if (filled !== undefined) row[field.name] = filled;
   }

@@ -12,6 +12,7 @@ import {
   type Transaction,
 } from "./engine.ts";
 import { databaseLocation, type Located, openEngine } from "./location.ts";
+import { followMigration, isFill } from "./log-shape.ts";
 import { libraryTables } from "./tables.ts";
 
 libraryTables("migrations", [
@@ -99,27 +100,6 @@ export async function migrationStatus(sys: Located & { paths: Pick<Paths, "migra
   }
 }
 
-const name = String.raw`["\x60]?(\w+)["\x60]?`;
-const renaming = new RegExp(
-  String.raw`alter\s+table\s+${name}\s+rename\s+(?:column\s+)?(?:${name}\s+)?to\s+${name}`,
-  "gi",
-);
-
-/** Carries a rename into the log, so that history follows the table or the field. */
-async function renameInLog(tx: Transaction, statement: string, logged: Set<string>): Promise<void> {
-  for (const [, table = "", column, to = ""] of statement.replace(/^\s*--.*/gm, "").matchAll(renaming)) {
-    if (column) {
-      // Within a stored value each quote is escaped, so this text can only be a key.
-      const [from, into] = [`"${column}":`, `"${to}":`];
-      const sql = "update _bothy_log set before = replace(before, ?, ?), after = replace(after, ?, ?) where tbl = ?";
-      await tx.run(sql, [from, into, from, into, table]);
-    } else {
-      await tx.run("update _bothy_log set tbl = ? where tbl = ?", [to, table]);
-      if (logged.delete(table)) logged.add(to);
-    }
-  }
-}
-
 export const loggedIn = (stored: Map<string, StoredTable>): string[] =>
   [...stored.keys()].filter((table) => stored.get(table)?.logged);
 
@@ -138,9 +118,8 @@ async function runStatement(tx: Transaction, dialect: Dialect, statement: string
   if (/(^|;)\s*(begin|commit|end|rollback)(\s+\w+)?\s*(;|$)/i.test(words)) {
     throw new Error("It must not begin or end a transaction, since it runs inside one");
   }
-  if (/\b(create|alter|drop)\b/i.test(words) || !/\b(insert|update|delete)\b/i.test(words)) {
-    await tx.script(statement);
-    return renameInLog(tx, statement, logged);
+  if (/\b(create|alter|drop)\b/i.test(words) || !/\b(insert|update|delete)\b/i.test(words) || isFill(statement)) {
+    return void (await tx.script(statement));
   }
   // A statement that only changes data is logged like any other write.
   await setLogging(tx, dialect, logged, true);
@@ -151,15 +130,36 @@ async function runStatement(tx: Transaction, dialect: Dialect, statement: string
   await setLogging(tx, dialect, logged, false);
 }
 
-/** Runs one migration in a schema transaction whose `logged` tables have their triggers off. */
+function failed(name: string, cause: Error): BothyError {
+  const [, table, column] = /NOT NULL constraint failed: (?:__new_)?(\w+)\.(\w+)/.exec(cause.message) ?? [];
+  const [, pgColumn, pgTable] = /column "(\w+)" of relation "(\w+)" contains null/.exec(cause.message) ?? [];
+  const field = table ? `${table}.${column}` : pgTable && `${pgTable}.${pgColumn}`;
+  const again = `If no database has applied it, delete migrations/${name} and generate it again`;
+  const advice = field
+    ? `Some rows have no value for ${field}. ${again} with --fill ${field}=VALUE. Otherwise, mend those rows.`
+    : `${cause.message}\n${again}, or edit its SQL. Otherwise, mend the data.`;
+  return new BothyError(
+    "E_MIGRATION_FAILED",
+    `The migration ${name} failed, and the database is as it was. ${advice}`,
+    {
+      cause,
+    },
+  );
+}
+
+/** Runs one migration in a schema transaction whose `logged` tables have their triggers off. Gives its renamed tables. */
 export async function applyMigration(tx: Transaction, dialect: Dialect, migration: Migration, logged: Set<string>) {
+  const log = await followMigration(tx, dialect, logged);
   try {
-    for (const statement of migration.sql.split(statementBreak)) await runStatement(tx, dialect, statement, logged);
+    for (const statement of migration.sql.split(statementBreak)) {
+      await runStatement(tx, dialect, statement, logged);
+      await log.afterStatement(statement);
+    }
     await dialect.checkReferences(tx);
   } catch (cause) {
-    const message = `The migration ${migration.name} failed, and the database is as it was. ${(cause as Error).message}`;
-    throw new BothyError("E_MIGRATION_FAILED", message, { cause });
+    throw failed(migration.name, cause as Error);
   }
   const row = [migration.name, migration.checksum, Date.now()];
   await tx.run("insert into _bothy_migrations (name, checksum, applied_at) values (?, ?, ?)", row);
+  return log.finish();
 }

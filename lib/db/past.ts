@@ -2,6 +2,7 @@ import { BothyError } from "../schema/error.ts";
 import { newestIn } from "./commit.ts";
 import type { DocInfo } from "./doc.ts";
 import { type Connection, type Engine, quote, quoteText } from "./engine.ts";
+import { widenGroups } from "./group-by.ts";
 import { defaultSql } from "./layout.ts";
 import { erasedImage } from "./log.ts";
 import { type Database, docsIn, readerOf, type Statement, type Store } from "./store.ts";
@@ -63,9 +64,10 @@ function rewrite(database: Database, txId: number, { sql, params }: Statement): 
   if (unkept) throw noHistory(unkept.name);
   if (docs.length === 0) return { sql, params };
   const tables = docs.map((info) => pastTable(database.engine, info)).join(", ");
+  const query = widenGroups(sql, docs);
   const [own] = /^\s*with\s+(recursive\s+)?/i.exec(sql) ?? [];
   return {
-    sql: own ? `${own}${tables}, ${sql.slice(own.length)}` : `with ${tables} ${sql}`,
+    sql: own ? `${own}${tables}, ${query.slice(own.length)}` : `with ${tables} ${query}`,
     params: [...Array(docs.length * 6).fill(txId), ...params],
   };
 }

@@ -1,7 +1,15 @@
 import { BothyError } from "../schema/error.ts";
 import { isProd } from "../system/settings.ts";
 import type { System } from "../system/system.ts";
-import { type Aside, addDrafts, compare, describeDraft, restoreDrafts, setDraftsAside } from "./drafts.ts";
+import {
+  type Aside,
+  addDrafts,
+  compare,
+  describeDraft,
+  restoreDrafts,
+  restorePlaced,
+  setDraftsAside,
+} from "./drafts.ts";
 import type { Engine, StoredTable, Transaction } from "./engine.ts";
 import { type Layout, layoutOf } from "./layout.ts";
 import {
@@ -19,6 +27,8 @@ import { upgradeLibraryTables } from "./tables.ts";
 export type Preparing = Pick<System, "schema" | "paths" | "config" | "log">;
 
 const generate = "Run ./task db generate";
+const startOver =
+  "Delete the pending migrations, generate one from the schema that made this database, and then one for what has changed since.";
 
 /** The migrations to run, and whether a newer release has been here. */
 async function review(tx: Transaction, shipped: Migration[], { log, config }: Preparing) {
@@ -69,8 +79,13 @@ export async function bringUpToDate(tx: Transaction, engine: Engine, sys: Prepar
   if (pending.length > 0 && found.has("_bothy_meta")) engine.snapshot(`before-${pending[0]?.name}`);
   if (pending.length > 0 || (drafting && (await compare(tx, dialect, layout, found)).redoable)) {
     await setLogging(tx, dialect, logged, false);
-    asides = await setDraftsAside(tx);
-    for (const migration of pending) await applyMigration(tx, dialect, migration, logged);
+    asides = await setDraftsAside(tx, found);
+    for (const migration of pending) {
+      for (const [from, to] of await applyMigration(tx, dialect, migration, logged)) {
+        asides = asides.map((aside) => (aside.column && aside.table === from ? { ...aside, table: to } : aside));
+      }
+      asides = await restorePlaced(tx, dialect, asides);
+    }
     stored = await dialect.describe(tx);
   }
 
@@ -83,7 +98,12 @@ export async function bringUpToDate(tx: Transaction, engine: Engine, sys: Prepar
       log.warn(`There are no migrations, so tables were made from the schema. ${generate} before it changes.`);
     }
   } else if (!ahead) requireLayout(layout, stored);
-  await restoreDrafts(tx, dialect, asides, log);
+  for (const aside of await restoreDrafts(tx, dialect, asides)) {
+    const problem = `Data written to ${describeDraft(aside)} before it had a migration no longer fits.`;
+    if (isProd(config))
+      throw new BothyError("E_MIGRATION_FAILED", `${problem} The database is as it was. ${startOver}`);
+    log.warn(`${problem} It is kept in ${aside.holder}.`);
+  }
   await setLogging(tx, dialect, logged, true);
   return pending.map(({ name }) => name);
 }

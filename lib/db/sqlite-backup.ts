@@ -1,4 +1,4 @@
-import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync } from "node:fs";
+import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import Sqlite from "better-sqlite3";
 import { BothyError } from "../schema/error.ts";
@@ -21,6 +21,7 @@ function faultIn(db: Sqlite.Database): string | undefined {
 
 /** Throws unless the file is a whole and sound Bothy database. */
 export function checkSqlite(file: string): void {
+  if (!existsSync(file)) throw new BothyError("E_DB_NO_FILE", `${file} does not exist. Check the path.`);
   let fault: string | undefined;
   try {
     fault = reading(file, faultIn);
@@ -32,6 +33,7 @@ export function checkSqlite(file: string): void {
 
 /** Copies a database that may be in use, as of one instant. `destination` appears only once it is whole and checked. */
 export function backupSqlite(file: string, destination: string): void {
+  if (!existsSync(file)) throw new BothyError("E_DB_BACKUP", `There is nothing to copy: ${file} does not exist.`);
   const partial = `${destination}.${process.pid}.partial`;
   mkdirSync(dirname(destination), { recursive: true });
   const descriptor = openSync(partial, "w", 0o600);

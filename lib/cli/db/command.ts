@@ -14,7 +14,7 @@ import { loadApp } from "../load-app.ts";
 import { checkMigrations } from "./check.ts";
 import { copyDatabase } from "./copy.ts";
 import { customMigration, generateMigration } from "./generate.ts";
-import type { Ask } from "./questions.ts";
+import { type Ask, valueSlot } from "./questions.ts";
 
 export const help = `Usage: ./task db COMMAND
 
@@ -23,6 +23,7 @@ export const help = `Usage: ./task db COMMAND
       --drop TABLE, --drop TABLE.FIELD               Delete it and its data
       --convert TABLE.FIELD                          Cast its values to its new type
       --fill TABLE.FIELD=VALUE                       Give this value to the rows that have none
+      --no-fill TABLE.FIELD                          No row lacks it, or your own SQL will fill it
       --custom                                       Write an empty migration, for your own SQL
   migrate           Apply pending migrations, as starting the app does
   status            List the migrations, and whether each is applied
@@ -34,9 +35,21 @@ These work on the dev database. For another, set APP_ENV or DATABASE_URL.`;
 const askInTerminal: Ask = async ({ text, choices }) => {
   const terminal = createInterface(process.stdin, process.stdout);
   const menu = choices.map(({ meaning }, index) => `  ${index + 1}) ${meaning}\n`).join("");
-  const reply = await terminal.question(`${text}\n${menu}Which? (Enter to write nothing) `).catch(() => "");
-  terminal.close();
-  return choices[Number(reply) - 1]?.flag;
+  try {
+    for (let prompt = `${text}\n${menu}`; ; prompt = "") {
+      const reply = (await terminal.question(`${prompt}Which number? (Enter to write nothing) `)).trim();
+      if (reply === "") return undefined;
+      const flag = choices[Number(reply) - 1]?.flag;
+      if (flag?.startsWith("--fill "))
+        return `${flag.slice(0, -valueSlot.length)}=${await terminal.question("Value: ")}`;
+      if (flag) return flag;
+    }
+  } catch {
+    // Ctrl-C or Ctrl-D.
+    return undefined;
+  } finally {
+    terminal.close();
+  }
 };
 
 async function generate(args: string[], { schema }: App, paths: Paths): Promise<void> {
@@ -49,12 +62,13 @@ async function generate(args: string[], { schema }: App, paths: Paths): Promise<
       drop: list,
       convert: list,
       fill: list,
+      "no-fill": list,
       custom: { type: "boolean" },
       name: { type: "string" },
     },
   });
   const name = values.name ?? (positionals.join(" ") || undefined);
-  const flags = (["rename", "drop", "convert"] as const).flatMap((flag) =>
+  const flags = (["rename", "drop", "convert", "no-fill"] as const).flatMap((flag) =>
     values[flag].map((text) => `--${flag} ${text}`),
   );
   const ask = process.stdin.isTTY && process.stdout.isTTY ? askInTerminal : undefined;
@@ -69,7 +83,10 @@ async function generate(args: string[], { schema }: App, paths: Paths): Promise<
 
 async function configured(args: string[], app: App): Promise<System> {
   parseArgs({ args });
-  return useConfig(newSystem(app));
+  // Warnings about mail and the like are beside the point here, but those about the database are not.
+  const sys = await useConfig(newSystem({ ...app, env: { ...app.env, LOG_LEVEL: "error" } }));
+  sys.log.level = "warn";
+  return sys;
 }
 
 async function migrate(args: string[], app: App): Promise<void> {

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { existsSync } from "node:fs";
 import { type Engine, quote, type StoredTable, type Transaction } from "../../db/engine.ts";
 import { databaseLocation, isPostgresUrl, openEngine } from "../../db/location.ts";
 import { loggedIn, setLogging } from "../../db/migrations.ts";
@@ -97,6 +98,10 @@ export async function copyDatabase(sys: Preparing, url: string, report: (line: s
   const location = databaseLocation(sys);
   if (location.engine !== "sqlite") throw refusal("DATABASE_URL must name the SQLite file to copy from.");
   if (!isPostgresUrl(url)) throw refusal("The URL to copy to must start with postgres://.");
+  if (!existsSync(location.file)) {
+    const advice = "Set APP_ENV to the one that has the data (dev or prod), or DATABASE_URL to its file.";
+    throw refusal(`${location.file} does not exist. ${advice}`);
+  }
   checkSqlite(location.file);
   await using cleanup = new AsyncDisposableStack();
   const opened = (engine: Engine): Engine => cleanup.adopt(engine, engine.close);

@@ -19,7 +19,7 @@ import {
   targetLayout,
 } from "./migrated-layout.ts";
 import { type Ask, settle } from "./questions.ts";
-import { type Fills, gaps, statementsFor } from "./stages.ts";
+import { type Fills, statementsFor } from "./stages.ts";
 
 export interface GenerateOptions {
   /** By default, made from the first change. */
@@ -75,8 +75,13 @@ export async function generateMigration(
   { name, flags = [], fill = [], ask, report }: GenerateOptions = {},
 ): Promise<string | undefined> {
   const [before, wanted] = [migratedLayout(paths.migrations), layoutOf(schema)];
-  const fills: Fills = new Map(fill.map((text) => parseFill(schema, text)));
-  const renames = await settle(before, wanted, flags, ask);
+  const { renames, fills: given } = await settle(
+    before,
+    wanted,
+    [...flags, ...fill.map((text) => `--fill ${text}`)],
+    ask,
+  );
+  const fills: Fills = new Map(given.map((text) => parseFill(schema, text)));
   const current = renames.reduce(renamed, before);
   const target = targetLayout(current, wanted);
   const summary = [
@@ -92,11 +97,6 @@ export async function generateMigration(
     files[`${engine}.sql`] = statements.map((statement) => statement.trim()).join(`\n${statementBreak}\n`);
   }
   for (const line of summary) report?.(line);
-  for (const { table, column } of gaps(current, target, fills).filter(({ value }) => value === undefined)) {
-    report?.(
-      `Note: it fails if a ${table} has no ${column}. Fill those in its SQL, or generate it with --fill ${table}.${column}=VALUE.`,
-    );
-  }
   const label = name ?? (Object.keys(before).length === 0 ? "initial" : (summary[0] as string));
   return writeMigration(paths.migrations, label, files);
 }

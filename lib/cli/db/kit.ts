@@ -43,7 +43,7 @@ function drizzleTables(layout: Layout, { types }: Dialect, builders: Builders): 
 }
 
 /** The columns whose type changes. */
-function conversions(from: Layout, to: Layout): { table: string; column: string; was: Kind; kind: Kind }[] {
+export function conversions(from: Layout, to: Layout): { table: string; column: string; was: Kind; kind: Kind }[] {
   return Object.entries(to).flatMap(([table, { columns }]) =>
     Object.entries(columns).flatMap(([column, { kind }]) => {
       const was = from[table]?.columns[column]?.kind ?? kind;
@@ -59,11 +59,16 @@ async function sqliteStatements(from: Layout, to: Layout): Promise<string[]> {
   // SQLite keeps a value that it cannot convert, where Postgres fails. These make it fail too.
   const guards = conversions(from, to).flatMap(({ table, column, kind }) => {
     const type = kind === "bigint" ? "integer" : sqliteDialect.types[kind];
-    if (type === "text") return [];
+    if (kind === "text") return [];
     const [name, cast] = [quote(column), `CAST(${quote(column)} AS ${type})`];
+    const rules: Partial<Record<Kind, string>> = {
+      json: `json_valid(${name})`,
+      set: `json_valid(${name}) AND ${name} LIKE '[%'`,
+      boolean: `${name} IN (0, 1)`,
+    };
     return `UPDATE ${quote(table)} SET ${name} = ${cast} WHERE typeof(${name}) <> '${type}' AND ${cast} = ${name};
 CREATE TEMP TABLE converted (ok CONSTRAINT "every ${table}.${column} must be a valid ${kind}" CHECK (ok));
-INSERT INTO converted SELECT DISTINCT typeof(${name}) IN ('${type}', 'null') FROM ${quote(table)};
+INSERT INTO converted SELECT DISTINCT ${rules[kind] ?? `typeof(${name}) = '${type}'`} FROM ${quote(table)} WHERE ${name} IS NOT NULL;
 DROP TABLE converted;`;
   });
   // The runner turns foreign keys off itself, before the transaction, where it has an effect.
@@ -75,7 +80,14 @@ async function postgresStatements(from: Layout, to: Layout): Promise<string[]> {
   const builders = { ...pg, sqliteTable: pg.pgTable } as unknown as Builders;
   const snapshot = (layout: Layout) => kit.generateDrizzleJson(drizzleTables(layout, postgresDialect, builders));
   const statements = await kit.generateMigration(snapshot(from), snapshot(to));
-  return statements.map((statement) => {
+  // These are stored as text, so no cast checks them.
+  const guards = conversions(from, to).flatMap(({ table, column, kind }) => {
+    const value = `${quote(column)}::json`;
+    if (kind !== "json" && kind !== "set") return [];
+    return `-- Fails unless every ${table}.${column} is a valid ${kind}.
+SELECT count(${kind === "set" ? `json_array_length(${value})` : value}) FROM ${quote(table)};`;
+  });
+  const casting = statements.map((statement) => {
     // The tables are in whichever schema the connection uses.
     const unqualified = statement.replace('REFERENCES "public".', "REFERENCES ");
     const change = conversions(from, to).find(({ table, column }) =>
@@ -87,6 +99,7 @@ async function postgresStatements(from: Layout, to: Layout): Promise<string[]> {
     const type = postgresDialect.types[change.kind];
     return statement.replace(/SET DATA TYPE.*/s, `SET DATA TYPE ${type} USING ${value}::${type};`);
   });
+  return [...casting, ...guards];
 }
 
 /** drizzle-kit's SQL from one layout to the next. It stops to ask if one step both adds and removes, so none may. */

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { type EngineName, quote } from "../../db/engine.ts";
 import type { Layout } from "../../db/layout.ts";
-import { statementsBetween } from "./kit.ts";
+import { convertMark, fillMark } from "../../db/log-shape.ts";
+import { conversions, statementsBetween } from "./kit.ts";
 import { patchBetween } from "./migrated-layout.ts";
 
 // drizzle-kit is sound for one kind of change at a time, but not for several: it fills a column that is added during
@@ -45,6 +46,16 @@ const add: Stage = (layout, target, fills) => {
   for (const [name, table] of Object.entries(target)) layout[name] ??= structuredClone(table);
 };
 
+/** Before the fills, whose values are of the new types. */
+const convert: Stage = (layout, target) => {
+  for (const { table, wanted } of shared(layout, target)) {
+    for (const [name, column] of Object.entries(table.columns)) {
+      const { kind } = wanted.columns[name] ?? column;
+      if (kind !== column.kind) Object.assign(column, { kind, default: undefined });
+    }
+  }
+};
+
 const alterColumns: Stage = (layout, target) => {
   for (const { table, wanted } of shared(layout, target)) table.columns = structuredClone(wanted.columns);
 };
@@ -55,15 +66,21 @@ const dropTables: Stage = (layout, target) => {
 
 const createIndexes: Stage = (layout, target) => void Object.assign(layout, structuredClone(target));
 
-/** The columns that will be required but may hold NULL now, with what to put there where that is known. */
+/** The columns in which rows or old versions may lack a value, with what to put there where that is known. */
 export function gaps(current: Layout, target: Layout, fills: Fills) {
   return shared(current, target).flatMap(({ name: table, table: { columns }, wanted }) =>
     Object.entries(wanted.columns).flatMap(([column, { required, default: initial }]) => {
-      const fill = fills.get(`${table}.${column}`);
-      const unfilled = required && (columns[column] ? !columns[column].required : initial === undefined);
-      return unfilled || fill !== undefined ? [{ table, column, value: fill ?? initial }] : [];
+      const [old, fill] = [columns[column], fills.get(`${table}.${column}`)];
+      const reshaped = old ? required && !old.required : required || (fill ?? initial) !== undefined;
+      return reshaped || fill !== undefined ? [{ table, column, value: fill ?? initial, reshaped }] : [];
     }),
   );
+}
+
+function fillSql({ table, column, value, reshaped }: ReturnType<typeof gaps>[number]): string {
+  const update = `UPDATE ${quote(table)} SET ${quote(column)} = ${value ?? "…"} WHERE ${quote(column)} IS NULL;`;
+  if (value === undefined) return `-- If rows lack a value, the next step fails. To fill them:\n-- ${update}`;
+  return reshaped ? `${fillMark}\n${update}` : update;
 }
 
 /** The statements that take a database from one layout to another. Renames have been made already. */
@@ -71,19 +88,17 @@ export async function statementsFor(engine: EngineName, current: Layout, target:
   const statements: string[] = [];
   let layout = current;
   const preparing = engine === "postgres" ? [dropIndexes, dropOldDefaults] : [dropIndexes];
-  for (const stage of [...preparing, add, alterColumns, dropTables, createIndexes]) {
+  for (const stage of [...preparing, convert, add, alterColumns, dropTables, createIndexes]) {
     const next = structuredClone(layout);
     stage(next, target, fills);
     if (Object.keys(patchBetween(layout, next)).length > 0) {
       statements.push(...(await statementsBetween(engine, layout, next)));
     }
     layout = next;
-    for (const { table, column, value } of stage === add ? gaps(current, target, fills) : []) {
-      const update = `UPDATE ${quote(table)} SET ${quote(column)} = ${value ?? "…"} WHERE ${quote(column)} IS NULL;`;
-      statements.push(
-        value === undefined ? `-- If rows lack a value, the next step fails. To fill them:\n-- ${update}` : update,
-      );
+    for (const { table, column, kind } of stage === convert ? conversions(current, target) : []) {
+      statements.push(convertMark(table, column, kind));
     }
+    if (stage === add) statements.push(...gaps(current, target, fills).map(fillSql));
   }
   return statements;
 }
