@@ -1,12 +1,11 @@
-import type { Ctx } from "../system/system.ts";
 import { perform } from "./commit.ts";
 import type { MaybePromise, Params } from "./engine.ts";
-import { readerOf, storeOf, type Writer } from "./store.ts";
+import { readerOf, type Store, storeOf, type Writer } from "./store.ts";
 
 export type { Writer };
 
 /** Any ctx that has a database. */
-export type HasStore = Pick<Ctx, "store">;
+export type HasStore = { store: Store };
 
 /** Reads the library's own tables. On SQLite the answer is not a promise. */
 export const query = <Row>(ctx: HasStore, sql: string, params?: Params): MaybePromise<Row[]> =>

@@ -84,13 +84,11 @@ export interface Store {
   reads?: Set<string>;
 }
 
-export function storeOf(ctx: Pick<System, "store">): Store {
+export function storeOf(ctx: { store: Store }): Store {
   if (ctx?.store) return ctx.store;
   const message = "This ctx has no database. Pass the ctx first, and list useDb before the components that need it.";
   throw new BothyError("E_DB_MISSING", message);
 }
-
-export const inTransaction = (ctx: Pick<System, "store">): boolean => ctx.store?.scope !== undefined;
 
 export const closedError = (): BothyError =>
   new BothyError("E_DB_CLOSED", "The system has stopped, and its database is closed.", { status: 503 });

@@ -5,7 +5,7 @@ import type { Ctx } from "../system/system.ts";
 export const jobStates = ["scheduled", "ready", "running", "done", "failed"] as const;
 export type JobState = (typeof jobStates)[number];
 
-export const holdsKey = "job_key is not null and state in ('scheduled', 'ready', 'running')";
+const holdsKey = "job_key is not null and state in ('scheduled', 'ready', 'running')";
 
 // `state_at` is when a scheduled job is due, a ready one became due, a running one may be taken over, and the others
 // ended. Scheduled and ready are separate states so that a claim never has to step over jobs that are not due.

@@ -88,8 +88,8 @@ function checked<S extends Schema>(queue: string, what: string, schema: S, value
 }
 
 /** What `run` gets for the stored text. */
-export const readInput = ({ name, options }: AnyQueue, text: string): unknown =>
-  checked(name, "stored input", options.input ?? noInput, decodeJson(text));
+export const readInput = (queue: AnyQueue, text: string): unknown =>
+  checked(queue.name, "stored input", queue.options.input ?? noInput, decodeJson(text));
 
 function storedInput({ name, options }: AnyQueue, input: unknown): string {
   const schema = options.input ?? noInput;

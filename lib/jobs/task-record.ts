@@ -1,4 +1,4 @@
-import { acquireLease, type Lease } from "../db/lease.ts";
+import { acquireLease, isLeased, type Lease } from "../db/lease.ts";
 import { execute, query, write } from "../db/sql.ts";
 import { libraryTables } from "../db/tables.ts";
 import { BothyError } from "../schema/error.ts";
@@ -125,11 +125,6 @@ function nextRunOf(task: Task, lastTick: number | undefined): Date | undefined {
     // The worker logs a schedule that throws.
     return undefined;
   }
-}
-
-async function isLeased(ctx: Ctx, name: string): Promise<boolean> {
-  const sql = "select 1 from _bothy_leases where name = ? and expires_at > ?";
-  return (await query(ctx, sql, [name, Date.now()])).length > 0;
 }
 
 async function statusOf(ctx: Ctx, task: Task): Promise<TaskStatus> {

@@ -116,6 +116,6 @@ export function perSystem<T>(ctx: System, create: (ctx: System) => T): T {
 }
 
 /** Disposes of what {@link perSystem} made, newest first. */
-export async function disposeParts(parts: System["parts"]): Promise<void> {
+export async function disposeParts(parts: Map<unknown, unknown>): Promise<void> {
   for (const part of [...parts.values()].reverse()) await (part as Partial<AsyncDisposable>)[Symbol.asyncDispose]?.();
 }

@@ -133,7 +133,7 @@ describe("a clone of a project", () => {
     ]);
     const lines = output.split("\n").filter((line) => /^\S*node_modules\/bothy\//.test(line));
     expect(lines).toContainEqual(expect.stringContaining("dist/index.d.ts"));
-    expect(lines.filter((line) => line.includes("error"))).toEqual([]);
+    expect(lines.filter((line) => line.includes("error TS"))).toEqual([]);
   });
 
   test("fails lint and tests with a non-zero code, and suggests a spelling", async () => {
