@@ -127,7 +127,7 @@ export async function followMigration(tx: Transaction, dialect: Dialect, logged:
     await moveInLog(tx, table, column, to);
     if (column) return moveKey(found.get(table)?.columns, column, to);
     moveKey(found, table, to);
-    logged.delete(table);
+    // The old name stays, since a later migration may give it to a new document.
     logged.add(to);
     renamed.push([table, to]);
   }

@@ -45,7 +45,8 @@ const askInTerminal: Ask = async ({ text, choices }) => {
       if (flag) return flag;
     }
   } catch {
-    // Ctrl-C or Ctrl-D.
+    // Ctrl-C or Ctrl-D, which leave the line open.
+    console.log();
     return undefined;
   } finally {
     terminal.close();
