@@ -54,17 +54,25 @@ async function onEachEngine(schema, components, work) {
   }
 }
 
-const oldThing = doc("thing", { ...thingFields, name: z.string() });
+// The second migration renames, converts, drops and fills.
+const { kind: _, ...oldFields } = thingFields;
+const { kind: __, ...oldSample } = sample;
+const oldThing = doc("thing", { ...oldFields, name: z.string(), ratio: z.string(), gone: z.string() });
 await generateMigration({ schema: { user, oldThing }, paths });
 await onEachEngine({ user, oldThing }, [useListeners, useTasks], async (sys, known) => {
   const [owner] = (await submitTx(sys, [op.put(user, { email: "a@example.com", joinedAt: op.now })])).docs;
-  const { txId, docs } = await submitTx(sys, [op.put(oldThing, { ...sample, ownerId: owner.id, name: "first" })]);
+  const { txId, docs } = await submitTx(sys, [
+    op.put(oldThing, { ...oldSample, ownerId: owner.id, name: "first", ratio: "0.1", gone: "x" }),
+  ]);
   Object.assign(known, { userId: owner.id, thingId: docs[0].id, firstTx: txId });
   // For the task to run, and the listener to save its place.
   await sleep(2500);
 });
 
-await generateMigration({ schema: { user, thing }, paths }, { flags: ["--rename thing.name=title"] });
+await generateMigration(
+  { schema: { user, thing }, paths },
+  { flags: ["--rename thing.name=title", "--convert thing.ratio", "--drop thing.gone"], fill: ["thing.kind=b"] },
+);
 await onEachEngine({ user, thing }, [], async (sys, known, later, engine) => {
   const ops = [op.update(thing, known.thingId, { title: "second" }), op.enqueue(later, { at: sample.nested.at })];
   known.unheardTx = (await submitTx(sys, ops)).txId;

@@ -10,15 +10,15 @@ CREATE TABLE `thing` (
 	`id` text PRIMARY KEY NOT NULL,
 	`ownerId` text NOT NULL,
 	`count` integer NOT NULL,
-	`ratio` real NOT NULL,
+	`ratio` text NOT NULL,
 	`done` integer NOT NULL,
-	`kind` text NOT NULL,
 	`big` blob NOT NULL,
 	`tags` text NOT NULL,
 	`nested` text NOT NULL,
 	`note` text,
 	`nothing` text,
 	`name` text NOT NULL,
+	`gone` text NOT NULL,
 	FOREIGN KEY (`ownerId`) REFERENCES `user`(`id`) ON UPDATE no action ON DELETE cascade
 );
 --> statement-breakpoint

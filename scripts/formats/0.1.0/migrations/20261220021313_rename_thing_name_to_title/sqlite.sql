@@ -1,1 +1,0 @@
-ALTER TABLE "thing" RENAME COLUMN "name" TO "title";
