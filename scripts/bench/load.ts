@@ -1,4 +1,5 @@
 import { connect, type Socket } from "node:net";
+import { performance } from "node:perf_hooks";
 import type { Server } from "./server.ts";
 
 // The load comes from bare sockets that read into one buffer: an HTTP client costs as much as the servers under test.

@@ -11,7 +11,7 @@ import { baseEnv, call, keepCookies, type ServeOptions, type Server, send, serve
 
 // The things that are measured, each made on first use in a scratch folder.
 
-const scratch = mkdtempSync(join(tmpdir(), "bothy-bench-"));
+export const scratch = mkdtempSync(join(tmpdir(), "bothy-bench-"));
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }));
 
 const peerSource = join(import.meta.dirname, "peers");
@@ -35,28 +35,32 @@ function run(cwd: string, command: string[], env: NodeJS.ProcessEnv = baseEnv): 
   execFileSync(program, args, { cwd, env, encoding: "utf8", stdio: "pipe" });
 }
 
+const copySource = (from: string, to: string): void =>
+  cpSync(from, to, { recursive: true, filter: (path) => !/^node_modules$|\.secret\.env$/.test(basename(path)) });
+
 /** Makes a folder into a project that uses this checkout's library and packages. */
 function equip(project: string): void {
-  cpSync(join(repository, "config"), join(project, "config"), {
-    recursive: true,
-    filter: (path) => !path.endsWith(".secret.env"),
-  });
+  copySource(join(repository, "config"), join(project, "config"));
   symlinkSync(join(repository, "node_modules"), join(project, "node_modules"));
   writeFileSync(join(project, "package.json"), JSON.stringify({ type: "module" }));
   // The commands work on the project that holds the running script.
   writeFileSync(join(project, "task.js"), `import "${pathToFileURL(join(repository, "bin/bothy.js"))}";`);
 }
 
-export const templateFolder = folder("template", (project) => {
+/** A copy of the template, built, with its own browser code or with the one given. */
+export function buildTemplate(project: string, client?: string): void {
   console.error("Building the template");
-  cpSync(join(repository, "template"), project, { recursive: true });
+  copySource(join(repository, "template"), project);
+  if (client) writeFileSync(join(project, "src/client/main.ts"), client);
   equip(project);
   run(project, ["node", "task.js", "build"]);
-});
+}
+
+export const templateFolder = folder("template", buildTemplate);
 
 const appFolder = folder("app", (project) => {
   console.error("Building the benchmark's app");
-  cpSync(join(import.meta.dirname, "app"), join(project, "src"), { recursive: true });
+  copySource(join(import.meta.dirname, "app"), join(project, "src"));
   equip(project);
   run(project, ["node", "task.js", "db", "generate", "initial"]);
   run(project, ["node", "task.js", "build"]);
@@ -70,7 +74,7 @@ export const peersFolder = folder("peers", (peers) => {
     run(peerSource, ["npm", "ci", "--ignore-scripts", "--no-audit", "--no-fund"], process.env);
     writeFileSync(installed, wanted);
   }
-  cpSync(peerSource, peers, { recursive: true, filter: (path) => basename(path) !== "node_modules" });
+  copySource(peerSource, peers);
   symlinkSync(join(peerSource, "node_modules"), join(peers, "node_modules"));
   // Compiled ahead, as it would be for production, but not bundled.
   const { code } = transformSync("hono.jsx", readFileSync(join(peers, "hono.jsx"), "utf8"), { tsconfig: false });

@@ -31,6 +31,15 @@ function entryPoints(paths: Paths, files: string[]): Plugin {
 }
 
 /**
+ * pino asks who called it, to find transports, which a bundle does not have. To answer, Node would parse the whole
+ * source map at every start: a fifth of the time, and 25 MB. It is now parsed when a stack trace first needs it.
+ */
+const withoutPinoCallers: Plugin = {
+  name: "bothy:without-pino-callers",
+  load: (id) => (id.endsWith("/node_modules/pino/lib/caller.js") ? "module.exports = () => [];" : undefined),
+};
+
+/**
  * Bundles the app with the library and what that stands on, which is most of a fast start. The app's other
  * dependencies stay in node_modules, where native code and files beside them keep working.
  */
@@ -39,7 +48,7 @@ export async function buildServer(paths: Paths, appFiles: string[], outDir: stri
   const own = Object.keys(readManifest(paths.root).dependencies ?? {}).filter((name) => !bundled.includes(name));
   await build({
     ...baseConfig(paths),
-    plugins: [entryPoints(paths, appFiles), takeOverStart(paths), thisLibrary()],
+    plugins: [entryPoints(paths, appFiles), takeOverStart(paths), thisLibrary(), withoutPinoCallers],
     ssr: { noExternal: true, external: [...neverBundled, ...own] },
     build: {
       ssr: true,
