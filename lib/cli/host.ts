@@ -54,6 +54,8 @@ export function createHost(modules: () => Modules): Host {
 
 /** The production bundle's entry point. `load` runs src/main.ts and gives the app's modules. */
 export async function serve(handOver: HandOver, load: () => Promise<{ default: Modules }>): Promise<void> {
+  // For the app's own dependencies, which load after this.
+  process.env.NODE_ENV ??= "production";
   let modules: Modules = {};
   const host = createHost(() => modules);
   handOver.start = host.start;

@@ -4,6 +4,7 @@ import { createServer, type Plugin } from "vite";
 import { createNodeImportMeta, type EvaluatedModuleNode, ModuleRunner } from "vite/module-runner";
 import { BothyError } from "../schema/error.ts";
 import type { Paths } from "../system/paths.ts";
+import { checkProjectPath } from "./package.ts";
 import { baseConfig, compileError, type HandOver, isLibrary, mainFile, mainView, takeOverStart } from "./vite.ts";
 
 export type Exports = Record<string, unknown>;
@@ -13,7 +14,7 @@ export interface Loader extends AsyncDisposable {
   import(file: string): Promise<Exports>;
   /** Runs src/main.ts, with `start` in the place of `startSystem`. */
   runMain(start: HandOver["start"]): Promise<void>;
-  /** Forgets these files and all that import them. Gives the exports that each of those had, by file. */
+  /** Forgets these files or folders and all that import them. Gives the exports that each of those had, by file. */
   forget(files: readonly string[]): Map<string, Exports>;
   /** The app's loaded modules, by their path under src/ with no extension. */
   modules(): Record<string, Exports>;
@@ -28,6 +29,8 @@ const sharedLibrary: Plugin = {
   resolveId: (id) => (isLibrary(id) ? { id, external: true } : undefined),
 };
 
+const loadLimitSeconds = 30;
+
 export const moduleName = (paths: Paths, file: string): string =>
   relative(join(paths.app, "src"), file).replace(/\.[cm]?[jt]sx?$/, "");
 
@@ -38,6 +41,7 @@ export async function createLoader(paths: Paths): Promise<Loader> {
       `There is no ${mainFile(paths)}. Run this in a project, or make one with the command new.`,
     );
   }
+  checkProjectPath(paths.root);
   const vite = await createServer({
     ...baseConfig(paths),
     appType: "custom",
@@ -95,11 +99,15 @@ export async function createLoader(paths: Paths): Promise<Loader> {
     async runMain(start) {
       let called = false;
       const { handOver } = (await load(mainView)) as { handOver: HandOver };
+      const stuck = Promise.withResolvers<never>();
+      const message = `src/main.ts has not reached startSystem after ${loadLimitSeconds} s. Does a top-level await never end?`;
+      const timer = setTimeout(() => stuck.reject(new BothyError("E_NO_APP", message)), loadLimitSeconds * 1000);
       handOver.start = (app, components) => {
         called = true;
+        clearTimeout(timer);
         return start(app, components);
       };
-      await load(mainFile(paths));
+      await Promise.race([load(mainFile(paths)), stuck.promise]).finally(() => clearTimeout(timer));
       if (!called)
         throw new BothyError("E_NO_APP", 'src/main.ts must import startSystem from "bothy", and await a call of it.');
     },
@@ -111,7 +119,9 @@ export async function createLoader(paths: Paths): Promise<Loader> {
         evaluatedModules.invalidateModule(node);
         for (const importer of node.importers) visit(evaluatedModules.getModuleById(importer));
       };
-      for (const file of files) {
+      const inside = (path: string): string[] =>
+        ownNodes().flatMap(({ file }) => (file.startsWith(`${path}/`) ? file : []));
+      for (const file of [...files, ...files.flatMap(inside)]) {
         ssr.moduleGraph.onFileChange(file);
         for (const node of evaluatedModules.getModulesByFile(file) ?? []) visit(node);
       }

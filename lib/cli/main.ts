@@ -26,7 +26,8 @@ const isHelp = (arg: string): boolean => arg === "--help" || arg === "-h";
 async function main([name = "help", ...args]: string[]): Promise<unknown> {
   if (name === "help" || isHelp(name)) return args[0] ? main([args[0], "--help"]) : console.log(overview());
   const command = await commands.get(name)?.[1]();
-  if (command && args.some(isHelp)) return console.log(command.help.trim());
+  // What follows a script's name is the script's own.
+  if (command && args.slice(0, name === "run" ? 1 : undefined).some(isHelp)) return console.log(command.help.trim());
   if (command) {
     return command.run(args, paths).catch((error) => {
       if (!String(error?.code).startsWith("ERR_PARSE_ARGS")) throw error;

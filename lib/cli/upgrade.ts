@@ -6,7 +6,7 @@ import { BothyError } from "../schema/error.ts";
 import type { Paths } from "../system/paths.ts";
 import { readManifest } from "./package.ts";
 import { capture, progress, userPath } from "./terminal.ts";
-import { updateLockfile, vendorLibrary } from "./vendor.ts";
+import { vendorLibrary } from "./vendor.ts";
 
 export const help = `
 Usage: ./task upgrade SOURCE
@@ -41,7 +41,6 @@ export async function run(args: string[], { root }: Paths): Promise<void> {
   try {
     const [packageJson = ""] = originals;
     await writeFile(join(root, "package.json"), packageJson.replace(`file:${old}`, `file:${tarball}`));
-    await updateLockfile(root);
     await capture("sh", ["task", "help"], root);
   } catch (error) {
     await Promise.all(files.map((file, index) => writeFile(file, originals[index] ?? "")));

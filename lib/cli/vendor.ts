@@ -50,20 +50,3 @@ export async function vendorLibrary(source: string, project: string): Promise<st
   await writeFile(join(project, path), bytes);
   return path;
 }
-
-/** Brings package-lock.json up to date with package.json, and installs nothing. */
-export async function updateLockfile(project: string): Promise<void> {
-  await capture(
-    "npm",
-    [
-      "install",
-      "--package-lock-only",
-      "--ignore-scripts",
-      "--prefer-offline",
-      "--no-audit",
-      "--no-fund",
-      "--loglevel=error",
-    ],
-    project,
-  );
-}

@@ -13,7 +13,7 @@ function isOneElement(html: string): boolean {
   return false;
 }
 
-/** What a parser lets these stand in. Anything else gets a div. */
+/** What a parser lets these stand in. */
 const holders: Record<string, string> = { tr: "tbody", option: "optgroup" };
 
 /**
@@ -22,7 +22,9 @@ const holders: Record<string, string> = { tr: "tbody", option: "optgroup" };
  */
 export function singleRoot(html: string): string {
   if (isOneElement(html)) return html;
-  const holder = holders[/^<(tr|option)[\s>]/.exec(html)?.[1] ?? ""] ?? "div";
+  // A template may stand anywhere, in a table too, where a parser would move a div out.
+  const forText = html === "" ? "template" : html.includes("<") ? "div" : "span";
+  const holder = holders[/^<(tr|option)[\s>]/.exec(html)?.[1] ?? ""] ?? forText;
   return `<${holder}>${html}</${holder}>`;
 }
 

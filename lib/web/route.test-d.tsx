@@ -1,5 +1,7 @@
 import { feature, get, group, middleware, post, type RequestCtx, signedIn, socket, type User } from "bothy";
+import { bearerAuth } from "hono/bearer-auth";
 import { cors } from "hono/cors";
+import { validator } from "hono/validator";
 import { expectTypeOf } from "vitest";
 import { z } from "zod";
 
@@ -11,6 +13,23 @@ const apart = group("/:a", { use: [signedIn] }, [get("", (ctx) => [ctx.user.id, 
 feature({
   routes: [
     apart,
+    group("/token", { use: [bearerAuth({ verifyToken: (token) => token === "a" }), withPlan] }, [
+      get("", (ctx) => ctx.plan),
+    ]),
+    get("/token", { use: [bearerAuth({ verifyToken: (token) => token === "a" })] }, () => {}),
+    // @ts-expect-error: not middleware
+    group("/c", { use: [1] }, []),
+    get("/inline", { use: [signedIn, (c, next) => next().then(() => c.header("a", "b"))] }, (ctx) => ctx.user.id),
+    post("/stock", { use: [validator("form", (value) => value)], form: z.object({ n: z.int() }) }, (ctx) => ctx.form.n),
+    group("/inline", { use: [signedIn, (c, next) => next().then(() => c.header("a", "b"))] }, [
+      get("", (ctx) => ctx.user.id),
+    ]),
+    group("/made", { use: [signedIn] }, [
+      group(
+        "",
+        ["/a"].map((path) => get(path, (ctx) => ctx.user.id)),
+      ),
+    ]),
     get("/open/:a/:b{[0-9]+}/:c?", (ctx) => {
       expectTypeOf(ctx.user).toEqualTypeOf<User | undefined>();
       expectTypeOf([ctx.params.a, ctx.params.b]).toEqualTypeOf<string[]>();

@@ -105,8 +105,11 @@ export type Scope<Outer, Path, Use, Params, Query, Headers> = Omit<Outer, "param
     params: Override<ParamsOf<Outer> & PathParams<Path>, Params extends z.ZodType ? z.output<Params> : unknown>;
   };
 
-/** While TypeScript infers a group that stands in no list, it takes `Outer` for `never`. */
-type OrNothing<Outer> = [Outer] extends [never] ? unknown : Outer;
+/** While TypeScript infers a group, it takes each type parameter that it has no clue to for `never`. */
+type OrNothing<T> = [T] extends [never] ? unknown : T;
+
+/** Mapped, so that `signedIn` is inferred before the routes even beside middleware that is written in place. */
+type EachKnown<Use extends readonly unknown[]> = readonly [...{ [Place in keyof Use]: Use[Place] & Middleware }];
 
 type Bare<Outer, Path, Use = []> = RequestCtx & Scope<Outer, Path, Use, undefined, undefined, undefined>;
 
@@ -119,7 +122,7 @@ export interface MethodHelper {
   ): Route<Outer>;
   <
     Path extends string,
-    const Use extends Uses = [],
+    const Use extends Uses = Uses,
     Params extends Schema = undefined,
     Query extends Schema = undefined,
     Headers extends Schema = undefined,
@@ -185,16 +188,18 @@ export function group<Path extends string, Outer = unknown>(
   path: Path,
   routes: readonly Route<NoInfer<Scope<OrNothing<Outer>, Path, [], undefined, undefined, undefined>>>[],
 ): Route<Outer>;
-// The options are one type parameter: one that nothing is inferred for would keep `Outer` from reaching the routes.
 export function group<
   Path extends string,
-  const Given extends GroupOptions<Uses, Schema, Schema, Schema>,
+  Use extends readonly unknown[] = [],
+  Params extends Schema = undefined,
+  Query extends Schema = undefined,
+  Headers extends Schema = undefined,
   Outer = unknown,
 >(
   path: Path,
-  options: Given & Record<Exclude<keyof Given, keyof GroupOptions<Uses, Schema, Schema, Schema>>, never>,
+  options: GroupOptions<EachKnown<Use>, Params, Query, Headers>,
   routes: readonly Route<
-    NoInfer<Scope<OrNothing<Outer>, Path, Given["use"], Given["params"], Given["query"], Given["headers"]>>
+    NoInfer<Scope<OrNothing<Outer>, Path, OrNothing<Use>, OrNothing<Params>, OrNothing<Query>, OrNothing<Headers>>>
   >[],
 ): Route<Outer>;
 export function group(path: string, ...rest: unknown[]): Route {

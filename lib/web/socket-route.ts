@@ -127,7 +127,7 @@ export function socket<Path extends string, Outer = unknown>(
 ): Route<Outer>;
 export function socket<
   Path extends string,
-  const Use extends readonly Middleware[] = [],
+  const Use extends readonly Middleware[] = readonly Middleware[],
   Params extends z.ZodType | undefined = undefined,
   Query extends z.ZodType | undefined = undefined,
   Headers extends z.ZodType | undefined = undefined,

@@ -36,14 +36,14 @@ async function saved(save, outcome = /Reloaded/) {
 }
 
 const probe = `
-import { feature, get, socket } from "bothy";
+import { feature, get, socket } from "bothy"; import { compress } from "hono/compress";
 import { word } from "./nested/outer.ts";
 export const answer = 42;
 export default feature({
   routes: [get("/probe", (ctx) => [word, ctx.bootId]), get("/boom", () => {
     const line = "on which it throws";
     throw new Error(line);
-  })],
+  }), get("/packed", { use: [compress()] }, () => <p>{"x".repeat(2000)}</p>)],
   apiRoutes: [socket("/echo", { message: (_ctx, ws) => ws.send(word) })],
   static: { "/word/": <p>{word}</p> },
   tasks: [{ name: "tick", schedule: { everySeconds: 1 }, run: (ctx) => ctx.log.info("tick " + word + " " + Math.floor(Date.now() / 1000)) }],
@@ -208,6 +208,21 @@ describe("with a feature and a component of the user's", () => {
     await expect.poll(() => text("/probe")).toContain('"later"');
   });
 
+  test("dev outlives an exception in a timer, and notices a folder that has gone", async () => {
+    await saved(
+      () => edit(project, "src/nested/later.ts", /$/, 'setTimeout(() => { throw new Error("from a timer") });'),
+      /Error: from a timer/,
+    );
+    await saved(() => write(project, "src/nested/later.ts", 'export const word = "later";'));
+    await saved(() => renameSync(join(project, "src/nested"), join(scratch, "nested")), /Cannot find/);
+    await saved(() => renameSync(join(scratch, "nested"), join(project, "src/nested")));
+    expect(await text("/probe")).toContain('"later"');
+  });
+
+  test("a page that the app compresses still refreshes itself", async () => {
+    expect(await text("/packed")).toMatch(/x{2000}.*dev\.js/);
+  });
+
   test("an exception shows the line of source that threw it", async () => {
     expect(await text("/boom")).toMatch(/src\/probe\.tsx:8.*<mark> +8 +throw new Error\(line\);/s);
   });
@@ -252,6 +267,8 @@ describe("with a feature and a component of the user's", () => {
         'void setTimeout(() => { throw new Error("late throw") }); void Promise.reject(new Error("late rejection"))',
         "await new Promise((resolve) => setTimeout(resolve, 50))",
         "1 +* 2",
+        "process.exit(1)",
+        '(await import("node:path")).basename("/a/imported")',
         "while (true);",
         '"alive"',
       ].join("\n"),
@@ -263,6 +280,8 @@ describe("with a feature and a component of the user's", () => {
       'Did you mean "answer"?',
       "late throw",
       "SyntaxError",
+      "press Ctrl-D",
+      "'imported'",
       "Stopped after 5 s",
       "'alive'",
     ]) {

@@ -23,7 +23,11 @@ export async function writeInto(folder: string, name: string, content: string | 
 export async function buildAsset(paths: Paths, entry: AssetEntry, folder: string, dev: boolean): Promise<string[]> {
   const input = join(paths.app, "src/client", entry);
   if (entry === "main.ts") await checkBrowserImports(paths);
-  if (!existsSync(input)) return [];
+  if (!existsSync(input)) {
+    if (entry === "style.css" && existsSync(dirname(input)))
+      console.warn("There is no src/client/style.css, so <Assets /> does not load it.");
+    return [];
+  }
   const result = await build({
     ...baseConfig(paths),
     mode: dev ? "development" : "production",
@@ -42,7 +46,13 @@ export async function buildAsset(paths: Paths, entry: AssetEntry, folder: string
   });
   const { output } = result as Rolldown.RolldownOutput;
   for (const file of output) await writeInto(folder, file.fileName, file.type === "chunk" ? file.code : file.source);
+  // A chunk that is imported lazily loads its own styles.
+  const lazy = output.flatMap((file) =>
+    file.type === "chunk" && file.isDynamicEntry ? [...(file.viteMetadata?.importedCss ?? [])] : [],
+  );
   return output
-    .filter((file) => (file.type === "chunk" ? file.isEntry : file.fileName.endsWith(".css")))
+    .filter((file) =>
+      file.type === "chunk" ? file.isEntry : file.fileName.endsWith(".css") && !lazy.includes(file.fileName),
+    )
     .map((file) => `/${file.fileName}`);
 }

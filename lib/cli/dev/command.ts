@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync } from "node:fs";
-import { extname, join, relative, sep } from "node:path";
+import { join, relative, sep } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs, styleText } from "node:util";
 import type { Paths } from "../../system/paths.ts";
@@ -57,7 +57,10 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   const reloader = createReloader(paths, loader, host, browser);
   const check = values["no-checks"] ? undefined : backgroundChecks(paths, assets.folder, say);
   exitOnSignal(host.stop);
-  process.on("unhandledRejection", (error) => console.error(describeError(error)));
+  // With the terminal gone, reporting that as an exception would only raise it again.
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => process.exit(1));
+  // Production would exit and be restarted. Here the next save is the cure.
+  process.on("uncaughtException", (error) => console.error(describeError(error)));
 
   /** Runs one kind of work, and keeps its fault for pages to show until it next succeeds. */
   async function attempt(kind: string, work: () => Promise<"page" | "style" | undefined>): Promise<void> {
@@ -101,9 +104,7 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   watchFolders([src, paths.config, paths.public, paths.migrations], (files) => {
     const [isClient, isShared] = [under(join(src, "client")), under(join(src, "shared"))];
     const source = files.filter(under(src));
-    const code = files.filter(
-      (file) => extname(file) !== "" && !isClient(file) && !under(paths.public)(file) && !/\.test\.\w+$/.test(file),
-    );
+    const code = files.filter((file) => !isClient(file) && !under(paths.public)(file) && !/\.test\.\w+$/.test(file));
     if (code.length > 0) void ready.then(() => update(code));
     else if (files.some(under(paths.public))) browser.refresh(reloader.serving(), "page");
     if (source.length === 0) return;

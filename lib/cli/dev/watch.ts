@@ -1,5 +1,5 @@
 import { type FSWatcher, readdirSync, type Stats, statSync, watch } from "node:fs";
-import { basename, join } from "node:path";
+import { basename, extname, join } from "node:path";
 
 /** Long enough for an editor to finish writing, and short enough not to be felt. */
 const settleMs = 8;
@@ -42,7 +42,8 @@ export function watchFolders(roots: string[], onChange: (files: string[]) => voi
     try {
       const stats = statOf(path);
       if (stats?.isDirectory()) add(path, true);
-      else changed.add(path);
+      // A path with no extension is an editor's scratch file, or a folder that has gone.
+      else if (extname(path) !== "" || watchers.has(path)) changed.add(path);
       clearTimeout(timer);
       timer = setTimeout(report, stats?.size === 0 ? emptyFileMs : settleMs);
     } catch {

@@ -3,10 +3,10 @@ import { chmod, cp, mkdir, readdir, readFile, rm, writeFile } from "node:fs/prom
 import { basename, join } from "node:path";
 import { parseArgs } from "node:util";
 import { BothyError } from "../../schema/error.ts";
-import { libraryRoot, readManifest } from "../package.ts";
+import { checkProjectPath, libraryRoot, readManifest } from "../package.ts";
 import { writeSecretFile } from "../secret-file.ts";
 import { capture, progress, userPath } from "../terminal.ts";
-import { updateLockfile, vendorLibrary } from "../vendor.ts";
+import { vendorLibrary } from "../vendor.ts";
 import { projectFiles } from "./project-files.ts";
 
 export const help = `
@@ -70,7 +70,8 @@ async function scaffold(project: string): Promise<void> {
   // Starting from the repository's own lockfile, npm keeps the versions that Bothy was tested with.
   const tested = join(libraryRoot, "package-lock.json");
   if (existsSync(tested)) await cp(tested, join(project, "package-lock.json"));
-  await updateLockfile(project);
+  const quietly = ["--ignore-scripts", "--prefer-offline", "--no-audit", "--no-fund", "--loglevel=error"];
+  await capture("npm", ["install", "--package-lock-only", ...quietly], project);
   await commit(project);
 }
 
@@ -84,6 +85,7 @@ export async function run(args: string[]): Promise<void> {
       `${project} exists and is not an empty folder. Nothing was changed. Choose another name.`,
     );
   }
+  checkProjectPath(project);
   const created = await mkdir(project, { recursive: true });
   try {
     await scaffold(project);

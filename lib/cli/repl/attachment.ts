@@ -31,6 +31,10 @@ process.on("uncaughtException", (error) => {
   process.exit(1);
 });
 
+function refuseExit(): never {
+  throw new library.BothyError("E_REPL", "That would stop the app. To leave the REPL, press Ctrl-D.");
+}
+
 function syntaxError(code: string): string | undefined {
   try {
     new Script(code);
@@ -72,6 +76,7 @@ export async function serveAttachment(host: Target, socket: Socket): Promise<voi
     ...operators,
     ...library,
     console: new Console(output),
+    process: new Proxy(process, { get: (real, key) => (key === "exit" ? refuseExit : Reflect.get(real, key)) }),
     find: (name: string): unknown => findExport(host.modules(), name),
     // Outside `origin`, or the new system's errors would be taken for this attachment's ever after.
     refresh: (): Promise<string> => origin.exit(async () => (await host.restart()) && "Restarted"),

@@ -82,7 +82,6 @@ export async function run(args: string[], paths: Paths): Promise<number> {
     },
   });
   lines.on("history", (history) => writeFileSync(historyFile, history.join("\n"), { mode: 0o600 }));
-  lines.on("SIGINT", () => process.exit(130));
   let open = terminal;
   lines.on("close", () => {
     open = false;
@@ -90,18 +89,28 @@ export async function run(args: string[], paths: Paths): Promise<number> {
 
   let code = "";
   let failed = false;
+  let evaluating = false;
   const prompt = (): void => {
     lines.setPrompt(code ? "... " : "bothy> ");
     if (open) lines.prompt();
   };
+  lines.on("SIGINT", () => {
+    if (evaluating || code + lines.line === "") process.exit(130);
+    code = "";
+    lines.write(null, { ctrl: true, name: "e" });
+    lines.write(null, { ctrl: true, name: "u" });
+    prompt();
+  });
   if (terminal) console.log(`Attached to process ${pid}. Try ctx.routes, or press Tab. Ctrl-D leaves.`);
   prompt();
   for await (const line of lines) {
     if (line.trim() === ".exit") break;
     code += `${line}\n`;
+    evaluating = true;
     const answer = code.trim()
       ? await ask({ evaluate: code, colours: terminal && process.stdout.hasColors() })
       : undefined;
+    evaluating = false;
     if (!answer || !("incomplete" in answer)) code = "";
     if (answer && "value" in answer) console.log(answer.value);
     if (answer && "error" in answer) {

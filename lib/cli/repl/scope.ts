@@ -1,5 +1,5 @@
 import { type Runtime, Session } from "node:inspector/promises";
-import { createContext } from "node:vm";
+import { constants, createContext } from "node:vm";
 import { BothyError } from "../../schema/error.ts";
 
 /** The longest that code may run without awaiting, during which the app answers nothing. */
@@ -43,7 +43,7 @@ export async function createScope(provided: object): Promise<Scope> {
   session.once("Runtime.executionContextCreated", ({ params }) => {
     contextId = params.context.id;
   });
-  createContext(sandbox);
+  createContext(sandbox, { importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER });
 
   async function evaluate(expression: string): ReturnType<Scope["evaluate"]> {
     const options = {
