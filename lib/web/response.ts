@@ -119,9 +119,12 @@ export function toResponse(ctx: RequestCtx, draft: Draft, withPending: boolean):
   }
   if (withPending && ctx.exchange.cookies) cookies.push(...ctx.exchange.cookies.values());
   const status = draft.status ?? viaHono?.status ?? 200;
-  const body = bodiless.includes(status) ? null : draft.body;
-  if (typeof body === "string" && ctx.hono.req.method === "HEAD") {
-    headers["content-length"] = String(Buffer.byteLength(body));
+  let body = bodiless.includes(status) ? null : draft.body;
+  if (typeof body === "string") {
+    // Given text, Node would go through it to measure it, again to join it to the headers, and again to encode it.
+    const bytes = Buffer.from(body);
+    if (ctx.hono.req.method === "HEAD") headers["content-length"] = String(bytes.length);
+    body = bytes;
   }
   if (cookies.length === 0) return new Response(body, { status, headers });
   const lines = [...new Set(cookies)].map((cookie): [string, string] => ["set-cookie", cookie]);

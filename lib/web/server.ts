@@ -61,14 +61,30 @@ async function drain(
   await closed.finally(() => clearInterval(timer));
 }
 
+/**
+ * Gives all who ask in one turn of the event loop the same promise, for the end of that turn. Requests that wait for it
+ * are read, then handled, then answered together. With no system call between them, the processor's caches stay warm.
+ */
+function endOfTurn(): () => Promise<void> {
+  let turn: Promise<void> | undefined;
+  return () =>
+    (turn ??= new Promise((resolve) =>
+      setImmediate(() => {
+        turn = undefined;
+        resolve();
+      }),
+    ));
+}
+
 /** Serves the features' routes on `HOST` and `PORT`. It does nothing where `ROLE` is `worker`. Adds `server`. */
 export const useServer: Component = async (sys) => {
   const { config } = sys;
   if (config.ROLE === "worker") return sys;
   let route: Fetch;
+  const allRead = endOfTurn();
   const websockets = new WebSocketServer({ noServer: true, maxPayload: config.MAX_SOCKET_MESSAGE_BYTES });
   const server = createAdaptorServer({
-    fetch: (request, env) => route(request, env),
+    fetch: (request, env) => allRead().then(() => route(request, env)),
     websocket: { server: websockets as never },
     serverOptions: {
       keepAliveTimeout: keepAliveMs,
