@@ -220,7 +220,8 @@ describe("with a feature and a component of the user's", () => {
   });
 
   test("a page that the app compresses still refreshes itself", async () => {
-    expect(await text("/packed")).toMatch(/x{2000}.*dev\.js/);
+    const response = await fetch(`${url}/packed`, { headers: { accept: "text/html" } });
+    expect(await response.text()).toMatch(/x{2000}.*dev\.js/);
   });
 
   test("an exception shows the line of source that threw it", async () => {
