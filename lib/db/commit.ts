@@ -67,7 +67,7 @@ async function runJobs(jobs: Job[], tx: Transaction, messages: Message[]) {
   const outcomes: Outcome[] = [];
   for (const job of jobs) {
     const sent = messages.length;
-    await tx.beginUnit(job.actor);
+    await tx.beginUnit(job.actor, job.oneWrite);
     try {
       const value = await job.work(writerOn(tx, Date.now(), messages));
       await tx.keepUnit();
@@ -175,7 +175,7 @@ export function perform<T>(
   store: Store,
   actor: string | undefined,
   work: (writer: Writer) => MaybePromise<T>,
-  onCommit?: (value: T, txId: number) => void,
+  { onCommit, oneWrite }: { onCommit?: (value: T, txId: number) => void; oneWrite?: boolean } = {},
 ): Promise<T> {
   const { database, scope } = store;
   return new Promise<T>((resolve, reject) => {
@@ -194,6 +194,7 @@ export function perform<T>(
     };
     database.queue.push({
       actor,
+      oneWrite,
       work,
       reject,
       resolve(value: T, txId) {

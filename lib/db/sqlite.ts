@@ -97,12 +97,14 @@ function transactionOn(db: Sqlite.Database, sql: ReturnType<typeof connect>, rel
   let open = true;
   let head: number | undefined;
   let actor: string | undefined;
+  let saved = false;
   const ids: number[] = [];
   // SQLite may roll back by itself, as on a full disk. A statement after that would be committed alone.
   const inside = (): typeof sql => {
     if (!open || !db.inTransaction) throw transactionEnded();
     return sql;
   };
+  const lastSeq = (): number => Number(inside().values("select max(seq) from _bothy_log")[0]?.[0]);
   const end = (): void => {
     open = false;
     release();
@@ -112,20 +114,26 @@ function transactionOn(db: Sqlite.Database, sql: ReturnType<typeof connect>, rel
     values: (text, params, wide) => inside().values(text, params, wide),
     run: (text, params) => inside().run(text, params),
     script: (text) => inside().script(text),
-    beginUnit(by) {
+    beginUnit(by, oneWrite) {
       actor = by;
-      inside().run("savepoint unit");
-      head ??= Number(sql.values("select max(seq) from _bothy_log")[0]?.[0]);
+      // A savepoint copies each page that the unit changes. A statement that fails undoes itself without one.
+      saved = !oneWrite;
+      if (saved) inside().run("savepoint unit");
+      head ??= lastSeq();
     },
     keepUnit() {
       const seq = head ?? 0;
       const stamp = "update _bothy_log set tx = ?, time = ?, actor = ? where seq > ?";
       const count = inside().run(stamp, [seq + 1, Date.now(), actor, seq]);
-      sql.run("release unit");
+      if (saved) sql.run("release unit");
       head = seq + count;
       ids.push(count > 0 ? seq + 1 : 0);
     },
-    undoUnit: () => inside().script("rollback to unit; release unit"),
+    undoUnit() {
+      if (saved) inside().script("rollback to unit; release unit");
+      else if (lastSeq() !== head)
+        throw new BothyError("E_DB_QUERY", "A write could not be logged, so nothing was kept.");
+    },
     flush() {},
     conflict: () => undefined,
     commit() {

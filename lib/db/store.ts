@@ -34,6 +34,8 @@ export interface Message {
 /** A write that waits for the next shared commit. */
 export interface Job {
   actor: string | undefined;
+  /** See {@link Transaction.beginUnit}. */
+  oneWrite?: boolean;
   work(writer: Writer): unknown;
   resolve(value: unknown, txId: number): void;
   reject(error: unknown): void;

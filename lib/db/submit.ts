@@ -149,5 +149,8 @@ export async function submitTx<const Ops extends readonly Op[]>(ctx: Ctx, ops: O
     for (const op of ops) docs.push(await apply(writer, store.database, op, docs.length));
     return { txId: Number.NaN, docs: docs as TxResult<Ops>["docs"] };
   };
-  return perform(store, ctx.user?.id, work, stamp);
+  return perform(store, ctx.user?.id, work, {
+    onCommit: stamp,
+    oneWrite: ops.length === 1 && ops[0]?.kind !== "enqueue",
+  });
 }

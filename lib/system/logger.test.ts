@@ -1,0 +1,37 @@
+import { setImmediate } from "node:timers/promises";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { createLogger, logWithRequestId, timedLine } from "./logger.ts";
+
+const fields = { method: "GET", route: '/hook/"hunter2"', status: 200 };
+const newLogger = () => createLogger({ level: "info", json: true, secrets: ["hunter2"] });
+
+test("a timed line holds what pino would have written, with secrets hidden", async () => {
+  const write = vi.spyOn(process.stdout, "write").mockReturnValue(true);
+  vi.useFakeTimers({ toFake: ["Date"] });
+  onTestFinished(() => {
+    write.mockRestore();
+    vi.useRealTimers();
+  });
+  const log = newLogger();
+  const requestLog = logWithRequestId(log, "some-id");
+  expect(timedLine(log, fields, "request")(requestLog, 1.5)).toBe(true);
+  requestLog.info({ ...fields, ms: 1.5 }, "request");
+  await setImmediate();
+  const [quick, usual] = write.mock.calls
+    .join("")
+    .trimEnd()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  expect(quick).toStrictEqual(usual);
+  expect(quick).toMatchObject({ route: '/hook/"[secret]"', requestId: "some-id", time: new Date().toISOString() });
+});
+
+test("a timed line leaves a logger with its own bindings or level to pino", () => {
+  const log = newLogger();
+  const line = timedLine(log, fields, "request");
+  expect(line(logWithRequestId(log, "id").child({ tenant: 1 }), 1)).toBe(false);
+  expect(line(log.child({ tenant: 1 }), 1)).toBe(false);
+  expect(timedLine(log.child({ tenant: 1 }), fields, "request")).toBeUndefined();
+  log.level = "warn";
+  expect(line(logWithRequestId(log, "id"), 1)).toBe(false);
+});
