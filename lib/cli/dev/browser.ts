@@ -49,15 +49,16 @@ export function devBrowser(assets: BuiltAssets): DevBrowser {
 
   const addScript: MiddlewareHandler = async (c, next) => {
     const tag = `<script type="module" src="${path}.js?v=${version}"></script>`;
+    const isVisit = c.req.header("accept")?.startsWith("text/html");
     // So that compress() leaves a page that can be added to.
-    if (c.req.header("accept")?.startsWith("text/html")) c.req.raw.headers.delete("accept-encoding");
+    if (isVisit) c.req.raw.headers.delete("accept-encoding");
     await next();
     const { headers, status } = c.res;
     const isPage = headers.get("content-type")?.startsWith("text/html") && !headers.has("content-encoding");
     // Reloading the answer to a form would send the form again.
     if (!isPage || c.req.method !== "GET" || isHtmx(c.get("ctx")) || [204, 206, 304].includes(status)) return;
     const html = await c.res.text();
-    const end = html.lastIndexOf("</body>");
+    const end = isVisit && !html.includes("</body>") ? html.length : html.lastIndexOf("</body>");
     // A cached copy would carry an old version, and so reload for ever.
     for (const name of ["content-length", "etag", "last-modified"]) headers.delete(name);
     c.res = undefined;
