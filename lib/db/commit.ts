@@ -67,7 +67,7 @@ async function runJobs(jobs: Job[], tx: Transaction, messages: Message[]) {
   const outcomes: Outcome[] = [];
   for (const job of jobs) {
     const sent = messages.length;
-    await tx.beginUnit(job.actor, job.oneWrite);
+    await (job.oneWrite && tx.beginOneWrite ? tx.beginOneWrite(job.actor) : tx.beginUnit(job.actor));
     try {
       const value = await job.work(writerOn(tx, Date.now(), messages));
       await tx.keepUnit();

@@ -21,8 +21,9 @@ export interface Connection {
 export interface Transaction extends Connection {
   /** Any number of statements, with no parameters. */
   script(sql: string): MaybePromise<unknown>;
-  /** `oneWrite` promises that the unit ends with its only write, so that a failure leaves nothing to undo. */
-  beginUnit(actor: string | undefined, oneWrite?: boolean): MaybePromise<unknown>;
+  beginUnit(actor: string | undefined): MaybePromise<unknown>;
+  /** @internal A cheaper start, for a unit that ends with its only write, so that a failure leaves nothing to undo. */
+  beginOneWrite?(actor: string | undefined): MaybePromise<unknown>;
   keepUnit(): MaybePromise<unknown>;
   undoUnit(): MaybePromise<unknown>;
   /** Writes the log up to here and takes this transaction's place in the commit order. */

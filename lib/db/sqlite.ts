@@ -105,6 +105,12 @@ function transactionOn(db: Sqlite.Database, sql: ReturnType<typeof connect>, rel
     return sql;
   };
   const lastSeq = (): number => Number(inside().values("select max(seq) from _bothy_log")[0]?.[0]);
+  const begin = (by: string | undefined, withSavepoint: boolean): void => {
+    actor = by;
+    saved = withSavepoint;
+    if (saved) inside().run("savepoint unit");
+    head ??= lastSeq();
+  };
   const end = (): void => {
     open = false;
     release();
@@ -114,13 +120,9 @@ function transactionOn(db: Sqlite.Database, sql: ReturnType<typeof connect>, rel
     values: (text, params, wide) => inside().values(text, params, wide),
     run: (text, params) => inside().run(text, params),
     script: (text) => inside().script(text),
-    beginUnit(by, oneWrite) {
-      actor = by;
-      // A savepoint copies each page that the unit changes. A statement that fails undoes itself without one.
-      saved = !oneWrite;
-      if (saved) inside().run("savepoint unit");
-      head ??= lastSeq();
-    },
+    beginUnit: (by) => begin(by, true),
+    // A savepoint copies each page that the unit changes. A statement that fails undoes itself without one.
+    beginOneWrite: (by) => begin(by, false),
     keepUnit() {
       const seq = head ?? 0;
       const stamp = "update _bothy_log set tx = ?, time = ?, actor = ? where seq > ?";

@@ -34,7 +34,7 @@ export interface Message {
 /** A write that waits for the next shared commit. */
 export interface Job {
   actor: string | undefined;
-  /** See {@link Transaction.beginUnit}. */
+  /** See {@link Transaction.beginOneWrite}. */
   oneWrite?: boolean;
   work(writer: Writer): unknown;
   resolve(value: unknown, txId: number): void;
