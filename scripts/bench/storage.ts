@@ -37,8 +37,8 @@ export async function growth(): Promise<Finding> {
   const ratios: number[] = [];
   const lines: string[] = [];
   for (const work of ["lookup", "asOf", "submitTx"]) {
-    const [slow, quick] = await alternate(rounds, [large, small], async (server) => {
-      const { perSecond } = await call<Repeated>(server, `/counters/${work}`, { writers: 1, seconds: 0.3 });
+    const [slow, quick] = await alternate(21, [large, small], async (server) => {
+      const { perSecond } = await call<Repeated>(server, `/counters/${work}`, { writers: 1, seconds: 0.15 });
       return 1e6 / perSecond;
     });
     const ratio = median(slow) / median(quick);
