@@ -61,7 +61,7 @@ export const readOne = (
   andThen(connection.values(sql, params, info.wide), ([row]) => row && decodeRow(info, row));
 
 /** {@link lookup}, with no promise on SQLite. */
-export function lookupNow<T extends AnyDoc>(ctx: Ctx, table: T, key: Key<T>): MaybePromise<Doc<T> | undefined> {
+function lookupNow<T extends AnyDoc>(ctx: Ctx, table: T, key: Key<T>): MaybePromise<Doc<T> | undefined> {
   const info = infoOf(table);
   const row = readDocs(storeOf(ctx), byKey(info, key), (connection, statement) => readOne(connection, info, statement));
   return row as MaybePromise<Doc<T> | undefined>;

@@ -20,7 +20,7 @@ interface Setting {
 type Sources = Pick<System, "paths" | "env">;
 
 const shortestSecret = 32;
-/** Shorter values are masked in `ctx.config` but not hunted in log lines, where they would match ordinary words. */
+/** Shorter values, and bare digits, are masked in `ctx.config` but not hunted in log lines: they match too much. */
 const shortestScrubbed = 8;
 
 export const newSecret = (): string => randomBytes(32).toString("base64url");
@@ -132,7 +132,7 @@ export function loadConfig(sources: Sources, schemas: readonly z.ZodObject[]): L
     .flatMap((key) =>
       [settings.get(key)?.text, passwordInUrl.exec(settings.get(key)?.text ?? "")?.[1], values[key]].flat(),
     )
-    .filter((text): text is string => typeof text === "string" && text.length >= shortestScrubbed);
+    .filter((text): text is string => typeof text === "string" && text.length >= shortestScrubbed && /\D/.test(text));
   return { config: config as unknown as Config, secrets: [...new Set(secrets)], warnings };
 }
 

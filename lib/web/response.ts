@@ -37,7 +37,7 @@ export function allowInline(ctx: RequestCtx, inline: RenderScope["inline"]): voi
     allowSources(ctx, { [`${tag}-src`]: [`'sha256-${hash("sha256", text, "base64")}'`] });
 }
 
-export const htmlHeaders = (): Record<string, string> => ({
+const htmlHeaders = (): Record<string, string> => ({
   "content-type": "text/html; charset=utf-8",
   // Without this, going back to an address that htmx has fetched shows the cached fragment as the page.
   vary: "HX-Request, HX-Request-Type",

@@ -21,7 +21,7 @@ const keepAliveMs = 65_000;
 const socketGraceMs = 1000;
 const serviceRestart = 1012;
 
-export async function listen(server: Server, port: number, host: string): Promise<number> {
+async function listen(server: Server, port: number, host: string): Promise<number> {
   try {
     await once(server.listen({ port, host, backlog: 4096 }), "listening");
   } catch (cause) {

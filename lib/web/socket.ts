@@ -81,7 +81,7 @@ export class Connection implements Socket {
   }
 }
 
-export function toFrame(ctx: Ctx, message: unknown): Frame | Promise<Frame | undefined> {
+function toFrame(ctx: Ctx, message: unknown): Frame | Promise<Frame | undefined> {
   if (message instanceof Uint8Array) return { bytes: message, binary: true };
   const frame = (text: string): Frame => ({ bytes: Buffer.from(text), binary: false });
   if (!(message instanceof Markup)) return frame(typeof message === "string" ? message : toJson(message));
