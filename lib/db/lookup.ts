@@ -60,17 +60,13 @@ export const readOne = (
 ): MaybePromise<Row | undefined> =>
   andThen(connection.values(sql, params, info.wide), ([row]) => row && decodeRow(info, row));
 
-/** {@link lookup}, with no promise on SQLite. */
-function lookupNow<T extends AnyDoc>(ctx: Ctx, table: T, key: Key<T>): MaybePromise<Doc<T> | undefined> {
-  const info = infoOf(table);
-  const row = readDocs(storeOf(ctx), byKey(info, key), (connection, statement) => readOne(connection, info, statement));
-  return row as MaybePromise<Doc<T> | undefined>;
-}
-
 /**
  * The document with an id or a unique key, or undefined where there is none.
  *
  * @example await lookup(ctx, user, { email: "a@example.com" });
  */
-export const lookup = async <T extends AnyDoc>(ctx: Ctx, table: T, key: Key<T>): Promise<Doc<T> | undefined> =>
-  lookupNow(ctx, table, key);
+export async function lookup<T extends AnyDoc>(ctx: Ctx, table: T, key: Key<T>): Promise<Doc<T> | undefined> {
+  const info = infoOf(table);
+  const row = readDocs(storeOf(ctx), byKey(info, key), (connection, statement) => readOne(connection, info, statement));
+  return row as MaybePromise<Doc<T> | undefined>;
+}

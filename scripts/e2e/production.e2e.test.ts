@@ -33,13 +33,18 @@ export default feature({
       open: (_ctx, ws) => ws.join("talk"),
       message: (ctx, _ws, { n }) => sendTo(ctx, "talk", <ul id="said" hx-swap-oob="beforeend"><li>{n + 1}</li></ul>),
     }),
+    get("/search", { query: z.object({}) }, () => {}),
     get("/slow", (ctx) => new Promise((resolve) => { ctx.log.info("slow began"); setTimeout(resolve, 1000, "finished"); })),
   ],
 });`;
 
 /** From a folder that is not the project's. */
 async function start() {
-  app = launch(scratch, [join(project, "task"), "start"], { PORT: new URL(url).port, ADMIN_EMAILS: "ann@example.com" });
+  app = launch(scratch, [join(project, "task"), "start"], {
+    PORT: new URL(url).port,
+    ADMIN_EMAILS: "ann@example.com",
+    NODE_OPTIONS: "--max-old-space-size=256",
+  });
   await app.until(/Serving http/);
 }
 
@@ -151,8 +156,51 @@ test.each([
   await visitor.keyboard.press("Enter");
   await visitor.getByText(colorScheme.repeat(60)).waitFor();
   await check();
+  await visitor.getByText("Edit", { exact: true }).click();
+  await visitor.getByLabel("Edit message").waitFor();
+  await check();
   expect(visitor.faults).toEqual([]);
   await visitor.close();
+});
+
+test("under a 256 MB heap, input past each limit is refused, many times at once, and the app goes on", async () => {
+  const cookie = (await page.context().cookies()).map(({ name, value }) => `${name}=${value}`).join("; ");
+  const send = (path, type, body) => () =>
+    fetch(url + path, {
+      method: "POST",
+      headers: { origin: url, cookie, "content-type": type },
+      body: typeof body === "function" ? body() : body,
+      duplex: "half",
+    });
+  const [json, form] = ["application/json", "application/x-www-form-urlencoded"];
+  const huge = Buffer.alloc(40e6, " ");
+  const cases = [
+    [413, send("/api/echo", json, huge)],
+    [413, send("/api/echo", json, () => new Blob([huge]).stream())],
+    [400, send("/api/echo", json, `{"a":${"[".repeat(500_000)}${"]".repeat(500_000)}}`)],
+    [400, send("/api/internal/getUser", json, `${'{"a":'.repeat(150_000)}1${"}".repeat(150_000)}`)],
+    [400, send("/app/status", form, "a&".repeat(500_000))],
+    [400, send("/app/status", "multipart/form-data; boundary=b", "--b\r\n".repeat(200_000))],
+    [400, send("/app/status", form, `status${"[a]".repeat(300_000)}=1`)],
+    [422, send("/auth/send", form, `email=${"a.".repeat(500_000)}@`)],
+    [400, () => fetch(`${url}/search?${"a&".repeat(2000)}`)],
+    [431, () => fetch(url, { headers: { cookie: "a=".padEnd(20_000, "b") } })],
+  ];
+  for (const [index, [status, request]] of cases.entries()) {
+    const answered = async () => {
+      const response = await request();
+      await response.arrayBuffer();
+      return response.status;
+    };
+    expect([index, await Promise.all(Array.from({ length: 10 }, answered))]).toEqual([index, Array(10).fill(status)]);
+  }
+  for (const path of ["/talk/ws", "/api/signals", "/_bothy/live"]) {
+    const socket = new WebSocket(url.replace("http", "ws") + path, { origin: url, headers: { cookie } });
+    await once(socket, "open");
+    socket.send(Buffer.alloc(200_000, " "));
+    expect([path, (await once(socket, "close"))[0]]).toEqual([path, 1009]);
+  }
+  expect((await fetch(`${url}/healthz`)).status).toBe(200);
 });
 
 test("a signal and an RPC call announce a new user", async () => {

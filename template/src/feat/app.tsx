@@ -138,11 +138,7 @@ export default feature({
         return <Composer />;
       }),
       group("/messages/:id", { use: [ownMessage] }, [
-        get("", { name: "message" }, ({ message: { id, text } }) => (
-          <Page title="Edit message">
-            <Composer id={id} values={{ text }} />
-          </Page>
-        )),
+        get("", { name: "message" }, ({ message: { id, text } }) => <Composer id={id} values={{ text }} />),
         post("", { form: textForm, onInvalid: (ctx, form) => <Composer {...ctx.params} {...form} /> }, async (ctx) => {
           await submitTx(ctx, [op.update(msg, ctx.message.id, ctx.form)]);
           return <Composer />;
