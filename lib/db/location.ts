@@ -16,7 +16,14 @@ export const isPostgresUrl = (url: string): boolean => /^postgres(ql)?:\/\//.tes
 /** Where `DATABASE_URL` points. By default, `storage/<APP_ENV>.db`. */
 export function databaseLocation({ config, paths }: Located): Location {
   const url = config.DATABASE_URL ?? join(paths.storage, `${config.APP_ENV}.db`);
-  if (isPostgresUrl(url)) return { engine: "postgres", url };
+  if (isPostgresUrl(url)) {
+    // pg also takes a user with no host, for a Unix socket.
+    if (URL.canParse(url.replace("@/", "@host/"))) return { engine: "postgres", url };
+    throw new BothyError(
+      "E_DB_URL",
+      "DATABASE_URL is not a valid URL. In a password, write # as %23, / as %2F and ? as %3F.",
+    );
+  }
   if (url.startsWith("file:///")) return { engine: "sqlite", file: fileURLToPath(url) };
   const unknown = url === ":memory:" ? url : /^[a-z][\w+]*:\/\//i.exec(url)?.[0];
   if (unknown) {
