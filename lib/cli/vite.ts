@@ -18,6 +18,8 @@ export interface HandOver {
   start(app: App, components: readonly Component[]): Promise<unknown>;
 }
 
+const jsxConfig = (): InlineConfig => ({ oxc: { jsx: { runtime: "automatic", importSource: "bothy" } } });
+
 const mainViewCode = `
 export * from "bothy";
 export const handOver = { start: async () => {} };
@@ -32,7 +34,7 @@ export function takeOverStart(paths: Paths): Plugin {
   return {
     name: "bothy:take-over-start",
     enforce: "pre",
-    config: () => ({ oxc: { jsx: { runtime: "automatic", importSource: "bothy" } } }),
+    config: jsxConfig,
     resolveId: (id) => (id === mainView ? `\0${mainView}` : undefined),
     load: (id) => (id === `\0${mainView}` ? mainViewCode : undefined),
     transform(code, id) {
@@ -56,7 +58,7 @@ export const baseConfig = (paths: Paths): InlineConfig => ({
   publicDir: false,
   logLevel: "silent",
   cacheDir: join(paths.root, "node_modules/.vite"),
-  oxc: { jsx: { runtime: "automatic", importSource: "bothy" } },
+  ...jsxConfig(),
 });
 
 interface ToolError extends Error {

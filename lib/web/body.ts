@@ -12,6 +12,9 @@ const tooLarge = (limit: number): BothyError =>
     status: 413,
   });
 
+export const tooManyFields = (limit: number): BothyError =>
+  new BothyError("E_TOO_MANY_FIELDS", `There are more than ${limit} fields.`, { status: 400 });
+
 const cutOff = (cause: unknown): never => {
   throw malformed("The request ended before its body did.", cause);
 };
@@ -100,8 +103,7 @@ function checkFieldCount(ctx: RequestCtx, body: string | Buffer, separator: stri
   const limit = ctx.config.MAX_FORM_FIELDS;
   let count = extra;
   for (let at = body.indexOf(separator); at >= 0; at = body.indexOf(separator, at + separator.length)) {
-    if (++count > limit)
-      throw new BothyError("E_TOO_MANY_FIELDS", `There are more than ${limit} fields.`, { status: 400 });
+    if (++count > limit) throw tooManyFields(limit);
   }
 }
 

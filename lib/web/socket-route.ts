@@ -5,7 +5,7 @@ import { coerceFields } from "../schema/coerce.ts";
 import { BothyError } from "../schema/error.ts";
 import { checkAsync } from "../schema/explain.ts";
 import { fromWire } from "../schema/wire.ts";
-import { parseJson } from "./body.ts";
+import { parseJson, tooManyFields } from "./body.ts";
 import { tokenField } from "./cross-site.tsx";
 import { messagesFor } from "./input.ts";
 import type { Middleware } from "./middleware.ts";
@@ -39,11 +39,7 @@ function decode(ctx: RequestCtx, schema: z.ZodType, text: string): unknown {
   const { headers, [tokenField]: _, ...values } = Object(json);
   if (headers?.["HX-Request"] === undefined) return fromWire(schema, json);
   const fields = Object.entries(values).flatMap(([name, value]) => [value].flat().map((item) => [name, item] as const));
-  if (fields.length > ctx.config.MAX_FORM_FIELDS) {
-    throw new BothyError("E_TOO_MANY_FIELDS", `There are more than ${ctx.config.MAX_FORM_FIELDS} fields.`, {
-      status: 400,
-    });
-  }
+  if (fields.length > ctx.config.MAX_FORM_FIELDS) throw tooManyFields(ctx.config.MAX_FORM_FIELDS);
   return coerceFields(
     schema,
     fields.map(([name, item]) => [name, typeof item === "string" ? item : JSON.stringify(item)]),
