@@ -1,5 +1,5 @@
 import { defineConfig } from "vitest/config";
-import { takeOverStart } from "./lib/cli/vite.ts";
+import { takeOverStart } from "./lib/cli/app-loader/vite.ts";
 import { findPaths } from "./lib/system/paths.ts";
 
 const tests = (folders: string) => [`${folders}/**/*.test.{ts,tsx}`];
@@ -8,10 +8,10 @@ const exclude = ["**/node_modules/**", "**/*.e2e.test.*"];
 const sqlite = { name: "sqlite", include: tests("{lib,template,scripts}"), exclude };
 const postgres = {
   name: "postgres",
-  include: tests("{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/formats}"),
+  include: tests("{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/tests/formats}"),
   exclude: [...exclude, "**/*.sqlite.test.*"],
-  globalSetup: "scripts/postgres/global-setup.ts",
-  setupFiles: "scripts/postgres/test-setup.ts",
+  globalSetup: "scripts/tests/postgres/global-setup.ts",
+  setupFiles: "scripts/tests/postgres/test-setup.ts",
 };
 // These need Chromium and take minutes, so they run only when asked for, by project or by file.
 const e2e = {

@@ -21,7 +21,7 @@ import { type Config, systemSettings } from "./system/settings.ts";
 import { type App, type Component, disposeParts, runComponents, type System, stopSystem } from "./system/system.ts";
 import { health } from "./web/health.ts";
 import { apiDocs } from "./web/openapi/feature.ts";
-import { buildRouteTable } from "./web/route-table.ts";
+import { buildRouteTable } from "./web/routing/route-table.ts";
 import { webSettings } from "./web/settings.ts";
 
 const librarySettings = [

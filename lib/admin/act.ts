@@ -1,7 +1,7 @@
 import { BothyError } from "../schema/error.ts";
-import { flash } from "../web/flash.ts";
-import { redirect } from "../web/reply.ts";
-import type { RequestCtx } from "../web/request.ts";
+import type { RequestCtx } from "../web/request/request.ts";
+import { flash } from "../web/response/flash.ts";
+import { redirect } from "../web/response/respond.ts";
 
 /** Waits for what a button began, and goes back to its page with the outcome. */
 export async function act(ctx: RequestCtx, work: Promise<unknown>, done: string, page: string): Promise<Response> {

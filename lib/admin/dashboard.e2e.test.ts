@@ -1,7 +1,7 @@
 import axe from "axe-core";
 import { op, useServer, useTasks } from "bothy";
 import { afterAll, expect, onTestFinished, test } from "vitest";
-import { launchChromium, newPage } from "../../scripts/e2e/chromium.ts";
+import { launchChromium, newPage } from "../../scripts/tests/e2e/chromium.ts";
 import { dashboard, note, user } from "./admin.fixture.ts";
 
 const chromium = await launchChromium();

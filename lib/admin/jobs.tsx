@@ -1,10 +1,10 @@
 import { z } from "zod";
 import type { Markup } from "../html/markup.ts";
 import { queuesOf } from "../jobs/features.ts";
-import { type JobStatus, listJobs, listQueues, mostCounted, retryJob } from "../jobs/job-list.ts";
-import { jobStates } from "../jobs/job-table.ts";
+import { type JobStatus, listJobs, listQueues, mostCounted, retryJob } from "../jobs/queues/job-list.ts";
+import { jobStates } from "../jobs/queues/job-table.ts";
 import type { Ctx } from "../system/system.ts";
-import { get, post, type Route } from "../web/route.ts";
+import { get, post, type Route } from "../web/routing/route.ts";
 import { adminView } from "./access.ts";
 import { act } from "./act.ts";
 import { capped, Trace, When } from "./format.tsx";

@@ -1,6 +1,6 @@
 import type { Child, Markup } from "../html/markup.ts";
 import { withCtx } from "../system/render.ts";
-import { takeFlash } from "../web/flash.ts";
+import { takeFlash } from "../web/response/flash.ts";
 import { css } from "./style.ts";
 
 const sections = {

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { type AnyDoc, infoOf } from "../db/doc.ts";
+import { type AnyDoc, infoOf } from "../db/documents/doc.ts";
 import type { Child, Markup } from "../html/markup.ts";
 import { type Part, partAt, previewPart, wholePart } from "../schema/preview.ts";
 import type { Schema } from "../schema/structure.ts";

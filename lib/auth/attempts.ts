@@ -1,10 +1,10 @@
 import { createHmac, randomInt, randomUUID } from "node:crypto";
-import { execute, query } from "../db/sql.ts";
-import { libraryTables } from "../db/tables.ts";
+import { libraryTables } from "../db/store/library-tables.ts";
+import { execute, query } from "../db/store/sql.ts";
 import { signingKeys } from "../system/signing.ts";
 import type { Ctx } from "../system/system.ts";
-import { readCookie, writeCookie } from "../web/cookies.ts";
-import type { RequestCtx } from "../web/request.ts";
+import { readCookie, writeCookie } from "../web/request/cookies.ts";
+import type { RequestCtx } from "../web/request/request.ts";
 import { hashOf, randomSecret } from "../web/session/store.ts";
 import { sweep } from "../web/session/sweep.ts";
 import { linkLifetimeSeconds } from "./link-token.ts";

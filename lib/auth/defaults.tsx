@@ -1,5 +1,5 @@
 import type { Child, Markup } from "../html/markup.ts";
-import { PlainPage } from "../web/plain-page.tsx";
+import { PlainPage } from "../web/response/plain-page.tsx";
 import { Captcha } from "./captcha.tsx";
 import type { EmailAuthOptions, SignInPages } from "./options.ts";
 

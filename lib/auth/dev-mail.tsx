@@ -1,9 +1,9 @@
 import type { Child, Markup } from "../html/markup.ts";
 import { type SentMail, sentMail } from "../outbound/mailbox.ts";
 import type { Feature } from "../system/feature.ts";
-import { PlainPage } from "../web/plain-page.tsx";
-import { httpError, respond } from "../web/reply.ts";
-import { get } from "../web/route.ts";
+import { PlainPage } from "../web/response/plain-page.tsx";
+import { httpError, respond } from "../web/response/respond.ts";
+import { get } from "../web/routing/route.ts";
 import { hashOf } from "../web/session/store.ts";
 
 /** Mail is styled inline, which the site's own policy forbids. It gets no scripts, as in a mail client. */

@@ -2,9 +2,9 @@ import { decodeJwt, decodeProtectedHeader, SignJWT, UnsecuredJWT } from "jose";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { doc, lookup, op, submitTx } from "../db/index.ts";
-import { readLog } from "../db/log.ts";
+import { readLog } from "../db/log/log.ts";
 import { signingKeys } from "../system/signing.ts";
-import { httpError } from "../web/reply.ts";
+import { httpError } from "../web/response/respond.ts";
 import {
   captureLog,
   cluster,

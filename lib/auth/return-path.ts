@@ -1,5 +1,5 @@
-import { readCookie, writeCookie } from "../web/cookies.ts";
-import { header, isHtmx, type RequestCtx } from "../web/request.ts";
+import { readCookie, writeCookie } from "../web/request/cookies.ts";
+import { header, isHtmx, type RequestCtx } from "../web/request/request.ts";
 
 export const returnCookie = "bothy_return";
 const lifetimeSeconds = 3600;

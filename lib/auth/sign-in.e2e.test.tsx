@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { launchChromium, newPage } from "../../scripts/e2e/chromium.ts";
+import { launchChromium, newPage } from "../../scripts/tests/e2e/chromium.ts";
 import { standIn } from "../outbound/stand-in.fixture.ts";
-import { respond } from "../web/reply.ts";
-import { get, group, post } from "../web/route.ts";
+import { respond } from "../web/response/respond.ts";
+import { get, group, post } from "../web/routing/route.ts";
 import { revokeSessions } from "../web/session/index.ts";
 import { linkAndCode, startApp } from "./auth.fixture.ts";
 import { emailAuth } from "./email-auth.ts";

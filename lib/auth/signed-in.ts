@@ -1,8 +1,8 @@
 import { BothyError } from "../schema/error.ts";
 import type { User } from "../system/system.ts";
-import { type Middleware, middleware } from "../web/middleware.ts";
-import { redirect } from "../web/reply.ts";
-import { isUpgrade, wantsJson } from "../web/request.ts";
+import { type Middleware, middleware } from "../web/middleware/middleware.ts";
+import { isUpgrade, wantsJson } from "../web/request/request.ts";
+import { redirect } from "../web/response/respond.ts";
 import type { Session } from "../web/session/store.ts";
 import { rememberPage } from "./return-path.ts";
 

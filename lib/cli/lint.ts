@@ -1,7 +1,7 @@
 import { parseArgs } from "node:util";
 import type { Paths } from "../system/paths.ts";
-import { readManifest, tool } from "./package.ts";
-import { progress, runProgram } from "./terminal.ts";
+import { readManifest, tool } from "./support/package.ts";
+import { progress, runProgram } from "./support/terminal.ts";
 
 export const help = `
 Usage: ./task lint [--fix]

@@ -2,8 +2,8 @@ import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import { findPaths } from "../system/paths.ts";
 import { sections } from "./commands.ts";
-import { readManifest } from "./package.ts";
-import { describeError, runProgram } from "./terminal.ts";
+import { readManifest } from "./support/package.ts";
+import { describeError, runProgram } from "./support/terminal.ts";
 
 const paths = findPaths();
 const commands = new Map(Object.values(sections).flatMap((section) => Object.entries(section)));

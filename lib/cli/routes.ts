@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util";
 import type { Paths } from "../system/paths.ts";
-import { idleSystem, loadApp } from "./load-app.ts";
+import { idleSystem, loadApp } from "./app-loader/load-app.ts";
 
 export const help = `
 Usage: ./task routes [TEXT] [--json]

@@ -5,8 +5,8 @@ import { newSystem } from "../start.ts";
 import type { Paths } from "../system/paths.ts";
 import { runComponents, stopSystem } from "../system/system.ts";
 import { useServer } from "../web/server.ts";
-import { loadApp } from "./load-app.ts";
-import { userPath } from "./terminal.ts";
+import { loadApp } from "./app-loader/load-app.ts";
+import { userPath } from "./support/terminal.ts";
 
 export const help = `
 Usage: ./task run FILE [ARGUMENTS…]

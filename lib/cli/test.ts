@@ -1,6 +1,6 @@
 import { parseCLI, startVitest } from "vitest/node";
 import type { Paths } from "../system/paths.ts";
-import { takeOverStart, thisLibrary } from "./vite.ts";
+import { takeOverStart, thisLibrary } from "./app-loader/vite.ts";
 
 export const help = `
 Usage: ./task test [FILE…] [Vitest's options]

@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { BothyError } from "../schema/error.ts";
 import type { Paths } from "../system/paths.ts";
-import { readManifest } from "./package.ts";
-import { capture, progress, userPath } from "./terminal.ts";
-import { vendorLibrary } from "./vendor.ts";
+import { readManifest } from "./support/package.ts";
+import { capture, progress, userPath } from "./support/terminal.ts";
+import { vendorLibrary } from "./support/vendor.ts";
 
 export const help = `
 Usage: ./task upgrade SOURCE

@@ -5,8 +5,8 @@ import { onTestFinished } from "vitest";
 import { z } from "zod";
 import { startSystem, useConfig } from "../start.ts";
 import { type Ctx, stopSystem } from "../system/system.ts";
-import { doc, ref } from "./doc.ts";
-import { temporaryDatabase } from "./temporary.ts";
+import { doc, ref } from "./documents/doc.ts";
+import { temporaryDatabase } from "./engines/temporary.ts";
 import { useDb } from "./use-db.ts";
 
 export const user = doc(

@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { msg, startDb, user } from "./db.fixture.ts";
 import { asOf, history, op, submitTx, transact } from "./index.ts";
-import { readLog } from "./log.ts";
+import { readLog } from "./log/log.ts";
 
 // Random transactions go to the database and to a model that knows nothing of it. Both engines must match the model.
 

@@ -2,7 +2,7 @@ import { createInterface } from "node:readline";
 import { z } from "zod";
 import { startSystem, useConfig } from "../start.ts";
 import { doc, lookup, op, submitTx, transact, useDb } from "./index.ts";
-import { acquireLease } from "./lease.ts";
+import { acquireLease } from "./store/lease.ts";
 
 // Run as a program, this is an app in another process. Each line of its input is a command.
 

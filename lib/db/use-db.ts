@@ -1,16 +1,16 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { BothyError } from "../schema/error.ts";
 import type { Component, System } from "../system/system.ts";
-import { dbFor } from "./drizzle.ts";
-import type { Engine } from "./engine.ts";
-import "./lease.ts";
-import { databaseLocation, openEngine } from "./location.ts";
-import { prepareDatabase } from "./prepare.ts";
-import { sweep } from "./retention.ts";
+import type { Engine } from "./engines/engine.ts";
+import { dbFor } from "./queries/driver.ts";
+import "./store/lease.ts";
+import { databaseLocation, openEngine } from "./engines/location.ts";
+import { sweep } from "./log/retention.ts";
+import { prepareDatabase } from "./migrations/on-start.ts";
 import "./settings.ts";
-import type { Database } from "./store.ts";
-import { unwatch } from "./tail.ts";
-import { traced } from "./trace.ts";
+import { traced } from "./engines/trace.ts";
+import type { Database } from "./store/store.ts";
+import { unwatch } from "./store/tail.ts";
 
 const sweepEveryMs = 60_000;
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { newSystem } from "../start.ts";
-import { durable } from "./durable.ts";
-import { queue } from "./queue.ts";
+import { durable } from "./listeners/durable.ts";
+import { queue } from "./queues/queue.ts";
 
 const run = () => {};
 const task = (parts) => ({ tasks: [{ name: "t", schedule: "* * * * *", run, ...parts }] });

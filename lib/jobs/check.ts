@@ -3,7 +3,7 @@ import { check, summarize } from "../schema/explain.ts";
 import { isObject, type Schema } from "../schema/structure.ts";
 import { type Feature, featureError, featureLabel } from "../system/feature.ts";
 import type { System } from "../system/system.ts";
-import { type Timing, timingProblem } from "./schedule.ts";
+import { type Timing, timingProblem } from "./tasks/schedule.ts";
 
 const isFunction = (value: unknown): boolean => typeof value === "function";
 const run = z.custom(isFunction, "must be a function");

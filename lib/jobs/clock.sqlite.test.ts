@@ -3,9 +3,9 @@ import { runInNewContext } from "node:vm";
 import { afterEach, expect, test, vi } from "vitest";
 import { reloadSystem } from "../start.ts";
 import { stopSystem } from "../system/system.ts";
-import { durable } from "./durable.ts";
 import { addNote, schema, sharedDatabase, writesOf } from "./jobs.fixture.ts";
-import { queue } from "./queue.ts";
+import { durable } from "./listeners/durable.ts";
+import { queue } from "./queues/queue.ts";
 
 afterEach(() => vi.useRealTimers());
 

@@ -1,7 +1,7 @@
-import type { Tx } from "../db/log.ts";
+import type { Tx } from "../db/log/log.ts";
 import type { Ctx, System } from "../system/system.ts";
-import type { AnyQueue } from "./queue.ts";
-import type { Timing } from "./schedule.ts";
+import type { AnyQueue } from "./queues/queue.ts";
+import type { Timing } from "./tasks/schedule.ts";
 
 /**
  * Called after each commit, in order, in every process that is running. The next call waits for this one.

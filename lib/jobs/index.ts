@@ -1,8 +1,8 @@
-export { durable, forgetDurable } from "./durable.ts";
 export type { Listener, Task } from "./features.ts";
-export { retryJob } from "./job-list.ts";
-export { useListeners } from "./listeners.ts";
-export { type EnqueueOptions, type Job, type Queue, queue } from "./queue.ts";
-export { useQueues } from "./queues.ts";
-export { runTask } from "./task-record.ts";
-export { useTasks } from "./tasks.ts";
+export { durable, forgetDurable } from "./listeners/durable.ts";
+export { useListeners } from "./listeners/use-listeners.ts";
+export { retryJob } from "./queues/job-list.ts";
+export { type EnqueueOptions, type Job, type Queue, queue } from "./queues/queue.ts";
+export { useQueues } from "./queues/use-queues.ts";
+export { runTask } from "./tasks/task-record.ts";
+export { useTasks } from "./tasks/use-tasks.ts";

@@ -1,8 +1,8 @@
 import { pino } from "pino";
 import { onTestFinished } from "vitest";
 import { z } from "zod";
+import { temporaryDatabase } from "../db/engines/temporary.ts";
 import { doc, op, submitTx, type Tx, useDb } from "../db/index.ts";
-import { temporaryDatabase } from "../db/temporary.ts";
 import { newSystem, useConfig } from "../start.ts";
 import type { Feature } from "../system/feature.ts";
 import type { LogEntry } from "../system/logger.ts";

@@ -5,8 +5,8 @@ import { BothyError } from "../schema/error.ts";
 import { checkAsync } from "../schema/explain.ts";
 import { own } from "../schema/structure.ts";
 import { didYouMean } from "../schema/suggest.ts";
-import type { RequestCtx } from "../web/request.ts";
-import type { Handler, Route, RouteOptions } from "../web/route.ts";
+import type { RequestCtx } from "../web/request/request.ts";
+import type { Handler, Route, RouteOptions } from "../web/routing/route.ts";
 
 type Awaitable<Value> = Value | PromiseLike<Value>;
 

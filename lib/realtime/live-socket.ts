@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { followLog, type Tx } from "../db/log.ts";
+import { followLog, type Tx } from "../db/log/log.ts";
 import { perSystem, type System } from "../system/system.ts";
-import type { Route } from "../web/route.ts";
-import type { Connection } from "../web/socket.ts";
-import { socket } from "../web/socket-route.ts";
+import type { Route } from "../web/routing/route.ts";
+import type { Connection } from "../web/websocket/socket.ts";
+import { socket } from "../web/websocket/socket-route.ts";
 import type { LiveMessage } from "./browser/watch-page.ts";
 import { coalesce } from "./coalesce.ts";
 import { definitionOf } from "./definitions.ts";

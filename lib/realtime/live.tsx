@@ -1,8 +1,8 @@
-import { encodeJson } from "../db/json.ts";
+import { encodeJson } from "../db/documents/json.ts";
 import { type Child, deferred, type Markup, type RenderScope, raw } from "../html/markup.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
-import { isRequest } from "../web/request.ts";
+import { isRequest } from "../web/request/request.ts";
 import { type Definition, declared, definitionOf } from "./definitions.ts";
 import { identityKey } from "./identity.ts";
 import { insideView, renderView } from "./render-view.ts";

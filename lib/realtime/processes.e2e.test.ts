@@ -1,9 +1,9 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
-import { launchChromium, newPage } from "../../scripts/e2e/chromium.ts";
-import { startPostgres } from "../../scripts/postgres/server.ts";
-import { temporaryDatabase } from "../db/temporary.ts";
+import { launchChromium, newPage } from "../../scripts/tests/e2e/chromium.ts";
+import { startPostgres } from "../../scripts/tests/postgres/server.ts";
+import { temporaryDatabase } from "../db/engines/temporary.ts";
 import { openSocket, ordersIn } from "./realtime.fixture.ts";
 
 const [chromium, postgres] = await Promise.all([launchChromium(), startPostgres()]);

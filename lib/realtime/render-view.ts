@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
-import { trackReads } from "../db/drizzle.ts";
-import { decodeJson } from "../db/json.ts";
+import { decodeJson } from "../db/documents/json.ts";
+import { trackReads } from "../db/queries/driver.ts";
 import { type RenderScope, renderIn } from "../html/markup.ts";
 import type { System } from "../system/system.ts";
 import type { Definition } from "./definitions.ts";

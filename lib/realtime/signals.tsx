@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { publish, subscribe } from "../db/bus.ts";
+import { publish, subscribe } from "../db/store/bus.ts";
 import type { Markup } from "../html/markup.ts";
 import type { SignalContext } from "../rpc/context.ts";
 import type { SignalMessage } from "../rpc/listen.ts";
@@ -9,11 +9,11 @@ import { publicProblems, summarize } from "../schema/explain.ts";
 import type { Schema } from "../schema/structure.ts";
 import { checkToWire } from "../schema/wire.ts";
 import { type Ctx, perSystem } from "../system/system.ts";
-import { middleware } from "../web/middleware.ts";
-import type { RequestCtx } from "../web/request.ts";
-import type { Route } from "../web/route.ts";
-import { type Connection, type Socket, sendTo } from "../web/socket.ts";
-import { socket } from "../web/socket-route.ts";
+import { middleware } from "../web/middleware/middleware.ts";
+import type { RequestCtx } from "../web/request/request.ts";
+import type { Route } from "../web/routing/route.ts";
+import { type Connection, type Socket, sendTo } from "../web/websocket/socket.ts";
+import { socket } from "../web/websocket/socket-route.ts";
 import { ScriptTag } from "./script.tsx";
 import { type Subscription, sharedSubscription } from "./subscription.ts";
 

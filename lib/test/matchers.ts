@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import type { AnyDoc, Doc } from "../db/doc.ts";
+import type { AnyDoc, Doc } from "../db/documents/doc.ts";
 import { toHaveDoc } from "./matchers-docs.ts";
 import { type MailPattern, toHaveSentMail } from "./matchers-mail.ts";
 import { toHaveJson, toHaveStatus, toRedirectTo, toShowText } from "./matchers-response.ts";

@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { emailAuthOptions } from "../auth/options.ts";
 import { createPlainUser, ensureUser, normalAddress, userTable } from "../auth/users.ts";
-import { infoOf } from "../db/doc.ts";
+import { infoOf } from "../db/documents/doc.ts";
 import { transact } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
-import { isHttps } from "../web/cookies.ts";
+import { isHttps } from "../web/request/cookies.ts";
 import { sessionCookie } from "../web/session/middleware.ts";
 import { insertSession } from "../web/session/store.ts";
 import type { Browser } from "./browser.ts";

@@ -1,11 +1,11 @@
+import { temporaryDatabase } from "../db/engines/temporary.ts";
 import { useDb } from "../db/index.ts";
-import { temporaryDatabase } from "../db/temporary.ts";
 import { useListeners, useQueues } from "../jobs/index.ts";
 import { sentMail } from "../outbound/mailbox.ts";
 import { BothyError } from "../schema/error.ts";
 import { newSystem, useConfig } from "../start.ts";
 import { type App, type Component, type Ctx, runComponents, stopSystem } from "../system/system.ts";
-import { createRouter } from "../web/router.ts";
+import { createRouter } from "../web/routing/router.ts";
 import { type Browser, newBrowser } from "./browser.ts";
 import { signIn } from "./sign-in.ts";
 

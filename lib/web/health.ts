@@ -1,7 +1,7 @@
-import { query } from "../db/sql.ts";
+import { query } from "../db/store/sql.ts";
 import type { Feature } from "../system/feature.ts";
-import { respond } from "./reply.ts";
-import { get } from "./route.ts";
+import { respond } from "./response/respond.ts";
+import { get } from "./routing/route.ts";
 
 const headers = { "cache-control": "no-store" };
 

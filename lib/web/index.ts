@@ -1,21 +1,21 @@
 // For the keys that they add to `App` and `Feature`, which the published types would otherwise leave out.
-import "./errors.ts";
-import "./route-table.ts";
+import "./response/errors.ts";
+import "./routing/route-table.ts";
 
-export { Assets } from "./assets.tsx";
-export { CsrfField, crossSiteCheck, csrfToken } from "./cross-site.tsx";
-export type { ErrorInfo } from "./error-page.tsx";
-export { flash, takeFlash } from "./flash.ts";
-export { formError } from "./input.ts";
-export { type Middleware, middleware } from "./middleware.ts";
-export { allowSources } from "./policy.ts";
-export { httpError, redirect, respond } from "./reply.ts";
-export { type RequestCtx, wantsFragment } from "./request.ts";
-export { del, type FormState, get, group, patch, post, put, type Route } from "./route.ts";
-export { securityHeaders } from "./security-headers.ts";
+export { CsrfField, crossSiteCheck, csrfToken } from "./middleware/cross-site.tsx";
+export { type Middleware, middleware } from "./middleware/middleware.ts";
+export { securityHeaders } from "./middleware/security-headers.ts";
+export { defaultApiStack, defaultStack } from "./middleware/stack.ts";
+export { formError } from "./request/input.ts";
+export { type RequestCtx, wantsFragment } from "./request/request.ts";
+export type { ErrorInfo } from "./response/error-page.tsx";
+export { flash, takeFlash } from "./response/flash.ts";
+export { allowSources } from "./response/policy.ts";
+export { httpError, redirect, respond } from "./response/respond.ts";
+export { del, type FormState, get, group, patch, post, put, type Route } from "./routing/route.ts";
+export { urlFor } from "./routing/url-for.ts";
 export { useServer } from "./server.ts";
 export * from "./session/index.ts";
-export { type Socket, sendTo } from "./socket.ts";
-export { socket } from "./socket-route.ts";
-export { defaultApiStack, defaultStack } from "./stack.ts";
-export { urlFor } from "./url-for.ts";
+export { Assets } from "./static/assets.tsx";
+export { type Socket, sendTo } from "./websocket/socket.ts";
+export { socket } from "./websocket/socket-route.ts";

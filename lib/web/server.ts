@@ -5,9 +5,9 @@ import { createAdaptorServer } from "@hono/node-server";
 import { WebSocketServer } from "ws";
 import { BothyError } from "../schema/error.ts";
 import type { App, Component, System } from "../system/system.ts";
-import type { Fetch } from "./dispatch.ts";
-import { createRouter } from "./router.ts";
-import { heartbeat } from "./socket.ts";
+import type { Fetch } from "./routing/dispatch.ts";
+import { createRouter } from "./routing/router.ts";
+import { heartbeat } from "./websocket/socket.ts";
 
 declare module "../system/system.ts" {
   interface LibraryKeys {

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { closeSync, mkdtempSync, openSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { freePort } from "../e2e/project.ts";
+import { freePort } from "../tests/e2e/project.ts";
 import { onServerCore } from "./cores.ts";
 
 /** A process that serves on loopback, with its output going to a file. */

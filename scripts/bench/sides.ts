@@ -5,7 +5,7 @@ import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import { transformSync } from "rolldown/utils";
-import { repository } from "../e2e/project.ts";
+import { repository } from "../tests/e2e/project.ts";
 import { onAnyCore } from "./cores.ts";
 import { baseEnv, call, keepCookies, type ServeOptions, type Server, send, serve } from "./server.ts";
 

@@ -1,5 +1,5 @@
 import { strictEqual } from "node:assert";
-import { startPostgres } from "../postgres/server.ts";
+import { startPostgres } from "../tests/postgres/server.ts";
 import { alternate, beside, type Finding, median, rounded, spread } from "./figures.ts";
 import { load } from "./load.ts";
 import { p99, rates, sayingsPage } from "./requests.ts";

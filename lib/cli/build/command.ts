@@ -7,11 +7,11 @@ import { featureLabel } from "../../system/feature.ts";
 import type { Paths } from "../../system/paths.ts";
 import { render } from "../../system/render.ts";
 import type { System } from "../../system/system.ts";
-import { assetListFile } from "../../web/assets.tsx";
-import { pageFile } from "../../web/static-page.ts";
+import { assetListFile } from "../../web/static/assets.tsx";
+import { pageFile } from "../../web/static/static-page.ts";
+import { idleSystem, loadApp } from "../app-loader/load-app.ts";
 import { checkMigrations } from "../db/check.ts";
-import { idleSystem, loadApp } from "../load-app.ts";
-import { progress } from "../terminal.ts";
+import { progress } from "../support/terminal.ts";
 import { assetEntries, buildAsset, writeInto } from "./assets.ts";
 import { buildServer } from "./server.ts";
 

@@ -1,16 +1,16 @@
 import { extname, join } from "node:path";
 import { build, type Plugin } from "vite";
 import type { Paths } from "../../system/paths.ts";
-import { moduleName } from "../loader.ts";
-import { libraryRoot, readManifest } from "../package.ts";
-import { baseConfig, compileError, mainFile, mainView, takeOverStart, thisLibrary } from "../vite.ts";
+import { moduleName } from "../app-loader/loader.ts";
+import { baseConfig, compileError, mainFile, mainView, takeOverStart, thisLibrary } from "../app-loader/vite.ts";
+import { libraryRoot, readManifest } from "../support/package.ts";
 
 /** Native, or loaded only when used, or read from disk. */
 const neverBundled = ["better-sqlite3", "pg", "nodemailer", "swagger-ui-dist"];
 
 function entryPoints(paths: Paths, files: string[]): Plugin {
   const quoted = JSON.stringify;
-  const host = join(import.meta.dirname, `../host${extname(import.meta.filename)}`);
+  const host = join(import.meta.dirname, `../app-loader/host${extname(import.meta.filename)}`);
   const code: Record<string, string> = {
     // Not awaited: the app's chunk imports from this one, and would wait for it for ever.
     "\0bothy:server": `

@@ -1,5 +1,5 @@
-import { layoutOf } from "../../db/layout.ts";
-import { shippedMigrations, unfinished, unfinishedMark } from "../../db/migrations.ts";
+import { layoutOf } from "../../db/migrations/layout.ts";
+import { shippedMigrations, unfinished, unfinishedMark } from "../../db/migrations/runner.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { differences, migratedLayout, targetLayout } from "./migrated-layout.ts";

@@ -1,12 +1,12 @@
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
-import { type Engine, quote, type StoredTable, type Transaction } from "../../db/engine.ts";
-import { databaseLocation, isPostgresUrl, openEngine } from "../../db/location.ts";
-import { loggedIn, setLogging } from "../../db/migrations.ts";
-import { readHorizon } from "../../db/past.ts";
-import { bringUpToDate, type Preparing, prepareDatabase } from "../../db/prepare.ts";
-import { checkSqlite } from "../../db/sqlite-backup.ts";
-import { writeMeta } from "../../db/tables.ts";
+import { type Engine, quote, type StoredTable, type Transaction } from "../../db/engines/engine.ts";
+import { databaseLocation, isPostgresUrl, openEngine } from "../../db/engines/location.ts";
+import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
+import { readHorizon } from "../../db/log/as-of.ts";
+import { bringUpToDate, type Preparing, prepareDatabase } from "../../db/migrations/on-start.ts";
+import { loggedIn, setLogging } from "../../db/migrations/runner.ts";
+import { writeMeta } from "../../db/store/library-tables.ts";
 import { BothyError } from "../../schema/error.ts";
 
 const rowsPerStep = 200;

@@ -1,9 +1,9 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { findDoc, infoOf } from "../../db/doc.ts";
-import { quote } from "../../db/engine.ts";
-import { defaultSql, layoutOf } from "../../db/layout.ts";
-import { migrationNames, statementBreak, unfinishedMark } from "../../db/migrations.ts";
+import { findDoc, infoOf } from "../../db/documents/doc.ts";
+import { quote } from "../../db/engines/engine.ts";
+import { defaultSql, layoutOf } from "../../db/migrations/layout.ts";
+import { migrationNames, statementBreak, unfinishedMark } from "../../db/migrations/runner.ts";
 import { coerceText } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
 import { check, summarize } from "../../schema/explain.ts";

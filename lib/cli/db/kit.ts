@@ -1,10 +1,10 @@
 import { sql } from "drizzle-orm";
 import * as pg from "drizzle-orm/pg-core";
 import * as sqlite from "drizzle-orm/sqlite-core";
-import { type Dialect, type EngineName, type Kind, quote } from "../../db/engine.ts";
-import { type ColumnLayout, deleteAction, type Layout } from "../../db/layout.ts";
-import { postgresDialect } from "../../db/postgres-dialect.ts";
-import { sqliteDialect } from "../../db/sqlite-dialect.ts";
+import { type Dialect, type EngineName, type Kind, quote } from "../../db/engines/engine.ts";
+import { postgresDialect } from "../../db/engines/postgres/dialect.ts";
+import { sqliteDialect } from "../../db/engines/sqlite/dialect.ts";
+import { type ColumnLayout, deleteAction, type Layout } from "../../db/migrations/layout.ts";
 
 /** Drizzle's builders have the same form on both engines, so one function can use either set. */
 type Builders = Pick<typeof sqlite, "customType" | "foreignKey" | "index" | "uniqueIndex" | "sqliteTable">;

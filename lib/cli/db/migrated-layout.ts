@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import type { Layout } from "../../db/layout.ts";
-import { migrationNames } from "../../db/migrations.ts";
+import type { Layout } from "../../db/migrations/layout.ts";
+import { migrationNames } from "../../db/migrations/runner.ts";
 import { BothyError } from "../../schema/error.ts";
 import { isObject } from "../../schema/structure.ts";
 

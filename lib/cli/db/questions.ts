@@ -1,4 +1,4 @@
-import type { Layout } from "../../db/layout.ts";
+import type { Layout } from "../../db/migrations/layout.ts";
 import { BothyError } from "../../schema/error.ts";
 import { differences, type Rename, renamed, targetLayout } from "./migrated-layout.ts";
 import { gaps } from "./stages.ts";

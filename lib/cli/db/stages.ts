@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import { type EngineName, quote } from "../../db/engine.ts";
-import type { Layout } from "../../db/layout.ts";
-import { convertMark, fillMark } from "../../db/log-shape.ts";
+import { type EngineName, quote } from "../../db/engines/engine.ts";
+import { convertMark, fillMark } from "../../db/log/rewrite.ts";
+import type { Layout } from "../../db/migrations/layout.ts";
 import { conversions, statementsBetween } from "./kit.ts";
 import { patchBetween } from "./migrated-layout.ts";
 

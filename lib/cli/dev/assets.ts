@@ -5,9 +5,9 @@ import { tmpdir } from "node:os";
 import { extname, join } from "node:path";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import type { BuiltAssets } from "../../web/assets.tsx";
+import type { BuiltAssets } from "../../web/static/assets.tsx";
 import type { AssetEntry } from "../build/assets.ts";
-import { libraryRoot } from "../package.ts";
+import { libraryRoot } from "../support/package.ts";
 import type { AssetOrder, AssetResult } from "./asset-worker.ts";
 
 /** The bundler keeps a little from each build, so its process is replaced now and then. */

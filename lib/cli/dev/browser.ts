@@ -2,14 +2,14 @@ import { randomUUID } from "node:crypto";
 import type { MiddlewareHandler } from "hono";
 import type { Feature } from "../../system/feature.ts";
 import type { App, System } from "../../system/system.ts";
-import type { BuiltAssets } from "../../web/assets.tsx";
-import { DevErrorPage } from "../../web/error-page.tsx";
-import { middleware } from "../../web/middleware.ts";
-import { respond } from "../../web/reply.ts";
-import { isHtmx, isUpgrade, wantsJson } from "../../web/request.ts";
-import { get } from "../../web/route.ts";
-import { sendTo } from "../../web/socket.ts";
-import { socket } from "../../web/socket-route.ts";
+import { middleware } from "../../web/middleware/middleware.ts";
+import { isHtmx, isUpgrade, wantsJson } from "../../web/request/request.ts";
+import { DevErrorPage } from "../../web/response/error-page.tsx";
+import { respond } from "../../web/response/respond.ts";
+import { get } from "../../web/routing/route.ts";
+import type { BuiltAssets } from "../../web/static/assets.tsx";
+import { sendTo } from "../../web/websocket/socket.ts";
+import { socket } from "../../web/websocket/socket-route.ts";
 
 const path = "/_bothy/dev";
 

@@ -5,7 +5,7 @@ import { setPriority } from "node:os";
 import { join, relative } from "node:path";
 import { stripVTControlCharacters, styleText } from "node:util";
 import type { Paths } from "../../system/paths.ts";
-import { cliScript, tool } from "../package.ts";
+import { cliScript, tool } from "../support/package.ts";
 
 const quietMs = 700;
 const lowPriority = 19;

@@ -3,9 +3,9 @@ import { newSystem, reloadSystem, useConfig } from "../../start.ts";
 import type { Paths } from "../../system/paths.ts";
 import { type App, type Component, runComponents, type System, stopSystem } from "../../system/system.ts";
 import { useServer } from "../../web/server.ts";
-import type { Host } from "../host.ts";
-import type { Exports, Loader } from "../loader.ts";
-import { mainFile } from "../vite.ts";
+import type { Host } from "../app-loader/host.ts";
+import type { Exports, Loader } from "../app-loader/loader.ts";
+import { mainFile } from "../app-loader/vite.ts";
 import type { DevBrowser } from "./browser.ts";
 
 /** What has changed since the app last loaded without a fault. */

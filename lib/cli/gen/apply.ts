@@ -1,11 +1,11 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
-import { findDoc } from "../../db/doc.ts";
+import { findDoc } from "../../db/documents/doc.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { generateMigration } from "../db/generate.ts";
-import { tool } from "../package.ts";
+import { tool } from "../support/package.ts";
 import { openProject, textOf } from "./project.ts";
 import type { Source } from "./source.ts";
 

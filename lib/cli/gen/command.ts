@@ -3,7 +3,7 @@ import { BothyError } from "../../schema/error.ts";
 import { own } from "../../schema/structure.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { Paths } from "../../system/paths.ts";
-import { userPath } from "../terminal.ts";
+import { userPath } from "../support/terminal.ts";
 import { applyPlan, type Plan } from "./apply.ts";
 import { controlsFile, withControls } from "./controls.ts";
 import { crudCode, crudTest } from "./crud-code.ts";

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import axe from "axe-core";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { launchChromium, newPage } from "../../../scripts/e2e/chromium.ts";
+import { launchChromium, newPage } from "../../../scripts/tests/e2e/chromium.ts";
 import {
   attempt,
   edit,
@@ -13,7 +13,7 @@ import {
   signInByLink,
   succeed,
   write,
-} from "../../../scripts/e2e/project.ts";
+} from "../../../scripts/tests/e2e/project.ts";
 
 const scratch = mkdtempSync(join(tmpdir(), "bothy-gen-test-"));
 const project = join(scratch, "app");

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import * as fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
 import { z } from "zod";
-import { doc } from "../../db/doc.ts";
+import { doc } from "../../db/documents/doc.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { inferFields } from "./infer.ts";
 import { readSamples } from "./samples.ts";

@@ -1,13 +1,13 @@
 import { existsSync, lstatSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
-import { doc, documentsOf, infoOf, isDoc } from "../../db/doc.ts";
+import { doc, documentsOf, infoOf, isDoc } from "../../db/documents/doc.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import type { System } from "../../system/system.ts";
+import { idleSystem, loadApp } from "../app-loader/load-app.ts";
+import type { Exports } from "../app-loader/loader.ts";
 import { checkMigrations } from "../db/check.ts";
-import { idleSystem, loadApp } from "../load-app.ts";
-import type { Exports } from "../loader.ts";
 import type { Inferred } from "./infer.ts";
 import { freeName, type Name } from "./names.ts";
 import { namesIn, type Source, withFeature, withImport, withStatement } from "./source.ts";

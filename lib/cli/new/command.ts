@@ -3,10 +3,10 @@ import { chmod, cp, mkdir, readdir, readFile, rm, writeFile } from "node:fs/prom
 import { basename, join } from "node:path";
 import { parseArgs } from "node:util";
 import { BothyError } from "../../schema/error.ts";
-import { checkProjectPath, libraryRoot, readManifest } from "../package.ts";
-import { writeSecretFile } from "../secret-file.ts";
-import { capture, progress, userPath } from "../terminal.ts";
-import { vendorLibrary } from "../vendor.ts";
+import { checkProjectPath, libraryRoot, readManifest } from "../support/package.ts";
+import { writeSecretFile } from "../support/secret-file.ts";
+import { capture, progress, userPath } from "../support/terminal.ts";
+import { vendorLibrary } from "../support/vendor.ts";
 import { projectFiles } from "./project-files.ts";
 
 export const help = `

@@ -1,4 +1,4 @@
-import type { Manifest } from "../package.ts";
+import type { Manifest } from "../support/package.ts";
 
 const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 

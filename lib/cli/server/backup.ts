@@ -4,10 +4,10 @@ import { basename, dirname, join } from "node:path";
 import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { parseArgs } from "node:util";
-import { checkSqlite } from "../../db/sqlite-backup.ts";
+import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import { progress, userPath } from "../terminal.ts";
+import { progress, userPath } from "../support/terminal.ts";
 import { remote, serverOf, ssh } from "./ssh.ts";
 
 export const help = `

@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util";
 import type { Paths } from "../../system/paths.ts";
-import { capture, progress } from "../terminal.ts";
+import { capture, progress } from "../support/terminal.ts";
 import { secretsName } from "./prod-config.ts";
 import { headCommit, localSecrets, ship } from "./ship.ts";
 import { serverOf } from "./ssh.ts";

@@ -7,7 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs, promisify } from "node:util";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import { describeError, progress } from "../terminal.ts";
+import { describeError, progress } from "../support/terminal.ts";
 import { prodConfig } from "./prod-config.ts";
 import { headCommit, ship } from "./ship.ts";
 import { parseServer } from "./ssh.ts";

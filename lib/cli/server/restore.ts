@@ -3,10 +3,10 @@ import { mkdtempDisposable } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { backupSqlite, checkSqlite } from "../../db/sqlite-backup.ts";
+import { backupSqlite, checkSqlite } from "../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import { progress, userPath } from "../terminal.ts";
+import { progress, userPath } from "../support/terminal.ts";
 import { remote, serverOf } from "./ssh.ts";
 
 export const help = `

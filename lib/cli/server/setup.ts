@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import { libraryRoot } from "../package.ts";
+import { libraryRoot } from "../support/package.ts";
 import { prodConfig, secretsName } from "./prod-config.ts";
 import { localSecrets } from "./ship.ts";
 import { parseServer, ssh } from "./ssh.ts";

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import { capture, runProgram } from "../terminal.ts";
+import { capture, runProgram } from "../support/terminal.ts";
 import { secretsFile } from "./prod-config.ts";
 import { remote, type Server, shellLine, sshOptions, unreachable } from "./ssh.ts";
 

@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import { broadcast, get, group, implement, respond, signalRoute, signedIn } from "bothy";
 import { build } from "rolldown";
 import { afterAll, expect, onTestFinished, test } from "vitest";
-import { launchChromium, newPage } from "../../../scripts/e2e/chromium.ts";
+import { launchChromium, newPage } from "../../../scripts/tests/e2e/chromium.ts";
 import { serve } from "../realtime.fixture.ts";
 import { api, signals } from "./contexts.fixture.ts";
 

@@ -4,8 +4,8 @@ import { signalContext } from "bothy/rpc";
 import { asc } from "drizzle-orm";
 import { afterAll, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
-import { launchChromium, newPage } from "../../../scripts/e2e/chromium.ts";
-import { socketsOf } from "../../web/socket.ts";
+import { launchChromium, newPage } from "../../../scripts/tests/e2e/chromium.ts";
+import { socketsOf } from "../../web/websocket/socket.ts";
 import { msg, serve, user } from "../realtime.fixture.ts";
 
 const chromium = await launchChromium();

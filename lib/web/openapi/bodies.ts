@@ -1,6 +1,6 @@
 import { containing } from "../../schema/structure.ts";
-import { formTypes } from "../body.ts";
-import { inherited, type RouteInfo } from "../route-table.ts";
+import { formTypes } from "../request/body.ts";
+import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import { isJson, jsonType } from "./media-types.ts";
 import { type Body, type Content, isSchema, type ResponseBody } from "./options.ts";
 

@@ -4,10 +4,10 @@ import { BothyError } from "../../schema/error.ts";
 import { checkAsync, publicProblems, summarize } from "../../schema/explain.ts";
 import { defOf, unwrap } from "../../schema/structure.ts";
 import { fromWire } from "../../schema/wire.ts";
-import { formTypes, mediaType, readForm, readJson } from "../body.ts";
-import { header, type RequestCtx } from "../request.ts";
-import type { Handler } from "../route.ts";
-import { inherited, type RouteInfo } from "../route-table.ts";
+import { formTypes, mediaType, readForm, readJson } from "../request/body.ts";
+import { header, type RequestCtx } from "../request/request.ts";
+import type { Handler } from "../routing/route.ts";
+import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import { consumedBy, producedBy, requestOf, takesBody } from "./bodies.ts";
 import { isJson, matching, negotiate } from "./media-types.ts";
 

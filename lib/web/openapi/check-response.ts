@@ -4,12 +4,12 @@ import { BothyError } from "../../schema/error.ts";
 import { type Checked, checkAsync, publicProblems, summarize } from "../../schema/explain.ts";
 import { own } from "../../schema/structure.ts";
 import { checkToWire, fromWire } from "../../schema/wire.ts";
-import { setThrough } from "../dispatch.ts";
-import { Reply, respond } from "../reply.ts";
-import type { RequestCtx } from "../request.ts";
-import { toJson } from "../response.ts";
-import type { Handler } from "../route.ts";
-import type { RouteInfo } from "../route-table.ts";
+import type { RequestCtx } from "../request/request.ts";
+import { Reply, respond } from "../response/respond.ts";
+import { toJson } from "../response/to-response.ts";
+import { setThrough } from "../routing/dispatch.ts";
+import type { Handler } from "../routing/route.ts";
+import type { RouteInfo } from "../routing/route-table.ts";
 import { type Contents, isSuccess, producedBy, responsesOf } from "./bodies.ts";
 import { isJson, jsonType, matching } from "./media-types.ts";
 

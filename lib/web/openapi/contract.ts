@@ -1,7 +1,7 @@
 import { BothyError } from "../../schema/error.ts";
 import { explain, summarize } from "../../schema/explain.ts";
-import type { Handler } from "../route.ts";
-import type { RouteInfo } from "../route-table.ts";
+import type { Handler } from "../routing/route.ts";
+import type { RouteInfo } from "../routing/route-table.ts";
 import { withConsumes, withProduces } from "./check-request.ts";
 import { withResponseCheck } from "./check-response.ts";
 import { docOptions } from "./options.ts";

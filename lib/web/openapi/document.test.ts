@@ -4,7 +4,7 @@ import { rpcContext } from "bothy/rpc";
 import { testSystem } from "bothy/test";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { shop } from "../../../scripts/openapi-client/shop.ts";
+import { shop } from "../../../scripts/tests/openapi-client/shop.ts";
 import { reloadSystem } from "../../start.ts";
 
 /** Both forms of a document, each passed by the validator, which also follows every reference. */

@@ -1,8 +1,8 @@
 import type { Feature } from "../../system/feature.ts";
 import { perSystem } from "../../system/system.ts";
-import { httpError } from "../reply.ts";
-import type { RequestCtx } from "../request.ts";
-import { get } from "../route.ts";
+import type { RequestCtx } from "../request/request.ts";
+import { httpError } from "../response/respond.ts";
+import { get } from "../routing/route.ts";
 import { type ApiDocument, documentIds, mainId, openApiDocument } from "./document.ts";
 import { toSwagger } from "./swagger.ts";
 import { docsPage, uiFile, uiFiles, uiPath } from "./swagger-ui.tsx";

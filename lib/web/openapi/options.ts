@@ -34,7 +34,7 @@ type SchemasOf<R> = SchemaOf<R> | (R extends { content: infer C } ? SchemaOf<C[k
 /** What the schemas of a `request` option add to the ctx. */
 export type RequestBody<R> = [SchemasOf<R>] extends [never] ? unknown : { body: z.output<SchemasOf<R>> };
 
-declare module "../route.ts" {
+declare module "../routing/route.ts" {
   interface SharedOptions {
     summary?: string;
     /** Markdown. */
@@ -58,7 +58,7 @@ declare module "../route.ts" {
   }
 }
 
-declare module "../request.ts" {
+declare module "../request/request.ts" {
   interface RequestCtx {
     /** Of the route's `produces`, the type that the client likes best. */
     responseType?: string;

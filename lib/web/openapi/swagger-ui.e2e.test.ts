@@ -3,8 +3,8 @@ import { createServer } from "node:http";
 import { useServer } from "bothy";
 import { testSystem } from "bothy/test";
 import { expect, test } from "vitest";
-import { launchChromium, newPage } from "../../../scripts/e2e/chromium.ts";
-import { shop } from "../../../scripts/openapi-client/shop.ts";
+import { launchChromium, newPage } from "../../../scripts/tests/e2e/chromium.ts";
+import { shop } from "../../../scripts/tests/openapi-client/shop.ts";
 
 test("Swagger UI shows the API and calls it, under the content security policy and from this site alone", async () => {
   await using app = await testSystem({ features: [shop()], env: { PORT: "0" } }, [useServer]);

@@ -3,9 +3,9 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { getMimeType } from "hono/utils/mime";
 import { raw } from "../../html/markup.ts";
-import { isFresh } from "../files.ts";
-import { allowSources } from "../policy.ts";
-import type { RequestCtx } from "../request.ts";
+import type { RequestCtx } from "../request/request.ts";
+import { allowSources } from "../response/policy.ts";
+import { isFresh } from "../static/files.ts";
 import type { ApiDocument } from "./document.ts";
 
 export const uiPath = "/_bothy/swagger-ui";

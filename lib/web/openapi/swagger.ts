@@ -1,5 +1,5 @@
 import { mapValues } from "../../schema/structure.ts";
-import { formTypes } from "../body.ts";
+import { formTypes } from "../request/body.ts";
 import type { ApiDocument } from "./document.ts";
 import type { JsonSchema } from "./json-schema.ts";
 import { isJson } from "./media-types.ts";

@@ -1,10 +1,10 @@
-import { dbFor } from "../../db/drizzle.ts";
-import { andThen, type MaybePromise } from "../../db/engine.ts";
+import { andThen, type MaybePromise } from "../../db/engines/engine.ts";
+import { dbFor } from "../../db/queries/driver.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { User } from "../../system/system.ts";
-import { clearCookie, readCookie, writeCookie } from "../cookies.ts";
-import { type Middleware, middleware } from "../middleware.ts";
-import { header, isUpgrade, type RequestCtx } from "../request.ts";
+import { type Middleware, middleware } from "../middleware/middleware.ts";
+import { clearCookie, readCookie, writeCookie } from "../request/cookies.ts";
+import { header, isUpgrade, type RequestCtx } from "../request/request.ts";
 import { closeSocketsWithSessions } from "./sockets.ts";
 import {
   deleteSession,

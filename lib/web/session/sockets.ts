@@ -1,7 +1,7 @@
-import { subscribe } from "../../db/bus.ts";
-import { followLog } from "../../db/log.ts";
+import { followLog } from "../../db/log/log.ts";
+import { subscribe } from "../../db/store/bus.ts";
 import { perSystem, type System } from "../../system/system.ts";
-import { socketsOf } from "../socket.ts";
+import { socketsOf } from "../websocket/socket.ts";
 import { endedChannel } from "./store.ts";
 
 const policyViolation = 1008;

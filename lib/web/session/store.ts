@@ -1,11 +1,11 @@
 import { hash, randomBytes } from "node:crypto";
 import type { z } from "zod";
-import { type DocInfo, type DocTable, decodeRow, findDoc, infoOf } from "../../db/doc.ts";
-import { andThen, type MaybePromise, quote } from "../../db/engine.ts";
-import { decodeJson, encodeJson } from "../../db/json.ts";
-import { query, write } from "../../db/sql.ts";
-import { readerOf, storeOf } from "../../db/store.ts";
-import { libraryTables } from "../../db/tables.ts";
+import { type DocInfo, type DocTable, decodeRow, findDoc, infoOf } from "../../db/documents/doc.ts";
+import { decodeJson, encodeJson } from "../../db/documents/json.ts";
+import { andThen, type MaybePromise, quote } from "../../db/engines/engine.ts";
+import { libraryTables } from "../../db/store/library-tables.ts";
+import { query, write } from "../../db/store/sql.ts";
+import { readerOf, storeOf } from "../../db/store/store.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx, User } from "../../system/system.ts";
 import { sweep } from "./sweep.ts";

@@ -1,4 +1,4 @@
-import { execute } from "../../db/sql.ts";
+import { execute } from "../../db/store/sql.ts";
 import { type Ctx, perSystem } from "../../system/system.ts";
 
 const intervalMs = 60_000;

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parseArgs } from "node:util";
-import { backupSqlite } from "../../../db/sqlite-backup.ts";
+import { backupSqlite } from "../../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../../schema/error.ts";
 import { prodConfig } from "../prod-config.ts";
 import { sqliteFile } from "./database.ts";

@@ -4,7 +4,7 @@ import { basename, join, sep } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
-import { describeError, progress, runProgram } from "../../terminal.ts";
+import { describeError, progress, runProgram } from "../../support/terminal.ts";
 import { prodConfig, secretsFile, secretsName } from "../prod-config.ts";
 import { takeBackup } from "./backups.ts";
 import { migrationsThatAre, sqliteFile } from "./database.ts";

@@ -2,9 +2,9 @@ import { copyFileSync, createWriteStream, existsSync, renameSync, rmSync } from 
 import { basename } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { parseArgs } from "node:util";
-import { backupSqlite, checkSqlite } from "../../../db/sqlite-backup.ts";
+import { backupSqlite, checkSqlite } from "../../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../../schema/error.ts";
-import { progress } from "../../terminal.ts";
+import { progress } from "../../support/terminal.ts";
 import { backupPath, listBackups, notSqlite } from "./backups.ts";
 import { migrationsThatAre, sqliteFile } from "./database.ts";
 import type { Site } from "./releases.ts";

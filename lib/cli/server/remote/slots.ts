@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { BothyError } from "../../../schema/error.ts";
 import { parseEnvFile } from "../../../system/env-file.ts";
-import { capture, progress } from "../../terminal.ts";
+import { capture, progress } from "../../support/terminal.ts";
 import { readableLine } from "../log-line.ts";
 import { prodConfig } from "../prod-config.ts";
 import { pathsOf, shareAssets } from "./releases.ts";

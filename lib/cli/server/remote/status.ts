@@ -2,7 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { statfsSync } from "node:fs";
 import { connect } from "node:tls";
-import { capture } from "../../terminal.ts";
+import { capture } from "../../support/terminal.ts";
 import { prodConfig } from "../prod-config.ts";
 import { listBackups } from "./backups.ts";
 import { sqliteFile } from "./database.ts";

@@ -1,0 +1,31 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { BothyError } from "../../schema/error.ts";
+
+/** The parts of a package.json that the commands read. */
+export interface Manifest {
+  name?: string;
+  version?: string;
+  files?: string[];
+  scripts?: Record<string, string>;
+  dependencies?: Record<string, string>;
+  devDependencies?: Record<string, string>;
+}
+
+/** The folder of the library itself: the repository, or node_modules/bothy. */
+export const libraryRoot = resolve(import.meta.dirname, "../../..");
+
+export const cliScript = join(libraryRoot, "bin/bothy.js");
+
+export function readManifest(folder: string): Manifest {
+  const file = join(folder, "package.json");
+  return existsSync(file) ? JSON.parse(readFileSync(file, "utf8").replace(/^\ufeff/, "")) : {};
+}
+
+/** Vite reads a path as a URL. */
+export function checkProjectPath(folder: string): void {
+  if (/[#?]/.test(folder))
+    throw new BothyError("E_USAGE", `A project's path cannot hold # or ?, and ${folder} does. Use another folder.`);
+}
+
+export const tool = (root: string, name: string): string => join(root, "node_modules/.bin", name);

@@ -1,0 +1,81 @@
+import type { RequestCtx } from "../request/request.ts";
+import { answerError } from "../response/errors.ts";
+import { addPending, type Draft, toDraft, toResponse } from "../response/to-response.ts";
+import { isAnswer, type Middleware, type Step } from "./middleware.ts";
+
+export type Responder = (ctx: RequestCtx) => Response | Promise<Response>;
+
+/** The fast path. Nothing waits for a promise unless a step or the handler returns one. */
+function composeSteps(steps: Step[], handler: Step): Responder {
+  const run = (ctx: RequestCtx, from: number): unknown => {
+    for (let index = from; index < steps.length; index++) {
+      const outcome = (steps[index] as Step)(ctx);
+      if (outcome instanceof Promise)
+        return outcome.then((ready) => (isAnswer(ctx, ready) ? ready : run(ctx, index + 1)));
+      if (isAnswer(ctx, outcome)) return outcome;
+    }
+    return handler(ctx);
+  };
+  const send = (ctx: RequestCtx, result: unknown): Response | Promise<Response> => {
+    // Any thenable, since a handler may return a Drizzle query without awaiting it.
+    if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
+      return Promise.resolve(result).then((ready) => send(ctx, ready));
+    }
+    const draft = toDraft(ctx, result);
+    return draft instanceof Promise
+      ? draft.then((ready) => toResponse(ctx, ready, true))
+      : toResponse(ctx, draft, true);
+  };
+  const fail = async (ctx: RequestCtx, error: unknown): Promise<Response> =>
+    toResponse(ctx, await answerError(ctx, error), true);
+  return (ctx) => {
+    try {
+      const response = send(ctx, run(ctx, 0));
+      return response instanceof Promise ? response.catch((error) => fail(ctx, error)) : response;
+    } catch (error) {
+      return fail(ctx, error);
+    }
+  };
+}
+
+/** As in Hono, an error becomes a response where it is thrown, so that the middleware around it still sees one. */
+function composeHono(list: readonly Middleware[], handler: Step): Responder {
+  return async (ctx) => {
+    const c = ctx.hono;
+    c.set("ctx", ctx);
+    const answer = (draft: Draft): void => {
+      // Hono's setter would lay the headers of an earlier response over these, which have them merged already.
+      const response = toResponse(ctx, draft, false);
+      c.res = undefined;
+      c.res = response;
+      addPending(ctx, c.res);
+    };
+    const dispatch = async (index: number): Promise<void> => {
+      try {
+        const current = list[index];
+        if (!current) return answer(await toDraft(ctx, await handler(ctx)));
+        let passedOn = false;
+        const early = await current(c, () => {
+          passedOn = true;
+          return dispatch(index + 1);
+        });
+        if (passedOn) return;
+        if (early || c.finalized) return answer(await toDraft(ctx, early || c.res));
+        throw new Error(`The middleware ${current.name || index} neither returned a Response nor awaited next().`);
+      } catch (error) {
+        c.error = error instanceof Error ? error : new Error(String(error));
+        if (c.finalized) c.res = undefined;
+        answer(await answerError(ctx, error));
+      }
+    };
+    await dispatch(0);
+    if (!c.finalized) answer(await answerError(ctx, new Error("A middleware called next() without awaiting it.")));
+    return c.res;
+  };
+}
+
+/** Joins a route's middleware and handler, once, into a function that always gives a response. */
+export function compose(list: readonly Middleware[], handler: Step): Responder {
+  const steps = list.flatMap(({ step }) => step ?? []);
+  return steps.length === list.length ? composeSteps(steps, handler) : composeHono(list, handler);
+}

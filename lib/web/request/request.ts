@@ -1,0 +1,68 @@
+import type { Context } from "hono";
+import type { Ctx, System } from "../../system/system.ts";
+
+/** Sources for each directive of a content security policy, such as `{ "img-src": ["https://example.com"] }`. */
+export type Policy = Record<string, readonly string[]>;
+
+/** What the library notes about a request on its way to a response. */
+export interface Exchange {
+  /** The system without this request on it. */
+  system: System;
+  /** The pattern of the route that matched. */
+  pattern: string | undefined;
+  /** Whether failures are answered in JSON whatever the client accepts. */
+  json: boolean;
+  /** Headers to add where the response does not set them. It may be shared between requests: replace, never change. */
+  headers: Readonly<Record<string, string>> | undefined;
+  /** The policy that `headers` holds, and the sources that this one response adds to it. */
+  policy: Policy | undefined;
+  sources: Policy[] | undefined;
+  /** Set-Cookie lines, by the cookie's name. */
+  cookies: Map<string, string> | undefined;
+  flash: unknown;
+  /** The parsed form, since both the cross-site check and the route's schema may read it. */
+  fields: Promise<[string, string | File][]> | undefined;
+}
+
+/** The ctx of a request. */
+export interface RequestCtx extends Ctx {
+  hono: Context;
+  /** Also in each log line of this request, and in the response's `X-Request-Id`. */
+  requestId: string;
+  /** The path parameters. */
+  params: object;
+  /** @internal */
+  exchange: Exchange;
+}
+
+declare module "hono" {
+  interface ContextVariableMap {
+    ctx: RequestCtx;
+  }
+}
+
+/** A ctx may be a task's or a live view's, with no request to set a cookie on. */
+export const isRequest = (ctx: Ctx): ctx is RequestCtx => "exchange" in ctx;
+
+/** A request header, by its lower-case name. */
+export const header = (ctx: RequestCtx, name: string): string | undefined => ctx.hono.req.header(name);
+
+export const isHtmx = (ctx: RequestCtx): boolean => header(ctx, "hx-request") === "true";
+
+/**
+ * Whether htmx will put the answer inside a page that is already open. It is false for a plain request, a boosted
+ * link and a step back in history, which all need the whole page.
+ */
+export function wantsFragment(ctx: Ctx): boolean {
+  if (!isRequest(ctx) || !isHtmx(ctx) || header(ctx, "hx-history-restore-request")) return false;
+  const type = header(ctx, "hx-request-type");
+  return type === undefined ? !header(ctx, "hx-boosted") : type !== "full";
+}
+
+/** Whether the client is a program, to be refused with a status and JSON rather than a page or a redirect. */
+export function wantsJson(ctx: RequestCtx): boolean {
+  const accept = header(ctx, "accept") ?? "";
+  return ctx.exchange.json || (accept.includes("json") && !accept.includes("html"));
+}
+
+export const isUpgrade = (ctx: RequestCtx): boolean => header(ctx, "upgrade")?.toLowerCase() === "websocket";

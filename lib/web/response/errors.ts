@@ -1,0 +1,89 @@
+import { STATUS_CODES } from "node:http";
+import { HTTPException } from "hono/http-exception";
+import type { Child } from "../../html/markup.ts";
+import { BothyError } from "../../schema/error.ts";
+import { isHtmx, type RequestCtx, wantsJson } from "../request/request.ts";
+import { DevErrorPage, type ErrorInfo, ErrorPage } from "./error-page.tsx";
+import { respond } from "./respond.ts";
+import { type Draft, toDraft } from "./to-response.ts";
+
+declare module "../../system/system.ts" {
+  interface App {
+    /** Replaces the plain page that a failed request gets. In dev, an exception still gets the detailed one. */
+    errorPage?: (ctx: RequestCtx, error: ErrorInfo) => Child;
+  }
+}
+
+interface Failure extends ErrorInfo {
+  headers: Record<string, string>;
+  /** What was wrong with each part of the input. */
+  errors?: unknown;
+}
+
+const isClientError = (status = 500): boolean => status >= 400 && status < 500;
+
+/** What the client may be told. Only an error that was given a 4xx status keeps its message. */
+function describe(ctx: RequestCtx, error: unknown): Failure {
+  const known = error instanceof BothyError ? error : undefined;
+  const status = known?.status ?? 500;
+  const { headers = {}, errors } = (known?.details ?? {}) as Partial<Failure>;
+  const common = { status, title: STATUS_CODES[status] ?? "Error", requestId: ctx.requestId };
+  if (known && isClientError(status)) return { ...common, code: known.code, message: known.message, headers, errors };
+  ctx.log.error({ err: error, method: ctx.hono.req.method, route: ctx.exchange.pattern }, "Request failed");
+  const message =
+    ctx.config.APP_ENV === "dev"
+      ? `${known?.code ?? "Exception:"} ${Object(error).message ?? error}`
+      : "Something went wrong on our side.";
+  return { ...common, code: "E_INTERNAL", message, headers: {} };
+}
+
+const devHints: Record<string, string> = { E_BODY_TOO_LARGE: " Raise it with the route's option maxBodyBytes." };
+
+/** A form that comes back with no message, as for a misspelt `name`, is otherwise hard to explain. */
+export function explainInDev(ctx: RequestCtx, error: unknown): void {
+  if (ctx.config.APP_ENV !== "dev" || !(error instanceof BothyError) || !isClientError(error.status)) return;
+  if (error.code !== "E_HTTP") ctx.log.info(`${error.code}  ${error.message}${devHints[error.code] ?? ""}`);
+}
+
+async function page(ctx: RequestCtx, failure: Failure, error: unknown): Promise<Draft> {
+  const { headers, errors: _, ...info } = failure;
+  const draft = async (markup: Child): Promise<Draft> =>
+    toDraft(ctx, respond(await markup, { status: info.status, headers }));
+  if (ctx.config.APP_ENV === "dev" && info.status >= 500) return draft(DevErrorPage({ error, root: ctx.paths.root }));
+  try {
+    if (ctx.errorPage) return await draft(ctx.errorPage(ctx, info));
+  } catch (err) {
+    ctx.log.error({ err }, "The app's errorPage failed");
+  }
+  return draft(ErrorPage(info));
+}
+
+/** The answer to a failed request: RFC 9457 for a program, a line of text for htmx, and otherwise a page. */
+export async function answerError(ctx: RequestCtx, error: unknown): Promise<Draft> {
+  if (error instanceof HTTPException && error.res) return toDraft(ctx, error.getResponse());
+  explainInDev(ctx, error);
+  const failure = describe(
+    ctx,
+    error instanceof HTTPException
+      ? new BothyError("E_HTTP", error.message, { status: error.status, cause: error })
+      : error,
+  );
+  const { status, title, message, code, errors, requestId, headers } = failure;
+  if (wantsJson(ctx)) {
+    const problem = { type: "about:blank", title, status, detail: message, code, errors, requestId };
+    return toDraft(
+      ctx,
+      respond(problem, { status, headers: { ...headers, "content-type": "application/problem+json" } }),
+    );
+  }
+  if (!isHtmx(ctx)) return page(ctx, failure, error);
+  // htmx swaps in any status. An error must not replace the form that holds what the person typed.
+  const keepPage = {
+    "content-type": "text/plain; charset=utf-8",
+    "hx-reswap": "none",
+    "hx-push-url": "false",
+    "cache-control": "no-store",
+  };
+  const text = status >= 500 ? `${message} Request ${requestId}.` : message;
+  return toDraft(ctx, respond(text, { status, headers: { ...headers, ...keepPage } }));
+}

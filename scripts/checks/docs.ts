@@ -1,0 +1,86 @@
+// Holds the manual against the code: its examples compile, its links lead somewhere, and every error code has an entry.
+import { spawnSync } from "node:child_process";
+import { cpSync, existsSync, globSync, readFileSync, writeFileSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { publishedTypes } from "./published-types.ts";
+
+const root = join(import.meta.dirname, "../..");
+const read = (file: string): string => readFileSync(join(root, file), "utf8");
+const pages = ["README.md", ...globSync("docs/**/*.md", { cwd: root })];
+const withoutCode = (page: string): string => read(page).replace(/^```.*?^```/gms, "");
+
+/** The manual's examples use these fields beside the template's own. */
+const exampleFields =
+  "foo: z.string().optional(), tags: z.set(z.string()).optional(), credits: z.int().min(0).default(0),";
+
+/** Each ts or tsx block is compiled as a file in the template's src/feat/, against the types that are published. */
+function typeProblems(): string[] {
+  using scratch = publishedTypes();
+  cpSync(join(root, "template/src"), scratch.path, { recursive: true });
+  writeFileSync(
+    join(scratch.path, "schema.ts"),
+    read("template/src/schema.ts").replace("joinedAt:", `${exampleFields} $&`),
+  );
+  // The tutorial's blocks make up another app, which its own test builds.
+  for (const page of pages.filter((name) => name !== "docs/tutorial.md")) {
+    const text = read(page);
+    for (const { 1: extension, 2: code, index } of text.matchAll(/^```(tsx?)\n(.*?)^```/gms)) {
+      const line = text.slice(0, index).split("\n").length;
+      // Padded, so that an error's line is its line in the page.
+      writeFileSync(
+        join(scratch.path, "feat", `${basename(page)}.${line}.${extension}`),
+        `${"\n".repeat(line)}${code}export {};`,
+      );
+    }
+  }
+  writeFileSync(
+    join(scratch.path, "tsconfig.json"),
+    JSON.stringify({
+      extends: "../tsconfig.json",
+      compilerOptions: { customConditions: [] },
+      include: ["**/*"],
+      exclude: ["dist"],
+    }),
+  );
+  const { status, stdout, stderr } = spawnSync(join(root, "node_modules/.bin/tsc"), [], {
+    cwd: scratch.path,
+    encoding: "utf8",
+  });
+  return status === 0 ? [] : [`${stdout}${stderr}`.replace(/^feat\/(.*\.md)\.\d+\.tsx?/gm, "$1")];
+}
+
+function linkProblems(page: string): string[] {
+  return [...withoutCode(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].flatMap(([link, path, anchor]) => {
+    const target = path ? join(dirname(page), path) : page;
+    if (!existsSync(join(root, target))) return `${page}: ${link} leads nowhere`;
+    if (!anchor) return [];
+    const headings = [...withoutCode(target).matchAll(/^#+ (.*)/gm)].map(([, title = ""]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+    return headings.includes(anchor) ? [] : `${page}: ${link} names no heading`;
+  });
+}
+
+function errorCodeProblems(): string[] {
+  const codesIn = (text: string): Set<string> => new Set(text.match(/\bE_[A-Z][A-Z_]*[A-Z]\b/g));
+  const sources = globSync("lib/**/*.{ts,tsx}", { cwd: root }).filter(
+    (file) => !/\.(test|test-d|fixture)\./.test(file),
+  );
+  const raised = codesIn(sources.map((file) => read(file).replace(/\/\*\*.*?\*\//gs, "")).join("\n"));
+  const listed = codesIn(
+    read("docs/errors.md")
+      .match(/^\|[^|]*/gm)
+      ?.join("\n") ?? "",
+  );
+  return [
+    ...[...raised.difference(listed)].map((code) => `docs/errors.md has no entry for ${code}`),
+    ...[...listed.difference(raised)].map((code) => `docs/errors.md lists ${code}, which nothing raises`),
+  ];
+}
+
+const problems = [...typeProblems(), ...pages.flatMap(linkProblems), ...errorCodeProblems()];
+for (const problem of problems) console.error(problem);
+process.exitCode = problems.length > 0 ? 1 : 0;
