@@ -8,7 +8,9 @@ const exclude = ["**/node_modules/**", "**/*.e2e.test.*"];
 const sqlite = { name: "sqlite", include: tests("{lib,template,scripts}"), exclude };
 const postgres = {
   name: "postgres",
-  include: tests("{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/tests/formats}"),
+  include: tests(
+    "{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/tests/formats}",
+  ),
   exclude: [...exclude, "**/*.sqlite.test.*"],
   globalSetup: "scripts/tests/postgres/global-setup.ts",
   setupFiles: "scripts/tests/postgres/test-setup.ts",
@@ -33,6 +35,9 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { poll: { timeout: 20_000 } },
-    projects: [sqlite, postgres, ...(wantsE2e ? [e2e] : [])].map((test) => ({ extends: true, test })),
+    projects: [sqlite, postgres, ...(wantsE2e ? [e2e] : [])].map((test) => ({
+      extends: true,
+      test,
+    })),
   },
 });

@@ -18,7 +18,14 @@ import { findPaths } from "./system/paths.ts";
 import { checkNodeVersion, exitOnSignal } from "./system/process.ts";
 import { serverSettings } from "./system/server-settings.ts";
 import { type Config, systemSettings } from "./system/settings.ts";
-import { type App, type Component, disposeParts, runComponents, type System, stopSystem } from "./system/system.ts";
+import {
+  type App,
+  type Component,
+  disposeParts,
+  runComponents,
+  type System,
+  stopSystem,
+} from "./system/system.ts";
 import { health } from "./web/health.ts";
 import { apiDocs } from "./web/openapi/feature.ts";
 import { buildRouteTable } from "./web/routing/route-table.ts";

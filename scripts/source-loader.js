@@ -10,7 +10,11 @@ registerHooks({
   resolve(specifier, context, next) {
     if (!/^bothy($|\/)/.test(specifier)) return next(specifier, context);
     // Resolved from here, so that a file outside the repository can import "bothy" too.
-    return next(specifier, { ...context, parentURL: import.meta.url, conditions: ["bothy-source", "import"] });
+    return next(specifier, {
+      ...context,
+      parentURL: import.meta.url,
+      conditions: ["bothy-source", "import"],
+    });
   },
   load(url, context, next) {
     if (!/^file:.*\.tsx?$/.test(url)) return next(url, context);

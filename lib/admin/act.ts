@@ -4,7 +4,12 @@ import { flash } from "../web/response/flash.ts";
 import { redirect } from "../web/response/respond.ts";
 
 /** Waits for what a button began, and goes back to its page with the outcome. */
-export async function act(ctx: RequestCtx, work: Promise<unknown>, done: string, page: string): Promise<Response> {
+export async function act(
+  ctx: RequestCtx,
+  work: Promise<unknown>,
+  done: string,
+  page: string,
+): Promise<Response> {
   try {
     await work;
     ctx.log.info({ userId: ctx.user?.id }, `Dashboard: ${done}`);

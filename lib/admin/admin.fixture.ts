@@ -16,7 +16,11 @@ export const user = doc(
   },
   { unique: ["email"] },
 );
-export const note = doc("note", { userId: ref(user).optional(), text: z.string(), at: z.date().optional() });
+export const note = doc("note", {
+  userId: ref(user).optional(),
+  text: z.string(),
+  at: z.date().optional(),
+});
 export const visit = doc("visit", { page: z.string() }, { history: false });
 
 /** An app with the dashboard and something to show on each page. `boss` is signed in as an admin. */
@@ -41,7 +45,11 @@ export async function dashboard(env = {}, components = []) {
     queues: [mail],
     onTx: [durable("search-index", () => {})],
   };
-  const settings = { ADMIN_EMAILS: "other@example.com, Boss@Example.com", LOG_LEVEL: "fatal", ...env };
+  const settings = {
+    ADMIN_EMAILS: "other@example.com, Boss@Example.com",
+    LOG_LEVEL: "fatal",
+    ...env,
+  };
   const app = await testSystem(
     { schema: { user, note, visit }, features: [feature, admin], env: settings },
     components,

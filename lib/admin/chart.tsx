@@ -34,7 +34,8 @@ export function Chart({ title, times, series, format }: ChartProps): Markup {
     <figure class="card">
       <figcaption class="line">
         <strong>{title}</strong>
-        {series.length > 1 && series.map(({ name, ink }) => <small class={`key ${ink}`}>{name}</small>)}
+        {series.length > 1 &&
+          series.map(({ name, ink }) => <small class={`key ${ink}`}>{name}</small>)}
       </figcaption>
       <small>{peak > 0 ? `Peak ${format(peak)}` : "None"}</small>
       <svg
@@ -49,7 +50,9 @@ export function Chart({ title, times, series, format }: ChartProps): Markup {
               <g>
                 <title>{tip(time, index)}</title>
                 <rect x={index * step} width={step} height={height} />
-                {series.map(({ ink, values }) => (values[index] ? bar(ink, values[index], index) : undefined))}
+                {series.map(({ ink, values }) =>
+                  values[index] ? bar(ink, values[index], index) : undefined,
+                )}
               </g>
             ),
         )}

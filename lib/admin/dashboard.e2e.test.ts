@@ -11,7 +11,9 @@ async function open(options) {
   const site = await dashboard({ PORT: "0" }, [useTasks, useServer]);
   const { url } = site.app.server;
   const page = await newPage(chromium, { baseURL: url, ...options });
-  await page.context().addCookies([...site.boss.cookies].map(([name, value]) => ({ name, value, url })));
+  await page
+    .context()
+    .addCookies([...site.boss.cookies].map(([name, value]) => ({ name, value, url })));
   onTestFinished(async () => {
     await page.context().close();
     expect(page.faults).toEqual([]);
@@ -23,12 +25,26 @@ test.each([
   ["light", 1200],
   ["dark", 375],
 ])("each page passes axe and fits, in %s mode at %i px", async (colorScheme, width) => {
-  const { app, page, write, sendMail } = await open({ colorScheme, viewport: { width, height: 800 } });
+  const { app, page, write, sendMail } = await open({
+    colorScheme,
+    viewport: { width, height: 800 },
+  });
   const [ann] = await write(op.put(user, { email: "ann@example.com", name: "Ann", pin: "1" }));
-  await write(op.update(user, ann.id, { name: "Anne" }), op.put(note, { userId: ann.id, text: "long".repeat(200) }));
+  await write(
+    op.update(user, ann.id, { name: "Anne" }),
+    op.put(note, { userId: ann.id, text: "long".repeat(200) }),
+  );
   await sendMail("ann@example.com");
   await app.settle();
-  for (const path of ["", "/tasks", "/jobs", "/documents", "/documents/note", `/documents/user/${ann.id}`, "/log"]) {
+  for (const path of [
+    "",
+    "/tasks",
+    "/jobs",
+    "/documents",
+    "/documents/note",
+    `/documents/user/${ann.id}`,
+    "/log",
+  ]) {
     await page.goto(`/admin${path}`);
     await page.waitForSelector("[data-live-status=open]");
     await page.evaluate(axe.source);

@@ -23,7 +23,9 @@ test("every page and button is for ADMIN_EMAILS alone", async () => {
   const { app, boss } = await dashboard();
   const member = await app.signIn("member@example.com");
   for (const path of pages) {
-    const statuses = [app.browser(), member, boss].map(async (who) => (await who.get(`/admin${path}`)).status);
+    const statuses = [app.browser(), member, boss].map(
+      async (who) => (await who.get(`/admin${path}`)).status,
+    );
     expect([path, ...(await Promise.all(statuses))]).toEqual([path, 303, 403, 200]);
   }
   for (const path of ["/tasks/run?name=sweep", "/jobs/1/retry"]) {
@@ -36,7 +38,9 @@ test("in dev, anyone who is signed in may look", async () => {
   const { app } = await dashboard();
   const member = await app.signIn("member@example.com");
   app.config.APP_ENV = "dev";
-  expect([(await member.get("/admin")).status, (await app.browser().get("/admin")).status]).toEqual([200, 303]);
+  expect([(await member.get("/admin")).status, (await app.browser().get("/admin")).status]).toEqual(
+    [200, 303],
+  );
 });
 
 test("the overview counts requests and shows exceptions as text", async () => {
@@ -51,11 +55,15 @@ test("the overview counts requests and shows exceptions as text", async () => {
 
 test("tasks show their last and next run, and take a request to run", async () => {
   const { app, boss } = await dashboard();
-  expect(await text(boss, "/admin/tasks")).toMatch(/sweep .* Last run never · Next run in .* search-index/);
+  expect(await text(boss, "/admin/tasks")).toMatch(
+    /sweep .* Last run never · Next run in .* search-index/,
+  );
   await runTask(app, "sweep");
   expect(await text(boss, "/admin/tasks")).toMatch(/done .* Last run (just now|.* ago)/);
   await boss.post("/admin/tasks/run?name=sweep");
-  expect(await text(boss, "/admin/tasks")).toMatch(/Asked for a run of sweep.*waiting for a worker/);
+  expect(await text(boss, "/admin/tasks")).toMatch(
+    /Asked for a run of sweep.*waiting for a worker/,
+  );
   await boss.post("/admin/tasks/run?name=swep");
   expect(await text(boss, "/admin/tasks")).toContain("No feature has a task named");
 });
@@ -71,7 +79,9 @@ test("a failed job shows its error and masked input, and can be retried once", a
   await boss.post(`/admin/jobs/${id}/retry`);
   await app.settle();
   await boss.post(`/admin/jobs/${id}/retry`);
-  expect(await text(boss, "/admin/jobs?state=done")).toMatch(new RegExp(`only a failed or scheduled.*mail #${id}`));
+  expect(await text(boss, "/admin/jobs?state=done")).toMatch(
+    new RegExp(`only a failed or scheduled.*mail #${id}`),
+  );
   expect(state.sent).toEqual(["ann@example.com"]);
 });
 
@@ -79,12 +89,17 @@ test("paging through documents, the log and a history shows each entry once, new
   const { boss, write } = await dashboard();
   const numbers = Array.from({ length: 52 }, (_, n) => n);
   const [{ id }] = await write(op.put(user, { email: "ann@example.com" }));
-  for (const n of numbers) await write(op.put(note, { text: `note-${n}` }), op.update(user, id, { name: `name-${n}` }));
+  for (const n of numbers)
+    await write(op.put(note, { text: `note-${n}` }), op.update(user, id, { name: `name-${n}` }));
   const seen = async (path, pattern) =>
-    (await allPages(boss, path)).flatMap((page) => [...page.matchAll(pattern)].map(([, n]) => Number(n)));
+    (await allPages(boss, path)).flatMap((page) =>
+      [...page.matchAll(pattern)].map(([, n]) => Number(n)),
+    );
   expect(await seen("/admin/documents/note", /note-(\d+)/g)).toEqual(numbers.toReversed());
   expect(await seen("/admin/log", /note-(\d+)/g)).toEqual(numbers.toReversed());
-  expect(await seen(`/admin/documents/user/${id}`, /name-(\d+) →/g)).toEqual(numbers.slice(0, -1).toReversed());
+  expect(await seen(`/admin/documents/user/${id}`, /name-(\d+) →/g)).toEqual(
+    numbers.slice(0, -1).toReversed(),
+  );
   expect(await text(boss, "/admin/documents")).toMatch(/note 52 .* user 2 |user 2 .* note 52 /);
 });
 
@@ -98,12 +113,18 @@ test("the log says who changed what, and leaves out what stayed the same", async
   expect(words(newest)).toMatch(/ann@example.com .* changed note/);
   expect(newest).not.toContain("1970");
   await write(op.delete(note, id));
-  expect(await text(boss, `/admin/documents/note/${id}`)).toMatch(/No note has this id now.*deleted.*1970-01-01/);
+  expect(await text(boss, `/admin/documents/note/${id}`)).toMatch(
+    /No note has this id now.*deleted.*1970-01-01/,
+  );
 });
 
 test("secrets are masked on every page: marked, named or nested, and all of a type that is gone", async () => {
   const { app, boss, write } = await dashboard();
-  const secrets = (n) => ({ pin: `hunter${n}`, apiToken: `hunter${n}`, bank: { branch: "x", account: `hunter${n}` } });
+  const secrets = (n) => ({
+    pin: `hunter${n}`,
+    apiToken: `hunter${n}`,
+    bank: { branch: "x", account: `hunter${n}` },
+  });
   const [{ id }] = await write(op.put(user, { email: "ann@example.com", ...secrets(1) }));
   await write(op.update(user, id, secrets(2)), op.put(note, { text: "hunter3" }));
   delete app.schema.note;
@@ -123,9 +144,16 @@ test("a document is found by its id or a unique field, and bad addresses are ref
   for (const key of [ann.id, "+ann@example.com"]) {
     expect(await text(boss, `/admin/documents/user?find=${key}`)).toMatch(/name Ann .*History/);
   }
-  expect(await text(boss, "/admin/documents/user?find=nobody")).toContain("No user has that id or email.");
+  expect(await text(boss, "/admin/documents/user?find=nobody")).toContain(
+    "No user has that id or email.",
+  );
   expect(await text(boss, `/admin/documents/visit/${seen.id}`)).toContain("keeps no history");
-  for (const path of ["/documents/_bothy_sessions", "/documents/nothing/1", "/log?from=x", "/jobs?state=x"]) {
+  for (const path of [
+    "/documents/_bothy_sessions",
+    "/documents/nothing/1",
+    "/log?from=x",
+    "/jobs?state=x",
+  ]) {
     expect([400, 404]).toContain((await boss.get(`/admin${path}`)).status);
   }
 });

@@ -28,12 +28,14 @@ function tableNamed(ctx: Ctx, name: string): AnyTable {
   return table as AnyTable;
 }
 
-const fieldNames = (table: AnyDoc): string[] => infoOf(table).fields.flatMap(({ name }) => (name === "id" ? [] : name));
+const fieldNames = (table: AnyDoc): string[] =>
+  infoOf(table).fields.flatMap(({ name }) => (name === "id" ? [] : name));
 
 /** The fields by which one document can be found without reading the others. */
 const keysOf = (table: AnyDoc) =>
   infoOf(table).fields.filter(
-    ({ name, secret }) => name === "id" || (!secret && infoOf(table).unique.some((key) => key.join() === name)),
+    ({ name, secret }) =>
+      name === "id" || (!secret && infoOf(table).unique.some((key) => key.join() === name)),
   );
 
 async function Kind({ ctx, table }: { ctx: Ctx; table: AnyDoc }): Promise<Markup> {
@@ -64,45 +66,64 @@ const Kinds = adminView("kinds", (ctx) => (
   </div>
 ));
 
-const Documents = adminView("documents", async (ctx, { name, from }: { name: string; from?: string }) => {
-  const table = tableNamed(ctx, name);
-  const fields = fieldNames(table);
-  const rows = (await ctx.db
-    .select()
-    .from(table)
-    .where(from === undefined ? undefined : lt(table.id, from))
-    .orderBy(desc(table.id))
-    .limit(pageSize + 1)) as Row[];
-  return (
-    <div class="stack">
-      {rows.length === 0 ? (
-        <p class="card empty">There are none.</p>
-      ) : (
-        <Table label={`Documents of ${name}`} columns={["id", ...fields]}>
-          {rows.slice(0, pageSize).map((row) => (
-            <tr id={`row-${row.id}`}>
-              <td>
-                <a href={documentUrl(name, row.id)}>
-                  <code>{shortId(row.id)}</code>
-                </a>
-              </td>
-              {fields.map((field) => (
+const Documents = adminView(
+  "documents",
+  async (ctx, { name, from }: { name: string; from?: string }) => {
+    const table = tableNamed(ctx, name);
+    const fields = fieldNames(table);
+    const rows = (await ctx.db
+      .select()
+      .from(table)
+      .where(from === undefined ? undefined : lt(table.id, from))
+      .orderBy(desc(table.id))
+      .limit(pageSize + 1)) as Row[];
+    return (
+      <div class="stack">
+        {rows.length === 0 ? (
+          <p class="card empty">There are none.</p>
+        ) : (
+          <Table label={`Documents of ${name}`} columns={["id", ...fields]}>
+            {rows.slice(0, pageSize).map((row) => (
+              <tr id={`row-${row.id}`}>
                 <td>
-                  <Value table={table} row={row} field={field} room={48} />
+                  <a href={documentUrl(name, row.id)}>
+                    <code>{shortId(row.id)}</code>
+                  </a>
                 </td>
-              ))}
-            </tr>
-          ))}
-        </Table>
-      )}
-      <Pager path={documentUrl(name)} from={from} next={rows.length > pageSize ? rows[pageSize - 1]?.id : undefined} />
-    </div>
-  );
-});
+                {fields.map((field) => (
+                  <td>
+                    <Value table={table} row={row} field={field} room={48} />
+                  </td>
+                ))}
+              </tr>
+            ))}
+          </Table>
+        )}
+        <Pager
+          path={documentUrl(name)}
+          from={from}
+          next={rows.length > pageSize ? rows[pageSize - 1]?.id : undefined}
+        />
+      </div>
+    );
+  },
+);
 
-async function History({ ctx, table, id, from }: { ctx: Ctx; table: AnyDoc; id: string; from?: number }) {
+async function History({
+  ctx,
+  table,
+  id,
+  from,
+}: {
+  ctx: Ctx;
+  table: AnyDoc;
+  id: string;
+  from?: number;
+}) {
   // The version beyond the page gives the last one on it something to differ from, and begins the next page.
-  const versions = (await history(from ? asOf(ctx, from) : ctx, table, id, { limit: pageSize + 1 })).reverse();
+  const versions = (
+    await history(from ? asOf(ctx, from) : ctx, table, id, { limit: pageSize + 1 })
+  ).reverse();
   return (
     <>
       <Rows empty="The log has no version of it.">
@@ -118,41 +139,48 @@ async function History({ ctx, table, id, from }: { ctx: Ctx; table: AnyDoc; id: 
           </li>
         ))}
       </Rows>
-      <Pager path={documentUrl(infoOf(table).name, id)} from={from} next={versions[pageSize]?.txId} />
+      <Pager
+        path={documentUrl(infoOf(table).name, id)}
+        from={from}
+        next={versions[pageSize]?.txId}
+      />
     </>
   );
 }
 
-const Document = adminView("document", async (ctx, { name, id, from }: { name: string; id: string; from?: number }) => {
-  const table = tableNamed(ctx, name);
-  const row = await lookup(ctx, table, id);
-  return (
-    <div class="stack">
-      {row ? (
-        <div class="card rows">
-          <dl class="fields">
-            {["id", ...fieldNames(table)].map((field) => (
-              <>
-                <dt>{field}</dt>
-                <dd>
-                  <Value table={table} row={row} field={field} room={10_000} />
-                </dd>
-              </>
-            ))}
-          </dl>
-        </div>
-      ) : (
-        <p class="card empty">No {name} has this id now.</p>
-      )}
-      <h2>History</h2>
-      {infoOf(table).history ? (
-        <History ctx={ctx} table={table} id={id} from={from} />
-      ) : (
-        <p class="card empty">{name} keeps no history.</p>
-      )}
-    </div>
-  );
-});
+const Document = adminView(
+  "document",
+  async (ctx, { name, id, from }: { name: string; id: string; from?: number }) => {
+    const table = tableNamed(ctx, name);
+    const row = await lookup(ctx, table, id);
+    return (
+      <div class="stack">
+        {row ? (
+          <div class="card rows">
+            <dl class="fields">
+              {["id", ...fieldNames(table)].map((field) => (
+                <>
+                  <dt>{field}</dt>
+                  <dd>
+                    <Value table={table} row={row} field={field} room={10_000} />
+                  </dd>
+                </>
+              ))}
+            </dl>
+          </div>
+        ) : (
+          <p class="card empty">No {name} has this id now.</p>
+        )}
+        <h2>History</h2>
+        {infoOf(table).history ? (
+          <History ctx={ctx} table={table} id={id} from={from} />
+        ) : (
+          <p class="card empty">{name} keeps no history.</p>
+        )}
+      </div>
+    );
+  },
+);
 
 async function find(ctx: Ctx, table: AnyDoc, text: string): Promise<Row | undefined> {
   for (const { name, schema } of keysOf(table)) {
@@ -170,28 +198,32 @@ export const documentRoutes: Route[] = [
       <Kinds />
     </Page>
   )),
-  get("/documents/:name", { query: z.object({ from: text, find: text.trim() }).partial() }, async (ctx) => {
-    const { name } = ctx.params;
-    const table = tableNamed(ctx, name);
-    const keys = keysOf(table).map((field) => field.name);
-    if (ctx.query.find) {
-      const row = await find(ctx, table, ctx.query.find);
-      if (row) return redirect(documentUrl(name, row.id));
-      flash(ctx, `No ${name} has that ${keys.join(" or ")}.`, "error");
-    }
-    return (
-      <Page section="Documents" title={name}>
-        <form class="line">
-          <label for="find" class="soft">
-            Find by {keys.join(" or ")}
-          </label>
-          <input id="find" name="find" value={ctx.query.find} required />
-          <button type="submit">Find</button>
-        </form>
-        <Documents name={name} from={ctx.query.from} />
-      </Page>
-    );
-  }),
+  get(
+    "/documents/:name",
+    { query: z.object({ from: text, find: text.trim() }).partial() },
+    async (ctx) => {
+      const { name } = ctx.params;
+      const table = tableNamed(ctx, name);
+      const keys = keysOf(table).map((field) => field.name);
+      if (ctx.query.find) {
+        const row = await find(ctx, table, ctx.query.find);
+        if (row) return redirect(documentUrl(name, row.id));
+        flash(ctx, `No ${name} has that ${keys.join(" or ")}.`, "error");
+      }
+      return (
+        <Page section="Documents" title={name}>
+          <form class="line">
+            <label for="find" class="soft">
+              Find by {keys.join(" or ")}
+            </label>
+            <input id="find" name="find" value={ctx.query.find} required />
+            <button type="submit">Find</button>
+          </form>
+          <Documents name={name} from={ctx.query.from} />
+        </Page>
+      );
+    },
+  ),
   get(
     "/documents/:name/:id",
     { params: z.object({ id: text }), query: z.object({ from: z.int().min(1).optional() }) },

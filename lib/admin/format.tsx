@@ -1,15 +1,19 @@
 import type { Markup } from "../html/markup.ts";
 
-export const number = (value: number): string => value.toLocaleString("en", { maximumFractionDigits: 1 });
+export const number = (value: number): string =>
+  value.toLocaleString("en", { maximumFractionDigits: 1 });
 
 /** A count that stopped at `most`. */
-export const capped = (count: number, most: number): string => number(count) + (count >= most ? "+" : "");
+export const capped = (count: number, most: number): string =>
+  number(count) + (count >= most ? "+" : "");
 
 export function duration(ms: number): string {
   if (ms < 1000) return `${number(ms < 10 ? ms : Math.round(ms))} ms`;
   if (ms < 60_000) return `${number(ms < 10_000 ? ms / 1000 : Math.round(ms / 1000))} s`;
   if (ms < 90 * 60_000) return `${Math.round(ms / 60_000)} min`;
-  return ms < 48 * 3_600_000 ? `${Math.round(ms / 3_600_000)} h` : `${Math.round(ms / 86_400_000)} days`;
+  return ms < 48 * 3_600_000
+    ? `${Math.round(ms / 3_600_000)} h`
+    : `${Math.round(ms / 86_400_000)} days`;
 }
 
 export const utc = (time: Date): string => time.toISOString().replace(/T(.{8}).*/, " $1 UTC");

@@ -1,7 +1,13 @@
 import { z } from "zod";
 import type { Markup } from "../html/markup.ts";
 import { queuesOf } from "../jobs/features.ts";
-import { type JobStatus, listJobs, listQueues, mostCounted, retryJob } from "../jobs/queues/job-list.ts";
+import {
+  type JobStatus,
+  listJobs,
+  listQueues,
+  mostCounted,
+  retryJob,
+} from "../jobs/queues/job-list.ts";
 import { jobStates } from "../jobs/queues/job-table.ts";
 import type { Ctx } from "../system/system.ts";
 import { get, post, type Route } from "../web/routing/route.ts";
@@ -21,7 +27,13 @@ type Filter = z.output<typeof filter>;
 
 /** Failures first, where a narrow screen shows them. */
 const columns = jobStates.toReversed();
-const timeLabels = { scheduled: "Due", ready: "Due", running: "Claim ends", done: "Ended", failed: "Ended" };
+const timeLabels = {
+  scheduled: "Due",
+  ready: "Due",
+  running: "Claim ends",
+  done: "Ended",
+  failed: "Ended",
+};
 const buttons: Partial<Record<Filter["state"], string>> = { failed: "Retry", scheduled: "Run now" };
 const capitalised = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1);
 
@@ -36,9 +48,16 @@ function Job({ ctx, job, shown }: { ctx: Ctx; job: JobStatus; shown: Filter }): 
           {queue} #{id}
         </h3>
         <small>
-          {timeLabels[state]} <When time={time} /> · {attempts} {attempts === 1 ? "attempt" : "attempts"}
+          {timeLabels[state]} <When time={time} /> · {attempts}{" "}
+          {attempts === 1 ? "attempt" : "attempts"}
         </small>
-        {button && <Action url={withQuery(`${path}/${id}/retry`, shown)} label={button} about={`job ${id}`} />}
+        {button && (
+          <Action
+            url={withQuery(`${path}/${id}/retry`, shown)}
+            label={button}
+            about={`job ${id}`}
+          />
+        )}
       </div>
       {input !== undefined && <code class="soft">{valueText(partOf(input, schema), 300)}</code>}
       {error && <Trace text={error} />}
@@ -97,6 +116,11 @@ export const jobRoutes: Route[] = [
     </Page>
   )),
   post("/jobs/:id/retry", { params: z.object({ id: z.int() }), query: filter }, (ctx) =>
-    act(ctx, retryJob(ctx, ctx.params.id), `Job ${ctx.params.id} is ready to run.`, withQuery(path, ctx.query)),
+    act(
+      ctx,
+      retryJob(ctx, ctx.params.id),
+      `Job ${ctx.params.id} is ready to run.`,
+      withQuery(path, ctx.query),
+    ),
   ),
 ];

@@ -56,15 +56,27 @@ export const Page = ({ section, title = section, children }: PageProps): Markup 
     </html>
   ));
 
-export const Badge = ({ tone, children }: { tone?: "good" | "bad" | "warn"; children: Child }): Markup => (
-  <span class={`badge ${tone ?? ""}`}>{children}</span>
-);
+export const Badge = ({
+  tone,
+  children,
+}: {
+  tone?: "good" | "bad" | "warn";
+  children: Child;
+}): Markup => <span class={`badge ${tone ?? ""}`}>{children}</span>;
 
 /** A card of list items, or a line that says there are none. */
 export const Rows = ({ empty, children }: { empty: string; children: Child[] }): Markup =>
   children.length === 0 ? <p class="card empty">{empty}</p> : <ul class="card rows">{children}</ul>;
 
-export const Table = ({ label, columns, children }: { label: string; columns: string[]; children: Child }): Markup => (
+export const Table = ({
+  label,
+  columns,
+  children,
+}: {
+  label: string;
+  columns: string[];
+  children: Child;
+}): Markup => (
   <section class="card scroll" aria-label={label} tabindex={0}>
     <table>
       <thead>
@@ -79,7 +91,15 @@ export const Table = ({ label, columns, children }: { label: string; columns: st
   </section>
 );
 
-export const Action = ({ url, label, about }: { url: string; label: string; about: string }): Markup => (
+export const Action = ({
+  url,
+  label,
+  about,
+}: {
+  url: string;
+  label: string;
+  about: string;
+}): Markup => (
   <form class="end" method="post" action={url}>
     <button type="submit" aria-label={`${label}: ${about}`}>
       {label}
@@ -87,8 +107,13 @@ export const Action = ({ url, label, about }: { url: string; label: string; abou
   </form>
 );
 
-export function withQuery(path: string, query: Record<string, string | number | undefined>): string {
-  const pairs = Object.entries(query).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]));
+export function withQuery(
+  path: string,
+  query: Record<string, string | number | undefined>,
+): string {
+  const pairs = Object.entries(query).flatMap(([name, value]) =>
+    value === undefined ? [] : [[name, String(value)]],
+  );
   return pairs.length === 0 ? path : `${path}?${new URLSearchParams(pairs)}`;
 }
 

@@ -36,7 +36,8 @@ function Verb({ before, after }: Change): Child {
 
 const Log = adminView("log", async (ctx, { from }: { from?: number }) => {
   // Reading the log is not tracked, and any commit at all changes its first page.
-  if (from === undefined) for (const table of documentsOf(ctx.schema)) ctx.store.reads?.add(infoOf(table).name);
+  if (from === undefined)
+    for (const table of documentsOf(ctx.schema)) ctx.store.reads?.add(infoOf(table).name);
   const txs = await readLogBackwards(ctx, { before: from, limit: pageSize + 1, maxChanges });
   return (
     <div class="stack">
@@ -59,7 +60,11 @@ const Log = adminView("log", async (ctx, { from }: { from?: number }) => {
           </li>
         ))}
       </Rows>
-      <Pager path="/admin/log" from={from} next={txs.length > pageSize ? txs[pageSize - 1]?.id : undefined} />
+      <Pager
+        path="/admin/log"
+        from={from}
+        next={txs.length > pageSize ? txs[pageSize - 1]?.id : undefined}
+      />
     </div>
   );
 });

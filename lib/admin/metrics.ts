@@ -23,10 +23,14 @@ function checkToken(ctx: RequestCtx): void {
   const token = ctx.config.METRICS_TOKEN;
   const given = /^Bearer +(.+)$/i.exec(header(ctx, "authorization") ?? "")?.[1] ?? "";
   if (token === undefined || timingSafeEqual(digest(given), digest(token))) return;
-  throw new BothyError("E_METRICS_TOKEN", "Send the setting METRICS_TOKEN as `Authorization: Bearer …`.", {
-    status: 401,
-    details: { headers: { "www-authenticate": "Bearer" } },
-  });
+  throw new BothyError(
+    "E_METRICS_TOKEN",
+    "Send the setting METRICS_TOKEN as `Authorization: Bearer …`.",
+    {
+      status: 401,
+      details: { headers: { "www-authenticate": "Bearer" } },
+    },
+  );
 }
 
 export const metricsRoute: Route = get("/metrics", { noDoc: true }, async (ctx) => {

@@ -22,7 +22,9 @@ function Exception({ entry }: { entry: LogEntry }): Markup {
     <li id={`error-${entryIds.get(entry)}`}>
       <div class="line">
         <h3>{msg ?? "Error"}</h3>
-        <code>{places.flatMap((key) => (typeof entry[key] === "string" ? entry[key] : [])).join(" ")}</code>
+        <code>
+          {places.flatMap((key) => (typeof entry[key] === "string" ? entry[key] : [])).join(" ")}
+        </code>
         <small class="end">
           <When time={new Date(time)} />
         </small>
@@ -39,7 +41,8 @@ const Overview = adminView(
     const minutes = await lastHour(ctx);
     const hour = sumOf(minutes);
     const times = minutes.map(({ start }) => start);
-    const latency = (share: number): number[] => minutes.map((minute) => (quantileSeconds(minute, share) ?? 0) * 1000);
+    const latency = (share: number): number[] =>
+      minutes.map((minute) => (quantileSeconds(minute, share) ?? 0) * 1000);
     const slow = quantileSeconds(hour, 0.95);
     const tiles = {
       Requests: number(hour.requests),
@@ -49,7 +52,9 @@ const Overview = adminView(
       Memory: `${Math.round(process.memoryUsage.rss() / 2 ** 20)} MB`,
       "Up for": duration(Math.ceil(process.uptime()) * 1000),
     };
-    const requests = [{ name: "Requests", ink: "strong", values: minutes.map((it) => it.requests) }];
+    const requests = [
+      { name: "Requests", ink: "strong", values: minutes.map((it) => it.requests) },
+    ];
     const latencies = [
       { name: "p95", ink: "faint", values: latency(0.95) },
       { name: "Median", ink: "strong", values: latency(0.5) },

@@ -1,5 +1,8 @@
 import { z } from "zod";
 
 export const adminSettings = z.object({
-  METRICS_TOKEN: z.string().min(16, "must have 16 characters or more; try `openssl rand -hex 32`").optional(),
+  METRICS_TOKEN: z
+    .string()
+    .min(16, "must have 16 characters or more; try `openssl rand -hex 32`")
+    .optional(),
 });

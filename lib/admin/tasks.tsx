@@ -9,8 +9,16 @@ import { duration, Trace, When } from "./format.tsx";
 import { Action, Badge, Page, Rows, withQuery } from "./layout.tsx";
 
 function TaskState({ running, requested, lastRun }: TaskStatus): Child {
-  if (running || requested) return <Badge tone="warn">{running ? "running" : "waiting for a worker"}</Badge>;
-  return lastRun && (lastRun.error === undefined ? <Badge tone="good">done</Badge> : <Badge tone="bad">failed</Badge>);
+  if (running || requested)
+    return <Badge tone="warn">{running ? "running" : "waiting for a worker"}</Badge>;
+  return (
+    lastRun &&
+    (lastRun.error === undefined ? (
+      <Badge tone="good">done</Badge>
+    ) : (
+      <Badge tone="bad">failed</Badge>
+    ))
+  );
 }
 
 function Task(task: TaskStatus): Markup {
@@ -25,8 +33,9 @@ function Task(task: TaskStatus): Markup {
       <code>{schedule}</code>
       <small>
         Last run {lastRun ? <When time={lastRun.startedAt} /> : "never"}
-        {lastRun?.finishedAt && `, for ${duration(lastRun.finishedAt.getTime() - lastRun.startedAt.getTime())}`} · Next
-        run {nextRun ? <When time={nextRun} /> : "never"}
+        {lastRun?.finishedAt &&
+          `, for ${duration(lastRun.finishedAt.getTime() - lastRun.startedAt.getTime())}`}{" "}
+        · Next run {nextRun ? <When time={nextRun} /> : "never"}
       </small>
       {lastRun?.error && <Trace text={lastRun.error} />}
     </li>
@@ -38,12 +47,18 @@ const Listener = ({ name, known, waitingSince }: DurableStatus): Markup => (
     <div class="line">
       <h3>{name}</h3>
       {waitingSince ? (
-        <Badge tone="warn">{duration(Math.max(0, Date.now() - waitingSince.getTime()))} behind</Badge>
+        <Badge tone="warn">
+          {duration(Math.max(0, Date.now() - waitingSince.getTime()))} behind
+        </Badge>
       ) : (
         <Badge tone="good">caught up</Badge>
       )}
     </div>
-    {!known && <small>No feature has it, and it keeps the log from being pruned. Remove it with forgetDurable.</small>}
+    {!known && (
+      <small>
+        No feature has it, and it keeps the log from being pruned. Remove it with forgetDurable.
+      </small>
+    )}
   </li>
 );
 
@@ -55,7 +70,9 @@ const Tasks = adminView(
       <h2>Scheduled</h2>
       <Rows empty="No feature has a task.">{(await listTasks(ctx)).map(Task)}</Rows>
       <h2>Durable listeners</h2>
-      <Rows empty="No feature has a durable listener.">{(await listDurables(ctx)).map(Listener)}</Rows>
+      <Rows empty="No feature has a durable listener.">
+        {(await listDurables(ctx)).map(Listener)}
+      </Rows>
     </div>
   ),
   1,
@@ -68,6 +85,11 @@ export const taskRoutes: Route[] = [
     </Page>
   )),
   post("/tasks/run", { query: z.object({ name: z.string() }) }, (ctx) =>
-    act(ctx, requestTask(ctx, ctx.query.name), `Asked for a run of ${ctx.query.name}.`, "/admin/tasks"),
+    act(
+      ctx,
+      requestTask(ctx, ctx.query.name),
+      `Asked for a run of ${ctx.query.name}.`,
+      "/admin/tasks",
+    ),
   ),
 ];

@@ -22,11 +22,13 @@ const emptyTally = (): Tally => ({ requests: 0, refused: 0, failed: 0, within: n
 
 function add(sum: Tally, more: Tally, sign = 1): Tally {
   for (const key of ["requests", "refused", "failed"] as const) sum[key] += sign * more[key];
-  for (const [bound, count] of more.within) sum.within.set(bound, (sum.within.get(bound) ?? 0) + sign * count);
+  for (const [bound, count] of more.within)
+    sum.within.set(bound, (sum.within.get(bound) ?? 0) + sign * count);
   return sum;
 }
 
-export const sumOf = (tallies: Tally[]): Tally => tallies.reduce((sum, tally) => add(sum, tally), emptyTally());
+export const sumOf = (tallies: Tally[]): Tally =>
+  tallies.reduce((sum, tally) => add(sum, tally), emptyTally());
 
 /** The time within which a share of the requests were answered, estimated from buckets as Prometheus does. */
 export function quantileSeconds({ requests, within }: Tally, share: number): number | undefined {
@@ -42,7 +44,9 @@ export function quantileSeconds({ requests, within }: Tally, share: number): num
 
 async function sinceStart({ metrics }: System): Promise<Tally> {
   const tally = emptyTally();
-  const histogram = metrics.registry.getSingleMetric("bothy_http_request_duration_seconds") as Histogram | undefined;
+  const histogram = metrics.registry.getSingleMetric("bothy_http_request_duration_seconds") as
+    | Histogram
+    | undefined;
   for (const { metricName, labels, value } of (await histogram?.get())?.values ?? []) {
     const { route, status, le } = labels;
     if (background.test(String(route))) continue;

@@ -25,7 +25,8 @@ export const documentUrl = (table: string, id?: string): string =>
   `/admin/documents/${table}${id === undefined ? "" : `/${encodeURIComponent(id)}`}`;
 
 /** The end of an id, which is where time-ordered ones differ. */
-export const shortId = (id: string): string => (id.length > 12 ? `…${id.slice(-8).toWellFormed()}` : id);
+export const shortId = (id: string): string =>
+  id.length > 12 ? `…${id.slice(-8).toWellFormed()}` : id;
 
 interface ValueProps {
   table: AnyDoc | undefined;
@@ -61,7 +62,9 @@ export function Difference({ table, before = {}, after = {}, room }: DifferenceP
   const changed = Object.keys({ ...before, ...after }).filter(
     (field) => field !== "id" && !isDeepStrictEqual(before[field], after[field]),
   );
-  const value = (row: Row, field: string): Child => <Value table={table} row={row} field={field} room={room} />;
+  const value = (row: Row, field: string): Child => (
+    <Value table={table} row={row} field={field} room={room} />
+  );
   return (
     <dl class="fields">
       {changed.map((field) => (

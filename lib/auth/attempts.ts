@@ -36,7 +36,9 @@ const mostTries = 5;
 
 /** Keyed, because a plain hash of six digits is undone in a moment by whoever has a copy of the database. */
 const codeHashes = (ctx: Ctx, id: string, code: string): string[] =>
-  signingKeys(ctx, "sign-in code").map((key) => createHmac("sha256", key).update(`${id} ${code}`).digest("base64url"));
+  signingKeys(ctx, "sign-in code").map((key) =>
+    createHmac("sha256", key).update(`${id} ${code}`).digest("base64url"),
+  );
 
 export function thisBrowser(ctx: RequestCtx): string {
   const secret = readCookie(ctx, browserCookie);
@@ -72,12 +74,17 @@ export async function openAttempt(
   return { id, code };
 }
 
-async function newestWhere(ctx: Ctx, column: "id" | "browser", value: string): Promise<Attempt | undefined> {
+async function newestWhere(
+  ctx: Ctx,
+  column: "id" | "browser",
+  value: string,
+): Promise<Attempt | undefined> {
   const sql = `select * from _bothy_sign_ins where ${column} = ? and expires_at > ? order by created_at desc limit 1`;
   return (await query<Attempt>(ctx, sql, [value, Date.now()]))[0];
 }
 
-export const findAttempt = (ctx: Ctx, id: string): Promise<Attempt | undefined> => newestWhere(ctx, "id", id);
+export const findAttempt = (ctx: Ctx, id: string): Promise<Attempt | undefined> =>
+  newestWhere(ctx, "id", id);
 
 /** The mail that this browser asked for last. */
 export const newestAttempt = (ctx: RequestCtx): Promise<Attempt | undefined> =>
@@ -104,5 +111,7 @@ export async function tryCode(
 
 /** Uses up an attempt's link and code. Of any number of callers, in any process, one gets true. */
 export async function spendAttempt(ctx: Ctx, id: string): Promise<boolean> {
-  return (await execute(ctx, "delete from _bothy_sign_ins where id = ? returning id", [id])).length > 0;
+  return (
+    (await execute(ctx, "delete from _bothy_sign_ins where id = ? returning id", [id])).length > 0
+  );
 }

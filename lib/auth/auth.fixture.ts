@@ -47,7 +47,11 @@ export async function cluster() {
     await database.drop();
     rmSync(root, { recursive: true });
   });
-  return async function start({ features = [emailAuth(), site], schema = { user }, env }: Partial<App> = {}) {
+  return async function start({
+    features = [emailAuth(), site],
+    schema = { user },
+    env,
+  }: Partial<App> = {}) {
     const fixed = {
       APP_ENV: "test",
       APP_SECRET: secret,
@@ -56,7 +60,10 @@ export async function cluster() {
       DATABASE_URL: database.url,
     };
     const components = env?.PORT ? [useConfig, useDb, useServer] : [useConfig, useDb];
-    const sys = await runComponents(newSystem({ features, schema, root, env: { ...fixed, ...env } }), components);
+    const sys = await runComponents(
+      newSystem({ features, schema, root, env: { ...fixed, ...env } }),
+      components,
+    );
     stops.push(() => stopSystem(sys));
     const route = createRouter(sys);
     const request = async (path: string, init?: RequestInit) =>
@@ -69,11 +76,13 @@ export async function cluster() {
       browser,
       mail,
       signIn: (email: string) => signIn(sys, browser(), email),
-      rows: async (table: string) => query<Record<string, unknown>>(sys, `select * from "${table}"`),
+      rows: async (table: string) =>
+        query<Record<string, unknown>>(sys, `select * from "${table}"`),
       /** Asks for a mail, and reads it. */
       async ask(email = "a@example.com", asker = browser(), fields = {}) {
         const response = await asker.post("/auth/send", { email, ...fields });
-        if (response.status !== 303) throw new Error(`/auth/send gave ${response.status}: ${await response.text()}`);
+        if (response.status !== 303)
+          throw new Error(`/auth/send gave ${response.status}: ${await response.text()}`);
         return { browser: asker, response, ...linkAndCode(mail.at(-1)?.text ?? "") };
       },
     };
@@ -101,7 +110,9 @@ export function passTime(seconds: number) {
 /** Collects what is logged for the rest of the test. */
 export function captureLog() {
   const lines: string[] = [];
-  const spy = vi.spyOn(process.stdout, "write").mockImplementation((text) => lines.push(String(text)) > 0);
+  const spy = vi
+    .spyOn(process.stdout, "write")
+    .mockImplementation((text) => lines.push(String(text)) > 0);
   onTestFinished(() => spy.mockRestore());
   return async () => {
     await new Promise(setImmediate);

@@ -2,4 +2,5 @@ import type { Feature } from "../system/feature.ts";
 import type { Config } from "../system/settings.ts";
 import { devMail } from "./dev-mail.tsx";
 
-export const authBuiltIn = (config: Config): Feature[] => (config.APP_ENV === "dev" ? [devMail] : []);
+export const authBuiltIn = (config: Config): Feature[] =>
+  config.APP_ENV === "dev" ? [devMail] : [];

@@ -25,7 +25,10 @@ export const defaultPages: SignInPages = {
   ),
   sent: ({ email, error }) => (
     <PlainPage title="Check your mail">
-      <p>We sent a link and a code to {email ? <b>{email}</b> : "you"}. Open the link, or type the code here.</p>
+      <p>
+        We sent a link and a code to {email ? <b>{email}</b> : "you"}. Open the link, or type the
+        code here.
+      </p>
       <Problem error={error} />
       <form method="post" action="/auth/code">
         <label>
@@ -41,7 +44,10 @@ export const defaultPages: SignInPages = {
   ),
   confirm: ({ email, error }) => (
     <PlainPage title="Finish signing in">
-      <p>This link was asked for in another browser. To sign in here, type the address that it was sent to.</p>
+      <p>
+        This link was asked for in another browser. To sign in here, type the address that it was
+        sent to.
+      </p>
       <Problem error={error} />
       <form method="post">
         <EmailField email={email} />
@@ -67,7 +73,10 @@ export const defaultMail: NonNullable<EmailAuthOptions["mail"]> = (ctx, { link, 
         </p>
         <p>Or type this code where you asked for it:</p>
         <h2>{code}</h2>
-        <p>The link lasts an hour and the code ten minutes. If you did not ask to sign in, ignore this mail.</p>
+        <p>
+          The link lasts an hour and the code ten minutes. If you did not ask to sign in, ignore
+          this mail.
+        </p>
       </body>
     </html>
   ),

@@ -15,7 +15,9 @@ const asInMailClient = {
 const idOf = (mail: SentMail): string => hashOf(mail.html).slice(0, 12);
 
 const withLinks = (text: string): Child =>
-  text.split(/(https?:\/\/\S+)/).map((part, index) => (index % 2 === 1 ? <a href={part}>{part}</a> : part));
+  text
+    .split(/(https?:\/\/\S+)/)
+    .map((part, index) => (index % 2 === 1 ? <a href={part}>{part}</a> : part));
 
 const Letter = ({ mail }: { mail: SentMail }): Markup => (
   <article>
@@ -35,7 +37,11 @@ export const devMail: Feature = {
       const letters = sentMail(ctx).map((mail) => <Letter mail={mail} />);
       return (
         <PlainPage title="Mail">
-          {letters.length > 0 ? letters.reverse() : <p>No mail has been sent since the server started.</p>}
+          {letters.length > 0 ? (
+            letters.reverse()
+          ) : (
+            <p>No mail has been sent since the server started.</p>
+          )}
         </PlainPage>
       );
     }),

@@ -82,7 +82,11 @@ describe("the link", () => {
     const app = await startApp();
     const { link } = await app.ask();
     const victim = app.browser();
-    const response = await victim.post(link, { email }, { headers: { origin: "https://evil.example.com" } });
+    const response = await victim.post(
+      link,
+      { email },
+      { headers: { origin: "https://evil.example.com" } },
+    );
     expect([response.status, await who(victim)]).toEqual([403, null]);
   });
 
@@ -103,7 +107,8 @@ describe("the link", () => {
     expect(decodeProtectedHeader(token)).toEqual({ alg: "HS256" });
     expect(JSON.stringify(claims)).not.toContain(email);
     const [key] = signingKeys(app, "sign-in");
-    const signed = (payload, alg = "HS256", by = key) => new SignJWT(payload).setProtectedHeader({ alg }).sign(by);
+    const signed = (payload, alg = "HS256", by = key) =>
+      new SignJWT(payload).setProtectedHeader({ alg }).sign(by);
     for (const forged of [
       new UnsecuredJWT(claims).encode(),
       await signed(claims, "HS512"),
@@ -123,7 +128,9 @@ describe("the link", () => {
     const [one, two] = [await start(), await start()];
     const { browser, link, code } = await one.ask();
     const uses = [one, two, one, two, one, two].map((app) => app.browser().post(link, { email }));
-    const landed = (await Promise.all([...uses, browser.post("/auth/code", { code })])).map(location);
+    const landed = (await Promise.all([...uses, browser.post("/auth/code", { code })])).map(
+      location,
+    );
     expect(landed.filter((path) => path === "/")).toHaveLength(1);
     expect(await one.rows("_bothy_sessions")).toHaveLength(1);
   });
@@ -145,7 +152,9 @@ describe("the link", () => {
     const [byLink, byCode] = [await before.ask(), await before.ask()];
     const APP_SECRET = "fedcba9876543210".repeat(3);
     const dropped = await start({ env: { APP_SECRET } });
-    expect(location(await dropped.browser().post(byLink.link, { email }))).toBe(failed("link-invalid"));
+    expect(location(await dropped.browser().post(byLink.link, { email }))).toBe(
+      failed("link-invalid"),
+    );
     const rotated = await start({ env: { APP_SECRET, APP_SECRET_OLD: secret } });
     expect(location(await rotated.browser().post(byLink.link, { email }))).toBe("/");
     const sameBrowser = rotated.browser();
@@ -167,7 +176,9 @@ describe("the code", () => {
     const app = await startApp();
     const [used, seen] = [await app.ask(), await app.ask()];
     await app.browser().post(used.link, { email });
-    expect(location(await used.browser.post("/auth/code", { code: used.code }))).toBe(failed("code-expired"));
+    expect(location(await used.browser.post("/auth/code", { code: used.code }))).toBe(
+      failed("code-expired"),
+    );
     await app.browser().get(seen.link);
     expect(location(await seen.browser.post("/auth/code", { code: seen.code }))).toBe("/");
   });
@@ -185,7 +196,9 @@ describe("the code", () => {
   test("is dead after five wrong tries, even when sent at once, while the link lives", async () => {
     const app = await startApp();
     const { browser, link, code } = await app.ask();
-    await Promise.all(Array.from({ length: 12 }, () => browser.post("/auth/code", { code: otherThan(code) })));
+    await Promise.all(
+      Array.from({ length: 12 }, () => browser.post("/auth/code", { code: otherThan(code) })),
+    );
     expect(await app.rows("_bothy_sign_ins")).toMatchObject([{ code_tries: 5 }]);
     expect(location(await browser.post("/auth/code", { code }))).toBe(failed("code-tries"));
     expect(location(await browser.get(link))).toBe("/");
@@ -194,11 +207,15 @@ describe("the code", () => {
   test("lasts ten minutes, and only in the browser that asked", async () => {
     const app = await startApp();
     const [early, late] = [await app.ask(), await app.ask()];
-    expect(location(await app.browser().post("/auth/code", { code: early.code }))).toBe(failed("code-expired"));
+    expect(location(await app.browser().post("/auth/code", { code: early.code }))).toBe(
+      failed("code-expired"),
+    );
     passTime(550);
     expect(location(await early.browser.post("/auth/code", { code: early.code }))).toBe("/");
     passTime(51);
-    expect(location(await late.browser.post("/auth/code", { code: late.code }))).toBe(failed("code-expired"));
+    expect(location(await late.browser.post("/auth/code", { code: late.code }))).toBe(
+      failed("code-expired"),
+    );
   });
 
   test("of an earlier mail still works after asking again", async () => {
@@ -234,7 +251,9 @@ describe("users", () => {
     const [one, two] = [await start(), await start()];
     const asked = [await one.ask(), await two.ask(), await one.ask(), await two.ask()];
     await Promise.all(asked.map(({ browser, link }) => browser.get(link)));
-    expect(await Promise.all(asked.map(({ browser }) => who(browser)))).toEqual(Array(4).fill(email));
+    expect(await Promise.all(asked.map(({ browser }) => who(browser)))).toEqual(
+      Array(4).fill(email),
+    );
     expect(await one.rows("user")).toHaveLength(1);
   });
 
@@ -249,7 +268,11 @@ describe("users", () => {
         await browser.post("/auth/code", { code: otherThan(code) }),
       ];
       return Promise.all(
-        all.map(async (r) => [r.status, [...r.headers.keys()], (await r.text()).replace(address, "")]),
+        all.map(async (r) => [
+          r.status,
+          [...r.headers.keys()],
+          (await r.text()).replace(address, ""),
+        ]),
       );
     };
     expect(await replies("b@example.com")).toEqual(await replies(email));
@@ -272,7 +295,9 @@ describe("users", () => {
 
   test("mistakes in the options and the schema are named", async () => {
     expect(() => emailAuth({ createUsr: () => {} })).toThrow('Did you mean "createUser"?');
-    expect(() => emailAuth({ pages: { snet: () => "" } })).toThrow('"snet" is not one of its pages');
+    expect(() => emailAuth({ pages: { snet: () => "" } })).toThrow(
+      '"snet" is not one of its pages',
+    );
     const app = await startApp({ schema: { user: doc("user", { email: z.email() }) } });
     expect((await app.browser().post("/auth/send", { email })).status).toBe(500);
     expect(app.mail).toEqual([]);
@@ -284,8 +309,20 @@ describe("users", () => {
 
 test("what is not one address gets the form again, as text, and no mail", async () => {
   const app = await startApp();
-  const bad = ["", "a", "a@example.com, b@example.com", "a@example.com\r\nBcc: b@example.com", "a\0@example.com"];
-  for (const typed of [...bad, `${"a".repeat(250)}@example.com`, '"><script>', undefined, new Blob([email])]) {
+  const bad = [
+    "",
+    "a",
+    "a@example.com, b@example.com",
+    "a@example.com\r\nBcc: b@example.com",
+    "a\0@example.com",
+  ];
+  for (const typed of [
+    ...bad,
+    `${"a".repeat(250)}@example.com`,
+    '"><script>',
+    undefined,
+    new Blob([email]),
+  ]) {
     const response = await app.browser().post("/auth/send", { email: typed });
     expect(response.status).toBe(422);
     const page = await response.text();
@@ -297,27 +334,36 @@ test("what is not one address gets the form again, as text, and no mail", async 
 
 test("an app's own pages, mail and address check are used", async () => {
   const auth = emailAuth({
-    pages: { signIn: ({ reason, error }) => <p>{`${reason}: ${error}`}</p>, failed: ({ reason }) => <p>{reason}</p> },
+    pages: {
+      signIn: ({ reason, error }) => <p>{`${reason}: ${error}`}</p>,
+      failed: ({ reason }) => <p>{reason}</p>,
+    },
     mail: (_ctx, { email, code }) => ({ subject: `Hello ${email}`, text: code }),
     checkAddress: (_ctx, email) => (email.endsWith("@example.com") ? undefined : "Staff only."),
   });
   const app = await startApp({ features: [auth, site] });
   const refused = await app.browser().post("/auth/send", { email: "a@example.org" });
   expect(await refused.text()).toBe("<p>address-refused: Staff only.</p>");
-  expect(await (await app.request("/auth/fail/?reason=constructor")).text()).toBe("<p>link-invalid</p>");
+  expect(await (await app.request("/auth/fail/?reason=constructor")).text()).toBe(
+    "<p>link-invalid</p>",
+  );
   const { code } = await app.ask();
   expect(app.mail).toMatchObject([{ to: email, subject: `Hello ${email}`, text: code }]);
 });
 
 test("tokens, codes and cookies stay out of the database, the change log, production's log and Referer", async () => {
   const logged = captureLog();
-  const app = await startApp({ env: { APP_ENV: "prod", LOG_LEVEL: "trace", DEBUG_REQUESTS: "true" } });
+  const app = await startApp({
+    env: { APP_ENV: "prod", LOG_LEVEL: "trace", DEBUG_REQUESTS: "true" },
+  });
   const browser = app.browser();
   await browser.post("/auth/send", { email });
   const withMail = await logged();
   expect(withMail).toContain("No mail provider is set");
   const { link, code } = linkAndCode(JSON.parse(withMail.match(/^.*Mail to .*$/m)[0]).msg);
-  const stored = JSON.stringify((await app.rows("_bothy_sign_ins")).map(({ created_at, expires_at, ...row }) => row));
+  const stored = JSON.stringify(
+    (await app.rows("_bothy_sign_ins")).map(({ created_at, expires_at, ...row }) => row),
+  );
 
   expect((await app.request(link)).headers.get("referrer-policy")).toBe("strict-origin");
   await app.request(`${link}/`);
@@ -329,7 +375,8 @@ test("tokens, codes and cookies stay out of the database, the change log, produc
     (await logged()).replace(/^.*Mail to .*$/m, ""),
     JSON.stringify([await app.rows("_bothy_sessions"), await readLog(app, 0)]),
   ].join();
-  for (const text of [link.split(".").at(-1), ...browser.cookies.values()]) expect(everything).not.toContain(text);
+  for (const text of [link.split(".").at(-1), ...browser.cookies.values()])
+    expect(everything).not.toContain(text);
   expect(everything).not.toMatch(new RegExp(`\\b${code}\\b`));
 });
 

@@ -10,7 +10,14 @@ import { type Reply, redirect, respond } from "../web/response/respond.ts";
 import { get, group, post } from "../web/routing/route.ts";
 import { endSession, startSession } from "../web/session/middleware.ts";
 import { revokeSessions } from "../web/session/store.ts";
-import { type Attempt, findAttempt, newestAttempt, spendAttempt, thisBrowser, tryCode } from "./attempts.ts";
+import {
+  type Attempt,
+  findAttempt,
+  newestAttempt,
+  spendAttempt,
+  thisBrowser,
+  tryCode,
+} from "./attempts.ts";
 import { defaultPages } from "./defaults.tsx";
 import { readLink } from "./link-token.ts";
 import { type EmailAuthOptions, type SignInPages, withOptions } from "./options.ts";
@@ -25,7 +32,10 @@ function checkKeys(given: object, known: string[], what: string): void {
   const key = Object.keys(given).find((name) => !known.includes(name));
   if (key === undefined) return;
   const hint = didYouMean(key, known) || ` They are ${known.join(", ")}.`;
-  throw new BothyError("E_AUTH_OPTIONS", `emailAuth: ${JSON.stringify(key)} is not one of its ${what}.${hint}`);
+  throw new BothyError(
+    "E_AUTH_OPTIONS",
+    `emailAuth: ${JSON.stringify(key)} is not one of its ${what}.${hint}`,
+  );
 }
 
 /** A link's token is in the address of its page. "no-referrer" would also blank the `Origin` that its form needs. */
@@ -37,7 +47,9 @@ const keepSecret = middleware((ctx) => {
 
 async function textFields(ctx: RequestCtx): Promise<Record<string, string>> {
   return Object.fromEntries(
-    (await readForm(ctx)).filter((field): field is [string, string] => typeof field[1] === "string"),
+    (await readForm(ctx)).filter(
+      (field): field is [string, string] => typeof field[1] === "string",
+    ),
   );
 }
 
@@ -45,12 +57,15 @@ const fail = (reason: SignInReason): Response => redirect(`/auth/fail/?reason=${
 
 async function attemptOfLink(ctx: RequestCtx, token: string): Promise<Attempt | SignInReason> {
   const link = await readLink(ctx, token);
-  return typeof link === "string" ? link : ((await findAttempt(ctx, link.attemptId)) ?? "link-used");
+  return typeof link === "string"
+    ? link
+    : ((await findAttempt(ctx, link.attemptId)) ?? "link-used");
 }
 
 /** Browsers fetch some links ahead of a click, cookies and all, and may throw the answer away. */
 const isVisit = (ctx: RequestCtx): boolean =>
-  ctx.hono.req.method === "GET" && !/prefetch/.test(header(ctx, "sec-purpose") ?? header(ctx, "purpose") ?? "");
+  ctx.hono.req.method === "GET" &&
+  !/prefetch/.test(header(ctx, "sec-purpose") ?? header(ctx, "purpose") ?? "");
 
 /**
  * The feature that signs people in by a mailed link or code, under `/auth/`. The schema needs a document named
@@ -63,7 +78,11 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
   checkKeys(options.pages ?? {}, Object.keys(defaultPages), "pages");
   const pages = { ...defaultPages, ...options.pages };
 
-  async function showAgain(page: keyof SignInPages, email: string | undefined, refusal: Refusal): Promise<Reply> {
+  async function showAgain(
+    page: keyof SignInPages,
+    email: string | undefined,
+    refusal: Refusal,
+  ): Promise<Reply> {
     const { reason, error = reasons[reason], status = 422, headers } = refusal;
     return respond(await pages[page]({ email, error, reason }), { status, headers });
   }
@@ -90,7 +109,9 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
     get("/sent/", async (ctx) => pages.sent({ email: (await newestAttempt(ctx))?.email })),
 
     post("/code", async (ctx) => {
-      const code = ((await textFields(ctx)).code ?? "").normalize("NFKC").replace(/[\s\p{Cf}-]/gu, "");
+      const code = ((await textFields(ctx)).code ?? "")
+        .normalize("NFKC")
+        .replace(/[\s\p{Cf}-]/gu, "");
       const outcome = /^\d{6}$/.test(code) ? await tryCode(ctx, code) : "code-malformed";
       if (typeof outcome !== "string") return finish(ctx, outcome);
       if (outcome === "code-tries" || outcome === "code-expired") return fail(outcome);
@@ -104,7 +125,9 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
     get("/verify/:token", async (ctx) => {
       const attempt = await attemptOfLink(ctx, ctx.params.token);
       if (typeof attempt === "string") return fail(attempt);
-      return attempt.browser === thisBrowser(ctx) && isVisit(ctx) ? finish(ctx, attempt) : pages.confirm({});
+      return attempt.browser === thisBrowser(ctx) && isVisit(ctx)
+        ? finish(ctx, attempt)
+        : pages.confirm({});
     }),
 
     post("/verify/:token", async (ctx) => {

@@ -35,7 +35,10 @@ export interface EmailAuthOptions {
   /** Pages in place of the plain ones. */
   pages?: Partial<SignInPages>;
   /** The mail in place of the plain one. */
-  mail?(ctx: RequestCtx, sign: { email: string; link: string; code: string }): SignInMail | Promise<SignInMail>;
+  mail?(
+    ctx: RequestCtx,
+    sign: { email: string; link: string; code: string },
+  ): SignInMail | Promise<SignInMail>;
   /**
    * Writes the user document at someone's first sign-in. `ctx` is the transaction that spends their link, so a throw
    * undoes both. By default the document has the address, and the time in any date that it requires.

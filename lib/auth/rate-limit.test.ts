@@ -5,9 +5,11 @@ import { clientAddress } from "./client-address.ts";
 import { rateLimit } from "./rate-limit.ts";
 
 const from = (address) => ({ headers: { "x-forwarded-for": address } });
-const send = (app, email, client = "192.0.2.1") => app.browser().post("/auth/send", { email }, from(client));
+const send = (app, email, client = "192.0.2.1") =>
+  app.browser().post("/auth/send", { email }, from(client));
 const behindProxy = { TRUSTED_PROXIES: "127.0.0.1,::1" };
-const statuses = async (responses) => (await Promise.all(responses)).map(({ status }) => status).sort();
+const statuses = async (responses) =>
+  (await Promise.all(responses)).map(({ status }) => status).sort();
 
 test("an address gets five mails an hour, from any clients and processes at once", async () => {
   const start = await cluster();
@@ -33,7 +35,8 @@ test("a client is limited across addresses, and an IPv6 client across its /64", 
   const app = await startApp({ env: { ...behindProxy, SIGN_IN_LIMIT_PER_CLIENT: "2" } });
   const clients = ["2001:db8::1", "2001:0DB8:0:0:ffff::2", "2001:db8::3", "2001:db8:0:1::1"];
   const results = [];
-  for (const [n, client] of clients.entries()) results.push((await send(app, `${n}@example.com`, client)).status);
+  for (const [n, client] of clients.entries())
+    results.push((await send(app, `${n}@example.com`, client)).status);
   expect(results).toEqual([303, 303, 429, 303]);
 });
 
@@ -56,7 +59,11 @@ test.each([
   ["", "192.0.2.1", "127.0.0.1"],
   ["10.0.0.0/8", "192.0.2.1", "127.0.0.1"],
   ["127.0.0.1", "198.51.100.9, 192.0.2.1", "192.0.2.1"],
-  ["127.0.0.0/8,10.0.0.0/8,fd00::/8", "198.51.100.9, 192.0.2.1:443, 10.1.2.3, fd00::1", "192.0.2.1"],
+  [
+    "127.0.0.0/8,10.0.0.0/8,fd00::/8",
+    "198.51.100.9, 192.0.2.1:443, 10.1.2.3, fd00::1",
+    "192.0.2.1",
+  ],
   ["127.0.0.1", "[2001:DB8::1]:443", "2001:db8::1"],
   ["127.0.0.1", "::ffff:192.0.2.1", "192.0.2.1"],
   ["127.0.0.1", "192.0.2.1, unknown", "127.0.0.1"],
@@ -69,16 +76,24 @@ test.each([
   },
 );
 
-test.each(["nginx", "10.0.0.0/33", "10.0.0.1/"])("TRUSTED_PROXIES=%s stops the start", async (TRUSTED_PROXIES) => {
-  await expect(startApp({ env: { TRUSTED_PROXIES } })).rejects.toThrow(/TRUSTED_PROXIES=.*addresses or ranges/);
-});
+test.each(["nginx", "10.0.0.0/33", "10.0.0.1/"])(
+  "TRUSTED_PROXIES=%s stops the start",
+  async (TRUSTED_PROXIES) => {
+    await expect(startApp({ env: { TRUSTED_PROXIES } })).rejects.toThrow(
+      /TRUSTED_PROXIES=.*addresses or ranges/,
+    );
+  },
+);
 
 test("rateLimit counts by route, or by name, and by whatever the app chooses", async () => {
   const once = { limit: 1, windowSeconds: 60 };
   const ok = () => ({});
   const routes = [
     group("/each", { use: [rateLimit(once)] }, [get("/a", ok), get("/b", ok)]),
-    group("/shared", { use: [rateLimit({ ...once, name: "shared" })] }, [get("/a", ok), get("/b", ok)]),
+    group("/shared", { use: [rateLimit({ ...once, name: "shared" })] }, [
+      get("/a", ok),
+      get("/b", ok),
+    ]),
     get("/mine", { use: [rateLimit({ ...once, by: (ctx) => ctx.user?.id })] }, ok),
   ];
   const app = await startApp({ features: [site, { routes }] });
@@ -86,7 +101,9 @@ test("rateLimit counts by route, or by name, and by whatever the app chooses", a
   expect(await statuses([ann.get("/each/a"), ann.get("/each/b")])).toEqual([200, 200]);
   expect((await bob.request("/each/a", { method: "HEAD" })).status).toBe(429);
   expect(await statuses([ann.get("/shared/a"), ann.get("/shared/b")])).toEqual([200, 429]);
-  expect(await statuses([ann.get("/mine"), bob.get("/mine"), app.request("/mine")])).toEqual([200, 200, 200]);
+  expect(await statuses([ann.get("/mine"), bob.get("/mine"), app.request("/mine")])).toEqual([
+    200, 200, 200,
+  ]);
 
   const before = await app.rows("_bothy_rate_limits");
   const refused = await ann.get("/mine", { headers: { accept: "application/json" } });

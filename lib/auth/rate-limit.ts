@@ -27,7 +27,8 @@ interface Count {
 }
 
 /** Hashed, so that a key of any length fits and the table lists no addresses. */
-const idOf = ({ name, key, windowSeconds }: Allowance): string => hashOf(JSON.stringify([name, windowSeconds, key]));
+const idOf = ({ name, key, windowSeconds }: Allowance): string =>
+  hashOf(JSON.stringify([name, windowSeconds, key]));
 
 const read = "select hits, expires_at from _bothy_rate_limits where id = ? and expires_at > ?";
 const add = `
@@ -41,23 +42,35 @@ const add = `
 export async function spendAllowance(ctx: Ctx, allowance: Allowance): Promise<number> {
   const id = idOf(allowance);
   const now = Date.now();
-  const wait = (count: Count): number => Math.max(1, Math.ceil((count.expires_at - Date.now()) / 1000));
+  const wait = (count: Count): number =>
+    Math.max(1, Math.ceil((count.expires_at - Date.now()) / 1000));
   // A flood is turned away by a read, and never queues for the disk with everyone's writes.
   const [before] = await query<Count>(ctx, read, [id, now]);
   if (before && before.hits >= allowance.limit) return wait(before);
   await sweep(ctx, "_bothy_rate_limits");
-  const [after] = await execute<Count>(ctx, add, [id, now + Math.ceil(allowance.windowSeconds * 1000), now, now]);
+  const [after] = await execute<Count>(ctx, add, [
+    id,
+    now + Math.ceil(allowance.windowSeconds * 1000),
+    now,
+    now,
+  ]);
   return after && after.hits > allowance.limit ? wait(after) : 0;
 }
 
 /** Takes back one use that came to nothing. */
 export async function refundAllowance(ctx: Ctx, allowance: Allowance): Promise<void> {
-  await execute(ctx, "update _bothy_rate_limits set hits = hits - 1 where id = ? and hits > 0", [idOf(allowance)]);
+  await execute(ctx, "update _bothy_rate_limits set hits = hits - 1 where id = ? and hits > 0", [
+    idOf(allowance),
+  ]);
 }
 
 export function tryAgainIn(seconds: number): string {
   const [count, unit] =
-    seconds < 60 ? [seconds, "second"] : seconds < 7200 ? [seconds / 60, "minute"] : [seconds / 3600, "hour"];
+    seconds < 60
+      ? [seconds, "second"]
+      : seconds < 7200
+        ? [seconds / 60, "minute"]
+        : [seconds / 3600, "hour"];
   return `Try again in ${Math.ceil(count)} ${unit}${count > 1 ? "s" : ""}.`;
 }
 
@@ -80,7 +93,14 @@ const longestWindowSeconds = 366 * 24 * 3600;
  * @example post("/invite", { use: [rateLimit({ limit: 10, windowSeconds: 3600, by: (ctx) => ctx.user?.id })] }, invite)
  */
 export function rateLimit({ limit, windowSeconds, by, name }: RateLimitOptions): Middleware {
-  if (!(Number.isInteger(limit) && limit > 0 && windowSeconds > 0 && windowSeconds <= longestWindowSeconds)) {
+  if (
+    !(
+      Number.isInteger(limit) &&
+      limit > 0 &&
+      windowSeconds > 0 &&
+      windowSeconds <= longestWindowSeconds
+    )
+  ) {
     const given = `rateLimit({ limit: ${limit}, windowSeconds: ${windowSeconds} })`;
     const message = `${given}: the limit must be a whole number above 0, and the window above 0 and at most a year.`;
     throw new BothyError("E_RATE_LIMIT_INVALID", message);
@@ -90,13 +110,18 @@ export function rateLimit({ limit, windowSeconds, by, name }: RateLimitOptions):
     const chosen = by?.(ctx);
     const seconds = await spendAllowance(ctx, {
       // The last two keep a route's limits apart where it has several. HEAD runs the handler of GET.
-      name: name ?? `${method === "HEAD" ? "GET" : method} ${ctx.exchange.pattern} ${limit} ${by !== undefined}`,
+      name:
+        name ??
+        `${method === "HEAD" ? "GET" : method} ${ctx.exchange.pattern} ${limit} ${by !== undefined}`,
       key: chosen === undefined ? `client ${clientNetwork(ctx)}` : `key ${chosen}`,
       limit,
       windowSeconds,
     });
     if (seconds === 0) return;
     const details = { headers: { "retry-after": String(seconds) } };
-    throw new BothyError("E_RATE_LIMITED", `Too many requests. ${tryAgainIn(seconds)}`, { status: 429, details });
+    throw new BothyError("E_RATE_LIMITED", `Too many requests. ${tryAgainIn(seconds)}`, {
+      status: 429,
+      details,
+    });
   });
 }

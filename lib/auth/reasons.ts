@@ -2,10 +2,14 @@
 export const reasons = {
   "address-invalid": "That does not look like an email address. Check it and try again.",
   "address-refused": "That address cannot be used here. Try another.",
-  "address-mismatch": "This link was sent to a different address. Type the one that the mail came to.",
-  "rate-limited": "Too many sign-in mails have been asked for. Use one that has already come, or wait.",
-  "captcha-failed": "The check for robots did not pass. Make sure that JavaScript is on, and try again.",
-  "captcha-unavailable": "The check for robots is not working just now. Try again in a few minutes.",
+  "address-mismatch":
+    "This link was sent to a different address. Type the one that the mail came to.",
+  "rate-limited":
+    "Too many sign-in mails have been asked for. Use one that has already come, or wait.",
+  "captcha-failed":
+    "The check for robots did not pass. Make sure that JavaScript is on, and try again.",
+  "captcha-unavailable":
+    "The check for robots is not working just now. Try again in a few minutes.",
   "mail-failed": "We could not send the mail. Check the address, and try again in a few minutes.",
   "code-malformed": "The code is six digits. Check the mail and type it again.",
   "code-wrong": "That code is not right. Check the mail and type it again.",

@@ -17,7 +17,8 @@ function pathOf(url: URL | null): string | undefined {
 /** The page that a refused request stood for. The address of a form's action or a fragment is not a page. */
 function wantedPage(ctx: RequestCtx): string | undefined {
   const { method, url } = ctx.hono.req;
-  if (isHtmx(ctx)) return method === "GET" && header(ctx, "hx-boosted") ? url : header(ctx, "hx-current-url");
+  if (isHtmx(ctx))
+    return method === "GET" && header(ctx, "hx-boosted") ? url : header(ctx, "hx-current-url");
   if ((header(ctx, "sec-fetch-dest") ?? "document") !== "document") return undefined;
   return method === "GET" ? url : header(ctx, "referer");
 }

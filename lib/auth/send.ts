@@ -27,11 +27,22 @@ export interface Refusal {
 function allowances(ctx: RequestCtx, email: string): Record<"client" | "address", Allowance> {
   // In dev the limits can be tried out, but are hard to meet by accident and gone in a minute.
   const dev = ctx.config.APP_ENV === "dev";
-  const { SIGN_IN_LIMIT_PER_CLIENT = dev ? 100 : 30, SIGN_IN_LIMIT_PER_ADDRESS = dev ? 20 : 5 } = ctx.config;
+  const { SIGN_IN_LIMIT_PER_CLIENT = dev ? 100 : 30, SIGN_IN_LIMIT_PER_ADDRESS = dev ? 20 : 5 } =
+    ctx.config;
   const windowSeconds = dev ? 60 : 3600;
   return {
-    client: { name: "bothy sign-in client", key: clientNetwork(ctx), limit: SIGN_IN_LIMIT_PER_CLIENT, windowSeconds },
-    address: { name: "bothy sign-in address", key: email, limit: SIGN_IN_LIMIT_PER_ADDRESS, windowSeconds },
+    client: {
+      name: "bothy sign-in client",
+      key: clientNetwork(ctx),
+      limit: SIGN_IN_LIMIT_PER_CLIENT,
+      windowSeconds,
+    },
+    address: {
+      name: "bothy sign-in address",
+      key: email,
+      limit: SIGN_IN_LIMIT_PER_ADDRESS,
+      windowSeconds,
+    },
   };
 }
 
@@ -39,19 +50,37 @@ async function limitRefusal(ctx: RequestCtx, allowance: Allowance): Promise<Refu
   const seconds = await spendAllowance(ctx, allowance);
   if (seconds === 0) return undefined;
   const error = `${reasons["rate-limited"]} ${tryAgainIn(seconds)}`;
-  return { reason: "rate-limited", error, status: 429, headers: { "retry-after": String(seconds) } };
+  return {
+    reason: "rate-limited",
+    error,
+    status: 429,
+    headers: { "retry-after": String(seconds) },
+  };
 }
 
-async function captchaRefusal(ctx: RequestCtx, fields: Record<string, string>): Promise<Refusal | undefined> {
+async function captchaRefusal(
+  ctx: RequestCtx,
+  fields: Record<string, string>,
+): Promise<Refusal | undefined> {
   const service = captchaOf(ctx);
   if (!service) return undefined;
-  const challenge = { token: fields[service.field] ?? "", action: captchaAction, clientAddress: clientAddress(ctx) };
+  const challenge = {
+    token: fields[service.field] ?? "",
+    action: captchaAction,
+    clientAddress: clientAddress(ctx),
+  };
   const verdict = await verifyCaptcha(ctx, service, challenge);
   if (verdict === "passed") return undefined;
-  return verdict === "failed" ? { reason: "captcha-failed" } : { reason: "captcha-unavailable", status: 503 };
+  return verdict === "failed"
+    ? { reason: "captcha-failed" }
+    : { reason: "captcha-unavailable", status: 503 };
 }
 
-async function addressRefusal(ctx: RequestCtx, options: EmailAuthOptions, email: string): Promise<Refusal | undefined> {
+async function addressRefusal(
+  ctx: RequestCtx,
+  options: EmailAuthOptions,
+  email: string,
+): Promise<Refusal | undefined> {
   const error = (await options.checkAddress?.(ctx, email)) || (await mailgunObjection(ctx, email));
   return error ? { reason: "address-refused", error } : undefined;
 }
@@ -77,7 +106,10 @@ export async function sendSignInMail(
   const { id, code } = await openAttempt(ctx, email, returnPath(ctx, fields.next));
   const link = `${ctx.config.BASE_URL}/auth/verify/${await signLink(ctx, id)}`;
   try {
-    await sendMail(ctx, { ...(await (options.mail ?? defaultMail)(ctx, { email, link, code })), to: email });
+    await sendMail(ctx, {
+      ...(await (options.mail ?? defaultMail)(ctx, { email, link, code })),
+      to: email,
+    });
     return undefined;
   } catch (err) {
     await spendAttempt(ctx, id);

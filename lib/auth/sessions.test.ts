@@ -19,7 +19,9 @@ const idOf = async (app) => (await lookup(app, user, { email })).id;
 const values = {
   routes: [
     get("/data", (ctx) => ctx.session?.data ?? null),
-    post("/data", (ctx) => updateSession(ctx, { [ctx.hono.req.query("key")]: ctx.hono.req.query("value") })),
+    post("/data", (ctx) =>
+      updateSession(ctx, { [ctx.hono.req.query("key")]: ctx.hono.req.query("value") }),
+    ),
     post("/become/:id", (ctx) => startSession(ctx, ctx.params.id)),
     post("/foo", async (ctx) => void (await ctx.db.update(user).set({ foo: "x" }))),
   ],
@@ -29,13 +31,21 @@ const features = [emailAuth(), site, values];
 const data = async (browser) => (await browser.get("/data")).json();
 
 test.each([
-  ["http://localhost:8080", /^bothy_session=[\w-]{43}; Max-Age=5184000; Path=\/; HttpOnly; SameSite=Lax$/],
-  ["https://example.com", /^__Host-bothy_session=[\w-]{43}; Max-Age=5184000; Path=\/; HttpOnly; Secure; SameSite=Lax$/],
+  [
+    "http://localhost:8080",
+    /^bothy_session=[\w-]{43}; Max-Age=5184000; Path=\/; HttpOnly; SameSite=Lax$/,
+  ],
+  [
+    "https://example.com",
+    /^__Host-bothy_session=[\w-]{43}; Max-Age=5184000; Path=\/; HttpOnly; Secure; SameSite=Lax$/,
+  ],
 ])("at %s the cookies are Secure only over https", async (BASE_URL, expected) => {
   const app = await startApp({ env: { BASE_URL } });
   const { browser, link, response } = await app.ask();
   expect(response.headers.get("set-cookie").includes("Secure")).toBe(BASE_URL.startsWith("https"));
-  expect((await browser.get(link)).headers.getSetCookie()).toEqual([expect.stringMatching(expected)]);
+  expect((await browser.get(link)).headers.getSetCookie()).toEqual([
+    expect.stringMatching(expected),
+  ]);
   expect(await who(await app.signIn("b@example.com"))).toBe("b@example.com");
 });
 
@@ -71,7 +81,11 @@ test("signing in renews the id, and keeps the values unless they were another us
   planted.cookies.set("bothy_session", browser.cookies.get("bothy_session"));
   expect([await who(browser), await data(planted)]).toEqual([null, { cart: "hat" }]);
   await browser.get((await app.ask(email, browser)).link);
-  expect([await data(browser), await who(planted), await data(planted)]).toEqual([{ cart: "hat" }, null, null]);
+  expect([await data(browser), await who(planted), await data(planted)]).toEqual([
+    { cart: "hat" },
+    null,
+    null,
+  ]);
   await browser.get((await app.ask("b@example.com", browser)).link);
   expect([await who(browser), await data(browser)]).toEqual(["b@example.com", {}]);
   expect(await app.rows("_bothy_sessions")).toHaveLength(1);
@@ -96,14 +110,21 @@ test("startSession signs in a user who exists, and changes nothing for one who d
   await app.signIn(email);
   const browser = await app.signIn("b@example.com");
   expect((await browser.post("/become/nobody")).status).toBe(500);
-  expect([await who(browser), (await app.rows("_bothy_sessions")).length]).toEqual(["b@example.com", 2]);
+  expect([await who(browser), (await app.rows("_bothy_sessions")).length]).toEqual([
+    "b@example.com",
+    2,
+  ]);
   await browser.post(`/become/${await idOf(app)}`);
   expect(await who(browser)).toBe(email);
 });
 
 test("a user lists their sessions and ends one, this one, or all", async () => {
   const app = await startApp();
-  const [first, second, third] = [await app.signIn(email), await app.signIn(email), await app.signIn(email)];
+  const [first, second, third] = [
+    await app.signIn(email),
+    await app.signIn(email),
+    await app.signIn(email),
+  ];
   const stranger = await app.signIn("b@example.com");
   passTime(1);
   const { browser, link } = await app.ask();
@@ -134,7 +155,9 @@ test("a session lasts 60 days, and expired rows are swept", async () => {
   expect([await who(browser), await listSessions(app, await idOf(app))]).toEqual([null, []]);
   await app.signIn(email);
   await app.ask("b@example.com");
-  const counts = ["sessions", "sign_ins", "rate_limits"].map(async (name) => (await app.rows(`_bothy_${name}`)).length);
+  const counts = ["sessions", "sign_ins", "rate_limits"].map(
+    async (name) => (await app.rows(`_bothy_${name}`)).length,
+  );
   expect(await Promise.all(counts)).toEqual([1, 1, 2]);
 });
 
@@ -142,9 +165,14 @@ describe("a websocket in another process", () => {
   async function setUp(use = []) {
     const start = await cluster();
     const live = {
-      routes: [socket("/ws", { use: [signedIn, ...use] }, { message: (_ctx, ws, text) => ws.send(text) })],
+      routes: [
+        socket("/ws", { use: [signedIn, ...use] }, { message: (_ctx, ws, text) => ws.send(text) }),
+      ],
     };
-    const [here, there] = [await start(), await start({ features: [site, live], env: { PORT: "0" } })];
+    const [here, there] = [
+      await start(),
+      await start({ features: [site, live], env: { PORT: "0" } }),
+    ];
     const connect = (browser) => {
       const headers = {
         origin: there.config.BASE_URL,
@@ -167,7 +195,10 @@ describe("a websocket in another process", () => {
     const browser = await here.signIn(email);
     const again = { cookies: new Map(browser.cookies) };
     passTime(59 * day);
-    const [own, other] = [await connect(browser), await connect(await here.signIn("b@example.com"))];
+    const [own, other] = [
+      await connect(browser),
+      await connect(await here.signIn("b@example.com")),
+    ];
     await end(here, browser);
     expect(await own.closed).toBe(1008);
     await expect(connect(again)).rejects.toThrow("401");
@@ -176,7 +207,9 @@ describe("a websocket in another process", () => {
   });
 
   test("is closed when its session ended during the handshake", async () => {
-    const { here, connect } = await setUp([middleware(async (ctx) => void (await revokeSessions(ctx, ctx.user.id)))]);
+    const { here, connect } = await setUp([
+      middleware(async (ctx) => void (await revokeSessions(ctx, ctx.user.id))),
+    ]);
     expect(await (await connect(await here.signIn(email))).closed).toBe(1008);
   });
 });
@@ -192,7 +225,9 @@ describe("signedIn", () => {
     expect([response.status, location(response)]).toEqual([303, "/"]);
     await browser.get("/app/avatar", { headers: { "sec-fetch-dest": "image" } });
     const { link } = await app.ask(email, browser);
-    expect(location(await app.browser().post(link, { email }))).toBe("/app/report?year=2020&q=%C3%A9");
+    expect(location(await app.browser().post(link, { email }))).toBe(
+      "/app/report?year=2020&q=%C3%A9",
+    );
     expect(await landing(app, browser)).toBe("/app/report?year=2020&q=%C3%A9");
     expect(await landing(app, browser)).toBe("/");
   });
@@ -200,7 +235,10 @@ describe("signedIn", () => {
   test("sends htmx's whole page away, and back to the page and not the fragment", async () => {
     const app = await startApp({ env: { SIGN_IN_PATH: "/auth/send" } });
     const browser = app.browser();
-    const headers = { "hx-request": "true", "hx-current-url": `${app.config.BASE_URL}/app/inbox#top` };
+    const headers = {
+      "hx-request": "true",
+      "hx-current-url": `${app.config.BASE_URL}/app/inbox#top`,
+    };
     const response = await browser.get("/app/fragment", { headers });
     expect([response.headers.get("hx-redirect"), location(response)]).toEqual(["/auth/send", null]);
     expect(await landing(app, browser)).toBe("/app/inbox#top");
@@ -209,7 +247,11 @@ describe("signedIn", () => {
   test("brings a refused form back to the page that it was on", async () => {
     const app = await startApp();
     const browser = app.browser();
-    await browser.post("/app/save", {}, { headers: { referer: `${app.config.BASE_URL}/app/form` } });
+    await browser.post(
+      "/app/save",
+      {},
+      { headers: { referer: `${app.config.BASE_URL}/app/form` } },
+    );
     expect(await landing(app, browser)).toBe("/app/form");
   });
 
@@ -232,7 +274,13 @@ describe("signedIn", () => {
       "javascript:alert(1)",
     ];
     const base = app.config.BASE_URL;
-    for (const next of [...tricks, `${base}//${evil}`, `${base}@${evil}`, `blob:${base}/x`, "/auth/verify/x"]) {
+    for (const next of [
+      ...tricks,
+      `${base}//${evil}`,
+      `${base}@${evil}`,
+      `blob:${base}/x`,
+      "/auth/verify/x",
+    ]) {
       expect(await landing(app, app.browser(), { next })).toBe("/");
     }
     const browser = app.browser();
@@ -244,7 +292,8 @@ describe("signedIn", () => {
 
 describe("a test's signIn", () => {
   test("makes the user as emailAuth would, and sends nothing", async () => {
-    const createUser = (ctx, email) => submitTx(ctx, [op.put(user, { email, foo: "made", joinedAt: op.now })]);
+    const createUser = (ctx, email) =>
+      submitTx(ctx, [op.put(user, { email, foo: "made", joinedAt: op.now })]);
     const app = await startApp({ features: [emailAuth({ createUser }), site] });
     for (let count = 0; count < 40; count++) await app.signIn(" A@example.com");
     expect([await app.rows("user"), app.mail]).toMatchObject([[{ email, foo: "made" }], []]);
@@ -259,8 +308,16 @@ describe("a test's signIn", () => {
       big: z.bigint().default(2n ** 62n + 1n),
       at: z.date(),
     };
-    const app = await startApp({ features: [site], schema: { people: doc("user", fields, { unique: ["email"] }) } });
+    const app = await startApp({
+      features: [site],
+      schema: { people: doc("user", fields, { unique: ["email"] }) },
+    });
     const person = await (await (await app.signIn(email)).get("/app")).json();
-    expect(person).toMatchObject({ email, credits: 7, big: String(2n ** 62n + 1n), name: expect.any(String) });
+    expect(person).toMatchObject({
+      email,
+      credits: 7,
+      big: String(2n ** 62n + 1n),
+      name: expect.any(String),
+    });
   });
 });

@@ -57,7 +57,8 @@ async function setUp(env = {}) {
     onTestFinished(() => page.context().close());
     await page.context().route(
       ({ hostname }) => hostname !== "localhost",
-      (route) => (script ? route.fulfill({ contentType: "text/javascript", body: script }) : route.abort()),
+      (route) =>
+        script ? route.fulfill({ contentType: "text/javascript", body: script }) : route.abort(),
     );
     await page.goto(path);
     return page;
@@ -87,7 +88,9 @@ test("without JavaScript: ask, survive a scanner, click the link from webmail, l
   expect([await scanner.context().cookies(), await app.rows("_bothy_sessions")]).toEqual([[], []]);
 
   const webmail = "https://mail.example.com/";
-  await page.route(webmail, (route) => route.fulfill({ contentType: "text/html", body: app.mail[0].html }));
+  await page.route(webmail, (route) =>
+    route.fulfill({ contentType: "text/html", body: app.mail[0].html }),
+  );
   await page.goto(webmail);
   await page.getByRole("link").click();
   await heading(page, `Inbox of ${email}`);
@@ -105,7 +108,9 @@ test("the link finishes in another browser, and no Referer carries it", async ()
   const { link } = await ask(await open("/auth/send"));
   const phone = await open(link);
   const referers = [];
-  phone.on("request", (request) => referers.push(request.allHeaders().then(({ referer }) => referer)));
+  phone.on("request", (request) =>
+    referers.push(request.allHeaders().then(({ referer }) => referer)),
+  );
   await submit(phone, "Email address", "b@example.com");
   await phone.getByRole("alert").waitFor();
   await submit(phone, "Email address", "A@example.com");
@@ -147,7 +152,11 @@ describe.each(Object.keys(scripts))("%s", (name) => {
     const { url, received } = await standIn({
       json: { success: true, score: 1, action: "sign_in", hostname: "localhost" },
     });
-    const keys = { [`${name}_SITE_KEY`]: "site", [`${name}_SECRET_KEY`]: "hush", [`${name}_URL`]: url };
+    const keys = {
+      [`${name}_SITE_KEY`]: "site",
+      [`${name}_SECRET_KEY`]: "hush",
+      [`${name}_URL`]: url,
+    };
     return { ...(await setUp(keys)), received };
   }
 
@@ -155,7 +164,9 @@ describe.each(Object.keys(scripts))("%s", (name) => {
     const { open, ask, received } = await withCaptcha();
     const page = await open("/auth/send", { script: scripts[name] });
     await ask(page);
-    expect(received.map(({ body }) => new URLSearchParams(body).get("response"))).toEqual(["site:sign_in"]);
+    expect(received.map(({ body }) => new URLSearchParams(body).get("response"))).toEqual([
+      "site:sign_in",
+    ]);
     expect(page.faults).toEqual([]);
   });
 

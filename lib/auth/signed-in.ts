@@ -17,7 +17,10 @@ export const signedIn = middleware((ctx) => {
   const { SIGN_IN_PATH } = ctx.config;
   const { method, path } = ctx.hono.req;
   const wouldLoop = method === "GET" && path === SIGN_IN_PATH;
-  if (wouldLoop) ctx.log.warn(`${path} needs sign-in and is also the sign-in page. Set SIGN_IN_PATH to another.`);
+  if (wouldLoop)
+    ctx.log.warn(
+      `${path} needs sign-in and is also the sign-in page. Set SIGN_IN_PATH to another.`,
+    );
   if (wouldLoop || wantsJson(ctx) || isUpgrade(ctx)) {
     throw new BothyError("E_SIGNED_OUT", "You need to sign in first.", { status: 401 });
   }

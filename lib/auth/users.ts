@@ -17,7 +17,10 @@ export function userTable(ctx: Ctx): UserTable {
   const table = findUsers(ctx);
   if (table && infoOf(table).unique.some((key) => key.join() === "email")) return table;
   const needed = 'export const user = doc("user", { email: z.email() }, { unique: ["email"] })';
-  throw new BothyError("E_AUTH_SCHEMA", `Signing in needs a user with a unique email in the schema: ${needed}`);
+  throw new BothyError(
+    "E_AUTH_SCHEMA",
+    `Signing in needs a user with a unique email in the schema: ${needed}`,
+  );
 }
 
 async function findUserId(ctx: Ctx, email: string): Promise<string | undefined> {
@@ -25,14 +28,20 @@ async function findUserId(ctx: Ctx, email: string): Promise<string | undefined> 
   const exact = await lookup(ctx, table, { email });
   if (exact) return exact.id;
   // The app may have stored an address with capitals, as from an import. This reads the table, but only for a newcomer.
-  const [row] = await ctx.db.select().from(table).where(sql`lower(${table.email}) = ${email}`).limit(1);
+  const [row] = await ctx.db
+    .select()
+    .from(table)
+    .where(sql`lower(${table.email}) = ${email}`)
+    .limit(1);
   return row?.id;
 }
 
 /** Writes a user with an address, the time in each required date, and any further fields. */
 export function createPlainUser(ctx: Ctx, email: string, fields: object = {}): Promise<unknown> {
   const table = userTable(ctx);
-  const dates = infoOf(table).fields.filter(({ kind, required, initial }) => kind === "date" && required && !initial);
+  const dates = infoOf(table).fields.filter(
+    ({ kind, required, initial }) => kind === "date" && required && !initial,
+  );
   const now = Object.fromEntries(dates.map(({ name }) => [name, op.now]));
   return submitTx(ctx, [op.put(table, { ...fields, ...now, email })]);
 }

@@ -11,9 +11,15 @@ Runs Biome, tsc, and each script in package.json whose name starts with "lint:".
 
 export async function run(args: string[], { root }: Paths): Promise<number> {
   const { values } = parseArgs({ args, options: { fix: { type: "boolean" } } });
-  const scripts = Object.keys(readManifest(root).scripts ?? {}).filter((name) => name.startsWith("lint:"));
+  const scripts = Object.keys(readManifest(root).scripts ?? {}).filter((name) =>
+    name.startsWith("lint:"),
+  );
   const checks: [string, string, string[]][] = [
-    ["Biome", tool(root, "biome"), ["check", "--error-on-warnings", ...(values.fix ? ["--write"] : [])]],
+    [
+      "Biome",
+      tool(root, "biome"),
+      ["check", "--error-on-warnings", ...(values.fix ? ["--write"] : [])],
+    ],
     ["tsc", tool(root, "tsc"), []],
     ...scripts.map((name): [string, string, string[]] => [name, "npm", ["run", "--silent", name]]),
   ];

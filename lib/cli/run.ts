@@ -24,7 +24,10 @@ export async function run([given, ...args]: string[], paths: Paths): Promise<voi
   await using loaded = await loadApp(paths);
   const { default: script } = await loaded.import(file);
   if (typeof script !== "function") {
-    throw new BothyError("E_USAGE", `${given} must have \`export default async (ctx, args) => { … }\`.`);
+    throw new BothyError(
+      "E_USAGE",
+      `${given} must have \`export default async (ctx, args) => { … }\`.`,
+    );
   }
   const sys = await runComponents(
     newSystem(loaded.app),

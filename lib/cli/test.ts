@@ -12,6 +12,11 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   process.env.APP_ENV = "test";
   const { filter, options } = parseCLI(["vitest", ...args]);
   const overrides = { plugins: [thisLibrary(), takeOverStart(paths)] };
-  const vitest = await startVitest("test", filter, { root: paths.root, watch: false, ...options }, overrides);
+  const vitest = await startVitest(
+    "test",
+    filter,
+    { root: paths.root, watch: false, ...options },
+    overrides,
+  );
   if (!vitest.shouldKeepServer()) await vitest.exit();
 }

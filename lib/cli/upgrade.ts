@@ -17,7 +17,8 @@ It changes vendor/, package.json and package-lock.json, and none of your other f
 function resolveSource(given: string): string {
   if (existsSync(userPath(given))) return userPath(given);
   if (/^(git\+\w+|git|github):/.test(given)) return given;
-  if (/^(https?|ssh|file):\/\//.test(given)) return /\.(tgz|tar\.gz)$/.test(given) ? given : `git+${given}`;
+  if (/^(https?|ssh|file):\/\//.test(given))
+    return /\.(tgz|tar\.gz)$/.test(given) ? given : `git+${given}`;
   if (/^[\w.-]+@[\w.-]+:/.test(given)) return `git+ssh://${given}`;
   // Anything else npm would look up in its registry, where the name is not ours.
   throw new BothyError("E_USAGE", `${JSON.stringify(given)} is not a folder, a file or a git URL.`);
@@ -29,7 +30,10 @@ export async function run(args: string[], { root }: Paths): Promise<void> {
   const manifest = readManifest(root);
   const old = /^file:(vendor\/[^/]+\.tgz)$/.exec(manifest.dependencies?.bothy ?? "")?.[1];
   if (!old)
-    throw new BothyError("E_NO_APP", "package.json has no bothy under vendor/ to upgrade. Run this in a project.");
+    throw new BothyError(
+      "E_NO_APP",
+      "package.json has no bothy under vendor/ to upgrade. Run this in a project.",
+    );
 
   progress(`Packing ${given}`);
   const tarball = await vendorLibrary(resolveSource(given), root);
@@ -40,7 +44,10 @@ export async function run(args: string[], { root }: Paths): Promise<void> {
   const originals = await Promise.all(files.map((file) => readFile(file, "utf8")));
   try {
     const [packageJson = ""] = originals;
-    await writeFile(join(root, "package.json"), packageJson.replace(`file:${old}`, `file:${tarball}`));
+    await writeFile(
+      join(root, "package.json"),
+      packageJson.replace(`file:${old}`, `file:${tarball}`),
+    );
     await capture("sh", ["task", "help"], root);
   } catch (error) {
     await Promise.all(files.map((file, index) => writeFile(file, originals[index] ?? "")));
@@ -52,9 +59,13 @@ export async function run(args: string[], { root }: Paths): Promise<void> {
 
   for (const name of ["task", "setup.sh"]) {
     const [ours, theirs] = await Promise.all(
-      [name, `node_modules/bothy/${name}`].map((file) => readFile(join(root, file), "utf8").catch(() => "")),
+      [name, `node_modules/bothy/${name}`].map((file) =>
+        readFile(join(root, file), "utf8").catch(() => ""),
+      ),
     );
     if (ours !== theirs)
-      console.log(`Your ${name} differs from this version's. To compare: diff ${name} node_modules/bothy/${name}`);
+      console.log(
+        `Your ${name} differs from this version's. To compare: diff ${name} node_modules/bothy/${name}`,
+      );
   }
 }

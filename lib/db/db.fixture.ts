@@ -21,7 +21,10 @@ export const user = doc(
   { unique: ["email"] },
 );
 
-export const msg = doc("msg", { userId: ref(user, { onDelete: "cascade" }), text: z.string().min(1) });
+export const msg = doc("msg", {
+  userId: ref(user, { onDelete: "cascade" }),
+  text: z.string().min(1),
+});
 
 export const onPostgres = process.env.DATABASE_URL?.startsWith("postgres") ?? false;
 
@@ -35,22 +38,30 @@ export async function project(serverUrl?: string) {
     await drop();
     rmSync(root, { recursive: true });
   });
-  async function start(schema: Record<string, unknown> = { user, msg }, env: Record<string, string> = {}) {
+  async function start(
+    schema: Record<string, unknown> = { user, msg },
+    env: Record<string, string> = {},
+  ) {
     const settings = {
       DATABASE_URL: url,
       APP_SECRET: "0123456789abcdef".repeat(3),
       LOG_LEVEL: "silent",
       ...env,
     };
-    const ctx: Ctx = await startSystem({ schema, features: [], root, env: settings }, [useConfig, useDb]);
+    const ctx: Ctx = await startSystem({ schema, features: [], root, env: settings }, [
+      useConfig,
+      useDb,
+    ]);
     started.push(ctx);
     return ctx;
   }
   return { url, root, start };
 }
 
-export const startDb = async (schema?: Record<string, unknown>, env?: Record<string, string>): Promise<Ctx> =>
-  (await project()).start(schema, env);
+export const startDb = async (
+  schema?: Record<string, unknown>,
+  env?: Record<string, string>,
+): Promise<Ctx> => (await project()).start(schema, env);
 
 /** The error that a promise rejects with. */
 export const failure = (promise: PromiseLike<unknown>): Promise<Error & { code?: string }> =>

@@ -28,7 +28,12 @@ beforeAll(async () => {
   // Bundled, because it starts a hundred times.
   symlinkSync(resolve("node_modules"), join(scratch, "node_modules"));
   const output = { dir: scratch, entryFileNames: "app.mjs", codeSplitting: false };
-  await build({ input: "lib/db/process.fixture.ts", platform: "node", external: ["better-sqlite3", "pg"], output });
+  await build({
+    input: "lib/db/process.fixture.ts",
+    platform: "node",
+    external: ["better-sqlite3", "pg"],
+    output,
+  });
 });
 
 afterAll(async () => {
@@ -38,7 +43,10 @@ afterAll(async () => {
 
 async function otherProcess(url) {
   const env = { APP_ENV: "test", DATABASE_URL: url };
-  const child = spawn(process.execPath, [join(scratch, "app.mjs")], { env, stdio: ["pipe", "pipe", "inherit"] });
+  const child = spawn(process.execPath, [join(scratch, "app.mjs")], {
+    env,
+    stdio: ["pipe", "pipe", "inherit"],
+  });
   onTestFinished(() => void child.kill("SIGKILL"));
   const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
   expect((await lines.next()).value).toBe("ready");
@@ -58,7 +66,9 @@ async function expectSound(ctx, acknowledged) {
   expect((await lookup(ctx, counter, "pairs")).value).toBe(pairs.size);
 
   const log = await readLog(ctx, 0, 10_000_000);
-  expect(log.map(({ changes }) => changes[1].after.value)).toEqual(Array.from(pairs, (_, index) => index + 1));
+  expect(log.map(({ changes }) => changes[1].after.value)).toEqual(
+    Array.from(pairs, (_, index) => index + 1),
+  );
   const logged = log.flatMap(({ changes }) => [changes[0].after, changes[2].after]);
   const byId = (a, b) => (a.id < b.id ? -1 : 1);
   expect(logged.sort(byId)).toEqual(entries.sort(byId));
@@ -83,7 +93,10 @@ describe.each(["sqlite", "postgres"])("%s", (engine) => {
   test("two processes that each read and increment 200 times make 400", async () => {
     const { url, start } = await database();
     const processes = await Promise.all([otherProcess(url), otherProcess(url)]);
-    expect(await Promise.all(processes.map(({ ask }) => ask("increment")))).toEqual(["done", "done"]);
+    expect(await Promise.all(processes.map(({ ask }) => ask("increment")))).toEqual([
+      "done",
+      "done",
+    ]);
     expect((await lookup(await start(schema), counter, "n")).value).toBe(400);
   });
 
@@ -116,7 +129,8 @@ describe.each(["sqlite", "postgres"])("%s", (engine) => {
 test("a disk that fills gives errors, spares the neighbours, and needs no restart", async () => {
   const { url, start } = await project("");
   const { child, ask, lines } = await otherProcess(url);
-  const limitFiles = (bytes) => execFileSync("prlimit", ["--pid", String(child.pid), `--fsize=${bytes}:`]);
+  const limitFiles = (bytes) =>
+    execFileSync("prlimit", ["--pid", String(child.pid), `--fsize=${bytes}:`]);
   limitFiles(2_000_000);
   const replies = [
     await ask("write 10\nwrite 1000000\nwrite 10"),
@@ -179,11 +193,16 @@ test("changes and messages arrive through a pooler that swallows notifications",
     const server = connect(Number(new URL(url).port), "127.0.0.1");
     for (const socket of [client, server]) socket.on("error", () => {});
     client.pipe(server).on("close", () => client.end());
-    server.on("data", (chunk) => (chunk.toString("latin1", 0, 1) === "A" ? swallowed++ : client.write(chunk)));
+    server.on("data", (chunk) =>
+      chunk.toString("latin1", 0, 1) === "A" ? swallowed++ : client.write(chunk),
+    );
   }).listen(0, "127.0.0.1");
   await once(pooler, "listening");
   target.port = pooler.address().port;
-  const [writer, reader] = [await start(schema), await start(schema, { DATABASE_URL: target.href })];
+  const [writer, reader] = [
+    await start(schema),
+    await start(schema, { DATABASE_URL: target.href }),
+  ];
   pooler.unref();
   const heard = new Set();
   await followLog(reader, (tx) => heard.add(tx.changes[0].id));

@@ -30,10 +30,14 @@ const step = fc.oneof(
   kind("match", { foo: fc.option(tag, { nil: undefined, freq: 2 }) }),
   kind("say", { userId: id, text: tag }),
 );
-const transaction = fc.record({ steps: fc.array(step, { minLength: 1, maxLength: 3 }), nested: fc.boolean() });
+const transaction = fc.record({
+  steps: fc.array(step, { minLength: 1, maxLength: 3 }),
+  nested: fc.boolean(),
+});
 
 function toOp({ kind, id, email, fields = {}, foo, userId, text }) {
-  const value = ([name, argument]) => (name === "set" ? argument : name === "dissoc" ? op.dissoc : op[name](argument));
+  const value = ([name, argument]) =>
+    name === "set" ? argument : name === "dissoc" ? op.dissoc : op[name](argument);
   const given = Object.fromEntries(Object.entries(fields).map(([key, each]) => [key, value(each)]));
   if (kind === "put") return op.put(user, { id, email, ...given });
   if (kind === "merge") return op.merge(user, { email }, { id, ...given });
@@ -53,7 +57,8 @@ function modelSave(users, base, fields) {
   }
   next.credits ??= 0;
   if (next.email === "bad" || next.credits < 0) throw "E_TX_INVALID";
-  if (Object.values(users).some((other) => other.id !== next.id && other.email === next.email)) throw "E_TX_UNIQUE";
+  if (Object.values(users).some((other) => other.id !== next.id && other.email === next.email))
+    throw "E_TX_UNIQUE";
   users[next.id] = next;
   return next;
 }
@@ -80,16 +85,20 @@ function modelStep({ user: users, msg: msgs }, { kind, id, email, fields, foo, u
   for (const each of Object.values(msgs)) if (each.userId === id) delete msgs[each.id];
 }
 
-const ordered = (_, value) => (value instanceof Set ? [...value] : value?.id ? Object.entries(value).sort() : value);
+const ordered = (_, value) =>
+  value instanceof Set ? [...value] : value?.id ? Object.entries(value).sort() : value;
 const modelChanges = (from, to) =>
   ["msg", "user"].flatMap((table) =>
     [0, 1, 2, 3]
       .map((n) => ({ table, id: idOf(n), before: from[table][idOf(n)], after: to[table][idOf(n)] }))
-      .filter(({ before, after }) => JSON.stringify(before, ordered) !== JSON.stringify(after, ordered)),
+      .filter(
+        ({ before, after }) => JSON.stringify(before, ordered) !== JSON.stringify(after, ordered),
+      ),
   );
 
 async function stateOf({ db }) {
-  const byId = async (table) => Object.fromEntries((await db.select().from(table)).map((row) => [row.id, row]));
+  const byId = async (table) =>
+    Object.fromEntries((await db.select().from(table)).map((row) => [row.id, row]));
   return { user: await byId(user), msg: await byId(msg) };
 }
 
@@ -100,7 +109,10 @@ test.each([1, 2])(
     let state = { user: {}, msg: {} };
     const [log, states, codes] = [[], new Map(), new Set()];
     // In fives, so that transactions which fail share commits with others.
-    for (const batch of await fc.sample(fc.array(transaction, { minLength: 5, maxLength: 5 }), { seed, numRuns: 40 })) {
+    for (const batch of await fc.sample(fc.array(transaction, { minLength: 5, maxLength: 5 }), {
+      seed,
+      numRuns: 40,
+    })) {
       const submit = ({ steps }, on = ctx) => submitTx(on, steps.map(toOp));
       const outcomes = [];
       if (batch[0].nested) {
@@ -109,9 +121,16 @@ test.each([1, 2])(
           for (const each of steps) results.push(await submit({ steps: [each] }, tx));
           return results;
         };
-        const whole = (results) => ({ txId: results[0].txId, docs: results.flatMap(({ docs }) => docs) });
-        for (const each of batch) outcomes.push(await transact(ctx, (tx) => stepwise(tx, each)).then(whole, (e) => e));
-      } else outcomes.push(...(await Promise.all(batch.map((each) => submit(each).catch((error) => error)))));
+        const whole = (results) => ({
+          txId: results[0].txId,
+          docs: results.flatMap(({ docs }) => docs),
+        });
+        for (const each of batch)
+          outcomes.push(await transact(ctx, (tx) => stepwise(tx, each)).then(whole, (e) => e));
+      } else
+        outcomes.push(
+          ...(await Promise.all(batch.map((each) => submit(each).catch((error) => error)))),
+        );
 
       for (const [index, { steps }] of batch.entries()) {
         const [next, outcome] = [structuredClone(state), outcomes[index]];
@@ -121,7 +140,9 @@ test.each([1, 2])(
         } catch (code) {
           expected = { docs: undefined, code };
         }
-        expect({ docs: outcome.docs, code: outcome.code }, JSON.stringify(steps)).toStrictEqual(expected);
+        expect({ docs: outcome.docs, code: outcome.code }, JSON.stringify(steps)).toStrictEqual(
+          expected,
+        );
         codes.add(expected.code);
         if (expected.code) continue;
         const changes = modelChanges(state, next);
@@ -133,14 +154,19 @@ test.each([1, 2])(
     }
 
     expect(codes.size).toBe(6);
-    const sorted = (changes) => changes.toSorted((a, b) => (a.table + a.id).localeCompare(b.table + b.id));
-    expect((await readLog(ctx, 0, 10_000)).map((tx) => ({ id: tx.id, changes: sorted(tx.changes) }))).toStrictEqual(
-      log,
-    );
+    const sorted = (changes) =>
+      changes.toSorted((a, b) => (a.table + a.id).localeCompare(b.table + b.id));
+    expect(
+      (await readLog(ctx, 0, 10_000)).map((tx) => ({ id: tx.id, changes: sorted(tx.changes) })),
+    ).toStrictEqual(log);
     for (const [txId, then] of states) expect(await stateOf(asOf(ctx, txId))).toStrictEqual(then);
     const versions = log.flatMap((tx) =>
-      tx.changes.filter((each) => each.table === "user" && each.id === idOf(0)).map(({ after }) => [tx.id, after]),
+      tx.changes
+        .filter((each) => each.table === "user" && each.id === idOf(0))
+        .map(({ after }) => [tx.id, after]),
     );
-    expect((await history(ctx, user, idOf(0))).map(({ txId, doc }) => [txId, doc])).toStrictEqual(versions);
+    expect((await history(ctx, user, idOf(0))).map(({ txId, doc }) => [txId, doc])).toStrictEqual(
+      versions,
+    );
   },
 );

@@ -2,7 +2,18 @@ import { desc, eq } from "drizzle-orm";
 import { expectTypeOf } from "vitest";
 import { z } from "zod";
 import type { Ctx } from "../system/system.ts";
-import { asOf, type Doc, doc, history, lookup, op, ref, schemaOf, submitTx, transact } from "./index.ts";
+import {
+  asOf,
+  type Doc,
+  doc,
+  history,
+  lookup,
+  op,
+  ref,
+  schemaOf,
+  submitTx,
+  transact,
+} from "./index.ts";
 
 declare const ctx: Ctx;
 declare const id: string;
@@ -28,16 +39,34 @@ const span = doc(
   { unique: ["from"] },
 );
 
-expectTypeOf<Doc<typeof msg>>().toEqualTypeOf<{ id: string; userId: string; replyTo?: string; text: string }>();
+expectTypeOf<Doc<typeof msg>>().toEqualTypeOf<{
+  id: string;
+  userId: string;
+  replyTo?: string;
+  text: string;
+}>();
 expectTypeOf(schemaOf(span).parse({})).toEqualTypeOf<{ id: string; from: number; to: number }>();
 
 const { docs } = await submitTx(ctx, [
-  op.merge(user, { email: "" }, { id, joinedAt: op.orElse(op.now), home: op.orElse({ lines: [""] }) }),
-  op.update(user, id, { tags: op.union("a"), credits: op.add(-50), foo: op.dissoc, big: op.add(1n) }),
+  op.merge(
+    user,
+    { email: "" },
+    { id, joinedAt: op.orElse(op.now), home: op.orElse({ lines: [""] }) },
+  ),
+  op.update(user, id, {
+    tags: op.union("a"),
+    credits: op.add(-50),
+    foo: op.dissoc,
+    big: op.add(1n),
+  }),
   op.put(msg, { userId: id, text: "" }),
   op.delete(msg, id),
   op.match(user, { foo: "", credits: 1 }, { foo: undefined }),
-  op.update(user, id, { roles: op.difference("admin"), home: null, tags: op.orElse(new Set([""])) }),
+  op.update(user, id, {
+    roles: op.difference("admin"),
+    home: null,
+    tags: op.orElse(new Set([""])),
+  }),
 ]);
 expectTypeOf(docs[0]).toEqualTypeOf<Doc<typeof user>>();
 expectTypeOf(docs[2]).toEqualTypeOf<Doc<typeof msg>>();
@@ -51,12 +80,19 @@ expectTypeOf(
   ).docs,
 ).toEqualTypeOf<Doc<typeof msg>[]>();
 
-expectTypeOf(await lookup(asOf(ctx, 1), span, { from: 1 })).toEqualTypeOf<Doc<typeof span> | undefined>();
+expectTypeOf(await lookup(asOf(ctx, 1), span, { from: 1 })).toEqualTypeOf<
+  Doc<typeof span> | undefined
+>();
 expectTypeOf((await history(ctx, msg, id))[0]?.doc).toEqualTypeOf<Doc<typeof msg> | undefined>();
 expectTypeOf(await transact({ ...ctx, extra: 1 }, async (tx) => tx.extra)).toEqualTypeOf<number>();
-expectTypeOf(await ctx.db.select().from(user).orderBy(desc(user.joinedAt))).toExtend<Doc<typeof user>[]>();
+expectTypeOf(await ctx.db.select().from(user).orderBy(desc(user.joinedAt))).toExtend<
+  Doc<typeof user>[]
+>();
 expectTypeOf(
-  await ctx.db.select({ foo: user.foo, text: msg.text }).from(user).leftJoin(msg, eq(msg.userId, user.id)),
+  await ctx.db
+    .select({ foo: user.foo, text: msg.text })
+    .from(user)
+    .leftJoin(msg, eq(msg.userId, user.id)),
 ).toEqualTypeOf<{ foo: string | undefined; text: string | null }[]>();
 await ctx.db.insert(user).values({ email: "", joinedAt: new Date() });
 

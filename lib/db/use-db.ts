@@ -25,9 +25,17 @@ function newDatabase(engine: Engine, { schema, log, metrics }: System): Database
     running: new AsyncLocalStorage(),
     watchers: new Set(),
     metrics: {
-      transactions: metrics.counter("bothy_transactions_total", "Transactions, by outcome", ["outcome"]),
-      retries: metrics.counter("bothy_transaction_retries_total", "Commits that were tried again after a conflict"),
-      commitSeconds: metrics.histogram("bothy_commit_seconds", "Time for one commit, which transactions may share"),
+      transactions: metrics.counter("bothy_transactions_total", "Transactions, by outcome", [
+        "outcome",
+      ]),
+      retries: metrics.counter(
+        "bothy_transaction_retries_total",
+        "Commits that were tried again after a conflict",
+      ),
+      commitSeconds: metrics.histogram(
+        "bothy_commit_seconds",
+        "Time for one commit, which transactions may share",
+      ),
     },
   };
 }
@@ -44,10 +52,12 @@ async function close(database: Database): Promise<void> {
  * In dev it also applies additive changes to the schema, and in test it makes the tables straight from the schema.
  */
 export const useDb: Component = async (sys) => {
-  if (!sys.config) throw new BothyError("E_DB_MISSING", "useDb needs the settings. List useConfig before it.");
+  if (!sys.config)
+    throw new BothyError("E_DB_MISSING", "useDb needs the settings. List useConfig before it.");
   const engine = await openEngine(databaseLocation(sys));
   const prepare = async (): Promise<void> => {
-    for (const name of await prepareDatabase(engine, sys)) sys.log.info(`Applied the migration ${name}`);
+    for (const name of await prepareDatabase(engine, sys))
+      sys.log.info(`Applied the migration ${name}`);
   };
   await prepare().catch(async (error) => {
     await engine.close();
@@ -56,11 +66,19 @@ export const useDb: Component = async (sys) => {
   const database = newDatabase(sys.config.DEBUG_REQUESTS ? traced(engine, sys.log) : engine, sys);
   const store = { database };
   const sweeper = setInterval(() => {
-    sweep({ ...sys, store }).catch((err) => database.closed || sys.log.warn({ err }, "Could not prune the log"));
+    sweep({ ...sys, store }).catch(
+      (err) => database.closed || sys.log.warn({ err }, "Could not prune the log"),
+    );
   }, sweepEveryMs).unref();
   const stop = (): Promise<void> => {
     clearInterval(sweeper);
     return close(database);
   };
-  return { ...sys, store, db: dbFor(store), reload: [...sys.reload, prepare], stop: [...sys.stop, stop] };
+  return {
+    ...sys,
+    store,
+    db: dbFor(store),
+    reload: [...sys.reload, prepare],
+    stop: [...sys.stop, stop],
+  };
 };

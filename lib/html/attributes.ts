@@ -20,7 +20,8 @@ const known = new Map<string, Attribute>();
 const mostKnown = 2000;
 
 function describe(key: string): Attribute {
-  if (!validName.test(key)) throw new BothyError("E_HTML_NAME", `${JSON.stringify(key)} is not an attribute name.`);
+  if (!validName.test(key))
+    throw new BothyError("E_HTML_NAME", `${JSON.stringify(key)} is not an attribute name.`);
   const name = Object.hasOwn(aliases, key) ? aliases[key] : key;
   const attribute = { opening: ` ${name}="`, word: takesWord.test(key), url: takesUrl.test(key) };
   if (known.size < mostKnown) known.set(key, attribute);
@@ -34,7 +35,10 @@ const runsScript = (url: string): boolean =>
 const styleText = (style: object): string =>
   Object.entries(style)
     .filter(([, value]) => value !== null && value !== undefined)
-    .map(([key, value]) => `${key.startsWith("--") ? key : key.replace(/[A-Z]/g, "-$&").toLowerCase()}:${value}`)
+    .map(
+      ([key, value]) =>
+        `${key.startsWith("--") ? key : key.replace(/[A-Z]/g, "-$&").toLowerCase()}:${value}`,
+    )
     .join(";");
 
 function textOf(key: string, value: unknown): string {
@@ -61,7 +65,8 @@ export function writeAttributes(props: Record<string, unknown>): string {
     const { opening, word, url } = known.get(key) ?? describe(key);
     if (typeof value === "boolean" && !word) {
       if (value) html += `${opening}"`;
-    } else if (value instanceof Markup) html += `${opening}${value.toString().replaceAll('"', "&quot;")}"`;
+    } else if (value instanceof Markup)
+      html += `${opening}${value.toString().replaceAll('"', "&quot;")}"`;
     else {
       const text = typeof value === "string" ? value : textOf(key, value);
       html += `${opening}${url && runsScript(text) ? "about:blank#blocked" : escapeHtml(text)}"`;

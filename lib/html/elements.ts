@@ -48,9 +48,13 @@ interface Htmx {
 
 /** Attributes that act by being present, so that `false` would switch them on. */
 type Switches = {
-  [Name in "preserve" | "ignore" | "history-elt" | "morph-skip" | "morph-skip-children" | "ws:send" as `hx-${Name}`]?:
-    | true
-    | "";
+  [Name in
+    | "preserve"
+    | "ignore"
+    | "history-elt"
+    | "morph-skip"
+    | "morph-skip-children"
+    | "ws:send" as `hx-${Name}`]?: true | "";
 };
 
 type Inherited = { [Name in keyof Htmx as `${Name}:inherited`]: Htmx[Name] };
@@ -67,9 +71,11 @@ interface Common extends Htmx, Inherited, Switches {
 
 /** Hono's list of each element's attributes, less its index signatures and its browser-side event handlers. */
 type Standard<Attributes> = {
-  [Name in keyof Attributes as string extends Name ? never : Name extends keyof Common | `on${string}` ? never : Name]:
-    | Attributes[Name]
-    | Markup;
+  [Name in keyof Attributes as string extends Name
+    ? never
+    : Name extends keyof Common | `on${string}`
+      ? never
+      : Name]: Attributes[Name] | Markup;
 };
 
 type Open = Common & Record<string, unknown>;

@@ -1,7 +1,15 @@
 import { BothyError } from "../schema/error.ts";
 import { writeAttributes } from "./attributes.ts";
 import type { Elements } from "./elements.ts";
-import { appendChild, appendDeferred, appendText, type Child, escapeHtml, Markup, toMarkup } from "./markup.ts";
+import {
+  appendChild,
+  appendDeferred,
+  appendText,
+  type Child,
+  escapeHtml,
+  Markup,
+  toMarkup,
+} from "./markup.ts";
 
 type Props = Record<string, unknown> & { children?: Child };
 
@@ -18,7 +26,9 @@ export declare namespace JSX {
   interface IntrinsicElements extends Elements {}
 }
 
-const voidTags = new Set("area base br col embed hr img input link meta source track wbr".split(" "));
+const voidTags = new Set(
+  "area base br col embed hr img input link meta source track wbr".split(" "),
+);
 
 /** A tag's text, ready to write. The fewer pieces a page is joined from, the less it costs to send. */
 interface Tag {
@@ -34,7 +44,10 @@ const mostKnown = 1000;
 
 function describe(name: string): Tag {
   if (typeof name !== "string" || !/^[a-zA-Z][\w:.-]*$/.test(name)) {
-    throw new BothyError("E_HTML_NAME", `${JSON.stringify(name)} is neither a tag name nor a component.`);
+    throw new BothyError(
+      "E_HTML_NAME",
+      `${JSON.stringify(name)} is neither a tag name nor a component.`,
+    );
   }
   const start = `${name === "html" ? "<!doctype html><" : "<"}${name}`;
   const tag = { start, bare: `${start}>`, closing: `</${name}>` };
@@ -45,10 +58,16 @@ function describe(name: string): Tag {
 /** Entities mean nothing inside a script or stylesheet, so text is kept as it is but for what could end the element. */
 function code(tag: "script" | "style", child: Child): string {
   const join = (part: Child): string =>
-    Array.isArray(part) ? part.map(join).join("") : typeof part === "string" ? part : toMarkup(part).toString();
+    Array.isArray(part)
+      ? part.map(join).join("")
+      : typeof part === "string"
+        ? part
+        : toMarkup(part).toString();
   // The browser hashes the text after it has normalised line ends.
   const text = join(child).replace(/\r\n?/g, "\n");
-  return tag === "script" ? text.replace(/<(?=\/?script|!--)/gi, "\\u003c") : text.replace(/<(?=\/style)/gi, "\\3c ");
+  return tag === "script"
+    ? text.replace(/<(?=\/?script|!--)/gi, "\\u003c")
+    : text.replace(/<(?=\/style)/gi, "\\3c ");
 }
 
 function inlineCode(tag: "script" | "style", opening: string, props: Props): Markup {
@@ -67,7 +86,8 @@ export function jsx(tag: JSX.ElementType, props: Props): Markup {
   const opening = attributes === "" ? bare : `${start}${attributes}>`;
   const { children } = props;
   if (tag === "script" || tag === "style") return inlineCode(tag, opening, props);
-  if (children === undefined) return new Markup(voidTags.has(tag) ? `${start}${attributes}/>` : opening + closing);
+  if (children === undefined)
+    return new Markup(voidTags.has(tag) ? `${start}${attributes}/>` : opening + closing);
   if (typeof children === "string") {
     // The parser drops one newline at the start of these two, which would eat into a user's text.
     const guard = (tag === "textarea" || tag === "pre") && /^[\r\n]/.test(children) ? "\n" : "";
@@ -83,9 +103,18 @@ export function jsx(tag: JSX.ElementType, props: Props): Markup {
 export const Fragment = (props: { children?: Child }): Markup => toMarkup(props.children);
 
 /** Called by compiled JSX where a `key` follows a spread. */
-export function createElement(tag: JSX.ElementType, given: Props | null, ...children: Child[]): Markup {
+export function createElement(
+  tag: JSX.ElementType,
+  given: Props | null,
+  ...children: Child[]
+): Markup {
   const { key: _, ...props } = given ?? {};
-  return jsx(tag, children.length === 0 ? props : { ...props, children: children.length > 1 ? children : children[0] });
+  return jsx(
+    tag,
+    children.length === 0
+      ? props
+      : { ...props, children: children.length > 1 ? children : children[0] },
+  );
 }
 
 export { jsx as jsxDEV, jsx as jsxs };

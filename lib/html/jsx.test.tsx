@@ -14,7 +14,9 @@ test("text and attributes are escaped, and raw is not", async () => {
 });
 
 test("data shaped like markup stays text", async () => {
-  expect(await html(<p>{JSON.parse('{"text":"<script>","isEscaped":true}')}</p>)).toBe("<p>[object Object]</p>");
+  expect(await html(<p>{JSON.parse('{"text":"<script>","isEscaped":true}')}</p>)).toBe(
+    "<p>[object Object]</p>",
+  );
 });
 
 test("booleans, objects and dates become the attributes that they mean", async () => {
@@ -71,7 +73,9 @@ test("async components and parts that need the ctx keep their place", async () =
       <Slow ms={0}>{0}</Slow>
     </html>
   );
-  expect(await html(page)).toBe('<!doctype html><html lang="en"><b><b>&lt;</b></b>Ann<b>0</b></html>');
+  expect(await html(page)).toBe(
+    '<!doctype html><html lang="en"><b><b>&lt;</b></b>Ann<b>0</b></html>',
+  );
 });
 
 test("a failing async component fails the render, and is harmless if never rendered", async () => {
@@ -87,7 +91,10 @@ test("a failing async component fails the render, and is harmless if never rende
 });
 
 test("any tree of plain elements renders as hono/jsx renders it", async () => {
-  const text = fc.oneof(fc.string({ unit: "binary" }), fc.string({ unit: fc.constantFrom(..."<>&\"' a") }));
+  const text = fc.oneof(
+    fc.string({ unit: "binary" }),
+    fc.string({ unit: fc.constantFrom(..."<>&\"' a") }),
+  );
   const attributes = fc.record(
     {
       id: text,
@@ -108,7 +115,13 @@ test("any tree of plain elements renders as hono/jsx renders it", async () => {
       }),
       fc.record({ tag: fc.constantFrom("br", "img"), attributes }),
     ),
-    child: fc.oneof({ maxDepth: 4 }, text, fc.double(), fc.constantFrom(null, undefined, true, false), tie("node")),
+    child: fc.oneof(
+      { maxDepth: 4 },
+      text,
+      fc.double(),
+      fc.constantFrom(null, undefined, true, false),
+      tie("node"),
+    ),
   }));
   const build = (h, tree) =>
     tree?.tag
@@ -118,7 +131,10 @@ test("any tree of plain elements renders as hono/jsx renders it", async () => {
         })
       : tree;
   await fc.assert(
-    fc.property(node, (tree) => void expect(String(build(jsx, tree))).toBe(String(build(honoJsx, tree)))),
+    fc.property(
+      node,
+      (tree) => void expect(String(build(jsx, tree))).toBe(String(build(honoJsx, tree))),
+    ),
     { seed: 3, numRuns: 1000 },
   );
 });

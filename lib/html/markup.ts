@@ -45,7 +45,10 @@ const needsEscape = /[&<>"']/;
 /** By character code. */
 const entities: (string | undefined)[] = Array.from(
   { length: 64 },
-  (_, code) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#39;" })[String.fromCharCode(code)],
+  (_, code) =>
+    ({ "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#39;" })[
+      String.fromCharCode(code)
+    ],
 );
 
 // A loop, because `replace` with a function takes several times as long.
@@ -81,7 +84,8 @@ export function appendChild(out: Markup, child: Child): void {
   else if (child instanceof Markup) {
     appendText(out, child.text);
     if (child.rest) for (const [part, after] of child.rest) appendDeferred(out, part, after);
-  } else if (Array.isArray(child)) for (let index = 0; index < child.length; index++) appendChild(out, child[index]);
+  } else if (Array.isArray(child))
+    for (let index = 0; index < child.length; index++) appendChild(out, child[index]);
   else if (child === null || child === undefined || typeof child === "boolean") return;
   else if (typeof child !== "object") appendText(out, escapeHtml(String(child)));
   else if (Symbol.iterator in child) for (const item of child) appendChild(out, item);

@@ -6,7 +6,10 @@ export interface Failure {
 }
 
 /** Waits for the app's code, but not past the signal: code that ignores it is left behind, and fails with its reason. */
-export async function attempt(signal: AbortSignal, work: () => unknown): Promise<Failure | undefined> {
+export async function attempt(
+  signal: AbortSignal,
+  work: () => unknown,
+): Promise<Failure | undefined> {
   if (signal.aborted) return { err: signal.reason };
   const { promise: aborted, reject } = Promise.withResolvers<never>();
   const abort = (): void => reject(signal.reason);
@@ -25,6 +28,7 @@ const longestError = 2000;
 
 /** A failure as text that both engines can store. The log has the whole of it. */
 export function errorText({ err }: Failure): string {
-  const text = err instanceof Error ? `${"code" in err ? err.code : err.name}: ${err.message}` : inspect(err);
+  const text =
+    err instanceof Error ? `${"code" in err ? err.code : err.name}: ${err.message}` : inspect(err);
   return text.slice(0, longestError).replaceAll("\0", "").toWellFormed();
 }

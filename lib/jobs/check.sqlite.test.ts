@@ -44,5 +44,7 @@ test.each([
 });
 
 test("a task, a queue and a listener may share a name, and a pattern may lie in the past", () => {
-  expect(newSystem({ features: [good, task({ schedule: "0 0 0 1 1 * 2020" })] }).features).toHaveLength(2);
+  expect(
+    newSystem({ features: [good, task({ schedule: "0 0 0 1 1 * 2020" })] }).features,
+  ).toHaveLength(2);
 });

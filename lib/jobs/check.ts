@@ -7,7 +7,9 @@ import { type Timing, timingProblem } from "./tasks/schedule.ts";
 
 const isFunction = (value: unknown): boolean => typeof value === "function";
 const run = z.custom(isFunction, "must be a function");
-const name = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,100}$/u, "must be 1 to 100 characters on one line");
+const name = z
+  .string()
+  .regex(/^[^\p{Cc}\p{Cs}]{1,100}$/u, "must be 1 to 100 characters on one line");
 
 const interval = z.strictObject({ everySeconds: z.number().min(0.01).max(3e9) });
 const task = z.strictObject({
@@ -75,12 +77,17 @@ function checkKind(sys: System, key: keyof typeof kinds): void {
           `${key}[${index}] must be ${expected}, but is ${item === null ? "null" : typeof item}.`,
         );
       }
-      const label = typeof item.name === "string" ? `${noun} ${JSON.stringify(item.name)}` : `${key}[${index}]`;
+      const label =
+        typeof item.name === "string" ? `${noun} ${JSON.stringify(item.name)}` : `${key}[${index}]`;
       const found = problem(item);
       if (found) throw featureError(sys, feature, `${label}: ${found}`);
       const owner = owners.get(item.name);
       if (owner)
-        throw featureError(sys, feature, `${label} is also in ${featureLabel(sys, owner)}. Each needs its own name.`);
+        throw featureError(
+          sys,
+          feature,
+          `${label} is also in ${featureLabel(sys, owner)}. Each needs its own name.`,
+        );
       owners.set(item.name, feature);
     }
   }

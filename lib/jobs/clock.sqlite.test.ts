@@ -18,7 +18,11 @@ async function at(time) {
   const quiet = async () => {
     for (const app of apps) await app.settlers.at(-1)();
   };
-  const task = (parts) => ({ name: "t", run: () => runs.push(new Date().toISOString().slice(5, 16)), ...parts });
+  const task = (parts) => ({
+    name: "t",
+    run: () => runs.push(new Date().toISOString().slice(5, 16)),
+    ...parts,
+  });
   async function start(parts) {
     apps.push(await startOn({ tasks: [task(parts)] }));
     await quiet();
@@ -41,12 +45,15 @@ test.each([
   ["30 1 * * *", "2027-11-06", "2027-11-09", ["11-06T05:30", "11-07T05:30", "11-08T06:30"]],
   ["30 2 * * *", "2027-11-06", "2027-11-09", ["11-06T06:30", "11-07T07:30", "11-08T07:30"]],
   ["30 1,2 * * *", "2027-11-07", "2027-11-08", ["11-07T05:30", "11-07T07:30"]],
-])("%s in New York runs once a day from %s, across the change of clocks", async (schedule, from, to, expected) => {
-  const { runs, start, runUntil } = await at(from);
-  await start({ schedule, timeZone: "America/New_York" });
-  await runUntil(to);
-  expect(runs).toEqual(expected);
-});
+])(
+  "%s in New York runs once a day from %s, across the change of clocks",
+  async (schedule, from, to, expected) => {
+    const { runs, start, runUntil } = await at(from);
+    await start({ schedule, timeZone: "America/New_York" });
+    await runUntil(to);
+    expect(runs).toEqual(expected);
+  },
+);
 
 test("a restart in the repeated hour does not repeat a daily task", async () => {
   const { runs, start, runUntil } = await at("2027-11-07T05:00Z");
@@ -74,7 +81,10 @@ test.each([
   ["a pattern", "*/10 * * * *"],
   ["an interval", { everySeconds: 600 }],
   ["a function of the last time", (after) => [new Date(after.getTime() + 600_000)]],
-  ["a list of times", () => ["00:10", "00:20", "00:30"].map((time) => new Date(`2027-01-01T${time}Z`))],
+  [
+    "a list of times",
+    () => ["00:10", "00:20", "00:30"].map((time) => new Date(`2027-01-01T${time}Z`)),
+  ],
 ])("two processes that started at different times run %s once a tick", async (_kind, schedule) => {
   const { runs, start, runUntil } = await at("2027-01-01");
   const first = await start({ schedule });
@@ -111,9 +121,19 @@ test("restarts do not put an interval off", async () => {
 });
 
 test.each([
-  ["forward gives one late run", "2027-06-01T17:10Z", "2027-06-01T18:05Z", ["06-01T17:11", "06-01T18:00"]],
+  [
+    "forward gives one late run",
+    "2027-06-01T17:10Z",
+    "2027-06-01T18:05Z",
+    ["06-01T17:11", "06-01T18:00"],
+  ],
   ["back a little repeats no tick", "2027-06-01T11:50Z", "2027-06-01T13:05Z", ["06-01T13:00"]],
-  ["back a year does not stall the task", "2026-06-01T12:30Z", "2026-06-01T14:05Z", ["06-01T13:00", "06-01T14:00"]],
+  [
+    "back a year does not stall the task",
+    "2026-06-01T12:30Z",
+    "2026-06-01T14:05Z",
+    ["06-01T13:00", "06-01T14:00"],
+  ],
 ])("setting the clock %s", async (_what, setTo, end, expected) => {
   const { runs, start, runUntil } = await at("2027-06-01T11:55Z");
   await start({ schedule: "0 * * * *" });
@@ -126,7 +146,8 @@ test.each([
 test("a changed schedule starts at the reload, and a tick that is due during one is kept", async () => {
   const { runs, task, start, runUntil } = await at("2027-01-01T00:05Z");
   const app = await start({ schedule: "0 * * * *" });
-  const reload = () => reloadSystem(app, { schema, features: [{ tasks: [task({ schedule: "*/20 * * * *" })] }] });
+  const reload = () =>
+    reloadSystem(app, { schema, features: [{ tasks: [task({ schedule: "*/20 * * * *" })] }] });
   await runUntil("2027-01-01T00:30Z");
   await reload();
   await runUntil("2027-01-01T00:39Z");
@@ -147,7 +168,10 @@ test("200 reloads leave one scheduler, with the newest code, and keep no old cod
     versions.push(new WeakRef(run));
     const tasks = [{ name: "t", schedule: "* * * * *", run }];
     const queues = [queue("q", { run: idle })];
-    await reloadSystem(app, { schema, features: [{ tasks, queues, onTx: [idle, durable("d", idle)] }] });
+    await reloadSystem(app, {
+      schema,
+      features: [{ tasks, queues, onTx: [idle, durable("d", idle)] }],
+    });
     await app.settle();
   }
   await reload(0);

@@ -40,9 +40,13 @@ declare module "../system/feature.ts" {
   }
 }
 
-const listenersOf = (sys: System): (Listener | DurableListener)[] => sys.features.flatMap(({ onTx }) => onTx ?? []);
+const listenersOf = (sys: System): (Listener | DurableListener)[] =>
+  sys.features.flatMap(({ onTx }) => onTx ?? []);
 
-export const plainListenersOf = (sys: System): Listener[] => listenersOf(sys).filter((it) => typeof it === "function");
-export const durablesOf = (sys: System): DurableListener[] => listenersOf(sys).filter((it) => typeof it !== "function");
+export const plainListenersOf = (sys: System): Listener[] =>
+  listenersOf(sys).filter((it) => typeof it === "function");
+export const durablesOf = (sys: System): DurableListener[] =>
+  listenersOf(sys).filter((it) => typeof it !== "function");
 export const tasksOf = (sys: System): Task[] => sys.features.flatMap(({ tasks }) => tasks ?? []);
-export const queuesOf = (sys: System): AnyQueue[] => sys.features.flatMap(({ queues }) => queues ?? []);
+export const queuesOf = (sys: System): AnyQueue[] =>
+  sys.features.flatMap(({ queues }) => queues ?? []);

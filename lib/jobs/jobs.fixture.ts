@@ -12,7 +12,8 @@ import { useListeners, useQueues, useTasks } from "./index.ts";
 export const note = doc("note", { text: z.string() });
 export const schema = { note };
 
-export const addNote = (ctx: Ctx, text: string): Promise<unknown> => submitTx(ctx, [op.put(note, { text })]);
+export const addNote = (ctx: Ctx, text: string): Promise<unknown> =>
+  submitTx(ctx, [op.put(note, { text })]);
 export const textOf = (tx: Tx): unknown => tx.changes[0]?.after?.text;
 
 export interface Started extends Ctx {
@@ -28,7 +29,11 @@ export async function sharedDatabase() {
     await Promise.all(started.map(stopSystem));
     await drop();
   });
-  return async (feature: Feature, env: Record<string, string> = {}, first: Component[] = []): Promise<Started> => {
+  return async (
+    feature: Feature,
+    env: Record<string, string> = {},
+    first: Component[] = [],
+  ): Promise<Started> => {
     const logged: LogEntry[] = [];
     const log = pino({ level: "warn" }, { write: (line) => logged.push(JSON.parse(line)) });
     const initial = newSystem({ schema, features: [feature], env: { DATABASE_URL: url, ...env } });
@@ -45,8 +50,11 @@ export async function sharedDatabase() {
   };
 }
 
-export const startApp = async (feature: Feature, env?: Record<string, string>, first?: Component[]): Promise<Started> =>
-  (await sharedDatabase())(feature, env, first);
+export const startApp = async (
+  feature: Feature,
+  env?: Record<string, string>,
+  first?: Component[],
+): Promise<Started> => (await sharedDatabase())(feature, env, first);
 
 /** How many writes this system has committed. */
 export async function writesOf(ctx: Ctx): Promise<number> {

@@ -34,14 +34,19 @@ export function startRoster<Item extends { name: string }, R extends Runner<Item
   let settledRuns = 0;
 
   function keepOnly(wanted: Item[]): void {
-    const byKey = new Map(wanted.map((item) => [typeof item === "function" ? item : item.name, item]));
+    const byKey = new Map(
+      wanted.map((item) => [typeof item === "function" ? item : item.name, item]),
+    );
     for (const [key, runner] of runners) {
       if (byKey.has(key as string)) continue;
       runners.delete(key);
       const left: Promise<void> = runner
         .stop()
         .catch((err) =>
-          sys.log.error({ err }, "Could not hand back unfinished work; another process will take it over"),
+          sys.log.error(
+            { err },
+            "Could not hand back unfinished work; another process will take it over",
+          ),
         )
         .finally(() => leaving.delete(left));
       leaving.add(left);
@@ -62,7 +67,10 @@ export function startRoster<Item extends { name: string }, R extends Runner<Item
     runners,
     update: () => keepOnly(items(sys)),
     async settle() {
-      await Promise.all([...leaving, ...[...runners.values()].map((runner) => (runner.finish ?? runner.wake)())]);
+      await Promise.all([
+        ...leaving,
+        ...[...runners.values()].map((runner) => (runner.finish ?? runner.wake)()),
+      ]);
       const ran = runs > settledRuns;
       settledRuns = runs;
       return ran;

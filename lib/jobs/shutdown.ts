@@ -16,7 +16,12 @@ function create({ config }: System): Shutdown & AsyncDisposable {
   setMaxListeners(0, overdue.signal);
   let timer: NodeJS.Timeout | undefined;
   const cutOff = (): void =>
-    overdue.abort(new BothyError("E_CUT_OFF", "The process is stopping, and this work outlasted SHUTDOWN_SECONDS."));
+    overdue.abort(
+      new BothyError(
+        "E_CUT_OFF",
+        "The process is stopping, and this work outlasted SHUTDOWN_SECONDS.",
+      ),
+    );
   return {
     begun: false,
     overdue: overdue.signal,

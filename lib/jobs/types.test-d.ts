@@ -17,7 +17,10 @@ const resize = queue("resize", {
 });
 const bare = queue("bare", { run() {} });
 
-const { docs } = await submitTx(ctx, [op.enqueue(resize, { url: "" }, { priority: 1 }), op.enqueue(bare, undefined)]);
+const { docs } = await submitTx(ctx, [
+  op.enqueue(resize, { url: "" }, { priority: 1 }),
+  op.enqueue(bare, undefined),
+]);
 expectTypeOf(docs[0]).toEqualTypeOf<{ id: number; duplicate: boolean }>();
 // @ts-expect-error The input is misspelt.
 op.enqueue(resize, { url: "", widht: 1 });

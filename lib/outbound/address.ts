@@ -10,7 +10,8 @@ const bare = new RegExp(`^${part}@${part}$`, "u");
 const longestAddress = 254;
 
 /** Text that is safe in a header: a line break in a user's text becomes a space. */
-export const oneLine = (text: string): string => text.replace(/[\p{Cc}\u2028\u2029]+/gu, " ").trim();
+export const oneLine = (text: string): string =>
+  text.replace(/[\p{Cc}\u2028\u2029]+/gu, " ").trim();
 
 /** Reads `a@example.com` or `Name <a@example.com>`. Anything else, a list included, gives undefined. */
 export function parseAddress(given: string): Address | undefined {
@@ -24,5 +25,7 @@ export function parseAddress(given: string): Address | undefined {
 
 export function formatAddress({ email, name }: Address): string {
   if (!name) return email;
-  return /^[\p{L}\p{N} '-]+$/u.test(name) ? `${name} <${email}>` : `"${name.replace(/["\\]/g, "\\$&")}" <${email}>`;
+  return /^[\p{L}\p{N} '-]+$/u.test(name)
+    ? `${name} <${email}>`
+    : `"${name.replace(/["\\]/g, "\\$&")}" <${email}>`;
 }

@@ -16,7 +16,13 @@ export interface CaptchaService {
 export function captchaOf(ctx: Ctx): CaptchaService | undefined {
   const { RECAPTCHA_SITE_KEY = "", TURNSTILE_SITE_KEY = "" } = ctx.config;
   const google = serviceKey(ctx, "RECAPTCHA_SECRET_KEY");
-  if (google) return { name: "recaptcha", siteKey: RECAPTCHA_SITE_KEY, secret: google, field: "g-recaptcha-response" };
+  if (google)
+    return {
+      name: "recaptcha",
+      siteKey: RECAPTCHA_SITE_KEY,
+      secret: google,
+      field: "g-recaptcha-response",
+    };
   const secret = serviceKey(ctx, "TURNSTILE_SECRET_KEY");
   return secret
     ? { name: "turnstile", siteKey: TURNSTILE_SITE_KEY, secret, field: "cf-turnstile-response" }
@@ -41,9 +47,18 @@ const reply = z.object({
 const longestToken = { recaptcha: 16_384, turnstile: 2048 };
 /** What Turnstile's test site keys give. Only a test secret accepts it, with a made-up host and action. */
 const dummyToken = "XXXX.DUMMY.TOKEN.XXXX";
-const notTheVisitorsFault = ["missing-input-secret", "invalid-input-secret", "bad-request", "internal-error"];
+const notTheVisitorsFault = [
+  "missing-input-secret",
+  "invalid-input-secret",
+  "bad-request",
+  "internal-error",
+];
 
-async function ask(ctx: Ctx, service: CaptchaService, challenge: Challenge): Promise<z.output<typeof reply>> {
+async function ask(
+  ctx: Ctx,
+  service: CaptchaService,
+  challenge: Challenge,
+): Promise<z.output<typeof reply>> {
   const body = new URLSearchParams({ secret: service.secret, response: challenge.token });
   body.set("remoteip", challenge.clientAddress);
   // A token verifies once. Only Turnstile has a key that makes it safe to ask again.
@@ -69,15 +84,29 @@ export async function verifyCaptcha(
   service: CaptchaService,
   challenge: Challenge,
 ): Promise<"passed" | "failed" | "unavailable"> {
-  if (challenge.token === "" || challenge.token.length > longestToken[service.name]) return "failed";
+  if (challenge.token === "" || challenge.token.length > longestToken[service.name])
+    return "failed";
   try {
-    const { success, score = 0, action, hostname, "error-codes": codes } = await ask(ctx, service, challenge);
-    if (codes.some((code) => notTheVisitorsFault.includes(code))) throw new Error(`It said ${codes.join(", ")}.`);
+    const {
+      success,
+      score = 0,
+      action,
+      hostname,
+      "error-codes": codes,
+    } = await ask(ctx, service, challenge);
+    if (codes.some((code) => notTheVisitorsFault.includes(code)))
+      throw new Error(`It said ${codes.join(", ")}.`);
     // A token that was earned on another site or form under the same key proves nothing about this one.
     const ours =
       (service.name === "turnstile" && challenge.token === dummyToken) ||
-      (hostname?.toLowerCase() === new URL(ctx.config.BASE_URL).hostname && action?.toLowerCase() === challenge.action);
-    if (success && ours && (service.name === "turnstile" || score >= ctx.config.RECAPTCHA_MIN_SCORE)) return "passed";
+      (hostname?.toLowerCase() === new URL(ctx.config.BASE_URL).hostname &&
+        action?.toLowerCase() === challenge.action);
+    if (
+      success &&
+      ours &&
+      (service.name === "turnstile" || score >= ctx.config.RECAPTCHA_MIN_SCORE)
+    )
+      return "passed";
     ctx.log.info({ codes, hostname, action, score }, `A visitor failed ${service.name}`);
     return "failed";
   } catch (err) {

@@ -1,4 +1,10 @@
-import ky, { type BeforeErrorHook, type InitHook, isHTTPError, type KyInstance, type RetryOptions } from "ky";
+import ky, {
+  type BeforeErrorHook,
+  type InitHook,
+  isHTTPError,
+  type KyInstance,
+  type RetryOptions,
+} from "ky";
 import type { System } from "../system/system.ts";
 
 const timeoutMs = 10_000;
@@ -9,17 +15,24 @@ const mostHostLabels = 100;
 function asksForLongWait(error: Error): boolean {
   const after = isHTTPError(error) ? error.response.headers.get("retry-after") : null;
   if (!after) return false;
-  return (/^\d+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now()) > longestWaitMs;
+  return (
+    (/^\d+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now()) > longestWaitMs
+  );
 }
 
 /** For a POST that cannot be repeated safely. A 429 says that the request was not acted on. */
 export const retryOnly429: RetryOptions = {
   methods: ["post"],
-  shouldRetry: ({ error }) => isHTTPError(error) && error.response.status === 429 && !asksForLongWait(error),
+  shouldRetry: ({ error }) =>
+    isHTTPError(error) && error.response.status === 429 && !asksForLongWait(error),
 };
 
 const retryWithIdempotencyKey: InitHook = (options) => {
-  if (typeof options.retry !== "object" || !new Headers(options.headers as HeadersInit).has("idempotency-key")) return;
+  if (
+    typeof options.retry !== "object" ||
+    !new Headers(options.headers as HeadersInit).has("idempotency-key")
+  )
+    return;
   options.retry.methods ??= ["get", "head", "put", "delete", "post", "patch"];
 };
 
@@ -28,7 +41,8 @@ const hideRequest: BeforeErrorHook = ({ error, request }) => {
   const { origin, pathname } = new URL(request.url);
   for (const key of ["message", "stack"] as const) {
     const text = error[key];
-    if (text?.includes(request.url)) error[key] = text.replaceAll(request.url, () => origin + pathname);
+    if (text?.includes(request.url))
+      error[key] = text.replaceAll(request.url, () => origin + pathname);
   }
   for (const key of ["request", "response", "options"]) {
     if (Object.hasOwn(error, key)) Object.defineProperty(error, key, { enumerable: false });
@@ -38,7 +52,11 @@ const hideRequest: BeforeErrorHook = ({ error, request }) => {
 
 function measuredFetch({ metrics }: System): typeof fetch {
   const labels = ["host", "method", "status"] as const;
-  const seconds = metrics.histogram("bothy_outbound_request_duration_seconds", "Time for an outbound request", labels);
+  const seconds = metrics.histogram(
+    "bothy_outbound_request_duration_seconds",
+    "Time for an outbound request",
+    labels,
+  );
   const hosts = new Set<string>();
   return async (input, init) => {
     const { url, method } = input as Request;

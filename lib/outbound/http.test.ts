@@ -15,11 +15,21 @@ test("sends JSON, form and multipart bodies, also once the server has replaced t
   const { url, received } = await standIn({ json: { n: 1 } });
   const files = new FormData();
   files.set("file", new File(["a,b"], "t.csv"));
-  expect(await sys.http.post(url, { json: { a: "é" } }).json(z.object({ n: z.int() }))).toEqual({ n: 1 });
-  expect(await sys.http.put(url, { body: new URLSearchParams({ a: "b&c" }) }).text()).toBe('{"n":1}');
-  expect((await sys.http(url, { method: "patch", body: files, searchParams: { q: 1 } })).status).toBe(200);
+  expect(await sys.http.post(url, { json: { a: "é" } }).json(z.object({ n: z.int() }))).toEqual({
+    n: 1,
+  });
+  expect(await sys.http.put(url, { body: new URLSearchParams({ a: "b&c" }) }).text()).toBe(
+    '{"n":1}',
+  );
+  expect(
+    (await sys.http(url, { method: "patch", body: files, searchParams: { q: 1 } })).status,
+  ).toBe(200);
   expect(received).toMatchObject([
-    { method: "POST", body: '{"a":"é"}', headers: { accept: "application/json", "user-agent": "bothy" } },
+    {
+      method: "POST",
+      body: '{"a":"é"}',
+      headers: { accept: "application/json", "user-agent": "bothy" },
+    },
     { method: "PUT", body: "a=b%26c" },
     { method: "PATCH", url: "/?q=1", body: expect.stringMatching(/filename="t.csv".*a,b/s) },
   ]);
@@ -32,7 +42,11 @@ test("a GET is tried three times at most, and each try is counted", async () => 
   expect(await sys.http.get(flaky.url, quickly).json()).toBe("ok");
   const down = await standIn({ status: 500, json: { why: "down" } });
   const error = await sys.http.get(down.url, quickly).catch((error) => error);
-  expect([isHttpError(error), error.response.status, error.data]).toEqual([true, 500, { why: "down" }]);
+  expect([isHttpError(error), error.response.status, error.data]).toEqual([
+    true,
+    500,
+    { why: "down" },
+  ]);
   expect(down.received).toHaveLength(3);
   expect(await sys.metrics.registry.metrics()).toContain(
     `_count{host="${down.url.slice(7)}",method="GET",status="500"} 3`,
@@ -74,7 +88,9 @@ test("a short Retry-After is waited out, and a long one ends the call", async ()
 
 test("a server that never answers gives a timeout", async () => {
   const { url } = await standIn("hang");
-  await expect((await client()).get(url, { timeout: 50 })).rejects.toMatchObject({ name: "TimeoutError" });
+  await expect((await client()).get(url, { timeout: 50 })).rejects.toMatchObject({
+    name: "TimeoutError",
+  });
 });
 
 test("a logged error shows nothing of the request's query, headers or body", async () => {

@@ -43,12 +43,16 @@ function loadedOnUse(create: () => Promise<KyInstance>): Http {
     method,
     (url: Input, options?: Options) => send(url, { ...options, method }),
   ]);
-  const extend: Http["extend"] = (defaults) => loadedOnUse(async () => (await load()).extend(defaults));
+  const extend: Http["extend"] = (defaults) =>
+    loadedOnUse(async () => (await load()).extend(defaults));
   return Object.assign(send, Object.fromEntries(shortcuts), { extend });
 }
 
 /** Adds `http`, and warns where production has no way to send mail. */
 export function withHttp(sys: System): System {
   warnOfConsoleMail(sys);
-  return { ...sys, http: loadedOnUse(async () => (await import("./http-client.ts")).createClient(sys)) };
+  return {
+    ...sys,
+    http: loadedOnUse(async () => (await import("./http-client.ts")).createClient(sys)),
+  };
 }

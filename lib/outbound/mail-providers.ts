@@ -32,11 +32,19 @@ const smtp: Provider = async (_ctx, { from, to, replyTo, ...content }, url) => {
     greetingTimeout: smtpTimeoutMs,
     socketTimeout: 2 * smtpTimeoutMs,
   });
-  const mailbox = ({ email, name = "" }: Address): { address: string; name: string } => ({ address: email, name });
+  const mailbox = ({ email, name = "" }: Address): { address: string; name: string } => ({
+    address: email,
+    name,
+  });
   try {
-    const addresses = { from: mailbox(from), to: to.map(mailbox), replyTo: replyTo && mailbox(replyTo) };
+    const addresses = {
+      from: mailbox(from),
+      to: to.map(mailbox),
+      replyTo: replyTo && mailbox(replyTo),
+    };
     const { rejected = [] } = await transport.sendMail({ ...content, ...addresses });
-    if (rejected.length > 0) throw new Error(`The server refused ${rejected.join(", ")}, and took it for the others.`);
+    if (rejected.length > 0)
+      throw new Error(`The server refused ${rejected.join(", ")}, and took it for the others.`);
   } finally {
     transport.close();
   }
@@ -58,8 +66,10 @@ const mailersend: Provider = async (ctx, { from, to, replyTo, ...content }, key)
     retry: retryOnly429,
   });
   const body = await response.text();
-  if (response.headers.get("x-send-paused") === "true") throw new Error("Sending is paused for this account.");
-  if (body.includes("ALL_SUPPRESSED")) throw new Error("Every recipient is on the account's suppression list.");
+  if (response.headers.get("x-send-paused") === "true")
+    throw new Error("Sending is paused for this account.");
+  if (body.includes("ALL_SUPPRESSED"))
+    throw new Error("Every recipient is on the account's suppression list.");
 };
 
 const resend: Provider = async (ctx, { from, to, replyTo, ...content }, key) => {

@@ -8,7 +8,12 @@ import { plainText } from "./plain-text.ts";
 import { configured, smtpServer, standIn } from "./stand-in.fixture.ts";
 
 const MAIL_FROM = "App, Inc. <app@example.com>";
-const mail = { to: "Doe; Ann <a@example.com>", replyTo: "help@example.com", subject: "Hello", html: <p>1 &lt; 2</p> };
+const mail = {
+  to: "Doe; Ann <a@example.com>",
+  replyTo: "help@example.com",
+  subject: "Hello",
+  html: <p>1 &lt; 2</p>,
+};
 const content = { subject: "Hello", text: "1 < 2", html: "<p>1 &lt; 2</p>" };
 
 test("the text part keeps paragraphs, lists and a user's markup as text, with each link on its own line", () => {
@@ -31,7 +36,9 @@ test("the text part keeps paragraphs, lists and a user's markup as text, with ea
           </li>
         </ul>
         <pre>{"a\n  b"}</pre>
-        {raw('<style>p{}</style><!-- no --><table><tr><td title="a>b">1</td><td>&#x1F600;&#9999999;</td></tr></table>')}
+        {raw(
+          '<style>p{}</style><!-- no --><table><tr><td title="a>b">1</td><td>&#x1F600;&#9999999;</td></tr></table>',
+        )}
       </body>
     </html>
   );
@@ -44,11 +51,16 @@ test("the text part keeps paragraphs, lists and a user's markup as text, with ea
   ]);
 });
 
-const awkward = fc.string({ unit: fc.constantFrom(..."<>&\"'@,;\\ \r\n\0aé#1", "&amp;", "<p>", "a@example.com") });
+const awkward = fc.string({
+  unit: fc.constantFrom(..."<>&\"'@,;\\ \r\n\0aé#1", "&amp;", "<p>", "a@example.com"),
+});
 
 test("any text comes through the text part with only its spacing changed", async () => {
   const tidy = (text) => text.trim().replace(/\s+/g, " ");
-  const property = fc.property(awkward, (text) => plainText(String(<p title={text}>{text}</p>)) === tidy(text));
+  const property = fc.property(
+    awkward,
+    (text) => plainText(String(<p title={text}>{text}</p>)) === tidy(text),
+  );
   await fc.assert(property, { seed: 1, numRuns: 500 });
 });
 
@@ -71,7 +83,10 @@ test("in a test mail is only kept, even where the shell names a provider", async
   const ctx = await configured();
   const Later = async () => "later";
   await sendMail(ctx, { to: ["a@example.com", "b@example.com"], subject: "Hi", html: <Later /> });
-  expect([sentMail(ctx), received]).toMatchObject([[{ to: "a@example.com, b@example.com", text: "later" }], []]);
+  expect([sentMail(ctx), received]).toMatchObject([
+    [{ to: "a@example.com, b@example.com", text: "later" }],
+    [],
+  ]);
 });
 
 test.each([
@@ -92,7 +107,10 @@ test.each([
 test.each([
   [{ RESEND_API_KEY: "k" }, "MAIL_FROM is not set: RESEND_API_KEY needs"],
   [{ MAIL_FROM, MAIL_PROVIDER: "smtp" }, "SMTP_URL is not set"],
-  [{ MAIL_FROM, RESEND_API_KEY: "k", MAILERSEND_API_KEY: "k" }, "MAIL_PROVIDER is not set: it must choose"],
+  [
+    { MAIL_FROM, RESEND_API_KEY: "k", MAILERSEND_API_KEY: "k" },
+    "MAIL_PROVIDER is not set: it must choose",
+  ],
   [{ MAIL_FROM: "App" }, "must be an address"],
   [{ TURNSTILE_SITE_KEY: "k" }, "TURNSTILE_SECRET_KEY is not set"],
 ])("the settings %j stop the start", async (env, message) => {
@@ -109,7 +127,9 @@ describe("SMTP", () => {
       subject: "Hi\r\nBcc: z@example.com",
     });
     expect(received).toMatchObject([{ from: "app@example.com", to: ["a@example.com"] }]);
-    expect(received[0].source).toMatch(/From: "App, Inc." <app@example.com>.*text\/plain.*1 < 2.*text\/html.*<p>/s);
+    expect(received[0].source).toMatch(
+      /From: "App, Inc." <app@example.com>.*text\/plain.*1 < 2.*text\/html.*<p>/s,
+    );
     expect(received[0].source).not.toMatch(/^Bcc/m);
   });
 
@@ -118,26 +138,34 @@ describe("SMTP", () => {
     const stranger = await configured({ MAIL_FROM, SMTP_URL: url.replace("word", "") });
     await expect(sendMail(stranger, mail)).rejects.toThrow("Bad password");
     const ctx = await configured({ MAIL_FROM, SMTP_URL: url });
-    await expect(sendMail(ctx, { ...mail, to: "gone@example.com" })).rejects.toThrow("No such user");
-    await expect(sendMail(ctx, { ...mail, to: ["a@example.com", "gone@example.com"] })).rejects.toThrow(
-      "refused gone@",
+    await expect(sendMail(ctx, { ...mail, to: "gone@example.com" })).rejects.toThrow(
+      "No such user",
     );
+    await expect(
+      sendMail(ctx, { ...mail, to: ["a@example.com", "gone@example.com"] }),
+    ).rejects.toThrow("refused gone@");
     expect(sentMail(ctx)).toEqual([]);
   });
 
   // 127.0.0.2 is loopback, but not one of the names that count as this machine.
-  test.runIf(process.platform === "linux")("another host gets nothing without TLS and a good certificate", async () => {
-    const send = async (SMTP_URL) => sendMail(await configured({ MAIL_FROM, SMTP_URL }), mail);
-    const [plain, selfSigned] = [
-      await smtpServer({ disabledCommands: ["STARTTLS"] }, "127.0.0.2"),
-      await smtpServer({}, "127.0.0.2"),
-    ];
-    await expect(send(plain.url)).rejects.toThrow("STARTTLS");
-    await expect(send(selfSigned.url)).rejects.toThrow("certificate");
-    await send(`${plain.url}?requireTLS=false`);
-    await send(`${selfSigned.url}?tls.rejectUnauthorized=false`);
-    expect([plain.received, selfSigned.received]).toMatchObject([[{ secure: false }], [{ secure: true }]]);
-  });
+  test.runIf(process.platform === "linux")(
+    "another host gets nothing without TLS and a good certificate",
+    async () => {
+      const send = async (SMTP_URL) => sendMail(await configured({ MAIL_FROM, SMTP_URL }), mail);
+      const [plain, selfSigned] = [
+        await smtpServer({ disabledCommands: ["STARTTLS"] }, "127.0.0.2"),
+        await smtpServer({}, "127.0.0.2"),
+      ];
+      await expect(send(plain.url)).rejects.toThrow("STARTTLS");
+      await expect(send(selfSigned.url)).rejects.toThrow("certificate");
+      await send(`${plain.url}?requireTLS=false`);
+      await send(`${selfSigned.url}?tls.rejectUnauthorized=false`);
+      expect([plain.received, selfSigned.received]).toMatchObject([
+        [{ secure: false }],
+        [{ secure: true }],
+      ]);
+    },
+  );
 });
 
 describe("MailerSend", () => {
@@ -149,8 +177,15 @@ describe("MailerSend", () => {
   }
 
   test("gets the mail in its format, again after a short 429", async () => {
-    const { received, error } = await send({ status: 429, headers: { "retry-after": "0" } }, accepted);
-    expect([error, received.length, received[1].headers.authorization]).toEqual([undefined, 2, "Bearer token"]);
+    const { received, error } = await send(
+      { status: 429, headers: { "retry-after": "0" } },
+      accepted,
+    );
+    expect([error, received.length, received[1].headers.authorization]).toEqual([
+      undefined,
+      2,
+      "Bearer token",
+    ]);
     expect(JSON.parse(received[1].body)).toEqual({
       ...content,
       from: { email: "app@example.com", name: "App, Inc." },
@@ -162,7 +197,13 @@ describe("MailerSend", () => {
 
   test.each([
     [{ status: 401 }, "status 401"],
-    [{ status: 422, json: { message: "Invalid", errors: { "from.email": ["Domain not verified"] } } }, "not verified"],
+    [
+      {
+        status: 422,
+        json: { message: "Invalid", errors: { "from.email": ["Domain not verified"] } },
+      },
+      "not verified",
+    ],
     [{ status: 429, headers: { "retry-after": "40000" } }, "status 429"],
     [{ status: 500 }, "status 500"],
     ["reset", "network error"],
@@ -170,7 +211,10 @@ describe("MailerSend", () => {
     [{ status: 202, json: { warnings: [{ type: "ALL_SUPPRESSED" }] } }, "suppression list"],
   ])("answering %j is an error, and not asked twice", async (answer, message) => {
     const { received, error } = await send(answer, accepted);
-    expect(error).toMatchObject({ code: "E_MAIL_FAILED", message: expect.stringContaining(message) });
+    expect(error).toMatchObject({
+      code: "E_MAIL_FAILED",
+      message: expect.stringContaining(message),
+    });
     expect(received).toHaveLength(1);
   });
 });
@@ -180,15 +224,22 @@ describe("Resend", () => {
   const start = (url) => configured({ MAIL_FROM, RESEND_API_KEY: "key", RESEND_URL: url });
 
   test("gets the mail in its format, and retries carry that mail's idempotency key", async () => {
-    const { url, received } = await standIn("reset", refusal(409, "concurrent_idempotent_requests"), {
-      json: { id: "1" },
-    });
+    const { url, received } = await standIn(
+      "reset",
+      refusal(409, "concurrent_idempotent_requests"),
+      {
+        json: { id: "1" },
+      },
+    );
     const ctx = await start(url);
     await sendMail(ctx, mail);
     await sendMail(ctx, mail);
     const keys = received.map(({ headers }) => headers["idempotency-key"]);
     expect(keys.map((key) => keys.indexOf(key))).toEqual([0, 0, 0, 3]);
-    expect(received[2].headers).toMatchObject({ authorization: "Bearer key", "user-agent": "bothy" });
+    expect(received[2].headers).toMatchObject({
+      authorization: "Bearer key",
+      "user-agent": "bothy",
+    });
     expect(JSON.parse(received[2].body)).toEqual({
       ...content,
       from: '"App, Inc." <app@example.com>',

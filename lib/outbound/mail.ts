@@ -45,13 +45,16 @@ export function warnOfConsoleMail(sys: System): void {
   );
 }
 
-const invalid = (problem: string): BothyError => new BothyError("E_MAIL_INVALID", `sendMail: ${problem}`);
+const invalid = (problem: string): BothyError =>
+  new BothyError("E_MAIL_INVALID", `sendMail: ${problem}`);
 
 function address(field: string, text: unknown): Address {
   const parsed = typeof text === "string" && parseAddress(text);
   if (parsed) return parsed;
   const shown = JSON.stringify(text)?.slice(0, 300);
-  throw invalid(`"${field}" is ${shown}, which is not one address such as a@example.com or Name <a@example.com>.`);
+  throw invalid(
+    `"${field}" is ${shown}, which is not one address such as a@example.com or Name <a@example.com>.`,
+  );
 }
 
 async function compose(ctx: Ctx, mail: Mail): Promise<Message> {
@@ -62,7 +65,8 @@ async function compose(ctx: Ctx, mail: Mail): Promise<Message> {
   const subject = typeof mail.subject === "string" && oneLine(mail.subject);
   if (!subject) throw invalid('"subject" is missing or empty.');
   if (!mail.html && !mail.text) throw invalid('there is no body. Give "html" (JSX) or "text".');
-  if (typeof mail.html === "string") throw invalid('"html" is a string. Give JSX, or raw(html) for HTML that is safe.');
+  if (typeof mail.html === "string")
+    throw invalid('"html" is a string. Give JSX, or raw(html) for HTML that is safe.');
   const html = mail.html && (await render(ctx, mail.html));
   return {
     from: address("from", mail.from ?? ctx.config.MAIL_FROM ?? "app@localhost"),
@@ -94,12 +98,19 @@ export async function sendMail(ctx: Ctx, mail: Mail): Promise<void> {
   if (provider) {
     await providers[provider.name](ctx, message, provider.key).catch((cause) => {
       const reason = oneLine(reasonFor(cause)).slice(0, longestReason);
-      const details = { provider: provider.name, status: isHttpError(cause) ? cause.response.status : undefined };
-      throw new BothyError("E_MAIL_FAILED", `${provider.name} did not send the mail: ${reason}`, { cause, details });
+      const details = {
+        provider: provider.name,
+        status: isHttpError(cause) ? cause.response.status : undefined,
+      };
+      throw new BothyError("E_MAIL_FAILED", `${provider.name} did not send the mail: ${reason}`, {
+        cause,
+        details,
+      });
     });
   } else if (ctx.config.APP_ENV !== "test") {
     // The log is the only way to this mail, so no LOG_LEVEL short of silence may hide it.
-    const level = (["info", "warn", "error"] as const).find((name) => ctx.log.isLevelEnabled(name)) ?? "fatal";
+    const level =
+      (["info", "warn", "error"] as const).find((name) => ctx.log.isLevelEnabled(name)) ?? "fatal";
     ctx.log[level](`Mail to ${to}: ${subject}\n\n${text}\n`);
   }
   const sender = { from: formatAddress(from), ...(replyTo && { replyTo: formatAddress(replyTo) }) };

@@ -20,13 +20,29 @@ export async function mailgunObjection(ctx: Ctx, address: string): Promise<strin
   if (!key) return undefined;
   const headers = { authorization: `Basic ${Buffer.from(`api:${key}`).toString("base64")}` };
   const verdict = await ctx.http
-    .post(ctx.config.MAILGUN_URL, { headers, body: new URLSearchParams({ address }), timeout: timeoutMs })
+    .post(ctx.config.MAILGUN_URL, {
+      headers,
+      body: new URLSearchParams({ address }),
+      timeout: timeoutMs,
+    })
     .json(reply)
-    .catch((err) => void ctx.log.error({ err }, "Could not check an address with Mailgun, so it was let through"));
-  if (verdict?.is_disposable_address) return "That is a throwaway address. Use one that you will keep.";
-  if (!verdict || !(["undeliverable", "do_not_send"].includes(verdict.result) || verdict.risk === "high")) {
+    .catch(
+      (err) =>
+        void ctx.log.error(
+          { err },
+          "Could not check an address with Mailgun, so it was let through",
+        ),
+    );
+  if (verdict?.is_disposable_address)
+    return "That is a throwaway address. Use one that you will keep.";
+  if (
+    !verdict ||
+    !(["undeliverable", "do_not_send"].includes(verdict.result) || verdict.risk === "high")
+  ) {
     return undefined;
   }
-  const advice = verdict.did_you_mean ? `Did you mean ${verdict.did_you_mean}?` : "Check it, or use another.";
+  const advice = verdict.did_you_mean
+    ? `Did you mean ${verdict.did_you_mean}?`
+    : "Check it, or use another.";
   return `We cannot send mail to that address. ${advice}`;
 }

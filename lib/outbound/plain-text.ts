@@ -1,11 +1,21 @@
-const named: Record<string, string> = { amp: "&", lt: "<", gt: ">", quot: '"', apos: "'", nbsp: "\u00a0" };
+const named: Record<string, string> = {
+  amp: "&",
+  lt: "<",
+  gt: ">",
+  quot: '"',
+  apos: "'",
+  nbsp: "\u00a0",
+};
 
 const decode = (html: string): string =>
-  html.replace(/&(?:#(\d{1,7})|#x([\da-f]{1,6})|(amp|lt|gt|quot|apos|nbsp));/gi, (entity, decimal, hex, name) => {
-    if (name) return named[name.toLowerCase()] as string;
-    const point = decimal ? Number(decimal) : Number.parseInt(hex, 16);
-    return point <= 0x10ffff ? String.fromCodePoint(point) : entity;
-  });
+  html.replace(
+    /&(?:#(\d{1,7})|#x([\da-f]{1,6})|(amp|lt|gt|quot|apos|nbsp));/gi,
+    (entity, decimal, hex, name) => {
+      if (name) return named[name.toLowerCase()] as string;
+      const point = decimal ? Number(decimal) : Number.parseInt(hex, 16);
+      return point <= 0x10ffff ? String.fromCodePoint(point) : entity;
+    },
+  );
 
 const unseen = /<!--.*?-->|<!doctype[^>]*>|<(head|style|script|title)\b.*?<\/\1>/gis;
 const tagOrText = /<(\/?)([a-z][\w-]*)((?:"[^"]*"|'[^']*'|[^"'<>])*)>|[^<]+|</gi;
@@ -31,7 +41,9 @@ export function plainText(html: string): string {
     gap = "";
   };
 
-  for (const [token, closing, name = "", attributes = ""] of html.replace(unseen, "").matchAll(tagOrText)) {
+  for (const [token, closing, name = "", attributes = ""] of html
+    .replace(unseen, "")
+    .matchAll(tagOrText)) {
     const tag = name.toLowerCase();
     if (tag === "" && verbatim) write(decode(token));
     else if (tag === "") {
@@ -43,7 +55,8 @@ export function plainText(html: string): string {
     else if (lines.test(tag)) leave("\n");
     else if (tag === "td" || tag === "th") leave(" ");
     else if (tag === "img") write(attribute(attributes, "alt"));
-    else if (tag === "a" && !closing) link = { href: attribute(attributes, "href"), from: parts.length };
+    else if (tag === "a" && !closing)
+      link = { href: attribute(attributes, "href"), from: parts.length };
     else if (tag === "a" && link && /^https?:/i.test(link.href)) {
       const label = parts.slice(link.from).join("");
       // A label that is the address itself gives way to it, and leaves only the gap that it came after.

@@ -3,20 +3,30 @@ import type { System } from "../system/system.ts";
 import { parseAddress } from "./address.ts";
 
 /** The setting that switches on each mail provider. */
-export const providerKeys = { smtp: "SMTP_URL", mailersend: "MAILERSEND_API_KEY", resend: "RESEND_API_KEY" } as const;
+export const providerKeys = {
+  smtp: "SMTP_URL",
+  mailersend: "MAILERSEND_API_KEY",
+  resend: "RESEND_API_KEY",
+} as const;
 
 const captchaPairs = [
   ["RECAPTCHA_SITE_KEY", "RECAPTCHA_SECRET_KEY"],
   ["TURNSTILE_SITE_KEY", "TURNSTILE_SECRET_KEY"],
 ] as const;
 
-const service = (address: string): z.ZodDefault<z.ZodURL> => z.url({ protocol: /^https?$/ }).default(address);
+const service = (address: string): z.ZodDefault<z.ZodURL> =>
+  z.url({ protocol: /^https?$/ }).default(address);
 
 export const outboundSettings = z
   .object({
     MAIL_PROVIDER: z.enum(["console", "smtp", "mailersend", "resend"]).optional(),
-    MAIL_FROM: z.string().refine(parseAddress, "must be an address such as App <hello@example.com>").optional(),
-    SMTP_URL: z.url({ protocol: /^smtps?$/, error: "must be like smtps://user:password@mail.example.com" }).optional(),
+    MAIL_FROM: z
+      .string()
+      .refine(parseAddress, "must be an address such as App <hello@example.com>")
+      .optional(),
+    SMTP_URL: z
+      .url({ protocol: /^smtps?$/, error: "must be like smtps://user:password@mail.example.com" })
+      .optional(),
     MAILERSEND_API_KEY: z.string().optional(),
     MAILERSEND_URL: service("https://api.mailersend.com/v1/email"),
     RESEND_API_KEY: z.string().optional(),
@@ -32,13 +42,17 @@ export const outboundSettings = z
     MAILGUN_URL: service("https://api.mailgun.net/v4/address/validate"),
   })
   .superRefine((settings, { addIssue }) => {
-    const fault = (key: string, message: string): void => addIssue({ code: "custom", path: [key], message });
+    const fault = (key: string, message: string): void =>
+      addIssue({ code: "custom", path: [key], message });
     const chosen = settings.MAIL_PROVIDER;
     const present = Object.values(providerKeys).filter((key) => settings[key]);
     if (chosen !== "console") {
-      if (chosen && !settings[providerKeys[chosen]]) fault(providerKeys[chosen], `MAIL_PROVIDER=${chosen} needs it`);
-      if (!chosen && present.length > 1) fault("MAIL_PROVIDER", `it must choose between ${present.join(" and ")}`);
-      if (present.length > 0 && !settings.MAIL_FROM) fault("MAIL_FROM", `${present[0]} needs an address to send from`);
+      if (chosen && !settings[providerKeys[chosen]])
+        fault(providerKeys[chosen], `MAIL_PROVIDER=${chosen} needs it`);
+      if (!chosen && present.length > 1)
+        fault("MAIL_PROVIDER", `it must choose between ${present.join(" and ")}`);
+      if (present.length > 0 && !settings.MAIL_FROM)
+        fault("MAIL_FROM", `${present[0]} needs an address to send from`);
     }
     for (const [site, secret] of captchaPairs) {
       if (settings[site] && !settings[secret]) fault(secret, `${site} needs it`);

@@ -10,7 +10,11 @@ import { newSystem, useConfig } from "../start.ts";
 /** A system with its settings read, and no database. */
 export const configured = async (env: Record<string, string> = {}) =>
   useConfig(
-    newSystem({ features: [], root: tmpdir(), env: { APP_ENV: "test", BASE_URL: "", LOG_LEVEL: "silent", ...env } }),
+    newSystem({
+      features: [],
+      root: tmpdir(),
+      env: { APP_ENV: "test", BASE_URL: "", LOG_LEVEL: "silent", ...env },
+    }),
   );
 
 export interface Received {
@@ -21,7 +25,8 @@ export interface Received {
   at: number;
 }
 
-type Answer = { status?: number; headers?: Record<string, string>; json?: unknown } | "hang" | "reset";
+type Answer =
+  { status?: number; headers?: Record<string, string>; json?: unknown } | "hang" | "reset";
 
 /** An HTTP server on loopback that gives these answers in turn, and the last from then on. */
 export async function standIn(...answers: (Answer | ((request: Received) => Answer))[]) {
@@ -34,7 +39,9 @@ export async function standIn(...answers: (Answer | ((request: Received) => Answ
     if (answer === "reset") request.socket.destroy();
     if (typeof answer === "string") return;
     const type = answer.json === undefined ? {} : { "content-type": "application/json" };
-    response.writeHead(answer.status ?? 200, { ...type, ...answer.headers }).end(JSON.stringify(answer.json));
+    response
+      .writeHead(answer.status ?? 200, { ...type, ...answer.headers })
+      .end(JSON.stringify(answer.json));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());
@@ -50,11 +57,19 @@ export async function smtpServer(options: SMTPServerOptions = {}, host = "127.0.
     allowInsecureAuth: true,
     closeTimeout: 100,
     onAuth: ({ username, password }, _session, done) =>
-      username === "app" && password === "p@ss word" ? done(null, { user: username }) : done(new Error("Bad password")),
-    onRcptTo: ({ address }, _session, done) => done(address === "gone@example.com" ? new Error("No such user") : null),
+      username === "app" && password === "p@ss word"
+        ? done(null, { user: username })
+        : done(new Error("Bad password")),
+    onRcptTo: ({ address }, _session, done) =>
+      done(address === "gone@example.com" ? new Error("No such user") : null),
     async onData(stream, { envelope, secure }, done) {
       const from = envelope.mailFrom ? envelope.mailFrom.address : "";
-      received.push({ from, to: envelope.rcptTo.map(({ address }) => address), secure, source: await text(stream) });
+      received.push({
+        from,
+        to: envelope.rcptTo.map(({ address }) => address),
+        secure,
+        source: await text(stream),
+      });
       done();
     },
     ...options,
@@ -62,5 +77,8 @@ export async function smtpServer(options: SMTPServerOptions = {}, host = "127.0.
   server.on("error", () => {}); // A client that distrusts the certificate hangs up.
   await once(server.listen(0, host), "listening");
   onTestFinished(() => new Promise<void>((resolve) => server.close(resolve)));
-  return { url: `smtp://app:p%40ss%20word@${host}:${(server.server.address() as AddressInfo).port}`, received };
+  return {
+    url: `smtp://app:p%40ss%20word@${host}:${(server.server.address() as AddressInfo).port}`,
+    received,
+  };
 }

@@ -5,8 +5,11 @@ import { readSession } from "../web/session/store.ts";
 export type Identity = Pick<Ctx, "user" | "session">;
 
 /** Equal for those who may be sent the same personal render. */
-export const identityKey = ({ user, session }: Identity): string => `${user?.id ?? ""} ${session?.id ?? ""}`;
+export const identityKey = ({ user, session }: Identity): string =>
+  `${user?.id ?? ""} ${session?.id ?? ""}`;
 
 /** The same identity as it is in the database now, or undefined if its session has ended. */
-export const freshIdentity = async (sys: System, { user, session }: Identity): Promise<Identity | undefined> =>
-  session ? readSession(sys, session.id) : { user };
+export const freshIdentity = async (
+  sys: System,
+  { user, session }: Identity,
+): Promise<Identity | undefined> => (session ? readSession(sys, session.id) : { user });

@@ -26,7 +26,8 @@ function checkComplete({ path, procedures }: RpcContext, functions: Record<strin
     .filter((name) => !names.includes(name))
     .map((name) => `${JSON.stringify(name)} is not one of its calls.${didYouMean(name, missing)}`);
   if (missing.length > 0) problems.unshift(`there is no function for ${missing.join(", ")}.`);
-  if (problems.length > 0) throw new BothyError("E_RPC_INCOMPLETE", `implement(${path}): ${problems.join(" ")}`);
+  if (problems.length > 0)
+    throw new BothyError("E_RPC_INCOMPLETE", `implement(${path}): ${problems.join(" ")}`);
 }
 
 /**
@@ -48,7 +49,11 @@ export function implement<Calls extends Procedures, Outer = unknown>(
       if (result !== undefined || (await checkAsync(output, result)).ok) return result;
       throw new BothyError("E_NOT_FOUND", `${name} found nothing.`, { status: 404 });
     };
-    const options = { json: true, body: input, responses: output ? { 200: output } : { 204: {} } } as RouteOptions;
+    const options = {
+      json: true,
+      body: input,
+      responses: output ? { 200: output } : { 204: {} },
+    } as RouteOptions;
     return { method: "POST", path: `/${name}`, options, handler };
   });
   return { path: context.path, fixed: true, options: {}, routes };

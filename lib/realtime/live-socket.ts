@@ -91,6 +91,7 @@ export const liveSocket = (): Route =>
         else if ("drop" in message) hub.drop(client as Connection, message.drop);
         else hub.add(client as Connection, message);
       },
-      close: (ctx, client) => perSystem(ctx.exchange.system, createHub).remove(client as Connection),
+      close: (ctx, client) =>
+        perSystem(ctx.exchange.system, createHub).remove(client as Connection),
     },
   );

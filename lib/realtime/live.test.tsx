@@ -1,11 +1,23 @@
-import { get, httpError, live, op, render, revokeSessions, submitTx, transact, updateSession } from "bothy";
+import {
+  get,
+  httpError,
+  live,
+  op,
+  render,
+  revokeSessions,
+  submitTx,
+  transact,
+  updateSession,
+} from "bothy";
 import { asc, eq } from "drizzle-orm";
 import { expect, test } from "vitest";
 import { reloadSystem } from "../start.ts";
 import { msg, openSocket, ordersIn, other, serve, user } from "./realtime.fixture.ts";
 
 const texts = async (ctx, room = "a") =>
-  (await ctx.db.select().from(msg).where(eq(msg.room, room)).orderBy(asc(msg.id))).map((row) => row.text).join();
+  (await ctx.db.select().from(msg).where(eq(msg.room, room)).orderBy(asc(msg.id)))
+    .map((row) => row.text)
+    .join();
 const say = (ctx, text, room = "a") => submitTx(ctx, [op.put(msg, { room, text })]);
 
 /** Serves one view at /, with the query as its props. `renders` counts the calls of its function. */
@@ -36,7 +48,8 @@ async function site(view, options, env) {
     const shown = () => tab.messages.flatMap(({ html }) => html?.replace(/<.*?>/g, "") ?? []);
     return { ...tab, shown, shows: (text) => expect.poll(() => shown().at(-1)).toBe(text) };
   }
-  const open = async (browser = app.browser(), path = "/") => follow(browser, await load(browser, path));
+  const open = async (browser = app.browser(), path = "/") =>
+    follow(browser, await load(browser, path));
   return Object.assign(counter, { app, load, follow, open });
 }
 
@@ -57,10 +70,16 @@ test("a view renders in the page, and follows commits to what it read", async ()
 test("viewers share one render, and other tables and rolled-back writes cause none", async () => {
   const page = await site(room);
   const { app } = page;
-  const tabs = [await page.open(), await page.open(await app.signIn("a@example.com")), await page.open()];
+  const tabs = [
+    await page.open(),
+    await page.open(await app.signIn("a@example.com")),
+    await page.open(),
+  ];
   const before = page.renders;
   await submitTx(app, [op.put(other, { text: "x" })]);
-  await transact(app, (tx) => say(tx, "never").then(() => Promise.reject(new Error("no")))).catch(() => {});
+  await transact(app, (tx) => say(tx, "never").then(() => Promise.reject(new Error("no")))).catch(
+    () => {},
+  );
   await new Promise((resolve) => setTimeout(resolve, 100));
   await say(app, "one");
   for (const tab of tabs) await tab.shows("one");
@@ -112,9 +131,14 @@ test("a commit between the page and its socket is shown, and an unchanged view i
 });
 
 test("a view that reads the user is rendered for each, with fresh fields, and reaches no other", async () => {
-  const page = await site(async (ctx) => `${await texts(ctx)} for ${ctx.user?.name ?? ctx.user?.email}`);
+  const page = await site(
+    async (ctx) => `${await texts(ctx)} for ${ctx.user?.name ?? ctx.user?.email}`,
+  );
   const { app, open } = page;
-  const [a, b] = [await open(await app.signIn("a@example.com")), await open(await app.signIn("b@example.com"))];
+  const [a, b] = [
+    await open(await app.signIn("a@example.com")),
+    await open(await app.signIn("b@example.com")),
+  ];
   const stranger = await open();
   await say(app, "hi");
   await Promise.all([
@@ -134,7 +158,10 @@ test.each([
   ["through a copy of the ctx", async (ctx) => (await texts(ctx)) && { ...ctx }.user.email],
 ])("a view that reads the user %s is not shared", async (_, view) => {
   const { app, open } = await site(view);
-  const [a, b] = [await open(await app.signIn("a@example.com")), await open(await app.signIn("b@example.com"))];
+  const [a, b] = [
+    await open(await app.signIn("a@example.com")),
+    await open(await app.signIn("b@example.com")),
+  ];
   await say(app, "hi");
   await Promise.all([a.shows("a@example.com"), b.shows("b@example.com")]);
   expect([a.shown().length, b.shown().length]).toEqual([1, 1]);
@@ -152,7 +179,10 @@ test("a view that reads the session is rendered for each session of one user", a
 test("a view inside another follows as part of it, and makes it personal", async () => {
   const Inner = live("inner", async (ctx) => `${await texts(ctx)} ${ctx.user.email}`);
   const { app, open } = await site(() => <Inner />);
-  const [a, b] = [await open(await app.signIn("a@example.com")), await open(await app.signIn("b@example.com"))];
+  const [a, b] = [
+    await open(await app.signIn("a@example.com")),
+    await open(await app.signIn("b@example.com")),
+  ];
   await say(app, "hi");
   await Promise.all([a.shows("hi a@example.com"), b.shows("hi b@example.com")]);
 });
@@ -162,7 +192,11 @@ test("a signed-in person's view, though shared, can be followed by that session 
   const ann = await app.signIn("a@example.com");
   const order = await load(ann);
   const refused = [{ id: 0, ended: true }];
-  for (const browser of [app.browser(), await app.signIn("b@example.com"), await app.signIn("a@example.com")]) {
+  for (const browser of [
+    app.browser(),
+    await app.signIn("b@example.com"),
+    await app.signIn("a@example.com"),
+  ]) {
     expect((await follow(browser, order)).messages).toEqual(refused);
   }
   const tab = await follow(ann, order);
@@ -180,7 +214,9 @@ test("props can be neither read nor changed by the client", async () => {
   expect(bytes.toString()).not.toContain("boardroom");
   bytes[40] ^= 1;
   for (const token of [bytes.toString("base64url"), order.follow.slice(0, -4), "", "x"]) {
-    expect((await follow(app.browser(), { ...order, follow: token })).messages).toEqual([{ id: 0, ended: true }]);
+    expect((await follow(app.browser(), { ...order, follow: token })).messages).toEqual([
+      { id: 0, ended: true },
+    ]);
   }
 });
 
@@ -212,7 +248,9 @@ test("a render that fails leaves the page as it is and is tried again; one that 
   await tab.shows("one");
   fault = httpError(403);
   await say(page.app, "two");
-  await expect.poll(() => tab.messages.map(({ ended }) => ended)).toEqual([undefined, undefined, true]);
+  await expect
+    .poll(() => tab.messages.map(({ ended }) => ended))
+    .toEqual([undefined, undefined, true]);
 });
 
 test("a dropped view is no longer rendered, while the socket's others go on", async () => {
@@ -232,7 +270,9 @@ test("an open tab gets the newest function after a reload, but not from a save t
   const { app, open } = await site(room);
   const tab = await open();
   live("view", async (ctx) => `new ${await texts(ctx)}`);
-  await expect(reloadSystem(app, { schema: app.schema, features: [{ ruotes: [] }] })).rejects.toThrow("ruotes");
+  await expect(
+    reloadSystem(app, { schema: app.schema, features: [{ ruotes: [] }] }),
+  ).rejects.toThrow("ruotes");
   await say(app, "a");
   await tab.shows("a");
   expect((await app.request("/")).status).toBe(200);
@@ -252,7 +292,9 @@ test("props keep their types, and mistakes in using a view are named", async () 
   const app = await serve({});
   const View = live("checked", (_, { at }) => at?.toISOString());
   expect(await render(app, <View at={new Date(0)} />)).toContain("1970-01-01");
-  await expect(render(app, <View>{<b>child</b>}</View>)).rejects.toThrow(/"checked" takes only data/);
+  await expect(render(app, <View>{<b>child</b>}</View>)).rejects.toThrow(
+    /"checked" takes only data/,
+  );
   await expect(render(app, <View text={"x".repeat(9000)} />)).rejects.toThrow(/over 8192 bytes/);
   await expect(render({ ...app, store: undefined }, <View />)).rejects.toThrow(/static page/);
   const Namesake = live("checked", () => "another");

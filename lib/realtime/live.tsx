@@ -29,23 +29,46 @@ function encodeProps(name: string, props: unknown): string {
     throw invalid(name, `takes only data as props, and no markup or children. ${reason}.`, cause);
   }
   if (Buffer.byteLength(text) <= mostPropsBytes) return text;
-  throw invalid(name, `has over ${mostPropsBytes} bytes of props. Pass an id, and read the rest inside the view.`);
+  throw invalid(
+    name,
+    `has over ${mostPropsBytes} bytes of props. Pass an id, and read the rest inside the view.`,
+  );
 }
 
-async function renderInPage(scope: RenderScope, name: string, definition: Definition, props: string): Promise<Markup> {
+async function renderInPage(
+  scope: RenderScope,
+  name: string,
+  definition: Definition,
+  props: string,
+): Promise<Markup> {
   const ctx = scope.ctx as Ctx;
   // Updates find their view by name, so this page would be sent the other view's output.
   if (definitionOf(ctx, name) !== definition) {
-    throw invalid(name, "is declared twice. Give each view its own name, and declare it at the top level of a module.");
+    throw invalid(
+      name,
+      "is declared twice. Give each view its own name, and declare it at the top level of a module.",
+    );
   }
-  if (!ctx.store) throw invalid(name, "needs the database, so it cannot be in a static page. Serve the page by get().");
-  const rendered = await renderView(isRequest(ctx) ? ctx.exchange.system : ctx, definition, props, ctx, scope.inline);
+  if (!ctx.store)
+    throw invalid(
+      name,
+      "needs the database, so it cannot be in a static page. Serve the page by get().",
+    );
+  const rendered = await renderView(
+    isRequest(ctx) ? ctx.exchange.system : ctx,
+    definition,
+    props,
+    ctx,
+    scope.inline,
+  );
   if (rendered.html === undefined) throw rendered.error;
   const token = sealTicket(ctx, { name, props, holder: ctx.user && identityKey(ctx) });
   return (
     <>
       <ScriptTag />
-      {raw(withAttributes(rendered.html, ` data-live="${token}" data-live-hash="${rendered.hash}"`))}
+      {raw(
+        withAttributes(rendered.html, ` data-live="${token}" data-live-hash="${rendered.hash}"`),
+      )}
     </>
   );
 }
@@ -62,7 +85,8 @@ export function live<Props extends object = Record<never, never>>(
   render: (ctx: Ctx, props: Props) => Child,
   { refreshSeconds }: LiveOptions = {},
 ): (props: Props) => Markup {
-  if (typeof name !== "string" || typeof render !== "function") throw invalid(name, "needs a name and a function.");
+  if (typeof name !== "string" || typeof render !== "function")
+    throw invalid(name, "needs a name and a function.");
   if (refreshSeconds !== undefined && !(refreshSeconds >= 0.1 && refreshSeconds <= 86_400)) {
     throw invalid(name, `has refreshSeconds ${refreshSeconds}, which must be from 0.1 to 86400.`);
   }
@@ -72,6 +96,8 @@ export function live<Props extends object = Record<never, never>>(
     deferred((scope) => {
       const ctx = scope.ctx as Ctx;
       // Inside another view it is a plain component, whose reads count as that view's.
-      return insideView in ctx ? render(ctx, props) : renderInPage(scope, name, definition, encodeProps(name, props));
+      return insideView in ctx
+        ? render(ctx, props)
+        : renderInPage(scope, name, definition, encodeProps(name, props));
     });
 }

@@ -18,7 +18,13 @@ async function cluster(serverUrl) {
     await database.drop();
   });
   return async (settings) => {
-    const env = { APP_ENV: "test", APP_SECRET: "s".repeat(40), DATABASE_URL: database.url, PORT: "0", ...settings };
+    const env = {
+      APP_ENV: "test",
+      APP_SECRET: "s".repeat(40),
+      DATABASE_URL: database.url,
+      PORT: "0",
+      ...settings,
+    };
     const execArgv = ["--import", "./scripts/source-loader.js"];
     const child = fork(`${import.meta.dirname}/process.fixture.tsx`, {
       env: { LOG_LEVEL: "silent", ...env },
@@ -27,7 +33,8 @@ async function cluster(serverUrl) {
     const exited = once(child, "exit");
     const stop = (signal) => Promise.all([exited, child.kill(signal)]);
     stops.push(stop);
-    const answer = () => Promise.race([once(child, "message"), exited.then(() => expect.unreachable("It has ended"))]);
+    const answer = () =>
+      Promise.race([once(child, "message"), exited.then(() => expect.unreachable("It has ended"))]);
     const [server] = await answer();
     return { ...server, stop, say: (text) => Promise.all([answer(), child.send(text)]) };
   };
@@ -38,7 +45,10 @@ async function openTab(url) {
   onTestFinished(() => page.context().close());
   await page.goto(url);
   await page.waitForSelector("[data-live-status=open]", { state: "attached" });
-  return { page, shows: (...texts) => expect.poll(() => page.locator("li").allTextContents()).toEqual(texts) };
+  return {
+    page,
+    shows: (...texts) => expect.poll(() => page.locator("li").allTextContents()).toEqual(texts),
+  };
 }
 
 describe.each([
@@ -50,16 +60,23 @@ describe.each([
     const first = await start();
     const [second, worker] = await Promise.all([start(), start({ ROLE: "worker" })]);
     const [order] = ordersIn(await (await fetch(first.url)).text());
-    const views = await Promise.all([first, second].map(({ url }) => openSocket(`${url}/_bothy/live`)));
-    const signals = await Promise.all([first, second].map(({ url }) => openSocket(`${url}/signals`)));
+    const views = await Promise.all(
+      [first, second].map(({ url }) => openSocket(`${url}/_bothy/live`)),
+    );
+    const signals = await Promise.all(
+      [first, second].map(({ url }) => openSocket(`${url}/signals`)),
+    );
     for (const view of views) view.send(order);
     await first.say("a");
     await second.say("b");
     await worker.say("c");
     for (const { messages } of views) {
-      await expect.poll(() => messages.at(-1)?.html).toBe("<ul><li>a</li><li>b</li><li>c</li></ul>");
+      await expect
+        .poll(() => messages.at(-1)?.html)
+        .toBe("<ul><li>a</li><li>b</li><li>c</li></ul>");
     }
-    for (const { messages } of signals) await expect.poll(() => messages.map((it) => it.signal).join()).toBe("a,b,c");
+    for (const { messages } of signals)
+      await expect.poll(() => messages.map((it) => it.signal).join()).toBe("a,b,c");
   });
 
   test("a tab that was cut off by a restart reconnects, and shows what was written meanwhile once", async () => {

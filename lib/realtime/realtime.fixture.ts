@@ -5,24 +5,33 @@ import { onTestFinished } from "vitest";
 import { WebSocket } from "ws";
 import { z } from "zod";
 
-export const user = doc("user", { email: z.email(), name: z.string().optional() }, { unique: ["email"] });
+export const user = doc(
+  "user",
+  { email: z.email(), name: z.string().optional() },
+  { unique: ["email"] },
+);
 export const msg = doc("msg", { room: z.string(), text: z.string() });
 export const other = doc("other", { text: z.string() });
 
 /** An app on a real port, which ends with the test. */
 export async function serve(feature, env = {}) {
-  const app = await testSystem({ schema: { user, msg, other }, features: [feature], env: { PORT: "0", ...env } }, [
-    useServer,
-  ]);
+  const app = await testSystem(
+    { schema: { user, msg, other }, features: [feature], env: { PORT: "0", ...env } },
+    [useServer],
+  );
   onTestFinished(() => app.close());
   return app;
 }
 
-export const cookieOf = (browser) => [...browser.cookies].map(([name, value]) => `${name}=${value}`).join("; ");
+export const cookieOf = (browser) =>
+  [...browser.cookies].map(([name, value]) => `${name}=${value}`).join("; ");
 
 /** A websocket with a browser's cookies. `messages` holds what it has been sent, less the answers to `roundTrip`. */
 export async function openSocket(url, browser = { cookies: [] }) {
-  const socket = new WebSocket(url, { origin: new URL(url).origin, headers: { cookie: cookieOf(browser) } });
+  const socket = new WebSocket(url, {
+    origin: new URL(url).origin,
+    headers: { cookie: cookieOf(browser) },
+  });
   const messages = [];
   socket.on("message", (data) => {
     const message = JSON.parse(data);
@@ -41,8 +50,10 @@ export async function openSocket(url, browser = { cookies: [] }) {
 
 /** What a browser would send for each live view in some HTML. */
 export const ordersIn = (html) =>
-  [...html.matchAll(/data-live="([^"]+)" data-live-hash="([^"]+)"/g)].map(([, follow, hash], id) => ({
-    follow,
-    hash,
-    id,
-  }));
+  [...html.matchAll(/data-live="([^"]+)" data-live-hash="([^"]+)"/g)].map(
+    ([, follow, hash], id) => ({
+      follow,
+      hash,
+      id,
+    }),
+  );

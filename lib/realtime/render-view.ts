@@ -44,7 +44,9 @@ export async function renderView(
     },
   };
   try {
-    const html = singleRoot(await renderIn({ ctx, inline }, definition.render(ctx, decodeJson(props) as never)));
+    const html = singleRoot(
+      await renderIn({ ctx, inline }, definition.render(ctx, decodeJson(props) as never)),
+    );
     return { tables, personal, html, hash: hash("sha256", html, "base64url").slice(0, 16) };
   } catch (error) {
     return { tables, personal, error };

@@ -12,7 +12,10 @@ async function site() {
     if (topic === "broken") throw new Error("broken");
     return topic.startsWith(ctx.user?.email);
   };
-  const routes = [signalRoute(signals, { authorize }), group("", { use: [signedIn] }, [signalRoute(guarded)])];
+  const routes = [
+    signalRoute(signals, { authorize }),
+    group("", { use: [signedIn] }, [signalRoute(guarded)]),
+  ];
   const app = await serve({ routes }, { LOG_LEVEL: "silent" });
   async function open(email, context = signals) {
     const tab = await openSocket(app.server.url + context.path, email && (await app.signIn(email)));
@@ -26,7 +29,9 @@ async function site() {
       const mark = crypto.randomUUID();
       await broadcast(app, context, mark);
       await expect.poll(() => tab.messages.at(-1)?.signal).toBe(mark);
-      return tab.messages.map(({ signal }) => signal).filter((signal) => signal.length !== mark.length);
+      return tab.messages
+        .map(({ signal }) => signal)
+        .filter((signal) => signal.length !== mark.length);
     };
     return { ...tab, join, got };
   }
@@ -35,7 +40,12 @@ async function site() {
 
 test("a signal reaches everyone, or one user's sockets, in its own context only", async () => {
   const { app, open, idOf } = await site();
-  const tabs = [await open("a@example.com"), await open("a@example.com"), await open("b@example.com"), await open()];
+  const tabs = [
+    await open("a@example.com"),
+    await open("a@example.com"),
+    await open("b@example.com"),
+    await open(),
+  ];
   const elsewhere = await open("a@example.com", guarded);
   await broadcast(app, signals, "all");
   await broadcast(app, signals, "ann", { to: await idOf("a@example.com") });
@@ -63,7 +73,10 @@ test("topics are closed without authorize, bounded in number, and asked about ag
   const tab = await open("a@example.com");
   expect(await tab.join("a@example.com".padEnd(201, "x"))).toBe("refused");
   for (let n = 1; n < 100; n++) tab.send({ join: `a@example.com/${n}` });
-  expect([await tab.join("a@example.com/100"), await tab.join("a@example.com/101")]).toEqual(["open", "refused"]);
+  expect([await tab.join("a@example.com/100"), await tab.join("a@example.com/101")]).toEqual([
+    "open",
+    "refused",
+  ]);
   const second = await open("a@example.com");
   second.send({ join: "broken" });
   expect(await second.closed).toBe(1011);
@@ -88,8 +101,15 @@ test("a signal sent in a transaction goes out only on commit", async () => {
 test("a value is checked and trimmed by its schema, and a missing recipient is not everyone", async () => {
   const { app, open } = await site();
   const tab = await open();
-  for (const [value, target] of [[1], ["x".repeat(70_000)], ["a", { to: undefined }], ["a", { topic: "" }]]) {
-    await expect(broadcast(app, signals, value, target)).rejects.toMatchObject({ code: "E_SIGNAL_INVALID" });
+  for (const [value, target] of [
+    [1],
+    ["x".repeat(70_000)],
+    ["a", { to: undefined }],
+    ["a", { topic: "" }],
+  ]) {
+    await expect(broadcast(app, signals, value, target)).rejects.toMatchObject({
+      code: "E_SIGNAL_INVALID",
+    });
   }
   await broadcast(app, signals, { at: new Date(0), secret: 1 });
   expect(await tab.got()).toEqual([{ at: "1970-01-01T00:00:00.000Z" }]);

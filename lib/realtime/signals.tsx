@@ -62,9 +62,14 @@ export async function broadcast<Value extends Schema>(
   const result = await checkToWire(schema, value);
   if (!result.ok) {
     const message = `broadcast(${path}): the signal did not pass its schema: ${summarize(result.problems)}`;
-    throw new BothyError("E_SIGNAL_INVALID", message, { details: { problems: publicProblems(result.problems) } });
+    throw new BothyError("E_SIGNAL_INVALID", message, {
+      details: { problems: publicProblems(result.problems) },
+    });
   }
-  const text = JSON.stringify({ topic: target?.topic ?? "", signal: result.value ?? null } satisfies SignalMessage);
+  const text = JSON.stringify({
+    topic: target?.topic ?? "",
+    signal: result.value ?? null,
+  } satisfies SignalMessage);
   if (Buffer.byteLength(text) > mostBytes) {
     const message = `broadcast(${path}): the signal is over ${mostBytes} bytes. Send an id, and let the page fetch the rest.`;
     throw new BothyError("E_SIGNAL_INVALID", message);
@@ -73,7 +78,9 @@ export async function broadcast<Value extends Schema>(
 }
 
 const relay = (sys: Ctx): Subscription =>
-  sharedSubscription(() => subscribe<Envelope>(sys, channel, ({ audience, text }) => sendTo(sys, audience, text)));
+  sharedSubscription(() =>
+    subscribe<Envelope>(sys, channel, ({ audience, text }) => sendTo(sys, audience, text)),
+  );
 
 /** Before the upgrade, so that nothing sent after a socket has opened is missed. */
 const withRelay = middleware(async (ctx) => {
@@ -106,7 +113,10 @@ export function signalRoute<Outer = unknown>(
     const room = topics.has(audience) || topics.size < mostTopics + (ctx.user ? 2 : 1);
     let allowed = false;
     try {
-      allowed = room && topic.length <= longestTopic && (await authorize?.(ctx as RequestCtx & Outer, topic)) === true;
+      allowed =
+        room &&
+        topic.length <= longestTopic &&
+        (await authorize?.(ctx as RequestCtx & Outer, topic)) === true;
     } catch (error) {
       if (!(error instanceof BothyError && (error.status ?? 500) < 500)) {
         // The question has had no answer, so the client should come back and ask again.

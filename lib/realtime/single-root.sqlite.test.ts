@@ -1,10 +1,12 @@
 import { expect, test } from "vitest";
 import { singleRoot } from "./single-root.ts";
 
-test.each(["<p>a</p>", '<div class="a"><div></div><divider></divider></div>', '<input value="a"/>', "<tr></tr>"])(
-  "one element, %s, is its own root",
-  (html) => expect(singleRoot(html)).toBe(html),
-);
+test.each([
+  "<p>a</p>",
+  '<div class="a"><div></div><divider></divider></div>',
+  '<input value="a"/>',
+  "<tr></tr>",
+])("one element, %s, is its own root", (html) => expect(singleRoot(html)).toBe(html));
 
 test.each(["<p>a</p><p>b</p>", "<p>a</p> b", "<br/><br/>", "<div><div></div>"])(
   "anything else, such as %j, is wrapped",

@@ -6,7 +6,9 @@ function isOneElement(html: string): boolean {
   if (tag === undefined) return false;
   if (voidTag.test(html)) return true;
   let depth = 0;
-  for (const { 0: text, 1: closing, index } of html.matchAll(new RegExp(`<(/?)${tag}(?=[\\s/>])>?`, "gi"))) {
+  for (const { 0: text, 1: closing, index } of html.matchAll(
+    new RegExp(`<(/?)${tag}(?=[\\s/>])>?`, "gi"),
+  )) {
     depth += closing ? -1 : 1;
     if (depth === 0) return index + text.length === html.length;
   }

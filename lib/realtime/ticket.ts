@@ -29,9 +29,14 @@ export function openTicket(ctx: System, token: string): Ticket | undefined {
   const bytes = Buffer.from(token, "base64url");
   for (const key of signingKeys(ctx, purpose)) {
     try {
-      const opener = createDecipheriv(cipher, key, bytes.subarray(0, nonceBytes), { authTagLength });
+      const opener = createDecipheriv(cipher, key, bytes.subarray(0, nonceBytes), {
+        authTagLength,
+      });
       opener.setAuthTag(bytes.subarray(-authTagLength));
-      const text = Buffer.concat([opener.update(bytes.subarray(nonceBytes, -authTagLength)), opener.final()]);
+      const text = Buffer.concat([
+        opener.update(bytes.subarray(nonceBytes, -authTagLength)),
+        opener.final(),
+      ]);
       return JSON.parse(text.toString());
     } catch {}
   }

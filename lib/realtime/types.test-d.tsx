@@ -12,11 +12,18 @@ import { broadcast, implement, live, signalRoute } from "./index.ts";
 
 declare const ctx: Ctx;
 const user = doc("user", { email: z.email(), token: z.string() });
-const seconds = z.codec(z.int(), z.date(), { decode: (n) => new Date(n * 1000), encode: (d) => d.getTime() / 1000 });
+const seconds = z.codec(z.int(), z.date(), {
+  decode: (n) => new Date(n * 1000),
+  encode: (d) => d.getTime() / 1000,
+});
 const api = rpcContext("/api", {
   getUser: { input: z.object({ id: z.uuid() }), output: z.object({ email: z.email() }) },
   shift: {
-    input: z.object({ times: z.array(seconds).optional(), by: z.int().default(1), n: z.string().transform(Number) }),
+    input: z.object({
+      times: z.array(seconds).optional(),
+      by: z.int().default(1),
+      n: z.string().transform(Number),
+    }),
     output: z.object({ at: seconds, seen: z.set(z.date()) }),
   },
   small: { input: mini.object({ n: mini.bigint() }) },
@@ -25,13 +32,18 @@ const api = rpcContext("/api", {
 
 const client = caller(api);
 expectTypeOf(client.getUser).returns.resolves.toEqualTypeOf<{ email: string }>();
-expectTypeOf(client.shift).parameter(0).toEqualTypeOf<{ times?: Date[] | undefined; by?: number; n: string }>();
+expectTypeOf(client.shift)
+  .parameter(0)
+  .toEqualTypeOf<{ times?: Date[] | undefined; by?: number; n: string }>();
 expectTypeOf(client.shift).returns.resolves.toEqualTypeOf<{ at: Date; seen: Set<Date> }>();
 expectTypeOf(client.small).parameter(0).toEqualTypeOf<{ n: bigint }>();
 client.bare();
 // @ts-expect-error The input is required.
 client.getUser();
-expectTypeOf(caller<typeof api>("/api").shift).returns.resolves.toEqualTypeOf<{ at: number; seen: string[] }>();
+expectTypeOf(caller<typeof api>("/api").shift).returns.resolves.toEqualTypeOf<{
+  at: number;
+  seen: string[];
+}>();
 
 feature({
   routes: [
@@ -40,7 +52,11 @@ feature({
         getUser: (ctx, { id }) => lookup(ctx, user, id),
         shift: (ctx, input) => {
           expectTypeOf(ctx.user).toExtend<User>();
-          expectTypeOf(input).toEqualTypeOf<{ times?: Date[] | undefined; by: number; n: number }>();
+          expectTypeOf(input).toEqualTypeOf<{
+            times?: Date[] | undefined;
+            by: number;
+            n: number;
+          }>();
           return { at: new Date(), seen: new Set<Date>() };
         },
         small: () => {},
@@ -63,7 +79,9 @@ implement(one, { count: (ctx) => ctx.user.id.length });
 const signals = signalContext("/signals", z.enum(["wakeup"]));
 feature({
   routes: [
-    group("", { use: [signedIn] }, [signalRoute(signals, { authorize: (ctx, topic) => topic === ctx.user.id })]),
+    group("", { use: [signedIn] }, [
+      signalRoute(signals, { authorize: (ctx, topic) => topic === ctx.user.id }),
+    ]),
   ],
 });
 subscribe(signals, (signal) => expectTypeOf(signal).toEqualTypeOf<"wakeup">());

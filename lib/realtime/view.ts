@@ -41,7 +41,8 @@ const rendersAtOnce = 4;
 const firstRetryMs = 500;
 const longestRetryMs = 30_000;
 
-const isRefusal = (error: unknown): boolean => error instanceof BothyError && (error.status ?? 500) < 500;
+const isRefusal = (error: unknown): boolean =>
+  error instanceof BothyError && (error.status ?? 500) < 500;
 
 function end(viewer: Viewer): void {
   viewer.connection.send({ id: viewer.id, ended: true } satisfies LiveMessage);
@@ -49,9 +50,17 @@ function end(viewer: Viewer): void {
 }
 
 /** `following` resolves once commits are being reported to `notify`. */
-export function createView(sys: System, { name, props }: Ticket, following: () => Promise<unknown>): View {
+export function createView(
+  sys: System,
+  { name, props }: Ticket,
+  following: () => Promise<unknown>,
+): View {
   const viewers = new Set<Viewer>();
-  const renders = sys.metrics.histogram("bothy_live_render_seconds", "Time to render a live view again", ["view"]);
+  const renders = sys.metrics.histogram(
+    "bothy_live_render_seconds",
+    "Time to render a live view again",
+    ["view"],
+  );
   /** Every table that any render has read, which spares a look at each viewer for most commits. */
   const everRead = new Set<string>();
   let changed = new Set<string>();
@@ -70,7 +79,11 @@ export function createView(sys: System, { name, props }: Ticket, following: () =
         tables = viewer.needs?.tables;
         touched = tables?.isDisjointFrom(since) === false;
       }
-      if (viewer.stale || touched || (viewer.needs?.personal && since.has(userKey(viewer.connection.ctx.user?.id)))) {
+      if (
+        viewer.stale ||
+        touched ||
+        (viewer.needs?.personal && since.has(userKey(viewer.connection.ctx.user?.id)))
+      ) {
         due.push(viewer);
       }
       viewer.stale = false;
@@ -111,7 +124,10 @@ export function createView(sys: System, { name, props }: Ticket, following: () =
       if (viewer.hash !== hash) {
         let frame = frames.get(id);
         if (!frame) {
-          frame = { bytes: Buffer.from(JSON.stringify({ id, hash, html } satisfies LiveMessage)), binary: false };
+          frame = {
+            bytes: Buffer.from(JSON.stringify({ id, hash, html } satisfies LiveMessage)),
+            binary: false,
+          };
           frames.set(id, frame);
         }
         connection.sendFrame(frame);

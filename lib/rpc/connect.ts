@@ -51,7 +51,10 @@ export function connect<Message>(url: string, events: LinkEvents<Message>): Link
   function retry(): void {
     drop();
     // The jitter spreads out the clients of a server that has restarted.
-    after(Math.min(longestRetryMs, firstRetryMs * 2 ** failures++) * (0.5 + Math.random() / 2), open);
+    after(
+      Math.min(longestRetryMs, firstRetryMs * 2 ** failures++) * (0.5 + Math.random() / 2),
+      open,
+    );
     events.down();
   }
 

@@ -40,7 +40,9 @@ const invalid = (problem: string): BothyError => new BothyError("E_CONTEXT_INVAL
 
 function checkPath(path: string): void {
   if (!/^(\/[\w~-][\w.~-]*)+$/.test(path)) {
-    throw invalid(`${JSON.stringify(path)} must be a path such as "/api/internal", with no parameter or final slash.`);
+    throw invalid(
+      `${JSON.stringify(path)} must be a path such as "/api/internal", with no parameter or final slash.`,
+    );
   }
 }
 
@@ -48,7 +50,11 @@ function checkSchema(what: string, schema: Schema | undefined): void {
   if (!schema?._zod) throw invalid(`${what} must be a Zod schema, such as z.object({…}).`);
 }
 
-async function orThrow(answer: Checked<unknown> | Promise<Checked<unknown>>, code: string, what: string) {
+async function orThrow(
+  answer: Checked<unknown> | Promise<Checked<unknown>>,
+  code: string,
+  what: string,
+) {
   const result = await answer;
   if (result.ok) return result.value;
   const problems = publicProblems(result.problems);
@@ -63,13 +69,18 @@ const receive = (schema: Schema, json: unknown, what: string): Promise<unknown> 
  *
  * @example export const api = rpcContext("/api/internal", { getUser: { input: z.object({ id: z.uuid() }), output: profile } });
  */
-export function rpcContext<const Calls extends Procedures>(path: string, procedures: Calls): RpcContext<Calls> {
+export function rpcContext<const Calls extends Procedures>(
+  path: string,
+  procedures: Calls,
+): RpcContext<Calls> {
   checkPath(path);
   for (const [name, procedure] of Object.entries(procedures)) {
     // A caller with a `then` would be taken for a promise.
-    if (!/^[a-z][\w-]*$/i.test(name) || name === "then") throw invalid(`${JSON.stringify(name)} cannot name a call.`);
+    if (!/^[a-z][\w-]*$/i.test(name) || name === "then")
+      throw invalid(`${JSON.stringify(name)} cannot name a call.`);
     for (const [key, schema] of Object.entries(procedure)) {
-      if (key !== "input" && key !== "output") throw invalid(`${name} has "${key}", but takes only input and output.`);
+      if (key !== "input" && key !== "output")
+        throw invalid(`${name} has "${key}", but takes only input and output.`);
       checkSchema(`The ${key} of ${name}`, schema);
     }
   }
@@ -78,7 +89,9 @@ export function rpcContext<const Calls extends Procedures>(path: string, procedu
     procedures,
     write: async (name, value) => {
       const schema = procedures[name]?.input;
-      return schema && orThrow(checkToWire(schema, value), "E_INPUT_INVALID", `The input of ${name}`);
+      return (
+        schema && orThrow(checkToWire(schema, value), "E_INPUT_INVALID", `The input of ${name}`)
+      );
     },
     read: async (name, json) => {
       const schema = procedures[name]?.output;
@@ -92,7 +105,10 @@ export function rpcContext<const Calls extends Procedures>(path: string, procedu
  *
  * @example export const signals = signalContext("/api/signals", z.enum(["wakeup"]));
  */
-export function signalContext<Value extends Schema>(path: string, schema: Value): SignalContext<Value> {
+export function signalContext<Value extends Schema>(
+  path: string,
+  schema: Value,
+): SignalContext<Value> {
   checkPath(path);
   checkSchema(`The second argument for ${path}`, schema);
   return { path, schema, read: (json) => receive(schema, json, `A signal from ${path}`) };

@@ -21,7 +21,11 @@ export class RpcError extends BothyError {
   /** Finds the failure in the server's log. */
   readonly requestId: string | undefined;
 
-  constructor(code: string, message: string, { problems = [], requestId, ...options }: RpcErrorOptions = {}) {
+  constructor(
+    code: string,
+    message: string,
+    { problems = [], requestId, ...options }: RpcErrorOptions = {},
+  ) {
     super(code, message, options);
     this.problems = problems;
     this.requestId = requestId;

@@ -13,7 +13,10 @@ export interface ListenOptions {
 }
 
 /** What the server sends. The empty topic, which needs no leave to join, is for everyone and for one user. */
-export type SignalMessage = { topic: string } & ({ signal: unknown } | { status: "open" | "refused" });
+export type SignalMessage = { topic: string } & (
+  | { signal: unknown }
+  | { status: "open" | "refused" }
+);
 
 interface Listener extends ListenOptions {
   topic: string;
@@ -60,7 +63,8 @@ export function listen(
     lines.get(url)?.link ??
     open<SignalMessage>(url, {
       up() {
-        for (const topic of new Set([...listeners].map((each) => each.topic))) link.send({ join: topic });
+        for (const topic of new Set([...listeners].map((each) => each.topic)))
+          link.send({ join: topic });
       },
       down() {
         for (const listener of listeners) setStatus(listener, "reconnecting");
@@ -69,7 +73,8 @@ export function listen(
         for (const listener of listeners) {
           const own = listener.topic === message.topic;
           if ("status" in message) own && setStatus(listener, message.status);
-          else if (own || message.topic === "") tell(listener, () => listener.receive(message.signal));
+          else if (own || message.topic === "")
+            tell(listener, () => listener.receive(message.signal));
         }
       },
     });
@@ -84,6 +89,7 @@ export function listen(
     if (listeners.size === 0) {
       lines.delete(url);
       link.close();
-    } else if (![...listeners].some(({ topic }) => topic === self.topic)) link.send({ leave: self.topic });
+    } else if (![...listeners].some(({ topic }) => topic === self.topic))
+      link.send({ leave: self.topic });
   };
 }

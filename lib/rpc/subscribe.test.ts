@@ -57,7 +57,13 @@ test("subscribers share one socket, which closes after the last, and each gets i
   const [plain, news, secret] = [subscriber(), subscriber("news"), subscriber("secret")];
   const [socket] = sockets;
   socket.accept();
-  await socket.say(joined(), joined("news"), joined("secret", "refused"), signal(1), signal(2, "news"));
+  await socket.say(
+    joined(),
+    joined("news"),
+    joined("secret", "refused"),
+    signal(1),
+    signal(2, "news"),
+  );
   news.stop();
   secret.stop();
   await socket.say(signal(3));
@@ -91,7 +97,11 @@ test("a quiet socket is asked for a sign of life, and one that gives none is rep
   expect(sockets).toHaveLength(1);
   await vi.advanceTimersByTimeAsync(2000);
   sockets[1].accept();
-  expect([sockets[0].readyState, sockets[1].sent, told.at(-1)]).toEqual([3, [{ join: "news" }], "reconnecting"]);
+  expect([sockets[0].readyState, sockets[1].sent, told.at(-1)]).toEqual([
+    3,
+    [{ join: "news" }],
+    "reconnecting",
+  ]);
   await sockets[1].say(joined("news"));
   expect(told).toEqual(["connecting", "open", "reconnecting", "open", "refetch"]);
 });

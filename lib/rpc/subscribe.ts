@@ -38,7 +38,8 @@ export function subscribe(
   onSignal: (signal: never) => void,
   { baseUrl = "", onError = console.error, ...options }: SubscribeOptions = {},
 ): () => void {
-  const { path, read } = typeof target === "string" ? { path: target, read: (json: unknown) => json } : target;
+  const { path, read } =
+    typeof target === "string" ? { path: target, read: (json: unknown) => json } : target;
   let subscribed = true;
   // A schema may be async, and signals must keep their order.
   let turn: Promise<unknown> = Promise.resolve();

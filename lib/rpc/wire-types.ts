@@ -21,7 +21,9 @@ type SentParts<S> =
                   ? SentCollection<z.input<S>, Kind, Sent<Value>>
                   : z.input<S>;
 
-type SentFields<Input, Shape> = { [Key in keyof Input]: Key extends keyof Shape ? Sent<Shape[Key]> : Input[Key] };
+type SentFields<Input, Shape> = {
+  [Key in keyof Input]: Key extends keyof Shape ? Sent<Shape[Key]> : Input[Key];
+};
 
 type SentCollection<Input, Kind, Value> = Kind extends "set"
   ? Set<Value>
@@ -33,7 +35,11 @@ type SentCollection<Input, Kind, Value> = Kind extends "set"
  * What the sender of a value holds. It is the schema's input (defaults may be left out, and a transform runs at the
  * receiver), except that a codec takes its decoded side.
  */
-export type Sent<S> = S extends unknown ? ([z.output<S>] extends [z.input<S>] ? z.input<S> : SentParts<S>) : never;
+export type Sent<S> = S extends unknown
+  ? [z.output<S>] extends [z.input<S>]
+    ? z.input<S>
+    : SentParts<S>
+  : never;
 
 /** A value as JSON carries it. */
 export type Json<Value> = Value extends Date | bigint

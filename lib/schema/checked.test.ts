@@ -9,7 +9,10 @@ test("bad arguments are pinpointed and the function does not run", () => {
   const call = () => checked(edges, body)("2");
   expect(call).toThrow('got bad arguments:\n[\n  "2",\n  ^^^ expected number, received string\n]');
   expect(call).toThrow(
-    expect.objectContaining({ code: "E_CHECK_FAILED", details: expect.objectContaining({ edge: "args" }) }),
+    expect.objectContaining({
+      code: "E_CHECK_FAILED",
+      details: expect.objectContaining({ edge: "args" }),
+    }),
   );
   expect(body).not.toHaveBeenCalled();
 });
@@ -34,7 +37,10 @@ test("the function gets parsed arguments, and its result is parsed", () => {
 });
 
 test("an async function rejects, and may have async rules", async () => {
-  const half = checked({ ...edges, args: [z.int().refine(async (n) => n > 0)] }, async (n) => n / 2);
+  const half = checked(
+    { ...edges, args: [z.int().refine(async (n) => n > 0)] },
+    async (n) => n / 2,
+  );
   expect(await half(4)).toBe(2);
   await expect(half(0)).rejects.toThrow("bad arguments");
   await expect(half(3)).rejects.toThrow("bad value");
@@ -42,6 +48,9 @@ test("an async function rejects, and may have async rules", async () => {
 
 test("a failure handler that returns lets the call go on", () => {
   const seen = [];
-  const half = checked({ ...edges, onFailure: (error) => seen.push(error.details.edge) }, (n) => n / 2);
+  const half = checked(
+    { ...edges, onFailure: (error) => seen.push(error.details.edge) },
+    (n) => n / 2,
+  );
   expect([half(2), half(1.5), seen]).toEqual([1, 0.75, ["args", "returns"]]);
 });

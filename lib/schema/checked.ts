@@ -6,7 +6,10 @@ import type { Schema } from "./structure.ts";
 
 type ArgSchemas = readonly Schema[] | z.$ZodType<unknown[], unknown[]>;
 type ArgsSchema<A extends ArgSchemas> = A extends readonly Schema[] ? z.$ZodTuple<A, null> : A;
-type ArgsOf<A extends ArgSchemas, Side extends "input" | "output"> = Extract<ArgsSchema<A>["_zod"][Side], unknown[]>;
+type ArgsOf<A extends ArgSchemas, Side extends "input" | "output"> = Extract<
+  ArgsSchema<A>["_zod"][Side],
+  unknown[]
+>;
 
 interface Edges<A extends ArgSchemas, R extends Schema> {
   /** A schema for each argument; or one for them all, such as a `z.tuple` with a rest or a refinement. */
@@ -26,7 +29,11 @@ export interface Contract {
 export const contractKey = Symbol.for("bothy.contract");
 
 type Returned<R extends Schema, Actual> =
-  unknown extends z.output<R> ? Actual : Actual extends Promise<unknown> ? Promise<z.output<R>> : z.output<R>;
+  unknown extends z.output<R>
+    ? Actual
+    : Actual extends Promise<unknown>
+      ? Promise<z.output<R>>
+      : z.output<R>;
 
 function raise(error: BothyError): never {
   throw error;
@@ -38,19 +45,29 @@ function guard(
   returns: Schema | undefined,
   onFailure: (error: BothyError) => void,
 ) {
-  const settle = (edge: "args" | "returns", schema: Schema, value: unknown, result: Checked<unknown>): unknown => {
+  const settle = (
+    edge: "args" | "returns",
+    schema: Schema,
+    value: unknown,
+    result: Checked<unknown>,
+  ): unknown => {
     if (result.ok) return result.value;
     const what = `${fn.name || "A checked function"} ${edge === "args" ? "got bad arguments" : "returned a bad value"}`;
     const message = `${what}:\n${pinpointProblems(schema, result.problems)}`;
     onFailure(
-      new BothyError("E_CHECK_FAILED", message, { details: { edge, problems: publicProblems(result.problems) } }),
+      new BothyError("E_CHECK_FAILED", message, {
+        details: { edge, problems: publicProblems(result.problems) },
+      }),
     );
     return value;
   };
   const finish = (value: unknown): unknown => {
     if (!returns) return value;
-    if (!(value instanceof Promise)) return settle("returns", returns, value, check(returns, value));
-    return value.then(async (given) => settle("returns", returns, given, await checkAsync(returns, given)));
+    if (!(value instanceof Promise))
+      return settle("returns", returns, value, check(returns, value));
+    return value.then(async (given) =>
+      settle("returns", returns, given, await checkAsync(returns, given)),
+    );
   };
   const start = (given: unknown[], result: Checked<unknown>) =>
     finish(fn(...(settle("args", args, given, result) as unknown[])));
@@ -75,10 +92,19 @@ export function checked<
   fn: (...args: ArgsOf<A, "output">) => Actual,
 ): (...args: ArgsOf<A, "input">) => Returned<R, Actual> {
   const listed = Array.isArray(args) ? args : undefined;
-  const schema = listed ? new z.$ZodTuple({ type: "tuple", items: listed, rest: null }) : (args as Schema);
+  const schema = listed
+    ? new z.$ZodTuple({ type: "tuple", items: listed, rest: null })
+    : (args as Schema);
   const call = guard(fn as Contract["strict"], schema, returns, onFailure);
-  const contract: Contract = { args: schema, strict: guard(fn as Contract["strict"], schema, returns, raise) };
+  const contract: Contract = {
+    args: schema,
+    strict: guard(fn as Contract["strict"], schema, returns, raise),
+  };
   // Spare arguments, such as the index that `list.map(fn)` passes, are dropped as JavaScript would ignore them.
-  const wrapper = (...given: unknown[]) => call(...given.slice(0, listed?.length)) as Returned<R, Actual>;
-  return Object.defineProperties(wrapper, { name: { value: fn.name }, [contractKey]: { value: contract } });
+  const wrapper = (...given: unknown[]) =>
+    call(...given.slice(0, listed?.length)) as Returned<R, Actual>;
+  return Object.defineProperties(wrapper, {
+    name: { value: fn.name },
+    [contractKey]: { value: contract },
+  });
 }

@@ -31,7 +31,10 @@ export function distanceFrom(schema: Schema, value: unknown): number {
 }
 
 /** The attempt for the first option of a union that fits, or else for the closest. */
-export function closest<T>(options: readonly Schema[], attempt: (option: Schema) => [T, number]): T | undefined {
+export function closest<T>(
+  options: readonly Schema[],
+  attempt: (option: Schema) => [T, number],
+): T | undefined {
   let best: [T, number] | undefined;
   for (const option of options) {
     const tried = attempt(option);

@@ -13,7 +13,9 @@ function submit(shape, fields, source) {
     schema,
     coerceFields(schema, typeof fields === "string" ? new URLSearchParams(fields) : fields, source),
   );
-  return result.ok ? result.value : result.problems.map(({ path, rule }) => `${path.join(".")} ${rule}`);
+  return result.ok
+    ? result.value
+    : result.problems.map(({ path, rule }) => `${path.join(".")} ${rule}`);
 }
 
 test.each([
@@ -55,14 +57,28 @@ test.each([
   [z.int(), ["1.5", "9007199254740993"]],
   [z.bigint(), ["1.0", "0x10", "", "9".repeat(5000)]],
   [z.boolean(), ["maybe", "2"]],
-  [z.date(), ["2023-02-29", "2024-04-31", "2024-13-01", "01/02/2024", "2024", "10:30", "2024-01-01T25:00", "May 1"]],
+  [
+    z.date(),
+    [
+      "2023-02-29",
+      "2024-04-31",
+      "2024-13-01",
+      "01/02/2024",
+      "2024",
+      "10:30",
+      "2024-01-01T25:00",
+      "May 1",
+    ],
+  ],
 ])("ambiguous text is refused (%#)", (schema, texts) => {
   expect(texts.filter((text) => check(schema, coerceText(schema, text)).ok)).toEqual([]);
 });
 
 test("a checkbox is false when absent, and true when ticked beside a hidden field", () => {
   const box = z.boolean();
-  expect(submit({ a: box, b: box, c: box, d: box, e: box }, "b=on&c=0&c=1&d=true&d=false&e=0")).toEqual({
+  expect(
+    submit({ a: box, b: box, c: box, d: box, e: box }, "b=on&c=0&c=1&d=true&d=false&e=0"),
+  ).toEqual({
     a: false,
     b: true,
     c: true,
@@ -75,7 +91,11 @@ test("a checkbox is false when absent, and true when ticked beside a hidden fiel
 });
 
 test("an unticked box beats its default in a form, but not in a query", () => {
-  const shape = { on: z.boolean().default(true), tags: z.array(z.string()).default(["a"]), n: z.int().default(1) };
+  const shape = {
+    on: z.boolean().default(true),
+    tags: z.array(z.string()).default(["a"]),
+    n: z.int().default(1),
+  };
   expect(submit(shape, "n=")).toEqual({ on: false, tags: [], n: 1 });
   expect(submit(shape, "", "query")).toEqual({ on: true, tags: ["a"], n: 1 });
 });
@@ -87,27 +107,38 @@ test("an empty field is undefined if optional, null if nullable, empty if text, 
     c: z.string(),
     d: z.object({ e: z.int() }).optional(),
   };
-  expect(submit(shape, "a=&b=&c=&d.e=")).toStrictEqual({ a: undefined, b: null, c: "", d: undefined });
-  expect(submit({ n: z.number(), d: z.date(), e: z.enum(["a"]), s: z.string() }, "n=&d=&e=")).toEqual(
-    ["n", "d", "e", "s"].map((key) => `${key} required`),
-  );
+  expect(submit(shape, "a=&b=&c=&d.e=")).toStrictEqual({
+    a: undefined,
+    b: null,
+    c: "",
+    d: undefined,
+  });
+  expect(
+    submit({ n: z.number(), d: z.date(), e: z.enum(["a"]), s: z.string() }, "n=&d=&e="),
+  ).toEqual(["n", "d", "e", "s"].map((key) => `${key} required`));
 });
 
 test("a list takes no value, one or many", () => {
   const list = z.array(z.int());
-  expect(submit({ a: list, b: list, c: z.set(z.int()), d: list }, "b=1&c=1&c=2&d[]=&d[]=3&d[]=3")).toEqual({
+  expect(
+    submit({ a: list, b: list, c: z.set(z.int()), d: list }, "b=1&c=1&c=2&d[]=&d[]=3&d[]=3"),
+  ).toEqual({
     a: [],
     b: [1],
     c: new Set([1, 2]),
     d: [3, 3],
   });
-  expect(submit({ pair: z.tuple([z.int(), z.boolean()]) }, "pair[0]=1")).toEqual({ pair: [1, false] });
+  expect(submit({ pair: z.tuple([z.int(), z.boolean()]) }, "pair[0]=1")).toEqual({
+    pair: [1, false],
+  });
   expect(submit({ a: list }, "a.x=1")).toEqual(["a invalid_type"]);
 });
 
 test("two different values for one field are refused, but the last choice from a list wins", () => {
   expect(submit({ id: z.string() }, "id=1&id=2")).toEqual(["id invalid_type"]);
-  expect(submit({ id: z.int(), plan: z.enum(["no", "yes"]) }, "id=1&id=1&plan=no&plan=yes")).toEqual({
+  expect(
+    submit({ id: z.int(), plan: z.enum(["no", "yes"]) }, "id=1&id=1&plan=no&plan=yes"),
+  ).toEqual({
     id: 1,
     plan: "yes",
   });
@@ -121,9 +152,13 @@ test("names nest with dots or brackets, and an index only orders", () => {
       { name: "b", done: false },
     ],
   };
-  expect(submit({ items }, "items[4294967294].name=b&items[7][name]=a&items.7.done=on")).toEqual(expected);
+  expect(submit({ items }, "items[4294967294].name=b&items[7][name]=a&items.7.done=on")).toEqual(
+    expected,
+  );
   expect(submit({ items }, "items[][name]=a&items[][done]=on&items[][name]=b")).toEqual(expected);
-  expect(submit({ "hub.mode": z.string(), "page[size]": z.int() }, "hub.mode=a&page[size]=2")).toEqual({
+  expect(
+    submit({ "hub.mode": z.string(), "page[size]": z.int() }, "hub.mode=a&page[size]=2"),
+  ).toEqual({
     "hub.mode": "a",
     "page[size]": 2,
   });
@@ -131,7 +166,10 @@ test("names nest with dots or brackets, and an index only orders", () => {
 
 test("records, maps and loose objects take any key; a strict object names the one it does not know", () => {
   expect(
-    submit({ r: z.record(z.string(), z.int()), m: z.map(z.int(), z.boolean()) }, "r[a.b]=1&r.c.d=2&m[3]=on"),
+    submit(
+      { r: z.record(z.string(), z.int()), m: z.map(z.int(), z.boolean()) },
+      "r[a.b]=1&r.c.d=2&m[3]=on",
+    ),
   ).toEqual({
     r: { "a.b": 1, "c.d": 2 },
     m: new Map([[3, true]]),
@@ -139,19 +177,29 @@ test("records, maps and loose objects take any key; a strict object names the on
   expect(submit({ days: z.record(z.enum(["sat", "sun"]), z.boolean()) }, "days.sun=on")).toEqual({
     days: { sat: false, sun: true },
   });
-  expect(submit(z.looseObject({ n: z.int() }), "n=1&a[b]=2&c=3&c=4")).toEqual({ n: 1, a: { b: "2" }, c: ["3", "4"] });
+  expect(submit(z.looseObject({ n: z.int() }), "n=1&a[b]=2&c=3&c=4")).toEqual({
+    n: 1,
+    a: { b: "2" },
+    c: ["3", "4"],
+  });
   expect(submit(z.strictObject({}), "extra=1")).toEqual(["extra unknown_key"]);
 });
 
 test("a union of objects is read by the option that the fields belong to", () => {
-  const options = [z.object({ kind: z.literal(1), v: z.string() }), z.object({ kind: z.literal(2), v: z.int() })];
+  const options = [
+    z.object({ kind: z.literal(1), v: z.string() }),
+    z.object({ kind: z.literal(2), v: z.int() }),
+  ];
   for (const union of [z.discriminatedUnion("kind", options), z.union(options)]) {
     expect(submit(union, "kind=1&v=5")).toEqual({ kind: 1, v: "5" });
     expect(submit(union, "kind=2&v=5")).toEqual({ kind: 2, v: 5 });
     expect(submit(union, "kind=2&v=x")).toEqual(["v invalid_type"]);
   }
   expect(submit(z.discriminatedUnion("kind", options), "kind=3")).toEqual(["kind invalid_union"]);
-  expect(submit(z.object({ a: z.int() }).and(z.object({ b: z.boolean() })), "a=1")).toEqual({ a: 1, b: false });
+  expect(submit(z.object({ a: z.int() }).and(z.object({ b: z.boolean() })), "a=1")).toEqual({
+    a: 1,
+    b: false,
+  });
   expect(submit({ site: z.union([z.url(), z.literal("")]) }, "site=")).toEqual({ site: "" });
 });
 
@@ -172,7 +220,10 @@ test("an empty file input is no file, but an empty file is one", () => {
 });
 
 test("names that reach for the prototype do nothing", () => {
-  const value = submit(z.looseObject({}), "__proto__[x]=1&a[__proto__][x]=1&constructor[prototype][x]=1");
+  const value = submit(
+    z.looseObject({}),
+    "__proto__[x]=1&a[__proto__][x]=1&constructor[prototype][x]=1",
+  );
   expect(value).toEqual({ a: {}, constructor: { prototype: { x: "1" } } });
   expect({}.x).toBeUndefined();
 });
@@ -181,7 +232,9 @@ test("NUL characters and endless nesting are a 400", () => {
   const refused = (code) => expect.objectContaining({ code, status: 400 });
   expect(() => submit({ a: z.string() }, "a=%00")).toThrow(refused("E_TEXT_INVALID"));
   expect(() => coerceText(z.string(), "\0")).toThrow(refused("E_TEXT_INVALID"));
-  expect(() => submit(z.looseObject({}), `a${"[b]".repeat(5000)}=1`)).toThrow(refused("E_FIELDS_TOO_DEEP"));
+  expect(() => submit(z.looseObject({}), `a${"[b]".repeat(5000)}=1`)).toThrow(
+    refused("E_FIELDS_TOO_DEEP"),
+  );
   expect(() => submit({ a: z.json() }, [[`a${"[0]".repeat(30)}`, new File(["x"], "x")]])).toThrow(
     refused("E_FIELDS_TOO_DEEP"),
   );
@@ -196,9 +249,16 @@ test("any fields give a value, messages or a 4xx", async () => {
   });
   const schemas = [
     tree,
-    z.strictObject({ a: z.set(z.bigint()), b: z.tuple([z.file()], z.date()), 0: z.map(z.int(), tree) }),
+    z.strictObject({
+      a: z.set(z.bigint()),
+      b: z.tuple([z.file()], z.date()),
+      0: z.map(z.int(), tree),
+    }),
     z.record(z.string(), z.json()),
-    z.discriminatedUnion("a", [z.object({ a: z.literal(1), b: tree }), z.looseObject({ a: z.literal("on") })]),
+    z.discriminatedUnion("a", [
+      z.object({ a: z.literal(1), b: tree }),
+      z.looseObject({ a: z.literal("on") }),
+    ]),
   ];
   const pieces = [
     "a",
@@ -216,7 +276,9 @@ test("any fields give a value, messages or a 4xx", async () => {
     "constructor",
     "length",
   ];
-  const name = fc.array(fc.constantFrom(...pieces), { maxLength: 6 }).map((parts) => parts.join(""));
+  const name = fc
+    .array(fc.constantFrom(...pieces), { maxLength: 6 })
+    .map((parts) => parts.join(""));
   const value = fc.oneof(
     fc.constantFrom("", "1", "on", "2024-01-01", new File([], ""), new File(["x"], "x")),
     fc.string({ unit: "binary-ascii" }),

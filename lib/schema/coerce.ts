@@ -3,7 +3,16 @@ import { closest, distanceFrom } from "./closest.ts";
 import { BothyError } from "./error.ts";
 import { type Field, groupFields, isBlank, listItems } from "./field-names.ts";
 import { parseBigint, parseBoolean, parseDate, parseNumber } from "./scalars.ts";
-import { defOf, discriminatorOf, isObject, layersOf, own, perSchema, type Schema, unwrap } from "./structure.ts";
+import {
+  defOf,
+  discriminatorOf,
+  isObject,
+  layersOf,
+  own,
+  perSchema,
+  type Schema,
+  unwrap,
+} from "./structure.ts";
 
 const deepest = 32;
 /** Each option of a union reads the fields again, so nested unions could multiply the work without end. */
@@ -11,7 +20,9 @@ const mostReadsPerField = 500;
 
 function refuseNul(text: string, subject: () => string): void {
   if (!text.includes("\0")) return;
-  throw new BothyError("E_TEXT_INVALID", `${subject()} holds a NUL character. Remove it.`, { status: 400 });
+  throw new BothyError("E_TEXT_INVALID", `${subject()} holds a NUL character. Remove it.`, {
+    status: 400,
+  });
 }
 
 /** What a time or datetime-local input leaves off: it sends no zone, and no seconds when they are zero. */
@@ -24,9 +35,12 @@ function completeTime({ format, pattern }: Partial<z.$ZodStringFormatDef>, text:
 
 function matchValue(values: z.util.PrimitiveSet, text: string): unknown {
   if (values.has(text)) return text;
-  return [parseNumber(text), parseBigint(text), parseBoolean(text), text === "null" ? null : undefined].find(
-    (value) => value !== undefined && values.has(value),
-  );
+  return [
+    parseNumber(text),
+    parseBigint(text),
+    parseBoolean(text),
+    text === "null" ? null : undefined,
+  ].find((value) => value !== undefined && values.has(value));
 }
 
 function readScalar(schema: Schema, text: string): unknown {
@@ -51,7 +65,10 @@ function readScalar(schema: Schema, text: string): unknown {
   }
 }
 
-const withDistance = (option: Schema, value: unknown): [unknown, number] => [value, distanceFrom(option, value)];
+const withDistance = (option: Schema, value: unknown): [unknown, number] => [
+  value,
+  distanceFrom(option, value),
+];
 
 /**
  * Turns one piece of text (a setting, a path parameter, a header) into what the schema takes. A list is split at
@@ -60,15 +77,29 @@ const withDistance = (option: Schema, value: unknown): [unknown, number] => [val
 export function coerceText(schema: Schema, text: string): unknown {
   refuseNul(text, () => "The text");
   const def = defOf(unwrap(schema));
-  if (def.type === "union") return closest(def.options, (option) => withDistance(option, coerceText(option, text)));
+  if (def.type === "union")
+    return closest(def.options, (option) => withDistance(option, coerceText(option, text)));
   if (def.type !== "array" && def.type !== "set") return readScalar(unwrap(schema), text);
   const item = def.type === "array" ? def.element : def.valueType;
   const parts = text.split(",").map((part) => part.trim());
-  const items = parts.filter(Boolean).map((part) => (isNested(item) ? part : coerceText(item, part)));
+  const items = parts
+    .filter(Boolean)
+    .map((part) => (isNested(item) ? part : coerceText(item, part)));
   return def.type === "set" ? new Set(items) : items;
 }
 
-const scalarTypes = ["string", "number", "bigint", "boolean", "date", "enum", "literal", "null", "undefined", "file"];
+const scalarTypes = [
+  "string",
+  "number",
+  "bigint",
+  "boolean",
+  "date",
+  "enum",
+  "literal",
+  "null",
+  "undefined",
+  "file",
+];
 
 function isNested(schema: Schema): boolean {
   const def = defOf(unwrap(schema));
@@ -78,9 +109,12 @@ function isNested(schema: Schema): boolean {
 /** How a schema takes a field that is blank or absent. */
 const emptinessOf = perSchema((schema) => {
   const types = layersOf(schema).map((layer) => defOf(layer).type);
-  const wrappers = types.includes("nonoptional") ? types.slice(0, types.indexOf("nonoptional")) : types;
+  const wrappers = types.includes("nonoptional")
+    ? types.slice(0, types.indexOf("nonoptional"))
+    : types;
   const { type } = defOf(unwrap(schema));
-  const checkbox = type === "boolean" || (type === "literal" && unwrap(schema)._zod.values?.has(true) === true);
+  const checkbox =
+    type === "boolean" || (type === "literal" && unwrap(schema)._zod.values?.has(true) === true);
   return {
     optional: wrappers.includes("optional"),
     defaulted: wrappers.includes("default") || wrappers.includes("prefault"),
@@ -99,24 +133,35 @@ interface Reading {
 function readValues(schema: Schema, fields: Field[]): unknown {
   const { type } = defOf(schema);
   const given = [...new Set(fields.filter((field) => !isBlank(field)).map((field) => field.value))];
-  const values = given.map((value) => (typeof value === "string" ? readScalar(schema, value) : value));
+  const values = given.map((value) =>
+    typeof value === "string" ? readScalar(schema, value) : value,
+  );
   // A hidden field before or after a checkbox of the same name gives the value for when it is not ticked.
   if (emptinessOf(schema).checkbox) return values.includes(true) || (values.at(-1) ?? false);
   if (values.length > 0) return values.length === 1 || schema._zod.values ? values.at(-1) : values;
-  const takesEmpty = schema._zod.values?.has("") ?? (type === "string" || !scalarTypes.includes(type));
+  const takesEmpty =
+    schema._zod.values?.has("") ?? (type === "string" || !scalarTypes.includes(type));
   return takesEmpty && fields.some((field) => field.value === "") ? "" : undefined;
 }
 
-function read(outer: Schema | undefined, fields: Field[], reading: Reading, depth: number): unknown {
+function read(
+  outer: Schema | undefined,
+  fields: Field[],
+  reading: Reading,
+  depth: number,
+): unknown {
   reading.readsLeft -= fields.length;
   if (depth > deepest || reading.readsLeft < 0) {
     const message = `The fields are nested too deeply. Use at most ${deepest} levels.`;
     throw new BothyError("E_FIELDS_TOO_DEEP", message, { status: 400 });
   }
-  const below = (part: Schema | undefined, group: Field[] = []) => read(part, group, reading, depth + 1);
+  const below = (part: Schema | undefined, group: Field[] = []) =>
+    read(part, group, reading, depth + 1);
   const untyped = (): unknown => {
     if (fields.some((field) => field.name !== "")) {
-      return Object.fromEntries([...groupFields(fields)].map(([key, group]) => [key, below(undefined, group)]));
+      return Object.fromEntries(
+        [...groupFields(fields)].map(([key, group]) => [key, below(undefined, group)]),
+      );
     }
     return fields.length > 1 ? fields.map((field) => field.value) : fields[0]?.value;
   };
@@ -133,7 +178,10 @@ function read(outer: Schema | undefined, fields: Field[], reading: Reading, dept
     case "object": {
       const groups = groupFields(fields, (name) => Object.hasOwn(def.shape, name));
       const object: Record<string, unknown> = {};
-      for (const key of new Set([...Object.keys(def.shape), ...(def.catchall ? groups.keys() : [])])) {
+      for (const key of new Set([
+        ...Object.keys(def.shape),
+        ...(def.catchall ? groups.keys() : []),
+      ])) {
         const value = below(own(def.shape, key) ?? def.catchall, groups.get(key));
         if (value !== undefined || groups.has(key)) object[key] = value;
       }
@@ -156,7 +204,10 @@ function read(outer: Schema | undefined, fields: Field[], reading: Reading, dept
     }
     case "tuple": {
       const items = listItems(fields, def.items.length);
-      return items?.map((item, index) => below(def.items[index] ?? def.rest ?? undefined, item)) ?? untyped();
+      return (
+        items?.map((item, index) => below(def.items[index] ?? def.rest ?? undefined, item)) ??
+        untyped()
+      );
     }
     case "intersection": {
       const [left, right] = [def.left, def.right].map((side) => read(side, fields, reading, depth));
@@ -170,14 +221,21 @@ function read(outer: Schema | undefined, fields: Field[], reading: Reading, dept
       const tag = key === undefined ? undefined : groupFields(fields).get(key)?.at(-1)?.value;
       const tagged = def.options.filter((option) => {
         const tags = key === undefined ? undefined : option._zod.propValues?.[key];
-        return !tags || (typeof tag === "string" ? matchValue(tags, tag) !== undefined : tags.has(undefined));
+        return (
+          !tags ||
+          (typeof tag === "string" ? matchValue(tags, tag) !== undefined : tags.has(undefined))
+        );
       });
       if (key !== undefined && tagged.length === 0) return { [key]: tag || undefined };
       if (tagged.length === 1) return read(tagged[0], fields, reading, depth);
-      return closest(tagged, (option) => withDistance(option, read(option, fields, reading, depth)));
+      return closest(tagged, (option) =>
+        withDistance(option, read(option, fields, reading, depth)),
+      );
     }
     default:
-      return depth === 0 || fields.some((field) => field.name !== "") ? untyped() : readValues(schema, fields);
+      return depth === 0 || fields.some((field) => field.name !== "")
+        ? untyped()
+        : readValues(schema, fields);
   }
 }
 
@@ -200,7 +258,9 @@ export function coerceFields(
       value: typeof value === "string" ? value.replace(/\r\n?/g, "\n") : value,
     });
   }
-  return read(schema, fields, { source, readsLeft: (fields.length + 10) * mostReadsPerField }, 0) ?? {};
+  return (
+    read(schema, fields, { source, readsLeft: (fields.length + 10) * mostReadsPerField }, 0) ?? {}
+  );
 }
 
 /**

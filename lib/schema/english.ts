@@ -14,7 +14,8 @@ const wanted: Record<string, string> = {
   e164: "a phone number with its country code, such as +441632960000",
 };
 
-const counted = (count: unknown, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+const counted = (count: unknown, noun: string): string =>
+  `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 function fileSize(bytes: number): string {
   for (const [unit, power] of [
@@ -46,7 +47,8 @@ function outOfRange({ rule, params }: Problem): string {
       return `Enter a date ${params.inclusive ? "on or " : ""}${low ? "after" : "before"} ${day}.`;
     }
     default:
-      if (params.inclusive === false) return `Enter a number ${low ? "greater" : "less"} than ${limit}.`;
+      if (params.inclusive === false)
+        return `Enter a number ${low ? "greater" : "less"} than ${limit}.`;
       return `Enter ${limit} or ${low ? "more" : "less"}.`;
   }
 }
@@ -54,7 +56,8 @@ function outOfRange({ rule, params }: Problem): string {
 function notAnOption({ value, params }: Problem): string {
   const options = params.values as unknown[];
   if (options.length === 1 && options[0] === true) return "Tick this box to continue.";
-  if (typeof File !== "undefined" && value instanceof File) return `Choose a file of type ${options.join(" or ")}.`;
+  if (typeof File !== "undefined" && value instanceof File)
+    return `Choose a file of type ${options.join(" or ")}.`;
   return "Choose one of the options.";
 }
 
@@ -62,7 +65,8 @@ function notAnOption({ value, params }: Problem): string {
 export function inEnglish(problem: Problem): string {
   const { rule, params, value } = problem;
   if (params.expected === "file") return "Choose a file.";
-  if (rule === "required" || (value === "" && rule !== "unknown_key")) return "This field is required.";
+  if (rule === "required" || (value === "" && rule !== "unknown_key"))
+    return "This field is required.";
   switch (rule) {
     case "too_small":
     case "too_big":
@@ -87,5 +91,7 @@ export function inEnglish(problem: Problem): string {
   if (params.expected === "boolean") return "Choose yes or no.";
   const kind = own(wanted, String(params.expected ?? params.format));
   if (kind) return `Enter ${kind}.`;
-  return params.code === "invalid_format" ? "This is not in the right format." : "This is not valid.";
+  return params.code === "invalid_format"
+    ? "This is not in the right format."
+    : "This is not valid.";
 }

@@ -3,12 +3,19 @@ import { z } from "zod";
 import * as mini from "zod/mini";
 import { check, checkAsync, explain, explainAsync, publicProblems, summarize } from "./explain.ts";
 
-const brief = (schema, value) => explain(schema, value).map(({ path, rule, value }) => [path.join("."), rule, value]);
+const brief = (schema, value) =>
+  explain(schema, value).map(({ path, rule, value }) => [path.join("."), rule, value]);
 
 test("a problem has the path, the leaf value, the whole value, the rule and a message", () => {
   const whole = { address: { zip: "x" } };
   expect(explain(z.object({ address: z.object({ zip: z.int() }) }), whole)).toMatchObject([
-    { path: ["address", "zip"], value: "x", whole, rule: "invalid_type", message: expect.stringContaining("number") },
+    {
+      path: ["address", "zip"],
+      value: "x",
+      whole,
+      rule: "invalid_type",
+      message: expect.stringContaining("number"),
+    },
   ]);
   expect(explain(z.int(), 1)).toEqual([]);
 });
@@ -28,7 +35,12 @@ test("rules are named for what is wrong", () => {
 test("each unknown key is a problem, with a suggestion among the keys not yet given", () => {
   const schema = z.strictObject({ email: z.string().optional(), name: z.string() });
   expect(explain(schema, { emial: "a", name: "b", nane: "c" })).toMatchObject([
-    { path: ["emial"], value: "a", rule: "unknown_key", message: 'Unknown key "emial". Did you mean "email"?' },
+    {
+      path: ["emial"],
+      value: "a",
+      rule: "unknown_key",
+      message: 'Unknown key "emial". Did you mean "email"?',
+    },
     { path: ["nane"], message: 'Unknown key "nane".' },
   ]);
 });
@@ -48,7 +60,9 @@ test("a union reports the option that was meant, or itself if none stands out", 
     z.strictObject({ kind: z.literal("circle"), radius: z.number() }),
     z.strictObject({ kind: z.literal("box"), width: z.number(), height: z.number() }),
   ]);
-  expect(explain(shape, { kind: "box", widht: 1, height: 2 }).map((problem) => problem.message)).toEqual([
+  expect(
+    explain(shape, { kind: "box", widht: 1, height: 2 }).map((problem) => problem.message),
+  ).toEqual([
     expect.stringContaining("expected number"),
     'Unknown key "widht". Did you mean "width"?',
   ]);
@@ -56,8 +70,12 @@ test("a union reports the option that was meant, or itself if none stands out", 
 });
 
 test("the leaf value is found inside sets and maps", () => {
-  expect(brief(z.set(z.object({ n: z.int() })), new Set([{ n: "x" }]))).toEqual([["n", "invalid_type", "x"]]);
-  expect(brief(z.map(z.string(), z.int()), new Map([["k", "x"]]))).toEqual([["k", "invalid_type", "x"]]);
+  expect(brief(z.set(z.object({ n: z.int() })), new Set([{ n: "x" }]))).toEqual([
+    ["n", "invalid_type", "x"],
+  ]);
+  expect(brief(z.map(z.string(), z.int()), new Map([["k", "x"]]))).toEqual([
+    ["k", "invalid_type", "x"],
+  ]);
 });
 
 test("a value with a great many bad parts, or no bottom, gives a short list and no exception", () => {
@@ -71,10 +89,17 @@ test("a value with a great many bad parts, or no bottom, gives a short list and 
 
 test("an async rule runs once, and a schema without one answers without a promise", async () => {
   let runs = 0;
-  const free = z.object({ name: z.string().refine(async (name) => ++runs && name !== "taken", "Taken") });
-  expect(await explainAsync(free, { name: "taken" })).toMatchObject([{ path: ["name"], message: "Taken" }]);
+  const free = z.object({
+    name: z.string().refine(async (name) => ++runs && name !== "taken", "Taken"),
+  });
+  expect(await explainAsync(free, { name: "taken" })).toMatchObject([
+    { path: ["name"], message: "Taken" },
+  ]);
   expect(runs).toBe(1);
-  expect(checkAsync(z.object({ n: z.int().refine((n) => n > 0) }), { n: 1 })).toEqual({ ok: true, value: { n: 1 } });
+  expect(checkAsync(z.object({ n: z.int().refine((n) => n > 0) }), { n: 1 })).toEqual({
+    ok: true,
+    value: { n: 1 },
+  });
   expect(
     await checkAsync(
       z.string().transform(async (text) => text.length),
@@ -91,5 +116,7 @@ test("zod/mini schemas are checked alike", () => {
 test("what is sent or logged holds no values", () => {
   const problems = explain(z.object({ pin: z.array(z.int()) }), { pin: Array(7).fill("hunter2") });
   expect(JSON.stringify(publicProblems(problems))).not.toContain("hunter2");
-  expect(summarize(problems)).toMatch(/^pin\[0\]: Invalid input: expected number, received string; .* and 2 more$/);
+  expect(summarize(problems)).toMatch(
+    /^pin\[0\]: Invalid input: expected number, received string; .* and 2 more$/,
+  );
 });

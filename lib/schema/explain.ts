@@ -46,7 +46,8 @@ function valueAt(whole: unknown, path: PropertyKey[], issue: Issue): unknown {
 }
 
 function ruleOf(issue: Issue, value: unknown): string {
-  if (issue.code === "custom") return typeof issue.params?.rule === "string" ? issue.params.rule : "custom";
+  if (issue.code === "custom")
+    return typeof issue.params?.rule === "string" ? issue.params.rule : "custom";
   if (issue.code === "invalid_format") return issue.format;
   return value === undefined && issue.code !== "invalid_key" ? "required" : issue.code;
 }
@@ -59,7 +60,10 @@ function meantOption(options: Issue[][]): Issue[] | undefined {
   return least < wrongType && index === distances.lastIndexOf(least) ? options[index] : undefined;
 }
 
-function* unknownKeys(issue: Issue & z.$ZodIssueUnrecognizedKeys, object: Problem): Generator<Problem> {
+function* unknownKeys(
+  issue: Issue & z.$ZodIssueUnrecognizedKeys,
+  object: Problem,
+): Generator<Problem> {
   const def = issue.standard && defOf(issue.standard.raisedBy as Schema);
   const given = isObject(issue.input) ? issue.input : {};
   const known = def?.type === "record" ? [...(def.keyType._zod.values ?? [])].map(String) : [];
@@ -89,14 +93,26 @@ function* problemsOf(issue: Issue, whole: unknown, prefix: PropertyKey[]): Gener
     return;
   }
   const value = valueAt(whole, path, issue);
-  const problem = { path, value, whole, rule: ruleOf(issue, value), message, custom: !standard, params };
+  const problem = {
+    path,
+    value,
+    whole,
+    rule: ruleOf(issue, value),
+    message,
+    custom: !standard,
+    params,
+  };
   if (issue.code === "unrecognized_keys") yield* unknownKeys(issue, problem);
   else yield problem;
 }
 
 type Context = z.ParseContextInternal;
 
-function outcome<T>({ value, issues }: z.ParsePayload, whole: unknown, context: Context): Checked<T> {
+function outcome<T>(
+  { value, issues }: z.ParsePayload,
+  whole: unknown,
+  context: Context,
+): Checked<T> {
   if (issues.length === 0) return { ok: true, value: value as T };
   const problems: Problem[] = [];
   for (const issue of issues) {
@@ -111,7 +127,15 @@ function outcome<T>({ value, issues }: z.ParsePayload, whole: unknown, context: 
 function overflowed(error: unknown, whole: unknown): Checked<never> {
   if (!(error instanceof RangeError && error.message.includes("call stack"))) throw error;
   const message = "Too deeply nested, or too many bad parts, to check";
-  const problem = { path: [], value: whole, whole, rule: "too_complex", message, custom: false, params: {} };
+  const problem = {
+    path: [],
+    value: whole,
+    whole,
+    rule: "too_complex",
+    message,
+    custom: false,
+    params: {},
+  };
   return { ok: false, problems: [problem] };
 }
 
@@ -140,7 +164,9 @@ export const mayWait = containing(
   (def) =>
     ["custom", "transform", "promise"].includes(def.type) ||
     "reverseTransform" in def ||
-    (def.checks ?? []).some((rule) => ["custom", "property", "properties"].includes(rule._zod.def.check)),
+    (def.checks ?? []).some((rule) =>
+      ["custom", "property", "properties"].includes(rule._zod.def.check),
+    ),
 );
 
 /** {@link check} for any schema. The answer is a promise only if an async rule or a `.transform()` ran. */
@@ -153,8 +179,10 @@ export function checkAsync<S extends Schema>(
 }
 
 /** {@link checkAsync} for a value on the decoded side of the schema's codecs. The result is on the encoded side. */
-export const checkDecoded = (schema: Schema, whole: unknown): Checked<unknown> | Promise<Checked<unknown>> =>
-  run(schema, whole, mayWait(schema), "backward");
+export const checkDecoded = (
+  schema: Schema,
+  whole: unknown,
+): Checked<unknown> | Promise<Checked<unknown>> => run(schema, whole, mayWait(schema), "backward");
 
 /**
  * What is wrong with a value: at most 100 problems, and none if it is valid.

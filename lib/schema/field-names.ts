@@ -9,7 +9,8 @@ export const isBlank = ({ value }: Field): boolean =>
   typeof value === "string" ? value === "" : value.size === 0 && value.name === "";
 
 /** A field's name as `fieldMessages` spells it: "items[0][name]" is "items.0.name", and "tags[]" is "tags". */
-export const fieldKey = (name: string): string => name.replaceAll("[]", "").replace(/\[([^[\]]*)\]/g, ".$1");
+export const fieldKey = (name: string): string =>
+  name.replaceAll("[]", "").replace(/\[([^[\]]*)\]/g, ".$1");
 
 /** Takes the first key off "a.b", ".a[b]" or "[a].b". `isKey` can claim a name whole, for keys such as "hub.mode". */
 function firstKey(name: string, isKey?: (name: string) => boolean): [key: string, rest: string] {
@@ -27,7 +28,10 @@ function append<K>(groups: Map<K, Field[]>, key: K, field: Field): void {
 }
 
 /** The fields under each key of an object. */
-export function groupFields(fields: Field[], isKey?: (name: string) => boolean): Map<string, Field[]> {
+export function groupFields(
+  fields: Field[],
+  isKey?: (name: string) => boolean,
+): Map<string, Field[]> {
   const groups = new Map<string, Field[]>();
   for (const { name, value } of fields) {
     const [key, rest] = firstKey(name, isKey);
@@ -41,7 +45,9 @@ export function groupFields(fields: Field[], isKey?: (name: string) => boolean):
  * are closed, so that a huge index costs nothing. The first `fixed` places, those of a tuple, are kept when empty.
  */
 export function listItems(fields: Field[], fixed = 0): Field[][] | undefined {
-  const indexed = new Map<number, Field[]>(Array.from({ length: fixed }, (_, index) => [index, []]));
+  const indexed = new Map<number, Field[]>(
+    Array.from({ length: fixed }, (_, index) => [index, []]),
+  );
   const repeats = new Map<string, number>();
   for (const field of fields) {
     const [key, rest] = firstKey(field.name);

@@ -43,13 +43,20 @@ test.each([
 });
 
 test("a field's message wins over the schema's, and the schema's over a rule's", () => {
-  const rules = { too_big: "No more than {maximum}.", required: (problem) => `Give ${problem.path.at(-1)}.` };
+  const rules = {
+    too_big: "No more than {maximum}.",
+    required: (problem) => `Give ${problem.path.at(-1)}.`,
+  };
   expect(fieldMessages(problems, { rules })).toMatchObject({
     name: "No more than 3.",
     "address.street": "Give street.",
     code: "Two letters, please.",
   });
-  const fields = { code: "Bad code.", name: { required: "unused" }, "tags.*": { too_small: "Short tag." } };
+  const fields = {
+    code: "Bad code.",
+    name: { required: "unused" },
+    "tags.*": { too_small: "Short tag." },
+  };
   expect(fieldMessages(problems, { rules, fields })).toMatchObject({
     name: "No more than 3.",
     code: "Bad code.",
@@ -68,17 +75,23 @@ test("the first language wanted that the app has is used", () => {
 
 test("a named refinement can be translated", () => {
   const even = z.int().refine((n) => n % 2 === 0, { error: "Not even.", params: { rule: "even" } });
-  expect(humanize(explain(even, 1), { locale: "nl", locales: { nl: { rules: { even: "Oneven." } } } })).toEqual([
-    "Oneven.",
-  ]);
+  expect(
+    humanize(explain(even, 1), { locale: "nl", locales: { nl: { rules: { even: "Oneven." } } } }),
+  ).toEqual(["Oneven."]);
 });
 
 test("field messages are keyed as forms name their controls, whatever the key", () => {
   const listed = fieldMessages(explain(z.object({ tags: z.array(z.int()) }), { tags: [1, "x"] }));
-  expect([listed[fieldKey("tags[]")], listed[fieldKey("tags[1]")]]).toEqual(["Enter a number.", "Enter a number."]);
+  expect([listed[fieldKey("tags[]")], listed[fieldKey("tags[1]")]]).toEqual([
+    "Enter a number.",
+    "Enter a number.",
+  ]);
   expect(listed.constructor).toBeUndefined();
   const odd = explain(z.strictObject({}), JSON.parse('{"__proto__": 1}'));
-  expect([Object.keys(fieldMessages(odd)), Object.keys(humanize(odd))]).toEqual([["__proto__"], ["__proto__"]]);
+  expect([Object.keys(fieldMessages(odd)), Object.keys(humanize(odd))]).toEqual([
+    ["__proto__"],
+    ["__proto__"],
+  ]);
   expect(
     fieldMessages(
       explain(

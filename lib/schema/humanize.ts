@@ -37,7 +37,10 @@ export type Humanized = string[] | { [key: string]: Humanized };
 function wantedTags(locale: string | readonly string[]): string[] {
   return (typeof locale === "string" ? locale.split(",") : locale)
     .map((item) => item.toLowerCase().split(";"))
-    .map(([tag = "", quality = "q=1"]) => ({ tag: tag.trim(), weight: Number(quality.split("=")[1]) }))
+    .map(([tag = "", quality = "q=1"]) => ({
+      tag: tag.trim(),
+      weight: Number(quality.split("=")[1]),
+    }))
     .filter(({ weight }) => weight > 0)
     .sort((a, b) => b.weight - a.weight)
     .flatMap(({ tag }) => [tag, tag.split("-")[0] ?? tag]);
@@ -58,7 +61,9 @@ const fieldName = (path: readonly PropertyKey[]): string => path.map(String).joi
 
 function say(message: Message | undefined, problem: Problem): string | undefined {
   if (typeof message !== "string") return message?.(problem);
-  return message.replace(/\{(\w+)\}/g, (placeholder, name) => String(own(problem.params, name) ?? placeholder));
+  return message.replace(/\{(\w+)\}/g, (placeholder, name) =>
+    String(own(problem.params, name) ?? placeholder),
+  );
 }
 
 function reworded({ fields, rules, fallback }: Wording, problem: Problem): string | undefined {
@@ -103,7 +108,10 @@ function nest(found: { path: PropertyKey[]; message: string }[], depth: number):
  */
 export function humanize(problems: readonly Problem[], messages: Messages = {}): Humanized {
   const wordings = wordingsOf(messages);
-  const found = problems.map((problem) => ({ path: problem.path, message: messageFor(problem, wordings) }));
+  const found = problems.map((problem) => ({
+    path: problem.path,
+    message: messageFor(problem, wordings),
+  }));
   return nest(found, 0);
 }
 
@@ -111,13 +119,17 @@ export function humanize(problems: readonly Problem[], messages: Messages = {}):
  * The first message for each field, by its name in a form: "address.street", "items.0.name", and "" for the whole.
  * A list of plain values is often one control, so "tags" also gets the message of "tags.2".
  */
-export function fieldMessages(problems: readonly Problem[], messages: Messages = {}): Record<string, string> {
+export function fieldMessages(
+  problems: readonly Problem[],
+  messages: Messages = {},
+): Record<string, string> {
   const wordings = wordingsOf(messages);
   const byName: Record<string, string> = Object.create(null);
   for (const problem of problems) {
     const message = messageFor(problem, wordings);
     byName[fieldName(problem.path)] ??= message;
-    if (typeof problem.path.at(-1) === "number") byName[fieldName(problem.path.slice(0, -1))] ??= message;
+    if (typeof problem.path.at(-1) === "number")
+      byName[fieldName(problem.path.slice(0, -1))] ??= message;
   }
   return byName;
 }

@@ -12,7 +12,12 @@ test("carets stand under each bad part, with what was expected", () => {
     tags: z.set(z.string()),
     address: z.object({ street: z.string(), zip: z.int() }),
   });
-  const value = { name: "Ada", emial: "a@example.com", tags: new Set(["a", 2]), address: { zip: "x" } };
+  const value = {
+    name: "Ada",
+    emial: "a@example.com",
+    tags: new Set(["a", 2]),
+    address: { zip: "x" },
+  };
   expect(plain(schema, value)).toBe(`{
   name: "Ada",
   emial: "a@example.com",

@@ -59,9 +59,15 @@ function draw(part: Part, given: Mark[], indent: string, paint: Paint, missing =
     marks.filter((mark) => mark.path.length > 0),
     (mark) => String(mark.path[0]),
   );
-  const lines = [indent + label + contents.open, ...carets(column, contents.open.length, here, paint)];
+  const lines = [
+    indent + label + contents.open,
+    ...carets(column, contents.open.length, here, paint),
+  ];
   const drawChild = (key: unknown, item: unknown, absent: boolean): void => {
-    const inside = (below.get(String(key)) ?? []).map((mark) => ({ ...mark, path: mark.path.slice(1) }));
+    const inside = (below.get(String(key)) ?? []).map((mark) => ({
+      ...mark,
+      path: mark.path.slice(1),
+    }));
     below.delete(String(key));
     const child = partAt(part, key, item);
     // A secret under a misspelt key is still a secret.
@@ -87,12 +93,17 @@ function draw(part: Part, given: Mark[], indent: string, paint: Paint, missing =
 }
 
 /** {@link pinpoint} for problems already found. Plain by default, as the message of an error may go to a log. */
-export function pinpointProblems(schema: Schema, problems: readonly Problem[], color = false): string {
+export function pinpointProblems(
+  schema: Schema,
+  problems: readonly Problem[],
+  color = false,
+): string {
   const [first] = problems;
   if (!first) return "";
   const marks = problems.slice(0, mostProblems).map((problem) => ({ path: problem.path, problem }));
   const lines = draw(wholePart(first.whole, schema), marks, "", color ? ansi : plain);
-  if (problems.length > marks.length) lines.push(`Only the first ${mostProblems} problems are marked.`);
+  if (problems.length > marks.length)
+    lines.push(`Only the first ${mostProblems} problems are marked.`);
   return lines.join("\n");
 }
 
@@ -103,6 +114,10 @@ export function pinpointProblems(schema: Schema, problems: readonly Problem[], c
  *
  * @example console.log(pinpoint(z.object({ age: z.int() }), { age: "x" }));
  */
-export function pinpoint(schema: Schema, value: unknown, options: { color?: boolean } = {}): string {
+export function pinpoint(
+  schema: Schema,
+  value: unknown,
+  options: { color?: boolean } = {},
+): string {
   return pinpointProblems(schema, explain(schema, value), options.color ?? terminalHasColor());
 }

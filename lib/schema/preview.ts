@@ -12,7 +12,8 @@ export interface Part {
 }
 
 const longestText = 60;
-const secretName = /secret|passw(or)?d|passphrase|token|credential|authorization|cookie|(api|private|access).?key/i;
+const secretName =
+  /secret|passw(or)?d|passphrase|token|credential|authorization|cookie|(api|private|access).?key/i;
 const passwordInUrl = /^([a-z][\w+.-]{0,20}:\/\/[^/:@]*:).+@/i;
 
 function schemasAt(schemas: Schema[], key: unknown): Schema[] {
@@ -41,15 +42,19 @@ function labelOf(parent: unknown, key: unknown): string {
 
 export function partAt(parent: Part, key: unknown, value: unknown): Part {
   const schemas = schemasAt(parent.schemas, key);
-  const secret = parent.secret || markedSecret(schemas) || (typeof key === "string" && secretName.test(key));
+  const secret =
+    parent.secret || markedSecret(schemas) || (typeof key === "string" && secretName.test(key));
   return { key, label: labelOf(parent.value, key), value, schemas, secret };
 }
 
 /** The brackets and entries of a value that holds others. */
-export function contentsOf(value: unknown): { open: string; close: string; entries: [unknown, unknown][] } | undefined {
+export function contentsOf(
+  value: unknown,
+): { open: string; close: string; entries: [unknown, unknown][] } | undefined {
   if (typeof value !== "object" || value === null) return undefined;
   if (Array.isArray(value)) return { open: "[", close: "]", entries: [...value.entries()] };
-  if (value instanceof Set) return { open: "Set [", close: "]", entries: [...[...value].entries()] };
+  if (value instanceof Set)
+    return { open: "Set [", close: "]", entries: [...[...value].entries()] };
   if (value instanceof Map) return { open: "Map {", close: "}", entries: [...value] };
   const isRecord = Object.prototype.toString.call(value) === "[object Object]";
   return isRecord ? { open: "{", close: "}", entries: Object.entries(value) } : undefined;
@@ -66,7 +71,9 @@ function leafText(value: unknown): string {
   if (value instanceof RegExp) return String(value);
   if (value instanceof Date) return `Date(${value.toJSON() ?? "invalid"})`;
   if (value instanceof File) return `File(${leafText(value.name)}, ${value.size} bytes)`;
-  return typeof value === "object" && value !== null ? `[${value.constructor?.name}]` : String(value);
+  return typeof value === "object" && value !== null
+    ? `[${value.constructor?.name}]`
+    : String(value);
 }
 
 /** A part on one line of about `room` characters. */
@@ -83,7 +90,8 @@ export function previewPart(part: Part, room = longestText): string {
     shown.push(text);
     left -= text.length + 2;
   }
-  if (shown.length < contents.entries.length) shown.push(`… ${contents.entries.length - shown.length} more`);
+  if (shown.length < contents.entries.length)
+    shown.push(`… ${contents.entries.length - shown.length} more`);
   const pad = contents.close === "}" && shown.length > 0 ? " " : "";
   return contents.open + pad + shown.join(", ") + pad + contents.close;
 }

@@ -36,9 +36,12 @@ test("selecting a child does not require its parent", () => {
 
 test("a star is one whole level", () => {
   expect(bad(select(person, ["*"]), { address: {} })).toEqual(["name", "nick", "friends"]);
-  expect(bad(select(person, [{ friends: [{ address: ["*"] }] }]), { address: {}, friends: [{ address: {} }] })).toEqual(
-    ["friends.0.address.street", "friends.0.address.zip"],
-  );
+  expect(
+    bad(select(person, [{ friends: [{ address: ["*"] }] }]), {
+      address: {},
+      friends: [{ address: {} }],
+    }),
+  ).toEqual(["friends.0.address.street", "friends.0.address.zip"]);
 });
 
 test.each([
@@ -59,17 +62,15 @@ test("a discriminated union keeps its tag", () => {
     z.object({ by: z.literal("card"), number: z.string() }),
     z.object({ by: z.literal("bank"), iban: z.string() }),
   ]);
-  expect([{ by: "card" }, { by: "bank" }, {}].map((value) => bad(select(pay, ["iban"]), value))).toEqual([
-    [],
-    ["iban"],
-    ["by"],
-  ]);
+  expect(
+    [{ by: "card" }, { by: "bank" }, {}].map((value) => bad(select(pay, ["iban"]), value)),
+  ).toEqual([[], ["iban"], ["by"]]);
 });
 
 test("the last selection of a key wins", () => {
-  expect(bad(select(person, [{ address: ["street"] }, { address: ["zip"] }]), { address: {} })).toEqual([
-    "address.zip",
-  ]);
+  expect(
+    bad(select(person, [{ address: ["street"] }, { address: ["zip"] }]), { address: {} }),
+  ).toEqual(["address.zip"]);
 });
 
 test("prune removes what is not mentioned", () => {
@@ -78,7 +79,9 @@ test("prune removes what is not mentioned", () => {
     name: "A",
     address: { zip: 1 },
   });
-  expect(select(person, ["address"], { prune: true }).parse(value)).toEqual({ address: value.address });
+  expect(select(person, ["address"], { prune: true }).parse(value)).toEqual({
+    address: value.address,
+  });
 });
 
 test("a rule across fields runs when the fields are all there", () => {
@@ -95,10 +98,14 @@ test("an unknown path throws and lists the paths there are", () => {
   expect(() => select(person, [{ address: ["stret"] }])).toThrow(
     `"address.stret" cannot be selected. Did you mean "address.street"? The selectable paths are: ${paths.join(", ")}.`,
   );
-  expect(() => select(person, [{ name: ["length"] }])).toThrow(expect.objectContaining({ code: "E_SELECT_UNKNOWN" }));
+  expect(() => select(person, [{ name: ["length"] }])).toThrow(
+    expect.objectContaining({ code: "E_SELECT_UNKNOWN" }),
+  );
 });
 
 test("the result is an ordinary schema, which JSON Schema describes", () => {
-  const json = z.toJSONSchema(select(address.meta({ id: "SelectedAddress", description: "Where" }), ["zip"]));
+  const json = z.toJSONSchema(
+    select(address.meta({ id: "SelectedAddress", description: "Where" }), ["zip"]),
+  );
   expect(json).toMatchObject({ description: "Where", required: ["zip"] });
 });

@@ -3,7 +3,14 @@ import * as z from "zod/v4/core";
 import { distanceFrom } from "./closest.ts";
 import { BothyError } from "./error.ts";
 import type { Selected, Selection } from "./selection-types.ts";
-import { containing, defOf, discriminatorOf, perSchema, type Schema, wrapped } from "./structure.ts";
+import {
+  containing,
+  defOf,
+  discriminatorOf,
+  perSchema,
+  type Schema,
+  wrapped,
+} from "./structure.ts";
 import { didYouMean } from "./suggest.ts";
 
 type Picks = readonly (string | { readonly [key: string]: Picks | undefined })[];
@@ -38,7 +45,9 @@ function fieldsOf(schema: Schema): [string, Schema][] {
     if (defOf(part).type === "lazy") reached.add(wrapped(part) ?? part);
     else passOn(part, (inner) => reached.add(inner) && inner);
   }
-  return [...reached].map(defOf).flatMap((def) => (def.type === "object" ? Object.entries(def.shape) : []));
+  return [...reached]
+    .map(defOf)
+    .flatMap((def) => (def.type === "object" ? Object.entries(def.shape) : []));
 }
 
 /** The paths that {@link select} takes for a schema, such as "address.street". A recursive part is listed once. */
@@ -46,7 +55,10 @@ export function selectablePaths(schema: Schema): string[] {
   const pathsIn = (part: Schema, above: Schema[]): string[] => {
     const fields = fieldsOf(part).filter(([, field]) => !above.includes(field));
     const seen = [...above, ...fields.map(([, field]) => field)];
-    return fields.flatMap(([key, field]) => [key, ...pathsIn(field, seen).map((path) => `${key}.${path}`)]);
+    return fields.flatMap(([key, field]) => [
+      key,
+      ...pathsIn(field, seen).map((path) => `${key}.${path}`),
+    ]);
   };
   return [...new Set(pathsIn(schema, []))];
 }
@@ -55,13 +67,17 @@ function refuseUnknownPaths(root: Schema, schemas: Schema[], picks: Picks, prefi
   const fields = schemas.flatMap(fieldsOf);
   for (const pick of picks) {
     if (pick === "*") continue;
-    for (const [key, below = []] of typeof pick === "string" ? [[pick, []] as const] : Object.entries(pick)) {
+    for (const [key, below = []] of typeof pick === "string"
+      ? [[pick, []] as const]
+      : Object.entries(pick)) {
       const found = fields.filter(([name]) => name === key).map(([, field]) => field);
       if (found.length === 0) {
         const paths = selectablePaths(root);
         const hint = didYouMean(prefix + key, paths);
         const message = `"${prefix}${key}" cannot be selected.${hint} The selectable paths are: ${paths.join(", ") || "none"}.`;
-        throw new BothyError("E_SELECT_UNKNOWN", message, { details: { path: prefix + key, selectablePaths: paths } });
+        throw new BothyError("E_SELECT_UNKNOWN", message, {
+          details: { path: prefix + key, selectablePaths: paths },
+        });
       }
       refuseUnknownPaths(root, found, below, `${prefix}${key}.`);
     }
@@ -71,8 +87,11 @@ function refuseUnknownPaths(root: Schema, schemas: Schema[], picks: Picks, prefi
 /** A copy of a schema with other parts. Its refinements were written for whole values, so they run only on those. */
 function rebuild(schema: Schema, parts: object): Schema {
   const def = defOf(schema);
-  const structure = z.util.cached(() => z.util.clone(schema, z.util.mergeDefs(def, { checks: [] })));
-  const when = ({ value, issues }: z.ParsePayload) => issues.length === 0 && distanceFrom(structure.value, value) === 0;
+  const structure = z.util.cached(() =>
+    z.util.clone(schema, z.util.mergeDefs(def, { checks: [] })),
+  );
+  const when = ({ value, issues }: z.ParsePayload) =>
+    issues.length === 0 && distanceFrom(structure.value, value) === 0;
   const checks = def.checks?.map((rule) =>
     rule._zod.def.check === "custom"
       ? { _zod: { def: { ...rule._zod.def, when }, check: rule._zod.check, onattach: [] } }
@@ -87,14 +106,17 @@ function rebuild(schema: Schema, parts: object): Schema {
 function required(field: Schema): Schema {
   const def = defOf(field);
   if (def.type === "optional") return required(def.innerType);
-  return field._zod.optout === "optional" ? new z.$ZodNonOptional({ type: "nonoptional", innerType: field }) : field;
+  return field._zod.optout === "optional"
+    ? new z.$ZodNonOptional({ type: "nonoptional", innerType: field })
+    : field;
 }
 
 /** A default is dropped, or a change to one field would reset the others. */
 function optional(field: Schema): Schema {
   const def = defOf(field);
   if (def.type === "default" || def.type === "prefault") return optional(def.innerType);
-  if (def.type === "optional") return field._zod.optin === "defaulted" ? optional(def.innerType) : field;
+  if (def.type === "optional")
+    return field._zod.optin === "defaulted" ? optional(def.innerType) : field;
   return new z.$ZodOptional({ type: "optional", innerType: field });
 }
 
@@ -112,18 +134,28 @@ function copyWith(schema: Schema, picks: Picks, prune: boolean): Schema {
   const def = defOf(schema);
   if (def.type !== "object") {
     const tag = discriminatorOf(def);
-    const parts = passOn(schema, (part) => narrow(part, tag === undefined ? picks : [...picks, tag], prune));
+    const parts = passOn(schema, (part) =>
+      narrow(part, tag === undefined ? picks : [...picks, tag], prune),
+    );
     return parts ? rebuild(schema, parts) : schema;
   }
-  const below = new Map(picks.flatMap((pick) => (typeof pick === "string" ? [] : Object.entries(pick))));
+  const below = new Map(
+    picks.flatMap((pick) => (typeof pick === "string" ? [] : Object.entries(pick))),
+  );
   const shape = {};
   for (const [key, field] of Object.entries(def.shape)) {
     const selected = picks.includes(key) || picks.includes("*");
     if (prune && !selected && !below.has(key)) continue;
     const copy = z.util.cached(() =>
-      (selected ? required : optional)(narrow(field, below.get(key) ?? [], prune && below.has(key))),
+      (selected ? required : optional)(
+        narrow(field, below.get(key) ?? [], prune && below.has(key)),
+      ),
     );
-    Object.defineProperty(shape, key, { enumerable: true, configurable: true, get: () => copy.value });
+    Object.defineProperty(shape, key, {
+      enumerable: true,
+      configurable: true,
+      get: () => copy.value,
+    });
   }
   return rebuild(schema, { shape });
 }

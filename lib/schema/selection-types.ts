@@ -1,4 +1,16 @@
-type Leaf = string | number | bigint | boolean | symbol | null | undefined | Date | Blob | URL | RegExp | Uint8Array;
+type Leaf =
+  | string
+  | number
+  | bigint
+  | boolean
+  | symbol
+  | null
+  | undefined
+  | Date
+  | Blob
+  | URL
+  | RegExp
+  | Uint8Array;
 
 /** The keys of an object type, without its index signature. A record has none. */
 type NamedKeys<T> = T extends unknown
@@ -30,7 +42,8 @@ export type Selection<T> = readonly (
 )[];
 
 type Named<S> = S extends readonly (infer Item)[] ? Item : never;
-type RequiredKeys<T, S> = NamedKeys<T> & ("*" extends Named<S> ? unknown : Extract<Named<S>, PropertyKey>);
+type RequiredKeys<T, S> = NamedKeys<T> &
+  ("*" extends Named<S> ? unknown : Extract<Named<S>, PropertyKey>);
 type EnteredKeys<S> = NamedKeys<Exclude<Named<S>, PropertyKey>>;
 
 /** The last selection under a key. */
@@ -43,7 +56,8 @@ type Below<S, K> = S extends readonly [...infer Before, infer Last]
   : [];
 
 type PrunesBelow<S, K, Prune> = K extends EnteredKeys<S> ? Prune : false;
-type OptionalKey<T, S, Prune, K> = K extends RequiredKeys<T, S> ? never : Prune extends true ? K & EnteredKeys<S> : K;
+type OptionalKey<T, S, Prune, K> =
+  K extends RequiredKeys<T, S> ? never : Prune extends true ? K & EnteredKeys<S> : K;
 type Flat<T> = { [K in keyof T]: T[K] } & {};
 
 type SelectedObject<T, S, Prune> = Flat<
@@ -54,7 +68,11 @@ type SelectedObject<T, S, Prune> = Flat<
       PrunesBelow<S, K, Prune>
     >;
   } & {
-    [K in keyof T as OptionalKey<T, S, Prune, K>]?: Selected<T[K], Below<S, K>, PrunesBelow<S, K, Prune>>;
+    [K in keyof T as OptionalKey<T, S, Prune, K>]?: Selected<
+      T[K],
+      Below<S, K>,
+      PrunesBelow<S, K, Prune>
+    >;
   }
 >;
 

@@ -34,7 +34,9 @@ export function layersOf(schema: Schema): Schema[] {
 }
 
 /** The schema under all wrappers. */
-export const unwrap: (schema: Schema) => Schema = perSchema((schema) => layersOf(schema).at(-1) ?? schema);
+export const unwrap: (schema: Schema) => Schema = perSchema(
+  (schema) => layersOf(schema).at(-1) ?? schema,
+);
 
 function partsOf(schema: Schema): (Schema | null | undefined)[] {
   const def = defOf(schema);
@@ -88,14 +90,17 @@ export function facetsOf(schema: Schema): Schema[] {
 }
 
 /** The key that tells the options of a discriminated union apart. */
-export const discriminatorOf = (def: Def): string | undefined => (def as z.$ZodDiscriminatedUnionDef).discriminator;
+export const discriminatorOf = (def: Def): string | undefined =>
+  (def as z.$ZodDiscriminatedUnionDef).discriminator;
 
 export const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 
 /** A property by a name from outside, which must not find "constructor" on the prototype. */
-export const own = <T>(object: Readonly<Record<string, T>> | undefined, key: string): T | undefined =>
-  object && Object.hasOwn(object, key) ? object[key] : undefined;
+export const own = <T>(
+  object: Readonly<Record<string, T>> | undefined,
+  key: string,
+): T | undefined => (object && Object.hasOwn(object, key) ? object[key] : undefined);
 
 export const isPlain = (value: unknown): value is Record<string, unknown> =>
   isObject(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
@@ -103,4 +108,5 @@ export const isPlain = (value: unknown): value is Record<string, unknown> =>
 export const mapValues = <From, To>(
   object: Record<string, From>,
   change: (value: From, key: string) => To,
-): Record<string, To> => Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));
+): Record<string, To> =>
+  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));

@@ -23,16 +23,25 @@ expectTypeOf(one.born).toEqualTypeOf<Date>();
 expectTypeOf(one.address).toEqualTypeOf<{ street: string; zip?: number } | null | undefined>();
 expectTypeOf(one.friends?.[0]?.friends?.[0]?.name).toEqualTypeOf<string | undefined>();
 
-expectTypeOf(select(person, ["*"]).parse({}).address).toEqualTypeOf<{ street?: string; zip?: number } | null>();
+expectTypeOf(select(person, ["*"]).parse({}).address).toEqualTypeOf<{
+  street?: string;
+  zip?: number;
+} | null>();
 
-const last = select(person, ["address", { address: ["street"] }, { address: ["zip"] }], { prune: true });
+const last = select(person, ["address", { address: ["street"] }, { address: ["zip"] }], {
+  prune: true,
+});
 expectTypeOf(last.parse({})).toEqualTypeOf<{ address: { zip: number } | null }>();
 
-expectTypeOf(select(shop, [{ owners: ["id"], stock: ["count"] }], { prune: true }).parse({})).toEqualTypeOf<{
+expectTypeOf(
+  select(shop, [{ owners: ["id"], stock: ["count"] }], { prune: true }).parse({}),
+).toEqualTypeOf<{
   owners?: Set<{ id: number }>;
   stock?: Record<string, { count: number }[]>;
 }>();
-expectTypeOf(select(shop).parse({}).owners).toEqualTypeOf<Set<{ id?: number; name?: string }> | undefined>();
+expectTypeOf(select(shop).parse({}).owners).toEqualTypeOf<
+  Set<{ id?: number; name?: string }> | undefined
+>();
 
 // @ts-expect-error A misspelt key.
 select(person, ["nmae"]);
@@ -41,13 +50,18 @@ select(person, [{ address: ["stret"] }]);
 // @ts-expect-error A misspelt parent.
 select(person, [{ adress: ["street"] }]);
 
-const repeat = checked({ args: [z.string(), z.int().default(2)], returns: z.string() }, (text, n) => text.repeat(n));
+const repeat = checked({ args: [z.string(), z.int().default(2)], returns: z.string() }, (text, n) =>
+  text.repeat(n),
+);
 expectTypeOf(repeat("a")).toEqualTypeOf<string>();
 // @ts-expect-error An argument of the wrong type.
 repeat(1);
 // @ts-expect-error A result of the wrong type.
 checked({ args: [], returns: z.string() }, () => 1);
 
-const later = checked({ args: z.tuple([z.int()], z.int()), returns: z.int() }, async (a, ...rest) => a + rest.length);
+const later = checked(
+  { args: z.tuple([z.int()], z.int()), returns: z.int() },
+  async (a, ...rest) => a + rest.length,
+);
 expectTypeOf(later(1, 2, 3)).toEqualTypeOf<Promise<number>>();
 expectTypeOf(checked({ args: [z.int()] }, (n) => [n])(1)).toEqualTypeOf<number[]>();

@@ -6,7 +6,10 @@ import { checkToWire, fromWire, toWire } from "./wire.ts";
 
 const day = new Date("2024-02-29T10:30:00.123Z");
 const iso = day.toISOString();
-const millis = z.codec(z.int(), z.date().max(day), { decode: (n) => new Date(n), encode: (date) => date.getTime() });
+const millis = z.codec(z.int(), z.date().max(day), {
+  decode: (n) => new Date(n),
+  encode: (date) => date.getTime(),
+});
 const tree = z.object({
   at: z.date(),
   get children() {
@@ -45,7 +48,12 @@ test.each([
     { a: day, b: 1n },
     { a: iso, b: "1" },
   ],
-  ["a catchall", z.object({ a: z.string() }).catchall(z.date()), { a: iso, b: day }, { a: iso, b: iso }],
+  [
+    "a catchall",
+    z.object({ a: z.string() }).catchall(z.date()),
+    { a: iso, b: day },
+    { a: iso, b: iso },
+  ],
   ["a zod/mini schema", mini.object({ at: mini.optional(mini.date()) }), { at: day }, { at: iso }],
 ])("%s crosses the wire and comes back", async (_, schema, value, json) => {
   for (const sent of [toWire(schema, value), (await checkToWire(schema, value)).value]) {
@@ -90,19 +98,22 @@ test("fields outside the schema are dropped at every depth", async () => {
 });
 
 test("a default is filled in on the way out, and a transform runs once, at the receiver", async () => {
-  const schema = z.object({ n: z.int().transform((n) => n + 1), tags: z.set(z.int()).default(new Set([1])) });
+  const schema = z.object({
+    n: z.int().transform((n) => n + 1),
+    tags: z.set(z.int()).default(new Set([1])),
+  });
   const { value: json } = await checkToWire(schema, { n: 1 });
   expect(json).toEqual({ n: 1, tags: [1] });
   expect(schema.parse(fromWire(schema, json))).toEqual({ n: 2, tags: new Set([1]) });
 });
 
 test("a bad value is not sent, and the problem is the sender's own", () => {
-  expect(checkToWire(z.object({ at: z.date() }), { at: new Date(Number.NaN) }).problems).toMatchObject([
-    { path: ["at"] },
-  ]);
-  expect(checkToWire(z.object({ at: millis }), { at: new Date("2030-01-01") }).problems).toMatchObject([
-    { rule: "too_big" },
-  ]);
+  expect(
+    checkToWire(z.object({ at: z.date() }), { at: new Date(Number.NaN) }).problems,
+  ).toMatchObject([{ path: ["at"] }]);
+  expect(
+    checkToWire(z.object({ at: millis }), { at: new Date("2030-01-01") }).problems,
+  ).toMatchObject([{ rule: "too_big" }]);
 });
 
 test.each([

@@ -25,7 +25,10 @@ const same: Translate = (value) => value;
 /** Whether a schema takes undefined and not null. JSON has only null for undefined in a list or on its own. */
 function nullIsUndefined(schema: Schema): boolean {
   const types = layersOf(schema).map((layer) => defOf(layer).type);
-  return !types.includes("nullable") && types.some((type) => ["optional", "void", "undefined"].includes(type));
+  return (
+    !types.includes("nullable") &&
+    types.some((type) => ["optional", "void", "undefined"].includes(type))
+  );
 }
 
 const isTranslated = (def: Def): boolean =>
@@ -36,7 +39,8 @@ const isTranslated = (def: Def): boolean =>
 
 const needsTranslation = containing(isTranslated);
 /** These pass any value, so what is sent must be their result and not the value itself. */
-const replacesValue = (def: Def): boolean => def.type === "catch" || ("coerce" in def && def.coerce === true);
+const replacesValue = (def: Def): boolean =>
+  def.type === "catch" || ("coerce" in def && def.coerce === true);
 const needsWriting = containing(
   (def) => isTranslated(def) || replacesValue(def) || ["object", "default"].includes(def.type),
 );
@@ -46,7 +50,8 @@ const hasOneWayPipe = containing((def) => def.type === "pipe" && !def.reverseTra
 /** The schema that says what a wrapper's value looks like on the wire. */
 function onWire(schema: Schema): Schema | undefined {
   const def = defOf(schema);
-  const shapeless = def.type === "pipe" && ["transform", "unknown", "any"].includes(defOf(def.in).type);
+  const shapeless =
+    def.type === "pipe" && ["transform", "unknown", "any"].includes(defOf(def.in).type);
   return shapeless && !def.reverseTransform ? def.out : wrapped(schema);
 }
 
@@ -69,9 +74,11 @@ function container(schema: Schema, part: Translator, item: Translator): Translat
     const first = def.type === "tuple" ? def.items.map(item) : [];
     const restSchema = def.type === "tuple" ? def.rest : def.element;
     const rest = restSchema ? item(restSchema) : same;
-    return (list) => (Array.isArray(list) ? list.map((value, index) => (first[index] ?? rest)(value)) : list);
+    return (list) =>
+      Array.isArray(list) ? list.map((value, index) => (first[index] ?? rest)(value)) : list;
   }
-  if (def.type === "record") return (value) => (isPlain(value) ? mapValues(value, part(def.valueType)) : value);
+  if (def.type === "record")
+    return (value) => (isPlain(value) ? mapValues(value, part(def.valueType)) : value);
   const inner = onWire(schema);
   return inner ? part(inner) : same;
 }
@@ -81,7 +88,9 @@ function union(def: Def & { type: "union" }, part: Translator, received: Transla
   const key = discriminatorOf(def);
   return (value) => {
     const tag = key !== undefined && isObject(value) ? value[key] : undefined;
-    const tagged = def.options.filter((option) => key && option._zod.propValues?.[key]?.has(tag as string));
+    const tagged = def.options.filter(
+      (option) => key && option._zod.propValues?.[key]?.has(tag as string),
+    );
     if (tagged.length === 1) return part(tagged[0] as Schema)(value);
     return closest(def.options, (option) => {
       const translated = part(option)(value);
@@ -95,7 +104,8 @@ function readBigint(json: unknown): unknown {
   return Number.isSafeInteger(json) ? BigInt(json as number) : json;
 }
 
-const isPair = (value: unknown): value is [unknown, unknown] => Array.isArray(value) && value.length === 2;
+const isPair = (value: unknown): value is [unknown, unknown] =>
+  Array.isArray(value) && value.length === 2;
 
 const itemReader: Translator = perSchema((schema) => {
   const read = reader(schema);
@@ -110,13 +120,16 @@ const reader: Translator = translator(needsTranslation, (schema) => {
     case "bigint":
       return readBigint;
     case "literal":
-      return (json) => def.values.find((value) => value === json || value === readBigint(json)) ?? json;
+      return (json) =>
+        def.values.find((value) => value === json || value === readBigint(json)) ?? json;
     case "set":
       return (json) => (Array.isArray(json) ? new Set(json.map(itemReader(def.valueType))) : json);
     case "map": {
       const [key, value] = [itemReader(def.keyType), itemReader(def.valueType)];
       return (json) =>
-        Array.isArray(json) && json.every(isPair) ? new Map(json.map(([k, v]) => [key(k), value(v)])) : json;
+        Array.isArray(json) && json.every(isPair)
+          ? new Map(json.map(([k, v]) => [key(k), value(v)]))
+          : json;
     }
     case "object": {
       const fields = Object.entries(def.shape).filter(([, field]) => needsTranslation(field));
@@ -124,8 +137,12 @@ const reader: Translator = translator(needsTranslation, (schema) => {
       const rest = def.catchall ? reader(def.catchall) : same;
       return (json) => {
         if (!isObject(json)) return json;
-        const object = rest === same ? { ...json } : mapValues(json, (v, key) => (own(def.shape, key) ? v : rest(v)));
-        for (const [key, read] of readers) if (Object.hasOwn(json, key)) object[key] = read(json[key]);
+        const object =
+          rest === same
+            ? { ...json }
+            : mapValues(json, (v, key) => (own(def.shape, key) ? v : rest(v)));
+        for (const [key, read] of readers)
+          if (Object.hasOwn(json, key)) object[key] = read(json[key]);
         return object;
       };
     }
@@ -140,14 +157,16 @@ const reader: Translator = translator(needsTranslation, (schema) => {
 
 /** Joins what the two sides of an intersection made of one value. */
 function merge(left: unknown, right: unknown): unknown {
-  if (Array.isArray(left) && Array.isArray(right)) return left.map((item, index) => merge(item, right[index]));
+  if (Array.isArray(left) && Array.isArray(right))
+    return left.map((item, index) => merge(item, right[index]));
   if (!isPlain(left) || !isPlain(right)) return left === undefined ? right : left;
   return mapValues({ ...left, ...right }, (_, key) => merge(own(left, key), own(right, key)));
 }
 
 function objectWriter(def: Def & { type: "object" }): Translate {
   const writers = Object.entries(def.shape).map(([key, field]) => [key, writer(field)] as const);
-  const rest = def.catchall && defOf(def.catchall).type !== "never" ? writer(def.catchall) : undefined;
+  const rest =
+    def.catchall && defOf(def.catchall).type !== "never" ? writer(def.catchall) : undefined;
   return (value) => {
     if (!isObject(value)) return value;
     const json: Record<string, unknown> = {};
@@ -176,7 +195,8 @@ function plainWriter(schema: Schema): Translate {
       return (value) => (value instanceof Set ? [...value].map(writer(def.valueType)) : value);
     case "map": {
       const [key, item] = [writer(def.keyType), writer(def.valueType)];
-      return (value) => (value instanceof Map ? [...value].map(([k, v]) => [key(k), item(v)]) : value);
+      return (value) =>
+        value instanceof Map ? [...value].map(([k, v]) => [key(k), item(v)]) : value;
     }
     case "object":
       return objectWriter(def);

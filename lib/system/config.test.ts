@@ -15,7 +15,9 @@ async function start(files, { env, settings } = {}) {
   onTestFinished(() => rmSync(root, { recursive: true }));
   mkdirSync(join(root, "config"));
   for (const [name, text] of Object.entries(files)) writeFileSync(join(root, "config", name), text);
-  const sys = await startSystem({ features: [], root, settings, env: { APP_ENV: "dev", ...env } }, [useConfig]);
+  const sys = await startSystem({ features: [], root, settings, env: { APP_ENV: "dev", ...env } }, [
+    useConfig,
+  ]);
   onTestFinished(() => stopSystem(sys));
   return sys;
 }
@@ -39,12 +41,19 @@ test("each source of settings wins over the ones before it", async () => {
     "dev.secret.env": "C=hidden\nD=hidden",
   };
   const { config } = await start({ ...files, "prod.env": "A=prod" }, { settings });
-  expect([config.A, config.B, config.C, config.D]).toEqual(["default", "dev", "hidden", "environment"]);
+  expect([config.A, config.B, config.C, config.D]).toEqual([
+    "default",
+    "dev",
+    "hidden",
+    "environment",
+  ]);
 });
 
 test("BASE_URL follows PORT until it is set", async () => {
   expect((await start({ "dev.env": "PORT=9001" })).config.BASE_URL).toBe("http://localhost:9001");
-  expect((await start({ "dev.env": "BASE_URL=https://Example.com/" })).config.BASE_URL).toBe("https://example.com");
+  expect((await start({ "dev.env": "BASE_URL=https://Example.com/" })).config.BASE_URL).toBe(
+    "https://example.com",
+  );
 });
 
 test("every problem is reported at once, with its file, and no secret's value", async () => {
@@ -80,7 +89,10 @@ test("secrets are readable by code, and print nowhere", async () => {
     PLAIN: "visible",
     DATABASE_URL: "postgres://me:p4ssw0rd!@localhost/app",
   };
-  const { config, log } = await start({ "dev.secret.env": `APP_SECRET=${goodSecret}` }, { settings, env });
+  const { config, log } = await start(
+    { "dev.secret.env": `APP_SECRET=${goodSecret}` },
+    { settings, env },
+  );
   expect(config.STRIPE_KEY).toBe(env.STRIPE_KEY);
   const output = printed();
   log.info({ copy: { ...config } }, `using ${config.APP_SECRET}`);
@@ -110,10 +122,17 @@ describe("prod", () => {
   test.each([
     ["none", {}, /APP_SECRET is not set/],
     ["a short one", { "prod.secret.env": "APP_SECRET=abc" }, /at least 32/],
-    ["a placeholder", { "prod.secret.env": "APP_SECRET=please-change-me-before-you-go-live-ok" }, /placeholder/],
+    [
+      "a placeholder",
+      { "prod.secret.env": "APP_SECRET=please-change-me-before-you-go-live-ok" },
+      /placeholder/,
+    ],
     [
       "dev's",
-      { "prod.secret.env": `APP_SECRET=${goodSecret}`, "dev.secret.env": `APP_SECRET=${goodSecret}` },
+      {
+        "prod.secret.env": `APP_SECRET=${goodSecret}`,
+        "dev.secret.env": `APP_SECRET=${goodSecret}`,
+      },
       /dev\.secret\.env/,
     ],
   ])("refuses to start where the secret is %s", async (_, files, message) => {
@@ -173,11 +192,17 @@ describe("a config file", () => {
         return error.code === "E_CONFIG_SYNTAX";
       }
     };
-    await fc.assert(fc.property(fc.oneof(fc.uint8Array(), pieces), outcome), { seed: 1, numRuns: 2000 });
+    await fc.assert(fc.property(fc.oneof(fc.uint8Array(), pieces), outcome), {
+      seed: 1,
+      numRuns: 2000,
+    });
   });
 
   test("gives back any quoted text", async () => {
     const roundTrip = (text) => void expect(read(`A=${JSON.stringify(text)}`).A).toBe(text);
-    await fc.assert(fc.property(fc.string({ unit: "grapheme" }), roundTrip), { seed: 2, numRuns: 500 });
+    await fc.assert(fc.property(fc.string({ unit: "grapheme" }), roundTrip), {
+      seed: 2,
+      numRuns: 500,
+    });
   });
 });

@@ -31,13 +31,17 @@ function readConfigFile({ paths }: Sources, name: string): Map<string, string> {
 }
 
 /** The text of each setting from the strongest source that has it, and warnings about keys that nothing reads. */
-function gather(sources: Sources, known: string[]): { settings: Map<string, Setting>; warnings: string[] } {
+function gather(
+  sources: Sources,
+  known: string[],
+): { settings: Map<string, Setting>; warnings: string[] } {
   const appEnv = sources.env?.APP_ENV || process.env.APP_ENV || "prod";
   const settings = new Map<string, Setting>();
   const warnings: string[] = [];
   for (const name of ["default.env", `${appEnv}.env`, `${appEnv}.secret.env`]) {
     for (const [key, text] of readConfigFile(sources, name)) {
-      if (key === "APP_ENV") warnings.push(`config/${name}: APP_ENV chooses the files, so it has no effect in one.`);
+      if (key === "APP_ENV")
+        warnings.push(`config/${name}: APP_ENV chooses the files, so it has no effect in one.`);
       else if (known.includes(key)) settings.set(key, { text, source: `config/${name}` });
       else
         warnings.push(
@@ -61,14 +65,27 @@ const passwordInUrl = /^[a-z][\w+.-]*:\/\/[^/:@]*:(.+)@/i;
 
 function isSecret(key: string, { text, source }: Setting, schema: z.ZodType | undefined): boolean {
   const named = /SECRET|TOKEN|PASS(WORD)?$|PRIVATE|(?<!SITE|PUBLIC)_KEY$/.test(key);
-  return named || source.endsWith(".secret.env") || passwordInUrl.test(text) || schema?.meta()?.secret === true;
+  return (
+    named ||
+    source.endsWith(".secret.env") ||
+    passwordInUrl.test(text) ||
+    schema?.meta()?.secret === true
+  );
 }
 
-function secretProblem(sources: Sources, appEnv: string, secret: string | undefined): string | undefined {
+function secretProblem(
+  sources: Sources,
+  appEnv: string,
+  secret: string | undefined,
+): string | undefined {
   const fix = `Put the output of \`openssl rand -hex 32\` in config/${appEnv}.secret.env as APP_SECRET=…`;
   if (secret === undefined) return `APP_SECRET is not set. ${fix}`;
-  if (secret.length < shortestSecret) return `APP_SECRET must have at least ${shortestSecret} characters. ${fix}`;
-  if (new Set(secret).size < 10 || /change.?(me|this)|example|placeholder|secret|password/i.test(secret)) {
+  if (secret.length < shortestSecret)
+    return `APP_SECRET must have at least ${shortestSecret} characters. ${fix}`;
+  if (
+    new Set(secret).size < 10 ||
+    /change.?(me|this)|example|placeholder|secret|password/i.test(secret)
+  ) {
     return `APP_SECRET looks like a placeholder. ${fix}`;
   }
   const shared = ["default.env", "dev.env", "dev.secret.env", "test.env"].find(
@@ -85,9 +102,14 @@ export interface LoadedConfig {
 
 /** Reads and checks the settings, reporting every problem at once. */
 export function loadConfig(sources: Sources, schemas: readonly z.ZodObject[]): LoadedConfig {
-  const fields: Record<string, z.ZodType> = Object.assign({}, ...schemas.map((schema) => schema.shape));
+  const fields: Record<string, z.ZodType> = Object.assign(
+    {},
+    ...schemas.map((schema) => schema.shape),
+  );
   const { settings, warnings } = gather(sources, Object.keys(fields));
-  const secretKeys = new Set([...settings].filter(([key, set]) => isSecret(key, set, fields[key])).map(([key]) => key));
+  const secretKeys = new Set(
+    [...settings].filter(([key, set]) => isSecret(key, set, fields[key])).map(([key]) => key),
+  );
   const values: Record<string, unknown> = {};
   const problems: string[] = [];
 
@@ -103,13 +125,16 @@ export function loadConfig(sources: Sources, schemas: readonly z.ZodObject[]): L
       const setting = settings.get(key);
       const shown = secretKeys.has(key) ? "" : `=${JSON.stringify(setting?.text)}`;
       problems.push(
-        setting ? `${key}${shown} in ${setting.source}: ${message}` : `${key && `${key} is not set: `}${message}`,
+        setting
+          ? `${key}${shown} in ${setting.source}: ${message}`
+          : `${key && `${key} is not set: `}${message}`,
       );
     }
   }
 
   const appEnv = settings.get("APP_ENV")?.text ?? "prod";
-  const weakSecret = isProd({ APP_ENV: appEnv }) && secretProblem(sources, appEnv, settings.get("APP_SECRET")?.text);
+  const weakSecret =
+    isProd({ APP_ENV: appEnv }) && secretProblem(sources, appEnv, settings.get("APP_SECRET")?.text);
   if (weakSecret) problems.push(weakSecret);
   if (problems.length > 0) {
     const lines = [...problems, ...warnings].map((line) => `\n  ${line}`).join("");
@@ -117,12 +142,17 @@ export function loadConfig(sources: Sources, schemas: readonly z.ZodObject[]): L
   }
 
   if (values.BASE_URL === undefined && isProd({ APP_ENV: appEnv })) {
-    warnings.push(`BASE_URL is not set, so links point at localhost. Set it in config/${appEnv}.env.`);
+    warnings.push(
+      `BASE_URL is not set, so links point at localhost. Set it in config/${appEnv}.env.`,
+    );
   }
   values.BASE_URL ??= `http://localhost:${values.PORT}`;
   values.APP_SECRET ??= newSecret();
   secretKeys.add("APP_SECRET");
-  const masked = (): object => ({ ...values, ...Object.fromEntries([...secretKeys].map((key) => [key, "[secret]"])) });
+  const masked = (): object => ({
+    ...values,
+    ...Object.fromEntries([...secretKeys].map((key) => [key, "[secret]"])),
+  });
   const config = Object.defineProperties(
     { ...values },
     { toJSON: { value: masked }, [inspect.custom]: { value: masked } },
@@ -130,9 +160,16 @@ export function loadConfig(sources: Sources, schemas: readonly z.ZodObject[]): L
   const secrets = [...secretKeys]
     .filter((key) => key !== "BASE_URL")
     .flatMap((key) =>
-      [settings.get(key)?.text, passwordInUrl.exec(settings.get(key)?.text ?? "")?.[1], values[key]].flat(),
+      [
+        settings.get(key)?.text,
+        passwordInUrl.exec(settings.get(key)?.text ?? "")?.[1],
+        values[key],
+      ].flat(),
     )
-    .filter((text): text is string => typeof text === "string" && text.length >= shortestScrubbed && /\D/.test(text));
+    .filter(
+      (text): text is string =>
+        typeof text === "string" && text.length >= shortestScrubbed && /\D/.test(text),
+    );
   return { config: config as unknown as Config, secrets: [...new Set(secrets)], warnings };
 }
 

@@ -17,7 +17,10 @@ function decode(bytes: Uint8Array, file: string): string {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
     const line = new TextDecoder(encoding).decode(bytes).split("\ufffd")[0]?.split("\n").length;
-    throw invalid(`${file}:${line}`, "this line is not valid UTF-8 or UTF-16. Save the file as UTF-8.");
+    throw invalid(
+      `${file}:${line}`,
+      "this line is not valid UTF-8 or UTF-16. Save the file as UTF-8.",
+    );
   }
 }
 
@@ -37,16 +40,22 @@ export function parseEnvFile(bytes: Uint8Array, file: string): Map<string, strin
     if (/^\s*(#|$)/.test(line)) continue;
     const where = `${file}:${index + 1}`;
     const [, key, rest] = assignment.exec(line) ?? [];
-    if (key === undefined || rest === undefined) throw invalid(where, "expected KEY=value, or a # comment.");
+    if (key === undefined || rest === undefined)
+      throw invalid(where, "expected KEY=value, or a # comment.");
     const text = rest.trim();
-    if (/^[“”‘’]/.test(text)) throw invalid(where, `${key} has curly quotes. Use straight ones, or none.`);
+    if (/^[“”‘’]/.test(text))
+      throw invalid(where, `${key} has curly quotes. Use straight ones, or none.`);
     if (!/^["']/.test(text)) {
       values.set(key, rest.replace(/\s#.*$/s, "").trim());
       continue;
     }
     const [whole, double, single] = quoted.exec(text) ?? [];
-    if (whole === undefined) throw invalid(where, `the quotes of ${key} must close at the end of its line.`);
-    values.set(key, single ?? (double ?? "").replace(/\\(.)/gs, (all, char: string) => escapes[char] ?? all));
+    if (whole === undefined)
+      throw invalid(where, `the quotes of ${key} must close at the end of its line.`);
+    values.set(
+      key,
+      single ?? (double ?? "").replace(/\\(.)/gs, (all, char: string) => escapes[char] ?? all),
+    );
   }
   return values;
 }

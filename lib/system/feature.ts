@@ -42,7 +42,8 @@ interface Listed {
 
 function fileOf(feature: Feature | undefined): string | undefined {
   const stack = (feature as { [definedIn]?: { stack: string } } | undefined)?.[definedIn]?.stack;
-  const [, file] = /\n\s+at (?:async )?(?:[^\n(]*\()?((?:file:)?\/.*):\d+:\d+/.exec(stack ?? "") ?? [];
+  const [, file] =
+    /\n\s+at (?:async )?(?:[^\n(]*\()?((?:file:)?\/.*):\d+:\d+/.exec(stack ?? "") ?? [];
   return file?.startsWith("file:") ? fileURLToPath(file) : file;
 }
 
@@ -59,7 +60,8 @@ export function featureError(sys: Listed, feature: Feature, problem: string): Bo
   return new BothyError("E_FEATURE_INVALID", `Feature ${featureLabel(sys, feature)}: ${problem}`);
 }
 
-const shapeOf = (value: unknown): string => (Array.isArray(value) ? "list" : value === null ? "null" : typeof value);
+const shapeOf = (value: unknown): string =>
+  Array.isArray(value) ? "list" : value === null ? "null" : typeof value;
 
 /** Checks each feature's keys. What is under a key is checked by the folder that reads it. */
 export function checkFeatureKeys(sys: Listed): void {
@@ -70,11 +72,21 @@ export function checkFeatureKeys(sys: Listed): void {
     }
     for (const [key, value] of Object.entries(feature)) {
       if (!Object.hasOwn(shapes, key)) {
-        const hint = didYouMean(key, Object.keys(shapes)) || ` The keys are ${Object.keys(shapes).join(", ")}.`;
-        throw featureError(sys, feature, `${JSON.stringify(key)} is not a key of a feature.${hint}`);
+        const hint =
+          didYouMean(key, Object.keys(shapes)) ||
+          ` The keys are ${Object.keys(shapes).join(", ")}.`;
+        throw featureError(
+          sys,
+          feature,
+          `${JSON.stringify(key)} is not a key of a feature.${hint}`,
+        );
       }
       if (value !== undefined && shapeOf(value) !== shapes[key]) {
-        throw featureError(sys, feature, `"${key}" must be of type ${shapes[key]}, but is ${shapeOf(value)}.`);
+        throw featureError(
+          sys,
+          feature,
+          `"${key}" must be of type ${shapes[key]}, but is ${shapeOf(value)}.`,
+        );
       }
     }
   }

@@ -23,7 +23,11 @@ test("a timed line holds what pino would have written, with secrets hidden", asy
     .split("\n")
     .map((line) => JSON.parse(line));
   expect(quick).toStrictEqual(usual);
-  expect(quick).toMatchObject({ route: '/hook/"[secret]"', requestId: "some-id", time: new Date().toISOString() });
+  expect(quick).toMatchObject({
+    route: '/hook/"[secret]"',
+    requestId: "some-id",
+    time: new Date().toISOString(),
+  });
 });
 
 test("a timed line leaves a logger with its own bindings or level to pino", () => {

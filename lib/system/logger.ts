@@ -19,7 +19,14 @@ const errorList = (): LogEntry[] => [];
 /** The last errors that this process logged, oldest first. */
 export const recentErrors = (ctx: System): LogEntry[] => perSystem(ctx, errorList);
 
-const colours = { trace: "gray", debug: "gray", info: "green", warn: "yellow", error: "red", fatal: "red" } as const;
+const colours = {
+  trace: "gray",
+  debug: "gray",
+  info: "green",
+  warn: "yellow",
+  error: "red",
+  fatal: "red",
+} as const;
 
 /** Shows control characters as escapes and indents later lines, so that logged text cannot pass for an entry. */
 const printable = (text: string): string =>
@@ -32,10 +39,14 @@ export function readable({ level, time, msg = "", err, requestId, ...fields }: L
   const label = styleText(colours[level as keyof typeof colours] ?? "gray", level.padEnd(5));
   const pairs = Object.entries(fields).map(([key, value]) => {
     const plain = typeof value === "string" && /^[\w./:@-]+$/.test(value);
-    return printable(` ${key}=${plain ? value : inspect(value, { breakLength: Number.POSITIVE_INFINITY, depth: 4 })}`);
+    return printable(
+      ` ${key}=${plain ? value : inspect(value, { breakLength: Number.POSITIVE_INFINITY, depth: 4 })}`,
+    );
   });
   if (requestId) pairs.push(` [${requestId.slice(0, 8)}]`);
-  const trace = err ? printable(`\n${err.code ? `${err.code}  ` : ""}${err.stack ?? inspect(err)}`) : "";
+  const trace = err
+    ? printable(`\n${err.code ? `${err.code}  ` : ""}${err.stack ?? inspect(err)}`)
+    : "";
   const [headline, ...body] = printable(String(msg).replace(/\n$/, "")).split("\n");
   return `${[`${clock} ${label} ${headline}${styleText("gray", pairs.join(""))}`, ...body].join("\n")}${trace}\n`;
 }
@@ -78,11 +89,14 @@ export type TimedLine = (requestLog: Logger, ms: number) => boolean;
 export function timedLine(log: Logger, fields: object, msg: string): TimedLine | undefined {
   const scrub = scrubbers.get(log);
   if (!scrub) return undefined;
-  const middle = scrub(`,${JSON.stringify({ ...log.bindings(), pid: process.pid, ...fields }).slice(1, -1)},"ms":`);
+  const middle = scrub(
+    `,${JSON.stringify({ ...log.bindings(), pid: process.pid, ...fields }).slice(1, -1)},"ms":`,
+  );
   const end = scrub(`","msg":${JSON.stringify(msg)}}\n`);
   return (requestLog, ms) => {
     const { requestId } = requestLog as { requestId?: string };
-    if (!requestId || Object.getPrototypeOf(requestLog) !== log || requestLog.levelVal > infoLevel) return false;
+    if (!requestId || Object.getPrototypeOf(requestLog) !== log || requestLog.levelVal > infoLevel)
+      return false;
     writeSoon(`{"level":"info"${timestamp()}${middle}${ms},"requestId":"${requestId}${end}`);
     return true;
   };
@@ -104,11 +118,15 @@ export interface LoggerOptions {
 }
 
 export function createLogger({ level, json, secrets, errors = [] }: LoggerOptions): Logger {
-  const hidden = secrets.map((secret) => JSON.stringify(secret).slice(1, -1)).sort((a, b) => b.length - a.length);
-  const scrub = (raw: string): string => hidden.reduce((text, secret) => text.replaceAll(secret, "[secret]"), raw);
+  const hidden = secrets
+    .map((secret) => JSON.stringify(secret).slice(1, -1))
+    .sort((a, b) => b.length - a.length);
+  const scrub = (raw: string): string =>
+    hidden.reduce((text, secret) => text.replaceAll(secret, "[secret]"), raw);
   const write = (raw: string): void => {
     const line = scrub(raw);
-    if (/^\{"level":"(error|fatal)"/.test(line) && errors.push(JSON.parse(line)) > recentErrorLimit) errors.shift();
+    if (/^\{"level":"(error|fatal)"/.test(line) && errors.push(JSON.parse(line)) > recentErrorLimit)
+      errors.shift();
     if (!json) process.stdout.write(readable(JSON.parse(line)));
     else if (line.startsWith('{"level":"info"')) writeSoon(line);
     else flush(line);

@@ -2,7 +2,9 @@ import { expect, test } from "vitest";
 import { createMetrics, seriesObserver } from "./metrics.ts";
 
 test("a series observer counts as prom-client does, across a reset too", async () => {
-  const [quick, usual] = [1, 2].map(() => createMetrics().histogram("seconds", "Time", ["route", "status"]));
+  const [quick, usual] = [1, 2].map(() =>
+    createMetrics().histogram("seconds", "Time", ["route", "status"]),
+  );
   const labels = { route: "/", status: 200 };
   const observe = seriesObserver(quick, labels);
   for (const values of [

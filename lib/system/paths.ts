@@ -27,7 +27,9 @@ function projectAbove(start: string): string | undefined {
 export function findPaths(givenRoot?: string): Paths {
   const root = resolve(givenRoot ?? projectAbove(resolve(process.argv[1] ?? ".")) ?? ".");
   const manifest = join(root, "package.json");
-  const appFolder = existsSync(manifest) ? JSON.parse(readFileSync(manifest, "utf8")).bothy?.app : undefined;
+  const appFolder = existsSync(manifest)
+    ? JSON.parse(readFileSync(manifest, "utf8")).bothy?.app
+    : undefined;
   const app = join(root, appFolder ?? ".");
   return {
     root,

@@ -6,7 +6,9 @@ import type { Ctx } from "./system.ts";
  *
  * @example const Greeting = () => withCtx((ctx) => <p>Hello, {ctx.user?.email ?? "stranger"}</p>);
  */
-export const withCtx = (make: (ctx: Ctx) => Child): Markup => deferred((scope) => make(scope.ctx as Ctx));
+export const withCtx = (make: (ctx: Ctx) => Child): Markup =>
+  deferred((scope) => make(scope.ctx as Ctx));
 
 /** The HTML for some markup, once its async components have finished. */
-export const render = async (ctx: Ctx, markup: Child): Promise<string> => renderIn({ ctx, inline: [] }, markup);
+export const render = async (ctx: Ctx, markup: Child): Promise<string> =>
+  renderIn({ ctx, inline: [] }, markup);

@@ -12,8 +12,15 @@ export const listSetting = z
   );
 
 const origin = z
-  .url({ protocol: /^https?$/, error: "must be an address such as https://example.com", abort: true })
-  .refine((text) => new URL(text).href === `${new URL(text).origin}/`, "must have no path, query or password")
+  .url({
+    protocol: /^https?$/,
+    error: "must be an address such as https://example.com",
+    abort: true,
+  })
+  .refine(
+    (text) => new URL(text).href === `${new URL(text).origin}/`,
+    "must have no path, query or password",
+  )
   .transform((text) => new URL(text).origin);
 
 /** The settings that this folder reads. Folders above have their own `settings.ts`, which lib/start.ts merges with these. */
@@ -40,4 +47,5 @@ export interface LibraryConfig extends z.output<typeof systemSettings> {
 }
 
 /** Any environment but dev and test, so that one named "staging" is as strict as prod. */
-export const isProd = (config: Pick<Config, "APP_ENV">): boolean => !["dev", "test"].includes(config.APP_ENV);
+export const isProd = (config: Pick<Config, "APP_ENV">): boolean =>
+  !["dev", "test"].includes(config.APP_ENV);

@@ -11,14 +11,16 @@ export function signingKeys(ctx: System, purpose: string): [Buffer, ...Buffer[]]
   const cache = perSystem(ctx, keyCache);
   let keys = cache.get(purpose);
   if (!keys) {
-    const derive = (secret: string): Buffer => Buffer.from(hkdfSync("sha256", secret, "bothy", purpose, 32));
+    const derive = (secret: string): Buffer =>
+      Buffer.from(hkdfSync("sha256", secret, "bothy", purpose, 32));
     keys = [derive(ctx.config.APP_SECRET), ...ctx.config.APP_SECRET_OLD.map(derive)];
     cache.set(purpose, keys);
   }
   return keys;
 }
 
-const mac = (key: Buffer, payload: string): string => createHmac("sha256", key).update(payload).digest("base64url");
+const mac = (key: Buffer, payload: string): string =>
+  createHmac("sha256", key).update(payload).digest("base64url");
 
 /** Makes text tamper-proof and safe for a URL or cookie. It is not encrypted. */
 export function sign(ctx: System, purpose: string, text: string): string {

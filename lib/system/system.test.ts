@@ -1,11 +1,18 @@
 import { feature, startSystem, stopSystem } from "bothy";
 import { expect, test } from "vitest";
 
-const recording = (events, name) => (sys) => ({ ...sys, [name]: true, stop: [...sys.stop, () => events.push(name)] });
+const recording = (events, name) => (sys) => ({
+  ...sys,
+  [name]: true,
+  stop: [...sys.stop, () => events.push(name)],
+});
 
 test("components start in order and stop in reverse, once", async () => {
   const stopped = [];
-  const sys = await startSystem({ features: [] }, [recording(stopped, "a"), recording(stopped, "b")]);
+  const sys = await startSystem({ features: [] }, [
+    recording(stopped, "a"),
+    recording(stopped, "b"),
+  ]);
   expect(sys).toMatchObject({ a: true, b: true });
   await Promise.all([stopSystem(sys), stopSystem(sys)]);
   expect(stopped).toEqual(["b", "a"]);
@@ -14,7 +21,12 @@ test("components start in order and stop in reverse, once", async () => {
 test("a failed start stops what had started and names the component", async () => {
   const stopped = [];
   const useBroken = () => Promise.reject(new Error("no luck"));
-  const components = [recording(stopped, "a"), recording(stopped, "b"), useBroken, recording(stopped, "c")];
+  const components = [
+    recording(stopped, "a"),
+    recording(stopped, "b"),
+    useBroken,
+    recording(stopped, "c"),
+  ];
   await expect(startSystem({ features: [] }, components)).rejects.toMatchObject({
     code: "E_START_FAILED",
     message: "useBroken could not start: no luck",
@@ -24,12 +36,17 @@ test("a failed start stops what had started and names the component", async () =
 
 test("a component that forgets to return the system is named", async () => {
   const useForgetful = () => {};
-  await expect(startSystem({ features: [] }, [useForgetful])).rejects.toThrow(/useForgetful.*must return the system/);
+  await expect(startSystem({ features: [] }, [useForgetful])).rejects.toThrow(
+    /useForgetful.*must return the system/,
+  );
 });
 
 test("a stop step that throws does not keep the others from running", async () => {
   const stopped = [];
-  const useSticky = (sys) => ({ ...sys, stop: [...sys.stop, () => Promise.reject(new Error("stuck"))] });
+  const useSticky = (sys) => ({
+    ...sys,
+    stop: [...sys.stop, () => Promise.reject(new Error("stuck"))],
+  });
   const sys = await startSystem({ features: [] }, [recording(stopped, "a"), useSticky]);
   await expect(stopSystem(sys)).rejects.toThrow(/stuck/);
   expect(stopped).toEqual(["a"]);

@@ -60,15 +60,21 @@ export interface VisitorKeys {
 export type Component = (sys: System) => System | Promise<System>;
 
 /** Passes the system through each component. If one fails, those before it are stopped. */
-export async function runComponents(initial: System, components: readonly Component[]): Promise<System> {
+export async function runComponents(
+  initial: System,
+  components: readonly Component[],
+): Promise<System> {
   let sys = initial;
   for (const [index, component] of components.entries()) {
     try {
       const next = await component(sys);
-      if (!Array.isArray(next?.stop)) throw new Error("It must return the system, as in `return { ...sys, key }`.");
+      if (!Array.isArray(next?.stop))
+        throw new Error("It must return the system, as in `return { ...sys, key }`.");
       sys = next;
     } catch (cause) {
-      await stopSystem(sys).catch((err) => sys.log.error({ err }, "Could not stop after a failed start"));
+      await stopSystem(sys).catch((err) =>
+        sys.log.error({ err }, "Could not stop after a failed start"),
+      );
       const name = component?.name || `components[${index}]`;
       const code = cause instanceof BothyError ? cause.code : "E_START_FAILED";
       const reason = cause instanceof Error ? cause.message : String(cause);
@@ -98,7 +104,9 @@ async function runStops(sys: System): Promise<void> {
   }
   if (errors.length === 0) return;
   const cause = errors.length === 1 ? errors[0] : new AggregateError(errors);
-  throw new BothyError("E_STOP_FAILED", `The system did not stop cleanly: ${errors.join("; ")}`, { cause });
+  throw new BothyError("E_STOP_FAILED", `The system did not stop cleanly: ${errors.join("; ")}`, {
+    cause,
+  });
 }
 
 /**
@@ -117,5 +125,6 @@ export function perSystem<T>(ctx: System, create: (ctx: System) => T): T {
 
 /** Disposes of what {@link perSystem} made, newest first. */
 export async function disposeParts(parts: Map<unknown, unknown>): Promise<void> {
-  for (const part of [...parts.values()].reverse()) await (part as Partial<AsyncDisposable>)[Symbol.asyncDispose]?.();
+  for (const part of [...parts.values()].reverse())
+    await (part as Partial<AsyncDisposable>)[Symbol.asyncDispose]?.();
 }

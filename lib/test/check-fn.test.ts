@@ -11,7 +11,10 @@ const failureOf = (promise) =>
 
 test("a sound function passes, having been called for each run", async () => {
   let calls = 0;
-  const size = checked({ args: [z.array(z.string())], returns: z.int().min(0) }, (list) => ++calls && list.length);
+  const size = checked(
+    { args: [z.array(z.string())], returns: z.int().min(0) },
+    (list) => ++calls && list.length,
+  );
   expect(await checkFn(size, { seed: 1, runs: 40 })).toEqual({ runs: 40, seed: 1 });
   expect(calls).toBe(40);
 });
@@ -30,7 +33,10 @@ test("a bad result is shrunk to the simplest arguments, whatever the failure han
       { seed: 1 },
     ),
   );
-  expect(error).toMatchObject({ code: "E_CHECK_FN_FAILED", details: { args: [{ n: 1001, tags: [] }] } });
+  expect(error).toMatchObject({
+    code: "E_CHECK_FN_FAILED",
+    details: { args: [{ n: 1001, tags: [] }] },
+  });
   expect(error.message).toContain(
     "pick({ n: 1001, tags: [] }) failed. Repeat it with { seed: 1 }.\npick returned a bad value",
   );

@@ -29,17 +29,26 @@ export async function checkFn<Args extends unknown[], Result>(
 ): Promise<{ runs: number; seed: number }> {
   const contract = (fn as { [contractKey]?: Contract })[contractKey];
   const name = fn.name || "fn";
-  if (!contract) throw new BothyError("E_CHECK_FN_NO_CASES", `${name} has no schemas. Make it with checked().`);
-  if (!(runs >= 1)) throw new BothyError("E_CHECK_FN_NO_CASES", `runs is ${runs}, so nothing would be tested.`);
+  if (!contract)
+    throw new BothyError("E_CHECK_FN_NO_CASES", `${name} has no schemas. Make it with checked().`);
+  if (!(runs >= 1))
+    throw new BothyError("E_CHECK_FN_NO_CASES", `runs is ${runs}, so nothing would be tested.`);
 
-  const property = fc.property(arbitraryOf(contract.args, size) as fc.Arbitrary<Args>, async (args) => {
-    fc.pre(when?.(...args) ?? true);
-    const result = (await contract.strict(...args)) as Awaited<Result>;
-    if ((await holds?.(result, ...args)) === false)
-      throw new Error(`holds() is false for the result ${preview(result)}`);
-  });
+  const property = fc.property(
+    arbitraryOf(contract.args, size) as fc.Arbitrary<Args>,
+    async (args) => {
+      fc.pre(when?.(...args) ?? true);
+      const result = (await contract.strict(...args)) as Awaited<Result>;
+      if ((await holds?.(result, ...args)) === false)
+        throw new Error(`holds() is false for the result ${preview(result)}`);
+    },
+  );
   const { promise, resolve, reject } = Promise.withResolvers<fc.RunDetails<[Args]>>();
-  fc.assert(property, { numRuns: runs, seed, plugins: [() => ({ onAllRunsComplete: resolve })] }).catch(reject);
+  fc.assert(property, {
+    numRuns: runs,
+    seed,
+    plugins: [() => ({ onAllRunsComplete: resolve })],
+  }).catch(reject);
   const details = await promise;
 
   if (!details.failed) return { runs: details.numRuns, seed: details.seed };
@@ -51,5 +60,8 @@ export async function checkFn<Args extends unknown[], Result>(
   const cause = details.errorInstance;
   const call = `${name}(${args.map((arg) => preview(arg, undefined, 400)).join(", ")})`;
   const message = `${call} failed. Repeat it with { seed: ${details.seed} }.\n${cause instanceof Error ? cause.message : cause}`;
-  throw new BothyError("E_CHECK_FN_FAILED", message, { cause, details: { args, seed: details.seed } });
+  throw new BothyError("E_CHECK_FN_FAILED", message, {
+    cause,
+    details: { args, seed: details.seed },
+  });
 }

@@ -22,7 +22,8 @@ function failure(path: string[], reason: string): BothyError {
 function examplesOf(schema: Schema): unknown[] | undefined {
   const { examples } = z.globalRegistry.get(schema) ?? {};
   const opaque =
-    defOf(schema).type === "pipe" || rulesOf(schema).some((rule) => /custom|string_format/.test(rule.check));
+    defOf(schema).type === "pipe" ||
+    rulesOf(schema).some((rule) => /custom|string_format/.test(rule.check));
   return opaque && Array.isArray(examples) && examples.length > 0 ? examples : undefined;
 }
 
@@ -50,7 +51,9 @@ function hasEnd(schema: Schema, ends: (part: Schema) => boolean): boolean {
     case "array":
     case "set":
     case "map":
-      return lengthsOf(schema, 0).minLength === 0 || ends("element" in def ? def.element : def.valueType);
+      return (
+        lengthsOf(schema, 0).minLength === 0 || ends("element" in def ? def.element : def.valueType)
+      );
     case "tuple":
       return def.items.every(ends);
     case "union":
@@ -80,7 +83,8 @@ function valid(schema: Schema, candidates: Values, path: string[]): Values {
   let misses = 0;
   return candidates.filter((value) => {
     misses = distanceFrom(schema, value) === 0 ? 0 : misses + 1;
-    if (misses > mostMisses) throw failure(path, `${mostMisses} tries, such as ${preview(value)}, all broke its rules`);
+    if (misses > mostMisses)
+      throw failure(path, `${mostMisses} tries, such as ${preview(value)}, all broke its rules`);
     return misses === 0;
   });
 }
@@ -91,7 +95,10 @@ function valid(schema: Schema, candidates: Values, path: string[]): Values {
  */
 export function arbitraryOf(root: Schema, size: number): Values {
   if (!Number.isInteger(size) || size < 0) {
-    throw new BothyError("E_GENERATE_FAILED", `size must be a whole number from 0 up, but is ${size}.`);
+    throw new BothyError(
+      "E_GENERATE_FAILED",
+      `size must be a whole number from 0 up, but is ${size}.`,
+    );
   }
   const built = perSchema(() => new Map<number, Values>());
 
@@ -100,7 +107,11 @@ export function arbitraryOf(root: Schema, size: number): Values {
     if (!found) {
       if (!hasValue(schema)) throw failure(path, "it allows no value, or none that ends");
       const examples = examplesOf(schema);
-      found = valid(schema, examples ? fc.constantFrom(...examples) : candidates(schema, room, path), path);
+      found = valid(
+        schema,
+        examples ? fc.constantFrom(...examples) : candidates(schema, room, path),
+        path,
+      );
       built(schema).set(room, found);
     }
     return found;
@@ -119,9 +130,9 @@ export function arbitraryOf(root: Schema, size: number): Values {
     };
     const items = (item: Schema) => list(item, () => values(item, share, path));
     const pairs = (key: Schema, item: Schema) =>
-      list(item, () => fc.tuple(values(key, share, path), values(item, share, path))) as fc.Arbitrary<
-        [string, unknown][]
-      >;
+      list(item, () =>
+        fc.tuple(values(key, share, path), values(item, share, path)),
+      ) as fc.Arbitrary<[string, unknown][]>;
 
     switch (def.type) {
       case "object":
@@ -146,7 +157,9 @@ export function arbitraryOf(root: Schema, size: number): Values {
         );
       }
       case "tuple": {
-        const first = fc.tuple(...def.items.map((item, index) => values(item, room, [...path, String(index)])));
+        const first = fc.tuple(
+          ...def.items.map((item, index) => values(item, room, [...path, String(index)])),
+        );
         return def.rest ? fc.tuple(first, items(def.rest)).map((parts) => parts.flat()) : first;
       }
       case "union": {
@@ -171,12 +184,17 @@ export function arbitraryOf(root: Schema, size: number): Values {
       }
       case "pipe": {
         const input = values(def.in, room, path);
-        if (defOf(def.out).type === "transform" || (defOf(def.out).type === "custom" && !examplesOf(def.out)))
+        if (
+          defOf(def.out).type === "transform" ||
+          (defOf(def.out).type === "custom" && !examplesOf(def.out))
+        )
           return input;
         // Few inputs pass a strict second stage, so values are also made for that stage and taken back to the first.
         return fc.oneof(
           input,
-          values(def.out, room, path).map((value) => (def.reverseTransform ? encoded(schema, value) : value)),
+          values(def.out, room, path).map((value) =>
+            def.reverseTransform ? encoded(schema, value) : value,
+          ),
         );
       }
       case "nonoptional":
@@ -190,12 +208,22 @@ export function arbitraryOf(root: Schema, size: number): Values {
 
   function present(field: Schema, room: number, path: string[]): Values {
     const def = defOf(field);
-    return values(def.type === "optional" && hasValue(def.innerType) ? def.innerType : field, room, path);
+    return values(
+      def.type === "optional" && hasValue(def.innerType) ? def.innerType : field,
+      room,
+      path,
+    );
   }
 
-  function objects(fields: [string, Schema][], room: number, share: number, path: string[]): Values {
+  function objects(
+    fields: [string, Schema][],
+    room: number,
+    share: number,
+    path: string[],
+  ): Values {
     const required = fields.filter(([, field]) => !isOptional(field));
-    const optional = room > 0 ? fields.filter(([, field]) => isOptional(field) && hasValue(field)) : [];
+    const optional =
+      room > 0 ? fields.filter(([, field]) => isOptional(field) && hasValue(field)) : [];
     const each = optional.length > 2 ? share : Math.floor(room / 2);
     const model = Object.fromEntries([
       ...required.map(([key, field]) => [key, values(field, room, [...path, key])]),

@@ -7,14 +7,22 @@ type Rule = z.$ZodChecks["_zod"]["def"];
 /** A schema's rules. A format such as `z.email()` is a rule itself. */
 export function rulesOf(schema: Schema): Rule[] {
   const def = defOf(schema);
-  return [...("check" in def ? [def] : []), ...(def.checks ?? []).map((rule) => rule._zod.def)] as Rule[];
+  return [
+    ...("check" in def ? [def] : []),
+    ...(def.checks ?? []).map((rule) => rule._zod.def),
+  ] as Rule[];
 }
 
 /** The lengths that a schema allows, up to `size` beyond the least. */
 export function lengthsOf(schema: Schema, size: number): { minLength: number; maxLength: number } {
   let [least, most] = [0, Number.POSITIVE_INFINITY];
   for (const rule of rulesOf(schema)) {
-    const exact = rule.check === "length_equals" ? rule.length : rule.check === "size_equals" ? rule.size : undefined;
+    const exact =
+      rule.check === "length_equals"
+        ? rule.length
+        : rule.check === "size_equals"
+          ? rule.size
+          : undefined;
     least = Math.max(least, exact ?? ("minimum" in rule ? rule.minimum : 0));
     most = Math.min(most, exact ?? ("maximum" in rule ? rule.maximum : most));
   }
@@ -25,7 +33,12 @@ const larger = (a: bigint, b: bigint): bigint => (a > b ? a : b);
 const smaller = (a: bigint, b: bigint): bigint => (a < b ? a : b);
 
 /** Whole numbers of `step`s that the schema allows, within `reach` of the allowed one nearest to `origin`. */
-function steps(schema: Schema, step: number | bigint, reach: bigint, origin = 0n): fc.Arbitrary<bigint> | undefined {
+function steps(
+  schema: Schema,
+  step: number | bigint,
+  reach: bigint,
+  origin = 0n,
+): fc.Arbitrary<bigint> | undefined {
   const inSteps = (bound: z.util.Numeric, round: (n: number) => number): bigint =>
     typeof bound === "bigint"
       ? bound / BigInt(step)
@@ -33,12 +46,23 @@ function steps(schema: Schema, step: number | bigint, reach: bigint, origin = 0n
   let [low, high] = [-(10n ** 301n), 10n ** 301n];
   for (const rule of rulesOf(schema)) {
     if (rule.check === "greater_than") {
-      low = larger(low, rule.inclusive ? inSteps(rule.value, Math.ceil) : inSteps(rule.value, Math.floor) + 1n);
+      low = larger(
+        low,
+        rule.inclusive ? inSteps(rule.value, Math.ceil) : inSteps(rule.value, Math.floor) + 1n,
+      );
     } else if (rule.check === "less_than") {
-      high = smaller(high, rule.inclusive ? inSteps(rule.value, Math.floor) : inSteps(rule.value, Math.ceil) - 1n);
+      high = smaller(
+        high,
+        rule.inclusive ? inSteps(rule.value, Math.floor) : inSteps(rule.value, Math.ceil) - 1n,
+      );
     } else if (rule.check === "number_format" || rule.check === "bigint_format") {
-      const [least, most] = { ...z.util.NUMBER_FORMAT_RANGES, ...z.util.BIGINT_FORMAT_RANGES }[rule.format];
-      [low, high] = [larger(low, inSteps(least, Math.ceil)), smaller(high, inSteps(most, Math.floor))];
+      const [least, most] = { ...z.util.NUMBER_FORMAT_RANGES, ...z.util.BIGINT_FORMAT_RANGES }[
+        rule.format
+      ];
+      [low, high] = [
+        larger(low, inSteps(least, Math.ceil)),
+        smaller(high, inSteps(most, Math.floor)),
+      ];
     }
   }
   if (low > high) return undefined;
@@ -49,10 +73,13 @@ function steps(schema: Schema, step: number | bigint, reach: bigint, origin = 0n
 }
 
 const reachOf = (size: number): bigint => 2n ** BigInt(Math.min(size, 53)) - 1n;
-const divisorOf = (schema: Schema) => rulesOf(schema).find((rule) => rule.check === "multiple_of")?.value;
+const divisorOf = (schema: Schema) =>
+  rulesOf(schema).find((rule) => rule.check === "multiple_of")?.value;
 
 function numbers(schema: Schema, size: number): fc.Arbitrary<number> {
-  const whole = rulesOf(schema).some((rule) => rule.check === "number_format" && rule.format.includes("int"));
+  const whole = rulesOf(schema).some(
+    (rule) => rule.check === "number_format" && rule.format.includes("int"),
+  );
   const divisor = divisorOf(schema);
   const inStepsOf = (step: number, reach: bigint) =>
     steps(schema, step, reach)?.map((count) =>
@@ -60,7 +87,8 @@ function numbers(schema: Schema, size: number): fc.Arbitrary<number> {
     );
   const plain = inStepsOf(Number(divisor ?? 1), reachOf(size));
   if (whole || divisor !== undefined) return plain ?? fc.constant(0);
-  const fraction = inStepsOf(0.01, reachOf(size) * 100n) ?? inStepsOf(1e-12, reachOf(size)) ?? fc.constant(0);
+  const fraction =
+    inStepsOf(0.01, reachOf(size) * 100n) ?? inStepsOf(1e-12, reachOf(size)) ?? fc.constant(0);
   return plain ? fc.oneof({ withCrossShrink: true }, plain, fraction) : fraction;
 }
 
@@ -69,7 +97,8 @@ const originMs = BigInt(Date.UTC(2020, 0, 1));
 
 /** Never more than 50 years off, so that any database can hold them. */
 function dates(schema: Schema, size: number): fc.Arbitrary<Date> {
-  const times = steps(schema, 1, smaller(reachOf(size), 18_000n) * dayMs, originMs) ?? fc.constant(originMs);
+  const times =
+    steps(schema, 1, smaller(reachOf(size), 18_000n) * dayMs, originMs) ?? fc.constant(originMs);
   return times.map((time) => new Date(Number(time)));
 }
 
@@ -79,7 +108,8 @@ const character = fc.oneof(
   { weight: 2, arbitrary: fc.constantFrom(..."ABZ019 -_.,'\"<>&%/\\éß語🙂") },
 );
 
-const word = (size: number) => fc.stringMatching(new RegExp(`^[a-z]{1,${size + 1}}$`), { size: "max" });
+const word = (size: number) =>
+  fc.stringMatching(new RegExp(`^[a-z]{1,${size + 1}}$`), { size: "max" });
 
 /** Formats with a checksum or a grammar that no pattern of theirs gives. */
 const samples: Record<string, string[]> = {
@@ -90,7 +120,10 @@ const samples: Record<string, string[]> = {
   cidrv6: ["2001:db8::/32"],
 };
 
-function formatted(rule: Rule & { check: "string_format" }, size: number): fc.Arbitrary<string> | undefined {
+function formatted(
+  rule: Rule & { check: "string_format" },
+  size: number,
+): fc.Arbitrary<string> | undefined {
   const known = samples[rule.format];
   if (known) return fc.constantFrom(...known);
   switch (rule.format as string) {
@@ -108,7 +141,11 @@ function formatted(rule: Rule & { check: "string_format" }, size: number): fc.Ar
     case "base64url":
       return word(size).map((text) => Buffer.from(text).toString(rule.format as BufferEncoding));
     case "jwt": {
-      const parts = (sub: string) => [{ alg: (rule as z.$ZodJWTDef).alg ?? "HS256", typ: "JWT" }, { sub }, sub];
+      const parts = (sub: string) => [
+        { alg: (rule as z.$ZodJWTDef).alg ?? "HS256", typ: "JWT" },
+        { sub },
+        sub,
+      ];
       return word(size).map((sub) =>
         parts(sub)
           .map((part) => btoa(JSON.stringify(part)).replaceAll("=", ""))
@@ -149,7 +186,10 @@ function files(schema: Schema, size: number): fc.Arbitrary<File> {
   const type = rulesOf(schema).find((rule) => rule.check === "mime_type")?.mime[0] ?? "text/plain";
   return fc
     .tuple(word(size), fc.integer({ min: minLength, max: maxLength }))
-    .map(([name, bytes]) => new File(["x".repeat(bytes)], name, { type, lastModified: Number(originMs) }));
+    .map(
+      ([name, bytes]) =>
+        new File(["x".repeat(bytes)], name, { type, lastModified: Number(originMs) }),
+    );
 }
 
 /** Candidates for a schema without parts, most of which pass its rules; undefined if there is no way to make one. */

@@ -3,7 +3,8 @@ import { z } from "zod";
 import { generate } from "./generate.ts";
 
 const seeds = Array.from({ length: 12 }, (_, seed) => seed);
-const many = (schema, size, count = 60) => Array.from({ length: count }, (_, seed) => generate(schema, { seed, size }));
+const many = (schema, size, count = 60) =>
+  Array.from({ length: count }, (_, seed) => generate(schema, { seed, size }));
 const bulk = (value) => JSON.stringify(value).length;
 
 const tree = z.object({
@@ -15,13 +16,21 @@ const tree = z.object({
     return tree.optional();
   },
 });
-const sum = z.lazy(() => z.union([z.tuple([z.literal("+"), sum, sum]), z.object({ not: sum }), z.int()]));
+const sum = z.lazy(() =>
+  z.union([z.tuple([z.literal("+"), sum, sum]), z.object({ not: sum }), z.int()]),
+);
 const formats =
   "email url httpUrl uuid uuidv7 guid ipv4 ipv6 cidrv4 cidrv6 base64 base64url jwt emoji e164 ulid nanoid cuid2 hostname hex mac";
 
 const schemas = {
   ...Object.fromEntries(formats.split(" ").map((format) => [format, z[format]()])),
-  times: z.tuple([z.iso.date(), z.iso.time(), z.iso.datetime(), z.iso.datetime({ precision: 0 }), z.iso.duration()]),
+  times: z.tuple([
+    z.iso.date(),
+    z.iso.time(),
+    z.iso.datetime(),
+    z.iso.datetime({ precision: 0 }),
+    z.iso.duration(),
+  ]),
   texts: z.tuple([
     z.string().min(50).max(51),
     z.string().trim().min(1),
@@ -67,7 +76,9 @@ const schemas = {
   ]),
   intersection: z.object({ a: z.int() }).and(z.object({ b: z.file().min(2).mime("image/png") })),
   refinement: z.object({ from: z.int(), to: z.int() }).refine(({ from, to }) => from < to),
-  examples: z.object({ url: z.instanceof(URL).meta({ examples: [new URL("https://example.com")] }) }),
+  examples: z.object({
+    url: z.instanceof(URL).meta({ examples: [new URL("https://example.com")] }),
+  }),
   tree,
   sum,
   json: z.json(),
@@ -76,7 +87,9 @@ const schemas = {
 test.each(Object.keys(schemas))("values are valid at every size: %s", (name) => {
   for (const size of [0, 1, 10, 50]) {
     for (const seed of seeds)
-      expect(schemas[name].safeParse(generate(schemas[name], { seed, size })).error).toBeUndefined();
+      expect(
+        schemas[name].safeParse(generate(schemas[name], { seed, size })).error,
+      ).toBeUndefined();
   }
 });
 
@@ -98,7 +111,9 @@ test("recursive values are least at size 0, and grow with the size without explo
 });
 
 test("of many optional keys a small size gives few, and any of them", () => {
-  const wide = z.object(Object.fromEntries(Array.from({ length: 40 }, (_, n) => [`k${n}`, z.int().optional()])));
+  const wide = z.object(
+    Object.fromEntries(Array.from({ length: 40 }, (_, n) => [`k${n}`, z.int().optional()])),
+  );
   const keys = many(wide, 3, 200).map(Object.keys);
   expect(Math.max(...keys.map((list) => list.length))).toBe(3);
   expect(new Set(keys.flat()).size).toBe(40);
@@ -111,7 +126,11 @@ test("a schema with no value to be found is an error that names the place", () =
     },
   });
   expect(() => generate(endless)).toThrow("none that ends");
-  expect(() => generate(z.object({ a: z.object({ b: z.int().refine(() => false) }) }))).toThrow(/at a\.b: 2000 tries/);
-  expect(() => generate(z.object({ at: z.instanceof(URL) }))).toThrow(/at at: .*\.meta\(\{ examples/);
+  expect(() => generate(z.object({ a: z.object({ b: z.int().refine(() => false) }) }))).toThrow(
+    /at a\.b: 2000 tries/,
+  );
+  expect(() => generate(z.object({ at: z.instanceof(URL) }))).toThrow(
+    /at at: .*\.meta\(\{ examples/,
+  );
   expect(() => generate(z.int(), { size: -1 })).toThrow("size must be");
 });

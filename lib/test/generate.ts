@@ -34,9 +34,13 @@ function sourceOf(seed: number, start = 0): Source {
  *
  * @example const { id, ...fields } = generate(schemaOf(user), { seed: 1 });
  */
-export function generate<S extends Schema>(schema: S, options: { seed?: number; size?: number } = {}): z.input<S> {
+export function generate<S extends Schema>(
+  schema: S,
+  options: { seed?: number; size?: number } = {},
+): z.input<S> {
   const { seed = randomInt(2 ** 31), size = 10 } = options;
-  const at = (size: number) => arbitraryOf(schema, size).generate(new fc.Random(sourceOf(seed)), undefined).value;
+  const at = (size: number) =>
+    arbitraryOf(schema, size).generate(new fc.Random(sourceOf(seed)), undefined).value;
   try {
     return at(size) as z.input<S>;
   } catch (error) {

@@ -44,9 +44,12 @@ export function searchVerdict<T>(
   { isNot }: MatcherState,
   { wanted, count, items, differs, show, whenEmpty = "" }: Search<T>,
 ): Verdict {
-  const compared = items.map((item) => ({ item, keys: differs(item) })).sort((a, b) => a.keys.length - b.keys.length);
+  const compared = items
+    .map((item) => ({ item, keys: differs(item) }))
+    .sort((a, b) => a.keys.length - b.keys.length);
   const found = compared.filter(({ keys }) => keys.length === 0).length;
-  const amount = count === undefined ? (isNot ? "no" : "a") : `${isNot ? "other than " : ""}${count}`;
+  const amount =
+    count === undefined ? (isNot ? "no" : "a") : `${isNot ? "other than " : ""}${count}`;
   const nearest = compared
     .slice(0, mostShown)
     .map(
@@ -56,7 +59,8 @@ export function searchVerdict<T>(
   const ending = items.length > 0 ? ` The nearest:${nearest.join("")}` : whenEmpty;
   return {
     pass: count === undefined ? found > 0 : found === count,
-    message: () => `Expected ${amount} ${wanted}, but found ${found} among ${items.length}.${ending}`,
+    message: () =>
+      `Expected ${amount} ${wanted}, but found ${found} among ${items.length}.${ending}`,
   };
 }
 

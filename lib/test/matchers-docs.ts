@@ -29,6 +29,7 @@ export async function toHaveDoc(
     items: (await ctx.db.select().from(table as never)) as Row[],
     differs: (row) => differences(this, row, fields),
     // The fields that differ come first, where a long row is not cut off.
-    show: (row, keys) => preview({ ...Object.fromEntries(keys.map((key) => [key, row[key]])), ...row }, schema, 300),
+    show: (row, keys) =>
+      preview({ ...Object.fromEntries(keys.map((key) => [key, row[key]])), ...row }, schema, 300),
   });
 }

@@ -10,10 +10,17 @@ const mailFields = [...addressFields, "subject", "text", "html"] as const;
 export type MailPattern = { [Field in (typeof mailFields)[number]]?: unknown };
 
 /** Text is looked for inside a field, but an address must be whole: "a@example.com" is not "anna@example.com". */
-function fieldFits(state: MatcherState, field: string, actual: string | undefined, expected: unknown): boolean {
+function fieldFits(
+  state: MatcherState,
+  field: string,
+  actual: string | undefined,
+  expected: unknown,
+): boolean {
   if (typeof expected !== "string" || actual === undefined) return fits(state, actual, expected);
   if (!addressFields.some((name) => name === field)) return actual.includes(expected);
-  return [actual, ...actual.split(/[\s,<>]+/)].some((address) => address.toLowerCase() === expected.toLowerCase());
+  return [actual, ...actual.split(/[\s,<>]+/)].some(
+    (address) => address.toLowerCase() === expected.toLowerCase(),
+  );
 }
 
 export function toHaveSentMail(
@@ -35,7 +42,9 @@ export function toHaveSentMail(
     count,
     items: app.mail,
     differs: (mail) =>
-      mailFields.filter((field) => field in pattern && !fieldFits(this, field, mail[field], pattern[field])),
+      mailFields.filter(
+        (field) => field in pattern && !fieldFits(this, field, mail[field], pattern[field]),
+      ),
     show: (mail, keys) =>
       mailFields
         .filter((field) => ["to", "subject", "text", ...keys].includes(field))

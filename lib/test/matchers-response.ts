@@ -4,7 +4,14 @@ import { clipped, fits, type Verdict } from "./matchers-compare.ts";
 
 type Given = Response | Promise<Response>;
 
-const entities: Record<string, string> = { amp: "&", lt: "<", gt: ">", quot: '"', "#39": "'", nbsp: " " };
+const entities: Record<string, string> = {
+  amp: "&",
+  lt: "<",
+  gt: ">",
+  quot: '"',
+  "#39": "'",
+  nbsp: " ",
+};
 const inline = /^<\/?(a|abbr|b|code|em|i|mark|s|small|span|strong|sub|sup|time|u)[\s>]/i;
 
 /** What a person would read in some HTML, on one line. */
@@ -19,9 +26,13 @@ const readable = (html: string): string =>
 /** Reads a copy of the body, so that the test can still read it, and words a verdict with what was there. */
 async function look(state: MatcherState, given: Given, needsBody: boolean) {
   const response = await given;
-  if (typeof response?.clone !== "function") throw new BothyError("E_MATCHER_MISUSED", "Give expect() a Response.");
+  if (typeof response?.clone !== "function")
+    throw new BothyError("E_MATCHER_MISUSED", "Give expect() a Response.");
   if (response.bodyUsed && needsBody) {
-    throw new BothyError("E_MATCHER_MISUSED", "The body of this response has been read. Match it before reading it.");
+    throw new BothyError(
+      "E_MATCHER_MISUSED",
+      "The body of this response has been read. Match it before reading it.",
+    );
   }
   const { status, headers } = response;
   const location = headers.get("location") ?? headers.get("hx-redirect");
@@ -35,31 +46,48 @@ async function look(state: MatcherState, given: Given, needsBody: boolean) {
     const head = `${status}${location === null ? "" : ` to ${location}`}, ${type}`;
     return {
       pass,
-      message: () => `Expected the response ${state.isNot ? "not " : ""}to ${wanted}. It was ${head}:\n${body}`,
+      message: () =>
+        `Expected the response ${state.isNot ? "not " : ""}to ${wanted}. It was ${head}:\n${body}`,
     };
   };
   return { response, location, text, verdict };
 }
 
-export async function toHaveStatus(this: MatcherState, given: Given, status: number): Promise<Verdict> {
+export async function toHaveStatus(
+  this: MatcherState,
+  given: Given,
+  status: number,
+): Promise<Verdict> {
   const { response, verdict } = await look(this, given, false);
   return verdict(response.status === status, `have status ${status}`);
 }
 
-export async function toRedirectTo(this: MatcherState, given: Given, target: string | RegExp): Promise<Verdict> {
+export async function toRedirectTo(
+  this: MatcherState,
+  given: Given,
+  target: string | RegExp,
+): Promise<Verdict> {
   const { response, location, verdict } = await look(this, given, false);
   const redirects = response.headers.has("hx-redirect") || Math.floor(response.status / 100) === 3;
   return verdict(redirects && fits(this, location, target), `redirect to ${target}`);
 }
 
-export async function toShowText(this: MatcherState, given: Given, wanted: string | RegExp): Promise<Verdict> {
+export async function toShowText(
+  this: MatcherState,
+  given: Given,
+  wanted: string | RegExp,
+): Promise<Verdict> {
   const { text, verdict } = await look(this, given, true);
   const shown = await text();
   const pass = typeof wanted === "string" ? shown.includes(wanted) : fits(this, shown, wanted);
   return verdict(pass, `show ${this.utils.stringify(wanted)}`);
 }
 
-export async function toHaveJson(this: MatcherState, given: Given, expected: unknown): Promise<Verdict> {
+export async function toHaveJson(
+  this: MatcherState,
+  given: Given,
+  expected: unknown,
+): Promise<Verdict> {
   const { response, verdict } = await look(this, given, true);
   const actual = await response
     .clone()

@@ -22,7 +22,10 @@ const routes = [
   )),
   get("/away", () => redirect("/page")),
   get("/made", () =>
-    respond({ id: 1, tags: ["a"], owner: { name: "Ada", age: 3 } }, { status: 201, headers: { location: "/page" } }),
+    respond(
+      { id: 1, tags: ["a"], owner: { name: "Ada", age: 3 } },
+      { status: 201, headers: { location: "/page" } },
+    ),
   ),
 ];
 const app = await testSystem({ schema: { pet }, features: [feature({ routes })] });
@@ -56,14 +59,18 @@ test("a failed toHaveDoc shows the nearest rows first, and masks secrets", async
   expect(await failure(() => expect(app).not.toHaveDoc(pet, { name: "Rex" }))).toMatch(
     /^Expected no pet .*\n.*Rex.*\n {4}matches/,
   );
-  expect(await failure(() => expect(app).not.toHaveDoc(pet, { nmae: "Rex" }))).toContain('Did you mean "name"?');
+  expect(await failure(() => expect(app).not.toHaveDoc(pet, { nmae: "Rex" }))).toContain(
+    'Did you mean "name"?',
+  );
 });
 
 test("generated documents can be stored", async () => {
   await using other = await testSystem({ schema: { pet }, features: [] });
   await submitTx(
     other,
-    Array.from({ length: 30 }, (_, seed) => op.put(pet, generate(schemaOf(pet), { seed, size: seed }))),
+    Array.from({ length: 30 }, (_, seed) =>
+      op.put(pet, generate(schemaOf(pet), { seed, size: seed })),
+    ),
   );
   await expect(other).toHaveDoc(pet, {}, { count: 30 });
 });
@@ -88,19 +95,37 @@ test("a failed response matcher shows the status, the destination and the body",
   expect(await failure(() => expect(app.request("/page")).toHaveStatus(404))).toBe(
     "Expected the response to have status 404. It was 200, text/html; charset=utf-8:\nTom & Jerry's",
   );
-  expect(await failure(() => expect(app.request("/away")).toShowText("Tom"))).toContain("It was 303 to /page");
-  expect(await failure(() => expect(app.request("/made")).toHaveJson({ id: 2 }))).toContain('{"id":1,');
+  expect(await failure(() => expect(app.request("/away")).toShowText("Tom"))).toContain(
+    "It was 303 to /page",
+  );
+  expect(await failure(() => expect(app.request("/made")).toHaveJson({ id: 2 }))).toContain(
+    '{"id":1,',
+  );
 });
 
 test("toHaveSentMail matches whole addresses and parts of text, and shows what was sent", async () => {
-  expect(await failure(() => expect(app).toHaveSentMail())).toContain("found 0 among 0. Mail from a job");
+  expect(await failure(() => expect(app).toHaveSentMail())).toContain(
+    "found 0 among 0. Mail from a job",
+  );
   const sent = {
-    mail: [{ to: "Anna <anna@example.com>, b@example.com", subject: "Welcome aboard", text: "Code 123456", html: "" }],
+    mail: [
+      {
+        to: "Anna <anna@example.com>, b@example.com",
+        subject: "Welcome aboard",
+        text: "Code 123456",
+        html: "",
+      },
+    ],
   };
-  expect(sent).toHaveSentMail({ to: "Anna@example.com", subject: "Welcome", text: /\d{6}/ }, { count: 1 });
+  expect(sent).toHaveSentMail(
+    { to: "Anna@example.com", subject: "Welcome", text: /\d{6}/ },
+    { count: 1 },
+  );
   expect(sent).not.toHaveSentMail({ to: "a@example.com" });
   expect(await failure(() => expect(sent).toHaveSentMail({ subject: "Bye" }))).toContain(
     'subject: "Welcome aboard", text: "Code 123456"\n    differs in subject',
   );
-  expect(await failure(() => expect(sent).not.toHaveSentMail({ subjetc: "Bye" }))).toContain('Did you mean "subject"?');
+  expect(await failure(() => expect(sent).not.toHaveSentMail({ subjetc: "Bye" }))).toContain(
+    'Did you mean "subject"?',
+  );
 });

@@ -13,7 +13,8 @@ import type { Browser } from "./browser.ts";
 /** An app without `emailAuth` does not say how it makes users, so whatever else one requires is made up. */
 async function createAnyUser(ctx: Ctx, email: string): Promise<unknown> {
   const missing = infoOf(userTable(ctx)).fields.filter(
-    ({ name, kind, required, initial }) => !["id", "email"].includes(name) && kind !== "date" && required && !initial,
+    ({ name, kind, required, initial }) =>
+      !["id", "email"].includes(name) && kind !== "date" && required && !initial,
   );
   if (missing.length === 0) return createPlainUser(ctx, email);
   const { generate } = await import("./generate.ts");
@@ -25,9 +26,15 @@ async function createAnyUser(ctx: Ctx, email: string): Promise<unknown> {
 /** Gives a browser a session, and makes its user if need be. It sends no mail, so it meets no limit or captcha. */
 export async function signIn(ctx: Ctx, browser: Browser, typed: string): Promise<Browser> {
   const email = normalAddress(typed);
-  if (!email) throw new BothyError("E_AUTH_ADDRESS", `signIn: ${JSON.stringify(typed)} is not an email address.`);
+  if (!email)
+    throw new BothyError(
+      "E_AUTH_ADDRESS",
+      `signIn: ${JSON.stringify(typed)} is not an email address.`,
+    );
   const options = emailAuthOptions(ctx);
-  const userId = await transact(ctx, (tx) => ensureUser(tx, email, options ? options.createUser : createAnyUser));
+  const userId = await transact(ctx, (tx) =>
+    ensureUser(tx, email, options ? options.createUser : createAnyUser),
+  );
   const { secret } = await insertSession(ctx, { userId });
   browser.cookies.set(isHttps(ctx) ? `__Host-${sessionCookie}` : sessionCookie, secret);
   return browser;

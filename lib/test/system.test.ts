@@ -10,7 +10,10 @@ test("settle waits for a chain of listeners and jobs, which see the test's own c
   const record = queue("record", { input: z.string(), run: (ctx, id) => ctx.heard.push(id) });
   const onTx = [(ctx, tx) => submitTx(ctx, [op.enqueue(record, tx.changes[0].id)])];
   const useHeard = (sys) => ({ ...sys, heard: [] });
-  await using app = await testSystem({ schema: { note }, features: [feature({ queues: [record], onTx })] }, [useHeard]);
+  await using app = await testSystem(
+    { schema: { note }, features: [feature({ queues: [record], onTx })] },
+    [useHeard],
+  );
   const { docs } = await submitTx(app, [op.put(note, { text: "a" })]);
   await app.settle();
   expect(app.heard).toEqual([docs[0].id]);
@@ -27,9 +30,15 @@ test("each system has a database of its own, which close removes", async () => {
 });
 
 test("a browser follows redirects only when asked, and not for ever", async () => {
-  const routes = [get("/a", () => redirect("/b")), get("/b", () => "here"), get("/loop", () => redirect("/loop"))];
+  const routes = [
+    get("/a", () => redirect("/b")),
+    get("/b", () => "here"),
+    get("/loop", () => redirect("/loop")),
+  ];
   await using app = await testSystem({ features: [feature({ routes })] });
   expect((await app.browser().get("/a")).status).toBe(303);
   expect(await (await app.browser().get("/a", { redirect: "follow" })).json()).toBe("here");
-  await expect(app.browser().get("/loop", { redirect: "follow" })).rejects.toThrow("More than 20 redirects");
+  await expect(app.browser().get("/loop", { redirect: "follow" })).rejects.toThrow(
+    "More than 20 redirects",
+  );
 });

@@ -45,11 +45,17 @@ async function settle(sys: Ctx): Promise<void> {
  *
  * @example await using app = await testSystem({ schema, features });
  */
-export async function testSystem(app: App, components: readonly Component[] = []): Promise<TestSystem> {
+export async function testSystem(
+  app: App,
+  components: readonly Component[] = [],
+): Promise<TestSystem> {
   const database = await temporaryDatabase(app.env?.DATABASE_URL);
   let sys: Ctx;
   try {
-    const initial = newSystem({ ...app, env: { APP_ENV: "test", ...app.env, DATABASE_URL: database.url } });
+    const initial = newSystem({
+      ...app,
+      env: { APP_ENV: "test", ...app.env, DATABASE_URL: database.url },
+    });
     sys = await runComponents(initial, [useConfig, useDb, ...components, useListeners, useQueues]);
   } catch (error) {
     await database.drop();

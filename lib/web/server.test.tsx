@@ -10,7 +10,9 @@ import { z } from "zod";
 import { socketsOf } from "./websocket/socket.ts";
 
 const serve = (parts, env) =>
-  testSystem({ features: [feature(parts)], env: { PORT: "0", LOG_LEVEL: "silent", ...env } }, [useServer]);
+  testSystem({ features: [feature(parts)], env: { PORT: "0", LOG_LEVEL: "silent", ...env } }, [
+    useServer,
+  ]);
 
 function dial(app, path = "/ws", options = {}) {
   const client = new WebSocket(app.server.url.replace("http", "ws") + path, {
@@ -33,7 +35,9 @@ async function opened(app, ...rest) {
 async function exchange(app, ...chunks) {
   const connection = connect(app.server.port, "127.0.0.1");
   for (const chunk of chunks)
-    await new Promise((resolve, reject) => connection.write(chunk, (error) => (error ? reject(error) : resolve())));
+    await new Promise((resolve, reject) =>
+      connection.write(chunk, (error) => (error ? reject(error) : resolve())),
+    );
   return (await connection.toArray()).join("");
 }
 
@@ -52,24 +56,36 @@ test("a worker opens no port", async () => {
 
 describe("a body past the limit gets a readable 413", () => {
   const parts = { apiRoutes: [post("/", { body: z.unknown() }, (ctx) => ctx.body)] };
-  const head = "POST / HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Type: application/json\r\n";
+  const head =
+    "POST / HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Type: application/json\r\n";
   const megabyte = " ".repeat(0x100000);
 
   test.each([
     ["sized", [`${head}Content-Length: ${20 * 0x100000}\r\n\r\n`, ...Array(20).fill(megabyte)]],
     [
       "chunked",
-      [`${head}Transfer-Encoding: chunked\r\n\r\n`, ...Array(20).fill(`100000\r\n${megabyte}\r\n`), "0\r\n\r\n"],
+      [
+        `${head}Transfer-Encoding: chunked\r\n\r\n`,
+        ...Array(20).fill(`100000\r\n${megabyte}\r\n`),
+        "0\r\n\r\n",
+      ],
     ],
   ])("%s", async (_, chunks) => {
     await using app = await serve(parts);
-    expect(await exchange(app, ...chunks)).toMatch(/^HTTP\/1.1 413 .*The limit is 1,048,576 bytes/s);
+    expect(await exchange(app, ...chunks)).toMatch(
+      /^HTTP\/1.1 413 .*The limit is 1,048,576 bytes/s,
+    );
   });
 
   test("and a chunked one within it is read", async () => {
     await using app = await serve(parts);
     expect(
-      await exchange(app, `${head}Transfer-Encoding: chunked\r\n\r\n`, "2\r\n[1\r\n", "1\r\n]\r\n0\r\n\r\n"),
+      await exchange(
+        app,
+        `${head}Transfer-Encoding: chunked\r\n\r\n`,
+        "2\r\n[1\r\n",
+        "1\r\n]\r\n0\r\n\r\n",
+      ),
     ).toMatch(/^HTTP\/1.1 200 .*\[1\]$/s);
   });
 });
@@ -132,7 +148,11 @@ describe("a websocket", () => {
       },
     );
     await using app = await serve({ routes: [route, socket("/other", {})] });
-    const [first, second, outsider] = [await opened(app), await opened(app), await opened(app, "/other")];
+    const [first, second, outsider] = [
+      await opened(app),
+      await opened(app),
+      await opened(app, "/other"),
+    ];
     first.send(JSON.stringify({ text: "<b>", n: "2", headers: { "HX-Request": "true" } }));
     await expect.poll(() => second.got).toEqual(["<p>&lt;b&gt;</p>", '{"n":2}']);
     expect(outsider.got).toEqual([]);
@@ -141,10 +161,16 @@ describe("a websocket", () => {
   });
 
   test("answers any message with its value or its errors", async () => {
-    const route = socket("/ws", { message: z.object({ n: z.int() }) }, { message: (_, ws, value) => ws.send(value) });
+    const route = socket(
+      "/ws",
+      { message: z.object({ n: z.int() }) },
+      { message: (_, ws, value) => ws.send(value) },
+    );
     await using app = await serve({ routes: [route] });
     const client = await opened(app);
-    const fromHtmx = fc.object().map((values) => JSON.stringify({ ...values, headers: { "HX-Request": "true" } }));
+    const fromHtmx = fc
+      .object()
+      .map((values) => JSON.stringify({ ...values, headers: { "HX-Request": "true" } }));
     const messages = await fc.sample(
       fc.oneof(
         fc.json(),
@@ -182,14 +208,20 @@ describe("a websocket", () => {
   });
 
   test("is closed for a message past the limit", async () => {
-    await using app = await serve({ routes: [socket("/ws", {})] }, { MAX_SOCKET_MESSAGE_BYTES: "100" });
+    await using app = await serve(
+      { routes: [socket("/ws", {})] },
+      { MAX_SOCKET_MESSAGE_BYTES: "100" },
+    );
     const client = await opened(app);
     client.send("x".repeat(101));
     expect(await client.closed).toBe(1009);
   });
 
   test("is pinged, and dropped if it does not answer", async () => {
-    await using app = await serve({ routes: [socket("/ws", {})] }, { SOCKET_HEARTBEAT_SECONDS: "0.4" });
+    await using app = await serve(
+      { routes: [socket("/ws", {})] },
+      { SOCKET_HEARTBEAT_SECONDS: "0.4" },
+    );
     const [alive, mute] = [await opened(app), await opened(app, "/ws", { autoPong: false })];
     expect(await mute.closed).toBe(1006);
     expect(alive.readyState).toBe(WebSocket.OPEN);

@@ -26,9 +26,13 @@ async function listen(server: Server, port: number, host: string): Promise<numbe
     await once(server.listen({ port, host, backlog: 4096 }), "listening");
   } catch (cause) {
     if ((cause as NodeJS.ErrnoException).code !== "EADDRINUSE") {
-      throw new BothyError("E_LISTEN", `Cannot listen on HOST=${host} PORT=${port}: ${(cause as Error).message}`, {
-        cause,
-      });
+      throw new BothyError(
+        "E_LISTEN",
+        `Cannot listen on HOST=${host} PORT=${port}: ${(cause as Error).message}`,
+        {
+          cause,
+        },
+      );
     }
     const message = `Port ${port} is taken. Stop the other program, or run PORT=${port + 1} ./task dev`;
     throw new BothyError("E_PORT_IN_USE", message, { cause });
@@ -48,14 +52,16 @@ async function drain(
   const sweep = (): void => {
     const waitedMs = performance.now() - startedAt;
     const overdue = waitedMs > sys.config.SHUTDOWN_SECONDS * 1000;
-    if (overdue) sys.log.warn(`Cut off ${connections.size} connections that outlasted SHUTDOWN_SECONDS`);
+    if (overdue)
+      sys.log.warn(`Cut off ${connections.size} connections that outlasted SHUTDOWN_SECONDS`);
     for (const client of websockets.clients) {
       if (waitedMs > socketGraceMs) client.terminate();
       else client.close(serviceRestart, "restarting");
     }
     server.closeIdleConnections();
     // Node does not count a connection as idle until it has carried a request.
-    for (const connection of connections) if (overdue || connection.bytesRead === 0) connection.destroy();
+    for (const connection of connections)
+      if (overdue || connection.bytesRead === 0) connection.destroy();
   };
   const timer = setInterval(sweep, 25);
   await closed.finally(() => clearInterval(timer));
@@ -82,7 +88,10 @@ export const useServer: Component = async (sys) => {
   if (config.ROLE === "worker") return sys;
   let route: Fetch;
   const allRead = endOfTurn();
-  const websockets = new WebSocketServer({ noServer: true, maxPayload: config.MAX_SOCKET_MESSAGE_BYTES });
+  const websockets = new WebSocketServer({
+    noServer: true,
+    maxPayload: config.MAX_SOCKET_MESSAGE_BYTES,
+  });
   const server = createAdaptorServer({
     fetch: (request, env) => allRead().then(() => route(request, env)),
     websocket: { server: websockets as never },
@@ -103,11 +112,17 @@ export const useServer: Component = async (sys) => {
 
   const address = { port: config.PORT, url: "" };
   const beat = setInterval(() => heartbeat(sys), config.SOCKET_HEARTBEAT_SECONDS * 1000).unref();
-  const stop = (): Promise<void> => drain(sys, server, websockets, connections).finally(() => clearInterval(beat));
+  const stop = (): Promise<void> =>
+    drain(sys, server, websockets, connections).finally(() => clearInterval(beat));
   const reload = ({ use, stack, apiStack, errorPage, messages }: App): void => {
     route = createRouter({ ...next, use, stack, apiStack, errorPage, messages });
   };
-  const next: System = { ...sys, server: address, stop: [...sys.stop, stop], reload: [...sys.reload, reload] };
+  const next: System = {
+    ...sys,
+    server: address,
+    stop: [...sys.stop, stop],
+    reload: [...sys.reload, reload],
+  };
   try {
     reload(sys);
     address.port = await listen(server, config.PORT, config.HOST);
@@ -116,7 +131,11 @@ export const useServer: Component = async (sys) => {
     throw error;
   }
   address.url = `http://${config.HOST.includes(":") ? `[${config.HOST}]` : config.HOST}:${address.port}`;
-  if (config.BASE_URL === "http://localhost:0") config.BASE_URL = `http://localhost:${address.port}`;
-  sys.log.info(config.APP_ENV === "dev" ? {} : { port: address.port }, `Serving ${config.BASE_URL}`);
+  if (config.BASE_URL === "http://localhost:0")
+    config.BASE_URL = `http://localhost:${address.port}`;
+  sys.log.info(
+    config.APP_ENV === "dev" ? {} : { port: address.port },
+    `Serving ${config.BASE_URL}`,
+  );
   return next;
 };

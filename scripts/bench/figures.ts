@@ -12,7 +12,8 @@ export function median(values: number[]): number {
   return ((sorted[Math.floor(middle)] as number) + (sorted[Math.ceil(middle)] as number)) / 2;
 }
 
-export const rounded = (value: number): string => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+export const rounded = (value: number): string =>
+  value.toLocaleString("en", { maximumSignificantDigits: 3 });
 
 /** The median of some rounds, then the least and the greatest. */
 export const spread = (values: number[], unit: string): string =>
@@ -29,7 +30,8 @@ export async function alternate<const Sides extends unknown[], Result>(
 ): Promise<{ [Place in keyof Sides]: Result[] }> {
   const turns = sides.map((side) => ({ side, results: [] as Result[] }));
   for (let round = 0; round <= rounds; round++) {
-    for (const { side, results } of round % 2 ? turns.toReversed() : turns) results.push(await measure(side));
+    for (const { side, results } of round % 2 ? turns.toReversed() : turns)
+      results.push(await measure(side));
   }
   return turns.map(({ results }) => results.slice(1)) as { [Place in keyof Sides]: Result[] };
 }

@@ -10,7 +10,11 @@ const audience = 2000;
 const quietMs = 60;
 
 /** From sending a request until the last viewer has the message that it caused. */
-async function timed(server: Server, viewers: Viewers, body: unknown): Promise<{ ms: number; message: string }> {
+async function timed(
+  server: Server,
+  viewers: Viewers,
+  body: unknown,
+): Promise<{ ms: number; message: string }> {
   await sleep(quietMs);
   const startedAt = performance.now();
   const shown = viewers.next().then((message) => ({ ms: performance.now() - startedAt, message }));

@@ -12,7 +12,12 @@ export function openSocket(server: Server, onData: (chunk: Buffer) => void): Soc
     onData(readBuffer.subarray(0, length));
     return true;
   };
-  return connect({ host: "127.0.0.1", port: server.port, noDelay: true, onread: { buffer: readBuffer, callback } });
+  return connect({
+    host: "127.0.0.1",
+    port: server.port,
+    noDelay: true,
+    onread: { buffer: readBuffer, callback },
+  });
 }
 
 /** A request, and the one right answer to it. */
@@ -35,7 +40,12 @@ function requestBytes({ port, url, cookie }: Server, { path, body }: Exchange): 
   const json = JSON.stringify(body) ?? "";
   const head = [`${json ? "POST" : "GET"} ${path} HTTP/1.1`, `Host: 127.0.0.1:${port}`];
   if (cookie) head.push(`Cookie: ${cookie}`);
-  if (json) head.push(`Origin: ${url}`, "Content-Type: application/json", `Content-Length: ${Buffer.byteLength(json)}`);
+  if (json)
+    head.push(
+      `Origin: ${url}`,
+      "Content-Type: application/json",
+      `Content-Length: ${Buffer.byteLength(json)}`,
+    );
   return Buffer.from(`${head.join("\r\n")}\r\n\r\n${json}`);
 }
 
@@ -43,7 +53,12 @@ const endOfHead = Buffer.from("\r\n\r\n");
 const stallSeconds = 30;
 
 /** Keeps one request open on each connection for some seconds, and checks the status and every byte of each answer. */
-export async function load(server: Server, exchange: Exchange, seconds: number, connections = 64): Promise<Load> {
+export async function load(
+  server: Server,
+  exchange: Exchange,
+  seconds: number,
+  connections = 64,
+): Promise<Load> {
   const request = requestBytes(server, exchange);
   const answer = Buffer.from(exchange.answer);
   const statusLine = `HTTP/1.1 ${exchange.status}`;
@@ -60,13 +75,16 @@ export async function load(server: Server, exchange: Exchange, seconds: number, 
         const bytes = partial ? Buffer.concat([partial, chunk]) : chunk;
         const bodyAt = bytes.indexOf(endOfHead) + endOfHead.length;
         const headIsWhole = bodyAt >= endOfHead.length;
-        const refused = headIsWhole && bytes.toString("latin1", 0, statusLine.length) !== statusLine;
+        const refused =
+          headIsWhole && bytes.toString("latin1", 0, statusLine.length) !== statusLine;
         if (!refused && (!headIsWhole || bytes.length < bodyAt + answer.length)) {
           partial = Buffer.from(bytes);
           return;
         }
         if (refused || answer.compare(bytes, bodyAt) !== 0) {
-          return reject(new Error(`${exchange.path} gave a wrong answer:\n${bytes}\nExpected:\n${answer}`));
+          return reject(
+            new Error(`${exchange.path} gave a wrong answer:\n${bytes}\nExpected:\n${answer}`),
+          );
         }
         partial = undefined;
         const now = performance.now();
@@ -76,7 +94,8 @@ export async function load(server: Server, exchange: Exchange, seconds: number, 
         else resolve();
       });
       sockets.push(socket);
-      const fail = (): void => reject(new Error(`${exchange.path} gave no whole answer:\n${partial ?? ""}`));
+      const fail = (): void =>
+        reject(new Error(`${exchange.path} gave no whole answer:\n${partial ?? ""}`));
       socket.on("error", reject).on("close", fail).write(request);
       setTimeout(fail, (seconds + stallSeconds) * 1000).unref();
     });

@@ -44,14 +44,18 @@ With --json, the last line is {"NAME": result}. docs/performance.md describes th
   ${Object.keys(rows).join("\n  ")}`;
 
 function verdict(value: number, { least, most }: Row): string {
-  if (least !== undefined) return `  (target ${least} or more: ${value >= least ? "met" : "MISSED"})`;
-  return most === undefined ? "" : `  (target ${most} or less: ${value <= most ? "met" : "MISSED"})`;
+  if (least !== undefined)
+    return `  (target ${least} or more: ${value >= least ? "met" : "MISSED"})`;
+  return most === undefined
+    ? ""
+    : `  (target ${most} or less: ${value <= most ? "met" : "MISSED"})`;
 }
 
 const { values: flags, positionals } = parseArgs({ allowPositionals: true, strict: false });
 const known = (flag: string): boolean => ["json", "help", "h"].includes(flag);
 const unknown =
-  positionals.find((name) => !Object.hasOwn(rows, name)) ?? Object.keys(flags).find((flag) => !known(flag));
+  positionals.find((name) => !Object.hasOwn(rows, name)) ??
+  Object.keys(flags).find((flag) => !known(flag));
 if (unknown !== undefined) {
   console.error(`"${unknown}" is neither a row nor an option.\n\n${usage}`);
   process.exit(1);
@@ -64,7 +68,9 @@ if (flags.help || flags.h) {
 // Servers and scratch folders are cleared away on exit, which a signal would skip.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
 pinLoad();
-const placement = pinned ? "server and load on separate cores" : "NOT pinned to cores, for want of taskset or a second";
+const placement = pinned
+  ? "server and load on separate cores"
+  : "NOT pinned to cores, for want of taskset or a second";
 console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0]?.model}, ${placement}`);
 console.log("Figures are medians, with the least and greatest round in brackets.");
 
@@ -73,6 +79,8 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(rows)) {
   const row = rows[name] as Row;
   const { value, lines } = await row.measure();
   results[name] = Number(value.toPrecision(4));
-  console.log([`\n${name}: ${rounded(value)}${row.unit}${verdict(value, row)}`, ...lines].join("\n  "));
+  console.log(
+    [`\n${name}: ${rounded(value)}${row.unit}${verdict(value, row)}`, ...lines].join("\n  "),
+  );
 }
 if (flags.json) console.log(JSON.stringify(results));

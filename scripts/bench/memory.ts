@@ -29,12 +29,19 @@ export async function socketMemory(): Promise<Finding> {
 /** Compares the last fifth of some samples with the second, by when the heap has grown to suit the work. */
 function levelness(samples: number[], label: string): Finding {
   const size = samples.length / 5;
-  const fifths = Array.from({ length: 5 }, (_, fifth) => median(samples.slice(fifth * size, (fifth + 1) * size)));
+  const fifths = Array.from({ length: 5 }, (_, fifth) =>
+    median(samples.slice(fifth * size, (fifth + 1) * size)),
+  );
   const value = (fifths[4] as number) / (fifths[1] as number);
   return { value, lines: [`${label}: ${fifths.map(rounded).join(", ")} MB`] };
 }
 
-const chatMessage: Exchange = { path: "/chat", body: { text: "Kettle's on." }, status: 204, answer: "" };
+const chatMessage: Exchange = {
+  path: "/chat",
+  body: { text: "Kettle's on." },
+  status: 204,
+  answer: "",
+};
 
 export async function loadMemory(): Promise<Finding> {
   await using app = await serveApp();
@@ -43,7 +50,9 @@ export async function loadMemory(): Promise<Finding> {
   let requests = 0;
   while (samples.length * seconds < 300) {
     using _viewers = await watchChat(app, 100);
-    const loads = await Promise.all([sayingsPage, quote, chatMessage].map((work) => load(app, work, seconds, 16)));
+    const loads = await Promise.all(
+      [sayingsPage, quote, chatMessage].map((work) => load(app, work, seconds, 16)),
+    );
     for (const { perSecond } of loads) requests += perSecond * seconds;
     samples.push(app.megabytes());
   }

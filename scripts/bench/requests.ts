@@ -45,10 +45,13 @@ export const quote: Exchange = {
 
 export const rates = (loads: Load[]): number[] => loads.map(({ perSecond }) => perSecond);
 
-export const p99 = (loads: Load[]): string => `${rounded(median(loads.map(({ p99Ms }) => p99Ms)))} ms`;
+export const p99 = (loads: Load[]): string =>
+  `${rounded(median(loads.map(({ p99Ms }) => p99Ms)))} ms`;
 
 async function race(exchange: Exchange, app: Server, name: string, peer: Server): Promise<Finding> {
-  const [ours, theirs] = await alternate(rounds, [app, peer], (server) => load(server, exchange, roundSeconds));
+  const [ours, theirs] = await alternate(rounds, [app, peer], (server) =>
+    load(server, exchange, roundSeconds),
+  );
   const { value, lines } = beside(name, rates(ours), rates(theirs), "a second");
   const busy = Math.max(...[ours, theirs].map((loads) => median(loads.map((one) => one.busy))));
   const doubt = busy > busiest ? ", so it may have held the faster side back" : "";
@@ -60,7 +63,8 @@ async function race(exchange: Exchange, app: Server, name: string, peer: Server)
 export async function page(): Promise<Finding> {
   await using app = await serveApp();
   await using peer = await serveHono();
-  for (const server of [app, peer]) strictEqual((await send({ ...server, cookie: "" }, "/sayings")).status, 303);
+  for (const server of [app, peer])
+    strictEqual((await send({ ...server, cookie: "" }, "/sayings")).status, 303);
   return await race(sayingsPage, app, "Hono stack", peer);
 }
 
@@ -73,7 +77,8 @@ export async function pageBare(): Promise<Finding> {
 export async function json(): Promise<Finding> {
   await using app = await serveApp();
   await using peer = await servePeer("fastify");
-  for (const server of [app, peer]) strictEqual((await send(server, quote.path, { ...order, items: [] })).status, 400);
+  for (const server of [app, peer])
+    strictEqual((await send(server, quote.path, { ...order, items: [] })).status, 400);
   // A program that calls an API sends no cookie.
   return await race(quote, { ...app, cookie: "" }, "Fastify", peer);
 }

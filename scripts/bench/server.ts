@@ -30,7 +30,11 @@ export const baseEnv = {
 
 /** Asks for an address until the answer has some text in it. */
 export async function untilShown(url: string, text: string): Promise<void> {
-  for (const deadline = performance.now() + patienceMs; performance.now() < deadline; await sleep(2)) {
+  for (
+    const deadline = performance.now() + patienceMs;
+    performance.now() < deadline;
+    await sleep(2)
+  ) {
     const body = await fetch(url).then(
       (response) => response.text(),
       () => undefined,
@@ -48,7 +52,11 @@ export interface ServeOptions {
   shows?: string;
 }
 
-export async function serve(cwd: string, command: string[], options: ServeOptions = {}): Promise<Server> {
+export async function serve(
+  cwd: string,
+  command: string[],
+  options: ServeOptions = {},
+): Promise<Server> {
   const folder = mkdtempSync(join(cwd, "run-"));
   const { database = join(folder, "data.db"), env, shows = "" } = options;
   const port = await freePort();
@@ -77,11 +85,20 @@ export async function serve(cwd: string, command: string[], options: ServeOption
   });
   const startMs = performance.now() - startedAt;
   const megabytes = (): number => residentKilobytes(child.pid) / 1024;
-  return { port: Number(port), url, cookie: "", startMs, log, megabytes, [Symbol.asyncDispose]: stop };
+  return {
+    port: Number(port),
+    url,
+    cookie: "",
+    startMs,
+    log,
+    megabytes,
+    [Symbol.asyncDispose]: stop,
+  };
 }
 
 function residentKilobytes(pid: number | undefined): number {
-  if (process.platform !== "linux") return Number(execFileSync("ps", ["-o", "rss=", "-p", String(pid)]));
+  if (process.platform !== "linux")
+    return Number(execFileSync("ps", ["-o", "rss=", "-p", String(pid)]));
   return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]);
 }
 
@@ -99,7 +116,9 @@ export async function send(server: Server, path: string, body?: unknown): Promis
 
 export function keepCookies(server: Server, { headers }: Response): void {
   const set = headers.getSetCookie().map((line) => line.split(";")[0] ?? "");
-  const jar = new Map([...server.cookie.split("; "), ...set].map((pair) => [pair.split("=")[0], pair]));
+  const jar = new Map(
+    [...server.cookie.split("; "), ...set].map((pair) => [pair.split("=")[0], pair]),
+  );
   server.cookie = [...jar.values()].filter((pair) => /=./.test(pair)).join("; ");
 }
 
@@ -107,6 +126,7 @@ export function keepCookies(server: Server, { headers }: Response): void {
 export async function call<Answer>(server: Server, path: string, body?: unknown): Promise<Answer> {
   const response = await send(server, path, body);
   const text = await response.text();
-  if (!response.ok) throw new Error(`${path} answered ${response.status}: ${text}\n${server.log().slice(-2000)}`);
+  if (!response.ok)
+    throw new Error(`${path} answered ${response.status}: ${text}\n${server.log().slice(-2000)}`);
   return text && JSON.parse(text);
 }

@@ -1,5 +1,13 @@
 import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -7,7 +15,15 @@ import { pathToFileURL } from "node:url";
 import { transformSync } from "rolldown/utils";
 import { repository } from "../tests/e2e/project.ts";
 import { onAnyCore } from "./cores.ts";
-import { baseEnv, call, keepCookies, type ServeOptions, type Server, send, serve } from "./server.ts";
+import {
+  baseEnv,
+  call,
+  keepCookies,
+  type ServeOptions,
+  type Server,
+  send,
+  serve,
+} from "./server.ts";
 
 // The things that are measured, each made on first use in a scratch folder.
 
@@ -36,7 +52,10 @@ function run(cwd: string, command: string[], env: NodeJS.ProcessEnv = baseEnv): 
 }
 
 const copySource = (from: string, to: string): void =>
-  cpSync(from, to, { recursive: true, filter: (path) => !/^node_modules$|\.secret\.env$/.test(basename(path)) });
+  cpSync(from, to, {
+    recursive: true,
+    filter: (path) => !/^node_modules$|\.secret\.env$/.test(basename(path)),
+  });
 
 /** Makes a folder into a project that uses this checkout's library and packages. */
 function equip(project: string): void {
@@ -44,7 +63,10 @@ function equip(project: string): void {
   symlinkSync(join(repository, "node_modules"), join(project, "node_modules"));
   writeFileSync(join(project, "package.json"), JSON.stringify({ type: "module" }));
   // The commands work on the project that holds the running script.
-  writeFileSync(join(project, "task.js"), `import "${pathToFileURL(join(repository, "bin/bothy.js"))}";`);
+  writeFileSync(
+    join(project, "task.js"),
+    `import "${pathToFileURL(join(repository, "bin/bothy.js"))}";`,
+  );
 }
 
 /** A copy of the template, built, with its own browser code or with the one given. */
@@ -77,16 +99,22 @@ export const peersFolder = folder("peers", (peers) => {
   copySource(peerSource, peers);
   symlinkSync(join(peerSource, "node_modules"), join(peers, "node_modules"));
   // Compiled ahead, as it would be for production, but not bundled.
-  const { code } = transformSync("hono.jsx", readFileSync(join(peers, "hono.jsx"), "utf8"), { tsconfig: false });
+  const { code } = transformSync("hono.jsx", readFileSync(join(peers, "hono.jsx"), "utf8"), {
+    tsconfig: false,
+  });
   writeFileSync(join(peers, "hono.js"), code);
 });
 
 /** What `./task start` and the server's systemd unit run. */
 const production = ["node", "--enable-source-maps", "build/server.js"];
 
-export const serveTemplate = (options?: ServeOptions): Promise<Server> => serve(templateFolder(), production, options);
+export const serveTemplate = (options?: ServeOptions): Promise<Server> =>
+  serve(templateFolder(), production, options);
 
-export const servePeer = (name: "hono" | "fastify" | "ws", options?: ServeOptions): Promise<Server> =>
+export const servePeer = (
+  name: "hono" | "fastify" | "ws",
+  options?: ServeOptions,
+): Promise<Server> =>
   serve(peersFolder(), ["node", `${name}.js`], { ...options, env: { NODE_ENV: "production" } });
 
 /** The Hono stack, with someone signed in. */
@@ -100,7 +128,10 @@ export async function serveHono(): Promise<Server> {
 async function signIn(server: Server): Promise<void> {
   const body = new URLSearchParams({ email: "walker@example.com" });
   const headers = { origin: server.url };
-  keepCookies(server, await fetch(`${server.url}/auth/send`, { method: "POST", headers, body, redirect: "manual" }));
+  keepCookies(
+    server,
+    await fetch(`${server.url}/auth/send`, { method: "POST", headers, body, redirect: "manual" }),
+  );
   for (let attempt = 0; attempt < 500; attempt++, await sleep(10)) {
     const [link] = /\/auth\/verify\/[\w.-]{50,}/.exec(server.log()) ?? [];
     if (link) return void (await send(server, link));

@@ -21,7 +21,14 @@ function gzippedKilobytes(code: string): number {
 export async function browserSize(): Promise<Finding> {
   const withZod = gzippedKilobytes(client("import", "subscribe(signals", "caller(api)"));
   const without = gzippedKilobytes(
-    client("import type", 'subscribe<typeof signals>("/api/signals"', 'caller<typeof api>("/api/internal")'),
+    client(
+      "import type",
+      'subscribe<typeof signals>("/api/signals"',
+      'caller<typeof api>("/api/internal")',
+    ),
   );
-  return { value: withZod, lines: [`${rounded(withZod)} KB with zod/mini, and ${rounded(without)} KB without`] };
+  return {
+    value: withZod,
+    lines: [`${rounded(withZod)} KB with zod/mini, and ${rounded(without)} KB without`],
+  };
 }

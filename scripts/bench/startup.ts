@@ -40,15 +40,21 @@ const settleMs = 1500;
 
 export async function reload(): Promise<Finding> {
   await using app = await serveTemplateDev();
-  await using peer = await serveDev(peersFolder(), "hono.jsx", ["node_modules/.bin/tsx", "watch", "hono.jsx"]);
+  await using peer = await serveDev(peersFolder(), "hono.jsx", [
+    "node_modules/.bin/tsx",
+    "watch",
+    "hono.jsx",
+  ]);
   const [ours, theirs] = await alternate(7, [app, peer], (dev) => sleep(settleMs).then(dev.save));
   return beside("tsx watch", ours, theirs, "ms");
 }
 
 export async function start(): Promise<Finding> {
   // Each side keeps its database, so that only the round that warms up makes tables.
-  const template = () => serveTemplate({ shows: heading, database: join(templateFolder(), "kept.db") });
-  const hono = () => servePeer("hono", { shows: heading, database: join(peersFolder(), "kept.db") });
+  const template = () =>
+    serveTemplate({ shows: heading, database: join(templateFolder(), "kept.db") });
+  const hono = () =>
+    servePeer("hono", { shows: heading, database: join(peersFolder(), "kept.db") });
   const [ours, theirs] = await alternate(9, [template, hono], async (side) => {
     await using server = await side();
     return server.startMs;

@@ -15,7 +15,8 @@ interface Repeated {
 
 /** Has the server write for a second, with no HTTP between writes, and checks that each write is there. */
 async function writeRate(server: Server, writers: number): Promise<number> {
-  const stored = async (): Promise<number> => (await call<{ stored: number }>(server, "/messages")).stored;
+  const stored = async (): Promise<number> =>
+    (await call<{ stored: number }>(server, "/messages")).stored;
   const before = await stored();
   const { done, perSecond } = await call<Repeated>(server, "/messages", { writers, seconds: 1 });
   strictEqual((await stored()) - before, done);
@@ -25,7 +26,9 @@ async function writeRate(server: Server, writers: number): Promise<number> {
 export async function write(writers: number): Promise<Finding> {
   await using app = await serveApp();
   await using peer = await serveHono();
-  const [ours, theirs] = await alternate(rounds, [app, peer], (server) => writeRate(server, writers));
+  const [ours, theirs] = await alternate(rounds, [app, peer], (server) =>
+    writeRate(server, writers),
+  );
   return beside("Drizzle", ours, theirs, "a second");
 }
 
@@ -38,7 +41,10 @@ export async function growth(): Promise<Finding> {
   const lines: string[] = [];
   for (const work of ["lookup", "asOf", "submitTx"]) {
     const [slow, quick] = await alternate(21, [large, small], async (server) => {
-      const { perSecond } = await call<Repeated>(server, `/counters/${work}`, { writers: 1, seconds: 0.15 });
+      const { perSecond } = await call<Repeated>(server, `/counters/${work}`, {
+        writers: 1,
+        seconds: 0.15,
+      });
       return 1e6 / perSecond;
     });
     const ratio = median(slow) / median(quick);
@@ -56,7 +62,10 @@ export async function jobs(): Promise<Finding> {
     await call(app, "/errands", { jobs: batch });
     return (batch * 1000) / (performance.now() - startedAt);
   });
-  return { value: median(perSecond), lines: [`Enqueued and run: ${spread(perSecond, "a second")}`] };
+  return {
+    value: median(perSecond),
+    lines: [`Enqueued and run: ${spread(perSecond, "a second")}`],
+  };
 }
 
 async function onPostgres(measure: (app: Server) => Promise<Finding>): Promise<Finding> {
@@ -72,12 +81,18 @@ async function onPostgres(measure: (app: Server) => Promise<Finding>): Promise<F
 export const pageOnPostgres = (): Promise<Finding> =>
   onPostgres(async (app) => {
     const [loads] = await alternate(5, [app], () => load(app, sayingsPage, 2));
-    return { value: median(rates(loads)), lines: [spread(rates(loads), "a second"), `p99 latency: ${p99(loads)}`] };
+    return {
+      value: median(rates(loads)),
+      lines: [spread(rates(loads), "a second"), `p99 latency: ${p99(loads)}`],
+    };
   });
 
 export const writeOnPostgres = (): Promise<Finding> =>
   onPostgres(async (app) => {
     const [many, one] = await alternate(5, [64, 1], (writers) => writeRate(app, writers));
-    const lines = [`64 writers: ${spread(many, "a second")}`, `One writer: ${spread(one, "a second")}`];
+    const lines = [
+      `64 writers: ${spread(many, "a second")}`,
+      `One writer: ${spread(one, "a second")}`,
+    ];
     return { value: median(many), lines };
   });

@@ -15,7 +15,10 @@ const openedAtOnce = 250;
 /** A text frame of 126 bytes to 64 KB, as a client sends it. A mask of zeros changes nothing. */
 function clientFrame(text: string): Buffer {
   const payload = Buffer.from(text.padEnd(126));
-  return Buffer.concat([Buffer.from([0x81, 0xfe, payload.length >> 8, payload.length & 0xff, 0, 0, 0, 0]), payload]);
+  return Buffer.concat([
+    Buffer.from([0x81, 0xfe, payload.length >> 8, payload.length & 0xff, 0, 0, 0, 0]),
+    payload,
+  ]);
 }
 
 const isPing = (frame: Buffer): boolean => frame[0] === 0x89;
@@ -25,18 +28,24 @@ const payloadAt = (frame: Buffer): number => (frame[1] === 126 ? 4 : 2);
 /** The length of the server's frame at the start of some bytes, or 0 until it is whole. None here passes 64 KB. */
 function frameLength(bytes: Buffer): number {
   if (bytes.length < payloadAt(bytes)) return 0;
-  const length = payloadAt(bytes) + (bytes[1] === 126 ? bytes.readUInt16BE(2) : (bytes[1] as number));
+  const length =
+    payloadAt(bytes) + (bytes[1] === 126 ? bytes.readUInt16BE(2) : (bytes[1] as number));
   return bytes.length < length ? 0 : length;
 }
 
 /** With a greeting, a socket counts as open once it has sent that and had an answer. */
-function openViewer(server: Server, greeting: string | undefined, onFrame: (frame: Buffer) => void): Promise<Socket> {
+function openViewer(
+  server: Server,
+  greeting: string | undefined,
+  onFrame: (frame: Buffer) => void,
+): Promise<Socket> {
   const { promise, resolve, reject } = Promise.withResolvers<Socket>();
   let stage: "upgrading" | "greeting" | "open" = "upgrading";
   let partial: Buffer | undefined;
   const socket = openSocket(server, (chunk) => {
     if (stage === "upgrading") {
-      if (!String(chunk).startsWith("HTTP/1.1 101")) return reject(new Error(`The websocket was refused:\n${chunk}`));
+      if (!String(chunk).startsWith("HTTP/1.1 101"))
+        return reject(new Error(`The websocket was refused:\n${chunk}`));
       stage = greeting ? "greeting" : "open";
       return greeting ? void socket.write(clientFrame(greeting)) : resolve(socket);
     }
@@ -67,7 +76,11 @@ function openViewer(server: Server, greeting: string | undefined, onFrame: (fram
   return promise;
 }
 
-export async function openViewers(server: Server, count: number, greeting?: string): Promise<Viewers> {
+export async function openViewers(
+  server: Server,
+  count: number,
+  greeting?: string,
+): Promise<Viewers> {
   let round: (PromiseWithResolvers<string> & { missing: number; first?: Buffer }) | undefined;
   function onFrame(frame: Buffer): void {
     if (!round) return;
@@ -79,7 +92,9 @@ export async function openViewers(server: Server, count: number, greeting?: stri
   const sockets: Socket[] = [];
   while (sockets.length < count) {
     const length = Math.min(openedAtOnce, count - sockets.length);
-    sockets.push(...(await Promise.all(Array.from({ length }, () => openViewer(server, greeting, onFrame)))));
+    sockets.push(
+      ...(await Promise.all(Array.from({ length }, () => openViewer(server, greeting, onFrame)))),
+    );
   }
   return {
     next() {

@@ -9,11 +9,16 @@ import { publishedTypes } from "./published-types.ts";
 const root = join(import.meta.dirname, "../..");
 const snapshot = join(root, "api.txt");
 const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
-const typeFiles = Object.values<{ types?: string }>(manifest.exports).flatMap(({ types }) => types ?? []);
+const typeFiles = Object.values<{ types?: string }>(manifest.exports).flatMap(
+  ({ types }) => types ?? [],
+);
 
 using scratch = publishedTypes();
 const input = Object.fromEntries(
-  typeFiles.map((file) => [file.replace(/^\.\/dist\/|\.d\.ts$/g, "").replace("/", "-"), join(scratch.path, file)]),
+  typeFiles.map((file) => [
+    file.replace(/^\.\/dist\/|\.d\.ts$/g, "").replace("/", "-"),
+    join(scratch.path, file),
+  ]),
 );
 const { output } = await build({
   input,
@@ -32,8 +37,11 @@ const types = output
 
 if (process.argv.includes("--write")) writeFileSync(snapshot, types);
 else if (
-  spawnSync("diff", ["-u", snapshot, "-"], { input: types, stdio: ["pipe", "inherit", "inherit"] }).status !== 0
+  spawnSync("diff", ["-u", snapshot, "-"], { input: types, stdio: ["pipe", "inherit", "inherit"] })
+    .status !== 0
 ) {
-  console.error("The public types have changed. Programs must keep working; if they do, run ./task lint:api --write");
+  console.error(
+    "The public types have changed. Programs must keep working; if they do, run ./task lint:api --write",
+  );
   process.exitCode = 1;
 }

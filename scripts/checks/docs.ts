@@ -50,18 +50,20 @@ function typeProblems(): string[] {
 }
 
 function linkProblems(page: string): string[] {
-  return [...withoutCode(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].flatMap(([link, path, anchor]) => {
-    const target = path ? join(dirname(page), path) : page;
-    if (!existsSync(join(root, target))) return `${page}: ${link} leads nowhere`;
-    if (!anchor) return [];
-    const headings = [...withoutCode(target).matchAll(/^#+ (.*)/gm)].map(([, title = ""]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, "")
-        .replaceAll(" ", "-"),
-    );
-    return headings.includes(anchor) ? [] : `${page}: ${link} names no heading`;
-  });
+  return [...withoutCode(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].flatMap(
+    ([link, path, anchor]) => {
+      const target = path ? join(dirname(page), path) : page;
+      if (!existsSync(join(root, target))) return `${page}: ${link} leads nowhere`;
+      if (!anchor) return [];
+      const headings = [...withoutCode(target).matchAll(/^#+ (.*)/gm)].map(([, title = ""]) =>
+        title
+          .toLowerCase()
+          .replace(/[^\w -]/g, "")
+          .replaceAll(" ", "-"),
+      );
+      return headings.includes(anchor) ? [] : `${page}: ${link} names no heading`;
+    },
+  );
 }
 
 function errorCodeProblems(): string[] {
@@ -69,7 +71,9 @@ function errorCodeProblems(): string[] {
   const sources = globSync("lib/**/*.{ts,tsx}", { cwd: root }).filter(
     (file) => !/\.(test|test-d|fixture)\./.test(file),
   );
-  const raised = codesIn(sources.map((file) => read(file).replace(/\/\*\*.*?\*\//gs, "")).join("\n"));
+  const raised = codesIn(
+    sources.map((file) => read(file).replace(/\/\*\*.*?\*\//gs, "")).join("\n"),
+  );
   const listed = codesIn(
     read("docs/errors.md")
       .match(/^\|[^|]*/gm)
@@ -77,7 +81,9 @@ function errorCodeProblems(): string[] {
   );
   return [
     ...[...raised.difference(listed)].map((code) => `docs/errors.md has no entry for ${code}`),
-    ...[...listed.difference(raised)].map((code) => `docs/errors.md lists ${code}, which nothing raises`),
+    ...[...listed.difference(raised)].map(
+      (code) => `docs/errors.md lists ${code}, which nothing raises`,
+    ),
   ];
 }
 

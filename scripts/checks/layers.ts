@@ -26,17 +26,22 @@ function importsOf(root: string, file: string): string[] {
   const { staticImports, staticExports, dynamicImports } = parseSync(file, source).module;
   const specifiers = [
     ...staticImports.map(({ moduleRequest }) => moduleRequest.value),
-    ...staticExports.flatMap(({ entries }) => entries.flatMap(({ moduleRequest }) => moduleRequest?.value ?? [])),
+    ...staticExports.flatMap(({ entries }) =>
+      entries.flatMap(({ moduleRequest }) => moduleRequest?.value ?? []),
+    ),
     ...dynamicImports.map(({ moduleRequest: { start, end } }) => source.slice(start + 1, end - 1)),
   ];
-  return [...new Set(specifiers.map((name) => (name.startsWith(".") ? join(dirname(file), name) : name)))];
+  return [
+    ...new Set(specifiers.map((name) => (name.startsWith(".") ? join(dirname(file), name) : name))),
+  ];
 }
 
 function cycles(graph: Map<string, string[]>): string[] {
   const found: string[] = [];
   const done = new Set<string>();
   const visit = (file: string, trail: string[]): void => {
-    if (trail.includes(file)) found.push(`import cycle: ${[...trail.slice(trail.indexOf(file)), file].join(" → ")}`);
+    if (trail.includes(file))
+      found.push(`import cycle: ${[...trail.slice(trail.indexOf(file)), file].join(" → ")}`);
     else if (!done.has(file)) {
       for (const next of graph.get(file) ?? []) visit(next, [...trail, file]);
       done.add(file);
@@ -48,16 +53,21 @@ function cycles(graph: Map<string, string[]>): string[] {
 
 /** Everything under `root` that breaks the rules of docs/architecture.md. */
 export function layerProblems(root: string): string[] {
-  const files = globSync("**/*.{ts,tsx}", { cwd: root }).filter((file) => !/\.(test|test-d|fixture)\./.test(file));
+  const files = globSync("**/*.{ts,tsx}", { cwd: root }).filter(
+    (file) => !/\.(test|test-d|fixture)\./.test(file),
+  );
   const graph = new Map(files.sort().map((file) => [file, importsOf(root, file)]));
   const problems = [...graph].flatMap(([file, imports]) => {
     if (rowOf(file) < 0) return [`${file} is in no layer`];
     return imports.flatMap((target) => {
       const own = graph.has(target);
-      if (own && rowOf(target) > rowOf(file)) return `${file} imports ${target}, from a later layer`;
-      if (/^bothy($|\/)/.test(target)) return `${file} imports ${target}, and not the file that it needs`;
+      if (own && rowOf(target) > rowOf(file))
+        return `${file} imports ${target}, from a later layer`;
+      if (/^bothy($|\/)/.test(target))
+        return `${file} imports ${target}, and not the file that it needs`;
       const needsNode = own ? !browserSafe.includes(folderOf(target)) : isBuiltin(target);
-      if (needsNode && browserSafe.includes(folderOf(file))) return `${file} runs in browsers, but imports ${target}`;
+      if (needsNode && browserSafe.includes(folderOf(file)))
+        return `${file} runs in browsers, but imports ${target}`;
       if (tooling.test(target) && rowOf(file) < rows.length - 1)
         return `${file} runs in production, but imports ${target}`;
       return [];

@@ -12,7 +12,13 @@ export function publishedTypes(): Disposable & { path: string } {
   // Inside the repository, where its dependencies resolve.
   const scratch = mkdtempDisposableSync(join(root, "build.types-"));
   cpSync(join(root, "package.json"), join(scratch.path, "package.json"));
-  const flags = ["-p", "tsconfig.build.json", "--emitDeclarationOnly", "--outDir", join(scratch.path, "dist")];
+  const flags = [
+    "-p",
+    "tsconfig.build.json",
+    "--emitDeclarationOnly",
+    "--outDir",
+    join(scratch.path, "dist"),
+  ];
   execFileSync(join(root, "node_modules/.bin/tsc"), flags, { cwd: root, stdio: "inherit" });
   return scratch;
 }

@@ -1,6 +1,12 @@
 import { newSystem } from "../../start.ts";
 import { exitOnSignal } from "../../system/process.ts";
-import { type App, type Component, runComponents, type System, stopSystem } from "../../system/system.ts";
+import {
+  type App,
+  type Component,
+  runComponents,
+  type System,
+  stopSystem,
+} from "../../system/system.ts";
 import { listenForRepl } from "../repl/listen.ts";
 import type { Modules, Target } from "../repl/protocol.ts";
 import { describeError } from "../support/terminal.ts";
@@ -44,7 +50,9 @@ export function createHost(modules: () => Modules): Host {
         Object.assign(host, { app, components });
         const sys = await runComponents(initial, components);
         host.sys = sys;
-        repl ??= listenForRepl(host, sys.paths).catch((err) => sys.log.warn({ err }, "The REPL is not available"));
+        repl ??= listenForRepl(host, sys.paths).catch((err) =>
+          sys.log.warn({ err }, "The REPL is not available"),
+        );
         await repl;
         return sys;
       }),
@@ -53,7 +61,10 @@ export function createHost(modules: () => Modules): Host {
 }
 
 /** The production bundle's entry point. `load` runs src/main.ts and gives the app's modules. */
-export async function serve(handOver: HandOver, load: () => Promise<{ default: Modules }>): Promise<void> {
+export async function serve(
+  handOver: HandOver,
+  load: () => Promise<{ default: Modules }>,
+): Promise<void> {
   // For the app's own dependencies, which load after this.
   process.env.NODE_ENV ??= "production";
   let modules: Modules = {};

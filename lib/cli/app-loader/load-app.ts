@@ -27,5 +27,11 @@ export async function loadApp(paths: Paths): Promise<LoadedApp> {
 /** A system with settings and routes and nothing running, on a machine that may have none of the secrets. */
 export async function idleSystem(app: App): Promise<System> {
   const settings = app.settings && z.object(app.settings.shape).partial();
-  return useConfig(newSystem({ ...app, settings, env: { ...app.env, APP_SECRET: newSecret(), LOG_LEVEL: "error" } }));
+  return useConfig(
+    newSystem({
+      ...app,
+      settings,
+      env: { ...app.env, APP_SECRET: newSecret(), LOG_LEVEL: "error" },
+    }),
+  );
 }

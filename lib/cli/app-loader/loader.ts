@@ -5,7 +5,15 @@ import { createNodeImportMeta, type EvaluatedModuleNode, ModuleRunner } from "vi
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { checkProjectPath } from "../support/package.ts";
-import { baseConfig, compileError, type HandOver, isLibrary, mainFile, mainView, takeOverStart } from "./vite.ts";
+import {
+  baseConfig,
+  compileError,
+  type HandOver,
+  isLibrary,
+  mainFile,
+  mainView,
+  takeOverStart,
+} from "./vite.ts";
 
 export type Exports = Record<string, unknown>;
 
@@ -57,10 +65,13 @@ export async function createLoader(paths: Paths): Promise<Loader> {
     createImportMeta: createNodeImportMeta,
     transport: {
       async invoke(payload) {
-        const { name, data } = (payload as { data: { name: string; data: Parameters<typeof ssr.fetchModule> } }).data;
+        const { name, data } = (
+          payload as { data: { name: string; data: Parameters<typeof ssr.fetchModule> } }
+        ).data;
         if (name !== "fetchModule") return ssr.hot.handleInvoke(payload);
         const id = data[0].replace(/^\/@id\//, "");
-        if (isLibrary(id)) return { result: { externalize: import.meta.resolve(id), type: "module" } };
+        if (isLibrary(id))
+          return { result: { externalize: import.meta.resolve(id), type: "module" } };
         try {
           return { result: await ssr.fetchModule(...data) };
         } catch (error) {
@@ -101,7 +112,10 @@ export async function createLoader(paths: Paths): Promise<Loader> {
       const { handOver } = (await load(mainView)) as { handOver: HandOver };
       const stuck = Promise.withResolvers<never>();
       const message = `src/main.ts has not reached startSystem after ${loadLimitSeconds} s. Does a top-level await never end?`;
-      const timer = setTimeout(() => stuck.reject(new BothyError("E_NO_APP", message)), loadLimitSeconds * 1000);
+      const timer = setTimeout(
+        () => stuck.reject(new BothyError("E_NO_APP", message)),
+        loadLimitSeconds * 1000,
+      );
       handOver.start = (app, components) => {
         called = true;
         clearTimeout(timer);
@@ -109,7 +123,10 @@ export async function createLoader(paths: Paths): Promise<Loader> {
       };
       await Promise.race([load(mainFile(paths)), stuck.promise]).finally(() => clearTimeout(timer));
       if (!called)
-        throw new BothyError("E_NO_APP", 'src/main.ts must import startSystem from "bothy", and await a call of it.');
+        throw new BothyError(
+          "E_NO_APP",
+          'src/main.ts must import startSystem from "bothy", and await a call of it.',
+        );
     },
     forget(files) {
       const forgotten = new Map<string, Exports>();
@@ -127,7 +144,8 @@ export async function createLoader(paths: Paths): Promise<Loader> {
       }
       return forgotten;
     },
-    modules: () => Object.fromEntries(ownNodes().map((node) => [moduleName(paths, node.file), node.exports])),
+    modules: () =>
+      Object.fromEntries(ownNodes().map((node) => [moduleName(paths, node.file), node.exports])),
     files: () => ownNodes().map((node) => node.file),
     async [Symbol.asyncDispose]() {
       await runner.close();

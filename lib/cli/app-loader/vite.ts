@@ -18,7 +18,9 @@ export interface HandOver {
   start(app: App, components: readonly Component[]): Promise<unknown>;
 }
 
-const jsxConfig = (): InlineConfig => ({ oxc: { jsx: { runtime: "automatic", importSource: "bothy" } } });
+const jsxConfig = (): InlineConfig => ({
+  oxc: { jsx: { runtime: "automatic", importSource: "bothy" } },
+});
 
 const mainViewCode = `
 export * from "bothy";
@@ -71,11 +73,15 @@ interface ToolError extends Error {
 /** An error from Vite or one of its plugins, cut down to the file and the cause. */
 export function compileError(paths: Paths, error: unknown, file?: string): BothyError {
   const describe = ({ id = file, loc, message, frame = "" }: ToolError): string => {
-    const where = id && `${relative(paths.root, id.split("?")[0] ?? id)}${loc?.line ? `:${loc.line}` : ""}`;
+    const where =
+      id && `${relative(paths.root, id.split("?")[0] ?? id)}${loc?.line ? `:${loc.line}` : ""}`;
     const text = stripVTControlCharacters(`${message}\n${frame}`)
       .replace(/^\s+at .*\n?/gm, "")
       .replaceAll(`${paths.root}/`, "");
-    const cause = text.replace(/^Failed to load url (\S+) .*/, 'Cannot find "$1". Does the file exist?');
+    const cause = text.replace(
+      /^Failed to load url (\S+) .*/,
+      'Cannot find "$1". Does the file exist?',
+    );
     return `${where ? `${where}: ` : ""}${cause.replace(/^(Transform|Build) failed with .*\s*/, "").trim()}`;
   };
   const failure = error as ToolError;

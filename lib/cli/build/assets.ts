@@ -12,7 +12,11 @@ export const assetEntries = ["style.css", "main.ts"] as const;
 export type AssetEntry = (typeof assetEntries)[number];
 
 /** Writes aside and renames, since dev may be serving a file of the same name. */
-export async function writeInto(folder: string, name: string, content: string | Uint8Array): Promise<void> {
+export async function writeInto(
+  folder: string,
+  name: string,
+  content: string | Uint8Array,
+): Promise<void> {
   const file = join(folder, name);
   await mkdir(dirname(file), { recursive: true });
   await writeFile(`${file}.part`, content);
@@ -20,7 +24,12 @@ export async function writeInto(folder: string, name: string, content: string | 
 }
 
 /** Bundles one entry into `folder/assets/` under hashed names, and gives the paths that a page must load. */
-export async function buildAsset(paths: Paths, entry: AssetEntry, folder: string, dev: boolean): Promise<string[]> {
+export async function buildAsset(
+  paths: Paths,
+  entry: AssetEntry,
+  folder: string,
+  dev: boolean,
+): Promise<string[]> {
   const input = join(paths.app, "src/client", entry);
   if (entry === "main.ts") await checkBrowserImports(paths);
   if (!existsSync(input)) {
@@ -45,14 +54,17 @@ export async function buildAsset(paths: Paths, entry: AssetEntry, folder: string
     throw compileError(paths, error, input);
   });
   const { output } = result as Rolldown.RolldownOutput;
-  for (const file of output) await writeInto(folder, file.fileName, file.type === "chunk" ? file.code : file.source);
+  for (const file of output)
+    await writeInto(folder, file.fileName, file.type === "chunk" ? file.code : file.source);
   // A chunk that is imported lazily loads its own styles.
   const lazy = output.flatMap((file) =>
     file.type === "chunk" && file.isDynamicEntry ? [...(file.viteMetadata?.importedCss ?? [])] : [],
   );
   return output
     .filter((file) =>
-      file.type === "chunk" ? file.isEntry : file.fileName.endsWith(".css") && !lazy.includes(file.fileName),
+      file.type === "chunk"
+        ? file.isEntry
+        : file.fileName.endsWith(".css") && !lazy.includes(file.fileName),
     )
     .map((file) => `/${file.fileName}`);
 }

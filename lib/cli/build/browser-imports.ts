@@ -12,7 +12,8 @@ const script = /\.[cm]?[jt]sx?$/;
 /** Follows importers upwards for as long as there is one. */
 function chainTo(target: string, importerOf: Map<string, string>): string[] {
   const chain = [target];
-  for (let at = importerOf.get(target); at && !chain.includes(at); at = importerOf.get(at)) chain.unshift(at);
+  for (let at = importerOf.get(target); at && !chain.includes(at); at = importerOf.get(at))
+    chain.unshift(at);
   return chain;
 }
 
@@ -47,7 +48,9 @@ export async function checkBrowserImports(paths: Paths): Promise<void> {
   });
   if (forbidden.size === 0) return;
   const shown = (id: string): string => (id.startsWith("/") ? relative(paths.app, id) : id);
-  const chains = [...forbidden].map((id) => `\n  ${chainTo(id, importerOf).map(shown).join(" → ")}`).join("");
+  const chains = [...forbidden]
+    .map((id) => `\n  ${chainTo(id, importerOf).map(shown).join(" → ")}`)
+    .join("");
   const fix =
     'Move what both sides need to src/shared/, use "bothy/rpc" and "bothy/schema" there, or write `import type`.';
   throw new BothyError("E_SERVER_IMPORT", `Browser code imports server code:${chains}\n${fix}`);

@@ -22,7 +22,9 @@ Writes the production app to build/: the server as a bundle, browser assets with
 It needs no secrets and no database. It fails if src/schema.ts has a change that no migration covers.`;
 
 async function precompress(folder: string): Promise<void> {
-  const names = (await readdir(folder).catch(() => [])).filter((name) => /\.(js|css|svg|json|wasm)$/.test(name));
+  const names = (await readdir(folder).catch(() => [])).filter((name) =>
+    /\.(js|css|svg|json|wasm)$/.test(name),
+  );
   await Promise.all(
     names.map(async (name) => {
       const content = await readFile(join(folder, name));
@@ -65,7 +67,10 @@ export async function run(args: string[], paths: Paths): Promise<void> {
     await writeStaticPages({ ...sys, assets: { folder, urls } }, folder);
 
     progress("Bundling the server");
-    await Promise.all([precompress(join(folder, "assets")), buildServer(paths, loaded.files(), staging)]);
+    await Promise.all([
+      precompress(join(folder, "assets")),
+      buildServer(paths, loaded.files(), staging),
+    ]);
     await chmod(staging, 0o755);
     await rm(paths.build, { recursive: true, force: true });
     await rename(staging, paths.build);

@@ -2,7 +2,14 @@ import { extname, join } from "node:path";
 import { build, type Plugin } from "vite";
 import type { Paths } from "../../system/paths.ts";
 import { moduleName } from "../app-loader/loader.ts";
-import { baseConfig, compileError, mainFile, mainView, takeOverStart, thisLibrary } from "../app-loader/vite.ts";
+import {
+  baseConfig,
+  compileError,
+  mainFile,
+  mainView,
+  takeOverStart,
+  thisLibrary,
+} from "../app-loader/vite.ts";
 import { libraryRoot, readManifest } from "../support/package.ts";
 
 /** Native, or loaded only when used, or read from disk. */
@@ -36,7 +43,8 @@ function entryPoints(paths: Paths, files: string[]): Plugin {
  */
 const withoutPinoCallers: Plugin = {
   name: "bothy:without-pino-callers",
-  load: (id) => (id.endsWith("/node_modules/pino/lib/caller.js") ? "module.exports = () => [];" : undefined),
+  load: (id) =>
+    id.endsWith("/node_modules/pino/lib/caller.js") ? "module.exports = () => [];" : undefined,
 };
 
 /**
@@ -45,10 +53,17 @@ const withoutPinoCallers: Plugin = {
  */
 export async function buildServer(paths: Paths, appFiles: string[], outDir: string): Promise<void> {
   const bundled = ["bothy", ...Object.keys(readManifest(libraryRoot).dependencies ?? {})];
-  const own = Object.keys(readManifest(paths.root).dependencies ?? {}).filter((name) => !bundled.includes(name));
+  const own = Object.keys(readManifest(paths.root).dependencies ?? {}).filter(
+    (name) => !bundled.includes(name),
+  );
   await build({
     ...baseConfig(paths),
-    plugins: [entryPoints(paths, appFiles), takeOverStart(paths), thisLibrary(), withoutPinoCallers],
+    plugins: [
+      entryPoints(paths, appFiles),
+      takeOverStart(paths),
+      thisLibrary(),
+      withoutPinoCallers,
+    ],
     ssr: { noExternal: true, external: [...neverBundled, ...own] },
     build: {
       ssr: true,

@@ -12,7 +12,9 @@ export interface Project {
 /** Throws unless the migrations lead to the schema. It needs no database. */
 export function checkMigrations({ schema = {}, paths }: Project): void {
   for (const engine of ["sqlite", "postgres"] as const) {
-    const open = shippedMigrations(paths.migrations, engine).find(({ sql }) => sql.includes(unfinishedMark));
+    const open = shippedMigrations(paths.migrations, engine).find(({ sql }) =>
+      sql.includes(unfinishedMark),
+    );
     if (open) throw unfinished(open.name);
   }
   const current = migratedLayout(paths.migrations);

@@ -37,7 +37,9 @@ const askInTerminal: Ask = async ({ text, choices }) => {
   const menu = choices.map(({ meaning }, index) => `  ${index + 1}) ${meaning}\n`).join("");
   try {
     for (let prompt = `${text}\n${menu}`; ; prompt = "") {
-      const reply = (await terminal.question(`${prompt}Which number? (Enter to write nothing) `)).trim();
+      const reply = (
+        await terminal.question(`${prompt}Which number? (Enter to write nothing) `)
+      ).trim();
       if (reply === "") return undefined;
       const flag = choices[Number(reply) - 1]?.flag;
       if (flag?.startsWith("--fill "))
@@ -79,7 +81,9 @@ async function generate(args: string[], { schema }: App, paths: Paths): Promise<
     : await generateMigration({ schema, paths }, { name, flags, fill: values.fill, ask, report });
   if (!written) return console.log("The migrations already match the schema.");
   const next = values.custom ? "Write its SQL for both engines" : "Review its SQL";
-  console.log(`Wrote ${relative(paths.root, paths.migrations)}/${written}. ${next}, then run ./task db migrate.`);
+  console.log(
+    `Wrote ${relative(paths.root, paths.migrations)}/${written}. ${next}, then run ./task db migrate.`,
+  );
 }
 
 async function configured(args: string[], app: App): Promise<System> {
@@ -94,14 +98,23 @@ async function migrate(args: string[], app: App): Promise<void> {
   const sys = await configured(args, app);
   const engine = await openEngine(databaseLocation(sys));
   const applied = await prepareDatabase(engine, sys).finally(engine.close);
-  console.log(applied.map((name) => `Applied ${name}`).join("\n") || "There are no migrations to apply.");
+  console.log(
+    applied.map((name) => `Applied ${name}`).join("\n") || "There are no migrations to apply.",
+  );
 }
 
 async function status(args: string[], app: App): Promise<void> {
   const sys = await configured(args, app);
   const location = databaseLocation(sys);
-  console.log(location.engine === "sqlite" ? `SQLite, ${location.file}` : "Postgres, at DATABASE_URL");
-  const notes = { applied: "", pending: "", changed: "  edited since", unknown: "  not in migrations/" };
+  console.log(
+    location.engine === "sqlite" ? `SQLite, ${location.file}` : "Postgres, at DATABASE_URL",
+  );
+  const notes = {
+    applied: "",
+    pending: "",
+    changed: "  edited since",
+    unknown: "  not in migrations/",
+  };
   for (const { name, state, appliedAt } of await migrationStatus(sys)) {
     const when = appliedAt ? `  ${appliedAt.toISOString().slice(0, 16).replace("T", " ")} UTC` : "";
     console.log(`  ${state.padEnd(8)} ${name}${when}${notes[state]}`);
@@ -121,7 +134,9 @@ function check(args: string[], { schema }: App, paths: Paths): void {
 
 async function copy([url = "", ...rest]: string[], app: App): Promise<void> {
   await copyDatabase(await configured(rest, app), url, (line) => console.log(`  ${line}`));
-  console.log("Copied and verified. Set DATABASE_URL to that URL and restart the app. The SQLite file is still there.");
+  console.log(
+    "Copied and verified. Set DATABASE_URL to that URL and restart the app. The SQLite file is still there.",
+  );
 }
 
 const commands: Record<string, (args: string[], app: App, paths: Paths) => unknown> = {

@@ -14,7 +14,8 @@ const mostParams = 30_000;
 /** These describe one database, and the other has its own. */
 const notCopied = ["_bothy_meta", "_bothy_migrations"];
 
-const refusal = (problem: string): BothyError => new BothyError("E_DB_COPY", `Nothing was copied. ${problem}`);
+const refusal = (problem: string): BothyError =>
+  new BothyError("E_DB_COPY", `Nothing was copied. ${problem}`);
 
 /** A count and a checksum of rows that does not depend on their order or their engine. */
 function newTally() {
@@ -23,8 +24,12 @@ function newTally() {
     sum: 0n,
     add(rows: unknown[][]): void {
       for (const row of rows) {
-        const texts = row.map((value) => (value === null ? null : String(typeof value === "boolean" ? +value : value)));
-        tally.sum += BigInt(`0x${createHash("sha256").update(JSON.stringify(texts)).digest("hex")}`);
+        const texts = row.map((value) =>
+          value === null ? null : String(typeof value === "boolean" ? +value : value),
+        );
+        tally.sum += BigInt(
+          `0x${createHash("sha256").update(JSON.stringify(texts)).digest("hex")}`,
+        );
       }
       tally.count += rows.length;
     },
@@ -33,7 +38,12 @@ function newTally() {
 }
 
 /** Copies one table, then reads it back and compares. Gives the number of rows. */
-async function copyTable(from: Transaction, to: Transaction, name: string, { columns }: StoredTable): Promise<number> {
+async function copyTable(
+  from: Transaction,
+  to: Transaction,
+  name: string,
+  { columns }: StoredTable,
+): Promise<number> {
   const [table, names] = [quote(name), [...columns.keys()].map(quote)];
   const limit = Math.min(rowsPerStep, Math.floor(mostParams / names.length));
   const [sent, stored] = [newTally(), newTally()];
@@ -43,7 +53,10 @@ async function copyTable(from: Transaction, to: Transaction, name: string, { col
     if (page.length === 0) break;
     after = page.at(-1)?.[0];
     const rows = page.map((row) => row.slice(1));
-    await to.run(`insert into ${table} (${names}) values ${rows.map(() => `(${names.map(() => "?")})`)}`, rows.flat());
+    await to.run(
+      `insert into ${table} (${names}) values ${rows.map(() => `(${names.map(() => "?")})`)}`,
+      rows.flat(),
+    );
     sent.add(rows);
   }
   await to.script(`declare copied cursor for select ${names} from ${table}`);
@@ -78,7 +91,8 @@ async function copyAll(
   const copied = [...tables].filter(([name]) => made.has(name) && !notCopied.includes(name));
   for (const [name, table] of tables) {
     if (made.has(name)) continue;
-    if (table.logged) throw refusal(`The table ${name} is not in the schema. Run ./task db generate.`);
+    if (table.logged)
+      throw refusal(`The table ${name} is not in the schema. Run ./task db generate.`);
     report(`Left behind: ${name}, which no migration makes on Postgres`);
   }
 
@@ -86,7 +100,8 @@ async function copyAll(
   // Migrations may have inserted rows, which the source has too.
   await to.script(`truncate ${copied.map(([name]) => quote(name))}`);
   const finish = await dialect.beginLoad(to);
-  for (const [name, table] of copied) report(`${name}: ${await copyTable(from, to, name, table)} rows, verified`);
+  for (const [name, table] of copied)
+    report(`${name}: ${await copyTable(from, to, name, table)} rows, verified`);
   await finish();
   const horizon = await readHorizon(from);
   if (horizon) await writeMeta(to, "horizon", horizon);
@@ -94,18 +109,25 @@ async function copyAll(
 }
 
 /** Copies the system's SQLite database, log included, into an empty Postgres database, in one transaction. */
-export async function copyDatabase(sys: Preparing, url: string, report: (line: string) => void): Promise<void> {
+export async function copyDatabase(
+  sys: Preparing,
+  url: string,
+  report: (line: string) => void,
+): Promise<void> {
   const location = databaseLocation(sys);
-  if (location.engine !== "sqlite") throw refusal("DATABASE_URL must name the SQLite file to copy from.");
+  if (location.engine !== "sqlite")
+    throw refusal("DATABASE_URL must name the SQLite file to copy from.");
   if (!isPostgresUrl(url)) throw refusal("The URL to copy to must start with postgres://.");
   if (!existsSync(location.file)) {
-    const advice = "Set APP_ENV to the one that has the data (dev or prod), or DATABASE_URL to its file.";
+    const advice =
+      "Set APP_ENV to the one that has the data (dev or prod), or DATABASE_URL to its file.";
     throw refusal(`${location.file} does not exist. ${advice}`);
   }
   checkSqlite(location.file);
   await using cleanup = new AsyncDisposableStack();
   const opened = (engine: Engine): Engine => cleanup.adopt(engine, engine.close);
-  const begun = (tx: Transaction): Transaction => cleanup.adopt(tx, async () => void (await tx.rollback()));
+  const begun = (tx: Transaction): Transaction =>
+    cleanup.adopt(tx, async () => void (await tx.rollback()));
   const target = opened(await openEngine({ engine: "postgres", url }));
   const source = opened(await openEngine(location));
   await prepareDatabase(source, sys);

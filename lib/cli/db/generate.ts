@@ -39,28 +39,39 @@ function parseFill(schema: Record<string, unknown>, text: string): [string, stri
   const [, table = "", column = "", given = ""] = /^(\w+)\.(\w+)=(.*)$/s.exec(text) ?? [];
   const doc = findDoc(schema, table);
   const field = doc && infoOf(doc).fieldsByName.get(column);
-  const checked = field && check(field.schema, field.kind === "text" ? given : coerceText(field.schema, given));
+  const checked =
+    field && check(field.schema, field.kind === "text" ? given : coerceText(field.schema, given));
   const value = field && checked?.ok && defaultSql({ ...field, initial: () => checked.value });
   if (value) return [`${table}.${column}`, value];
   const reason =
-    checked && !checked.ok ? summarize(checked.problems) : "expected TABLE.FIELD=VALUE for a field of the schema";
+    checked && !checked.ok
+      ? summarize(checked.problems)
+      : "expected TABLE.FIELD=VALUE for a field of the schema";
   throw new BothyError("E_MIGRATION_QUESTION", `--fill ${text}: ${reason}.`);
 }
 
 /** Named by the time, so that branches do not collide, and always after the last, whatever the clock says. */
 function writeMigration(folder: string, label: string, files: Record<string, string>): string {
   const now = Number(new Date().toISOString().replace(/\D/g, "").slice(0, 14));
-  const stamp = Math.max(now, ...migrationNames(folder).map((name) => (Number.parseInt(name, 10) || 0) + 1));
+  const stamp = Math.max(
+    now,
+    ...migrationNames(folder).map((name) => (Number.parseInt(name, 10) || 0) + 1),
+  );
   const name = `${stamp}_${label.replace(/[^a-z0-9]+/gi, "_").slice(0, 50)}`;
   mkdirSync(join(folder, name), { recursive: true });
-  for (const [file, text] of Object.entries(files)) writeFileSync(join(folder, name, file), `${text}\n`);
+  for (const [file, text] of Object.entries(files))
+    writeFileSync(join(folder, name, file), `${text}\n`);
   return name;
 }
 
 /** A migration for SQL written by hand. */
 export function customMigration({ paths }: Pick<Project, "paths">, name = "custom"): string {
   const text = `${unfinishedMark}\n\n-- Put a line like the next one between statements.\n${statementBreak}`;
-  return writeMigration(paths.migrations, name, Object.fromEntries(engines.map((engine) => [`${engine}.sql`, text])));
+  return writeMigration(
+    paths.migrations,
+    name,
+    Object.fromEntries(engines.map((engine) => [`${engine}.sql`, text])),
+  );
 }
 
 const renameSql = ({ table, column, to }: Rename): string =>
@@ -85,7 +96,9 @@ export async function generateMigration(
   const current = renames.reduce(renamed, before);
   const target = targetLayout(current, wanted);
   const summary = [
-    ...renames.map(({ table, column, to }) => `rename ${column ? `${table}.${column}` : table} to ${to}`),
+    ...renames.map(
+      ({ table, column, to }) => `rename ${column ? `${table}.${column}` : table} to ${to}`,
+    ),
     ...differences(current, target),
   ];
   if (summary.length === 0) return undefined;
@@ -93,8 +106,13 @@ export async function generateMigration(
   const changes: Changes = { format: changesFormat, renames, patch: patchBetween(current, target) };
   const files: Record<string, string> = { "changes.json": JSON.stringify(changes, null, 2) };
   for (const engine of engines) {
-    const statements = [...renames.map(renameSql), ...(await statementsFor(engine, current, target, fills))];
-    files[`${engine}.sql`] = statements.map((statement) => statement.trim()).join(`\n${statementBreak}\n`);
+    const statements = [
+      ...renames.map(renameSql),
+      ...(await statementsFor(engine, current, target, fills)),
+    ];
+    files[`${engine}.sql`] = statements
+      .map((statement) => statement.trim())
+      .join(`\n${statementBreak}\n`);
   }
   for (const line of summary) report?.(line);
   const label = name ?? (Object.keys(before).length === 0 ? "initial" : (summary[0] as string));

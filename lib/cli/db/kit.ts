@@ -7,10 +7,17 @@ import { sqliteDialect } from "../../db/engines/sqlite/dialect.ts";
 import { type ColumnLayout, deleteAction, type Layout } from "../../db/migrations/layout.ts";
 
 /** Drizzle's builders have the same form on both engines, so one function can use either set. */
-type Builders = Pick<typeof sqlite, "customType" | "foreignKey" | "index" | "uniqueIndex" | "sqliteTable">;
+type Builders = Pick<
+  typeof sqlite,
+  "customType" | "foreignKey" | "index" | "uniqueIndex" | "sqliteTable"
+>;
 type Columns = [sqlite.SQLiteColumn, ...sqlite.SQLiteColumn[]];
 
-function drizzleTables(layout: Layout, { types }: Dialect, builders: Builders): Record<string, unknown> {
+function drizzleTables(
+  layout: Layout,
+  { types }: Dialect,
+  builders: Builders,
+): Record<string, unknown> {
   const tables: Record<string, Record<string, unknown>> = {};
   const columnsOf = (table: Record<string, unknown> | undefined, names: string[]) =>
     names.map((name) => table?.[name]) as Columns;
@@ -24,7 +31,9 @@ function drizzleTables(layout: Layout, { types }: Dialect, builders: Builders): 
   for (const [table, { columns, indexes }] of Object.entries(layout)) {
     const constraints = (self: Record<string, unknown>) => [
       ...Object.entries(indexes).map(([name, index]) =>
-        (index.unique ? builders.uniqueIndex : builders.index)(name).on(...columnsOf(self, index.columns)),
+        (index.unique ? builders.uniqueIndex : builders.index)(name).on(
+          ...columnsOf(self, index.columns),
+        ),
       ),
       ...Object.entries(columns).flatMap(([column, { ref }]) => {
         if (!ref) return [];
@@ -36,14 +45,21 @@ function drizzleTables(layout: Layout, { types }: Dialect, builders: Builders): 
         return [builders.foreignKey(key).onDelete(deleteAction(ref.onDelete))];
       }),
     ];
-    const built = builders.sqliteTable(table, Object.fromEntries(Object.entries(columns).map(columnOf)), constraints);
+    const built = builders.sqliteTable(
+      table,
+      Object.fromEntries(Object.entries(columns).map(columnOf)),
+      constraints,
+    );
     tables[table] = built as unknown as Record<string, unknown>;
   }
   return tables;
 }
 
 /** The columns whose type changes. */
-export function conversions(from: Layout, to: Layout): { table: string; column: string; was: Kind; kind: Kind }[] {
+export function conversions(
+  from: Layout,
+  to: Layout,
+): { table: string; column: string; was: Kind; kind: Kind }[] {
   return Object.entries(to).flatMap(([table, { columns }]) =>
     Object.entries(columns).flatMap(([column, { kind }]) => {
       const was = from[table]?.columns[column]?.kind ?? kind;
@@ -54,7 +70,8 @@ export function conversions(from: Layout, to: Layout): { table: string; column: 
 
 async function sqliteStatements(from: Layout, to: Layout): Promise<string[]> {
   const kit = await import("drizzle-kit/api");
-  const snapshot = (layout: Layout) => kit.generateSQLiteDrizzleJson(drizzleTables(layout, sqliteDialect, sqlite));
+  const snapshot = (layout: Layout) =>
+    kit.generateSQLiteDrizzleJson(drizzleTables(layout, sqliteDialect, sqlite));
   const statements = await kit.generateSQLiteMigration(await snapshot(from), await snapshot(to));
   // SQLite keeps a value that it cannot convert, where Postgres fails. These make it fail too.
   const guards = conversions(from, to).flatMap(({ table, column, kind }) => {
@@ -78,7 +95,8 @@ DROP TABLE converted;`;
 async function postgresStatements(from: Layout, to: Layout): Promise<string[]> {
   const kit = await import("drizzle-kit/api");
   const builders = { ...pg, sqliteTable: pg.pgTable } as unknown as Builders;
-  const snapshot = (layout: Layout) => kit.generateDrizzleJson(drizzleTables(layout, postgresDialect, builders));
+  const snapshot = (layout: Layout) =>
+    kit.generateDrizzleJson(drizzleTables(layout, postgresDialect, builders));
   const statements = await kit.generateMigration(snapshot(from), snapshot(to));
   // These are stored as text, so no cast checks them.
   const guards = conversions(from, to).flatMap(({ table, column, kind }) => {
@@ -103,5 +121,8 @@ SELECT count(${kind === "set" ? `json_array_length(${value})` : value}) FROM ${q
 }
 
 /** drizzle-kit's SQL from one layout to the next. It stops to ask if one step both adds and removes, so none may. */
-export const statementsBetween = (engine: EngineName, from: Layout, to: Layout): Promise<string[]> =>
-  (engine === "sqlite" ? sqliteStatements : postgresStatements)(from, to);
+export const statementsBetween = (
+  engine: EngineName,
+  from: Layout,
+  to: Layout,
+): Promise<string[]> => (engine === "sqlite" ? sqliteStatements : postgresStatements)(from, to);

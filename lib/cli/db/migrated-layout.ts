@@ -28,7 +28,9 @@ export interface Changes {
 export const changesFormat = 1;
 
 const renameKey = <T>(object: Record<string, T>, from: string, to: string): Record<string, T> =>
-  Object.fromEntries(Object.entries(object).map(([key, value]) => [key === from ? to : key, value]));
+  Object.fromEntries(
+    Object.entries(object).map(([key, value]) => [key === from ? to : key, value]),
+  );
 
 export function renamed(original: Layout, { table, column, to }: Rename): Layout {
   const layout = structuredClone(original);
@@ -83,7 +85,9 @@ export function migratedLayout(folder: string): Layout {
       if (format > changesFormat) throw new Error("A newer Bothy wrote it.");
       layout = patched(renames.reduce(renamed, layout), patch) as Layout;
       if (!isWhole(layout))
-        throw new Error("It changes what no earlier migration leaves. Delete it and generate it again.");
+        throw new Error(
+          "It changes what no earlier migration leaves. Delete it and generate it again.",
+        );
     } catch (cause) {
       const message = `migrations/${name}/changes.json cannot be used. ${(cause as Error).message}`;
       throw new BothyError("E_MIGRATION_INVALID", message, { cause });
@@ -98,7 +102,8 @@ export function targetLayout(current: Layout, wanted: Layout): Layout {
   for (const [table, { columns }] of Object.entries(target)) {
     for (const [name, column] of Object.entries(columns)) {
       const old = current[table]?.columns[name];
-      if (old?.kind === column.kind && old.required === column.required) column.default = old.default;
+      if (old?.kind === column.kind && old.required === column.required)
+        column.default = old.default;
       if (old?.ref && column.ref) column.ref.name = old.ref.name;
     }
   }
@@ -107,14 +112,19 @@ export function targetLayout(current: Layout, wanted: Layout): Layout {
 
 /** How two layouts differ, as short phrases such as "add user.bio". */
 export function differences(from: Layout, to: Layout): string[] {
-  const verb = (before: unknown, after: unknown): string => (!before ? "add" : !after ? "drop" : "change");
+  const verb = (before: unknown, after: unknown): string =>
+    !before ? "add" : !after ? "drop" : "change";
   return Object.entries(patchBetween(from, to)).flatMap(([table, patch]) => {
     const [before, after] = [from[table], to[table]];
     if (!before || !after) return [`${verb(before, after)} ${table}`];
     const { columns = {}, indexes = {} } = patch as Record<string, Patch>;
     return [
-      ...Object.keys(columns).map((name) => `${verb(before.columns[name], after.columns[name])} ${table}.${name}`),
-      ...Object.keys(indexes).map((name) => `${verb(before.indexes[name], after.indexes[name])} index ${name}`),
+      ...Object.keys(columns).map(
+        (name) => `${verb(before.columns[name], after.columns[name])} ${table}.${name}`,
+      ),
+      ...Object.keys(indexes).map(
+        (name) => `${verb(before.indexes[name], after.indexes[name])} index ${name}`,
+      ),
     ];
   });
 }

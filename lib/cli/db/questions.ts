@@ -35,14 +35,18 @@ export async function settle(start: Layout, wanted: Layout, flags: string[], ask
 
   /** `table` is given for its columns, and left out for the tables themselves. */
   async function settleRemovals(table?: string): Promise<void> {
-    const namesIn = (some: Layout): string[] => Object.keys(table ? (some[table]?.columns ?? {}) : some);
+    const namesIn = (some: Layout): string[] =>
+      Object.keys(table ? (some[table]?.columns ?? {}) : some);
     for (const name of namesIn(layout).filter((each) => !namesIn(wanted).includes(each))) {
       const label = table ? `${table}.${name}` : name;
       const added = namesIn(wanted).filter((each) => !namesIn(layout).includes(each));
       const choice = await answer({
         text: `${label} is no longer in the schema.`,
         choices: [
-          ...added.map((to) => ({ flag: `--rename ${label}=${to}`, meaning: `it is now ${to}: keep its data` })),
+          ...added.map((to) => ({
+            flag: `--rename ${label}=${to}`,
+            meaning: `it is now ${to}: keep its data`,
+          })),
           { flag: `--drop ${label}`, meaning: "delete it and its data" },
         ],
       });
@@ -62,7 +66,12 @@ export async function settle(start: Layout, wanted: Layout, flags: string[], ask
       if (old === kind || (old === "int" && (kind === "float" || kind === "bigint"))) continue;
       await answer({
         text: `${table}.${name} was stored as ${old} and is now ${kind}.`,
-        choices: [{ flag: `--convert ${table}.${name}`, meaning: "cast its values, with SQL that you can edit" }],
+        choices: [
+          {
+            flag: `--convert ${table}.${name}`,
+            meaning: "cast its values, with SQL that you can edit",
+          },
+        ],
       });
     }
   }
@@ -75,15 +84,20 @@ export async function settle(start: Layout, wanted: Layout, flags: string[], ask
       text: `${field} is now required, and rows that exist may have no value for it.`,
       choices: [
         { flag: `--fill ${field}${valueSlot}`, meaning: "give them a value" },
-        { flag: `--no-fill ${field}`, meaning: "no database has such rows, or you will fill them in the SQL" },
+        {
+          flag: `--no-fill ${field}`,
+          meaning: "no database has such rows, or you will fill them in the SQL",
+        },
       ],
     });
     if (flag?.startsWith("--fill ")) fills.push(flag);
   }
-  const changing = renames.length > 0 || differences(layout, targetLayout(layout, wanted)).length > 0;
+  const changing =
+    renames.length > 0 || differences(layout, targetLayout(layout, wanted)).length > 0;
   // A new table has no rows to fill.
   const isNew = (table = ""): boolean => Object.hasOwn(wanted, table) && !layout[table];
-  for (const flag of fills) if (changing && !isNew(/^--fill (\w+)/.exec(flag)?.[1])) unused.delete(flag);
+  for (const flag of fills)
+    if (changing && !isNew(/^--fill (\w+)/.exec(flag)?.[1])) unused.delete(flag);
 
   const lines = unanswered.flatMap(({ text, choices }) => [
     `\n  ${text}`,
@@ -95,7 +109,8 @@ export async function settle(start: Layout, wanted: Layout, flags: string[], ask
       : "To redo a migration that no database has applied, delete its folder in migrations/ first.";
     lines.push(`\n  No change calls for ${[...unused].join(", ")}. ${advice}`);
   }
-  if (lines.length === 0) return { renames, fills: fills.map((flag) => flag.slice("--fill ".length)) };
+  if (lines.length === 0)
+    return { renames, fills: fills.map((flag) => flag.slice("--fill ".length)) };
   const how = unanswered.length > 0 ? " Run ./task db generate with one flag for each change:" : "";
   const message = `No migration was written.${how}${lines.join("")}`;
   throw new BothyError("E_MIGRATION_QUESTION", message);

@@ -16,7 +16,9 @@ type Stage = (layout: Layout, target: Layout, fills: Fills) => void;
 
 /** The tables that are in both layouts. */
 const shared = (layout: Layout, target: Layout) =>
-  Object.entries(layout).flatMap(([name, table]) => (target[name] ? [{ name, table, wanted: target[name] }] : []));
+  Object.entries(layout).flatMap(([name, table]) =>
+    target[name] ? [{ name, table, wanted: target[name] }] : [],
+  );
 
 const dropIndexes: Stage = (layout, target) => {
   for (const { table, wanted } of shared(layout, target)) {
@@ -40,7 +42,11 @@ const add: Stage = (layout, target, fills) => {
   for (const { name: tableName, table, wanted } of shared(layout, target)) {
     for (const [name, { kind, required, default: initial }] of Object.entries(wanted.columns)) {
       const filled = initial !== undefined && !fills.has(`${tableName}.${name}`);
-      table.columns[name] ??= { kind, required: required && filled, default: filled ? initial : undefined };
+      table.columns[name] ??= {
+        kind,
+        required: required && filled,
+        default: filled ? initial : undefined,
+      };
     }
   }
   for (const [name, table] of Object.entries(target)) layout[name] ??= structuredClone(table);
@@ -57,34 +63,46 @@ const convert: Stage = (layout, target) => {
 };
 
 const alterColumns: Stage = (layout, target) => {
-  for (const { table, wanted } of shared(layout, target)) table.columns = structuredClone(wanted.columns);
+  for (const { table, wanted } of shared(layout, target))
+    table.columns = structuredClone(wanted.columns);
 };
 
 const dropTables: Stage = (layout, target) => {
   for (const name of Object.keys(layout)) if (!target[name]) delete layout[name];
 };
 
-const createIndexes: Stage = (layout, target) => void Object.assign(layout, structuredClone(target));
+const createIndexes: Stage = (layout, target) =>
+  void Object.assign(layout, structuredClone(target));
 
 /** The columns in which rows or old versions may lack a value, with what to put there where that is known. */
 export function gaps(current: Layout, target: Layout, fills: Fills) {
   return shared(current, target).flatMap(({ name: table, table: { columns }, wanted }) =>
     Object.entries(wanted.columns).flatMap(([column, { required, default: initial }]) => {
       const [old, fill] = [columns[column], fills.get(`${table}.${column}`)];
-      const reshaped = old ? required && !old.required : required || (fill ?? initial) !== undefined;
-      return reshaped || fill !== undefined ? [{ table, column, value: fill ?? initial, reshaped }] : [];
+      const reshaped = old
+        ? required && !old.required
+        : required || (fill ?? initial) !== undefined;
+      return reshaped || fill !== undefined
+        ? [{ table, column, value: fill ?? initial, reshaped }]
+        : [];
     }),
   );
 }
 
 function fillSql({ table, column, value, reshaped }: ReturnType<typeof gaps>[number]): string {
   const update = `UPDATE ${quote(table)} SET ${quote(column)} = ${value ?? "…"} WHERE ${quote(column)} IS NULL;`;
-  if (value === undefined) return `-- If rows lack a value, the next step fails. To fill them:\n-- ${update}`;
+  if (value === undefined)
+    return `-- If rows lack a value, the next step fails. To fill them:\n-- ${update}`;
   return reshaped ? `${fillMark}\n${update}` : update;
 }
 
 /** The statements that take a database from one layout to another. Renames have been made already. */
-export async function statementsFor(engine: EngineName, current: Layout, target: Layout, fills: Fills) {
+export async function statementsFor(
+  engine: EngineName,
+  current: Layout,
+  target: Layout,
+  fills: Fills,
+) {
   const statements: string[] = [];
   let layout = current;
   const preparing = engine === "postgres" ? [dropIndexes, dropOldDefaults] : [dropIndexes];

@@ -45,7 +45,9 @@ export function devAssets(paths: Paths): DevAssets {
     const died = once(worker, "exit", answered).then(() => [
       { code: "E_COMPILE", message: `The bundler ended while it built ${entry}.` },
     ]);
-    const [result] = await Promise.race([once(worker, "message", answered), died]).finally(() => answered.abort());
+    const [result] = await Promise.race([once(worker, "message", answered), died]).finally(() =>
+      answered.abort(),
+    );
     return result;
   }
 

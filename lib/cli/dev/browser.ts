@@ -45,7 +45,10 @@ export interface DevBrowser {
 export function devBrowser(assets: BuiltAssets): DevBrowser {
   const faults = new Map<string, unknown>();
   let version = randomUUID();
-  const state = (): object => ({ version, style: assets.urls.find((url) => url.startsWith("/assets/style-")) });
+  const state = (): object => ({
+    version,
+    style: assets.urls.find((url) => url.startsWith("/assets/style-")),
+  });
 
   const addScript: MiddlewareHandler = async (c, next) => {
     const tag = `<script type="module" src="${path}.js?v=${version}"></script>`;
@@ -54,15 +57,25 @@ export function devBrowser(assets: BuiltAssets): DevBrowser {
     if (isVisit) c.req.raw.headers.delete("accept-encoding");
     await next();
     const { headers, status } = c.res;
-    const isPage = headers.get("content-type")?.startsWith("text/html") && !headers.has("content-encoding");
+    const isPage =
+      headers.get("content-type")?.startsWith("text/html") && !headers.has("content-encoding");
     // Reloading the answer to a form would send the form again.
-    if (!isPage || c.req.method !== "GET" || isHtmx(c.get("ctx")) || [204, 206, 304].includes(status)) return;
+    if (
+      !isPage ||
+      c.req.method !== "GET" ||
+      isHtmx(c.get("ctx")) ||
+      [204, 206, 304].includes(status)
+    )
+      return;
     const html = await c.res.text();
     const end = isVisit && !html.includes("</body>") ? html.length : html.lastIndexOf("</body>");
     // A cached copy would carry an old version, and so reload for ever.
     for (const name of ["content-length", "etag", "last-modified"]) headers.delete(name);
     c.res = undefined;
-    c.res = new Response(end < 0 ? html : html.slice(0, end) + tag + html.slice(end), { status, headers });
+    c.res = new Response(end < 0 ? html : html.slice(0, end) + tag + html.slice(end), {
+      status,
+      headers,
+    });
   };
 
   const showFault = middleware((ctx) => {
@@ -76,7 +89,9 @@ export function devBrowser(assets: BuiltAssets): DevBrowser {
   const feature: Feature = {
     name: "dev",
     apiRoutes: [
-      get(`${path}.js`, { noDoc: true }, () => respond(script, { headers: { "content-type": "text/javascript" } })),
+      get(`${path}.js`, { noDoc: true }, () =>
+        respond(script, { headers: { "content-type": "text/javascript" } }),
+      ),
       socket(path, {
         open(_ctx, tab) {
           tab.join(path);

@@ -20,23 +20,32 @@ interface TestReport {
   }[];
 }
 
-const firstLine = (text = ""): string => stripVTControlCharacters(text).trim().split("\n")[0]?.slice(0, 200) ?? "";
+const firstLine = (text = ""): string =>
+  stripVTControlCharacters(text).trim().split("\n")[0]?.slice(0, 200) ?? "";
 const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 function typeSummary(code: number, output: string): string {
   if (code === 0) return styleText("green", "types ok");
   const errors = output.split("\n").filter((line) => line.includes("error TS"));
-  return styleText("red", `${plural(errors.length, "type error")}: ${firstLine(errors[0] ?? output)}`);
+  return styleText(
+    "red",
+    `${plural(errors.length, "type error")}: ${firstLine(errors[0] ?? output)}`,
+  );
 }
 
 function testSummary(paths: Paths, { numPassedTests, testResults }: TestReport): string {
   const failures = testResults.flatMap(({ name, status, message, assertionResults }) => {
     const failed = assertionResults.filter((test) => test.status === "failed");
-    if (failed.length > 0) return failed.map((test) => `"${test.fullName}": ${firstLine(test.failureMessages[0])}`);
+    if (failed.length > 0)
+      return failed.map((test) => `"${test.fullName}": ${firstLine(test.failureMessages[0])}`);
     return status === "failed" ? [`${relative(paths.root, name)}: ${firstLine(message)}`] : [];
   });
-  if (failures.length > 0) return styleText("red", `${plural(failures.length, "test")} failed: ${failures[0]}`);
-  return styleText("green", numPassedTests === 0 ? "no tests affected" : `${plural(numPassedTests, "test")} passed`);
+  if (failures.length > 0)
+    return styleText("red", `${plural(failures.length, "test")} failed: ${failures[0]}`);
+  return styleText(
+    "green",
+    numPassedTests === 0 ? "no tests affected" : `${plural(numPassedTests, "test")} passed`,
+  );
 }
 
 /** After saves go quiet, checks the types and runs the affected tests at low priority. A new save starts it over. */
@@ -53,14 +62,20 @@ export function backgroundChecks(
     round++;
     clearTimeout(timer);
     // The whole group, since both tools start processes of their own.
-    if (running?.pid && running.exitCode === null && !running.signalCode) process.kill(-running.pid, "SIGKILL");
+    if (running?.pid && running.exitCode === null && !running.signalCode)
+      process.kill(-running.pid, "SIGKILL");
   };
   process.on("exit", cancel);
 
   async function runQuietly(program: string, args: string[]): Promise<[number, string]> {
     // The tests must not get dev's own database or port.
     const { DATABASE_URL: _, PORT: __, ...env } = process.env;
-    const child = spawn(program, args, { cwd: paths.root, env, detached: true, stdio: ["ignore", "pipe", "ignore"] });
+    const child = spawn(program, args, {
+      cwd: paths.root,
+      env,
+      detached: true,
+      stdio: ["ignore", "pipe", "ignore"],
+    });
     running = child;
     if (child.pid) setPriority(child.pid, lowPriority);
     const [[code], output] = await Promise.all([once(child, "close"), child.stdout.toArray()]);
@@ -68,12 +83,22 @@ export function backgroundChecks(
   }
 
   async function check(mine: number): Promise<void> {
-    const types = typeSummary(...(await runQuietly(tool(paths.root, "tsc"), ["--pretty", "false"])));
+    const types = typeSummary(
+      ...(await runQuietly(tool(paths.root, "tsc"), ["--pretty", "false"])),
+    );
     if (mine !== round) return;
     const file = join(scratch, "tests.json");
     await rm(file, { force: true });
-    const flags = ["--root", paths.app, "--passWithNoTests", "--reporter=json", "--outputFile", file];
-    if (mine === round) await runQuietly(process.execPath, [cliScript, "test", "related", ...pending, ...flags]);
+    const flags = [
+      "--root",
+      paths.app,
+      "--passWithNoTests",
+      "--reporter=json",
+      "--outputFile",
+      file,
+    ];
+    if (mine === round)
+      await runQuietly(process.execPath, [cliScript, "test", "related", ...pending, ...flags]);
     const tests = await readFile(file, "utf8").then(
       (json) => testSummary(paths, JSON.parse(json)),
       () => styleText("red", "the tests did not run: try ./task test"),

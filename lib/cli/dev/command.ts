@@ -25,7 +25,9 @@ Serves the app on localhost:8080, or on PORT. Each save takes effect in the runn
 const assetDelayMs = 60;
 
 const say = (line: string): void =>
-  console.log(`${styleText("gray", new Date().toTimeString().slice(0, 8))} ${styleText("cyan", "dev  ")} ${line}`);
+  console.log(
+    `${styleText("gray", new Date().toTimeString().slice(0, 8))} ${styleText("cyan", "dev  ")} ${line}`,
+  );
 
 /** Runs `work` for one batch at a time. Items that come meanwhile make up the next batch. */
 function inBatches<T>(work: (items: T[]) => Promise<void>): (items: T[]) => Promise<void> {
@@ -63,7 +65,10 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   process.on("uncaughtException", (error) => console.error(describeError(error)));
 
   /** Runs one kind of work, and keeps its fault for pages to show until it next succeeds. */
-  async function attempt(kind: string, work: () => Promise<"page" | "style" | undefined>): Promise<void> {
+  async function attempt(
+    kind: string,
+    work: () => Promise<"page" | "style" | undefined>,
+  ): Promise<void> {
     try {
       const changed = await work();
       const refresh = browser.faults.delete(kind) ? "page" : changed;
@@ -104,12 +109,18 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   watchFolders([src, paths.config, paths.public, paths.migrations], (files) => {
     const [isClient, isShared] = [under(join(src, "client")), under(join(src, "shared"))];
     const source = files.filter(under(src));
-    const code = files.filter((file) => !isClient(file) && !under(paths.public)(file) && !/\.test\.\w+$/.test(file));
+    const code = files.filter(
+      (file) => !isClient(file) && !under(paths.public)(file) && !/\.test\.\w+$/.test(file),
+    );
     if (code.length > 0) void ready.then(() => update(code));
     else if (files.some(under(paths.public))) browser.refresh(reloader.serving(), "page");
     if (source.length === 0) return;
     // Any source file may use a new Tailwind class.
-    void bundle(source.some((file) => isClient(file) || isShared(file)) ? ["style.css", "main.ts"] : ["style.css"]);
+    void bundle(
+      source.some((file) => isClient(file) || isShared(file))
+        ? ["style.css", "main.ts"]
+        : ["style.css"],
+    );
     check?.(source);
   });
   await ready;

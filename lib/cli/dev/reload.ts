@@ -1,7 +1,13 @@
 import { join, sep } from "node:path";
 import { newSystem, reloadSystem, useConfig } from "../../start.ts";
 import type { Paths } from "../../system/paths.ts";
-import { type App, type Component, runComponents, type System, stopSystem } from "../../system/system.ts";
+import {
+  type App,
+  type Component,
+  runComponents,
+  type System,
+  stopSystem,
+} from "../../system/system.ts";
 import { useServer } from "../../web/server.ts";
 import type { Host } from "../app-loader/host.ts";
 import type { Exports, Loader } from "../app-loader/loader.ts";
@@ -19,12 +25,20 @@ interface Changes {
  * src/main.ts runs again at every save, so whatever is made inside it is new each time and proves nothing. A
  * component or the settings count as changed if their text differs, or if the file that they came from was touched.
  */
-function needsRestart(host: Host, paths: Paths, app: App, components: readonly Component[], changes: Changes): boolean {
+function needsRestart(
+  host: Host,
+  paths: Paths,
+  app: App,
+  components: readonly Component[],
+  changes: Changes,
+): boolean {
   const before = [host.app?.settings, ...host.components];
   const after = [app.settings, ...components];
   const differs = (old: unknown, index: number): boolean =>
     old !== after[index] &&
-    (changes.files.has(mainFile(paths)) || changes.exported.has(old) || String(old) !== String(after[index]));
+    (changes.files.has(mainFile(paths)) ||
+      changes.exported.has(old) ||
+      String(old) !== String(after[index]));
   return (
     [...changes.files].some((file) => file.startsWith(paths.config + sep)) ||
     JSON.stringify(host.app?.env) !== JSON.stringify(app.env) ||
@@ -34,7 +48,11 @@ function needsRestart(host: Host, paths: Paths, app: App, components: readonly C
 }
 
 /** Serves nothing but the fault, on the app's port, while the app itself cannot start. */
-async function startStandIn(paths: Paths, browser: DevBrowser, port: number | undefined): Promise<System> {
+async function startStandIn(
+  paths: Paths,
+  browser: DevBrowser,
+  port: number | undefined,
+): Promise<System> {
   const env = { LOG_LEVEL: "silent", ROLE: "all", PORT: port?.toString() };
   const sys = (): System => newSystem(browser.equip({ root: paths.root, features: [], env }));
   const withoutConfig = { ...paths, config: join(paths.config, "none") };
@@ -51,7 +69,12 @@ export interface Reloader {
   serving(): System | undefined;
 }
 
-export function createReloader(paths: Paths, loader: Loader, host: Host, browser: DevBrowser): Reloader {
+export function createReloader(
+  paths: Paths,
+  loader: Loader,
+  host: Host,
+  browser: DevBrowser,
+): Reloader {
   const changes: Changes = { files: new Set(), exported: new Set() };
   let standIn: System | undefined;
   let port: number | undefined;

@@ -6,7 +6,8 @@ const settleMs = 8;
 /** A file that is empty has most likely been truncated and not yet written. */
 const emptyFileMs = 100;
 
-const isEditorFile = (name: string): boolean => /^[.#]|~$|\.(sw[a-p]|tmp|part)(\.|$)|^\d+$|___jb_/.test(name);
+const isEditorFile = (name: string): boolean =>
+  /^[.#]|~$|\.(sw[a-p]|tmp|part)(\.|$)|^\d+$|___jb_/.test(name);
 const statOf = (path: string): Stats | undefined => statSync(path, { throwIfNoEntry: false });
 
 /**

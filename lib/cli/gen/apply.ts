@@ -22,21 +22,36 @@ export interface Plan {
 function formatted(paths: Paths, { file, text }: Source): string {
   const biome = tool(paths.root, "biome");
   if (!existsSync(biome)) return text;
-  const args = ["check", "--write", "--linter-enabled=false", `--stdin-file-path=${join(paths.app, file)}`];
+  const args = [
+    "check",
+    "--write",
+    "--linter-enabled=false",
+    `--stdin-file-path=${join(paths.app, file)}`,
+  ];
   const run = (input: string): string =>
     execFileSync(biome, args, { cwd: paths.root, input, stdio: "pipe" }).toString();
   try {
     return run(text);
   } catch (cause) {
-    throw new BothyError("E_PROGRAM_FAILED", `Biome could not format ${file}: ${(cause as Error).message}`, { cause });
+    throw new BothyError(
+      "E_PROGRAM_FAILED",
+      `Biome could not format ${file}: ${(cause as Error).message}`,
+      { cause },
+    );
   }
 }
 
-async function checkAndMigrate(paths: Paths, document: string | undefined): Promise<string | undefined> {
+async function checkAndMigrate(
+  paths: Paths,
+  document: string | undefined,
+): Promise<string | undefined> {
   const { sys } = await openProject(paths);
   if (document === undefined) return undefined;
   if (!findDoc(sys.schema, document)) {
-    throw new BothyError("E_GEN_PROJECT", 'src/main.ts must pass startSystem `import * as schema from "./schema.ts"`.');
+    throw new BothyError(
+      "E_GEN_PROJECT",
+      'src/main.ts must pass startSystem `import * as schema from "./schema.ts"`.',
+    );
   }
   return generateMigration(sys, { name: `add_${document}` });
 }
@@ -58,7 +73,9 @@ export async function applyPlan(paths: Paths, { sources, document }: Plan): Prom
     const migration = await checkAndMigrate(paths, document);
     const line = (verb: string, path: string): string => `  ${verb}  ${relative(paths.root, path)}`;
     return [
-      ...changes.map(({ path, before }) => line(before === undefined ? "created" : "updated", path)),
+      ...changes.map(({ path, before }) =>
+        line(before === undefined ? "created" : "updated", path),
+      ),
       ...(migration ? [`${line("created", join(paths.migrations, migration))}/`] : []),
     ];
   } catch (error) {

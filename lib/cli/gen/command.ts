@@ -11,7 +11,14 @@ import { featureCode, featureTest } from "./feature-code.ts";
 import { parseFields } from "./fields.ts";
 import { inferFields } from "./infer.ts";
 import { type Name, parseName, pluralOf } from "./names.ts";
-import { addDocument, addFeature, needExports, openProject, ownerField, textOf } from "./project.ts";
+import {
+  addDocument,
+  addFeature,
+  needExports,
+  openProject,
+  ownerField,
+  textOf,
+} from "./project.ts";
 import { readSamples } from "./samples.ts";
 
 export const help = `
@@ -31,7 +38,10 @@ Nothing is overwritten.`;
 
 const usage = (problem: string): BothyError => new BothyError("E_USAGE", `${problem}\n${help}`);
 
-function parse(args: string[], option: "path" | "from"): { name: Name; rest: string[]; value: string | undefined } {
+function parse(
+  args: string[],
+  option: "path" | "from",
+): { name: Name; rest: string[]; value: string | undefined } {
   const { values, positionals } = parseArgs({
     args,
     allowPositionals: true,
@@ -55,7 +65,10 @@ async function feature(args: string[], paths: Paths): Promise<Plan> {
   const project = await openProject(paths);
   const sources = addFeature(project, name, path, featureCode(name, path), featureTest(name, path));
   needExports(project, "src/ui.tsx", ["Page"]);
-  return { sources, notes: [`With ./task dev running, open ${project.sys.config.BASE_URL}${path}`] };
+  return {
+    sources,
+    notes: [`With ./task dev running, open ${project.sys.config.BASE_URL}${path}`],
+  };
 }
 
 async function crud(args: string[], paths: Paths): Promise<Plan> {
@@ -81,9 +94,12 @@ async function crud(args: string[], paths: Paths): Promise<Plan> {
 
 async function doc(args: string[], paths: Paths): Promise<Plan> {
   const { name, rest, value: file } = parse(args, "from");
-  if ((file === undefined) === (rest.length === 0)) throw usage("Give either fields or --from FILE.");
+  if ((file === undefined) === (rest.length === 0))
+    throw usage("Give either fields or --from FILE.");
   const { fields, notes } =
-    file === undefined ? { fields: parseFields(rest, ["id"]), notes: [] } : inferFields(readSamples(userPath(file)));
+    file === undefined
+      ? { fields: parseFields(rest, ["id"]), notes: [] }
+      : inferFields(readSamples(userPath(file)));
   const { schema } = addDocument(await openProject(paths), name, fields);
   return { sources: [schema], document: name.camel, notes };
 }
@@ -94,7 +110,9 @@ export async function run([kind = "", ...args]: string[], paths: Paths): Promise
   const generator = own(generators, kind);
   if (!generator) {
     const hint = didYouMean(kind, Object.keys(generators));
-    throw usage(kind ? `${JSON.stringify(kind)} is not a generator.${hint}` : "Say what to generate.");
+    throw usage(
+      kind ? `${JSON.stringify(kind)} is not a generator.${hint}` : "Say what to generate.",
+    );
   }
   const plan = await generator(args, paths);
   console.log([...(await applyPlan(paths, plan)), ...plan.notes].join("\n"));

@@ -55,5 +55,7 @@ export function withControls(text: string | undefined, fields: FieldSpec[]): Sou
   const source = { file: controlsFile, text: text ?? base };
   const present = namesIn(source);
   const missing = controlsFor(fields).filter((name) => !present.has(name));
-  return missing.length > 0 ? withStatement(source, missing.map((name) => controls[name]).join("\n\n")) : undefined;
+  return missing.length > 0
+    ? withStatement(source, missing.map((name) => controls[name]).join("\n\n"))
+    : undefined;
 }

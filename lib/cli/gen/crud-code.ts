@@ -14,14 +14,18 @@ export interface Crud {
 
 const mostDetails = 3;
 
-function control({ name, label, type, optional, control, props = "" }: FieldSpec, form: string): string {
+function control(
+  { name, label, type, optional, control, props = "" }: FieldSpec,
+  form: string,
+): string {
   const text = type === "datetime" ? `${label} (UTC)` : label;
   const common = `name="${name}" label="${text}" ${props}`;
   const error = `error={form?.errors.${name}}`;
   if (type === "boolean")
     return `<Checkbox ${common} checked={form ? !!form.values.${name} : saved?.${name}} ${error} />`;
   const saved = `saved?.${name}${type === "datetime" ? `${optional ? "?" : ""}.toISOString().slice(0, 16)` : ""}`;
-  const options = type === "enum" ? `options={${form}.shape.${name}${optional ? ".unwrap()" : ""}.options}` : "";
+  const options =
+    type === "enum" ? `options={${form}.shape.${name}${optional ? ".unwrap()" : ""}.options}` : "";
   return `<${control} ${common} ${options} value={form?.values.${name} ?? ${saved}} ${error} ${optional ? "" : "required"} />`;
 }
 
@@ -29,13 +33,17 @@ function detail({ name, label, type, optional }: FieldSpec): string {
   if (type === "boolean") return `{row.${name} && <span>${label}</span>}`;
   const value = `{row.${name}${type === "datetime" ? ".toUTCString()" : ""}}`;
   const markup =
-    type === "text" ? `<span class="line-clamp-2 w-full">${value}</span>` : `<span>${label}: ${value}</span>`;
+    type === "text"
+      ? `<span class="line-clamp-2 w-full">${value}</span>`
+      : `<span>${label}: ${value}</span>`;
   return optional ? `{row.${name} !== undefined && ${markup}}` : markup;
 }
 
 /** One row of the list: a link that is named by the first field that suits, and a few more fields below it. */
 function listItem({ name, path, fields }: Crud): string {
-  const title = fields.find(({ type, optional }) => !optional && ["string", "email", "url"].includes(type));
+  const title = fields.find(
+    ({ type, optional }) => !optional && ["string", "email", "url"].includes(type),
+  );
   const details = fields.filter((field) => field !== title).slice(0, mostDetails);
   return `<li class="grid gap-1 py-3">
     <a href={\`${path}/\${row.id}\`} class="font-medium hover:underline">${title ? `{row.${title.name}}` : `${name.title} {row.id.slice(-6)}`}</a>
@@ -53,8 +61,14 @@ function pages(crud: Crud, table: string, imported: string): string {
     `${name.pascal}List`,
   ];
   const controls = controlsFor(fields);
-  const fromUi = ["Button", ...(fields.some(({ control }) => control === "Field") ? ["Field"] : []), "Page"];
-  const cleared = fields.filter(({ optional }) => optional).map(({ name }) => `${name}: ctx.form.${name} ?? op.dissoc`);
+  const fromUi = [
+    "Button",
+    ...(fields.some(({ control }) => control === "Field") ? ["Field"] : []),
+    "Page",
+  ];
+  const cleared = fields
+    .filter(({ optional }) => optional)
+    .map(({ name }) => `${name}: ctx.form.${name} ?? op.dissoc`);
 
   return `import { type Ctx, type Doc, type FormState, feature, flash, get, group, httpError, lookup, op, post, redirect, schemaOf, signedIn, submitTx } from "bothy";
 import { desc, eq } from "drizzle-orm";
@@ -140,16 +154,23 @@ export default feature({
 
 export function crudCode(crud: Crud): string {
   // A document named "post" would clash with the function of that name, so the names are found from a trial.
-  const table = freeName(crud.exported, "Doc", namesIn({ file: "trial.tsx", text: pages(crud, "$", "$") }));
+  const table = freeName(
+    crud.exported,
+    "Doc",
+    namesIn({ file: "trial.tsx", text: pages(crud, "$", "$") }),
+  );
   return pages(crud, table, table === crud.exported ? table : `${crud.exported} as ${table}`);
 }
 
 export function crudTest({ name, path, fields, exported }: Crud): string {
   const table = `schema.${exported}`;
-  const sample = (index: 0 | 1): string => `{ ${fields.map(({ name, samples }) => `${name}: ${samples[index]}`)} }`;
+  const sample = (index: 0 | 1): string =>
+    `{ ${fields.map(({ name, samples }) => `${name}: ${samples[index]}`)} }`;
   const dates = fields.filter(({ type }) => type === "datetime").map(({ name }) => name);
   const stored = (variable: string): string =>
-    dates.length > 0 ? `{ ...${variable}, ${dates.map((key) => `${key}: new Date(${variable}.${key})`)} }` : variable;
+    dates.length > 0
+      ? `{ ...${variable}, ${dates.map((key) => `${key}: new Date(${variable}.${key})`)} }`
+      : variable;
   const [{ name: key, samples }] = fields as [FieldSpec];
   const create = `await using app = await start();
   const ann = await app.signIn("ann@example.com");

@@ -25,8 +25,17 @@ const types = {
     samples: ['"Some text"', '"Other text"', '"x".repeat(10_001)'],
   },
   int: { zod: "z.int()", control: "Field", props: 'type="number"', samples: ["1", "2", "1.5"] },
-  number: { zod: "z.number()", control: "Field", props: 'type="number" step="any"', samples: ["1.5", "2.5", '"many"'] },
-  boolean: { zod: "z.boolean().default(false)", control: "Checkbox", samples: ["true", "false", '"maybe"'] },
+  number: {
+    zod: "z.number()",
+    control: "Field",
+    props: 'type="number" step="any"',
+    samples: ["1.5", "2.5", '"many"'],
+  },
+  boolean: {
+    zod: "z.boolean().default(false)",
+    control: "Checkbox",
+    samples: ["true", "false", '"maybe"'],
+  },
   date: {
     zod: "z.iso.date()",
     control: "Field",
@@ -68,12 +77,17 @@ function enumOf(values: string[]): FieldType {
   return {
     zod: `z.enum([${quoted}])`,
     control: "Select",
-    samples: [quoted[0] as string, quoted.at(-1) as string, JSON.stringify(`not ${values.join(" or ")}`)],
+    samples: [
+      quoted[0] as string,
+      quoted.at(-1) as string,
+      JSON.stringify(`not ${values.join(" or ")}`),
+    ],
   };
 }
 
 function parseField(text: string): FieldSpec {
-  const refuse = (problem: string): BothyError => new BothyError("E_GEN_FIELD", `${JSON.stringify(text)}: ${problem}`);
+  const refuse = (problem: string): BothyError =>
+    new BothyError("E_GEN_FIELD", `${JSON.stringify(text)}: ${problem}`);
   const [, spec = "", optional] = /^(.*?)(:optional|\?)?$/s.exec(text) ?? [];
   const [given = "", typed = "string", ...rest] = spec.split(":");
   if (!/^[A-Za-z][\w-]*$/.test(given)) {
@@ -90,12 +104,15 @@ function parseField(text: string): FieldSpec {
   }
   if (
     type === "enum" &&
-    (values.length === 0 || !values.every((value) => /^[\p{L}\p{N}][\p{L}\p{M}\p{N} _.+-]*$/u.test(value)))
+    (values.length === 0 ||
+      !values.every((value) => /^[\p{L}\p{N}][\p{L}\p{M}\p{N} _.+-]*$/u.test(value)))
   ) {
     throw refuse(`an enum lists plain words, as in ${given}:enum:draft,live.`);
   }
-  if (rest.length > (type === "enum" ? 1 : 0)) throw refuse('only ":optional" can follow the type.');
-  if (optional && type === "boolean") throw refuse("a boolean is false unless it is given, so it cannot be optional.");
+  if (rest.length > (type === "enum" ? 1 : 0))
+    throw refuse('only ":optional" can follow the type.');
+  if (optional && type === "boolean")
+    throw refuse("a boolean is false unless it is given, so it cannot be optional.");
   return {
     ...found,
     name: given.includes("-") ? nameFrom(given).camel : given,

@@ -21,8 +21,19 @@ const task = (line) => succeed(project, ["./task", ...line.split(" ")]);
 const read = (file) => readFileSync(join(project, file), "utf8");
 const changes = () => succeed(project, ["git", "status", "--porcelain"]);
 
-const types = ["string", "text", "int", "number", "date", "datetime", "email", "url", "enum:draft,live"];
-const fieldsOf = (suffix) => types.map((type) => `${type.split(":")[0]}:${type}${suffix}`).join(" ");
+const types = [
+  "string",
+  "text",
+  "int",
+  "number",
+  "date",
+  "datetime",
+  "email",
+  "url",
+  "enum:draft,live",
+];
+const fieldsOf = (suffix) =>
+  types.map((type) => `${type.split(":")[0]}:${type}${suffix}`).join(" ");
 
 beforeAll(async () => {
   await newProject(project);
@@ -50,7 +61,9 @@ afterAll(() => rmSync(scratch, { recursive: true }));
 test("what is generated passes lint, types and its own tests untouched", async () => {
   expect(await task("lint")).toContain("All checks passed");
   expect(await task("test")).toMatch(/Test Files +6 passed/);
-  expect(read("src/schema.ts")).toContain("firstName: z.string(),\n  tags: z.array(z.string()).optional(),");
+  expect(read("src/schema.ts")).toContain(
+    "firstName: z.string(),\n  tags: z.array(z.string()).optional(),",
+  );
 });
 
 test.each([
@@ -105,11 +118,14 @@ test("in the production build, a person creates, corrects, edits and deletes wit
   await signInByLink(page, app, url, "ann@example.com");
 
   const control = (name) => page.locator(`[name=${name}]`);
-  const press = (name) => Promise.all([page.waitForEvent("load"), page.getByRole("button", { name }).click()]);
+  const press = (name) =>
+    Promise.all([page.waitForEvent("load"), page.getByRole("button", { name }).click()]);
   const follow = (link) => Promise.all([page.waitForEvent("load"), link.click()]);
   async function expectAccessible() {
     await page.evaluate(axe.source);
-    expect(await page.evaluate("axe.run().then((result) => result.violations.map(({ id }) => id))")).toEqual([]);
+    expect(
+      await page.evaluate("axe.run().then((result) => result.violations.map(({ id }) => id))"),
+    ).toEqual([]);
     expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(375);
   }
   const values = {
@@ -124,17 +140,26 @@ test("in the production build, a person creates, corrects, edits and deletes wit
   };
   const shown = async () =>
     Object.fromEntries(
-      await Promise.all([...Object.keys(values), "enum"].map(async (name) => [name, await control(name).inputValue()])),
+      await Promise.all(
+        [...Object.keys(values), "enum"].map(async (name) => [
+          name,
+          await control(name).inputValue(),
+        ]),
+      ),
     );
 
   await page.goto(`${url}/app/classes`);
   await follow(page.getByRole("link", { name: "New class" }));
-  for (const [name, value] of Object.entries({ ...values, form: " ", row: "1" })) await control(name).fill(value);
+  for (const [name, value] of Object.entries({ ...values, form: " ", row: "1" }))
+    await control(name).fill(value);
   await control("enum").selectOption("live");
   await control("default").check();
   await press("Save");
   expect(await page.getByRole("alert").getAttribute("id")).toBe("form-error");
-  expect([await shown(), await control("default").isChecked()]).toEqual([{ ...values, enum: "live" }, true]);
+  expect([await shown(), await control("default").isChecked()]).toEqual([
+    { ...values, enum: "live" },
+    true,
+  ]);
   await expectAccessible();
 
   await control("form").fill("Mine");
@@ -142,14 +167,20 @@ test("in the production build, a person creates, corrects, edits and deletes wit
   expect(await page.locator("main li").innerText()).toContain("<b>Bold</b> & co");
   await expectAccessible();
   await follow(page.getByRole("link", { name: "Mine" }));
-  expect([await shown(), await control("default").isChecked()]).toEqual([{ ...values, enum: "live" }, true]);
+  expect([await shown(), await control("default").isChecked()]).toEqual([
+    { ...values, enum: "live" },
+    true,
+  ]);
 
   for (const name of Object.keys(values)) await control(name).fill("");
   await control("enum").selectOption("");
   await control("default").uncheck();
   await press("Save");
   await follow(page.getByRole("link", { name: "Mine" }));
-  expect([Object.values(await shown()).join(""), await control("default").isChecked()]).toEqual(["", false]);
+  expect([Object.values(await shown()).join(""), await control("default").isChecked()]).toEqual([
+    "",
+    false,
+  ]);
 
   await press("Delete");
   await page.getByText("No classes yet").waitFor();

@@ -15,7 +15,10 @@ afterAll(() => rmSync(folder, { recursive: true }));
 function infer(content) {
   writeFileSync(join(folder, "sample.json"), content);
   const { fields, notes } = inferFields(readSamples(join(folder, "sample.json")));
-  return { fields: Object.fromEntries(fields.map(({ name, zod }) => [name, zod])), notes: notes.join("\n") };
+  return {
+    fields: Object.fromEntries(fields.map(({ name, zod }) => [name, zod])),
+    notes: notes.join("\n"),
+  };
 }
 
 test.each([
@@ -55,7 +58,11 @@ test.each([
 
 test("an id is left to the document, kept as text, or moved aside", () => {
   const ids = ['"0193b1c2-0000-7000-8000-000000000000"', '"abc"', "7"];
-  expect(ids.map((id) => infer(`{"id": ${id}}`).fields)).toEqual([{}, { id: "z.string()" }, { sourceId: "z.int()" }]);
+  expect(ids.map((id) => infer(`{"id": ${id}}`).fields)).toEqual([
+    {},
+    { id: "z.string()" },
+    { sourceId: "z.int()" },
+  ]);
 });
 
 test("numbers in quotes and local dates stay text, with a note", () => {

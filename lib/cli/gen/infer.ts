@@ -15,8 +15,9 @@ const formats: [code: string, schema: z.ZodType][] = [
 ];
 
 const stringCode = (texts: string[]): string =>
-  formats.find(([, schema]) => texts.every((text) => text === text.trim() && schema.safeParse(text).success))?.[0] ??
-  "z.string()";
+  formats.find(([, schema]) =>
+    texts.every((text) => text === text.trim() && schema.safeParse(text).success),
+  )?.[0] ?? "z.string()";
 
 function numberCode(numbers: unknown[]): string {
   if (numbers.includes(fraction)) return "z.number()";
@@ -38,7 +39,9 @@ const fieldCode = (values: unknown[], records: number, depth: number): string =>
 
 function checkLegible(key: string): void {
   if (!key.includes("\ufffd")) return;
-  throw sampleError(`The key ${JSON.stringify(key)} is not in UTF-8 or UTF-16. Save the file as UTF-8.`);
+  throw sampleError(
+    `The key ${JSON.stringify(key)} is not in UTF-8 or UTF-16. Save the file as UTF-8.`,
+  );
 }
 
 /** A key that is a number, a date or a UUID is not the name of a field. */
@@ -81,14 +84,18 @@ function fieldName(key: string): string {
   checkLegible(key);
   const name = nameFrom(key.normalize("NFKD").replace(/\p{M}/gu, "")).camel;
   if (/^[a-z]\w*$/.test(name)) return name;
-  const rule = "A field's name starts with a letter, and has only letters (a to z), digits and underscores.";
-  throw sampleError(`The key ${JSON.stringify(key)} cannot be made into a name. ${rule} Change it in the file.`);
+  const rule =
+    "A field's name starts with a letter, and has only letters (a to z), digits and underscores.";
+  throw sampleError(
+    `The key ${JSON.stringify(key)} cannot be made into a name. ${rule} Change it in the file.`,
+  );
 }
 
 /** Text that a person may have meant as something else. It stays text, as "007" and "01/02/2024" would be guesses. */
 function disguiseOf(values: unknown[]): string | undefined {
   const texts = values.filter((value) => typeof value === "string");
-  if (texts.every((text) => /^[+-]?[\d.,]*\d$/.test(text) && !/\..*\./.test(text))) return "its numbers in quotes";
+  if (texts.every((text) => /^[+-]?[\d.,]*\d$/.test(text) && !/\..*\./.test(text)))
+    return "its numbers in quotes";
   const date = /^(\d{1,4}[/.-]\d\d?[/.-]\d{1,4}|(\d\d?[ -]\w{3,9}|\w{3,9} \d\d?),?[ -]\d{4})(\b|T)/;
   return texts.every((text) => date.test(text))
     ? "dates that are not like 2030-01-31 or 2030-01-31T09:30:00Z"
@@ -124,9 +131,12 @@ export function inferFields(samples: Sample[]): Inferred {
       );
     }
     keysByName.set(name.toLowerCase(), key);
-    if (name !== key) inferred.notes.push(`The key ${JSON.stringify(key)} became the field ${name}.`);
-    if (zod.includes("z.unknown()")) inferred.notes.push(`The records do not show the whole type of ${name}.`);
-    if (zod.includes("z.union(")) inferred.notes.push(`The records have values of more than one type in ${name}.`);
+    if (name !== key)
+      inferred.notes.push(`The key ${JSON.stringify(key)} became the field ${name}.`);
+    if (zod.includes("z.unknown()"))
+      inferred.notes.push(`The records do not show the whole type of ${name}.`);
+    if (zod.includes("z.union("))
+      inferred.notes.push(`The records have values of more than one type in ${name}.`);
     const disguised = zod.startsWith("z.string()") && disguiseOf(values);
     if (disguised) inferred.notes.push(`${name} is text, because the records have ${disguised}.`);
     inferred.fields.push({ name, zod });

@@ -25,7 +25,8 @@ export function nameFrom(given: string): Name {
 export function parseName(given: string): Name {
   if (/^[A-Za-z][\w -]{0,39}$/.test(given)) return nameFrom(given);
   const hint = given.includes(":") ? " The name comes before the fields." : "";
-  const rule = "Start with a letter, and use up to 40 letters (a to z), digits, hyphens and underscores.";
+  const rule =
+    "Start with a letter, and use up to 40 letters (a to z), digits, hyphens and underscores.";
   throw new BothyError("E_GEN_NAME", `${JSON.stringify(given)} cannot be a name. ${rule}${hint}`);
 }
 
@@ -44,11 +45,12 @@ export function pluralOf({ text }: Name): Name {
   return nameFrom(text.replace(ending, plural));
 }
 
-const reserved = `arguments await break case catch class const constructor continue debugger default delete do else enum
+const reserved =
+  `arguments await break case catch class const constructor continue debugger default delete do else enum
   export extends false finally for function if implements import in instanceof interface let new null package private
   protected public return static super switch then this throw true try type typeof var void while with yield`.split(
-  /\s+/,
-);
+    /\s+/,
+  );
 
 /** A name for a variable: `wanted`, or where that would clash, `wanted` with a suffix. */
 export function freeName(wanted: string, suffix: string, taken: ReadonlySet<string>): string {

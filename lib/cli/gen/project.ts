@@ -24,12 +24,15 @@ export async function openProject(paths: Paths): Promise<Project> {
 }
 
 export function textOf(paths: Paths, file: string): string | undefined {
-  return existsSync(join(paths.app, file)) ? readFileSync(join(paths.app, file), "utf8") : undefined;
+  return existsSync(join(paths.app, file))
+    ? readFileSync(join(paths.app, file), "utf8")
+    : undefined;
 }
 
 function sourceOf({ sys }: Project, file: string): Source {
   const text = textOf(sys.paths, file);
-  if (text === undefined) throw new BothyError("E_GEN_PROJECT", `The generators need ${file}, as the template has it.`);
+  if (text === undefined)
+    throw new BothyError("E_GEN_PROJECT", `The generators need ${file}, as the template has it.`);
   return { file, text };
 }
 
@@ -47,17 +50,31 @@ export function needExports({ sys, modules }: Project, file: string, names: stri
 }
 
 function checkPathIsFree({ sys }: Project, path: string): void {
-  const used = ["/assets", ...sys.routes.map((route) => route.path)].find((it) => `${it}/`.startsWith(`${path}/`));
-  if (used) throw taken(`The app already serves ${used}. Choose another name, or another path with --path.`);
+  const used = ["/assets", ...sys.routes.map((route) => route.path)].find((it) =>
+    `${it}/`.startsWith(`${path}/`),
+  );
+  if (used)
+    throw taken(
+      `The app already serves ${used}. Choose another name, or another path with --path.`,
+    );
 }
 
 /** A feature's two new files, and src/main.ts with the feature in its list. */
-export function addFeature(project: Project, name: Name, path: string, code: string, test: string): Source[] {
+export function addFeature(
+  project: Project,
+  name: Name,
+  path: string,
+  code: string,
+  test: string,
+): Source[] {
   const stem = `src/feat/${name.kebab}`;
   const existing = [".tsx", ".ts", ".test.ts", ".test.tsx"]
     .map((ending) => stem + ending)
     .find((file) => lstatSync(join(project.sys.paths.app, file), { throwIfNoEntry: false }));
-  if (existing) throw taken(`${existing} exists, and nothing is overwritten. Choose another name, or delete it.`);
+  if (existing)
+    throw taken(
+      `${existing} exists, and nothing is overwritten. Choose another name, or delete it.`,
+    );
   checkPathIsFree(project, path);
   needExports(project, "src/config.ts", ["settings"]);
   return [
@@ -69,9 +86,15 @@ export function addFeature(project: Project, name: Name, path: string, code: str
 
 /** The field that ties a document to the user who owns it. */
 export function ownerField({ modules }: Project): Inferred["fields"][number] {
-  const [name] = Object.entries(modules.schema ?? {}).find(([, it]) => isDoc(it) && infoOf(it).name === "user") ?? [];
+  const [name] =
+    Object.entries(modules.schema ?? {}).find(
+      ([, it]) => isDoc(it) && infoOf(it).name === "user",
+    ) ?? [];
   if (!name)
-    throw new BothyError("E_GEN_PROJECT", 'Pages with an owner need a document named "user" in src/schema.ts.');
+    throw new BothyError(
+      "E_GEN_PROJECT",
+      'Pages with an owner need a document named "user" in src/schema.ts.',
+    );
   return { name: "userId", zod: `ref(${name}, { onDelete: "cascade" })` };
 }
 
@@ -81,16 +104,26 @@ export function addDocument(
   { camel }: Name,
   fields: Inferred["fields"],
 ): { schema: Source; exported: string } {
-  const twin = documentsOf(project.sys.schema).find((it) => infoOf(it).name.toLowerCase() === camel.toLowerCase());
-  if (twin) throw taken(`The schema already has the document ${infoOf(twin).name}. Choose another name.`);
+  const twin = documentsOf(project.sys.schema).find(
+    (it) => infoOf(it).name.toLowerCase() === camel.toLowerCase(),
+  );
+  if (twin)
+    throw taken(`The schema already has the document ${infoOf(twin).name}. Choose another name.`);
   // For its rules about names.
   doc(camel, Object.fromEntries(fields.map(({ name }) => [name, z.string()])));
   // Otherwise the new migration would carry other changes with it.
   checkMigrations(project.sys);
 
-  let schema = withImport(withImport(sourceOf(project, "src/schema.ts"), "doc", "bothy"), "z", "zod");
+  let schema = withImport(
+    withImport(sourceOf(project, "src/schema.ts"), "doc", "bothy"),
+    "z",
+    "zod",
+  );
   if (fields.some(({ zod }) => zod.startsWith("ref("))) schema = withImport(schema, "ref", "bothy");
   const exported = freeName(camel, "Doc", namesIn(schema).add("ref"));
   const lines = fields.map(({ name, zod }) => `  ${name}: ${zod},\n`).join("");
-  return { schema: withStatement(schema, `export const ${exported} = doc("${camel}", {\n${lines}});`), exported };
+  return {
+    schema: withStatement(schema, `export const ${exported} = doc("${camel}", {\n${lines}});`),
+    exported,
+  };
 }

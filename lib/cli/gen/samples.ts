@@ -34,7 +34,9 @@ function breaksWithin(text: string): boolean {
     return false;
   } catch (error) {
     const { message } = error as Error;
-    return !message.startsWith("Unexpected end") && !message.includes(` at position ${text.length} `);
+    return (
+      !message.startsWith("Unexpected end") && !message.includes(` at position ${text.length} `)
+    );
   }
 }
 
@@ -58,7 +60,8 @@ function parse(file: string, text: string, firstLine: number): unknown {
     if (error instanceof RangeError) throw sampleError(`${file} is nested too deeply.`);
     const at = faultIn(text);
     const line = firstLine + text.slice(0, at).split(lineEnd).length - 1;
-    const found = at < text.length ? JSON.stringify(text.slice(at, at + 20).split(lineEnd)[0]) : "end";
+    const found =
+      at < text.length ? JSON.stringify(text.slice(at, at + 20).split(lineEnd)[0]) : "end";
     const rule = "JSON has only double quotes, and no comments, NaN or trailing commas.";
     throw sampleError(`${file}:${line}: unexpected ${found}. ${rule}`);
   }
@@ -67,7 +70,9 @@ function parse(file: string, text: string, firstLine: number): unknown {
 function parseAll(file: string, text: string): unknown {
   const isJsonLines = /^\s*\{.*\}[ \t]*[\r\n]\s*\{/.test(text);
   if (!isJsonLines) return parse(file, text, 1);
-  return text.split(lineEnd).flatMap((line, index) => (line.trim() ? [parse(file, line, index + 1)] : []));
+  return text
+    .split(lineEnd)
+    .flatMap((line, index) => (line.trim() ? [parse(file, line, index + 1)] : []));
 }
 
 /** The records in a file: a list of objects, one object, an object a line, or a list under an object's only key. */

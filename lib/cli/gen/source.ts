@@ -10,7 +10,8 @@ export interface Source {
 
 function statementsOf({ file, text }: Source): ESTree.Program["body"] {
   const { program, errors } = parseSync(file, text);
-  if (errors[0]) throw new BothyError("E_GEN_PROJECT", `${file} has a syntax error: ${errors[0].message}`);
+  if (errors[0])
+    throw new BothyError("E_GEN_PROJECT", `${file} has a syntax error: ${errors[0].message}`);
   return program.body;
 }
 
@@ -28,7 +29,9 @@ export function namesIn(source: Source): Set<string> {
     if (node.type === "MemberExpression" && !node.computed) labels.add(node.property);
     if (node.type === "Property" && !node.computed && !node.shorthand) labels.add(node.key);
   }
-  return new Set(nodes.flatMap((node) => (node.type === "Identifier" && !labels.has(node) ? [node.name] : [])));
+  return new Set(
+    nodes.flatMap((node) => (node.type === "Identifier" && !labels.has(node) ? [node.name] : [])),
+  );
 }
 
 const insert = ({ file, text }: Source, at: number, added: string): Source => ({
@@ -46,11 +49,14 @@ function insertAfter(source: Source, statement: ESTree.Span | undefined, code: s
 const importsOf = (source: Source): ESTree.ImportDeclaration[] =>
   statementsOf(source).filter((statement) => statement.type === "ImportDeclaration");
 
-const addImport = (source: Source, line: string): Source => insertAfter(source, importsOf(source).at(-1), line);
+const addImport = (source: Source, line: string): Source =>
+  insertAfter(source, importsOf(source).at(-1), line);
 
 /** Imports a name, unless the file does so already. */
 export function withImport(source: Source, name: string, from: string): Source {
-  const has = importsOf(source).some(({ specifiers }) => specifiers.some(({ local }) => local.name === name));
+  const has = importsOf(source).some(({ specifiers }) =>
+    specifiers.some(({ local }) => local.name === name),
+  );
   return has ? source : addImport(source, `import { ${name} } from "${from}";`);
 }
 
@@ -61,20 +67,29 @@ export function withStatement(source: Source, code: string): Source {
 }
 
 /** Looks through `as`, `satisfies`, parentheses and top-level variables. */
-function resolve(statements: ESTree.Program["body"], node: ESTree.Node | null | undefined): ESTree.Node | undefined {
+function resolve(
+  statements: ESTree.Program["body"],
+  node: ESTree.Node | null | undefined,
+): ESTree.Node | undefined {
   if (node?.type === "TSAsExpression" || node?.type === "TSSatisfiesExpression")
     return resolve(statements, node.expression);
   if (node?.type === "ParenthesizedExpression") return resolve(statements, node.expression);
   if (node?.type !== "Identifier") return node ?? undefined;
   const declarator = statements
-    .map((statement) => (statement.type === "ExportNamedDeclaration" ? statement.declaration : statement))
-    .flatMap((statement) => (statement?.type === "VariableDeclaration" ? statement.declarations : []))
+    .map((statement) =>
+      statement.type === "ExportNamedDeclaration" ? statement.declaration : statement,
+    )
+    .flatMap((statement) =>
+      statement?.type === "VariableDeclaration" ? statement.declarations : [],
+    )
     .find(({ id }) => id.type === "Identifier" && id.name === node.name);
   return resolve(statements, declarator?.init);
 }
 
 const isNamed = (node: ESTree.Node, name: string): boolean =>
-  node.type === "MemberExpression" ? isNamed(node.property, name) : node.type === "Identifier" && node.name === name;
+  node.type === "MemberExpression"
+    ? isNamed(node.property, name)
+    : node.type === "Identifier" && node.name === name;
 
 function featureList(main: Source): ESTree.ArrayExpression | undefined {
   const statements = statementsOf(main);
@@ -82,7 +97,8 @@ function featureList(main: Source): ESTree.ArrayExpression | undefined {
     .filter((node) => node.type === "CallExpression")
     .find(({ callee }) => isNamed(callee, "startSystem"));
   const app = resolve(statements, call?.arguments[0]);
-  const properties = app?.type === "ObjectExpression" ? app.properties.filter((it) => it.type === "Property") : [];
+  const properties =
+    app?.type === "ObjectExpression" ? app.properties.filter((it) => it.type === "Property") : [];
   const list = resolve(statements, properties.find(({ key }) => isNamed(key, "features"))?.value);
   return list?.type === "ArrayExpression" ? list : undefined;
 }

@@ -22,7 +22,10 @@ async function copyTemplate(project: string, title: string): Promise<void> {
     recursive: true,
     filter: (path) => basename(path) !== "node_modules",
   });
-  for (const name of [...scripts, ...["default", "dev", "test", "prod"].map((env) => `config/${env}.env`)]) {
+  for (const name of [
+    ...scripts,
+    ...["default", "dev", "test", "prod"].map((env) => `config/${env}.env`),
+  ]) {
     await cp(join(libraryRoot, name), join(project, name));
   }
   // Some packers drop the run bit.
@@ -43,7 +46,10 @@ async function commit(project: string): Promise<void> {
   await git("add", "--all");
   await git("update-index", "--chmod=+x", ...scripts);
   const identity: string[] = [];
-  for (const [key, fallback] of Object.entries({ "user.name": "Bothy", "user.email": "bothy@localhost" })) {
+  for (const [key, fallback] of Object.entries({
+    "user.name": "Bothy",
+    "user.email": "bothy@localhost",
+  })) {
     if (!(await git("config", key).catch(() => ""))) identity.push("-c", `${key}=${fallback}`);
   }
   // Signing and hooks could each stop to ask a question.
@@ -63,14 +69,22 @@ async function scaffold(project: string): Promise<void> {
   await copyTemplate(project, title);
   progress("Packing the library into vendor/");
   const tarball = await vendorLibrary(libraryRoot, project);
-  for (const [name, text] of Object.entries(projectFiles(title, readManifest(libraryRoot), tarball))) {
+  for (const [name, text] of Object.entries(
+    projectFiles(title, readManifest(libraryRoot), tarball),
+  )) {
     await writeFile(join(project, name), text);
   }
   progress("Writing the lockfile");
   // Starting from the repository's own lockfile, npm keeps the versions that Bothy was tested with.
   const tested = join(libraryRoot, "package-lock.json");
   if (existsSync(tested)) await cp(tested, join(project, "package-lock.json"));
-  const quietly = ["--ignore-scripts", "--prefer-offline", "--no-audit", "--no-fund", "--loglevel=error"];
+  const quietly = [
+    "--ignore-scripts",
+    "--prefer-offline",
+    "--no-audit",
+    "--no-fund",
+    "--loglevel=error",
+  ];
   await capture("npm", ["install", "--package-lock-only", ...quietly], project);
   await commit(project);
 }
@@ -79,7 +93,10 @@ export async function run(args: string[]): Promise<void> {
   const [given, extra] = parseArgs({ args, allowPositionals: true }).positionals;
   if (!given || extra) throw new BothyError("E_USAGE", help.trim());
   const project = userPath(given);
-  if (existsSync(project) && (!statSync(project).isDirectory() || (await readdir(project)).length > 0)) {
+  if (
+    existsSync(project) &&
+    (!statSync(project).isDirectory() || (await readdir(project)).length > 0)
+  ) {
     throw new BothyError(
       "E_NOT_EMPTY",
       `${project} exists and is not an empty folder. Nothing was changed. Choose another name.`,

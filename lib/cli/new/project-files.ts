@@ -25,17 +25,22 @@ const packageName = (title: string): string => {
     .replace(/[^a-z0-9._-]+/g, "-")
     .replace(/^[._-]+|-+$/g, "");
   // A package named like one of its dependencies would import itself.
-  return ["", "bothy", ...dependencies, ...tooling].includes(name) ? `${name || "my"}-app` : name.slice(0, 214);
+  return ["", "bothy", ...dependencies, ...tooling].includes(name)
+    ? `${name || "my"}-app`
+    : name.slice(0, 214);
 };
 
 function packageJson(title: string, library: Manifest, tarball: string): string {
   const ranges = { ...library.devDependencies, ...library.dependencies };
-  const tested = (names: string[]): object => Object.fromEntries(names.map((name) => [name, ranges[name]]));
+  const tested = (names: string[]): object =>
+    Object.fromEntries(names.map((name) => [name, ranges[name]]));
   return json({
     name: packageName(title),
     private: true,
     type: "module",
-    scripts: Object.fromEntries(["dev", "test", "lint", "build", "start"].map((name) => [name, `./task ${name}`])),
+    scripts: Object.fromEntries(
+      ["dev", "test", "lint", "build", "start"].map((name) => [name, `./task ${name}`]),
+    ),
     dependencies: { bothy: `file:${tarball}`, ...tested(dependencies) },
     devDependencies: tested(tooling),
     // Swagger UI depends on a package that reports each install to its makers.
@@ -96,10 +101,17 @@ Once \`./task\` has run, the manual is in \`node_modules/bothy/docs/\`.
 `;
 
 /** The files that are written rather than copied. npm would leave the first two out of a package. */
-export const projectFiles = (title: string, library: Manifest, tarball: string): Record<string, string> => ({
-  ".gitignore": "node_modules/\n/build\n/build.*\n/storage\n*.secret.env\n*.db\n*.db-shm\n*.db-wal\n.DS_Store\n",
-  ".npmrc": "# Keeps the address of a private mirror out of the lockfile.\nomit-lockfile-registry-resolved=true\n",
-  ".gitattributes": "# A script with Windows line ends does not run.\ntask text eol=lf\n*.sh text eol=lf\n",
+export const projectFiles = (
+  title: string,
+  library: Manifest,
+  tarball: string,
+): Record<string, string> => ({
+  ".gitignore":
+    "node_modules/\n/build\n/build.*\n/storage\n*.secret.env\n*.db\n*.db-shm\n*.db-wal\n.DS_Store\n",
+  ".npmrc":
+    "# Keeps the address of a private mirror out of the lockfile.\nomit-lockfile-registry-resolved=true\n",
+  ".gitattributes":
+    "# A script with Windows line ends does not run.\ntask text eol=lf\n*.sh text eol=lf\n",
   "package.json": packageJson(title, library, tarball),
   "tsconfig.json": tsconfig,
   "biome.json": biome,

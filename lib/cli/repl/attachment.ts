@@ -4,13 +4,47 @@ import type { Socket } from "node:net";
 import { Writable } from "node:stream";
 import { inspect, types } from "node:util";
 import { Script } from "node:vm";
-import { and, asc, count, desc, eq, gt, gte, inArray, isNull, like, lt, lte, ne, not, or, sql } from "drizzle-orm";
+import {
+  and,
+  asc,
+  count,
+  desc,
+  eq,
+  gt,
+  gte,
+  inArray,
+  isNull,
+  like,
+  lt,
+  lte,
+  ne,
+  not,
+  or,
+  sql,
+} from "drizzle-orm";
 import * as library from "../../index.ts";
 import { findExport } from "./find.ts";
 import { type Answer, type Question, receive, send, type Target } from "./protocol.ts";
 import { createScope, type Scope } from "./scope.ts";
 
-const operators = { and, asc, count, desc, eq, gt, gte, inArray, isNull, like, lt, lte, ne, not, or, sql };
+const operators = {
+  and,
+  asc,
+  count,
+  desc,
+  eq,
+  gt,
+  gte,
+  inArray,
+  isNull,
+  like,
+  lt,
+  lte,
+  ne,
+  not,
+  or,
+  sql,
+};
 
 /** Follows code typed at a REPL into its timers and promises, and holds where their errors should go. */
 const origin = new AsyncLocalStorage<(text: string) => void>();
@@ -19,7 +53,10 @@ function describe(thrown: unknown): string {
   if (thrown instanceof library.BothyError) return `${thrown.code}  ${thrown.message}`;
   if (!types.isNativeError(thrown)) return `Uncaught ${inspect(thrown)}`;
   // From the first frame of the typed code or of the REPL itself, the stack says nothing.
-  return (thrown.stack ?? String(thrown)).replace(/\n\s+at [^\n]*(<anonymous>:|node:inspector).*/s, "");
+  return (thrown.stack ?? String(thrown)).replace(
+    /\n\s+at [^\n]*(<anonymous>:|node:inspector).*/s,
+    "",
+  );
 }
 
 process.on("uncaughtException", (error) => {
@@ -32,7 +69,10 @@ process.on("uncaughtException", (error) => {
 });
 
 function refuseExit(): never {
-  throw new library.BothyError("E_REPL", "That would stop the app. To leave the REPL, press Ctrl-D.");
+  throw new library.BothyError(
+    "E_REPL",
+    "That would stop the app. To leave the REPL, press Ctrl-D.",
+  );
 }
 
 function syntaxError(code: string): string | undefined {
@@ -49,7 +89,8 @@ function isUnfinished(code: string): boolean {
   if (!syntaxError(`async () => {\n${code}\n}`)) return false;
   // Left open, the parser stops at the first real fault, or else at the end.
   const message = syntaxError(`async () => {\n${code}\n`) ?? "";
-  const unclosedCall = message.startsWith("missing ) after") && code.split("(").length > code.split(")").length;
+  const unclosedCall =
+    message.startsWith("missing ) after") && code.split("(").length > code.split(")").length;
   return unclosedCall || /end of input|Missing \} in template/.test(message);
 }
 
@@ -60,7 +101,8 @@ async function answer(scope: Scope, question: Question): Promise<Answer> {
     return { completions: [...names].sort().map((name) => (object ? `${object}.${name}` : name)) };
   }
   const asObject = `(${question.evaluate}\n)`;
-  const isObject = /^\s*\{/.test(question.evaluate) && syntaxError(`async () => ${asObject}`) === undefined;
+  const isObject =
+    /^\s*\{/.test(question.evaluate) && syntaxError(`async () => ${asObject}`) === undefined;
   if (!isObject && isUnfinished(question.evaluate)) return { incomplete: true };
   const outcome = await scope.evaluate(isObject ? asObject : question.evaluate);
   return "thrown" in outcome
@@ -71,12 +113,16 @@ async function answer(scope: Scope, question: Question): Promise<Answer> {
 /** Answers one person's REPL until they leave. */
 export async function serveAttachment(host: Target, socket: Socket): Promise<void> {
   const print = (printed: string): void => send(socket, { printed });
-  const output = new Writable({ write: (chunk, _encoding, done) => done(void print(String(chunk))) });
+  const output = new Writable({
+    write: (chunk, _encoding, done) => done(void print(String(chunk))),
+  });
   const provided = {
     ...operators,
     ...library,
     console: new Console(output),
-    process: new Proxy(process, { get: (real, key) => (key === "exit" ? refuseExit : Reflect.get(real, key)) }),
+    process: new Proxy(process, {
+      get: (real, key) => (key === "exit" ? refuseExit : Reflect.get(real, key)),
+    }),
     find: (name: string): unknown => findExport(host.modules(), name),
     // Outside `origin`, or the new system's errors would be taken for this attachment's ever after.
     refresh: (): Promise<string> => origin.exit(async () => (await host.restart()) && "Restarted"),
@@ -88,6 +134,11 @@ export async function serveAttachment(host: Target, socket: Socket): Promise<voi
   for await (const question of receive<Question>(socket)) {
     const { ctx: _, ...documents } = host.sys?.schema ?? {};
     Object.defineProperties(provided, Object.getOwnPropertyDescriptors(documents));
-    send(socket, await origin.run(print, () => answer(scope, question)).catch((error) => ({ error: describe(error) })));
+    send(
+      socket,
+      await origin
+        .run(print, () => answer(scope, question))
+        .catch((error) => ({ error: describe(error) })),
+    );
   }
 }

@@ -101,7 +101,8 @@ export async function run(args: string[], paths: Paths): Promise<number> {
     lines.write(null, { ctrl: true, name: "u" });
     prompt();
   });
-  if (terminal) console.log(`Attached to process ${pid}. Try ctx.routes, or press Tab. Ctrl-D leaves.`);
+  if (terminal)
+    console.log(`Attached to process ${pid}. Try ctx.routes, or press Tab. Ctrl-D leaves.`);
   prompt();
   for await (const line of lines) {
     if (line.trim() === ".exit") break;

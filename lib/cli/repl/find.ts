@@ -3,8 +3,12 @@ import { didYouMean } from "../../schema/suggest.ts";
 import type { Modules } from "./protocol.ts";
 
 function missing(what: string, name: string, candidates: string[]): BothyError {
-  const partial = candidates.filter((candidate) => candidate.toLowerCase().includes(name.toLowerCase()));
-  const hint = didYouMean(name, candidates) || ` Try ${(partial.length > 0 ? partial : candidates).join(", ")}.`;
+  const partial = candidates.filter((candidate) =>
+    candidate.toLowerCase().includes(name.toLowerCase()),
+  );
+  const hint =
+    didYouMean(name, candidates) ||
+    ` Try ${(partial.length > 0 ? partial : candidates).join(", ")}.`;
   return new BothyError("E_REPL", `There is no ${what}.${hint}`);
 }
 
@@ -15,6 +19,7 @@ export function findExport(modules: Modules, given: string): unknown {
   const [, file = name, key = ""] = /^(.*)\.([^./]+)$/.exec(name) ?? [];
   const module = Object.hasOwn(modules, file) ? modules[file] : undefined;
   if (!module) throw missing(`module ${JSON.stringify(file)}`, file, Object.keys(modules));
-  if (!Object.hasOwn(module, key)) throw missing(`export ${JSON.stringify(key)} in ${file}`, key, Object.keys(module));
+  if (!Object.hasOwn(module, key))
+    throw missing(`export ${JSON.stringify(key)} in ${file}`, key, Object.keys(module));
   return module[key];
 }

@@ -22,7 +22,11 @@ export type Question = { evaluate: string; colours: boolean } | { complete: stri
 
 /** `printed` may come at any time. Each of the others answers one question, in order. */
 export type Answer =
-  { printed: string } | { value: string } | { error: string } | { incomplete: true } | { completions: string[] };
+  | { printed: string }
+  | { value: string }
+  | { error: string }
+  | { incomplete: true }
+  | { completions: string[] };
 
 export const send = (socket: Socket, message: Question | Answer): void =>
   void socket.write(`${JSON.stringify(message)}\n`);
@@ -39,9 +43,14 @@ export function socketFolder(paths: Paths): string {
   const { uid } = userInfo();
   const preferred = join(paths.storage, "repl");
   const fits = Buffer.byteLength(preferred) <= longestFolder;
-  const folder = fits ? preferred : join(tmpdir(), `bothy-${uid}-${hash("sha256", preferred).slice(0, 12)}`);
+  const folder = fits
+    ? preferred
+    : join(tmpdir(), `bothy-${uid}-${hash("sha256", preferred).slice(0, 12)}`);
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const stats = lstatSync(folder);
   if (stats.isDirectory() && stats.uid === uid && (stats.mode & 0o077) === 0) return folder;
-  throw new BothyError("E_REPL", `${folder} must be a folder that belongs to this user, with mode 700.`);
+  throw new BothyError(
+    "E_REPL",
+    `${folder} must be a folder that belongs to this user, with mode 700.`,
+  );
 }

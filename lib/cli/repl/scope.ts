@@ -24,11 +24,21 @@ function propertyNames(value: unknown): string[] {
 /** `provided` is read afresh at each use of a name, and whatever the user declares hides it. */
 export async function createScope(provided: object): Promise<Scope> {
   // The app's own Date, Set and Error, and not the new context's, so that `instanceof` checks accept them.
-  const { globalThis: _, global: __, eval: ___, ...globals } = Object.getOwnPropertyDescriptors(globalThis);
+  const {
+    globalThis: _,
+    global: __,
+    eval: ___,
+    ...globals
+  } = Object.getOwnPropertyDescriptors(globalThis);
   const shared = Object.fromEntries(
-    Object.keys(globals).map((name) => [name, { get: () => Reflect.get(globalThis, name), configurable: true }]),
+    Object.keys(globals).map((name) => [
+      name,
+      { get: () => Reflect.get(globalThis, name), configurable: true },
+    ]),
   );
-  const sandbox = Object.create(Object.setPrototypeOf(provided, Object.defineProperties({}, shared)));
+  const sandbox = Object.create(
+    Object.setPrototypeOf(provided, Object.defineProperties({}, shared)),
+  );
   let held: unknown;
   Object.defineProperty(sandbox, "__hold", {
     value: (value: unknown) => {
@@ -64,7 +74,8 @@ export async function createScope(provided: object): Promise<Scope> {
           `Stopped after ${blockingLimitMs / 1000} s without an await, to let the app go on.`,
         ),
       };
-    const { objectId, value, unserializableValue } = outcome.exceptionDetails?.exception ?? outcome.result;
+    const { objectId, value, unserializableValue } =
+      outcome.exceptionDetails?.exception ?? outcome.result;
     const hold = {
       functionDeclaration: "(value) => __hold(value)",
       arguments: [{ objectId, value, unserializableValue }],
@@ -85,7 +96,9 @@ export async function createScope(provided: object): Promise<Scope> {
         const outcome = await evaluate(object);
         return "value" in outcome ? propertyNames(outcome.value) : [];
       }
-      const declared = await session.post("Runtime.globalLexicalScopeNames", { executionContextId: contextId });
+      const declared = await session.post("Runtime.globalLexicalScopeNames", {
+        executionContextId: contextId,
+      });
       return [...declared.names, ...propertyNames(sandbox).filter((name) => name !== "__hold")];
     },
     [Symbol.dispose]: () => session.disconnect(),

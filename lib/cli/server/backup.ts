@@ -20,7 +20,8 @@ export async function run(args: string[], paths: Paths): Promise<number> {
   const [given, extra] = parseArgs({ args, allowPositionals: true }).positionals;
   if (extra) throw new BothyError("E_USAGE", help.trim());
   const target = given ? userPath(given) : join(paths.storage, "backups");
-  const isFolder = !given || given.endsWith("/") || statSync(target, { throwIfNoEntry: false })?.isDirectory();
+  const isFolder =
+    !given || given.endsWith("/") || statSync(target, { throwIfNoEntry: false })?.isDirectory();
   if (!isFolder && existsSync(target)) {
     throw new BothyError("E_BACKUP_FILE", `${target} exists already. Choose another name.`);
   }
@@ -28,7 +29,9 @@ export async function run(args: string[], paths: Paths): Promise<number> {
 
   progress(`Backing up the database on ${server.host}`);
   let source = "";
-  const made = await remote(server, ["backup"], { read: async (output) => (source = (await text(output)).trim()) });
+  const made = await remote(server, ["backup"], {
+    read: async (output) => (source = (await text(output)).trim()),
+  });
   if (made !== 0) return made;
 
   progress("Downloading it");

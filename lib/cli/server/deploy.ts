@@ -17,13 +17,18 @@ export async function run(args: string[], paths: Paths): Promise<number> {
   parseArgs({ args });
   const server = serverOf(paths);
   const commit = await headCommit(paths);
-  const changes = (await capture("git", ["status", "--porcelain"], paths.root)).split("\n").filter(Boolean);
+  const changes = (await capture("git", ["status", "--porcelain"], paths.root))
+    .split("\n")
+    .filter(Boolean);
   if (changes.length > 0) {
     const listed = changes.slice(0, mostListed).map((line) => line.trim().replace(/^\S+\s+/, ""));
     if (changes.length > mostListed) listed.push(`and ${changes.length - mostListed} more`);
-    console.error(["Warning: these uncommitted changes will not be deployed:", ...listed].join("\n  "));
+    console.error(
+      ["Warning: these uncommitted changes will not be deployed:", ...listed].join("\n  "),
+    );
   }
-  if (!localSecrets(paths)) progress(`There is no config/${secretsName} here, so the server keeps its own`);
+  if (!localSecrets(paths))
+    progress(`There is no config/${secretsName} here, so the server keeps its own`);
   progress(`Pushing ${commit.slice(0, 7)} to ${server.host}`);
   return ship(server, paths, commit);
 }

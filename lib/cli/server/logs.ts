@@ -23,7 +23,12 @@ const options = {
 } as const;
 
 export async function run(args: string[], paths: Paths): Promise<number> {
-  const { follow, since, lines = since ? "all" : "100", json } = parseArgs({ args, options }).values;
+  const {
+    follow,
+    since,
+    lines = since ? "all" : "100",
+    json,
+  } = parseArgs({ args, options }).values;
   if (!/^(\d+|all)$/.test(lines)) {
     throw new BothyError("E_USAGE", `--lines must be a number, not ${JSON.stringify(lines)}.`);
   }
@@ -37,7 +42,8 @@ export async function run(args: string[], paths: Paths): Promise<number> {
   process.stdout.on("error", () => process.exit());
   return ssh(serverOf(paths), command, {
     async read(input) {
-      for await (const line of createInterface({ input })) console.log(json ? line : readableLine(line));
+      for await (const line of createInterface({ input }))
+        console.log(json ? line : readableLine(line));
     },
   });
 }

@@ -16,5 +16,6 @@ export const secretsFile = (paths: Paths): string => join(paths.config, secretsN
 export function prodConfig(paths: Paths): ProdConfig {
   // These commands sign nothing, and must work in a clone that has no secrets.
   const env = { APP_ENV: "prod", APP_SECRET: newSecret() };
-  return loadConfig({ paths, env }, [systemSettings, dbSettings, serverSettings]).config as ProdConfig;
+  return loadConfig({ paths, env }, [systemSettings, dbSettings, serverSettings])
+    .config as ProdConfig;
 }

@@ -46,9 +46,22 @@ export async function run(args: string[], paths: Paths): Promise<void> {
 
   await git("read-tree", "HEAD");
   for (let sent = await workingTree(); ; ) {
-    const commit = await git(...identity, "commit-tree", "--no-gpg-sign", "-p", "HEAD", "-m", "Uncommitted work", sent);
-    await ship(server, paths, commit, { draft: true }).catch((error) => console.error(describeError(error)));
-    progress("Waiting for a save. When you have finished, ./task deploy puts the server back on a commit.");
+    const commit = await git(
+      ...identity,
+      "commit-tree",
+      "--no-gpg-sign",
+      "-p",
+      "HEAD",
+      "-m",
+      "Uncommitted work",
+      sent,
+    );
+    await ship(server, paths, commit, { draft: true }).catch((error) =>
+      console.error(describeError(error)),
+    );
+    progress(
+      "Waiting for a save. When you have finished, ./task deploy puts the server back on a commit.",
+    );
     for (const last = sent; sent === last; ) {
       await sleep(pollMs);
       // An editor's temporary file may vanish while git reads it.

@@ -12,7 +12,11 @@ It never changes data. It stops if the database has a migration that the release
   --force   switch all the same, and run the older code on the newer tables`;
 
 export async function run(args: string[], paths: Paths): Promise<number> {
-  const { positionals } = parseArgs({ args, allowPositionals: true, options: { force: { type: "boolean" } } });
+  const { positionals } = parseArgs({
+    args,
+    allowPositionals: true,
+    options: { force: { type: "boolean" } },
+  });
   if (positionals.length > 1) throw new BothyError("E_USAGE", help.trim());
   return remote(serverOf(paths), ["rollback", ...args]);
 }

@@ -20,10 +20,14 @@ export async function run(args: string[], paths: Paths): Promise<number> {
   const server = parseServer(SERVER);
   const { hostname, port } = new URL(BASE_URL);
   if (hostname === "localhost" || port) {
-    const message = "In config/prod.env, set BASE_URL to the site's address, with no port: https://example.com";
+    const message =
+      "In config/prod.env, set BASE_URL to the site's address, with no port: https://example.com";
     throw new BothyError("E_SERVER_SETTING", message);
   }
-  const script = join(existsSync(join(paths.root, "setup.sh")) ? paths.root : libraryRoot, "setup.sh");
+  const script = join(
+    existsSync(join(paths.root, "setup.sh")) ? paths.root : libraryRoot,
+    "setup.sh",
+  );
   // Only from the environment, since a role belongs to one machine and the config files go to all.
   const settings = { CERT_EMAIL, NGINX_MAX_BODY_MB, ROLE: process.env.ROLE ?? "" };
   const command = [
@@ -36,5 +40,7 @@ export async function run(args: string[], paths: Paths): Promise<number> {
   const input = localSecrets(paths);
   if (code !== 0 || !input) return code;
   // So that even the first deploy can be a plain git push.
-  return ssh(server, ["sh", "-c", `umask 077; [ -e ${secretsName} ] || cat >${secretsName}`], { input });
+  return ssh(server, ["sh", "-c", `umask 077; [ -e ${secretsName} ] || cat >${secretsName}`], {
+    input,
+  });
 }

@@ -10,7 +10,8 @@ function repository(...files) {
   const root = mkdtempSync(join(tmpdir(), "bothy-ship-"));
   onTestFinished(() => rmSync(root, { recursive: true }));
   const identity = ["-c", "user.name=Tester", "-c", "user.email=tester@example.com"];
-  const git = (...args) => execFileSync("git", [...identity, ...args], { cwd: root, encoding: "utf8" }).trim();
+  const git = (...args) =>
+    execFileSync("git", [...identity, ...args], { cwd: root, encoding: "utf8" }).trim();
   git("init", "--quiet");
   mkdirSync(join(root, "config"));
   for (const file of files) writeFileSync(join(root, file), "");
@@ -27,14 +28,20 @@ test("a detached HEAD can be deployed", async () => {
 
 test("a commit that holds a secrets file is not sent", async () => {
   const { root } = repository("config/prod.secret.env");
-  await expect(headCommit(findPaths(root))).rejects.toThrow("git rm --cached config/prod.secret.env");
+  await expect(headCommit(findPaths(root))).rejects.toThrow(
+    "git rm --cached config/prod.secret.env",
+  );
 });
 
 test("a repository with no commit is refused", async () => {
-  await expect(headCommit(findPaths(repository().root))).rejects.toMatchObject({ code: "E_DEPLOY_GIT" });
+  await expect(headCommit(findPaths(repository().root))).rejects.toMatchObject({
+    code: "E_DEPLOY_GIT",
+  });
 });
 
 test("a project inside a larger repository is refused", async () => {
   const { root } = repository("config/prod.env");
-  await expect(headCommit(findPaths(join(root, "config")))).rejects.toThrow("must be the top of its git repository");
+  await expect(headCommit(findPaths(join(root, "config")))).rejects.toThrow(
+    "must be the top of its git repository",
+  );
 });

@@ -12,16 +12,23 @@ test.each([
   expect(parseServer(text)).toEqual(server);
 });
 
-test.each(["-v", "-v@example.com", "a@-v", "example.com; ls", "https://example.com", "example.com:ssh", "a b"])(
-  "SERVER=%s is refused, with the forms that work",
-  (text) => {
-    expect(() => parseServer(text)).toThrow(/is not an SSH address.*ubuntu@example\.com/);
-  },
-);
+test.each([
+  "-v",
+  "-v@example.com",
+  "a@-v",
+  "example.com; ls",
+  "https://example.com",
+  "example.com:ssh",
+  "a b",
+])("SERVER=%s is refused, with the forms that work", (text) => {
+  expect(() => parseServer(text)).toThrow(/is not an SSH address.*ubuntu@example\.com/);
+});
 
 test("any words come out of a shell as they went in", async () => {
   const word = fc.string({ unit: fc.constantFrom(..."ab '\"\\$`;&|<>*?~#!(){}[]=\n\té-") });
   const words = await fc.sample(word, { seed: 7, numRuns: 500 });
-  const printed = execFileSync("sh", ["-c", shellLine(["printf", "%s\\0", ...words])], { encoding: "utf8" });
+  const printed = execFileSync("sh", ["-c", shellLine(["printf", "%s\\0", ...words])], {
+    encoding: "utf8",
+  });
   expect(printed.split("\0").slice(0, -1)).toEqual(words);
 });

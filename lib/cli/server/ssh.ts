@@ -20,16 +20,24 @@ export function parseServer(text: string | undefined): Server {
   const [, admin = "root", name, ipv6, port] = address.exec(text ?? "") ?? [];
   const host = name ?? ipv6;
   if (host) return { host, port, admin };
-  const problem = text === undefined ? "SERVER is not set" : `SERVER=${JSON.stringify(text)} is not an SSH address`;
+  const problem =
+    text === undefined
+      ? "SERVER is not set"
+      : `SERVER=${JSON.stringify(text)} is not an SSH address`;
   const forms = "example.com, ubuntu@example.com, example.com:2222 or [2001:db8::1]";
-  throw new BothyError("E_SERVER_SETTING", `${problem}. In config/prod.env, set it to something like ${forms}.`);
+  throw new BothyError(
+    "E_SERVER_SETTING",
+    `${problem}. In config/prod.env, set it to something like ${forms}.`,
+  );
 }
 
 export const serverOf = (paths: Paths): Server => parseServer(prodConfig(paths).SERVER);
 
 /** Words as a line for a shell, in which each stays one word. ssh can send a command in no other form. */
 export const shellLine = (words: string[]): string =>
-  words.map((word) => (/^[\w./:@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(" ");
+  words
+    .map((word) => (/^[\w./:@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`))
+    .join(" ");
 
 export const sshOptions = ({ port }: Server): string[] => [
   // A new server's key is accepted without a question. One that has changed is still refused.
@@ -53,28 +61,53 @@ const notFound = 127;
 
 export function unreachable({ host }: Server, user = "app"): BothyError {
   const fix =
-    user === "app" ? "and that ./task setup has been run" : "and name a user with sudo if root may not sign in";
-  return new BothyError("E_SSH", `ssh to ${user}@${host} failed. Check SERVER and your SSH key, ${fix}.`);
+    user === "app"
+      ? "and that ./task setup has been run"
+      : "and name a user with sudo if root may not sign in";
+  return new BothyError(
+    "E_SSH",
+    `ssh to ${user}@${host} failed. Check SERVER and your SSH key, ${fix}.`,
+  );
 }
 
 /** Runs a command on the server, and gives its exit code. */
-export async function ssh(server: Server, command: string[], options: SshOptions = {}): Promise<number> {
+export async function ssh(
+  server: Server,
+  command: string[],
+  options: SshOptions = {},
+): Promise<number> {
   const { user = "app", input, read } = options;
-  const terminal = input === "terminal" && process.stdin.isTTY ? ["-t", "-oLogLevel=ERROR"] : ["-T"];
-  const child = spawn("ssh", [...sshOptions(server), ...terminal, "-l", user, server.host, shellLine(command)], {
-    stdio: [input === "terminal" ? "inherit" : input ? "pipe" : "ignore", read ? "pipe" : "inherit", "inherit"],
-  });
+  const terminal =
+    input === "terminal" && process.stdin.isTTY ? ["-t", "-oLogLevel=ERROR"] : ["-T"];
+  const child = spawn(
+    "ssh",
+    [...sshOptions(server), ...terminal, "-l", user, server.host, shellLine(command)],
+    {
+      stdio: [
+        input === "terminal" ? "inherit" : input ? "pipe" : "ignore",
+        read ? "pipe" : "inherit",
+        "inherit",
+      ],
+    },
+  );
   const closed = once(child, "close").catch((cause) => {
-    throw new BothyError("E_SSH", `Could not run ssh: ${cause.message}. Is it installed?`, { cause });
+    throw new BothyError("E_SSH", `Could not run ssh: ${cause.message}. Is it installed?`, {
+      cause,
+    });
   });
   if (input && input !== "terminal" && child.stdin) {
     // A command that ends without reading its input says why itself.
     pipeline(input instanceof Uint8Array ? [input] : input, child.stdin).catch(() => {});
   }
-  const [[code]] = await Promise.all([closed, child.stdout && read?.(child.stdout)]).finally(() => child.kill());
+  const [[code]] = await Promise.all([closed, child.stdout && read?.(child.stdout)]).finally(() =>
+    child.kill(),
+  );
   if (code === sshFailed) throw unreachable(server, user);
   if (code === notFound && user === "app") {
-    throw new BothyError("E_NOT_DEPLOYED", `${server.host} is not ready. Run ./task setup, then ./task deploy.`);
+    throw new BothyError(
+      "E_NOT_DEPLOYED",
+      `${server.host} is not ready. Run ./task setup, then ./task deploy.`,
+    );
   }
   return code ?? 1;
 }

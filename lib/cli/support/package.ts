@@ -25,7 +25,10 @@ export function readManifest(folder: string): Manifest {
 /** Vite reads a path as a URL. */
 export function checkProjectPath(folder: string): void {
   if (/[#?]/.test(folder))
-    throw new BothyError("E_USAGE", `A project's path cannot hold # or ?, and ${folder} does. Use another folder.`);
+    throw new BothyError(
+      "E_USAGE",
+      `A project's path cannot hold # or ?, and ${folder} does. Use another folder.`,
+    );
 }
 
 export const tool = (root: string, name: string): string => join(root, "node_modules/.bin", name);

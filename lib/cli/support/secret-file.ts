@@ -5,7 +5,8 @@ import { newSecret } from "../../system/config.ts";
 /** Makes `<env>.secret.env` with a fresh secret, readable by its owner alone. It never overwrites one. */
 export function writeSecretFile(configFolder: string, env: "dev" | "prod"): void {
   mkdirSync(configFolder, { recursive: true });
-  const note = env === "prod" ? " Keep a copy somewhere safe; ./task deploy sends it to the server." : "";
+  const note =
+    env === "prod" ? " Keep a copy somewhere safe; ./task deploy sends it to the server." : "";
   const text = `# Secrets for ${env}. Git ignores this file.${note}\nAPP_SECRET=${newSecret()}\n`;
   writeFileSync(join(configFolder, `${env}.secret.env`), text, { mode: 0o600, flag: "wx" });
 }

@@ -5,10 +5,12 @@ import { inspect, styleText } from "node:util";
 import { BothyError } from "../../schema/error.ts";
 
 /** A path that the user typed. `./task` changes to the project's folder, and notes where it was called from. */
-export const userPath = (text: string): string => resolve(process.env.BOTHY_CALLED_FROM ?? ".", text);
+export const userPath = (text: string): string =>
+  resolve(process.env.BOTHY_CALLED_FROM ?? ".", text);
 
 /** Says what a long command is doing. */
-export const progress = (text: string): void => console.error(styleText("gray", text, { stream: process.stderr }));
+export const progress = (text: string): void =>
+  console.error(styleText("gray", text, { stream: process.stderr }));
 
 /** Frames in Node and in packages are left out, unless there are no others. */
 function withoutTooling(text: string): string {
@@ -25,7 +27,11 @@ export function describeError(error: unknown): string {
 }
 
 /** Runs a program in this terminal, with no shell between, and gives its exit code. */
-export async function runProgram(program: string, args: string[], options: SpawnOptions = {}): Promise<number> {
+export async function runProgram(
+  program: string,
+  args: string[],
+  options: SpawnOptions = {},
+): Promise<number> {
   const [code] = await once(spawn(program, args, { stdio: "inherit", ...options }), "close");
   return code ?? 1;
 }
@@ -33,14 +39,22 @@ export async function runProgram(program: string, args: string[], options: Spawn
 /** Runs a program quietly and gives what it printed. If it fails, so does this, with its output. */
 export async function capture(program: string, args: string[], cwd: string): Promise<string> {
   const child = spawn(program, args, { cwd, stdio: ["ignore", "pipe", "pipe"] });
-  const read = async (stream: typeof child.stdout): Promise<string> => Buffer.concat(await stream.toArray()).toString();
+  const read = async (stream: typeof child.stdout): Promise<string> =>
+    Buffer.concat(await stream.toArray()).toString();
   const [[code], output, errors] = await Promise.all([
     once(child, "close"),
     read(child.stdout),
     read(child.stderr),
   ]).catch((cause) => {
-    throw new BothyError("E_PROGRAM_FAILED", `Could not run ${program}: ${cause.message}. Is it installed?`, { cause });
+    throw new BothyError(
+      "E_PROGRAM_FAILED",
+      `Could not run ${program}: ${cause.message}. Is it installed?`,
+      { cause },
+    );
   });
   if (code === 0) return output.trim();
-  throw new BothyError("E_PROGRAM_FAILED", `${[program, ...args].join(" ")} failed:\n${`${output}${errors}`.trim()}`);
+  throw new BothyError(
+    "E_PROGRAM_FAILED",
+    `${[program, ...args].join(" ")} failed:\n${`${output}${errors}`.trim()}`,
+  );
 }

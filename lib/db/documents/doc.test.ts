@@ -17,7 +17,12 @@ const thing = doc("thing", {
   big: z.bigint(),
   list: z.array(z.number()),
   set: z.set(z.string()),
-  nested: z.object({ at: z.date(), ids: z.set(z.bigint()), by: z.map(z.string(), z.int()), text: z.string() }),
+  nested: z.object({
+    at: z.date(),
+    ids: z.set(z.bigint()),
+    by: z.map(z.string(), z.int()),
+    text: z.string(),
+  }),
   free: z.record(z.string(), z.unknown()),
   maybe: z.string().optional(),
   nothing: z.int().nullable(),
@@ -35,8 +40,12 @@ async function byEveryPath(ctx, fields) {
   };
   await submitTx(ctx, [op.delete(thing, id)]);
   const past = asOf(ctx, txId);
-  Object.assign(paths, { asOf: await lookup(past, thing, id), asOfSelect: (await past.db.select().from(thing))[0] });
-  for (const [path, value] of Object.entries(paths)) expect(value, path).toStrictEqual({ id, ...fields });
+  Object.assign(paths, {
+    asOf: await lookup(past, thing, id),
+    asOfSelect: (await past.db.select().from(thing))[0],
+  });
+  for (const [path, value] of Object.entries(paths))
+    expect(value, path).toStrictEqual({ id, ...fields });
 }
 
 const sample = {
@@ -50,7 +59,12 @@ const sample = {
   big: 2n ** 63n - 1n,
   list: [1.5, 1e300],
   set: new Set(["b", "a"]),
-  nested: { at: new Date(-1), ids: new Set([2n ** 80n]), by: new Map([["k", 1]]), text: "\0\ud800" },
+  nested: {
+    at: new Date(-1),
+    ids: new Set([2n ** 80n]),
+    by: new Map([["k", 1]]),
+    text: "\0\ud800",
+  },
   free: { $date: 5, deep: [{ $set: "no" }, null, undefined] },
   nothing: null,
 };
@@ -58,7 +72,14 @@ const sample = {
 test("every type comes back as it went in, by every path", async () => {
   const ctx = await startDb({ thing });
   await byEveryPath(ctx, sample);
-  await byEveryPath(ctx, { ...sample, text: "[1]", big: -(10n ** 30n), float: 1e21, maybe: "", nothing: 0 });
+  await byEveryPath(ctx, {
+    ...sample,
+    text: "[1]",
+    big: -(10n ** 30n),
+    float: 1e21,
+    maybe: "",
+    nothing: 0,
+  });
 });
 
 test("random numbers, texts and times are kept exactly", async () => {
@@ -77,19 +98,31 @@ test("random numbers, texts and times are kept exactly", async () => {
 
 test.each([
   ["a function", { f: z.function() }, /z\.function\(\) cannot be stored/],
-  ["a class deep inside", { f: z.object({ a: z.array(z.instanceof(URL)) }) }, /field "f".*cannot be stored/],
+  [
+    "a class deep inside",
+    { f: z.object({ a: z.array(z.instanceof(URL)) }) },
+    /field "f".*cannot be stored/,
+  ],
   ["a transform", { f: z.string().transform(Number) }, /transform/],
   ["what is not a schema", { f: "text" }, /expected a Zod schema/],
   ["a name that needs quoting", { 'a"b': z.string() }, /must start with a letter/],
   ["names that differ only in case", { a: z.string(), A: z.string() }, /"A" is taken/],
-  ["a required ref that would be set to null", { u: ref(user, { onDelete: "set null" }) }, /optional/],
+  [
+    "a required ref that would be set to null",
+    { u: ref(user, { onDelete: "set null" }) },
+    /optional/,
+  ],
 ])("%s is refused where it is declared", (_, shape, message) => {
   expect(() => doc("bad", shape)).toThrow(message);
 });
 
 test("a misspelt key or option is refused with a suggestion", () => {
-  expect(() => doc("a", { email: z.string() }, { unique: ["emial"] })).toThrow('Did you mean "email"?');
-  expect(() => doc("a", { email: z.string() }, { uniqe: ["email"] })).toThrow('Did you mean "unique"?');
+  expect(() => doc("a", { email: z.string() }, { unique: ["emial"] })).toThrow(
+    'Did you mean "email"?',
+  );
+  expect(() => doc("a", { email: z.string() }, { uniqe: ["email"] })).toThrow(
+    'Did you mean "unique"?',
+  );
 });
 
 test("the schema is closed and has the id", () => {
@@ -102,19 +135,24 @@ test("a nested object is closed too, unless it is declared loose", async () => {
   const places = z.array(z.object({ street: z.string().optional() }));
   const card = doc("card", { home: z.object({ places }), extra: z.looseObject({}).optional() });
   const ctx = await startDb({ card });
-  const error = await failure(submitTx(ctx, [op.put(card, { home: { places: [{}, { stret: "x" }] } })]));
+  const error = await failure(
+    submitTx(ctx, [op.put(card, { home: { places: [{}, { stret: "x" }] } })]),
+  );
   expect(error.message).toBe('op.put(card): "home.places.1.stret" is not a field of card.');
   const { docs } = await submitTx(ctx, [op.put(card, { home: { places: [] }, extra: { any: 1 } })]);
   expect(docs[0].extra).toEqual({ any: 1 });
-  expect((await failure(submitTx(ctx, [op.update(card, docs[0].id, { extra: { f: () => {} } })]))).message).toContain(
-    "A Function cannot be stored",
-  );
+  expect(
+    (await failure(submitTx(ctx, [op.update(card, docs[0].id, { extra: { f: () => {} } })])))
+      .message,
+  ).toContain("A Function cannot be stored");
 });
 
 test("a rule across fields is checked on the document that results", async () => {
   const span = doc(
     "span",
-    z.object({ from: z.int(), to: z.int() }).refine((s) => s.from <= s.to, { error: "ends too early", path: ["to"] }),
+    z
+      .object({ from: z.int(), to: z.int() })
+      .refine((s) => s.from <= s.to, { error: "ends too early", path: ["to"] }),
   );
   const ctx = await startDb({ span });
   const { docs } = await submitTx(ctx, [op.put(span, { from: 1, to: 2 })]);
@@ -124,21 +162,33 @@ test("a rule across fields is checked on the document that results", async () =>
 
 test("compound keys and references are real constraints, also between documents that refer to each other", async () => {
   const team = doc("team", { lead: ref(() => member, { onDelete: "set null" }).optional() });
-  const member = doc("member", { teamId: ref(team), seat: z.int() }, { unique: [["teamId", "seat"]] });
+  const member = doc(
+    "member",
+    { teamId: ref(team), seat: z.int() },
+    { unique: [["teamId", "seat"]] },
+  );
   const ctx = await startDb({ team, member });
   const teamId = (await submitTx(ctx, [op.put(team, {})])).docs[0].id;
   const [{ id }] = await ctx.db.insert(member).values({ teamId, seat: 1 }).returning();
   await submitTx(ctx, [op.update(team, teamId, { lead: id })]);
   expect(await lookup(ctx, member, { seat: 1, teamId })).toEqual({ id, teamId, seat: 1 });
 
-  expect((await failure(ctx.db.insert(member).values({ teamId, seat: 1 }))).code).toBe("E_TX_UNIQUE");
-  expect((await failure(ctx.db.insert(member).values({ teamId: "none", seat: 1 }))).code).toBe("E_TX_REF");
-  expect((await failure(submitTx(ctx, [op.delete(team, teamId)]))).message).toContain("member.teamId still refers");
+  expect((await failure(ctx.db.insert(member).values({ teamId, seat: 1 }))).code).toBe(
+    "E_TX_UNIQUE",
+  );
+  expect((await failure(ctx.db.insert(member).values({ teamId: "none", seat: 1 }))).code).toBe(
+    "E_TX_REF",
+  );
+  expect((await failure(submitTx(ctx, [op.delete(team, teamId)]))).message).toContain(
+    "member.teamId still refers",
+  );
   await submitTx(ctx, [op.delete(member, id)]);
   expect(await lookup(ctx, team, teamId)).toStrictEqual({ id: teamId });
 });
 
 test("a ref to a document that is not exported stops the start", async () => {
   const note = doc("note", { userId: ref(user) });
-  expect((await failure(startDb({ note }))).message).toContain("refers to user, which is not in the schema");
+  expect((await failure(startDb({ note }))).message).toContain(
+    "refers to user, which is not in the schema",
+  );
 });

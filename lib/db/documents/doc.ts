@@ -1,4 +1,9 @@
-import { customType, type SQLiteColumn, type SQLiteTableWithColumns, sqliteTable } from "drizzle-orm/sqlite-core";
+import {
+  customType,
+  type SQLiteColumn,
+  type SQLiteTableWithColumns,
+  sqliteTable,
+} from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { BothyError } from "../../schema/error.ts";
 import { isObject } from "../../schema/structure.ts";
@@ -70,7 +75,11 @@ type Column<Table extends string, Name extends string, S> = SQLiteColumn<{
 }>;
 
 /** What `doc` returns: a Drizzle table that knows its schema. */
-export type DocTable<Name extends string, Shape extends z.ZodRawShape, Unique = never> = SQLiteTableWithColumns<{
+export type DocTable<
+  Name extends string,
+  Shape extends z.ZodRawShape,
+  Unique = never,
+> = SQLiteTableWithColumns<{
   name: Name;
   schema: undefined;
   dialect: "sqlite";
@@ -92,12 +101,21 @@ const validName = /^[A-Za-z]\w{0,49}$/;
 const nameRule = "must start with a letter and hold at most 50 letters, digits and underscores";
 const optionNames = ["unique", "index", "history"];
 
-function keyLists(name: string, option: string, keys: readonly Columns<z.ZodRawShape>[], known: string[]): string[][] {
+function keyLists(
+  name: string,
+  option: string,
+  keys: readonly Columns<z.ZodRawShape>[],
+  known: string[],
+): string[][] {
   const lists = Array.isArray(keys) ? keys.map((key) => [key].flat()) : [[]];
-  if (lists.some((list) => list.length === 0)) throw docError(name, `${option} must list fields, as in ["email"].`);
+  if (lists.some((list) => list.length === 0))
+    throw docError(name, `${option} must list fields, as in ["email"].`);
   const stray = lists.flat().find((field) => !known.includes(field));
   if (stray === undefined) return lists;
-  throw docError(name, `${option} names ${JSON.stringify(stray)}, which is not a field.${didYouMean(stray, known)}`);
+  throw docError(
+    name,
+    `${option} names ${JSON.stringify(stray)}, which is not a field.${didYouMean(stray, known)}`,
+  );
 }
 
 function columnOf(field: Field) {
@@ -124,31 +142,44 @@ function closedSchema(shape: z.ZodRawShape, rules: z.core.$ZodCheck<unknown>[]):
  *
  * @example export const user = doc("user", { email: z.email(), joinedAt: z.date() }, { unique: ["email"] });
  */
-export function doc<Name extends string, Shape extends z.ZodRawShape, const Unique extends Columns<Shape> = never>(
+export function doc<
+  Name extends string,
+  Shape extends z.ZodRawShape,
+  const Unique extends Columns<Shape> = never,
+>(
   name: Name,
   fields: Shape | z.ZodObject<Shape, z.core.$ZodObjectConfig>,
   options: DocOptions<NoInfer<Shape>, Unique> = {},
 ): DocTable<Name, Shape, Unique> {
-  if (!validName.test(name) || name in {} || /^(sqlite|pg)_/i.test(name)) throw docError(name, `the name ${nameRule}.`);
+  if (!validName.test(name) || name in {} || /^(sqlite|pg)_/i.test(name))
+    throw docError(name, `the name ${nameRule}.`);
   const stray = Object.keys(options).find((key) => !optionNames.includes(key));
   if (stray) throw docError(name, `"${stray}" is not an option.${didYouMean(stray, optionNames)}`);
   const object = "_zod" in fields ? (fields as z.ZodObject) : undefined;
-  if (object && !object.shape) throw docError(name, "expected fields, or a z.object() with no transform.");
+  if (object && !object.shape)
+    throw docError(name, "expected fields, or a z.object() with no transform.");
 
   const shape = { id: z.uuid(), ...(object?.shape ?? fields) } as Record<string, z.ZodType>;
   const names = Object.keys(shape);
   for (const [place, key] of names.entries()) {
-    if (!validName.test(key)) throw docError(name, `the field name ${JSON.stringify(key)} ${nameRule}.`);
-    const taken = key in {} || /^(getSQL|shouldOmitSQLParens|then|ctid|tableoid|[cx]m(in|ax))$/.test(key);
+    if (!validName.test(key))
+      throw docError(name, `the field name ${JSON.stringify(key)} ${nameRule}.`);
+    const taken =
+      key in {} || /^(getSQL|shouldOmitSQLParens|then|ctid|tableoid|[cx]m(in|ax))$/.test(key);
     if (taken || names.findIndex((other) => other.toLowerCase() === key.toLowerCase()) < place) {
       throw docError(name, `the field name "${key}" is taken. Choose another.`);
     }
   }
   const described = Object.entries(shape).map(([key, schema]) => describeField(name, key, schema));
-  if (described[0]?.kind !== "text" || !described[0].required) throw docError(name, "id must be a required string.");
+  if (described[0]?.kind !== "text" || !described[0].required)
+    throw docError(name, "id must be a required string.");
 
-  const table = sqliteTable(name, Object.fromEntries(described.map((field) => [field.name, columnOf(field)])));
-  for (const field of described) Object.assign(table[field.name] as object, { [columnField]: field });
+  const table = sqliteTable(
+    name,
+    Object.fromEntries(described.map((field) => [field.name, columnOf(field)])),
+  );
+  for (const field of described)
+    Object.assign(table[field.name] as object, { [columnField]: field });
   const details: DocInfo = {
     name,
     schema: closedSchema(shape, (object?.def.checks ?? []) as z.core.$ZodCheck<unknown>[]),
@@ -168,13 +199,18 @@ export const isDoc = (value: unknown): value is AnyDoc => isObject(value) && inf
 export function infoOf(table: AnyDoc): DocInfo {
   const details = table?.[info];
   if (details) return details;
-  throw new BothyError("E_DOC_INVALID", `Expected a table made by doc(), but got ${typeof table}. Check the import.`);
+  throw new BothyError(
+    "E_DOC_INVALID",
+    `Expected a table made by doc(), but got ${typeof table}. Check the import.`,
+  );
 }
 
-export const fieldOfColumn = (column: object): Field | undefined => (column as { [columnField]?: Field })[columnField];
+export const fieldOfColumn = (column: object): Field | undefined =>
+  (column as { [columnField]?: Field })[columnField];
 
 /** A document's Zod schema, with its `id`, closed to unknown keys. Its `pick` and `omit` drop them instead. */
-export const schemaOf = <T extends AnyDoc>(table: T): T[typeof info]["schema"] => infoOf(table).schema;
+export const schemaOf = <T extends AnyDoc>(table: T): T[typeof info]["schema"] =>
+  infoOf(table).schema;
 
 /**
  * A field that holds the id of another document, as a foreign key with an index. Deleting the other document is by
@@ -183,12 +219,20 @@ export const schemaOf = <T extends AnyDoc>(table: T): T[typeof info]["schema"] =
  * @example doc("msg", { userId: ref(user, { onDelete: "cascade" }), replyTo: ref(() => msg).optional() });
  */
 // The function returns void so that the compiler need not know the type of a table while it is being declared.
-export function ref(target: AnyDoc | (() => void), { onDelete = "restrict" }: { onDelete?: OnDelete } = {}) {
+export function ref(
+  target: AnyDoc | (() => void),
+  { onDelete = "restrict" }: { onDelete?: OnDelete } = {},
+) {
   if (!["restrict", "cascade", "set null"].includes(onDelete)) {
-    throw new BothyError("E_DOC_INVALID", `ref: onDelete is "restrict", "cascade" or "set null", not "${onDelete}".`);
+    throw new BothyError(
+      "E_DOC_INVALID",
+      `ref: onDelete is "restrict", "cascade" or "set null", not "${onDelete}".`,
+    );
   }
   const resolve = (typeof target === "function" ? target : () => target) as () => AnyDoc;
-  const id = (typeof target === "function" ? z.string() : infoOf(target).schema.shape.id) as z.ZodType;
+  const id = (
+    typeof target === "function" ? z.string() : infoOf(target).schema.shape.id
+  ) as z.ZodType;
   const reference: Reference = { table: () => infoOf(resolve()).name, onDelete };
   // A default for the other document's id is no default for a reference to it.
   const plain = (id instanceof z.ZodDefault ? id.unwrap() : id) as z.ZodString;

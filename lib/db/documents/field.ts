@@ -67,14 +67,24 @@ function kindOf(outer: Schema): Kind {
   const schema = unwrap(outer);
   const def = defOf(schema);
   if (def.type === "enum" || def.type === "literal") {
-    const values = [...(schema._zod.values ?? [])].filter((value) => value !== null && value !== undefined);
+    const values = [...(schema._zod.values ?? [])].filter(
+      (value) => value !== null && value !== undefined,
+    );
     return only(values.map((value) => kindsByType[typeof value] ?? "json"));
   }
   if (def.type === "union") {
-    return only(def.options.filter((option) => !["null", "undefined"].includes(defOf(option).type)).map(kindOf));
+    return only(
+      def.options
+        .filter((option) => !["null", "undefined"].includes(defOf(option).type))
+        .map(kindOf),
+    );
   }
   const rules = [def, ...(def.checks ?? []).map((rule) => rule._zod.def)];
-  if (def.type === "number" && rules.some((rule) => "format" in rule && /int/.test(String(rule.format)))) return "int";
+  if (
+    def.type === "number" &&
+    rules.some((rule) => "format" in rule && /int/.test(String(rule.format)))
+  )
+    return "int";
   return kindsByType[def.type] ?? "json";
 }
 
@@ -94,10 +104,12 @@ export const docError = (name: string, problem: string): BothyError =>
   new BothyError("E_DOC_INVALID", `doc(${JSON.stringify(name)}): ${problem}`);
 
 export function describeField(docName: string, name: string, schema: z.ZodType): Field {
-  const refuse = (problem: string): BothyError => docError(docName, `field ${JSON.stringify(name)}: ${problem}`);
+  const refuse = (problem: string): BothyError =>
+    docError(docName, `field ${JSON.stringify(name)}: ${problem}`);
   if (!schema?._zod) throw refuse("expected a Zod schema, such as z.string().");
   const { type } = defOf(unwrap(schema));
-  if (["void", "undefined", "never", "null", "nan"].includes(type)) throw refuse(`z.${type}() holds nothing to store.`);
+  if (["void", "undefined", "never", "null", "nan"].includes(type))
+    throw refuse(`z.${type}() holds nothing to store.`);
   const reason = unstorable.find(({ within }) => within(schema));
   if (reason) throw refuse(reason.problem);
 
@@ -107,7 +119,8 @@ export function describeField(docName: string, name: string, schema: z.ZodType):
   const hasDefault = omitted?.data !== undefined;
   const required = !nullable && (hasDefault || !omitted?.success);
   const ref = layers.map((layer) => (layer.def as { ref?: Reference }).ref).find(Boolean);
-  if (ref?.onDelete === "set null" && required) throw refuse('a ref with "set null" must be .optional().');
+  if (ref?.onDelete === "set null" && required)
+    throw refuse('a ref with "set null" must be .optional().');
   const kind = kindOf(schema);
   const { encode, decode } = codecs[kind];
   return {
@@ -125,4 +138,5 @@ export function describeField(docName: string, name: string, schema: z.ZodType):
 }
 
 /** Whether both engines keep this text as it is. */
-export const isStorableText = (text: string): boolean => !text.includes("\0") && text.isWellFormed();
+export const isStorableText = (text: string): boolean =>
+  !text.includes("\0") && text.isWellFormed();

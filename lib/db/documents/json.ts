@@ -19,7 +19,9 @@ function tag(value: unknown): unknown {
   const entries = Object.entries(value as object)
     .filter(([, item]) => item !== undefined)
     .map(([key, item]) => [key, tag(item)] as const);
-  return entries.some(([key]) => key.startsWith("$")) ? { $object: entries } : Object.fromEntries(entries);
+  return entries.some(([key]) => key.startsWith("$"))
+    ? { $object: entries }
+    : Object.fromEntries(entries);
 }
 
 type Pairs = [string, unknown][];
@@ -40,4 +42,5 @@ function untag(_key: string, value: unknown): unknown {
 /** JSON that keeps dates, sets, maps and bigints. Throws a TypeError for a function or an instance of a class. */
 export const encodeJson = (value: unknown): string => JSON.stringify(tag(value));
 
-export const decodeJson = (text: string): unknown => JSON.parse(text, text.includes('{"$') ? untag : undefined);
+export const decodeJson = (text: string): unknown =>
+  JSON.parse(text, text.includes('{"$') ? untag : undefined);

@@ -3,8 +3,10 @@ import { BothyError } from "../../schema/error.ts";
 /** SQLite answers at once, and a read on every page should not pay for a promise. */
 export type MaybePromise<T> = T | Promise<T>;
 
-export const andThen = <A, B>(value: MaybePromise<A>, next: (value: A) => MaybePromise<B>): MaybePromise<B> =>
-  value instanceof Promise ? value.then(next) : next(value);
+export const andThen = <A, B>(
+  value: MaybePromise<A>,
+  next: (value: A) => MaybePromise<B>,
+): MaybePromise<B> => (value instanceof Promise ? value.then(next) : next(value));
 
 export type Params = readonly unknown[];
 
@@ -128,13 +130,22 @@ export const hasCode = (error: unknown, ...codes: string[]): error is BothyError
   error instanceof BothyError && codes.includes(error.code);
 
 export const transactionEnded = (): BothyError =>
-  new BothyError("E_TX_ENDED", "This transaction has ended. Await all that uses its ctx before `transact` returns.");
+  new BothyError(
+    "E_TX_ENDED",
+    "This transaction has ended. Await all that uses its ctx before `transact` returns.",
+  );
 
 /** A driver's error under the code that means the same on both engines. */
-export function engineError(code: string, cause: Error, sql: string, details?: Record<string, unknown>): BothyError {
+export function engineError(
+  code: string,
+  cause: Error,
+  sql: string,
+  details?: Record<string, unknown>,
+): BothyError {
   const advice: Record<string, string> = {
     E_DB_FULL: "The database's disk is full. Free some space; there is no need to restart.",
-    E_DB_UNAVAILABLE: "The database cannot be reached. Check DATABASE_URL, and that the database is up.",
+    E_DB_UNAVAILABLE:
+      "The database cannot be reached. Check DATABASE_URL, and that the database is up.",
   };
   const reason = cause.message || String((cause as { code?: string }).code);
   const statement = sql.trim().replace(/\s+/g, " ").slice(0, 300);

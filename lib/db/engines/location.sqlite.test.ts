@@ -2,7 +2,10 @@ import { expect, test } from "vitest";
 import { databaseLocation } from "./location.ts";
 
 const locate = (DATABASE_URL) =>
-  databaseLocation({ config: { APP_ENV: "dev", DATABASE_URL }, paths: { root: "/app", storage: "/app/storage" } });
+  databaseLocation({
+    config: { APP_ENV: "dev", DATABASE_URL },
+    paths: { root: "/app", storage: "/app/storage" },
+  });
 
 test.each([
   "postgres://me:a%23b@localhost/app",

@@ -27,7 +27,10 @@ export function databaseLocation({ config, paths }: Located): Location {
   if (url.startsWith("file:///")) return { engine: "sqlite", file: fileURLToPath(url) };
   const unknown = url === ":memory:" ? url : /^[a-z][\w+]*:\/\//i.exec(url)?.[0];
   if (unknown) {
-    throw new BothyError("E_DB_URL", `DATABASE_URL must be a file's path or start with postgres://, not ${unknown}`);
+    throw new BothyError(
+      "E_DB_URL",
+      `DATABASE_URL must be a file's path or start with postgres://, not ${unknown}`,
+    );
   }
   return { engine: "sqlite", file: resolve(paths.root, url.replace(/^file:/, "")) };
 }

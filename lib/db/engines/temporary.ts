@@ -11,7 +11,9 @@ export interface TemporaryDatabase {
 }
 
 /** An empty database: a new schema where `serverUrl` names a Postgres database, and otherwise a new SQLite file. */
-export async function temporaryDatabase(serverUrl = process.env.DATABASE_URL): Promise<TemporaryDatabase> {
+export async function temporaryDatabase(
+  serverUrl = process.env.DATABASE_URL,
+): Promise<TemporaryDatabase> {
   if (serverUrl && isPostgresUrl(serverUrl)) {
     const { createSchema } = await import("./postgres/engine.ts");
     return createSchema(serverUrl, `bothy_test_${randomBytes(8).toString("hex")}`);

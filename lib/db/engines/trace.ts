@@ -8,7 +8,10 @@ export function traced(engine: Engine, log: Logger): Engine {
     if (/from _bothy_(log|messages|leases)\b/.test(sql) && /^select/.test(sql)) return run();
     const started = performance.now();
     const report = (): void =>
-      log.info({ sql: sql.replace(/\s+/g, " "), ms: Number((performance.now() - started).toFixed(3)) }, "SQL");
+      log.info(
+        { sql: sql.replace(/\s+/g, " "), ms: Number((performance.now() - started).toFixed(3)) },
+        "SQL",
+      );
     let result: MaybePromise<T> | undefined;
     try {
       result = run();

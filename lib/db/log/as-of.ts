@@ -14,10 +14,14 @@ export interface Horizon {
   time: number;
 }
 
-export const readHorizon = (connection: Connection): Promise<Horizon | undefined> => readMeta(connection, "horizon");
+export const readHorizon = (connection: Connection): Promise<Horizon | undefined> =>
+  readMeta(connection, "horizon");
 
 export const noHistory = (name: string): BothyError =>
-  new BothyError("E_HISTORY_OFF", `${name} is declared with history: false, so its past is not kept.`);
+  new BothyError(
+    "E_HISTORY_OFF",
+    `${name} is declared with history: false, so its past is not kept.`,
+  );
 
 /** The last transaction at or before a time. Times rise with ids, so a binary search needs no index. */
 export async function lastTxBy(connection: Connection, time: number): Promise<Horizon | undefined> {
@@ -60,7 +64,9 @@ function pastTable({ dialect, namespace }: Engine, info: DocInfo): string {
 /** Puts a `with` clause in front of a query, in which the name of each document stands for its past. */
 function rewrite(database: Database, txId: number, { sql, params }: Statement): Statement {
   const docs = docsIn(database, sql);
-  const unkept = docs.find(({ name, history }) => !history && new RegExp(`(from|join)\\s+"?${name}\\b`, "i").test(sql));
+  const unkept = docs.find(
+    ({ name, history }) => !history && new RegExp(`(from|join)\\s+"?${name}\\b`, "i").test(sql),
+  );
   if (unkept) throw noHistory(unkept.name);
   if (docs.length === 0) return { sql, params };
   const tables = docs.map((info) => pastTable(database.engine, info)).join(", ");
@@ -81,11 +87,16 @@ export function pastOf({ database }: Store, moment: number | Date): NonNullable<
 
   async function find(reader: Connection, horizon: Horizon | undefined): Promise<number> {
     if (moment instanceof Date) {
-      return horizon && time < horizon.time ? -1 : (((await lastTxBy(reader, time)) ?? horizon)?.id ?? 0);
+      return horizon && time < horizon.time
+        ? -1
+        : (((await lastTxBy(reader, time)) ?? horizon)?.id ?? 0);
     }
     const newest = await newestIn(reader);
     if (moment <= newest) return moment;
-    throw new BothyError("E_HISTORY_INVALID", `asOf: there is no ${label} yet. The newest is ${newest}.`);
+    throw new BothyError(
+      "E_HISTORY_INVALID",
+      `asOf: there is no ${label} yet. The newest is ${newest}.`,
+    );
   }
 
   async function txId(): Promise<number> {
@@ -95,7 +106,10 @@ export function pastOf({ database }: Store, moment: number | Date): NonNullable<
     pinned ??= id;
     if (!horizon || pinned >= horizon.id) return pinned;
     const oldest = `transaction ${horizon.id}, ${new Date(horizon.time).toISOString()}`;
-    throw new BothyError("E_HISTORY_PRUNED", `asOf: ${label} has been pruned. History starts at ${oldest}.`);
+    throw new BothyError(
+      "E_HISTORY_PRUNED",
+      `asOf: ${label} has been pruned. History starts at ${oldest}.`,
+    );
   }
 
   return { txId, rewrite: async (statement) => rewrite(database, await txId(), statement) };

@@ -40,9 +40,12 @@ export function widenGroups(sql: string, docs: DocInfo[]): string {
     const qualified = bare(at - 1) === ".";
     const [before, after] = [bare(at - (qualified ? 3 : 1)), bare(at + 1)];
     if (!/^(by|,)$/.test(before) || !(/^[,)]$/.test(after) || endsGrouping.test(after))) return;
-    const source = qualified ? sources.get(nameAt(at - 2)) : sources.size === 1 && [...sources.values()][0];
+    const source = qualified
+      ? sources.get(nameAt(at - 2))
+      : sources.size === 1 && [...sources.values()][0];
     if (!source) return;
-    for (const { name } of source.info.fields.slice(1)) parts[place] += `, ${source.alias}.${quote(name)}`;
+    for (const { name } of source.info.fields.slice(1))
+      parts[place] += `, ${source.alias}.${quote(name)}`;
   }
 
   for (const [at, { bare: word, place }] of words.entries()) {

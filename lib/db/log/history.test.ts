@@ -5,7 +5,18 @@ import { eq } from "drizzle-orm";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { failure, msg, onPostgres, startDb, user } from "../db.fixture.ts";
-import { asOf, changesTo, doc, erase, history, lookup, op, pruneHistory, submitTx, transact } from "../index.ts";
+import {
+  asOf,
+  changesTo,
+  doc,
+  erase,
+  history,
+  lookup,
+  op,
+  pruneHistory,
+  submitTx,
+  transact,
+} from "../index.ts";
 import { publish } from "../store/bus.ts";
 import { newestTxId, readLog, readLogBackwards } from "./log.ts";
 import { dropPosition, openPosition, savePosition } from "./positions.ts";
@@ -20,14 +31,18 @@ async function threeVersions(env) {
   const ctx = await startDb(undefined, env);
   const txIds = [];
   for (const credits of [1, 2, 3]) {
-    const ops = [op.merge(user, id, { email, credits }), op.put(msg, { userId: id, text: `private ${credits}` })];
+    const ops = [
+      op.merge(user, id, { email, credits }),
+      op.put(msg, { userId: id, text: `private ${credits}` }),
+    ];
     txIds.push((await submitTx({ ...ctx, user: { id: `by${credits}` } }, ops)).txId);
     await sleep(3);
   }
   return { ctx, txIds, versions: await history(ctx, user, id) };
 }
 
-const creditsAt = async (ctx, moment) => (await lookup(asOf(ctx, moment), user, { email }))?.credits;
+const creditsAt = async (ctx, moment) =>
+  (await lookup(asOf(ctx, moment), user, { email }))?.credits;
 
 test("asOf sees the past by id or by time, in lookups, joins and SQL", async () => {
   const { ctx, txIds, versions } = await threeVersions();
@@ -47,9 +62,13 @@ test("asOf sees the past by id or by time, in lookups, joins and SQL", async () 
     { text: "private 1", credits: 2 },
     { text: "private 2", credits: 2 },
   ]);
-  expect(await past.db.values("with recursive m as (select * from msg) select count(*) from m")).toEqual([[2]]);
+  expect(
+    await past.db.values("with recursive m as (select * from msg) select count(*) from m"),
+  ).toEqual([[2]]);
   expect(await history(past, user, id)).toEqual(versions.slice(0, 2));
-  expect((await history(ctx, user, id, { limit: 2 })).map((version) => version.doc?.credits)).toEqual([3, undefined]);
+  expect(
+    (await history(ctx, user, id, { limit: 2 })).map((version) => version.doc?.credits),
+  ).toEqual([3, undefined]);
 });
 
 test("history's limit counts versions, however many writes each took", async () => {
@@ -62,7 +81,9 @@ test("history's limit counts versions, however many writes each took", async () 
       for (const credits of steps) await submitTx(tx, [op.update(user, id, { credits })]);
     });
   }
-  expect((await history(ctx, user, id, { limit: 2 })).map((version) => version.doc.credits)).toEqual([3, 6]);
+  expect(
+    (await history(ctx, user, id, { limit: 2 })).map((version) => version.doc.credits),
+  ).toEqual([3, 6]);
   expect((await failure(history(ctx, user, id, { limit: -1 }))).code).toBe("E_HISTORY_INVALID");
 });
 
@@ -77,11 +98,14 @@ test("asOf inside a transaction does not see its work", async () => {
 test("asOf cannot write, or see what has not happened", async () => {
   const { ctx, txIds } = await threeVersions();
   const past = asOf(ctx, txIds[0]);
-  for (const write of [submitTx(past, []), past.db.delete(user), erase(past, user, id)].map(failure)) {
+  for (const write of [submitTx(past, []), past.db.delete(user), erase(past, user, id)].map(
+    failure,
+  )) {
     expect((await write).code).toBe("E_TX_READ_ONLY");
   }
   expect((await failure(creditsAt(ctx, 1e9))).code).toBe("E_HISTORY_INVALID");
-  for (const moment of [Number.NaN, "3", new Date("no")]) expect(() => asOf(ctx, moment)).toThrow("asOf takes");
+  for (const moment of [Number.NaN, "3", new Date("no")])
+    expect(() => asOf(ctx, moment)).toThrow("asOf takes");
 });
 
 test("erase leaves nothing of a document or its cascade, but tells listeners", async () => {
@@ -94,7 +118,9 @@ test("erase leaves nothing of a document or its cascade, but tells listeners", a
   const log = await readLog(ctx, 0, 1);
   expect(log.map((tx) => tx.id)).toEqual([txId]);
   const [erasure] = await readLog(ctx, txId);
-  expect(changesTo(erasure, user)).toEqual([{ table: "user", id, before: { id }, after: undefined }]);
+  expect(changesTo(erasure, user)).toEqual([
+    { table: "user", id, before: { id }, after: undefined },
+  ]);
   expect(changesTo(erasure, msg)).toHaveLength(3);
   expect(JSON.stringify(await ctx.db.all("select * from _bothy_log"))).not.toContain("private");
   const folder = dirname(ctx.config.DATABASE_URL);
@@ -129,14 +155,21 @@ test("pruning stops at the slowest position, and a pruned time is an error", asy
 
   await dropPosition(ctx, "slow");
   await pruneHistory(ctx, new Date(inAnHour()));
-  expect([await readLog(ctx, 0), await newestTxId(ctx), await creditsAt(ctx, txIds[2])]).toEqual([[], txIds[2], 3]);
+  expect([await readLog(ctx, 0), await newestTxId(ctx), await creditsAt(ctx, txIds[2])]).toEqual([
+    [],
+    txIds[2],
+    3,
+  ]);
   expect((await submitTx(ctx, [op.delete(user, id)])).txId).toBeGreaterThan(txIds[2]);
 });
 
 test("a document without history reaches listeners and is then swept, as are old messages", async () => {
   const visit = doc("visit", { page: z.string() }, { history: false });
   const ctx = await startDb({ user, visit });
-  const { txId, docs } = await submitTx(ctx, [op.put(user, { email }), op.put(visit, { page: "/" })]);
+  const { txId, docs } = await submitTx(ctx, [
+    op.put(user, { email }),
+    op.put(visit, { page: "/" }),
+  ]);
   for (const n of [1, 2, 3]) await publish(ctx, "news", n);
   const tables = async () => (await readLog(ctx, 0))[0].changes.map(({ table }) => table);
   await sweep(ctx);
@@ -151,7 +184,9 @@ test("a document without history reaches listeners and is then swept, as are old
 test("the log pages backwards, and cuts a large transaction short", async () => {
   const { ctx, txIds } = await threeVersions();
   const page = await readLogBackwards(ctx, { limit: 2 });
-  expect(page).toEqual((await readLog(ctx, txIds[0])).map((tx) => ({ ...tx, truncated: false })).reverse());
+  expect(page).toEqual(
+    (await readLog(ctx, txIds[0])).map((tx) => ({ ...tx, truncated: false })).reverse(),
+  );
   expect(await readLogBackwards(ctx, { before: page[1].id, maxChanges: 1 })).toMatchObject([
     { id: txIds[0], truncated: true, changes: { length: 1 } },
   ]);

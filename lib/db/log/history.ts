@@ -18,8 +18,15 @@ import { erasedImage, type LogRow, logColumns, transactionsOf } from "./log.ts";
  * @example await lookup(asOf(ctx, new Date("2030-01-01")), user, id);
  */
 export function asOf<C extends Ctx>(ctx: C, moment: number | Date): C {
-  if (moment instanceof Date ? Number.isNaN(moment.getTime()) : !(Number.isSafeInteger(moment) && moment >= 0)) {
-    throw new BothyError("E_HISTORY_INVALID", `asOf takes the id of a committed transaction or a Date, not ${moment}.`);
+  if (
+    moment instanceof Date
+      ? Number.isNaN(moment.getTime())
+      : !(Number.isSafeInteger(moment) && moment >= 0)
+  ) {
+    throw new BothyError(
+      "E_HISTORY_INVALID",
+      `asOf takes the id of a committed transaction or a Date, not ${moment}.`,
+    );
   }
   const outer = storeOf(ctx);
   const store = { ...outer, scope: undefined, past: pastOf(outer, moment) };
@@ -47,7 +54,10 @@ export async function history<T extends AnyDoc>(
   if (!kept) throw noHistory(name);
   reads?.add(name);
   if (!(Number.isSafeInteger(limit) && limit >= 0)) {
-    throw new BothyError("E_HISTORY_INVALID", `history: limit must be a whole number, not ${limit}.`);
+    throw new BothyError(
+      "E_HISTORY_INVALID",
+      `history: limit must be a whole number, not ${limit}.`,
+    );
   }
   if (typeof id !== "string" || !isStorableText(id)) return [];
   const own = `from _bothy_log where tbl = ? and doc = ? and coalesce(tx, seq) <= ?
@@ -79,9 +89,15 @@ async function scrub(writer: Writer, since: number, table: string, id: string): 
   await writer.flush();
   const empty = "update _bothy_log set before = null, after = null where";
   const deleted = "from _bothy_log where seq > ? and after is null";
-  await writer.run(`${empty} seq <= ? and (tbl, doc) in (select tbl, doc ${deleted})`, [since, since]);
+  await writer.run(`${empty} seq <= ? and (tbl, doc) in (select tbl, doc ${deleted})`, [
+    since,
+    since,
+  ]);
   await writer.run(`${empty} seq <= ? and tbl = ? and doc = ?`, [since, table, id]);
-  await writer.run(`update _bothy_log set before = '${erasedImage}' where seq > ? and after is null`, [since]);
+  await writer.run(
+    `update _bothy_log set before = '${erasedImage}' where seq > ? and after is null`,
+    [since],
+  );
 }
 
 /**

@@ -73,7 +73,8 @@ export async function listChanges<T extends AnyDoc>(
     ]).reverse()) {
       if (found.length >= limit) break;
       for (const change of changes) {
-        if (fits(change.before) || fits(change.after)) found.push({ ...(change as Change<Doc<T>>), txId, time, actor });
+        if (fits(change.before) || fits(change.after))
+          found.push({ ...(change as Change<Doc<T>>), txId, time, actor });
       }
     }
     below = oldest.tx;

@@ -176,4 +176,5 @@ export const followLog = (ctx: HasStore, listener: (tx: Tx) => unknown): Promise
   commits(storeOf(ctx).database).subscribe((tx) => hasChanges(tx) && listener(tx));
 
 /** Resolves once this process's followers have been given all that was committed before the call. */
-export const logCaughtUp = (ctx: HasStore): Promise<void> => commits(storeOf(ctx).database).caughtUp();
+export const logCaughtUp = (ctx: HasStore): Promise<void> =>
+  commits(storeOf(ctx).database).caughtUp();

@@ -2,11 +2,15 @@ import { newestIn } from "../store/commit.ts";
 import { libraryTables } from "../store/library-tables.ts";
 import { execute, type HasStore, query, write } from "../store/sql.ts";
 
-libraryTables("positions", ["create table _bothy_positions (name text primary key, tx bigint not null)"]);
+libraryTables("positions", [
+  "create table _bothy_positions (name text primary key, tx bigint not null)",
+]);
 
 /** A named place in the log, which pruning never passes. A new one starts at the newest transaction. */
 export async function openPosition(ctx: HasStore, name: string): Promise<number> {
-  const [row] = await query<{ tx: number }>(ctx, "select tx from _bothy_positions where name = ?", [name]);
+  const [row] = await query<{ tx: number }>(ctx, "select tx from _bothy_positions where name = ?", [
+    name,
+  ]);
   if (row) return row.tx;
   return write(ctx, async (writer) => {
     const [made] = await writer.values(
@@ -20,7 +24,11 @@ export async function openPosition(ctx: HasStore, name: string): Promise<number>
 
 /** Moves a position forward. It never moves back. */
 export async function savePosition(ctx: HasStore, name: string, txId: number): Promise<void> {
-  await execute(ctx, "update _bothy_positions set tx = ? where name = ? and tx < ?", [txId, name, txId]);
+  await execute(ctx, "update _bothy_positions set tx = ? where name = ? and tx < ?", [
+    txId,
+    name,
+    txId,
+  ]);
 }
 
 export const listPositions = async (ctx: HasStore): Promise<{ name: string; id: number }[]> =>

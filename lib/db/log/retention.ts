@@ -20,9 +20,16 @@ async function handledUpTo(connection: Connection, txId: number): Promise<number
 }
 
 // The newest row is emptied but stays, because the next id follows from it.
-async function removeRows(connection: Connection, where: string, params: unknown[]): Promise<number> {
+async function removeRows(
+  connection: Connection,
+  where: string,
+  params: unknown[],
+): Promise<number> {
   const newest = "(select max(seq) from _bothy_log)";
-  await connection.run(`update _bothy_log set before = null, after = null where seq = ${newest} and ${where}`, params);
+  await connection.run(
+    `update _bothy_log set before = null, after = null where seq = ${newest} and ${where}`,
+    params,
+  );
   const some = `select seq from _bothy_log where seq < ${newest} and ${where} limit ${rowsPerStep}`;
   return connection.run(`delete from _bothy_log where seq in (${some})`, params);
 }
@@ -51,16 +58,20 @@ export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
     await writeMeta(writer, "horizon", horizon);
     return horizon.id;
   });
-  while ((await write(ctx, (writer) => removeRows(writer, upTo, [txId, txId, txId]))) === rowsPerStep);
+  while (
+    (await write(ctx, (writer) => removeRows(writer, upTo, [txId, txId, txId]))) === rowsPerStep
+  );
 }
 
 /** Drops what has outlived its use: old history, old messages, and the changes of documents that keep no history. */
 export async function sweep(sys: Ctx, now = Date.now()): Promise<void> {
   const { HISTORY_DAYS } = sys.config;
   const settled = now - graceMs;
-  if (HISTORY_DAYS !== undefined) await pruneHistory(sys, new Date(Math.min(now - HISTORY_DAYS * 86_400_000, settled)));
+  if (HISTORY_DAYS !== undefined)
+    await pruneHistory(sys, new Date(Math.min(now - HISTORY_DAYS * 86_400_000, settled)));
 
-  const stale = "from _bothy_messages where time < ? and id < (select max(id) from _bothy_messages)";
+  const stale =
+    "from _bothy_messages where time < ? and id < (select max(id) from _bothy_messages)";
   if ((await query(sys, `select 1 ${stale} limit 1`, [settled])).length > 0) {
     await write(sys, (writer) => writer.run(`delete ${stale}`, [settled]));
   }
@@ -70,7 +81,10 @@ export async function sweep(sys: Ctx, now = Date.now()): Promise<void> {
   if (!last) return;
   for (const { name } of unkept.map(infoOf)) {
     const step = async (writer: Connection): Promise<number> =>
-      removeRows(writer, "tbl = ? and coalesce(tx, seq) <= ?", [name, await handledUpTo(writer, last.id)]);
+      removeRows(writer, "tbl = ? and coalesce(tx, seq) <= ?", [
+        name,
+        await handledUpTo(writer, last.id),
+      ]);
     while ((await write(sys, step)) === rowsPerStep);
   }
 }

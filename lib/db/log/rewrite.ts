@@ -1,4 +1,10 @@
-import { type Dialect, type Kind, quote, type StoredTable, type Transaction } from "../engines/engine.ts";
+import {
+  type Dialect,
+  type Kind,
+  quote,
+  type StoredTable,
+  type Transaction,
+} from "../engines/engine.ts";
 import { erasedImage } from "./log.ts";
 
 // A migration reshapes the log along with the tables, so that old versions read in today's shape.
@@ -16,8 +22,14 @@ const rowsPerStep = 500;
 /** A name that no document or field can have. */
 const retired = (name: string): string => `${name} (dropped)`;
 
-async function moveInLog(tx: Transaction, table: string, column: string | undefined, to: string): Promise<void> {
-  if (!column) return void (await tx.run("update _bothy_log set tbl = ? where tbl = ?", [to, table]));
+async function moveInLog(
+  tx: Transaction,
+  table: string,
+  column: string | undefined,
+  to: string,
+): Promise<void> {
+  if (!column)
+    return void (await tx.run("update _bothy_log set tbl = ? where tbl = ?", [to, table]));
   // Within a stored value each quote is escaped, so this text can only be a key.
   const [from, into] = [`"${column}":`, `"${to}":`];
   await tx.run(
@@ -51,7 +63,11 @@ async function editImages(
     await tx.run(
       `with edits (seq, before, after) as (values ${rows.map(() => "(cast(? as bigint), ?, ?)")})
        update _bothy_log set before = edits.before, after = edits.after from edits where edits.seq = _bothy_log.seq`,
-      rows.flatMap(([seq, before, after, present]) => [seq, edited(before, present), edited(after, present)]),
+      rows.flatMap(([seq, before, after, present]) => [
+        seq,
+        edited(before, present),
+        edited(after, present),
+      ]),
     );
     rows = await tx.values(select, [table, rows.at(-1)?.[0]], true);
   }
@@ -66,8 +82,11 @@ function parsed(text: string): unknown {
 }
 
 const asInteger = (text: string): unknown =>
-  /^[+-]?\d+(\.0+)?$/.test(text.trim()) ? rawJSON(String(BigInt(text.replace(/\.0+/, "")))) : undefined;
-const asSafeInteger = (text: string): unknown => (Number.isSafeInteger(Number(text)) ? asInteger(text) : undefined);
+  /^[+-]?\d+(\.0+)?$/.test(text.trim())
+    ? rawJSON(String(BigInt(text.replace(/\.0+/, ""))))
+    : undefined;
+const asSafeInteger = (text: string): unknown =>
+  Number.isSafeInteger(Number(text)) ? asInteger(text) : undefined;
 
 /** From a value as text. Undefined where it does not fit. */
 const casts: Record<Kind, (text: string) => unknown> = {
@@ -76,7 +95,8 @@ const casts: Record<Kind, (text: string) => unknown> = {
   date: asSafeInteger,
   bigint: asInteger,
   float: (text) => (text.trim() && Number.isFinite(Number(text)) ? Number(text) : undefined),
-  boolean: (text) => (/^(1|true)$/i.test(text) ? true : /^(0|false)$/i.test(text) ? false : undefined),
+  boolean: (text) =>
+    /^(1|true)$/i.test(text) ? true : /^(0|false)$/i.test(text) ? false : undefined,
   json: (text) => (parsed(text) === undefined ? undefined : text),
   set: (text) => (Array.isArray(parsed(text)) ? text : undefined),
 };
@@ -84,7 +104,8 @@ const casts: Record<Kind, (text: string) => unknown> = {
 function convert(image: Image, column: string, kind: Kind): void {
   const old = image[column];
   if (old === undefined || old === null) return;
-  const text = typeof old === "string" ? old : typeof old === "boolean" ? String(+old) : JSON.stringify(old);
+  const text =
+    typeof old === "string" ? old : typeof old === "boolean" ? String(+old) : JSON.stringify(old);
   image[column] = casts[kind](text) ?? null;
   if (image[column] === null) image[retired(column)] = old;
 }
@@ -111,7 +132,9 @@ export const isFill = (statement: string): boolean => filling.test(statement);
 /** Follows one migration. `logged` gains the new name of each table that is renamed. */
 export async function followMigration(tx: Transaction, dialect: Dialect, logged: Set<string>) {
   /** The tables as the migration found them, under the names that they have by now. */
-  const found: Stored = new Map([...(await dialect.describe(tx))].filter(([table]) => logged.has(table)));
+  const found: Stored = new Map(
+    [...(await dialect.describe(tx))].filter(([table]) => logged.has(table)),
+  );
   const filled = new Set<string>();
   const renamed: [from: string, to: string][] = [];
 
@@ -133,7 +156,9 @@ export async function followMigration(tx: Transaction, dialect: Dialect, logged:
   }
 
   async function fill(table: string, column: string, literal: string): Promise<void> {
-    const value = literal.startsWith("'") ? literal.slice(1, -1).replaceAll("''", "'") : rawJSON(literal);
+    const value = literal.startsWith("'")
+      ? literal.slice(1, -1).replaceAll("''", "'")
+      : rawJSON(literal);
     await editImages(tx, table, column, (image) => {
       image[column] ??= value;
     });
@@ -143,7 +168,9 @@ export async function followMigration(tx: Transaction, dialect: Dialect, logged:
   async function afterStatement(statement: string): Promise<void> {
     const [, ...given] = filling.exec(statement) ?? [];
     if (given.length > 0) return fill(...(given as [string, string, string]));
-    for (const [, table = "", column, to = ""] of statement.replace(/^\s*--.*/gm, "").matchAll(renaming)) {
+    for (const [, table = "", column, to = ""] of statement
+      .replace(/^\s*--.*/gm, "")
+      .matchAll(renaming)) {
       await rename(table, column, to);
     }
     for (const [, table = "", column = "", kind] of statement.matchAll(converting)) {
@@ -157,9 +184,11 @@ export async function followMigration(tx: Transaction, dialect: Dialect, logged:
     for (const [table, { columns }] of found) {
       const now = stored.get(table)?.columns;
       if (!now) await retireInLog(tx, table);
-      for (const column of columns.keys()) if (now && !now.has(column)) await retireInLog(tx, table, column);
+      for (const column of columns.keys())
+        if (now && !now.has(column)) await retireInLog(tx, table, column);
       for (const [column, { required }] of now ?? []) {
-        if (!required || columns.get(column)?.required || filled.has(`${table}.${column}`)) continue;
+        if (!required || columns.get(column)?.required || filled.has(`${table}.${column}`))
+          continue;
         // The migration's own SQL has filled it, so each document's old versions get the value that it was given.
         await editImages(tx, table, column, (image, present) => {
           image[column] ??= present;

@@ -1,4 +1,18 @@
-import { and, asc, count, desc, eq, gt, ilike, inArray, isNull, like, max, sql, sum } from "drizzle-orm";
+import {
+  and,
+  asc,
+  count,
+  desc,
+  eq,
+  gt,
+  ilike,
+  inArray,
+  isNull,
+  like,
+  max,
+  sql,
+  sum,
+} from "drizzle-orm";
 import { alias } from "drizzle-orm/sqlite-core";
 import { expect, test, vi } from "vitest";
 import { msg, startDb, user } from "../db.fixture.ts";
@@ -67,14 +81,18 @@ test("selects that look alike are not taken for one another", async () => {
 test("joins, aliases, subqueries and prepared queries give documents", async () => {
   const { db, users } = await seeded();
   for (const _ of [1, 2]) {
-    expect(await db.select().from(user).leftJoin(msg, eq(msg.userId, user.id)).orderBy(user.email)).toStrictEqual([
+    expect(
+      await db.select().from(user).leftJoin(msg, eq(msg.userId, user.id)).orderBy(user.email),
+    ).toStrictEqual([
       { user: users[0], msg: { id: expect.any(String), userId: users[0].id, text: "hi" } },
       { user: users[1], msg: null },
       { user: users[2], msg: null },
     ]);
   }
   const richest = alias(user, "richest");
-  expect(await db.select().from(richest).orderBy(desc(richest.credits)).get()).toStrictEqual(users[2]);
+  expect(await db.select().from(richest).orderBy(desc(richest.credits)).get()).toStrictEqual(
+    users[2],
+  );
   const poor = db.$with("poor").as(db.select().from(user).where(eq(user.credits, 1)));
   expect(await db.with(poor).select().from(poor)).toStrictEqual([users[0]]);
   const byCredits = db
@@ -89,7 +107,10 @@ test("writes by Drizzle and by SQL are logged, cascades included", async () => {
   const { ctx, db, users } = await seeded();
   const since = (await readLog(ctx, 0)).at(-1).id;
   const set = { credits: 9 };
-  await db.insert(user).values({ email: "b@example.com" }).onConflictDoUpdate({ target: user.email, set });
+  await db
+    .insert(user)
+    .values({ email: "b@example.com" })
+    .onConflictDoUpdate({ target: user.email, set });
   expect(await db.run(sql`delete from ${user} where credits = ${1}`)).toEqual({ changes: 1 });
   expect((await readLog(ctx, since)).map((tx) => tx.changes)).toMatchObject([
     [{ table: "user", before: users[1], after: { ...users[1], ...set } }],
@@ -98,7 +119,9 @@ test("writes by Drizzle and by SQL are logged, cascades included", async () => {
       { table: "msg", before: { text: "hi" }, after: undefined },
     ],
   ]);
-  await expect(db.update(user).set({ id: "new" }).where(eq(user.credits, 9))).rejects.toThrow("cannot change");
+  await expect(db.update(user).set({ id: "new" }).where(eq(user.credits, 9))).rejects.toThrow(
+    "cannot change",
+  );
 });
 
 test("a tracking ctx notes each table that is read", async () => {
@@ -109,7 +132,9 @@ test("a tracking ctx notes each table that is read", async () => {
     return [...tables].sort();
   };
   const authors = ctx.db.select({ id: msg.userId }).from(msg);
-  expect(await readBy(({ db }) => db.select().from(user).where(inArray(user.id, authors)))).toEqual(["msg", "user"]);
+  expect(await readBy(({ db }) => db.select().from(user).where(inArray(user.id, authors)))).toEqual(
+    ["msg", "user"],
+  );
   expect(await readBy(({ db }) => db.all("select text from msg"))).toEqual(["msg"]);
   expect(await readBy((view) => lookup(view, user, users[0].id))).toEqual(["user"]);
   expect(await readBy((view) => history(view, msg, "x"))).toEqual(["msg"]);

@@ -1,4 +1,12 @@
-import { Column, fillPlaceholders, is, type Query, SQL, sql, TransactionRollbackError } from "drizzle-orm";
+import {
+  Column,
+  fillPlaceholders,
+  is,
+  type Query,
+  SQL,
+  sql,
+  TransactionRollbackError,
+} from "drizzle-orm";
 import {
   BaseSQLiteDatabase,
   SQLiteAsyncDialect,
@@ -8,7 +16,13 @@ import {
   SQLiteTable,
 } from "drizzle-orm/sqlite-core";
 import { BothyError } from "../../schema/error.ts";
-import { andThen, type Connection, keywordsOf, type MaybePromise, perStatement } from "../engines/engine.ts";
+import {
+  andThen,
+  type Connection,
+  keywordsOf,
+  type MaybePromise,
+  perStatement,
+} from "../engines/engine.ts";
 import { openScope, perform } from "../store/commit.ts";
 import type { HasStore } from "../store/sql.ts";
 import { type Db, readDocs, type Statement, type Store, storeOf } from "../store/store.ts";
@@ -49,9 +63,15 @@ class Prepared {
     this.method = method;
   }
 
-  send<T>(values: Placeholders | undefined, run: (connection: Connection, statement: Statement) => MaybePromise<T>) {
+  send<T>(
+    values: Placeholders | undefined,
+    run: (connection: Connection, statement: Statement) => MaybePromise<T>,
+  ) {
     const { sql: text, params } = this.query;
-    return this.session.send({ sql: text, params: fillPlaceholders(params, values ?? {}).map(toParam) }, run);
+    return this.session.send(
+      { sql: text, params: fillPlaceholders(params, values ?? {}).map(toParam) },
+      run,
+    );
   }
 
   getQuery(): Query {
@@ -63,11 +83,16 @@ class Prepared {
   }
 
   async run(values?: Placeholders): Promise<{ changes: number }> {
-    return { changes: await this.send(values, (connection, { sql, params }) => connection.run(sql, params)) };
+    return {
+      changes: await this.send(values, (connection, { sql, params }) =>
+        connection.run(sql, params),
+      ),
+    };
   }
 
   async all(values?: Placeholders): Promise<unknown[]> {
-    if (!this.selected) return this.send(values, (connection, { sql, params }) => connection.all(sql, params));
+    if (!this.selected)
+      return this.send(values, (connection, { sql, params }) => connection.all(sql, params));
     this.reader ??= rowReader(this.selected, this.joinsNotNullableMap);
     return this.send(values, readWith(this.reader));
   }
@@ -95,11 +120,18 @@ class Session {
     this.actor = actor;
   }
 
-  send<T>(statement: Statement, run: (connection: Connection, statement: Statement) => MaybePromise<T>) {
+  send<T>(
+    statement: Statement,
+    run: (connection: Connection, statement: Statement) => MaybePromise<T>,
+  ) {
     const kind = classify(statement.sql);
     if (kind === "read") return readDocs(this.store, statement, run);
-    if (kind === "write") return perform(this.store, this.actor, (writer) => run(writer, statement));
-    throw new BothyError("E_DB_QUERY", `ctx.db cannot run "${statement.sql}". For a transaction, use transact.`);
+    if (kind === "write")
+      return perform(this.store, this.actor, (writer) => run(writer, statement));
+    throw new BothyError(
+      "E_DB_QUERY",
+      `ctx.db cannot run "${statement.sql}". For a transaction, use transact.`,
+    );
   }
 
   prepareQuery(query: Query, selected: Selected | undefined, method: Method): Prepared {
@@ -138,7 +170,9 @@ class Session {
     const rollback = (): never => {
       throw new TransactionRollbackError();
     };
-    return openScope(this.store, { actor: this.actor }, (store) => fn(Object.assign(dbFor(store), { rollback })));
+    return openScope(this.store, { actor: this.actor }, (store) =>
+      fn(Object.assign(dbFor(store), { rollback })),
+    );
   }
 
   // Drizzle binds these for its batch API, which this driver does not offer.
@@ -153,7 +187,13 @@ function withNullOrder(term: SQL | Column | SQL.Aliased): SQL | Column | SQL.Ali
   const chunks: unknown[] = is(term, SQL) ? term.queryChunks : [undefined, term];
   const column = chunks[1];
   const direction = (chunks[2] as { value?: string[] } | undefined)?.value?.[0] ?? " asc";
-  if (chunks.length > 3 || !is(column, Column) || column.notNull || !/^ (asc|desc)$/.test(direction)) return term;
+  if (
+    chunks.length > 3 ||
+    !is(column, Column) ||
+    column.notNull ||
+    !/^ (asc|desc)$/.test(direction)
+  )
+    return term;
   return direction === " asc" ? sql`${term} nulls first` : sql`${term} nulls last`;
 }
 
@@ -190,13 +230,16 @@ class Select extends SelectBase {
   async execute(): Promise<unknown[]> {
     const found = findShape(shapes, this.config, !this.isPartialSelect);
     const plan = found?.at.plan;
-    if (plan) return this.session.send({ sql: plan.sql, params: found.params.map(toParam) }, plan.read);
+    if (plan)
+      return this.session.send({ sql: plan.sql, params: found.params.map(toParam) }, plan.read);
     const prepared = this._prepare();
     const rows = prepared.all();
     if (found && plan === undefined) {
       // The walk must have found the very parameters that Drizzle did, or this shape is never reused.
       const { sql, params } = prepared.query;
-      const agree = params.length === found.params.length && params.every((value, at) => value === found.params[at]);
+      const agree =
+        params.length === found.params.length &&
+        params.every((value, at) => value === found.params[at]);
       found.at.plan = agree && prepared.reader ? { sql, read: readWith(prepared.reader) } : null;
     }
     return rows;
@@ -204,7 +247,10 @@ class Select extends SelectBase {
 }
 
 const tableColumns = Symbol.for("drizzle:Columns");
-const Base = BaseSQLiteDatabase as unknown as new (kind: "async", ...rest: unknown[]) => { session: Session };
+const Base = BaseSQLiteDatabase as unknown as new (
+  kind: "async",
+  ...rest: unknown[]
+) => { session: Session };
 
 class Drizzle extends Base {
   select(fields?: object): { from(table: SQLiteTable): unknown } {
@@ -215,7 +261,13 @@ class Drizzle extends Base {
           return new SQLiteSelectBuilder({ fields, session, dialect } as never).from(table);
         }
         const selected = fields ?? Reflect.get(table, tableColumns);
-        return new Select({ table, fields: selected, isPartialSelect: fields !== undefined, session, dialect });
+        return new Select({
+          table,
+          fields: selected,
+          isPartialSelect: fields !== undefined,
+          session,
+          dialect,
+        });
       },
     };
   }

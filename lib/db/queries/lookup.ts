@@ -1,7 +1,15 @@
 import { BothyError } from "../../schema/error.ts";
 import { isObject } from "../../schema/structure.ts";
 import type { Ctx } from "../../system/system.ts";
-import { type AnyDoc, type Doc, type DocInfo, decodeRow, infoOf, type Key, type Row } from "../documents/doc.ts";
+import {
+  type AnyDoc,
+  type Doc,
+  type DocInfo,
+  decodeRow,
+  infoOf,
+  type Key,
+  type Row,
+} from "../documents/doc.ts";
 import { type Field, isStorableText } from "../documents/field.ts";
 import { andThen, type Connection, type MaybePromise, quote } from "../engines/engine.ts";
 import { readDocs, type Statement, storeOf } from "../store/store.ts";
@@ -43,14 +51,18 @@ export function byKey(info: DocInfo, key: unknown): Statement {
   const values = isObject(key) ? key : { id: key };
   const names = Object.keys(values);
   const unique = uniqueKeys(info).find(
-    ({ fields }) => fields.length === names.length && fields.every(({ name }) => names.includes(name)),
+    ({ fields }) =>
+      fields.length === names.length && fields.every(({ name }) => names.includes(name)),
   );
   if (!unique) {
     const known = [["id"], ...info.unique].map((fields) => `{ ${fields.join(", ")} }`).join(" or ");
     const message = `{ ${names.join(", ")} } is not a unique key of ${info.name}. Use ${known}, or query ctx.db.`;
     throw new BothyError("E_DOC_KEY", message);
   }
-  return { sql: unique.sql, params: unique.fields.map((field) => keyParam(field, values[field.name])) };
+  return {
+    sql: unique.sql,
+    params: unique.fields.map((field) => keyParam(field, values[field.name])),
+  };
 }
 
 export const readOne = (
@@ -65,8 +77,14 @@ export const readOne = (
  *
  * @example await lookup(ctx, user, { email: "a@example.com" });
  */
-export async function lookup<T extends AnyDoc>(ctx: Ctx, table: T, key: Key<T>): Promise<Doc<T> | undefined> {
+export async function lookup<T extends AnyDoc>(
+  ctx: Ctx,
+  table: T,
+  key: Key<T>,
+): Promise<Doc<T> | undefined> {
   const info = infoOf(table);
-  const row = readDocs(storeOf(ctx), byKey(info, key), (connection, statement) => readOne(connection, info, statement));
+  const row = readDocs(storeOf(ctx), byKey(info, key), (connection, statement) =>
+    readOne(connection, info, statement),
+  );
   return row as MaybePromise<Doc<T> | undefined>;
 }

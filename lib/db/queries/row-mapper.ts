@@ -17,7 +17,11 @@ interface Decoder {
 
 function decoderOf(field: unknown): Decoder {
   if (is(field, Column)) return field;
-  const expression = is(field, SQL) ? field : is(field, Subquery) ? field._.sql : (field as SQL.Aliased).sql;
+  const expression = is(field, SQL)
+    ? field
+    : is(field, Subquery)
+      ? field._.sql
+      : (field as SQL.Aliased).sql;
   return (expression as unknown as { decoder: Decoder }).decoder;
 }
 
@@ -27,14 +31,19 @@ interface Slot extends Pick<Field, "absent" | "decode"> {
 }
 
 /** The groups, such as a left-joined table, that read as null when all their columns are. */
-function optionalGroups(selected: Selected, required: Record<string, boolean>): [string, number[]][] {
+function optionalGroups(
+  selected: Selected,
+  required: Record<string, boolean>,
+): [string, number[]][] {
   const columns = selected.flatMap(({ path, field }, index) =>
     path.length === 2 && is(field, Column)
       ? [{ group: path[0] as string, table: getTableName(field.table), index }]
       : [],
   );
   return [...Map.groupBy(columns, ({ group }) => group)]
-    .filter(([, members]) => members.every(({ table }) => table === members[0]?.table && !required[table]))
+    .filter(([, members]) =>
+      members.every(({ table }) => table === members[0]?.table && !required[table]),
+    )
     .map(([group, members]) => [group, members.map(({ index }) => index)]);
 }
 
@@ -68,7 +77,8 @@ export function rowReader(selected: Selected, requiredTables?: Record<string, bo
         if (stored !== null) node[key] = decode(stored);
         else if (absent === null) node[key] = null;
       }
-      for (const [group, members] of groups) if (members.every((index) => values[index] === null)) row[group] = null;
+      for (const [group, members] of groups)
+        if (members.every((index) => values[index] === null)) row[group] = null;
       return row;
     },
   };

@@ -46,11 +46,14 @@ const isPlain = (table: unknown): boolean => table instanceof Table && !Reflect.
 
 /** Each of these answers false for a part that it does not know, and the query is then built afresh. */
 function chunk<Plan>(walk: Walk<Plan>, part: unknown): boolean {
-  if (part instanceof StringChunk) return part.value.every((text) => text === "" || step(walk, text));
+  if (part instanceof StringChunk)
+    return part.value.every((text) => text === "" || step(walk, text));
   if (part instanceof Column) return isPlain(part.table) && step(walk, part);
   if (part instanceof SQL) {
     if (Reflect.get(part, "shouldInlineParams")) return false;
-    return step(walk, open) && part.queryChunks.every((inner) => chunk(walk, inner)) && step(walk, close);
+    return (
+      step(walk, open) && part.queryChunks.every((inner) => chunk(walk, inner)) && step(walk, close)
+    );
   }
   if (part === undefined) return step(walk, undefined);
   if (Array.isArray(part)) {
@@ -76,12 +79,17 @@ function selection<Plan>(walk: Walk<Plan>, fields: object): boolean {
       const { decoder } = expression as unknown as { decoder: { mapFromDriverValue: unknown } };
       // The decoder becomes part of the plan. One written inline is a new function each time, and is not kept.
       const decode = decoder.mapFromDriverValue;
-      const lasting = decoder instanceof Column || decode === Number || decode === String || decoder === plainDecoder;
+      const lasting =
+        decoder instanceof Column ||
+        decode === Number ||
+        decode === String ||
+        decoder === plainDecoder;
       if (!lasting || !chunk(walk, decoder instanceof Column ? decoder : undefined)) return false;
       step(walk, decode);
     }
     const nested = Object.getPrototypeOf(field ?? 0) === Object.prototype;
-    if (!(nested ? step(walk, open) && selection(walk, field) : chunk(walk, expression))) return false;
+    if (!(nested ? step(walk, open) && selection(walk, field) : chunk(walk, expression)))
+      return false;
   }
   return step(walk, close);
 }
@@ -103,7 +111,14 @@ export function findShape<Plan>(
   step(walk, config.distinct);
   if (!(wholeRows ? step(walk, null) : selection(walk, config.fields))) return undefined;
   for (const join of joins ?? []) {
-    if (!(isPlain(join.table) && step(walk, join.table) && step(walk, join.joinType) && chunk(walk, join.on))) {
+    if (
+      !(
+        isPlain(join.table) &&
+        step(walk, join.table) &&
+        step(walk, join.joinType) &&
+        chunk(walk, join.on)
+      )
+    ) {
       return undefined;
     }
   }
@@ -112,7 +127,10 @@ export function findShape<Plan>(
     chunk(walk, config.groupBy) &&
     chunk(walk, config.having) &&
     chunk(walk, config.orderBy) &&
-    chunk(walk, typeof limit === "object" || (typeof limit === "number" && limit >= 0) ? limit : undefined) &&
+    chunk(
+      walk,
+      typeof limit === "object" || (typeof limit === "number" && limit >= 0) ? limit : undefined,
+    ) &&
     chunk(walk, offset || undefined);
   return known ? walk : undefined;
 }

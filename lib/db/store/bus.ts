@@ -8,7 +8,10 @@ const messages = tailOf<Message & { id: number }>(({ engine: { reader } }) => ({
   name: "the bus",
   newest: async () => Number((await reader.values("select max(id) from _bothy_messages"))[0]?.[0]),
   after: async (id) =>
-    reader.all("select id, channel, payload from _bothy_messages where id > ? order by id limit 200", [id]),
+    reader.all(
+      "select id, channel, payload from _bothy_messages where id > ? order by id limit 200",
+      [id],
+    ),
 }));
 
 /** Sends a payload to the channel's subscribers in every process. Inside a transaction, it goes out on commit. */
@@ -26,4 +29,5 @@ export const subscribe = <Payload>(
   );
 
 /** Resolves once this process's subscribers have been given all that was published before the call. */
-export const busCaughtUp = (ctx: HasStore): Promise<void> => messages(storeOf(ctx).database).caughtUp();
+export const busCaughtUp = (ctx: HasStore): Promise<void> =>
+  messages(storeOf(ctx).database).caughtUp();

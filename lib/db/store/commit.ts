@@ -9,7 +9,15 @@ import {
   transactionEnded,
 } from "../engines/engine.ts";
 import { libraryTables } from "./library-tables.ts";
-import { closedError, type Database, type Job, type Message, type Scope, type Store, type Writer } from "./store.ts";
+import {
+  closedError,
+  type Database,
+  type Job,
+  type Message,
+  type Scope,
+  type Store,
+  type Writer,
+} from "./store.ts";
 
 libraryTables("bus", [
   "create table _bothy_messages (id bigserial primary key, time bigint not null, channel text not null, payload text not null)",
@@ -21,11 +29,16 @@ const sharedAttempts = 2;
 const largestBatch = 256;
 
 export const newestIn = (connection: Connection): MaybePromise<number> =>
-  andThen(connection.values("select coalesce(tx, seq) from _bothy_log order by seq desc limit 1"), ([row]) =>
-    Number(row?.[0] ?? 0),
+  andThen(
+    connection.values("select coalesce(tx, seq) from _bothy_log order by seq desc limit 1"),
+    ([row]) => Number(row?.[0] ?? 0),
   );
 
-const writerOn = ({ all, values, run, flush }: Transaction, now: number, messages: Message[]): Writer => ({
+const writerOn = (
+  { all, values, run, flush }: Transaction,
+  now: number,
+  messages: Message[],
+): Writer => ({
   all,
   values,
   run,
@@ -42,7 +55,9 @@ async function commit<T>(
 ): Promise<{ value: T; ids: number[] }> {
   for (let attempt = 1; ; attempt++) {
     const started = performance.now();
-    const tx = await database.engine.begin(exclusive || attempt > sharedAttempts ? "exclusive" : "shared");
+    const tx = await database.engine.begin(
+      exclusive || attempt > sharedAttempts ? "exclusive" : "shared",
+    );
     try {
       const messages: Message[] = [];
       const value = await body(tx, messages);
@@ -74,7 +89,9 @@ async function runJobs(jobs: Job[], tx: Transaction, messages: Message[]) {
   const outcomes: Outcome[] = [];
   for (const job of jobs) {
     const sent = messages.length;
-    await (job.oneWrite && tx.beginOneWrite ? tx.beginOneWrite(job.actor) : tx.beginUnit(job.actor));
+    await (job.oneWrite && tx.beginOneWrite
+      ? tx.beginOneWrite(job.actor)
+      : tx.beginUnit(job.actor));
     try {
       const value = await job.work(writerOn(tx, Date.now(), messages));
       await tx.keepUnit();
@@ -139,7 +156,11 @@ async function drain(database: Database): Promise<void> {
 }
 
 function checkWritable({ database, scope, past }: Store): void {
-  if (past) throw new BothyError("E_TX_READ_ONLY", "A ctx from asOf cannot write. Use the ctx that it was made from.");
+  if (past)
+    throw new BothyError(
+      "E_TX_READ_ONLY",
+      "A ctx from asOf cannot write. Use the ctx that it was made from.",
+    );
   if (scope && !scope.open) throw transactionEnded();
   if (!scope && database.closed) throw closedError();
   const running = database.running.getStore();
@@ -222,7 +243,12 @@ export interface ScopeOptions {
   exclusive?: boolean;
 }
 
-async function runScope<T>(store: Store, scope: Scope, seconds: number, fn: (store: Store) => MaybePromise<T>) {
+async function runScope<T>(
+  store: Store,
+  scope: Scope,
+  seconds: number,
+  fn: (store: Store) => MaybePromise<T>,
+) {
   const { promise: overdue, reject } = Promise.withResolvers<never>();
   const timer = setTimeout(
     () => {
@@ -256,7 +282,8 @@ export async function openScope<T>(
   checkWritable(store);
   const { database, scope: outer } = store;
   const fresh = { open: true, last: Promise.resolve() };
-  if (outer) return within(outer, () => runScope(store, { ...outer, ...fresh }, timeoutSeconds, fn));
+  if (outer)
+    return within(outer, () => runScope(store, { ...outer, ...fresh }, timeoutSeconds, fn));
   const body = async (tx: Transaction, messages: Message[]) => {
     const scope: Scope = { ...fresh, tx, messages, now: Date.now(), committed: [] };
     await tx.beginUnit(actor);
@@ -264,10 +291,12 @@ export async function openScope<T>(
     await tx.keepUnit();
     return { value, scope };
   };
-  const { value: result, ids } = await track(database, commit(database, exclusive, body)).catch((error) => {
-    database.metrics.transactions.inc({ outcome: "failed" });
-    throw error;
-  });
+  const { value: result, ids } = await track(database, commit(database, exclusive, body)).catch(
+    (error) => {
+      database.metrics.transactions.inc({ outcome: "failed" });
+      throw error;
+    },
+  );
   database.metrics.transactions.inc({ outcome: "committed" });
   const { committed } = result.scope;
   const txId = committed.length > 0 ? await idOrNewest(database, ids[0]) : 0;

@@ -14,7 +14,10 @@ export interface Lease {
 }
 
 export async function isLeased(ctx: HasStore, name: string): Promise<boolean> {
-  const held = await query(ctx, "select 1 from _bothy_leases where name = ? and expires_at > ?", [name, Date.now()]);
+  const held = await query(ctx, "select 1 from _bothy_leases where name = ? and expires_at > ?", [
+    name,
+    Date.now(),
+  ]);
   return held.length > 0;
 }
 
@@ -22,7 +25,11 @@ export async function isLeased(ctx: HasStore, name: string): Promise<boolean> {
  * Takes a named lock across processes, or gives undefined while another holds it. The holder renews it, so it lapses
  * at most `seconds` after the holder dies. The processes' clocks must agree to well within that.
  */
-export async function acquireLease(ctx: HasStore, name: string, { seconds = 10 } = {}): Promise<Lease | undefined> {
+export async function acquireLease(
+  ctx: HasStore,
+  name: string,
+  { seconds = 10 } = {},
+): Promise<Lease | undefined> {
   const { database } = storeOf(ctx);
   const outside = { store: { database } };
   const holder = randomUUID();
@@ -50,7 +57,8 @@ export async function acquireLease(ctx: HasStore, name: string, { seconds = 10 }
   const renew = (): Promise<unknown> =>
     claim().then(
       (kept) => kept || lost.abort(),
-      (err) => database.closed || database.sys.log.warn({ err }, `Could not renew the lease ${name}`),
+      (err) =>
+        database.closed || database.sys.log.warn({ err }, `Could not renew the lease ${name}`),
     );
   const renewal = setInterval(renew, lifetimeMs / 4).unref();
   lost.signal.addEventListener("abort", () => {
@@ -61,8 +69,14 @@ export async function acquireLease(ctx: HasStore, name: string, { seconds = 10 }
     signal: lost.signal,
     async release() {
       lost.abort();
-      await execute(outside, "delete from _bothy_leases where name = ? and holder = ?", [name, holder]).catch((err) =>
-        database.sys.log.warn({ err }, `Could not release the lease ${name}, which will lapse by itself`),
+      await execute(outside, "delete from _bothy_leases where name = ? and holder = ?", [
+        name,
+        holder,
+      ]).catch((err) =>
+        database.sys.log.warn(
+          { err },
+          `Could not release the lease ${name}, which will lapse by itself`,
+        ),
       );
     },
   };

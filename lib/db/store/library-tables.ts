@@ -13,11 +13,18 @@ export function libraryTables(group: string, steps: readonly string[]): void {
 }
 
 export async function readMeta<T>(connection: Connection, name: string): Promise<T | undefined> {
-  const [row] = await connection.all<{ value: string }>("select value from _bothy_meta where name = ?", [name]);
+  const [row] = await connection.all<{ value: string }>(
+    "select value from _bothy_meta where name = ?",
+    [name],
+  );
   return row && JSON.parse(row.value);
 }
 
-export async function writeMeta(connection: Connection, name: string, value: unknown): Promise<void> {
+export async function writeMeta(
+  connection: Connection,
+  name: string,
+  value: unknown,
+): Promise<void> {
   await connection.run(
     "insert into _bothy_meta (name, value) values (?, ?) on conflict (name) do update set value = excluded.value",
     [name, JSON.stringify(value)],
@@ -26,7 +33,9 @@ export async function writeMeta(connection: Connection, name: string, value: unk
 
 /** Creates the library's tables or brings them up to date, inside a schema transaction. */
 export async function upgradeLibraryTables(tx: Transaction, dialect: Dialect): Promise<void> {
-  await tx.script("create table if not exists _bothy_meta (name text primary key, value text not null)");
+  await tx.script(
+    "create table if not exists _bothy_meta (name text primary key, value text not null)",
+  );
   const stored = (await readMeta<Record<string, number>>(tx, "formats")) ?? {};
   const formats = { ...stored };
   const scripts: string[] = [];

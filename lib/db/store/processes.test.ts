@@ -20,8 +20,13 @@ test("a message of any size reaches every system, in order, and only on commit",
   const systems = await pair();
   const heard = [[], []];
   await publish(systems[0], "news", "too early");
-  for (const [n, ctx] of systems.entries()) await subscribe(ctx, "news", (payload) => heard[n].push(payload));
-  await failure(transact(systems[0], (tx) => publish(tx, "news", "lost").then(() => Promise.reject(new Error("no")))));
+  for (const [n, ctx] of systems.entries())
+    await subscribe(ctx, "news", (payload) => heard[n].push(payload));
+  await failure(
+    transact(systems[0], (tx) =>
+      publish(tx, "news", "lost").then(() => Promise.reject(new Error("no"))),
+    ),
+  );
   await transact(systems[0], async (tx) => {
     await publish(tx, "news", { emoji, at: new Date(1) });
     await busCaughtUp(tx);
@@ -72,7 +77,8 @@ test("a lease has one holder, until it is released or its holder is gone", async
 
 test("a holder renews its lease", async () => {
   const ctx = await startDb();
-  const expiry = async () => (await query(ctx, "select expires_at from _bothy_leases"))[0].expires_at;
+  const expiry = async () =>
+    (await query(ctx, "select expires_at from _bothy_leases"))[0].expires_at;
   const lease = await acquireLease(ctx, "job", { seconds: 2 });
   const first = await expiry();
   await sleep(500);
@@ -85,7 +91,10 @@ test("library tables are upgraded step by step, and a newer format is refused", 
   const steps = ["create table _bothy_trial (id bigserial primary key, state text)"];
   libraryTables("trial", steps);
   await execute(await start(), "insert into _bothy_trial (state) values (?)", ["due"]);
-  libraryTables("trial", [...steps, "alter table _bothy_trial add column tries bigint not null default 0"]);
+  libraryTables("trial", [
+    ...steps,
+    "alter table _bothy_trial add column tries bigint not null default 0",
+  ]);
   const ctx = await start();
   const claim = `update _bothy_trial set tries = tries + 1
     where id in (select id from _bothy_trial where state = ? limit 1 for update skip locked) returning *`;
@@ -94,5 +103,8 @@ test("library tables are upgraded step by step, and a newer format is refused", 
   await transact(ctx, async ({ store: { scope } }) =>
     writeMeta(scope.tx, "formats", { ...(await readMeta(scope.tx, "formats")), log: 99 }),
   );
-  expect(await failure(start())).toMatchObject({ code: "E_DB_FORMAT", message: expect.stringContaining("format 99") });
+  expect(await failure(start())).toMatchObject({
+    code: "E_DB_FORMAT",
+    message: expect.stringContaining("format 99"),
+  });
 });

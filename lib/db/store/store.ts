@@ -95,12 +95,15 @@ export interface Store {
 
 export function storeOf(ctx: { store: Store }): Store {
   if (ctx?.store) return ctx.store;
-  const message = "This ctx has no database. Pass the ctx first, and list useDb before the components that need it.";
+  const message =
+    "This ctx has no database. Pass the ctx first, and list useDb before the components that need it.";
   throw new BothyError("E_DB_MISSING", message);
 }
 
 export const closedError = (): BothyError =>
-  new BothyError("E_DB_CLOSED", "The system has stopped, and its database is closed.", { status: 503 });
+  new BothyError("E_DB_CLOSED", "The system has stopped, and its database is closed.", {
+    status: 503,
+  });
 
 export function readerOf({ database, scope }: Store): Connection {
   if (scope) return scope.tx;
@@ -122,7 +125,8 @@ export function readDocs<T>(
   statement: Statement,
   read: (connection: Connection, statement: Statement) => MaybePromise<T>,
 ): MaybePromise<T> {
-  if (store.reads) for (const { name } of docsIn(store.database, statement.sql)) store.reads.add(name);
+  if (store.reads)
+    for (const { name } of docsIn(store.database, statement.sql)) store.reads.add(name);
   if (!store.past) return read(readerOf(store), statement);
   return andThen(store.past.rewrite(statement), (rewritten) => read(readerOf(store), rewritten));
 }

@@ -31,9 +31,13 @@ export function unwatch(database: Database, wake?: () => void): void {
   database.unwatch = undefined;
 }
 
-function createTail<Item extends { id: number }>(database: Database, source: Source<Item>): Tail<Item> {
+function createTail<Item extends { id: number }>(
+  database: Database,
+  source: Source<Item>,
+): Tail<Item> {
   const subscribers = new Set<{ listener: (item: Item) => unknown; from: number }>();
-  const failed = (err: unknown): void => database.sys.log.error({ err }, `A subscriber to ${source.name} failed`);
+  const failed = (err: unknown): void =>
+    database.sys.log.error({ err }, `A subscriber to ${source.name} failed`);
   let position = 0;
   let last: Promise<unknown> = Promise.resolve();
   let waiting: Promise<void> | undefined;
@@ -74,7 +78,8 @@ function createTail<Item extends { id: number }>(database: Database, source: Sou
   function wake(): void {
     if (waiting) return;
     caughtUp().catch((err) => {
-      if (!failing && !database.closed) database.sys.log.warn({ err }, `Could not read ${source.name}; will try again`);
+      if (!failing && !database.closed)
+        database.sys.log.warn({ err }, `Could not read ${source.name}; will try again`);
       failing = true;
     });
   }

@@ -11,7 +11,8 @@ import { invalid, type Step, show, txError, unknownKey } from "./tx-error.ts";
 /** The fields that an operation gives, all of which the document has. */
 export function fieldsOf(step: Step, info: DocInfo): Record<string, unknown> {
   const { fields } = step.op;
-  if (!isObject(fields)) throw txError("E_TX_INVALID", step, `expected an object, got ${show(info, "", fields)}.`);
+  if (!isObject(fields))
+    throw txError("E_TX_INVALID", step, `expected an object, got ${show(info, "", fields)}.`);
   for (const name in fields) {
     if (info.fieldsByName.has(name)) continue;
     throw unknownKey(step, [name], didYouMean(name, info.fieldsByName.keys()));
@@ -40,7 +41,12 @@ function droppedKey(given: unknown, kept: unknown): string[] | undefined {
 }
 
 /** The checked document that results from laying the operation's fields over `base`, as the values of its columns. */
-export function buildRow(step: Step, info: DocInfo, base: Record<string, unknown>, now: number): unknown[] {
+export function buildRow(
+  step: Step,
+  info: DocInfo,
+  base: Record<string, unknown>,
+  now: number,
+): unknown[] {
   const fields = fieldsOf(step, info);
   const draft: Record<string, unknown> = {};
   for (const field of info.fields) {

@@ -9,7 +9,10 @@ export interface FieldOp<Name extends string, Argument = undefined> {
   readonly argument: Argument;
 }
 
-export const newFieldOp = <Name extends string, Argument>(name: Name, argument: Argument): FieldOp<Name, Argument> => ({
+export const newFieldOp = <Name extends string, Argument>(
+  name: Name,
+  argument: Argument,
+): FieldOp<Name, Argument> => ({
   [fieldOp]: name,
   argument,
 });
@@ -18,11 +21,20 @@ type Now<V> = Date extends V ? FieldOp<"now"> : never;
 type ListOps<V> = V extends ReadonlySet<infer Item> | readonly (infer Item)[]
   ? FieldOp<"union" | "difference", readonly Item[]>
   : never;
-type Add<V> = V extends number ? FieldOp<"add", number> : V extends bigint ? FieldOp<"add", bigint> : never;
+type Add<V> = V extends number
+  ? FieldOp<"add", number>
+  : V extends bigint
+    ? FieldOp<"add", bigint>
+    : never;
 
 /** A value for a field of type V, or a field operation that suits it. */
 export type FieldValue<V> =
-  V | Now<V> | ListOps<V> | Add<V> | FieldOp<"orElse", V | Now<V>> | (undefined extends V ? FieldOp<"dissoc"> : never);
+  | V
+  | Now<V>
+  | ListOps<V>
+  | Add<V>
+  | FieldOp<"orElse", V | Now<V>>
+  | (undefined extends V ? FieldOp<"dissoc"> : never);
 
 const isFieldOp = (value: unknown): value is FieldOp<string, unknown> =>
   typeof value === "object" && value !== null && fieldOp in value;
@@ -57,14 +69,19 @@ export function resolveValue(field: Field, given: unknown, current: unknown, now
   if (!isFieldOp(given)) return given;
   const { [fieldOp]: name, argument } = given;
   if (name === "now") return new Date(now);
-  if (name === "dissoc") return field.absent === null && !field.required && !field.initial ? null : undefined;
+  if (name === "dissoc")
+    return field.absent === null && !field.required && !field.initial ? null : undefined;
   if (name === "orElse") return current ?? resolveValue(field, argument, current, now);
   const held = current ?? field.initial?.();
   if (name !== "add") {
-    return name === "difference" && held === undefined ? current : changeList(name, field, held, argument as unknown[]);
+    return name === "difference" && held === undefined
+      ? current
+      : changeList(name, field, held, argument as unknown[]);
   }
   const type = field.kind === "bigint" ? "bigint" : "number";
-  if (!["int", "float", "bigint"].includes(field.kind)) throw new TypeError("op.add needs a numeric field");
-  if (typeof argument !== type) throw new TypeError(`op.add needs a ${type} here, not a ${typeof argument}`);
+  if (!["int", "float", "bigint"].includes(field.kind))
+    throw new TypeError("op.add needs a numeric field");
+  if (typeof argument !== type)
+    throw new TypeError(`op.add needs a ${type} here, not a ${typeof argument}`);
   return held === undefined ? argument : (held as number) + (argument as number);
 }

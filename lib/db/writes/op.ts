@@ -35,7 +35,11 @@ type Id = { id?: string };
 /** The operations of {@link submitTx}, and the operations on one field that can stand in for a value. */
 export const op = {
   /** Writes a whole document, replacing any with the same `id`. Without an `id` it gets a time-ordered UUID. */
-  put: <T extends AnyDoc>(table: T, fields: Flat<Id & Fields<T>>): Op<Doc<T>> => ({ kind: "put", table, fields }),
+  put: <T extends AnyDoc>(table: T, fields: Flat<Id & Fields<T>>): Op<Doc<T>> => ({
+    kind: "put",
+    table,
+    fields,
+  }),
 
   /** Changes the document with this id or unique key, or creates it. An `id` among the fields is for a new one. */
   merge: <T extends AnyDoc>(
@@ -50,7 +54,11 @@ export const op = {
   }),
 
   /** Changes some fields of a document, which must exist. A field given as undefined is left as it is. */
-  update: <T extends AnyDoc>(table: T, key: Key<T>, fields: Flat<Partial<Fields<T>>>): Op<Doc<T>> => ({
+  update: <T extends AnyDoc>(
+    table: T,
+    key: Key<T>,
+    fields: Flat<Partial<Fields<T>>>,
+  ): Op<Doc<T>> => ({
     kind: "update",
     table,
     key,
@@ -58,13 +66,22 @@ export const op = {
   }),
 
   /** Deletes a document, if it exists. */
-  delete: <T extends AnyDoc>(table: T, key: Key<T>): Op<undefined> => ({ kind: "delete", table, key }),
+  delete: <T extends AnyDoc>(table: T, key: Key<T>): Op<undefined> => ({
+    kind: "delete",
+    table,
+    key,
+  }),
 
   /**
    * Aborts the transaction unless the document exists and has these values, where undefined means absent.
    * With null in place of the fields, aborts unless there is no such document.
    */
-  match: ((table: AnyDoc, key: unknown, fields: unknown) => ({ kind: "match", table, key, fields })) as {
+  match: ((table: AnyDoc, key: unknown, fields: unknown) => ({
+    kind: "match",
+    table,
+    key,
+    fields,
+  })) as {
     <T extends AnyDoc>(table: T, key: Key<T>, fields: null): Op<undefined>;
     <T extends AnyDoc>(table: T, key: Key<T>, fields: Partial<Doc<T>>): Op<Doc<T>>;
   },
@@ -76,7 +93,10 @@ export const op = {
     options?: NoInfer<Options>,
   ): Op<Result> => {
     if (!queue?.[writeJob])
-      throw new BothyError("E_TX_INVALID", "op.enqueue takes a queue made by queue(), then its input.");
+      throw new BothyError(
+        "E_TX_INVALID",
+        "op.enqueue takes a queue made by queue(), then its input.",
+      );
     return { kind: "enqueue", write: (writer) => queue[writeJob](writer, input, options) };
   },
 
@@ -98,10 +118,15 @@ export const op = {
     newFieldOp("difference", items as Unfrozen<Item>[]),
 
   /** Sets a field only where it has no value yet. */
-  orElse: <const V>(value: V): FieldOp<"orElse", Unfrozen<V>> => newFieldOp("orElse", value as Unfrozen<V>),
+  orElse: <const V>(value: V): FieldOp<"orElse", Unfrozen<V>> =>
+    newFieldOp("orElse", value as Unfrozen<V>),
 };
 
 /** A literal keeps its exact type, so that it can be an enum's value, but not the `readonly` that comes with that. */
-type Unfrozen<T> = T extends Date | ReadonlySet<unknown> | ReadonlyMap<unknown, unknown> | FieldOp<string, unknown>
+type Unfrozen<T> = T extends
+  | Date
+  | ReadonlySet<unknown>
+  | ReadonlyMap<unknown, unknown>
+  | FieldOp<string, unknown>
   ? T
   : { -readonly [K in keyof T]: Unfrozen<T[K]> };

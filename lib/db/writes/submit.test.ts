@@ -14,7 +14,11 @@ test("later operations see earlier ones, and docs has an entry for each", async 
   const { docs } = await submitTx(ctx, [
     op.merge(user, { email }, { id: someId, joinedAt: op.orElse(op.now), foo: "x" }),
     op.update(user, someId, { tags: op.union("a", "b"), credits: op.add(70), foo: op.dissoc }),
-    op.merge(user, { email }, { id: crypto.randomUUID(), tags: op.difference("a"), credits: op.add(-50) }),
+    op.merge(
+      user,
+      { email },
+      { id: crypto.randomUUID(), tags: op.difference("a"), credits: op.add(-50) },
+    ),
     op.match(user, someId, { foo: undefined, tags: new Set(["b"]) }),
     op.put(user, { id: someId, email, joinedAt: op.now }),
     op.delete(user, someId),
@@ -30,8 +34,16 @@ test("later operations see earlier ones, and docs has an entry for each", async 
 });
 
 test.each([
-  [op.update(user, someId, { emial: "x" }), "E_TX_INVALID", '"emial" is not a field of user. Did you mean "email"?'],
-  [op.update(user, someId, { credits: op.add(-1) }), "E_TX_INVALID", /op.update\(user, "0193.*"credits" is -1.*>=0/],
+  [
+    op.update(user, someId, { emial: "x" }),
+    "E_TX_INVALID",
+    '"emial" is not a field of user. Did you mean "email"?',
+  ],
+  [
+    op.update(user, someId, { credits: op.add(-1) }),
+    "E_TX_INVALID",
+    /op.update\(user, "0193.*"credits" is -1.*>=0/,
+  ],
   [op.update(user, someId, { foo: op.add(1) }), "E_TX_INVALID", "op.add needs a numeric field"],
   [op.update(user, someId, { email: op.dissoc }), "E_TX_INVALID", '"email" is missing'],
   [op.update(user, someId, { foo: "a\0" }), "E_TX_INVALID", "NUL"],
@@ -42,7 +54,11 @@ test.each([
   [op.match(user, someId, { credits: 1 }), "E_TX_MATCH", 'expected "credits" to be 1, but it is 0'],
   [op.match(user, { email }, null), "E_TX_MATCH", "but there is one"],
   [op.put(user, { email }), "E_TX_UNIQUE", 'another user has { email: "a@example.com" }'],
-  [op.put(msg, { userId: crypto.randomUUID(), text: "x" }), "E_TX_REF", /userId.*refers to a user that does not/],
+  [
+    op.put(msg, { userId: crypto.randomUUID(), text: "x" }),
+    "E_TX_REF",
+    /userId.*refers to a user that does not/,
+  ],
   [op.put(doc("stray", {}), {}), "E_DOC_UNKNOWN", "Export it from src/schema.ts"],
   [false, "E_TX_INVALID", "ops[1] is not an operation"],
 ])("a bad operation writes nothing and says why (%#)", async (bad, code, message) => {
@@ -55,7 +71,11 @@ test.each([
 });
 
 test("a secret value stays out of errors", async () => {
-  const key = doc("key", { token: z.string().min(9).meta({ secret: true }) }, { unique: ["token"] });
+  const key = doc(
+    "key",
+    { token: z.string().min(9).meta({ secret: true }) },
+    { unique: ["token"] },
+  );
   const ctx = await startDb({ key });
   const put = (token) => op.put(key, { token });
   for (const ops of [[put("hunter2")], [put("hunter2hunter2"), put("hunter2hunter2")]]) {
@@ -68,14 +88,17 @@ test("a key is normalised as its field is, and one that cannot exist finds nothi
   const ctx = await startDb({ person });
   await submitTx(ctx, [op.merge(person, { email }), op.merge(person, { email: " A@Example.com" })]);
   expect(await ctx.db.$count(person)).toBe(1);
-  for (const key of ["a\0", undefined, 7, { email: undefined }]) expect(await lookup(ctx, person, key)).toBeUndefined();
+  for (const key of ["a\0", undefined, 7, { email: undefined }])
+    expect(await lookup(ctx, person, key)).toBeUndefined();
 });
 
 test("transactions share a commit, and one that fails leaves its neighbours alone", async () => {
   const ctx = await startDb();
   const results = await Promise.allSettled(
     ["a", "a", "b", "!", "c"].map((name) =>
-      submitTx({ ...ctx, user: { id: `${name}'` } }, [op.put(user, { email: `${name}@example.com` })]),
+      submitTx({ ...ctx, user: { id: `${name}'` } }, [
+        op.put(user, { email: `${name}@example.com` }),
+      ]),
     ),
   );
   expect(results.map((result) => result.reason?.code)).toEqual([
@@ -102,10 +125,13 @@ test("concurrent merges from two systems make one document and lose no update", 
   const { start } = await project();
   const systems = await Promise.all([start(), start()]);
   const bump = async (ctx) => {
-    for (let round = 0; round < 5; round++) await submitTx(ctx, [op.merge(user, { email }, { credits: op.add(1) })]);
+    for (let round = 0; round < 5; round++)
+      await submitTx(ctx, [op.merge(user, { email }, { credits: op.add(1) })]);
   };
   await Promise.all(systems.flatMap((ctx) => Array.from({ length: 10 }, () => bump(ctx))));
-  expect(await systems[0].db.select({ credits: user.credits }).from(user)).toEqual([{ credits: 100 }]);
+  expect(await systems[0].db.select({ credits: user.credits }).from(user)).toEqual([
+    { credits: 100 },
+  ]);
 });
 
 test("thousands of operations make one transaction, with ids in order", async () => {

@@ -2,7 +2,14 @@ import { isDeepStrictEqual } from "node:util";
 import { BothyError } from "../../schema/error.ts";
 import { isObject } from "../../schema/structure.ts";
 import type { Ctx } from "../../system/system.ts";
-import { type DocInfo, decodeRow, documentsOf, findDoc, infoOf, type Row } from "../documents/doc.ts";
+import {
+  type DocInfo,
+  decodeRow,
+  documentsOf,
+  findDoc,
+  infoOf,
+  type Row,
+} from "../documents/doc.ts";
 import { hasCode, quote } from "../engines/engine.ts";
 import { byKey, readOne } from "../queries/lookup.ts";
 import { perform } from "../store/commit.ts";
@@ -25,7 +32,9 @@ function writesOf(info: DocInfo): { insert: string; upsert: string } {
   let sql = writes.get(info);
   if (!sql) {
     const insert = `insert into ${quote(info.name)} (${info.columns}) values (${info.fields.map(() => "?").join(", ")})`;
-    const assignments = info.fields.slice(1).map(({ name }) => `${quote(name)} = excluded.${quote(name)}`);
+    const assignments = info.fields
+      .slice(1)
+      .map(({ name }) => `${quote(name)} = excluded.${quote(name)}`);
     const action = assignments.length > 0 ? `update set ${assignments.join(", ")}` : "nothing";
     sql = { insert, upsert: `${insert} on conflict (id) do ${action}` };
     writes.set(info, sql);
@@ -37,7 +46,9 @@ function writesOf(info: DocInfo): { insert: string; upsert: string } {
 async function brokenRef(writer: Writer, info: DocInfo, row: Row): Promise<string[]> {
   for (const { name, ref } of info.fields) {
     if (!ref || typeof row[name] !== "string") continue;
-    const found = await writer.values(`select 1 from ${quote(ref.table())} where id = ?`, [row[name]]);
+    const found = await writer.values(`select 1 from ${quote(ref.table())} where id = ?`, [
+      row[name],
+    ]);
     if (found.length === 0) return [name];
   }
   return [];
@@ -57,7 +68,8 @@ async function save(
     return row;
   } catch (cause) {
     if (!hasCode(cause, "E_TX_UNIQUE", "E_TX_REF")) throw cause;
-    const fields = (cause.details?.fields as string[] | undefined) ?? (await brokenRef(writer, info, row));
+    const fields =
+      (cause.details?.fields as string[] | undefined) ?? (await brokenRef(writer, info, row));
     const target = info.fieldsByName.get(fields[0] ?? "")?.ref?.table();
     const problem =
       cause.code === "E_TX_UNIQUE"
@@ -69,7 +81,8 @@ async function save(
 
 function match(step: Step, info: DocInfo, current: Row | undefined): Row | undefined {
   if (step.op.fields === null) {
-    if (current) throw txError("E_TX_MATCH", step, `expected no such ${info.name}, but there is one.`);
+    if (current)
+      throw txError("E_TX_MATCH", step, `expected no such ${info.name}, but there is one.`);
     return undefined;
   }
   const expected = Object.entries(fieldsOf(step, info));
@@ -83,7 +96,13 @@ function match(step: Step, info: DocInfo, current: Row | undefined): Row | undef
   return current;
 }
 
-async function remove(writer: Writer, { sys }: Database, step: Step, info: DocInfo, id: string): Promise<undefined> {
+async function remove(
+  writer: Writer,
+  { sys }: Database,
+  step: Step,
+  info: DocInfo,
+  id: string,
+): Promise<undefined> {
   try {
     await writer.run(`delete from ${quote(info.name)} where id = ?`, [id]);
   } catch (cause) {
@@ -100,17 +119,30 @@ async function remove(writer: Writer, { sys }: Database, step: Step, info: DocIn
   }
 }
 
-async function applyKeyed(writer: Writer, database: Database, step: Step, info: DocInfo): Promise<unknown> {
+async function applyKeyed(
+  writer: Writer,
+  database: Database,
+  step: Step,
+  info: DocInfo,
+): Promise<unknown> {
   const { kind, key } = step.op;
   const current = await readOne(writer, info, byKey(info, key));
   if (kind === "match") return match(step, info, current);
   if (kind === "delete") return current && remove(writer, database, step, info, current.id);
   const { id } = fieldsOf(step, info);
   // A plain insert, so that the id offered for a new document cannot replace another that has it.
-  if (kind === "merge" && !current) return save(writer, step, info, isObject(key) ? key : { id: key }, "insert");
-  if (!current) throw txError("E_TX_MISSING", step, `there is no such ${info.name}. To create it, use op.merge.`);
+  if (kind === "merge" && !current)
+    return save(writer, step, info, isObject(key) ? key : { id: key }, "insert");
+  if (!current)
+    throw txError(
+      "E_TX_MISSING",
+      step,
+      `there is no such ${info.name}. To create it, use op.merge.`,
+    );
   if (kind === "update" && id !== undefined && id !== current.id) {
-    throw invalid(step, [{ path: ["id"], value: id, rule: "immutable", message: "An id cannot change" }]);
+    throw invalid(step, [
+      { path: ["id"], value: id, rule: "immutable", message: "An id cannot change" },
+    ]);
   }
   return save(writer, step, info, current);
 }
@@ -128,7 +160,9 @@ function apply(writer: Writer, database: Database, op: Op, index: number): Promi
     const problem = `${info.name} is not in the system's schema. Export it from src/schema.ts.`;
     throw txError("E_DOC_UNKNOWN", { op, index }, problem);
   }
-  return op.kind === "put" ? save(writer, { op, index }, info, {}) : applyKeyed(writer, database, { op, index }, info);
+  return op.kind === "put"
+    ? save(writer, { op, index }, info, {})
+    : applyKeyed(writer, database, { op, index }, info);
 }
 
 const stamp = (result: { txId: number }, txId: number): void => {
@@ -141,9 +175,13 @@ const stamp = (result: { txId: number }, txId: number): void => {
  *
  * @example const { docs: [saved] } = await submitTx(ctx, [op.update(user, id, { credits: op.add(-50) })]);
  */
-export async function submitTx<const Ops extends readonly Op[]>(ctx: Ctx, ops: Ops): Promise<TxResult<Ops>> {
+export async function submitTx<const Ops extends readonly Op[]>(
+  ctx: Ctx,
+  ops: Ops,
+): Promise<TxResult<Ops>> {
   const store = storeOf(ctx);
-  if (!Array.isArray(ops)) throw new BothyError("E_TX_INVALID", "submitTx takes a list: submitTx(ctx, [op.put(…)]).");
+  if (!Array.isArray(ops))
+    throw new BothyError("E_TX_INVALID", "submitTx takes a list: submitTx(ctx, [op.put(…)]).");
   const work = async (writer: Writer): Promise<TxResult<Ops>> => {
     const docs: unknown[] = [];
     for (const op of ops) docs.push(await apply(writer, store.database, op, docs.length));

@@ -6,7 +6,8 @@ import { followLog, logCaughtUp, readLog } from "../log/log.ts";
 
 const address = (name) => ({ email: `${name}@example.com` });
 const add = (ctx, name) => submitTx(ctx, [op.put(user, address(name))]);
-const names = async (ctx) => (await ctx.db.select().from(user).orderBy(user.email)).map(({ email }) => email[0]);
+const names = async (ctx) =>
+  (await ctx.db.select().from(user).orderBy(user.email)).map(({ email }) => email[0]);
 const namesIn = (txs) => txs.map((tx) => tx.changes.map(({ after }) => after.email[0]).join(""));
 
 /** A transaction that has written, and stays open until told how to end. */
@@ -56,8 +57,13 @@ test("all its writes are one entry of the log, with one instant, the actor and a
 test("a failure that is caught undoes only its own part", async () => {
   const ctx = await startDb();
   await transact(ctx, async (tx) => {
-    await Promise.allSettled([add(tx, "a"), submitTx(tx, [op.put(user, address("x")), op.put(user, address("a"))])]);
-    await failure(transact(tx, (inner) => add(inner, "y").then(() => Promise.reject(new Error("no")))));
+    await Promise.allSettled([
+      add(tx, "a"),
+      submitTx(tx, [op.put(user, address("x")), op.put(user, address("a"))]),
+    ]);
+    await failure(
+      transact(tx, (inner) => add(inner, "y").then(() => Promise.reject(new Error("no")))),
+    );
     await transact(tx, (inner) => add(inner, "b"));
   });
   expect(namesIn(await readLog(ctx, 0))).toEqual(["ab"]);
@@ -66,8 +72,11 @@ test("a failure that is caught undoes only its own part", async () => {
 test("a write through the outer ctx fails at once, and a read works", async () => {
   const ctx = await startDb();
   const writes = [() => add(ctx, "a"), () => ctx.db.delete(user), () => transact(ctx, () => {})];
-  for (const write of writes) expect((await failure(transact(ctx, write))).code).toBe("E_TX_OUTER_CTX");
-  expect((await failure(transact(ctx, (tx) => transact(tx, () => add(tx, "a"))))).code).toBe("E_TX_OUTER_CTX");
+  for (const write of writes)
+    expect((await failure(transact(ctx, write))).code).toBe("E_TX_OUTER_CTX");
+  expect((await failure(transact(ctx, (tx) => transact(tx, () => add(tx, "a"))))).code).toBe(
+    "E_TX_OUTER_CTX",
+  );
   const reads = Array.from({ length: 25 }, () => transact(ctx, () => names(ctx)));
   expect((await Promise.all(reads)).flat()).toEqual([]);
 });
@@ -94,7 +103,9 @@ test("reading and then writing loses no update, however many do it at once", asy
     const { credits } = await lookup(tx, user, id);
     await submitTx(tx, [op.update(user, id, { credits: credits + 1 })]);
   };
-  await Promise.all(systems.flatMap((ctx) => Array.from({ length: 30 }, () => transact(ctx, increment))));
+  await Promise.all(
+    systems.flatMap((ctx) => Array.from({ length: 30 }, () => transact(ctx, increment))),
+  );
   expect((await lookup(systems[0], user, id)).credits).toBe(60);
 });
 
@@ -132,7 +143,9 @@ test("followers get transactions in commit order, whichever began first, and a r
 test("Drizzle's own transaction commits and rolls back too", async () => {
   const ctx = await startDb();
   await ctx.db.transaction((db) => db.insert(user).values(address("a")));
-  await failure(ctx.db.transaction(async (db) => [await db.insert(user).values(address("b")), db.rollback()]));
+  await failure(
+    ctx.db.transaction(async (db) => [await db.insert(user).values(address("b")), db.rollback()]),
+  );
   expect(await names(ctx)).toEqual(["a"]);
   expect((await failure(ctx.db.run("begin"))).message).toContain("use transact");
 });

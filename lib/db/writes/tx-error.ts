@@ -6,17 +6,27 @@ import { isObject } from "../../schema/structure.ts";
 import { type DocInfo, infoOf } from "../documents/doc.ts";
 import type { DocOp } from "./op.ts";
 
-const brief = { depth: 2, maxArrayLength: 10, maxStringLength: 80, breakLength: Number.POSITIVE_INFINITY };
+const brief = {
+  depth: 2,
+  maxArrayLength: 10,
+  maxStringLength: 80,
+  breakLength: Number.POSITIVE_INFINITY,
+};
 
 /** A field's value for a message. */
 export function show(info: DocInfo, field: PropertyKey | undefined, value: unknown): string {
   if (value !== undefined && info.fieldsByName.get(String(field))?.secret) return "[secret]";
   if (typeof value !== "string") return inspect(value, brief);
-  return JSON.stringify(value.length > brief.maxStringLength ? `${value.slice(0, brief.maxStringLength)}…` : value);
+  return JSON.stringify(
+    value.length > brief.maxStringLength ? `${value.slice(0, brief.maxStringLength)}…` : value,
+  );
 }
 
-export const showFields = (info: DocInfo, names: string[], values: Record<string, unknown>): string =>
-  `{ ${names.map((name) => `${name}: ${show(info, name, values[name])}`).join(", ")} }`;
+export const showFields = (
+  info: DocInfo,
+  names: string[],
+  values: Record<string, unknown>,
+): string => `{ ${names.map((name) => `${name}: ${show(info, name, values[name])}`).join(", ")} }`;
 
 /** An operation with its place in the transaction. */
 export interface Step {
@@ -25,9 +35,16 @@ export interface Step {
 }
 
 /** An error that starts by naming the operation as it was written. */
-export function txError(code: string, { op, index }: Step, problem: string, options: BothyErrorOptions = {}) {
+export function txError(
+  code: string,
+  { op, index }: Step,
+  problem: string,
+  options: BothyErrorOptions = {},
+) {
   const info = infoOf(op.table);
-  const key = isObject(op.key) ? showFields(info, Object.keys(op.key), op.key) : show(info, "id", op.key);
+  const key = isObject(op.key)
+    ? showFields(info, Object.keys(op.key), op.key)
+    : show(info, "id", op.key);
   const call = `op.${op.kind}(${info.name}${op.kind === "put" ? "" : `, ${key}`})`;
   return new BothyError(code, `${call}${index > 0 ? ` at ops[${index}]` : ""}: ${problem}`, {
     ...options,

@@ -26,10 +26,18 @@ const pollMs = 500;
 /** Each save is a commit, so quick calls share one. A crash repeats at most this much finished work. */
 const saveEveryMs = 100;
 
-export function startDurable(sys: System, listener: DurableListener, onEnded: () => void): Runner<DurableListener> {
+export function startDurable(
+  sys: System,
+  listener: DurableListener,
+  onEnded: () => void,
+): Runner<DurableListener> {
   const { name } = listener;
   const shutdown = shutdownOf(sys);
-  const errors = sys.metrics.counter("bothy_listener_errors_total", "Calls of a listener that threw", ["listener"]);
+  const errors = sys.metrics.counter(
+    "bothy_listener_errors_total",
+    "Calls of a listener that threw",
+    ["listener"],
+  );
   let lease: Lease | undefined;
   let position = 0;
   let saved = 0;
@@ -64,7 +72,10 @@ export function startDurable(sys: System, listener: DurableListener, onEnded: ()
     const waitMs = called === listener ? backoffMs(++failures, firstRetryMs, longestRetryMs) : 0;
     retryAt = performance.now() + waitMs;
     errors.inc({ listener: name });
-    sys.log.error({ ...failure, listener: name, txId: tx.id, retryMs: waitMs }, "A durable listener failed");
+    sys.log.error(
+      { ...failure, listener: name, txId: tx.id, retryMs: waitMs },
+      "A durable listener failed",
+    );
     return false;
   }
 
@@ -73,7 +84,9 @@ export function startDurable(sys: System, listener: DurableListener, onEnded: ()
     if ((await readLog(sys, await openPosition(sys, name), 1)).length === 0) return never;
     lease = await acquireLease(sys, `listener:${name}`, { seconds: sys.config.TAKEOVER_SECONDS });
     if (!lease) return Date.now() + pollMs;
-    position = saved = await openPosition(sys, name).catch((error) => release().then(() => Promise.reject(error)));
+    position = saved = await openPosition(sys, name).catch((error) =>
+      release().then(() => Promise.reject(error)),
+    );
     savedAt = performance.now();
     return undefined;
   }

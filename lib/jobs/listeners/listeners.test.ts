@@ -5,7 +5,15 @@ import { query } from "../../db/store/sql.ts";
 import { reloadSystem } from "../../start.ts";
 import { stopSystem } from "../../system/system.ts";
 import { testSystem } from "../../test/system.ts";
-import { addNote, note, schema, sharedDatabase, startApp, textOf, writesOf } from "../jobs.fixture.ts";
+import {
+  addNote,
+  note,
+  schema,
+  sharedDatabase,
+  startApp,
+  textOf,
+  writesOf,
+} from "../jobs.fixture.ts";
 import { durable, forgetDurable, listDurables } from "./durable.ts";
 
 const into = (list) => (_ctx, tx) => void list.push(textOf(tx));
@@ -38,14 +46,20 @@ test("a listener that throws or hangs harms no other, and is called again", asyn
   await expect.poll(() => seen).toEqual(["a", "b"]);
   stuck.resolve();
   await app.settle();
-  expect(app.logged.map((entry) => [entry.listener, entry.err.message])).toEqual(Array(2).fill(["broken", "boom"]));
-  expect(await app.metrics.registry.metrics()).toContain('bothy_listener_errors_total{listener="broken"} 2');
+  expect(app.logged.map((entry) => [entry.listener, entry.err.message])).toEqual(
+    Array(2).fill(["broken", "boom"]),
+  );
+  expect(await app.metrics.registry.metrics()).toContain(
+    'bothy_listener_errors_total{listener="broken"} 2',
+  );
 });
 
 test("a listener that falls far behind still gets everything once", async () => {
   const seen = [];
   const stuck = Promise.withResolvers();
-  const app = await startApp({ onTx: [(_ctx, tx) => stuck.promise.then(() => seen.push(textOf(tx)))] });
+  const app = await startApp({
+    onTx: [(_ctx, tx) => stuck.promise.then(() => seen.push(textOf(tx)))],
+  });
   await addNote(app, "first");
   await Promise.all(numbers(1300).map((text) => addNote(app, text)));
   stuck.resolve();
@@ -79,11 +93,17 @@ test("a durable listener starts where it was first declared, and catches up afte
   await first.settle();
   await stopSystem(first);
   await addNote(web, "while down");
-  expect(await listDurables(web)).toMatchObject([{ name: "d", known: true, waitingSince: expect.any(Date) }]);
-  await expect.poll(() => web.metrics.registry.metrics()).toMatch(/lag_seconds\{listener="d"\} [\d.]*[1-9]/);
+  expect(await listDurables(web)).toMatchObject([
+    { name: "d", known: true, waitingSince: expect.any(Date) },
+  ]);
+  await expect
+    .poll(() => web.metrics.registry.metrics())
+    .toMatch(/lag_seconds\{listener="d"\} [\d.]*[1-9]/);
   await (await start(feature)).settle();
   expect(seen).toEqual(["before any worker", "while down"]);
-  expect(await web.metrics.registry.metrics()).toContain('bothy_listener_lag_seconds{listener="d"} 0\n');
+  expect(await web.metrics.registry.metrics()).toContain(
+    'bothy_listener_lag_seconds{listener="d"} 0\n',
+  );
 });
 
 test("a durable listener that throws gets the same transaction again after a growing wait", async () => {
@@ -113,11 +133,17 @@ test("a durable listener that has caught up gives up its lease and writes no mor
 test("reloads under load swap the code and neither drop nor double a call", async () => {
   const [plain, kept] = [[], []];
   const version = (n) => ({
-    onTx: [(_, tx) => plain.push([textOf(tx), n]), durable("d", (_, tx) => kept.push([textOf(tx), n]))],
+    onTx: [
+      (_, tx) => plain.push([textOf(tx), n]),
+      durable("d", (_, tx) => kept.push([textOf(tx), n])),
+    ],
   });
   const app = await startApp(version(-1));
   for (let n = 0; n < 40; n++) {
-    await Promise.all([addNote(app, String(n)), reloadSystem(app, { schema, features: [version(n)] })]);
+    await Promise.all([
+      addNote(app, String(n)),
+      reloadSystem(app, { schema, features: [version(n)] }),
+    ]);
   }
   await addNote(app, "40");
   await app.settle();

@@ -20,7 +20,11 @@ const mostWaiting = 1000;
 export function startPlain(sys: System, listener: Listener, onEnded: () => void): PlainRunner {
   const name = listener.name || "anonymous";
   const { overdue } = shutdownOf(sys);
-  const errors = sys.metrics.counter("bothy_listener_errors_total", "Calls of a listener that threw", ["listener"]);
+  const errors = sys.metrics.counter(
+    "bothy_listener_errors_total",
+    "Calls of a listener that threw",
+    ["listener"],
+  );
   let waiting: Tx[] = [];
   let current: Tx | undefined;
   let heardId = 0;
@@ -67,7 +71,8 @@ export function startPlain(sys: System, listener: Listener, onEnded: () => void)
     wake: loop.wake,
     async stop() {
       await attempt(overdue, drain);
-      if (isBehind()) sys.log.warn({ listener: name }, "Cut off a listener that outlasted SHUTDOWN_SECONDS");
+      if (isBehind())
+        sys.log.warn({ listener: name }, "Cut off a listener that outlasted SHUTDOWN_SECONDS");
       void loop.stop();
     },
   };

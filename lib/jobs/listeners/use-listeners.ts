@@ -12,14 +12,18 @@ function measureLag(sys: System, plain: ReadonlyMap<unknown, PlainRunner>): void
   const collect = async (): Promise<void> => {
     // The other metrics matter most just when the database is away.
     const durables = await listDurables(sys).catch(() => []);
-    const local = [...plain.values()].map((runner) => ({ name: runner.name, waitingSince: runner.waitingSince() }));
+    const local = [...plain.values()].map((runner) => ({
+      name: runner.name,
+      waitingSince: runner.waitingSince(),
+    }));
     const lags = [...durables, ...local].map(({ name, waitingSince }) => ({
       name,
       seconds: waitingSince ? (Date.now() - waitingSince.getTime()) / 1000 : 0,
     }));
     gauge.reset();
     // In rising order, so that listeners that share a name show the worst.
-    for (const { name, seconds } of lags.sort((a, b) => a.seconds - b.seconds)) gauge.set({ listener: name }, seconds);
+    for (const { name, seconds } of lags.sort((a, b) => a.seconds - b.seconds))
+      gauge.set({ listener: name }, seconds);
   };
   Object.assign(gauge, { collect });
 }
@@ -27,7 +31,8 @@ function measureLag(sys: System, plain: ReadonlyMap<unknown, PlainRunner>): void
 /** Runs the features' `onTx` listeners. Where `ROLE` is `web`, durable ones are left to the workers. */
 export const useListeners: Component = async (sys) => {
   // Also in a web process, so that what it writes before the first worker starts is not passed over.
-  const openPositions = (): Promise<unknown> => Promise.all(durablesOf(sys).map(({ name }) => openPosition(sys, name)));
+  const openPositions = (): Promise<unknown> =>
+    Promise.all(durablesOf(sys).map(({ name }) => openPosition(sys, name)));
   await openPositions();
   for (const { name, known } of await listDurables(sys)) {
     if (known) continue;
@@ -36,7 +41,11 @@ export const useListeners: Component = async (sys) => {
   }
 
   const plain = startRoster(sys, plainListenersOf, startPlain);
-  const durables = startRoster(sys, sys.config.ROLE === "web" ? () => [] : durablesOf, startDurable);
+  const durables = startRoster(
+    sys,
+    sys.config.ROLE === "web" ? () => [] : durablesOf,
+    startDurable,
+  );
   const wakeDurables = (): void => {
     for (const runner of durables.runners.values()) void runner.wake();
   };
@@ -65,12 +74,19 @@ export const useListeners: Component = async (sys) => {
   };
   const stop = async (): Promise<void> => {
     await durables.stop();
-    await logCaughtUp(sys).catch((err) => sys.log.warn({ err }, "Listeners may miss the last transactions"));
+    await logCaughtUp(sys).catch((err) =>
+      sys.log.warn({ err }, "Listeners may miss the last transactions"),
+    );
     unfollow?.();
     await plain.stop();
   };
 
   await follow().catch((error) => stop().then(() => Promise.reject(error)));
   measureLag(sys, plain.runners);
-  return { ...sys, stop: [...sys.stop, stop], reload: [...sys.reload, reload], settlers: [...sys.settlers, settle] };
+  return {
+    ...sys,
+    stop: [...sys.stop, stop],
+    reload: [...sys.reload, reload],
+    settlers: [...sys.settlers, settle],
+  };
 };

@@ -45,17 +45,31 @@ const held = (ids: number[]): string => `id in (${ids.map(() => "?")}) and worke
 
 async function report(w: Writer, { worker, done, setbacks }: Round, now: number): Promise<void> {
   const end = "update _bothy_jobs set worker = null, state = ?, state_at = ?, error = ?";
-  if (done.length > 0) await w.run(`${end} where ${held(done)}`, ["done", now, null, ...done, worker]);
+  if (done.length > 0)
+    await w.run(`${end} where ${held(done)}`, ["done", now, null, ...done, worker]);
   for (const { id, state, at, error } of setbacks) {
     const failures = state === "ready" ? 0 : 1;
-    await w.run(`${end}, failures = failures + ? where ${held([id])}`, [state, at, error, failures, id, worker]);
+    await w.run(`${end}, failures = failures + ? where ${held([id])}`, [
+      state,
+      at,
+      error,
+      failures,
+      id,
+      worker,
+    ]);
   }
 }
 
-async function renewClaims(w: Writer, { worker, renew, claimMs }: Round, now: number): Promise<number[]> {
+async function renewClaims(
+  w: Writer,
+  { worker, renew, claimMs }: Round,
+  now: number,
+): Promise<number[]> {
   if (renew.length === 0) return [];
   const sql = `update _bothy_jobs set state_at = ? where ${held(renew)} returning id`;
-  const kept = new Set((await w.all<{ id: number }>(sql, [now + claimMs, ...renew, worker])).map(({ id }) => id));
+  const kept = new Set(
+    (await w.all<{ id: number }>(sql, [now + claimMs, ...renew, worker])).map(({ id }) => id),
+  );
   return renew.filter((id) => !kept.has(id));
 }
 
@@ -79,7 +93,12 @@ async function releaseDue(w: Writer, queue: string, now: number): Promise<Outloo
   return readOutlook(w, queue);
 }
 
-async function claim(w: Writer, { queue, worker, claimMs }: Round, count: number, now: number): Promise<Claimed[]> {
+async function claim(
+  w: Writer,
+  { queue, worker, claimMs }: Round,
+  count: number,
+  now: number,
+): Promise<Claimed[]> {
   // After a burst, Postgres's statistics say that few jobs are ready, and it would sort them all for each claim.
   // A limit that it cannot see makes it walk the index.
   const jobs = await w.all<Claimed>(

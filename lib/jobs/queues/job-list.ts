@@ -37,7 +37,10 @@ export interface JobFilter {
 }
 
 /** A page of jobs: those that have ended newest first, the others soonest first. Any page costs the same. */
-export async function listJobs(ctx: Ctx, filter: JobFilter): Promise<{ jobs: JobStatus[]; next: string | undefined }> {
+export async function listJobs(
+  ctx: Ctx,
+  filter: JobFilter,
+): Promise<{ jobs: JobStatus[]; next: string | undefined }> {
   const { state, queue, after = "", limit = 50 } = filter;
   const [order, beyond] = state === "done" || state === "failed" ? ["desc", "<"] : ["asc", ">"];
   const cursor = /^(-?\d{1,16})_(\d{1,15})$/.exec(after)?.slice(1).map(Number) ?? [];
@@ -90,7 +93,11 @@ export async function listQueues(ctx: Ctx): Promise<QueueStatus[]> {
   const known = queuesOf(ctx).map(({ name }) => name);
   const queues: QueueStatus[] = [];
   for (const name of new Set([...known, ...(await storedQueues(ctx))])) {
-    const [counts] = await query(ctx, `select ${jobStates.map(countOf)}`, Array(jobStates.length).fill(name));
+    const [counts] = await query(
+      ctx,
+      `select ${jobStates.map(countOf)}`,
+      Array(jobStates.length).fill(name),
+    );
     queues.push({ name, known: known.includes(name), counts: counts as QueueStatus["counts"] });
   }
   return queues;
@@ -103,8 +110,13 @@ export async function listQueues(ctx: Ctx): Promise<QueueStatus[]> {
  */
 export async function retryJob(ctx: Ctx, id: number): Promise<void> {
   await write(ctx, async (w) => {
-    const [job] = Number.isSafeInteger(id) ? await w.all<Row>("select * from _bothy_jobs where id = ?", [id]) : [];
-    if (!job) throw new BothyError("E_JOB_UNKNOWN", `There is no job ${id}. It may have been pruned.`, { status: 404 });
+    const [job] = Number.isSafeInteger(id)
+      ? await w.all<Row>("select * from _bothy_jobs where id = ?", [id])
+      : [];
+    if (!job)
+      throw new BothyError("E_JOB_UNKNOWN", `There is no job ${id}. It may have been pruned.`, {
+        status: 404,
+      });
     if (job.state !== "failed" && job.state !== "scheduled") {
       const message = `Job ${id} is ${job.state}, and only a failed or scheduled job can be retried.`;
       throw new BothyError("E_JOB_STATE", message, { status: 409 });
@@ -115,7 +127,10 @@ export async function retryJob(ctx: Ctx, id: number): Promise<void> {
       throw new BothyError("E_JOB_STATE", message, { status: 409 });
     }
     const afresh = job.state === "failed" ? ", attempts = 0, failures = 0" : "";
-    await w.run(`update _bothy_jobs set state = 'ready', state_at = ?${afresh} where id = ?`, [Date.now(), id]);
+    await w.run(`update _bothy_jobs set state = 'ready', state_at = ?${afresh} where id = ?`, [
+      Date.now(),
+      id,
+    ]);
     announce(w, job.queue);
   });
 }

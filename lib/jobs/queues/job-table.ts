@@ -52,20 +52,35 @@ interface NewJob {
   key: string | undefined;
 }
 
-export async function holderOfKey(w: Writer, queue: string, key: string | undefined): Promise<number | undefined> {
+export async function holderOfKey(
+  w: Writer,
+  queue: string,
+  key: string | undefined,
+): Promise<number | undefined> {
   if (key === undefined) return undefined;
   const sql = `select id from _bothy_jobs where queue = ? and job_key = ? and ${holdsKey}`;
   return (await w.all<{ id: number }>(sql, [queue, key]))[0]?.id;
 }
 
-export async function insertJob(w: Writer, job: NewJob): Promise<{ id: number; duplicate: boolean }> {
+export async function insertJob(
+  w: Writer,
+  job: NewJob,
+): Promise<{ id: number; duplicate: boolean }> {
   const holder = await holderOfKey(w, job.queue, job.key);
   if (holder !== undefined) return { id: holder, duplicate: true };
   const now = Date.now();
   const [row] = await w.all<{ id: number }>(
     `insert into _bothy_jobs (queue, state, state_at, priority, job_key, created_at, input)
      values (?, ?, ?, ?, ?, ?, ?) returning id`,
-    [job.queue, job.at > now ? "scheduled" : "ready", job.at, job.priority, job.key ?? null, now, job.input],
+    [
+      job.queue,
+      job.at > now ? "scheduled" : "ready",
+      job.at,
+      job.priority,
+      job.key ?? null,
+      now,
+      job.input,
+    ],
   );
   announce(w, job.queue);
   return { id: (row as { id: number }).id, duplicate: false };
@@ -87,10 +102,14 @@ const outlookSql = `select ${earliest("ready")}, ${earliest("scheduled")}, ${ear
 
 export async function readOutlook(from: Ctx | Writer, queue: string): Promise<Outlook> {
   const params = [queue, queue, queue, queue];
-  const [row] = await ("config" in from ? query(from, outlookSql, params) : from.all(outlookSql, params));
+  const [row] = await ("config" in from
+    ? query(from, outlookSql, params)
+    : from.all(outlookSql, params));
   return row as Outlook;
 }
 
 export async function newestJobId(ctx: Ctx): Promise<number> {
-  return (await query<{ id: number | null }>(ctx, "select max(id) as id from _bothy_jobs"))[0]?.id ?? 0;
+  return (
+    (await query<{ id: number | null }>(ctx, "select max(id) as id from _bothy_jobs"))[0]?.id ?? 0
+  );
 }

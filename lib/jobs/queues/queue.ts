@@ -73,18 +73,31 @@ const enqueueOptions = z
       .string()
       .min(1)
       .max(500)
-      .refine((key) => key.isWellFormed() && !key.includes("\0"), "must have no NUL or half of a surrogate pair")
+      .refine(
+        (key) => key.isWellFormed() && !key.includes("\0"),
+        "must have no NUL or half of a surrogate pair",
+      )
       .optional(),
   })
-  .refine(({ delaySeconds, runAt }) => delaySeconds === undefined || !runAt, "give delaySeconds or runAt, not both");
+  .refine(
+    ({ delaySeconds, runAt }) => delaySeconds === undefined || !runAt,
+    "give delaySeconds or runAt, not both",
+  );
 
 const transforms = containing((def) => def.type === "pipe" || def.type === "transform");
 
-function checked<S extends Schema>(queue: string, what: string, schema: S, value: unknown): z.output<S> {
+function checked<S extends Schema>(
+  queue: string,
+  what: string,
+  schema: S,
+  value: unknown,
+): z.output<S> {
   const result = check(schema, value);
   if (result.ok) return result.value;
   const message = `Invalid ${what} for a job of the queue ${JSON.stringify(queue)}: ${summarize(result.problems)}`;
-  throw new BothyError("E_JOB_INVALID", message, { details: { problems: publicProblems(result.problems) } });
+  throw new BothyError("E_JOB_INVALID", message, {
+    details: { problems: publicProblems(result.problems) },
+  });
 }
 
 /** What `run` gets for the stored text. */
@@ -100,10 +113,17 @@ function storedInput({ name, options }: AnyQueue, input: unknown): string {
     // Parsing drops unknown keys and fills in defaults. But what a transform gives may not pass the schema again.
     text = encodeJson(transforms(schema) ? input : parsed);
   } catch (cause) {
-    throw new BothyError("E_JOB_INVALID", `${subject} is not plain data: ${(cause as Error).message}.`, { cause });
+    throw new BothyError(
+      "E_JOB_INVALID",
+      `${subject} is not plain data: ${(cause as Error).message}.`,
+      { cause },
+    );
   }
   if (Buffer.byteLength(text) <= mostInputBytes) return text;
-  throw new BothyError("E_JOB_TOO_LARGE", `${subject} is over 1 MiB. Store the data, and pass its id.`);
+  throw new BothyError(
+    "E_JOB_TOO_LARGE",
+    `${subject} is over 1 MiB. Store the data, and pass its id.`,
+  );
 }
 
 /**
@@ -124,7 +144,12 @@ export function queue<Input extends Schema = z.ZodVoid>(
     name,
     options: options as unknown as AnyQueue["options"],
     async [writeJob](w, input, given) {
-      const { delaySeconds = 0, runAt, priority, key } = checked(name, "options", enqueueOptions, given ?? {});
+      const {
+        delaySeconds = 0,
+        runAt,
+        priority,
+        key,
+      } = checked(name, "options", enqueueOptions, given ?? {});
       const at = runAt?.getTime() ?? Date.now() + Math.ceil(delaySeconds * 1000);
       return insertJob(w, { queue: name, input: storedInput(self, input), at, priority, key });
     },

@@ -13,9 +13,13 @@ import { pruneJobs } from "./use-queues.ts";
 
 function recording(options = {}, name = "q") {
   const seen = [];
-  return [queue(name, { input: z.any(), run: (_ctx, input) => seen.push(input), ...options }), seen];
+  return [
+    queue(name, { input: z.any(), run: (_ctx, input) => seen.push(input), ...options }),
+    seen,
+  ];
 }
-const enqueue = async (ctx, q, input, options) => (await submitTx(ctx, [op.enqueue(q, input, options)])).docs[0];
+const enqueue = async (ctx, q, input, options) =>
+  (await submitTx(ctx, [op.enqueue(q, input, options)])).docs[0];
 const jobsIn = async (ctx, state) => (await listJobs(ctx, { state })).jobs;
 const upTo = (count) => Array.from({ length: count }, (_, n) => n);
 const aborted = (signal) => new Promise((resolve) => signal.addEventListener("abort", resolve));
@@ -29,7 +33,9 @@ function freezeDate() {
 test("a job commits or rolls back with its transaction", async () => {
   const [q, seen] = recording();
   const app = await startApp({ queues: [q] });
-  await expect(submitTx(app, [op.enqueue(q, "bad op"), op.put(note, { text: 1 })])).rejects.toThrow();
+  await expect(
+    submitTx(app, [op.enqueue(q, "bad op"), op.put(note, { text: 1 })]),
+  ).rejects.toThrow();
   await expect(
     transact(app, (tx) => enqueue(tx, q, "undone").then(() => Promise.reject(new Error()))),
   ).rejects.toThrow();
@@ -38,16 +44,30 @@ test("a job commits or rolls back with its transaction", async () => {
 });
 
 test("an input arrives as its schema parses it", async () => {
-  const input = z.object({ at: z.date(), tags: z.set(z.bigint()), n: z.int().default(7), text: z.string() });
+  const input = z.object({
+    at: z.date(),
+    tags: z.set(z.bigint()),
+    n: z.int().default(7),
+    text: z.string(),
+  });
   const [q, seen] = recording({ input });
-  const [lengths, measured] = recording({ input: z.string().transform((text) => text.length) }, "lengths");
+  const [lengths, measured] = recording(
+    { input: z.string().transform((text) => text.length) },
+    "lengths",
+  );
   const [bare, nothing] = recording({ input: undefined }, "bare");
   const app = await startApp({ queues: [q, lengths, bare] });
   const value = { at: new Date(123), tags: new Set([2n ** 70n]), text: "\0 ?' 😀" };
-  await submitTx(app, [op.enqueue(q, { ...value, password: "x" }), op.enqueue(lengths, "four"), op.enqueue(bare)]);
+  await submitTx(app, [
+    op.enqueue(q, { ...value, password: "x" }),
+    op.enqueue(lengths, "four"),
+    op.enqueue(bare),
+  ]);
   await app.settle();
   expect([seen, measured, nothing]).toEqual([[{ ...value, n: 7 }], [4], [undefined]]);
-  expect((await listJobs(app, { state: "done", queue: "q" })).jobs[0].input).not.toHaveProperty("password");
+  expect((await listJobs(app, { state: "done", queue: "q" })).jobs[0].input).not.toHaveProperty(
+    "password",
+  );
 });
 
 test.each([
@@ -59,7 +79,9 @@ test.each([
   [{}, { delaySeconds: 1, runAt: new Date() }, "E_JOB_INVALID", /not both/],
   [{}, { key: "a\0" }, "E_JOB_INVALID", /key: /],
 ])("bad input or options write nothing (%#)", async (input, options, code, message) => {
-  const [q] = recording({ input: z.object({ email: z.email().optional(), extra: z.any().optional() }) });
+  const [q] = recording({
+    input: z.object({ email: z.email().optional(), extra: z.any().optional() }),
+  });
   const app = await startApp({ queues: [q] }, { ROLE: "web" });
   const refused = submitTx(app, [op.put(note, { text: "a" }), op.enqueue(q, input, options)]);
   await expect(refused).rejects.toMatchObject({ code, message: expect.stringMatching(message) });
@@ -95,7 +117,10 @@ test("a worker wakes by itself for a delayed job", async () => {
 test("a key keeps out duplicates until its job has ended, across processes", async () => {
   const start = await sharedDatabase();
   const [q, seen] = recording();
-  const webs = [await start({ queues: [q] }, { ROLE: "web" }), await start({ queues: [q] }, { ROLE: "web" })];
+  const webs = [
+    await start({ queues: [q] }, { ROLE: "web" }),
+    await start({ queues: [q] }, { ROLE: "web" }),
+  ];
   const added = await Promise.all(upTo(10).map((n) => enqueue(webs[n % 2], q, "a", { key: "k" })));
   expect(added.filter(({ duplicate }) => !duplicate)).toHaveLength(1);
   expect(new Set(added.map(({ id }) => id)).size).toBe(1);
@@ -176,7 +201,9 @@ test("a timeout aborts the signal and fails the attempt, also where the job pays
   await enqueue(app, q);
   await app.settle();
   expect(signal.reason.code).toBe("E_JOB_TIMEOUT");
-  expect(await jobsIn(app, "failed")).toMatchObject([{ error: expect.stringContaining("E_JOB_TIMEOUT") }]);
+  expect(await jobsIn(app, "failed")).toMatchObject([
+    { error: expect.stringContaining("E_JOB_TIMEOUT") },
+  ]);
 });
 
 test("a long job keeps its claim", async () => {
@@ -184,7 +211,10 @@ test("a long job keeps its claim", async () => {
   const q = queue("q", { run: () => gate.promise });
   const app = await startApp({ queues: [q] }, { TAKEOVER_SECONDS: "1" });
   await enqueue(app, q);
-  const [{ time }] = await vi.waitUntil(() => jobsIn(app, "running").then((jobs) => jobs[0] && jobs), 20_000);
+  const [{ time }] = await vi.waitUntil(
+    () => jobsIn(app, "running").then((jobs) => jobs[0] && jobs),
+    20_000,
+  );
   await expect.poll(async () => (await jobsIn(app, "running"))[0].time > time).toBe(true);
   gate.resolve();
   await app.settle();
@@ -193,11 +223,15 @@ test("a long job keeps its claim", async () => {
 
 test("a worker that lost its claim aborts the job and records nothing", async () => {
   let reason: Error;
-  const q = queue("q", { run: (_ctx, _input, { signal }) => aborted(signal).then(() => (reason = signal.reason)) });
+  const q = queue("q", {
+    run: (_ctx, _input, { signal }) => aborted(signal).then(() => (reason = signal.reason)),
+  });
   const app = await startApp({ queues: [q] }, { TAKEOVER_SECONDS: "1" });
   await enqueue(app, q);
   await expect.poll(() => jobsIn(app, "running")).toHaveLength(1);
-  await execute(app, "update _bothy_jobs set worker = 'another', state_at = ?", [Date.now() + 600_000]);
+  await execute(app, "update _bothy_jobs set worker = 'another', state_at = ?", [
+    Date.now() + 600_000,
+  ]);
   await expect.poll(() => reason?.code).toBe("E_JOB_LOST");
   await app.settle();
   expect(await jobsIn(app, "running")).toHaveLength(1);
@@ -209,21 +243,25 @@ test("a dead worker's job is run again even with no retries, unless it has kille
   const web = await start({ queues: [q] }, { ROLE: "web" });
   for (const attempts of [4, 5]) {
     const { id } = await enqueue(web, q, attempts);
-    await execute(web, "update _bothy_jobs set state = 'running', worker = 'dead', attempts = ? where id = ?", [
-      attempts,
-      id,
-    ]);
+    await execute(
+      web,
+      "update _bothy_jobs set state = 'running', worker = 'dead', attempts = ? where id = ?",
+      [attempts, id],
+    );
   }
   await (await start({ queues: [q] })).settle();
   expect(seen).toEqual([4]);
-  expect(await jobsIn(web, "failed")).toMatchObject([{ input: 5, error: expect.stringContaining("process ended") }]);
+  expect(await jobsIn(web, "failed")).toMatchObject([
+    { input: 5, error: expect.stringContaining("process ended") },
+  ]);
 });
 
 test("stopping lets a running job end, starts no other, and hands back one that outlasts the allowance", async () => {
   const start = await sharedDatabase();
   const started = [];
   const gate = Promise.withResolvers();
-  const run = (_ctx, input) => started.push(input) && (input === "ends" ? gate.promise : new Promise(() => {}));
+  const run = (_ctx, input) =>
+    started.push(input) && (input === "ends" ? gate.promise : new Promise(() => {}));
   const q = queue("q", { input: z.string(), run, concurrency: 2, retries: 0 });
   const app = await start({ queues: [q] }, { SHUTDOWN_SECONDS: "0.2" });
   await submitTx(
@@ -246,16 +284,23 @@ test("a process leaves alone, and warns once about, a queue that it does not kno
   const old = await start({ queues: [recording({}, "other")[0]] });
   await enqueue(old, q, "a");
   await enqueue(old, q, "b");
-  await expect.poll(() => old.logged).toMatchObject([{ msg: expect.stringContaining("lists the queue q") }]);
+  await expect
+    .poll(() => old.logged)
+    .toMatchObject([{ msg: expect.stringContaining("lists the queue q") }]);
   await old.settle();
-  expect((await listQueues(old))[1]).toMatchObject({ name: "q", known: false, counts: { ready: 2 } });
+  expect((await listQueues(old))[1]).toMatchObject({
+    name: "q",
+    known: false,
+    counts: { ready: 2 },
+  });
   await (await start({ queues: [q] })).settle();
   expect(seen).toEqual(["a", "b"]);
 });
 
 test("reloads swap the code, also of a queue that comes and goes, and each job runs once", async () => {
   const seen = [];
-  const version = (v) => queue("q", { input: z.int(), run: (_ctx, n) => sleep(2).then(() => seen.push([n, v])) });
+  const version = (v) =>
+    queue("q", { input: z.int(), run: (_ctx, n) => sleep(2).then(() => seen.push([n, v])) });
   const app = await startApp({ queues: [version(-1)] });
   for (const n of upTo(30)) {
     await reloadSystem(app, { schema, features: [{ queues: n % 7 === 3 ? [] : [version(n)] }] });
@@ -279,10 +324,18 @@ test("an idle queue writes nothing", async () => {
 
 test("done and failed jobs are pruned each after their own time, and no id comes back", async () => {
   const pass = freezeDate();
-  const q = queue("q", { input: z.boolean(), run: (_ctx, ok) => ok || Promise.reject(), retries: 0 });
+  const q = queue("q", {
+    input: z.boolean(),
+    run: (_ctx, ok) => ok || Promise.reject(),
+    retries: 0,
+  });
   const app = await startApp({ queues: [q] });
   await enqueue(app, q, true, { delaySeconds: 1e8 });
-  const { docs } = await submitTx(app, [op.enqueue(q, false), op.enqueue(q, true), op.enqueue(q, true)]);
+  const { docs } = await submitTx(app, [
+    op.enqueue(q, false),
+    op.enqueue(q, true),
+    op.enqueue(q, true),
+  ]);
   await app.settle();
   const left = [];
   for (const days of [0.9, 0.2, 28, 1]) {

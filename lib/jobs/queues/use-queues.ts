@@ -15,7 +15,10 @@ const pruneBatch = 1000;
 
 /** Deletes one batch of the jobs that ended long enough ago, and says whether there were any. */
 export async function pruneJobs(sys: System): Promise<boolean> {
-  const keepDays = { done: sys.config.KEEP_DONE_JOBS_DAYS, failed: sys.config.KEEP_FAILED_JOBS_DAYS };
+  const keepDays = {
+    done: sys.config.KEEP_DONE_JOBS_DAYS,
+    failed: sys.config.KEEP_FAILED_JOBS_DAYS,
+  };
   // The newest job stays, or SQLite would use its id again.
   const old = `select id from _bothy_jobs where state = ? and state_at <= ? and id < (select max(id) from _bothy_jobs)
     order by state_at limit`;
@@ -29,7 +32,10 @@ export async function pruneJobs(sys: System): Promise<boolean> {
 }
 
 function measureJobs(sys: System): void {
-  const gauge = sys.metrics.gauge("bothy_jobs", "Jobs in the database, counted up to 10,000", ["queue", "state"]);
+  const gauge = sys.metrics.gauge("bothy_jobs", "Jobs in the database, counted up to 10,000", [
+    "queue",
+    "state",
+  ]);
   const collect = async (): Promise<void> => {
     // The other metrics matter most just when the database is away.
     const queues = await listQueues(sys).catch(() => []);
@@ -50,10 +56,14 @@ export const useQueues: Component = async (sys) => {
     const worker = workers.runners.get(name);
     if (worker || warned.has(name) || shutdownOf(sys).begun) return worker?.wake();
     warned.add(name);
-    sys.log.warn(`No feature here lists the queue ${name} in its queues, so its jobs wait for a process that has it`);
+    sys.log.warn(
+      `No feature here lists the queue ${name} in its queues, so its jobs wait for a process that has it`,
+    );
   });
   const workers = startRoster(sys, queuesOf, startWorker);
-  const pruner = startLoop(sys, "prune finished jobs", async () => ((await pruneJobs(sys)) ? Date.now() : never));
+  const pruner = startLoop(sys, "prune finished jobs", async () =>
+    (await pruneJobs(sys)) ? Date.now() : never,
+  );
   return {
     ...sys,
     stop: [...sys.stop, unsubscribe, pruner.stop, workers.stop],

@@ -19,7 +19,9 @@ function setbackFor({ options }: AnyQueue, job: Claimed, failure: Failure): Setb
   if (job.failures >= retries) return { ...ended, state: "failed" };
   const firstMs = backoffSeconds * 1000;
   // Up to a tenth more, so that jobs that failed together do not all come back together.
-  const waitMs = backoffMs(job.failures + 1, firstMs, Math.max(firstMs, longestBackoffMs)) * (1 + Math.random() / 10);
+  const waitMs =
+    backoffMs(job.failures + 1, firstMs, Math.max(firstMs, longestBackoffMs)) *
+    (1 + Math.random() / 10);
   return { ...ended, state: "scheduled", at: ended.at + Math.round(waitMs) };
 }
 
@@ -28,7 +30,10 @@ export function startWorker(sys: System, queue: AnyQueue, onEnded: () => void): 
   const shutdown = shutdownOf(sys);
   const worker = randomUUID();
   const claimMs = Math.round(sys.config.TAKEOVER_SECONDS * 1000);
-  const duration = sys.metrics.histogram("bothy_job_duration_seconds", "Attempts at jobs", ["queue", "outcome"]);
+  const duration = sys.metrics.histogram("bothy_job_duration_seconds", "Attempts at jobs", [
+    "queue",
+    "outcome",
+  ]);
   const running = new Map<number, { controller: AbortController; ended: Promise<void> }>();
   /** Kept until the database has them, so that none is lost while it is away. */
   const done: number[] = [];
@@ -40,18 +45,28 @@ export function startWorker(sys: System, queue: AnyQueue, onEnded: () => void): 
     const { timeoutSeconds = defaults.timeoutSeconds } = queue.options;
     const { signal } = controller;
     const timeOut = (): void =>
-      controller.abort(new BothyError("E_JOB_TIMEOUT", `The job outlasted its timeoutSeconds of ${timeoutSeconds}.`));
+      controller.abort(
+        new BothyError(
+          "E_JOB_TIMEOUT",
+          `The job outlasted its timeoutSeconds of ${timeoutSeconds}.`,
+        ),
+      );
     const timer = setTimeout(timeOut, timeoutSeconds * 1000);
     const startedAt = performance.now();
     const failure = await attempt(signal, () =>
-      queue.options.run(sys, readInput(queue, job.input), { id: job.id, attempt: job.attempts, signal }),
+      queue.options.run(sys, readInput(queue, job.input), {
+        id: job.id,
+        attempt: job.attempts,
+        signal,
+      }),
     );
     clearTimeout(timer);
     onEnded();
     if (running.get(job.id)?.controller !== controller) return;
     running.delete(job.id);
     const setback = failure && setbackFor(queue, job, failure);
-    if (setback && shutdown.overdue.aborted) Object.assign(setback, { state: "ready", at: Date.now() });
+    if (setback && shutdown.overdue.aborted)
+      Object.assign(setback, { state: "ready", at: Date.now() });
     const outcome = !setback ? "done" : setback.state === "failed" ? "failed" : "retry";
     duration.observe({ queue: name, outcome }, (performance.now() - startedAt) / 1000);
     if (!setback) done.push(job.id);
@@ -69,7 +84,9 @@ export function startWorker(sys: System, queue: AnyQueue, onEnded: () => void): 
     if (!job) return;
     running.delete(id);
     sys.log.warn({ queue: name, jobId: id }, "A running job was taken over");
-    job.controller.abort(new BothyError("E_JOB_LOST", "This process was silent for longer than TAKEOVER_SECONDS."));
+    job.controller.abort(
+      new BothyError("E_JOB_LOST", "This process was silent for longer than TAKEOVER_SECONDS."),
+    );
   }
 
   function begin(job: Claimed): void {
@@ -80,7 +97,8 @@ export function startWorker(sys: System, queue: AnyQueue, onEnded: () => void): 
 
   const concurrency = (): number =>
     leaving || shutdown.begun ? 0 : (queue.options.concurrency ?? defaults.concurrency);
-  const nextDue = ({ scheduledAt, runningAt }: Outlook): number => Math.min(scheduledAt ?? never, runningAt ?? never);
+  const nextDue = ({ scheduledAt, runningAt }: Outlook): number =>
+    Math.min(scheduledAt ?? never, runningAt ?? never);
 
   /** Called inside the write, as late as can be, so that jobs that end close together share one round. */
   const nextRound = (): Round => ({
@@ -95,7 +113,8 @@ export function startWorker(sys: System, queue: AnyQueue, onEnded: () => void): 
 
   async function step(): Promise<number> {
     // The second case is a clock that was set back.
-    if (running.size === 0 || renewAt > Date.now() + claimMs) renewAt = running.size === 0 ? never : 0;
+    if (running.size === 0 || renewAt > Date.now() + claimMs)
+      renewAt = running.size === 0 ? never : 0;
     if (done.length + setbacks.length === 0 && Date.now() < renewAt) {
       if (running.size >= concurrency()) return renewAt;
       // Only a read, so that an idle queue writes nothing.
@@ -116,7 +135,8 @@ export function startWorker(sys: System, queue: AnyQueue, onEnded: () => void): 
   }
 
   const loop = startLoop(sys, `work on the queue ${name}`, step);
-  const runningEnded = (): Promise<unknown> => Promise.all([...running.values()].map(({ ended }) => ended));
+  const runningEnded = (): Promise<unknown> =>
+    Promise.all([...running.values()].map(({ ended }) => ended));
 
   return {
     wake: loop.wake,

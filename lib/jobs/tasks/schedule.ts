@@ -14,7 +14,10 @@ export interface Timing {
 
 function cronOf(pattern: string, timeZone: string | undefined): Cron {
   // By croner's default rule, "30 1,13 * * *" would run twice in the hour that repeats in autumn.
-  return new Cron(pattern, { fixedTimeRule: "no-wildcard", ...(timeZone ? { timezone: timeZone } : { utcOffset: 0 }) });
+  return new Cron(pattern, {
+    fixedTimeRule: "no-wildcard",
+    ...(timeZone ? { timezone: timeZone } : { utcOffset: 0 }),
+  });
 }
 
 function isTimeZone(timeZone: string): boolean {
@@ -27,7 +30,8 @@ function isTimeZone(timeZone: string): boolean {
 
 /** What is wrong with a pattern or its time zone, if anything. */
 export function timingProblem({ schedule, timeZone }: Timing): string | undefined {
-  if (typeof schedule !== "string") return timeZone === undefined ? undefined : "timeZone is only for a cron pattern.";
+  if (typeof schedule !== "string")
+    return timeZone === undefined ? undefined : "timeZone is only for a cron pattern.";
   if (timeZone !== undefined && !isTimeZone(timeZone)) {
     return `${JSON.stringify(timeZone)} is not a time zone. Use a name such as "America/New_York".`;
   }
@@ -35,7 +39,9 @@ export function timingProblem({ schedule, timeZone }: Timing): string | undefine
   // Croner would take it for a date.
   if (schedule.includes(":")) return `${invalid}. Every day at 07:30 is "30 7 * * *".`;
   try {
-    return cronOf(schedule, undefined).nextRun(new Date(0)) ? undefined : `${invalid}: no date matches it.`;
+    return cronOf(schedule, undefined).nextRun(new Date(0))
+      ? undefined
+      : `${invalid}: no date matches it.`;
   } catch (error) {
     return `${invalid}: ${(error as Error).message.replace("CronPattern: ", "")}`;
   }
@@ -47,7 +53,10 @@ function firstAfter(times: Iterable<Date>, after: number): number {
   let passed = 0;
   for (const time of times) {
     if (!(time instanceof Date) || Number.isNaN(time.getTime())) {
-      throw new BothyError("E_SCHEDULE_INVALID", `A schedule must yield valid Dates, and yielded ${String(time)}.`);
+      throw new BothyError(
+        "E_SCHEDULE_INVALID",
+        `A schedule must yield valid Dates, and yielded ${String(time)}.`,
+      );
     }
     if (time.getTime() > after) return time.getTime();
     if (++passed === mostPastTimes) {
@@ -62,7 +71,9 @@ function firstAfter(times: Iterable<Date>, after: number): number {
 export function nextTick({ schedule, timeZone }: Timing, after: number, lastTick: number): number {
   if (typeof schedule === "function") return firstAfter(schedule(new Date(after)), after);
   if (typeof schedule === "string") {
-    return cronOf(schedule, timeZone).nextRun(new Date(after))?.getTime() ?? Number.POSITIVE_INFINITY;
+    return (
+      cronOf(schedule, timeZone).nextRun(new Date(after))?.getTime() ?? Number.POSITIVE_INFINITY
+    );
   }
   const everyMs = Math.round(schedule.everySeconds * 1000);
   return lastTick + (Math.floor((after - lastTick) / everyMs) + 1) * everyMs;

@@ -34,13 +34,18 @@ export interface TaskRecord {
 
 async function readRecord(ctx: Ctx, name: string): Promise<TaskRecord | undefined> {
   const columns = `tick, requested, started_at as "startedAt", finished_at as "finishedAt", error`;
-  return (await query<TaskRecord>(ctx, `select ${columns} from _bothy_tasks where name = ?`, [name]))[0];
+  return (
+    await query<TaskRecord>(ctx, `select ${columns} from _bothy_tasks where name = ?`, [name])
+  )[0];
 }
 
 export async function openRecord(ctx: Ctx, name: string): Promise<TaskRecord> {
   const record = await readRecord(ctx, name);
   if (record) return record;
-  await execute(ctx, "insert into _bothy_tasks (name, tick) values (?, ?) on conflict do nothing", [name, Date.now()]);
+  await execute(ctx, "insert into _bothy_tasks (name, tick) values (?, ?) on conflict do nothing", [
+    name,
+    Date.now(),
+  ]);
   return openRecord(ctx, name);
 }
 
@@ -48,17 +53,32 @@ export const acquireTask = (ctx: Ctx, name: string): Promise<Lease | undefined> 
   acquireLease(ctx, `task:${name}`, { seconds: ctx.config.TAKEOVER_SECONDS });
 
 /** Runs a task for the holder of its lease, and records the run. Answers with what it threw, if it threw. */
-export async function recordRun(ctx: Ctx, task: Task, tick: number, lease: Lease): Promise<Failure | undefined> {
+export async function recordRun(
+  ctx: Ctx,
+  task: Task,
+  tick: number,
+  lease: Lease,
+): Promise<Failure | undefined> {
   const { name } = task;
-  const start = "update _bothy_tasks set tick = ?, requested = 0, started_at = ?, finished_at = null, error = null";
+  const start =
+    "update _bothy_tasks set tick = ?, requested = 0, started_at = ?, finished_at = null, error = null";
   await execute(ctx, `${start} where name = ?`, [tick, Date.now(), name]);
-  const duration = ctx.metrics.histogram("bothy_task_duration_seconds", "Runs of tasks", ["task", "outcome"]);
+  const duration = ctx.metrics.histogram("bothy_task_duration_seconds", "Runs of tasks", [
+    "task",
+    "outcome",
+  ]);
   const stopTimer = duration.startTimer({ task: name });
   const { overdue } = shutdownOf(ctx);
-  const failure = await attempt(overdue, () => task.run(ctx, { signal: AbortSignal.any([lease.signal, overdue]) }));
+  const failure = await attempt(overdue, () =>
+    task.run(ctx, { signal: AbortSignal.any([lease.signal, overdue]) }),
+  );
   stopTimer({ outcome: failure ? "failed" : "done" });
   const error = failure ? errorText(failure) : null;
-  await execute(ctx, "update _bothy_tasks set finished_at = ?, error = ? where name = ?", [Date.now(), error, name]);
+  await execute(ctx, "update _bothy_tasks set finished_at = ?, error = ? where name = ?", [
+    Date.now(),
+    error,
+    name,
+  ]);
   return failure;
 }
 
@@ -70,9 +90,13 @@ function taskNamed(ctx: Ctx, name: string): Task {
     name,
     tasks.map((it) => it.name),
   );
-  throw new BothyError("E_TASK_UNKNOWN", `No feature has a task named ${JSON.stringify(name)}.${hint}`, {
-    status: 404,
-  });
+  throw new BothyError(
+    "E_TASK_UNKNOWN",
+    `No feature has a task named ${JSON.stringify(name)}.${hint}`,
+    {
+      status: 404,
+    },
+  );
 }
 
 /**
@@ -128,21 +152,28 @@ function nextRunOf(task: Task, lastTick: number | undefined): Date | undefined {
 }
 
 async function statusOf(ctx: Ctx, task: Task): Promise<TaskStatus> {
-  const { tick, requested, startedAt, finishedAt, error } = (await readRecord(ctx, task.name)) ?? {};
+  const { tick, requested, startedAt, finishedAt, error } =
+    (await readRecord(ctx, task.name)) ?? {};
   const unfinished = Boolean(startedAt && !finishedAt);
   const running = unfinished && (await isLeased(ctx, `task:${task.name}`));
-  const problem = unfinished && !running ? "The process ended during this run." : (error ?? undefined);
+  const problem =
+    unfinished && !running ? "The process ended during this run." : (error ?? undefined);
   return {
     name: task.name,
     schedule: describeTiming(task),
     requested: requested === 1,
     running,
     lastRun: startedAt
-      ? { startedAt: new Date(startedAt), finishedAt: finishedAt ? new Date(finishedAt) : undefined, error: problem }
+      ? {
+          startedAt: new Date(startedAt),
+          finishedAt: finishedAt ? new Date(finishedAt) : undefined,
+          error: problem,
+        }
       : undefined,
     nextRun: nextRunOf(task, tick),
   };
 }
 
 /** The features' tasks. The answer is the same in any process. */
-export const listTasks = (ctx: Ctx): Promise<TaskStatus[]> => Promise.all(tasksOf(ctx).map((it) => statusOf(ctx, it)));
+export const listTasks = (ctx: Ctx): Promise<TaskStatus[]> =>
+  Promise.all(tasksOf(ctx).map((it) => statusOf(ctx, it)));

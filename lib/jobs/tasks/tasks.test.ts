@@ -25,21 +25,29 @@ test("a first run that throws is logged, a second that overruns is not overlappe
   const apps = [await start(feature), await start(feature)];
   await expect.poll(() => runs).toBeGreaterThan(4);
   expect(most).toBe(1);
-  expect(apps.flatMap((app) => app.logged)).toMatchObject([{ task: "t", err: { message: "boom" } }]);
+  expect(apps.flatMap((app) => app.logged)).toMatchObject([
+    { task: "t", err: { message: "boom" } },
+  ]);
 });
 
 test("a schedule that counts from the present still comes due", async () => {
   let runs = 0;
-  await startApp({ tasks: [{ name: "t", schedule: () => [new Date(Date.now() + 20)], run: () => runs++ }] });
+  await startApp({
+    tasks: [{ name: "t", schedule: () => [new Date(Date.now() + 20)], run: () => runs++ }],
+  });
   await expect.poll(() => runs).toBeGreaterThan(2);
 });
 
 test("a schedule that yields something else is logged, and harms no other task", async () => {
   let runs = 0;
   const bad = { name: "bad", schedule: () => ["tomorrow"], run() {} };
-  const app = await startApp({ tasks: [bad, { name: "good", schedule: often, run: () => runs++ }] });
+  const app = await startApp({
+    tasks: [bad, { name: "good", schedule: often, run: () => runs++ }],
+  });
   await expect.poll(() => runs).toBeGreaterThan(1);
-  expect(app.logged).toMatchObject([{ msg: expect.stringContaining("bad"), err: { code: "E_SCHEDULE_INVALID" } }]);
+  expect(app.logged).toMatchObject([
+    { msg: expect.stringContaining("bad"), err: { code: "E_SCHEDULE_INVALID" } },
+  ]);
   expect((await listTasks(app))[0].nextRun).toBeUndefined();
 });
 
@@ -48,12 +56,19 @@ test("a web process runs no task, but can ask a worker to and see how it went", 
   const gate = Promise.withResolvers();
   const roles = [];
   const feature = {
-    tasks: [{ name: "t", schedule: seldom, run: (ctx) => roles.push(ctx.config.ROLE) && gate.promise }],
+    tasks: [
+      { name: "t", schedule: seldom, run: (ctx) => roles.push(ctx.config.ROLE) && gate.promise },
+    ],
   };
   const web = await start(feature, { ROLE: "web" });
   await start(feature, { ROLE: "worker" });
   const [before] = await listTasks(web);
-  expect(before).toMatchObject({ name: "t", schedule: "every 86400 s", running: false, lastRun: undefined });
+  expect(before).toMatchObject({
+    name: "t",
+    schedule: "every 86400 s",
+    running: false,
+    lastRun: undefined,
+  });
   expect(before.nextRun.getTime()).toBeGreaterThan(Date.now() + 86_000_000);
   await requestTask(web, "t");
   await expect.poll(() => listTasks(web)).toMatchObject([{ running: true, requested: false }]);
@@ -67,12 +82,16 @@ test("a web process runs no task, but can ask a worker to and see how it went", 
 test("a test runs a task by name, and gets its error", async () => {
   let runs = 0;
   const run = () => ++runs === 2 && Promise.reject(new Error("boom"));
-  await using app = await testSystem({ features: [{ tasks: [{ name: "digest", schedule: often, run }] }] });
+  await using app = await testSystem({
+    features: [{ tasks: [{ name: "digest", schedule: often, run }] }],
+  });
   await runTask(app, "digest");
   await expect(runTask(app, "digest")).rejects.toThrow("boom");
   await expect(runTask(app, "digset")).rejects.toThrow('Did you mean "digest"?');
   expect(runs).toBe(2);
-  expect(await app.metrics.registry.metrics()).toContain('_seconds_count{task="digest",outcome="failed"} 1');
+  expect(await app.metrics.registry.metrics()).toContain(
+    '_seconds_count{task="digest",outcome="failed"} 1',
+  );
 });
 
 test("stopping waits for a run, and aborts the signal of one that outlasts the allowance", async () => {
@@ -105,5 +124,7 @@ test("tasks, jobs and listeners see what earlier components added", async () => 
   const feature = { tasks, queues: [q], onTx: [see("plain"), durable("d", see("durable"))] };
   const app = await startApp(feature, {}, [(sys) => ({ ...sys, cache: "warm" })]);
   await submitTx(app, [op.put(note, { text: "a" }), op.enqueue(q, null)]);
-  await expect.poll(() => seen).toEqual({ job: "warm", task: "warm", plain: "warm", durable: "warm" });
+  await expect
+    .poll(() => seen)
+    .toEqual({ job: "warm", task: "warm", plain: "warm", durable: "warm" });
 });

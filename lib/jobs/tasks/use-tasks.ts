@@ -6,7 +6,13 @@ import { never, startLoop } from "../loop.ts";
 import { type Runner, startRoster } from "../roster.ts";
 import { shutdownOf } from "../shutdown.ts";
 import { nextTick } from "./schedule.ts";
-import { acquireTask, openRecord, recordRun, type TaskRecord, tasksChannel } from "./task-record.ts";
+import {
+  acquireTask,
+  openRecord,
+  recordRun,
+  type TaskRecord,
+  tasksChannel,
+} from "./task-record.ts";
 
 const pollMs = 250;
 /** A clock that goes back by less repeats no tick. By more, it was wrong before, and tasks must not wait for it. */
@@ -26,7 +32,9 @@ function startTask(sys: System, task: Task): Runner<Task> {
     const isCredible = (time: number): boolean => time < now + longestStepBackMs;
     if (!isCredible(upSince)) upSince = now;
     const times = [record.tick, record.startedAt ?? 0, record.finishedAt ?? 0];
-    const after = times.every(isCredible) ? Math.max(...times, task.catchUp ? 0 : upSince) : upSince;
+    const after = times.every(isCredible)
+      ? Math.max(...times, task.catchUp ? 0 : upSince)
+      : upSince;
     if (plan?.after !== after) plan = { after, tick: nextTick(task, after, record.tick) };
     return plan.tick;
   }

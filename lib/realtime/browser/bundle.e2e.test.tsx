@@ -32,27 +32,37 @@ const contexts = `import { api, signals } from ${JSON.stringify(`${import.meta.d
 test.each([
   ["the contexts", ["api", "signals", contexts], true, "Date"],
   ["their paths alone", ['"/api"', '"/signals"'], false, "1970-01-01T00:00:00.000Z"],
-])("a bundle that uses %s calls and subscribes under the strict policy", async (_, source, withZod, shown) => {
-  const { code, hasZod } = await bundle(...source);
-  expect(hasZod).toBe(withZod);
-  const app = await serve({
-    routes: [
-      get("/", () => [<script type="module" src="/main.js" />, <p />]),
-      get("/main.js", () => respond(code, { headers: { "content-type": "text/javascript" } })),
-      group("", { use: [signedIn] }, [implement(api, { whoami: (ctx) => ctx.user }), signalRoute(signals)]),
-    ],
-  });
-  const page = await newPage(chromium);
-  onTestFinished(() => page.context().close());
-  await page.addInitScript(() => addEventListener("securitypolicyviolation", (event) => reportError(event.blockedURI)));
-  await page.goto(app.server.url);
-  expect(await page.evaluate("call()")).toBe("E_SIGNED_OUT");
-  const { cookies } = await app.signIn("a@example.com");
-  await page.context().addCookies([...cookies].map(([name, value]) => ({ name, value, url: app.server.url })));
-  expect(await page.evaluate("call()")).toBe("a@example.com");
-  await page.evaluate("void listen()");
-  await expect.poll(() => page.textContent("p")).toBe("connecting open ");
-  await broadcast(app, signals, new Date(0));
-  await expect.poll(() => page.textContent("p")).toBe(`connecting open ${shown} `);
-  expect(page.faults).toEqual([]);
-});
+])(
+  "a bundle that uses %s calls and subscribes under the strict policy",
+  async (_, source, withZod, shown) => {
+    const { code, hasZod } = await bundle(...source);
+    expect(hasZod).toBe(withZod);
+    const app = await serve({
+      routes: [
+        get("/", () => [<script type="module" src="/main.js" />, <p />]),
+        get("/main.js", () => respond(code, { headers: { "content-type": "text/javascript" } })),
+        group("", { use: [signedIn] }, [
+          implement(api, { whoami: (ctx) => ctx.user }),
+          signalRoute(signals),
+        ]),
+      ],
+    });
+    const page = await newPage(chromium);
+    onTestFinished(() => page.context().close());
+    await page.addInitScript(() =>
+      addEventListener("securitypolicyviolation", (event) => reportError(event.blockedURI)),
+    );
+    await page.goto(app.server.url);
+    expect(await page.evaluate("call()")).toBe("E_SIGNED_OUT");
+    const { cookies } = await app.signIn("a@example.com");
+    await page
+      .context()
+      .addCookies([...cookies].map(([name, value]) => ({ name, value, url: app.server.url })));
+    expect(await page.evaluate("call()")).toBe("a@example.com");
+    await page.evaluate("void listen()");
+    await expect.poll(() => page.textContent("p")).toBe("connecting open ");
+    await broadcast(app, signals, new Date(0));
+    await expect.poll(() => page.textContent("p")).toBe(`connecting open ${shown} `);
+    expect(page.faults).toEqual([]);
+  },
+);

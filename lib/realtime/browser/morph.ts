@@ -21,16 +21,23 @@ export function morph(Idiomorph: typeof Library, root: Element, next: Element): 
       const options = [...control.options];
       const picked = [...control.selectedOptions];
       const preset = options.filter((option) => option.defaultSelected);
-      if (preset.length === 0 && !control.multiple) preset.push(...options.filter((o) => !o.disabled).slice(0, 1));
-      if (picked.length === preset.length && picked.every((option) => preset.includes(option))) continue;
+      if (preset.length === 0 && !control.multiple)
+        preset.push(...options.filter((o) => !o.disabled).slice(0, 1));
+      if (picked.length === preset.length && picked.every((option) => preset.includes(option)))
+        continue;
       const values = picked.map((option) => option.value);
       choices.push(() => {
-        if (!control.multiple && ![...control.options].some((option) => option.value === values[0])) return;
+        if (!control.multiple && ![...control.options].some((option) => option.value === values[0]))
+          return;
         for (const option of control.options) option.selected = values.includes(option.value);
       });
-    } else if (control instanceof HTMLInputElement && ["checkbox", "radio"].includes(control.type)) {
+    } else if (
+      control instanceof HTMLInputElement &&
+      ["checkbox", "radio"].includes(control.type)
+    ) {
       const { checked } = control;
-      if (checked !== control.defaultChecked) choices.push(() => Object.assign(control, { checked }));
+      if (checked !== control.defaultChecked)
+        choices.push(() => Object.assign(control, { checked }));
     } else if (control instanceof HTMLInputElement || control instanceof HTMLTextAreaElement) {
       // A half-typed number or date has no value yet.
       if (control.value !== control.defaultValue || control.validity.badInput) typed.add(control);
@@ -40,7 +47,8 @@ export function morph(Idiomorph: typeof Library, root: Element, next: Element): 
   const rewired = new Set<Element>();
   const kept = "[hx-morph-skip], [hx-preserve]";
   const callbacks = {
-    beforeNodeMorphed: (node: Node) => !(node !== root && node instanceof Element && node.matches(kept)),
+    beforeNodeMorphed: (node: Node) =>
+      !(node !== root && node instanceof Element && node.matches(kept)),
     beforeAttributeUpdated(name: string, element: Element) {
       if (/^(data-)?hx-/.test(name)) rewired.add(element);
       if (name === "value") return !typed.has(element);

@@ -1,5 +1,17 @@
 import { readFileSync } from "node:fs";
-import { broadcast, del, get, live, op, post, respond, revokeSessions, Signals, signalRoute, submitTx } from "bothy";
+import {
+  broadcast,
+  del,
+  get,
+  live,
+  op,
+  post,
+  respond,
+  revokeSessions,
+  Signals,
+  signalRoute,
+  submitTx,
+} from "bothy";
 import { signalContext } from "bothy/rpc";
 import { asc } from "drizzle-orm";
 import { afterAll, expect, onTestFinished, test } from "vitest";
@@ -14,7 +26,10 @@ afterAll(() => chromium.close());
 const rows = (ctx) => ctx.db.select().from(msg).orderBy(asc(msg.id));
 const say = (ctx, text) => submitTx(ctx, [op.put(msg, { room: "a", text })]);
 const Count = live("count", async (ctx) => <b class="count">{(await rows(ctx)).length}</b>);
-const libraries = { htmx: "htmx.org/dist/htmx.js", hyperscript: "hyperscript.org/dist/_hyperscript.js" };
+const libraries = {
+  htmx: "htmx.org/dist/htmx.js",
+  hyperscript: "hyperscript.org/dist/_hyperscript.js",
+};
 const script = (ctx) =>
   respond(readFileSync(`node_modules/${libraries[ctx.params.name]}`), {
     headers: { "content-type": "text/javascript" },
@@ -35,13 +50,16 @@ async function open(body, routes = [], scripts = Object.keys(libraries)) {
   const app = await serve({ routes: [get("/", home), get("/script/:name", script), ...routes] });
   const page = await newPage(chromium);
   const { cookies } = await app.signIn("a@example.com");
-  await page.context().addCookies([...cookies].map(([name, value]) => ({ name, value, url: app.server.url })));
+  await page
+    .context()
+    .addCookies([...cookies].map(([name, value]) => ({ name, value, url: app.server.url })));
   onTestFinished(async () => {
     await page.context().close();
     expect(page.faults).toEqual([]);
   });
   await page.goto(app.server.url);
-  const shows = (selector, ...texts) => expect.poll(() => page.locator(selector).allTextContents()).toEqual(texts);
+  const shows = (selector, ...texts) =>
+    expect.poll(() => page.locator(selector).allTextContents()).toEqual(texts);
   return { app, page, shows, sockets: () => socketsOf(app).open };
 }
 
@@ -55,7 +73,9 @@ test("views follow the database on a page with no script of its own, over one so
       ))}
     </tbody>
   ));
-  const Shape = live("shape", async (ctx) => ((await rows(ctx)).length === 1 ? <h2>one</h2> : <p>not one</p>));
+  const Shape = live("shape", async (ctx) =>
+    (await rows(ctx)).length === 1 ? <h2>one</h2> : <p>not one</p>,
+  );
   const body = (
     <main>
       <Count />
@@ -125,7 +145,14 @@ test("an update keeps focus, the caret, typed text and choices, while untouched 
   await shows("p", "one", "two");
   await page.keyboard.type("l");
   expect(await page.evaluate(() => Object.fromEntries(new FormData(document.forms[0])))).toEqual({
-    ...{ focused: "hello", left: "draft", long: "long draft", ticked: "on", radio: "y", picked: "3" },
+    ...{
+      focused: "hello",
+      left: "draft",
+      long: "long draft",
+      ticked: "on",
+      radio: "y",
+      picked: "3",
+    },
     ...{ untouched: "2", untouchedLong: "2", untouchedBox: "on", untouchedChoice: "2" },
   });
   expect(await page.locator("details[open]").count()).toBe(1);
@@ -139,7 +166,13 @@ test("htmx and hyperscript work in what a morph adds or changes, once, and an ed
           <span>{text}</span>
           <button type="button" class="delete" hx-delete={`/msg/${id}`} hx-swap="none" />
           <button type="button" class="note" _={`on click put '${text};' at the end of #notes`} />
-          <button type="button" class="edit" hx-get="/edit" hx-target="closest li" hx-swap="outerHTML" />
+          <button
+            type="button"
+            class="edit"
+            hx-get="/edit"
+            hx-target="closest li"
+            hx-swap="outerHTML"
+          />
         </li>
       ))}
     </ul>
@@ -148,7 +181,10 @@ test("htmx and hyperscript work in what a morph adds or changes, once, and an ed
   const { app, page, shows } = await open(
     [<List />, <p id="notes" />],
     [
-      del("/msg/:id", (ctx) => deleted.push(ctx.params.id) && submitTx(ctx, [op.delete(msg, ctx.params.id)])),
+      del(
+        "/msg/:id",
+        (ctx) => deleted.push(ctx.params.id) && submitTx(ctx, [op.delete(msg, ctx.params.id)]),
+      ),
       get("/edit", () => (
         <li id="keyed" hx-morph-skip>
           <input />
@@ -178,7 +214,10 @@ test("a view that htmx swaps in starts to follow, and the socket closes with the
     <button type="button" id="hide" hx-get="/hide" hx-target="main" />,
     <main />,
   ];
-  const { app, page, shows, sockets } = await open(body, [get("/show", () => <Count />), get("/hide", () => <i>x</i>)]);
+  const { app, page, shows, sockets } = await open(body, [
+    get("/show", () => <Count />),
+    get("/hide", () => <i>x</i>),
+  ]);
   expect(sockets().size).toBe(0);
   await page.click("#show");
   await page.waitForSelector("[data-live-status=open]");

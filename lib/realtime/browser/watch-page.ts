@@ -46,7 +46,12 @@ export function watchPage(parts: Parts, socketPath: string, scriptPath: string):
 
   function follow(id: number): void {
     const view = views.get(id);
-    if (view) link?.send({ follow: view.token, id, hash: view.element.getAttribute("data-live-hash") ?? "" });
+    if (view)
+      link?.send({
+        follow: view.token,
+        id,
+        hash: view.element.getAttribute("data-live-hash") ?? "",
+      });
   }
 
   function receive({ id, html, hash = "", ended }: LiveMessage): void {
@@ -112,11 +117,15 @@ export function watchPage(parts: Parts, socketPath: string, scriptPath: string):
   }
 
   function scanSignals(): void {
-    const keyOf = (element: Element) => `${element.getAttribute("data-signals")} ${element.getAttribute("data-topic")}`;
-    const gone = [...signals].filter(([element, { key }]) => !element.isConnected || key !== keyOf(element));
+    const keyOf = (element: Element) =>
+      `${element.getAttribute("data-signals")} ${element.getAttribute("data-topic")}`;
+    const gone = [...signals].filter(
+      ([element, { key }]) => !element.isConnected || key !== keyOf(element),
+    );
     for (const [element] of gone) signals.delete(element);
     for (const element of document.querySelectorAll("template[data-signals]")) {
-      if (!signals.has(element)) signals.set(element, { key: keyOf(element), stop: startSignals(element) });
+      if (!signals.has(element))
+        signals.set(element, { key: keyOf(element), stop: startSignals(element) });
     }
     // Stopped last, so that a swap which replaces the element keeps the socket.
     for (const [, { stop }] of gone) stop();

@@ -61,7 +61,9 @@ function composeHono(list: readonly Middleware[], handler: Step): Responder {
         });
         if (passedOn) return;
         if (early || c.finalized) return answer(await toDraft(ctx, early || c.res));
-        throw new Error(`The middleware ${current.name || index} neither returned a Response nor awaited next().`);
+        throw new Error(
+          `The middleware ${current.name || index} neither returned a Response nor awaited next().`,
+        );
       } catch (error) {
         c.error = error instanceof Error ? error : new Error(String(error));
         if (c.finalized) c.res = undefined;
@@ -69,7 +71,8 @@ function composeHono(list: readonly Middleware[], handler: Step): Responder {
       }
     };
     await dispatch(0);
-    if (!c.finalized) answer(await answerError(ctx, new Error("A middleware called next() without awaiting it.")));
+    if (!c.finalized)
+      answer(await answerError(ctx, new Error("A middleware called next() without awaiting it.")));
     return c.res;
   };
 }

@@ -33,7 +33,9 @@ const subject = (ctx: RequestCtx, browser: string): string =>
 export function csrfToken(ctx: RequestCtx): string {
   let browser = readCookie(ctx, cookie);
   if (!browser) {
-    browser = /=([^;]+)/.exec(ctx.exchange.cookies?.get(cookie) ?? "")?.[1] ?? randomBytes(18).toString("base64url");
+    browser =
+      /=([^;]+)/.exec(ctx.exchange.cookies?.get(cookie) ?? "")?.[1] ??
+      randomBytes(18).toString("base64url");
     writeCookie(ctx, cookie, browser);
   }
   return sign(ctx, "csrf", subject(ctx, browser));
@@ -41,7 +43,9 @@ export function csrfToken(ctx: RequestCtx): string {
 
 /** A hidden field holding {@link csrfToken}. Current browsers do not need it. */
 export const CsrfField = (): Markup =>
-  withCtx((ctx) => isRequest(ctx) && <input type="hidden" name={tokenField} value={csrfToken(ctx)} />);
+  withCtx(
+    (ctx) => isRequest(ctx) && <input type="hidden" name={tokenField} value={csrfToken(ctx)} />,
+  );
 
 async function requireToken(ctx: RequestCtx): Promise<void> {
   const browser = readCookie(ctx, cookie);
@@ -60,7 +64,11 @@ async function requireToken(ctx: RequestCtx): Promise<void> {
  * Refuses an unsafe request or a websocket upgrade unless its headers prove the same origin or it has a token.
  * `trustedOrigins` are other sites, such as `https://shop.example.com`, whose pages may post here.
  */
-export const crossSiteCheck = ({ trustedOrigins = [] }: { trustedOrigins?: readonly string[] } = {}): Middleware =>
+export const crossSiteCheck = ({
+  trustedOrigins = [],
+}: {
+  trustedOrigins?: readonly string[];
+} = {}): Middleware =>
   middleware((ctx) => {
     const safe = safeMethods.includes(ctx.hono.req.method) && !isUpgrade(ctx);
     return safe || provesOrigin(ctx, trustedOrigins) ? undefined : requireToken(ctx);

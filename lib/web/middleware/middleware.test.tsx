@@ -39,25 +39,37 @@ test("app middleware wraps the stack, and a group's goes around it, inside it or
       get("/b", { stack: [mark("own")] }, () => {}),
     ]),
   ];
-  await using app = await serve({ routes }, { use: [mark("app")], stack: [...defaultStack, mark("stack")] });
+  await using app = await serve(
+    { routes },
+    { use: [mark("app")], stack: [...defaultStack, mark("stack")] },
+  );
   const trace = async (path) => [
     (await app.request(path)).headers.has("content-security-policy"),
     calls.splice(0).join(" "),
   ];
-  expect(await trace("/g/a")).toEqual([true, "app around stack group route /route /group /stack /around /app"]);
+  expect(await trace("/g/a")).toEqual([
+    true,
+    "app around stack group route /route /group /stack /around /app",
+  ]);
   expect(await trace("/g/b")).toEqual([false, "app around own group /group /own /around /app"]);
   expect(await trace("/missing")).toEqual([true, "app /app"]);
 });
 
-test.each([false, true])("under one prefix only the guarded feature is guarded (reversed: %s)", async (reversed) => {
-  const guard = middleware(() => redirect("/"));
-  const features = [
-    feature({ routes: [group("/app", { use: [guard] }, [get("/private", () => "secret")])] }),
-    feature({ routes: [group("/app", [get("/public", () => "open")])] }),
-  ];
-  await using app = await testSystem({ features: reversed ? features.toReversed() : features });
-  expect([(await app.request("/app/private")).status, (await app.request("/app/public")).status]).toEqual([303, 200]);
-});
+test.each([false, true])(
+  "under one prefix only the guarded feature is guarded (reversed: %s)",
+  async (reversed) => {
+    const guard = middleware(() => redirect("/"));
+    const features = [
+      feature({ routes: [group("/app", { use: [guard] }, [get("/private", () => "secret")])] }),
+      feature({ routes: [group("/app", [get("/public", () => "open")])] }),
+    ];
+    await using app = await testSystem({ features: reversed ? features.toReversed() : features });
+    expect([
+      (await app.request("/app/private")).status,
+      (await app.request("/app/public")).status,
+    ]).toEqual([303, 200]);
+  },
+);
 
 describe.each([
   ["alone", []],
@@ -70,7 +82,10 @@ describe.each([
       setCookie(ctx.hono, "own", "1");
       return ctx.plan;
     };
-    const routes = [get("/", { use: [withPlan] }, handler), get("/fails", () => Promise.reject(new Error("no")))];
+    const routes = [
+      get("/", { use: [withPlan] }, handler),
+      get("/fails", () => Promise.reject(new Error("no"))),
+    ];
     await using app = await serve({ routes }, { use, env: { LOG_LEVEL: "silent" } });
     const response = await app.request("/");
     expect(await response.json()).toBe("gold");
@@ -88,7 +103,9 @@ describe.each([
 test("stock Hono middleware works: cors with its preflight, basic auth, etag and compress", async () => {
   await using app = await serve({
     apiRoutes: [
-      group("/api", { use: [cors({ origin: "https://example.com" })] }, [post("/a", () => ({ ok: true }))]),
+      group("/api", { use: [cors({ origin: "https://example.com" })] }, [
+        post("/a", () => ({ ok: true })),
+      ]),
       get("/locked", { use: [basicAuth({ username: "a", password: "b" })] }, () => "in"),
       get("/long", { use: [compress(), etag()] }, () => <p>{"x".repeat(5000)}</p>),
     ],
@@ -99,18 +116,25 @@ test("stock Hono middleware works: cors with its preflight, basic auth, etag and
       method,
       headers: { origin, "access-control-request-method": "POST" },
     });
-    expect([response.ok, response.headers.get("access-control-allow-origin")]).toEqual([true, origin]);
+    expect([response.ok, response.headers.get("access-control-allow-origin")]).toEqual([
+      true,
+      origin,
+    ]);
   }
   const locked = await app.request("/locked");
-  expect([locked.status, locked.headers.has("www-authenticate"), locked.headers.has("x-request-id")]).toEqual([
-    401,
-    true,
-    true,
-  ]);
-  expect((await app.request("/locked", { headers: { authorization: `Basic ${btoa("a:b")}` } })).status).toBe(200);
+  expect([
+    locked.status,
+    locked.headers.has("www-authenticate"),
+    locked.headers.has("x-request-id"),
+  ]).toEqual([401, true, true]);
+  expect(
+    (await app.request("/locked", { headers: { authorization: `Basic ${btoa("a:b")}` } })).status,
+  ).toBe(200);
   const long = await app.request("/long", { headers: { "accept-encoding": "gzip" } });
   expect(long.headers.get("content-encoding")).toBe("gzip");
-  expect((await app.request("/long", { headers: { "if-none-match": long.headers.get("etag") } })).status).toBe(304);
+  expect(
+    (await app.request("/long", { headers: { "if-none-match": long.headers.get("etag") } })).status,
+  ).toBe(304);
 });
 
 test("middleware that forgets next() gives a 500, not a hang", async () => {
@@ -123,7 +147,10 @@ test("middleware that forgets next() gives a 500, not a hang", async () => {
 
 test("the policy is strict, and widens by option, by request and by the hash of an inline script", async () => {
   const stack = [
-    securityHeaders({ policy: { "img-src": ["https://img.example.com"] }, headers: { "X-Frame-Options": false } }),
+    securityHeaders({
+      policy: { "img-src": ["https://img.example.com"] },
+      headers: { "X-Frame-Options": false },
+    }),
   ];
   const embed = (ctx) => {
     allowSources(ctx, { "frame-src": ["https://video.example.com"] });
@@ -151,7 +178,11 @@ describe("the cross-site check", () => {
         </form>
       )),
       post("/do", { form: z.strictObject({ a: z.string().optional() }) }, () => {}),
-      post("/partner", { stack: [crossSiteCheck({ trustedOrigins: ["https://shop.example.org"] })] }, () => {}),
+      post(
+        "/partner",
+        { stack: [crossSiteCheck({ trustedOrigins: ["https://shop.example.org"] })] },
+        () => {},
+      ),
     ],
     apiRoutes: [post("/api", () => {})],
   };
@@ -171,13 +202,17 @@ describe("the cross-site check", () => {
     ["/api", { "sec-fetch-site": "cross-site" }, 204],
   ])("POST %s with %j gives %i", async (path, headers, status) => {
     await using app = await serve(parts, { env });
-    expect((await app.request(`http://127.0.0.1:8080${path}`, { method: "POST", headers })).status).toBe(status);
+    expect(
+      (await app.request(`http://127.0.0.1:8080${path}`, { method: "POST", headers })).status,
+    ).toBe(status);
   });
 
   test("takes a token by field or header, only from the browser that it was made for", async () => {
     await using app = await serve(parts, { env });
     const [mine, theirs] = [app.browser(), app.browser()];
-    const [, token, field] = /data-token="(.+?)".*value="(.+?)"/.exec(await (await mine.get("/form")).text());
+    const [, token, field] = /data-token="(.+?)".*value="(.+?)"/.exec(
+      await (await mine.get("/form")).text(),
+    );
     await theirs.get("/form");
     const send = async (browser, fields, headers) =>
       (await browser.post("/do", fields, { headers: { origin: "null", ...headers } })).status;

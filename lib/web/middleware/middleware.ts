@@ -20,7 +20,8 @@ export type Middleware<Provides = unknown> = MiddlewareHandler & {
 /** Acts on what a step returned: adds its keys to the ctx, or says that it is the answer. */
 export function isAnswer(ctx: RequestCtx, outcome: unknown): boolean {
   if (typeof outcome !== "object" || outcome === null) return false;
-  if (outcome instanceof Response || outcome instanceof Reply || outcome instanceof Markup) return true;
+  if (outcome instanceof Response || outcome instanceof Reply || outcome instanceof Markup)
+    return true;
   Object.assign(ctx, outcome);
   return false;
 }

@@ -33,12 +33,22 @@ export interface SecurityHeadersOptions {
  *
  * @example securityHeaders({ policy: { "img-src": ["https://images.example.com"] } })
  */
-export function securityHeaders({ policy = {}, headers = {} }: SecurityHeadersOptions = {}): Middleware {
+export function securityHeaders({
+  policy = {},
+  headers = {},
+}: SecurityHeadersOptions = {}): Middleware {
   const full = policy ? widen(strictPolicy, [policy]) : undefined;
   const text = full ? policyHeader(full) : false;
-  const changes = Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]));
+  const changes = Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]),
+  );
   const fixed = (extra: object): Record<string, string> => {
-    const all = Object.entries({ "content-security-policy": text, ...strictHeaders, ...extra, ...changes });
+    const all = Object.entries({
+      "content-security-policy": text,
+      ...strictHeaders,
+      ...extra,
+      ...changes,
+    });
     return Object.fromEntries(all.filter((entry): entry is [string, string] => entry[1] !== false));
   };
   const overHttp = fixed({});

@@ -15,7 +15,11 @@ declare module "../../system/system.ts" {
 }
 
 /** The middleware that `routes` and `static` pages get, outermost first. */
-export const defaultStack: readonly Middleware[] = [securityHeaders(), sessions(), crossSiteCheck()];
+export const defaultStack: readonly Middleware[] = [
+  securityHeaders(),
+  sessions(),
+  crossSiteCheck(),
+];
 
 /** The middleware that `apiRoutes` and files get. They never read the session cookie. */
 export const defaultApiStack: readonly Middleware[] = [securityHeaders()];

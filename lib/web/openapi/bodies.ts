@@ -7,7 +7,9 @@ import { type Body, type Content, isSchema, type ResponseBody } from "./options.
 /** A body in each of its content types. */
 export type Contents = Record<string, Content>;
 
-export type DeclaredResponse = Pick<ResponseBody, "description" | "headers"> & { contents: Contents };
+export type DeclaredResponse = Pick<ResponseBody, "description" | "headers"> & {
+  contents: Contents;
+};
 
 const inFull = <T extends Content>(given: T | NonNullable<Content["schema"]>) =>
   (isSchema(given) ? { schema: given } : given) as T;
@@ -15,7 +17,10 @@ const inFull = <T extends Content>(given: T | NonNullable<Content["schema"]>) =>
 /** Spells out a body, whose own schema and examples hold for each of `types`. */
 function contentsOf({ schema, examples, content = {} }: Body, types: readonly string[]): Contents {
   const short = schema || examples ? types.map((type) => [type, { schema, examples }]) : [];
-  return Object.fromEntries([...short, ...Object.entries(content).map(([type, given]) => [type, inFull(given)])]);
+  return Object.fromEntries([
+    ...short,
+    ...Object.entries(content).map(([type, given]) => [type, inFull(given)]),
+  ]);
 }
 
 /** A lone schema is for the JSON types on offer, or if there are none, for whatever is. */
@@ -41,14 +46,17 @@ export function responsesOf(route: RouteInfo): Record<string, DeclaredResponse> 
 /** The types that a route offers, if it says: by `produces`, or by the `content` of its successful responses. */
 export function producedBy(route: RouteInfo): readonly string[] | undefined {
   const responses = route.levels.flatMap((level) => Object.entries(level.responses ?? {}));
-  const named = responses.some(([status, given]) => isSuccess(status) && given && "content" in given);
+  const named = responses.some(
+    ([status, given]) => isSuccess(status) && given && "content" in given,
+  );
   const types = Object.entries(responsesOf(route)).flatMap(([status, { contents }]) =>
     isSuccess(status) ? Object.keys(contents) : [],
   );
   return inherited(route, "produces") ?? (named ? [...new Set(types)] : undefined);
 }
 
-export const takesBody = (route: RouteInfo): boolean => route.method !== "GET" && route.method !== "WS";
+export const takesBody = (route: RouteInfo): boolean =>
+  route.method !== "GET" && route.method !== "WS";
 
 const hasFile = containing((def) => def.type === "file");
 
@@ -56,13 +64,20 @@ const hasFile = containing((def) => def.type === "file");
 export function requestOf(route: RouteInfo): Contents {
   const form = inherited(route, "form");
   const consumes = inherited(route, "consumes");
-  const types = form ? (consumes ?? (hasFile(form) ? ["multipart/form-data"] : formTypes)) : typesForSchema(consumes);
+  const types = form
+    ? (consumes ?? (hasFile(form) ? ["multipart/form-data"] : formTypes))
+    : typesForSchema(consumes);
   const request = inherited(route, "request") ?? {};
-  return contentsOf({ ...request, schema: request.schema ?? form ?? inherited(route, "body") }, types);
+  return contentsOf(
+    { ...request, schema: request.schema ?? form ?? inherited(route, "body") },
+    types,
+  );
 }
 
 /** The types that a route takes, if it says: by `consumes`, or by the schemas of its `request`. */
 export function consumedBy(route: RouteInfo): readonly string[] | undefined {
   const { schema, content } = inherited(route, "request") ?? {};
-  return inherited(route, "consumes") ?? (schema || content ? Object.keys(requestOf(route)) : undefined);
+  return (
+    inherited(route, "consumes") ?? (schema || content ? Object.keys(requestOf(route)) : undefined)
+  );
 }

@@ -26,7 +26,10 @@ export function withProduces(route: RouteInfo, handler: Handler): Handler {
 
 function readBytes(ctx: RequestCtx): Promise<ArrayBuffer> {
   return ctx.hono.req.arrayBuffer().catch((cause) => {
-    throw new BothyError("E_BODY_MALFORMED", "The request ended before its body did.", { status: 400, cause });
+    throw new BothyError("E_BODY_MALFORMED", "The request ended before its body did.", {
+      status: 400,
+      cause,
+    });
   });
 }
 
@@ -67,7 +70,9 @@ export function withConsumes(route: RouteInfo, handler: Handler): Handler {
     }
     const { schema } = (absent ? schemas[0] : matching(schemas, ({ range }) => range, type)) ?? {};
     if (schema)
-      Object.assign(ctx, { body: await checkedBody(schema, absent ? undefined : await readBody(ctx, type, schema)) });
+      Object.assign(ctx, {
+        body: await checkedBody(schema, absent ? undefined : await readBody(ctx, type, schema)),
+      });
     return handler(ctx);
   };
 }

@@ -13,10 +13,12 @@ import type { RouteInfo } from "../routing/route-table.ts";
 import { type Contents, isSuccess, producedBy, responsesOf } from "./bodies.ts";
 import { isJson, jsonType, matching } from "./media-types.ts";
 
-const bareType = (header: string | null | undefined): string | undefined => header?.split(";")[0]?.trim().toLowerCase();
+const bareType = (header: string | null | undefined): string | undefined =>
+  header?.split(";")[0]?.trim().toLowerCase();
 
 const schemaFor = (contents: Contents = {}, type: string) =>
-  (own(contents, type) ?? matching(Object.entries(contents), ([range]) => range, type)?.[1])?.schema;
+  (own(contents, type) ?? matching(Object.entries(contents), ([range]) => range, type)?.[1])
+    ?.schema;
 
 const isRaw = (content: unknown): content is string | Uint8Array =>
   typeof content === "string" || content instanceof Uint8Array;
@@ -30,7 +32,8 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
   const statuses = Object.keys(responses);
   if (statuses.length === 0 && !producedBy(route)) return handler;
   const guarded = Object.entries(responses).some(
-    ([status, { contents }]) => isSuccess(status) && Object.values(contents).some(({ schema }) => schema),
+    ([status, { contents }]) =>
+      isSuccess(status) && Object.values(contents).some(({ schema }) => schema),
   );
   const declared = (status: number) =>
     responses[status] ??
@@ -74,7 +77,11 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
     if (content instanceof Markup) return result;
 
     const status = options.status ?? setThrough(ctx.hono)?.status ?? 200;
-    if (content === undefined && (status === 204 || (options.status === undefined && responses[204]))) return result;
+    if (
+      content === undefined &&
+      (status === 204 || (options.status === undefined && responses[204]))
+    )
+      return result;
     const response = declared(status);
     // Otherwise forgetting `respond(…, { status: 201 })` would send every field unchecked.
     if (!response && guarded && isSuccess(status) && content !== undefined) {
@@ -84,10 +91,13 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
     }
 
     const given = options.headers && bareType(new Headers(options.headers).get("content-type"));
-    const wanted = isSuccess(status) && !ctx.responseType?.includes("*") ? ctx.responseType : undefined;
+    const wanted =
+      isSuccess(status) && !ctx.responseType?.includes("*") ? ctx.responseType : undefined;
     const type = given ?? (wanted && (isJson(wanted) || isRaw(content)) ? wanted : jsonType);
     const asData = !isRaw(content) || (isJson(type) && given === undefined);
-    const schema = schemaFor(response?.contents, type) ?? (asData ? jsonSchemaOf(response?.contents) : undefined);
+    const schema =
+      schemaFor(response?.contents, type) ??
+      (asData ? jsonSchemaOf(response?.contents) : undefined);
     const send = (body: unknown): unknown => {
       if (body === undefined || given !== undefined || type === jsonType)
         return result instanceof Reply ? respond(body, options) : body;
@@ -107,4 +117,5 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
 }
 
 /** Data goes out as JSON whatever the client asked for, so it must not slip past the schema of the JSON. */
-const jsonSchemaOf = (contents: Contents = {}) => Object.entries(contents).find(([type]) => isJson(type))?.[1].schema;
+const jsonSchemaOf = (contents: Contents = {}) =>
+  Object.entries(contents).find(([type]) => isJson(type))?.[1].schema;

@@ -5,7 +5,11 @@ import { expect, test, vi } from "vitest";
 import { z } from "zod";
 
 const start = (...apiRoutes) => testSystem({ features: [feature({ apiRoutes })] });
-const sending = (type, body) => ({ method: "POST", headers: type ? { "content-type": type } : {}, body });
+const sending = (type, body) => ({
+  method: "POST",
+  headers: type ? { "content-type": type } : {},
+  body,
+});
 const answer = async (pending) => {
   const response = await pending;
   return [response.status, response.headers.get("content-type"), await response.text()];
@@ -26,7 +30,12 @@ test("a body of a type that is not consumed is a 415, and the handler does not r
   ]);
   expect((await app.request("/in", sending(undefined, new Uint8Array(1)))).status).toBe(415);
   expect(handler).not.toHaveBeenCalled();
-  for (const init of [sending("Text/CSV; charset=utf-8", "a"), sending("image/png", "a"), sending(), undefined]) {
+  for (const init of [
+    sending("Text/CSV; charset=utf-8", "a"),
+    sending("image/png", "a"),
+    sending(),
+    undefined,
+  ]) {
     expect((await app.request("/in", init)).status).toBe(200);
   }
 });
@@ -50,7 +59,9 @@ test("each content type of a request has its own schema", async () => {
     errors: [{ in: "body", path: ["n"] }],
   });
   expect(
-    (await Promise.all([send("text/plain", "long"), send(), send("text/xml", "<a/>")])).map(({ status }) => status),
+    (await Promise.all([send("text/plain", "long"), send(), send("text/xml", "<a/>")])).map(
+      ({ status }) => status,
+    ),
   ).toEqual([400, 400, 415]);
 });
 
@@ -63,8 +74,16 @@ test("the response takes the type that the client likes best, or is a 406", asyn
     expect((await ask(accept)).slice(0, 2)).toEqual([406, "application/problem+json"]);
   expect(handler).not.toHaveBeenCalled();
   expect(await ask("text/html, */*;q=0.8")).toEqual([200, "application/json", '{"id":1}']);
-  expect(await ask("application/json;q=0, application/*")).toEqual([200, "application/vnd.shop+json", '{"id":1}']);
-  expect(await ask("application/json;q=0.5, TEXT/*")).toEqual([200, "text/csv; charset=utf-8", "1"]);
+  expect(await ask("application/json;q=0, application/*")).toEqual([
+    200,
+    "application/vnd.shop+json",
+    '{"id":1}',
+  ]);
+  expect(await ask("application/json;q=0.5, TEXT/*")).toEqual([
+    200,
+    "text/csv; charset=utf-8",
+    "1",
+  ]);
   expect((await app.request("/out")).headers.get("vary")).toBe("Accept");
 });
 
@@ -90,7 +109,9 @@ test("a response holds only what the schema of its status names", async () => {
       Object.entries(handlers).map(([name, handler]) => get(`/${name}`, handler)),
     ),
   );
-  const answers = await Promise.all(Object.keys(handlers).map((name) => answer(app.request(`/${name}`))));
+  const answers = await Promise.all(
+    Object.keys(handlers).map((name) => answer(app.request(`/${name}`))),
+  );
   expect(answers.map(([status, , text]) => `${status} ${text}`)).toEqual([
     '200 {"id":1,"seen":["1970-01-01T00:00:00.000Z"]}',
     '200 {"id":1}',
@@ -103,7 +124,12 @@ test("a response holds only what the schema of its status names", async () => {
 });
 
 test.each([
-  ["a wrong field", { 200: user }, () => ({ id: "private" }), /200 response that did not pass its schema: id:/],
+  [
+    "a wrong field",
+    { 200: user },
+    () => ({ id: "private" }),
+    /200 response that did not pass its schema: id:/,
+  ],
   ["nothing", { 200: user }, () => undefined, /expected object/],
   ["a finished Response", { 200: user }, () => Response.json({ id: "private" }), /id:/],
   ["an undeclared status", { 201: user }, () => row, /its responses are 201/],
@@ -124,5 +150,7 @@ test("a mistake in the options stops the start and names the route", async () =>
   await expect(start(get("/a", { responses: { 200: { shema: user } } }, () => 1))).rejects.toThrow(
     /GET \/a: responses.*shema.*Did you mean "schema"\?/,
   );
-  await expect(start(get("/a", { produces: ["json"] }, () => 1))).rejects.toThrow('a content type such as "text/csv"');
+  await expect(start(get("/a", { produces: ["json"] }, () => 1))).rejects.toThrow(
+    'a content type such as "text/csv"',
+  );
 });

@@ -35,13 +35,20 @@ test("the main document lists the routes for programs, and no others", async () 
     apiRoutes: [socket("/api/live", {})],
   });
   const { modern } = await documents({ features: [shop(), others] });
-  expect(Object.keys(modern.paths)).toEqual(["/api/items", "/api/items/{id}", "/api/items/{id}/photo", "/rpc/ping"]);
+  expect(Object.keys(modern.paths)).toEqual([
+    "/api/items",
+    "/api/items/{id}",
+    "/api/items/{id}/photo",
+    "/rpc/ping",
+  ]);
   expect((await documents({ features: [] })).modern.paths).toEqual({});
 });
 
 test("each call of an RPC context is an operation", async () => {
   const api = rpcContext("/rpc", { age: { input: z.object({ born: z.date() }), output: z.int() } });
-  const { modern } = await documents({ features: [feature({ routes: [implement(api, { age: () => 1 })] })] });
+  const { modern } = await documents({
+    features: [feature({ routes: [implement(api, { age: () => 1 })] })],
+  });
   const { requestBody, responses } = modern.paths["/rpc/age"].post;
   expect(jsonOf(requestBody).schema.properties.born.format).toBe("date-time");
   expect(jsonOf(responses[200]).schema).toEqual({ type: "integer" });
@@ -56,32 +63,61 @@ test("an operation has its own options and its groups'", async () => {
     tags: ["items", "writes"],
     security: [{ token: [] }],
     externalDocs: { url: "https://example.com/adding" },
-    responses: { 201: { headers: { location: { required: true } } }, 401: { description: "No token" } },
+    responses: {
+      201: { headers: { location: { required: true } } },
+      401: { description: "No token" },
+    },
   });
   expect(Object.keys(add.responses)).toEqual(["201", "400", "401", "415", "default"]);
-  expect(add.responses[400].content["application/problem+json"].schema).toEqual(ref("ProblemDetails"));
+  expect(add.responses[400].content["application/problem+json"].schema).toEqual(
+    ref("ProblemDetails"),
+  );
   expect(jsonOf(add.requestBody).examples).toEqual({
-    kettle: { summary: "A kettle", value: { name: "Kettle", cents: "2500", note: null, tags: ["kitchen"] } },
+    kettle: {
+      summary: "A kettle",
+      value: { name: "Kettle", cents: "2500", note: null, tags: ["kitchen"] },
+    },
   });
   expect(components.securitySchemes).toEqual({ token: { type: "http", scheme: "bearer" } });
   expect(paths["/api/items"].get).toMatchObject({
     operationId: "listItems",
     parameters: [
-      { name: "limit", in: "query", required: false, schema: { type: "integer", maximum: 50, default: 10 } },
+      {
+        name: "limit",
+        in: "query",
+        required: false,
+        schema: { type: "integer", maximum: 50, default: 10 },
+      },
       { name: "tags", required: false },
       { name: "price", style: "deepObject" },
     ],
-    responses: { 200: { content: { "text/csv": { examples: { one: { value: "1,Kettle" } } } } }, 406: {} },
+    responses: {
+      200: { content: { "text/csv": { examples: { one: { value: "1,Kettle" } } } } },
+      406: {},
+    },
   });
-  expect(Object.keys(paths["/api/items/{id}"].delete.responses)).toEqual(["204", "400", "401", "default"]);
-  expect(Object.keys(paths["/api/items/{id}/photo"].put.requestBody.content)).toEqual(["multipart/form-data"]);
+  expect(Object.keys(paths["/api/items/{id}"].delete.responses)).toEqual([
+    "204",
+    "400",
+    "401",
+    "default",
+  ]);
+  expect(Object.keys(paths["/api/items/{id}/photo"].put.requestBody.content)).toEqual([
+    "multipart/form-data",
+  ]);
 });
 
 test("named and recursive schemas are references, described as they are on the wire", async () => {
   const { paths, components } = (await documents({ features: [shop()] })).modern;
   expect(jsonOf(paths["/api/items/{id}"].get.responses[200]).schema).toEqual(ref("Item"));
   expect(components.schemas.Item.properties).toMatchObject({
-    tags: { type: "array", uniqueItems: true, maxItems: 5, items: { type: "string" }, default: ["new"] },
+    tags: {
+      type: "array",
+      uniqueItems: true,
+      maxItems: 5,
+      items: { type: "string" },
+      default: ["new"],
+    },
     cents: { type: "string" },
     addedAt: { type: "string", format: "date-time" },
     category: ref("Recursive"),
@@ -105,13 +141,21 @@ test("awkward schemas still give valid documents", async () => {
     first: z.object({ a: z.int() }).meta({ id: "Same name" }).nullable(),
     second: z.object({ b: z.int() }).meta({ id: "Same name" }).describe("Beside a reference"),
     tuple: z.tuple([z.literal(1n), z.null()]).readonly(),
-    union: z.discriminatedUnion("k", [z.object({ k: z.literal("a") }), z.object({ k: z.literal("b") })]),
+    union: z.discriminatedUnion("k", [
+      z.object({ k: z.literal("a") }),
+      z.object({ k: z.literal("b") }),
+    ]),
     codec: z.codec(z.int(), z.date(), { decode: (n) => new Date(n), encode: Number }),
     big: z
       .bigint()
       .default(5n)
       .meta({ examples: [7n], table: loop }),
-    odd: z.union([z.instanceof(URL), z.never(), z.number().gt(0).lt(1), z.record(z.enum(["a"]), z.any())]),
+    odd: z.union([
+      z.instanceof(URL),
+      z.never(),
+      z.number().gt(0).lt(1),
+      z.record(z.enum(["a"]), z.any()),
+    ]),
   });
   const responses = { "2XX": ring, "4XX": z.object({ why: z.string() }), default: z.string() };
   const { modern } = await documents(
@@ -131,7 +175,10 @@ test("awkward schemas still give valid documents", async () => {
 });
 
 test("ids sort routes into documents, and the app describes each", async () => {
-  const openapi = (id) => ({ info: { title: `Shop ${id}` }, servers: [{ url: "https://api.example.com/v1" }] });
+  const openapi = (id) => ({
+    info: { title: `Shop ${id}` },
+    servers: [{ url: "https://api.example.com/v1" }],
+  });
   const { modern, old } = await documents({ features: [shop()], openapi }, "?id=staff");
   expect(Object.keys(modern.paths)).toEqual(["/api/stock/{shelf}/{row}", "/api/stock/{shelf}"]);
   expect(modern.paths["/api/stock/{shelf}"].get.parameters).toMatchObject([
@@ -152,7 +199,12 @@ test("Swagger 2.0 says the same in its own words", async () => {
       { name: "tags", collectionFormat: "multi" },
       { name: "price[max]", required: false },
     ],
-    responses: { 200: { schema: { items: { $ref: "#/definitions/Item" } }, examples: { "text/csv": "1,Kettle" } } },
+    responses: {
+      200: {
+        schema: { items: { $ref: "#/definitions/Item" } },
+        examples: { "text/csv": "1,Kettle" },
+      },
+    },
   });
   expect(paths["/api/items"].post).toMatchObject({
     consumes: ["application/json"],
@@ -168,14 +220,18 @@ test("Swagger 2.0 says the same in its own words", async () => {
     id: { minimum: 0, exclusiveMinimum: true },
     note: { type: "string", "x-nullable": true },
   });
-  expect(securityDefinitions).toEqual({ token: { type: "apiKey", in: "header", name: "Authorization" } });
+  expect(securityDefinitions).toEqual({
+    token: { type: "apiKey", in: "header", name: "Authorization" },
+  });
 });
 
 test("a route can take back its group's noDoc and security, and add to a parameter", async () => {
   const openapi = { security: [], parameters: [{ name: "id", in: "path", example: "7" }] };
   const routes = [get("/a", () => 1), get("/:id", { noDoc: false, openapi }, () => 1)];
   const { paths } = (
-    await documents(withRoutes(group("/x", { noDoc: true, openapi: { security: [{ key: [] }] } }, routes)))
+    await documents(
+      withRoutes(group("/x", { noDoc: true, openapi: { security: [{ key: [] }] } }, routes)),
+    )
   ).modern;
   expect(Object.keys(paths)).toEqual(["/x/{id}"]);
   expect(paths["/x/{id}"].get).toMatchObject({

@@ -22,12 +22,20 @@ export const mainId = "default";
 
 function idsOf(route: RouteInfo): readonly string[] {
   const forPrograms = inherited(route, "json") ?? route.kind === "apiRoutes";
-  if (!forPrograms || route.method === "WS" || route.feature === "built in" || inherited(route, "noDoc")) return [];
+  if (
+    !forPrograms ||
+    route.method === "WS" ||
+    route.feature === "built in" ||
+    inherited(route, "noDoc")
+  )
+    return [];
   return inherited(route, "docIds") ?? [mainId];
 }
 
 /** The ids of an app's documents, the main one first. */
-export const documentIds = (sys: System): string[] => [...new Set([mainId, ...sys.routes.flatMap(idsOf)])];
+export const documentIds = (sys: System): string[] => [
+  ...new Set([mainId, ...sys.routes.flatMap(idsOf)]),
+];
 
 /** Objects are merged at every depth, and lists of parameters by name. Any other value replaces the one under it. */
 function merged(under: unknown, over: unknown, key?: string): unknown {
@@ -38,7 +46,10 @@ function merged(under: unknown, over: unknown, key?: string): unknown {
   }
   if (!isObject(under) || !isObject(over)) return over === undefined ? under : over;
   return Object.fromEntries(
-    Object.keys({ ...under, ...over }).map((name) => [name, merged(own(under, name), own(over, name), name)]),
+    Object.keys({ ...under, ...over }).map((name) => [
+      name,
+      merged(own(under, name), own(over, name), name),
+    ]),
   );
 }
 
@@ -47,14 +58,19 @@ function formsOf(path: string): Segment[][] {
   const segments = segmentsOf(path).map((segment, at) =>
     segment.text === "*" ? { ...segment, param: `wildcard${at + 1}` } : segment,
   );
-  return [segments, ...segments.flatMap(({ optional }, at) => (optional ? [segments.slice(0, at)] : []))];
+  return [
+    segments,
+    ...segments.flatMap(({ optional }, at) => (optional ? [segments.slice(0, at)] : [])),
+  ];
 }
 
 const capitalised = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1);
 
 function defaultInfo(sys: System, id: string): ApiDocument["info"] {
   const file = join(sys.paths.root, "package.json");
-  const { name = "API", version = "0.0.0" } = existsSync(file) ? JSON.parse(readFileSync(file, "utf8")) : {};
+  const { name = "API", version = "0.0.0" } = existsSync(file)
+    ? JSON.parse(readFileSync(file, "utf8"))
+    : {};
   return { title: id === mainId ? name : `${name} (${id})`, version };
 }
 
@@ -73,12 +89,17 @@ export function openApiDocument(sys: System, id: string): ApiDocument {
     for (const segments of formsOf(route.path)) {
       const path = `/${segments.map(({ text, param }) => (param ? `{${param}}` : text)).join("/")}`;
       const method = route.method.toLowerCase();
-      const wish = String(raw.operationId ?? route.name ?? method + path.split(/\W+/).map(capitalised).join(""));
+      const wish = String(
+        raw.operationId ?? route.name ?? method + path.split(/\W+/).map(capitalised).join(""),
+      );
       let operationId = wish;
       for (let count = 2; operationIds.has(operationId); count++) operationId = `${wish}${count}`;
       operationIds.add(operationId);
       paths[path] ??= {};
-      paths[path][method] ??= merged(operationOf(route, segments, schemas), { ...raw, operationId });
+      paths[path][method] ??= merged(operationOf(route, segments, schemas), {
+        ...raw,
+        operationId,
+      });
     }
   }
   const document = {
@@ -87,5 +108,7 @@ export function openApiDocument(sys: System, id: string): ApiDocument {
     paths,
     components: merged({ schemas: schemas.named }, components),
   };
-  return JSON.parse(toJson(merged(document, typeof sys.openapi === "function" ? sys.openapi(id) : sys.openapi)));
+  return JSON.parse(
+    toJson(merged(document, typeof sys.openapi === "function" ? sys.openapi(id) : sys.openapi)),
+  );
 }

@@ -7,16 +7,20 @@ import { type ApiDocument, documentIds, mainId, openApiDocument } from "./docume
 import { toSwagger } from "./swagger.ts";
 import { docsPage, uiFile, uiFiles, uiPath } from "./swagger-ui.tsx";
 
-const builtDocuments = (): { firstRoute?: object; byId: Map<string, ApiDocument> } => ({ byId: new Map() });
+const builtDocuments = (): { firstRoute?: object; byId: Map<string, ApiDocument> } => ({
+  byId: new Map(),
+});
 
 const idOf = (ctx: RequestCtx): string => ctx.hono.req.query("id") ?? mainId;
 
 /** A document is built when it is first asked for, and again after a reload has replaced the routes. */
 function documentOf(ctx: RequestCtx): ApiDocument {
   const id = idOf(ctx);
-  if (!documentIds(ctx).includes(id)) throw httpError(404, "There is no API document with that id.");
+  if (!documentIds(ctx).includes(id))
+    throw httpError(404, "There is no API document with that id.");
   const built = perSystem(ctx, builtDocuments);
-  if (built.firstRoute !== ctx.routes[0]) Object.assign(built, { firstRoute: ctx.routes[0], byId: new Map() });
+  if (built.firstRoute !== ctx.routes[0])
+    Object.assign(built, { firstRoute: ctx.routes[0], byId: new Map() });
   const document = built.byId.get(id) ?? openApiDocument(ctx, id);
   built.byId.set(id, document);
   return document;

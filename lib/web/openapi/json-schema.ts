@@ -37,10 +37,18 @@ function wireForm(schema: Schema, part: (schema: Schema) => JsonSchema): JsonSch
       return { type: "array", uniqueItems: true, items: part(def.valueType), ...sizesOf(schema) };
     case "map": {
       const prefixItems = [part(def.keyType), part(def.valueType)];
-      return { type: "array", items: { type: "array", prefixItems, minItems: 2, maxItems: 2 }, ...sizesOf(schema) };
+      return {
+        type: "array",
+        items: { type: "array", prefixItems, minItems: 2, maxItems: 2 },
+        ...sizesOf(schema),
+      };
     }
     case "literal":
-      return { enum: def.values.map((value) => (typeof value === "bigint" ? String(value) : (value ?? null))) };
+      return {
+        enum: def.values.map((value) =>
+          typeof value === "bigint" ? String(value) : (value ?? null),
+        ),
+      };
     default:
       return "any";
   }
@@ -49,7 +57,8 @@ function wireForm(schema: Schema, part: (schema: Schema) => JsonSchema): JsonSch
 function amend({ zodSchema, jsonSchema }: { zodSchema: Schema; jsonSchema: JsonSchema }): void {
   const def = defOf(zodSchema);
   // Zod means a frozen value; OpenAPI would take it as one that a client may not send.
-  if (def.type === "readonly" && !z.globalRegistry.get(zodSchema)?.readOnly) delete jsonSchema.readOnly;
+  if (def.type === "readonly" && !z.globalRegistry.get(zodSchema)?.readOnly)
+    delete jsonSchema.readOnly;
   if (def.type === "default") jsonSchema.default = toWire(zodSchema, undefined);
   // The bounds of every z.int() say nothing, and Swagger UI would make its examples from them.
   if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
@@ -64,7 +73,8 @@ export function newSchemaSet(): SchemaSet {
   function nameFor(schema: Schema, wish: string): string {
     const base = wish.replace(/[^\w.-]/g, "_");
     let name = names.get(schema) ?? base;
-    for (let count = 2; !names.has(schema) && [...names.values()].includes(name); count++) name = `${base}${count}`;
+    for (let count = 2; !names.has(schema) && [...names.values()].includes(name); count++)
+      name = `${base}${count}`;
     names.set(schema, name);
     return name;
   }
@@ -72,7 +82,8 @@ export function newSchemaSet(): SchemaSet {
   const metadata = Object.assign(z.registry<Record<string, unknown>>(), {
     get(schema: Schema) {
       const { id, ...meta } = z.globalRegistry.get(schema) ?? {};
-      if (Array.isArray(meta.examples)) meta.examples = meta.examples.map((value) => toWire(schema, value));
+      if (Array.isArray(meta.examples))
+        meta.examples = meta.examples.map((value) => toWire(schema, value));
       const kept = Object.entries(meta).filter(([key]) => published.test(key));
       return Object.fromEntries(id === undefined ? kept : [...kept, ["id", nameFor(schema, id)]]);
     },
@@ -86,15 +97,20 @@ export function newSchemaSet(): SchemaSet {
       override: amend,
       unrepresentable({ zodSchema, path }) {
         // Zod finds recursion by the schemas above the one in hand, which are those whose path leads here.
-        const above = [...generator.seen].filter(([, seen]) => seen.path?.every((key, at) => key === path[at]));
+        const above = [...generator.seen].filter(([, seen]) =>
+          seen.path?.every((key, at) => key === path[at]),
+        );
         const params = { path: [...path, "items"], schemaPath: above.map(([schema]) => schema) };
         return wireForm(zodSchema, (part) => generator.process(part, params));
       },
     });
     generator.process(root);
-    for (const [schema, seen] of generator.seen) if (seen.cycle) seen.schema.id ??= nameFor(schema, "Recursive");
+    for (const [schema, seen] of generator.seen)
+      if (seen.cycle) seen.schema.id ??= nameFor(schema, "Recursive");
     const relink = (key: string, value: unknown) =>
-      key === "$ref" && typeof value === "string" ? value.replace("#/$defs/", "#/components/schemas/") : value;
+      key === "$ref" && typeof value === "string"
+        ? value.replace("#/$defs/", "#/components/schemas/")
+        : value;
     const { $schema: _, $defs, ...json } = JSON.parse(JSON.stringify(generator.emit(root)), relink);
     Object.assign(named, $defs);
     return json;

@@ -12,13 +12,20 @@ function exactness(range: string, type: string): number {
 }
 
 /** The item whose range names a type most exactly. */
-export function matching<T>(items: readonly T[], rangeOf: (item: T) => string, type: string): T | undefined {
+export function matching<T>(
+  items: readonly T[],
+  rangeOf: (item: T) => string,
+  type: string,
+): T | undefined {
   const scores = items.map((item) => exactness(rangeOf(item), type));
   return items[scores.indexOf(Math.max(1, ...scores))];
 }
 
 /** The type on offer that an Accept header likes best. Among equals the first wins. */
-export function negotiate(offered: readonly string[], accept: string | undefined): string | undefined {
+export function negotiate(
+  offered: readonly string[],
+  accept: string | undefined,
+): string | undefined {
   if (!accept || accept === "*/*") return offered[0];
   const wanted = parseAccept(accept.toLowerCase());
   const weights = offered.map((type) => {

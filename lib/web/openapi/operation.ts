@@ -1,11 +1,26 @@
 import { STATUS_CODES } from "node:http";
 import { z } from "zod";
 import { coerceFields } from "../../schema/coerce.ts";
-import { defOf, facetsOf, isObject, layersOf, type Schema, unwrap } from "../../schema/structure.ts";
+import {
+  defOf,
+  facetsOf,
+  isObject,
+  layersOf,
+  type Schema,
+  unwrap,
+} from "../../schema/structure.ts";
 import { toWire } from "../../schema/wire.ts";
 import type { Segment } from "../routing/pattern.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
-import { type Contents, consumedBy, isSuccess, producedBy, requestOf, responsesOf, takesBody } from "./bodies.ts";
+import {
+  type Contents,
+  consumedBy,
+  isSuccess,
+  producedBy,
+  requestOf,
+  responsesOf,
+  takesBody,
+} from "./bodies.ts";
 import type { JsonSchema, SchemaSet } from "./json-schema.ts";
 import { jsonType } from "./media-types.ts";
 
@@ -19,7 +34,10 @@ export interface Parameter {
   schema: JsonSchema;
 }
 
-export type MediaTypes = Record<string, { schema?: JsonSchema; examples?: Record<string, { value: unknown }> }>;
+export type MediaTypes = Record<
+  string,
+  { schema?: JsonSchema; examples?: Record<string, { value: unknown }> }
+>;
 
 export interface ResponseObject {
   description: string;
@@ -64,10 +82,15 @@ const fieldsOf = (schema: Schema): [string, Schema][] =>
     .map(defOf)
     .flatMap((def) => (def.type === "object" ? Object.entries(def.shape) : []));
 
-const mayBeLeftOut = (schema: Schema): boolean => schema._zod.optin !== undefined || isNothing(schema);
+const mayBeLeftOut = (schema: Schema): boolean =>
+  schema._zod.optin !== undefined || isNothing(schema);
 const isNothing = (schema: Schema): boolean => ["void", "undefined"].includes(defOf(schema).type);
 
-function described(field: Schema, required: boolean, schemas: SchemaSet): Omit<Parameter, "name" | "in"> {
+function described(
+  field: Schema,
+  required: boolean,
+  schemas: SchemaSet,
+): Omit<Parameter, "name" | "in"> {
   const schema = schemas.describe(field);
   return { required, description: schema.description, schema };
 }
@@ -75,7 +98,9 @@ function described(field: Schema, required: boolean, schemas: SchemaSet): Omit<P
 function queryParameters(query: Schema, schemas: SchemaSet): Parameter[] {
   const def = defOf(unwrap(query));
   if (def.type === "record")
-    return [{ name: "query", in: "query", style: "form", explode: true, schema: schemas.describe(query) }];
+    return [
+      { name: "query", in: "query", style: "form", explode: true, schema: schemas.describe(query) },
+    ];
   // An absent checkbox or list is given a value, so it need not be sent.
   const filledIn = coerceFields(query, [], "query");
   return fieldsOf(query).map(([name, field]) => {
@@ -92,7 +117,8 @@ function queryParameters(query: Schema, schemas: SchemaSet): Parameter[] {
 }
 
 function parametersOf(route: RouteInfo, segments: Segment[], schemas: SchemaSet): Parameter[] {
-  const given = (key: "params" | "query" | "headers") => route.levels.flatMap((level) => level[key] ?? []);
+  const given = (key: "params" | "query" | "headers") =>
+    route.levels.flatMap((level) => level[key] ?? []);
   const params = new Map(given("params").flatMap(fieldsOf));
   const inPath = segments.flatMap(({ param, pattern }): Parameter[] => {
     if (!param) return [];
@@ -102,11 +128,23 @@ function parametersOf(route: RouteInfo, segments: Segment[], schemas: SchemaSet)
   const inQuery = given("query").flatMap((query) => queryParameters(query, schemas));
   const inHeaders = given("headers")
     .flatMap(fieldsOf)
-    .map(([name, field]) => ({ name, in: "header", ...described(field, !mayBeLeftOut(field), schemas) }));
-  return [...new Map([...inPath, ...inQuery, ...inHeaders].map((item) => [`${item.in} ${item.name}`, item])).values()];
+    .map(([name, field]) => ({
+      name,
+      in: "header",
+      ...described(field, !mayBeLeftOut(field), schemas),
+    }));
+  return [
+    ...new Map(
+      [...inPath, ...inQuery, ...inHeaders].map((item) => [`${item.in} ${item.name}`, item]),
+    ).values(),
+  ];
 }
 
-function mediaTypesOf(contents: Contents, alsoTypes: readonly string[], schemas: SchemaSet): MediaTypes | undefined {
+function mediaTypesOf(
+  contents: Contents,
+  alsoTypes: readonly string[],
+  schemas: SchemaSet,
+): MediaTypes | undefined {
   const types: MediaTypes = Object.fromEntries(alsoTypes.map((type) => [type, {}]));
   for (const [type, { schema, examples }] of Object.entries(contents)) {
     if (schema && isNothing(schema)) continue;
@@ -114,7 +152,10 @@ function mediaTypesOf(contents: Contents, alsoTypes: readonly string[], schemas:
       name,
       { ...example, value: schema ? toWire(schema, example.value) : example.value },
     ]);
-    types[type] = { schema: schema && schemas.describe(schema), examples: examples && Object.fromEntries(shown) };
+    types[type] = {
+      schema: schema && schemas.describe(schema),
+      examples: examples && Object.fromEntries(shown),
+    };
   }
   return Object.keys(types).length > 0 ? types : undefined;
 }
@@ -132,19 +173,32 @@ function responseObjects(route: RouteInfo, schemas: SchemaSet): Record<string, R
   const produces = inherited(route, "produces");
   const responses: Record<string, ResponseObject> = {};
   if (!Object.keys(declared).some((status) => /^[23]/.test(status))) {
-    responses[200] = { description: "OK", content: mediaTypesOf({}, produces ?? [jsonType], schemas) };
+    responses[200] = {
+      description: "OK",
+      content: mediaTypesOf({}, produces ?? [jsonType], schemas),
+    };
   }
   for (const [status, { description, headers, contents }] of Object.entries(declared)) {
-    const content = mediaTypesOf(contents, isSuccess(status) && status !== "204" ? (produces ?? []) : [], schemas);
+    const content = mediaTypesOf(
+      contents,
+      isSuccess(status) && status !== "204" ? (produces ?? []) : [],
+      schemas,
+    );
     const fields =
-      headers && fieldsOf(headers).map(([name, field]) => [name, described(field, !mayBeLeftOut(field), schemas)]);
+      headers &&
+      fieldsOf(headers).map(([name, field]) => [
+        name,
+        described(field, !mayBeLeftOut(field), schemas),
+      ]);
     const about = {
       description: description ?? STATUS_CODES[status] ?? "Another status",
       headers: fields && Object.fromEntries(fields),
     };
     // A handler that returns nothing gives a 204.
     const layers =
-      status === "200" ? Object.values(contents).flatMap(({ schema }) => (schema ? layersOf(schema) : [])) : [];
+      status === "200"
+        ? Object.values(contents).flatMap(({ schema }) => (schema ? layersOf(schema) : []))
+        : [];
     const empty = layers.some((layer) => isNothing(layer) || defOf(layer).type === "optional");
     if (empty) responses[204] ??= { description: "No Content" };
     if (content || !empty) responses[status] = { ...about, content };
@@ -153,7 +207,10 @@ function responseObjects(route: RouteInfo, schemas: SchemaSet): Record<string, R
 }
 
 /** The failures that the library itself answers for a route. */
-function failuresOf(route: RouteInfo, takes: Pick<Operation, "parameters" | "requestBody">): Record<string, string> {
+function failuresOf(
+  route: RouteInfo,
+  takes: Pick<Operation, "parameters" | "requestBody">,
+): Record<string, string> {
   return {
     ...((takes.parameters || takes.requestBody) && { 400: "The input is not valid" }),
     ...(producedBy(route) && { 406: "None of the response's content types is accepted" }),
@@ -173,10 +230,15 @@ export function operationOf(route: RouteInfo, segments: Segment[], schemas: Sche
   const responses = responseObjects(route, schemas);
   const asProblem = { "application/problem+json": { schema: schemas.describe(problem) } };
   for (const [status, description] of Object.entries(failuresOf(route, takes))) {
-    responses[status] = { description, ...responses[status], content: { ...responses[status]?.content, ...asProblem } };
+    responses[status] = {
+      description,
+      ...responses[status],
+      content: { ...responses[status]?.content, ...asProblem },
+    };
   }
   // An error status that is declared with no body is one that the handler throws.
-  for (const [status, response] of Object.entries(responses)) if (/^[45]/.test(status)) response.content ??= asProblem;
+  for (const [status, response] of Object.entries(responses))
+    if (/^[45]/.test(status)) response.content ??= asProblem;
   return {
     summary: inherited(route, "summary"),
     description: inherited(route, "description"),

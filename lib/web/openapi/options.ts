@@ -32,7 +32,9 @@ type SchemaOf<C> = C extends z.ZodType ? C : C extends { schema: infer S } ? S :
 type SchemasOf<R> = SchemaOf<R> | (R extends { content: infer C } ? SchemaOf<C[keyof C]> : never);
 
 /** What the schemas of a `request` option add to the ctx. */
-export type RequestBody<R> = [SchemasOf<R>] extends [never] ? unknown : { body: z.output<SchemasOf<R>> };
+export type RequestBody<R> = [SchemasOf<R>] extends [never]
+  ? unknown
+  : { body: z.output<SchemasOf<R>> };
 
 declare module "../routing/route.ts" {
   interface SharedOptions {
@@ -48,7 +50,9 @@ declare module "../routing/route.ts" {
     /** The request body's description and examples, and a schema for each content type. */
     request?: Body;
     /** By status, by range such as "4XX", or "default". What the handler returns is checked against the schema. */
-    responses?: { [Status in number | `${1 | 2 | 3 | 4 | 5}XX` | "default"]?: z.ZodType | ResponseBody };
+    responses?: {
+      [Status in number | `${1 | 2 | 3 | 4 | 5}XX` | "default"]?: z.ZodType | ResponseBody;
+    };
     /** The content types of the bodies taken, such as "image/*". Any other is a 415. */
     consumes?: readonly string[];
     /** The content types of the responses, best first. A client that accepts none gets a 406. */
@@ -86,7 +90,9 @@ const example = z.strictObject({
 const content = z.strictObject({ schema, examples: z.record(z.string(), example) }).partial();
 /** A schema stands for `{ schema }`. */
 const orSchema = (full: z.ZodType) => z.preprocess((value) => (isSchema(value) ? {} : value), full);
-const body = content.extend({ description: z.string(), content: z.record(mediaType, orSchema(content)) }).partial();
+const body = content
+  .extend({ description: z.string(), content: z.record(mediaType, orSchema(content)) })
+  .partial();
 
 /** Checks the options of one route or group. */
 export const docOptions = z

@@ -35,7 +35,10 @@ export function docsPage(ctx: RequestCtx, document: ApiDocument, current: string
   const flows = Object.values(document.components.securitySchemes ?? {}).flatMap(({ flows = {} }) =>
     Object.values(flows as object),
   );
-  const urls = [...(document.servers ?? []).map(({ url }) => url), ...flows.map(({ tokenUrl }) => tokenUrl)];
+  const urls = [
+    ...(document.servers ?? []).map(({ url }) => url),
+    ...flows.map(({ tokenUrl }) => tokenUrl),
+  ];
   const origins = urls
     .flatMap((url) => URL.parse(url)?.origin ?? [])
     .filter((origin) => /^https?:\/\/[\w.:-]+$/.test(origin));
@@ -62,7 +65,10 @@ export function docsPage(ctx: RequestCtx, document: ApiDocument, current: string
             ))}
           </nav>
         )}
-        <main id="docs" data-url={current === ids[0] ? "/openapi.json" : `/openapi.json${query(current)}`} />
+        <main
+          id="docs"
+          data-url={current === ids[0] ? "/openapi.json" : `/openapi.json${query(current)}`}
+        />
         <script src={`${uiPath}/swagger-ui-bundle.js`} />
         <script>{raw(start)}</script>
       </body>
@@ -82,7 +88,11 @@ export const uiFiles = [
 export async function uiFile(ctx: RequestCtx, name: string): Promise<Response> {
   const manifest = createRequire(import.meta.url).resolve("swagger-ui-dist/package.json");
   const etag = `"${JSON.parse(await readFile(manifest, "utf8")).version}"`;
-  const headers = { etag, "cache-control": "no-cache", "content-type": getMimeType(name) ?? "text/plain" };
+  const headers = {
+    etag,
+    "cache-control": "no-cache",
+    "content-type": getMimeType(name) ?? "text/plain",
+  };
   if (name === "oauth2-redirect.html") ctx.hono.header(openerPolicy, "unsafe-none");
   if (isFresh(ctx, etag)) return new Response(null, { status: 304, headers });
   return new Response(await readFile(join(dirname(manifest), name)), { headers });

@@ -18,13 +18,21 @@ const flowNames = {
 };
 
 /** Undefined for a scheme that this version has no word for, such as a cookie. */
-function oldSecurityScheme({ type, scheme, description, flows = {}, ...rest }: RawOpenApi): RawOpenApi | undefined {
-  if (type === "http" && String(scheme).toLowerCase() === "basic") return { type: "basic", description };
+function oldSecurityScheme({
+  type,
+  scheme,
+  description,
+  flows = {},
+  ...rest
+}: RawOpenApi): RawOpenApi | undefined {
+  if (type === "http" && String(scheme).toLowerCase() === "basic")
+    return { type: "basic", description };
   if (type === "http") return { type: "apiKey", in: "header", name: "Authorization", description };
   if (type === "apiKey" && rest.in !== "cookie") return { type, description, ...rest };
   for (const [name, flow] of Object.entries(flowNames)) {
     const given = (flows as Record<string, object>)[name];
-    if (given) return { type, description, flow, ...pick(given, /^(authorizationUrl|tokenUrl|scopes)$/) };
+    if (given)
+      return { type, description, flow, ...pick(given, /^(authorizationUrl|tokenUrl|scopes)$/) };
   }
   return undefined;
 }
@@ -35,7 +43,8 @@ function mainSchema(content: MediaTypes = {}): JsonSchema | undefined {
   return (described.find(([type]) => isJson(type)) ?? described[0])?.[1].schema;
 }
 
-const simpleKeys = /^(format|default|enum|pattern|multipleOf|uniqueItems|(exclusiveM|m)(in|ax)(imum|Length|Items))$/;
+const simpleKeys =
+  /^(format|default|enum|pattern|multipleOf|uniqueItems|(exclusiveM|m)(in|ax)(imum|Length|Items))$/;
 
 /** Turns an OpenAPI 3.1 document into Swagger 2.0, leaving out what that cannot say. */
 export function toSwagger(document: ApiDocument, baseUrl: string): RawOpenApi {
@@ -84,13 +93,18 @@ export function toSwagger(document: ApiDocument, baseUrl: string): RawOpenApi {
     const schema = resolved(given);
     if (given.$ref && above.includes(given.$ref)) return [];
     if (!schema.properties)
-      return name ? [{ name, in: place, required, description: schema.description, ...simple(given, place) }] : [];
+      return name
+        ? [{ name, in: place, required, description: schema.description, ...simple(given, place) }]
+        : [];
     return Object.entries(schema.properties).flatMap(([key, field]) => {
       const needed = required && (schema.required?.includes(key) ?? false);
-      return fields(name ? `${name}[${key}]` : key, place, typeof field === "object" ? field : {}, needed, [
-        ...above,
-        given.$ref,
-      ]);
+      return fields(
+        name ? `${name}[${key}]` : key,
+        place,
+        typeof field === "object" ? field : {},
+        needed,
+        [...above, given.$ref],
+      );
     });
   }
 
@@ -102,7 +116,10 @@ export function toSwagger(document: ApiDocument, baseUrl: string): RawOpenApi {
     const schema = mainSchema(content) ?? {};
     // An operation has either a body or form fields.
     if (others.length === 0)
-      return { consumes: Object.keys(content), parameters: fields("", "formData", schema, required) };
+      return {
+        consumes: Object.keys(content),
+        parameters: fields("", "formData", schema, required),
+      };
     return {
       consumes: others,
       parameters: [{ name: "body", in: "body", required, description, schema: oldSchema(schema) }],
@@ -121,7 +138,10 @@ export function toSwagger(document: ApiDocument, baseUrl: string): RawOpenApi {
       schema: schema && oldSchema(schema),
       headers:
         headers &&
-        mapValues(headers, (item) => ({ description: item.description, ...simple(item.schema ?? {}, "header") })),
+        mapValues(headers, (item) => ({
+          description: item.description,
+          ...simple(item.schema ?? {}, "header"),
+        })),
       examples: examples.length > 0 ? Object.fromEntries(examples) : undefined,
     };
   }
@@ -131,7 +151,12 @@ export function toSwagger(document: ApiDocument, baseUrl: string): RawOpenApi {
     const parameters = (operation.parameters ?? [])
       .filter((item) => ["path", "query", "header"].includes(item.in))
       .flatMap((item) =>
-        fields(item.name, item.in, { description: item.description, ...item.schema }, item.required ?? false),
+        fields(
+          item.name,
+          item.in,
+          { description: item.description, ...item.schema },
+          item.required ?? false,
+        ),
       );
     const { "2XX": success, ...others } = operation.responses;
     const responses = Object.entries({ ...(success && { 200: success }), ...others }).filter(
@@ -160,7 +185,9 @@ export function toSwagger(document: ApiDocument, baseUrl: string): RawOpenApi {
     basePath: server.pathname,
     schemes: [server.protocol.slice(0, -1)],
     ...pick(document, /^(tags|externalDocs|x-.*)$/),
-    paths: mapValues(document.paths, (item) => mapValues(pick(item, methods) as typeof item, oldOperation)),
+    paths: mapValues(document.paths, (item) =>
+      mapValues(pick(item, methods) as typeof item, oldOperation),
+    ),
     definitions: mapValues(schemas, oldSchema),
     securityDefinitions: schemes,
     security: oldSecurity(document.security),

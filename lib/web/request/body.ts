@@ -8,9 +8,13 @@ const malformed = (message: string, cause?: unknown): BothyError =>
   new BothyError("E_BODY_MALFORMED", message, { status: 400, cause });
 
 const tooLarge = (limit: number): BothyError =>
-  new BothyError("E_BODY_TOO_LARGE", `The request is too large. The limit is ${limit.toLocaleString("en")} bytes.`, {
-    status: 413,
-  });
+  new BothyError(
+    "E_BODY_TOO_LARGE",
+    `The request is too large. The limit is ${limit.toLocaleString("en")} bytes.`,
+    {
+      status: 413,
+    },
+  );
 
 export const tooManyFields = (limit: number): BothyError =>
   new BothyError("E_TOO_MANY_FIELDS", `There are more than ${limit} fields.`, { status: 400 });
@@ -19,7 +23,11 @@ const cutOff = (cause: unknown): never => {
   throw malformed("The request ended before its body did.", cause);
 };
 
-async function bufferWithin(ctx: RequestCtx, source: AsyncIterable<Uint8Array>, limit: number): Promise<void> {
+async function bufferWithin(
+  ctx: RequestCtx,
+  source: AsyncIterable<Uint8Array>,
+  limit: number,
+): Promise<void> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   try {
@@ -33,7 +41,12 @@ async function bufferWithin(ctx: RequestCtx, source: AsyncIterable<Uint8Array>, 
   }
   if (size > limit) throw tooLarge(limit);
   const { url, method, headers, signal } = ctx.hono.req.raw;
-  ctx.hono.req.raw = new Request(url, { method, headers: [...headers], signal, body: Buffer.concat(chunks) });
+  ctx.hono.req.raw = new Request(url, {
+    method,
+    headers: [...headers],
+    signal,
+    body: Buffer.concat(chunks),
+  });
 }
 
 /** Refuses a body past the limit. One of unknown length is read here, so that nothing later can read too much. */
@@ -58,19 +71,26 @@ export function mediaType(ctx: RequestCtx): string {
 }
 
 const unsupported = (given: string, wanted: string): BothyError =>
-  new BothyError("E_MEDIA_TYPE", `The Content-Type must be ${wanted}, not ${JSON.stringify(given)}.`, { status: 415 });
+  new BothyError(
+    "E_MEDIA_TYPE",
+    `The Content-Type must be ${wanted}, not ${JSON.stringify(given)}.`,
+    { status: 415 },
+  );
 
 function deeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== "object" || value === null) return false;
   if (levels === 0) return true;
-  return (Array.isArray(value) ? value : Object.values(value)).some((item) => deeperThan(item, levels - 1));
+  return (Array.isArray(value) ? value : Object.values(value)).some((item) =>
+    deeperThan(item, levels - 1),
+  );
 }
 
 /** Whether text has more brackets than some number. Each level of JSON takes one, and counting beats walking. */
 function opensMoreThan(text: string, most: number): boolean {
   let count = 0;
   for (const bracket of ["{", "["]) {
-    for (let at = text.indexOf(bracket); at >= 0; at = text.indexOf(bracket, at + 1)) if (++count > most) return true;
+    for (let at = text.indexOf(bracket); at >= 0; at = text.indexOf(bracket, at + 1))
+      if (++count > most) return true;
   }
   return false;
 }
@@ -84,7 +104,11 @@ export function parseJson(text: string, maxDepth: number): unknown {
     throw malformed(`This is not valid JSON: ${(error as Error).message}`, error);
   }
   if (opensMoreThan(text, maxDepth) && deeperThan(value, maxDepth)) {
-    throw new BothyError("E_JSON_TOO_DEEP", `The JSON is nested more than ${maxDepth} levels deep.`, { status: 400 });
+    throw new BothyError(
+      "E_JSON_TOO_DEEP",
+      `The JSON is nested more than ${maxDepth} levels deep.`,
+      { status: 400 },
+    );
   }
   return value;
 }
@@ -94,15 +118,25 @@ export const readJson = (ctx: RequestCtx): Promise<unknown> =>
   ctx.hono.req.text().then((text) => {
     if (text === "") return undefined;
     const type = mediaType(ctx);
-    if (type !== "application/json" && !type.endsWith("+json")) throw unsupported(type, "application/json");
+    if (type !== "application/json" && !type.endsWith("+json"))
+      throw unsupported(type, "application/json");
     return parseJson(text, ctx.config.MAX_JSON_DEPTH);
   }, cutOff);
 
 /** Counts separators before parsing, which would otherwise build every field first. */
-function checkFieldCount(ctx: RequestCtx, body: string | Buffer, separator: string, extra: number): void {
+function checkFieldCount(
+  ctx: RequestCtx,
+  body: string | Buffer,
+  separator: string,
+  extra: number,
+): void {
   const limit = ctx.config.MAX_FORM_FIELDS;
   let count = extra;
-  for (let at = body.indexOf(separator); at >= 0; at = body.indexOf(separator, at + separator.length)) {
+  for (
+    let at = body.indexOf(separator);
+    at >= 0;
+    at = body.indexOf(separator, at + separator.length)
+  ) {
     if (++count > limit) throw tooManyFields(limit);
   }
 }
@@ -121,7 +155,12 @@ function parseUrlEncoded(ctx: RequestCtx, text: string): Fields {
 async function parseMultipart(ctx: RequestCtx): Promise<Fields> {
   const [, boundary] = /boundary="?([^";]+)/i.exec(header(ctx, "content-type") ?? "") ?? [];
   if (!boundary) throw malformed("The multipart Content-Type names no boundary.");
-  checkFieldCount(ctx, Buffer.from(await ctx.hono.req.arrayBuffer().catch(cutOff)), `--${boundary}`, -1);
+  checkFieldCount(
+    ctx,
+    Buffer.from(await ctx.hono.req.arrayBuffer().catch(cutOff)),
+    `--${boundary}`,
+    -1,
+  );
   try {
     return [...(await ctx.hono.req.formData())];
   } catch (error) {
@@ -136,7 +175,8 @@ async function parseForm(ctx: RequestCtx): Promise<Fields> {
   if (type === "multipart/form-data") return parseMultipart(ctx);
   const text = await ctx.hono.req.text().catch(cutOff);
   // htmx sends the fields of a GET or DELETE in the address.
-  if (text === "") return ["GET", "HEAD", "DELETE"].includes(ctx.hono.req.method) ? readQuery(ctx) : [];
+  if (text === "")
+    return ["GET", "HEAD", "DELETE"].includes(ctx.hono.req.method) ? readQuery(ctx) : [];
   if (!formTypes.includes(type)) throw unsupported(type, formTypes.join(" or "));
   return parseUrlEncoded(ctx, text);
 }

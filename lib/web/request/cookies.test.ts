@@ -4,10 +4,27 @@ import { expect, test } from "vitest";
 import { readCookie } from "./cookies.ts";
 
 test("any Cookie header gives the value that Hono's parser finds in it", async () => {
-  const piece = fc.constantFrom("id", "id=", "; id=", "a", "b.c-_", "=", ";", "; ", " ", "\t", '"', "%41", "é");
+  const piece = fc.constantFrom(
+    "id",
+    "id=",
+    "; id=",
+    "a",
+    "b.c-_",
+    "=",
+    ";",
+    "; ",
+    " ",
+    "\t",
+    '"',
+    "%41",
+    "é",
+  );
   const same = (pieces) => {
     const cookies = pieces.join("");
-    const ctx = { config: { BASE_URL: "http://localhost" }, hono: { req: { header: () => cookies } } };
+    const ctx = {
+      config: { BASE_URL: "http://localhost" },
+      hono: { req: { header: () => cookies } },
+    };
     expect(readCookie(ctx, "id")).toBe(parse(cookies, "id").id);
   };
   await fc.assert(

@@ -22,7 +22,12 @@ export function readCookie(ctx: RequestCtx, name: string): string | undefined {
 }
 
 /** Sets an HttpOnly, SameSite=Lax cookie. Without a lifetime it lasts until the browser closes. */
-export function writeCookie(ctx: RequestCtx, name: string, value: string, lifetimeSeconds?: number): void {
+export function writeCookie(
+  ctx: RequestCtx,
+  name: string,
+  value: string,
+  lifetimeSeconds?: number,
+): void {
   const options = {
     path: "/",
     httpOnly: true,

@@ -15,10 +15,14 @@ const form = z.object({
 const features = [
   feature({
     routes: [
-      post("/form", { form, onInvalid: (_, state) => <pre>{JSON.stringify(state)}</pre> }, async (ctx) => {
-        if (ctx.form.name === "taken") throw formError({ name: "That name is taken." });
-        return { ...ctx.form, photo: await ctx.form.photo?.text() };
-      }),
+      post(
+        "/form",
+        { form, onInvalid: (_, state) => <pre>{JSON.stringify(state)}</pre> },
+        async (ctx) => {
+          if (ctx.form.name === "taken") throw formError({ name: "That name is taken." });
+          return { ...ctx.form, photo: await ctx.form.photo?.text() };
+        },
+      ),
       post("/bare", { form }, () => {}),
       post("/big", { form, maxBodyBytes: 10_000 }, () => {}),
       del("/row", { form: z.object({ id: z.int() }) }, (ctx) => ctx.form),
@@ -33,16 +37,21 @@ const features = [
         },
         ({ params, query, headers }) => ({ params, query, headers }),
       ),
-      post("/json", { body: z.object({ at: z.date().optional(), any: z.unknown().optional() }) }, (ctx) => ({
-        year: ctx.body.at?.getUTCFullYear(),
-      })),
+      post(
+        "/json",
+        { body: z.object({ at: z.date().optional(), any: z.unknown().optional() }) },
+        (ctx) => ({
+          year: ctx.body.at?.getUTCFullYear(),
+        }),
+      ),
     ],
   }),
 ];
 
 const serve = (env) => testSystem({ features, env });
 const json = (body) => ({ method: "POST", headers: { "content-type": "application/json" }, body });
-const stateIn = async (response) => JSON.parse((await response.text()).slice(5, -6).replaceAll("&quot;", '"'));
+const stateIn = async (response) =>
+  JSON.parse((await response.text()).slice(5, -6).replaceAll("&quot;", '"'));
 
 test("params, query, headers and JSON are coerced by their schemas", async () => {
   await using app = await serve();
@@ -52,26 +61,40 @@ test("params, query, headers and JSON are coerced by their schemas", async () =>
     query: { page: 1, in: ["a", "b c"] },
     headers: { "x-version": 2 },
   });
-  expect(await (await app.request("/json", json('{"at":"2020-05-01T00:00:00Z"}'))).json()).toEqual({ year: 2020 });
+  expect(await (await app.request("/json", json('{"at":"2020-05-01T00:00:00Z"}'))).json()).toEqual({
+    year: 2020,
+  });
 });
 
 test("a form is read as browsers send it, plain or with a file", async () => {
   await using app = await serve();
   const send = async (fields) => (await app.browser().post("/form", fields)).json();
   expect(await send({ name: "Zoë", age: "" })).toEqual({ name: "Zoë", agree: false, tags: [] });
-  expect(await send({ name: "a", age: "4", agree: "on", tags: "x", photo: new File(["pixels"], "a.png") })).toEqual({
+  expect(
+    await send({
+      name: "a",
+      age: "4",
+      agree: "on",
+      tags: "x",
+      photo: new File(["pixels"], "a.png"),
+    }),
+  ).toEqual({
     name: "a",
     age: 4,
     agree: true,
     tags: ["x"],
     photo: "pixels",
   });
-  expect(await (await app.browser().request("/row?id=3", { method: "DELETE" })).json()).toEqual({ id: 3 });
+  expect(await (await app.browser().request("/row?id=3", { method: "DELETE" })).json()).toEqual({
+    id: 3,
+  });
 });
 
 test("a refused form comes back as 422 with its values and an error by each field", async () => {
   await using app = await serve();
-  const response = await app.browser().post("/form", { name: "too long", age: "old", tags: ["a", "b"] });
+  const response = await app
+    .browser()
+    .post("/form", { name: "too long", age: "old", tags: ["a", "b"] });
   expect(response.status).toBe(422);
   expect(await stateIn(response)).toEqual({
     values: { name: "too long", age: "old", tags: "b" },
@@ -87,7 +110,9 @@ test("a refused form comes back as 422 with its values and an error by each fiel
 
 test("without onInvalid, htmx is told the problem and to leave the form alone", async () => {
   await using app = await serve();
-  const response = await app.browser().post("/bare", { name: "" }, { headers: { "hx-request": "true" } });
+  const response = await app
+    .browser()
+    .post("/bare", { name: "" }, { headers: { "hx-request": "true" } });
   expect([response.status, response.headers.get("hx-reswap"), await response.text()]).toEqual([
     422,
     "none",
@@ -110,7 +135,13 @@ test("bad input to an API route is a 400 in RFC 9457 form", async () => {
 test.each([
   ["broken JSON", "/json", json("{"), 400, "E_BODY_MALFORMED"],
   ["another type", "/json", { method: "POST", body: "{}" }, 415, "E_MEDIA_TYPE"],
-  ["deep JSON", "/json", json(`{"any":${"[".repeat(32)}${"]".repeat(32)}}`), 400, "E_JSON_TOO_DEEP"],
+  [
+    "deep JSON",
+    "/json",
+    json(`{"any":${"[".repeat(32)}${"]".repeat(32)}}`),
+    400,
+    "E_JSON_TOO_DEEP",
+  ],
   ["a large body", "/json", json(" ".repeat(2001)), 413, "E_BODY_TOO_LARGE"],
   ["many query fields", `/search/1?${"in=a&".repeat(11)}`, {}, 400, "E_TOO_MANY_FIELDS"],
   [
@@ -123,14 +154,22 @@ test.each([
   [
     "many parts",
     "/bare",
-    { method: "POST", headers: { "content-type": "multipart/form-data; boundary=b" }, body: "--b\r\n".repeat(12) },
+    {
+      method: "POST",
+      headers: { "content-type": "multipart/form-data; boundary=b" },
+      body: "--b\r\n".repeat(12),
+    },
     400,
     "E_TOO_MANY_FIELDS",
   ],
   [
     "a cut multipart",
     "/bare",
-    { method: "POST", headers: { "content-type": "multipart/form-data; boundary=b" }, body: "--b\r\nx" },
+    {
+      method: "POST",
+      headers: { "content-type": "multipart/form-data; boundary=b" },
+      body: "--b\r\nx",
+    },
     400,
     "E_BODY_MALFORMED",
   ],
@@ -145,9 +184,10 @@ test.each([
 
 test("input at each limit passes, and a route can raise the body's", async () => {
   await using app = await serve({ MAX_BODY_BYTES: "2000", MAX_FORM_FIELDS: "10" });
-  expect((await app.request("/json", json(`{"any":${"[".repeat(31)}${"]".repeat(31)}}`.padEnd(2000)))).status).toBe(
-    200,
-  );
+  expect(
+    (await app.request("/json", json(`{"any":${"[".repeat(31)}${"]".repeat(31)}}`.padEnd(2000))))
+      .status,
+  ).toBe(200);
   for (const last of ["x", new File(["x".repeat(5000)], "a")]) {
     const fields = { name: "a", tags: Array(8).fill("t"), other: last };
     expect((await app.browser().post("/big", fields)).status).toBe(204);

@@ -2,7 +2,13 @@ import type { z } from "zod";
 import { coerceFields, coerceText } from "../../schema/coerce.ts";
 import { compiled } from "../../schema/compiled.ts";
 import { BothyError } from "../../schema/error.ts";
-import { type Checked, checkAsync, type Problem, publicProblems, summarize } from "../../schema/explain.ts";
+import {
+  type Checked,
+  checkAsync,
+  type Problem,
+  publicProblems,
+  summarize,
+} from "../../schema/explain.ts";
 import { fieldKey } from "../../schema/field-names.ts";
 import { fieldMessages, type Messages } from "../../schema/humanize.ts";
 import { fromWire } from "../../schema/wire.ts";
@@ -34,9 +40,13 @@ const formFields = async (ctx: RequestCtx): Promise<Fields> =>
 
 /** Picks the schema's own keys, so that a strict one is not upset by the other headers or a group's parameters. */
 function texts(schema: z.ZodType, read: (name: string) => string | undefined): object {
-  const entries = Object.entries(shapeOf(schema)).map(([name, field]) => [name, read(name), field] as const);
+  const entries = Object.entries(shapeOf(schema)).map(
+    ([name, field]) => [name, read(name), field] as const,
+  );
   return Object.fromEntries(
-    entries.flatMap(([name, text, field]) => (text === undefined ? [] : [[name, coerceText(field, text)]])),
+    entries.flatMap(([name, text, field]) =>
+      text === undefined ? [] : [[name, coerceText(field, text)]],
+    ),
   );
 }
 
@@ -81,13 +91,22 @@ function refusal(ctx: RequestCtx, source: Source, problems: Problem[]): BothyErr
   if (source === "params" && !json) return httpError(404);
   const fields = messagesFor(ctx, problems);
   const errors = publicProblems(problems).map((problem) => ({ in: source, ...problem }));
-  const message = json ? `The request's ${source} did not pass its schema: ${summarize(problems)}` : asText(fields);
+  const message = json
+    ? `The request's ${source} did not pass its schema: ${summarize(problems)}`
+    : asText(fields);
   const status = source === "form" && !ctx.exchange.json ? 422 : 400;
-  return new BothyError("E_INPUT_INVALID", message, { status, details: { fields, errors, source } });
+  return new BothyError("E_INPUT_INVALID", message, {
+    status,
+    details: { fields, errors, source },
+  });
 }
 
 function formState(sent: Fields, messages: Record<string, string>): FormState {
-  const form: FormState = { values: Object.create(null), lists: Object.create(null), errors: Object.create(null) };
+  const form: FormState = {
+    values: Object.create(null),
+    lists: Object.create(null),
+    errors: Object.create(null),
+  };
   Object.assign(form.errors, messages);
   for (const [name, value] of sent) {
     const message = form.errors[fieldKey(name)];

@@ -45,7 +45,8 @@ declare module "hono" {
 export const isRequest = (ctx: Ctx): ctx is RequestCtx => "exchange" in ctx;
 
 /** A request header, by its lower-case name. */
-export const header = (ctx: RequestCtx, name: string): string | undefined => ctx.hono.req.header(name);
+export const header = (ctx: RequestCtx, name: string): string | undefined =>
+  ctx.hono.req.header(name);
 
 export const isHtmx = (ctx: RequestCtx): boolean => header(ctx, "hx-request") === "true";
 
@@ -65,4 +66,5 @@ export function wantsJson(ctx: RequestCtx): boolean {
   return ctx.exchange.json || (accept.includes("json") && !accept.includes("html"));
 }
 
-export const isUpgrade = (ctx: RequestCtx): boolean => header(ctx, "upgrade")?.toLowerCase() === "websocket";
+export const isUpgrade = (ctx: RequestCtx): boolean =>
+  header(ctx, "upgrade")?.toLowerCase() === "websocket";

@@ -34,7 +34,8 @@ const linesAround = 4;
 /** The source round the first frame that is the app's own. Stacks are source-mapped by the time they get here. */
 function Source({ stack, root }: { stack: string; root: string }): Child {
   const frames = [...stack.matchAll(/^\s+at (?:.*?\(|async )?(\/.+?):(\d+):\d+\)?$/gm)];
-  const [, path, number] = frames.find(([, file]) => file?.includes("/src/") && !file.includes("/node_modules/")) ?? [];
+  const [, path, number] =
+    frames.find(([, file]) => file?.includes("/src/") && !file.includes("/node_modules/")) ?? [];
   if (!path) return undefined;
   const line = Number(number);
   let lines: string[];
@@ -70,8 +71,11 @@ const withPlainPaths = (stack: string): string =>
 /** Shows source code, so it is only ever for dev. */
 export function DevErrorPage({ error, root }: { error: unknown; root: string }): Markup {
   const chain = [error];
-  for (let at = error; at instanceof Error && at.cause && chain.length < 5; at = at.cause) chain.push(at.cause);
-  const stack = withPlainPaths(stripVTControlCharacters(chain.map(describe).join("\n\nCaused by ")));
+  for (let at = error; at instanceof Error && at.cause && chain.length < 5; at = at.cause)
+    chain.push(at.cause);
+  const stack = withPlainPaths(
+    stripVTControlCharacters(chain.map(describe).join("\n\nCaused by ")),
+  );
   const { name = "Error", code, message = String(error) } = Object(error);
   const [headline = ""] = stripVTControlCharacters(String(message)).split("\n");
   return (

@@ -28,8 +28,12 @@ function describe(ctx: RequestCtx, error: unknown): Failure {
   const status = known?.status ?? 500;
   const { headers = {}, errors } = (known?.details ?? {}) as Partial<Failure>;
   const common = { status, title: STATUS_CODES[status] ?? "Error", requestId: ctx.requestId };
-  if (known && isClientError(status)) return { ...common, code: known.code, message: known.message, headers, errors };
-  ctx.log.error({ err: error, method: ctx.hono.req.method, route: ctx.exchange.pattern }, "Request failed");
+  if (known && isClientError(status))
+    return { ...common, code: known.code, message: known.message, headers, errors };
+  ctx.log.error(
+    { err: error, method: ctx.hono.req.method, route: ctx.exchange.pattern },
+    "Request failed",
+  );
   const message =
     ctx.config.APP_ENV === "dev"
       ? `${known?.code ?? "Exception:"} ${Object(error).message ?? error}`
@@ -37,19 +41,28 @@ function describe(ctx: RequestCtx, error: unknown): Failure {
   return { ...common, code: "E_INTERNAL", message, headers: {} };
 }
 
-const devHints: Record<string, string> = { E_BODY_TOO_LARGE: " Raise it with the route's option maxBodyBytes." };
+const devHints: Record<string, string> = {
+  E_BODY_TOO_LARGE: " Raise it with the route's option maxBodyBytes.",
+};
 
 /** A form that comes back with no message, as for a misspelt `name`, is otherwise hard to explain. */
 export function explainInDev(ctx: RequestCtx, error: unknown): void {
-  if (ctx.config.APP_ENV !== "dev" || !(error instanceof BothyError) || !isClientError(error.status)) return;
-  if (error.code !== "E_HTTP") ctx.log.info(`${error.code}  ${error.message}${devHints[error.code] ?? ""}`);
+  if (
+    ctx.config.APP_ENV !== "dev" ||
+    !(error instanceof BothyError) ||
+    !isClientError(error.status)
+  )
+    return;
+  if (error.code !== "E_HTTP")
+    ctx.log.info(`${error.code}  ${error.message}${devHints[error.code] ?? ""}`);
 }
 
 async function page(ctx: RequestCtx, failure: Failure, error: unknown): Promise<Draft> {
   const { headers, errors: _, ...info } = failure;
   const draft = async (markup: Child): Promise<Draft> =>
     toDraft(ctx, respond(await markup, { status: info.status, headers }));
-  if (ctx.config.APP_ENV === "dev" && info.status >= 500) return draft(DevErrorPage({ error, root: ctx.paths.root }));
+  if (ctx.config.APP_ENV === "dev" && info.status >= 500)
+    return draft(DevErrorPage({ error, root: ctx.paths.root }));
   try {
     if (ctx.errorPage) return await draft(ctx.errorPage(ctx, info));
   } catch (err) {
@@ -70,10 +83,21 @@ export async function answerError(ctx: RequestCtx, error: unknown): Promise<Draf
   );
   const { status, title, message, code, errors, requestId, headers } = failure;
   if (wantsJson(ctx)) {
-    const problem = { type: "about:blank", title, status, detail: message, code, errors, requestId };
+    const problem = {
+      type: "about:blank",
+      title,
+      status,
+      detail: message,
+      code,
+      errors,
+      requestId,
+    };
     return toDraft(
       ctx,
-      respond(problem, { status, headers: { ...headers, "content-type": "application/problem+json" } }),
+      respond(problem, {
+        status,
+        headers: { ...headers, "content-type": "application/problem+json" },
+      }),
     );
   }
   if (!isHtmx(ctx)) return page(ctx, failure, error);

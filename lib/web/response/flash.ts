@@ -23,7 +23,10 @@ function waiting(ctx: RequestCtx): Flash[] {
 /** Keeps a message, in a signed cookie, until a page shows it with {@link takeFlash}. */
 export function flash(ctx: RequestCtx, message: string, kind: Flash["kind"] = "success"): void {
   const messages = waiting(ctx);
-  const cut = message.length > longestMessage ? `${message.slice(0, longestMessage - 1).toWellFormed()}…` : message;
+  const cut =
+    message.length > longestMessage
+      ? `${message.slice(0, longestMessage - 1).toWellFormed()}…`
+      : message;
   messages.push({ message: cut, kind });
   while (Buffer.byteLength(JSON.stringify(messages)) > mostBytes) messages.shift();
   writeCookie(ctx, cookie, sign(ctx, "flash", JSON.stringify(messages)), lifetimeSeconds);

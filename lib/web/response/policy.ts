@@ -6,8 +6,11 @@ export function widen(policy: Policy, additions: readonly Policy[]): Policy {
   const merged = { ...policy };
   for (const [directive, sources] of additions.flatMap(Object.entries<readonly string[]>)) {
     // A fetch directive that is absent falls back on default-src, so that is what the new sources must add to.
-    const present = merged[directive] ?? (directive.endsWith("-src") ? merged["default-src"] : undefined) ?? [];
-    merged[directive] = [...new Set([...present.filter((source) => source !== "'none'"), ...sources])];
+    const present =
+      merged[directive] ?? (directive.endsWith("-src") ? merged["default-src"] : undefined) ?? [];
+    merged[directive] = [
+      ...new Set([...present.filter((source) => source !== "'none'"), ...sources]),
+    ];
   }
   return merged;
 }

@@ -22,7 +22,8 @@ export class Reply {
  *
  * @example return respond({ id }, { status: 201, headers: { location: `/api/posts/${id}` } });
  */
-export const respond = (content: unknown, options: ReplyOptions): Reply => new Reply(content, options);
+export const respond = (content: unknown, options: ReplyOptions): Reply =>
+  new Reply(content, options);
 
 const redirects = new WeakSet<Response>();
 

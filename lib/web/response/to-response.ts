@@ -30,7 +30,8 @@ export function toJson(data: unknown): string {
 }
 
 const isMarkup = (content: unknown): content is Markup | Markup[] =>
-  content instanceof Markup || (Array.isArray(content) && content.some((item) => item instanceof Markup));
+  content instanceof Markup ||
+  (Array.isArray(content) && content.some((item) => item instanceof Markup));
 
 export function allowInline(ctx: RequestCtx, inline: RenderScope["inline"]): void {
   for (const { tag, text } of inline)
@@ -57,7 +58,8 @@ function draftMarkup(ctx: RequestCtx, markup: Markup | Markup[]): Draft | Promis
 function draftResponse(ctx: RequestCtx, response: Response): Draft {
   const { "set-cookie": _, ...headers } = Object.fromEntries(response.headers);
   const cookies = response.headers.getSetCookie();
-  if (!isRedirect(response)) return { status: response.status, headers, cookies, body: response.body };
+  if (!isRedirect(response))
+    return { status: response.status, headers, cookies, body: response.body };
   if (!isHtmx(ctx)) return { status: response.status, headers, cookies, body: null };
   const { location = "/", ...others } = headers;
   return {
@@ -79,13 +81,23 @@ export function toDraft(ctx: RequestCtx, result: unknown): Draft | Promise<Draft
   if (result === undefined) return { status: 204, headers: {}, body: null };
   if (result instanceof Response) return draftResponse(ctx, result);
   if (!(result instanceof Reply)) {
-    return { status: undefined, headers: { "content-type": "application/json" }, body: toJson(result) };
+    return {
+      status: undefined,
+      headers: { "content-type": "application/json" },
+      body: toJson(result),
+    };
   }
   const { content, options } = result;
-  const typed = Object.keys(options.headers ?? {}).some((name) => name.toLowerCase() === "content-type");
+  const typed = Object.keys(options.headers ?? {}).some(
+    (name) => name.toLowerCase() === "content-type",
+  );
   const asIs = typed && (typeof content === "string" || content instanceof Uint8Array);
-  const draft = asIs ? { status: undefined, headers: {}, body: content as BodyInit } : toDraft(ctx, content);
-  return draft instanceof Promise ? draft.then((ready) => withOptions(ready, options)) : withOptions(draft, options);
+  const draft = asIs
+    ? { status: undefined, headers: {}, body: content as BodyInit }
+    : toDraft(ctx, content);
+  return draft instanceof Promise
+    ? draft.then((ready) => withOptions(ready, options))
+    : withOptions(draft, options);
 }
 
 /** The headers that the library's middleware has asked for so far. */
@@ -101,7 +113,8 @@ function pendingHeaders({ exchange, requestId }: RequestCtx): Record<string, str
 
 /** Adds the pending headers and cookies to a response that Hono middleware made or passed on. */
 export function addPending(ctx: RequestCtx, { headers }: Response): void {
-  for (const [name, value] of Object.entries(pendingHeaders(ctx))) if (!headers.has(name)) headers.set(name, value);
+  for (const [name, value] of Object.entries(pendingHeaders(ctx)))
+    if (!headers.has(name)) headers.set(name, value);
   for (const cookie of ctx.exchange.cookies?.values() ?? []) headers.append("set-cookie", cookie);
 }
 
@@ -115,7 +128,10 @@ export function toResponse(ctx: RequestCtx, draft: Draft, withPending: boolean):
   for (const [name, value] of viaHono?.headers ?? []) {
     if (name === "set-cookie") cookies.push(value);
     else
-      headers[name] = name === "vary" && headers.vary && headers.vary !== value ? `${headers.vary}, ${value}` : value;
+      headers[name] =
+        name === "vary" && headers.vary && headers.vary !== value
+          ? `${headers.vary}, ${value}`
+          : value;
   }
   if (withPending && ctx.exchange.cookies) cookies.push(...ctx.exchange.cookies.values());
   const status = draft.status ?? viaHono?.status ?? 200;

@@ -42,7 +42,11 @@ export function lastResort(error: unknown): Response {
 
 /** Does the work of `hono.fetch` for routes that each have one handler, which always answers: no chain, no promise. */
 export function dispatcher(hono: Hono, notFoundHandler: Entry): Fetch {
-  const dispatch = (request: Request, env: object | undefined, method: string): Response | Promise<Response> => {
+  const dispatch = (
+    request: Request,
+    env: object | undefined,
+    method: string,
+  ): Response | Promise<Response> => {
     const path = hono.getPath(request);
     const matchResult = hono.router.match(method, path);
     const entry = (matchResult[0][0]?.[0][0] ?? notFoundHandler) as Entry;
@@ -52,6 +56,8 @@ export function dispatcher(hono: Hono, notFoundHandler: Entry): Fetch {
       return lastResort(error);
     }
   };
-  const head: Fetch = async (request, env) => new Response(null, await dispatch(request, env, "GET"));
-  return (request, env) => (request.method === "HEAD" ? head(request, env) : dispatch(request, env, request.method));
+  const head: Fetch = async (request, env) =>
+    new Response(null, await dispatch(request, env, "GET"));
+  return (request, env) =>
+    request.method === "HEAD" ? head(request, env) : dispatch(request, env, request.method);
 }

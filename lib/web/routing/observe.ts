@@ -14,7 +14,10 @@ function logRequest(ctx: RequestCtx, status: number, ms: number): void {
   const route = ctx.exchange.pattern;
   // Production logs the pattern and not the path, whose parameters may be secrets.
   if (isProd(ctx.config))
-    ctx.log.info({ method, route, path: route ? undefined : withoutTokens(path), status, ms }, "request");
+    ctx.log.info(
+      { method, route, path: route ? undefined : withoutTokens(path), status, ms },
+      "request",
+    );
   else {
     const quiet = status < 400 && (route === undefined || route.startsWith("/_bothy/"));
     ctx.log[quiet ? "debug" : "info"](`${method} ${withoutTokens(path)} ${status} ${ms} ms`);
@@ -35,10 +38,15 @@ export function requestObserver(
   route: string | undefined,
 ): (ctx: RequestCtx, status: number, startedAt: number) => void {
   const labels = ["method", "route", "status"] as const;
-  const seconds = sys.metrics.histogram("bothy_http_request_duration_seconds", "Time to answer a request", labels);
+  const seconds = sys.metrics.histogram(
+    "bothy_http_request_duration_seconds",
+    "Time to answer a request",
+    labels,
+  );
   const known: Series[] = [];
   function seriesOf(method: string, status: number): Series {
-    for (const series of known) if (series.status === status && series.method === method) return series;
+    for (const series of known)
+      if (series.status === status && series.method === method) return series;
     const count = seriesObserver(seconds, { method, route: route ?? "none", status });
     const line = route ? timedLine(sys.log, { method, route, status }, "request") : undefined;
     known.push({ method, status, count, line });
@@ -54,12 +62,18 @@ export function requestObserver(
 }
 
 /** For `DEBUG_REQUESTS`: why each route did or did not get this request. */
-export function explainRouting(ctx: RequestCtx, chosen: RouteInfo | undefined, fitting: RouteInfo[]): void {
+export function explainRouting(
+  ctx: RequestCtx,
+  chosen: RouteInfo | undefined,
+  fitting: RouteInfo[],
+): void {
   const { method, path } = ctx.hono.req;
   const verdict = (route: RouteInfo): string => {
     if (route === chosen) return "matched";
     if (!fitting.includes(route)) return `missed: ${whyMissed(route.path, path)}`;
-    return route.method === chosen?.method ? "missed: a more exact route matched" : `missed: the method is ${method}`;
+    return route.method === chosen?.method
+      ? "missed: a more exact route matched"
+      : `missed: the method is ${method}`;
   };
   const lines = ctx.routes.map((route) => `${route.method} ${route.path}  ${verdict(route)}`);
   ctx.log.info([`Routing ${method} ${withoutTokens(path)}`, ...lines].join("\n"));

@@ -13,8 +13,16 @@ export function segmentsOf(path: string): Segment[] {
   return splitRoutingPath(path).map((text) => {
     if (!text.startsWith(":")) return { text };
     const [, param, source, optional] = /^:([\w-]+)(?:\{(.+)\})?(\?)?$/.exec(text) ?? [];
-    if (!param) throw new Error(`${JSON.stringify(text)} is not a parameter. Write :name, :name? or :name{pattern}.`);
-    return { text, param, pattern: source ? new RegExp(`^(?:${source})$`) : undefined, optional: Boolean(optional) };
+    if (!param)
+      throw new Error(
+        `${JSON.stringify(text)} is not a parameter. Write :name, :name? or :name{pattern}.`,
+      );
+    return {
+      text,
+      param,
+      pattern: source ? new RegExp(`^(?:${source})$`) : undefined,
+      optional: Boolean(optional),
+    };
   });
 }
 
@@ -25,7 +33,10 @@ export function byExactness(a: string, b: string): number {
     if (!param) return 0;
     return pattern ? (pattern.test("a/b") ? 3 : 1) : 2;
   };
-  const [left, right] = [a, b].map((path) => segmentsOf(path).map(rank).join("")) as [string, string];
+  const [left, right] = [a, b].map((path) => segmentsOf(path).map(rank).join("")) as [
+    string,
+    string,
+  ];
   return left < right ? -1 : left > right ? 1 : 0;
 }
 

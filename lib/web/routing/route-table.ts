@@ -40,17 +40,31 @@ declare module "../../system/system.ts" {
 }
 
 const optionNames = [
-  ...["name", "use", "around", "stack", "maxBodyBytes", "params", "query", "headers", "form", "body"],
+  ...[
+    "name",
+    "use",
+    "around",
+    "stack",
+    "maxBodyBytes",
+    "params",
+    "query",
+    "headers",
+    "form",
+    "body",
+  ],
   ...["onInvalid", "message", "json", ...docOptionNames],
 ];
 
 /** The innermost value of an option that a route inherits from its groups. */
-export const inherited = <Key extends keyof RouteOptions>(route: RouteInfo, key: Key): RouteOptions[Key] =>
-  route.levels.findLast((level) => level[key] !== undefined)?.[key];
+export const inherited = <Key extends keyof RouteOptions>(
+  route: RouteInfo,
+  key: Key,
+): RouteOptions[Key] => route.levels.findLast((level) => level[key] !== undefined)?.[key];
 
 function optionsProblem(options: RouteOptions): string | undefined {
   const unknown = Object.keys(options).find((key) => !optionNames.includes(key));
-  if (unknown) return `${JSON.stringify(unknown)} is not an option.${didYouMean(unknown, optionNames)}`;
+  if (unknown)
+    return `${JSON.stringify(unknown)} is not an option.${didYouMean(unknown, optionNames)}`;
   for (const key of ["use", "around", "stack"] as const) {
     const list = options[key] ?? [];
     if (!Array.isArray(list) || list.some((item) => typeof item !== "function"))
@@ -64,21 +78,34 @@ function optionsProblem(options: RouteOptions): string | undefined {
 }
 
 function routesOf(sys: System, feature: Feature): RouteInfo[] {
-  const walk = (kind: RouteInfo["kind"], route: Route<never>, prefix: string, outer: RouteOptions[]): RouteInfo[] => {
+  const walk = (
+    kind: RouteInfo["kind"],
+    route: Route<never>,
+    prefix: string,
+    outer: RouteOptions[],
+  ): RouteInfo[] => {
     const fail = (problem: string): never => {
-      throw featureError(sys, feature, `in ${kind} at ${JSON.stringify(prefix + (route?.path ?? ""))}: ${problem}`);
+      throw featureError(
+        sys,
+        feature,
+        `in ${kind} at ${JSON.stringify(prefix + (route?.path ?? ""))}: ${problem}`,
+      );
     };
-    if (typeof route?.path !== "string") fail("expected a route made by get, post, put, patch, del, socket or group.");
+    if (typeof route?.path !== "string")
+      fail("expected a route made by get, post, put, patch, del, socket or group.");
     if (route.path !== "" && !route.path.startsWith("/"))
       fail(`the path ${JSON.stringify(route.path)} must start with "/".`);
     const problem = optionsProblem(route.options);
     if (problem) fail(problem);
     const path = (route.path === "" ? prefix : prefix.replace(/\/$/, "") + route.path) || "/";
     if (route.fixed && path !== route.path) {
-      fail(`the browser calls ${route.path}, its context's whole path. Put it in group("", …), or change that path.`);
+      fail(
+        `the browser calls ${route.path}, its context's whole path. Put it in group("", …), or change that path.`,
+      );
     }
     const levels = [...outer, route.options];
-    if (Array.isArray(route.routes)) return route.routes.flatMap((child) => walk(kind, child, path, levels));
+    if (Array.isArray(route.routes))
+      return route.routes.flatMap((child) => walk(kind, child, path, levels));
     const { method, handler } = route;
     if (!method || typeof handler !== "function")
       return fail("the last argument must be a handler, or a group's list.");
@@ -119,7 +146,8 @@ function routesOf(sys: System, feature: Feature): RouteInfo[] {
 
 /** Equal for two routes that would match the same requests. */
 function signature({ method, path }: RouteInfo): string {
-  const shape = (segment: Segment): string => (segment.param ? `:${segment.pattern?.source ?? ""}` : segment.text);
+  const shape = (segment: Segment): string =>
+    segment.param ? `:${segment.pattern?.source ?? ""}` : segment.text;
   return `${method === "WS" ? "GET" : method} ${segmentsOf(path).map(shape).join("/")}`;
 }
 
@@ -134,8 +162,14 @@ export function buildRouteTable(sys: System, builtIn: readonly Feature[]): Route
       const namesake = route.name === undefined ? undefined : byName.get(route.name);
       const clash = twin ?? namesake;
       if (clash) {
-        const what = twin ? `the route ${route.method} ${route.path}` : `the route name ${JSON.stringify(route.name)}`;
-        throw featureError(sys, feature, `${what} is taken by ${clash.method} ${clash.path} in ${clash.feature}.`);
+        const what = twin
+          ? `the route ${route.method} ${route.path}`
+          : `the route name ${JSON.stringify(route.name)}`;
+        throw featureError(
+          sys,
+          feature,
+          `${what} is taken by ${clash.method} ${clash.path} in ${clash.feature}.`,
+        );
       }
       bySignature.set(signature(route), route);
       if (route.name !== undefined) byName.set(route.name, route);

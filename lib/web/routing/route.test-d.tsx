@@ -1,4 +1,14 @@
-import { feature, get, group, middleware, post, type RequestCtx, signedIn, socket, type User } from "bothy";
+import {
+  feature,
+  get,
+  group,
+  middleware,
+  post,
+  type RequestCtx,
+  signedIn,
+  socket,
+  type User,
+} from "bothy";
 import { bearerAuth } from "hono/bearer-auth";
 import { cors } from "hono/cors";
 import { validator } from "hono/validator";
@@ -19,8 +29,16 @@ feature({
     get("/token", { use: [bearerAuth({ verifyToken: (token) => token === "a" })] }, () => {}),
     // @ts-expect-error: not middleware
     group("/c", { use: [1] }, []),
-    get("/inline", { use: [signedIn, (c, next) => next().then(() => c.header("a", "b"))] }, (ctx) => ctx.user.id),
-    post("/stock", { use: [validator("form", (value) => value)], form: z.object({ n: z.int() }) }, (ctx) => ctx.form.n),
+    get(
+      "/inline",
+      { use: [signedIn, (c, next) => next().then(() => c.header("a", "b"))] },
+      (ctx) => ctx.user.id,
+    ),
+    post(
+      "/stock",
+      { use: [validator("form", (value) => value)], form: z.object({ n: z.int() }) },
+      (ctx) => ctx.form.n,
+    ),
     group("/inline", { use: [signedIn, (c, next) => next().then(() => c.header("a", "b"))] }, [
       get("", (ctx) => ctx.user.id),
     ]),
@@ -40,15 +58,22 @@ feature({
     group("/org/:org", { use: [cors(), signedIn], params: z.object({ org: z.int() }) }, [
       get("", forMembers),
       group("/:team", [
-        post("/:id", { use: [withPlan], form: z.object({ n: z.int() }), onInvalid: (ctx) => ctx.user.id }, (ctx) => {
-          expectTypeOf([ctx.user.id, ctx.plan, ctx.params.team, ctx.params.id]).toEqualTypeOf<string[]>();
-          expectTypeOf([ctx.params.org, ctx.form.n]).toEqualTypeOf<number[]>();
-        }),
+        post(
+          "/:id",
+          { use: [withPlan], form: z.object({ n: z.int() }), onInvalid: (ctx) => ctx.user.id },
+          (ctx) => {
+            expectTypeOf([ctx.user.id, ctx.plan, ctx.params.team, ctx.params.id]).toEqualTypeOf<
+              string[]
+            >();
+            expectTypeOf([ctx.params.org, ctx.form.n]).toEqualTypeOf<number[]>();
+          },
+        ),
         socket(
           "/ws",
           { message: z.object({ n: z.int() }) },
           {
-            message: (ctx, _socket, message) => expectTypeOf([ctx.params.org, message.n]).toEqualTypeOf<number[]>(),
+            message: (ctx, _socket, message) =>
+              expectTypeOf([ctx.params.org, message.n]).toEqualTypeOf<number[]>(),
           },
         ),
       ]),

@@ -36,7 +36,8 @@ interface GroupOptions<Use, Params, Query, Headers> extends SharedOptions {
   headers?: Headers;
 }
 
-export interface NamedOptions<Use, Params, Query, Headers> extends GroupOptions<Use, Params, Query, Headers> {
+export interface NamedOptions<Use, Params, Query, Headers>
+  extends GroupOptions<Use, Params, Query, Headers> {
   /** For `urlFor`. */
   name?: string;
 }
@@ -51,7 +52,8 @@ interface MethodOptions<Ctx, Use, Params, Query, Headers, Form, Body>
 }
 
 /** The options of a route or group, with the types of their schemas forgotten. */
-export interface RouteOptions extends MethodOptions<RequestCtx, Uses, Schema, Schema, Schema, Schema, Schema> {
+export interface RouteOptions
+  extends MethodOptions<RequestCtx, Uses, Schema, Schema, Schema, Schema, Schema> {
   /** A websocket's messages. */
   message?: z.ZodType;
   /** Marks a route among `routes` as one for programs: failures are JSON, and `signedIn` answers 401. */
@@ -87,13 +89,17 @@ type Param<Segment> = Segment extends `:${infer Name}{${string}}?`
         ? { [Key in Name]: string }
         : unknown;
 
-type PathParams<Path> = Path extends `${infer Head}/${infer Rest}` ? Param<Head> & PathParams<Rest> : Param<Path>;
+type PathParams<Path> = Path extends `${infer Head}/${infer Rest}`
+  ? Param<Head> & PathParams<Rest>
+  : Param<Path>;
 
 type Provided<Use> = Use extends readonly [infer First, ...infer Rest]
   ? (First extends { provides?: infer Keys } ? Keys : unknown) & Provided<Rest>
   : unknown;
 
-export type Input<Key extends string, S> = S extends z.ZodType ? { [K in Key]: z.output<S> } : unknown;
+export type Input<Key extends string, S> = S extends z.ZodType
+  ? { [K in Key]: z.output<S> }
+  : unknown;
 type Override<Base, Own> = Omit<Base, keyof Own> & Own;
 type ParamsOf<Outer> = Outer extends { params: infer Params } ? Params : unknown;
 
@@ -102,16 +108,22 @@ export type Scope<Outer, Path, Use, Params, Query, Headers> = Omit<Outer, "param
   Provided<Use> &
   Input<"query", Query> &
   Input<"headers", Headers> & {
-    params: Override<ParamsOf<Outer> & PathParams<Path>, Params extends z.ZodType ? z.output<Params> : unknown>;
+    params: Override<
+      ParamsOf<Outer> & PathParams<Path>,
+      Params extends z.ZodType ? z.output<Params> : unknown
+    >;
   };
 
 /** While TypeScript infers a group, it takes each type parameter that it has no clue to for `never`. */
 type OrNothing<T> = [T] extends [never] ? unknown : T;
 
 /** Mapped, so that `signedIn` is inferred before the routes even beside middleware that is written in place. */
-type EachKnown<Use extends readonly unknown[]> = readonly [...{ [Place in keyof Use]: Use[Place] & Middleware }];
+type EachKnown<Use extends readonly unknown[]> = readonly [
+  ...{ [Place in keyof Use]: Use[Place] & Middleware },
+];
 
-type Bare<Outer, Path, Use = []> = RequestCtx & Scope<Outer, Path, Use, undefined, undefined, undefined>;
+type Bare<Outer, Path, Use = []> = RequestCtx &
+  Scope<Outer, Path, Use, undefined, undefined, undefined>;
 
 // `Outer` is inferred from where the route is put, and only from there. That is how a handler inside
 // `group("/app", { use: [signedIn] }, […])` knows that `ctx.user` is present.
@@ -186,7 +198,9 @@ export const del: MethodHelper = helper("DELETE");
  */
 export function group<Path extends string, Outer = unknown>(
   path: Path,
-  routes: readonly Route<NoInfer<Scope<OrNothing<Outer>, Path, [], undefined, undefined, undefined>>>[],
+  routes: readonly Route<
+    NoInfer<Scope<OrNothing<Outer>, Path, [], undefined, undefined, undefined>>
+  >[],
 ): Route<Outer>;
 export function group<
   Path extends string,
@@ -199,7 +213,16 @@ export function group<
   path: Path,
   options: GroupOptions<EachKnown<Use>, Params, Query, Headers>,
   routes: readonly Route<
-    NoInfer<Scope<OrNothing<Outer>, Path, OrNothing<Use>, OrNothing<Params>, OrNothing<Query>, OrNothing<Headers>>>
+    NoInfer<
+      Scope<
+        OrNothing<Outer>,
+        Path,
+        OrNothing<Use>,
+        OrNothing<Params>,
+        OrNothing<Query>,
+        OrNothing<Headers>
+      >
+    >
   >[],
 ): Route<Outer>;
 export function group(path: string, ...rest: unknown[]): Route {

@@ -45,7 +45,8 @@ async function linger(incoming: IncomingMessage, response: Response): Promise<Re
 /** What every request passes, before any middleware can read it. */
 const admit = (maxBodyBytes: number): Middleware =>
   middleware((ctx) => {
-    if (ctx.hono.req.path.includes("\0")) throw httpError(400, "The address holds a NUL character.");
+    if (ctx.hono.req.path.includes("\0"))
+      throw httpError(400, "The address holds a NUL character.");
     return limitBody(ctx, maxBodyBytes);
   });
 
@@ -75,17 +76,22 @@ export function createRouter(sys: System): Fetch {
     exchange: undefined,
   } as unknown as RequestCtx;
   const routesAt = (path: string, among = methods): RouteInfo[] =>
-    among.flatMap((method) => hono.router.match(method, path)[0].flatMap(([[handler]]) => routeOf.get(handler) ?? []));
+    among.flatMap((method) =>
+      hono.router.match(method, path)[0].flatMap(([[handler]]) => routeOf.get(handler) ?? []),
+    );
   const allowed = (routes: RouteInfo[]): string =>
     [
-      ...new Set(routes.flatMap((route) => (httpMethod(route) === "GET" ? ["GET", "HEAD"] : route.method))),
+      ...new Set(
+        routes.flatMap((route) => (httpMethod(route) === "GET" ? ["GET", "HEAD"] : route.method)),
+      ),
       "OPTIONS",
     ].join(", ");
 
   function entry(responder: Responder, route?: RouteInfo): Entry {
     const json =
       route !== undefined &&
-      (inherited(route, "json") ?? (route.kind === "apiRoutes" || inherited(route, "body") !== undefined));
+      (inherited(route, "json") ??
+        (route.kind === "apiRoutes" || inherited(route, "body") !== undefined));
     const hasParams = route?.path.includes(":") ?? false;
     const observe = requestObserver(sys, route?.path);
     return (c) => {
@@ -110,7 +116,9 @@ export function createRouter(sys: System): Fetch {
       if (sys.config.DEBUG_REQUESTS) explainRouting(ctx, route, routesAt(c.req.path));
       const finish = (response: Response): Response | Promise<Response> => {
         observe(ctx, route?.method === "WS" && response.ok ? 101 : response.status, startedAt);
-        return response.status === 413 && c.env?.incoming ? linger(c.env.incoming, response) : response;
+        return response.status === 413 && c.env?.incoming
+          ? linger(c.env.incoming, response)
+          : response;
       };
       const response = responder(ctx);
       return response instanceof Promise ? response.then(finish, lastResort) : finish(response);
@@ -120,7 +128,8 @@ export function createRouter(sys: System): Fetch {
   const unmatched: Handler = async (ctx) => {
     const { method, path, url } = ctx.hono.req;
     if (method === "GET" || method === "HEAD") {
-      const asset = path.startsWith("/assets/") && (await serveFile(ctx, builtAssets(sys).folder, true));
+      const asset =
+        path.startsWith("/assets/") && (await serveFile(ctx, builtAssets(sys).folder, true));
       const file = asset || (await serveFile(ctx, sys.paths.public, false));
       if (file) return file;
     }
@@ -158,7 +167,9 @@ export function createRouter(sys: System): Fetch {
     // A preflight goes through the middleware of the route that it asks about, where `cors()` can answer it.
     const routes = c.req.method === "OPTIONS" ? routesAt(c.req.path) : [];
     if (routes.length === 0) return fallback(c);
-    const asked = routes.find((route) => route.method === c.req.header("access-control-request-method")) ?? routes[0];
+    const asked =
+      routes.find((route) => route.method === c.req.header("access-control-request-method")) ??
+      routes[0];
     const options: Handler = () => respond(undefined, { headers: { allow: allowed(routes) } });
     return entry(compose(middlewareOf(sys, asked), options), asked)(c);
   });

@@ -32,7 +32,11 @@ test("a handler's markup is HTML, its data JSON, and nothing a 204", async () =>
   });
   const seen = async (path) => {
     const response = await app.request(path);
-    return [response.status, response.headers.get("content-type")?.split(";")[0], await response.text()];
+    return [
+      response.status,
+      response.headers.get("content-type")?.split(";")[0],
+      await response.text(),
+    ];
   };
   expect(await seen("/page")).toEqual([200, "text/html", "<p>a &lt; b</p>"]);
   expect(await seen("/list")).toEqual([200, "text/html", "<li>a</li><li>b</li>"]);
@@ -50,7 +54,9 @@ test("a status, header or cookie set through ctx.hono reaches the response", asy
     setCookie(ctx.hono, "b", "2");
     return ctx.query.own ? ctx.hono.text("hi") : <p>hi</p>;
   };
-  await using app = await serve({ routes: [get("/", { query: z.object({ own: z.boolean().optional() }) }, handler)] });
+  await using app = await serve({
+    routes: [get("/", { query: z.object({ own: z.boolean().optional() }) }, handler)],
+  });
   for (const path of ["/", "/?own=true"]) {
     const { status, headers } = await app.request(path);
     expect([status, headers.get("cache-control"), headers.getSetCookie()]).toEqual([
@@ -87,7 +93,11 @@ test("HEAD, 404, 405 with Allow, OPTIONS and a stray slash", async () => {
     static: { "/b/": <p>b</p> },
   });
   const head = await app.request("/a", { method: "HEAD" });
-  expect([head.status, head.headers.get("content-length"), await head.text()]).toEqual([200, "9", ""]);
+  expect([head.status, head.headers.get("content-length"), await head.text()]).toEqual([
+    200,
+    "9",
+    "",
+  ]);
   const missing = await app.request("/nowhere");
   expect([missing.status, missing.headers.get("x-content-type-options")]).toEqual([404, "nosniff"]);
   for (const [method, status] of [
@@ -95,7 +105,10 @@ test("HEAD, 404, 405 with Allow, OPTIONS and a stray slash", async () => {
     ["OPTIONS", 204],
   ]) {
     const response = await app.request("/a", { method });
-    expect([response.status, response.headers.get("allow")]).toEqual([status, "GET, HEAD, POST, OPTIONS"]);
+    expect([response.status, response.headers.get("allow")]).toEqual([
+      status,
+      "GET, HEAD, POST, OPTIONS",
+    ]);
   }
   expect((await app.request("/b?x=1")).headers.get("location")).toBe("/b/?x=1");
   expect((await app.request("/a/")).headers.get("location")).toBe("/a");
@@ -109,13 +122,19 @@ test("urlFor fills and escapes parameters, and links use BASE_URL", async () => 
   ];
   await using app = await serve({ routes }, { env: { BASE_URL: "https://example.com" } });
   expect(urlFor(app, "home")).toBe("/");
-  expect(urlFor(app, "post", { id: "a b/c", q: ["x&y", 2], none: undefined })).toBe("/p/a%20b/c?q=x%26y&q=2");
-  expect(urlFor(app, "user", { id: "a/b?" }, { absolute: true })).toBe("https://example.com/u/a%2Fb%3F/");
+  expect(urlFor(app, "post", { id: "a b/c", q: ["x&y", 2], none: undefined })).toBe(
+    "/p/a%20b/c?q=x%26y&q=2",
+  );
+  expect(urlFor(app, "user", { id: "a/b?" }, { absolute: true })).toBe(
+    "https://example.com/u/a%2Fb%3F/",
+  );
   expect(() => urlFor(app, "psot")).toThrow('Did you mean "post"?');
   expect(() => urlFor(app, "user")).toThrow("id of /u/:id/ is missing");
   expect(() => urlFor(app, "user", { id: ".." })).toThrow('cannot be ".."');
   expect(() => urlFor(app, "post", { id: 7 })).toThrow('cannot be "7"');
-  expect(app.routes).toContainEqual(expect.objectContaining({ method: "GET", path: "/u/:id/", name: "user" }));
+  expect(app.routes).toContainEqual(
+    expect.objectContaining({ method: "GET", path: "/u/:id/", name: "user" }),
+  );
 });
 
 test("redirect is a 303, an HX-Redirect for htmx, and cannot split a header", async () => {
@@ -123,11 +142,11 @@ test("redirect is a 303, an HX-Redirect for htmx, and cannot split a header", as
   await using app = await serve({ routes: [get("/", () => shared)] });
   const [plain, swapped] = [await app.request("/"), await app.request("/", htmx)];
   expect([plain.status, plain.headers.get("location")]).toEqual([303, "/%C3%A9%0D%0Ax:%20y?a=%20"]);
-  expect([swapped.status, swapped.headers.get("location"), swapped.headers.get("hx-redirect")]).toEqual([
-    200,
-    null,
-    plain.headers.get("location"),
-  ]);
+  expect([
+    swapped.status,
+    swapped.headers.get("location"),
+    swapped.headers.get("hx-redirect"),
+  ]).toEqual([200, null, plain.headers.get("location")]);
 });
 
 test.each([
@@ -149,24 +168,33 @@ describe("a mistake names its feature at start:", () => {
     ],
     [{ routes: [del("/z", { name: "a" }, ok)] }, /second .*the route name "a" is taken/],
     [{ static: { "/s": "again" } }, /second .*GET \/s is taken/],
-    [{ routes: [get("/z", { fomr: z.object({}) }, ok)] }, /second .*"fomr" is not an option\. Did you mean "form"\?/],
+    [
+      { routes: [get("/z", { fomr: z.object({}) }, ok)] },
+      /second .*"fomr" is not an option\. Did you mean "form"\?/,
+    ],
     [{ routes: [get("/z", { form: { a: z.string() } }, ok)] }, /"form" must be a Zod schema/],
     [{ routes: [get("z", ok)] }, /must start with "\/"/],
     [{ routes: [get("/:id{[0-9}", ok)] }, /second .*Invalid regular expression/],
     [{ routes: [undefined] }, /expected a route/],
     [{ static: { "/../x": "out" } }, /static path/],
   ])("%#", async (parts, message) => {
-    const first = feature({ name: "first", routes: [get("/a/:id", { name: "a" }, ok), get("/s", ok)] });
-    await expect(startSystem({ features: [first, feature({ name: "second", ...parts })] }, [])).rejects.toThrow(
-      message,
-    );
+    const first = feature({
+      name: "first",
+      routes: [get("/a/:id", { name: "a" }, ok), get("/s", ok)],
+    });
+    await expect(
+      startSystem({ features: [first, feature({ name: "second", ...parts })] }, []),
+    ).rejects.toThrow(message);
   });
 });
 
 describe("an exception", () => {
   const broken = () => Promise.reject(new Error("the password is swordfish"));
   const parts = {
-    routes: [get("/", broken), get("/gone", () => Promise.reject(httpError(410, "Gone <for> good")))],
+    routes: [
+      get("/", broken),
+      get("/gone", () => Promise.reject(httpError(410, "Gone <for> good"))),
+    ],
     apiRoutes: [get("/api", broken)],
   };
   const env = { LOG_LEVEL: "silent" };
@@ -180,7 +208,10 @@ describe("an exception", () => {
     ]) {
       const response = await app.request(path, init);
       const body = await response.text();
-      expect([response.status, response.headers.get("content-type").split(";")[0]]).toEqual([500, type]);
+      expect([response.status, response.headers.get("content-type").split(";")[0]]).toEqual([
+        500,
+        type,
+      ]);
       expect(body).toContain(response.headers.get("x-request-id"));
       expect(body).not.toMatch(/swordfish|routing\.test/);
     }

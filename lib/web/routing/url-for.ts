@@ -7,9 +7,14 @@ import type { RouteInfo } from "./route-table.ts";
 type Value = string | number | bigint | boolean | Date;
 
 const parsed = new WeakMap<RouteInfo, Segment[]>();
-const toText = (value: Value): string => (value instanceof Date ? value.toISOString() : String(value).toWellFormed());
+const toText = (value: Value): string =>
+  value instanceof Date ? value.toISOString() : String(value).toWellFormed();
 
-function fill(route: RouteInfo, { param, pattern, optional, text }: Segment, value: unknown): string[] {
+function fill(
+  route: RouteInfo,
+  { param, pattern, optional, text }: Segment,
+  value: unknown,
+): string[] {
   if (!param) return text === "*" ? [] : [text];
   if (value === undefined && optional) return [];
   const given = value === undefined || value === null ? "" : toText(value as Value);
@@ -17,7 +22,10 @@ function fill(route: RouteInfo, { param, pattern, optional, text }: Segment, val
   // Browsers resolve dot segments, escaped or not, so such a value would lead to another route.
   if (parts.some((part) => /^\.{0,2}$/.test(part)) || pattern?.test(given) === false) {
     const problem = value === undefined ? "is missing" : `cannot be ${JSON.stringify(given)}`;
-    throw new BothyError("E_URL_PARAM", `urlFor("${route.name}"): the parameter ${param} of ${route.path} ${problem}.`);
+    throw new BothyError(
+      "E_URL_PARAM",
+      `urlFor("${route.name}"): the parameter ${param} of ${route.path} ${problem}.`,
+    );
   }
   return parts.map(encodeURIComponent);
 }
@@ -45,7 +53,9 @@ export function urlFor(
   }
   const segments = parsed.get(route) ?? segmentsOf(route.path);
   parsed.set(route, segments);
-  const path = segments.flatMap((segment) => fill(route, segment, segment.param && values[segment.param])).join("/");
+  const path = segments
+    .flatMap((segment) => fill(route, segment, segment.param && values[segment.param]))
+    .join("/");
   const query = Object.entries(values)
     .filter(([key]) => !segments.some(({ param }) => param === key))
     .flatMap(([key, value]) => [value ?? []].flat().map((item) => [key, toText(item)]));

@@ -27,7 +27,10 @@ function adopt(ctx: RequestCtx, session: Session | undefined, user: User | undef
 }
 
 const load = (ctx: RequestCtx, secret: string): MaybePromise<void> =>
-  andThen(readSession(ctx, hashOf(secret)), (found) => found && adopt(ctx, found.session, found.user));
+  andThen(
+    readSession(ctx, hashOf(secret)),
+    (found) => found && adopt(ctx, found.session, found.user),
+  );
 
 /** Sets `ctx.session` and `ctx.user` from the session cookie. It is in `defaultStack`, and never writes. */
 export const sessions = (): Middleware =>
@@ -35,12 +38,21 @@ export const sessions = (): Middleware =>
     const secret = readCookie(ctx, sessionCookie);
     if (!secret || !ctx.store) return undefined;
     // The watch comes before the read, so that no sign-out can fall between them.
-    if (isUpgrade(ctx)) return closeSocketsWithSessions(ctx.exchange.system).then(() => load(ctx, secret));
+    if (isUpgrade(ctx))
+      return closeSocketsWithSessions(ctx.exchange.system).then(() => load(ctx, secret));
     return load(ctx, secret);
   });
 
-async function begin(ctx: RequestCtx, userId: string | undefined, data: SessionData | undefined): Promise<void> {
-  const { session, secret } = await insertSession(ctx, { userId, data, userAgent: header(ctx, "user-agent") });
+async function begin(
+  ctx: RequestCtx,
+  userId: string | undefined,
+  data: SessionData | undefined,
+): Promise<void> {
+  const { session, secret } = await insertSession(ctx, {
+    userId,
+    data,
+    userAgent: header(ctx, "user-agent"),
+  });
   const found = await readSession(ctx, session.id);
   if (!found) {
     await deleteSession(ctx, session.id);

@@ -18,7 +18,10 @@ function watcher(sys: System): { start(): Promise<unknown> } & AsyncDisposable {
     for (const { ctx, raw } of socketsOf(sys).open) {
       const { session } = ctx;
       const over =
-        session && (session.expiresAt.getTime() <= now || ended.has(session.id) || ended.has(session.userId ?? ""));
+        session &&
+        (session.expiresAt.getTime() <= now ||
+          ended.has(session.id) ||
+          ended.has(session.userId ?? ""));
       // On the raw socket, which does not wait for messages that are still being rendered.
       if (over) raw.close(policyViolation, "signed out");
     }
@@ -42,8 +45,12 @@ function watcher(sys: System): { start(): Promise<unknown> } & AsyncDisposable {
       throw error;
     });
   const timer = setInterval(closeEnded, tickMs).unref();
-  return { start: () => (started ??= follow()), [Symbol.asyncDispose]: async () => clearInterval(timer) };
+  return {
+    start: () => (started ??= follow()),
+    [Symbol.asyncDispose]: async () => clearInterval(timer),
+  };
 }
 
 /** From now on, closes each of this process's websockets when its session ends or expires, or its user is deleted. */
-export const closeSocketsWithSessions = (sys: System): Promise<unknown> => perSystem(sys, watcher).start();
+export const closeSocketsWithSessions = (sys: System): Promise<unknown> =>
+  perSystem(sys, watcher).start();

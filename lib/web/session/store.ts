@@ -57,7 +57,8 @@ export const endedChannel = "bothy.sessions.ended";
 const mostDataBytes = 16_384;
 const longestUserAgent = 256;
 
-const live = "select id, user_id, data, user_agent, created_at, expires_at from _bothy_sessions where expires_at > ?";
+const live =
+  "select id, user_id, data, user_agent, created_at, expires_at from _bothy_sessions where expires_at > ?";
 const liveById = `${live} and id = ?`;
 
 const toSession = (row: Row): Session => ({
@@ -86,7 +87,8 @@ export const hashOf = (secret: string): string => hash("sha256", secret, "base64
 
 export type UserTable = DocTable<"user", { email: z.ZodString }, "email">;
 
-export const findUsers = (ctx: Ctx): UserTable | undefined => findDoc(ctx.schema, "user") as UserTable | undefined;
+export const findUsers = (ctx: Ctx): UserTable | undefined =>
+  findDoc(ctx.schema, "user") as UserTable | undefined;
 
 const joins = new WeakMap<DocInfo, string>();
 
@@ -104,7 +106,10 @@ function withUser(users: DocInfo): string {
 }
 
 /** A session and its user as they are now. Undefined once it has ended or expired, or its user is deleted. */
-export function readSession(ctx: Ctx, id: string): MaybePromise<{ session: Session; user?: User } | undefined> {
+export function readSession(
+  ctx: Ctx,
+  id: string,
+): MaybePromise<{ session: Session; user?: User } | undefined> {
   const table = findUsers(ctx);
   if (!table) {
     const anonymous = query<Row>(ctx, `${liveById} and user_id is null`, [Date.now(), id]);
@@ -116,7 +121,10 @@ export function readSession(ctx: Ctx, id: string): MaybePromise<{ session: Sessi
     const [user_id, data, user_agent, created_at, expires_at] = values;
     const session = toSession({ id, user_id, data, user_agent, created_at, expires_at } as Row);
     if (session.expiresAt.getTime() <= Date.now()) return undefined;
-    return { session, user: user_id === null ? undefined : (decodeRow(users, values.slice(5)) as unknown as User) };
+    return {
+      session,
+      user: user_id === null ? undefined : (decodeRow(users, values.slice(5)) as unknown as User),
+    };
   });
 }
 
@@ -142,7 +150,11 @@ export async function insertSession(
 }
 
 /** Merges into what is stored, not into what this request read, so that two requests at once keep both changes. */
-export const mergeData = (ctx: Ctx, id: string, changes: SessionData): Promise<Session | undefined> =>
+export const mergeData = (
+  ctx: Ctx,
+  id: string,
+  changes: SessionData,
+): Promise<Session | undefined> =>
   write(ctx, async (w) => {
     const [row] = await w.all<Row>(liveById, [Date.now(), id]);
     if (!row) return undefined;
@@ -153,17 +165,24 @@ export const mergeData = (ctx: Ctx, id: string, changes: SessionData): Promise<S
 
 const deleteWhere = (ctx: Ctx, condition: string, params: string[]): Promise<number> =>
   write(ctx, async (w) => {
-    const rows = await w.all<{ id: string }>(`delete from _bothy_sessions where ${condition} returning id`, params);
+    const rows = await w.all<{ id: string }>(
+      `delete from _bothy_sessions where ${condition} returning id`,
+      params,
+    );
     const ids = rows.map(({ id }) => id);
     if (ids.length > 0) await w.publish(endedChannel, ids);
     return ids.length;
   });
 
-export const deleteSession = (ctx: Ctx, id: string): Promise<number> => deleteWhere(ctx, "id = ?", [id]);
+export const deleteSession = (ctx: Ctx, id: string): Promise<number> =>
+  deleteWhere(ctx, "id = ?", [id]);
 
 /** A user's sessions that have not ended, newest first. */
 export async function listSessions(ctx: Ctx, userId: string): Promise<Session[]> {
-  const rows = await query<Row>(ctx, `${live} and user_id = ? order by created_at desc`, [Date.now(), userId]);
+  const rows = await query<Row>(ctx, `${live} and user_id = ? order by created_at desc`, [
+    Date.now(),
+    userId,
+  ]);
   return rows.map(toSession);
 }
 
@@ -173,7 +192,11 @@ export async function listSessions(ctx: Ctx, userId: string): Promise<Session[]>
  *
  * @example await revokeSessions(ctx, ctx.user.id, { only: ctx.form.sessionId });
  */
-export async function revokeSessions(ctx: Ctx, userId: string, { only }: { only?: string } = {}): Promise<number> {
+export async function revokeSessions(
+  ctx: Ctx,
+  userId: string,
+  { only }: { only?: string } = {},
+): Promise<number> {
   if (only === undefined) return deleteWhere(ctx, "user_id = ?", [userId]);
   return only.includes("\0") ? 0 : deleteWhere(ctx, "user_id = ? and id = ?", [userId, only]);
 }

@@ -23,7 +23,10 @@ export const assetListFile = "assets.json";
 
 function lastBuild({ paths }: System): BuiltAssets {
   const list = join(paths.build, assetListFile);
-  return { folder: join(paths.build, "public"), urls: existsSync(list) ? JSON.parse(readFileSync(list, "utf8")) : [] };
+  return {
+    folder: join(paths.build, "public"),
+    urls: existsSync(list) ? JSON.parse(readFileSync(list, "utf8")) : [],
+  };
 }
 
 export const builtAssets = (ctx: System): BuiltAssets => ctx.assets ?? perSystem(ctx, lastBuild);
@@ -32,6 +35,10 @@ export const builtAssets = (ctx: System): BuiltAssets => ctx.assets ?? perSystem
 export const Assets = (): Markup =>
   withCtx((ctx) =>
     builtAssets(ctx).urls.map((url) =>
-      url.endsWith(".css") ? <link rel="stylesheet" href={url} /> : <script type="module" src={url} />,
+      url.endsWith(".css") ? (
+        <link rel="stylesheet" href={url} />
+      ) : (
+        <script type="module" src={url} />
+      ),
     ),
   );

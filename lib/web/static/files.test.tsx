@@ -46,9 +46,16 @@ test("public files are served with a type and an ETag that saves sending them ag
   const { headers } = await app.request("/digits.txt");
   expect(headers.get("content-type")).toMatch(/^text\/plain/);
   expect(
-    (await app.request("/digits.txt", { headers: { "if-none-match": `"x", W/${headers.get("etag")}` } })).status,
+    (
+      await app.request("/digits.txt", {
+        headers: { "if-none-match": `"x", W/${headers.get("etag")}` },
+      })
+    ).status,
   ).toBe(304);
-  expect([await text("/a%20b/"), await text("/.well-known/security.txt")]).toEqual(["folder", "contact"]);
+  expect([await text("/a%20b/"), await text("/.well-known/security.txt")]).toEqual([
+    "folder",
+    "contact",
+  ]);
 });
 
 test.each([
@@ -61,7 +68,9 @@ test.each([
   [{ range: "bytes=2-4", "if-range": '"older"' }, 200, null, "0123456789"],
 ])("a request with %j gets %i", async (headers, ...expected) => {
   const response = await app.request("/digits.txt", { headers });
-  expect([response.status, response.headers.get("content-range"), await response.text()]).toEqual(expected);
+  expect([response.status, response.headers.get("content-range"), await response.text()]).toEqual(
+    expected,
+  );
 });
 
 test.each([
@@ -77,7 +86,9 @@ test.each([
 });
 
 test("built assets are cached for good, and sent precompressed where that is accepted", async () => {
-  const { headers } = await app.request("/assets/main-1.js", { headers: { "accept-encoding": "gzip, br" } });
+  const { headers } = await app.request("/assets/main-1.js", {
+    headers: { "accept-encoding": "gzip, br" },
+  });
   expect(Object.fromEntries(headers)).toMatchObject({
     "cache-control": expect.stringContaining("immutable"),
     "content-encoding": "br",
@@ -92,9 +103,10 @@ test("a static page links the built assets, never sees the request, and has an E
   expect(await response.text()).toBe(
     '<head><link rel="stylesheet" href="/assets/style-1.css"/><script type="module" src="/assets/main-1.js"></script>false</head>',
   );
-  expect((await app.request("/about/", { headers: { "if-none-match": response.headers.get("etag") } })).status).toBe(
-    304,
-  );
+  expect(
+    (await app.request("/about/", { headers: { "if-none-match": response.headers.get("etag") } }))
+      .status,
+  ).toBe(304);
 });
 
 test("/healthz answers", async () => {

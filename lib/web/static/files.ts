@@ -11,7 +11,9 @@ const largestBuffered = 256 * 1024;
 
 /** Whether the client already has the version with this tag. A proxy that compresses makes a tag weak. */
 export const isFresh = (ctx: RequestCtx, etag: string): boolean =>
-  (header(ctx, "if-none-match") ?? "").split(",").some((tag) => ["*", etag, `W/${etag}`].includes(tag.trim()));
+  (header(ctx, "if-none-match") ?? "")
+    .split(",")
+    .some((tag) => ["*", etag, `W/${etag}`].includes(tag.trim()));
 
 async function fileStats(file: string): Promise<Stats | undefined> {
   const stats = await stat(file).catch(() => undefined);
@@ -26,20 +28,31 @@ function fileAt(folder: string, path: string): string | undefined {
   } catch {
     return undefined;
   }
-  if (parts.some((part) => /[/\\\0]/.test(part) || (part.startsWith(".") && part !== ".well-known"))) return undefined;
+  if (
+    parts.some((part) => /[/\\\0]/.test(part) || (part.startsWith(".") && part !== ".well-known"))
+  )
+    return undefined;
   return join(folder, ...parts, path.endsWith("/") ? "index.html" : "");
 }
 
 /** The one byte range asked for. Several at once, or a malformed one, get the whole file, as RFC 9110 allows. */
-function rangeOf(ctx: RequestCtx, size: number, validators: string[]): { start: number; end: number } | undefined {
+function rangeOf(
+  ctx: RequestCtx,
+  size: number,
+  validators: string[],
+): { start: number; end: number } | undefined {
   const [, from, to] = /^bytes=(\d*)-(\d*)$/.exec(header(ctx, "range") ?? "") ?? [];
   const condition = header(ctx, "if-range");
-  if ((!from && !to) || (condition !== undefined && !validators.includes(condition))) return undefined;
+  if ((!from && !to) || (condition !== undefined && !validators.includes(condition)))
+    return undefined;
   const start = from ? Number(from) : Math.max(0, size - Number(to));
   const end = from && to ? Math.min(Number(to), size - 1) : size - 1;
   if (start <= end) return { start, end };
   const details = { headers: { "content-range": `bytes */${size}` } };
-  throw new BothyError("E_RANGE", `That range is outside the file's ${size} bytes.`, { status: 416, details });
+  throw new BothyError("E_RANGE", `That range is outside the file's ${size} bytes.`, {
+    status: 416,
+    details,
+  });
 }
 
 /** The best copy of a hashed asset that the client accepts. */
@@ -47,16 +60,24 @@ async function precompressed(
   ctx: RequestCtx,
   file: string,
 ): Promise<{ file: string; stats: Stats; encoding: string } | undefined> {
-  const accepted = (header(ctx, "accept-encoding") ?? "").split(",").filter((item) => !/;\s*q=0(\.0*)?\s*$/.test(item));
+  const accepted = (header(ctx, "accept-encoding") ?? "")
+    .split(",")
+    .filter((item) => !/;\s*q=0(\.0*)?\s*$/.test(item));
   for (const [encoding, suffix] of Object.entries(compressed)) {
-    const stats = accepted.some((item) => item.split(";")[0]?.trim() === encoding) && (await fileStats(file + suffix));
+    const stats =
+      accepted.some((item) => item.split(";")[0]?.trim() === encoding) &&
+      (await fileStats(file + suffix));
     if (stats) return { file: file + suffix, stats, encoding };
   }
   return undefined;
 }
 
 /** Answers with a file from `folder`, or with undefined where there is none. `hashed` files never change. */
-export async function serveFile(ctx: RequestCtx, folder: string, hashed: boolean): Promise<Response | undefined> {
+export async function serveFile(
+  ctx: RequestCtx,
+  folder: string,
+  hashed: boolean,
+): Promise<Response | undefined> {
   const plain = fileAt(folder, new URL(ctx.hono.req.url).pathname);
   const plainStats = plain && (await fileStats(plain));
   if (!plain || !plainStats) return undefined;
@@ -73,7 +94,9 @@ export async function serveFile(ctx: RequestCtx, folder: string, hashed: boolean
     ...(hashed && { vary: "Accept-Encoding" }),
     ...(copy && { "content-encoding": copy.encoding }),
   };
-  const unchanged = header(ctx, "if-none-match") ? isFresh(ctx, etag) : header(ctx, "if-modified-since") === modified;
+  const unchanged = header(ctx, "if-none-match")
+    ? isFresh(ctx, etag)
+    : header(ctx, "if-modified-since") === modified;
   if (unchanged) return new Response(null, { status: 304, headers });
 
   const range = rangeOf(ctx, stats.size, [etag, modified]);

@@ -15,7 +15,11 @@ interface Page {
 async function renderPage(sys: System, markup: Child): Promise<Page> {
   const scope: RenderScope = { ctx: sys, inline: [] };
   const html = await renderIn(scope, markup);
-  return { html, etag: `"${hash("sha256", html, "base64url").slice(0, 20)}"`, inline: scope.inline };
+  return {
+    html,
+    etag: `"${hash("sha256", html, "base64url").slice(0, 20)}"`,
+    inline: scope.inline,
+  };
 }
 
 /** Serves a page that is rendered once, with the system as its ctx, so that no visitor's data can get into it. */
@@ -26,10 +30,15 @@ export function staticPage(markup: Child): Handler {
     // In dev the names of the assets change under a page that does not.
     if (!page || ctx.config.APP_ENV === "dev") page = await renderPage(system, markup);
     allowInline(ctx, page.inline);
-    const headers = { "content-type": "text/html; charset=utf-8", etag: page.etag, "cache-control": "no-cache" };
+    const headers = {
+      "content-type": "text/html; charset=utf-8",
+      etag: page.etag,
+      "cache-control": "no-cache",
+    };
     return respond(page.html, { status: isFresh(ctx, page.etag) ? 304 : 200, headers });
   };
 }
 
 /** The file that a static page is written to, relative to the folder that stands for `/`. */
-export const pageFile = (path: string): string => (path.endsWith("/") ? `${path}index.html` : path).slice(1);
+export const pageFile = (path: string): string =>
+  (path.endsWith("/") ? `${path}index.html` : path).slice(1);

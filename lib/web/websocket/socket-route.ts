@@ -10,7 +10,13 @@ import type { Middleware } from "../middleware/middleware.ts";
 import { parseJson, tooManyFields } from "../request/body.ts";
 import { messagesFor } from "../request/input.ts";
 import { isUpgrade, type RequestCtx } from "../request/request.ts";
-import { type Handler, type NamedOptions, optionsAnd, type Route, type Scope } from "../routing/route.ts";
+import {
+  type Handler,
+  type NamedOptions,
+  optionsAnd,
+  type Route,
+  type Scope,
+} from "../routing/route.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
 import { Connection, type Socket, socketsOf } from "./socket.ts";
 
@@ -38,7 +44,9 @@ function decode(ctx: RequestCtx, schema: z.ZodType, text: string): unknown {
   const json = parseJson(text, ctx.config.MAX_JSON_DEPTH);
   const { headers, [tokenField]: _, ...values } = Object(json);
   if (headers?.["HX-Request"] === undefined) return fromWire(schema, json);
-  const fields = Object.entries(values).flatMap(([name, value]) => [value].flat().map((item) => [name, item] as const));
+  const fields = Object.entries(values).flatMap(([name, value]) =>
+    [value].flat().map((item) => [name, item] as const),
+  );
   if (fields.length > ctx.config.MAX_FORM_FIELDS) throw tooManyFields(ctx.config.MAX_FORM_FIELDS);
   return coerceFields(
     schema,
@@ -46,7 +54,12 @@ function decode(ctx: RequestCtx, schema: z.ZodType, text: string): unknown {
   );
 }
 
-async function receive(connection: Connection, endpoint: Endpoint, data: Buffer, binary: boolean): Promise<unknown> {
+async function receive(
+  connection: Connection,
+  endpoint: Endpoint,
+  data: Buffer,
+  binary: boolean,
+): Promise<unknown> {
   const { ctx } = connection;
   const { schema, message, invalid = (_, socket, errors) => socket.send({ errors }) } = endpoint;
   if (!schema) return message?.(ctx, connection, binary ? data : data.toString());
@@ -54,7 +67,8 @@ async function receive(connection: Connection, endpoint: Endpoint, data: Buffer,
   try {
     value = decode(ctx, schema, data.toString());
   } catch (error) {
-    if (error instanceof BothyError && error.status === 400) return invalid(ctx, connection, { "": error.message });
+    if (error instanceof BothyError && error.status === 400)
+      return invalid(ctx, connection, { "": error.message });
     throw error;
   }
   const result = await checkAsync(schema, value);
@@ -66,10 +80,12 @@ async function receive(connection: Connection, endpoint: Endpoint, data: Buffer,
 function attach(ctx: RequestCtx, raw: WebSocket, first: Endpoint): void {
   const connection = new Connection(ctx, raw);
   const { open } = socketsOf(ctx);
-  const isOurs = (route: RouteInfo): boolean => route.method === "WS" && route.path === ctx.exchange.pattern;
+  const isOurs = (route: RouteInfo): boolean =>
+    route.method === "WS" && route.path === ctx.exchange.pattern;
   // In dev a socket outlives the code that accepted it, and should run what was saved since.
   const endpoint = (): Endpoint =>
-    (ctx.config.APP_ENV === "dev" && (ctx.routes.find(isOurs)?.handler as SocketHandler | undefined)?.endpoint) ||
+    (ctx.config.APP_ENV === "dev" &&
+      (ctx.routes.find(isOurs)?.handler as SocketHandler | undefined)?.endpoint) ||
     first;
   let queue: Promise<unknown> = Promise.resolve();
   let waiting = 0;
@@ -78,7 +94,9 @@ function attach(ctx: RequestCtx, raw: WebSocket, first: Endpoint): void {
     if (++waiting >= mostWaiting) raw.pause();
     queue = queue
       .then(work)
-      .catch((err) => ctx.log.error({ err, route: ctx.exchange.pattern }, "A websocket handler failed"))
+      .catch((err) =>
+        ctx.log.error({ err, route: ctx.exchange.pattern }, "A websocket handler failed"),
+      )
       .then(() => --waiting === 0 && raw.resume());
   };
 
@@ -88,7 +106,8 @@ function attach(ctx: RequestCtx, raw: WebSocket, first: Endpoint): void {
   });
   raw.on("message", (data: Buffer, binary) => {
     // Once the server has begun to close it, as at sign-out, a client may not go on giving orders.
-    if (raw.readyState === raw.OPEN) inTurn(() => refused || receive(connection, endpoint(), data, binary));
+    if (raw.readyState === raw.OPEN)
+      inTurn(() => refused || receive(connection, endpoint(), data, binary));
   });
   raw.on("close", () => {
     open.delete(connection);
@@ -118,7 +137,10 @@ function attach(ctx: RequestCtx, raw: WebSocket, first: Endpoint): void {
 export function socket<Path extends string, Outer = unknown>(
   path: Path,
   handlers: NoInfer<
-    SocketHandlers<RequestCtx & Scope<Outer, Path, [], undefined, undefined, undefined>, string | Uint8Array>
+    SocketHandlers<
+      RequestCtx & Scope<Outer, Path, [], undefined, undefined, undefined>,
+      string | Uint8Array
+    >
   >,
 ): Route<Outer>;
 export function socket<
@@ -132,7 +154,9 @@ export function socket<
 >(
   path: Path,
   options: NamedOptions<Use, Params, Query, Headers> & { message?: z.ZodType<Message> },
-  handlers: NoInfer<SocketHandlers<RequestCtx & Scope<Outer, Path, Use, Params, Query, Headers>, Message>>,
+  handlers: NoInfer<
+    SocketHandlers<RequestCtx & Scope<Outer, Path, Use, Params, Query, Headers>, Message>
+  >,
 ): Route<Outer>;
 export function socket(path: string, ...rest: unknown[]): Route {
   const [options, handlers] = optionsAnd<SocketHandlers>(rest);
@@ -140,9 +164,14 @@ export function socket(path: string, ...rest: unknown[]): Route {
   const handler: Handler = (ctx) => {
     if (!isUpgrade(ctx) || !ctx.hono.env?.wss) {
       const details = { headers: { upgrade: "websocket" } };
-      throw new BothyError("E_UPGRADE_REQUIRED", "This address is a websocket.", { status: 426, details });
+      throw new BothyError("E_UPGRADE_REQUIRED", "This address is a websocket.", {
+        status: 426,
+        details,
+      });
     }
-    return upgradeWebSocket(ctx.hono, { onOpen: (_, { raw }) => attach(ctx, raw as WebSocket, endpoint) });
+    return upgradeWebSocket(ctx.hono, {
+      onOpen: (_, { raw }) => attach(ctx, raw as WebSocket, endpoint),
+    });
   };
   return { method: "WS", path, options, handler: Object.assign(handler, { endpoint }) };
 }

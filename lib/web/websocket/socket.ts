@@ -56,7 +56,10 @@ export class Connection implements Socket {
     if (raw.readyState !== raw.OPEN) return;
     if (raw.bufferedAmount <= ctx.config.MAX_SOCKET_BUFFER_BYTES) raw.send(bytes, { binary });
     else {
-      ctx.log.warn({ route: ctx.exchange.pattern }, "Dropped a websocket whose client is not keeping up");
+      ctx.log.warn(
+        { route: ctx.exchange.pattern },
+        "Dropped a websocket whose client is not keeping up",
+      );
       raw.terminate();
     }
   }
@@ -84,10 +87,14 @@ export class Connection implements Socket {
 function toFrame(ctx: Ctx, message: unknown): Frame | Promise<Frame | undefined> {
   if (message instanceof Uint8Array) return { bytes: message, binary: true };
   const frame = (text: string): Frame => ({ bytes: Buffer.from(text), binary: false });
-  if (!(message instanceof Markup)) return frame(typeof message === "string" ? message : toJson(message));
+  if (!(message instanceof Markup))
+    return frame(typeof message === "string" ? message : toJson(message));
   const html = renderIn({ ctx, inline: [] }, message);
   if (typeof html === "string") return frame(html);
-  return html.then(frame, (err) => void ctx.log.error({ err }, "Could not render a websocket message"));
+  return html.then(
+    frame,
+    (err) => void ctx.log.error({ err }, "Could not render a websocket message"),
+  );
 }
 
 const registry = (): { open: Set<Connection>; topics: Map<string, Set<Connection>> } => ({

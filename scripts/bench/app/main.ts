@@ -1,4 +1,14 @@
-import { admin, emailAuth, startSystem, useConfig, useDb, useListeners, useQueues, useServer, useTasks } from "bothy";
+import {
+  admin,
+  emailAuth,
+  startSystem,
+  useConfig,
+  useDb,
+  useListeners,
+  useQueues,
+  useServer,
+  useTasks,
+} from "bothy";
 import chat from "./feat/chat.tsx";
 import growth from "./feat/growth.ts";
 import orders from "./feat/orders.ts";
@@ -6,6 +16,21 @@ import sayings from "./feat/sayings.tsx";
 import writes from "./feat/writes.ts";
 import * as schema from "./schema.ts";
 
-export const features = [emailAuth({ home: "/sayings" }), sayings, orders, chat, writes, growth, admin];
+export const features = [
+  emailAuth({ home: "/sayings" }),
+  sayings,
+  orders,
+  chat,
+  writes,
+  growth,
+  admin,
+];
 
-await startSystem({ schema, features }, [useConfig, useDb, useListeners, useQueues, useTasks, useServer]);
+await startSystem({ schema, features }, [
+  useConfig,
+  useDb,
+  useListeners,
+  useQueues,
+  useTasks,
+  useServer,
+]);

@@ -11,7 +11,11 @@ export const user = doc(
 
 export const msg = doc(
   "msg",
-  { userId: ref(user, { onDelete: "cascade" }), text: z.string().trim().min(1).max(2000), sentAt: z.date() },
+  {
+    userId: ref(user, { onDelete: "cascade" }),
+    text: z.string().trim().min(1).max(2000),
+    sentAt: z.date(),
+  },
   { index: ["sentAt"] },
 );
 

@@ -16,5 +16,6 @@ sqlite.exec(`
 
 if (!sqlite.prepare("select 1 from user").get()) {
   sqlite.prepare("insert into user values (?, 'walker@example.com')").run(userId);
-  for (const saying of sayings) sqlite.prepare("insert into saying values (:id, :text)").run(saying);
+  for (const saying of sayings)
+    sqlite.prepare("insert into saying values (:id, :text)").run(saying);
 }

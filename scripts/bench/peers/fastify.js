@@ -19,7 +19,11 @@ app.get("/sayings", (_request, reply) => {
   reply.type("text/html; charset=utf-8").send(eta.render(page, { rows }));
 });
 
-const object = (properties, required = Object.keys(properties)) => ({ type: "object", properties, required });
+const object = (properties, required = Object.keys(properties)) => ({
+  type: "object",
+  properties,
+  required,
+});
 
 const item = object({
   name: { type: "string", minLength: 1, maxLength: 80 },
@@ -34,14 +38,22 @@ const order = object(
   },
   ["email", "items"],
 );
-const quote = object({ email: { type: "string" }, items: { type: "integer" }, pence: { type: "integer" } });
-
-app.post("/api/quote", { schema: { body: order, response: { 200: quote } } }, ({ body: { email, items } }, reply) => {
-  reply.send({
-    email,
-    items: items.length,
-    pence: items.reduce((sum, { quantity, pence }) => sum + quantity * pence, 0),
-  });
+const quote = object({
+  email: { type: "string" },
+  items: { type: "integer" },
+  pence: { type: "integer" },
 });
+
+app.post(
+  "/api/quote",
+  { schema: { body: order, response: { 200: quote } } },
+  ({ body: { email, items } }, reply) => {
+    reply.send({
+      email,
+      items: items.length,
+      pence: items.reduce((sum, { quantity, pence }) => sum + quantity * pence, 0),
+    });
+  },
+);
 
 await app.listen({ host: "127.0.0.1", port: Number(process.env.PORT) });

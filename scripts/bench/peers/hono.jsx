@@ -24,7 +24,10 @@ const db = drizzle(sqlite);
 
 // Imported once: given bytes, jose would import the key again for each request.
 const secret = Buffer.from(process.env.APP_SECRET);
-const key = await crypto.subtle.importKey("raw", secret, { name: "HMAC", hash: "SHA-256" }, false, ["sign", "verify"]);
+const key = await crypto.subtle.importKey("raw", secret, { name: "HMAC", hash: "SHA-256" }, false, [
+  "sign",
+  "verify",
+]);
 
 async function signedIn(c, next) {
   const verified = await jwtVerify(getCookie(c, "session") ?? "", key).catch(() => undefined);
@@ -60,7 +63,9 @@ const app = new Hono().use(secureHeaders(), csrf());
 app.get("/", (c) => c.html(<h1>Come on in</h1>));
 
 app.get("/sign-in", async (c) => {
-  const token = new SignJWT({ sub: userId }).setProtectedHeader({ alg: "HS256" }).setExpirationTime("60d");
+  const token = new SignJWT({ sub: userId })
+    .setProtectedHeader({ alg: "HS256" })
+    .setExpirationTime("60d");
   setCookie(c, "session", await token.sign(key), { httpOnly: true, sameSite: "Lax" });
   return c.redirect("/sayings", 303);
 });
@@ -78,7 +83,9 @@ app.post("/messages", signedIn, async (c) => {
   let done = 0;
   const writer = async () => {
     for (; performance.now() - startedAt < seconds * 1000; done++) {
-      await db.insert(msg).values({ userId: c.get("userId"), text: "Is the stove lit yet?", sentAt: new Date() });
+      await db
+        .insert(msg)
+        .values({ userId: c.get("userId"), text: "Is the stove lit yet?", sentAt: new Date() });
     }
   };
   await Promise.all(Array.from({ length: writers }, writer));

@@ -13,14 +13,20 @@ const quiet = [
 
 /** Starts the Chromium that `CHROMIUM` names, or the first on the PATH. */
 export function launchChromium(): Promise<Browser> {
-  const onPath = (process.env.PATH ?? "").split(delimiter).flatMap((folder) => names.map((name) => join(folder, name)));
+  const onPath = (process.env.PATH ?? "")
+    .split(delimiter)
+    .flatMap((folder) => names.map((name) => join(folder, name)));
   const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
-  if (!executablePath) throw new Error("The browser tests need Chromium. Install it, or set CHROMIUM to its path.");
+  if (!executablePath)
+    throw new Error("The browser tests need Chromium. Install it, or set CHROMIUM to its path.");
   return chromium.launch({ executablePath, args: quiet });
 }
 
 /** A page with cookies of its own. `faults` collects uncaught errors and content security policy violations. */
-export async function newPage(browser: Browser, options?: BrowserContextOptions): Promise<Page & { faults: string[] }> {
+export async function newPage(
+  browser: Browser,
+  options?: BrowserContextOptions,
+): Promise<Page & { faults: string[] }> {
   const page = await (await browser.newContext(options)).newPage();
   const faults: string[] = [];
   page.on("pageerror", (error) => faults.push(error.message));

@@ -22,8 +22,13 @@ async function work(ctx: b.Ctx, kind: string, text: string): Promise<void> {
   report(ctx, `${kind} ended`, text);
 }
 
-const textsIn = (tx: b.Tx): string[] => b.changesTo(tx, msg).flatMap(({ after }) => after?.text ?? []);
-const jobs = b.queue("jobs", { input: z.string(), run: (ctx, text) => work(ctx, "job", text), retries: 0 });
+const textsIn = (tx: b.Tx): string[] =>
+  b.changesTo(tx, msg).flatMap(({ after }) => after?.text ?? []);
+const jobs = b.queue("jobs", {
+  input: z.string(),
+  run: (ctx, text) => work(ctx, "job", text),
+  retries: 0,
+});
 
 const Newest = b.live("newest", async (ctx) => {
   const [newest] = await ctx.db.select().from(msg).orderBy(desc(msg.id)).limit(1);
@@ -49,7 +54,11 @@ const app = b.feature({
   ],
   queues: [jobs],
   tasks: [
-    { name: "tick", schedule: "* * * * * *", run: (ctx) => report(ctx, "tick", new Date().toISOString().slice(0, 19)) },
+    {
+      name: "tick",
+      schedule: "* * * * * *",
+      run: (ctx) => report(ctx, "tick", new Date().toISOString().slice(0, 19)),
+    },
     { name: "slow", schedule: { everySeconds: 0.5 }, run: (ctx) => work(ctx, "task", "slow task") },
   ],
   onTx: [
@@ -62,13 +71,16 @@ const app = b.feature({
   ],
 });
 
-const sys = await b.startSystem({ root, schema: { user, msg }, features: [b.emailAuth({ home: "/app" }), app] }, [
-  b.useConfig,
-  b.useDb,
-  b.useListeners,
-  b.useQueues,
-  b.useTasks,
-  b.useServer,
-  (sys) => ({ ...sys, stop: [...sys.stop, () => report(sys, "stopping", "")] }),
-]);
+const sys = await b.startSystem(
+  { root, schema: { user, msg }, features: [b.emailAuth({ home: "/app" }), app] },
+  [
+    b.useConfig,
+    b.useDb,
+    b.useListeners,
+    b.useQueues,
+    b.useTasks,
+    b.useServer,
+    (sys) => ({ ...sys, stop: [...sys.stop, () => report(sys, "stopping", "")] }),
+  ],
+);
 report(sys, "up", String(sys.server?.port));

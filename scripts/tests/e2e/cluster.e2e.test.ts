@@ -17,17 +17,23 @@ const eventually = (read) => expect.poll(read, { timeout: 60_000 });
 /** Real processes in production mode on one database. `log` has the lines of all, each with its `pid`. */
 async function newCluster(serverUrl, settings = {}) {
   const root = mkdtempSync(join(tmpdir(), "bothy-cluster-"));
-  const database = serverUrl ? await temporaryDatabase(serverUrl) : { url: join(root, "app.db"), drop() {} };
+  const database = serverUrl
+    ? await temporaryDatabase(serverUrl)
+    : { url: join(root, "app.db"), drop() {} };
   const log = [];
   const started = [];
-  onTestFailed(() => console.log(log.filter((line) => !line.event && line.level !== "info").slice(-20)));
+  onTestFailed(() =>
+    console.log(log.filter((line) => !line.event && line.level !== "info").slice(-20)),
+  );
   onTestFinished(async () => {
     await Promise.all(started.map((node) => node.kill("SIGKILL")));
     await database.drop();
     rmSync(root, { recursive: true });
   });
   const texts = (event, node) =>
-    log.filter((line) => line.event === event && (!node || line.pid === node.pid)).map(({ text }) => text);
+    log
+      .filter((line) => line.event === event && (!node || line.pid === node.pid))
+      .map(({ text }) => text);
 
   async function start(ROLE) {
     const APP_SECRET = "0123456789abcdef".repeat(3);
@@ -51,7 +57,10 @@ async function newCluster(serverUrl, settings = {}) {
     const node = { pid: child.pid, alive: true, kill };
     child.on("exit", () => (node.alive = false));
     started.push(node);
-    createInterface(child.stdout).on("line", (line) => line.endsWith("}") && log.push(JSON.parse(line)));
+    createInterface(child.stdout).on(
+      "line",
+      (line) => line.endsWith("}") && log.push(JSON.parse(line)),
+    );
     await eventually(() => !node.alive || texts("up", node).length > 0).toBe(true);
     expect(node.alive).toBe(true);
     return Object.assign(node, { url: `http://127.0.0.1:${texts("up", node)[0]}` });
@@ -76,7 +85,10 @@ async function newCluster(serverUrl, settings = {}) {
     const view = await openSocket(`${web.url}/_bothy/live`, browser);
     view.send(ordersIn(await (await browser.get(`${web.url}/app`)).text())[0]);
     await eventually(() => view.messages).not.toEqual([]);
-    return { signals: () => signals.messages.flatMap((it) => it.signal ?? []), view: () => view.messages.at(-1).html };
+    return {
+      signals: () => signals.messages.flatMap((it) => it.signal ?? []),
+      view: () => view.messages.at(-1).html,
+    };
   }
   return { log, texts, start, browser, signIn, write, letEnd, watch };
 }
@@ -92,13 +104,16 @@ describe.each(["SQLite", "Postgres"])("several processes on %s", (engine) => {
   afterAll(() => postgres?.stop());
 
   test("share sign-ins, live views and signals, and do each piece of background work once", async () => {
-    const { log, texts, start, browser, signIn, write, letEnd, watch } = await newCluster(postgres?.url);
+    const { log, texts, start, browser, signIn, write, letEnd, watch } = await newCluster(
+      postgres?.url,
+    );
     letEnd("slow task");
     const nodes = await Promise.all(["web", "web", "worker", "worker"].map(start));
     const webs = nodes.slice(0, 2);
 
     await signIn(webs[0], webs[1]);
-    for (const web of webs) expect(await (await browser.get(`${web.url}/app`)).text()).toContain("ann@example.com");
+    for (const web of webs)
+      expect(await (await browser.get(`${web.url}/app`)).text()).toContain("ann@example.com");
 
     const tabs = await Promise.all(webs.map(watch));
     const sent = Array.from({ length: 30 }, (_, n) => `text ${n}`);
@@ -109,22 +124,31 @@ describe.each(["SQLite", "Postgres"])("several processes on %s", (engine) => {
     }
     const ticks = texts("tick").length;
     await eventually(() => texts("tick").length).toBeGreaterThan(ticks + 3);
-    await eventually(() => lacking(sent, texts("job ended")).concat(lacking(sent, texts("durable ended")))).toEqual([]);
+    await eventually(() =>
+      lacking(sent, texts("job ended")).concat(lacking(sent, texts("durable ended"))),
+    ).toEqual([]);
 
-    expect(await Promise.all(nodes.map((node) => node.kill("SIGTERM")))).toEqual(Array(4).fill([0, null]));
+    expect(await Promise.all(nodes.map((node) => node.kill("SIGTERM")))).toEqual(
+      Array(4).fill([0, null]),
+    );
     expect(sorted(texts("job started"))).toEqual(sorted(sent));
     expect(sorted(texts("durable started"))).toEqual(sorted(sent));
     expect(texts("tick")).toEqual([...new Set(texts("tick"))]);
     for (const node of nodes) expect(texts("heard", node)).toEqual(sent);
     for (const web of webs)
-      expect(["tick", "job started", "durable started"].flatMap((it) => texts(it, web))).toEqual([]);
+      expect(["tick", "job started", "durable started"].flatMap((it) => texts(it, web))).toEqual(
+        [],
+      );
     expect(log.filter(({ level }) => level === "error")).toEqual([]);
   });
 
   test("take over the job, listener and task of a worker that is killed, and SIGTERM lets them end", async () => {
-    const { texts, start, signIn, write, letEnd } = await newCluster(postgres?.url, { TAKEOVER_SECONDS: "4" });
+    const { texts, start, signIn, write, letEnd } = await newCluster(postgres?.url, {
+      TAKEOVER_SECONDS: "4",
+    });
     const [web, first] = await Promise.all(["web", "worker"].map(start));
-    const all = (stage, node) => ["job", "durable", "task"].flatMap((kind) => texts(`${kind} ${stage}`, node));
+    const all = (stage, node) =>
+      ["job", "durable", "task"].flatMap((kind) => texts(`${kind} ${stage}`, node));
     const slow = ["slow text", "slow text", "slow task"];
     await signIn(web, web);
     await write(web, "slow text");
@@ -145,16 +169,18 @@ describe.each(["SQLite", "Postgres"])("several processes on %s", (engine) => {
     expect(all("ended")).toEqual(slow);
 
     const third = await start("worker");
-    await eventually(() => texts("job ended", third).concat(texts("durable ended", third))).toEqual([
-      "too late",
-      "too late",
-    ]);
+    await eventually(() => texts("job ended", third).concat(texts("durable ended", third))).toEqual(
+      ["too late", "too late"],
+    );
   });
 
   test("lose nothing that was acknowledged when each is killed under load, and the database too", async () => {
-    const { texts, start, browser, signIn, write, letEnd, watch } = await newCluster(postgres?.url, {
-      TAKEOVER_SECONDS: "2",
-    });
+    const { texts, start, browser, signIn, write, letEnd, watch } = await newCluster(
+      postgres?.url,
+      {
+        TAKEOVER_SECONDS: "2",
+      },
+    );
     letEnd("slow task");
     const roles = ["web", "web", "worker"];
     const nodes = await Promise.all(roles.map(start));
@@ -175,7 +201,9 @@ describe.each(["SQLite", "Postgres"])("several processes on %s", (engine) => {
     });
     const moreWrites = () => {
       const before = acknowledged.length;
-      return eventually(() => new Set(acknowledged.slice(before + 20).map((text) => text[0])).size).toBe(4);
+      return eventually(
+        () => new Set(acknowledged.slice(before + 20).map((text) => text[0])).size,
+      ).toBe(4);
     };
 
     for (const [index, role] of roles.entries()) {
@@ -209,6 +237,8 @@ describe.each(["SQLite", "Postgres"])("several processes on %s", (engine) => {
     const ticks = texts("tick").length;
     await eventually(() => texts("tick").length).toBeGreaterThan(ticks);
     expect(texts("tick")).toEqual([...new Set(texts("tick"))]);
-    expect(await Promise.all(nodes.map((node) => node.kill("SIGTERM")))).toEqual(Array(3).fill([0, null]));
+    expect(await Promise.all(nodes.map((node) => node.kill("SIGTERM")))).toEqual(
+      Array(3).fill([0, null]),
+    );
   });
 });

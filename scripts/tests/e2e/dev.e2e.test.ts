@@ -6,7 +6,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
 import { launchChromium, newPage } from "./chromium.ts";
-import { attempt, edit, freePort, launch, newProject, signInByLink, succeed, write } from "./project.ts";
+import {
+  attempt,
+  edit,
+  freePort,
+  launch,
+  newProject,
+  signInByLink,
+  succeed,
+  write,
+} from "./project.ts";
 
 const scratch = mkdtempSync(join(tmpdir(), "bothy-dev-test-"));
 const project = join(scratch, "my app");
@@ -185,7 +194,12 @@ describe("with a feature and a component of the user's", () => {
 
   test("an open tab follows a save, its new styles, a syntax error and the recovery", async () => {
     await ann.goto(`${url}/about/`);
-    const undo = edit(project, "src/feat/home.tsx", "<h1>About</h1>", '<h1 class="text-[33px]">About us</h1>');
+    const undo = edit(
+      project,
+      "src/feat/home.tsx",
+      "<h1>About</h1>",
+      '<h1 class="text-[33px]">About us</h1>',
+    );
     const size = () =>
       ann
         .getByText("About us")
@@ -203,18 +217,30 @@ describe("with a feature and a component of the user's", () => {
   });
 
   test("an import of a file that is only then made recovers", async () => {
-    await saved(() => write(project, "src/nested/inner.ts", 'export { word } from "./later.ts";'), /later\.ts/);
+    await saved(
+      () => write(project, "src/nested/inner.ts", 'export { word } from "./later.ts";'),
+      /later\.ts/,
+    );
     write(project, "src/nested/later.ts", 'export const word = "later";');
     await expect.poll(() => text("/probe")).toContain('"later"');
   });
 
   test("dev outlives an exception in a timer, and notices a folder that has gone", async () => {
     await saved(
-      () => edit(project, "src/nested/later.ts", /$/, 'setTimeout(() => { throw new Error("from a timer") });'),
+      () =>
+        edit(
+          project,
+          "src/nested/later.ts",
+          /$/,
+          'setTimeout(() => { throw new Error("from a timer") });',
+        ),
       /Error: from a timer/,
     );
     await saved(() => write(project, "src/nested/later.ts", 'export const word = "later";'));
-    await saved(() => renameSync(join(project, "src/nested"), join(scratch, "nested")), /Cannot find/);
+    await saved(
+      () => renameSync(join(project, "src/nested"), join(scratch, "nested")),
+      /Cannot find/,
+    );
     await saved(() => renameSync(join(scratch, "nested"), join(project, "src/nested")));
     expect(await text("/probe")).toContain('"later"');
   });
@@ -232,7 +258,10 @@ describe("with a feature and a component of the user's", () => {
     const ids = [await bootId()];
     await saved(() => write(project, "src/boot.ts", boot("second")), /Restarted/);
     ids.push(await bootId());
-    const undo = await saved(() => edit(project, "config/dev.env", /$/, "ROLE=boss\n"), /E_CONFIG_INVALID/);
+    const undo = await saved(
+      () => edit(project, "config/dev.env", /$/, "ROLE=boss\n"),
+      /E_CONFIG_INVALID/,
+    );
     await expect.poll(() => text("/")).toContain("ROLE=");
     await saved(undo, /Restarted/);
     expect(new Set([...ids, await bootId()]).size).toBe(3);
@@ -240,7 +269,12 @@ describe("with a feature and a component of the user's", () => {
 
   test("a new field works at once, and the build asks for its migration", async () => {
     await saved(() =>
-      edit(project, "src/schema.ts", "joinedAt: z.date(),", "joinedAt: z.date(),\n    city: z.string().optional(),"),
+      edit(
+        project,
+        "src/schema.ts",
+        "joinedAt: z.date(),",
+        "joinedAt: z.date(),\n    city: z.string().optional(),",
+      ),
     );
     const { output } = await repl(
       '(await submitTx(ctx, [op.merge(user, { email: "ann@example.com" }, { city: "Oban" })])).docs[0].city',
@@ -302,7 +336,9 @@ describe("with a feature and a component of the user's", () => {
       "report.ts",
       'import { user } from "./src/schema.ts";\nexport default async (ctx, args) => console.log(args, (await ctx.db.select().from(user)).length > 0, "bootId" in ctx, ctx.server);',
     );
-    expect(await succeed(project, ["./task", "run", "report.ts", "a b"])).toContain("[ 'a b' ] true true undefined");
+    expect(await succeed(project, ["./task", "run", "report.ts", "a b"])).toContain(
+      "[ 'a b' ] true true undefined",
+    );
   });
 });
 

@@ -1,4 +1,13 @@
-import { chmodSync, cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
@@ -13,8 +22,17 @@ let tarball;
 
 /** A repository of the files as they are now, committed or not. */
 async function copyRepository() {
-  const listed = await succeed(repository, ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]);
-  for (const file of listed.split("\0").filter((name) => name && existsSync(join(repository, name)))) {
+  const listed = await succeed(repository, [
+    "git",
+    "ls-files",
+    "-z",
+    "--cached",
+    "--others",
+    "--exclude-standard",
+  ]);
+  for (const file of listed
+    .split("\0")
+    .filter((name) => name && existsSync(join(repository, name)))) {
     cpSync(join(repository, file), join(source, file));
   }
   for (const args of [
@@ -54,11 +72,20 @@ test("the tarball has compiled code, types, maps and the template, and no tests 
   }
   expect(
     files.filter(
-      (file) => /\.(test|test-d|fixture)\.|secret\.env|^package\/lib/.test(file) && !file.includes("/template/"),
+      (file) =>
+        /\.(test|test-d|fixture)\.|secret\.env|^package\/lib/.test(file) &&
+        !file.includes("/template/"),
     ),
   ).toEqual([]);
   expect(
-    await attempt(repository, ["./task", "node", "node_modules/.bin/publint", "run", tarball, "--strict"]),
+    await attempt(repository, [
+      "./task",
+      "node",
+      "node_modules/.bin/publint",
+      "run",
+      tarball,
+      "--strict",
+    ]),
   ).toMatchObject({ code: 0 });
 });
 
@@ -69,7 +96,9 @@ async function expectToServe(project, command) {
   await running.until(/Serving http/);
   const html = await (await fetch(`http://localhost:${port}/`)).text();
   expect(
-    await (await fetch(`http://localhost:${port}${/\/assets\/style-[\w-]+\.css/.exec(html)[0]}`)).text(),
+    await (
+      await fetch(`http://localhost:${port}${/\/assets\/style-[\w-]+\.css/.exec(html)[0]}`)
+    ).text(),
   ).toContain(".card");
   expect(await running.stop()).toBe(0);
 }
@@ -84,7 +113,8 @@ describe.each([
     const tools = join(scratch, `tools-${name.length}`);
     write(tools, "package.json", "{}");
     await succeed(tools, ["npm", "install", spec()]);
-    for (const script of ["task", "setup.sh"]) chmodSync(join(tools, "node_modules/bothy", script), 0o644);
+    for (const script of ["task", "setup.sh"])
+      chmodSync(join(tools, "node_modules/bothy", script), 0o644);
     await succeed(scratch, [join(tools, "node_modules/.bin/bothy"), "new", name], noGitConfig);
     rmSync(tools, { recursive: true });
 
@@ -137,8 +167,14 @@ describe("a clone of a project", () => {
   });
 
   test("fails lint and tests with a non-zero code, and suggests a spelling", async () => {
-    const undo = edit(clone, "src/feat/home.tsx", "<h1>Come on in</h1>", "<h1 class={1}>Closed</h1>");
-    for (const command of ["lint", "test"]) expect((await attempt(clone, ["./task", command])).code).toBe(1);
+    const undo = edit(
+      clone,
+      "src/feat/home.tsx",
+      "<h1>Come on in</h1>",
+      "<h1 class={1}>Closed</h1>",
+    );
+    for (const command of ["lint", "test"])
+      expect((await attempt(clone, ["./task", command])).code).toBe(1);
     undo();
     expect(await attempt(clone, ["./task", "biuld"])).toMatchObject({
       code: 1,
@@ -151,9 +187,12 @@ describe("a clone of a project", () => {
   });
 
   test("has --help for every command, and runs the user's own scripts", async () => {
-    const names = [...(await succeed(clone, ["./task", "help"])).matchAll(/^ {2}(\S+)/gm)].map(([, name]) => name);
+    const names = [...(await succeed(clone, ["./task", "help"])).matchAll(/^ {2}(\S+)/gm)].map(
+      ([, name]) => name,
+    );
     expect(names).toEqual(expect.arrayContaining(["dev", "db", "gen", "deploy", "upgrade"]));
-    for (const name of names) expect(await succeed(clone, ["./task", name, "--help"])).toMatch(/^Usage: /);
+    for (const name of names)
+      expect(await succeed(clone, ["./task", name, "--help"])).toMatch(/^Usage: /);
     const undo = edit(
       clone,
       "package.json",

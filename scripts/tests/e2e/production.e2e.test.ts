@@ -7,7 +7,16 @@ import axe from "axe-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { launchChromium, newPage } from "./chromium.ts";
-import { attempt, edit, freePort, launch, newProject, signInByLink, succeed, write } from "./project.ts";
+import {
+  attempt,
+  edit,
+  freePort,
+  launch,
+  newProject,
+  signInByLink,
+  succeed,
+  write,
+} from "./project.ts";
 
 const scratch = mkdtempSync(join(tmpdir(), "bothy-prod-test-"));
 const project = join(scratch, "shop");
@@ -82,12 +91,14 @@ test("the bundle finds its assets, config and database from another folder", asy
   ]);
   for (const path of ["/robots.txt", "/healthz", "/api/docs", "/_bothy/swagger-ui/swagger-ui.css"])
     expect((await fetch(url + path)).status).toBe(200);
-  for (const path of ["/dev/mail", "/_bothy/dev.js", "/metrics"]) expect((await fetch(url + path)).ok).toBe(false);
+  for (const path of ["/dev/mail", "/_bothy/dev.js", "/metrics"])
+    expect((await fetch(url + path)).ok).toBe(false);
   expect(existsSync(join(project, "storage/prod.db"))).toBe(true);
 });
 
 test("the REPL reaches the bundle's modules, and an error in it leaves the app serving", async () => {
-  const code = 'Object.keys(find("schema"))\nvoid Promise.reject(new Error("stray"))\nawait refresh()\nctx.config';
+  const code =
+    'Object.keys(find("schema"))\nvoid Promise.reject(new Error("stray"))\nawait refresh()\nctx.config';
   const { output } = await attempt(project, ["./task", "repl"], {}, code);
   expect(output).toMatch(/'msg'.*stray.*Restarted.*APP_SECRET: '\[secret\]'/s);
   expect((await fetch(`${url}/healthz`)).status).toBe(200);
@@ -103,7 +114,10 @@ test("going back to an address that htmx pushed gives the whole page", async () 
   await page.goto(`${url}/one`);
   await page.getByText("Next").click();
   await page.waitForURL("**/two");
-  const whole = async () => [await page.locator("header").count(), await page.locator("main").innerText()];
+  const whole = async () => [
+    await page.locator("header").count(),
+    await page.locator("main").innerText(),
+  ];
   await expect.poll(whole).toEqual([1, "Part two"]);
   await page.goto(`${url}/about/`);
   await page.goBack();
@@ -122,7 +136,9 @@ test("an htmx form shows a 422 by its field, and a 500 as a notice, and keeps it
   await page.goto(`${url}/fails`);
   await page.getByLabel("Field").fill("my words");
   await page.keyboard.press("Enter");
-  const [, id] = /Something went wrong.*Request ([\w-]+)/.exec(await page.locator(".notice").innerText());
+  const [, id] = /Something went wrong.*Request ([\w-]+)/.exec(
+    await page.locator(".notice").innerText(),
+  );
   expect(await page.getByLabel("Field").inputValue()).toBe("my words");
   const [line] = await app.until(new RegExp(`^.*"level":"error".*${id}.*$`, "m"));
   expect(JSON.parse(line)).toMatchObject({
@@ -141,11 +157,11 @@ test.each([
     const violations = await visitor.evaluate(async () =>
       (await window.axe.run()).violations.map(({ id, nodes }) => [id, nodes[0].html]),
     );
-    expect([visitor.url(), violations, await visitor.evaluate(() => document.documentElement.scrollWidth)]).toEqual([
+    expect([
       visitor.url(),
-      [],
-      width,
-    ]);
+      violations,
+      await visitor.evaluate(() => document.documentElement.scrollWidth),
+    ]).toEqual([visitor.url(), [], width]);
   };
   for (const path of ["/", "/about/", "/auth/send", "/auth/sent/", "/auth/fail/", "/missing"]) {
     await visitor.goto(url + path);
@@ -164,7 +180,9 @@ test.each([
 });
 
 test("under a 256 MB heap, input past each limit is refused, many times at once, and the app goes on", async () => {
-  const cookie = (await page.context().cookies()).map(({ name, value }) => `${name}=${value}`).join("; ");
+  const cookie = (await page.context().cookies())
+    .map(({ name, value }) => `${name}=${value}`)
+    .join("; ");
   const send = (path, type, body) => () =>
     fetch(url + path, {
       method: "POST",
@@ -192,10 +210,16 @@ test("under a 256 MB heap, input past each limit is refused, many times at once,
       await response.arrayBuffer();
       return response.status;
     };
-    expect([index, await Promise.all(Array.from({ length: 10 }, answered))]).toEqual([index, Array(10).fill(status)]);
+    expect([index, await Promise.all(Array.from({ length: 10 }, answered))]).toEqual([
+      index,
+      Array(10).fill(status),
+    ]);
   }
   for (const path of ["/talk/ws", "/api/signals", "/_bothy/live"]) {
-    const socket = new WebSocket(url.replace("http", "ws") + path, { origin: url, headers: { cookie } });
+    const socket = new WebSocket(url.replace("http", "ws") + path, {
+      origin: url,
+      headers: { cookie },
+    });
     await once(socket, "open");
     socket.send(Buffer.alloc(200_000, " "));
     expect([path, (await once(socket, "close"))[0]]).toEqual([path, 1009]);
@@ -226,7 +250,8 @@ test("on SIGTERM a request finishes and the exit is clean; tabs reconnect and sh
   const [code, [closeCode]] = await Promise.all([app.stop(), once(socket, "close")]);
   expect([code, closeCode, await (await slow).json()]).toEqual([0, 1012, "finished"]);
   expect(app.output()).not.toContain("Cut off");
-  for (const line of app.output().trim().split("\n")) expect(JSON.parse(line)).toHaveProperty("level");
+  for (const line of app.output().trim().split("\n"))
+    expect(JSON.parse(line)).toHaveProperty("level");
 
   write(
     project,
@@ -241,7 +266,9 @@ test("on SIGTERM a request finishes and the exit is clean; tabs reconnect and sh
 
   await talk.getByLabel("Number").fill("41");
   await talk.keyboard.press("Enter");
-  await expect.poll(() => talk.locator("#said li").allInnerTexts(), { timeout: 90_000 }).toEqual(["42"]);
+  await expect
+    .poll(() => talk.locator("#said li").allInnerTexts(), { timeout: 90_000 })
+    .toEqual(["42"]);
   expect(page.faults).toEqual([]);
 });
 
@@ -251,7 +278,11 @@ test("production refuses to start without a real secret", async () => {
 });
 
 test("server code imported by browser code fails the build with the chain, and leaves the last build", async () => {
-  write(project, "src/shared/leak.ts", 'import type { Ctx } from "bothy";\nexport { user } from "../schema.ts";');
+  write(
+    project,
+    "src/shared/leak.ts",
+    'import type { Ctx } from "bothy";\nexport { user } from "../schema.ts";',
+  );
   edit(project, "src/client/main.ts", /^/, 'import "../shared/leak.ts";\n');
   const { code, output } = await attempt(project, ["./task", "build"]);
   expect([code, output]).toEqual([

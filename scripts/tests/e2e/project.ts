@@ -54,7 +54,8 @@ export function launch(cwd: string, [program = "", ...args]: string[], env: Env 
       for (const deadline = Date.now() + patienceMs; ; await sleep(10)) {
         const match = pattern.exec(output.slice(from));
         if (match) return match;
-        if (ended || Date.now() > deadline) throw new Error(`No ${pattern} in:\n${output.slice(from)}`);
+        if (ended || Date.now() > deadline)
+          throw new Error(`No ${pattern} in:\n${output.slice(from)}`);
       }
     },
     stop() {
@@ -113,7 +114,12 @@ export function edit(project: string, file: string, from: string | RegExp, to: s
 }
 
 /** Signs in as a person would, with the link that the app prints. */
-export async function signInByLink(page: Page, app: Running, url: string, email: string): Promise<void> {
+export async function signInByLink(
+  page: Page,
+  app: Running,
+  url: string,
+  email: string,
+): Promise<void> {
   const from = app.output().length;
   await page.goto(url);
   await page.getByLabel("Email address").fill(email);

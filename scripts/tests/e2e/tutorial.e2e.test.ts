@@ -48,7 +48,8 @@ async function run(line: string, env: Record<string, string>) {
 
 function applyDiff(file: string, diff: string) {
   for (const part of diff.split("@@\n")) {
-    const without = (sign: string) => part.replace(new RegExp(`^[${sign}].*\n`, "gm"), "").replace(/^./gm, "");
+    const without = (sign: string) =>
+      part.replace(new RegExp(`^[${sign}].*\n`, "gm"), "").replace(/^./gm, "");
     edit(cwd, file, without("+"), without("-").replaceAll("$", "$$$$"));
   }
 }
@@ -82,7 +83,10 @@ beforeAll(async () => {
   browser = await launchChromium();
   await follow(steps.slice(0, tryingOut));
   // Dev has the last save once it serves the last feature.
-  await vi.waitUntil(async () => (await fetch(`${url}/token`, { redirect: "manual" })).status === 303, 60_000);
+  await vi.waitUntil(
+    async () => (await fetch(`${url}/token`, { redirect: "manual" })).status === 303,
+    60_000,
+  );
   ann = await visitor("ann@example.com");
   bob = await visitor("bob@example.com");
 });
@@ -106,7 +110,10 @@ test("a mistake comes back with its error, and a saved expense shows in the othe
 
 test("the task, run from the dashboard, mails each balance", async () => {
   await ann.goto(`${url}/admin/tasks`);
-  await ann.locator("li", { hasText: "weekly-summary" }).getByRole("button", { name: "Run now" }).click();
+  await ann
+    .locator("li", { hasText: "weekly-summary" })
+    .getByRole("button", { name: "Run now" })
+    .click();
   await server.until(/Balance: 1\.50/);
   await server.until(/Balance: -1\.50/);
 });
@@ -122,13 +129,18 @@ test("history shows who corrected an expense", async () => {
 test("the API is described, needs a token, and writes as the token's owner", async () => {
   const { paths } = await (await fetch(`${url}/openapi.json`)).json();
   expect(paths["/api/expenses"].post.security).toEqual([{ token: [] }]);
-  const refused = await fetch(`${url}/api/expenses`, { method: "POST", headers: { authorization: "Bearer wrong" } });
+  const refused = await fetch(`${url}/api/expenses`, {
+    method: "POST",
+    headers: { authorization: "Bearer wrong" },
+  });
   expect(refused.status).toBe(401);
 
   await ann.goto(`${url}/expenses`);
   await bob.goto(`${url}/token`);
   await bob.getByRole("button", { name: "Make a token" }).click();
-  await follow(steps.slice(tryingOut, tryingOut + 1), { TOKEN: await bob.locator("code").innerText() });
+  await follow(steps.slice(tryingOut, tryingOut + 1), {
+    TOKEN: await bob.locator("code").innerText(),
+  });
   await ann.getByRole("link", { name: "Tea" }).click();
   await ann.getByText("Tea, 4.00, by bob@example.com").waitFor();
   expect([...ann.faults, ...bob.faults]).toEqual([]);

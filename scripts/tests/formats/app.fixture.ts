@@ -42,7 +42,10 @@ export const env = {
 };
 
 export function storedApp(seen) {
-  const later = queue("later", { input: z.object({ at: z.date() }), run: (_ctx, input) => seen.push(input) });
+  const later = queue("later", {
+    input: z.object({ at: z.date() }),
+    run: (_ctx, input) => seen.push(input),
+  });
   const features = [
     emailAuth({
       mail(_ctx, { link }) {
@@ -52,7 +55,13 @@ export function storedApp(seen) {
     }),
     feature({
       routes: [get("/me", { use: [signedIn] }, (ctx) => [ctx.user.email, ctx.session.data])],
-      apiRoutes: [get("/once", { use: [rateLimit({ name: "once", limit: 1, windowSeconds: 86_400 })] }, () => {})],
+      apiRoutes: [
+        get(
+          "/once",
+          { use: [rateLimit({ name: "once", limit: 1, windowSeconds: 86_400 })] },
+          () => {},
+        ),
+      ],
       tasks: [{ name: "often", schedule: { everySeconds: 1 }, run: () => {} }],
       queues: [later],
       onTx: [durable("watch", (_ctx, tx) => seen.push(tx.id))],

@@ -59,15 +59,25 @@ test.each(stored)("%s opens whole, and goes on working", async (file) => {
   vi.useFakeTimers({ toFake: ["Date"], now: facts.time + 60_000, shouldAdvanceTime: true });
   onTestFinished(() => vi.useRealTimers());
   const seen = [];
-  const app = { root, schema: { user, thing }, features: storedApp(seen).features, env: { ...env, DATABASE_URL } };
+  const app = {
+    root,
+    schema: { user, thing },
+    features: storedApp(seen).features,
+    env: { ...env, DATABASE_URL },
+  };
   const sys = await startSystem(app, [useConfig, useDb, useListeners, useQueues]);
   onTestFinished(() => stopSystem(sys));
 
   await checkMigrations(sys);
   const whole = { ...sample, id: facts.thingId, ownerId: facts.userId };
   expect(await lookup(sys, thing, facts.thingId)).toStrictEqual({ ...whole, title: "second" });
-  expect(await lookup(asOf(sys, facts.firstTx), thing, facts.thingId)).toStrictEqual({ ...whole, title: "first" });
-  await expect.poll(() => new Set(seen)).toEqual(new Set([facts.unheardTx, { at: sample.nested.at }]));
+  expect(await lookup(asOf(sys, facts.firstTx), thing, facts.thingId)).toStrictEqual({
+    ...whole,
+    title: "first",
+  });
+  await expect
+    .poll(() => new Set(seen))
+    .toEqual(new Set([facts.unheardTx, { at: sample.nested.at }]));
   expect((await listTasks(sys))[0].lastRun.startedAt.getTime()).toBeLessThan(facts.time);
 
   const route = createRouter(sys);

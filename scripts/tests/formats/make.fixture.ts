@@ -2,7 +2,14 @@
 //   ./task node --import ./scripts/source-loader.js scripts/tests/formats/make.fixture.ts NAME EMPTY_POSTGRES_URL
 // It needs a pg_dump as new as that server.
 import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, mkdtempDisposableSync, readFileSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempDisposableSync,
+  readFileSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -47,8 +54,16 @@ async function onEachEngine(schema, components, work) {
       await startSession(ctx, facts[engine].userId);
       await updateSession(ctx, { theme: "dark" });
     });
-    const app = { root: scratch.path, schema, features: [...features, feature({ routes: [enter] })] };
-    const sys = await startSystem({ ...app, env: { ...env, DATABASE_URL } }, [useConfig, useDb, ...components]);
+    const app = {
+      root: scratch.path,
+      schema,
+      features: [...features, feature({ routes: [enter] })],
+    };
+    const sys = await startSystem({ ...app, env: { ...env, DATABASE_URL } }, [
+      useConfig,
+      useDb,
+      ...components,
+    ]);
     await work(sys, facts[engine], later, engine);
     await stopSystem(sys);
   }
@@ -57,10 +72,17 @@ async function onEachEngine(schema, components, work) {
 // The second migration renames, converts, drops and fills.
 const { kind: _, ...oldFields } = thingFields;
 const { kind: __, ...oldSample } = sample;
-const oldThing = doc("thing", { ...oldFields, name: z.string(), ratio: z.string(), gone: z.string() });
+const oldThing = doc("thing", {
+  ...oldFields,
+  name: z.string(),
+  ratio: z.string(),
+  gone: z.string(),
+});
 await generateMigration({ schema: { user, oldThing }, paths });
 await onEachEngine({ user, oldThing }, [useListeners, useTasks], async (sys, known) => {
-  const [owner] = (await submitTx(sys, [op.put(user, { email: "a@example.com", joinedAt: op.now })])).docs;
+  const [owner] = (
+    await submitTx(sys, [op.put(user, { email: "a@example.com", joinedAt: op.now })])
+  ).docs;
   const { txId, docs } = await submitTx(sys, [
     op.put(oldThing, { ...oldSample, ownerId: owner.id, name: "first", ratio: "0.1", gone: "x" }),
   ]);
@@ -71,13 +93,21 @@ await onEachEngine({ user, oldThing }, [useListeners, useTasks], async (sys, kno
 
 await generateMigration(
   { schema: { user, thing }, paths },
-  { flags: ["--rename thing.name=title", "--convert thing.ratio", "--drop thing.gone"], fill: ["thing.kind=b"] },
+  {
+    flags: ["--rename thing.name=title", "--convert thing.ratio", "--drop thing.gone"],
+    fill: ["thing.kind=b"],
+  },
 );
 await onEachEngine({ user, thing }, [], async (sys, known, later, engine) => {
-  const ops = [op.update(thing, known.thingId, { title: "second" }), op.enqueue(later, { at: sample.nested.at })];
+  const ops = [
+    op.update(thing, known.thingId, { title: "second" }),
+    op.enqueue(later, { at: sample.nested.at }),
+  ];
   known.unheardTx = (await submitTx(sys, ops)).txId;
   const route = createRouter(sys);
-  const browser = newBrowser(env.BASE_URL, async (path, init) => route(new Request(env.BASE_URL + path, init)));
+  const browser = newBrowser(env.BASE_URL, async (path, init) =>
+    route(new Request(env.BASE_URL + path, init)),
+  );
   await browser.get("/enter");
   await browser.get("/once");
   await browser.post("/auth/send", { email: "b@example.com" });
@@ -87,7 +117,9 @@ await onEachEngine({ user, thing }, [], async (sys, known, later, engine) => {
 
 for (const file of ["app.db", "backup.db"])
   writeFileSync(join(folder, `${file}.gz`), gzipSync(readFileSync(join(scratch.path, file))));
-const dump = execFileSync("pg_dump", ["--inserts", "--no-owner", "--no-privileges", postgresUrl], { encoding: "utf8" });
+const dump = execFileSync("pg_dump", ["--inserts", "--no-owner", "--no-privileges", postgresUrl], {
+  encoding: "utf8",
+});
 writeFileSync(join(folder, "postgres.sql.gz"), gzipSync(dump.replace(/^\\.*\n/gm, "")));
 writeFileSync(join(folder, "facts.json"), `${JSON.stringify(facts, null, 2)}\n`);
 cpSync(paths.migrations, join(folder, "migrations"), { recursive: true });

@@ -27,21 +27,38 @@ console.log(JSON.stringify([read.data, deep, refused.error?.errors?.[0]?.path, l
 test("a client with types from openapi-typescript compiles, and calls the running app", async () => {
   const cwd = await mkdtemp(join(tmpdir(), "bothy-openapi-"));
   onTestFinished(() => rm(cwd, { recursive: true, force: true }));
-  const run = (command, ...args) => promisify(execFile)(command, args, { cwd }).then(({ stdout }) => stdout);
-  for (const name of ["package.json", "package-lock.json"]) await cp(join(import.meta.dirname, name), join(cwd, name));
-  await run("npm", "ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", "--prefer-offline");
+  const run = (command, ...args) =>
+    promisify(execFile)(command, args, { cwd }).then(({ stdout }) => stdout);
+  for (const name of ["package.json", "package-lock.json"])
+    await cp(join(import.meta.dirname, name), join(cwd, name));
+  await run(
+    "npm",
+    "ci",
+    "--include=dev",
+    "--ignore-scripts",
+    "--no-audit",
+    "--no-fund",
+    "--prefer-offline",
+  );
 
   await using app = await testSystem({ features: [shop()], env: { PORT: "0" } }, [useServer]);
-  await writeFile(join(cwd, "openapi.json"), await (await fetch(`${app.config.BASE_URL}/openapi.json`)).text());
+  await writeFile(
+    join(cwd, "openapi.json"),
+    await (await fetch(`${app.config.BASE_URL}/openapi.json`)).text(),
+  );
   await run("node_modules/.bin/openapi-typescript", "openapi.json", "-o", "api.ts");
   const source = client.replace("BASE_URL", JSON.stringify(app.config.BASE_URL));
   await writeFile(join(cwd, "client.ts"), source);
   await writeFile(join(cwd, "wrong.ts"), source.replace('cents: "9007199254740993"', "cents: 5"));
 
-  const options = "--noEmit --strict --skipLibCheck --allowImportingTsExtensions --module nodenext --target es2022";
-  const compiled = await run("node_modules/.bin/tsc", ...options.split(" "), "client.ts", "wrong.ts").catch(
-    (error) => error.stdout,
-  );
+  const options =
+    "--noEmit --strict --skipLibCheck --allowImportingTsExtensions --module nodenext --target es2022";
+  const compiled = await run(
+    "node_modules/.bin/tsc",
+    ...options.split(" "),
+    "client.ts",
+    "wrong.ts",
+  ).catch((error) => error.stdout);
   expect(compiled).toMatch("Types of property 'cents' are incompatible");
   expect(compiled).not.toMatch(/^(client|api)\.ts/m);
 

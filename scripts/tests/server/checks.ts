@@ -9,8 +9,10 @@ export const repository = "app@server.example.com:repo.git";
 export const secrets = "config/prod.secret.env";
 export const appPids = (): Promise<string> =>
   asRoot("systemctl show --value -p MainPID app@blue app@green | grep '^[1-9]'");
-export const list = async (folder: string): Promise<string[]> => (await asRoot(`ls /home/app/${folder}`)).split("\n");
-export const stylesheet = async (): Promise<string> => /\/assets\/[^"]+\.css/.exec((await visit("/")).body)?.[0] ?? "";
+export const list = async (folder: string): Promise<string[]> =>
+  (await asRoot(`ls /home/app/${folder}`)).split("\n");
+export const stylesheet = async (): Promise<string> =>
+  /\/assets\/[^"]+\.css/.exec((await visit("/")).body)?.[0] ?? "";
 
 export async function losesNothing(action: () => Promise<unknown>): Promise<void> {
   const { requests, failures, written } = await underLoad(action);

@@ -56,16 +56,29 @@ async function outputOf(succeeds: boolean, command: string[], options?: Options)
   return running.output.trim();
 }
 
-export const run = (command: string[], options?: Options): Promise<string> => outputOf(true, command, options);
-export const fails = (command: string[], options?: Options): Promise<string> => outputOf(false, command, options);
+export const run = (command: string[], options?: Options): Promise<string> =>
+  outputOf(true, command, options);
+export const fails = (command: string[], options?: Options): Promise<string> =>
+  outputOf(false, command, options);
 export const task = (...args: string[]): Promise<string> => run(["./task", ...args]);
 
 export const git = (...args: string[]): Promise<string> =>
-  run(["git", "-c", "user.name=Tester", "-c", "user.email=tester@example.com", "-c", "commit.gpgSign=false", ...args]);
+  run([
+    "git",
+    "-c",
+    "user.name=Tester",
+    "-c",
+    "user.email=tester@example.com",
+    "-c",
+    "commit.gpgSign=false",
+    ...args,
+  ]);
 
 /** Runs a script on the server, as root. */
 export const asRoot = (script: string): Promise<string> =>
-  run(["ssh", "-qoStrictHostKeyChecking=accept-new", "root@server.example.com", "bash -e"], { input: script });
+  run(["ssh", "-qoStrictHostKeyChecking=accept-new", "root@server.example.com", "bash -e"], {
+    input: script,
+  });
 
 export const read = (file: string): string => readFileSync(join(project, file), "utf8");
 export const write = (file: string, text: string): void => writeFileSync(join(project, file), text);
@@ -78,7 +91,8 @@ export function edit(file: string, from: string | RegExp, to: string): void {
 
 export const probeFile = "src/feat/probe.ts";
 
-export const setVersion = (version: string): void => edit(probeFile, /version = ".*"/, `version = "${version}"`);
+export const setVersion = (version: string): void =>
+  edit(probeFile, /version = ".*"/, `version = "${version}"`);
 
 /** Commits everything, as an app that answers /probe/version with this. */
 export async function commit(version: string): Promise<void> {

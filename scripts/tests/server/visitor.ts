@@ -16,7 +16,11 @@ export const address = "192.0.2.2";
 /** Until the test has the certificate authority's root, it accepts any certificate. */
 export const trust: { ca?: string } = {};
 
-const connection = () => ({ servername: domain, ca: trust.ca, rejectUnauthorized: trust.ca !== undefined });
+const connection = () => ({
+  servername: domain,
+  ca: trust.ca,
+  rejectUnauthorized: trust.ca !== undefined,
+});
 
 export interface Reply {
   status: number | undefined;
@@ -33,7 +37,10 @@ interface Options {
   plain?: boolean;
 }
 
-export async function visit(path: string, { headers, body, agent, plain }: Options = {}): Promise<Reply> {
+export async function visit(
+  path: string,
+  { headers, body, agent, plain }: Options = {},
+): Promise<Reply> {
   const request = (plain ? http : https).request({
     ...connection(),
     host: address,
@@ -47,11 +54,19 @@ export async function visit(path: string, { headers, body, agent, plain }: Optio
   if (typeof body === "object") for await (const part of body) request.write(part);
   request.end(typeof body === "string" ? body : undefined);
   const [response] = (await answered) as [IncomingMessage];
-  const certificateSerial = plain ? undefined : (response.socket as TLSSocket).getPeerCertificate()?.serialNumber;
-  return { status: response.statusCode, headers: response.headers, body: await text(response), certificateSerial };
+  const certificateSerial = plain
+    ? undefined
+    : (response.socket as TLSSocket).getPeerCertificate()?.serialNumber;
+  return {
+    status: response.statusCode,
+    headers: response.headers,
+    body: await text(response),
+    certificateSerial,
+  };
 }
 
-export const liveVersion = async (): Promise<string> => JSON.parse((await visit("/probe/version")).body).version;
+export const liveVersion = async (): Promise<string> =>
+  JSON.parse((await visit("/probe/version")).body).version;
 export const hits = async (): Promise<string[]> => JSON.parse((await visit("/probe/hits")).body);
 export const addHit = (label: string, agent?: https.Agent): Promise<Reply> =>
   visit("/probe/hits", { body: JSON.stringify({ label }), agent });
@@ -61,7 +76,11 @@ export function listen(): { heard: (string | number)[] } & Disposable {
   const heard: (string | number)[] = [];
   let client: WebSocket;
   const open = (): void => {
-    client = new WebSocket(`wss://${address}/probe/socket`, { ...connection(), origin, headers: { host: domain } });
+    client = new WebSocket(`wss://${address}/probe/socket`, {
+      ...connection(),
+      origin,
+      headers: { host: domain },
+    });
     client.on("message", (message) => heard.push(String(message)));
     client.on("error", (error) => heard.push(error.message));
     client.on("close", (code) => {
@@ -104,7 +123,8 @@ export async function underLoad(action: () => Promise<unknown>): Promise<Traffic
     for (; Date.now() < endsAt; await sleep(20)) {
       const reply = await request().catch((error: Error) => ({ status: 0, body: error.message }));
       traffic.requests++;
-      if (reply.status !== 200) traffic.failures.push(`${reply.status} ${reply.body.slice(0, 200)}`);
+      if (reply.status !== 200)
+        traffic.failures.push(`${reply.status} ${reply.body.slice(0, 200)}`);
     }
   });
   try {

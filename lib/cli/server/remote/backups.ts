@@ -20,7 +20,11 @@ const deploySnapshotsKept = 5;
 
 /** A path for a new backup. Names of one kind sort by time. */
 export const backupPath = (home: string, kind: Kind | "replaced"): string =>
-  join(home, "backups", `${kind}-${new Date().toISOString().replace(/[-:Z]/g, "").replace(/[T.]/g, "-")}.db`);
+  join(
+    home,
+    "backups",
+    `${kind}-${new Date().toISOString().replace(/[-:Z]/g, "").replace(/[T.]/g, "-")}.db`,
+  );
 
 /** Newest first, with the snapshots that the app takes before it migrates. */
 export function listBackups({ home, paths }: Site): Backup[] {

@@ -19,7 +19,8 @@ const commands = new Map(Object.entries({ deploy, rollback, restart, status, bac
 
 export async function run([name = "", ...args]: string[], paths: Paths): Promise<unknown> {
   const command = commands.get(name);
-  if (!command || basename(dirname(paths.root)) !== "releases") throw new BothyError("E_USAGE", help.trim());
+  if (!command || basename(dirname(paths.root)) !== "releases")
+    throw new BothyError("E_USAGE", help.trim());
   const site: Site = { home: dirname(dirname(paths.root)), paths };
   return command(site, args);
 }

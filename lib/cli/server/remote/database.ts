@@ -10,7 +10,10 @@ export function sqliteFile(paths: Paths): string | undefined {
 }
 
 /** The migrations that a release has and the database lacks ("pending"), or the other way round ("unknown"). */
-export async function migrationsThatAre(wanted: "pending" | "unknown", paths: Paths): Promise<string[]> {
+export async function migrationsThatAre(
+  wanted: "pending" | "unknown",
+  paths: Paths,
+): Promise<string[]> {
   const states = await migrationStatus({ config: prodConfig(paths), paths });
   return states.filter(({ state }) => state === wanted).map(({ name }) => name);
 }

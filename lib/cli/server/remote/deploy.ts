@@ -34,7 +34,8 @@ async function furnish({ home, paths }: Site, sent: Buffer | undefined): Promise
     throw new BothyError("E_DEPLOY_SECRETS", message);
   }
   await mkdir(paths.config, { recursive: true });
-  for (const path of [secretsFile(paths), paths.storage]) await rm(path, { recursive: true, force: true });
+  for (const path of [secretsFile(paths), paths.storage])
+    await rm(path, { recursive: true, force: true });
   await writeFile(secretsFile(paths), sent ?? (await readFile(kept)), { mode: 0o600 });
   await symlink("../../storage", paths.storage);
 }
@@ -43,14 +44,20 @@ async function furnish({ home, paths }: Site, sent: Buffer | undefined): Promise
 async function build({ home, paths }: Site): Promise<string[]> {
   if ((await runProgram("sh", ["task", "build"], { cwd: paths.root })) === 0)
     return builtAssets(home, basename(paths.root));
-  throw new BothyError("E_DEPLOY_BUILD", "./task build failed on the server, for the reason above.");
+  throw new BothyError(
+    "E_DEPLOY_BUILD",
+    "./task build failed on the server, for the reason above.",
+  );
 }
 
 /** The release runs its migrations itself, as it starts. This is what must come before. */
 async function readyDatabase(site: Site, draft: boolean): Promise<void> {
   const { home, paths } = site;
   const database = sqliteFile(paths);
-  if (database && ![paths.storage, join(home, "storage")].some((folder) => database.startsWith(folder + sep))) {
+  if (
+    database &&
+    ![paths.storage, join(home, "storage")].some((folder) => database.startsWith(folder + sep))
+  ) {
     const message = `DATABASE_URL must be under storage/, the one folder that outlives a release, and not ${database}.`;
     throw new BothyError("E_SERVER_SETTING", message);
   }

@@ -23,7 +23,14 @@ function add(name, fields = {}) {
   writeFileSync(join(assets, `${name}.css`), "");
   const own = builtAssets(home, name);
   shareAssets(home, name);
-  recordRelease(home, { name, commit: name.repeat(40), subject: "", draft: false, assets: own, ...fields });
+  recordRelease(home, {
+    name,
+    commit: name.repeat(40),
+    subject: "",
+    draft: false,
+    assets: own,
+    ...fields,
+  });
   makeLive(name);
 }
 
@@ -55,14 +62,25 @@ test("a release serves the assets of those that are kept, and not of every one b
     add(name);
     await pruneReleases(home);
   }
-  expect(builtAssets(home, "8").sort()).toEqual(["3.css", "4.css", "5.css", "6.css", "7.css", "8.css"]);
+  expect(builtAssets(home, "8").sort()).toEqual([
+    "3.css",
+    "4.css",
+    "5.css",
+    "6.css",
+    "7.css",
+    "8.css",
+  ]);
 });
 
 test("a rollback goes to the release that was live before, or to the one named", () => {
   add("1");
   add("2", { previous: "1" });
   add("3", { previous: "1" });
-  expect([undefined, "2", "2222"].map((wanted) => chooseRelease(home, wanted).name)).toEqual(["1", "2", "2"]);
+  expect([undefined, "2", "2222"].map((wanted) => chooseRelease(home, wanted).name)).toEqual([
+    "1",
+    "2",
+    "2",
+  ]);
   expect(() => chooseRelease(home, "../2")).toThrow(/no release "..\/2". It has:\n {2}3/);
   makeLive("1");
   expect(() => chooseRelease(home, undefined)).toThrow("no earlier release");

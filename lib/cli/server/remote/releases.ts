@@ -1,4 +1,12 @@
-import { existsSync, linkSync, mkdirSync, readdirSync, readFileSync, realpathSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  linkSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  writeFileSync,
+} from "node:fs";
 import { rm } from "node:fs/promises";
 import { basename, dirname, join, relative } from "node:path";
 import { findPaths, type Paths } from "../../../system/paths.ts";
@@ -26,7 +34,8 @@ const releasesKept = 5;
 
 const folderOf = (home: string, name: string): string => join(home, "releases", name);
 const recordOf = (home: string, name: string): string => join(folderOf(home, name), "release.json");
-const assetsOf = (home: string, name: string): string => join(folderOf(home, name), "build/public/assets");
+const assetsOf = (home: string, name: string): string =>
+  join(folderOf(home, name), "build/public/assets");
 
 export const pathsOf = (home: string, name: string): Paths => findPaths(folderOf(home, name));
 
@@ -73,7 +82,11 @@ export function shareAssets(home: string, name: string): void {
 export async function pruneReleases(home: string): Promise<void> {
   const live = liveRelease(home);
   const committed = listReleases(home).filter(({ draft }) => !draft);
-  const wanted = new Set([live?.draft ? undefined : live?.name, live?.previous, ...committed.map(({ name }) => name)]);
+  const wanted = new Set([
+    live?.draft ? undefined : live?.name,
+    live?.previous,
+    ...committed.map(({ name }) => name),
+  ]);
   const kept = [live?.name, ...[...wanted].filter(Boolean).slice(0, releasesKept)];
   for (const name of readdirSync(join(home, "releases")).filter((each) => !kept.includes(each))) {
     // The record goes first, so that half a release is never offered for a rollback.

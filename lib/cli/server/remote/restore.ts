@@ -67,7 +67,12 @@ export async function restore(site: Site, args: string[]): Promise<void> {
   } finally {
     rmSync(incoming, { force: true });
   }
-  console.log(existsSync(replaced) ? `Restored. To undo it: ./task restore ${basename(replaced)}` : "Restored.");
+  console.log(
+    existsSync(replaced)
+      ? `Restored. To undo it: ./task restore ${basename(replaced)}`
+      : "Restored.",
+  );
   const unknown = await migrationsThatAre("unknown", paths);
-  if (unknown.length > 0) console.log(`The backup has migrations that the live release lacks: ${unknown.join(", ")}`);
+  if (unknown.length > 0)
+    console.log(`The backup has migrations that the live release lacks: ${unknown.join(", ")}`);
 }

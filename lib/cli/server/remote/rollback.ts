@@ -3,7 +3,14 @@ import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
 import { listBackups } from "./backups.ts";
 import { migrationsThatAre, sqliteFile } from "./database.ts";
-import { describeRelease, listReleases, liveRelease, pathsOf, type Release, type Site } from "./releases.ts";
+import {
+  describeRelease,
+  listReleases,
+  liveRelease,
+  pathsOf,
+  type Release,
+  type Site,
+} from "./releases.ts";
 import { goLive } from "./slots.ts";
 
 /** The release that a name or a commit stands for, and with neither, the one before the live one. */
@@ -11,10 +18,13 @@ export function chooseRelease(home: string, wanted: string | undefined): Release
   const releases = listReleases(home);
   const previous = liveRelease(home)?.previous;
   const chosen = releases.find(({ name, commit }) =>
-    wanted === undefined ? name === previous : name === wanted || (wanted.length >= 4 && commit.startsWith(wanted)),
+    wanted === undefined
+      ? name === previous
+      : name === wanted || (wanted.length >= 4 && commit.startsWith(wanted)),
   );
   if (chosen) return chosen;
-  const problem = wanted === undefined ? "no earlier release" : `no release ${JSON.stringify(wanted)}`;
+  const problem =
+    wanted === undefined ? "no earlier release" : `no release ${JSON.stringify(wanted)}`;
   const kept = releases.map((release) => `\n  ${describeRelease(release)}`).join("");
   throw new BothyError("E_NO_RELEASE", `The server has ${problem}. It has:${kept}`);
 }
@@ -24,16 +34,23 @@ function migrationInTheWay(site: Site, target: Release, migrations: string[]): B
   const ways = [
     "Fix the fault in a new commit, and deploy that.",
     "Run the older code on the newer tables, which is safe if the migration only added things: ./task rollback --force",
-    ...(snapshot ? [`After that, to undo the migration AND every write since: ./task restore ${snapshot.name}`] : []),
+    ...(snapshot
+      ? [`After that, to undo the migration AND every write since: ./task restore ${snapshot.name}`]
+      : []),
   ];
   const problem = `The database has migrations that ${describeRelease(target)} lacks: ${migrations.join(", ")}.`;
-  return new BothyError("E_ROLLBACK_MIGRATION", [`${problem} Nothing was changed. You can:`, ...ways].join("\n  "));
+  return new BothyError(
+    "E_ROLLBACK_MIGRATION",
+    [`${problem} Nothing was changed. You can:`, ...ways].join("\n  "),
+  );
 }
 
 async function checkFits(site: Site, target: Release): Promise<void> {
   const paths = pathsOf(site.home, target.name);
   // Each release reaches storage/ through its own folder.
-  const [ours, theirs] = [site.paths, paths].map((each) => sqliteFile(each)?.replace(each.root, ""));
+  const [ours, theirs] = [site.paths, paths].map((each) =>
+    sqliteFile(each)?.replace(each.root, ""),
+  );
   if (ours !== theirs) {
     const message = `${describeRelease(target)} has another DATABASE_URL, and would not see the current data. Deploy its commit afresh, or use --force.`;
     throw new BothyError("E_ROLLBACK_DATABASE", message);
@@ -43,7 +60,11 @@ async function checkFits(site: Site, target: Release): Promise<void> {
 }
 
 export async function rollback(site: Site, args: string[]): Promise<void> {
-  const { values, positionals } = parseArgs({ args, allowPositionals: true, options: { force: { type: "boolean" } } });
+  const { values, positionals } = parseArgs({
+    args,
+    allowPositionals: true,
+    options: { force: { type: "boolean" } },
+  });
   const target = chooseRelease(site.home, positionals[0]);
   if (!values.force) await checkFits(site, target);
   await goLive(site.home, target.name);

@@ -20,7 +20,8 @@ const patienceMs = 10_000;
 /** For requests that nginx had already given to the old slot to arrive there. */
 const handoverMs = 500;
 
-export const liveSlot = (home: string): Slot => (existsSync(join(home, "live/green")) ? "green" : "blue");
+export const liveSlot = (home: string): Slot =>
+  existsSync(join(home, "live/green")) ? "green" : "blue";
 
 const otherSlot = (slot: Slot): Slot => (slot === "blue" ? "green" : "blue");
 
@@ -31,9 +32,14 @@ export async function stopSlots(): Promise<void> {
   await Promise.all([systemctl("stop", "blue"), systemctl("stop", "green")]);
 }
 
-export async function slotState(slot: Slot): Promise<{ running: boolean; restarts: number; since: string }> {
+export async function slotState(
+  slot: Slot,
+): Promise<{ running: boolean; restarts: number; since: string }> {
   const properties = "--property=SubState,NRestarts,ExecMainStartTimestamp";
-  const shown = parseEnvFile(Buffer.from(await capture("systemctl", ["show", properties, `app@${slot}`], "/")), slot);
+  const shown = parseEnvFile(
+    Buffer.from(await capture("systemctl", ["show", properties, `app@${slot}`], "/")),
+    slot,
+  );
   return {
     running: shown.get("SubState") === "running",
     restarts: Number(shown.get("NRestarts")),
@@ -52,8 +58,16 @@ export async function health(slot: Slot): Promise<number | undefined> {
 }
 
 /** Waits for a slot that has just been started. Gives what is wrong with it, or nothing once it is well. */
-async function faultOf(slot: Slot, isWorker: boolean, timeoutSeconds: number): Promise<string | undefined> {
-  const since = { started: Date.now(), well: Number.POSITIVE_INFINITY, answering: Number.POSITIVE_INFINITY };
+async function faultOf(
+  slot: Slot,
+  isWorker: boolean,
+  timeoutSeconds: number,
+): Promise<string | undefined> {
+  const since = {
+    started: Date.now(),
+    well: Number.POSITIVE_INFINITY,
+    answering: Number.POSITIVE_INFINITY,
+  };
   for (; ; await sleep(pollMs)) {
     const { running, restarts } = await slotState(slot);
     if (!running || restarts > 0) return "it exited";
@@ -63,7 +77,8 @@ async function faultOf(slot: Slot, isWorker: boolean, timeoutSeconds: number): P
     if (status) since.answering = Math.min(since.answering, now);
     if (now - since.well >= steadyMs[isWorker ? "worker" : "web"]) return undefined;
     if (status === 200) continue;
-    if (status && now - since.answering > patienceMs) return `its health check, /healthz, answered ${status}`;
+    if (status && now - since.answering > patienceMs)
+      return `its health check, /healthz, answered ${status}`;
     if (now - since.started > timeoutSeconds * 1000) {
       return `its health check had no answer within START_TIMEOUT_SECONDS=${timeoutSeconds}`;
     }
@@ -71,8 +86,16 @@ async function faultOf(slot: Slot, isWorker: boolean, timeoutSeconds: number): P
 }
 
 async function lastWords(slot: Slot, sinceMs: number): Promise<string> {
-  const args = ["--quiet", "--all", "--output=cat", `--identifier=app-${slot}`, `--since=@${sinceMs / 1000}`];
-  const lines = (await capture("journalctl", args, "/")).split("\n").filter((line) => !line.includes("/healthz"));
+  const args = [
+    "--quiet",
+    "--all",
+    "--output=cat",
+    `--identifier=app-${slot}`,
+    `--since=@${sinceMs / 1000}`,
+  ];
+  const lines = (await capture("journalctl", args, "/"))
+    .split("\n")
+    .filter((line) => !line.includes("/healthz"));
   const shown = lines.slice(-40).map(readableLine).join("\n");
   return shown ? `Its log:\n${shown}` : "It logged nothing.";
 }

@@ -31,9 +31,16 @@ async function certificate(servername: string): Promise<string> {
 
 async function backupLines(site: Site): Promise<string[]> {
   if (!sqliteFile(site.paths)) return ["none: the data is in Postgres"];
-  const result = await capture("systemctl", ["show", "--value", "--property=Result", "app-backup"], "/");
-  const lines = listBackups(site).map(({ name, time, bytes }) => `${minute(time)}  ${size(bytes)}  ${name}`);
-  if (result !== "success") lines.unshift("The last daily backup FAILED. ./task logs has the cause");
+  const result = await capture(
+    "systemctl",
+    ["show", "--value", "--property=Result", "app-backup"],
+    "/",
+  );
+  const lines = listBackups(site).map(
+    ({ name, time, bytes }) => `${minute(time)}  ${size(bytes)}  ${name}`,
+  );
+  if (result !== "success")
+    lines.unshift("The last daily backup FAILED. ./task logs has the cause");
   return lines.length > 0 ? lines : ["none yet"];
 }
 
@@ -45,13 +52,17 @@ export async function status(site: Site): Promise<number> {
   const { running, restarts, since } = await slotState(slot);
   const isWorker = ROLE === "worker";
   const healthy = running && (isWorker || (await health(slot)) === 200);
-  const condition = running ? `${healthy ? "healthy" : "NOT HEALTHY"}, running since ${since}` : "NOT RUNNING";
+  const condition = running
+    ? `${healthy ? "healthy" : "NOT HEALTHY"}, running since ${since}`
+    : "NOT RUNNING";
   const { bavail, bsize } = statfsSync(home);
   const live = liveRelease(home);
 
   const rows: Record<string, string[]> = {
     Site: [isWorker ? `a worker for ${BASE_URL}` : BASE_URL],
-    App: [`${condition} (app@${slot}${restarts > 0 ? `; restarts after a crash: ${restarts}` : ""})`],
+    App: [
+      `${condition} (app@${slot}${restarts > 0 ? `; restarts after a crash: ${restarts}` : ""})`,
+    ],
     Certificate: protocol === "https:" && !isWorker ? [await certificate(hostname)] : [],
     Disk: [`${size(bavail * bsize)} free`],
     Releases: listReleases(home).map(
@@ -61,7 +72,8 @@ export async function status(site: Site): Promise<number> {
     Backups: await backupLines(site),
   };
   for (const [label, lines] of Object.entries(rows)) {
-    for (const [index, line] of lines.entries()) console.log(`${(index === 0 ? label : "").padEnd(13)}${line}`);
+    for (const [index, line] of lines.entries())
+      console.log(`${(index === 0 ? label : "").padEnd(13)}${line}`);
   }
   return healthy ? 0 : 1;
 }

@@ -58,7 +58,8 @@ const types = {
   json: "text",
 };
 
-const ownTables = "t.relnamespace = quote_ident(current_schema())::regnamespace and t.relkind = 'r'";
+const ownTables =
+  "t.relnamespace = quote_ident(current_schema())::regnamespace and t.relkind = 'r'";
 
 export const postgresDialect: Dialect = {
   name: "postgres",
@@ -90,7 +91,9 @@ export const postgresDialect: Dialect = {
       rows.map(({ name, columns, indexes, logged }): [string, StoredTable] => [
         name,
         {
-          columns: new Map(columns?.map(([column, type, required]) => [column, { type, required }])),
+          columns: new Map(
+            columns?.map(([column, type, required]) => [column, { type, required }]),
+          ),
           indexes: new Set(indexes),
           logged,
         },
@@ -105,7 +108,9 @@ export const postgresDialect: Dialect = {
        where contype = 'f' and not condeferrable and ${ownTables}`,
     );
     const alter = (how: string): string =>
-      keys.map(({ tbl, name }) => `alter table ${quote(tbl)} alter constraint ${quote(name)} ${how};`).join("");
+      keys
+        .map(({ tbl, name }) => `alter table ${quote(tbl)} alter constraint ${quote(name)} ${how};`)
+        .join("");
     await tx.script(alter("deferrable initially deferred"));
     return async () => {
       await tx.script(`set constraints all immediate; ${alter("not deferrable")}`);
@@ -114,7 +119,8 @@ export const postgresDialect: Dialect = {
          from pg_class t join pg_attribute on attrelid = t.oid where ${ownTables} and attnum > 0 and not attisdropped`,
       );
       for (const { tbl, name, sequence } of counters) {
-        if (sequence) await tx.all(`select setval(?, max(${quote(name)})) from ${quote(tbl)}`, [sequence]);
+        if (sequence)
+          await tx.all(`select setval(?, max(${quote(name)})) from ${quote(tbl)}`, [sequence]);
       }
     };
   },

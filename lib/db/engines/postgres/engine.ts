@@ -20,35 +20,50 @@ const connectionsPerPool = 10;
 /** Drizzle writes its SQL for SQLite. This is what Postgres needs changed. */
 function translate(sql: string): string {
   let count = 0;
-  const unqualified = sql.replace(/ on conflict \("[^)]*\)/, (target) => target.replace(/"\w+"\./g, ""));
-  return mapKeywords(unqualified, (part) => part.replace(/\?/g, () => `$${++count}`).replace(/\blike\b/gi, "ilike"));
+  const unqualified = sql.replace(/ on conflict \("[^)]*\)/, (target) =>
+    target.replace(/"\w+"\./g, ""),
+  );
+  return mapKeywords(unqualified, (part) =>
+    part.replace(/\?/g, () => `$${++count}`).replace(/\blike\b/gi, "ilike"),
+  );
 }
 
 const wideTypes: number[] = [pg.types.builtins.INT8, pg.types.builtins.NUMERIC];
 const parseWide = (text: string): number | string =>
   text.includes(".") || Number.isSafeInteger(Number(text)) ? Number(text) : text;
-const types = { getTypeParser: (oid: number) => (wideTypes.includes(oid) ? parseWide : pg.types.getTypeParser(oid)) };
+const types = {
+  getTypeParser: (oid: number) =>
+    wideTypes.includes(oid) ? parseWide : pg.types.getTypeParser(oid),
+};
 
 function coded(error: unknown, sql: string): BothyError {
-  if (!(error instanceof pg.DatabaseError)) return engineError("E_DB_UNAVAILABLE", error as Error, sql);
+  if (!(error instanceof pg.DatabaseError))
+    return engineError("E_DB_UNAVAILABLE", error as Error, sql);
   const { code = "", detail = "" } = error;
   const fields = /\((.*?)\)=/.exec(detail)?.[1]?.replaceAll('"', "").split(", ");
   if (code === "23505") return engineError("E_TX_UNIQUE", error, sql, { fields });
   if (code === "23503") return engineError("E_TX_REF", error, sql, { fields });
   if (code === "40001" || code === "40P01") return engineError("E_TX_CONFLICT", error, sql);
   if (code === "53100") return engineError("E_DB_FULL", error, sql);
-  if (code === "22021") return new BothyError("E_DB_QUERY", "Text cannot hold a NUL character.", { status: 400 });
-  return engineError(/^(08|28|3D|53300|57P)/.test(code) ? "E_DB_UNAVAILABLE" : "E_DB_QUERY", error, sql);
+  if (code === "22021")
+    return new BothyError("E_DB_QUERY", "Text cannot hold a NUL character.", { status: 400 });
+  return engineError(
+    /^(08|28|3D|53300|57P)/.test(code) ? "E_DB_UNAVAILABLE" : "E_DB_QUERY",
+    error,
+    sql,
+  );
 }
 
 type Send = (query: pg.QueryConfig & { rowMode?: "array" }) => Promise<pg.QueryResult>;
 
 // Statements go unnamed: a named one fails behind a pooler, and after a migration changes its table.
 const connect = (send: Send, translated: (sql: string) => string): Connection => ({
-  all: async (sql, params = []) => (await send({ text: translated(sql), values: [...params] })).rows,
+  all: async (sql, params = []) =>
+    (await send({ text: translated(sql), values: [...params] })).rows,
   values: async (sql, params = []) =>
     (await send({ text: translated(sql), values: [...params], rowMode: "array" })).rows,
-  run: async (sql, params = []) => (await send({ text: translated(sql), values: [...params] })).rowCount ?? 0,
+  run: async (sql, params = []) =>
+    (await send({ text: translated(sql), values: [...params] })).rowCount ?? 0,
 });
 
 // LOCK TABLE, unlike an advisory lock, takes no snapshot: a transaction that waited sees what it waited for.
@@ -59,7 +74,11 @@ const beginnings: Record<Mode, string> = {
     do $$ begin if to_regclass('_bothy_meta') is not null then lock table _bothy_meta in exclusive mode; end if; end $$`,
 };
 
-async function begin(pool: pg.Pool, mode: Mode, translated: (sql: string) => string): Promise<Transaction> {
+async function begin(
+  pool: pg.Pool,
+  mode: Mode,
+  translated: (sql: string) => string,
+): Promise<Transaction> {
   const client = await pool.connect().catch((error) => Promise.reject(coded(error, "begin")));
   let open = true;
   let conflict: BothyError | undefined;
@@ -180,13 +199,19 @@ export async function openPostgres(url: string): Promise<Engine> {
 }
 
 /** A new, empty schema in the database at `url`, and a URL that leads to it. */
-export async function createSchema(url: string, name: string): Promise<{ url: string; drop(): Promise<void> }> {
+export async function createSchema(
+  url: string,
+  name: string,
+): Promise<{ url: string; drop(): Promise<void> }> {
   async function run(sql: string): Promise<void> {
     const engine = await openPostgres(url);
     await Promise.resolve(engine.reader.run(sql)).finally(engine.close);
   }
   await run(`create schema ${quote(name)}`);
   const inner = new URL(url);
-  inner.searchParams.set("options", `${inner.searchParams.get("options") ?? ""} -c search_path=${name}`.trim());
+  inner.searchParams.set(
+    "options",
+    `${inner.searchParams.get("options") ?? ""} -c search_path=${name}`.trim(),
+  );
   return { url: inner.href, drop: () => run(`drop schema if exists ${quote(name)} cascade`) };
 }

@@ -48,14 +48,21 @@ export const sqliteDialect: Dialect = {
   ],
   startLogging,
   stopLogging: (table) =>
-    ["insert", "update", "delete"].map((event) => `drop trigger if exists ${triggerName(table, event)};`).join(""),
+    ["insert", "update", "delete"]
+      .map((event) => `drop trigger if exists ${triggerName(table, event)};`)
+      .join(""),
   fieldOfImage(image, field, kind) {
     const value = `${image} ->> ${quoteText(field)}`;
     return kind === "bigint" ? value : `cast(${value} as ${types[kind]})`;
   },
   async describe(connection) {
     const tables = new Map<string, StoredTable>();
-    const columns = await connection.all<{ tbl: string; name: string; type: string; required: number }>(
+    const columns = await connection.all<{
+      tbl: string;
+      name: string;
+      type: string;
+      required: number;
+    }>(
       `select t.name as tbl, c.name, lower(c.type) as type, c."notnull" as required
        from sqlite_schema t, pragma_table_info(t.name) c where t.type = 'table' and t.name not glob 'sqlite_*'`,
     );
@@ -75,9 +82,14 @@ export const sqliteDialect: Dialect = {
     return tables;
   },
   async checkReferences(tx) {
-    const [broken] = await tx.all<{ table: string; parent: string }>("select * from pragma_foreign_key_check limit 1");
+    const [broken] = await tx.all<{ table: string; parent: string }>(
+      "select * from pragma_foreign_key_check limit 1",
+    );
     if (!broken) return;
-    throw new BothyError("E_TX_REF", `Rows of ${broken.table} refer to a ${broken.parent} that does not exist.`);
+    throw new BothyError(
+      "E_TX_REF",
+      `Rows of ${broken.table} refer to a ${broken.parent} that does not exist.`,
+    );
   },
   beginLoad: async (tx) => () => sqliteDialect.checkReferences(tx),
 };

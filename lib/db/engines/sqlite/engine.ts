@@ -40,9 +40,14 @@ function coded(error: unknown, sql: string): unknown {
   }
   if (code.endsWith("_FOREIGNKEY")) return engineError("E_TX_REF", error, sql);
   if (code.startsWith("SQLITE_BUSY")) return engineError("E_DB_BUSY", error, sql);
-  if (/^SQLITE_(FULL|IOERR_(WRITE|SHMSIZE))/.test(code)) return engineError("E_DB_FULL", error, sql);
+  if (/^SQLITE_(FULL|IOERR_(WRITE|SHMSIZE))/.test(code))
+    return engineError("E_DB_FULL", error, sql);
   if (/^SQLITE_(IOERR|CANTOPEN)/.test(code)) return engineError("E_DB_UNAVAILABLE", error, sql);
-  return engineError(/^SQLITE_(CORRUPT|NOTADB)/.test(code) ? "E_DB_CORRUPT" : "E_DB_QUERY", error, sql);
+  return engineError(
+    /^SQLITE_(CORRUPT|NOTADB)/.test(code) ? "E_DB_CORRUPT" : "E_DB_QUERY",
+    error,
+    sql,
+  );
 }
 
 const narrow = (value: unknown): unknown =>
@@ -93,7 +98,11 @@ async function whenFree(attempt: () => unknown): Promise<void> {
   }
 }
 
-function transactionOn(db: Sqlite.Database, sql: ReturnType<typeof connect>, release: () => void): Transaction {
+function transactionOn(
+  db: Sqlite.Database,
+  sql: ReturnType<typeof connect>,
+  release: () => void,
+): Transaction {
   let open = true;
   let head: number | undefined;
   let actor: string | undefined;

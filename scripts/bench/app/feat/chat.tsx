@@ -18,7 +18,9 @@ export default feature({
     group("/chat", { use: [signedIn] }, [
       get("", () => <Messages />),
       post("", { body: schemaOf(msg).pick({ text: true }) }, async (ctx) => {
-        await submitTx(ctx, [op.put(msg, { userId: ctx.user.id, text: ctx.body.text, sentAt: op.now })]);
+        await submitTx(ctx, [
+          op.put(msg, { userId: ctx.user.id, text: ctx.body.text, sentAt: op.now }),
+        ]);
       }),
     ]),
   ],

@@ -17,7 +17,9 @@ export default feature({
     // The table grows with the log, and a document's changes lie far apart in it.
     post("/counters/fill", { body: z.object({ changes: z.int().max(1_000_000) }) }, async (ctx) => {
       while (batches.length * perTx * versions < ctx.body.changes) {
-        const puts = Array.from({ length: perTx }, () => op.put(counter, { label: "Nights stayed", count: 0 }));
+        const puts = Array.from({ length: perTx }, () =>
+          op.put(counter, { label: "Nights stayed", count: 0 }),
+        );
         const { txId, docs } = await submitTx(ctx, puts);
         batches.push({ ids: docs.map(({ id }) => id), txIds: [txId] });
       }
@@ -30,7 +32,9 @@ export default feature({
     }),
 
     post("/counters/submitTx", { body: pace }, (ctx) =>
-      repeat(ctx.body, () => submitTx(ctx, [op.update(counter, anyOf(anyOf(batches).ids), { count: op.add(1) })])),
+      repeat(ctx.body, () =>
+        submitTx(ctx, [op.update(counter, anyOf(anyOf(batches).ids), { count: op.add(1) })]),
+      ),
     ),
 
     post("/counters/lookup", { body: pace }, (ctx) =>
@@ -44,7 +48,10 @@ export default feature({
       repeat(ctx.body, async () => {
         const { ids, txIds } = anyOf(batches);
         const txId = anyOf(txIds);
-        strictEqual((await lookup(asOf(ctx, txId), counter, anyOf(ids)))?.count, txIds.indexOf(txId));
+        strictEqual(
+          (await lookup(asOf(ctx, txId), counter, anyOf(ids)))?.count,
+          txIds.indexOf(txId),
+        );
       }),
     ),
   ],

@@ -22,7 +22,9 @@ export default feature({
     group("", { use: [signedIn] }, [
       post("/messages", { body: pace }, (ctx) =>
         repeat(ctx.body, () =>
-          submitTx(ctx, [op.put(msg, { userId: ctx.user.id, text: "Is the stove lit yet?", sentAt: op.now })]),
+          submitTx(ctx, [
+            op.put(msg, { userId: ctx.user.id, text: "Is the stove lit yet?", sentAt: op.now }),
+          ]),
         ),
       ),
       get("/messages", (ctx) => ctx.db.select({ stored: count() }).from(msg).get()),
@@ -30,8 +32,12 @@ export default feature({
       // Answers once every job has been enqueued, each in a transaction of its own, and has run.
       post("/errands", { body: z.object({ jobs: z.int().min(1).max(100_000) }) }, async (ctx) => {
         unfinished += ctx.body.jobs;
-        const enqueue = (_: unknown, number: number) => submitTx(ctx, [op.enqueue(errand, { number })]);
-        await Promise.all([once(finished, "all"), ...Array.from({ length: ctx.body.jobs }, enqueue)]);
+        const enqueue = (_: unknown, number: number) =>
+          submitTx(ctx, [op.enqueue(errand, { number })]);
+        await Promise.all([
+          once(finished, "all"),
+          ...Array.from({ length: ctx.body.jobs }, enqueue),
+        ]);
       }),
     ]),
   ],

@@ -24,13 +24,16 @@ describe("backups", () => {
     const before = await appPids();
     writeFileSync(join(work, "cut.db"), readFileSync(file).subarray(0, 20_000));
     expect(await fails(["./task", "restore", "../cut.db"])).toContain("E_DB_CORRUPT");
-    expect(await fails(["./task", "restore", "no such; file"])).toMatch(/E_BACKUP_FILE.*"no such; file"/);
+    expect(await fails(["./task", "restore", "no such; file"])).toMatch(
+      /E_BACKUP_FILE.*"no such; file"/,
+    );
     expect(await appPids()).toBe(before);
   });
 
   test("a restore brings back the backup, and keeps what it replaces", async () => {
     await addHit("after the backup");
-    const [, replaced = ""] = /To undo it: \.\/task restore (\S+)/.exec(await task("restore", file)) ?? [];
+    const [, replaced = ""] =
+      /To undo it: \.\/task restore (\S+)/.exec(await task("restore", file)) ?? [];
     expect(await hits()).toContain("before the backup");
     expect(await hits()).not.toContain("after the backup");
     await task("restore", replaced);

@@ -23,11 +23,13 @@ describe("day to day", () => {
     await losesNothing(() => task("restart"));
     const pid = await appPids();
     expect(pid).not.toBe(before);
-    await expect.poll(() => following.output).toMatch(/\d{4}-\d\d-\d\d [\d:]{8} info +Serving https:/);
+    await expect
+      .poll(() => following.output)
+      .toMatch(/\d{4}-\d\d-\d\d [\d:]{8} info +Serving https:/);
     await interrupt(following);
-    expect(await run(["./task", "prod-repl"], { input: "[ctx.config.APP_ENV, process.pid].join()\n" })).toContain(
-      `prod,${pid}`,
-    );
+    expect(
+      await run(["./task", "prod-repl"], { input: "[ctx.config.APP_ENV, process.pid].join()\n" }),
+    ).toContain(`prod,${pid}`);
   });
 
   test("prod-dev is opt-in, puts saves live, outlasts a broken one, and a deploy undoes it", async () => {
@@ -55,7 +57,9 @@ describe("day to day", () => {
   test("an app that is killed comes back, and status says so", async () => {
     await asRoot(`kill -KILL ${await appPids()}`);
     await expect.poll(liveVersion).toBe("six");
-    expect(await task("status")).toMatch(/App +healthy.*restarts after a crash: 1.*Certificate +valid until/s);
+    expect(await task("status")).toMatch(
+      /App +healthy.*restarts after a crash: 1.*Certificate +valid until/s,
+    );
   });
 
   test("after a reboot the live release, its data and the firewall are back", async () => {
@@ -63,7 +67,9 @@ describe("day to day", () => {
     await asRoot(
       "touch /run/before-reboot; systemd-run -q --on-active=1 --timer-property=AccuracySec=1ms systemctl reboot",
     );
-    await expect.poll(() => asRoot("test ! -e /run/before-reboot && echo rebooted")).toBe("rebooted");
+    await expect
+      .poll(() => asRoot("test ! -e /run/before-reboot && echo rebooted"))
+      .toBe("rebooted");
     await expect.poll(liveVersion).toBe("six");
     expect(await hits()).toEqual(before);
     expect(await appPids()).toMatch(/^\d+$/);

@@ -1,7 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { list, losesNothing, repository, stylesheet } from "../checks.ts";
-import { append, asRoot, commit, edit, fails, git, interrupt, probeFile, run, start, task } from "../developer.ts";
+import {
+  append,
+  asRoot,
+  commit,
+  edit,
+  fails,
+  git,
+  interrupt,
+  probeFile,
+  run,
+  start,
+  task,
+} from "../developer.ts";
 import { hits, listen, liveVersion, visit } from "../visitor.ts";
 
 describe("deploying and rolling back", () => {
@@ -32,7 +44,9 @@ describe("deploying and rolling back", () => {
   });
 
   test("a rollback stops at a migration; when forced, it keeps every write and the newer assets", async () => {
-    expect(await fails(["./task", "rollback"])).toMatch(/E_ROLLBACK_MIGRATION.*--force.*\.\/task restore prod\.db\./s);
+    expect(await fails(["./task", "rollback"])).toMatch(
+      /E_ROLLBACK_MIGRATION.*--force.*\.\/task restore prod\.db\./s,
+    );
     expect(await liveVersion()).toBe("two");
     await losesNothing(() => task("rollback", "--force"));
     expect(await liveVersion()).toBe("one");

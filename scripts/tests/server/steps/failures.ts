@@ -1,14 +1,29 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { appPids, list, losesNothing, repository, secrets } from "../checks.ts";
-import { append, asRoot, commit, edit, fails, git, probeFile, read, task, write } from "../developer.ts";
+import {
+  append,
+  asRoot,
+  commit,
+  edit,
+  fails,
+  git,
+  probeFile,
+  read,
+  task,
+  write,
+} from "../developer.ts";
 import { addHit, hits, listen, liveVersion, visit } from "../visitor.ts";
 
 describe("a deploy that fails leaves the old release serving", () => {
   let idle: ReturnType<typeof listen>;
   let nginxTimeout: Promise<void>;
 
-  async function refused(cause: RegExp, breakIt: () => unknown, command = ["./task", "deploy"]): Promise<void> {
+  async function refused(
+    cause: RegExp,
+    breakIt: () => unknown,
+    command = ["./task", "deploy"],
+  ): Promise<void> {
     const before = [await appPids(), await list("releases")];
     await breakIt();
     await commit("broken");

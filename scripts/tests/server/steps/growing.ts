@@ -30,9 +30,13 @@ describe("growing", () => {
   });
 
   test("setup.sh run by hand refuses a bad address, and serves plain HTTP if asked to", async () => {
-    expect(await asRoot("! bash /home/app/current/setup.sh 'example.com; x' 2>&1")).toContain("is not an address");
+    expect(await asRoot("! bash /home/app/current/setup.sh 'example.com; x' 2>&1")).toContain(
+      "is not an address",
+    );
     await asRoot(`bash /home/app/current/setup.sh http://${domain}`);
-    await expect.poll(async () => (await visit("/probe/version", { plain: true })).body).toContain("seven");
+    await expect
+      .poll(async () => (await visit("/probe/version", { plain: true })).body)
+      .toContain("seven");
   });
 
   test("a worker machine runs the app with no web server", async () => {

@@ -2,19 +2,37 @@ import { copyFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { appPids, expectFirewall, secrets } from "../checks.ts";
-import { append, asRoot, commit, edit, fails, git, probeFile, project, run, task } from "../developer.ts";
+import {
+  append,
+  asRoot,
+  commit,
+  edit,
+  fails,
+  git,
+  probeFile,
+  project,
+  run,
+  task,
+} from "../developer.ts";
 import { domain, liveVersion, origin, trust, visit } from "../visitor.ts";
 
 describe("setting up", () => {
   test("a project with no SERVER is told what to set", async () => {
     copyFileSync(join(import.meta.dirname, "../probe.ts"), join(project, probeFile));
     append("src/schema.ts", 'export { hit } from "./feat/probe.ts";');
-    edit("src/main.ts", "export const features = [", 'import probe from "./feat/probe.ts";\n$&probe, ');
+    edit(
+      "src/main.ts",
+      "export const features = [",
+      'import probe from "./feat/probe.ts";\n$&probe, ',
+    );
     await task("db", "generate");
     await git("switch", "--create", "it's-$(new)");
     await commit("one");
     expect(await fails(["./task", "setup"])).toMatch(/E_SERVER_SETTING.*SERVER is not set/);
-    append("config/prod.env", `SERVER=server.example.com\nBASE_URL=${origin}\nNGINX_MAX_BODY_MB=2\nBACKUPS_KEPT=2`);
+    append(
+      "config/prod.env",
+      `SERVER=server.example.com\nBASE_URL=${origin}\nNGINX_MAX_BODY_MB=2\nBACKUPS_KEPT=2`,
+    );
   });
 
   test("a deploy before setup says to run setup", async () => {
@@ -30,7 +48,9 @@ describe("setting up", () => {
 
   test("the first deploy, from any branch and with no terminal or compiler, goes live", async () => {
     expect(await asRoot("command -v cc gcc g++ make || true")).toBe("");
-    expect(await task("deploy")).toMatch(/uncommitted changes.*\n {2}config\/prod\.env\n.*Live at https:/s);
+    expect(await task("deploy")).toMatch(
+      /uncommitted changes.*\n {2}config\/prod\.env\n.*Live at https:/s,
+    );
     expect(await liveVersion()).toBe("one");
     expect(await task("status")).toMatch(/Certificate +self-signed/);
   });
@@ -59,9 +79,9 @@ describe("setting up", () => {
     const before = await serial();
     await asRoot("certbot renew --force-renewal --no-random-sleep-on-renew");
     await expect.poll(serial).not.toBe(before);
-    expect(await asRoot("systemctl is-active certbot.timer apt-daily-upgrade.timer app-backup.timer")).toBe(
-      "active\nactive\nactive",
-    );
+    expect(
+      await asRoot("systemctl is-active certbot.timer apt-daily-upgrade.timer app-backup.timer"),
+    ).toBe("active\nactive\nactive");
     expect(await asRoot("apt-config dump APT::Periodic::Unattended-Upgrade")).toContain('"1"');
   });
 
@@ -73,12 +93,18 @@ describe("setting up", () => {
       headers: { location: `${origin}/a?b=c` },
     });
     const echo = (bytes: number) =>
-      visit("/api/echo", { body: JSON.stringify({ text: "x".repeat(bytes) }), headers: { "accept-encoding": "gzip" } });
+      visit("/api/echo", {
+        body: JSON.stringify({ text: "x".repeat(bytes) }),
+        headers: { "accept-encoding": "gzip" },
+      });
     expect((await echo(5000)).headers["content-encoding"]).toBe("gzip");
-    expect(await echo(2_200_000)).toMatchObject({ status: 413, body: expect.stringContaining("nginx") });
-    expect((await visit("/probe/address", { headers: { "x-forwarded-for": "192.0.2.99" } })).body).toContain(
-      '"192.0.2.1"',
-    );
+    expect(await echo(2_200_000)).toMatchObject({
+      status: 413,
+      body: expect.stringContaining("nginx"),
+    });
+    expect(
+      (await visit("/probe/address", { headers: { "x-forwarded-for": "192.0.2.99" } })).body,
+    ).toContain('"192.0.2.1"');
     expect((await visit("/metrics")).status).toBe(404);
   });
 
@@ -88,8 +114,12 @@ describe("setting up", () => {
     const writable = `for folder in storage current backups .ssh; do
       if nsenter -t ${pid} -m runuser -u app -- test -w /home/app/$folder; then echo $folder; fi; done`;
     expect(await asRoot(writable)).toBe("storage");
-    expect(await asRoot(`stat -c %a /home/app/prod.secret.env /home/app/current/${secrets}`)).toBe("600\n600");
-    expect(await asRoot("runuser -u app -- git -C /home/app/repo.git log --all --name-only")).not.toContain(secrets);
+    expect(await asRoot(`stat -c %a /home/app/prod.secret.env /home/app/current/${secrets}`)).toBe(
+      "600\n600",
+    );
+    expect(
+      await asRoot("runuser -u app -- git -C /home/app/repo.git log --all --name-only"),
+    ).not.toContain(secrets);
   });
 
   test("a person signs in over HTTPS, and the link's token stays out of nginx's logs", async () => {
@@ -104,7 +134,9 @@ describe("setting up", () => {
     await visit("/missing", { headers: { referer: link } });
     const verified = await visit(path, { headers: { cookie: cookiesOf(asked) } });
     expect(String(verified.headers["set-cookie"])).toMatch(/__Host-bothy_session=[^,]*Secure/);
-    expect((await visit("/app", { headers: { cookie: cookiesOf(verified) } })).body).toContain("ann@example.com");
+    expect((await visit("/app", { headers: { cookie: cookiesOf(verified) } })).body).toContain(
+      "ann@example.com",
+    );
     const logged = await asRoot("cat /var/log/nginx/*.log");
     expect(logged).toContain("/auth/verify/:token");
     expect(logged).not.toContain(token);
