@@ -1,5 +1,6 @@
 export * from "./admin/index.ts";
 export * from "./auth/index.ts";
+export type * from "./context.ts";
 export * from "./db/index.ts";
 export { createElement } from "./html/jsx-runtime.ts";
 export { type Child, type Markup, raw } from "./html/markup.ts";

@@ -16,12 +16,6 @@ export interface Http extends Pick<KyInstance, (typeof methods)[number]> {
   extend(defaults: Options | ((parent: Options) => Options)): Http;
 }
 
-declare module "../system/system.ts" {
-  interface LibraryKeys {
-    http: Http;
-  }
-}
-
 /** Stands in for a ky instance, so that an app which makes no requests never spends its start loading ky. */
 function loadedOnUse(create: () => Promise<KyInstance>): Http {
   let client: Promise<KyInstance> | undefined;

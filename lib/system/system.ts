@@ -1,46 +1,20 @@
-import type { Logger } from "pino";
-import type { z } from "zod";
 import { BothyError } from "../schema/error.ts";
-import type { Feature } from "./feature.ts";
-import type { Metrics } from "./metrics.ts";
-import type { Paths } from "./paths.ts";
-import type { Config } from "./settings.ts";
+
+// lib/context.ts lists every key of a ctx, by merging into the interfaces named `…Keys`. Apps merge
+// into System, Ctx and Config instead. The two sets must stay apart: when the library and an app
+// (through a re-export) merge into one interface, TypeScript loses one side's keys.
+
+// biome-ignore-start lint/suspicious/noEmptyInterface: lib/context.ts fills these in.
+export interface AppKeys {}
+export interface VisitorKeys {}
+// biome-ignore-end lint/suspicious/noEmptyInterface: as above.
+export interface LibraryKeys extends App {}
 
 /** What an app is made of: the first argument of `startSystem`. */
-export interface App {
-  /** The documents, usually `import * as schema from "./schema.ts"`. Other exports are passed over. */
-  schema?: Record<string, unknown>;
-  features: readonly Feature[];
-  /** The app's own settings, read together with the library's. */
-  settings?: z.ZodObject;
-  /** Settings that win over the config files and the process environment. */
-  env?: Record<string, string | undefined>;
-  /** The project folder. By default, the nearest one with a package.json above the running script. */
-  root?: string;
-}
-
-// The library's folders merge into LibraryKeys, VisitorKeys and LibraryConfig, and apps into System, Ctx and Config.
-// Where both merge into one interface, the app through a re-export, TypeScript loses one side's keys.
+export interface App extends AppKeys {}
 
 /** A running app. Each component adds keys; an app declares its own by merging into this interface. */
 export interface System extends LibraryKeys {}
-
-export interface LibraryKeys extends App {
-  schema: Record<string, unknown>;
-  features: Feature[];
-  paths: Paths;
-  config: Config;
-  log: Logger;
-  metrics: Metrics;
-  /** Run in reverse by `stopSystem`. */
-  stop: readonly (() => unknown)[];
-  /** Run in order by `./task dev` after a save has changed the contents of `features` and `schema`. */
-  reload: readonly ((saved: App) => unknown)[];
-  /** Run by a test's `settle()` until all answer false. Each finishes its due work and says if there was any. */
-  settlers: readonly (() => boolean | Promise<boolean>)[];
-  /** @internal The store behind {@link perSystem}. */
-  parts: Map<unknown, unknown>;
-}
 
 /** Someone signed in: a document of the table named "user". An app merges its own fields into this interface. */
 export interface User {
@@ -50,11 +24,6 @@ export interface User {
 
 /** What every handler, task, job and listener takes. A plain flat object: derive one with `{ ...ctx, key }`. */
 export interface Ctx extends System, VisitorKeys {}
-
-export interface VisitorKeys {
-  /** Who is signed in. It is certain to be there behind `signedIn`. */
-  user?: User;
-}
 
 /** A step in starting the system. It adds keys, and says under `stop` how to undo what it did. */
 export type Component = (sys: System) => System | Promise<System>;

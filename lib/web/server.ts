@@ -9,13 +9,6 @@ import type { Fetch } from "./routing/dispatch.ts";
 import { createRouter } from "./routing/router.ts";
 import { heartbeat } from "./websocket/socket.ts";
 
-declare module "../system/system.ts" {
-  interface LibraryKeys {
-    /** Where this process listens. A worker, and a test that opened no port, have none. */
-    server?: { port: number; url: string };
-  }
-}
-
 /** Longer than nginx keeps an idle upstream connection, so that it never reuses one as this side closes it. */
 const keepAliveMs = 65_000;
 const socketGraceMs = 1000;

@@ -11,7 +11,7 @@ const rows = [
   ["web", "jobs"],
   ["auth", "realtime"],
   ["admin"],
-  ["start.ts", "index.ts"],
+  ["context.ts", "start.ts", "index.ts"],
   ["test", "cli"],
 ];
 const browserSafe = ["schema", "html", "rpc"];

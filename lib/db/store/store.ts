@@ -16,15 +16,6 @@ import {
 /** The type of `ctx.db`: Drizzle's query builder, the same on both engines. */
 export type Db = BaseSQLiteDatabase<"async", { changes: number }>;
 
-declare module "../../system/system.ts" {
-  interface LibraryKeys {
-    /** Drizzle. Its writes are logged and atomic, but not checked against the documents' schemas. */
-    db: Db;
-    /** @internal What `db`, `lookup` and `submitTx` work on. */
-    store: Store;
-  }
-}
-
 /** What a piece of work gets, inside the transaction that it will commit or roll back with. */
 export interface Writer extends Connection, Pick<Transaction, "flush"> {
   /** One instant for the whole transaction, in milliseconds. */

@@ -62,20 +62,6 @@ declare module "../routing/route.ts" {
   }
 }
 
-declare module "../request/request.ts" {
-  interface RequestCtx {
-    /** Of the route's `produces`, the type that the client likes best. */
-    responseType?: string;
-  }
-}
-
-declare module "../../system/system.ts" {
-  interface App {
-    /** Merged into each API document: `info`, `servers`, `security` and so on. A function is given the document's id. */
-    openapi?: RawOpenApi | ((id: string) => RawOpenApi);
-  }
-}
-
 export const isSchema = (value: unknown): value is z.ZodType => value instanceof z.core.$ZodType;
 
 const schema = z.custom(isSchema, "Expected a Zod schema");

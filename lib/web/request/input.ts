@@ -10,7 +10,7 @@ import {
   summarize,
 } from "../../schema/explain.ts";
 import { fieldKey } from "../../schema/field-names.ts";
-import { fieldMessages, type Messages } from "../../schema/humanize.ts";
+import { fieldMessages } from "../../schema/humanize.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { tokenField } from "../middleware/cross-site.tsx";
 import { explainInDev } from "../response/errors.ts";
@@ -19,13 +19,6 @@ import type { FormState, Handler } from "../routing/route.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import { type Fields, readForm, readJson, readQuery } from "./body.ts";
 import { header, type RequestCtx, wantsJson } from "./request.ts";
-
-declare module "../../system/system.ts" {
-  interface App {
-    /** Replaces the messages that forms show, by field, rule and locale. */
-    messages?: Messages;
-  }
-}
 
 const sources = ["params", "headers", "query", "form", "body"] as const;
 type Source = (typeof sources)[number];

@@ -1,4 +1,3 @@
-import type { Context } from "hono";
 import type { Ctx, System } from "../../system/system.ts";
 
 /** Sources for each directive of a content security policy, such as `{ "img-src": ["https://example.com"] }`. */
@@ -24,16 +23,11 @@ export interface Exchange {
   fields: Promise<[string, string | File][]> | undefined;
 }
 
+// biome-ignore lint/suspicious/noEmptyInterface: lib/context.ts fills it in.
+export interface RequestKeys {}
+
 /** The ctx of a request. */
-export interface RequestCtx extends Ctx {
-  hono: Context;
-  /** Also in each log line of this request, and in the response's `X-Request-Id`. */
-  requestId: string;
-  /** The path parameters. */
-  params: object;
-  /** @internal */
-  exchange: Exchange;
-}
+export interface RequestCtx extends Ctx, RequestKeys {}
 
 declare module "hono" {
   interface ContextVariableMap {

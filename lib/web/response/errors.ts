@@ -7,13 +7,6 @@ import { DevErrorPage, type ErrorInfo, ErrorPage } from "./error-page.tsx";
 import { respond } from "./respond.ts";
 import { type Draft, toDraft } from "./to-response.ts";
 
-declare module "../../system/system.ts" {
-  interface App {
-    /** Replaces the plain page that a failed request gets. In dev, an exception still gets the detailed one. */
-    errorPage?: (ctx: RequestCtx, error: ErrorInfo) => Child;
-  }
-}
-
 interface Failure extends ErrorInfo {
   headers: Record<string, string>;
   /** What was wrong with each part of the input. */

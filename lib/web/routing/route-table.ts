@@ -33,12 +33,6 @@ declare module "../../system/feature.ts" {
   }
 }
 
-declare module "../../system/system.ts" {
-  interface LibraryKeys {
-    routes: RouteInfo[];
-  }
-}
-
 const optionNames = [
   ...[
     "name",

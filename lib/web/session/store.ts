@@ -27,12 +27,6 @@ export interface Session {
   expiresAt: Date;
 }
 
-declare module "../../system/system.ts" {
-  interface VisitorKeys {
-    session?: Session;
-  }
-}
-
 libraryTables("sessions", [
   `create table _bothy_sessions (
      id text primary key, user_id text, data text, user_agent text,

@@ -12,13 +12,6 @@ export interface BuiltAssets {
   urls: string[];
 }
 
-declare module "../../system/system.ts" {
-  interface App {
-    /** @internal Given by dev and by the build, in place of the last build's. */
-    assets?: BuiltAssets;
-  }
-}
-
 export const assetListFile = "assets.json";
 
 function lastBuild({ paths }: System): BuiltAssets {
