@@ -1,5 +1,4 @@
 import { createHmac, randomInt, randomUUID } from "node:crypto";
-import { libraryTables } from "../db/store/library-tables.ts";
 import { execute, query } from "../db/store/sql.ts";
 import { signingKeys } from "../system/signing.ts";
 import type { Ctx } from "../system/system.ts";
@@ -8,15 +7,6 @@ import type { RequestCtx } from "../web/request/request.ts";
 import { hashOf, randomSecret } from "../web/session/store.ts";
 import { sweep } from "../web/session/sweep.ts";
 import { linkLifetimeSeconds } from "./link-token.ts";
-
-libraryTables("sign_ins", [
-  `create table _bothy_sign_ins (
-     id text primary key, email text not null, browser text not null, return_path text,
-     code_hash text not null, code_tries bigint not null, created_at bigint not null, expires_at bigint not null
-   );
-   create index _bothy_sign_ins_browser on _bothy_sign_ins (browser);
-   create index _bothy_sign_ins_expiry on _bothy_sign_ins (expires_at)`,
-]);
 
 /** One sign-in mail that has not been used. Its link and its code both stand for this row. */
 export interface Attempt {

@@ -1,4 +1,3 @@
-import { libraryTables } from "../db/store/library-tables.ts";
 import { execute, query } from "../db/store/sql.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
@@ -7,11 +6,6 @@ import type { RequestCtx } from "../web/request/request.ts";
 import { hashOf } from "../web/session/store.ts";
 import { sweep } from "../web/session/sweep.ts";
 import { clientNetwork } from "./client-address.ts";
-
-libraryTables("rate_limits", [
-  `create table _bothy_rate_limits (id text primary key, hits bigint not null, expires_at bigint not null);
-   create index _bothy_rate_limits_expiry on _bothy_rate_limits (expires_at)`,
-]);
 
 /** One count: of what, for whom, and how much is allowed. */
 export interface Allowance {

@@ -2,13 +2,11 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { BothyError } from "../schema/error.ts";
 import type { Component, System } from "../system/system.ts";
 import type { Engine } from "./engines/engine.ts";
-import { dbFor } from "./queries/driver.ts";
-import "./store/lease.ts";
 import { databaseLocation, openEngine } from "./engines/location.ts";
+import { traced } from "./engines/trace.ts";
 import { sweep } from "./log/retention.ts";
 import { prepareDatabase } from "./migrations/on-start.ts";
-import "./settings.ts";
-import { traced } from "./engines/trace.ts";
+import { dbFor } from "./queries/driver.ts";
 import type { Database } from "./store/store.ts";
 import { unwatch } from "./store/tail.ts";
 

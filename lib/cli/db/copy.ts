@@ -6,7 +6,7 @@ import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
 import { readHorizon } from "../../db/log/as-of.ts";
 import { bringUpToDate, type Preparing, prepareDatabase } from "../../db/migrations/on-start.ts";
 import { loggedIn, setLogging } from "../../db/migrations/runner.ts";
-import { writeMeta } from "../../db/store/library-tables.ts";
+import { writeMeta } from "../../db/store/meta.ts";
 import { BothyError } from "../../schema/error.ts";
 
 const rowsPerStep = 200;

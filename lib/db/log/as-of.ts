@@ -3,7 +3,7 @@ import type { DocInfo } from "../documents/doc.ts";
 import { type Connection, type Engine, quote, quoteText } from "../engines/engine.ts";
 import { defaultSql } from "../migrations/layout.ts";
 import { newestIn } from "../store/commit.ts";
-import { readMeta } from "../store/library-tables.ts";
+import { readMeta } from "../store/meta.ts";
 import { type Database, docsIn, readerOf, type Statement, type Store } from "../store/store.ts";
 import { widenGroups } from "./group-by.ts";
 import { erasedImage } from "./log.ts";

@@ -1,10 +1,5 @@
 import { newestIn } from "../store/commit.ts";
-import { libraryTables } from "../store/library-tables.ts";
 import { execute, type HasStore, query, write } from "../store/sql.ts";
-
-libraryTables("positions", [
-  "create table _bothy_positions (name text primary key, tx bigint not null)",
-]);
 
 /** A named place in the log, which pruning never passes. A new one starts at the newest transaction. */
 export async function openPosition(ctx: HasStore, name: string): Promise<number> {

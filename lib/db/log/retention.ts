@@ -2,11 +2,10 @@ import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
 import { documentsOf, infoOf } from "../documents/doc.ts";
 import type { Connection } from "../engines/engine.ts";
-import { type Horizon, lastTxBy, readHorizon } from "./as-of.ts";
-import "./positions.ts";
-import { writeMeta } from "../store/library-tables.ts";
+import { writeMeta } from "../store/meta.ts";
 import { query, write } from "../store/sql.ts";
 import { readerOf, storeOf } from "../store/store.ts";
+import { type Horizon, lastTxBy, readHorizon } from "./as-of.ts";
 
 /** Long enough for every running process to have read what it follows. */
 const graceMs = 5 * 60_000;

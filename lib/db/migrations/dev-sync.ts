@@ -1,7 +1,7 @@
 import { type Connection, type Dialect, quote, type StoredTable, type Transaction } from "../engines/engine.ts";
 import { addColumnSql, type ColumnLayout, createIndexSql, createTableSql, type Layout } from "./layout.ts";
 import { retireInLog } from "../log/rewrite.ts";
-import { readMeta, writeMeta } from "../store/library-tables.ts";
+import { readMeta, writeMeta } from "../store/meta.ts";
 
 // A draft is a table, column or index that was made straight from the schema, with no migration. Before a migration
 // runs, the drafts are taken out and their rows set aside, so that it meets the database that it was written for.

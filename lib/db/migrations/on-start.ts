@@ -1,3 +1,4 @@
+import { libraryTables } from "../store/library-tables.ts";
 import { BothyError } from "../../schema/error.ts";
 import { isProd } from "../../system/settings.ts";
 import type { System } from "../../system/system.ts";
@@ -22,7 +23,7 @@ import {
   unfinished,
   unfinishedMark,
 } from "./runner.ts";
-import { upgradeLibraryTables } from "../store/library-tables.ts";
+import { metaTable, upgradeFormats } from "../store/meta.ts";
 
 export type Preparing = Pick<System, "schema" | "paths" | "config" | "log">;
 
@@ -68,7 +69,7 @@ export async function bringUpToDate(tx: Transaction, engine: Engine, sys: Prepar
   const migrating = config.APP_ENV !== "test";
   const shipped = migrating ? shippedMigrations(sys.paths.migrations, dialect.name) : [];
   const found = await dialect.describe(tx);
-  await upgradeLibraryTables(tx, dialect);
+  await upgradeFormats(tx, dialect, libraryTables);
   const { pending, ahead } = migrating ? await review(tx, shipped, sys) : { pending: [], ahead: false };
   const drafting = !isProd(config) || (shipped.length === 0 && !ahead);
   // A table that only a newer release knows stays logged.
@@ -76,7 +77,7 @@ export async function bringUpToDate(tx: Transaction, engine: Engine, sys: Prepar
 
   let stored = found;
   let asides: Aside[] = [];
-  if (pending.length > 0 && found.has("_bothy_meta")) engine.snapshot(`before-${pending[0]?.name}`);
+  if (pending.length > 0 && found.has(metaTable)) engine.snapshot(`before-${pending[0]?.name}`);
   if (pending.length > 0 || (drafting && (await compare(tx, dialect, layout, found)).redoable)) {
     await setLogging(tx, dialect, logged, false);
     asides = await setDraftsAside(tx, found);

@@ -15,10 +15,6 @@ import { databaseLocation, type Located, openEngine } from "../engines/location.
 import { followMigration, isFill } from "../log/rewrite.ts";
 import { libraryTables } from "../store/library-tables.ts";
 
-libraryTables("migrations", [
-  "create table _bothy_migrations (name text primary key, checksum text not null, applied_at bigint not null)",
-]);
-
 export interface Migration {
   name: string;
   checksum: string;

@@ -8,7 +8,6 @@ import {
   type Transaction,
   transactionEnded,
 } from "../engines/engine.ts";
-import { libraryTables } from "./library-tables.ts";
 import {
   closedError,
   type Database,
@@ -18,10 +17,6 @@ import {
   type Store,
   type Writer,
 } from "./store.ts";
-
-libraryTables("bus", [
-  "create table _bothy_messages (id bigserial primary key, time bigint not null, channel text not null, payload text not null)",
-]);
 
 const mostAttempts = 6;
 /** Later attempts shut other writers out, so that a busy document cannot starve a transaction. */

@@ -1,11 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { libraryTables } from "./library-tables.ts";
 import { execute, type HasStore, query } from "./sql.ts";
 import { storeOf } from "./store.ts";
-
-libraryTables("leases", [
-  "create table _bothy_leases (name text primary key, holder text not null, expires_at bigint not null)",
-]);
 
 export interface Lease {
   /** Aborts when the lease is released, or could not be renewed in time. Another process may then hold it. */

@@ -1,54 +1,102 @@
-import { BothyError } from "../../schema/error.ts";
-import type { Connection, Dialect, Transaction } from "../engines/engine.ts";
-
-/** Declarations, filled as modules load. They say nothing about any one system. */
-const groups = new Map<string, readonly string[]>();
-
 /**
- * Declares tables of the library's own, named `_bothy_…`, which stay out of the log. Each step is the SQL that leads
- * to the next format: append steps, and never edit one. Call it at the top level of a module, so that `useDb` sees it.
+ * All of the library's own tables, in groups. They are named `_bothy_…`, and stay out of the log.
+ *
+ * A group is a list of steps. Each step is the SQL that leads to the next format, so a group's
+ * format version is its number of steps. Databases in use have run these: append, and never edit.
+ *
+ * Two more are made elsewhere. The log's tables differ between the engines, so each dialect has them
+ * as `logFormat`. `_bothy_meta` records the formats, so meta.ts makes it first.
  */
-export function libraryTables(group: string, steps: readonly string[]): void {
-  groups.set(group, steps);
-}
+export const libraryTables: TableGroups = {
+  // store/bus.ts: messages between processes.
+  bus: [
+    `create table _bothy_messages (
+       id bigserial primary key, time bigint not null, channel text not null, payload text not null
+     )`,
+  ],
 
-export async function readMeta<T>(connection: Connection, name: string): Promise<T | undefined> {
-  const [row] = await connection.all<{ value: string }>(
-    "select value from _bothy_meta where name = ?",
-    [name],
-  );
-  return row && JSON.parse(row.value);
-}
+  // store/lease.ts: locks between processes.
+  leases: [
+    `create table _bothy_leases (
+       name text primary key, holder text not null, expires_at bigint not null
+     )`,
+  ],
 
-export async function writeMeta(
-  connection: Connection,
-  name: string,
-  value: unknown,
-): Promise<void> {
-  await connection.run(
-    "insert into _bothy_meta (name, value) values (?, ?) on conflict (name) do update set value = excluded.value",
-    [name, JSON.stringify(value)],
-  );
-}
+  // migrations/runner.ts: the app's migrations that have been applied.
+  migrations: [
+    `create table _bothy_migrations (
+       name text primary key, checksum text not null, applied_at bigint not null
+     )`,
+  ],
 
-/** Creates the library's tables or brings them up to date, inside a schema transaction. */
-export async function upgradeLibraryTables(tx: Transaction, dialect: Dialect): Promise<void> {
-  await tx.script(
-    "create table if not exists _bothy_meta (name text primary key, value text not null)",
-  );
-  const stored = (await readMeta<Record<string, number>>(tx, "formats")) ?? {};
-  const formats = { ...stored };
-  const scripts: string[] = [];
-  for (const [group, steps] of [["log", dialect.logFormat] as const, ...groups]) {
-    const format = stored[group] ?? 0;
-    if (format > steps.length) {
-      const message = `A newer Bothy wrote this database: its "${group}" tables have format ${format}, and this release knows ${steps.length}. Upgrade Bothy, or restore a backup from before the upgrade.`;
-      throw new BothyError("E_DB_FORMAT", message);
-    }
-    scripts.push(...steps.slice(format));
-    formats[group] = steps.length;
-  }
-  if (scripts.length === 0) return;
-  await tx.script(scripts.join("\n;\n"));
-  await writeMeta(tx, "formats", formats);
-}
+  // log/positions.ts: how far each durable listener has read the log.
+  positions: ["create table _bothy_positions (name text primary key, tx bigint not null)"],
+
+  // jobs/queues/job-table.ts, which explains the columns.
+  jobs: [
+    `create table _bothy_jobs (
+       id bigserial primary key,
+       queue text not null,
+       state text not null,
+       state_at bigint not null,
+       priority bigint not null,
+       job_key text,
+       attempts bigint not null default 0,
+       failures bigint not null default 0,
+       worker text,
+       created_at bigint not null,
+       error text,
+       input text not null
+     );
+     create index _bothy_jobs_queue on _bothy_jobs (queue, state, state_at, id);
+     create index _bothy_jobs_state on _bothy_jobs (state, state_at, id);
+     create index _bothy_jobs_ready on _bothy_jobs (queue, state, priority desc, state_at, id)
+       where state = 'ready';
+     create unique index _bothy_jobs_key on _bothy_jobs (queue, job_key)
+       where job_key is not null and state in ('scheduled', 'ready', 'running')`,
+  ],
+
+  // jobs/tasks/: each task's last run.
+  tasks: [
+    `create table _bothy_tasks (
+       name text primary key,
+       tick bigint not null,
+       requested bigint not null default 0,
+       started_at bigint,
+       finished_at bigint,
+       error text
+     )`,
+  ],
+
+  // web/session/store.ts
+  sessions: [
+    `create table _bothy_sessions (
+       id text primary key, user_id text, data text, user_agent text,
+       created_at bigint not null, expires_at bigint not null
+     );
+     create index _bothy_sessions_user on _bothy_sessions (user_id);
+     create index _bothy_sessions_expiry on _bothy_sessions (expires_at)`,
+  ],
+
+  // auth/attempts.ts: sign-ins that wait for their link or code.
+  sign_ins: [
+    `create table _bothy_sign_ins (
+       id text primary key, email text not null, browser text not null, return_path text,
+       code_hash text not null, code_tries bigint not null,
+       created_at bigint not null, expires_at bigint not null
+     );
+     create index _bothy_sign_ins_browser on _bothy_sign_ins (browser);
+     create index _bothy_sign_ins_expiry on _bothy_sign_ins (expires_at)`,
+  ],
+
+  // auth/rate-limit.ts
+  rate_limits: [
+    `create table _bothy_rate_limits (
+       id text primary key, hits bigint not null, expires_at bigint not null
+     );
+     create index _bothy_rate_limits_expiry on _bothy_rate_limits (expires_at)`,
+  ],
+};
+
+/** The steps of each group, by the name under which a database records the group's format. */
+export type TableGroups = Readonly<Record<string, readonly string[]>>;

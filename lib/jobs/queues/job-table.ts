@@ -1,35 +1,16 @@
-import { libraryTables } from "../../db/store/library-tables.ts";
 import { query, type Writer } from "../../db/store/sql.ts";
 import type { Ctx } from "../../system/system.ts";
 
 export const jobStates = ["scheduled", "ready", "running", "done", "failed"] as const;
 export type JobState = (typeof jobStates)[number];
 
+/** The same condition as in the unique index `_bothy_jobs_key`, so that queries can use it. */
 const holdsKey = "job_key is not null and state in ('scheduled', 'ready', 'running')";
 
+// The table `_bothy_jobs` is declared in db/store/library-tables.ts.
 // `state_at` is when a scheduled job is due, a ready one became due, a running one may be taken over, and the others
 // ended. Scheduled and ready are separate states so that a claim never has to step over jobs that are not due.
 // `attempts` counts starts and `failures` those that threw; the rest were lost with their process.
-libraryTables("jobs", [
-  `create table _bothy_jobs (
-    id bigserial primary key,
-    queue text not null,
-    state text not null,
-    state_at bigint not null,
-    priority bigint not null,
-    job_key text,
-    attempts bigint not null default 0,
-    failures bigint not null default 0,
-    worker text,
-    created_at bigint not null,
-    error text,
-    input text not null
-  );
-  create index _bothy_jobs_queue on _bothy_jobs (queue, state, state_at, id);
-  create index _bothy_jobs_state on _bothy_jobs (state, state_at, id);
-  create index _bothy_jobs_ready on _bothy_jobs (queue, state, priority desc, state_at, id) where state = 'ready';
-  create unique index _bothy_jobs_key on _bothy_jobs (queue, job_key) where ${holdsKey}`,
-]);
 
 /** Its payload is the name of a queue that has work. */
 export const jobsChannel = "bothy:jobs";

@@ -1,5 +1,4 @@
 import { acquireLease, isLeased, type Lease } from "../../db/store/lease.ts";
-import { libraryTables } from "../../db/store/library-tables.ts";
 import { execute, query, write } from "../../db/store/sql.ts";
 import { BothyError } from "../../schema/error.ts";
 import { didYouMean } from "../../schema/suggest.ts";
@@ -8,17 +7,6 @@ import { attempt, errorText, type Failure } from "../attempt.ts";
 import { type Task, tasksOf } from "../features.ts";
 import { shutdownOf } from "../shutdown.ts";
 import { describeTiming, nextTick } from "./schedule.ts";
-
-libraryTables("tasks", [
-  `create table _bothy_tasks (
-    name text primary key,
-    tick bigint not null,
-    requested bigint not null default 0,
-    started_at bigint,
-    finished_at bigint,
-    error text
-  )`,
-]);
 
 export const tasksChannel = "bothy:tasks";
 

@@ -3,7 +3,6 @@ import type { z } from "zod";
 import { type DocInfo, type DocTable, decodeRow, findDoc, infoOf } from "../../db/documents/doc.ts";
 import { decodeJson, encodeJson } from "../../db/documents/json.ts";
 import { andThen, type MaybePromise, quote } from "../../db/engines/engine.ts";
-import { libraryTables } from "../../db/store/library-tables.ts";
 import { query, write } from "../../db/store/sql.ts";
 import { readerOf, storeOf } from "../../db/store/store.ts";
 import { BothyError } from "../../schema/error.ts";
@@ -26,15 +25,6 @@ export interface Session {
   createdAt: Date;
   expiresAt: Date;
 }
-
-libraryTables("sessions", [
-  `create table _bothy_sessions (
-     id text primary key, user_id text, data text, user_agent text,
-     created_at bigint not null, expires_at bigint not null
-   );
-   create index _bothy_sessions_user on _bothy_sessions (user_id);
-   create index _bothy_sessions_expiry on _bothy_sessions (expires_at)`,
-]);
 
 interface Row {
   id: string;

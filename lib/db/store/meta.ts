@@ -1,0 +1,63 @@
+import { BothyError } from "../../schema/error.ts";
+import type { Connection, Dialect, Transaction } from "../engines/engine.ts";
+import type { TableGroups } from "./library-tables.ts";
+
+// `_bothy_meta` holds facts about the database itself, each as JSON under a name.
+
+/**
+ * - formats: the format version of each group of the library's tables.
+ * - horizon: how far history has been pruned (log/horizon.ts).
+ * - drafts: what dev has added with no migration (migrations/dev-sync.ts).
+ */
+type MetaName = "formats" | "horizon" | "drafts";
+
+export const metaTable = "_bothy_meta";
+
+export async function readMeta<T>(connection: Connection, name: MetaName): Promise<T | undefined> {
+  const [row] = await connection.all<{ value: string }>(
+    "select value from _bothy_meta where name = ?",
+    [name],
+  );
+  return row && JSON.parse(row.value);
+}
+
+export async function writeMeta(
+  connection: Connection,
+  name: MetaName,
+  value: unknown,
+): Promise<void> {
+  await connection.run(
+    `insert into _bothy_meta (name, value) values (?, ?)
+     on conflict (name) do update set value = excluded.value`,
+    [name, JSON.stringify(value)],
+  );
+}
+
+/** Runs the steps that the log and each group have not had yet, inside a schema transaction. */
+export async function upgradeFormats(
+  tx: Transaction,
+  dialect: Dialect,
+  groups: TableGroups,
+): Promise<void> {
+  await tx.script(
+    "create table if not exists _bothy_meta (name text primary key, value text not null)",
+  );
+  const formats = (await readMeta<Record<string, number>>(tx, "formats")) ?? {};
+  const missingSteps: string[] = [];
+  for (const [group, steps] of Object.entries({ log: dialect.logFormat, ...groups })) {
+    const format = formats[group] ?? 0;
+    if (format > steps.length) {
+      throw new BothyError(
+        "E_DB_FORMAT",
+        `A newer Bothy wrote this database: its "${group}" tables have format ${format}, ` +
+          `and this release knows ${steps.length}. ` +
+          "Upgrade Bothy, or restore a backup from before the upgrade.",
+      );
+    }
+    missingSteps.push(...steps.slice(format));
+    formats[group] = steps.length;
+  }
+  if (missingSteps.length === 0) return;
+  await tx.script(missingSteps.join("\n;\n"));
+  await writeMeta(tx, "formats", formats);
+}
