@@ -9,6 +9,7 @@ import {
   retryJob,
 } from "../jobs/queues/job-list.ts";
 import { jobStates } from "../jobs/queues/job-table.ts";
+import { capitalise } from "../schema/capitalise.ts";
 import type { Ctx } from "../system/system.ts";
 import { get, post, type Route } from "../web/routing/route.ts";
 import { adminView } from "./access.ts";
@@ -35,7 +36,6 @@ const timeLabels = {
   failed: "Ended",
 };
 const buttons: Partial<Record<Filter["state"], string>> = { failed: "Retry", scheduled: "Run now" };
-const capitalised = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1);
 
 function Job({ ctx, job, shown }: { ctx: Ctx; job: JobStatus; shown: Filter }): Markup {
   const { id, queue, state, time, attempts, error, input } = job;
@@ -74,7 +74,7 @@ const Jobs = adminView(
     const { jobs, next } = await listJobs(ctx, { state, queue, after: from, limit: 25 });
     return (
       <div class="stack">
-        <Table label="Queues" columns={["Queue", ...columns.map(capitalised)]}>
+        <Table label="Queues" columns={["Queue", ...columns.map(capitalise)]}>
           {queues.map(({ name, known, counts }) => (
             <tr>
               <td>
@@ -95,7 +95,7 @@ const Jobs = adminView(
           ))}
         </Table>
         <h2>
-          {capitalised(state)} jobs{queue !== undefined && ` in ${queue}`}
+          {capitalise(state)} jobs{queue !== undefined && ` in ${queue}`}
         </h2>
         <Rows empty="There are none.">
           {jobs.map((job) => (

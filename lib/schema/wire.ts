@@ -1,5 +1,6 @@
 import { closest, distanceFrom } from "./closest.ts";
 import { type Checked, checkAsync, checkDecoded } from "./explain.ts";
+import { andThen, type MaybePromise } from "./maybe-promise.ts";
 import { parseBigint, parseDate } from "./scalars.ts";
 import {
   containing,
@@ -235,13 +236,8 @@ export const fromWire = (schema: Schema, json: unknown): unknown => itemReader(s
  */
 export const toWire = (schema: Schema, value: unknown): unknown => writer(schema)(value);
 
-type Answer = Checked<unknown> | Promise<Checked<unknown>>;
-
-const andThen = (answer: Answer, next: (result: Checked<unknown>) => Answer): Answer =>
-  answer instanceof Promise ? answer.then(next) : next(answer);
-
 /** Checks a value that is about to be sent, and gives its {@link toWire} form. A promise only as for `checkAsync`. */
-export function checkToWire(schema: Schema, value: unknown): Answer {
+export function checkToWire(schema: Schema, value: unknown): MaybePromise<Checked<unknown>> {
   if (!needsTranslation(schema)) return checkAsync(schema, value);
   if (!hasPipe(schema)) {
     return andThen(checkAsync(schema, value), (result) =>

@@ -1,3 +1,4 @@
+import { capitalise } from "../../schema/capitalise.ts";
 import { BothyError } from "../../schema/error.ts";
 
 /** One name in each of the forms that code needs, such as "blogPost", "BlogPost", "blog-post" and "blog post". */
@@ -6,19 +7,23 @@ export interface Name {
   pascal: string;
   kebab: string;
   text: string;
-  /** `text` with a capital. */
+  /** `text` with a capitalise. */
   title: string;
 }
-
-const capital = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** Splits at anything but letters and digits, and where the case changes. */
 export function nameFrom(given: string): Name {
   const spaced = given.replace(/(?<=[\p{Ll}\d])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})/gu, " ");
   const words = spaced.toLowerCase().match(/[\p{L}\p{M}\p{N}]+/gu) ?? [];
   const text = words.join(" ");
-  const camel = words.map((word, index) => (index === 0 ? word : capital(word))).join("");
-  return { camel, pascal: capital(camel), kebab: words.join("-"), text, title: capital(text) };
+  const camel = words.map((word, index) => (index === 0 ? word : capitalise(word))).join("");
+  return {
+    camel,
+    pascal: capitalise(camel),
+    kebab: words.join("-"),
+    text,
+    title: capitalise(text),
+  };
 }
 
 /** The name of a feature or document, as it was typed. */

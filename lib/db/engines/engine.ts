@@ -1,12 +1,5 @@
 import { BothyError } from "../../schema/error.ts";
-
-/** SQLite answers at once, and a read on every page should not pay for a promise. */
-export type MaybePromise<T> = T | Promise<T>;
-
-export const andThen = <A, B>(
-  value: MaybePromise<A>,
-  next: (value: A) => MaybePromise<B>,
-): MaybePromise<B> => (value instanceof Promise ? value.then(next) : next(value));
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
 
 export type Params = readonly unknown[];
 

@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
-import type { Connection, Engine, MaybePromise } from "./engine.ts";
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import type { Connection, Engine } from "./engine.ts";
 
 /** The same engine, logging each statement with its time. Parameters are left out, since they may be secret. */
 export function traced(engine: Engine, log: Logger): Engine {

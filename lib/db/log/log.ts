@@ -1,6 +1,6 @@
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { type AnyDoc, type Doc, findDoc, infoOf } from "../documents/doc.ts";
 import type { Field } from "../documents/field.ts";
-import type { MaybePromise } from "../engines/engine.ts";
 import { newestIn } from "../store/commit.ts";
 import { type HasStore, query } from "../store/sql.ts";
 import { type Database, readerOf, storeOf } from "../store/store.ts";

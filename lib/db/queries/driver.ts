@@ -16,13 +16,8 @@ import {
   SQLiteTable,
 } from "drizzle-orm/sqlite-core";
 import { BothyError } from "../../schema/error.ts";
-import {
-  andThen,
-  type Connection,
-  keywordsOf,
-  type MaybePromise,
-  perStatement,
-} from "../engines/engine.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
+import { type Connection, keywordsOf, perStatement } from "../engines/engine.ts";
 import { openScope, perform } from "../store/commit.ts";
 import type { HasStore } from "../store/sql.ts";
 import { type Db, readDocs, type Statement, type Store, storeOf } from "../store/store.ts";

@@ -1,4 +1,5 @@
 import { BothyError } from "../../schema/error.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { isObject } from "../../schema/structure.ts";
 import type { Ctx } from "../../system/system.ts";
 import {
@@ -11,7 +12,7 @@ import {
   type Row,
 } from "../documents/doc.ts";
 import { type Field, isStorableText } from "../documents/field.ts";
-import { andThen, type Connection, type MaybePromise, quote } from "../engines/engine.ts";
+import { type Connection, quote } from "../engines/engine.ts";
 import { readDocs, type Statement, storeOf } from "../store/store.ts";
 
 interface UniqueKey {

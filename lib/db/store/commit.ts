@@ -1,13 +1,7 @@
 import { BothyError } from "../../schema/error.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { encodeJson } from "../documents/json.ts";
-import {
-  andThen,
-  type Connection,
-  hasCode,
-  type MaybePromise,
-  type Transaction,
-  transactionEnded,
-} from "../engines/engine.ts";
+import { type Connection, hasCode, type Transaction, transactionEnded } from "../engines/engine.ts";
 import {
   closedError,
   type Database,

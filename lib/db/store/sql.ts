@@ -1,4 +1,5 @@
-import type { MaybePromise, Params } from "../engines/engine.ts";
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import type { Params } from "../engines/engine.ts";
 import { perform } from "./commit.ts";
 import { readerOf, type Store, storeOf, type Writer } from "./store.ts";
 

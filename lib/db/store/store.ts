@@ -2,16 +2,10 @@ import type { AsyncLocalStorage } from "node:async_hooks";
 import type { BaseSQLiteDatabase } from "drizzle-orm/sqlite-core";
 import type { Counter, Histogram } from "prom-client";
 import { BothyError } from "../../schema/error.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { System } from "../../system/system.ts";
 import { type DocInfo, documentsOf, infoOf } from "../documents/doc.ts";
-import {
-  andThen,
-  type Connection,
-  type Engine,
-  type MaybePromise,
-  type Params,
-  type Transaction,
-} from "../engines/engine.ts";
+import type { Connection, Engine, Params, Transaction } from "../engines/engine.ts";
 
 /** The type of `ctx.db`: Drizzle's query builder, the same on both engines. */
 export type Db = BaseSQLiteDatabase<"async", { changes: number }>;

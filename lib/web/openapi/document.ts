@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { capitalise } from "../../schema/capitalise.ts";
 import { isObject, own } from "../../schema/structure.ts";
 import type { System } from "../../system/system.ts";
 import { toJson } from "../response/to-response.ts";
@@ -64,8 +65,6 @@ function formsOf(path: string): Segment[][] {
   ];
 }
 
-const capitalised = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1);
-
 function defaultInfo(sys: System, id: string): ApiDocument["info"] {
   const file = join(sys.paths.root, "package.json");
   const { name = "API", version = "0.0.0" } = existsSync(file)
@@ -90,7 +89,7 @@ export function openApiDocument(sys: System, id: string): ApiDocument {
       const path = `/${segments.map(({ text, param }) => (param ? `{${param}}` : text)).join("/")}`;
       const method = route.method.toLowerCase();
       const wish = String(
-        raw.operationId ?? route.name ?? method + path.split(/\W+/).map(capitalised).join(""),
+        raw.operationId ?? route.name ?? method + path.split(/\W+/).map(capitalise).join(""),
       );
       let operationId = wish;
       for (let count = 2; operationIds.has(operationId); count++) operationId = `${wish}${count}`;

@@ -1,6 +1,6 @@
-import { andThen, type MaybePromise } from "../../db/engines/engine.ts";
 import { dbFor } from "../../db/queries/driver.ts";
 import { BothyError } from "../../schema/error.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { User } from "../../system/system.ts";
 import { type Middleware, middleware } from "../middleware/middleware.ts";
 import { clearCookie, readCookie, writeCookie } from "../request/cookies.ts";
