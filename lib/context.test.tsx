@@ -34,7 +34,7 @@ test("context.ts lists every key that a ctx has, wherever it is given, and no ot
       bothy.post("/form", { form: nothing }, note("form")),
     ],
     queues: [jobs],
-    tasks: [{ name: "task", everySeconds: 1, run: note("task") }],
+    tasks: [{ name: "task", schedule: { everySeconds: 1 }, run: note("task") }],
     onTx: [note("listener"), bothy.durable("durable", note("durable listener"))],
   });
   const { url, root } = await project();

@@ -7,7 +7,7 @@ export interface Name {
   pascal: string;
   kebab: string;
   text: string;
-  /** `text` with a capitalise. */
+  /** `text` with a capital. */
   title: string;
 }
 
