@@ -2,7 +2,7 @@ import { z } from "zod";
 import { followLog, type Tx } from "../db/log/log.ts";
 import { perSystem, type System } from "../system/system.ts";
 import type { Route } from "../web/routing/route.ts";
-import type { Connection } from "../web/websocket/socket.ts";
+import type { OpenSocket } from "../web/websocket/socket.ts";
 import { socket } from "../web/websocket/socket-route.ts";
 import type { LiveMessage } from "./browser/watch-page.ts";
 import { coalesce } from "./coalesce.ts";
@@ -22,7 +22,7 @@ const order = z.union([follow, z.object({ drop: id }), z.object({ ping: z.boolea
 /** The views that this process's sockets follow. The log is read only while there are some. */
 function createHub(sys: System) {
   const views = new Map<string, View>();
-  const viewersOf = new Map<Connection, Map<number, Viewer>>();
+  const viewersOf = new Map<OpenSocket, Map<number, Viewer>>();
   let changed = new Set<string>();
 
   const report = coalesce(() => {
@@ -40,11 +40,11 @@ function createHub(sys: System) {
   };
   const log = sharedSubscription(() => followLog(sys, onCommit));
 
-  function drop(connection: Connection, id: number): void {
+  function drop(connection: OpenSocket, id: number): void {
     viewersOf.get(connection)?.get(id)?.leave();
   }
 
-  function add(connection: Connection, { follow: token, id, hash }: z.output<typeof follow>): void {
+  function add(connection: OpenSocket, { follow: token, id, hash }: z.output<typeof follow>): void {
     drop(connection, id);
     const own = viewersOf.get(connection) ?? new Map<number, Viewer>();
     const ticket = openTicket(sys, token);
@@ -71,7 +71,7 @@ function createHub(sys: System) {
     view.add(viewer);
   }
 
-  function remove(connection: Connection): void {
+  function remove(connection: OpenSocket): void {
     for (const viewer of viewersOf.get(connection)?.values() ?? []) viewer.leave();
     viewersOf.delete(connection);
   }
@@ -88,10 +88,10 @@ export const liveSocket = (): Route =>
       message(ctx, client, message) {
         const hub = perSystem(ctx.exchange.system, createHub);
         if ("ping" in message) client.send({ pong: true });
-        else if ("drop" in message) hub.drop(client as Connection, message.drop);
-        else hub.add(client as Connection, message);
+        else if ("drop" in message) hub.drop(client as OpenSocket, message.drop);
+        else hub.add(client as OpenSocket, message);
       },
       close: (ctx, client) =>
-        perSystem(ctx.exchange.system, createHub).remove(client as Connection),
+        perSystem(ctx.exchange.system, createHub).remove(client as OpenSocket),
     },
   );

@@ -12,7 +12,7 @@ import { type Ctx, perSystem } from "../system/system.ts";
 import { middleware } from "../web/middleware/middleware.ts";
 import type { RequestCtx } from "../web/request/request.ts";
 import type { Route } from "../web/routing/route.ts";
-import { type Connection, type Socket, sendTo } from "../web/websocket/socket.ts";
+import { type OpenSocket, type Socket, sendTo } from "../web/websocket/socket.ts";
 import { socket } from "../web/websocket/socket-route.ts";
 import { ScriptTag } from "./script.tsx";
 import { type Subscription, sharedSubscription } from "./subscription.ts";
@@ -109,7 +109,7 @@ export function signalRoute<Outer = unknown>(
 ): Route<Outer> {
   async function admit(ctx: RequestCtx, client: Socket, topic: string): Promise<boolean> {
     const audience = audienceOf(path, "topic", topic);
-    const { topics } = client as Connection;
+    const { topics } = client as OpenSocket;
     const room = topics.has(audience) || topics.size < mostTopics + (ctx.user ? 2 : 1);
     let allowed = false;
     try {

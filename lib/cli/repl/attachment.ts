@@ -25,7 +25,7 @@ import {
 import * as library from "../../index.ts";
 import { findExport } from "./find.ts";
 import { type Answer, type Question, receive, send, type Target } from "./protocol.ts";
-import { createScope, type Scope } from "./scope.ts";
+import { createScope, type ReplVariables } from "./scope.ts";
 
 const operators = {
   and,
@@ -94,7 +94,7 @@ function isUnfinished(code: string): boolean {
   return unclosedCall || /end of input|Missing \} in template/.test(message);
 }
 
-async function answer(scope: Scope, question: Question): Promise<Answer> {
+async function answer(scope: ReplVariables, question: Question): Promise<Answer> {
   if ("complete" in question) {
     const [, object = "", start = ""] = /^(?:(.*)\.)?([^.]*)$/.exec(question.complete) ?? [];
     const names = new Set((await scope.names(object)).filter((name) => name.startsWith(start)));

@@ -6,7 +6,7 @@ import { BothyError } from "../../schema/error.ts";
 const blockingLimitMs = 5000;
 
 /** One attachment's variables. V8's own REPL mode supplies top-level await, and lets a name be declared again. */
-export interface Scope extends Disposable {
+export interface ReplVariables extends Disposable {
   /** Wrapped, so that a promise is shown and not awaited. */
   evaluate(code: string): Promise<{ value: unknown } | { thrown: unknown }>;
   /** The names that may follow `object.`, or with the empty string those in scope. */
@@ -22,7 +22,7 @@ function propertyNames(value: unknown): string[] {
 }
 
 /** `provided` is read afresh at each use of a name, and whatever the user declares hides it. */
-export async function createScope(provided: object): Promise<Scope> {
+export async function createScope(provided: object): Promise<ReplVariables> {
   // The app's own Date, Set and Error, and not the new context's, so that `instanceof` checks accept them.
   const {
     globalThis: _,
@@ -55,7 +55,7 @@ export async function createScope(provided: object): Promise<Scope> {
   });
   createContext(sandbox, { importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER });
 
-  async function evaluate(expression: string): ReturnType<Scope["evaluate"]> {
+  async function evaluate(expression: string): ReturnType<ReplVariables["evaluate"]> {
     const options = {
       expression,
       contextId,

@@ -46,12 +46,17 @@ class Prepared {
   /** Set by Drizzle after it has asked for the query. */
   joinsNotNullableMap: Record<string, boolean> | undefined;
   reader: RowReader | undefined;
-  readonly session: Session;
+  readonly session: DrizzleSession;
   readonly query: Query;
   readonly selected: Selected | undefined;
   readonly method: Method;
 
-  constructor(session: Session, query: Query, selected: Selected | undefined, method: Method) {
+  constructor(
+    session: DrizzleSession,
+    query: Query,
+    selected: Selected | undefined,
+    method: Method,
+  ) {
     this.session = session;
     this.query = query;
     this.selected = selected;
@@ -106,7 +111,7 @@ const readWith =
   (connection: Connection, { sql, params }: Statement): MaybePromise<unknown[]> =>
     andThen(connection.values(sql, params, wide), (rows) => rows.map(read));
 
-class Session {
+class DrizzleSession {
   readonly store: Store;
   readonly actor: string | undefined;
 
@@ -192,7 +197,7 @@ function withNullOrder(term: SQL | Column | SQL.Aliased): SQL | Column | SQL.Ali
   return direction === " asc" ? sql`${term} nulls first` : sql`${term} nulls last`;
 }
 
-class Dialect extends SQLiteAsyncDialect {
+class DrizzleDialect extends SQLiteAsyncDialect {
   override buildSelectQuery(config: SQLiteSelectConfig): SQL {
     const orderBy = config.orderBy?.map(withNullOrder) as SQLiteSelectConfig["orderBy"];
     // SQLite takes an offset only after a limit.
@@ -201,7 +206,7 @@ class Dialect extends SQLiteAsyncDialect {
   }
 }
 
-const dialect = new Dialect();
+const dialect = new DrizzleDialect();
 
 interface Plan {
   sql: string;
@@ -213,7 +218,7 @@ const shapes: Shapes<Plan | null> = new WeakMap();
 
 interface SelectInternals {
   config: SQLiteSelectConfig;
-  session: Session;
+  session: DrizzleSession;
   isPartialSelect: boolean;
   _prepare(): Prepared;
 }
@@ -245,7 +250,7 @@ const tableColumns = Symbol.for("drizzle:Columns");
 const Base = BaseSQLiteDatabase as unknown as new (
   kind: "async",
   ...rest: unknown[]
-) => { session: Session };
+) => { session: DrizzleSession };
 
 class Drizzle extends Base {
   select(fields?: object): { from(table: SQLiteTable): unknown } {
@@ -270,7 +275,7 @@ class Drizzle extends Base {
 
 /** Drizzle on a store. `actor` is whom the log names for its writes, outside a `transact`. */
 export const dbFor = (store: Store, actor?: string): Db =>
-  new Drizzle("async", dialect, new Session(store, actor)) as unknown as Db;
+  new Drizzle("async", dialect, new DrizzleSession(store, actor)) as unknown as Db;
 
 /** The keys of a ctx whose reads add the names of their documents to `tables`. */
 export function trackReads(ctx: HasStore, tables: Set<string>): { db: Db; store: Store } {

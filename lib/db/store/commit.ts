@@ -5,8 +5,8 @@ import { type Connection, hasCode, type Transaction, transactionEnded } from "..
 import {
   closedError,
   type Database,
-  type Job,
   type Message,
+  type PendingWrite,
   type Scope,
   type Store,
   type Writer,
@@ -72,9 +72,9 @@ async function commit<T>(
   }
 }
 
-type Outcome = { job: Job; value: unknown } | { job: Job; error: unknown };
+type Outcome = { job: PendingWrite; value: unknown } | { job: PendingWrite; error: unknown };
 
-async function runJobs(jobs: Job[], tx: Transaction, messages: Message[]) {
+async function runJobs(jobs: PendingWrite[], tx: Transaction, messages: Message[]) {
   const outcomes: Outcome[] = [];
   for (const job of jobs) {
     const sent = messages.length;
@@ -99,7 +99,7 @@ async function runJobs(jobs: Job[], tx: Transaction, messages: Message[]) {
 const idOrNewest = async ({ engine }: Database, id: number | undefined): Promise<number> =>
   id || newestIn(engine.reader);
 
-async function commitBatch(database: Database, jobs: Job[]): Promise<void> {
+async function commitBatch(database: Database, jobs: PendingWrite[]): Promise<void> {
   const { transactions } = database.metrics;
   let result: { value: Outcome[]; ids: number[] };
   try {

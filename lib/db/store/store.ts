@@ -24,7 +24,7 @@ export interface Message {
 }
 
 /** A write that waits for the next shared commit. */
-export interface Job {
+export interface PendingWrite {
   actor: string | undefined;
   /** See {@link Transaction.beginOneWrite}. */
   oneWrite?: boolean;
@@ -49,7 +49,7 @@ export interface Scope {
 export interface Database {
   engine: Engine;
   sys: Pick<System, "schema" | "log">;
-  queue: Job[];
+  queue: PendingWrite[];
   /** Whether the queue is being committed, or is about to be. */
   draining: boolean;
   /** Commits and `transact` calls that stopping must wait for. */

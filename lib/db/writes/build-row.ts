@@ -6,10 +6,10 @@ import type { DocInfo } from "../documents/doc.ts";
 import { type Field, isStorableText } from "../documents/field.ts";
 import { newId } from "../documents/id.ts";
 import { resolveValue } from "./field-op.ts";
-import { invalid, type Step, show, txError, unknownKey } from "./tx-error.ts";
+import { invalid, type PlacedOp, show, txError, unknownKey } from "./tx-error.ts";
 
 /** The fields that an operation gives, all of which the document has. */
-export function fieldsOf(step: Step, info: DocInfo): Record<string, unknown> {
+export function fieldsOf(step: PlacedOp, info: DocInfo): Record<string, unknown> {
   const { fields } = step.op;
   if (!isObject(fields))
     throw txError("E_TX_INVALID", step, `expected an object, got ${show(info, "", fields)}.`);
@@ -21,7 +21,7 @@ export function fieldsOf(step: Step, info: DocInfo): Record<string, unknown> {
 }
 
 /** Turns the TypeError of a value that does not suit its field into the operation's error. */
-function unsuitable(step: Step, { name }: Field, value: unknown, error: unknown): unknown {
+function unsuitable(step: PlacedOp, { name }: Field, value: unknown, error: unknown): unknown {
   if (!(error instanceof TypeError || error instanceof RangeError)) return error;
   return invalid(step, [{ path: [name], value, rule: "invalid_type", message: error.message }]);
 }
@@ -42,7 +42,7 @@ function droppedKey(given: unknown, kept: unknown): string[] | undefined {
 
 /** The checked document that results from laying the operation's fields over `base`, as the values of its columns. */
 export function buildRow(
-  step: Step,
+  step: PlacedOp,
   info: DocInfo,
   base: Record<string, unknown>,
   now: number,

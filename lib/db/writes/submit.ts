@@ -16,7 +16,7 @@ import { perform } from "../store/commit.ts";
 import { type Database, storeOf, type Writer } from "../store/store.ts";
 import { buildRow, fieldsOf } from "./build-row.ts";
 import type { Op } from "./op.ts";
-import { invalid, type Step, show, showFields, txError } from "./tx-error.ts";
+import { invalid, type PlacedOp, show, showFields, txError } from "./tx-error.ts";
 
 /** What a transaction gives back. */
 export interface TxResult<Ops extends readonly Op[] = Op[]> {
@@ -56,7 +56,7 @@ async function brokenRef(writer: Writer, info: DocInfo, row: Row): Promise<strin
 
 async function save(
   writer: Writer,
-  step: Step,
+  step: PlacedOp,
   info: DocInfo,
   base: Record<string, unknown>,
   how: "insert" | "upsert" = "upsert",
@@ -79,7 +79,7 @@ async function save(
   }
 }
 
-function match(step: Step, info: DocInfo, current: Row | undefined): Row | undefined {
+function match(step: PlacedOp, info: DocInfo, current: Row | undefined): Row | undefined {
   if (step.op.fields === null) {
     if (current)
       throw txError("E_TX_MATCH", step, `expected no such ${info.name}, but there is one.`);
@@ -99,7 +99,7 @@ function match(step: Step, info: DocInfo, current: Row | undefined): Row | undef
 async function remove(
   writer: Writer,
   { sys }: Database,
-  step: Step,
+  step: PlacedOp,
   info: DocInfo,
   id: string,
 ): Promise<undefined> {
@@ -122,7 +122,7 @@ async function remove(
 async function applyKeyed(
   writer: Writer,
   database: Database,
-  step: Step,
+  step: PlacedOp,
   info: DocInfo,
 ): Promise<unknown> {
   const { kind, key } = step.op;

@@ -29,7 +29,7 @@ export const showFields = (
 ): string => `{ ${names.map((name) => `${name}: ${show(info, name, values[name])}`).join(", ")} }`;
 
 /** An operation with its place in the transaction. */
-export interface Step {
+export interface PlacedOp {
   op: DocOp;
   index: number;
 }
@@ -37,7 +37,7 @@ export interface Step {
 /** An error that starts by naming the operation as it was written. */
 export function txError(
   code: string,
-  { op, index }: Step,
+  { op, index }: PlacedOp,
   problem: string,
   options: BothyErrorOptions = {},
 ) {
@@ -54,7 +54,7 @@ export function txError(
 
 type Fault = Pick<Problem, "path" | "value" | "rule" | "message">;
 
-export function invalid(step: Step, faults: Fault[], status?: number): BothyError {
+export function invalid(step: PlacedOp, faults: Fault[], status?: number): BothyError {
   const info = infoOf(step.op.table);
   const lines = faults.slice(0, 5).map(({ path, value, rule, message }) => {
     if (rule === "unknown_key") return message;
@@ -69,7 +69,7 @@ export function invalid(step: Step, faults: Fault[], status?: number): BothyErro
   });
 }
 
-export function unknownKey(step: Step, path: string[], hint = ""): BothyError {
+export function unknownKey(step: PlacedOp, path: string[], hint = ""): BothyError {
   const message = `${JSON.stringify(path.join("."))} is not a field of ${infoOf(step.op.table).name}.${hint}`;
   return invalid(step, [{ path, value: undefined, rule: "unknown_key", message }]);
 }

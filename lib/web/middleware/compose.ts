@@ -1,6 +1,6 @@
 import type { RequestCtx } from "../request/request.ts";
 import { answerError } from "../response/errors.ts";
-import { addPending, type Draft, toDraft, toResponse } from "../response/to-response.ts";
+import { addPending, type ResponseParts, toParts, toResponse } from "../response/to-response.ts";
 import { isAnswer, type Middleware, type Step } from "./middleware.ts";
 
 export type Responder = (ctx: RequestCtx) => Response | Promise<Response>;
@@ -21,10 +21,10 @@ function composeSteps(steps: Step[], handler: Step): Responder {
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
       return Promise.resolve(result).then((ready) => send(ctx, ready));
     }
-    const draft = toDraft(ctx, result);
-    return draft instanceof Promise
-      ? draft.then((ready) => toResponse(ctx, ready, true))
-      : toResponse(ctx, draft, true);
+    const parts = toParts(ctx, result);
+    return parts instanceof Promise
+      ? parts.then((ready) => toResponse(ctx, ready, true))
+      : toResponse(ctx, parts, true);
   };
   const fail = async (ctx: RequestCtx, error: unknown): Promise<Response> =>
     toResponse(ctx, await answerError(ctx, error), true);
@@ -43,9 +43,9 @@ function composeHono(list: readonly Middleware[], handler: Step): Responder {
   return async (ctx) => {
     const c = ctx.hono;
     c.set("ctx", ctx);
-    const answer = (draft: Draft): void => {
+    const answer = (parts: ResponseParts): void => {
       // Hono's setter would lay the headers of an earlier response over these, which have them merged already.
-      const response = toResponse(ctx, draft, false);
+      const response = toResponse(ctx, parts, false);
       c.res = undefined;
       c.res = response;
       addPending(ctx, c.res);
@@ -53,14 +53,14 @@ function composeHono(list: readonly Middleware[], handler: Step): Responder {
     const dispatch = async (index: number): Promise<void> => {
       try {
         const current = list[index];
-        if (!current) return answer(await toDraft(ctx, await handler(ctx)));
+        if (!current) return answer(await toParts(ctx, await handler(ctx)));
         let passedOn = false;
         const early = await current(c, () => {
           passedOn = true;
           return dispatch(index + 1);
         });
         if (passedOn) return;
-        if (early || c.finalized) return answer(await toDraft(ctx, early || c.res));
+        if (early || c.finalized) return answer(await toParts(ctx, early || c.res));
         throw new Error(
           `The middleware ${current.name || index} neither returned a Response nor awaited next().`,
         );

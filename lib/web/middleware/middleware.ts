@@ -2,7 +2,7 @@ import type { MiddlewareHandler } from "hono";
 import { Markup } from "../../html/markup.ts";
 import type { RequestCtx } from "../request/request.ts";
 import { Reply } from "../response/respond.ts";
-import { toDraft, toResponse } from "../response/to-response.ts";
+import { toParts, toResponse } from "../response/to-response.ts";
 
 type Answer = Response | Reply | Markup;
 
@@ -41,7 +41,7 @@ export function middleware<Outcome, Needs = unknown>(
   const handler: MiddlewareHandler = async (c, next) => {
     const ctx = c.get("ctx");
     const outcome = await run(ctx);
-    return isAnswer(ctx, outcome) ? toResponse(ctx, await toDraft(ctx, outcome), false) : next();
+    return isAnswer(ctx, outcome) ? toResponse(ctx, await toParts(ctx, outcome), false) : next();
   };
   return Object.assign(handler, { step: run });
 }

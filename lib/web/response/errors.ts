@@ -5,7 +5,7 @@ import { BothyError } from "../../schema/error.ts";
 import { isHtmx, type RequestCtx, wantsJson } from "../request/request.ts";
 import { DevErrorPage, type ErrorInfo, ErrorPage } from "./error-page.tsx";
 import { respond } from "./respond.ts";
-import { type Draft, toDraft } from "./to-response.ts";
+import { type ResponseParts, toParts } from "./to-response.ts";
 
 interface Failure extends ErrorInfo {
   headers: Record<string, string>;
@@ -50,23 +50,23 @@ export function explainInDev(ctx: RequestCtx, error: unknown): void {
     ctx.log.info(`${error.code}  ${error.message}${devHints[error.code] ?? ""}`);
 }
 
-async function page(ctx: RequestCtx, failure: Failure, error: unknown): Promise<Draft> {
+async function page(ctx: RequestCtx, failure: Failure, error: unknown): Promise<ResponseParts> {
   const { headers, errors: _, ...info } = failure;
-  const draft = async (markup: Child): Promise<Draft> =>
-    toDraft(ctx, respond(await markup, { status: info.status, headers }));
+  const parts = async (markup: Child): Promise<ResponseParts> =>
+    toParts(ctx, respond(await markup, { status: info.status, headers }));
   if (ctx.config.APP_ENV === "dev" && info.status >= 500)
-    return draft(DevErrorPage({ error, root: ctx.paths.root }));
+    return parts(DevErrorPage({ error, root: ctx.paths.root }));
   try {
-    if (ctx.errorPage) return await draft(ctx.errorPage(ctx, info));
+    if (ctx.errorPage) return await parts(ctx.errorPage(ctx, info));
   } catch (err) {
     ctx.log.error({ err }, "The app's errorPage failed");
   }
-  return draft(ErrorPage(info));
+  return parts(ErrorPage(info));
 }
 
 /** The answer to a failed request: RFC 9457 for a program, a line of text for htmx, and otherwise a page. */
-export async function answerError(ctx: RequestCtx, error: unknown): Promise<Draft> {
-  if (error instanceof HTTPException && error.res) return toDraft(ctx, error.getResponse());
+export async function answerError(ctx: RequestCtx, error: unknown): Promise<ResponseParts> {
+  if (error instanceof HTTPException && error.res) return toParts(ctx, error.getResponse());
   explainInDev(ctx, error);
   const failure = describe(
     ctx,
@@ -85,7 +85,7 @@ export async function answerError(ctx: RequestCtx, error: unknown): Promise<Draf
       errors,
       requestId,
     };
-    return toDraft(
+    return toParts(
       ctx,
       respond(problem, {
         status,
@@ -102,5 +102,5 @@ export async function answerError(ctx: RequestCtx, error: unknown): Promise<Draf
     "cache-control": "no-store",
   };
   const text = status >= 500 ? `${message} Request ${requestId}.` : message;
-  return toDraft(ctx, respond(text, { status, headers: { ...headers, ...keepPage } }));
+  return toParts(ctx, respond(text, { status, headers: { ...headers, ...keepPage } }));
 }

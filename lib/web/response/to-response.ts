@@ -6,7 +6,7 @@ import { allowSources, policyHeader, widen } from "./policy.ts";
 import { isRedirect, Reply, type ReplyOptions } from "./respond.ts";
 
 /** A response before it is a `Response`. Headers stay a plain object, which Node writes far faster than `Headers`. */
-export interface Draft {
+export interface ResponseParts {
   status: number | undefined;
   /** Lower-case names. */
   headers: Record<string, string>;
@@ -45,9 +45,12 @@ const htmlHeaders = (): Record<string, string> => ({
   "cache-control": "private, no-cache",
 });
 
-function draftMarkup(ctx: RequestCtx, markup: Markup | Markup[]): Draft | Promise<Draft> {
+function draftMarkup(
+  ctx: RequestCtx,
+  markup: Markup | Markup[],
+): ResponseParts | Promise<ResponseParts> {
   const scope: RenderScope = { ctx, inline: [] };
-  const finish = (body: string): Draft => {
+  const finish = (body: string): ResponseParts => {
     allowInline(ctx, scope.inline);
     return { status: undefined, headers: htmlHeaders(), body };
   };
@@ -55,7 +58,7 @@ function draftMarkup(ctx: RequestCtx, markup: Markup | Markup[]): Draft | Promis
   return typeof html === "string" ? finish(html) : html.then(finish);
 }
 
-function draftResponse(ctx: RequestCtx, response: Response): Draft {
+function draftResponse(ctx: RequestCtx, response: Response): ResponseParts {
   const { "set-cookie": _, ...headers } = Object.fromEntries(response.headers);
   const cookies = response.headers.getSetCookie();
   if (!isRedirect(response))
@@ -70,13 +73,13 @@ function draftResponse(ctx: RequestCtx, response: Response): Draft {
   };
 }
 
-function withOptions(draft: Draft, { status, headers = {} }: ReplyOptions): Draft {
-  for (const [name, value] of Object.entries(headers)) draft.headers[name.toLowerCase()] = value;
-  return { ...draft, status: status ?? draft.status };
+function withOptions(parts: ResponseParts, { status, headers = {} }: ReplyOptions): ResponseParts {
+  for (const [name, value] of Object.entries(headers)) parts.headers[name.toLowerCase()] = value;
+  return { ...parts, status: status ?? parts.status };
 }
 
 /** What a handler returned, rendered. Text and bytes inside `respond` with a content type are sent as they are. */
-export function toDraft(ctx: RequestCtx, result: unknown): Draft | Promise<Draft> {
+export function toParts(ctx: RequestCtx, result: unknown): ResponseParts | Promise<ResponseParts> {
   if (isMarkup(result)) return draftMarkup(ctx, result);
   if (result === undefined) return { status: 204, headers: {}, body: null };
   if (result instanceof Response) return draftResponse(ctx, result);
@@ -92,12 +95,12 @@ export function toDraft(ctx: RequestCtx, result: unknown): Draft | Promise<Draft
     (name) => name.toLowerCase() === "content-type",
   );
   const asIs = typed && (typeof content === "string" || content instanceof Uint8Array);
-  const draft = asIs
+  const parts = asIs
     ? { status: undefined, headers: {}, body: content as BodyInit }
-    : toDraft(ctx, content);
-  return draft instanceof Promise
-    ? draft.then((ready) => withOptions(ready, options))
-    : withOptions(draft, options);
+    : toParts(ctx, content);
+  return parts instanceof Promise
+    ? parts.then((ready) => withOptions(ready, options))
+    : withOptions(parts, options);
 }
 
 /** The headers that the library's middleware has asked for so far. */
@@ -121,9 +124,9 @@ export function addPending(ctx: RequestCtx, { headers }: Response): void {
 const bodiless = [204, 205, 304];
 
 /** Makes the response, with whatever was set through `ctx.hono`, and with the pending headers if asked. */
-export function toResponse(ctx: RequestCtx, draft: Draft, withPending: boolean): Response {
-  const headers = withPending ? Object.assign(pendingHeaders(ctx), draft.headers) : draft.headers;
-  const cookies = draft.cookies ? [...draft.cookies] : [];
+export function toResponse(ctx: RequestCtx, parts: ResponseParts, withPending: boolean): Response {
+  const headers = withPending ? Object.assign(pendingHeaders(ctx), parts.headers) : parts.headers;
+  const cookies = parts.cookies ? [...parts.cookies] : [];
   const viaHono = setThrough(ctx.hono);
   for (const [name, value] of viaHono?.headers ?? []) {
     if (name === "set-cookie") cookies.push(value);
@@ -134,8 +137,8 @@ export function toResponse(ctx: RequestCtx, draft: Draft, withPending: boolean):
           : value;
   }
   if (withPending && ctx.exchange.cookies) cookies.push(...ctx.exchange.cookies.values());
-  const status = draft.status ?? viaHono?.status ?? 200;
-  let body = bodiless.includes(status) ? null : draft.body;
+  const status = parts.status ?? viaHono?.status ?? 200;
+  let body = bodiless.includes(status) ? null : parts.body;
   if (typeof body === "string") {
     // Given text, Node would go through it to measure it, again to join it to the headers, and again to encode it.
     const bytes = Buffer.from(body);

@@ -104,7 +104,7 @@ type Override<Base, Own> = Omit<Base, keyof Own> & Own;
 type ParamsOf<Outer> = Outer extends { params: infer Params } ? Params : unknown;
 
 /** What one level of routing adds to the ctx, on top of what the groups around it added. */
-export type Scope<Outer, Path, Use, Params, Query, Headers> = Omit<Outer, "params"> &
+export type RouteKeys<Outer, Path, Use, Params, Query, Headers> = Omit<Outer, "params"> &
   Provided<Use> &
   Input<"query", Query> &
   Input<"headers", Headers> & {
@@ -123,7 +123,7 @@ type EachKnown<Use extends readonly unknown[]> = readonly [
 ];
 
 type Bare<Outer, Path, Use = []> = RequestCtx &
-  Scope<Outer, Path, Use, undefined, undefined, undefined>;
+  RouteKeys<Outer, Path, Use, undefined, undefined, undefined>;
 
 // `Outer` is inferred from where the route is put, and only from there. That is how a handler inside
 // `group("/app", { use: [signedIn] }, […])` knows that `ctx.user` is present.
@@ -145,7 +145,7 @@ export interface MethodHelper {
   >(
     path: Path,
     options: MethodOptions<
-      NoInfer<RequestCtx & Scope<Outer, Path, Use, Params, undefined, Headers>>,
+      NoInfer<RequestCtx & RouteKeys<Outer, Path, Use, Params, undefined, Headers>>,
       Use,
       Params,
       Query,
@@ -156,7 +156,7 @@ export interface MethodHelper {
     handler: (
       ctx: NoInfer<
         RequestCtx &
-          Scope<Outer, Path, Use, Params, Query, Headers> &
+          RouteKeys<Outer, Path, Use, Params, Query, Headers> &
           Input<"form", Form> &
           Input<"body", Body> &
           RequestBody<Request>
@@ -199,7 +199,7 @@ export const del: MethodHelper = helper("DELETE");
 export function group<Path extends string, Outer = unknown>(
   path: Path,
   routes: readonly Route<
-    NoInfer<Scope<OrNothing<Outer>, Path, [], undefined, undefined, undefined>>
+    NoInfer<RouteKeys<OrNothing<Outer>, Path, [], undefined, undefined, undefined>>
   >[],
 ): Route<Outer>;
 export function group<
@@ -214,7 +214,7 @@ export function group<
   options: GroupOptions<EachKnown<Use>, Params, Query, Headers>,
   routes: readonly Route<
     NoInfer<
-      Scope<
+      RouteKeys<
         OrNothing<Outer>,
         Path,
         OrNothing<Use>,

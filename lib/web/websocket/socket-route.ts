@@ -15,10 +15,10 @@ import {
   type NamedOptions,
   optionsAnd,
   type Route,
-  type Scope,
+  type RouteKeys,
 } from "../routing/route.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
-import { Connection, type Socket, socketsOf } from "./socket.ts";
+import { OpenSocket, type Socket, socketsOf } from "./socket.ts";
 
 /** A socket's handlers run one at a time, in order: a message that comes while `open` awaits is handled after it. */
 export interface SocketHandlers<Ctx = RequestCtx, Message = unknown> {
@@ -55,7 +55,7 @@ function decode(ctx: RequestCtx, schema: z.ZodType, text: string): unknown {
 }
 
 async function receive(
-  connection: Connection,
+  connection: OpenSocket,
   endpoint: Endpoint,
   data: Buffer,
   binary: boolean,
@@ -78,7 +78,7 @@ async function receive(
 }
 
 function attach(ctx: RequestCtx, raw: WebSocket, first: Endpoint): void {
-  const connection = new Connection(ctx, raw);
+  const connection = new OpenSocket(ctx, raw);
   const { open } = socketsOf(ctx);
   const isOurs = (route: RouteInfo): boolean =>
     route.method === "WS" && route.path === ctx.exchange.pattern;
@@ -138,7 +138,7 @@ export function socket<Path extends string, Outer = unknown>(
   path: Path,
   handlers: NoInfer<
     SocketHandlers<
-      RequestCtx & Scope<Outer, Path, [], undefined, undefined, undefined>,
+      RequestCtx & RouteKeys<Outer, Path, [], undefined, undefined, undefined>,
       string | Uint8Array
     >
   >,
@@ -155,7 +155,7 @@ export function socket<
   path: Path,
   options: NamedOptions<Use, Params, Query, Headers> & { message?: z.ZodType<Message> },
   handlers: NoInfer<
-    SocketHandlers<RequestCtx & Scope<Outer, Path, Use, Params, Query, Headers>, Message>
+    SocketHandlers<RequestCtx & RouteKeys<Outer, Path, Use, Params, Query, Headers>, Message>
   >,
 ): Route<Outer>;
 export function socket(path: string, ...rest: unknown[]): Route {

@@ -21,7 +21,7 @@ export interface Frame {
   binary: boolean;
 }
 
-export class Connection implements Socket {
+export class OpenSocket implements Socket {
   /** The ctx of the request that opened it. */
   readonly ctx: RequestCtx;
   readonly raw: WebSocket;
@@ -97,7 +97,7 @@ function toFrame(ctx: Ctx, message: unknown): Frame | Promise<Frame | undefined>
   );
 }
 
-const registry = (): { open: Set<Connection>; topics: Map<string, Set<Connection>> } => ({
+const registry = (): { open: Set<OpenSocket>; topics: Map<string, Set<OpenSocket>> } => ({
   open: new Set(),
   topics: new Map(),
 });
