@@ -13,7 +13,7 @@
 // Five more keys depend on a route's options, so web/routing/route.ts types them for each route:
 //
 //   `params` `headers` `query` `form` `body`   checked input, added by web/request/input.ts
-//   `body`                                      for `request`, by web/openapi/check-request.ts
+//   `body`                                      a described request, by web/openapi/check-request.ts
 //
 // A `middleware()` function adds whatever keys it returns, and `testSystem` adds the methods of
 // `TestSystem` in test/system.ts.
