@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { check, summarize } from "../schema/explain.ts";
-import { isObject, type Schema } from "../schema/structure.ts";
+import { isObject } from "../schema/objects.ts";
+import type { Schema } from "../schema/structure.ts";
 import { type Feature, featureError, featureLabel } from "../system/feature.ts";
 import type { System } from "../system/system.ts";
 import { type Timing, timingProblem } from "./tasks/schedule.ts";

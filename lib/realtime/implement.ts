@@ -3,7 +3,7 @@ import type { Procedures, RpcContext } from "../rpc/context.ts";
 import type { Sent } from "../rpc/wire-types.ts";
 import { BothyError } from "../schema/error.ts";
 import { checkAsync } from "../schema/explain.ts";
-import { own } from "../schema/structure.ts";
+import { ownValue } from "../schema/objects.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import type { RequestCtx } from "../web/request/request.ts";
 import type { Handler, Route, RouteOptions } from "../web/routing/route.ts";
@@ -21,7 +21,7 @@ type Run = (ctx: RequestCtx, input: unknown) => unknown;
 
 function checkComplete({ path, procedures }: RpcContext, functions: Record<string, unknown>): void {
   const names = Object.keys(procedures);
-  const missing = names.filter((name) => typeof own(functions, name) !== "function");
+  const missing = names.filter((name) => typeof ownValue(functions, name) !== "function");
   const problems = Object.keys(functions)
     .filter((name) => !names.includes(name))
     .map((name) => `${JSON.stringify(name)} is not one of its calls.${didYouMean(name, missing)}`);

@@ -2,17 +2,10 @@ import type * as z from "zod/v4/core";
 import { closest, distanceFrom } from "./closest.ts";
 import { BothyError } from "./error.ts";
 import { type Field, groupFields, isBlank, listItems } from "./field-names.ts";
+import { isObject, ownValue } from "./objects.ts";
 import { parseBigint, parseBoolean, parseDate, parseNumber } from "./scalars.ts";
-import {
-  defOf,
-  discriminatorOf,
-  isObject,
-  layersOf,
-  own,
-  perSchema,
-  type Schema,
-  unwrap,
-} from "./structure.ts";
+import { discriminatorOf, layersOf, perSchema, type Schema, unwrap } from "./structure.ts";
+import { defOf } from "./zod-internals.ts";
 
 const deepest = 32;
 /** Each option of a union reads the fields again, so nested unions could multiply the work without end. */
@@ -182,7 +175,7 @@ function read(
         ...Object.keys(def.shape),
         ...(def.catchall ? groups.keys() : []),
       ])) {
-        const value = below(own(def.shape, key) ?? def.catchall, groups.get(key));
+        const value = below(ownValue(def.shape, key) ?? def.catchall, groups.get(key));
         if (value !== undefined || groups.has(key)) object[key] = value;
       }
       return object;

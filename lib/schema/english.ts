@@ -1,5 +1,5 @@
 import type { Problem } from "./explain.ts";
-import { own } from "./structure.ts";
+import { ownValue } from "./objects.ts";
 
 const wanted: Record<string, string> = {
   string: "text",
@@ -89,7 +89,7 @@ export function inEnglish(problem: Problem): string {
   }
   if (params.discriminator !== undefined) return "Choose one of the options.";
   if (params.expected === "boolean") return "Choose yes or no.";
-  const kind = own(wanted, String(params.expected ?? params.format));
+  const kind = ownValue(wanted, String(params.expected ?? params.format));
   if (kind) return `Enter ${kind}.`;
   return params.code === "invalid_format"
     ? "This is not in the right format."

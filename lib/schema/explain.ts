@@ -1,7 +1,9 @@
 import * as z from "zod/v4/core";
 import { distance, wrongType } from "./closest.ts";
-import { containing, defOf, isObject, type Schema } from "./structure.ts";
+import { isObject } from "./objects.ts";
+import { containing, type Schema } from "./structure.ts";
 import { suggest } from "./suggest.ts";
+import { defOf } from "./zod-internals.ts";
 
 /** One thing that is wrong with a value. */
 export interface Problem {

@@ -1,7 +1,7 @@
 import type * as z from "zod/v4/core";
 import { inEnglish } from "./english.ts";
 import type { Problem } from "./explain.ts";
-import { own } from "./structure.ts";
+import { ownValue } from "./objects.ts";
 
 /** Text, in which `{maximum}` and the like stand for the problem's `params`; or a function, which may decline. */
 type Message = string | ((problem: Problem) => string | undefined);
@@ -62,19 +62,19 @@ const fieldName = (path: readonly PropertyKey[]): string => path.map(String).joi
 function say(message: Message | undefined, problem: Problem): string | undefined {
   if (typeof message !== "string") return message?.(problem);
   return message.replace(/\{(\w+)\}/g, (placeholder, name) =>
-    String(own(problem.params, name) ?? placeholder),
+    String(ownValue(problem.params, name) ?? placeholder),
   );
 }
 
 function reworded({ fields, rules, fallback }: Wording, problem: Problem): string | undefined {
   const { path, rule, params } = problem;
   const anyIndex = path.map((key) => (typeof key === "number" ? "*" : key));
-  const field = own(fields, fieldName(path)) ?? own(fields, fieldName(anyIndex));
-  const byField = say(typeof field === "object" ? own(field, rule) : field, problem);
+  const field = ownValue(fields, fieldName(path)) ?? ownValue(fields, fieldName(anyIndex));
+  const byField = say(typeof field === "object" ? ownValue(field, rule) : field, problem);
   if (byField !== undefined) return byField;
   // A refinement is given a rule name so that its message can be translated.
   const named = params.code === "custom" && rule !== "custom";
-  const byRule = named || !problem.custom ? say(own(rules, rule), problem) : undefined;
+  const byRule = named || !problem.custom ? say(ownValue(rules, rule), problem) : undefined;
   if (byRule !== undefined || problem.custom) return byRule;
   const translated = fallback?.localeError({ ...params, input: problem.value } as z.$ZodRawIssue);
   return typeof translated === "string" ? translated : translated?.message;

@@ -1,5 +1,8 @@
 import * as z from "zod/v4/core";
-import { defOf, facetsOf, own, type Schema } from "./structure.ts";
+import { ownValue } from "./objects.ts";
+import { facetsOf, type Schema } from "./structure.ts";
+import { maskPasswordInUrl } from "./url-password.ts";
+import { defOf } from "./zod-internals.ts";
 
 /** A part of a value to be printed, with what is known about it. */
 export interface Part {
@@ -14,12 +17,11 @@ export interface Part {
 const longestText = 60;
 const secretName =
   /secret|passw(or)?d|passphrase|token|credential|authorization|cookie|(api|private|access).?key/i;
-const passwordInUrl = /^([a-z][\w+.-]{0,20}:\/\/[^/:@]*:).+@/i;
 
 function schemasAt(schemas: Schema[], key: unknown): Schema[] {
   return schemas.flatMap(facetsOf).flatMap((schema) => {
     const def = defOf(schema);
-    if (def.type === "object") return own(def.shape, String(key)) ?? def.catchall ?? [];
+    if (def.type === "object") return ownValue(def.shape, String(key)) ?? def.catchall ?? [];
     if (def.type === "tuple") return def.items[Number(key)] ?? def.rest ?? [];
     if (def.type === "array") return def.element;
     return "valueType" in def ? def.valueType : [];
@@ -62,7 +64,7 @@ export function contentsOf(
 
 function leafText(value: unknown): string {
   if (typeof value === "string") {
-    const text = value.replace(passwordInUrl, "$1[secret]@");
+    const text = maskPasswordInUrl(value);
     if (text.length <= longestText) return JSON.stringify(text);
     return `${JSON.stringify(`${text.slice(0, longestText - 20)}…`)} (${value.length} characters)`;
   }

@@ -3,15 +3,9 @@ import * as z from "zod/v4/core";
 import { distanceFrom } from "./closest.ts";
 import { BothyError } from "./error.ts";
 import type { Selected, Selection } from "./selection-types.ts";
-import {
-  containing,
-  defOf,
-  discriminatorOf,
-  perSchema,
-  type Schema,
-  wrapped,
-} from "./structure.ts";
+import { containing, discriminatorOf, perSchema, type Schema, wrapped } from "./structure.ts";
 import { didYouMean } from "./suggest.ts";
+import { defOf } from "./zod-internals.ts";
 
 type Picks = readonly (string | { readonly [key: string]: Picks | undefined })[];
 

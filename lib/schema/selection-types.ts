@@ -1,3 +1,5 @@
+import type { Flat } from "./flat.ts";
+
 type Leaf =
   | string
   | number
@@ -58,7 +60,6 @@ type Below<S, K> = S extends readonly [...infer Before, infer Last]
 type PrunesBelow<S, K, Prune> = K extends EnteredKeys<S> ? Prune : false;
 type OptionalKey<T, S, Prune, K> =
   K extends RequiredKeys<T, S> ? never : Prune extends true ? K & EnteredKeys<S> : K;
-type Flat<T> = { [K in keyof T]: T[K] } & {};
 
 type SelectedObject<T, S, Prune> = Flat<
   {

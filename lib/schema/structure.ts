@@ -1,10 +1,8 @@
 import type * as z from "zod/v4/core";
+import { type Def, defOf, lazyTargetOf } from "./zod-internals.ts";
 
 /** A schema of `zod` or of `zod/mini`. */
 export type Schema = z.$ZodType;
-export type Def = z.$ZodTypes["_zod"]["def"];
-
-export const defOf = (schema: Schema): Def => (schema as z.$ZodTypes)._zod.def;
 
 /** Remembers a function's answer for each schema. Schemas never change, so the answer holds for good. */
 export function perSchema<T>(compute: (schema: Schema) => T): (schema: Schema) => T {
@@ -22,7 +20,7 @@ export function perSchema<T>(compute: (schema: Schema) => T): (schema: Schema) =
 /** The schema that a wrapper (optional, default, lazy, pipe and so on) hands its input to. */
 export function wrapped(schema: Schema): Schema | undefined {
   const def = defOf(schema);
-  if (def.type === "lazy") return (schema as z.$ZodLazy)._zod.innerType;
+  if (def.type === "lazy") return lazyTargetOf(schema);
   if (def.type === "pipe") return def.in;
   return "innerType" in def ? def.innerType : undefined;
 }
@@ -92,21 +90,3 @@ export function facetsOf(schema: Schema): Schema[] {
 /** The key that tells the options of a discriminated union apart. */
 export const discriminatorOf = (def: Def): string | undefined =>
   (def as z.$ZodDiscriminatedUnionDef).discriminator;
-
-export const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
-
-/** A property by a name from outside, which must not find "constructor" on the prototype. */
-export const own = <T>(
-  object: Readonly<Record<string, T>> | undefined,
-  key: string,
-): T | undefined => (object && Object.hasOwn(object, key) ? object[key] : undefined);
-
-export const isPlain = (value: unknown): value is Record<string, unknown> =>
-  isObject(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
-
-export const mapValues = <From, To>(
-  object: Record<string, From>,
-  change: (value: From, key: string) => To,
-): Record<string, To> =>
-  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));

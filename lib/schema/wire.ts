@@ -1,21 +1,17 @@
 import { closest, distanceFrom } from "./closest.ts";
 import { type Checked, checkAsync, checkDecoded } from "./explain.ts";
 import { andThen, type MaybePromise } from "./maybe-promise.ts";
+import { isObject, isPlainObject, mapValues, ownValue } from "./objects.ts";
 import { parseBigint, parseDate } from "./scalars.ts";
 import {
   containing,
-  type Def,
-  defOf,
   discriminatorOf,
-  isObject,
-  isPlain,
   layersOf,
-  mapValues,
-  own,
   perSchema,
   type Schema,
   wrapped,
 } from "./structure.ts";
+import { type Def, defOf } from "./zod-internals.ts";
 
 /** A translation leaves alone what it does not recognise, for the schema to refuse. */
 type Translate = (value: unknown) => unknown;
@@ -79,7 +75,7 @@ function container(schema: Schema, part: Translator, item: Translator): Translat
       Array.isArray(list) ? list.map((value, index) => (first[index] ?? rest)(value)) : list;
   }
   if (def.type === "record")
-    return (value) => (isPlain(value) ? mapValues(value, part(def.valueType)) : value);
+    return (value) => (isPlainObject(value) ? mapValues(value, part(def.valueType)) : value);
   const inner = onWire(schema);
   return inner ? part(inner) : same;
 }
@@ -141,7 +137,7 @@ const reader: Translator = translator(needsTranslation, (schema) => {
         const object =
           rest === same
             ? { ...json }
-            : mapValues(json, (v, key) => (own(def.shape, key) ? v : rest(v)));
+            : mapValues(json, (v, key) => (ownValue(def.shape, key) ? v : rest(v)));
         for (const [key, read] of readers)
           if (Object.hasOwn(json, key)) object[key] = read(json[key]);
         return object;
@@ -160,8 +156,10 @@ const reader: Translator = translator(needsTranslation, (schema) => {
 function merge(left: unknown, right: unknown): unknown {
   if (Array.isArray(left) && Array.isArray(right))
     return left.map((item, index) => merge(item, right[index]));
-  if (!isPlain(left) || !isPlain(right)) return left === undefined ? right : left;
-  return mapValues({ ...left, ...right }, (_, key) => merge(own(left, key), own(right, key)));
+  if (!isPlainObject(left) || !isPlainObject(right)) return left === undefined ? right : left;
+  return mapValues({ ...left, ...right }, (_, key) =>
+    merge(ownValue(left, key), ownValue(right, key)),
+  );
 }
 
 function objectWriter(def: Def & { type: "object" }): Translate {

@@ -7,6 +7,7 @@ import { coerceText } from "../schema/coerce.ts";
 import { BothyError } from "../schema/error.ts";
 import { check } from "../schema/explain.ts";
 import { didYouMean } from "../schema/suggest.ts";
+import { passwordInUrl } from "../schema/url-password.ts";
 import { parseEnvFile } from "./env-file.ts";
 import { createLogger, recentErrors } from "./logger.ts";
 import { type Config, isProd } from "./settings.ts";
@@ -61,14 +62,12 @@ function gather(
   return { settings, warnings };
 }
 
-const passwordInUrl = /^[a-z][\w+.-]*:\/\/[^/:@]*:(.+)@/i;
-
 function isSecret(key: string, { text, source }: Setting, schema: z.ZodType | undefined): boolean {
   const named = /SECRET|TOKEN|PASS(WORD)?$|PRIVATE|(?<!SITE|PUBLIC)_KEY$/.test(key);
   return (
     named ||
     source.endsWith(".secret.env") ||
-    passwordInUrl.test(text) ||
+    passwordInUrl(text) !== undefined ||
     schema?.meta()?.secret === true
   );
 }
@@ -160,11 +159,7 @@ export function loadConfig(sources: Sources, schemas: readonly z.ZodObject[]): L
   const secrets = [...secretKeys]
     .filter((key) => key !== "BASE_URL")
     .flatMap((key) =>
-      [
-        settings.get(key)?.text,
-        passwordInUrl.exec(settings.get(key)?.text ?? "")?.[1],
-        values[key],
-      ].flat(),
+      [settings.get(key)?.text, passwordInUrl(settings.get(key)?.text ?? ""), values[key]].flat(),
     )
     .filter(
       (text): text is string =>

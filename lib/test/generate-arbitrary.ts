@@ -3,8 +3,10 @@ import * as z from "zod/v4/core";
 import { distanceFrom } from "../schema/closest.ts";
 import { BothyError } from "../schema/error.ts";
 import { checkDecoded } from "../schema/explain.ts";
+import { isObject } from "../schema/objects.ts";
 import { preview } from "../schema/preview.ts";
-import { defOf, isObject, perSchema, type Schema, wrapped } from "../schema/structure.ts";
+import { perSchema, type Schema, wrapped } from "../schema/structure.ts";
+import { defOf } from "../schema/zod-internals.ts";
 import { lengthsOf, rulesOf, scalars } from "./generate-scalars.ts";
 
 type Values = fc.Arbitrary<unknown>;

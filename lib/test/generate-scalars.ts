@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import * as z from "zod/v4/core";
-import { defOf, type Schema } from "../schema/structure.ts";
+import type { Schema } from "../schema/structure.ts";
+import { defOf } from "../schema/zod-internals.ts";
 
 type Rule = z.$ZodChecks["_zod"]["def"];
 

@@ -1,5 +1,5 @@
 import type { MatcherState } from "vitest";
-import { isObject, isPlain } from "../schema/structure.ts";
+import { isObject, isPlainObject } from "../schema/objects.ts";
 
 export interface Verdict {
   pass: boolean;
@@ -9,7 +9,7 @@ export interface Verdict {
 /** As `toMatchObject`: an object may have further keys, at any depth. A RegExp stands for text that it matches. */
 export function fits(state: MatcherState, actual: unknown, expected: unknown): boolean {
   if (expected instanceof RegExp && typeof actual === "string") return actual.search(expected) >= 0;
-  if (isPlain(expected) && !("asymmetricMatch" in expected))
+  if (isPlainObject(expected) && !("asymmetricMatch" in expected))
     return isObject(actual) && differences(state, actual, expected).length === 0;
   if (!Array.isArray(expected))
     return state.equals(actual, expected, [...state.customTesters, state.utils.iterableEquality]);

@@ -5,7 +5,7 @@ import { databaseLocation, openEngine } from "../../db/engines/location.ts";
 import { prepareDatabase } from "../../db/migrations/on-start.ts";
 import { migrationStatus } from "../../db/migrations/runner.ts";
 import { BothyError } from "../../schema/error.ts";
-import { own } from "../../schema/structure.ts";
+import { ownValue } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import { newSystem, useConfig } from "../../start.ts";
 import type { Paths } from "../../system/paths.ts";
@@ -148,7 +148,7 @@ const commands: Record<string, (args: string[], app: App, paths: Paths) => unkno
 };
 
 export async function run([name = "", ...args]: string[], paths: Paths): Promise<void> {
-  const command = own(commands, name);
+  const command = ownValue(commands, name);
   if (!command) {
     const problem = name
       ? `"${name}" is not a db command.${didYouMean(name, Object.keys(commands))}`

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Layout } from "../../db/migrations/layout.ts";
 import { migrationNames } from "../../db/migrations/runner.ts";
 import { BothyError } from "../../schema/error.ts";
-import { isObject } from "../../schema/structure.ts";
+import { isObject } from "../../schema/objects.ts";
 
 // A migration stores what it changes, not the layout that results. So the migrations of two branches add up when
 // they are merged, where two snapshots would each lack the other's change.

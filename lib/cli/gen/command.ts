@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util";
 import { BothyError } from "../../schema/error.ts";
-import { own } from "../../schema/structure.ts";
+import { ownValue } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { Paths } from "../../system/paths.ts";
 import { userPath } from "../support/terminal.ts";
@@ -107,7 +107,7 @@ async function doc(args: string[], paths: Paths): Promise<Plan> {
 const generators = { feature, crud, doc };
 
 export async function run([kind = "", ...args]: string[], paths: Paths): Promise<void> {
-  const generator = own(generators, kind);
+  const generator = ownValue(generators, kind);
   if (!generator) {
     const hint = didYouMean(kind, Object.keys(generators));
     throw usage(

@@ -1,5 +1,5 @@
 import { BothyError } from "../../schema/error.ts";
-import { own } from "../../schema/structure.ts";
+import { ownValue } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import { nameFrom } from "./names.ts";
 
@@ -95,7 +95,7 @@ function parseField(text: string): FieldSpec {
       "a field's name starts with a letter, and has only letters (a to z), digits, hyphens and underscores.",
     );
   }
-  const type = own(aliases, typed.toLowerCase()) ?? typed.toLowerCase();
+  const type = ownValue(aliases, typed.toLowerCase()) ?? typed.toLowerCase();
   const values = [...new Set(rest[0]?.split(",").map((value) => value.trim()))];
   const found = type === "enum" ? enumOf(values) : own<FieldType>(types, type);
   if (!found) {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { isObject } from "../../schema/structure.ts";
+import { isObject } from "../../schema/objects.ts";
 import { nameFrom } from "./names.ts";
 import { fraction, type Sample, sampleError } from "./samples.ts";
 

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from "node:fs";
 import { BothyError } from "../../schema/error.ts";
-import { isObject } from "../../schema/structure.ts";
+import { isObject } from "../../schema/objects.ts";
 import { encodingOf } from "../../system/env-file.ts";
 
 export type Sample = Record<string, unknown>;

@@ -6,7 +6,7 @@ import {
 } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { BothyError } from "../../schema/error.ts";
-import { isObject } from "../../schema/structure.ts";
+import { isObject } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import { quote } from "../engines/engine.ts";
 import { describeField, docError, type Field, type OnDelete, type Reference } from "./field.ts";

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { BothyError } from "../../schema/error.ts";
-import { containing, defOf, layersOf, type Schema, unwrap } from "../../schema/structure.ts";
+import { containing, layersOf, type Schema, unwrap } from "../../schema/structure.ts";
+import { defOf } from "../../schema/zod-internals.ts";
 import type { Kind } from "../engines/engine.ts";
 import { decodeJson, encodeJson } from "./json.ts";
 

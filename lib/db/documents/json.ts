@@ -1,4 +1,4 @@
-import { isObject } from "../../schema/structure.ts";
+import { isObject } from "../../schema/objects.ts";
 
 // What JSON lacks is stored as an object with one key that starts with "$". The text describes itself, so the log
 // stays readable after the schema has changed.

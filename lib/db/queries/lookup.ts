@@ -1,6 +1,6 @@
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
-import { isObject } from "../../schema/structure.ts";
+import { isObject } from "../../schema/objects.ts";
 import type { Ctx } from "../../system/system.ts";
 import {
   type AnyDoc,

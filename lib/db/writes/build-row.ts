@@ -1,6 +1,6 @@
 import { compiled } from "../../schema/compiled.ts";
 import { check } from "../../schema/explain.ts";
-import { isObject } from "../../schema/structure.ts";
+import { isObject } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { DocInfo } from "../documents/doc.ts";
 import { type Field, isStorableText } from "../documents/field.ts";

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { BothyError } from "../../schema/error.ts";
-import { isObject } from "../../schema/structure.ts";
+import { isObject } from "../../schema/objects.ts";
 import type { Ctx } from "../../system/system.ts";
 import {
   type DocInfo,

@@ -2,7 +2,7 @@ import { Markup } from "../../html/markup.ts";
 import { compiled } from "../../schema/compiled.ts";
 import { BothyError } from "../../schema/error.ts";
 import { type Checked, checkAsync, publicProblems, summarize } from "../../schema/explain.ts";
-import { own } from "../../schema/structure.ts";
+import { ownValue } from "../../schema/objects.ts";
 import { checkToWire, fromWire } from "../../schema/wire.ts";
 import type { RequestCtx } from "../request/request.ts";
 import { Reply, respond } from "../response/respond.ts";
@@ -17,7 +17,7 @@ const bareType = (header: string | null | undefined): string | undefined =>
   header?.split(";")[0]?.trim().toLowerCase();
 
 const schemaFor = (contents: Contents = {}, type: string) =>
-  (own(contents, type) ?? matching(Object.entries(contents), ([range]) => range, type)?.[1])
+  (ownValue(contents, type) ?? matching(Object.entries(contents), ([range]) => range, type)?.[1])
     ?.schema;
 
 const isRaw = (content: unknown): content is string | Uint8Array =>

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { capitalise } from "../../schema/capitalise.ts";
-import { isObject, own } from "../../schema/structure.ts";
+import { isObject, ownValue } from "../../schema/objects.ts";
 import type { System } from "../../system/system.ts";
 import { toJson } from "../response/to-response.ts";
 import { type Segment, segmentsOf } from "../routing/pattern.ts";
@@ -49,7 +49,7 @@ function merged(under: unknown, over: unknown, key?: string): unknown {
   return Object.fromEntries(
     Object.keys({ ...under, ...over }).map((name) => [
       name,
-      merged(own(under, name), own(over, name), name),
+      merged(ownValue(under, name), ownValue(over, name), name),
     ]),
   );
 }

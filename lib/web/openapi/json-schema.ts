@@ -1,6 +1,7 @@
 import { z } from "zod";
-import { defOf, type Schema } from "../../schema/structure.ts";
+import type { Schema } from "../../schema/structure.ts";
 import { toWire } from "../../schema/wire.ts";
+import { defOf } from "../../schema/zod-internals.ts";
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 

@@ -1,15 +1,10 @@
 import { STATUS_CODES } from "node:http";
 import { z } from "zod";
 import { coerceFields } from "../../schema/coerce.ts";
-import {
-  defOf,
-  facetsOf,
-  isObject,
-  layersOf,
-  type Schema,
-  unwrap,
-} from "../../schema/structure.ts";
+import { isObject } from "../../schema/objects.ts";
+import { facetsOf, layersOf, type Schema, unwrap } from "../../schema/structure.ts";
 import { toWire } from "../../schema/wire.ts";
+import { defOf } from "../../schema/zod-internals.ts";
 import type { Segment } from "../routing/pattern.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import {

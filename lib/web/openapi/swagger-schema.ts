@@ -1,4 +1,4 @@
-import { mapValues } from "../../schema/structure.ts";
+import { mapValues } from "../../schema/objects.ts";
 import type { JsonSchema } from "./json-schema.ts";
 
 /** A schema in the dialect of Swagger 2.0. */

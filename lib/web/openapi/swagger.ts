@@ -1,4 +1,4 @@
-import { mapValues } from "../../schema/structure.ts";
+import { mapValues } from "../../schema/objects.ts";
 import { formTypes } from "../request/body.ts";
 import type { ApiDocument } from "./document.ts";
 import type { JsonSchema } from "./json-schema.ts";
