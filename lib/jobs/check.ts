@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { check, summarize } from "../schema/explain.ts";
+import { check, summarize } from "../schema/check-value.ts";
 import { isObject } from "../schema/objects.ts";
 import type { Schema } from "../schema/structure.ts";
 import { type Feature, featureError, featureLabel } from "../system/feature.ts";

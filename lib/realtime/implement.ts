@@ -1,8 +1,8 @@
 import type { z } from "zod";
 import type { Procedures, RpcContext } from "../rpc/context.ts";
 import type { Sent } from "../rpc/wire-types.ts";
+import { checkAsync } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
-import { checkAsync } from "../schema/explain.ts";
 import { ownValue } from "../schema/objects.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import type { RequestCtx } from "../web/request/request.ts";

@@ -1,6 +1,6 @@
 import { config } from "zod/v4/core";
+import { type Checked, checkAsync, publicProblems, summarize } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
-import { type Checked, checkAsync, publicProblems, summarize } from "../schema/explain.ts";
 import type { Schema } from "../schema/structure.ts";
 import { checkToWire, fromWire } from "../schema/wire.ts";
 import { RpcError } from "./error.ts";

@@ -1,9 +1,9 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { z } from "zod";
+import { check } from "./check-value.ts";
 import { coerceFields, coerceText } from "./coerce.ts";
 import { BothyError } from "./error.ts";
-import { check } from "./explain.ts";
 import { fieldMessages } from "./humanize.ts";
 
 /** The parsed value, or the rule broken at each path. */

@@ -1,10 +1,10 @@
 import type * as z from "zod/v4/core";
-import { closest, distanceFrom } from "./closest.ts";
 import { BothyError } from "./error.ts";
 import { type Field, groupFields, isBlank, listItems } from "./field-names.ts";
 import { isObject, ownValue } from "./objects.ts";
 import { parseBigint, parseBoolean, parseDate, parseNumber } from "./scalars.ts";
 import { discriminatorOf, layersOf, perSchema, type Schema, unwrap } from "./structure.ts";
+import { closest, distanceFrom } from "./value-distance.ts";
 import { defOf } from "./zod-internals.ts";
 
 const deepest = 32;

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { explain } from "./explain.ts";
+import { explain } from "./check-value.ts";
 import { fieldKey } from "./field-names.ts";
 import { fieldMessages, humanize } from "./humanize.ts";
 

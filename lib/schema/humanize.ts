@@ -1,6 +1,6 @@
 import type * as z from "zod/v4/core";
-import { inEnglish } from "./english.ts";
-import type { Problem } from "./explain.ts";
+import type { Problem } from "./check-value.ts";
+import { inEnglish } from "./default-messages.ts";
 import { ownValue } from "./objects.ts";
 
 /** Text, in which `{maximum}` and the like stand for the problem's `params`; or a function, which may decline. */

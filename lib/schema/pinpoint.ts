@@ -1,5 +1,5 @@
 import * as z from "zod/v4/core";
-import { explain, type Problem } from "./explain.ts";
+import { explain, type Problem } from "./check-value.ts";
 import { contentsOf, type Part, partAt, previewPart, wholePart } from "./preview.ts";
 import type { Schema } from "./structure.ts";
 

@@ -1,10 +1,10 @@
 import type { ZodType } from "zod";
 import * as z from "zod/v4/core";
-import { distanceFrom } from "./closest.ts";
 import { BothyError } from "./error.ts";
-import type { Selected, Selection } from "./selection-types.ts";
+import type { Selected, Selection } from "./select-types.ts";
 import { containing, discriminatorOf, perSchema, type Schema, wrapped } from "./structure.ts";
 import { didYouMean } from "./suggest.ts";
+import { distanceFrom } from "./value-distance.ts";
 import { defOf } from "./zod-internals.ts";
 
 type Picks = readonly (string | { readonly [key: string]: Picks | undefined })[];

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import * as mini from "zod/mini";
-import { check } from "./explain.ts";
+import { check } from "./check-value.ts";
 import { checkToWire, fromWire, toWire } from "./wire.ts";
 
 const day = new Date("2024-02-29T10:30:00.123Z");

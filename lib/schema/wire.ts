@@ -1,5 +1,4 @@
-import { closest, distanceFrom } from "./closest.ts";
-import { type Checked, checkAsync, checkDecoded } from "./explain.ts";
+import { type Checked, checkAsync, checkDecoded } from "./check-value.ts";
 import { andThen, type MaybePromise } from "./maybe-promise.ts";
 import { isObject, isPlainObject, mapValues, ownValue } from "./objects.ts";
 import { parseBigint, parseDate } from "./scalars.ts";
@@ -11,6 +10,7 @@ import {
   type Schema,
   wrapped,
 } from "./structure.ts";
+import { closest, distanceFrom } from "./value-distance.ts";
 import { type Def, defOf } from "./zod-internals.ts";
 
 /** A translation leaves alone what it does not recognise, for the schema to refuse. */

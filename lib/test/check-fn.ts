@@ -1,5 +1,5 @@
 import * as fc from "fast-check";
-import { type Contract, contractKey } from "../schema/checked.ts";
+import { type Contract, contractKey } from "../schema/checked-function.ts";
 import { BothyError } from "../schema/error.ts";
 import { preview } from "../schema/preview.ts";
 import { arbitraryOf } from "./generate-arbitrary.ts";

@@ -1,11 +1,11 @@
 import * as fc from "fast-check";
 import * as z from "zod/v4/core";
-import { distanceFrom } from "../schema/closest.ts";
+import { checkDecoded } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
-import { checkDecoded } from "../schema/explain.ts";
 import { isObject } from "../schema/objects.ts";
 import { preview } from "../schema/preview.ts";
 import { perSchema, type Schema, wrapped } from "../schema/structure.ts";
+import { distanceFrom } from "../schema/value-distance.ts";
 import { defOf } from "../schema/zod-internals.ts";
 import { lengthsOf, rulesOf, scalars } from "./generate-scalars.ts";
 

@@ -4,9 +4,9 @@ import { findDoc, infoOf } from "../../db/documents/doc.ts";
 import { quote } from "../../db/engines/engine.ts";
 import { defaultSql, layoutOf } from "../../db/migrations/layout.ts";
 import { migrationNames, statementBreak, unfinishedMark } from "../../db/migrations/runner.ts";
+import { check, summarize } from "../../schema/check-value.ts";
 import { coerceText } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
-import { check, summarize } from "../../schema/explain.ts";
 import type { Project } from "./check.ts";
 import {
   type Changes,

@@ -1,5 +1,5 @@
-import { compiled } from "../../schema/compiled.ts";
-import { check } from "../../schema/explain.ts";
+import { check } from "../../schema/check-value.ts";
+import { compiled } from "../../schema/compiled-parser.ts";
 import { isObject } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { DocInfo } from "../documents/doc.ts";

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { z } from "zod";
+import { type Problem, publicProblems } from "../../schema/check-value.ts";
 import { BothyError, type BothyErrorOptions } from "../../schema/error.ts";
-import { type Problem, publicProblems } from "../../schema/explain.ts";
 import { isObject } from "../../schema/objects.ts";
 import { type DocInfo, infoOf } from "../documents/doc.ts";
 import type { DocOp } from "./op.ts";

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { decodeJson, encodeJson } from "../../db/documents/json.ts";
 import { type Enqueuer, writeJob } from "../../db/writes/op.ts";
+import { check, publicProblems, summarize } from "../../schema/check-value.ts";
 import { BothyError } from "../../schema/error.ts";
-import { check, publicProblems, summarize } from "../../schema/explain.ts";
 import { containing, type Schema } from "../../schema/structure.ts";
 import type { Ctx } from "../../system/system.ts";
 import { insertJob } from "./job-table.ts";

@@ -1,7 +1,7 @@
 import type { z } from "zod";
+import { checkAsync, publicProblems, summarize } from "../../schema/check-value.ts";
 import { coerceFields, coerceText } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
-import { checkAsync, publicProblems, summarize } from "../../schema/explain.ts";
 import { unwrap } from "../../schema/structure.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { defOf } from "../../schema/zod-internals.ts";

@@ -1,7 +1,7 @@
 import { Markup } from "../../html/markup.ts";
-import { compiled } from "../../schema/compiled.ts";
+import { type Checked, checkAsync, publicProblems, summarize } from "../../schema/check-value.ts";
+import { compiled } from "../../schema/compiled-parser.ts";
 import { BothyError } from "../../schema/error.ts";
-import { type Checked, checkAsync, publicProblems, summarize } from "../../schema/explain.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { checkToWire, fromWire } from "../../schema/wire.ts";
 import type { RequestCtx } from "../request/request.ts";

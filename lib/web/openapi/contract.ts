@@ -1,5 +1,5 @@
+import { explain, summarize } from "../../schema/check-value.ts";
 import { BothyError } from "../../schema/error.ts";
-import { explain, summarize } from "../../schema/explain.ts";
 import type { Handler } from "../routing/route.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
 import { withConsumes, withProduces } from "./check-request.ts";

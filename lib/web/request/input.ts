@@ -1,14 +1,14 @@
 import type { z } from "zod";
-import { coerceFields, coerceText } from "../../schema/coerce.ts";
-import { compiled } from "../../schema/compiled.ts";
-import { BothyError } from "../../schema/error.ts";
 import {
   type Checked,
   checkAsync,
   type Problem,
   publicProblems,
   summarize,
-} from "../../schema/explain.ts";
+} from "../../schema/check-value.ts";
+import { coerceFields, coerceText } from "../../schema/coerce.ts";
+import { compiled } from "../../schema/compiled-parser.ts";
+import { BothyError } from "../../schema/error.ts";
 import { fieldKey } from "../../schema/field-names.ts";
 import { fieldMessages } from "../../schema/humanize.ts";
 import { fromWire } from "../../schema/wire.ts";

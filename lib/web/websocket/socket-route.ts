@@ -1,9 +1,9 @@
 import { upgradeWebSocket } from "@hono/node-server";
 import type { WebSocket } from "ws";
 import type { z } from "zod";
+import { checkAsync } from "../../schema/check-value.ts";
 import { coerceFields } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
-import { checkAsync } from "../../schema/explain.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { tokenField } from "../middleware/cross-site.tsx";
 import type { Middleware } from "../middleware/middleware.ts";

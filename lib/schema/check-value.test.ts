@@ -1,7 +1,14 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import * as mini from "zod/mini";
-import { check, checkAsync, explain, explainAsync, publicProblems, summarize } from "./explain.ts";
+import {
+  check,
+  checkAsync,
+  explain,
+  explainAsync,
+  publicProblems,
+  summarize,
+} from "./check-value.ts";
 
 const brief = (schema, value) =>
   explain(schema, value).map(({ path, rule, value }) => [path.join("."), rule, value]);

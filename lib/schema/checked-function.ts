@@ -1,6 +1,6 @@
 import * as z from "zod/v4/core";
+import { type Checked, check, checkAsync, publicProblems } from "./check-value.ts";
 import { BothyError } from "./error.ts";
-import { type Checked, check, checkAsync, publicProblems } from "./explain.ts";
 import { pinpointProblems } from "./pinpoint.ts";
 import type { Schema } from "./structure.ts";
 

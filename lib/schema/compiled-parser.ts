@@ -1,5 +1,5 @@
 import { compile } from "zod/v4/core";
-import { mayWait } from "./explain.ts";
+import { mayWait } from "./check-value.ts";
 import { perSchema, type Schema } from "./structure.ts";
 
 /**

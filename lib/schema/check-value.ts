@@ -1,8 +1,8 @@
 import * as z from "zod/v4/core";
-import { distance, wrongType } from "./closest.ts";
 import { isObject } from "./objects.ts";
 import { containing, type Schema } from "./structure.ts";
 import { suggest } from "./suggest.ts";
+import { distance, wrongType } from "./value-distance.ts";
 import { defOf } from "./zod-internals.ts";
 
 /** One thing that is wrong with a value. */

@@ -1,4 +1,4 @@
-import type { Problem } from "./explain.ts";
+import type { Problem } from "./check-value.ts";
 import { ownValue } from "./objects.ts";
 
 const wanted: Record<string, string> = {
