@@ -74,7 +74,8 @@ function inlineCode(tag: "script" | "style", opening: string, props: Props): Mar
   const text = code(tag, props.children);
   const out = new Markup(`${opening}${text}</${tag}>`);
   const isData = typeof props.type === "string" && props.type.endsWith("json");
-  if (text !== "" && !isData) appendDeferred(out, (scope) => void scope.inline.push({ tag, text }));
+  if (text !== "" && !isData)
+    appendDeferred(out, (rendering) => void rendering.inline.push({ tag, text }));
   return out;
 }
 

@@ -5,9 +5,9 @@ export type Child = Ready | Promise<Ready>;
 type Ready = Markup | string | number | bigint | boolean | null | undefined | Iterable<Child>;
 
 /** Something that cannot be written yet: an async component, or a part that needs the ctx of the page. */
-export type Deferred = (scope: RenderScope) => Child;
+export type Deferred = (rendering: Rendering) => Child;
 
-export interface RenderScope {
+export interface Rendering {
   ctx: unknown;
   /** The text of each inline script and stylesheet, for the content security policy to allow. */
   inline: { tag: "script" | "style"; text: string }[];
@@ -111,14 +111,14 @@ export function deferred(part: Deferred): Markup {
 }
 
 /** The HTML for some markup. It is a promise only if the markup holds one, which keeps plain pages off the queue. */
-export function renderIn(scope: RenderScope, child: Child): string | Promise<string> {
-  if (child instanceof Promise) return child.then((resolved) => renderIn(scope, resolved));
+export function renderIn(rendering: Rendering, child: Child): string | Promise<string> {
+  if (child instanceof Promise) return child.then((resolved) => renderIn(rendering, resolved));
   const { text, rest } = toMarkup(child);
   if (rest === undefined) return text;
   const pieces: (string | Promise<string>)[] = [text];
   let waiting = false;
   for (const [part, after] of rest) {
-    const piece = renderIn(scope, part(scope));
+    const piece = renderIn(rendering, part(rendering));
     if (typeof piece !== "string") {
       waiting = true;
       piece.catch(() => {}); // A later part may throw before this one is awaited.

@@ -1,6 +1,7 @@
 import { z } from "zod";
-import { check, summarize } from "../schema/check-value.ts";
+import { checkValue } from "../schema/check-value.ts";
 import { isObject } from "../schema/objects.ts";
+import { summarize } from "../schema/problem.ts";
 import type { Schema } from "../schema/structure.ts";
 import { type Feature, featureError, featureLabel } from "../system/feature.ts";
 import type { System } from "../system/system.ts";
@@ -34,7 +35,7 @@ const queueOptions = z.strictObject({
 });
 
 function problemWith(schema: Schema, value: unknown): string | undefined {
-  const result = check(schema, value);
+  const result = checkValue(schema, value);
   return result.ok ? undefined : summarize(result.problems);
 }
 

@@ -1,7 +1,7 @@
 import type { z } from "zod";
 import type { Procedures, RpcContext } from "../rpc/context.ts";
 import type { Sent } from "../rpc/wire-types.ts";
-import { checkAsync } from "../schema/check-value.ts";
+import { checkValueAsync } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
 import { ownValue } from "../schema/objects.ts";
 import { didYouMean } from "../schema/suggest.ts";
@@ -46,7 +46,7 @@ export function implement<Calls extends Procedures, Outer = unknown>(
     const handler: Handler = async (ctx) => {
       const result = await run(ctx, (ctx as { body?: unknown }).body);
       if (!output) return undefined;
-      if (result !== undefined || (await checkAsync(output, result)).ok) return result;
+      if (result !== undefined || (await checkValueAsync(output, result)).ok) return result;
       throw new BothyError("E_NOT_FOUND", `${name} found nothing.`, { status: 404 });
     };
     const options = {

@@ -1,5 +1,5 @@
 import { encodeJson } from "../db/documents/json.ts";
-import { type Child, deferred, type Markup, type RenderScope, raw } from "../html/markup.ts";
+import { type Child, deferred, type Markup, type Rendering, raw } from "../html/markup.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
 import { isRequest } from "../web/request/request.ts";
@@ -36,12 +36,12 @@ function encodeProps(name: string, props: unknown): string {
 }
 
 async function renderInPage(
-  scope: RenderScope,
+  rendering: Rendering,
   name: string,
   definition: Definition,
   props: string,
 ): Promise<Markup> {
-  const ctx = scope.ctx as Ctx;
+  const ctx = rendering.ctx as Ctx;
   // Updates find their view by name, so this page would be sent the other view's output.
   if (definitionOf(ctx, name) !== definition) {
     throw invalid(
@@ -59,7 +59,7 @@ async function renderInPage(
     definition,
     props,
     ctx,
-    scope.inline,
+    rendering.inline,
   );
   if (rendered.html === undefined) throw rendered.error;
   const token = sealTicket(ctx, { name, props, holder: ctx.user && identityKey(ctx) });
@@ -93,11 +93,11 @@ export function live<Props extends object = Record<never, never>>(
   const definition: Definition = { render, refreshSeconds };
   declared.set(name, definition);
   return (props) =>
-    deferred((scope) => {
-      const ctx = scope.ctx as Ctx;
+    deferred((rendering) => {
+      const ctx = rendering.ctx as Ctx;
       // Inside another view it is a plain component, whose reads count as that view's.
       return insideView in ctx
         ? render(ctx, props)
-        : renderInPage(scope, name, definition, encodeProps(name, props));
+        : renderInPage(rendering, name, definition, encodeProps(name, props));
     });
 }

@@ -1,7 +1,7 @@
 import { hash } from "node:crypto";
 import { decodeJson } from "../db/documents/json.ts";
 import { trackReads } from "../db/queries/driver.ts";
-import { type RenderScope, renderIn } from "../html/markup.ts";
+import { type Rendering, renderIn } from "../html/markup.ts";
 import type { System } from "../system/system.ts";
 import type { Definition } from "./definitions.ts";
 import type { Identity } from "./identity.ts";
@@ -26,7 +26,7 @@ export async function renderView(
   definition: Definition,
   props: string,
   identity: Identity,
-  inline: RenderScope["inline"] = [],
+  inline: Rendering["inline"] = [],
 ): Promise<Rendered> {
   const tables = new Set<string>();
   let personal = false;

@@ -1,6 +1,7 @@
 import { config } from "zod/v4/core";
-import { type Checked, checkAsync, publicProblems, summarize } from "../schema/check-value.ts";
+import { type CheckResult, checkValueAsync } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
+import { publicProblems, summarize } from "../schema/problem.ts";
 import type { Schema } from "../schema/structure.ts";
 import { checkToWire, fromWire } from "../schema/wire.ts";
 import { RpcError } from "./error.ts";
@@ -51,7 +52,7 @@ function checkSchema(what: string, schema: Schema | undefined): void {
 }
 
 async function orThrow(
-  answer: Checked<unknown> | Promise<Checked<unknown>>,
+  answer: CheckResult<unknown> | Promise<CheckResult<unknown>>,
   code: string,
   what: string,
 ) {
@@ -62,7 +63,7 @@ async function orThrow(
 }
 
 const receive = (schema: Schema, json: unknown, what: string): Promise<unknown> =>
-  orThrow(checkAsync(schema, fromWire(schema, json)), "E_RPC_RESPONSE", what);
+  orThrow(checkValueAsync(schema, fromWire(schema, json)), "E_RPC_RESPONSE", what);
 
 /**
  * Declares calls, in code that both sides import. `path` is the whole path: a call is `POST <path>/<name>`.

@@ -1,5 +1,5 @@
-import type { PublicProblem } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
+import type { PublicProblem } from "../schema/problem.ts";
 
 export interface RpcErrorOptions {
   status?: number;

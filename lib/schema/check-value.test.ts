@@ -1,14 +1,8 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import * as mini from "zod/mini";
-import {
-  check,
-  checkAsync,
-  explain,
-  explainAsync,
-  publicProblems,
-  summarize,
-} from "./check-value.ts";
+import { checkValue, checkValueAsync, explain, explainAsync } from "./check-value.ts";
+import { publicProblems, summarize } from "./problem.ts";
 
 const brief = (schema, value) =>
   explain(schema, value).map(({ path, rule, value }) => [path.join("."), rule, value]);
@@ -88,7 +82,7 @@ test("the leaf value is found inside sets and maps", () => {
 test("a value with a great many bad parts, or no bottom, gives a short list and no exception", () => {
   const schema = z.object({ list: z.array(z.string()).refine(() => true) });
   expect(explain(schema, { list: Array(500).fill(0) })).toHaveLength(100);
-  expect(checkAsync(schema, { list: Array(300_000).fill(0) }).ok).toBe(false);
+  expect(checkValueAsync(schema, { list: Array(300_000).fill(0) }).ok).toBe(false);
   let deep = [];
   for (let i = 0; i < 50_000; i++) deep = [deep];
   expect(explain(z.json(), deep).map((problem) => problem.rule)).toEqual(["too_complex"]);
@@ -103,17 +97,17 @@ test("an async rule runs once, and a schema without one answers without a promis
     { path: ["name"], message: "Taken" },
   ]);
   expect(runs).toBe(1);
-  expect(checkAsync(z.object({ n: z.int().refine((n) => n > 0) }), { n: 1 })).toEqual({
+  expect(checkValueAsync(z.object({ n: z.int().refine((n) => n > 0) }), { n: 1 })).toEqual({
     ok: true,
     value: { n: 1 },
   });
   expect(
-    await checkAsync(
+    await checkValueAsync(
       z.string().transform(async (text) => text.length),
       "abc",
     ),
   ).toEqual({ ok: true, value: 3 });
-  expect(() => check(free, { name: "a" })).toThrow(/async/i);
+  expect(() => checkValue(free, { name: "a" })).toThrow(/async/i);
 });
 
 test("zod/mini schemas are checked alike", () => {

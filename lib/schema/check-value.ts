@@ -1,32 +1,12 @@
 import * as z from "zod/v4/core";
 import { isObject } from "./objects.ts";
+import type { Problem } from "./problem.ts";
 import { containing, type Schema } from "./structure.ts";
 import { suggest } from "./suggest.ts";
 import { distance, wrongType } from "./value-distance.ts";
 import { defOf } from "./zod-internals.ts";
 
-/** One thing that is wrong with a value. */
-export interface Problem {
-  /** The keys that lead to the bad part. An item of a set adds none. */
-  path: PropertyKey[];
-  /** The bad part. */
-  value: unknown;
-  /** The whole value. */
-  whole: unknown;
-  /**
-   * "required", "unknown_key", a string format such as "email", the `params.rule` of a refinement, or else Zod's
-   * issue code, such as "too_big".
-   */
-  rule: string;
-  /** What is wrong, for a developer. `humanize` words it for an end user. */
-  message: string;
-  /** Whether the message was written in the schema. */
-  custom: boolean;
-  /** What Zod says about the rule, such as `maximum` or `expected`, and the `suggestion` for an unknown key. */
-  params: Record<string, unknown>;
-}
-
-export type Checked<T> = { ok: true; value: T } | { ok: false; problems: Problem[] };
+export type CheckResult<T> = { ok: true; value: T } | { ok: false; problems: Problem[] };
 
 const mostProblems = 100;
 
@@ -114,7 +94,7 @@ function outcome<T>(
   { value, issues }: z.ParsePayload,
   whole: unknown,
   context: Context,
-): Checked<T> {
+): CheckResult<T> {
   if (issues.length === 0) return { ok: true, value: value as T };
   const problems: Problem[] = [];
   for (const issue of issues) {
@@ -126,7 +106,7 @@ function outcome<T>(
 }
 
 /** Zod runs out of stack on a value that is very deep, or has some 100,000 bad parts. That is the value's fault. */
-function overflowed(error: unknown, whole: unknown): Checked<never> {
+function overflowed(error: unknown, whole: unknown): CheckResult<never> {
   if (!(error instanceof RangeError && error.message.includes("call stack"))) throw error;
   const message = "Too deeply nested, or too many bad parts, to check";
   const problem = {
@@ -156,9 +136,9 @@ function run<T>(schema: Schema, whole: unknown, async: boolean, direction?: "bac
   }
 }
 
-/** Parses a value: the result, or what is wrong with it. A schema with async rules needs {@link checkAsync}. */
-export function check<S extends Schema>(schema: S, whole: unknown): Checked<z.output<S>> {
-  return run(schema, whole, false) as Checked<z.output<S>>;
+/** Parses a value: the result, or what is wrong with it. A schema with async rules needs {@link checkValueAsync}. */
+export function checkValue<S extends Schema>(schema: S, whole: unknown): CheckResult<z.output<S>> {
+  return run(schema, whole, false) as CheckResult<z.output<S>>;
 }
 
 /** Whether a schema holds code of the app's own, which may be async. */
@@ -171,20 +151,21 @@ export const mayWait = containing(
     ),
 );
 
-/** {@link check} for any schema. The answer is a promise only if an async rule or a `.transform()` ran. */
-export function checkAsync<S extends Schema>(
+/** {@link checkValue} for any schema. The answer is a promise only if an async rule or a `.transform()` ran. */
+export function checkValueAsync<S extends Schema>(
   schema: S,
   whole: unknown,
-): Checked<z.output<S>> | Promise<Checked<z.output<S>>> {
+): CheckResult<z.output<S>> | Promise<CheckResult<z.output<S>>> {
   // Zod's compiled object parser, several times faster, is used only when told that nothing will wait.
   return run(schema, whole, mayWait(schema));
 }
 
-/** {@link checkAsync} for a value on the decoded side of the schema's codecs. The result is on the encoded side. */
+/** {@link checkValueAsync} for a value on the decoded side of the schema's codecs. The result is on the encoded side. */
 export const checkDecoded = (
   schema: Schema,
   whole: unknown,
-): Checked<unknown> | Promise<Checked<unknown>> => run(schema, whole, mayWait(schema), "backward");
+): CheckResult<unknown> | Promise<CheckResult<unknown>> =>
+  run(schema, whole, mayWait(schema), "backward");
 
 /**
  * What is wrong with a value: at most 100 problems, and none if it is valid.
@@ -192,35 +173,12 @@ export const checkDecoded = (
  * @example explain(z.object({ age: z.int() }), { age: "x" }); // [{ path: ["age"], value: "x", rule: "invalid_type", … }]
  */
 export function explain(schema: Schema, value: unknown): Problem[] {
-  const result = check(schema, value);
+  const result = checkValue(schema, value);
   return result.ok ? [] : result.problems;
 }
 
 /** {@link explain} for a schema with async refinements. */
 export async function explainAsync(schema: Schema, value: unknown): Promise<Problem[]> {
-  const result = await checkAsync(schema, value);
+  const result = await checkValueAsync(schema, value);
   return result.ok ? [] : result.problems;
-}
-
-/** A problem without the values, which may be secret or huge: fit to send to a client, or to log. */
-export interface PublicProblem {
-  path: (string | number)[];
-  rule: string;
-  message: string;
-}
-
-export const publicProblems = (problems: readonly Problem[]): PublicProblem[] =>
-  problems.map(({ path, rule, message }) => ({
-    path: path.map((key) => (typeof key === "symbol" ? String(key) : key)),
-    rule,
-    message,
-  }));
-
-/** The first few problems on one line, without the values, for the message of an error. */
-export function summarize(problems: readonly Pick<Problem, "path" | "message">[]): string {
-  const shown = problems
-    .slice(0, 5)
-    .map(({ path, message }) => (path.length ? `${z.toDotPath(path)}: ` : "") + message);
-  if (problems.length > shown.length) shown.push(`and ${problems.length - shown.length} more`);
-  return shown.join("; ");
 }

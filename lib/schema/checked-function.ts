@@ -1,7 +1,8 @@
 import * as z from "zod/v4/core";
-import { type Checked, check, checkAsync, publicProblems } from "./check-value.ts";
+import { type CheckResult, checkValue, checkValueAsync } from "./check-value.ts";
 import { BothyError } from "./error.ts";
 import { pinpointProblems } from "./pinpoint.ts";
+import { publicProblems } from "./problem.ts";
 import type { Schema } from "./structure.ts";
 
 type ArgSchemas = readonly Schema[] | z.$ZodType<unknown[], unknown[]>;
@@ -49,7 +50,7 @@ function guard(
     edge: "args" | "returns",
     schema: Schema,
     value: unknown,
-    result: Checked<unknown>,
+    result: CheckResult<unknown>,
   ): unknown => {
     if (result.ok) return result.value;
     const what = `${fn.name || "A checked function"} ${edge === "args" ? "got bad arguments" : "returned a bad value"}`;
@@ -64,17 +65,17 @@ function guard(
   const finish = (value: unknown): unknown => {
     if (!returns) return value;
     if (!(value instanceof Promise))
-      return settle("returns", returns, value, check(returns, value));
+      return settle("returns", returns, value, checkValue(returns, value));
     return value.then(async (given) =>
-      settle("returns", returns, given, await checkAsync(returns, given)),
+      settle("returns", returns, given, await checkValueAsync(returns, given)),
     );
   };
-  const start = (given: unknown[], result: Checked<unknown>) =>
+  const start = (given: unknown[], result: CheckResult<unknown>) =>
     finish(fn(...(settle("args", args, given, result) as unknown[])));
   // An async function never throws at once, and it alone has time for async rules on its arguments.
   return fn.constructor.name === "AsyncFunction"
-    ? async (...given: unknown[]) => start(given, await checkAsync(args, given))
-    : (...given: unknown[]) => start(given, check(args, given));
+    ? async (...given: unknown[]) => start(given, await checkValueAsync(args, given))
+    : (...given: unknown[]) => start(given, checkValue(args, given));
 }
 
 /**

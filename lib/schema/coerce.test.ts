@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { check } from "./check-value.ts";
+import { checkValue } from "./check-value.ts";
 import { coerceFields, coerceText } from "./coerce.ts";
 import { BothyError } from "./error.ts";
 import { fieldMessages } from "./humanize.ts";
@@ -9,7 +9,7 @@ import { fieldMessages } from "./humanize.ts";
 /** The parsed value, or the rule broken at each path. */
 function submit(shape, fields, source) {
   const schema = shape._zod ? shape : z.object(shape);
-  const result = check(
+  const result = checkValue(
     schema,
     coerceFields(schema, typeof fields === "string" ? new URLSearchParams(fields) : fields, source),
   );
@@ -71,7 +71,7 @@ test.each([
     ],
   ],
 ])("ambiguous text is refused (%#)", (schema, texts) => {
-  expect(texts.filter((text) => check(schema, coerceText(schema, text)).ok)).toEqual([]);
+  expect(texts.filter((text) => checkValue(schema, coerceText(schema, text)).ok)).toEqual([]);
 });
 
 test("a checkbox is false when absent, and true when ticked beside a hidden field", () => {
@@ -286,7 +286,7 @@ test("any fields give a value, messages or a 4xx", async () => {
   await fc.assert(
     fc.property(fc.constantFrom(...schemas), fc.array(fc.tuple(name, value)), (schema, entries) => {
       try {
-        const result = check(schema, coerceFields(schema, entries));
+        const result = checkValue(schema, coerceFields(schema, entries));
         return result.ok || Object.keys(fieldMessages(result.problems)).length > 0;
       } catch (error) {
         if (!(error instanceof BothyError)) throw error;

@@ -7,8 +7,6 @@ import { perSchema, type Schema } from "./structure.ts";
  * is parsed again the usual way, so a schema with the app's own rules is left alone: they would run twice.
  * Only for the server, since the compiler would weigh on a browser's bundle.
  */
-export const compiled = perSchema((schema) => (mayWait(schema) ? schema : compile(schema))) as <
-  S extends Schema,
->(
-  schema: S,
-) => S;
+export const withCompiledParser = perSchema((schema) =>
+  mayWait(schema) ? schema : compile(schema),
+) as <S extends Schema>(schema: S) => S;

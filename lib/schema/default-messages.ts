@@ -1,5 +1,5 @@
-import type { Problem } from "./check-value.ts";
 import { ownValue } from "./objects.ts";
+import type { Problem } from "./problem.ts";
 
 const wanted: Record<string, string> = {
   string: "text",

@@ -1,7 +1,7 @@
 import type * as z from "zod/v4/core";
-import type { Problem } from "./check-value.ts";
 import { inEnglish } from "./default-messages.ts";
 import { ownValue } from "./objects.ts";
+import type { Problem } from "./problem.ts";
 
 /** Text, in which `{maximum}` and the like stand for the problem's `params`; or a function, which may decline. */
 type Message = string | ((problem: Problem) => string | undefined);

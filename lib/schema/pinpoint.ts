@@ -1,6 +1,7 @@
 import * as z from "zod/v4/core";
-import { explain, type Problem } from "./check-value.ts";
+import { explain } from "./check-value.ts";
 import { contentsOf, type Part, partAt, previewPart, wholePart } from "./preview.ts";
+import type { Problem } from "./problem.ts";
 import type { Schema } from "./structure.ts";
 
 const mostProblems = 20;

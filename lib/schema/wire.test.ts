@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import * as mini from "zod/mini";
-import { check } from "./check-value.ts";
+import { checkValue } from "./check-value.ts";
 import { checkToWire, fromWire, toWire } from "./wire.ts";
 
 const day = new Date("2024-02-29T10:30:00.123Z");
@@ -59,7 +59,7 @@ test.each([
   for (const sent of [toWire(schema, value), (await checkToWire(schema, value)).value]) {
     expect(JSON.parse(JSON.stringify(sent ?? null))).toEqual(json);
   }
-  expect(check(schema, fromWire(schema, json))).toEqual({ ok: true, value });
+  expect(checkValue(schema, fromWire(schema, json))).toEqual({ ok: true, value });
 });
 
 test("fields outside the schema are dropped at every depth", async () => {
@@ -123,7 +123,7 @@ test.each([
   [z.map(z.string(), z.int()), [[1], [["a"]], "ab"]],
   [z.object({ at: z.date().optional() }), [{ at: null }, [], null]],
 ])("JSON of the wrong form is refused (%#)", (schema, values) => {
-  expect(values.filter((json) => check(schema, fromWire(schema, json)).ok)).toEqual([]);
+  expect(values.filter((json) => checkValue(schema, fromWire(schema, json)).ok)).toEqual([]);
 });
 
 test("JSON is never changed, nor copied when there is nothing to translate", () => {

@@ -1,4 +1,4 @@
-import { type Checked, checkAsync, checkDecoded } from "./check-value.ts";
+import { type CheckResult, checkDecoded, checkValueAsync } from "./check-value.ts";
 import { andThen, type MaybePromise } from "./maybe-promise.ts";
 import { isObject, isPlainObject, mapValues, ownValue } from "./objects.ts";
 import { parseBigint, parseDate } from "./scalars.ts";
@@ -234,17 +234,17 @@ export const fromWire = (schema: Schema, json: unknown): unknown => itemReader(s
  */
 export const toWire = (schema: Schema, value: unknown): unknown => writer(schema)(value);
 
-/** Checks a value that is about to be sent, and gives its {@link toWire} form. A promise only as for `checkAsync`. */
-export function checkToWire(schema: Schema, value: unknown): MaybePromise<Checked<unknown>> {
-  if (!needsTranslation(schema)) return checkAsync(schema, value);
+/** Checks a value that is about to be sent, and gives its {@link toWire} form. A promise only as for `checkValueAsync`. */
+export function checkToWire(schema: Schema, value: unknown): MaybePromise<CheckResult<unknown>> {
+  if (!needsTranslation(schema)) return checkValueAsync(schema, value);
   if (!hasPipe(schema)) {
-    return andThen(checkAsync(schema, value), (result) =>
+    return andThen(checkValueAsync(schema, value), (result) =>
       result.ok ? { ok: true, value: toWire(schema, result.value) } : result,
     );
   }
   // Parsing would change the value, so what is checked is what the receiver will get.
   const json = toWire(schema, value);
-  return andThen(checkAsync(schema, fromWire(schema, json)), (received) => {
+  return andThen(checkValueAsync(schema, fromWire(schema, json)), (received) => {
     if (received.ok) return { ok: true, value: json };
     if (hasOneWayPipe(schema)) return received;
     return andThen(checkDecoded(schema, value), (decoded) => (decoded.ok ? received : decoded));

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { inspect } from "node:util";
 import type { z } from "zod";
-import { check } from "../schema/check-value.ts";
+import { checkValue } from "../schema/check-value.ts";
 import { coerceText } from "../schema/coerce.ts";
 import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
@@ -114,7 +114,7 @@ export function loadConfig(sources: Sources, schemas: readonly z.ZodObject[]): L
 
   for (const schema of schemas) {
     const given = [...settings].filter(([key]) => Object.hasOwn(schema.shape, key));
-    const result = check(
+    const result = checkValue(
       schema,
       Object.fromEntries(given.map(([key, set]) => [key, coerceText(schema.shape[key], set.text)])),
     );

@@ -4,9 +4,10 @@ import { findDoc, infoOf } from "../../db/documents/doc.ts";
 import { quote } from "../../db/engines/engine.ts";
 import { defaultSql, layoutOf } from "../../db/migrations/layout.ts";
 import { migrationNames, statementBreak, unfinishedMark } from "../../db/migrations/runner.ts";
-import { check, summarize } from "../../schema/check-value.ts";
+import { checkValue } from "../../schema/check-value.ts";
 import { coerceText } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
+import { summarize } from "../../schema/problem.ts";
 import type { Project } from "./check.ts";
 import {
   type Changes,
@@ -40,7 +41,8 @@ function parseFill(schema: Record<string, unknown>, text: string): [string, stri
   const doc = findDoc(schema, table);
   const field = doc && infoOf(doc).fieldsByName.get(column);
   const checked =
-    field && check(field.schema, field.kind === "text" ? given : coerceText(field.schema, given));
+    field &&
+    checkValue(field.schema, field.kind === "text" ? given : coerceText(field.schema, given));
   const value = field && checked?.ok && defaultSql({ ...field, initial: () => checked.value });
   if (value) return [`${table}.${column}`, value];
   const reason =

@@ -1,5 +1,5 @@
-import { check } from "../../schema/check-value.ts";
-import { compiled } from "../../schema/compiled-parser.ts";
+import { checkValue } from "../../schema/check-value.ts";
+import { withCompiledParser } from "../../schema/compiled-parser.ts";
 import { isObject } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { DocInfo } from "../documents/doc.ts";
@@ -60,7 +60,7 @@ export function buildRow(
       throw unsuitable(step, field, base[name], error);
     }
   }
-  const checked = check(compiled(info.schema), draft);
+  const checked = checkValue(withCompiledParser(info.schema), draft);
   if (!checked.ok) throw invalid(step, checked.problems);
   return info.fields.map((field) => {
     const value = checked.value[field.name];

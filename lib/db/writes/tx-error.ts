@@ -1,8 +1,8 @@
 import { inspect } from "node:util";
 import { z } from "zod";
-import { type Problem, publicProblems } from "../../schema/check-value.ts";
 import { BothyError, type BothyErrorOptions } from "../../schema/error.ts";
 import { isObject } from "../../schema/objects.ts";
+import { type Problem, publicProblems } from "../../schema/problem.ts";
 import { type DocInfo, infoOf } from "../documents/doc.ts";
 import type { DocOp } from "./op.ts";
 

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { decodeJson, encodeJson } from "../../db/documents/json.ts";
 import { type Enqueuer, writeJob } from "../../db/writes/op.ts";
-import { check, publicProblems, summarize } from "../../schema/check-value.ts";
+import { checkValue } from "../../schema/check-value.ts";
 import { BothyError } from "../../schema/error.ts";
+import { publicProblems, summarize } from "../../schema/problem.ts";
 import { containing, type Schema } from "../../schema/structure.ts";
 import type { Ctx } from "../../system/system.ts";
 import { insertJob } from "./job-table.ts";
@@ -92,7 +93,7 @@ function checked<S extends Schema>(
   schema: S,
   value: unknown,
 ): z.output<S> {
-  const result = check(schema, value);
+  const result = checkValue(schema, value);
   if (result.ok) return result.value;
   const message = `Invalid ${what} for a job of the queue ${JSON.stringify(queue)}: ${summarize(result.problems)}`;
   throw new BothyError("E_JOB_INVALID", message, {

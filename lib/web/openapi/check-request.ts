@@ -1,7 +1,8 @@
 import type { z } from "zod";
-import { checkAsync, publicProblems, summarize } from "../../schema/check-value.ts";
+import { checkValueAsync } from "../../schema/check-value.ts";
 import { coerceFields, coerceText } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
+import { publicProblems, summarize } from "../../schema/problem.ts";
 import { unwrap } from "../../schema/structure.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { defOf } from "../../schema/zod-internals.ts";
@@ -43,7 +44,7 @@ async function readBody(ctx: RequestCtx, type: string, schema: z.ZodType): Promi
 }
 
 async function checkedBody(schema: z.ZodType, value: unknown): Promise<unknown> {
-  const result = await checkAsync(schema, value);
+  const result = await checkValueAsync(schema, value);
   if (result.ok) return result.value;
   const errors = publicProblems(result.problems).map((problem) => ({ in: "body", ...problem }));
   const message = `The request's body did not pass its schema: ${summarize(result.problems)}`;

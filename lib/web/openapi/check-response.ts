@@ -1,8 +1,9 @@
 import { Markup } from "../../html/markup.ts";
-import { type Checked, checkAsync, publicProblems, summarize } from "../../schema/check-value.ts";
-import { compiled } from "../../schema/compiled-parser.ts";
+import { type CheckResult, checkValueAsync } from "../../schema/check-value.ts";
+import { withCompiledParser } from "../../schema/compiled-parser.ts";
 import { BothyError } from "../../schema/error.ts";
 import { ownValue } from "../../schema/objects.ts";
+import { publicProblems, summarize } from "../../schema/problem.ts";
 import { checkToWire, fromWire } from "../../schema/wire.ts";
 import type { RequestCtx } from "../request/request.ts";
 import { Reply, respond } from "../response/respond.ts";
@@ -45,7 +46,7 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
 
   function passed(
     status: number,
-    outcome: Checked<unknown> | Promise<Checked<unknown>>,
+    outcome: CheckResult<unknown> | Promise<CheckResult<unknown>>,
     send: (value: unknown) => unknown,
   ): unknown {
     if (outcome instanceof Promise) return outcome.then((ready) => passed(status, ready, send));
@@ -62,7 +63,7 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
     const json = response.clone().json();
     return passed(
       response.status,
-      json.then((value) => checkAsync(schema, fromWire(schema, value))),
+      json.then((value) => checkValueAsync(schema, fromWire(schema, value))),
       () => response,
     );
   }
@@ -108,9 +109,9 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
       return respond(asData ? toJson(body) : body, { ...options, headers });
     };
     if (!schema || content instanceof Uint8Array) return send(content);
-    if (asData) return passed(status, checkToWire(compiled(schema), content), send);
+    if (asData) return passed(status, checkToWire(withCompiledParser(schema), content), send);
     const value = isJson(type) ? fromWire(schema, JSON.parse(content as string)) : content;
-    return passed(status, checkAsync(schema, value), () => send(content));
+    return passed(status, checkValueAsync(schema, value), () => send(content));
   }
 
   return (ctx) => checkResult(ctx, handler(ctx));

@@ -1,5 +1,6 @@
-import { explain, summarize } from "../../schema/check-value.ts";
+import { explain } from "../../schema/check-value.ts";
 import { BothyError } from "../../schema/error.ts";
+import { summarize } from "../../schema/problem.ts";
 import type { Handler } from "../routing/route.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
 import { withConsumes, withProduces } from "./check-request.ts";

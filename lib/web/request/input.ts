@@ -1,16 +1,11 @@
 import type { z } from "zod";
-import {
-  type Checked,
-  checkAsync,
-  type Problem,
-  publicProblems,
-  summarize,
-} from "../../schema/check-value.ts";
+import { type CheckResult, checkValueAsync } from "../../schema/check-value.ts";
 import { coerceFields, coerceText } from "../../schema/coerce.ts";
-import { compiled } from "../../schema/compiled-parser.ts";
+import { withCompiledParser } from "../../schema/compiled-parser.ts";
 import { BothyError } from "../../schema/error.ts";
 import { fieldKey } from "../../schema/field-names.ts";
 import { fieldMessages } from "../../schema/humanize.ts";
+import { type Problem, publicProblems, summarize } from "../../schema/problem.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { tokenField } from "../middleware/cross-site.tsx";
 import { explainInDev } from "../response/errors.ts";
@@ -140,8 +135,11 @@ export function withInput(route: RouteInfo, handler: Handler): Handler {
   const checkThenHandle: Handler = async (ctx) => {
     const values = ctx as unknown as Record<Source, unknown>;
     for (const { source, schema, adds } of checks) {
-      const outcome = checkAsync(compiled(schema), await readers[source](ctx, schema));
-      const result: Checked<unknown> = outcome instanceof Promise ? await outcome : outcome;
+      const outcome = checkValueAsync(
+        withCompiledParser(schema),
+        await readers[source](ctx, schema),
+      );
+      const result: CheckResult<unknown> = outcome instanceof Promise ? await outcome : outcome;
       if (!result.ok) throw refusal(ctx, source, result.problems);
       values[source] = adds ? Object.assign({}, values[source], result.value) : result.value;
     }

@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { Markup, type RenderScope, renderIn } from "../../html/markup.ts";
+import { Markup, type Rendering, renderIn } from "../../html/markup.ts";
 import { isHtmx, type RequestCtx } from "../request/request.ts";
 import { setThrough } from "../routing/dispatch.ts";
 import { allowSources, policyHeader, widen } from "./policy.ts";
@@ -33,7 +33,7 @@ const isMarkup = (content: unknown): content is Markup | Markup[] =>
   content instanceof Markup ||
   (Array.isArray(content) && content.some((item) => item instanceof Markup));
 
-export function allowInline(ctx: RequestCtx, inline: RenderScope["inline"]): void {
+export function allowInline(ctx: RequestCtx, inline: Rendering["inline"]): void {
   for (const { tag, text } of inline)
     allowSources(ctx, { [`${tag}-src`]: [`'sha256-${hash("sha256", text, "base64")}'`] });
 }
@@ -49,12 +49,12 @@ function draftMarkup(
   ctx: RequestCtx,
   markup: Markup | Markup[],
 ): ResponseParts | Promise<ResponseParts> {
-  const scope: RenderScope = { ctx, inline: [] };
+  const rendering: Rendering = { ctx, inline: [] };
   const finish = (body: string): ResponseParts => {
-    allowInline(ctx, scope.inline);
+    allowInline(ctx, rendering.inline);
     return { status: undefined, headers: htmlHeaders(), body };
   };
-  const html = renderIn(scope, markup);
+  const html = renderIn(rendering, markup);
   return typeof html === "string" ? finish(html) : html.then(finish);
 }
 

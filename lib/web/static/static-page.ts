@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { type Child, type RenderScope, renderIn } from "../../html/markup.ts";
+import { type Child, type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
 import { respond } from "../response/respond.ts";
 import { allowInline } from "../response/to-response.ts";
@@ -9,16 +9,16 @@ import { isFresh } from "./files.ts";
 interface Page {
   html: string;
   etag: string;
-  inline: RenderScope["inline"];
+  inline: Rendering["inline"];
 }
 
 async function renderPage(sys: System, markup: Child): Promise<Page> {
-  const scope: RenderScope = { ctx: sys, inline: [] };
-  const html = await renderIn(scope, markup);
+  const rendering: Rendering = { ctx: sys, inline: [] };
+  const html = await renderIn(rendering, markup);
   return {
     html,
     etag: `"${hash("sha256", html, "base64url").slice(0, 20)}"`,
-    inline: scope.inline,
+    inline: rendering.inline,
   };
 }
 

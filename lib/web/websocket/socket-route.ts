@@ -1,7 +1,7 @@
 import { upgradeWebSocket } from "@hono/node-server";
 import type { WebSocket } from "ws";
 import type { z } from "zod";
-import { checkAsync } from "../../schema/check-value.ts";
+import { checkValueAsync } from "../../schema/check-value.ts";
 import { coerceFields } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
 import { fromWire } from "../../schema/wire.ts";
@@ -71,7 +71,7 @@ async function receive(
       return invalid(ctx, connection, { "": error.message });
     throw error;
   }
-  const result = await checkAsync(schema, value);
+  const result = await checkValueAsync(schema, value);
   return result.ok
     ? message?.(ctx, connection, result.value)
     : invalid(ctx, connection, messagesFor(ctx, result.problems));

@@ -1,0 +1,45 @@
+import * as z from "zod/v4/core";
+
+/** One thing that is wrong with a value. */
+export interface Problem {
+  /** The keys that lead to the bad part. An item of a set adds none. */
+  path: PropertyKey[];
+  /** The bad part. */
+  value: unknown;
+  /** The whole value. */
+  whole: unknown;
+  /**
+   * "required", "unknown_key", a string format such as "email", the `params.rule` of a refinement, or else Zod's
+   * issue code, such as "too_big".
+   */
+  rule: string;
+  /** What is wrong, for a developer. `humanize` words it for an end user. */
+  message: string;
+  /** Whether the message was written in the schema. */
+  custom: boolean;
+  /** What Zod says about the rule, such as `maximum` or `expected`, and the `suggestion` for an unknown key. */
+  params: Record<string, unknown>;
+}
+
+/** A problem without the values, which may be secret or huge: fit to send to a client, or to log. */
+export interface PublicProblem {
+  path: (string | number)[];
+  rule: string;
+  message: string;
+}
+
+export const publicProblems = (problems: readonly Problem[]): PublicProblem[] =>
+  problems.map(({ path, rule, message }) => ({
+    path: path.map((key) => (typeof key === "symbol" ? String(key) : key)),
+    rule,
+    message,
+  }));
+
+/** The first few problems on one line, without the values, for the message of an error. */
+export function summarize(problems: readonly Pick<Problem, "path" | "message">[]): string {
+  const shown = problems
+    .slice(0, 5)
+    .map(({ path, message }) => (path.length ? `${z.toDotPath(path)}: ` : "") + message);
+  if (problems.length > shown.length) shown.push(`and ${problems.length - shown.length} more`);
+  return shown.join("; ");
+}
