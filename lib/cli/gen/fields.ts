@@ -97,7 +97,7 @@ function parseField(text: string): FieldSpec {
   }
   const type = ownValue(aliases, typed.toLowerCase()) ?? typed.toLowerCase();
   const values = [...new Set(rest[0]?.split(",").map((value) => value.trim()))];
-  const found = type === "enum" ? enumOf(values) : own<FieldType>(types, type);
+  const found = type === "enum" ? enumOf(values) : ownValue<FieldType>(types, type);
   if (!found) {
     const hint = didYouMean(type, typeNames) || ` The types are ${typeNames.join(", ")}.`;
     throw refuse(`${JSON.stringify(typed)} is not a type.${hint}`);
