@@ -12,20 +12,15 @@ import { outboundSettings } from "./outbound/settings.ts";
 import { realtimeBuiltIn } from "./realtime/built-in.ts";
 import { configure } from "./system/config.ts";
 import { checkFeatureKeys, type Feature } from "./system/feature.ts";
+import { runComponents, stopSystem } from "./system/lifecycle.ts";
 import { createLogger } from "./system/logger.ts";
 import { createMetrics } from "./system/metrics.ts";
 import { findPaths } from "./system/paths.ts";
+import { disposeParts } from "./system/per-system.ts";
 import { checkNodeVersion, exitOnSignal } from "./system/process.ts";
 import { serverSettings } from "./system/server-settings.ts";
 import { type Config, systemSettings } from "./system/settings.ts";
-import {
-  type App,
-  type Component,
-  disposeParts,
-  runComponents,
-  type System,
-  stopSystem,
-} from "./system/system.ts";
+import type { App, Component, System } from "./system/system.ts";
 import { health } from "./web/health.ts";
 import { apiDocs } from "./web/openapi/feature.ts";
 import { buildRouteTable } from "./web/routing/route-table.ts";

@@ -1,5 +1,6 @@
 import type { Histogram } from "prom-client";
-import { perSystem, type System } from "../system/system.ts";
+import { perSystem } from "../system/per-system.ts";
+import type { System } from "../system/system.ts";
 
 /** The requests of some span of time. */
 export interface Tally {

@@ -2,7 +2,7 @@ import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { afterEach, expect, test, vi } from "vitest";
 import { reloadSystem } from "../start.ts";
-import { stopSystem } from "../system/system.ts";
+import { stopSystem } from "../system/lifecycle.ts";
 import { addNote, schema, sharedDatabase, writesOf } from "./jobs.fixture.ts";
 import { durable } from "./listeners/durable.ts";
 import { queue } from "./queues/queue.ts";

@@ -5,8 +5,9 @@ import { temporaryDatabase } from "../db/engines/temporary.ts";
 import { doc, op, submitTx, type Tx, useDb } from "../db/index.ts";
 import { newSystem, useConfig } from "../start.ts";
 import type { Feature } from "../system/feature.ts";
+import { runComponents, stopSystem } from "../system/lifecycle.ts";
 import type { LogEntry } from "../system/logger.ts";
-import { type Component, type Ctx, runComponents, stopSystem } from "../system/system.ts";
+import type { Component, Ctx } from "../system/system.ts";
 import { useListeners, useQueues, useTasks } from "./index.ts";
 
 export const note = doc("note", { text: z.string() });

@@ -1,7 +1,7 @@
 import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
-import { stopSystem } from "../system/system.ts";
+import { stopSystem } from "../system/lifecycle.ts";
 import { useServer } from "../web/server.ts";
 import { isHttpError } from "./http-error.ts";
 import { configured, standIn } from "./stand-in.fixture.ts";

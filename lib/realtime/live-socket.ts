@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { followLog, type Tx } from "../db/log/log.ts";
-import { perSystem, type System } from "../system/system.ts";
+import { perSystem } from "../system/per-system.ts";
+import type { System } from "../system/system.ts";
 import type { Route } from "../web/routing/route.ts";
 import type { OpenSocket } from "../web/websocket/socket.ts";
 import { socket } from "../web/websocket/socket-route.ts";

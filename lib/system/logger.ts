@@ -1,6 +1,7 @@
 import { inspect, styleText } from "node:util";
 import { type Logger, pino } from "pino";
-import { perSystem, type System } from "./system.ts";
+import { perSystem } from "./per-system.ts";
+import type { System } from "./system.ts";
 
 /** One entry of the log, as pino writes it. */
 export interface LogEntry {

@@ -1,5 +1,6 @@
 import { createHmac, hkdfSync, timingSafeEqual } from "node:crypto";
-import { perSystem, type System } from "./system.ts";
+import { perSystem } from "./per-system.ts";
+import type { System } from "./system.ts";
 
 const keyCache = (): Map<string, [Buffer, ...Buffer[]]> => new Map();
 

@@ -1,12 +1,7 @@
 import { newSystem } from "../../start.ts";
+import { runComponents, stopSystem } from "../../system/lifecycle.ts";
 import { exitOnSignal } from "../../system/process.ts";
-import {
-  type App,
-  type Component,
-  runComponents,
-  type System,
-  stopSystem,
-} from "../../system/system.ts";
+import type { App, Component, System } from "../../system/system.ts";
 import { listenForRepl } from "../repl/listen.ts";
 import type { Modules, Target } from "../repl/protocol.ts";
 import { describeError } from "../support/terminal.ts";

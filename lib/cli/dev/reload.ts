@@ -1,13 +1,8 @@
 import { join, sep } from "node:path";
 import { newSystem, reloadSystem, useConfig } from "../../start.ts";
+import { runComponents, stopSystem } from "../../system/lifecycle.ts";
 import type { Paths } from "../../system/paths.ts";
-import {
-  type App,
-  type Component,
-  runComponents,
-  type System,
-  stopSystem,
-} from "../../system/system.ts";
+import type { App, Component, System } from "../../system/system.ts";
 import { useServer } from "../../web/server.ts";
 import type { Host } from "../app-loader/host.ts";
 import type { Exports, Loader } from "../app-loader/loader.ts";

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { stopSystem } from "../../system/system.ts";
+import { stopSystem } from "../../system/lifecycle.ts";
 import { failure, project, startDb, user } from "../db.fixture.ts";
 import { op, submitTx, transact } from "../index.ts";
 import { followLog, logCaughtUp } from "../log/log.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { stopSystem } from "../../system/system.ts";
+import { stopSystem } from "../../system/lifecycle.ts";
 import { failure, msg, project, startDb, user } from "../db.fixture.ts";
 import { doc, lookup, op, submitTx } from "../index.ts";
 import { readLog } from "../log/log.ts";

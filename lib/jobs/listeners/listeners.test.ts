@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { op, submitTx, transact } from "../../db/index.ts";
 import { query } from "../../db/store/sql.ts";
 import { reloadSystem } from "../../start.ts";
-import { stopSystem } from "../../system/system.ts";
+import { stopSystem } from "../../system/lifecycle.ts";
 import { testSystem } from "../../test/system.ts";
 import {
   addNote,

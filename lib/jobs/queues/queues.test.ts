@@ -4,7 +4,7 @@ import { z } from "zod";
 import { op, submitTx, transact } from "../../db/index.ts";
 import { execute } from "../../db/store/sql.ts";
 import { reloadSystem } from "../../start.ts";
-import { stopSystem } from "../../system/system.ts";
+import { stopSystem } from "../../system/lifecycle.ts";
 import { testSystem } from "../../test/system.ts";
 import { note, schema, sharedDatabase, startApp, writesOf } from "../jobs.fixture.ts";
 import { listJobs, listQueues, retryJob } from "./job-list.ts";

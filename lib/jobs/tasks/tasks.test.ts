@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { op, submitTx } from "../../db/index.ts";
-import { stopSystem } from "../../system/system.ts";
+import { stopSystem } from "../../system/lifecycle.ts";
 import { testSystem } from "../../test/system.ts";
 import { note, sharedDatabase, startApp } from "../jobs.fixture.ts";
 import { durable } from "../listeners/durable.ts";

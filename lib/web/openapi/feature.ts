@@ -1,5 +1,5 @@
 import type { Feature } from "../../system/feature.ts";
-import { perSystem } from "../../system/system.ts";
+import { perSystem } from "../../system/per-system.ts";
 import type { RequestCtx } from "../request/request.ts";
 import { httpError } from "../response/respond.ts";
 import { get } from "../routing/route.ts";

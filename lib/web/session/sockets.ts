@@ -1,6 +1,7 @@
 import { followLog } from "../../db/log/log.ts";
 import { subscribe } from "../../db/store/bus.ts";
-import { perSystem, type System } from "../../system/system.ts";
+import { perSystem } from "../../system/per-system.ts";
+import type { System } from "../../system/system.ts";
 import { socketsOf } from "../websocket/socket.ts";
 import { endedChannel } from "./store.ts";
 

@@ -1,5 +1,6 @@
 import { execute } from "../../db/store/sql.ts";
-import { type Ctx, perSystem } from "../../system/system.ts";
+import { perSystem } from "../../system/per-system.ts";
+import type { Ctx } from "../../system/system.ts";
 
 const intervalMs = 60_000;
 const lastSweeps = (): Map<string, number> => new Map();

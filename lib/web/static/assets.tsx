@@ -1,8 +1,9 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Markup } from "../../html/markup.ts";
+import { perSystem } from "../../system/per-system.ts";
 import { withCtx } from "../../system/render.ts";
-import { perSystem, type System } from "../../system/system.ts";
+import type { System } from "../../system/system.ts";
 
 /** The built browser code. */
 export interface BuiltAssets {

@@ -1,6 +1,7 @@
 import type { WebSocket } from "ws";
 import { Markup, renderIn } from "../../html/markup.ts";
-import { type Ctx, perSystem, type System } from "../../system/system.ts";
+import { perSystem } from "../../system/per-system.ts";
+import type { Ctx, System } from "../../system/system.ts";
 import type { RequestCtx } from "../request/request.ts";
 import { toJson } from "../response/to-response.ts";
 

@@ -1,0 +1,53 @@
+import { BothyError } from "../schema/error.ts";
+import { perSystem } from "./per-system.ts";
+import type { Component, System } from "./system.ts";
+
+/** Passes the system through each component. If one fails, those before it are stopped. */
+export async function runComponents(
+  initial: System,
+  components: readonly Component[],
+): Promise<System> {
+  let sys = initial;
+  for (const [index, component] of components.entries()) {
+    try {
+      const next = await component(sys);
+      if (!Array.isArray(next?.stop))
+        throw new Error("It must return the system, as in `return { ...sys, key }`.");
+      sys = next;
+    } catch (cause) {
+      await stopSystem(sys).catch((err) =>
+        sys.log.error({ err }, "Could not stop after a failed start"),
+      );
+      const name = component?.name || `components[${index}]`;
+      const code = cause instanceof BothyError ? cause.code : "E_START_FAILED";
+      const reason = cause instanceof Error ? cause.message : String(cause);
+      throw new BothyError(code, `${name} could not start: ${reason}`, { cause });
+    }
+  }
+  return sys;
+}
+
+/** Stops the components, last first. A step that fails does not keep the rest from running. Safe to call twice. */
+export function stopSystem(sys: System): Promise<void> {
+  const state = perSystem(sys, stopState);
+  state.stopped ??= runStops(sys);
+  return state.stopped;
+}
+
+const stopState = (): { stopped?: Promise<void> } => ({});
+
+async function runStops(sys: System): Promise<void> {
+  const errors: unknown[] = [];
+  for (const stop of sys.stop.toReversed()) {
+    try {
+      await stop();
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length === 0) return;
+  const cause = errors.length === 1 ? errors[0] : new AggregateError(errors);
+  throw new BothyError("E_STOP_FAILED", `The system did not stop cleanly: ${errors.join("; ")}`, {
+    cause,
+  });
+}
