@@ -10,7 +10,7 @@
 // The keys' types come from every layer, so the interfaces start empty in the lower layers and are
 // filled in here. context.test.tsx fails when a running ctx has a key that this file lacks.
 //
-// Five more keys depend on a route's options, so web/routing/route.ts types them for each route:
+// Five more keys depend on a route's options, so web/routing/route-types.ts types them for each route:
 //
 //   `params` `headers` `query` `form` `body`   checked input, added by web/request/input.ts
 //   `body`                                      a described request, by web/openapi/check-request.ts
@@ -29,12 +29,12 @@ import type { Feature } from "./system/feature.ts";
 import type { Metrics } from "./system/metrics.ts";
 import type { Paths } from "./system/paths.ts";
 import type { Config } from "./system/settings.ts";
-import type { Middleware } from "./web/middleware/middleware.ts";
+import type { Middleware } from "./web/middleware/ctx-middleware.ts";
 import type { RawOpenApi } from "./web/openapi/options.ts";
-import type { Exchange, RequestCtx } from "./web/request/request.ts";
+import type { Exchange, RequestCtx } from "./web/request/request-ctx.ts";
 import type { ErrorInfo } from "./web/response/error-page.tsx";
 import type { RouteInfo } from "./web/routing/route-table.ts";
-import type { Session } from "./web/session/store.ts";
+import type { Session } from "./web/session/session-table.ts";
 import type { BuiltAssets } from "./web/static/assets.tsx";
 
 declare module "./system/system.ts" {
@@ -116,7 +116,7 @@ declare module "./system/system.ts" {
     server?: { port: number; url: string };
   }
 
-  // Added by the sessions() middleware (web/session/middleware.ts), and for a live view by
+  // Added by the sessions() middleware (web/session/browser-session.ts), and for a live view by
   // realtime/render-view.ts.
   interface VisitorKeys {
     /** Who is signed in. It is certain to be there behind `signedIn`. */
@@ -126,7 +126,7 @@ declare module "./system/system.ts" {
   }
 }
 
-declare module "./web/request/request.ts" {
+declare module "./web/request/request-ctx.ts" {
   interface RequestKeys {
     // Added by the router (web/routing/router.ts), to a copy of the system for each request.
 

@@ -1,7 +1,7 @@
 import { BothyError } from "../schema/error.ts";
-import type { RequestCtx } from "../web/request/request.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { flash } from "../web/response/flash.ts";
-import { redirect } from "../web/response/respond.ts";
+import { redirect } from "../web/response/handler-results.ts";
 
 /** Waits for what a button began, and goes back to its page with the outcome. */
 export async function act(

@@ -4,7 +4,7 @@ import { type Change, readLogBackwards, type Tx } from "../db/log/log.ts";
 import { lookup } from "../db/queries/lookup.ts";
 import type { Child, Markup } from "../html/markup.ts";
 import type { Ctx } from "../system/system.ts";
-import { get, type Route } from "../web/routing/route.ts";
+import { get, type Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";
 import { utc } from "./format.tsx";
 import { Badge, Page, Pager, Rows } from "./layout.tsx";

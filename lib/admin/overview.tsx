@@ -1,7 +1,7 @@
 import type { Markup } from "../html/markup.ts";
 import { type LogEntry, recentErrors } from "../system/logger.ts";
-import { get, type Route } from "../web/routing/route.ts";
-import { socketsOf } from "../web/websocket/socket.ts";
+import { get, type Route } from "../web/routing/route-types.ts";
+import { socketsOf } from "../web/websocket/open-socket.ts";
 import { adminView } from "./access.ts";
 import { Chart } from "./chart.tsx";
 import { duration, number, Trace, When } from "./format.tsx";

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Child, Markup } from "../html/markup.ts";
 import { type DurableStatus, listDurables } from "../jobs/listeners/durable.ts";
 import { listTasks, requestTask, type TaskStatus } from "../jobs/tasks/task-record.ts";
-import { get, post, type Route } from "../web/routing/route.ts";
+import { get, post, type Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";
 import { act } from "./act.ts";
 import { duration, Trace, When } from "./format.tsx";

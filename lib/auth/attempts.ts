@@ -3,8 +3,8 @@ import { execute, query } from "../db/store/sql.ts";
 import { signingKeys } from "../system/signing.ts";
 import type { Ctx } from "../system/system.ts";
 import { readCookie, writeCookie } from "../web/request/cookies.ts";
-import type { RequestCtx } from "../web/request/request.ts";
-import { hashOf, randomSecret } from "../web/session/store.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
+import { hashOf, randomSecret } from "../web/session/session-table.ts";
 import { sweep } from "../web/session/sweep.ts";
 import { linkLifetimeSeconds } from "./link-token.ts";
 

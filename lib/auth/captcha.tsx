@@ -1,7 +1,7 @@
 import type { Markup } from "../html/markup.ts";
 import { captchaOf } from "../outbound/captcha.ts";
 import { withCtx } from "../system/render.ts";
-import { allowSources } from "../web/response/policy.ts";
+import { allowSources } from "../web/response/content-security-policy.ts";
 
 export const captchaAction = "sign_in";
 

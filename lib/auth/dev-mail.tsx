@@ -1,10 +1,10 @@
 import type { Child, Markup } from "../html/markup.ts";
 import { type SentMail, sentMail } from "../outbound/mailbox.ts";
 import type { Feature } from "../system/feature.ts";
+import { httpError, respond } from "../web/response/handler-results.ts";
 import { PlainPage } from "../web/response/plain-page.tsx";
-import { httpError, respond } from "../web/response/respond.ts";
-import { get } from "../web/routing/route.ts";
-import { hashOf } from "../web/session/store.ts";
+import { get } from "../web/routing/route-types.ts";
+import { hashOf } from "../web/session/session-table.ts";
 
 /** Mail is styled inline, which the site's own policy forbids. It gets no scripts, as in a mail client. */
 const asInMailClient = {

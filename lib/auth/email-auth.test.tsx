@@ -4,7 +4,7 @@ import { z } from "zod";
 import { doc, lookup, op, submitTx } from "../db/index.ts";
 import { readLog } from "../db/log/log.ts";
 import { signingKeys } from "../system/signing.ts";
-import { httpError } from "../web/response/respond.ts";
+import { httpError } from "../web/response/handler-results.ts";
 import {
   captureLog,
   cluster,

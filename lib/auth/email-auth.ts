@@ -2,14 +2,14 @@ import { transact } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import type { Feature } from "../system/feature.ts";
-import { middleware } from "../web/middleware/middleware.ts";
+import { middleware } from "../web/middleware/ctx-middleware.ts";
 import { readForm } from "../web/request/body.ts";
 import { clearCookie } from "../web/request/cookies.ts";
-import { header, type RequestCtx } from "../web/request/request.ts";
-import { type Reply, redirect, respond } from "../web/response/respond.ts";
-import { get, group, post } from "../web/routing/route.ts";
-import { endSession, startSession } from "../web/session/middleware.ts";
-import { revokeSessions } from "../web/session/store.ts";
+import { header, type RequestCtx } from "../web/request/request-ctx.ts";
+import { type Reply, redirect, respond } from "../web/response/handler-results.ts";
+import { get, group, post } from "../web/routing/route-types.ts";
+import { endSession, startSession } from "../web/session/browser-session.ts";
+import { revokeSessions } from "../web/session/session-table.ts";
 import {
   type Attempt,
   findAttempt,

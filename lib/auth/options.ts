@@ -2,7 +2,7 @@ import type { Child } from "../html/markup.ts";
 import type { Mail } from "../outbound/mail.ts";
 import type { Feature } from "../system/feature.ts";
 import type { Ctx } from "../system/system.ts";
-import type { RequestCtx } from "../web/request/request.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
 import type { SignInReason } from "./reasons.ts";
 
 /** What each page of signing in is given. */

@@ -1,9 +1,9 @@
 import { execute, query } from "../db/store/sql.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
-import { type Middleware, middleware } from "../web/middleware/middleware.ts";
-import type { RequestCtx } from "../web/request/request.ts";
-import { hashOf } from "../web/session/store.ts";
+import { type Middleware, middleware } from "../web/middleware/ctx-middleware.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
+import { hashOf } from "../web/session/session-table.ts";
 import { sweep } from "../web/session/sweep.ts";
 import { clientNetwork } from "./client-address.ts";
 

@@ -1,5 +1,5 @@
 import { readCookie, writeCookie } from "../web/request/cookies.ts";
-import { header, isHtmx, type RequestCtx } from "../web/request/request.ts";
+import { header, isHtmx, type RequestCtx } from "../web/request/request-ctx.ts";
 
 export const returnCookie = "bothy_return";
 const lifetimeSeconds = 3600;

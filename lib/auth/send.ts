@@ -2,7 +2,7 @@ import { captchaOf, verifyCaptcha } from "../outbound/captcha.ts";
 import { sendMail } from "../outbound/mail.ts";
 import { mailgunObjection } from "../outbound/mailgun.ts";
 import { BothyError } from "../schema/error.ts";
-import type { RequestCtx } from "../web/request/request.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { openAttempt, spendAttempt } from "./attempts.ts";
 import { captchaAction } from "./captcha.tsx";
 import { clientAddress, clientNetwork } from "./client-address.ts";

@@ -1,9 +1,9 @@
 import { BothyError } from "../schema/error.ts";
 import type { User } from "../system/system.ts";
-import { type Middleware, middleware } from "../web/middleware/middleware.ts";
-import { isUpgrade, wantsJson } from "../web/request/request.ts";
-import { redirect } from "../web/response/respond.ts";
-import type { Session } from "../web/session/store.ts";
+import { type Middleware, middleware } from "../web/middleware/ctx-middleware.ts";
+import { isUpgrade, wantsJson } from "../web/request/request-ctx.ts";
+import { redirect } from "../web/response/handler-results.ts";
+import type { Session } from "../web/session/session-table.ts";
 import { rememberPage } from "./return-path.ts";
 
 /**

@@ -4,7 +4,7 @@ import { infoOf } from "../db/documents/doc.ts";
 import { lookup, op, submitTx } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
-import { findUsers, type UserTable } from "../web/session/store.ts";
+import { findUsers, type UserTable } from "../web/session/session-table.ts";
 import type { EmailAuthOptions } from "./options.ts";
 
 const addressSchema = z.email().max(254);

@@ -1,6 +1,6 @@
 import type { Child } from "../html/markup.ts";
 import type { Ctx, System } from "../system/system.ts";
-import type { Route } from "../web/routing/route.ts";
+import type { Route } from "../web/routing/route-types.ts";
 import { liveSocketPath } from "./script.tsx";
 
 export interface Definition {

@@ -5,8 +5,8 @@ import { checkValueAsync } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
 import { ownValue } from "../schema/objects.ts";
 import { didYouMean } from "../schema/suggest.ts";
-import type { RequestCtx } from "../web/request/request.ts";
-import type { Handler, Route, RouteOptions } from "../web/routing/route.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
+import type { Handler, Route, RouteOptions } from "../web/routing/route-types.ts";
 
 type Awaitable<Value> = Value | PromiseLike<Value>;
 

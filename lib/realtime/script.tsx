@@ -4,8 +4,8 @@ import { createRequire } from "node:module";
 import type { Markup } from "../html/markup.ts";
 import { connect } from "../rpc/connect.ts";
 import { listen } from "../rpc/listen.ts";
-import { respond } from "../web/response/respond.ts";
-import { get, type Route } from "../web/routing/route.ts";
+import { respond } from "../web/response/handler-results.ts";
+import { get, type Route } from "../web/routing/route-types.ts";
 import { morph } from "./browser/morph.ts";
 import { watchPage } from "./browser/watch-page.ts";
 

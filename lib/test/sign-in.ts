@@ -6,8 +6,8 @@ import { transact } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
 import { isHttps } from "../web/request/cookies.ts";
-import { sessionCookie } from "../web/session/middleware.ts";
-import { insertSession } from "../web/session/store.ts";
+import { sessionCookie } from "../web/session/browser-session.ts";
+import { insertSession } from "../web/session/session-table.ts";
 import type { Browser } from "./browser.ts";
 
 /** An app without `emailAuth` does not say how it makes users, so whatever else one requires is made up. */

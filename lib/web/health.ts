@@ -1,7 +1,7 @@
 import { query } from "../db/store/sql.ts";
 import type { Feature } from "../system/feature.ts";
-import { respond } from "./response/respond.ts";
-import { get } from "./routing/route.ts";
+import { respond } from "./response/handler-results.ts";
+import { get } from "./routing/route-types.ts";
 
 const headers = { "cache-control": "no-store" };
 

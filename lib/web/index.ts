@@ -1,21 +1,30 @@
 // For the keys that they add to `App` and `Feature`, which the published types would otherwise leave out.
-import "./response/errors.ts";
+import "./response/render-error.ts";
 import "./routing/route-table.ts";
 
 export { CsrfField, crossSiteCheck, csrfToken } from "./middleware/cross-site.tsx";
-export { type Middleware, middleware } from "./middleware/middleware.ts";
+export { type Middleware, middleware } from "./middleware/ctx-middleware.ts";
 export { securityHeaders } from "./middleware/security-headers.ts";
 export { defaultApiStack, defaultStack } from "./middleware/stack.ts";
 export { formError } from "./request/input.ts";
-export { type RequestCtx, wantsFragment } from "./request/request.ts";
+export { type RequestCtx, wantsFragment } from "./request/request-ctx.ts";
+export { allowSources } from "./response/content-security-policy.ts";
 export type { ErrorInfo } from "./response/error-page.tsx";
 export { flash, takeFlash } from "./response/flash.ts";
-export { allowSources } from "./response/policy.ts";
-export { httpError, redirect, respond } from "./response/respond.ts";
-export { del, type FormState, get, group, patch, post, put, type Route } from "./routing/route.ts";
+export { httpError, redirect, respond } from "./response/handler-results.ts";
+export {
+  del,
+  type FormState,
+  get,
+  group,
+  patch,
+  post,
+  put,
+  type Route,
+} from "./routing/route-types.ts";
 export { urlFor } from "./routing/url-for.ts";
 export { useServer } from "./server.ts";
 export * from "./session/index.ts";
 export { Assets } from "./static/assets.tsx";
-export { type Socket, sendTo } from "./websocket/socket.ts";
+export { type Socket, sendTo } from "./websocket/open-socket.ts";
 export { socket } from "./websocket/socket-route.ts";

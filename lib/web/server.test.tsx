@@ -7,7 +7,7 @@ import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { z } from "zod";
-import { socketsOf } from "./websocket/socket.ts";
+import { socketsOf } from "./websocket/open-socket.ts";
 
 const serve = (parts, env) =>
   testSystem({ features: [feature(parts)], env: { PORT: "0", LOG_LEVEL: "silent", ...env } }, [

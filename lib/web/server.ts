@@ -7,7 +7,7 @@ import { BothyError } from "../schema/error.ts";
 import type { App, Component, System } from "../system/system.ts";
 import type { Fetch } from "./routing/dispatch.ts";
 import { createRouter } from "./routing/router.ts";
-import { heartbeat } from "./websocket/socket.ts";
+import { heartbeat } from "./websocket/open-socket.ts";
 
 /** Longer than nginx keeps an idle upstream connection, so that it never reuses one as this side closes it. */
 const keepAliveMs = 65_000;

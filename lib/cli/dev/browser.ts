@@ -2,13 +2,13 @@ import { randomUUID } from "node:crypto";
 import type { MiddlewareHandler } from "hono";
 import type { Feature } from "../../system/feature.ts";
 import type { App, System } from "../../system/system.ts";
-import { middleware } from "../../web/middleware/middleware.ts";
-import { isHtmx, isUpgrade, wantsJson } from "../../web/request/request.ts";
+import { middleware } from "../../web/middleware/ctx-middleware.ts";
+import { isHtmx, isUpgrade, wantsJson } from "../../web/request/request-ctx.ts";
 import { DevErrorPage } from "../../web/response/error-page.tsx";
-import { respond } from "../../web/response/respond.ts";
-import { get } from "../../web/routing/route.ts";
+import { respond } from "../../web/response/handler-results.ts";
+import { get } from "../../web/routing/route-types.ts";
 import type { BuiltAssets } from "../../web/static/assets.tsx";
-import { sendTo } from "../../web/websocket/socket.ts";
+import { sendTo } from "../../web/websocket/open-socket.ts";
 import { socket } from "../../web/websocket/socket-route.ts";
 
 const path = "/_bothy/dev";

@@ -68,7 +68,7 @@ export const libraryTables: TableGroups = {
      )`,
   ],
 
-  // web/session/store.ts
+  // web/session/session-table.ts
   sessions: [
     `create table _bothy_sessions (
        id text primary key, user_id text, data text, user_agent text,

@@ -17,7 +17,7 @@ import { asc } from "drizzle-orm";
 import { afterAll, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { launchChromium, newPage } from "../../../scripts/tests/e2e/chromium.ts";
-import { socketsOf } from "../../web/websocket/socket.ts";
+import { socketsOf } from "../../web/websocket/open-socket.ts";
 import { msg, serve, user } from "../realtime.fixture.ts";
 
 const chromium = await launchChromium();

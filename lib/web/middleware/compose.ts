@@ -1,7 +1,7 @@
-import type { RequestCtx } from "../request/request.ts";
-import { answerError } from "../response/errors.ts";
-import { addPending, type ResponseParts, toParts, toResponse } from "../response/to-response.ts";
-import { isAnswer, type Middleware, type Step } from "./middleware.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
+import { addPending, type ResponseParts, toParts, toResponse } from "../response/build-response.ts";
+import { answerError } from "../response/render-error.ts";
+import { isAnswer, type Middleware, type Step } from "./ctx-middleware.ts";
 
 export type Responder = (ctx: RequestCtx) => Response | Promise<Response>;
 

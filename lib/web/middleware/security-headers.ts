@@ -1,7 +1,7 @@
 import { isHttps } from "../request/cookies.ts";
-import type { Policy } from "../request/request.ts";
-import { policyHeader, widen } from "../response/policy.ts";
-import { type Middleware, middleware } from "./middleware.ts";
+import type { Policy } from "../request/request-ctx.ts";
+import { policyHeader, widen } from "../response/content-security-policy.ts";
+import { type Middleware, middleware } from "./ctx-middleware.ts";
 
 const strictPolicy: Policy = {
   "default-src": ["'self'"],

@@ -1,6 +1,6 @@
-import { sessions } from "../session/middleware.ts";
+import { sessions } from "../session/browser-session.ts";
 import { crossSiteCheck } from "./cross-site.tsx";
-import type { Middleware } from "./middleware.ts";
+import type { Middleware } from "./ctx-middleware.ts";
 import { securityHeaders } from "./security-headers.ts";
 
 /** The middleware that `routes` and `static` pages get, outermost first. */

@@ -7,10 +7,10 @@ import { unwrap } from "../../schema/structure.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { defOf } from "../../schema/zod-internals.ts";
 import { formTypes, mediaType, readForm, readJson } from "../request/body.ts";
-import { header, type RequestCtx } from "../request/request.ts";
-import type { Handler } from "../routing/route.ts";
+import { header, type RequestCtx } from "../request/request-ctx.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
-import { consumedBy, producedBy, requestOf, takesBody } from "./bodies.ts";
+import type { Handler } from "../routing/route-types.ts";
+import { consumedBy, producedBy, requestOf, takesBody } from "./declared-bodies.ts";
 import { isJson, matching, negotiate } from "./media-types.ts";
 
 /** Answers 406 where the client accepts nothing that the route produces, before the handler can change anything. */

@@ -5,13 +5,13 @@ import { BothyError } from "../../schema/error.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { publicProblems, summarize } from "../../schema/problem.ts";
 import { checkToWire, fromWire } from "../../schema/wire.ts";
-import type { RequestCtx } from "../request/request.ts";
-import { Reply, respond } from "../response/respond.ts";
-import { toJson } from "../response/to-response.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
+import { toJson } from "../response/build-response.ts";
+import { Reply, respond } from "../response/handler-results.ts";
 import { setThrough } from "../routing/dispatch.ts";
-import type { Handler } from "../routing/route.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
-import { type Contents, isSuccess, producedBy, responsesOf } from "./bodies.ts";
+import type { Handler } from "../routing/route-types.ts";
+import { type Contents, isSuccess, producedBy, responsesOf } from "./declared-bodies.ts";
 import { isJson, jsonType, matching } from "./media-types.ts";
 
 const bareType = (header: string | null | undefined): string | undefined =>

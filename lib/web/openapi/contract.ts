@@ -1,8 +1,8 @@
 import { explain } from "../../schema/check-value.ts";
 import { BothyError } from "../../schema/error.ts";
 import { summarize } from "../../schema/problem.ts";
-import type { Handler } from "../routing/route.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
+import type { Handler } from "../routing/route-types.ts";
 import { withConsumes, withProduces } from "./check-request.ts";
 import { withResponseCheck } from "./check-response.ts";
 import { docOptions } from "./options.ts";

@@ -15,7 +15,7 @@ import {
   requestOf,
   responsesOf,
   takesBody,
-} from "./bodies.ts";
+} from "./declared-bodies.ts";
 import type { JsonSchema, SchemaSet } from "./json-schema.ts";
 import { jsonType } from "./media-types.ts";
 

@@ -36,7 +36,7 @@ export type RequestBody<R> = [SchemasOf<R>] extends [never]
   ? unknown
   : { body: z.output<SchemasOf<R>> };
 
-declare module "../routing/route.ts" {
+declare module "../routing/route-types.ts" {
   interface SharedOptions {
     summary?: string;
     /** Markdown. */

@@ -3,8 +3,8 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { getMimeType } from "hono/utils/mime";
 import { raw } from "../../html/markup.ts";
-import type { RequestCtx } from "../request/request.ts";
-import { allowSources } from "../response/policy.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
+import { allowSources } from "../response/content-security-policy.ts";
 import { isFresh } from "../static/files.ts";
 import type { ApiDocument } from "./document.ts";
 

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { BothyError } from "../../schema/error.ts";
-import { header, type RequestCtx } from "./request.ts";
+import { header, type RequestCtx } from "./request-ctx.ts";
 
 export type Fields = [string, string | File][];
 

@@ -8,12 +8,12 @@ import { fieldMessages } from "../../schema/humanize.ts";
 import { type Problem, publicProblems, summarize } from "../../schema/problem.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { tokenField } from "../middleware/cross-site.tsx";
-import { explainInDev } from "../response/errors.ts";
-import { httpError, respond } from "../response/respond.ts";
-import type { FormState, Handler } from "../routing/route.ts";
+import { httpError, respond } from "../response/handler-results.ts";
+import { explainInDev } from "../response/render-error.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
+import type { FormState, Handler } from "../routing/route-types.ts";
 import { type Fields, readForm, readJson, readQuery } from "./body.ts";
-import { header, type RequestCtx, wantsJson } from "./request.ts";
+import { header, type RequestCtx, wantsJson } from "./request-ctx.ts";
 
 const sources = ["params", "headers", "query", "form", "body"] as const;
 type Source = (typeof sources)[number];

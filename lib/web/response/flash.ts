@@ -1,7 +1,7 @@
 import { sign, unsign } from "../../system/signing.ts";
 import type { Ctx } from "../../system/system.ts";
 import { clearCookie, readCookie, writeCookie } from "../request/cookies.ts";
-import { isRequest, type RequestCtx } from "../request/request.ts";
+import { isRequest, type RequestCtx } from "../request/request-ctx.ts";
 
 /** A message for the next page that the person sees. */
 export interface Flash {

@@ -2,7 +2,7 @@ import { type TimedLine, timedLine } from "../../system/logger.ts";
 import { seriesObserver } from "../../system/metrics.ts";
 import { isProd } from "../../system/settings.ts";
 import type { System } from "../../system/system.ts";
-import type { RequestCtx } from "../request/request.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
 import { whyMissed } from "./pattern.ts";
 import type { RouteInfo } from "./route-table.ts";
 

@@ -5,7 +5,7 @@ import type { System } from "../../system/system.ts";
 import { docOptionNames } from "../openapi/options.ts";
 import { staticPage } from "../static/static-page.ts";
 import { type Segment, segmentsOf } from "./pattern.ts";
-import type { Handler, Route, RouteOptions } from "./route.ts";
+import type { Handler, Route, RouteOptions } from "./route-types.ts";
 
 /** One row of the route table, at `ctx.routes`. */
 export interface RouteInfo {

@@ -1,2 +1,2 @@
-export { endSession, sessions, startSession, updateSession } from "./middleware.ts";
-export { listSessions, revokeSessions, type Session, type SessionData } from "./store.ts";
+export { endSession, sessions, startSession, updateSession } from "./browser-session.ts";
+export { listSessions, revokeSessions, type Session, type SessionData } from "./session-table.ts";

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { getMimeType } from "hono/utils/mime";
 import { BothyError } from "../../schema/error.ts";
-import { header, type RequestCtx } from "../request/request.ts";
+import { header, type RequestCtx } from "../request/request-ctx.ts";
 
 const compressed = { br: ".br", gzip: ".gz" };
 const largestBuffered = 256 * 1024;

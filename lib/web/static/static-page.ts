@@ -1,9 +1,9 @@
 import { hash } from "node:crypto";
 import { type Child, type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
-import { respond } from "../response/respond.ts";
-import { allowInline } from "../response/to-response.ts";
-import type { Handler } from "../routing/route.ts";
+import { allowInline } from "../response/build-response.ts";
+import { respond } from "../response/handler-results.ts";
+import type { Handler } from "../routing/route-types.ts";
 import { isFresh } from "./files.ts";
 
 interface Page {

@@ -6,19 +6,19 @@ import { coerceFields } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { tokenField } from "../middleware/cross-site.tsx";
-import type { Middleware } from "../middleware/middleware.ts";
+import type { Middleware } from "../middleware/ctx-middleware.ts";
 import { parseJson, tooManyFields } from "../request/body.ts";
 import { messagesFor } from "../request/input.ts";
-import { isUpgrade, type RequestCtx } from "../request/request.ts";
+import { isUpgrade, type RequestCtx } from "../request/request-ctx.ts";
+import type { RouteInfo } from "../routing/route-table.ts";
 import {
   type Handler,
   type NamedOptions,
   optionsAnd,
   type Route,
   type RouteKeys,
-} from "../routing/route.ts";
-import type { RouteInfo } from "../routing/route-table.ts";
-import { OpenSocket, type Socket, socketsOf } from "./socket.ts";
+} from "../routing/route-types.ts";
+import { OpenSocket, type Socket, socketsOf } from "./open-socket.ts";
 
 /** A socket's handlers run one at a time, in order: a message that comes while `open` awaits is handled after it. */
 export interface SocketHandlers<Ctx = RequestCtx, Message = unknown> {

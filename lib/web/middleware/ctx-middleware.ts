@@ -1,8 +1,8 @@
 import type { MiddlewareHandler } from "hono";
 import { Markup } from "../../html/markup.ts";
-import type { RequestCtx } from "../request/request.ts";
-import { Reply } from "../response/respond.ts";
-import { toParts, toResponse } from "../response/to-response.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
+import { toParts, toResponse } from "../response/build-response.ts";
+import { Reply } from "../response/handler-results.ts";
 
 type Answer = Response | Reply | Markup;
 

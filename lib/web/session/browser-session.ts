@@ -2,10 +2,10 @@ import { dbFor } from "../../db/queries/driver.ts";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { User } from "../../system/system.ts";
-import { type Middleware, middleware } from "../middleware/middleware.ts";
+import { type Middleware, middleware } from "../middleware/ctx-middleware.ts";
 import { clearCookie, readCookie, writeCookie } from "../request/cookies.ts";
-import { header, isUpgrade, type RequestCtx } from "../request/request.ts";
-import { closeSocketsWithSessions } from "./sockets.ts";
+import { header, isUpgrade, type RequestCtx } from "../request/request-ctx.ts";
+import { closeSocketsWithSessions } from "./close-sockets.ts";
 import {
   deleteSession,
   hashOf,
@@ -15,7 +15,7 @@ import {
   type Session,
   type SessionData,
   sessionLifetimeSeconds,
-} from "./store.ts";
+} from "./session-table.ts";
 
 export const sessionCookie = "bothy_session";
 

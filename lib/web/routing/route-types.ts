@@ -1,8 +1,8 @@
 import type { z } from "zod";
 import type { Child } from "../../html/markup.ts";
-import type { Middleware } from "../middleware/middleware.ts";
+import type { Middleware } from "../middleware/ctx-middleware.ts";
 import type { RequestBody } from "../openapi/options.ts";
-import type { RequestCtx } from "../request/request.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
 
 /** A form that was refused, ready to be shown again. */
 export interface FormState {

@@ -1,5 +1,5 @@
 import type { Ctx } from "../../system/system.ts";
-import { isRequest, type Policy } from "../request/request.ts";
+import { isRequest, type Policy } from "../request/request-ctx.ts";
 
 /** A policy with further sources added. */
 export function widen(policy: Policy, additions: readonly Policy[]): Policy {

@@ -2,8 +2,8 @@ import type { WebSocket } from "ws";
 import { Markup, renderIn } from "../../html/markup.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { Ctx, System } from "../../system/system.ts";
-import type { RequestCtx } from "../request/request.ts";
-import { toJson } from "../response/to-response.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
+import { toJson } from "../response/build-response.ts";
 
 /** One open websocket. */
 export interface Socket {

@@ -2,10 +2,10 @@ import { STATUS_CODES } from "node:http";
 import { HTTPException } from "hono/http-exception";
 import type { Child } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
-import { isHtmx, type RequestCtx, wantsJson } from "../request/request.ts";
+import { isHtmx, type RequestCtx, wantsJson } from "../request/request-ctx.ts";
+import { type ResponseParts, toParts } from "./build-response.ts";
 import { DevErrorPage, type ErrorInfo, ErrorPage } from "./error-page.tsx";
-import { respond } from "./respond.ts";
-import { type ResponseParts, toParts } from "./to-response.ts";
+import { respond } from "./handler-results.ts";
 
 interface Failure extends ErrorInfo {
   headers: Record<string, string>;

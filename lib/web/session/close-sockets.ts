@@ -2,8 +2,8 @@ import { followLog } from "../../db/log/log.ts";
 import { subscribe } from "../../db/store/bus.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { System } from "../../system/system.ts";
-import { socketsOf } from "../websocket/socket.ts";
-import { endedChannel } from "./store.ts";
+import { socketsOf } from "../websocket/open-socket.ts";
+import { endedChannel } from "./session-table.ts";
 
 const policyViolation = 1008;
 const tickMs = 1000;

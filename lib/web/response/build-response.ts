@@ -1,9 +1,9 @@
 import { hash } from "node:crypto";
 import { Markup, type Rendering, renderIn } from "../../html/markup.ts";
-import { isHtmx, type RequestCtx } from "../request/request.ts";
+import { isHtmx, type RequestCtx } from "../request/request-ctx.ts";
 import { setThrough } from "../routing/dispatch.ts";
-import { allowSources, policyHeader, widen } from "./policy.ts";
-import { isRedirect, Reply, type ReplyOptions } from "./respond.ts";
+import { allowSources, policyHeader, widen } from "./content-security-policy.ts";
+import { isRedirect, Reply, type ReplyOptions } from "./handler-results.ts";
 
 /** A response before it is a `Response`. Headers stay a plain object, which Node writes far faster than `Headers`. */
 export interface ResponseParts {
