@@ -1,7 +1,7 @@
 import { signedIn } from "../auth/signed-in.ts";
 import type { Feature } from "../system/feature.ts";
 import { middleware } from "../web/middleware/ctx-middleware.ts";
-import { group } from "../web/routing/route-types.ts";
+import { group } from "../web/routing/route-builders.ts";
 import { checkAdmin } from "./access.ts";
 import { documentRoutes } from "./documents.tsx";
 import { jobRoutes } from "./jobs.tsx";

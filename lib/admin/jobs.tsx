@@ -11,7 +11,8 @@ import {
 import { jobStates } from "../jobs/queues/job-table.ts";
 import { capitalise } from "../schema/capitalise.ts";
 import type { Ctx } from "../system/system.ts";
-import { get, post, type Route } from "../web/routing/route-types.ts";
+import { get, post } from "../web/routing/route-builders.ts";
+import type { Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";
 import { act } from "./act.ts";
 import { capped, Trace, When } from "./format.tsx";

@@ -1,9 +1,11 @@
 import { hash, timingSafeEqual } from "node:crypto";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { BothyError } from "../schema/error.ts";
-import { header, type RequestCtx } from "../web/request/request-ctx.ts";
+import { header } from "../web/request/headers.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { respond } from "../web/response/handler-results.ts";
-import { get, type Route } from "../web/routing/route-types.ts";
+import { get } from "../web/routing/route-builders.ts";
+import type { Route } from "../web/routing/route-types.ts";
 
 /** Event-loop delay, memory and the like. They belong to the process, which pays for them only once it is scraped. */
 let ofProcess: Registry | undefined;

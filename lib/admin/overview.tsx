@@ -1,6 +1,7 @@
 import type { Markup } from "../html/markup.ts";
 import { type LogEntry, recentErrors } from "../system/logger.ts";
-import { get, type Route } from "../web/routing/route-types.ts";
+import { get } from "../web/routing/route-builders.ts";
+import type { Route } from "../web/routing/route-types.ts";
 import { socketsOf } from "../web/websocket/open-socket.ts";
 import { adminView } from "./access.ts";
 import { Chart } from "./chart.tsx";

@@ -13,7 +13,7 @@ import { runComponents, stopSystem } from "../system/lifecycle.ts";
 import type { App } from "../system/system.ts";
 import { type Browser, newBrowser } from "../test/browser.ts";
 import { signIn } from "../test/sign-in.ts";
-import { get, group, post } from "../web/routing/route-types.ts";
+import { get, group, post } from "../web/routing/route-builders.ts";
 import { createRouter } from "../web/routing/router.ts";
 import { useServer } from "../web/server.ts";
 import { emailAuth } from "./email-auth.ts";

@@ -2,7 +2,8 @@ import { BlockList, isIP, isIPv6 } from "node:net";
 import { expandIPv6 } from "hono/utils/ipaddr";
 import { perSystem } from "../system/per-system.ts";
 import type { System } from "../system/system.ts";
-import { header, type RequestCtx } from "../web/request/request-ctx.ts";
+import { header } from "../web/request/headers.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
 
 const family = (address: string): "ipv4" | "ipv6" => (isIPv6(address) ? "ipv6" : "ipv4");
 

@@ -3,7 +3,7 @@ import { type SentMail, sentMail } from "../outbound/mailbox.ts";
 import type { Feature } from "../system/feature.ts";
 import { httpError, respond } from "../web/response/handler-results.ts";
 import { PlainPage } from "../web/response/plain-page.tsx";
-import { get } from "../web/routing/route-types.ts";
+import { get } from "../web/routing/route-builders.ts";
 import { hashOf } from "../web/session/session-table.ts";
 
 /** Mail is styled inline, which the site's own policy forbids. It gets no scripts, as in a mail client. */

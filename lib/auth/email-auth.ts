@@ -5,9 +5,10 @@ import type { Feature } from "../system/feature.ts";
 import { middleware } from "../web/middleware/ctx-middleware.ts";
 import { readForm } from "../web/request/body.ts";
 import { clearCookie } from "../web/request/cookies.ts";
-import { header, type RequestCtx } from "../web/request/request-ctx.ts";
+import { header } from "../web/request/headers.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { type Reply, redirect, respond } from "../web/response/handler-results.ts";
-import { get, group, post } from "../web/routing/route-types.ts";
+import { get, group, post } from "../web/routing/route-builders.ts";
 import { endSession, startSession } from "../web/session/browser-session.ts";
 import { revokeSessions } from "../web/session/session-table.ts";
 import {

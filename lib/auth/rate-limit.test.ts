@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { get, group } from "../web/routing/route-types.ts";
+import { get, group } from "../web/routing/route-builders.ts";
 import { cluster, location, passTime, site, startApp } from "./auth.fixture.ts";
 import { clientAddress } from "./client-address.ts";
 import { rateLimit } from "./rate-limit.ts";

@@ -1,5 +1,6 @@
 import { readCookie, writeCookie } from "../web/request/cookies.ts";
-import { header, isHtmx, type RequestCtx } from "../web/request/request-ctx.ts";
+import { header, isHtmx } from "../web/request/headers.ts";
+import type { RequestCtx } from "../web/request/request-ctx.ts";
 
 export const returnCookie = "bothy_return";
 const lifetimeSeconds = 3600;

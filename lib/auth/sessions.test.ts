@@ -5,7 +5,7 @@ import { z } from "zod";
 import { doc, lookup, op, submitTx } from "../db/index.ts";
 import { newestTxId, readLog } from "../db/log/log.ts";
 import { middleware } from "../web/middleware/ctx-middleware.ts";
-import { get, post } from "../web/routing/route-types.ts";
+import { get, post } from "../web/routing/route-builders.ts";
 import { listSessions, revokeSessions, startSession, updateSession } from "../web/session/index.ts";
 import { socket } from "../web/websocket/socket-route.ts";
 import { cluster, location, passTime, site, startApp, user, who } from "./auth.fixture.ts";

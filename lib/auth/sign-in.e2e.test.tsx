@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import { launchChromium, newPage } from "../../scripts/tests/e2e/chromium.ts";
 import { standIn } from "../outbound/stand-in.fixture.ts";
 import { respond } from "../web/response/handler-results.ts";
-import { get, group, post } from "../web/routing/route-types.ts";
+import { get, group, post } from "../web/routing/route-builders.ts";
 import { revokeSessions } from "../web/session/index.ts";
 import { linkAndCode, startApp } from "./auth.fixture.ts";
 import { emailAuth } from "./email-auth.ts";

@@ -1,7 +1,7 @@
 import { BothyError } from "../schema/error.ts";
 import type { User } from "../system/system.ts";
 import { type Middleware, middleware } from "../web/middleware/ctx-middleware.ts";
-import { isUpgrade, wantsJson } from "../web/request/request-ctx.ts";
+import { isUpgrade, wantsJson } from "../web/request/headers.ts";
 import { redirect } from "../web/response/handler-results.ts";
 import type { Session } from "../web/session/session-table.ts";
 import { rememberPage } from "./return-path.ts";

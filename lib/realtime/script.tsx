@@ -5,7 +5,8 @@ import type { Markup } from "../html/markup.ts";
 import { connect } from "../rpc/connect.ts";
 import { listen } from "../rpc/listen.ts";
 import { respond } from "../web/response/handler-results.ts";
-import { get, type Route } from "../web/routing/route-types.ts";
+import { get } from "../web/routing/route-builders.ts";
+import type { Route } from "../web/routing/route-types.ts";
 import { morph } from "./browser/morph.ts";
 import { watchPage } from "./browser/watch-page.ts";
 

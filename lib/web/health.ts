@@ -1,7 +1,7 @@
 import { query } from "../db/store/sql.ts";
 import type { Feature } from "../system/feature.ts";
 import { respond } from "./response/handler-results.ts";
-import { get } from "./routing/route-types.ts";
+import { get } from "./routing/route-builders.ts";
 
 const headers = { "cache-control": "no-store" };
 

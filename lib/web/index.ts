@@ -6,22 +6,15 @@ export { CsrfField, crossSiteCheck, csrfToken } from "./middleware/cross-site.ts
 export { type Middleware, middleware } from "./middleware/ctx-middleware.ts";
 export { securityHeaders } from "./middleware/security-headers.ts";
 export { defaultApiStack, defaultStack } from "./middleware/stack.ts";
+export { wantsFragment } from "./request/headers.ts";
 export { formError } from "./request/input.ts";
-export { type RequestCtx, wantsFragment } from "./request/request-ctx.ts";
+export type { RequestCtx } from "./request/request-ctx.ts";
 export { allowSources } from "./response/content-security-policy.ts";
 export type { ErrorInfo } from "./response/error-page.tsx";
 export { flash, takeFlash } from "./response/flash.ts";
 export { httpError, redirect, respond } from "./response/handler-results.ts";
-export {
-  del,
-  type FormState,
-  get,
-  group,
-  patch,
-  post,
-  put,
-  type Route,
-} from "./routing/route-types.ts";
+export { del, get, group, patch, post, put } from "./routing/route-builders.ts";
+export type { FormState, Route } from "./routing/route-types.ts";
 export { urlFor } from "./routing/url-for.ts";
 export { useServer } from "./server.ts";
 export * from "./session/index.ts";

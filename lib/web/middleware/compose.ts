@@ -1,6 +1,7 @@
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { addPending, type ResponseParts, toParts, toResponse } from "../response/build-response.ts";
+import { addPending, toResponse } from "../response/build-response.ts";
 import { answerError } from "../response/render-error.ts";
+import { type ResponseParts, toParts } from "../response/render-result.ts";
 import { isAnswer, type Middleware, type Step } from "./ctx-middleware.ts";
 
 export type Responder = (ctx: RequestCtx) => Response | Promise<Response>;

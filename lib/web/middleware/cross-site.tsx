@@ -5,7 +5,8 @@ import { withCtx } from "../../system/render.ts";
 import { sign, unsign } from "../../system/signing.ts";
 import { formTypes, mediaType, readForm } from "../request/body.ts";
 import { isHttps, readCookie, writeCookie } from "../request/cookies.ts";
-import { header, isRequest, isUpgrade, type RequestCtx } from "../request/request-ctx.ts";
+import { header, isUpgrade } from "../request/headers.ts";
+import { isRequest, type RequestCtx } from "../request/request-ctx.ts";
 import { type Middleware, middleware } from "./ctx-middleware.ts";
 
 export const tokenField = "_csrf";

@@ -1,8 +1,9 @@
 import type { MiddlewareHandler } from "hono";
 import { Markup } from "../../html/markup.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { toParts, toResponse } from "../response/build-response.ts";
+import { toResponse } from "../response/build-response.ts";
 import { Reply } from "../response/handler-results.ts";
+import { toParts } from "../response/render-result.ts";
 
 type Answer = Response | Reply | Markup;
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { capitalise } from "../../schema/capitalise.ts";
 import { isObject, ownValue } from "../../schema/objects.ts";
 import type { System } from "../../system/system.ts";
-import { toJson } from "../response/build-response.ts";
+import { toJson } from "../response/to-json.ts";
 import { type Segment, segmentsOf } from "../routing/pattern.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import { type JsonSchema, newSchemaSet } from "./json-schema.ts";

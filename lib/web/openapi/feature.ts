@@ -2,7 +2,7 @@ import type { Feature } from "../../system/feature.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { httpError } from "../response/handler-results.ts";
-import { get } from "../routing/route-types.ts";
+import { get } from "../routing/route-builders.ts";
 import { type ApiDocument, documentIds, mainId, openApiDocument } from "./document.ts";
 import { toSwagger } from "./swagger-document.ts";
 import { docsPage, uiFile, uiFiles, uiPath } from "./swagger-ui.tsx";

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { BothyError } from "../../schema/error.ts";
-import { header, type RequestCtx } from "./request-ctx.ts";
+import { header } from "./headers.ts";
+import type { RequestCtx } from "./request-ctx.ts";
 
 export type Fields = [string, string | File][];
 

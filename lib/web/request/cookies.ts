@@ -1,6 +1,7 @@
 import { parse, serialize } from "hono/utils/cookie";
 import type { Ctx } from "../../system/system.ts";
-import { header, type RequestCtx } from "./request-ctx.ts";
+import { header } from "./headers.ts";
+import type { RequestCtx } from "./request-ctx.ts";
 
 // Judged by BASE_URL: behind a proxy the request itself is plain HTTP, and Safari drops a Secure cookie on localhost.
 export const isHttps = (ctx: Ctx): boolean => ctx.config.BASE_URL.startsWith("https:");

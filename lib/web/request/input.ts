@@ -13,7 +13,8 @@ import { explainInDev } from "../response/render-error.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import type { FormState, Handler } from "../routing/route-types.ts";
 import { type Fields, readForm, readJson, readQuery } from "./body.ts";
-import { header, type RequestCtx, wantsJson } from "./request-ctx.ts";
+import { header, wantsJson } from "./headers.ts";
+import type { RequestCtx } from "./request-ctx.ts";
 
 const sources = ["params", "headers", "query", "form", "body"] as const;
 type Source = (typeof sources)[number];

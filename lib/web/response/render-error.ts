@@ -2,10 +2,11 @@ import { STATUS_CODES } from "node:http";
 import { HTTPException } from "hono/http-exception";
 import type { Child } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
-import { isHtmx, type RequestCtx, wantsJson } from "../request/request-ctx.ts";
-import { type ResponseParts, toParts } from "./build-response.ts";
+import { isHtmx, wantsJson } from "../request/headers.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
 import { DevErrorPage, type ErrorInfo, ErrorPage } from "./error-page.tsx";
 import { respond } from "./handler-results.ts";
+import { type ResponseParts, toParts } from "./render-result.ts";
 
 interface Failure extends ErrorInfo {
   headers: Record<string, string>;

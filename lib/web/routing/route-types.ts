@@ -24,10 +24,10 @@ export interface SharedOptions {
   maxBodyBytes?: number;
 }
 
-type Schema = z.ZodType | undefined;
+export type OptionalSchema = z.ZodType | undefined;
 type Uses = readonly Middleware[];
 
-interface GroupOptions<Use, Params, Query, Headers> extends SharedOptions {
+export interface GroupOptions<Use, Params, Query, Headers> extends SharedOptions {
   /** Middleware inside the stack. It runs before the input is checked. */
   use?: Use;
   params?: Params;
@@ -53,7 +53,15 @@ interface MethodOptions<Ctx, Use, Params, Query, Headers, Form, Body>
 
 /** The options of a route or group, with the types of their schemas forgotten. */
 export interface RouteOptions
-  extends MethodOptions<RequestCtx, Uses, Schema, Schema, Schema, Schema, Schema> {
+  extends MethodOptions<
+    RequestCtx,
+    Uses,
+    OptionalSchema,
+    OptionalSchema,
+    OptionalSchema,
+    OptionalSchema,
+    OptionalSchema
+  > {
   /** A websocket's messages. */
   message?: z.ZodType;
   /** Marks a route among `routes` as one for programs: failures are JSON, and `signedIn` answers 401. */
@@ -115,10 +123,10 @@ export type RouteKeys<Outer, Path, Use, Params, Query, Headers> = Omit<Outer, "p
   };
 
 /** While TypeScript infers a group, it takes each type parameter that it has no clue to for `never`. */
-type OrNothing<T> = [T] extends [never] ? unknown : T;
+export type OrNothing<T> = [T] extends [never] ? unknown : T;
 
 /** Mapped, so that `signedIn` is inferred before the routes even beside middleware that is written in place. */
-type EachKnown<Use extends readonly unknown[]> = readonly [
+export type EachKnown<Use extends readonly unknown[]> = readonly [
   ...{ [Place in keyof Use]: Use[Place] & Middleware },
 ];
 
@@ -135,11 +143,11 @@ export interface MethodHelper {
   <
     Path extends string,
     const Use extends Uses = Uses,
-    Params extends Schema = undefined,
-    Query extends Schema = undefined,
-    Headers extends Schema = undefined,
-    Form extends Schema = undefined,
-    Body extends Schema = undefined,
+    Params extends OptionalSchema = undefined,
+    Query extends OptionalSchema = undefined,
+    Headers extends OptionalSchema = undefined,
+    Form extends OptionalSchema = undefined,
+    Body extends OptionalSchema = undefined,
     const Request extends SharedOptions["request"] = undefined,
     Outer = unknown,
   >(
@@ -163,69 +171,4 @@ export interface MethodHelper {
       >,
     ) => unknown,
   ): Route<Outer>;
-}
-
-/** Splits the arguments of a helper whose options may be left out. */
-export const optionsAnd = <Last>(rest: unknown[]): [RouteOptions, Last] =>
-  (rest.length === 1 ? [{}, rest[0]] : rest) as [RouteOptions, Last];
-
-const helper =
-  (method: string): MethodHelper =>
-  (path: string, ...rest: unknown[]): Route => {
-    const [options, handler] = optionsAnd<Handler>(rest);
-    return { method, path, options, handler };
-  };
-
-/**
- * A route for GET, and so for HEAD. The handler returns markup (HTML), plain data (JSON) or a `Response`.
- *
- * @example get("/posts/:id{[0-9]+}", { name: "post", params: z.object({ id: z.int() }) }, (ctx) => <Post id={ctx.params.id} />)
- */
-export const get: MethodHelper = helper("GET");
-/** A route for POST. See {@link get}. */
-export const post: MethodHelper = helper("POST");
-/** A route for PUT. See {@link get}. */
-export const put: MethodHelper = helper("PUT");
-/** A route for PATCH. See {@link get}. */
-export const patch: MethodHelper = helper("PATCH");
-/** A route for DELETE. See {@link get}. */
-export const del: MethodHelper = helper("DELETE");
-
-/**
- * Routes under one prefix that share options. The options apply to these routes only, not to others under the prefix.
- *
- * @example group("/app", { use: [signedIn] }, [get("", (ctx) => ctx.user.email)])
- */
-export function group<Path extends string, Outer = unknown>(
-  path: Path,
-  routes: readonly Route<
-    NoInfer<RouteKeys<OrNothing<Outer>, Path, [], undefined, undefined, undefined>>
-  >[],
-): Route<Outer>;
-export function group<
-  Path extends string,
-  Use extends readonly unknown[] = [],
-  Params extends Schema = undefined,
-  Query extends Schema = undefined,
-  Headers extends Schema = undefined,
-  Outer = unknown,
->(
-  path: Path,
-  options: GroupOptions<EachKnown<Use>, Params, Query, Headers>,
-  routes: readonly Route<
-    NoInfer<
-      RouteKeys<
-        OrNothing<Outer>,
-        Path,
-        OrNothing<Use>,
-        OrNothing<Params>,
-        OrNothing<Query>,
-        OrNothing<Headers>
-      >
-    >
-  >[],
-): Route<Outer>;
-export function group(path: string, ...rest: unknown[]): Route {
-  const [options, routes] = optionsAnd<Route[]>(rest);
-  return { path, options, routes };
 }

@@ -4,7 +4,8 @@ import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { User } from "../../system/system.ts";
 import { type Middleware, middleware } from "../middleware/ctx-middleware.ts";
 import { clearCookie, readCookie, writeCookie } from "../request/cookies.ts";
-import { header, isUpgrade, type RequestCtx } from "../request/request-ctx.ts";
+import { header, isUpgrade } from "../request/headers.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
 import { closeSocketsWithSessions } from "./close-sockets.ts";
 import {
   deleteSession,

@@ -4,7 +4,8 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { getMimeType } from "hono/utils/mime";
 import { BothyError } from "../../schema/error.ts";
-import { header, type RequestCtx } from "../request/request-ctx.ts";
+import { header } from "../request/headers.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
 
 const compressed = { br: ".br", gzip: ".gz" };
 const largestBuffered = 256 * 1024;

@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
 import { type Child, type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
-import { allowInline } from "../response/build-response.ts";
 import { respond } from "../response/handler-results.ts";
+import { allowInline } from "../response/render-result.ts";
 import type { Handler } from "../routing/route-types.ts";
 import { isFresh } from "./files.ts";
 

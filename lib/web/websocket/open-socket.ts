@@ -3,7 +3,7 @@ import { Markup, renderIn } from "../../html/markup.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { Ctx, System } from "../../system/system.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { toJson } from "../response/build-response.ts";
+import { toJson } from "../response/to-json.ts";
 
 /** One open websocket. */
 export interface Socket {

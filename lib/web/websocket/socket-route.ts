@@ -8,16 +8,12 @@ import { fromWire } from "../../schema/wire.ts";
 import { tokenField } from "../middleware/cross-site.tsx";
 import type { Middleware } from "../middleware/ctx-middleware.ts";
 import { parseJson, tooManyFields } from "../request/body.ts";
+import { isUpgrade } from "../request/headers.ts";
 import { messagesFor } from "../request/input.ts";
-import { isUpgrade, type RequestCtx } from "../request/request-ctx.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
+import { optionsAnd } from "../routing/route-builders.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
-import {
-  type Handler,
-  type NamedOptions,
-  optionsAnd,
-  type Route,
-  type RouteKeys,
-} from "../routing/route-types.ts";
+import type { Handler, NamedOptions, Route, RouteKeys } from "../routing/route-types.ts";
 import { OpenSocket, type Socket, socketsOf } from "./open-socket.ts";
 
 /** A socket's handlers run one at a time, in order: a message that comes while `open` awaits is handled after it. */
