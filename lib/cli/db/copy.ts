@@ -1,7 +1,9 @@
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
-import { type Engine, quote, type StoredTable, type Transaction } from "../../db/engines/engine.ts";
+import type { Engine, StoredTable, Transaction } from "../../db/engines/engine.ts";
 import { databaseLocation, isPostgresUrl, openEngine } from "../../db/engines/location.ts";
+import { logTable } from "../../db/engines/log-table.ts";
+import { quote } from "../../db/engines/sql-text.ts";
 import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
 import { readHorizon } from "../../db/log/as-of.ts";
 import { bringUpToDate, type Preparing, prepareDatabase } from "../../db/migrations/on-start.ts";
@@ -80,7 +82,7 @@ async function copyAll(
 ) {
   const { dialect } = target;
   for (const name of (await dialect.describe(to)).keys()) {
-    const holdsData = name === "_bothy_log" || !name.startsWith("_bothy_");
+    const holdsData = name === logTable || !name.startsWith("_bothy_");
     if (holdsData && (await to.values(`select 1 from ${quote(name)} limit 1`)).length > 0) {
       throw refusal(`The Postgres database already has rows in ${name}. Use an empty one.`);
     }

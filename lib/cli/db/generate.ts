@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { findDoc, infoOf } from "../../db/documents/doc.ts";
-import { quote } from "../../db/engines/engine.ts";
+import { quote } from "../../db/engines/sql-text.ts";
 import { defaultSql, layoutOf } from "../../db/migrations/layout.ts";
 import { migrationNames, statementBreak, unfinishedMark } from "../../db/migrations/runner.ts";
 import { checkValue } from "../../schema/check-value.ts";

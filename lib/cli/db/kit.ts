@@ -1,8 +1,9 @@
 import { sql } from "drizzle-orm";
 import * as pg from "drizzle-orm/pg-core";
 import * as sqlite from "drizzle-orm/sqlite-core";
-import { type Dialect, type EngineName, type Kind, quote } from "../../db/engines/engine.ts";
+import type { Dialect, EngineName, Kind } from "../../db/engines/engine.ts";
 import { postgresDialect } from "../../db/engines/postgres/dialect.ts";
+import { quote } from "../../db/engines/sql-text.ts";
 import { sqliteDialect } from "../../db/engines/sqlite/dialect.ts";
 import { type ColumnLayout, deleteAction, type Layout } from "../../db/migrations/layout.ts";
 

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { type EngineName, quote } from "../../db/engines/engine.ts";
+import type { EngineName } from "../../db/engines/engine.ts";
+import { quote } from "../../db/engines/sql-text.ts";
 import { convertMark, fillMark } from "../../db/log/rewrite.ts";
 import type { Layout } from "../../db/migrations/layout.ts";
 import { conversions, statementsBetween } from "./kit.ts";

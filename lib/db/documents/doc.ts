@@ -8,7 +8,7 @@ import { z } from "zod";
 import { BothyError } from "../../schema/error.ts";
 import { isObject } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
-import { quote } from "../engines/engine.ts";
+import { quote } from "../engines/sql-text.ts";
 import { describeField, docError, type Field, type OnDelete, type Reference } from "./field.ts";
 import { newId } from "./id.ts";
 

@@ -1,147 +1,124 @@
-import { BothyError } from "../../schema/error.ts";
+import type { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
+
+// The interface that sqlite/ and postgres/ implement. The rest of the library sees only this, and
+// writes SQL that both engines understand, with `?` for parameters.
 
 export type Params = readonly unknown[];
 
-/** Runs SQL that both engines understand, with `?` for parameters. */
+/** Runs statements. SQLite answers at once, and Postgres with a promise. */
 export interface Connection {
+  /** Returns the rows as objects. */
   all<Row = Record<string, unknown>>(sql: string, params?: Params): MaybePromise<Row[]>;
-  /** Rows as lists. An integer past 2^53 is sure to be exact, as a bigint or as text, only when `wide` is set. */
+  /**
+   * Returns the rows as lists. Set `wide` where an integer may be past 2^53: it then arrives
+   * exactly, as a bigint or as text.
+   */
   values(sql: string, params?: Params, wide?: boolean): MaybePromise<unknown[][]>;
-  /** The number of rows changed. */
+  /** Returns the number of rows changed. */
   run(sql: string, params?: Params): MaybePromise<number>;
 }
 
-/** One commit. It holds any number of units, each of which succeeds or fails alone and is one entry of the log. */
+/**
+ * One transaction of the engine, from BEGIN to COMMIT. To share the cost of a commit, it can hold
+ * many of the app's transactions. Each of those is a *unit*: it succeeds or fails alone, and is one
+ * entry of the log.
+ */
 export interface Transaction extends Connection {
-  /** Any number of statements, with no parameters. */
+  /** Runs any number of statements, with no parameters. */
   script(sql: string): MaybePromise<unknown>;
+  /** Starts a unit. `actor` is the user whom the log names for its changes. */
   beginUnit(actor: string | undefined): MaybePromise<unknown>;
-  /** @internal A cheaper start, for a unit that ends with its only write, so that a failure leaves nothing to undo. */
+  /**
+   * @internal A cheaper `beginUnit`, for a unit whose last statement is its only write. A failed
+   * statement undoes itself, so such a unit needs no savepoint.
+   */
   beginOneWrite?(actor: string | undefined): MaybePromise<unknown>;
+  /** Ends the unit, and keeps its changes for the commit. */
   keepUnit(): MaybePromise<unknown>;
+  /** Ends the unit, and undoes its changes. */
   undoUnit(): MaybePromise<unknown>;
-  /** Writes the log up to here and takes this transaction's place in the commit order. */
+  /**
+   * Writes the log's rows for the changes so far, which Postgres would otherwise write at commit.
+   * From then on, no other transaction can commit before this one.
+   */
   flush(): MaybePromise<unknown>;
   /** A conflict that has doomed this transaction, even if the code that met it caught the error. */
   conflict(): BothyError | undefined;
-  /** The id of each unit that was kept. It is 0 for one that changed no document. */
+  /** Returns the log's id for each unit that was kept, or 0 where the unit changed no document. */
   commit(): MaybePromise<number[]>;
   /** Never fails, and does nothing once the transaction has ended. */
   rollback(): MaybePromise<unknown>;
 }
 
 /**
- * - shared: serializable. It may run beside others, and then may conflict with them.
+ * - shared: serializable. It may run beside other writers, and then may conflict with them.
  * - exclusive: the only writer.
  * - schema: the only writer, and tables can be rebuilt without their references cascading.
  */
-export type Mode = "shared" | "exclusive" | "schema";
+export type TransactionMode = "shared" | "exclusive" | "schema";
 
+/**
+ * How a field is stored. documents/field-kinds.ts chooses the kind for a Zod schema. Every table
+ * that depends on the kind is a `Record<Kind, …>`, so the compiler lists what a new kind needs.
+ */
 export type Kind = "text" | "int" | "float" | "boolean" | "date" | "bigint" | "set" | "json";
 
-/** A table as the database has it. */
+/** A table as the database has it, which may not be as the schema asks. */
 export interface StoredTable {
+  /** `type` is the engine's own name, with no collation. */
   columns: Map<string, { type: string; required: boolean }>;
   indexes: Set<string>;
+  /** Whether it has the triggers that write to the log. */
   logged: boolean;
 }
 
+/** A database's tables, by name. */
+export type StoredTables = Map<string, StoredTable>;
+
 export type EngineName = "sqlite" | "postgres";
 
-/** The part of an engine that needs no connection. */
+/** The part of an engine that needs no connection of its own. */
 export interface Dialect {
   name: EngineName;
+  /** The column type for each kind of field. */
   types: Record<Kind, string>;
-  /** The log's tables, as the steps of their format. */
+  /** The log's tables, as the steps of their format. See store/library-tables.ts. */
   logFormat: string[];
-  /** SQL that makes every change to a table land in the log. */
+  /** SQL for the triggers that write every change of a table to the log. */
   startLogging(table: string, columns: string[]): string;
+  /** SQL that drops those triggers. */
   stopLogging(table: string): string;
-  /** SQL for one field of a row that the log holds as JSON. */
+  /** SQL for one field of an image, which is a row that the log holds as JSON. */
   fieldOfImage(image: string, field: string, kind: Kind): string;
-  describe(connection: Connection): Promise<Map<string, StoredTable>>;
+  describe(connection: Connection): Promise<StoredTables>;
+  /** If a migration failed because some rows have no value for a required column, that column. */
+  unfilledColumn(failure: Error): { table: string; column: string } | undefined;
   /** Throws if a schema transaction has left a reference dangling. */
   checkReferences(tx: Transaction): MaybePromise<unknown>;
-  /** Lets one transaction fill the tables in any order. Returns the step to run when they are full. */
+  /**
+   * Lets a schema transaction fill the tables in any order, whatever their references. Returns the
+   * function to call when they are full, which checks the references.
+   */
   beginLoad(tx: Transaction): Promise<() => MaybePromise<unknown>>;
 }
 
-/** All that differs between SQLite and Postgres. */
+/** An open database. All that differs between SQLite and Postgres is behind this. */
 export interface Engine {
   dialect: Dialect;
   /** Sees only what has been committed. */
   reader: Connection;
-  /** What to put before a table's name to get past a `with` clause of that name. */
+  /** A prefix that makes a name mean the real table, even where a `with` clause has that name. */
   namespace: string;
-  begin(mode: Mode): Promise<Transaction>;
-  /** Calls `wake` soon after any process commits, and at other times too. Returns a function that stops it. */
+  begin(mode: TransactionMode): Promise<Transaction>;
+  /**
+   * Calls `wake` soon after any process commits, and possibly at other times too. Returns a
+   * function that stops the calls.
+   */
   watch(wake: () => void): () => void;
-  /** Saves a copy to go back to, where the engine can. Returns its path. */
+  /** Saves a copy of the database to go back to, where the engine can. Returns the copy's path. */
   snapshot(label: string): string | undefined;
   /** Drops the copies of deleted rows that the engine keeps beside its tables, where it can. */
   forgetDeleted(): Promise<void>;
   close(): Promise<void>;
-}
-
-export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
-export const quoteText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
-
-const quotedOrComment = /('[^']*'|"[^"]*"|`[^`]*`|--.*|\/\*[\s\S]*?\*\/|\$\w*\$[\s\S]*?\$\w*\$)/;
-
-/** Changes the parts of some SQL that are not text, quoted names or comments. */
-export const mapKeywords = (sql: string, change: (part: string) => string): string =>
-  sql
-    .split(quotedOrComment)
-    .map((part, index) => (index % 2 ? part : change(part)))
-    .join("");
-
-/** Some SQL without its text, quoted names and comments. */
-export const keywordsOf = (sql: string): string =>
-  sql
-    .split(quotedOrComment)
-    .filter((_, index) => index % 2 === 0)
-    .join(" ");
-
-const mostRemembered = 1000;
-
-/** Remembers an answer for each statement. An app can build endlessly many, so the oldest are forgotten. */
-export function perStatement<T>(compute: (sql: string) => T): (sql: string) => T {
-  const known = new Map<string, T>();
-  return (sql) => {
-    let answer = known.get(sql);
-    if (answer === undefined) {
-      answer = compute(sql);
-      if (known.size === mostRemembered) known.delete(known.keys().next().value as string);
-      known.set(sql, answer);
-    }
-    return answer;
-  };
-}
-
-export const hasCode = (error: unknown, ...codes: string[]): error is BothyError =>
-  error instanceof BothyError && codes.includes(error.code);
-
-export const transactionEnded = (): BothyError =>
-  new BothyError(
-    "E_TX_ENDED",
-    "This transaction has ended. Await all that uses its ctx before `transact` returns.",
-  );
-
-/** A driver's error under the code that means the same on both engines. */
-export function engineError(
-  code: string,
-  cause: Error,
-  sql: string,
-  details?: Record<string, unknown>,
-): BothyError {
-  const advice: Record<string, string> = {
-    E_DB_FULL: "The database's disk is full. Free some space; there is no need to restart.",
-    E_DB_UNAVAILABLE:
-      "The database cannot be reached. Check DATABASE_URL, and that the database is up.",
-  };
-  const reason = cause.message || String((cause as { code?: string }).code);
-  const statement = sql.trim().replace(/\s+/g, " ").slice(0, 300);
-  const message = advice[code] ? `${advice[code]} (${reason})` : `${reason}, in: ${statement}`;
-  return new BothyError(code, message, { cause, details, status: advice[code] ? 503 : undefined });
 }

@@ -1,17 +1,24 @@
+import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import type { Engine } from "./engine.ts";
 
+// From the setting DATABASE_URL to an open engine.
+
 export type Location = { engine: "sqlite"; file: string } | { engine: "postgres"; url: string };
 
+/** The parts of a system that say where its database is. */
 export interface Located {
   config: { APP_ENV: string; DATABASE_URL?: string };
   paths: Pick<Paths, "root" | "storage">;
 }
 
 export const isPostgresUrl = (url: string): boolean => /^postgres(ql)?:\/\//.test(url);
+
+/** The start of a URL, such as "mysql://". */
+const urlScheme = /^[a-z][\w+]*:\/\//i;
 
 /** Where `DATABASE_URL` points. By default, `storage/<APP_ENV>.db`. */
 export function databaseLocation({ config, paths }: Located): Location {
@@ -25,18 +32,27 @@ export function databaseLocation({ config, paths }: Located): Location {
     );
   }
   if (url.startsWith("file:///")) return { engine: "sqlite", file: fileURLToPath(url) };
-  const unknown = url === ":memory:" ? url : /^[a-z][\w+]*:\/\//i.exec(url)?.[0];
-  if (unknown) {
+
+  const unsupported = url === ":memory:" ? url : urlScheme.exec(url)?.[0];
+  if (unsupported) {
     throw new BothyError(
       "E_DB_URL",
-      `DATABASE_URL must be a file's path or start with postgres://, not ${unknown}`,
+      `DATABASE_URL must be a file's path or start with postgres://, not ${unsupported}`,
     );
   }
   return { engine: "sqlite", file: resolve(paths.root, url.replace(/^file:/, "")) };
 }
 
-/** Loads only the driver that is needed. */
-export const openEngine = async (location: Location): Promise<Engine> =>
-  location.engine === "postgres"
-    ? (await import("./postgres/engine.ts")).openPostgres(location.url)
-    : (await import("./sqlite/engine.ts")).openSqlite(location.file);
+/** Whether {@link openEngine} would make a new database, which only SQLite does. */
+export const wouldBeCreated = (location: Location): boolean =>
+  location.engine === "sqlite" && !existsSync(location.file);
+
+/** Opens a database, and loads only the driver that it needs. */
+export async function openEngine(location: Location): Promise<Engine> {
+  if (location.engine === "postgres") {
+    const { openPostgres } = await import("./postgres/engine.ts");
+    return openPostgres(location.url);
+  }
+  const { openSqlite } = await import("./sqlite/engine.ts");
+  return openSqlite(location.file);
+}

@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -10,13 +9,16 @@ export interface TemporaryDatabase {
   drop(): Promise<void>;
 }
 
-/** An empty database: a new schema where `serverUrl` names a Postgres database, and otherwise a new SQLite file. */
+/**
+ * An empty database for a test: a new schema where `serverUrl` names a Postgres database, and
+ * otherwise a new SQLite file.
+ */
 export async function temporaryDatabase(
   serverUrl = process.env.DATABASE_URL,
 ): Promise<TemporaryDatabase> {
   if (serverUrl && isPostgresUrl(serverUrl)) {
-    const { createSchema } = await import("./postgres/engine.ts");
-    return createSchema(serverUrl, `bothy_test_${randomBytes(8).toString("hex")}`);
+    const { temporarySchema } = await import("./postgres/temporary-schema.ts");
+    return temporarySchema(serverUrl);
   }
   const folder = await mkdtemp(join(tmpdir(), "bothy-db-"));
   return { url: join(folder, "test.db"), drop: () => rm(folder, { recursive: true, force: true }) };

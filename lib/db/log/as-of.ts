@@ -1,10 +1,12 @@
 import { BothyError } from "../../schema/error.ts";
 import type { DocInfo } from "../documents/doc.ts";
-import { type Connection, type Engine, quote, quoteText } from "../engines/engine.ts";
+import type { Connection, Engine } from "../engines/engine.ts";
+import { newestTxIdIn } from "../engines/log-table.ts";
+import { quote, quoteText } from "../engines/sql-text.ts";
+import type { Statement } from "../engines/statement.ts";
 import { defaultSql } from "../migrations/layout.ts";
-import { newestIn } from "../store/commit.ts";
 import { readMeta } from "../store/meta.ts";
-import { type Database, docsIn, readerOf, type Statement, type Store } from "../store/store.ts";
+import { type Database, docsIn, readerOf, type Store } from "../store/store.ts";
 import { widenGroups } from "./group-by.ts";
 import { erasedImage } from "./log.ts";
 
@@ -26,7 +28,7 @@ export const noHistory = (name: string): BothyError =>
 /** The last transaction at or before a time. Times rise with ids, so a binary search needs no index. */
 export async function lastTxBy(connection: Connection, time: number): Promise<Horizon | undefined> {
   let found: Horizon | undefined;
-  let [low, high] = [1, await newestIn(connection)];
+  let [low, high] = [1, await newestTxIdIn(connection)];
   while (low <= high) {
     const middle = Math.floor((low + high) / 2);
     const [row] = await connection.all<Horizon & { seq: number }>(
@@ -91,7 +93,7 @@ export function pastOf({ database }: Store, moment: number | Date): NonNullable<
         ? -1
         : (((await lastTxBy(reader, time)) ?? horizon)?.id ?? 0);
     }
-    const newest = await newestIn(reader);
+    const newest = await newestTxIdIn(reader);
     if (moment <= newest) return moment;
     throw new BothyError(
       "E_HISTORY_INVALID",

@@ -1,5 +1,5 @@
 import type { DocInfo } from "../documents/doc.ts";
-import { quote } from "../engines/engine.ts";
+import { quote } from "../engines/sql-text.ts";
 
 const tokens = /'[^']*'|--.*|\/\*[\s\S]*?\*\/|"[^"]*"|\w+|\s+|[\s\S]/g;
 const endsGrouping = /^(having|window|order|limit|offset|fetch|for|union|intersect|except|;)$/;

@@ -1,7 +1,6 @@
-import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { type AnyDoc, type Doc, findDoc, infoOf } from "../documents/doc.ts";
 import type { Field } from "../documents/field.ts";
-import { newestIn } from "../store/commit.ts";
+import { newestTxIdIn } from "../engines/log-table.ts";
 import { type HasStore, query } from "../store/sql.ts";
 import { type Database, readerOf, storeOf } from "../store/store.ts";
 import { tailOf } from "../store/tail.ts";
@@ -112,7 +111,8 @@ export function transactionsOf({ sys }: Database, rows: LogRow[]): Tx[] {
 const hasChanges = (tx: Tx): boolean => tx.changes.length > 0;
 
 /** The id of the last transaction, or 0. */
-export const newestTxId = (ctx: HasStore): MaybePromise<number> => newestIn(readerOf(storeOf(ctx)));
+export const newestTxId = async (ctx: HasStore): Promise<number> =>
+  newestTxIdIn(readerOf(storeOf(ctx)));
 
 /** Up to `limit` whole transactions, also those that came to nothing or have been erased. */
 async function readAfter(ctx: HasStore, afterId: number, limit: number): Promise<Tx[]> {
@@ -167,7 +167,7 @@ export async function readLogBackwards(
 
 const commits = tailOf<Tx>((database) => ({
   name: "the log",
-  newest: async () => newestIn(database.engine.reader),
+  newest: async () => newestTxIdIn(database.engine.reader),
   after: (id) => readAfter({ store: { database } }, id, 500),
 }));
 

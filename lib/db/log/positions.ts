@@ -1,4 +1,4 @@
-import { newestIn } from "../store/commit.ts";
+import { newestTxIdIn } from "../engines/log-table.ts";
 import { execute, type HasStore, query, write } from "../store/sql.ts";
 
 /** A named place in the log, which pruning never passes. A new one starts at the newest transaction. */
@@ -11,7 +11,7 @@ export async function openPosition(ctx: HasStore, name: string): Promise<number>
     const [made] = await writer.values(
       `insert into _bothy_positions (name, tx) values (?, ?)
        on conflict (name) do update set tx = _bothy_positions.tx returning tx`,
-      [name, await newestIn(writer)],
+      [name, await newestTxIdIn(writer)],
     );
     return Number(made?.[0]);
   });

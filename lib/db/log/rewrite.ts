@@ -1,10 +1,5 @@
-import {
-  type Dialect,
-  type Kind,
-  quote,
-  type StoredTable,
-  type Transaction,
-} from "../engines/engine.ts";
+import type { Dialect, Kind, StoredTable, Transaction } from "../engines/engine.ts";
+import { quote } from "../engines/sql-text.ts";
 import { erasedImage } from "./log.ts";
 
 // A migration reshapes the log along with the tables, so that old versions read in today's shape.

@@ -1,4 +1,5 @@
-import { type Connection, type Dialect, quote, type StoredTable, type Transaction } from "../engines/engine.ts";
+import { type Connection, type Dialect, type StoredTable, type Transaction } from "../engines/engine.ts";
+import { quote } from "../engines/sql-text.ts";
 import { addColumnSql, type ColumnLayout, createIndexSql, createTableSql, type Layout } from "./layout.ts";
 import { retireInLog } from "../log/rewrite.ts";
 import { readMeta, writeMeta } from "../store/meta.ts";

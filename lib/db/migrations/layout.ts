@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { documentsOf, infoOf } from "../documents/doc.ts";
-import { type Dialect, type Kind, quote, quoteText } from "../engines/engine.ts";
+import { type Dialect, type Kind } from "../engines/engine.ts";
+import { quote, quoteText } from "../engines/sql-text.ts";
 import { docError, type Field, type OnDelete } from "../documents/field.ts";
 
 // What the documents ask of the database, as plain data. Each migration stores how it changes that.

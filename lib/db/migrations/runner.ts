@@ -1,16 +1,11 @@
+import { wouldBeCreated } from "../engines/location.ts";
 import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import {
-  type Connection,
-  type Dialect,
-  type EngineName,
-  keywordsOf,
-  type StoredTable,
-  type Transaction,
-} from "../engines/engine.ts";
+import { type Connection, type Dialect, type EngineName, type StoredTable, type Transaction } from "../engines/engine.ts";
+import { keywordsOf } from "../engines/sql-text.ts";
 import { databaseLocation, type Located, openEngine } from "../engines/location.ts";
 import { followMigration, isFill } from "../log/rewrite.ts";
 import { libraryTables } from "../store/library-tables.ts";
@@ -87,7 +82,7 @@ export const migrationStates = async (connection: Connection, shipped: Migration
 export async function migrationStatus(sys: Located & { paths: Pick<Paths, "migrations"> }): Promise<MigrationState[]> {
   const location = databaseLocation(sys);
   const shipped = shippedMigrations(sys.paths.migrations, location.engine);
-  if (location.engine === "sqlite" && !existsSync(location.file)) return statesOf(shipped, []);
+  if (wouldBeCreated(location)) return statesOf(shipped, []);
   const { dialect, reader, close } = await openEngine(location);
   try {
     return statesOf(shipped, (await dialect.describe(reader)).has("_bothy_migrations") ? await appliedIn(reader) : []);
@@ -126,10 +121,9 @@ async function runStatement(tx: Transaction, dialect: Dialect, statement: string
   await setLogging(tx, dialect, logged, false);
 }
 
-function failed(name: string, cause: Error): BothyError {
-  const [, table, column] = /NOT NULL constraint failed: (?:__new_)?(\w+)\.(\w+)/.exec(cause.message) ?? [];
-  const [, pgColumn, pgTable] = /column "(\w+)" of relation "(\w+)" contains null/.exec(cause.message) ?? [];
-  const field = table ? `${table}.${column}` : pgTable && `${pgTable}.${pgColumn}`;
+function failed(name: string, dialect: Dialect, cause: Error): BothyError {
+  const unfilled = dialect.unfilledColumn(cause);
+  const field = unfilled && `${unfilled.table}.${unfilled.column}`;
   const again = `If no database has applied it, delete migrations/${name} and generate it again`;
   const advice = field
     ? `Some rows have no value for ${field}. ${again} with --fill ${field}=VALUE. Otherwise, mend those rows.`
@@ -153,7 +147,7 @@ export async function applyMigration(tx: Transaction, dialect: Dialect, migratio
     }
     await dialect.checkReferences(tx);
   } catch (cause) {
-    throw failed(migration.name, cause as Error);
+    throw failed(migration.name, dialect, cause as Error);
   }
   const row = [migration.name, migration.checksum, Date.now()];
   await tx.run("insert into _bothy_migrations (name, checksum, applied_at) values (?, ?, ?)", row);

@@ -17,10 +17,13 @@ import {
 } from "drizzle-orm/sqlite-core";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
-import { type Connection, keywordsOf, perStatement } from "../engines/engine.ts";
+import type { Connection } from "../engines/engine.ts";
+import { keywordsOf } from "../engines/sql-text.ts";
+import type { Statement } from "../engines/statement.ts";
+import { cachedBySql } from "../engines/statement-cache.ts";
 import { openScope, perform } from "../store/commit.ts";
 import type { HasStore } from "../store/sql.ts";
-import { type Db, readDocs, type Statement, type Store, storeOf } from "../store/store.ts";
+import { type Db, readDocs, type Store, storeOf } from "../store/store.ts";
 import { type RowReader, rowReader, type Selected } from "./row-mapper.ts";
 import { findShape, type Shapes } from "./select-cache.ts";
 
@@ -31,7 +34,7 @@ type Method = "run" | "all" | "get";
 type Placeholders = Record<string, unknown>;
 
 /** What SQL alone says of a statement. */
-const classify = perStatement((text): "read" | "write" | "control" => {
+const classify = cachedBySql((text): "read" | "write" | "control" => {
   const words = keywordsOf(text).replace(/^[\s(]+/, "");
   if (/^(begin|start|commit|end|rollback|abort|savepoint|release)\b/i.test(words)) return "control";
   const reads = /^(select|with|values|explain|show)\b/i.test(words);

@@ -12,8 +12,10 @@ import {
   type Row,
 } from "../documents/doc.ts";
 import { type Field, isStorableText } from "../documents/field.ts";
-import { type Connection, quote } from "../engines/engine.ts";
-import { readDocs, type Statement, storeOf } from "../store/store.ts";
+import type { Connection } from "../engines/engine.ts";
+import { quote } from "../engines/sql-text.ts";
+import type { Statement } from "../engines/statement.ts";
+import { readDocs, storeOf } from "../store/store.ts";
 
 interface UniqueKey {
   fields: Field[];

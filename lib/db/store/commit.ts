@@ -1,7 +1,9 @@
 import { BothyError } from "../../schema/error.ts";
-import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { encodeJson } from "../documents/json.ts";
-import { type Connection, hasCode, type Transaction, transactionEnded } from "../engines/engine.ts";
+import type { Transaction } from "../engines/engine.ts";
+import { hasCode, transactionEnded } from "../engines/errors.ts";
+import { newestTxIdIn } from "../engines/log-table.ts";
 import {
   closedError,
   type Database,
@@ -16,12 +18,6 @@ const mostAttempts = 6;
 /** Later attempts shut other writers out, so that a busy document cannot starve a transaction. */
 const sharedAttempts = 2;
 const largestBatch = 256;
-
-export const newestIn = (connection: Connection): MaybePromise<number> =>
-  andThen(
-    connection.values("select coalesce(tx, seq) from _bothy_log order by seq desc limit 1"),
-    ([row]) => Number(row?.[0] ?? 0),
-  );
 
 const writerOn = (
   { all, values, run, flush }: Transaction,
@@ -97,7 +93,7 @@ async function runJobs(jobs: PendingWrite[], tx: Transaction, messages: Message[
 
 /** A commit that changed nothing has no id of its own. */
 const idOrNewest = async ({ engine }: Database, id: number | undefined): Promise<number> =>
-  id || newestIn(engine.reader);
+  id || newestTxIdIn(engine.reader);
 
 async function commitBatch(database: Database, jobs: PendingWrite[]): Promise<void> {
   const { transactions } = database.metrics;

@@ -5,7 +5,8 @@ import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { System } from "../../system/system.ts";
 import { type DocInfo, documentsOf, infoOf } from "../documents/doc.ts";
-import type { Connection, Engine, Params, Transaction } from "../engines/engine.ts";
+import type { Connection, Engine, Transaction } from "../engines/engine.ts";
+import type { Statement } from "../engines/statement.ts";
 
 /** The type of `ctx.db`: Drizzle's query builder, the same on both engines. */
 export type Db = BaseSQLiteDatabase<"async", { changes: number }>;
@@ -61,11 +62,6 @@ export interface Database {
   watchers: Set<() => void>;
   unwatch?: () => void;
   metrics: { transactions: Counter<"outcome">; retries: Counter; commitSeconds: Histogram };
-}
-
-export interface Statement {
-  sql: string;
-  params: Params;
 }
 
 /** The database as one ctx sees it. */

@@ -10,7 +10,8 @@ import {
   infoOf,
   type Row,
 } from "../documents/doc.ts";
-import { hasCode, quote } from "../engines/engine.ts";
+import { hasCode } from "../engines/errors.ts";
+import { quote } from "../engines/sql-text.ts";
 import { byKey, readOne } from "../queries/lookup.ts";
 import { perform } from "../store/commit.ts";
 import { type Database, storeOf, type Writer } from "../store/store.ts";

@@ -2,7 +2,7 @@ import { hash, randomBytes } from "node:crypto";
 import type { z } from "zod";
 import { type DocInfo, type DocTable, decodeRow, findDoc, infoOf } from "../../db/documents/doc.ts";
 import { decodeJson, encodeJson } from "../../db/documents/json.ts";
-import { quote } from "../../db/engines/engine.ts";
+import { quote } from "../../db/engines/sql-text.ts";
 import { query, write } from "../../db/store/sql.ts";
 import { readerOf, storeOf } from "../../db/store/store.ts";
 import { BothyError } from "../../schema/error.ts";

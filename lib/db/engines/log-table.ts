@@ -1,0 +1,24 @@
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
+import type { Connection } from "./engine.ts";
+
+// The log is one table, which each engine's dialect creates and fills with triggers. It has a row
+// for each change to a document, in commit order:
+//
+//   seq             The row's number.
+//   tx              The id of its transaction, which is the `seq` of that transaction's first row.
+//                   Null where another program wrote to SQLite. Such a row is a transaction by
+//                   itself, so queries read the id as `coalesce(tx, seq)`.
+//   time, actor     When, in milliseconds, and the id of the user who made the change.
+//   tbl, doc        The document's table and id.
+//   before, after   Its *images*: the whole row as JSON, or null where there was no row.
+//
+// Only this folder and ../log/ may use the table.
+
+export const logTable = "_bothy_log";
+
+/** The id of the last transaction in the log, or 0. */
+export const newestTxIdIn = (connection: Connection): MaybePromise<number> =>
+  andThen(
+    connection.values("select coalesce(tx, seq) from _bothy_log order by seq desc limit 1"),
+    ([row]) => Number(row?.[0] ?? 0),
+  );

@@ -1,0 +1,48 @@
+import pg from "pg";
+import { BothyError } from "../../../schema/error.ts";
+import { engineError } from "../errors.ts";
+
+/** Postgres's error codes (SQLSTATE), under the names that its manual gives them. */
+const uniqueViolation = "23505";
+const foreignKeyViolation = "23503";
+const serializationFailure = "40001";
+const deadlockDetected = "40P01";
+const diskFull = "53100";
+const characterNotInRepertoire = "22021";
+
+/** Codes that start with one of these mean that no statement could have run. */
+const outagePrefixes = [
+  "08", // The connection failed.
+  "28", // The user or password is wrong.
+  "3D", // There is no such database.
+  "53300", // There are too many connections.
+  "57P", // The server is starting or stopping.
+];
+
+/** From a detail like `Key ("teamId", "userId")=(a, b) already exists.` */
+const fieldsInDetail = (detail: string): string[] | undefined =>
+  /\((.*?)\)=/.exec(detail)?.[1]?.replaceAll('"', "").split(", ");
+
+/** An error of pg, as one of ours. */
+export function fromPostgresError(error: unknown, sql: string): BothyError {
+  // Anything but the server's own answer comes from the network.
+  if (!(error instanceof pg.DatabaseError)) {
+    return engineError("E_DB_UNAVAILABLE", error as Error, sql);
+  }
+  const { code = "", detail = "" } = error;
+  switch (code) {
+    case uniqueViolation:
+      return engineError("E_TX_UNIQUE", error, sql, { fields: fieldsInDetail(detail) });
+    case foreignKeyViolation:
+      return engineError("E_TX_REF", error, sql, { fields: fieldsInDetail(detail) });
+    case serializationFailure:
+    case deadlockDetected:
+      return engineError("E_TX_CONFLICT", error, sql);
+    case diskFull:
+      return engineError("E_DB_FULL", error, sql);
+    case characterNotInRepertoire:
+      return new BothyError("E_DB_QUERY", "Text cannot hold a NUL character.", { status: 400 });
+  }
+  const isOutage = outagePrefixes.some((prefix) => code.startsWith(prefix));
+  return engineError(isOutage ? "E_DB_UNAVAILABLE" : "E_DB_QUERY", error, sql);
+}

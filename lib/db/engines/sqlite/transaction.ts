@@ -1,0 +1,93 @@
+import type Sqlite from "better-sqlite3";
+import { BothyError } from "../../../schema/error.ts";
+import type { Transaction } from "../engine.ts";
+import { transactionEnded } from "../errors.ts";
+import type { SqliteConnection } from "./connection.ts";
+
+/**
+ * The transaction that has just begun on `db`. `onEnd` is called after its commit or rollback.
+ *
+ * The triggers write the log's rows with no transaction id or actor, since plain SQL cannot know
+ * them. `keepUnit` then stamps every row that has been added since the unit began.
+ */
+export function sqliteTransaction(
+  db: Sqlite.Database,
+  connection: SqliteConnection,
+  onEnd: () => void,
+): Transaction {
+  let isOpen = true;
+  /** The log's last `seq` before the current unit. It is read when the first unit begins. */
+  let seqBeforeUnit: number | undefined;
+  let unitActor: string | undefined;
+  let unitHasSavepoint = false;
+  const keptIds: number[] = [];
+
+  // SQLite may roll back by itself, as on a full disk. A later statement would be committed alone.
+  function openConnection(): SqliteConnection {
+    if (!isOpen || !db.inTransaction) throw transactionEnded();
+    return connection;
+  }
+
+  const lastSeq = (): number =>
+    Number(openConnection().values("select max(seq) from _bothy_log")[0]?.[0]);
+
+  function beginUnit(actor: string | undefined, withSavepoint: boolean): void {
+    unitActor = actor;
+    unitHasSavepoint = withSavepoint;
+    if (withSavepoint) openConnection().run("savepoint unit");
+    seqBeforeUnit ??= lastSeq();
+  }
+
+  function end(): void {
+    isOpen = false;
+    onEnd();
+  }
+
+  return {
+    all: (sql, params) => openConnection().all(sql, params),
+    values: (sql, params, wide) => openConnection().values(sql, params, wide),
+    run: (sql, params) => openConnection().run(sql, params),
+    script: (sql) => openConnection().script(sql),
+
+    beginUnit: (actor) => beginUnit(actor, true),
+    // This is cheaper because a savepoint copies each page that the unit changes.
+    beginOneWrite: (actor) => beginUnit(actor, false),
+
+    keepUnit() {
+      const previousSeq = seqBeforeUnit ?? 0;
+      const txId = previousSeq + 1;
+      const stampedRows = openConnection().run(
+        "update _bothy_log set tx = ?, time = ?, actor = ? where seq > ?",
+        [txId, Date.now(), unitActor, previousSeq],
+      );
+      if (unitHasSavepoint) connection.run("release unit");
+      seqBeforeUnit = previousSeq + stampedRows;
+      keptIds.push(stampedRows > 0 ? txId : 0);
+    },
+
+    undoUnit() {
+      if (unitHasSavepoint) {
+        openConnection().script("rollback to unit; release unit");
+      } else if (lastSeq() !== seqBeforeUnit) {
+        // The write worked and its stamp failed. Only failing the whole commit can undo that write.
+        throw new BothyError("E_DB_QUERY", "A write could not be logged, so nothing was kept.");
+      }
+    },
+
+    // The triggers write the log at once, and there is no other writer to conflict with.
+    flush() {},
+    conflict: () => undefined,
+
+    commit() {
+      openConnection().run("commit");
+      end();
+      return keptIds;
+    },
+
+    rollback() {
+      if (!isOpen) return;
+      if (db.inTransaction) db.exec("rollback");
+      end();
+    },
+  };
+}
