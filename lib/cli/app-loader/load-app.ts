@@ -3,7 +3,7 @@ import { newSystem, useConfig } from "../../start.ts";
 import { newSecret } from "../../system/config.ts";
 import type { Paths } from "../../system/paths.ts";
 import type { App, Component, System } from "../../system/system.ts";
-import { createLoader, type Loader } from "./loader.ts";
+import { createLoader, type Loader } from "./module-loader.ts";
 
 export interface LoadedApp extends Loader {
   app: App;

@@ -1,7 +1,7 @@
 import { extname, join } from "node:path";
 import { build, type Plugin } from "vite";
 import type { Paths } from "../../system/paths.ts";
-import { moduleName } from "../app-loader/loader.ts";
+import { moduleName } from "../app-loader/module-loader.ts";
 import {
   baseConfig,
   compileError,

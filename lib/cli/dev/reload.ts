@@ -5,7 +5,7 @@ import type { Paths } from "../../system/paths.ts";
 import type { App, Component, System } from "../../system/system.ts";
 import { useServer } from "../../web/server.ts";
 import type { Host } from "../app-loader/host.ts";
-import type { Exports, Loader } from "../app-loader/loader.ts";
+import type { Exports, Loader } from "../app-loader/module-loader.ts";
 import { mainFile } from "../app-loader/vite.ts";
 import type { DevBrowser } from "./browser.ts";
 

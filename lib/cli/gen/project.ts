@@ -6,7 +6,7 @@ import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import type { System } from "../../system/system.ts";
 import { idleSystem, loadApp } from "../app-loader/load-app.ts";
-import type { Exports } from "../app-loader/loader.ts";
+import type { Exports } from "../app-loader/module-loader.ts";
 import { checkMigrations } from "../db/check.ts";
 import type { Inferred } from "./infer.ts";
 import { freeName, type Name } from "./names.ts";

@@ -23,9 +23,9 @@ import {
   sql,
 } from "drizzle-orm";
 import * as library from "../../index.ts";
-import { findExport } from "./find.ts";
+import { findExport } from "./find-export.ts";
 import { type Answer, type Question, receive, send, type Target } from "./protocol.ts";
-import { createScope, type ReplVariables } from "./scope.ts";
+import { createScope, type ReplVariables } from "./variables.ts";
 
 const operators = {
   and,
