@@ -5,7 +5,7 @@ import type { System } from "../system/system.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import type { OpenSocket } from "../web/websocket/open-socket.ts";
 import { socket } from "../web/websocket/socket-route.ts";
-import type { LiveMessage } from "./browser/watch-page.ts";
+import type { LiveMessage } from "./browser/main.ts";
 import { coalesce } from "./coalesce.ts";
 import { definitionOf } from "./definitions.ts";
 import { identityKey } from "./identity.ts";

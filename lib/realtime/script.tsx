@@ -8,7 +8,7 @@ import { respond } from "../web/response/handler-results.ts";
 import { get } from "../web/routing/route-builders.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import { morph } from "./browser/morph.ts";
-import { watchPage } from "./browser/watch-page.ts";
+import { watchPage } from "./browser/main.ts";
 
 const path = "/_bothy/realtime.js";
 export const liveSocketPath = "/_bothy/live";

@@ -3,7 +3,7 @@ import { busCaughtUp } from "../db/store/bus.ts";
 import { BothyError } from "../schema/error.ts";
 import type { System } from "../system/system.ts";
 import type { Frame, OpenSocket } from "../web/websocket/open-socket.ts";
-import type { LiveMessage } from "./browser/watch-page.ts";
+import type { LiveMessage } from "./browser/main.ts";
 import { coalesce } from "./coalesce.ts";
 import { type Definition, definitionOf } from "./definitions.ts";
 import { freshIdentity } from "./identity.ts";
