@@ -3,10 +3,10 @@ import { busCaughtUp } from "../db/store/bus.ts";
 import { BothyError } from "../schema/error.ts";
 import type { System } from "../system/system.ts";
 import type { Frame, OpenSocket } from "../web/websocket/open-socket.ts";
-import type { LiveMessage } from "./browser/main.ts";
 import { coalesce } from "./coalesce.ts";
 import { type Definition, definitionOf } from "./definitions.ts";
 import { freshIdentity } from "./identity.ts";
+import type { LiveMessage } from "./protocol.ts";
 import { type Rendered, renderView } from "./render-view.ts";
 import type { Ticket } from "./ticket.ts";
 

@@ -1,6 +1,9 @@
-import type { connect, Link } from "./connect.ts";
+// Shares one websocket among a page's subscribers to a signal context, and joins their topics.
+// `subscribe` and `<Signals>` are both built on it. The server's side is realtime/signals.tsx.
 
-/** "refused" is the server's no to a topic. It is asked again after a reconnect. */
+import { connect, type SocketLink } from "./connect.ts";
+
+/** "refused" means that the server would not allow the topic. It is asked again at a reconnect. */
 export type SignalStatus = "connecting" | "open" | "reconnecting" | "refused";
 
 export interface ListenOptions {
@@ -8,88 +11,119 @@ export interface ListenOptions {
   topic?: string;
   /** Called at once, and then at each change. */
   onStatus?(status: SignalStatus): void;
-  /** Called when signals flow again after a gap. Those sent in the gap are lost, so fetch afresh here. */
+  /** Called when signals flow again after a gap. The gap's signals are lost: fetch afresh here. */
   onReconnect?(): void;
 }
 
-/** What the server sends. The empty topic, which needs no leave to join, is for everyone and for one user. */
+/**
+ * What the server sends: a signal, or its answer to a join. Signals for everyone and for one user
+ * have the empty topic, which anyone may join.
+ */
 export type SignalMessage = { topic: string } & (
   | { signal: unknown }
   | { status: "open" | "refused" }
 );
 
-interface Listener extends ListenOptions {
+interface SignalSubscriber extends ListenOptions {
   topic: string;
   receive(json: unknown): void;
   status?: SignalStatus;
+  /** Whether it is in a gap, so that `onReconnect` is due when its status is next "open". */
   missed?: boolean;
 }
 
-interface Line {
-  link: Link;
-  listeners: Set<Listener>;
+interface SharedSocket {
+  link: SocketLink;
+  listeners: Set<SignalSubscriber>;
 }
 
 /**
- * Hands on each signal from a socket, as JSON, until the function that it returns is called.
- * The library's own script is made from this function's text, so it may use nothing from outside but globals.
+ * The open sockets by URL. They are global because the app's bundle and the library's script each
+ * have a copy of this module. After a deploy the two copies may be of different releases, so the
+ * keys of `SharedSocket` and `SignalSubscriber` must keep their names.
  */
+function sharedSockets(): Map<string, SharedSocket> {
+  const page = globalThis as { bothySignals?: Map<string, SharedSocket> };
+  page.bothySignals ??= new Map();
+  return page.bothySignals;
+}
+
+/**
+ * Calls a subscriber's code, unless it has unsubscribed by then. Each call is a microtask of its
+ * own, so that one subscriber's exception does not cost the others their turn.
+ */
+function callSoon(socket: SharedSocket, subscriber: SignalSubscriber, call: () => void): void {
+  queueMicrotask(() => {
+    if (socket.listeners.has(subscriber)) call();
+  });
+}
+
+function setStatus(socket: SharedSocket, subscriber: SignalSubscriber, status: SignalStatus): void {
+  if (subscriber.status === status) return;
+  subscriber.status = status;
+  callSoon(socket, subscriber, () => subscriber.onStatus?.(status));
+
+  if (status === "open" && subscriber.missed) {
+    callSoon(socket, subscriber, () => subscriber.onReconnect?.());
+  }
+  subscriber.missed = status === "reconnecting" || status === "refused";
+}
+
+function deliver(socket: SharedSocket, message: SignalMessage): void {
+  for (const subscriber of socket.listeners) {
+    const isItsTopic = subscriber.topic === message.topic;
+    if ("status" in message) {
+      if (isItsTopic) setStatus(socket, subscriber, message.status);
+    } else if (isItsTopic || message.topic === "") {
+      callSoon(socket, subscriber, () => subscriber.receive(message.signal));
+    }
+  }
+}
+
+const topicsOf = (socket: SharedSocket): Set<string> =>
+  new Set([...socket.listeners].map(({ topic }) => topic));
+
+function openSharedSocket(url: string): SharedSocket {
+  const socket: SharedSocket = {
+    listeners: new Set(),
+    link: connect<SignalMessage>(url, {
+      up() {
+        for (const topic of topicsOf(socket)) socket.link.send({ join: topic });
+      },
+      down() {
+        for (const subscriber of socket.listeners) setStatus(socket, subscriber, "reconnecting");
+      },
+      message: (message) => deliver(socket, message),
+    }),
+  };
+  return socket;
+}
+
+/** Passes each signal from `url` to `receive`, as JSON. Returns the function that stops it. */
 export function listen(
-  open: typeof connect,
   url: string,
   receive: (json: unknown) => void,
   options: ListenOptions,
 ): () => void {
-  // Global, so that the app's bundle and the library's script share a socket.
-  const store = globalThis as { bothySignals?: Map<string, Line> };
-  store.bothySignals ??= new Map();
-  const lines = store.bothySignals;
-  const listeners = lines.get(url)?.listeners ?? new Set();
+  const sockets = sharedSockets();
+  const socket = sockets.get(url) ?? openSharedSocket(url);
+  sockets.set(url, socket);
 
-  /** One subscriber's exception must not cost the others their turn. */
-  function tell(listener: Listener, act: () => void): void {
-    queueMicrotask(() => listeners.has(listener) && act());
-  }
+  const topic = options.topic ?? "";
+  const subscriber: SignalSubscriber = { ...options, topic, receive };
+  socket.listeners.add(subscriber);
+  setStatus(socket, subscriber, "connecting");
+  socket.link.send({ join: topic });
 
-  function setStatus(listener: Listener, status: SignalStatus): void {
-    if (listener.status === status) return;
-    listener.status = status;
-    tell(listener, () => listener.onStatus?.(status));
-    if (status === "open" && listener.missed) tell(listener, () => listener.onReconnect?.());
-    listener.missed = status === "reconnecting" || status === "refused";
-  }
-
-  const link: Link =
-    lines.get(url)?.link ??
-    open<SignalMessage>(url, {
-      up() {
-        for (const topic of new Set([...listeners].map((each) => each.topic)))
-          link.send({ join: topic });
-      },
-      down() {
-        for (const listener of listeners) setStatus(listener, "reconnecting");
-      },
-      message(message) {
-        for (const listener of listeners) {
-          const own = listener.topic === message.topic;
-          if ("status" in message) own && setStatus(listener, message.status);
-          else if (own || message.topic === "")
-            tell(listener, () => listener.receive(message.signal));
-        }
-      },
-    });
-  lines.set(url, { link, listeners });
-
-  const self: Listener = { ...options, topic: options.topic ?? "", receive };
-  listeners.add(self);
-  setStatus(self, "connecting");
-  link.send({ join: self.topic });
   return () => {
-    if (!listeners.delete(self)) return;
-    if (listeners.size === 0) {
-      lines.delete(url);
-      link.close();
-    } else if (![...listeners].some(({ topic }) => topic === self.topic))
-      link.send({ leave: self.topic });
+    if (!socket.listeners.has(subscriber)) return;
+    socket.listeners.delete(subscriber);
+
+    if (socket.listeners.size === 0) {
+      sockets.delete(url);
+      socket.link.close();
+    } else if (!topicsOf(socket).has(topic)) {
+      socket.link.send({ leave: topic });
+    }
   };
 }

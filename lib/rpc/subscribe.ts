@@ -1,6 +1,5 @@
 import type * as z from "zod/v4/core";
 import type { Schema } from "../schema/structure.ts";
-import { connect } from "./connect.ts";
 import type { SignalContext } from "./context.ts";
 import { type ListenOptions, listen } from "./listen.ts";
 import type { Json } from "./wire-types.ts";
@@ -49,7 +48,7 @@ export function subscribe(
       .then((signal) => subscribed && void onSignal(signal as never))
       .catch(onError);
   };
-  const stop = listen(connect, baseUrl.replace(/\/$/, "") + path, receive, options);
+  const stop = listen(baseUrl.replace(/\/$/, "") + path, receive, options);
   return () => {
     subscribed = false;
     stop();

@@ -11,6 +11,7 @@ import {
   thisLibrary,
 } from "../app-loader/vite.ts";
 import { libraryRoot, readManifest } from "../support/package.ts";
+import { embedLiveScript } from "./live-script/embed.ts";
 
 /** Native, or loaded only when used, or read from disk. */
 const neverBundled = ["better-sqlite3", "pg", "nodemailer", "swagger-ui-dist"];
@@ -63,6 +64,7 @@ export async function buildServer(paths: Paths, appFiles: string[], outDir: stri
       takeOverStart(paths),
       thisLibrary(),
       withoutPinoCallers,
+      embedLiveScript,
     ],
     ssr: { noExternal: true, external: [...neverBundled, ...own] },
     build: {

@@ -12,13 +12,13 @@ import {
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { BothyError } from "../../schema/error.ts";
-import { type Manifest, readManifest, tool } from "./package.ts";
+import { type Manifest, readManifest } from "./package.ts";
 import { capture } from "./terminal.ts";
 
 /** A folder of the library as it is published. A repository is compiled, without writing anything inside it. */
 async function stage(library: string, folder: string): Promise<void> {
   const isSource = existsSync(join(library, "lib"));
-  const { scripts: _, ...manifest } = readManifest(library);
+  const { scripts, ...manifest } = readManifest(library);
   for (const name of [...(manifest.files ?? []), "README.md", "LICENSE"]) {
     const wanted = existsSync(join(library, name)) && !(isSource && name === "dist");
     if (wanted) await cp(join(library, name), join(folder, name), { recursive: true });
@@ -31,7 +31,8 @@ async function stage(library: string, folder: string): Promise<void> {
   for (const name of ["lib", "tsconfig.json", "tsconfig.build.json"])
     await cp(join(library, name), join(folder, name), { recursive: true });
   await symlink(join(library, "node_modules"), join(folder, "node_modules"));
-  await capture(tool(library, "tsc"), ["-p", "tsconfig.build.json"], folder);
+  // The checkout's own recipe, which may differ from this release's.
+  await capture("npm", ["exec", "--offline", "--call", scripts?.prepare ?? ""], folder);
 }
 
 /**

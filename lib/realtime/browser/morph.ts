@@ -1,68 +1,52 @@
-import type { Idiomorph as Library } from "idiomorph";
+import { Idiomorph } from "idiomorph";
+import { findFormEdits } from "./form-edits.ts";
 
-/** What the page may have loaded. */
-interface Scripting {
+/** The libraries that the page may have loaded, which must be told of changed elements. */
+interface PageLibraries {
   htmx?: { process(element: Element, afresh?: boolean): void };
   _hyperscript?: { process(element: Element): void };
 }
 
-/**
- * Makes an element look like a new one, and keeps what the person has done to it. Gives the element that then stands
- * in its place. The browser gets this function's text, so it may use nothing from outside but globals.
- */
-export function morph(Idiomorph: typeof Library, root: Element, next: Element): Element {
-  const { htmx, _hyperscript } = globalThis as Scripting;
-  const controls = [root, ...root.querySelectorAll("input, textarea, select")];
-  const typed = new Set<Element>();
-  /** Choices are put back afterwards, because a change to one radio button or option moves the others. */
-  const choices: (() => void)[] = [];
-  for (const control of controls) {
-    if (control instanceof HTMLSelectElement) {
-      const options = [...control.options];
-      const picked = [...control.selectedOptions];
-      const preset = options.filter((option) => option.defaultSelected);
-      if (preset.length === 0 && !control.multiple)
-        preset.push(...options.filter((o) => !o.disabled).slice(0, 1));
-      if (picked.length === preset.length && picked.every((option) => preset.includes(option)))
-        continue;
-      const values = picked.map((option) => option.value);
-      choices.push(() => {
-        if (!control.multiple && ![...control.options].some((option) => option.value === values[0]))
-          return;
-        for (const option of control.options) option.selected = values.includes(option.value);
-      });
-    } else if (
-      control instanceof HTMLInputElement &&
-      ["checkbox", "radio"].includes(control.type)
-    ) {
-      const { checked } = control;
-      if (checked !== control.defaultChecked)
-        choices.push(() => Object.assign(control, { checked }));
-    } else if (control instanceof HTMLInputElement || control instanceof HTMLTextAreaElement) {
-      // A half-typed number or date has no value yet.
-      if (control.value !== control.defaultValue || control.validity.badInput) typed.add(control);
-    }
-  }
+/** Selects the elements that the app has asked an update to leave as they are. */
+const preserved = "[hx-morph-skip], [hx-preserve]";
 
-  const rewired = new Set<Element>();
-  const kept = "[hx-morph-skip], [hx-preserve]";
+/** Such as `hx-get` or `data-hx-get`. */
+const htmxAttribute = /^(data-)?hx-/;
+
+/** The attributes that scripts keep on an element, and that an update's HTML says nothing of. */
+const scriptAttribute = /^data-(htmx-powered|hyperscript-powered|live|live-hash|live-status)$/;
+
+/**
+ * Makes `root` look like `next`, and keeps what the person has done to it. Returns the element
+ * that is then in the page: `root`, or `next` if the two differ in tag or id.
+ */
+export function morph(root: Element, next: Element): Element {
+  const { htmx, _hyperscript } = globalThis as PageLibraries;
+  const { typedIn, choiceRestorers } = findFormEdits(root);
+  const withNewHtmxAttributes = new Set<Element>();
+
+  // Idiomorph skips a change if its `before…` callback returns false.
   const callbacks = {
-    beforeNodeMorphed: (node: Node) =>
-      !(node !== root && node instanceof Element && node.matches(kept)),
-    beforeAttributeUpdated(name: string, element: Element) {
-      if (/^(data-)?hx-/.test(name)) rewired.add(element);
-      if (name === "value") return !typed.has(element);
-      if (name === "open") return !element.matches("details, dialog");
-      return !/^data-(htmx-powered|hyperscript-powered|live|live-hash|live-status)$/.test(name);
+    beforeNodeMorphed(node: Node) {
+      const isPreserved = node !== root && node instanceof Element && node.matches(preserved);
+      return !isPreserved;
     },
-    afterNodeMorphed(node: Node, model: Node) {
-      // The server's value still counts as the default, so that the control follows it again once the two agree.
-      if (node instanceof HTMLInputElement && typed.has(node)) {
-        node.defaultValue = (model as HTMLInputElement).defaultValue;
+    beforeAttributeUpdated(name: string, element: Element) {
+      if (htmxAttribute.test(name)) withNewHtmxAttributes.add(element);
+      if (name === "value") return !typedIn.has(element);
+      if (name === "open") return !element.matches("details, dialog");
+      return !scriptAttribute.test(name);
+    },
+    afterNodeMorphed(node: Node, fromServer: Node) {
+      // The server's value still becomes the default, so that the control follows the server again
+      // once the typed text agrees with it.
+      if (node instanceof HTMLInputElement && typedIn.has(node)) {
+        node.defaultValue = (fromServer as HTMLInputElement).defaultValue;
       }
     },
     beforeNodeRemoved(node: Node) {
-      // Processing an ignored element afresh is the public way to end its timers and its listeners on other elements.
+      // Processing an ignored element afresh is htmx's public way to end the element's timers and
+      // its listeners on other elements.
       if (htmx && node instanceof Element) {
         node.setAttribute("hx-ignore", "");
         htmx.process(node, true);
@@ -79,8 +63,9 @@ export function morph(Idiomorph: typeof Library, root: Element, next: Element): 
     root.replaceWith(next);
     result = next;
   }
-  for (const restore of choices) restore();
-  for (const element of rewired) htmx?.process(element, true);
+
+  for (const restore of choiceRestorers) restore();
+  for (const element of withNewHtmxAttributes) htmx?.process(element, true);
   htmx?.process(result);
   _hyperscript?.process(result);
   return result;

@@ -131,6 +131,12 @@ describe.each([
     expect(tracked).not.toContain("secret.env");
   });
 
+  test("its library has the live views' script ready made, and needs no bundler", () => {
+    const module = read(project, "node_modules/bothy/dist/realtime/script-text.js");
+    expect(module).toContain("/_bothy/live");
+    expect(module).not.toMatch(/^import /m);
+  });
+
   test("its dev, test, lint, build and start work, and leave git clean", async () => {
     await expectToServe(project, "dev");
     expect(await succeed(project, ["npm", "test"])).toMatch(/Tests +\d+ passed/);
