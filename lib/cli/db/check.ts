@@ -2,24 +2,31 @@ import { layoutOf } from "../../db/migrations/layout.ts";
 import { shippedMigrations, unfinished, unfinishedMark } from "../../db/migrations/runner.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import { differences, migratedLayout, targetLayout } from "./migrated-layout.ts";
+import { describeDifferences, targetLayout } from "./layout-diff.ts";
+import { migratedLayout } from "./migrated-layout.ts";
+import { engineNames } from "./sql-writer.ts";
 
+/** As much of an app as it takes to check or write its migrations. */
 export interface Project {
+  /** The exports of src/schema.ts. */
   schema?: Record<string, unknown>;
   paths: Pick<Paths, "migrations">;
 }
 
-/** Throws unless the migrations lead to the schema. It needs no database. */
+/** Throws unless the migrations are finished and lead to the schema. Needs no database. */
 export function checkMigrations({ schema = {}, paths }: Project): void {
-  for (const engine of ["sqlite", "postgres"] as const) {
-    const open = shippedMigrations(paths.migrations, engine).find(({ sql }) =>
-      sql.includes(unfinishedMark),
-    );
-    if (open) throw unfinished(open.name);
+  for (const engine of engineNames) {
+    for (const { name, sql } of shippedMigrations(paths.migrations, engine)) {
+      if (sql.includes(unfinishedMark)) throw unfinished(name);
+    }
   }
+
   const current = migratedLayout(paths.migrations);
-  const missing = differences(current, targetLayout(current, layoutOf(schema)));
+  const missing = describeDifferences(current, targetLayout(current, layoutOf(schema)));
   if (missing.length === 0) return;
-  const message = `The schema has changes that no migration makes: ${missing.join(", ")}. Run ./task db generate.`;
-  throw new BothyError("E_MIGRATION_MISSING", message);
+  throw new BothyError(
+    "E_MIGRATION_MISSING",
+    `The schema has changes that no migration makes: ${missing.join(", ")}. ` +
+      "Run ./task db generate.",
+  );
 }

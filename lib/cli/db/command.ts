@@ -1,9 +1,8 @@
 import { relative } from "node:path";
-import { createInterface } from "node:readline/promises";
 import { parseArgs } from "node:util";
 import { databaseLocation, openEngine } from "../../db/engines/location.ts";
 import { prepareDatabase } from "../../db/migrations/on-start.ts";
-import { migrationStatus } from "../../db/migrations/runner.ts";
+import { type MigrationState, migrationStatus } from "../../db/migrations/runner.ts";
 import { BothyError } from "../../schema/error.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
@@ -11,10 +10,11 @@ import { newSystem, useConfig } from "../../start.ts";
 import type { Paths } from "../../system/paths.ts";
 import type { App, System } from "../../system/system.ts";
 import { loadApp } from "../app-loader/load-app.ts";
+import { utcMinute } from "../support/utc-minute.ts";
+import { askInTerminal } from "./ask-in-terminal.ts";
 import { checkMigrations } from "./check.ts";
 import { copyDatabase } from "./copy.ts";
 import { customMigration, generateMigration } from "./generate.ts";
-import { type Ask, valueSlot } from "./questions.ts";
 
 export const help = `Usage: ./task db COMMAND
 
@@ -32,93 +32,91 @@ export const help = `Usage: ./task db COMMAND
 
 These work on the dev database. For another, set APP_ENV or DATABASE_URL.`;
 
-const askInTerminal: Ask = async ({ text, choices }) => {
-  const terminal = createInterface(process.stdin, process.stdout);
-  const menu = choices.map(({ meaning }, index) => `  ${index + 1}) ${meaning}\n`).join("");
-  try {
-    for (let prompt = `${text}\n${menu}`; ; prompt = "") {
-      const reply = (
-        await terminal.question(`${prompt}Which number? (Enter to write nothing) `)
-      ).trim();
-      if (reply === "") return undefined;
-      const flag = choices[Number(reply) - 1]?.flag;
-      if (flag?.startsWith("--fill "))
-        return `${flag.slice(0, -valueSlot.length)}=${await terminal.question("Value: ")}`;
-      if (flag) return flag;
-    }
-  } catch {
-    // Ctrl-C or Ctrl-D, which leave the line open.
-    console.log();
-    return undefined;
-  } finally {
-    terminal.close();
-  }
-};
+const repeatable = { type: "string", multiple: true, default: [] as string[] } as const;
+
+const generateOptions = {
+  rename: repeatable,
+  drop: repeatable,
+  convert: repeatable,
+  fill: repeatable,
+  "no-fill": repeatable,
+  custom: { type: "boolean" },
+  name: { type: "string" },
+} as const;
+
+const printIndented = (line: string): void => console.log(`  ${line}`);
 
 async function generate(args: string[], { schema }: App, paths: Paths): Promise<void> {
-  const list = { type: "string", multiple: true, default: [] as string[] } as const;
   const { values, positionals } = parseArgs({
     args,
     allowPositionals: true,
-    options: {
-      rename: list,
-      drop: list,
-      convert: list,
-      fill: list,
-      "no-fill": list,
-      custom: { type: "boolean" },
-      name: { type: "string" },
-    },
+    options: generateOptions,
   });
   const name = values.name ?? (positionals.join(" ") || undefined);
-  const flags = (["rename", "drop", "convert", "no-fill"] as const).flatMap((flag) =>
-    values[flag].map((text) => `--${flag} ${text}`),
+  const flags = (["rename", "drop", "convert", "no-fill"] as const).flatMap((option) =>
+    values[option].map((value) => `--${option} ${value}`),
   );
   const ask = process.stdin.isTTY && process.stdout.isTTY ? askInTerminal : undefined;
-  const report = (line: string): void => console.log(`  ${line}`);
-  const written = values.custom
+  const options = { name, flags, fill: values.fill, ask, report: printIndented };
+
+  const migration = values.custom
     ? customMigration({ paths }, name)
-    : await generateMigration({ schema, paths }, { name, flags, fill: values.fill, ask, report });
-  if (!written) return console.log("The migrations already match the schema.");
-  const next = values.custom ? "Write its SQL for both engines" : "Review its SQL";
-  console.log(
-    `Wrote ${relative(paths.root, paths.migrations)}/${written}. ${next}, then run ./task db migrate.`,
-  );
+    : await generateMigration({ schema, paths }, options);
+  if (!migration) {
+    console.log("The migrations already match the schema.");
+    return;
+  }
+
+  const folder = `${relative(paths.root, paths.migrations)}/${migration}`;
+  const advice = values.custom ? "Write its SQL for both engines" : "Review its SQL";
+  console.log(`Wrote ${folder}. ${advice}, then run ./task db migrate.`);
 }
 
-async function configured(args: string[], app: App): Promise<System> {
+/** Throws the usual error about any argument, for a command that takes none. */
+function refuseArguments(args: string[]): void {
   parseArgs({ args });
-  // Warnings about mail and the like are beside the point here, but those about the database are not.
+}
+
+/** Returns a system that has its settings, and no component started. */
+async function configuredSystem(app: App): Promise<System> {
+  // Hides the warnings about settings, such as mail's, but not the later ones about the database.
   const sys = await useConfig(newSystem({ ...app, env: { ...app.env, LOG_LEVEL: "error" } }));
   sys.log.level = "warn";
   return sys;
 }
 
 async function migrate(args: string[], app: App): Promise<void> {
-  const sys = await configured(args, app);
+  refuseArguments(args);
+  const sys = await configuredSystem(app);
   const engine = await openEngine(databaseLocation(sys));
   const applied = await prepareDatabase(engine, sys).finally(engine.close);
-  console.log(
-    applied.map((name) => `Applied ${name}`).join("\n") || "There are no migrations to apply.",
-  );
+
+  if (applied.length === 0) console.log("There are no migrations to apply.");
+  for (const name of applied) console.log(`Applied ${name}`);
 }
 
+const stateNotes: Record<MigrationState["state"], string> = {
+  applied: "",
+  pending: "",
+  changed: "  edited since",
+  unknown: "  not in migrations/",
+};
+const stateColumnWidth = 8;
+
 async function status(args: string[], app: App): Promise<void> {
-  const sys = await configured(args, app);
+  refuseArguments(args);
+  const sys = await configuredSystem(app);
   const location = databaseLocation(sys);
   console.log(
     location.engine === "sqlite" ? `SQLite, ${location.file}` : "Postgres, at DATABASE_URL",
   );
-  const notes = {
-    applied: "",
-    pending: "",
-    changed: "  edited since",
-    unknown: "  not in migrations/",
-  };
+
   for (const { name, state, appliedAt } of await migrationStatus(sys)) {
-    const when = appliedAt ? `  ${appliedAt.toISOString().slice(0, 16).replace("T", " ")} UTC` : "";
-    console.log(`  ${state.padEnd(8)} ${name}${when}${notes[state]}`);
+    const when = appliedAt ? `  ${utcMinute(appliedAt)}` : "";
+    printIndented(`${state.padEnd(stateColumnWidth)} ${name}${when}${stateNotes[state]}`);
   }
+
+  // A schema that is ahead of its migrations is part of the status, and no failure of this command.
   try {
     checkMigrations(sys);
   } catch (error) {
@@ -127,15 +125,17 @@ async function status(args: string[], app: App): Promise<void> {
 }
 
 function check(args: string[], { schema }: App, paths: Paths): void {
-  parseArgs({ args });
+  refuseArguments(args);
   checkMigrations({ schema, paths });
   console.log("The migrations match the schema.");
 }
 
 async function copy([url = "", ...rest]: string[], app: App): Promise<void> {
-  await copyDatabase(await configured(rest, app), url, (line) => console.log(`  ${line}`));
+  refuseArguments(rest);
+  await copyDatabase(await configuredSystem(app), url, printIndented);
   console.log(
-    "Copied and verified. Set DATABASE_URL to that URL and restart the app. The SQLite file is still there.",
+    "Copied and verified. Set DATABASE_URL to that URL and restart the app. " +
+      "The SQLite file is still there.",
   );
 }
 
@@ -155,6 +155,7 @@ export async function run([name = "", ...args]: string[], paths: Paths): Promise
       : "Name a command.";
     throw new BothyError("E_USAGE", `${problem}\n\n${help}`);
   }
+
   await using loaded = await loadApp(paths);
   await command(args, loaded.app, paths);
 }

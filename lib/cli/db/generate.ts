@@ -1,6 +1,11 @@
+// Writes a migration: a folder with SQL for each engine, and a changes.json.
+//
+// migrated-layout.ts works out what the earlier migrations lead to, layout-diff.ts compares that
+// with the schema, questions.ts settles what could lose data, and stages.ts writes the SQL.
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { findDoc, infoOf } from "../../db/documents/doc.ts";
+import type { EngineName } from "../../db/engines/engine.ts";
 import { quote } from "../../db/engines/sql-text.ts";
 import { defaultSql, layoutOf } from "../../db/migrations/layout.ts";
 import { migrationNames, statementBreak, unfinishedMark } from "../../db/migrations/runner.ts";
@@ -9,114 +14,133 @@ import { coerceText } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
 import { summarize } from "../../schema/problem.ts";
 import type { Project } from "./check.ts";
+import { describeDifferences, type Fills, targetLayout } from "./layout-diff.ts";
+import { patchBetween } from "./merge-patch.ts";
 import {
-  type Changes,
+  type ChangesFile,
+  changesFileName,
   changesFormat,
-  differences,
   migratedLayout,
-  patchBetween,
   type Rename,
-  renamed,
-  targetLayout,
+  withRename,
 } from "./migrated-layout.ts";
-import { type Ask, settle } from "./questions.ts";
-import { type Fills, statementsFor } from "./stages.ts";
+import { postgresWriter } from "./postgres-writer.ts";
+import { type Ask, fillPrefix, settleQuestions } from "./questions.ts";
+import { engineNames, type SqlWriter } from "./sql-writer.ts";
+import { sqliteWriter } from "./sqlite-writer.ts";
+import { migrationStatements } from "./stages.ts";
 
 export interface GenerateOptions {
-  /** By default, made from the first change. */
+  /** The end of the migration's name. By default, made from the first change. */
   name?: string;
-  /** Answers, such as "--drop user.foo". */
+  /** Answers to the questions about data, such as "--drop user.foo". */
   flags?: string[];
   /** Values for existing rows, as "user.foo=text". */
   fill?: string[];
+  /** Is called for each question that no flag answers. */
   ask?: Ask;
-  /** Is told what the migration does. */
+  /** Is called with a line for each change that the migration makes. */
   report?: (line: string) => void;
 }
 
-const engines = ["sqlite", "postgres"] as const;
+const writers: Record<EngineName, SqlWriter> = { sqlite: sqliteWriter, postgres: postgresWriter };
 
-function parseFill(schema: Record<string, unknown>, text: string): [string, string] {
-  const [, table = "", column = "", given = ""] = /^(\w+)\.(\w+)=(.*)$/s.exec(text) ?? [];
+/** TABLE.FIELD=VALUE */
+const fillPattern = /^(\w+)\.(\w+)=(.*)$/s;
+
+const timestampDigits = "YYYYMMDDhhmmss".length;
+const maxLabelLength = 50;
+
+/** Checks "user.foo=text" against the field's schema. Returns "user.foo", and the value as SQL. */
+function parseFill(schema: Record<string, unknown>, fill: string): [field: string, sql: string] {
+  const refuse = (reason: string): BothyError =>
+    new BothyError("E_MIGRATION_QUESTION", `${fillPrefix}${fill}: ${reason}.`);
+  const expected = "expected TABLE.FIELD=VALUE for a field of the schema";
+
+  const [, table = "", column = "", text = ""] = fillPattern.exec(fill) ?? [];
   const doc = findDoc(schema, table);
   const field = doc && infoOf(doc).fieldsByName.get(column);
-  const checked =
-    field &&
-    checkValue(field.schema, field.kind === "text" ? given : coerceText(field.schema, given));
-  const value = field && checked?.ok && defaultSql({ ...field, initial: () => checked.value });
-  if (value) return [`${table}.${column}`, value];
-  const reason =
-    checked && !checked.ok
-      ? summarize(checked.problems)
-      : "expected TABLE.FIELD=VALUE for a field of the schema";
-  throw new BothyError("E_MIGRATION_QUESTION", `--fill ${text}: ${reason}.`);
+  if (!field) throw refuse(expected);
+
+  const value = field.kind === "text" ? text : coerceText(field.schema, text);
+  const checked = checkValue(field.schema, value);
+  if (!checked.ok) throw refuse(summarize(checked.problems));
+
+  const sql = defaultSql({ ...field, initial: () => checked.value });
+  if (!sql) throw refuse(expected);
+  return [`${table}.${column}`, sql];
 }
 
-/** Named by the time, so that branches do not collide, and always after the last, whatever the clock says. */
+/**
+ * Returns the number that starts a new migration's name. It is the time, so that branches do not
+ * collide, but always sorts after the existing migrations, whatever the clock says.
+ */
+function nextNumber(folder: string): number {
+  const now = Number(new Date().toISOString().replace(/\D/g, "").slice(0, timestampDigits));
+  const existing = migrationNames(folder).map((name) => Number.parseInt(name, 10) || 0);
+  return Math.max(now, ...existing.map((number) => number + 1));
+}
+
+/** Makes a migration's folder with these files in it, and returns the migration's name. */
 function writeMigration(folder: string, label: string, files: Record<string, string>): string {
-  const now = Number(new Date().toISOString().replace(/\D/g, "").slice(0, 14));
-  const stamp = Math.max(
-    now,
-    ...migrationNames(folder).map((name) => (Number.parseInt(name, 10) || 0) + 1),
-  );
-  const name = `${stamp}_${label.replace(/[^a-z0-9]+/gi, "_").slice(0, 50)}`;
+  const safeLabel = label.replace(/[^a-z0-9]+/gi, "_").slice(0, maxLabelLength);
+  const name = `${nextNumber(folder)}_${safeLabel}`;
   mkdirSync(join(folder, name), { recursive: true });
-  for (const [file, text] of Object.entries(files))
+  for (const [file, text] of Object.entries(files)) {
     writeFileSync(join(folder, name, file), `${text}\n`);
+  }
   return name;
 }
 
-/** A migration for SQL written by hand. */
+/** Writes an empty migration, for SQL written by hand, and returns its name. */
 export function customMigration({ paths }: Pick<Project, "paths">, name = "custom"): string {
-  const text = `${unfinishedMark}\n\n-- Put a line like the next one between statements.\n${statementBreak}`;
-  return writeMigration(
-    paths.migrations,
-    name,
-    Object.fromEntries(engines.map((engine) => [`${engine}.sql`, text])),
-  );
+  const advice = "-- Put a line like the next one between statements.";
+  const text = `${unfinishedMark}\n\n${advice}\n${statementBreak}`;
+  const files = Object.fromEntries(engineNames.map((engine) => [`${engine}.sql`, text]));
+  return writeMigration(paths.migrations, name, files);
 }
 
-const renameSql = ({ table, column, to }: Rename): string =>
-  `ALTER TABLE ${quote(table)} RENAME ${column ? `COLUMN ${quote(column)} ` : ""}TO ${quote(to)};`;
+function renameSql({ table, column, to }: Rename): string {
+  if (!column) return `ALTER TABLE ${quote(table)} RENAME TO ${quote(to)};`;
+  return `ALTER TABLE ${quote(table)} RENAME COLUMN ${quote(column)} TO ${quote(to)};`;
+}
+
+const describeRename = ({ table, column, to }: Rename): string =>
+  `rename ${column ? `${table}.${column}` : table} to ${to}`;
 
 /**
- * Writes the migration that takes the others to the schema, and gives its name, or undefined if none is needed.
- * Where data could be lost and there is no answer, it throws and writes nothing.
+ * Writes the migration that leads from the existing ones to the schema. Returns its name, or
+ * undefined if none is needed. Throws, and writes nothing, where data could be lost and neither a
+ * flag nor `ask` says what to do.
  */
 export async function generateMigration(
   { schema = {}, paths }: Project,
   { name, flags = [], fill = [], ask, report }: GenerateOptions = {},
 ): Promise<string | undefined> {
-  const [before, wanted] = [migratedLayout(paths.migrations), layoutOf(schema)];
-  const { renames, fills: given } = await settle(
-    before,
-    wanted,
-    [...flags, ...fill.map((text) => `--fill ${text}`)],
-    ask,
-  );
-  const fills: Fills = new Map(given.map((text) => parseFill(schema, text)));
-  const current = renames.reduce(renamed, before);
-  const target = targetLayout(current, wanted);
-  const summary = [
-    ...renames.map(
-      ({ table, column, to }) => `rename ${column ? `${table}.${column}` : table} to ${to}`,
-    ),
-    ...differences(current, target),
-  ];
-  if (summary.length === 0) return undefined;
+  const beforeRenames = migratedLayout(paths.migrations);
+  const wanted = layoutOf(schema);
+  const allFlags = [...flags, ...fill.map((text) => fillPrefix + text)];
+  const decisions = await settleQuestions(beforeRenames, wanted, allFlags, ask);
+  const { renames } = decisions;
+  const fills: Fills = new Map(decisions.fills.map((text) => parseFill(schema, text)));
 
-  const changes: Changes = { format: changesFormat, renames, patch: patchBetween(current, target) };
-  const files: Record<string, string> = { "changes.json": JSON.stringify(changes, null, 2) };
-  for (const engine of engines) {
-    const statements = [
-      ...renames.map(renameSql),
-      ...(await statementsFor(engine, current, target, fills)),
-    ];
-    files[`${engine}.sql`] = statements
+  const current = renames.reduce(withRename, beforeRenames);
+  const target = targetLayout(current, wanted);
+  const summary = [...renames.map(describeRename), ...describeDifferences(current, target)];
+  const [firstChange] = summary;
+  if (firstChange === undefined) return undefined;
+
+  const patch = patchBetween(current, target);
+  const changes: ChangesFile = { format: changesFormat, renames, patch };
+  const files: Record<string, string> = { [changesFileName]: JSON.stringify(changes, null, 2) };
+  for (const engine of engineNames) {
+    const statements = await migrationStatements(writers[engine], current, target, fills);
+    files[`${engine}.sql`] = [...renames.map(renameSql), ...statements]
       .map((statement) => statement.trim())
       .join(`\n${statementBreak}\n`);
   }
+
   for (const line of summary) report?.(line);
-  const label = name ?? (Object.keys(before).length === 0 ? "initial" : (summary[0] as string));
-  return writeMigration(paths.migrations, label, files);
+  const isFirst = Object.keys(beforeRenames).length === 0;
+  return writeMigration(paths.migrations, name ?? (isFirst ? "initial" : firstChange), files);
 }

@@ -1,13 +1,16 @@
+// Works out the tables that a project's migrations lead to, without a database, by replaying the
+// changes.json that each migration has beside its SQL.
+//
+// That file holds what the migration changes, not the layout that results. So the migrations of
+// two branches add up when they are merged, where two snapshots would each lack the other's change.
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import type { Layout } from "../../db/migrations/layout.ts";
+import type { Layout, TableLayout } from "../../db/migrations/layout.ts";
 import { migrationNames } from "../../db/migrations/runner.ts";
 import { BothyError } from "../../schema/error.ts";
-import { isObject } from "../../schema/objects.ts";
+import { applyPatch, type MergePatch } from "./merge-patch.ts";
 
-// A migration stores what it changes, not the layout that results. So the migrations of two branches add up when
-// they are merged, where two snapshots would each lack the other's change.
-
+/** A new name for a table or a column. */
 export interface Rename {
   table: string;
   /** Absent where the table itself is renamed. */
@@ -15,116 +18,75 @@ export interface Rename {
   to: string;
 }
 
-type Patch = Record<string, unknown>;
-
 /** The content of changes.json. */
-export interface Changes {
+export interface ChangesFile {
   format: number;
   renames: Rename[];
-  /** A JSON merge patch (RFC 7396) of the layout, applied after the renames. */
-  patch: Patch;
+  /** A patch of the layout, applied after the renames. */
+  patch: MergePatch;
 }
 
+export const changesFileName = "changes.json";
+
+/** The format of changes.json that this release writes, and the newest that it reads. */
 export const changesFormat = 1;
 
+/** Returns a copy in which the renamed key keeps its place among the others. */
 const renameKey = <T>(object: Record<string, T>, from: string, to: string): Record<string, T> =>
   Object.fromEntries(
     Object.entries(object).map(([key, value]) => [key === from ? to : key, value]),
   );
 
-export function renamed(original: Layout, { table, column, to }: Rename): Layout {
-  const layout = structuredClone(original);
-  const own = layout[table];
-  if (own && column) {
-    own.columns = renameKey(own.columns, column, to);
-    for (const index of Object.values(own.indexes))
-      index.columns = index.columns.map((name) => (name === column ? to : name));
+function renameColumn(table: TableLayout, from: string, to: string): void {
+  table.columns = renameKey(table.columns, from, to);
+  for (const index of Object.values(table.indexes)) {
+    index.columns = index.columns.map((name) => (name === from ? to : name));
   }
-  if (column) return layout;
-  for (const { ref } of Object.values(layout).flatMap(({ columns }) => Object.values(columns))) {
-    if (ref?.table === table) ref.table = to;
+}
+
+/** Returns a copy of a layout with the new name, in the indexes and refs that use it too. */
+export function withRename(original: Layout, { table, column, to }: Rename): Layout {
+  const layout = structuredClone(original);
+  if (column) {
+    if (layout[table]) renameColumn(layout[table], column, to);
+    return layout;
+  }
+
+  for (const { columns } of Object.values(layout)) {
+    for (const { ref } of Object.values(columns)) {
+      if (ref?.table === table) ref.table = to;
+    }
   }
   return renameKey(layout, table, to);
 }
 
-export function patchBetween(from: Patch, to: Patch): Patch {
-  const patch: Patch = {};
-  for (const key of Object.keys({ ...to, ...from })) {
-    const [before, after] = [from[key], to[key]];
-    const inner = isObject(before) && isObject(after) ? patchBetween(before, after) : undefined;
-    if (inner ? Object.keys(inner).length > 0 : JSON.stringify(before) !== JSON.stringify(after)) {
-      patch[key] = inner ?? after ?? null;
-    }
-  }
-  return patch;
+/** A patch to a table or column that does not exist leaves a fragment, which fails this test. */
+const isWhole = ({ columns, indexes }: Partial<TableLayout>): boolean =>
+  Boolean(indexes && columns && Object.values(columns).every(({ kind }) => kind));
+
+function applyChanges(before: Layout, { format, renames, patch }: ChangesFile): Layout {
+  if (format > changesFormat) throw new Error("A newer Bothy wrote it.");
+
+  const after = applyPatch(renames.reduce(withRename, before), patch) as Layout;
+  if (Object.values(after).every(isWhole)) return after;
+  throw new Error("It changes what no earlier migration leaves. Delete it and generate it again.");
 }
 
-function patched(target: unknown, patch: unknown): unknown {
-  if (!isObject(patch)) return patch;
-  const result = { ...(isObject(target) ? target : {}) };
-  for (const [key, value] of Object.entries(patch)) {
-    if (value === null) delete result[key];
-    else result[key] = patched(result[key], value);
-  }
-  return result;
-}
-
-const isWhole = (layout: Layout): boolean =>
-  Object.values(layout).every(
-    (table) => table.indexes && Object.values(table.columns ?? [{}]).every(({ kind }) => kind),
-  );
-
-/** The layout that the migrations in a folder lead to. */
+/** Returns the layout that the migrations in a folder lead to. */
 export function migratedLayout(folder: string): Layout {
   let layout: Layout = {};
   for (const name of migrationNames(folder)) {
-    const file = join(folder, name, "changes.json");
+    const file = join(folder, name, changesFileName);
+    // A migration written by hand has none.
     if (!existsSync(file)) continue;
+
     try {
-      const { format, renames, patch }: Changes = JSON.parse(readFileSync(file, "utf8"));
-      if (format > changesFormat) throw new Error("A newer Bothy wrote it.");
-      layout = patched(renames.reduce(renamed, layout), patch) as Layout;
-      if (!isWhole(layout))
-        throw new Error(
-          "It changes what no earlier migration leaves. Delete it and generate it again.",
-        );
+      layout = applyChanges(layout, JSON.parse(readFileSync(file, "utf8")));
     } catch (cause) {
-      const message = `migrations/${name}/changes.json cannot be used. ${(cause as Error).message}`;
+      const reason = (cause as Error).message;
+      const message = `migrations/${name}/${changesFileName} cannot be used. ${reason}`;
       throw new BothyError("E_MIGRATION_INVALID", message, { cause });
     }
   }
   return layout;
-}
-
-/** The schema's layout, keeping what only matters when a column is made: its SQL default and its constraint's name. */
-export function targetLayout(current: Layout, wanted: Layout): Layout {
-  const target = structuredClone(wanted);
-  for (const [table, { columns }] of Object.entries(target)) {
-    for (const [name, column] of Object.entries(columns)) {
-      const old = current[table]?.columns[name];
-      if (old?.kind === column.kind && old.required === column.required)
-        column.default = old.default;
-      if (old?.ref && column.ref) column.ref.name = old.ref.name;
-    }
-  }
-  return target;
-}
-
-/** How two layouts differ, as short phrases such as "add user.bio". */
-export function differences(from: Layout, to: Layout): string[] {
-  const verb = (before: unknown, after: unknown): string =>
-    !before ? "add" : !after ? "drop" : "change";
-  return Object.entries(patchBetween(from, to)).flatMap(([table, patch]) => {
-    const [before, after] = [from[table], to[table]];
-    if (!before || !after) return [`${verb(before, after)} ${table}`];
-    const { columns = {}, indexes = {} } = patch as Record<string, Patch>;
-    return [
-      ...Object.keys(columns).map(
-        (name) => `${verb(before.columns[name], after.columns[name])} ${table}.${name}`,
-      ),
-      ...Object.keys(indexes).map(
-        (name) => `${verb(before.indexes[name], after.indexes[name])} index ${name}`,
-      ),
-    ];
-  });
 }
