@@ -5,7 +5,7 @@ import { watchTraffic } from "./admin/traffic.ts";
 import { authBuiltIn } from "./auth/built-in.ts";
 import { authSettings } from "./auth/settings.ts";
 import { dbSettings } from "./db/settings.ts";
-import { checkJobFeatures } from "./jobs/check.ts";
+import { checkJobFeatures } from "./jobs/check-features.ts";
 import { jobsSettings } from "./jobs/settings.ts";
 import { withHttp } from "./outbound/http.ts";
 import { outboundSettings } from "./outbound/settings.ts";

@@ -4,11 +4,11 @@ import { acquireLease, type Lease } from "../../db/store/lease.ts";
 import { BothyError } from "../../schema/error.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { Ctx, System } from "../../system/system.ts";
-import { attempt } from "../attempt.ts";
 import { type DurableListener, durablesOf, type Listener } from "../features.ts";
-import { backoffMs, never, startLoop } from "../loop.ts";
-import type { Runner } from "../roster.ts";
-import { shutdownOf } from "../shutdown.ts";
+import { attempt } from "../runners/failure.ts";
+import { backoffMs, never, startLoop } from "../runners/loop.ts";
+import type { Runner } from "../runners/runner-set.ts";
+import { shutdownOf } from "../runners/shutdown.ts";
 
 /**
  * A listener that keeps its place in the database under `name`. It runs in one process at a time, gets every

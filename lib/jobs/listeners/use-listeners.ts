@@ -2,9 +2,9 @@ import { followLog, logCaughtUp, type Tx } from "../../db/log/log.ts";
 import { openPosition } from "../../db/log/positions.ts";
 import type { Component, System } from "../../system/system.ts";
 import { durablesOf, plainListenersOf } from "../features.ts";
-import { startRoster } from "../roster.ts";
+import { startRoster } from "../runners/runner-set.ts";
 import { listDurables, startDurable } from "./durable.ts";
-import { type PlainRunner, startPlain } from "./plain.ts";
+import { type PlainRunner, startPlain } from "./plain-runner.ts";
 
 function measureLag(sys: System, plain: ReadonlyMap<unknown, PlainRunner>): void {
   const help = "Age of the oldest transaction that a listener has not finished with";

@@ -2,12 +2,12 @@ import { subscribe } from "../../db/store/bus.ts";
 import { execute, query } from "../../db/store/sql.ts";
 import type { Component, System } from "../../system/system.ts";
 import { queuesOf } from "../features.ts";
-import { never, startLoop } from "../loop.ts";
-import { startRoster } from "../roster.ts";
-import { shutdownOf } from "../shutdown.ts";
+import { never, startLoop } from "../runners/loop.ts";
+import { startRoster } from "../runners/runner-set.ts";
+import { shutdownOf } from "../runners/shutdown.ts";
 import { listQueues } from "./job-list.ts";
 import { jobStates, jobsChannel } from "./job-table.ts";
-import { startWorker } from "./worker.ts";
+import { startWorker } from "./queue-runner.ts";
 
 const dayMs = 86_400_000;
 /** Small enough that other writes never wait long behind it. */

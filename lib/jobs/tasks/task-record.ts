@@ -3,9 +3,9 @@ import { execute, query, write } from "../../db/store/sql.ts";
 import { BothyError } from "../../schema/error.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { Ctx } from "../../system/system.ts";
-import { attempt, errorText, type Failure } from "../attempt.ts";
 import { type Task, tasksOf } from "../features.ts";
-import { shutdownOf } from "../shutdown.ts";
+import { attempt, errorText, type Failure } from "../runners/failure.ts";
+import { shutdownOf } from "../runners/shutdown.ts";
 import { describeTiming, nextTick } from "./schedule.ts";
 
 export const tasksChannel = "bothy:tasks";

@@ -2,9 +2,9 @@ import { subscribe } from "../../db/store/bus.ts";
 import type { Lease } from "../../db/store/lease.ts";
 import type { Component, System } from "../../system/system.ts";
 import { type Task, tasksOf } from "../features.ts";
-import { never, startLoop } from "../loop.ts";
-import { type Runner, startRoster } from "../roster.ts";
-import { shutdownOf } from "../shutdown.ts";
+import { never, startLoop } from "../runners/loop.ts";
+import { type Runner, startRoster } from "../runners/runner-set.ts";
+import { shutdownOf } from "../runners/shutdown.ts";
 import { nextTick } from "./schedule.ts";
 import {
   acquireTask,

@@ -1,11 +1,11 @@
 import { setImmediate } from "node:timers/promises";
 import { readLog, type Tx } from "../../db/log/log.ts";
 import type { System } from "../../system/system.ts";
-import { attempt } from "../attempt.ts";
 import type { Listener } from "../features.ts";
-import { never, startLoop } from "../loop.ts";
-import type { Runner } from "../roster.ts";
-import { shutdownOf } from "../shutdown.ts";
+import { attempt } from "../runners/failure.ts";
+import { never, startLoop } from "../runners/loop.ts";
+import type { Runner } from "../runners/runner-set.ts";
+import { shutdownOf } from "../runners/shutdown.ts";
 
 export interface PlainRunner extends Runner<Listener> {
   name: string;

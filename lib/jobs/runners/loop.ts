@@ -1,4 +1,4 @@
-import type { System } from "../system/system.ts";
+import type { System } from "../../system/system.ts";
 
 /** Runs one step at a time: when it is woken, and at the time that the last step asked for. */
 export interface Loop {

@@ -1,4 +1,4 @@
-import type { System } from "../system/system.ts";
+import type { System } from "../../system/system.ts";
 import { shutdownOf } from "./shutdown.ts";
 
 /** What keeps one task, queue or listener going. */

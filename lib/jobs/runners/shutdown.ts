@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
-import { BothyError } from "../schema/error.ts";
-import { perSystem } from "../system/per-system.ts";
-import type { System } from "../system/system.ts";
+import { BothyError } from "../../schema/error.ts";
+import { perSystem } from "../../system/per-system.ts";
+import type { System } from "../../system/system.ts";
 
 /** Tasks, queues and listeners stop one after another, but share one allowance of `SHUTDOWN_SECONDS`. */
 interface Shutdown {
