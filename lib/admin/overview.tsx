@@ -1,5 +1,6 @@
 import type { Markup } from "../html/markup.ts";
-import { type LogEntry, recentErrors } from "../system/logger.ts";
+import type { LogEntry } from "../system/log-entry.ts";
+import { recentErrors } from "../system/recent-errors.ts";
 import { get } from "../web/routing/route-builders.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import { socketsOf } from "../web/websocket/open-socket.ts";

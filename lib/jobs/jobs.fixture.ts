@@ -6,7 +6,7 @@ import { doc, op, submitTx, type Tx, useDb } from "../db/index.ts";
 import { newSystem, useConfig } from "../start.ts";
 import type { Feature } from "../system/feature.ts";
 import { runComponents, stopSystem } from "../system/lifecycle.ts";
-import type { LogEntry } from "../system/logger.ts";
+import type { LogEntry } from "../system/log-entry.ts";
 import type { Component, Ctx } from "../system/system.ts";
 import { useListeners, useQueues, useTasks } from "./index.ts";
 

@@ -9,7 +9,8 @@ import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import { passwordInUrl } from "../schema/url-password.ts";
 import { parseEnvFile } from "./env-file.ts";
-import { createLogger, recentErrors } from "./logger.ts";
+import { createLogger } from "./logger.ts";
+import { recentErrors } from "./recent-errors.ts";
 import { type Config, isProd } from "./settings.ts";
 import type { System } from "./system.ts";
 

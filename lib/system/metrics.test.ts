@@ -1,24 +1,12 @@
 import { expect, test } from "vitest";
-import { createMetrics, seriesObserver } from "./metrics.ts";
+import { addCollectedGauge, createMetrics } from "./metrics.ts";
 
-test("a series observer counts as prom-client does, across a reset too", async () => {
-  const [quick, usual] = [1, 2].map(() =>
-    createMetrics().histogram("seconds", "Time", ["route", "status"]),
-  );
-  const labels = { route: "/", status: 200 };
-  const observe = seriesObserver(quick, labels);
-  for (const values of [
-    [0.2, 0, 0.001, 0.0011, 1, 10, 11],
-    [3, 0.02],
-  ]) {
-    for (const histogram of [quick, usual]) {
-      histogram.reset();
-      histogram.observe({ route: "/", status: 404 }, 1);
-    }
-    for (const value of values) {
-      observe(value);
-      usual.observe(labels, value);
-    }
-    expect(await quick.get()).toStrictEqual(await usual.get());
-  }
+test("a collected gauge is worked out at each reading, and the last of a name counts", async () => {
+  const metrics = createMetrics();
+  const orders = { name: "orders", help: "Orders" };
+  let readings = 0;
+  addCollectedGauge(metrics, { ...orders, collect: (gauge) => gauge.set(-1) });
+  addCollectedGauge(metrics, { ...orders, collect: async (gauge) => gauge.set(await ++readings) });
+  expect(await metrics.registry.metrics()).toContain("\norders 1\n");
+  expect(await metrics.registry.metrics()).toContain("\norders 2\n");
 });

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from "node:util";
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 
 /** One system's Prometheus metrics. Asking again for a name gives the same metric. */
@@ -18,53 +17,49 @@ export interface Metrics {
   ): Histogram<Label>;
 }
 
-const buckets = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
+const bucketsInSeconds = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
 
+/** Returns a `ctx.metrics` with a registry of its own, so that systems can share a process. */
 export function createMetrics(): Metrics {
   const registry = new Registry();
   const registers = [registry];
-  const named = <M>(name: string, create: () => M): M =>
-    (registry.getSingleMetric(name) as M | undefined) ?? create();
+  const findOrCreate = <Metric>(name: string, create: () => Metric): Metric =>
+    (registry.getSingleMetric(name) as Metric | undefined) ?? create();
+
   return {
     registry,
     counter: (name, help, labelNames = []) =>
-      named(name, () => new Counter({ name, help, labelNames, registers })),
+      findOrCreate(name, () => new Counter({ name, help, labelNames, registers })),
     gauge: (name, help, labelNames = []) =>
-      named(name, () => new Gauge({ name, help, labelNames, registers })),
+      findOrCreate(name, () => new Gauge({ name, help, labelNames, registers })),
     histogram: (name, help, labelNames = []) =>
-      named(name, () => new Histogram({ name, help, labelNames, buckets, registers })),
+      findOrCreate(
+        name,
+        () => new Histogram({ name, help, labelNames, buckets: bucketsInSeconds, registers }),
+      ),
   };
 }
 
-/** How prom-client keeps one series of a histogram. */
-interface Cell {
-  labels: object;
-  sum: number;
-  count: number;
-  bucketValues: Record<string, number>;
+/** A gauge whose values are worked out each time that the metrics are read. */
+interface CollectedGauge<Label extends string> {
+  name: string;
+  help: string;
+  labelNames?: readonly Label[];
+  /** Sets the gauge's current values. */
+  collect(gauge: Gauge<Label>): void | Promise<void>;
 }
 
-const bucketKeys = buckets.map(String);
-
-/** `observe` for fixed labels, on one of our histograms. prom-client checks and hashes the labels at every call. */
-export function seriesObserver(
-  histogram: Histogram,
-  labels: Record<string, string | number>,
-): (value: number) => void {
-  const inside = histogram as unknown as { hashMap: Record<string, Cell> };
-  let cells: Record<string, Cell> | undefined;
-  let cell: Cell | undefined;
-  return (value) => {
-    // A reset replaces all the cells.
-    if (!cell || cells !== inside.hashMap) {
-      histogram.observe(labels, value);
-      cells = inside.hashMap;
-      cell = Object.values(cells).find((other) => isDeepStrictEqual(other.labels, labels));
-      return;
-    }
-    cell.sum += value;
-    cell.count++;
-    const key = bucketKeys[buckets.findIndex((bound) => value <= bound)];
-    if (key) cell.bucketValues[key] = (cell.bucketValues[key] as number) + 1;
-  };
+/** Registers such a gauge, in place of any metric that has its name. */
+export function addCollectedGauge<Label extends string>(
+  { registry }: Metrics,
+  { name, help, labelNames = [], collect }: CollectedGauge<Label>,
+): void {
+  registry.removeSingleMetric(name);
+  const gauge: Gauge<Label> = new Gauge({
+    name,
+    help,
+    labelNames,
+    registers: [registry],
+    collect: () => collect(gauge),
+  });
 }

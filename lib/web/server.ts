@@ -4,6 +4,7 @@ import type { AddressInfo, Socket } from "node:net";
 import { createAdaptorServer } from "@hono/node-server";
 import { WebSocketServer } from "ws";
 import { BothyError } from "../schema/error.ts";
+import { addCollectedGauge } from "../system/metrics.ts";
 import type { App, Component, System } from "../system/system.ts";
 import type { Fetch } from "./routing/dispatch.ts";
 import { createRouter } from "./routing/router.ts";
@@ -100,8 +101,11 @@ export const useServer: Component = async (sys) => {
     connection.on("close", () => connections.delete(connection));
   });
 
-  const gauge = sys.metrics.gauge("bothy_open_sockets", "Open websockets");
-  Object.assign(gauge, { collect: () => gauge.set(websockets.clients.size) });
+  addCollectedGauge(sys.metrics, {
+    name: "bothy_open_sockets",
+    help: "Open websockets",
+    collect: (gauge) => gauge.set(websockets.clients.size),
+  });
 
   const address = { port: config.PORT, url: "" };
   const beat = setInterval(() => heartbeat(sys), config.SOCKET_HEARTBEAT_SECONDS * 1000).unref();

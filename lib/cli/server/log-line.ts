@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from "node:util";
-import { readable } from "../../system/logger.ts";
+import { readable } from "../../system/log-readable.ts";
 
 /** A line that the app printed, for a person. What is not an entry of its log, such as a crash, stays as it is. */
 export function readableLine(line: string): string {

@@ -1,5 +1,6 @@
 import { followLog, logCaughtUp, type Tx } from "../../db/log/log.ts";
 import { openPosition } from "../../db/log/positions.ts";
+import { addCollectedGauge } from "../../system/metrics.ts";
 import type { Component, System } from "../../system/system.ts";
 import { durablesOf, plainListenersOf } from "../features.ts";
 import { startRoster } from "../runners/runner-set.ts";
@@ -7,25 +8,27 @@ import { listDurables, startDurable } from "./durable.ts";
 import { type PlainRunner, startPlain } from "./plain-runner.ts";
 
 function measureLag(sys: System, plain: ReadonlyMap<unknown, PlainRunner>): void {
-  const help = "Age of the oldest transaction that a listener has not finished with";
-  const gauge = sys.metrics.gauge("bothy_listener_lag_seconds", help, ["listener"]);
-  const collect = async (): Promise<void> => {
-    // The other metrics matter most just when the database is away.
-    const durables = await listDurables(sys).catch(() => []);
-    const local = [...plain.values()].map((runner) => ({
-      name: runner.name,
-      waitingSince: runner.waitingSince(),
-    }));
-    const lags = [...durables, ...local].map(({ name, waitingSince }) => ({
-      name,
-      seconds: waitingSince ? (Date.now() - waitingSince.getTime()) / 1000 : 0,
-    }));
-    gauge.reset();
-    // In rising order, so that listeners that share a name show the worst.
-    for (const { name, seconds } of lags.sort((a, b) => a.seconds - b.seconds))
-      gauge.set({ listener: name }, seconds);
-  };
-  Object.assign(gauge, { collect });
+  addCollectedGauge(sys.metrics, {
+    name: "bothy_listener_lag_seconds",
+    help: "Age of the oldest transaction that a listener has not finished with",
+    labelNames: ["listener"],
+    async collect(gauge) {
+      // The other metrics matter most just when the database is away.
+      const durables = await listDurables(sys).catch(() => []);
+      const local = [...plain.values()].map((runner) => ({
+        name: runner.name,
+        waitingSince: runner.waitingSince(),
+      }));
+      const lags = [...durables, ...local].map(({ name, waitingSince }) => ({
+        name,
+        seconds: waitingSince ? (Date.now() - waitingSince.getTime()) / 1000 : 0,
+      }));
+      gauge.reset();
+      // In rising order, so that listeners that share a name show the worst.
+      for (const { name, seconds } of lags.sort((a, b) => a.seconds - b.seconds))
+        gauge.set({ listener: name }, seconds);
+    },
+  });
 }
 
 /** Runs the features' `onTx` listeners. Where `ROLE` is `web`, durable ones are left to the workers. */

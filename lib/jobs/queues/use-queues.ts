@@ -1,5 +1,6 @@
 import { subscribe } from "../../db/store/bus.ts";
 import { execute, query } from "../../db/store/sql.ts";
+import { addCollectedGauge } from "../../system/metrics.ts";
 import type { Component, System } from "../../system/system.ts";
 import { queuesOf } from "../features.ts";
 import { never, startLoop } from "../runners/loop.ts";
@@ -32,19 +33,19 @@ export async function pruneJobs(sys: System): Promise<boolean> {
 }
 
 function measureJobs(sys: System): void {
-  const gauge = sys.metrics.gauge("bothy_jobs", "Jobs in the database, counted up to 10,000", [
-    "queue",
-    "state",
-  ]);
-  const collect = async (): Promise<void> => {
-    // The other metrics matter most just when the database is away.
-    const queues = await listQueues(sys).catch(() => []);
-    gauge.reset();
-    for (const { name, counts } of queues) {
-      for (const state of jobStates) gauge.set({ queue: name, state }, counts[state]);
-    }
-  };
-  Object.assign(gauge, { collect });
+  addCollectedGauge(sys.metrics, {
+    name: "bothy_jobs",
+    help: "Jobs in the database, counted up to 10,000",
+    labelNames: ["queue", "state"],
+    async collect(gauge) {
+      // The other metrics matter most just when the database is away.
+      const queues = await listQueues(sys).catch(() => []);
+      gauge.reset();
+      for (const { name, counts } of queues) {
+        for (const state of jobStates) gauge.set({ queue: name, state }, counts[state]);
+      }
+    },
+  });
 }
 
 /** Runs the jobs of the features' `queues`, and prunes old ones. Where `ROLE` is `web`, it leaves that to the workers. */

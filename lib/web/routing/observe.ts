@@ -1,5 +1,4 @@
-import { type TimedLine, timedLine } from "../../system/logger.ts";
-import { seriesObserver } from "../../system/metrics.ts";
+import { type TimedLine, timedLine } from "../../system/pino-internals.ts";
 import { isProd } from "../../system/settings.ts";
 import type { System } from "../../system/system.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
@@ -47,7 +46,7 @@ export function requestObserver(
   function seriesOf(method: string, status: number): Series {
     for (const series of known)
       if (series.status === status && series.method === method) return series;
-    const count = seriesObserver(seconds, { method, route: route ?? "none", status });
+    const count = seconds.labels({ method, route: route ?? "none", status }).observe;
     const line = route ? timedLine(sys.log, { method, route, status }, "request") : undefined;
     known.push({ method, status, count, line });
     return seriesOf(method, status);

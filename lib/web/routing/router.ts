@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import { Hono } from "hono";
 import { BothyError } from "../../schema/error.ts";
-import { logWithRequestId } from "../../system/logger.ts";
+import { logWithRequestId } from "../../system/pino-internals.ts";
 import type { System } from "../../system/system.ts";
 import { compose, type Responder } from "../middleware/compose.ts";
 import { type Middleware, middleware } from "../middleware/ctx-middleware.ts";

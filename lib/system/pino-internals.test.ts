@@ -1,9 +1,27 @@
 import { setImmediate } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { createLogger, logWithRequestId, timedLine } from "./logger.ts";
+import { createLogger } from "./logger.ts";
+import { logWithRequestId, timedLine } from "./pino-internals.ts";
 
 const fields = { method: "GET", route: '/hook/"hunter2"', status: 200 };
 const newLogger = () => createLogger({ level: "info", json: true, secrets: ["hunter2"] });
+
+test("a request's id reaches the children of its logger, and not its parent", () => {
+  const write = vi.spyOn(process.stdout, "write").mockReturnValue(true);
+  onTestFinished(() => write.mockRestore());
+  const log = newLogger();
+  const requestLog = logWithRequestId(log, "some-id");
+  requestLog.warn("request");
+  requestLog.child({ tenant: 1 }).warn("child");
+  requestLog.warn({ requestId: "other-id" }, "replaced");
+  log.warn("parent");
+  expect(write.mock.calls.map(([line]) => line.match(/"requestId":"[^"]*"/g))).toEqual([
+    ['"requestId":"some-id"'],
+    ['"requestId":"some-id"'],
+    ['"requestId":"other-id"'],
+    null,
+  ]);
+});
 
 test("a timed line holds what pino would have written, with secrets hidden", async () => {
   const write = vi.spyOn(process.stdout, "write").mockReturnValue(true);
