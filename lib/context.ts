@@ -23,7 +23,7 @@ import type { Logger } from "pino";
 import type { z } from "zod";
 import type { Db, Store } from "./db/store/store.ts";
 import type { Child } from "./html/markup.ts";
-import type { Http } from "./outbound/http.ts";
+import type { Http } from "./outbound/http/lazy-client.ts";
 import type { Messages } from "./schema/humanize.ts";
 import type { Feature } from "./system/feature.ts";
 import type { Metrics } from "./system/metrics.ts";

@@ -7,7 +7,7 @@ import { authSettings } from "./auth/settings.ts";
 import { dbSettings } from "./db/settings.ts";
 import { checkJobFeatures } from "./jobs/check-features.ts";
 import { jobsSettings } from "./jobs/settings.ts";
-import { withHttp } from "./outbound/http.ts";
+import { withHttp } from "./outbound/http/lazy-client.ts";
 import { outboundSettings } from "./outbound/settings.ts";
 import { realtimeBuiltIn } from "./realtime/built-in.ts";
 import { configure } from "./system/config.ts";

@@ -7,7 +7,7 @@ import { doc } from "../db/documents/doc.ts";
 import { temporaryDatabase } from "../db/engines/temporary.ts";
 import { query } from "../db/store/sql.ts";
 import { useDb } from "../db/use-db.ts";
-import { sentMail } from "../outbound/mailbox.ts";
+import { sentMail } from "../outbound/mail/sent-mail.ts";
 import { newSystem, useConfig } from "../start.ts";
 import { runComponents, stopSystem } from "../system/lifecycle.ts";
 import type { App } from "../system/system.ts";

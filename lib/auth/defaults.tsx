@@ -1,6 +1,6 @@
 import type { Child, Markup } from "../html/markup.ts";
 import { PlainPage } from "../web/response/plain-page.tsx";
-import { Captcha } from "./captcha.tsx";
+import { Captcha } from "./captcha-widget.tsx";
 import type { EmailAuthOptions, SignInPages } from "./options.ts";
 
 const Problem = ({ error }: { error?: string }): Child => error && <p role="alert">{error}</p>;

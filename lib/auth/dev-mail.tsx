@@ -1,5 +1,5 @@
 import type { Child, Markup } from "../html/markup.ts";
-import { type SentMail, sentMail } from "../outbound/mailbox.ts";
+import { type SentMail, sentMail } from "../outbound/mail/sent-mail.ts";
 import type { Feature } from "../system/feature.ts";
 import { httpError, respond } from "../web/response/handler-results.ts";
 import { PlainPage } from "../web/response/plain-page.tsx";

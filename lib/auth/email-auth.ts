@@ -24,7 +24,7 @@ import { readLink } from "./link-token.ts";
 import { type EmailAuthOptions, type SignInPages, withOptions } from "./options.ts";
 import { reasons, type SignInReason } from "./reasons.ts";
 import { returnCookie } from "./return-path.ts";
-import { type Refusal, sendSignInMail } from "./send.ts";
+import { type Refusal, sendSignInMail } from "./send-sign-in-mail.ts";
 import { ensureUser, normalAddress } from "./users.ts";
 
 const optionNames = ["home", "pages", "mail", "createUser", "checkAddress"];

@@ -1,4 +1,4 @@
-export { Captcha } from "./captcha.tsx";
+export { Captcha } from "./captcha-widget.tsx";
 export { clientAddress } from "./client-address.ts";
 export { emailAuth } from "./email-auth.ts";
 export type { EmailAuthOptions, SignInProps } from "./options.ts";

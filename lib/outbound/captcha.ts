@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import type { Ctx } from "../system/system.ts";
-import { isHttpError } from "./http-error.ts";
+import { isHttpError } from "./http/http-error.ts";
 import { serviceKey } from "./settings.ts";
 
 /** The captcha that the settings switch on. */

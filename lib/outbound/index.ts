@@ -1,3 +1,3 @@
-export type { Http } from "./http.ts";
-export { isHttpError } from "./http-error.ts";
-export { type Mail, sendMail } from "./mail.ts";
+export { isHttpError } from "./http/http-error.ts";
+export type { Http } from "./http/lazy-client.ts";
+export { type Mail, sendMail } from "./mail/send-mail.ts";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { System } from "../system/system.ts";
-import { parseAddress } from "./address.ts";
+import { parseAddress } from "./mail/address.ts";
 
 /** The setting that switches on each mail provider. */
 export const providerKeys = {

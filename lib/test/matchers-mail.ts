@@ -1,5 +1,5 @@
 import type { MatcherState } from "vitest";
-import type { SentMail } from "../outbound/mailbox.ts";
+import type { SentMail } from "../outbound/mail/sent-mail.ts";
 import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import { clipped, fits, searchVerdict, type Verdict } from "./matchers-compare.ts";

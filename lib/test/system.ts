@@ -1,7 +1,7 @@
 import { temporaryDatabase } from "../db/engines/temporary.ts";
 import { useDb } from "../db/index.ts";
 import { useListeners, useQueues } from "../jobs/index.ts";
-import { sentMail } from "../outbound/mailbox.ts";
+import { sentMail } from "../outbound/mail/sent-mail.ts";
 import { BothyError } from "../schema/error.ts";
 import { newSystem, useConfig } from "../start.ts";
 import { runComponents, stopSystem } from "../system/lifecycle.ts";

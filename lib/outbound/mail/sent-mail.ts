@@ -1,6 +1,6 @@
-import { perSystem } from "../system/per-system.ts";
-import { isProd } from "../system/settings.ts";
-import type { System } from "../system/system.ts";
+import { perSystem } from "../../system/per-system.ts";
+import { isProd } from "../../system/settings.ts";
+import type { System } from "../../system/system.ts";
 
 /** A mail as it was sent. */
 export interface SentMail {

@@ -5,7 +5,7 @@ import ky, {
   type KyInstance,
   type RetryOptions,
 } from "ky";
-import type { System } from "../system/system.ts";
+import type { System } from "../../system/system.ts";
 
 const timeoutMs = 10_000;
 const longestWaitMs = 10_000;

@@ -1,14 +1,14 @@
-import type { Markup } from "../html/markup.ts";
-import { BothyError } from "../schema/error.ts";
-import { render } from "../system/render.ts";
-import { isProd } from "../system/settings.ts";
-import type { Ctx, System } from "../system/system.ts";
+import type { Markup } from "../../html/markup.ts";
+import { BothyError } from "../../schema/error.ts";
+import { render } from "../../system/render.ts";
+import { isProd } from "../../system/settings.ts";
+import type { Ctx, System } from "../../system/system.ts";
+import { isHttpError } from "../http/http-error.ts";
+import { providerKeys, serviceKey } from "../settings.ts";
 import { type Address, formatAddress, oneLine, parseAddress } from "./address.ts";
-import { isHttpError } from "./http-error.ts";
-import { type Message, providers } from "./mail-providers.ts";
-import { keepMail } from "./mailbox.ts";
 import { plainText } from "./plain-text.ts";
-import { providerKeys, serviceKey } from "./settings.ts";
+import { type Message, providers } from "./providers/list.ts";
+import { keepMail } from "./sent-mail.ts";
 
 /** A mail to send. An address is `a@example.com` or `Name <a@example.com>`. */
 export interface Mail {

@@ -1,11 +1,11 @@
 import * as fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { raw } from "../html/markup.ts";
+import { raw } from "../../html/markup.ts";
+import { configured, smtpServer, standIn } from "../stand-in.fixture.ts";
 import { formatAddress, parseAddress } from "./address.ts";
-import { sendMail } from "./mail.ts";
-import { sentMail } from "./mailbox.ts";
 import { plainText } from "./plain-text.ts";
-import { configured, smtpServer, standIn } from "./stand-in.fixture.ts";
+import { sendMail } from "./send-mail.ts";
+import { sentMail } from "./sent-mail.ts";
 
 const MAIL_FROM = "App, Inc. <app@example.com>";
 const mail = {

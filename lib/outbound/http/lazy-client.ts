@@ -1,6 +1,6 @@
 import type { Input, KyInstance, Options, ResponsePromise } from "ky";
-import type { System } from "../system/system.ts";
-import { warnOfConsoleMail } from "./mail.ts";
+import type { System } from "../../system/system.ts";
+import { warnOfConsoleMail } from "../mail/send-mail.ts";
 
 const methods = ["get", "post", "put", "patch", "delete", "head"] as const;
 const bodyReaders = ["json", "text", "formData", "arrayBuffer", "blob", "bytes"] as const;
@@ -47,6 +47,6 @@ export function withHttp(sys: System): System {
   warnOfConsoleMail(sys);
   return {
     ...sys,
-    http: loadedOnUse(async () => (await import("./http-client.ts")).createClient(sys)),
+    http: loadedOnUse(async () => (await import("./ky-client.ts")).createClient(sys)),
   };
 }

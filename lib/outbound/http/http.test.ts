@@ -1,10 +1,10 @@
 import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
-import { stopSystem } from "../system/lifecycle.ts";
-import { useServer } from "../web/server.ts";
+import { stopSystem } from "../../system/lifecycle.ts";
+import { useServer } from "../../web/server.ts";
+import { configured, standIn } from "../stand-in.fixture.ts";
 import { isHttpError } from "./http-error.ts";
-import { configured, standIn } from "./stand-in.fixture.ts";
 
 const quickly = { retry: { delay: () => 0 } };
 const client = async () => (await configured()).http.extend(quickly);

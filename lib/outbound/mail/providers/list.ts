@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import type { Ctx } from "../system/system.ts";
-import { type Address, formatAddress } from "./address.ts";
-import type { providerKeys } from "./settings.ts";
+import type { Ctx } from "../../../system/system.ts";
+import type { providerKeys } from "../../settings.ts";
+import { type Address, formatAddress } from "../address.ts";
 
 /** A mail that has been checked and rendered. */
 export interface Message {
@@ -51,7 +51,7 @@ const smtp: Provider = async (_ctx, { from, to, replyTo, ...content }, url) => {
 };
 
 const mailersend: Provider = async (ctx, { from, to, replyTo, ...content }, key) => {
-  const { retryOnly429 } = await import("./http-client.ts");
+  const { retryOnly429 } = await import("../../http/ky-client.ts");
   const response = await ctx.http.post(ctx.config.MAILERSEND_URL, {
     headers: { authorization: `Bearer ${key}`, accept: "application/json" },
     json: {

@@ -1,10 +1,10 @@
+import { mailgunObjection } from "../outbound/address-check.ts";
 import { captchaOf, verifyCaptcha } from "../outbound/captcha.ts";
-import { sendMail } from "../outbound/mail.ts";
-import { mailgunObjection } from "../outbound/mailgun.ts";
+import { sendMail } from "../outbound/mail/send-mail.ts";
 import { BothyError } from "../schema/error.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { openAttempt, spendAttempt } from "./attempts.ts";
-import { captchaAction } from "./captcha.tsx";
+import { captchaAction } from "./captcha-widget.tsx";
 import { clientAddress, clientNetwork } from "./client-address.ts";
 import { defaultMail } from "./defaults.tsx";
 import { signLink } from "./link-token.ts";
