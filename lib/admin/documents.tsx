@@ -5,7 +5,7 @@ import { type AnyDoc, documentsOf, findDoc, infoOf, type Row } from "../db/docum
 import { asOf, history } from "../db/log/history.ts";
 import { lookup } from "../db/queries/lookup.ts";
 import type { Markup } from "../html/markup.ts";
-import { coerceText } from "../schema/coerce.ts";
+import { coerceText } from "../schema/coerce-text.ts";
 import type { Ctx } from "../system/system.ts";
 import { flash } from "../web/response/flash.ts";
 import { httpError, redirect } from "../web/response/handler-results.ts";

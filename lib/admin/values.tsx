@@ -1,18 +1,18 @@
 import { isDeepStrictEqual } from "node:util";
 import { type AnyDoc, infoOf } from "../db/documents/doc.ts";
 import type { Child, Markup } from "../html/markup.ts";
-import { type Part, partAt, previewPart, wholePart } from "../schema/preview.ts";
+import { partAt, previewPart, type ValuePart, wholePart } from "../schema/preview.ts";
 import type { Schema } from "../schema/structure.ts";
 import { utc } from "./format.tsx";
 
 type Row = Record<string, unknown>;
 
 /** Where the schema is gone nothing says which parts were secret, so all are taken to be. */
-export const partOf = (value: unknown, schema: Schema | undefined): Part =>
+export const partOf = (value: unknown, schema: Schema | undefined): ValuePart =>
   schema ? wholePart(value, schema) : { ...wholePart(value), secret: true };
 
 /** A value in about `room` characters, with its secrets masked. */
-export function valueText(part: Part, room: number): string {
+export function valueText(part: ValuePart, room: number): string {
   const { value, secret } = part;
   const preview = previewPart(part, room);
   if (secret || value === "" || preview.includes("[secret]")) return preview;

@@ -1,176 +1,115 @@
+// Parses a value by a schema, and returns the result or the problems. Requests, writes, jobs and
+// settings are all checked here; `explain` is the public form.
+
 import * as z from "zod/v4/core";
-import { isObject } from "./objects.ts";
+import { problemsOf } from "./issues-to-problems.ts";
+import type { MaybePromise } from "./maybe-promise.ts";
 import type { Problem } from "./problem.ts";
 import { containing, type Schema } from "./structure.ts";
-import { suggest } from "./suggest.ts";
-import { distance, wrongType } from "./value-distance.ts";
-import { defOf } from "./zod-internals.ts";
+import {
+  checksOf,
+  markStandardMessage,
+  type RunOptions,
+  type RunResult,
+  runSchema,
+  wordIssue,
+} from "./zod-internals.ts";
 
+/** The parsed value, or what is wrong with the input. */
 export type CheckResult<T> = { ok: true; value: T } | { ok: false; problems: Problem[] };
 
 const mostProblems = 100;
 
-/** A finished issue, with the mark that {@link markStandard} leaves. */
-type Issue = z.$ZodIssue & { standard?: { raisedBy: unknown } };
-
-/** Zod asks this for a message only when the schema has none, and copies what it adds into the finished issue. */
-function markStandard(issue: z.$ZodRawIssue): undefined {
-  Object.assign(issue, { standard: { raisedBy: issue.inst } });
-}
-
-function valueAt(whole: unknown, path: PropertyKey[], issue: Issue): unknown {
-  let value = whole;
-  for (const key of path) {
-    if (value instanceof Set || typeof value !== "object" || value === null) return issue.input;
-    value = value instanceof Map ? value.get(key) : Reflect.get(value, key);
-  }
-  return value instanceof Set ? issue.input : value;
-}
-
-function ruleOf(issue: Issue, value: unknown): string {
-  if (issue.code === "custom")
-    return typeof issue.params?.rule === "string" ? issue.params.rule : "custom";
-  if (issue.code === "invalid_format") return issue.format;
-  return value === undefined && issue.code !== "invalid_key" ? "required" : issue.code;
-}
-
-/** The issues of the one option of a union that the value was evidently meant to be. */
-function meantOption(options: Issue[][]): Issue[] | undefined {
-  const distances = options.map(distance);
-  const least = Math.min(...distances);
-  const index = distances.indexOf(least);
-  return least < wrongType && index === distances.lastIndexOf(least) ? options[index] : undefined;
-}
-
-function* unknownKeys(
-  issue: Issue & z.$ZodIssueUnrecognizedKeys,
-  object: Problem,
-): Generator<Problem> {
-  const def = issue.standard && defOf(issue.standard.raisedBy as Schema);
-  const given = isObject(issue.input) ? issue.input : {};
-  const known = def?.type === "record" ? [...(def.keyType._zod.values ?? [])].map(String) : [];
-  if (def?.type === "object") known.push(...Object.keys(def.shape));
-  const unused = known.filter((key) => given[key] === undefined);
-  for (const key of issue.keys) {
-    const suggestion = suggest(key, unused);
-    const hint = suggestion === undefined ? "" : ` Did you mean ${JSON.stringify(suggestion)}?`;
-    yield {
-      ...object,
-      path: [...object.path, key],
-      value: given[key],
-      rule: "unknown_key",
-      message: object.custom ? object.message : `Unknown key ${JSON.stringify(key)}.${hint}`,
-      params: { code: issue.code, keys: [key], suggestion },
-    };
-  }
-}
-
-function* problemsOf(issue: Issue, whole: unknown, prefix: PropertyKey[]): Generator<Problem> {
-  const { path: below, message, standard, input: _, ...params } = issue;
-  const path = [...prefix, ...below];
-  const meant = issue.code === "invalid_union" && standard ? meantOption(issue.errors) : undefined;
-  const nested = issue.code === "invalid_element" ? issue.issues : meant;
-  if (nested) {
-    for (const inner of nested) yield* problemsOf(inner, whole, path);
-    return;
-  }
-  const value = valueAt(whole, path, issue);
-  const problem = {
-    path,
-    value,
-    whole,
-    rule: ruleOf(issue, value),
-    message,
-    custom: !standard,
-    params,
-  };
-  if (issue.code === "unrecognized_keys") yield* unknownKeys(issue, problem);
-  else yield problem;
-}
-
-type Context = z.ParseContextInternal;
-
-function outcome<T>(
-  { value, issues }: z.ParsePayload,
+function toCheckResult<T>(
+  { value, issues }: RunResult,
   whole: unknown,
-  context: Context,
+  options: RunOptions,
 ): CheckResult<T> {
   if (issues.length === 0) return { ok: true, value: value as T };
+
   const problems: Problem[] = [];
   for (const issue of issues) {
-    for (const problem of problemsOf(z.util.finalizeIssue(issue, context, z.config()), whole, [])) {
-      if (problems.push(problem) === mostProblems) return { ok: false, problems };
+    for (const problem of problemsOf(wordIssue(issue, options), whole, [])) {
+      problems.push(problem);
+      if (problems.length === mostProblems) return { ok: false, problems };
     }
   }
   return { ok: false, problems };
 }
 
-/** Zod runs out of stack on a value that is very deep, or has some 100,000 bad parts. That is the value's fault. */
-function overflowed(error: unknown, whole: unknown): CheckResult<never> {
+/**
+ * Zod runs out of stack on a value that is very deep, or has some 100,000 bad parts. That is the
+ * value's fault, so it becomes a problem. Any other error is thrown again.
+ */
+function fromStackOverflow(error: unknown, whole: unknown): CheckResult<never> {
   if (!(error instanceof RangeError && error.message.includes("call stack"))) throw error;
-  const message = "Too deeply nested, or too many bad parts, to check";
   const problem = {
     path: [],
     value: whole,
     whole,
     rule: "too_complex",
-    message,
+    message: "Too deeply nested, or too many bad parts, to check",
     custom: false,
     params: {},
   };
   return { ok: false, problems: [problem] };
 }
 
-function run<T>(schema: Schema, whole: unknown, async: boolean, direction?: "backward") {
-  const context: Context = { async, direction, error: markStandard, reportInput: true };
+function runCheck<T>(
+  schema: Schema,
+  whole: unknown,
+  async: boolean,
+  direction?: "backward",
+): MaybePromise<CheckResult<T>> {
+  const options: RunOptions = { async, direction, error: markStandardMessage, reportInput: true };
   try {
-    const result = schema._zod.run({ value: whole, issues: [] }, context);
-    if (!(result instanceof Promise)) return outcome<T>(result, whole, context);
+    const result = runSchema(schema, whole, options);
+    if (!(result instanceof Promise)) return toCheckResult<T>(result, whole, options);
     if (!async) throw new z.$ZodAsyncError();
     return result.then(
-      (settled) => outcome<T>(settled, whole, context),
-      (error) => overflowed(error, whole),
+      (settled) => toCheckResult<T>(settled, whole, options),
+      (error) => fromStackOverflow(error, whole),
     );
   } catch (error) {
-    return overflowed(error, whole);
+    return fromStackOverflow(error, whole);
   }
 }
 
-/** Parses a value: the result, or what is wrong with it. A schema with async rules needs {@link checkValueAsync}. */
+/** Parses a value. A schema with async rules needs {@link checkValueAsync}. */
 export function checkValue<S extends Schema>(schema: S, whole: unknown): CheckResult<z.output<S>> {
-  return run(schema, whole, false) as CheckResult<z.output<S>>;
+  return runCheck(schema, whole, false) as CheckResult<z.output<S>>;
 }
 
 /** Whether a schema holds code of the app's own, which may be async. */
-export const mayWait = containing(
+export const mayBeAsync = containing(
   (def) =>
     ["custom", "transform", "promise"].includes(def.type) ||
     "reverseTransform" in def ||
-    (def.checks ?? []).some((rule) =>
-      ["custom", "property", "properties"].includes(rule._zod.def.check),
-    ),
+    checksOf(def).some(({ check }) => ["custom", "property", "properties"].includes(check)),
 );
 
-/** {@link checkValue} for any schema. The answer is a promise only if an async rule or a `.transform()` ran. */
+/** {@link checkValue} for any schema. Returns a promise only if an async rule or transform ran. */
 export function checkValueAsync<S extends Schema>(
   schema: S,
   whole: unknown,
-): CheckResult<z.output<S>> | Promise<CheckResult<z.output<S>>> {
-  // Zod's compiled object parser, several times faster, is used only when told that nothing will wait.
-  return run(schema, whole, mayWait(schema));
+): MaybePromise<CheckResult<z.output<S>>> {
+  // Zod uses its generated object parser, several times faster, only if told that nothing waits.
+  return runCheck(schema, whole, mayBeAsync(schema));
 }
 
-/** {@link checkValueAsync} for a value on the decoded side of the schema's codecs. The result is on the encoded side. */
-export const checkDecoded = (
-  schema: Schema,
-  whole: unknown,
-): CheckResult<unknown> | Promise<CheckResult<unknown>> =>
-  run(schema, whole, mayWait(schema), "backward");
+/**
+ * {@link checkValueAsync} for a value on the decoded side of the schema's codecs. The result is on
+ * the encoded side.
+ */
+export const checkDecoded = (schema: Schema, whole: unknown): MaybePromise<CheckResult<unknown>> =>
+  runCheck(schema, whole, mayBeAsync(schema), "backward");
 
 /**
  * What is wrong with a value: at most 100 problems, and none if it is valid.
  *
- * @example explain(z.object({ age: z.int() }), { age: "x" }); // [{ path: ["age"], value: "x", rule: "invalid_type", … }]
+ * @example
+ * explain(z.object({ age: z.int() }), { age: "x" });
+ * // [{ path: ["age"], value: "x", rule: "invalid_type", … }]
  */
 export function explain(schema: Schema, value: unknown): Problem[] {
   const result = checkValue(schema, value);

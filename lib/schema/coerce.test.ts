@@ -2,7 +2,8 @@ import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { checkValue } from "./check-value.ts";
-import { coerceFields, coerceText } from "./coerce.ts";
+import { coerceFields } from "./coerce.ts";
+import { coerceText } from "./coerce-text.ts";
 import { BothyError } from "./error.ts";
 import { fieldMessages } from "./humanize.ts";
 

@@ -1,7 +1,11 @@
+// The English messages that end users see where the app has written none. humanize.ts chooses
+// between these and the app's.
+
 import { ownValue } from "./objects.ts";
 import type { Problem } from "./problem.ts";
 
-const wanted: Record<string, string> = {
+/** What to ask for, by the type or the string format that was expected. */
+const wantedByKind: Record<string, string> = {
   string: "text",
   number: "a number",
   int: "a whole number",
@@ -17,22 +21,28 @@ const wanted: Record<string, string> = {
 const counted = (count: unknown, noun: string): string =>
   `${count} ${noun}${count === 1 ? "" : "s"}`;
 
+const sizeUnits = [
+  { unit: "GB", power: 3 },
+  { unit: "MB", power: 2 },
+  { unit: "kB", power: 1 },
+];
+
+/** A limit as it was most likely meant: both 5,000,000 and 5 × 1024 × 1024 are "5 MB". */
 function fileSize(bytes: number): string {
-  for (const [unit, power] of [
-    ["GB", 3],
-    ["MB", 2],
-    ["kB", 1],
-  ] as const) {
-    const size = (bytes % 1024 ** power === 0 ? 1024 : 1000) ** power;
-    if (bytes >= size) return `${Math.floor((bytes / size) * 10) / 10} ${unit}`;
+  for (const { unit, power } of sizeUnits) {
+    const base = bytes % 1024 ** power === 0 ? 1024 : 1000;
+    const unitBytes = base ** power;
+    // Rounded down, to one decimal place.
+    if (bytes >= unitBytes) return `${Math.floor((bytes / unitBytes) * 10) / 10} ${unit}`;
   }
   return counted(bytes, "byte");
 }
 
 function outOfRange({ rule, params }: Problem): string {
-  const low = rule === "too_small";
-  const limit = low ? params.minimum : params.maximum;
-  const bound = params.exact ? "exactly" : low ? "at least" : "at most";
+  const tooSmall = rule === "too_small";
+  const limit = tooSmall ? params.minimum : params.maximum;
+  const direction = tooSmall ? "at least" : "at most";
+  const bound = params.exact ? "exactly" : direction;
   switch (params.origin) {
     case "string":
       return `Enter ${bound} ${counted(limit, "character")}.`;
@@ -44,29 +54,34 @@ function outOfRange({ rule, params }: Problem): string {
       return `Choose a file of ${bound} ${fileSize(Number(limit))}.`;
     case "date": {
       const day = new Date(Number(limit)).toISOString().replace("T00:00:00.000Z", "");
-      return `Enter a date ${params.inclusive ? "on or " : ""}${low ? "after" : "before"} ${day}.`;
+      const side = tooSmall ? "after" : "before";
+      return `Enter a date ${params.inclusive ? "on or " : ""}${side} ${day}.`;
     }
     default:
-      if (params.inclusive === false)
-        return `Enter a number ${low ? "greater" : "less"} than ${limit}.`;
-      return `Enter ${limit} or ${low ? "more" : "less"}.`;
+      if (params.inclusive === false) {
+        return `Enter a number ${tooSmall ? "greater" : "less"} than ${limit}.`;
+      }
+      return `Enter ${limit} or ${tooSmall ? "more" : "less"}.`;
   }
 }
 
 function notAnOption({ value, params }: Problem): string {
   const options = params.values as unknown[];
   if (options.length === 1 && options[0] === true) return "Tick this box to continue.";
-  if (typeof File !== "undefined" && value instanceof File)
+  if (typeof File !== "undefined" && value instanceof File) {
     return `Choose a file of type ${options.join(" or ")}.`;
+  }
   return "Choose one of the options.";
 }
 
-/** The standard message for a problem: what the person should do, in words that need no knowledge of the schema. */
-export function inEnglish(problem: Problem): string {
+/** What the person should do about a problem, in words that need no knowledge of the schema. */
+export function defaultMessage(problem: Problem): string {
   const { rule, params, value } = problem;
   if (params.expected === "file") return "Choose a file.";
-  if (rule === "required" || (value === "" && rule !== "unknown_key"))
+  if (rule === "required" || (value === "" && rule !== "unknown_key")) {
     return "This field is required.";
+  }
+
   switch (rule) {
     case "too_small":
     case "too_big":
@@ -75,8 +90,10 @@ export function inEnglish(problem: Problem): string {
       return notAnOption(problem);
     case "not_multiple_of":
       return `Enter a multiple of ${params.divisor}.`;
-    case "unknown_key":
-      return `This field is not expected.${params.suggestion ? ` Did you mean "${params.suggestion}"?` : ""}`;
+    case "unknown_key": {
+      const hint = params.suggestion ? ` Did you mean "${params.suggestion}"?` : "";
+      return `This field is not expected.${hint}`;
+    }
     case "starts_with":
       return `Start with "${params.prefix}".`;
     case "ends_with":
@@ -87,10 +104,11 @@ export function inEnglish(problem: Problem): string {
     case "uppercase":
       return `Use ${rule} letters only.`;
   }
+
   if (params.discriminator !== undefined) return "Choose one of the options.";
   if (params.expected === "boolean") return "Choose yes or no.";
-  const kind = ownValue(wanted, String(params.expected ?? params.format));
-  if (kind) return `Enter ${kind}.`;
+  const wanted = ownValue(wantedByKind, String(params.expected ?? params.format));
+  if (wanted) return `Enter ${wanted}.`;
   return params.code === "invalid_format"
     ? "This is not in the right format."
     : "This is not valid.";

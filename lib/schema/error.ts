@@ -1,14 +1,18 @@
 /** What a {@link BothyError} may carry beside its message. */
 export interface BothyErrorOptions {
   cause?: unknown;
-  /** The HTTP status to answer with. Below 500 the message is shown to the client; otherwise it is only logged. */
+  /**
+   * The HTTP status to answer with. Below 500 the message is shown to the client; otherwise it is
+   * only logged.
+   */
   status?: number;
   /** Facts for a program to act on, such as the problems found in a value. */
   details?: Record<string, unknown>;
 }
 
 /**
- * Every error that Bothy raises. `code` is stable and has an entry in the manual; the message may be reworded.
+ * Every error that Bothy raises. `code` is stable and has an entry in the manual; the message may
+ * be reworded.
  *
  * @example throw new BothyError("E_NO_CREDITS", "You have no credits left.", { status: 402 });
  */

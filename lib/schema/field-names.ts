@@ -1,62 +1,88 @@
-/** A form field on its way down a schema. `name` is what is left of its name, and empty once it has arrived. */
-export interface Field {
+// Takes apart the names of form fields, such as "address.street", "items[0][name]" and "tags[]".
+
+/** A field of a form or a query string, on its way down a schema. */
+export interface SubmittedField {
+  /** What is left of the field's name. It is empty once the field has reached its own schema. */
   name: string;
   value: string | File;
 }
 
-/** A file input with nothing chosen still sends a file, without name or content. */
-export const isBlank = ({ value }: Field): boolean =>
+/** Whether a field is empty. A file input with nothing chosen sends a file without name or size. */
+export const isBlank = ({ value }: SubmittedField): boolean =>
   typeof value === "string" ? value === "" : value.size === 0 && value.name === "";
 
-/** A field's name as `fieldMessages` spells it: "items[0][name]" is "items.0.name", and "tags[]" is "tags". */
-export const fieldKey = (name: string): string =>
-  name.replaceAll("[]", "").replace(/\[([^[\]]*)\]/g, ".$1");
+const bracketedKey = /\[([^[\]]*)\]/g;
 
-/** Takes the first key off "a.b", ".a[b]" or "[a].b". `isKey` can claim a name whole, for keys such as "hub.mode". */
-function firstKey(name: string, isKey?: (name: string) => boolean): [key: string, rest: string] {
-  const close = name.startsWith("[") ? name.indexOf("]") : -1;
-  if (close > 0) return [name.slice(1, close), name.slice(close + 1)];
+/**
+ * A field's name as `fieldMessages` spells it: "items[0][name]" is "items.0.name", and "tags[]" is
+ * "tags".
+ */
+export const fieldKey = (name: string): string =>
+  name.replaceAll("[]", "").replace(bracketedKey, ".$1");
+
+/**
+ * Takes the first key off "a.b", ".a[b]" or "[a].b". `isWholeKey` can claim a name whole, for keys
+ * such as "hub.mode".
+ */
+function splitFirstKey(
+  name: string,
+  isWholeKey?: (name: string) => boolean,
+): [key: string, rest: string] {
+  const closingBracket = name.startsWith("[") ? name.indexOf("]") : -1;
+  if (closingBracket > 0) return [name.slice(1, closingBracket), name.slice(closingBracket + 1)];
+
   const bare = name.startsWith(".") ? name.slice(1) : name;
-  const end = isKey?.(bare) ? 0 : bare.slice(1).search(/[.[]/) + 1;
-  return end > 0 ? [bare.slice(0, end), bare.slice(end)] : [bare, ""];
+  if (isWholeKey?.(bare)) return [bare, ""];
+
+  // The search starts at the second character, so that a key is never empty.
+  const keyLength = bare.slice(1).search(/[.[]/) + 1;
+  return keyLength > 0 ? [bare.slice(0, keyLength), bare.slice(keyLength)] : [bare, ""];
 }
 
-function append<K>(groups: Map<K, Field[]>, key: K, field: Field): void {
+function addToGroup<K>(groups: Map<K, SubmittedField[]>, key: K, field: SubmittedField): void {
   const group = groups.get(key);
   if (group) group.push(field);
   else groups.set(key, [field]);
 }
 
-/** The fields under each key of an object. */
+/** The fields under each key of an object, with that key taken off their names. */
 export function groupFields(
-  fields: Field[],
-  isKey?: (name: string) => boolean,
-): Map<string, Field[]> {
-  const groups = new Map<string, Field[]>();
+  fields: SubmittedField[],
+  isWholeKey?: (name: string) => boolean,
+): Map<string, SubmittedField[]> {
+  const groups = new Map<string, SubmittedField[]>();
   for (const { name, value } of fields) {
-    const [key, rest] = firstKey(name, isKey);
-    if (name !== "" && key !== "__proto__") append(groups, key, { name: rest, value });
+    const [key, rest] = splitFirstKey(name, isWholeKey);
+    if (name !== "" && key !== "__proto__") addToGroup(groups, key, { name: rest, value });
   }
   return groups;
 }
 
+/** Any number of up to 15 digits is a safe integer. */
+const indexOrNothing = /^\d{0,15}$/;
+
 /**
- * The fields of each item of a list, or undefined if they do not name a list. An index only orders the items: gaps
- * are closed, so that a huge index costs nothing. The first `fixed` places, those of a tuple, are kept when empty.
+ * The fields of each item of a list, or undefined if they do not name a list. An index only orders
+ * the items: gaps are closed, so that a huge index costs nothing. The first `tupleLength` places
+ * are kept even when empty.
  */
-export function listItems(fields: Field[], fixed = 0): Field[][] | undefined {
-  const indexed = new Map<number, Field[]>(
-    Array.from({ length: fixed }, (_, index) => [index, []]),
+export function listItems(
+  fields: SubmittedField[],
+  tupleLength: number,
+): SubmittedField[][] | undefined {
+  const itemsByIndex = new Map<number, SubmittedField[]>(
+    Array.from({ length: tupleLength }, (_, index) => [index, []]),
   );
-  const repeats = new Map<string, number>();
+  const repeatsByName = new Map<string, number>();
   for (const field of fields) {
-    const [key, rest] = firstKey(field.name);
-    if (!/^\d{0,15}$/.test(key)) return undefined;
-    if (field.name === "" && fixed === 0 && isBlank(field)) continue;
-    // Without an index, as in "tags" or "items[].name", each repeat of a name belongs to the next item.
-    const repeat = repeats.get(field.name) ?? 0;
-    repeats.set(field.name, repeat + 1);
-    append(indexed, key === "" ? repeat : Number(key), { name: rest, value: field.value });
+    const [key, rest] = splitFirstKey(field.name);
+    if (!indexOrNothing.test(key)) return undefined;
+    if (field.name === "" && tupleLength === 0 && isBlank(field)) continue;
+
+    // Without an index, as in "tags" or "items[].name", each repeat of a name is the next item's.
+    const repeat = repeatsByName.get(field.name) ?? 0;
+    repeatsByName.set(field.name, repeat + 1);
+    addToGroup(itemsByIndex, key === "" ? repeat : Number(key), { name: rest, value: field.value });
   }
-  return [...indexed].sort(([a], [b]) => a - b).map(([, item]) => item);
+  return [...itemsByIndex].sort(([a], [b]) => a - b).map(([, item]) => item);
 }

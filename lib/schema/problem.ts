@@ -1,3 +1,6 @@
+// What is wrong with a value, as data. check-value.ts finds problems; humanize.ts words them for
+// end users, and pinpoint.ts draws them for developers.
+
 import * as z from "zod/v4/core";
 
 /** One thing that is wrong with a value. */
@@ -9,25 +12,29 @@ export interface Problem {
   /** The whole value. */
   whole: unknown;
   /**
-   * "required", "unknown_key", a string format such as "email", the `params.rule` of a refinement, or else Zod's
-   * issue code, such as "too_big".
+   * "required", "unknown_key", a string format such as "email", the `params.rule` of a refinement,
+   * or else Zod's issue code, such as "too_big".
    */
   rule: string;
   /** What is wrong, for a developer. `humanize` words it for an end user. */
   message: string;
   /** Whether the message was written in the schema. */
   custom: boolean;
-  /** What Zod says about the rule, such as `maximum` or `expected`, and the `suggestion` for an unknown key. */
+  /**
+   * What Zod says about the rule, such as `maximum` or `expected`, and the `suggestion` for an
+   * unknown key.
+   */
   params: Record<string, unknown>;
 }
 
-/** A problem without the values, which may be secret or huge: fit to send to a client, or to log. */
+/** A problem without the values, which may be secret or huge: fit for a client or a log. */
 export interface PublicProblem {
   path: (string | number)[];
   rule: string;
   message: string;
 }
 
+/** Strips problems of their values. */
 export const publicProblems = (problems: readonly Problem[]): PublicProblem[] =>
   problems.map(({ path, rule, message }) => ({
     path: path.map((key) => (typeof key === "symbol" ? String(key) : key)),
@@ -35,10 +42,12 @@ export const publicProblems = (problems: readonly Problem[]): PublicProblem[] =>
     message,
   }));
 
+const mostSummarized = 5;
+
 /** The first few problems on one line, without the values, for the message of an error. */
 export function summarize(problems: readonly Pick<Problem, "path" | "message">[]): string {
   const shown = problems
-    .slice(0, 5)
+    .slice(0, mostSummarized)
     .map(({ path, message }) => (path.length ? `${z.toDotPath(path)}: ` : "") + message);
   if (problems.length > shown.length) shown.push(`and ${problems.length - shown.length} more`);
   return shown.join("; ");

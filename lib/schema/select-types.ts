@@ -1,5 +1,9 @@
+// The types of `select`: which selections a value's type allows, and the type that results. Below,
+// `T` is the type of the value, `S` a selection and `K` a key.
+
 import type { Flat } from "./flat.ts";
 
+/** The values that a selection does not enter. */
 type Leaf =
   | string
   | number
@@ -19,34 +23,40 @@ type NamedKeys<T> = T extends unknown
   ? keyof { [K in keyof T as string extends K ? never : number extends K ? never : K]: 0 }
   : never;
 
-type Depth = [never, 0, 1, 2, 3, 4, 5];
+/** `OneLess[3]` is 2, and `OneLess[0]` is never. */
+type OneLess = [never, 0, 1, 2, 3, 4, 5];
 
-/** The objects that a selection reaches, through lists, sets, maps and records. The depth ends types like JSON. */
+/**
+ * The objects that a selection reaches, through lists, sets, maps and records. It goes at most `D`
+ * levels down, which puts an end to a recursive type such as JSON.
+ */
 type Reached<T, D extends number = 6> = [D] extends [never]
   ? never
   : T extends Leaf
     ? never
     : T extends ReadonlyMap<unknown, infer Item>
-      ? Reached<Item, Depth[D]>
+      ? Reached<Item, OneLess[D]>
       : T extends readonly (infer Item)[] | ReadonlySet<infer Item>
-        ? Reached<Item, Depth[D]>
+        ? Reached<Item, OneLess[D]>
         : [NamedKeys<T>] extends [never]
-          ? Reached<T[keyof T], Depth[D]>
+          ? Reached<T[keyof T], OneLess[D]>
           : T;
 
+/** `T[K]` for each member of a union that has the key. */
 type FieldOf<T, K> = T extends unknown ? T[K & keyof T] : never;
 
-/** Keys to require, "*" for all the keys of one level, and `{ key: selection }` to go down a level. */
+/** Keys to require, "*" for all the keys of one level, and `{ key: selection }` to go down. */
 export type Selection<T> = readonly (
   | "*"
   | NamedKeys<Reached<T>>
   | { readonly [K in NamedKeys<Reached<T>>]?: Selection<FieldOf<Reached<T>, K>> }
 )[];
 
-type Named<S> = S extends readonly (infer Item)[] ? Item : never;
+type PicksIn<S> = S extends readonly (infer Item)[] ? Item : never;
 type RequiredKeys<T, S> = NamedKeys<T> &
-  ("*" extends Named<S> ? unknown : Extract<Named<S>, PropertyKey>);
-type EnteredKeys<S> = NamedKeys<Exclude<Named<S>, PropertyKey>>;
+  ("*" extends PicksIn<S> ? unknown : Extract<PicksIn<S>, PropertyKey>);
+/** The keys that the selection goes down into, by `{ key: selection }`. */
+type EnteredKeys<S> = NamedKeys<Exclude<PicksIn<S>, PropertyKey>>;
 
 /** The last selection under a key. */
 type Below<S, K> = S extends readonly [...infer Before, infer Last]
@@ -57,7 +67,9 @@ type Below<S, K> = S extends readonly [...infer Before, infer Last]
     : Below<Before, K>
   : [];
 
+/** A key that is named alone keeps all that is below it. */
 type PrunesBelow<S, K, Prune> = K extends EnteredKeys<S> ? Prune : false;
+/** `K` if the key is kept as an optional one, and otherwise never. */
 type OptionalKey<T, S, Prune, K> =
   K extends RequiredKeys<T, S> ? never : Prune extends true ? K & EnteredKeys<S> : K;
 

@@ -1,19 +1,21 @@
+// Walks a Zod schema: what it wraps, and what it is made of.
+
 import type * as z from "zod/v4/core";
 import { type Def, defOf, lazyTargetOf } from "./zod-internals.ts";
 
 /** A schema of `zod` or of `zod/mini`. */
 export type Schema = z.$ZodType;
 
-/** Remembers a function's answer for each schema. Schemas never change, so the answer holds for good. */
+/** Remembers a function's result for each schema. Schemas never change, so the result holds. */
 export function perSchema<T>(compute: (schema: Schema) => T): (schema: Schema) => T {
-  const known = new WeakMap<Schema, T>();
+  const results = new WeakMap<Schema, T>();
   return (schema) => {
-    let answer = known.get(schema);
-    if (answer === undefined) {
-      answer = compute(schema);
-      known.set(schema, answer);
+    let result = results.get(schema);
+    if (result === undefined) {
+      result = compute(schema);
+      results.set(schema, result);
     }
-    return answer;
+    return result;
   };
 }
 
@@ -36,6 +38,7 @@ export const unwrap: (schema: Schema) => Schema = perSchema(
   (schema) => layersOf(schema).at(-1) ?? schema,
 );
 
+/** The schemas one level down. A part that the schema does without is null or undefined. */
 function partsOf(schema: Schema): (Schema | null | undefined)[] {
   const def = defOf(schema);
   switch (def.type) {
@@ -61,32 +64,43 @@ function partsOf(schema: Schema): (Schema | null | undefined)[] {
   }
 }
 
-/** A lazy schema that builds a new schema at each level has no end. */
+/**
+ * A lazy schema that builds a new schema at each level has no end. Past this many parts, a schema
+ * is taken to contain whatever is looked for.
+ */
 const mostParts = 20_000;
 
 /** Makes a test of whether a schema, or any part of it at any depth, is of some kind. */
 export function containing(isOfKind: (def: Def) => boolean): (schema: Schema) => boolean {
   return perSchema((schema) => {
+    // The loop also visits what it adds to the set, and each schema only once.
     const parts = new Set([schema]);
     for (const part of parts) {
       if (isOfKind(defOf(part)) || parts.size > mostParts) return true;
-      for (const child of partsOf(part)) if (child) parts.add(child);
+      for (const child of partsOf(part)) {
+        if (child) parts.add(child);
+      }
     }
     return false;
   });
 }
 
-/** The schemas that a value itself must or may fit: the schema, what it wraps, and the sides of unions and the like. */
+/**
+ * The schemas that describe a value itself, and not its fields or items: the schema, what it wraps,
+ * the options of a union and the sides of an intersection, at any depth.
+ */
 export function facetsOf(schema: Schema): Schema[] {
   const facets = new Set([schema]);
   for (const facet of facets) {
     const { type } = defOf(facet);
     if (!wrapped(facet) && type !== "union" && type !== "intersection") continue;
-    for (const part of partsOf(facet)) if (part) facets.add(part);
+    for (const part of partsOf(facet)) {
+      if (part) facets.add(part);
+    }
   }
   return [...facets];
 }
 
-/** The key that tells the options of a discriminated union apart. */
+/** The key that tells the options of a discriminated union apart; undefined for other schemas. */
 export const discriminatorOf = (def: Def): string | undefined =>
   (def as z.$ZodDiscriminatedUnionDef).discriminator;

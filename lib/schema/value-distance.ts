@@ -1,28 +1,32 @@
-import type { Schema } from "./structure.ts";
+// Measures how far a value is from fitting a schema, to tell which option of a union was meant.
 
-interface Issue {
-  code?: string;
-  path?: PropertyKey[];
-}
+import type { Schema } from "./structure.ts";
+import { runSchema } from "./zod-internals.ts";
 
 /** The distance of a value that is not even of the right type. */
-export const wrongType = 1e9;
+export const wrongTypeDistance = 1e9;
+/** A wrong literal usually marks another option of a union, so it outweighs many other issues. */
+const wrongLiteralDistance = 100;
 
-/** How far a value is from a schema. A wrong literal weighs much, since it usually marks another option of a union. */
-export function distance(issues: readonly Issue[]): number {
+/** The distance that a value's issues add up to. Most issues count as 1. */
+export function distanceOfIssues(
+  issues: readonly { code?: string; path?: PropertyKey[] }[],
+): number {
   let sum = 0;
   for (const { code, path } of issues) {
-    if (!path?.length && (code === "invalid_type" || code === "invalid_value")) return wrongType;
-    sum += code === "invalid_value" ? 100 : 1;
+    if (!path?.length && (code === "invalid_type" || code === "invalid_value")) {
+      return wrongTypeDistance;
+    }
+    sum += code === "invalid_value" ? wrongLiteralDistance : 1;
   }
   return sum;
 }
 
-/** How far a value is from a schema, where 0 fits. Async rules are not waited for, and count as met. */
+/** How far a value is from a schema, where 0 fits. Async rules are not awaited, and count as met. */
 export function distanceFrom(schema: Schema, value: unknown): number {
   try {
-    const result = schema._zod.run({ value, issues: [] }, {});
-    if (!(result instanceof Promise)) return distance(result.issues);
+    const result = runSchema(schema, value, {});
+    if (!(result instanceof Promise)) return distanceOfIssues(result.issues);
     result.catch(() => {});
   } catch {
     // An async transform, or a rule that throws. The real check runs it again and reports it.
@@ -30,16 +34,23 @@ export function distanceFrom(schema: Schema, value: unknown): number {
   return 0;
 }
 
-/** The attempt for the first option of a union that fits, or else for the closest. */
-export function closest<T>(
+/** What a value becomes under one option of a union, and how far that is from the option. */
+export type OptionAttempt = [value: unknown, distance: number];
+
+/** Tries each option of a union. Returns the value of the first that fits, else of the closest. */
+export function byClosestOption(
   options: readonly Schema[],
-  attempt: (option: Schema) => [T, number],
-): T | undefined {
-  let best: [T, number] | undefined;
+  attempt: (option: Schema) => OptionAttempt,
+): unknown {
+  let closestValue: unknown;
+  let leastDistance = Infinity;
   for (const option of options) {
-    const tried = attempt(option);
-    if (tried[1] === 0) return tried[0];
-    if (!best || tried[1] < best[1]) best = tried;
+    const [value, distance] = attempt(option);
+    if (distance === 0) return value;
+    if (distance < leastDistance) {
+      closestValue = value;
+      leastDistance = distance;
+    }
   }
-  return best?.[0];
+  return closestValue;
 }

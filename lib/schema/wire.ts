@@ -1,3 +1,7 @@
+// Translates between values and the JSON that carries them "on the wire", by their schema: a date
+// or a bigint travels as text, a set or a map as an array. A reader goes from JSON to value, and a
+// writer the other way. Each is built once for a schema, and skips the parts that need no change.
+
 import { type CheckResult, checkDecoded, checkValueAsync } from "./check-value.ts";
 import { andThen, type MaybePromise } from "./maybe-promise.ts";
 import { isObject, isPlainObject, mapValues, ownValue } from "./objects.ts";
@@ -10,16 +14,22 @@ import {
   type Schema,
   wrapped,
 } from "./structure.ts";
-import { closest, distanceFrom } from "./value-distance.ts";
-import { type Def, defOf } from "./zod-internals.ts";
+import { byClosestOption, distanceFrom } from "./value-distance.ts";
+import { type Def, defOf, runSchema, tagValuesOf } from "./zod-internals.ts";
 
-/** A translation leaves alone what it does not recognise, for the schema to refuse. */
+/** A reader or a writer. It leaves alone what it does not recognise, for the schema to refuse. */
 type Translate = (value: unknown) => unknown;
-type Translator = (schema: Schema) => Translate;
+/** Returns the reader, or the writer, for a schema. */
+type TranslateFor = (schema: Schema) => Translate;
 
-const same: Translate = (value) => value;
+const unchanged: Translate = (value) => value;
 
-/** Whether a schema takes undefined and not null. JSON has only null for undefined in a list or on its own. */
+// Which schemas need translating
+
+/**
+ * Whether a schema takes undefined and not null. In a list or on its own, undefined travels as
+ * null, so for such a schema null has to be read as undefined.
+ */
 function nullIsUndefined(schema: Schema): boolean {
   const types = layersOf(schema).map((layer) => defOf(layer).type);
   return (
@@ -28,73 +38,96 @@ function nullIsUndefined(schema: Schema): boolean {
   );
 }
 
-const isTranslated = (def: Def): boolean =>
+const differsOnWire = (def: Def): boolean =>
   ["date", "bigint", "set", "map", "pipe"].includes(def.type) ||
   (def.type === "literal" && def.values.some((value) => typeof value === "bigint")) ||
   (def.type === "array" && nullIsUndefined(def.element)) ||
   (def.type === "tuple" && def.items.some(nullIsUndefined));
 
-const needsTranslation = containing(isTranslated);
-/** These pass any value, so what is sent must be their result and not the value itself. */
+const needsTranslation = containing(differsOnWire);
+
+/** `.catch()` and `z.coerce` pass any value, so their result must be sent, and not the value. */
 const replacesValue = (def: Def): boolean =>
   def.type === "catch" || ("coerce" in def && def.coerce === true);
+
+/** Writing also drops the keys that an object does not name, and fills in defaults. */
 const needsWriting = containing(
-  (def) => isTranslated(def) || replacesValue(def) || ["object", "default"].includes(def.type),
+  (def) => differsOnWire(def) || replacesValue(def) || ["object", "default"].includes(def.type),
 );
+
 const hasPipe = containing((def) => def.type === "pipe");
+/** A codec is a pipe that also runs backwards. Any other pipe, such as a transform, is one-way. */
 const hasOneWayPipe = containing((def) => def.type === "pipe" && !def.reverseTransform);
 
+// Both directions
+
 /** The schema that says what a wrapper's value looks like on the wire. */
-function onWire(schema: Schema): Schema | undefined {
-  const def = defOf(schema);
-  const shapeless =
+function wireSchemaOf(wrapper: Schema): Schema | undefined {
+  const def = defOf(wrapper);
+  // A pipe whose first stage takes anything, as in z.preprocess, is described by its second.
+  const takesAnything =
     def.type === "pipe" && ["transform", "unknown", "any"].includes(defOf(def.in).type);
-  return shapeless && !def.reverseTransform ? def.out : wrapped(schema);
+  return takesAnything && !def.reverseTransform ? def.out : wrapped(wrapper);
 }
 
-/** Compiles on first use, which is what ends the descent into a recursive schema. */
-function translator(isNeeded: (schema: Schema) => boolean, compile: Translator): Translator {
+/** Builds each translation on its first use, which ends the descent into a recursive schema. */
+function builtOnFirstUse(isNeeded: (schema: Schema) => boolean, build: TranslateFor): TranslateFor {
   return perSchema((schema) => {
     let translate: Translate | undefined;
-    if (!isNeeded(schema)) return same;
+    if (!isNeeded(schema)) return unchanged;
     return (value) => {
-      translate ??= compile(schema);
+      translate ??= build(schema);
       return translate(value);
     };
   });
 }
 
-/** Arrays, tuples, records and wrappers, which are walked in the same way in both directions. */
-function container(schema: Schema, part: Translator, item: Translator): Translate {
+/** Translates an array, a tuple, a record or a wrapper. `forItem` serves the items of a list. */
+function translateContainer(
+  schema: Schema,
+  forPart: TranslateFor,
+  forItem: TranslateFor,
+): Translate {
   const def = defOf(schema);
   if (def.type === "array" || def.type === "tuple") {
-    const first = def.type === "tuple" ? def.items.map(item) : [];
+    const byIndex = def.type === "tuple" ? def.items.map(forItem) : [];
     const restSchema = def.type === "tuple" ? def.rest : def.element;
-    const rest = restSchema ? item(restSchema) : same;
+    const rest = restSchema ? forItem(restSchema) : unchanged;
     return (list) =>
-      Array.isArray(list) ? list.map((value, index) => (first[index] ?? rest)(value)) : list;
+      Array.isArray(list) ? list.map((value, index) => (byIndex[index] ?? rest)(value)) : list;
   }
-  if (def.type === "record")
-    return (value) => (isPlainObject(value) ? mapValues(value, part(def.valueType)) : value);
-  const inner = onWire(schema);
-  return inner ? part(inner) : same;
+  if (def.type === "record") {
+    return (value) => (isPlainObject(value) ? mapValues(value, forPart(def.valueType)) : value);
+  }
+  const inner = wireSchemaOf(schema);
+  return inner ? forPart(inner) : unchanged;
 }
 
-/** Translates by the option of a union that the value belongs to. `received` gives what that option would check. */
-function union(def: Def & { type: "union" }, part: Translator, received: Translator): Translate {
+/**
+ * Translates by the option of a union that the value belongs to. Without a tag to go by, each
+ * option is tried, and `asReceived` turns its translation into what that option would check.
+ */
+function translateUnion(
+  def: Def & { type: "union" },
+  forOption: TranslateFor,
+  asReceived: TranslateFor,
+): Translate {
   const key = discriminatorOf(def);
   return (value) => {
     const tag = key !== undefined && isObject(value) ? value[key] : undefined;
     const tagged = def.options.filter(
-      (option) => key && option._zod.propValues?.[key]?.has(tag as string),
+      (option) => key && tagValuesOf(option, key)?.has(tag as string),
     );
-    if (tagged.length === 1) return part(tagged[0] as Schema)(value);
-    return closest(def.options, (option) => {
-      const translated = part(option)(value);
-      return [translated, distanceFrom(option, received(option)(translated))];
+    if (tagged.length === 1) return forOption(tagged[0] as Schema)(value);
+
+    return byClosestOption(def.options, (option) => {
+      const translated = forOption(option)(value);
+      return [translated, distanceFrom(option, asReceived(option)(translated))];
     });
   };
 }
+
+// From JSON
 
 function readBigint(json: unknown): unknown {
   if (typeof json === "string") return parseBigint(json) ?? json;
@@ -104,12 +137,31 @@ function readBigint(json: unknown): unknown {
 const isPair = (value: unknown): value is [unknown, unknown] =>
   Array.isArray(value) && value.length === 2;
 
-const itemReader: Translator = perSchema((schema) => {
+/** The reader for an item of a list, or for a whole value, where null may stand for undefined. */
+const itemReader: TranslateFor = perSchema((schema) => {
   const read = reader(schema);
   return nullIsUndefined(schema) ? (json) => read(json ?? undefined) : read;
 });
 
-const reader: Translator = translator(needsTranslation, (schema) => {
+function objectReader(def: Def & { type: "object" }): Translate {
+  const readers = Object.entries(def.shape)
+    .filter(([, field]) => needsTranslation(field))
+    .map(([key, field]) => [key, reader(field)] as const);
+  const readOther = def.catchall ? reader(def.catchall) : unchanged;
+  return (json) => {
+    if (!isObject(json)) return json;
+    const object =
+      readOther === unchanged
+        ? { ...json }
+        : mapValues(json, (value, key) => (ownValue(def.shape, key) ? value : readOther(value)));
+    for (const [key, read] of readers) {
+      if (Object.hasOwn(json, key)) object[key] = read(json[key]);
+    }
+    return object;
+  };
+}
+
+const reader: TranslateFor = builtOnFirstUse(needsTranslation, (schema) => {
   const def = defOf(schema);
   switch (def.type) {
     case "date":
@@ -122,49 +174,41 @@ const reader: Translator = translator(needsTranslation, (schema) => {
     case "set":
       return (json) => (Array.isArray(json) ? new Set(json.map(itemReader(def.valueType))) : json);
     case "map": {
-      const [key, value] = [itemReader(def.keyType), itemReader(def.valueType)];
+      const readKey = itemReader(def.keyType);
+      const readValue = itemReader(def.valueType);
       return (json) =>
         Array.isArray(json) && json.every(isPair)
-          ? new Map(json.map(([k, v]) => [key(k), value(v)]))
+          ? new Map(json.map(([key, value]) => [readKey(key), readValue(value)]))
           : json;
     }
-    case "object": {
-      const fields = Object.entries(def.shape).filter(([, field]) => needsTranslation(field));
-      const readers = fields.map(([key, field]) => [key, reader(field)] as const);
-      const rest = def.catchall ? reader(def.catchall) : same;
-      return (json) => {
-        if (!isObject(json)) return json;
-        const object =
-          rest === same
-            ? { ...json }
-            : mapValues(json, (v, key) => (ownValue(def.shape, key) ? v : rest(v)));
-        for (const [key, read] of readers)
-          if (Object.hasOwn(json, key)) object[key] = read(json[key]);
-        return object;
-      };
-    }
+    case "object":
+      return objectReader(def);
     case "union":
-      return union(def, reader, () => same);
+      return translateUnion(def, reader, () => unchanged);
     case "intersection":
       return (json) => reader(def.right)(reader(def.left)(json));
     default:
-      return container(schema, reader, itemReader);
+      return translateContainer(schema, reader, itemReader);
   }
 });
 
+// To JSON
+
 /** Joins what the two sides of an intersection made of one value. */
-function merge(left: unknown, right: unknown): unknown {
-  if (Array.isArray(left) && Array.isArray(right))
-    return left.map((item, index) => merge(item, right[index]));
+function mergeSides(left: unknown, right: unknown): unknown {
+  if (Array.isArray(left) && Array.isArray(right)) {
+    return left.map((item, index) => mergeSides(item, right[index]));
+  }
   if (!isPlainObject(left) || !isPlainObject(right)) return left === undefined ? right : left;
   return mapValues({ ...left, ...right }, (_, key) =>
-    merge(ownValue(left, key), ownValue(right, key)),
+    mergeSides(ownValue(left, key), ownValue(right, key)),
   );
 }
 
 function objectWriter(def: Def & { type: "object" }): Translate {
   const writers = Object.entries(def.shape).map(([key, field]) => [key, writer(field)] as const);
-  const rest =
+  // A strict object has `never` for its other keys.
+  const writeOther =
     def.catchall && defOf(def.catchall).type !== "never" ? writer(def.catchall) : undefined;
   return (value) => {
     if (!isObject(value)) return value;
@@ -173,16 +217,18 @@ function objectWriter(def: Def & { type: "object" }): Translate {
       const written = write(value[key]);
       if (written !== undefined) json[key] = written;
     }
-    if (!rest) return json;
+    if (!writeOther) return json;
+
     for (const key of Object.keys(value)) {
-      if (key !== "__proto__" && !Object.hasOwn(def.shape, key) && value[key] !== undefined)
-        json[key] = rest(value[key]);
+      if (key !== "__proto__" && !Object.hasOwn(def.shape, key) && value[key] !== undefined) {
+        json[key] = writeOther(value[key]);
+      }
     }
     return json;
   };
 }
 
-function plainWriter(schema: Schema): Translate {
+function writerByType(schema: Schema): Translate {
   const def = defOf(schema);
   switch (def.type) {
     case "date":
@@ -193,48 +239,57 @@ function plainWriter(schema: Schema): Translate {
     case "set":
       return (value) => (value instanceof Set ? [...value].map(writer(def.valueType)) : value);
     case "map": {
-      const [key, item] = [writer(def.keyType), writer(def.valueType)];
-      return (value) =>
-        value instanceof Map ? [...value].map(([k, v]) => [key(k), item(v)]) : value;
+      const writeKey = writer(def.keyType);
+      const writeValue = writer(def.valueType);
+      return (map) =>
+        map instanceof Map
+          ? [...map].map(([key, value]) => [writeKey(key), writeValue(value)])
+          : map;
     }
     case "object":
       return objectWriter(def);
     case "union":
-      return union(def, writer, reader);
+      return translateUnion(def, writer, reader);
     case "intersection":
-      return (value) => merge(writer(def.left)(value), writer(def.right)(value));
+      return (value) => mergeSides(writer(def.left)(value), writer(def.right)(value));
   }
-  const write = container(schema, writer, writer);
-  // The default of a transform is a result of it, which the receiver could not take as input.
+
+  const write = translateContainer(schema, writer, writer);
+  // The default of a transform is one of its results, which the receiver could not take as input.
   if (def.type === "default" && !hasOneWayPipe(schema)) {
     return (value) => write(value === undefined ? def.defaultValue : value);
   }
   if (def.type !== "pipe" || !def.reverseTransform) return write;
+
+  // A codec sends its encoded side. A value that it cannot encode is left as it is.
   return (value) => {
-    const encoded = schema._zod.run({ value, issues: [] }, { direction: "backward", async: false });
+    const encoded = runSchema(schema, value, { direction: "backward", async: false });
     return write(encoded instanceof Promise || encoded.issues.length > 0 ? value : encoded.value);
   };
 }
 
-const writer: Translator = translator(needsWriting, (schema) => {
-  const write = plainWriter(schema);
+const writer: TranslateFor = builtOnFirstUse(needsWriting, (schema) => {
+  const write = writerByType(schema);
   if (!replacesValue(defOf(schema)) || hasPipe(schema)) return write;
   return (value) => {
-    const parsed = schema._zod.run({ value, issues: [] }, { async: false });
+    const parsed = runSchema(schema, value, { async: false });
     return write(parsed instanceof Promise ? value : parsed.value);
   };
 });
 
-/** Turns parsed JSON into what the schema takes, ready for `check`. The JSON is not changed. */
+/** Turns parsed JSON into what the schema takes, ready for `checkValue`. The JSON is unchanged. */
 export const fromWire = (schema: Schema, json: unknown): unknown => itemReader(schema)(json);
 
 /**
- * Turns a value into data for `JSON.stringify`, without the fields that the schema does not name, and without
- * checking it. A codec is run backwards. A one-way transform is left for the receiver to run.
+ * Turns a value into data for `JSON.stringify`, without the fields that the schema does not name,
+ * and without checking it. A codec is run backwards. A one-way transform is left for the receiver.
  */
 export const toWire = (schema: Schema, value: unknown): unknown => writer(schema)(value);
 
-/** Checks a value that is about to be sent, and gives its {@link toWire} form. A promise only as for `checkValueAsync`. */
+/**
+ * Checks a value that is about to be sent, and returns its {@link toWire} form. Returns a promise
+ * only if an async rule or a transform ran.
+ */
 export function checkToWire(schema: Schema, value: unknown): MaybePromise<CheckResult<unknown>> {
   if (!needsTranslation(schema)) return checkValueAsync(schema, value);
   if (!hasPipe(schema)) {
@@ -242,11 +297,13 @@ export function checkToWire(schema: Schema, value: unknown): MaybePromise<CheckR
       result.ok ? { ok: true, value: toWire(schema, result.value) } : result,
     );
   }
+
   // Parsing would change the value, so what is checked is what the receiver will get.
   const json = toWire(schema, value);
   return andThen(checkValueAsync(schema, fromWire(schema, json)), (received) => {
     if (received.ok) return { ok: true, value: json };
     if (hasOneWayPipe(schema)) return received;
+    // The sender holds a codec's decoded side, so problems with that side say more.
     return andThen(checkDecoded(schema, value), (decoded) => (decoded.ok ? received : decoded));
   });
 }

@@ -195,7 +195,7 @@ export function describePartsAt(
 
 /**
  * Names each recursive schema that the generator has processed and that has no name. Assumes that
- * `seen` marks those with `cycle`, and that `emit` files a schema in `$defs` under the `id` set here.
+ * `seen` marks those with `cycle`, and that `emit` files them in `$defs` under the `id` set here.
  */
 export function nameRecursiveSchemas(
   generator: z.JSONSchemaGenerator,

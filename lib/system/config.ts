@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { inspect } from "node:util";
 import type { z } from "zod";
 import { checkValue } from "../schema/check-value.ts";
-import { coerceText } from "../schema/coerce.ts";
+import { coerceText } from "../schema/coerce-text.ts";
 import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import { passwordInUrl } from "../schema/url-password.ts";

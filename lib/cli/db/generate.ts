@@ -10,7 +10,7 @@ import { quote } from "../../db/engines/sql-text.ts";
 import { defaultSql, layoutOf } from "../../db/migrations/layout.ts";
 import { migrationNames, statementBreak, unfinishedMark } from "../../db/migrations/runner.ts";
 import { checkValue } from "../../schema/check-value.ts";
-import { coerceText } from "../../schema/coerce.ts";
+import { coerceText } from "../../schema/coerce-text.ts";
 import { BothyError } from "../../schema/error.ts";
 import { summarize } from "../../schema/problem.ts";
 import type { Project } from "./check.ts";

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { checkValueAsync } from "../../schema/check-value.ts";
-import { coerceFields, coerceText } from "../../schema/coerce.ts";
+import { coerceFields } from "../../schema/coerce.ts";
+import { coerceText } from "../../schema/coerce-text.ts";
 import { BothyError } from "../../schema/error.ts";
 import { publicProblems, summarize } from "../../schema/problem.ts";
 import { unwrap } from "../../schema/structure.ts";

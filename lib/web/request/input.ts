@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { type CheckResult, checkValueAsync } from "../../schema/check-value.ts";
-import { coerceFields, coerceText } from "../../schema/coerce.ts";
+import { coerceFields } from "../../schema/coerce.ts";
+import { coerceText } from "../../schema/coerce-text.ts";
 import { withCompiledParser } from "../../schema/compiled-parser.ts";
 import { BothyError } from "../../schema/error.ts";
 import { fieldKey } from "../../schema/field-names.ts";
