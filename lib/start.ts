@@ -8,6 +8,7 @@ import { dbSettings } from "./db/settings.ts";
 import { checkJobFeatures } from "./jobs/check-features.ts";
 import { jobsSettings } from "./jobs/settings.ts";
 import { withHttp } from "./outbound/http/lazy-client.ts";
+import { warnIfNoMailProvider } from "./outbound/mail/choose-provider.ts";
 import { outboundSettings } from "./outbound/settings.ts";
 import { realtimeBuiltIn } from "./realtime/built-in.ts";
 import { configure } from "./system/config.ts";
@@ -94,7 +95,9 @@ export async function startSystem(app: App, components: readonly Component[]): P
 export const useConfig: Component = (given) => {
   const sys = configure(given, librarySettings);
   watchTraffic(sys);
-  return withHttp({ ...sys, routes: buildRouteTable(sys, builtIn(sys.config)) });
+  const routes = buildRouteTable(sys, builtIn(sys.config));
+  warnIfNoMailProvider(sys);
+  return withHttp({ ...sys, routes });
 };
 
 /** Gives a running system new features and documents, and keeps its state. One that fails its checks changes nothing. */

@@ -1,5 +1,5 @@
 import type { Child } from "../html/markup.ts";
-import type { Mail } from "../outbound/mail/send-mail.ts";
+import type { Mail } from "../outbound/mail/compose.ts";
 import type { Feature } from "../system/feature.ts";
 import type { Ctx } from "../system/system.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";

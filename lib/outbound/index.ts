@@ -1,3 +1,4 @@
 export { isHttpError } from "./http/http-error.ts";
 export type { Http } from "./http/lazy-client.ts";
-export { type Mail, sendMail } from "./mail/send-mail.ts";
+export type { Mail } from "./mail/compose.ts";
+export { sendMail } from "./mail/send-mail.ts";

@@ -1,73 +1,89 @@
+// The settings of the outside services: mail providers, captchas and the address check.
+
 import { z } from "zod";
-import type { System } from "../system/system.ts";
 import { parseAddress } from "./mail/address.ts";
+import { mailProviders, type ProviderName, providerNames } from "./mail/providers/list.ts";
 
-/** The setting that switches on each mail provider. */
-export const providerKeys = {
-  smtp: "SMTP_URL",
-  mailersend: "MAILERSEND_API_KEY",
-  resend: "RESEND_API_KEY",
-} as const;
-
-const captchaPairs = [
-  ["RECAPTCHA_SITE_KEY", "RECAPTCHA_SECRET_KEY"],
-  ["TURNSTILE_SITE_KEY", "TURNSTILE_SECRET_KEY"],
-] as const;
-
-const service = (address: string): z.ZodDefault<z.ZodURL> =>
-  z.url({ protocol: /^https?$/ }).default(address);
+/** Where a service's API is. A test points it at a stand-in. */
+const apiUrl = (defaultUrl: string): z.ZodDefault<z.ZodURL> =>
+  z.url({ protocol: /^https?$/ }).default(defaultUrl);
 
 export const outboundSettings = z
   .object({
-    MAIL_PROVIDER: z.enum(["console", "smtp", "mailersend", "resend"]).optional(),
+    MAIL_PROVIDER: z.enum(["console", ...providerNames]).optional(),
     MAIL_FROM: z
       .string()
       .refine(parseAddress, "must be an address such as App <hello@example.com>")
       .optional(),
+
+    // Each provider in mail/providers/list.ts has a setting that switches it on, and may have more.
     SMTP_URL: z
       .url({ protocol: /^smtps?$/, error: "must be like smtps://user:password@mail.example.com" })
       .optional(),
     MAILERSEND_API_KEY: z.string().optional(),
-    MAILERSEND_URL: service("https://api.mailersend.com/v1/email"),
+    MAILERSEND_URL: apiUrl("https://api.mailersend.com/v1/email"),
     RESEND_API_KEY: z.string().optional(),
-    RESEND_URL: service("https://api.resend.com/emails"),
+    RESEND_URL: apiUrl("https://api.resend.com/emails"),
+
+    // For captcha.ts.
     RECAPTCHA_SITE_KEY: z.string().optional(),
     RECAPTCHA_SECRET_KEY: z.string().optional(),
     RECAPTCHA_MIN_SCORE: z.number().min(0).max(1).default(0.5),
-    RECAPTCHA_URL: service("https://www.google.com/recaptcha/api/siteverify"),
+    RECAPTCHA_URL: apiUrl("https://www.google.com/recaptcha/api/siteverify"),
     TURNSTILE_SITE_KEY: z.string().optional(),
     TURNSTILE_SECRET_KEY: z.string().optional(),
-    TURNSTILE_URL: service("https://challenges.cloudflare.com/turnstile/v0/siteverify"),
+    TURNSTILE_URL: apiUrl("https://challenges.cloudflare.com/turnstile/v0/siteverify"),
+
+    // For address-check.ts. Mailgun only checks addresses here, and is not a mail provider.
     MAILGUN_API_KEY: z.string().optional(),
-    MAILGUN_URL: service("https://api.mailgun.net/v4/address/validate"),
+    MAILGUN_URL: apiUrl("https://api.mailgun.net/v4/address/validate"),
   })
   .superRefine((settings, { addIssue }) => {
-    const fault = (key: string, message: string): void =>
-      addIssue({ code: "custom", path: [key], message });
-    const chosen = settings.MAIL_PROVIDER;
-    const present = Object.values(providerKeys).filter((key) => settings[key]);
-    if (chosen !== "console") {
-      if (chosen && !settings[providerKeys[chosen]])
-        fault(providerKeys[chosen], `MAIL_PROVIDER=${chosen} needs it`);
-      if (!chosen && present.length > 1)
-        fault("MAIL_PROVIDER", `it must choose between ${present.join(" and ")}`);
-      if (present.length > 0 && !settings.MAIL_FROM)
-        fault("MAIL_FROM", `${present[0]} needs an address to send from`);
-    }
-    for (const [site, secret] of captchaPairs) {
-      if (settings[site] && !settings[secret]) fault(secret, `${site} needs it`);
-      if (settings[secret] && !settings[site]) fault(site, `${secret} needs it`);
-    }
-    if (captchaPairs.every(([site]) => settings[site])) {
-      fault("TURNSTILE_SITE_KEY", "cannot be used together with RECAPTCHA_SITE_KEY");
-    }
+    const report: ReportProblem = (setting, message) =>
+      addIssue({ code: "custom", path: [setting], message });
+    checkMailSettings(settings.MAIL_PROVIDER, settings, report);
+    checkCaptchaSettings(settings, report);
   });
 
-type ServiceKey = Extract<keyof z.output<typeof outboundSettings>, `${string}_KEY` | "SMTP_URL">;
+type ReportProblem = (setting: string, message: string) => void;
 
-/**
- * A setting that switches on an outside service. In a test it counts only where the test's own `env` gives it, so
- * that a key in a config file or the shell never makes a test send real mail.
- */
-export const serviceKey = (ctx: System, key: ServiceKey): string | undefined =>
-  ctx.config.APP_ENV === "test" && !ctx.env?.[key] ? undefined : ctx.config[key];
+/** Checks that the settings lead to one provider at most, and that it has what it needs. */
+function checkMailSettings(
+  chosen: ProviderName | "console" | undefined,
+  settings: Record<string, unknown>,
+  report: ReportProblem,
+): void {
+  if (chosen === "console") return;
+
+  const keysSet = providerNames
+    .map((name) => mailProviders[name].keySetting)
+    .filter((setting) => settings[setting]);
+
+  if (chosen) {
+    const { keySetting } = mailProviders[chosen];
+    if (!settings[keySetting]) report(keySetting, `MAIL_PROVIDER=${chosen} needs it`);
+  } else if (keysSet.length > 1) {
+    report("MAIL_PROVIDER", `it must choose between ${keysSet.join(" and ")}`);
+  }
+
+  if (keysSet.length > 0 && !settings.MAIL_FROM) {
+    report("MAIL_FROM", `${keysSet[0]} needs an address to send from`);
+  }
+}
+
+const captchaKeyPairs = [
+  ["RECAPTCHA_SITE_KEY", "RECAPTCHA_SECRET_KEY"],
+  ["TURNSTILE_SITE_KEY", "TURNSTILE_SECRET_KEY"],
+] as const;
+
+/** Checks that one captcha at most is switched on, with both of its keys. */
+function checkCaptchaSettings(settings: Record<string, unknown>, report: ReportProblem): void {
+  for (const [siteKey, secretKey] of captchaKeyPairs) {
+    if (settings[siteKey] && !settings[secretKey]) report(secretKey, `${siteKey} needs it`);
+    if (settings[secretKey] && !settings[siteKey]) report(siteKey, `${secretKey} needs it`);
+  }
+
+  if (settings.RECAPTCHA_SITE_KEY && settings.TURNSTILE_SITE_KEY) {
+    report("TURNSTILE_SITE_KEY", "cannot be used together with RECAPTCHA_SITE_KEY");
+  }
+}

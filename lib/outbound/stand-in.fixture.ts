@@ -25,16 +25,19 @@ export interface Received {
   at: number;
 }
 
-type Answer =
+type StandInAnswer =
   { status?: number; headers?: Record<string, string>; json?: unknown } | "hang" | "reset";
 
 /** An HTTP server on loopback that gives these answers in turn, and the last from then on. */
-export async function standIn(...answers: (Answer | ((request: Received) => Answer))[]) {
+export async function standIn(
+  ...answers: (StandInAnswer | ((request: Received) => StandInAnswer))[]
+) {
   const received: Received[] = [];
   const server = createServer(async (request, response) => {
     const { method, url, headers } = request;
     const seen = { method, url, headers, body: await text(request), at: Date.now() };
-    const next = answers[Math.min(received.push(seen), answers.length) - 1] ?? {};
+    received.push(seen);
+    const next = answers[Math.min(received.length, answers.length) - 1] ?? {};
     const answer = typeof next === "function" ? next(seen) : next;
     if (answer === "reset") request.socket.destroy();
     if (typeof answer === "string") return;
@@ -48,7 +51,10 @@ export async function standIn(...answers: (Answer | ((request: Received) => Answ
   return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, received };
 }
 
-/** A real SMTP server on loopback, for the user "app" with the password "p@ss word". It refuses gone@example.com. */
+/**
+ * A real SMTP server on loopback, for the user "app" with the password "p@ss word". It refuses
+ * gone@example.com.
+ */
 export async function smtpServer(options: SMTPServerOptions = {}, host = "127.0.0.1") {
   const received: { from: string; to: string[]; secure: boolean; source: string }[] = [];
   const server = new SMTPServer({

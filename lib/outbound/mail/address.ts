@@ -1,31 +1,48 @@
+// Reads and writes mail addresses. They often come from users, so nothing that is accepted here can
+// add a header or a recipient.
+
 /** One sender or recipient. */
 export interface Address {
   email: string;
   name?: string;
 }
 
-// None of what could end a header, or make one address into two.
-const part = String.raw`[^\s\p{Cc}<>@,;:"()[\]\\]+`;
-const bare = new RegExp(`^${part}@${part}$`, "u");
-const longestAddress = 254;
+/** Either side of the "@". It holds nothing that could end a header, or make one address two. */
+const emailHalf = String.raw`[^\s\p{Cc}<>@,;:"()[\]\\]+`;
+const bareEmail = new RegExp(`^${emailHalf}@${emailHalf}$`, "u");
+/** SMTP's limit. */
+const maxEmailLength = 254;
 
-/** Text that is safe in a header: a line break in a user's text becomes a space. */
-export const oneLine = (text: string): string =>
-  text.replace(/[\p{Cc}\u2028\u2029]+/gu, " ").trim();
+/** Control characters, and Unicode's line and paragraph separators. */
+const lineBreaking = /[\p{Cc}\u2028\u2029]+/gu;
+const inQuotes = /^"(.*)"$/;
+/** A name that needs no quotes: letters, digits, spaces, apostrophes and hyphens. */
+const plainName = /^[\p{L}\p{N} '-]+$/u;
 
-/** Reads `a@example.com` or `Name <a@example.com>`. Anything else, a list included, gives undefined. */
-export function parseAddress(given: string): Address | undefined {
-  const text = given.trim();
-  const open = text.endsWith(">") ? text.lastIndexOf("<") : -1;
-  const email = open < 0 ? text : text.slice(open + 1, -1);
-  if (email.length > longestAddress || !bare.test(email)) return undefined;
-  const name = oneLine(text.slice(0, Math.max(open, 0))).replace(/^"(.*)"$/, "$1");
+/** Returns text that is safe in a header: each line break becomes a space. */
+export const oneLine = (text: string): string => text.replace(lineBreaking, " ").trim();
+
+/**
+ * Reads `a@example.com` or `Name <a@example.com>`. Returns undefined for anything else, a list of
+ * addresses included.
+ */
+export function parseAddress(input: string): Address | undefined {
+  const text = input.trim();
+  const bracketIndex = text.endsWith(">") ? text.lastIndexOf("<") : -1;
+  const hasBrackets = bracketIndex >= 0;
+
+  const email = hasBrackets ? text.slice(bracketIndex + 1, -1) : text;
+  if (email.length > maxEmailLength || !bareEmail.test(email)) return undefined;
+
+  const name = hasBrackets ? oneLine(text.slice(0, bracketIndex)).replace(inQuotes, "$1") : "";
   return name ? { email, name } : { email };
 }
 
+/** Returns an address as a header has it, with the name in quotes where it needs them. */
 export function formatAddress({ email, name }: Address): string {
   if (!name) return email;
-  return /^[\p{L}\p{N} '-]+$/u.test(name)
-    ? `${name} <${email}>`
-    : `"${name.replace(/["\\]/g, "\\$&")}" <${email}>`;
+  if (plainName.test(name)) return `${name} <${email}>`;
+
+  const escapedName = name.replace(/["\\]/g, "\\$&");
+  return `"${escapedName}" <${email}>`;
 }

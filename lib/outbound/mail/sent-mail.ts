@@ -1,3 +1,5 @@
+// The mail that was sent, kept in memory for the page /dev/mail and for a test's `app.mail`.
+
 import { perSystem } from "../../system/per-system.ts";
 import { isProd } from "../../system/settings.ts";
 import type { System } from "../../system/system.ts";
@@ -15,14 +17,19 @@ export interface SentMail {
   sentAt: Date;
 }
 
-const mostKeptInDev = 100;
-const mailbox = (): SentMail[] => [];
+/** A dev server can run for days. A test keeps every mail. */
+const maxKeptInDev = 100;
 
-/** The mail that this process sent in dev or a test, oldest first. The list grows in place. */
-export const sentMail = (ctx: System): SentMail[] => perSystem(ctx, mailbox);
+const newMailList = (): SentMail[] => [];
 
+/** Returns the mail that this system sent in dev or a test, oldest first. It changes in place. */
+export const sentMail = (ctx: System): SentMail[] => perSystem(ctx, newMailList);
+
+/** Adds a mail to {@link sentMail}, except in production. */
 export function keepMail(ctx: System, mail: SentMail): void {
   if (isProd(ctx.config)) return;
+
   const kept = sentMail(ctx);
-  if (kept.push(mail) > mostKeptInDev && ctx.config.APP_ENV === "dev") kept.shift();
+  kept.push(mail);
+  if (kept.length > maxKeptInDev && ctx.config.APP_ENV === "dev") kept.shift();
 }
