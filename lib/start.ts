@@ -5,7 +5,7 @@ import { watchTraffic } from "./admin/traffic.ts";
 import { authBuiltIn } from "./auth/built-in.ts";
 import { authSettings } from "./auth/settings.ts";
 import { dbSettings } from "./db/settings.ts";
-import { checkJobFeatures } from "./jobs/check-features.ts";
+import { checkBackgroundWork } from "./jobs/check-features.ts";
 import { jobsSettings } from "./jobs/settings.ts";
 import { withHttp } from "./outbound/http/lazy-client.ts";
 import { warnIfNoMailProvider } from "./outbound/mail/choose-provider.ts";
@@ -75,7 +75,7 @@ export function newSystem(app: App): System {
     settlers: [],
   } as unknown as System;
   checkFeatureKeys(sys);
-  checkJobFeatures(sys);
+  checkBackgroundWork(sys);
   return { ...sys, routes: buildRouteTable(sys, []) };
 }
 

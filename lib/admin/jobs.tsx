@@ -1,14 +1,9 @@
 import { z } from "zod";
 import type { Markup } from "../html/markup.ts";
 import { queuesOf } from "../jobs/features.ts";
-import {
-  type JobStatus,
-  listJobs,
-  listQueues,
-  mostCounted,
-  retryJob,
-} from "../jobs/queues/job-list.ts";
+import { type JobStatus, listJobs, listQueues, mostCounted } from "../jobs/queues/job-list.ts";
 import { jobStates } from "../jobs/queues/job-table.ts";
+import { retryJob } from "../jobs/queues/retry-job.ts";
 import { capitalise } from "../schema/capitalise.ts";
 import type { Ctx } from "../system/system.ts";
 import { get, post } from "../web/routing/route-builders.ts";

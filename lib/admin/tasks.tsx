@@ -1,7 +1,8 @@
 import { z } from "zod";
 import type { Child, Markup } from "../html/markup.ts";
 import { type DurableStatus, listDurables } from "../jobs/listeners/durable.ts";
-import { listTasks, requestTask, type TaskStatus } from "../jobs/tasks/task-record.ts";
+import { requestTask } from "../jobs/tasks/on-demand.ts";
+import { listTasks, type TaskStatus } from "../jobs/tasks/task-list.ts";
 import { get, post } from "../web/routing/route-builders.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";

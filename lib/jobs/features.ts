@@ -1,29 +1,34 @@
+// The keys that this folder adds to a feature, and the functions that gather them from a system.
+
 import type { Tx } from "../db/log/log.ts";
 import type { Ctx, System } from "../system/system.ts";
 import type { AnyQueue } from "./queues/queue.ts";
 import type { Timing } from "./tasks/schedule.ts";
 
 /**
- * Called after each commit, in order, in every process that is running. The next call waits for this one.
+ * Called after each commit, in order, in every process that is running. The next call waits for
+ * this one.
  *
- * @example const logChanges: Listener = (ctx, tx) => ctx.log.info(`${tx.changes.length} changes`);
+ * @example
+ * const logChanges: Listener = (ctx, tx) => ctx.log.info(`${tx.changes.length} changes`);
  */
 export type Listener = (ctx: Ctx, tx: Tx) => unknown;
 
-/** What `durable` gives, for a feature's `onTx`. */
+/** What `durable` returns, for a feature's `onTx`. */
 export interface DurableListener {
   readonly name: string;
   readonly run: Listener;
 }
 
 /**
- * Work on a schedule. It runs once a tick however many processes there are, and never overlaps itself.
+ * Work on a schedule. It runs once each time that it is due, however many processes there are, and
+ * never overlaps itself.
  *
- * @example { name: "digest", schedule: "0 7 * * MON", timeZone: "Europe/London", catchUp: true, run: sendDigest }
+ * @example { name: "digest", schedule: "0 7 * * MON", timeZone: "Europe/London", run: sendDigest }
  */
 export interface Task extends Timing {
   name: string;
-  /** Whether to run once at start if ticks were missed while no process was up. By default, false. */
+  /** Whether to run once at start if it came due while no process was up. By default, false. */
   catchUp?: boolean;
   /** `signal` aborts when the process has to stop, or has lost its claim on the task. */
   run: (ctx: Ctx, run: { signal: AbortSignal }) => unknown;
@@ -44,9 +49,12 @@ const listenersOf = (sys: System): (Listener | DurableListener)[] =>
   sys.features.flatMap(({ onTx }) => onTx ?? []);
 
 export const plainListenersOf = (sys: System): Listener[] =>
-  listenersOf(sys).filter((it) => typeof it === "function");
+  listenersOf(sys).filter((listener) => typeof listener === "function");
+
 export const durablesOf = (sys: System): DurableListener[] =>
-  listenersOf(sys).filter((it) => typeof it !== "function");
+  listenersOf(sys).filter((listener) => typeof listener !== "function");
+
 export const tasksOf = (sys: System): Task[] => sys.features.flatMap(({ tasks }) => tasks ?? []);
+
 export const queuesOf = (sys: System): AnyQueue[] =>
   sys.features.flatMap(({ queues }) => queues ?? []);

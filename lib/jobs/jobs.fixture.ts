@@ -22,7 +22,7 @@ export interface Started extends Ctx {
   settle(): Promise<void>;
 }
 
-/** A database that lasts for one test. Each system that is started on it is like another process. */
+/** A database that lasts for one test. Each system started on it is like another process. */
 export async function sharedDatabase() {
   const { url, drop } = await temporaryDatabase();
   const started: Ctx[] = [];

@@ -1,127 +1,149 @@
-import type { Writer } from "../../db/store/sql.ts";
-import { announce, type Outlook, readOutlook } from "./job-table.ts";
+// The one write by which a queue's runner moves jobs along: it reports on the jobs that it had, and
+// claims more. A claim is a job's `running` state, with the runner's id in the column `worker` and
+// an expiry in `state_at`. Once a claim has expired, any runner may take the job.
 
-export interface Claimed {
+import type { Writer } from "../../db/store/sql.ts";
+import { announceWork, earliestDueAt, type QueueSummary, readQueueSummary } from "./job-table.ts";
+
+export interface ClaimedJob {
   id: number;
+  /** As stored: JSON from `encodeJson`. */
   input: string;
+  /** This attempt included. */
   attempts: number;
   failures: number;
 }
 
-/** How an attempt ended, where it did not end well. "ready" hands the job back without counting a failure. */
-export interface Setback {
+/** An attempt at a job that threw or was aborted, and what is to become of the job. */
+export interface FailedAttempt {
   id: number;
+  /** "scheduled" for a retry, "failed" for none, "ready" to hand it back with no retry used up. */
   state: "scheduled" | "ready" | "failed";
-  at: number;
+  stateAt: number;
   error: string;
 }
 
-/** All that one worker has to tell and ask the database about one queue. It takes a single commit. */
-export interface Round {
+/** All that one runner has to tell the database about its queue. */
+export interface RunnerReport {
   queue: string;
-  worker: string;
-  done: number[];
-  setbacks: Setback[];
-  /** Jobs that are still running here, whose claims are to be extended. */
-  renew: number[];
+  runnerId: string;
+  doneIds: number[];
+  failedAttempts: FailedAttempt[];
+  /** The jobs that are still running in this process, and whose claims are to be extended. */
+  renewIds: number[];
+  /** How long a new or renewed claim lasts. */
   claimMs: number;
-  /** The queue's limit, or 0 where the worker is leaving and takes no more. */
+  /** The queue's limit, or 0 if the runner is stopping and takes no more jobs. */
   concurrency: number;
 }
 
-export interface RoundResult {
-  claimed: Claimed[];
-  /** Those to be renewed that this worker no longer has. */
-  lost: number[];
-  outlook: Outlook;
+export interface ClaimResult {
+  claimed: ClaimedJob[];
+  /** The jobs among `renewIds` that this runner no longer has a claim on. */
+  lostIds: number[];
+  /** The queue as it was just before the new claims. */
+  summary: QueueSummary;
 }
 
 /** A job that takes its process down would otherwise do so for ever. */
 const mostLostAttempts = 5;
 /** Keeps a commit short when very many jobs come due at one instant. */
-const mostPromoted = 1000;
+const mostJobsMadeReady = 1000;
 
-const held = (ids: number[]): string => `id in (${ids.map(() => "?")}) and worker = ?`;
+const placeholdersFor = (values: unknown[]): string => values.map(() => "?").join(",");
 
-async function report(w: Writer, { worker, done, setbacks }: Round, now: number): Promise<void> {
-  const end = "update _bothy_jobs set worker = null, state = ?, state_at = ?, error = ?";
-  if (done.length > 0)
-    await w.run(`${end} where ${held(done)}`, ["done", now, null, ...done, worker]);
-  for (const { id, state, at, error } of setbacks) {
-    const failures = state === "ready" ? 0 : 1;
-    await w.run(`${end}, failures = failures + ? where ${held([id])}`, [
-      state,
-      at,
-      error,
-      failures,
-      id,
-      worker,
-    ]);
+/** Matches the jobs that a runner still has. Its parameters are these ids, then the runner's. */
+const stillClaimed = (ids: number[]): string => `id in (${placeholdersFor(ids)}) and worker = ?`;
+
+async function recordEndings(writer: Writer, report: RunnerReport, now: number): Promise<void> {
+  const { runnerId, doneIds, failedAttempts } = report;
+  const endClaim = "update _bothy_jobs set worker = null, state = ?, state_at = ?, error = ?";
+
+  if (doneIds.length > 0) {
+    const sql = `${endClaim} where ${stillClaimed(doneIds)}`;
+    await writer.run(sql, ["done", now, null, ...doneIds, runnerId]);
+  }
+
+  for (const { id, state, stateAt, error } of failedAttempts) {
+    const addedFailures = state === "ready" ? 0 : 1;
+    const sql = `${endClaim}, failures = failures + ? where ${stillClaimed([id])}`;
+    await writer.run(sql, [state, stateAt, error, addedFailures, id, runnerId]);
   }
 }
 
-async function renewClaims(
-  w: Writer,
-  { worker, renew, claimMs }: Round,
-  now: number,
-): Promise<number[]> {
-  if (renew.length === 0) return [];
-  const sql = `update _bothy_jobs set state_at = ? where ${held(renew)} returning id`;
-  const kept = new Set(
-    (await w.all<{ id: number }>(sql, [now + claimMs, ...renew, worker])).map(({ id }) => id),
+/** Returns the ids of the jobs whose claims could not be renewed. */
+async function renewClaims(writer: Writer, report: RunnerReport, now: number): Promise<number[]> {
+  const { runnerId, renewIds, claimMs } = report;
+  if (renewIds.length === 0) return [];
+
+  const renewed = await writer.all<{ id: number }>(
+    `update _bothy_jobs set state_at = ? where ${stillClaimed(renewIds)} returning id`,
+    [now + claimMs, ...renewIds, runnerId],
   );
-  return renew.filter((id) => !kept.has(id));
+  const renewedIds = new Set(renewed.map(({ id }) => id));
+  return renewIds.filter((id) => !renewedIds.has(id));
 }
 
-/** Makes ready the jobs whose time has come, and those whose worker has gone silent. */
-async function releaseDue(w: Writer, queue: string, now: number): Promise<Outlook> {
-  const outlook = await readOutlook(w, queue);
-  if (Math.min(outlook.scheduledAt ?? now + 1, outlook.runningAt ?? now + 1) > now) return outlook;
-  await w.run(
+/**
+ * Makes ready the scheduled jobs whose time has come, and the running jobs whose claims have
+ * expired. Returns the queue as it then is.
+ */
+async function makeDueJobsReady(writer: Writer, queue: string, now: number): Promise<QueueSummary> {
+  const summary = await readQueueSummary(writer, queue);
+  if (earliestDueAt(summary) > now) return summary;
+
+  await writer.run(
     `update _bothy_jobs set state = 'ready' where id in (select id from _bothy_jobs
-     where queue = ? and state = 'scheduled' and state_at <= ? order by state_at, id limit ${mostPromoted})`,
+     where queue = ? and state = 'scheduled' and state_at <= ?
+     order by state_at, id limit ${mostJobsMadeReady})`,
     [queue, now],
   );
-  const gaveUp = `attempts - failures >= ${mostLostAttempts}`;
-  await w.run(
+
+  const lostTooOften = `attempts - failures >= ${mostLostAttempts}`;
+  await writer.run(
     `update _bothy_jobs set worker = null, error = 'Its process ended or stalled during the run.',
-       state = case when ${gaveUp} then 'failed' else 'ready' end,
-       state_at = case when ${gaveUp} then state_at else created_at end
+       state = case when ${lostTooOften} then 'failed' else 'ready' end,
+       state_at = case when ${lostTooOften} then state_at else created_at end
      where queue = ? and state = 'running' and state_at <= ?`,
     [queue, now],
   );
-  return readOutlook(w, queue);
+  return readQueueSummary(writer, queue);
 }
 
-async function claim(
-  w: Writer,
-  { queue, worker, claimMs }: Round,
+async function claimJobs(
+  writer: Writer,
+  { queue, runnerId, claimMs }: RunnerReport,
   count: number,
   now: number,
-): Promise<Claimed[]> {
-  // After a burst, Postgres's statistics say that few jobs are ready, and it would sort them all for each claim.
-  // A limit that it cannot see makes it walk the index.
-  const jobs = await w.all<Claimed>(
-    `select id, input, attempts + 1 as attempts, failures from _bothy_jobs where queue = ? and state = 'ready'
+): Promise<ClaimedJob[]> {
+  // After a burst, Postgres's statistics say that few jobs are ready, and it would sort them all
+  // for each claim. A limit that its planner cannot see makes it walk the index.
+  const jobs = await writer.all<ClaimedJob>(
+    `select id, input, attempts + 1 as attempts, failures from _bothy_jobs
+     where queue = ? and state = 'ready'
      order by priority desc, state_at, id limit (select cast(? as bigint))`,
     [queue, count],
   );
-  await w.run(
+  await writer.run(
     `update _bothy_jobs set state = 'running', state_at = ?, worker = ?, attempts = attempts + 1
-     where id in (${jobs.map(() => "?")})`,
-    [now + claimMs, worker, ...jobs.map(({ id }) => id)],
+     where id in (${placeholdersFor(jobs)})`,
+    [now + claimMs, runnerId, ...jobs.map(({ id }) => id)],
   );
   return jobs;
 }
 
-export async function playRound(w: Writer, round: Round): Promise<RoundResult> {
+/** Stores a runner's report, and claims as many ready jobs as the queue has room to run. */
+export async function reportAndClaim(writer: Writer, report: RunnerReport): Promise<ClaimResult> {
   const now = Date.now();
-  await report(w, round, now);
-  const lost = await renewClaims(w, round, now);
-  const outlook = await releaseDue(w, round.queue, now);
-  const free = round.concurrency - outlook.running;
-  const claimed = free > 0 && outlook.readyAt !== null ? await claim(w, round, free, now) : [];
-  // The others may be waiting for the places that this worker leaves free.
-  if (round.concurrency === 0) announce(w, round.queue);
-  return { claimed, lost, outlook };
+  await recordEndings(writer, report, now);
+  const lostIds = await renewClaims(writer, report, now);
+  const summary = await makeDueJobsReady(writer, report.queue, now);
+
+  const freePlaces = report.concurrency - summary.running;
+  const canClaim = freePlaces > 0 && summary.readyAt !== null;
+  const claimed = canClaim ? await claimJobs(writer, report, freePlaces, now) : [];
+
+  // Other processes may be waiting for the places that a stopping runner leaves free.
+  if (report.concurrency === 0) announceWork(writer, report.queue);
+  return { claimed, lostIds, summary };
 }

@@ -1,76 +1,96 @@
+// The table `_bothy_jobs`, which is declared in db/store/library-tables.ts.
+//
+// A job is `scheduled` until it is due, `ready` until it is claimed, `running`, and in the end
+// `done` or `failed`. The first two are separate so that a claim never steps over jobs not yet due.
+//
+// `state_at` is when a scheduled job is due, when a ready job became due, when the claim on a
+// running job expires, or when a done or failed job ended. `attempts` counts the starts of a job,
+// and `failures` the attempts that threw. Its other attempts were lost with their process.
+
 import { query, type Writer } from "../../db/store/sql.ts";
 import type { Ctx } from "../../system/system.ts";
+import { never } from "../runners/loop.ts";
 
 export const jobStates = ["scheduled", "ready", "running", "done", "failed"] as const;
 export type JobState = (typeof jobStates)[number];
 
+export interface JobRow {
+  id: number;
+  queue: string;
+  state: JobState;
+  state_at: number;
+  priority: number;
+  job_key: string | null;
+  attempts: number;
+  created_at: number;
+  error: string | null;
+  input: string;
+}
+
+/** The channel on the bus whose payload is the name of a queue that has work. */
+export const jobsChannel = "bothy:jobs";
+
+const announcedQueues = new WeakMap<Writer, Set<string>>();
+
+/** Wakes the queue's runners after the commit. One message does for a transaction of many jobs. */
+export function announceWork(writer: Writer, queue: string): void {
+  const queues = announcedQueues.get(writer) ?? new Set();
+  if (queues.has(queue)) return;
+  queues.add(queue);
+  announcedQueues.set(writer, queues);
+  writer.publish(jobsChannel, queue);
+}
+
 /** The same condition as in the unique index `_bothy_jobs_key`, so that queries can use it. */
 const holdsKey = "job_key is not null and state in ('scheduled', 'ready', 'running')";
 
-// The table `_bothy_jobs` is declared in db/store/library-tables.ts.
-// `state_at` is when a scheduled job is due, a ready one became due, a running one may be taken over, and the others
-// ended. Scheduled and ready are separate states so that a claim never has to step over jobs that are not due.
-// `attempts` counts starts and `failures` those that threw; the rest were lost with their process.
-
-/** Its payload is the name of a queue that has work. */
-export const jobsChannel = "bothy:jobs";
-
-const announced = new WeakMap<Writer, Set<string>>();
-
-/** Wakes the queue's workers after the commit. One message does for a transaction of many jobs. */
-export function announce(w: Writer, queue: string): void {
-  const queues = announced.get(w) ?? new Set();
-  if (queues.has(queue)) return;
-  announced.set(w, queues.add(queue));
-  w.publish(jobsChannel, queue);
-}
-
-interface NewJob {
-  queue: string;
-  input: string;
-  at: number;
-  priority: number;
-  key: string | undefined;
-}
-
+/** Returns the id of the queue's unfinished job that has this key, if there is such a job. */
 export async function holderOfKey(
-  w: Writer,
+  writer: Writer,
   queue: string,
   key: string | undefined,
 ): Promise<number | undefined> {
   if (key === undefined) return undefined;
   const sql = `select id from _bothy_jobs where queue = ? and job_key = ? and ${holdsKey}`;
-  return (await w.all<{ id: number }>(sql, [queue, key]))[0]?.id;
+  const [holder] = await writer.all<{ id: number }>(sql, [queue, key]);
+  return holder?.id;
 }
 
+interface NewJob {
+  queue: string;
+  /** JSON from `encodeJson`. */
+  input: string;
+  dueAt: number;
+  priority: number;
+  key: string | undefined;
+}
+
+/** Adds a job, unless an unfinished job has its key. Returns the id of the one or the other. */
 export async function insertJob(
-  w: Writer,
-  job: NewJob,
+  writer: Writer,
+  { queue, input, dueAt, priority, key }: NewJob,
 ): Promise<{ id: number; duplicate: boolean }> {
-  const holder = await holderOfKey(w, job.queue, job.key);
+  const holder = await holderOfKey(writer, queue, key);
   if (holder !== undefined) return { id: holder, duplicate: true };
+
   const now = Date.now();
-  const [row] = await w.all<{ id: number }>(
+  const state = dueAt > now ? "scheduled" : "ready";
+  const [row] = await writer.all<{ id: number }>(
     `insert into _bothy_jobs (queue, state, state_at, priority, job_key, created_at, input)
      values (?, ?, ?, ?, ?, ?, ?) returning id`,
-    [
-      job.queue,
-      job.at > now ? "scheduled" : "ready",
-      job.at,
-      job.priority,
-      job.key ?? null,
-      now,
-      job.input,
-    ],
+    [queue, state, dueAt, priority, key ?? null, now, input],
   );
-  announce(w, job.queue);
+  announceWork(writer, queue);
   return { id: (row as { id: number }).id, duplicate: false };
 }
 
-/** What a queue's worker needs to know in order to tell whether it has anything to do. */
-export interface Outlook {
+/**
+ * What a runner needs to know of its queue to tell whether it has anything to do. Each time is the
+ * earliest `state_at` among the jobs in that state, or null if there are none.
+ */
+export interface QueueSummary {
+  /** How many jobs are running, in all processes together. */
   running: number;
-  /** Each is the earliest `state_at` in that state. */
   readyAt: number | null;
   scheduledAt: number | null;
   runningAt: number | null;
@@ -78,19 +98,24 @@ export interface Outlook {
 
 const earliest = (state: JobState): string =>
   `(select min(state_at) from _bothy_jobs where queue = ? and state = '${state}') as "${state}At"`;
-const outlookSql = `select ${earliest("ready")}, ${earliest("scheduled")}, ${earliest("running")},
+
+const summarySql = `select ${earliest("ready")}, ${earliest("scheduled")}, ${earliest("running")},
   (select count(*) from _bothy_jobs where queue = ? and state = 'running') as running`;
 
-export async function readOutlook(from: Ctx | Writer, queue: string): Promise<Outlook> {
+/** Reads through a ctx outside a write, or through the writer inside one. */
+export async function readQueueSummary(from: Ctx | Writer, queue: string): Promise<QueueSummary> {
+  // One for each of the four subqueries.
   const params = [queue, queue, queue, queue];
-  const [row] = await ("config" in from
-    ? query(from, outlookSql, params)
-    : from.all(outlookSql, params));
-  return row as Outlook;
+  const rows = "config" in from ? query(from, summarySql, params) : from.all(summarySql, params);
+  return (await rows)[0] as QueueSummary;
 }
 
+/** When the first scheduled job comes due or the first claim expires. */
+export const earliestDueAt = ({ scheduledAt, runningAt }: QueueSummary): number =>
+  Math.min(scheduledAt ?? never, runningAt ?? never);
+
+/** Returns 0 if there are no jobs. */
 export async function newestJobId(ctx: Ctx): Promise<number> {
-  return (
-    (await query<{ id: number | null }>(ctx, "select max(id) as id from _bothy_jobs"))[0]?.id ?? 0
-  );
+  const [row] = await query<{ id: number | null }>(ctx, "select max(id) as id from _bothy_jobs");
+  return row?.id ?? 0;
 }

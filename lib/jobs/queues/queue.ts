@@ -14,13 +14,13 @@ export interface Job {
   id: number;
   /** 1 the first time. */
   attempt: number;
-  /** Aborts at the timeout, when the process has to stop, and when another process has taken the job over. */
+  /** Aborts at the timeout, when the process has to stop, and when another process takes over. */
   signal: AbortSignal;
 }
 
 /** The second argument of {@link queue}. */
 export interface QueueOptions<Input extends Schema> {
-  /** Checked when a job is enqueued, and again before it runs. Without it, the input is undefined. */
+  /** Checks the input as a job is enqueued, and before it runs. Leave it out for no input. */
   input?: Input;
   run: (ctx: Ctx, input: z.output<Input>, job: Job) => unknown;
   /** How many of its jobs may run at once, in all processes together. By default, 10. */
@@ -59,21 +59,25 @@ export interface AnyQueue {
   readonly options: QueueOptions<z.ZodAny>;
 }
 
-/** What {@link queue} gives. */
+/** What {@link queue} returns. */
 export type Queue<Input> = AnyQueue & Enqueuer<Input, EnqueueOptions, Enqueued>;
 
 const mostInputBytes = 1_048_576;
+/** About 95 years. */
+const longestDelaySeconds = 3e9;
+const mostKeyCharacters = 500;
+
 const noInput = z.void();
 
 const enqueueOptions = z
   .strictObject({
-    delaySeconds: z.number().min(0).max(3e9).optional(),
+    delaySeconds: z.number().min(0).max(longestDelaySeconds).optional(),
     runAt: z.date().optional(),
     priority: z.int32().default(0),
     key: z
       .string()
       .min(1)
-      .max(500)
+      .max(mostKeyCharacters)
       .refine(
         (key) => key.isWellFormed() && !key.includes("\0"),
         "must have no NUL or half of a surrogate pair",
@@ -85,51 +89,56 @@ const enqueueOptions = z
     "give delaySeconds or runAt, not both",
   );
 
-const transforms = containing((def) => def.type === "pipe" || def.type === "transform");
+const hasTransform = containing((def) => def.type === "pipe" || def.type === "transform");
 
-function checked<S extends Schema>(
-  queue: string,
-  what: string,
+/** Returns the parsed value. `part` says in the error which part of the job did not pass. */
+function parseOrThrow<S extends Schema>(
+  queueName: string,
+  part: string,
   schema: S,
   value: unknown,
 ): z.output<S> {
   const result = checkValue(schema, value);
   if (result.ok) return result.value;
-  const message = `Invalid ${what} for a job of the queue ${JSON.stringify(queue)}: ${summarize(result.problems)}`;
+
+  const message =
+    `Invalid ${part} for a job of the queue ${JSON.stringify(queueName)}: ` +
+    summarize(result.problems);
   throw new BothyError("E_JOB_INVALID", message, {
     details: { problems: publicProblems(result.problems) },
   });
 }
 
-/** What `run` gets for the stored text. */
-export const readInput = (queue: AnyQueue, text: string): unknown =>
-  checked(queue.name, "stored input", queue.options.input ?? noInput, decodeJson(text));
+/** Turns a job's stored text into the input for `run`, which is checked again. */
+export const decodeInput = (queue: AnyQueue, text: string): unknown =>
+  parseOrThrow(queue.name, "stored input", queue.options.input ?? noInput, decodeJson(text));
 
-function storedInput({ name, options }: AnyQueue, input: unknown): string {
+/** Checks a job's input, and returns the text to store. */
+function encodeInput({ name, options }: AnyQueue, input: unknown): string {
   const schema = options.input ?? noInput;
-  const parsed = checked(name, "input", schema, input);
+  const parsed = parseOrThrow(name, "input", schema, input);
   const subject = `The input for a job of the queue ${JSON.stringify(name)}`;
+
   let text: string;
   try {
-    // Parsing drops unknown keys and fills in defaults. But what a transform gives may not pass the schema again.
-    text = encodeJson(transforms(schema) ? input : parsed);
+    // The parsed value is the better one to store: it has its defaults, and no unknown keys. But
+    // the result of a transform may not pass the schema a second time.
+    text = encodeJson(hasTransform(schema) ? input : parsed);
   } catch (cause) {
-    throw new BothyError(
-      "E_JOB_INVALID",
-      `${subject} is not plain data: ${(cause as Error).message}.`,
-      { cause },
-    );
+    const message = `${subject} is not plain data: ${(cause as Error).message}.`;
+    throw new BothyError("E_JOB_INVALID", message, { cause });
   }
-  if (Buffer.byteLength(text) <= mostInputBytes) return text;
-  throw new BothyError(
-    "E_JOB_TOO_LARGE",
-    `${subject} is over 1 MiB. Store the data, and pass its id.`,
-  );
+
+  if (Buffer.byteLength(text) > mostInputBytes) {
+    const message = `${subject} is over 1 MiB. Store the data, and pass its id.`;
+    throw new BothyError("E_JOB_TOO_LARGE", message);
+  }
+  return text;
 }
 
 /**
- * A kind of background job, stored in the app's database and run at least once. List it in a feature's `queues`,
- * and add jobs with `op.enqueue`.
+ * A kind of background job, stored in the app's database and run at least once. List it in a
+ * feature's `queues`, and add jobs with `op.enqueue`.
  *
  * @example
  * const welcomeMail = queue("welcome-mail", {
@@ -141,19 +150,17 @@ export function queue<Input extends Schema = z.ZodVoid>(
   name: string,
   options: QueueOptions<Input>,
 ): Queue<z.input<Input>> {
-  const self: Queue<z.input<Input>> = {
+  const definition: Queue<z.input<Input>> = {
     name,
     options: options as unknown as AnyQueue["options"],
-    async [writeJob](w, input, given) {
-      const {
-        delaySeconds = 0,
-        runAt,
-        priority,
-        key,
-      } = checked(name, "options", enqueueOptions, given ?? {});
-      const at = runAt?.getTime() ?? Date.now() + Math.ceil(delaySeconds * 1000);
-      return insertJob(w, { queue: name, input: storedInput(self, input), at, priority, key });
+    // `op.enqueue` calls this inside its transaction.
+    async [writeJob](writer, input, jobOptions) {
+      const parsed = parseOrThrow(name, "options", enqueueOptions, jobOptions ?? {});
+      const { delaySeconds = 0, runAt, priority, key } = parsed;
+      const dueAt = runAt?.getTime() ?? Date.now() + Math.ceil(delaySeconds * 1000);
+      const text = encodeInput(definition, input);
+      return insertJob(writer, { queue: name, input: text, dueAt, priority, key });
     },
   };
-  return self;
+  return definition;
 }

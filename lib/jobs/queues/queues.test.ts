@@ -7,9 +7,10 @@ import { reloadSystem } from "../../start.ts";
 import { stopSystem } from "../../system/lifecycle.ts";
 import { testSystem } from "../../test/system.ts";
 import { note, schema, sharedDatabase, startApp, writesOf } from "../jobs.fixture.ts";
-import { listJobs, listQueues, retryJob } from "./job-list.ts";
+import { listJobs, listQueues } from "./job-list.ts";
+import { pruneJobs } from "./prune-jobs.ts";
 import { queue } from "./queue.ts";
-import { pruneJobs } from "./use-queues.ts";
+import { retryJob } from "./retry-job.ts";
 
 function recording(options = {}, name = "q") {
   const seen = [];

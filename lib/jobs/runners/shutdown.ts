@@ -3,26 +3,30 @@ import { BothyError } from "../../schema/error.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { System } from "../../system/system.ts";
 
-/** Tasks, queues and listeners stop one after another, but share one allowance of `SHUTDOWN_SECONDS`. */
+/**
+ * How far a system has come in stopping its runners. Tasks, queues and listeners stop one after
+ * another, but share one allowance of `SHUTDOWN_SECONDS`.
+ */
 interface Shutdown {
   /** Once true, no task, job or durable listener is started. */
   begun: boolean;
   /** Aborts when the allowance is spent. */
   overdue: AbortSignal;
+  /** Starts the allowance, unless an earlier call has. */
   begin(): void;
 }
 
-function create({ config }: System): Shutdown & AsyncDisposable {
+function createShutdown({ config }: System): Shutdown & AsyncDisposable {
   const overdue = new AbortController();
+  // Any number of runners may be waiting on the signal, which Node would warn of as a leak.
   setMaxListeners(0, overdue.signal);
   let timer: NodeJS.Timeout | undefined;
-  const cutOff = (): void =>
-    overdue.abort(
-      new BothyError(
-        "E_CUT_OFF",
-        "The process is stopping, and this work outlasted SHUTDOWN_SECONDS.",
-      ),
-    );
+
+  function cutOff(): void {
+    const message = "The process is stopping, and this work outlasted SHUTDOWN_SECONDS.";
+    overdue.abort(new BothyError("E_CUT_OFF", message));
+  }
+
   return {
     begun: false,
     overdue: overdue.signal,
@@ -34,4 +38,4 @@ function create({ config }: System): Shutdown & AsyncDisposable {
   };
 }
 
-export const shutdownOf = (sys: System): Shutdown => perSystem(sys, create);
+export const shutdownOf = (sys: System): Shutdown => perSystem(sys, createShutdown);

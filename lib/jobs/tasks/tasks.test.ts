@@ -7,7 +7,8 @@ import { testSystem } from "../../test/system.ts";
 import { note, sharedDatabase, startApp } from "../jobs.fixture.ts";
 import { durable } from "../listeners/durable.ts";
 import { queue } from "../queues/queue.ts";
-import { listTasks, requestTask, runTask } from "./task-record.ts";
+import { requestTask, runTask } from "./on-demand.ts";
+import { listTasks } from "./task-list.ts";
 
 const often = { everySeconds: 0.02 };
 const seldom = { everySeconds: 86_400 };

@@ -20,7 +20,7 @@ import pg from "pg";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { checkMigrations } from "../../../lib/cli/db/check.ts";
 import { checkSqlite } from "../../../lib/db/engines/sqlite/backup.ts";
-import { listTasks } from "../../../lib/jobs/tasks/task-record.ts";
+import { listTasks } from "../../../lib/jobs/tasks/task-list.ts";
 import { createRouter } from "../../../lib/web/routing/router.ts";
 import { env, formatsFolder, sample, storedApp, thing, user } from "./app.fixture.ts";
 
