@@ -117,7 +117,7 @@ declare module "./system/system.ts" {
   }
 
   // Added by the sessions() middleware (web/session/browser-session.ts), and for a live view by
-  // realtime/render-view.ts.
+  // realtime/views/render-view.ts.
   interface VisitorKeys {
     /** Who is signed in. It is certain to be there behind `signedIn`. */
     user?: User;

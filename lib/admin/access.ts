@@ -1,5 +1,5 @@
 import type { Child, Markup } from "../html/markup.ts";
-import { live } from "../realtime/live.tsx";
+import { live } from "../realtime/views/live.tsx";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
 

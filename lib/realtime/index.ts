@@ -1,3 +1,3 @@
 export { implement } from "./implement.ts";
-export { live } from "./live.tsx";
-export { broadcast, Signals, signalRoute } from "./signals.tsx";
+export { broadcast, Signals, signalRoute } from "./signals/signals.tsx";
+export { live } from "./views/live.tsx";

@@ -1,5 +1,5 @@
 // The browser's side of live views: asks the server to follow each `[data-live]` element, and
-// applies the updates. The server's side is ../live-socket.ts.
+// applies the updates. The server's side is ../views/live-socket.ts.
 
 import { connect, type SocketLink } from "../../rpc/connect.ts";
 import { type LiveMessage, liveSocketPath } from "../protocol.ts";

@@ -1,18 +1,18 @@
 import { z } from "zod";
-import { followLog, type Tx } from "../db/log/log.ts";
-import { perSystem } from "../system/per-system.ts";
-import type { System } from "../system/system.ts";
-import type { Route } from "../web/routing/route-types.ts";
-import type { OpenSocket } from "../web/websocket/open-socket.ts";
-import { socket } from "../web/websocket/socket-route.ts";
+import { followLog, type Tx } from "../../db/log/log.ts";
+import { perSystem } from "../../system/per-system.ts";
+import type { System } from "../../system/system.ts";
+import type { Route } from "../../web/routing/route-types.ts";
+import type { OpenSocket } from "../../web/websocket/open-socket.ts";
+import { socket } from "../../web/websocket/socket-route.ts";
+import type { LiveMessage } from "../protocol.ts";
+import { liveSocketPath } from "../protocol.ts";
+import { sharedSubscription } from "../shared-subscription.ts";
 import { coalesce } from "./coalesce.ts";
 import { definitionOf } from "./definitions.ts";
 import { identityKey } from "./identity.ts";
-import type { LiveMessage } from "./protocol.ts";
-import { liveSocketPath } from "./protocol.ts";
-import { sharedSubscription } from "./subscription.ts";
+import { createView, userKey, type View, type Viewer } from "./shared-view.ts";
 import { openTicket } from "./ticket.ts";
-import { createView, userKey, type View, type Viewer } from "./view.ts";
 
 const mostViews = 1000;
 

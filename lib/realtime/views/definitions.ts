@@ -1,7 +1,7 @@
-import type { Child } from "../html/markup.ts";
-import type { Ctx, System } from "../system/system.ts";
-import type { Route } from "../web/routing/route-types.ts";
-import { liveSocketPath } from "./protocol.ts";
+import type { Child } from "../../html/markup.ts";
+import type { Ctx, System } from "../../system/system.ts";
+import type { Route } from "../../web/routing/route-types.ts";
+import { liveSocketPath } from "../protocol.ts";
 
 export interface Definition {
   render(ctx: Ctx, props: never): Child;

@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
-import { decodeJson } from "../db/documents/json.ts";
-import { trackReads } from "../db/queries/driver.ts";
-import { type Rendering, renderIn } from "../html/markup.ts";
-import type { System } from "../system/system.ts";
+import { decodeJson } from "../../db/documents/json.ts";
+import { trackReads } from "../../db/queries/driver.ts";
+import { type Rendering, renderIn } from "../../html/markup.ts";
+import type { System } from "../../system/system.ts";
 import type { Definition } from "./definitions.ts";
 import type { Identity } from "./identity.ts";
 import { singleRoot } from "./single-root.ts";

@@ -11,8 +11,8 @@ import {
 } from "bothy";
 import { asc, eq } from "drizzle-orm";
 import { expect, test } from "vitest";
-import { reloadSystem } from "../start.ts";
-import { msg, openSocket, ordersIn, other, serve, user } from "./realtime.fixture.ts";
+import { reloadSystem } from "../../start.ts";
+import { msg, openSocket, ordersIn, other, serve, user } from "../realtime.fixture.ts";
 
 const texts = async (ctx, room = "a") =>
   (await ctx.db.select().from(msg).where(eq(msg.room, room)).orderBy(asc(msg.id)))

@@ -1,12 +1,12 @@
-import { encodeJson } from "../db/documents/json.ts";
-import { type Child, deferred, type Markup, type Rendering, raw } from "../html/markup.ts";
-import { BothyError } from "../schema/error.ts";
-import type { Ctx } from "../system/system.ts";
-import { isRequest } from "../web/request/request-ctx.ts";
+import { encodeJson } from "../../db/documents/json.ts";
+import { type Child, deferred, type Markup, type Rendering, raw } from "../../html/markup.ts";
+import { BothyError } from "../../schema/error.ts";
+import type { Ctx } from "../../system/system.ts";
+import { isRequest } from "../../web/request/request-ctx.ts";
+import { ScriptTag } from "../script.tsx";
 import { type Definition, declared, definitionOf } from "./definitions.ts";
 import { identityKey } from "./identity.ts";
 import { insideView, renderView } from "./render-view.ts";
-import { ScriptTag } from "./script.tsx";
 import { withAttributes } from "./single-root.ts";
 import { sealTicket } from "./ticket.ts";
 

@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
-import { signingKeys } from "../system/signing.ts";
-import type { System } from "../system/system.ts";
+import { signingKeys } from "../../system/signing.ts";
+import type { System } from "../../system/system.ts";
 
 /** What a page was given leave to follow. */
 export interface Ticket {

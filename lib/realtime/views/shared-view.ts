@@ -1,12 +1,12 @@
 import { setImmediate } from "node:timers/promises";
-import { busCaughtUp } from "../db/store/bus.ts";
-import { BothyError } from "../schema/error.ts";
-import type { System } from "../system/system.ts";
-import type { Frame, OpenSocket } from "../web/websocket/open-socket.ts";
+import { busCaughtUp } from "../../db/store/bus.ts";
+import { BothyError } from "../../schema/error.ts";
+import type { System } from "../../system/system.ts";
+import type { Frame, OpenSocket } from "../../web/websocket/open-socket.ts";
+import type { LiveMessage } from "../protocol.ts";
 import { coalesce } from "./coalesce.ts";
 import { type Definition, definitionOf } from "./definitions.ts";
 import { freshIdentity } from "./identity.ts";
-import type { LiveMessage } from "./protocol.ts";
 import { type Rendered, renderView } from "./render-view.ts";
 import type { Ticket } from "./ticket.ts";
 

@@ -2,7 +2,7 @@ import { broadcast, group, lookup, revokeSessions, signalRoute, signedIn, transa
 import { signalContext } from "bothy/rpc";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { openSocket, serve, user } from "./realtime.fixture.ts";
+import { openSocket, serve, user } from "../realtime.fixture.ts";
 
 const signals = signalContext("/api/signals", z.union([z.string(), z.object({ at: z.date() })]));
 const guarded = signalContext("/api/guarded", z.string());

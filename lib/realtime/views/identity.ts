@@ -1,5 +1,5 @@
-import type { Ctx, System } from "../system/system.ts";
-import { readSession } from "../web/session/session-table.ts";
+import type { Ctx, System } from "../../system/system.ts";
+import { readSession } from "../../web/session/session-table.ts";
 
 /** Who a live view is rendered for. An app's own middleware may give a user with no session. */
 export type Identity = Pick<Ctx, "user" | "session">;
