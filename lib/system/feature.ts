@@ -10,8 +10,11 @@ export interface Feature {
   name?: string;
 }
 
-/** The keys that the folders above this one merge into {@link Feature}, with the shape of each. */
-const shapes: Record<string, "list" | "object" | "string"> = {
+/**
+ * Every key of a feature, with the type of its value. web/ and jobs/ merge their keys into
+ * {@link Feature}, and a new key must be listed here too.
+ */
+const featureKeyTypes: Record<string, "list" | "object" | "string"> = {
   name: "string",
   routes: "list",
   apiRoutes: "list",
@@ -21,73 +24,83 @@ const shapes: Record<string, "list" | "object" | "string"> = {
   onTx: "list",
 };
 
-const definedIn = Symbol("definedIn");
+/** Holds the stack of the call to `feature`, from which a message can name the feature's file. */
+const callSiteKey = Symbol("definedIn");
+
+type FeatureWithCallSite = Feature & { [callSiteKey]?: { stack: string } };
 
 /**
- * Declares a feature: routes, static pages, tasks, queues and transaction listeners that belong together.
+ * Declares a feature: routes, static pages, tasks, queues and transaction listeners that belong
+ * together.
  *
  * @example export default feature({ routes: [get("/", () => <h1>Hello</h1>)] });
  */
 export function feature(parts: Feature): Feature {
-  // A stack costs nothing until it is read, which takes a message that names this feature.
-  const site = {};
-  Error.captureStackTrace(site, feature);
-  return Object.defineProperty({ ...parts }, definedIn, { value: site });
+  // A stack costs next to nothing until it is read, and only a message about the feature reads it.
+  const callSite = {};
+  Error.captureStackTrace(callSite, feature);
+  return Object.defineProperty({ ...parts }, callSiteKey, { value: callSite });
 }
 
-interface Listed {
+/** The parts of a system that are needed to name one of its features. */
+interface FeatureOwner {
   features: readonly Feature[];
   paths: Paths;
 }
 
-function fileOf(feature: Feature | undefined): string | undefined {
-  const stack = (feature as { [definedIn]?: { stack: string } } | undefined)?.[definedIn]?.stack;
-  const [, file] =
-    /\n\s+at (?:async )?(?:[^\n(]*\()?((?:file:)?\/.*):\d+:\d+/.exec(stack ?? "") ?? [];
+/** Captures the file in the first frame like "at fn (/a/b.ts:1:2)" or "at file:///a/b.ts:1:2". */
+const firstFrameFile = /\n\s+at (?:async )?(?:[^\n(]*\()?((?:file:)?\/.*):\d+:\d+/;
+
+function definingFile(feature: FeatureWithCallSite | undefined): string | undefined {
+  const [, file] = firstFrameFile.exec(feature?.[callSiteKey]?.stack ?? "") ?? [];
   return file?.startsWith("file:") ? fileURLToPath(file) : file;
 }
 
-/** A feature's name for a message: its own name or its file, and its place in the list. */
-export function featureLabel(sys: Listed, feature: Feature): string {
-  const file = feature?.name ? undefined : fileOf(feature);
+/** Returns how a message names a feature: by its name or its file, and its place in the list. */
+export function featureLabel(sys: FeatureOwner, feature: Feature): string {
+  // The list may hold anything at all, since this also names what fails the checks.
+  const file = feature?.name ? undefined : definingFile(feature);
   const name = file ? relative(sys.paths.app, file) : feature?.name;
   const place = `features[${sys.features.indexOf(feature)}]`;
   return name ? `${name} (${place})` : place;
 }
 
-/** The error for a mistake in a feature. */
-export function featureError(sys: Listed, feature: Feature, problem: string): BothyError {
+/** Returns the error for a mistake in a feature. */
+export function featureError(sys: FeatureOwner, feature: Feature, problem: string): BothyError {
   return new BothyError("E_FEATURE_INVALID", `Feature ${featureLabel(sys, feature)}: ${problem}`);
 }
 
-const shapeOf = (value: unknown): string =>
-  Array.isArray(value) ? "list" : value === null ? "null" : typeof value;
+function typeName(value: unknown): string {
+  if (Array.isArray(value)) return "list";
+  return value === null ? "null" : typeof value;
+}
+
+/** Returns the first thing that is wrong with a feature's keys, if anything is. */
+function keyProblem(feature: Feature): string | undefined {
+  if (typeName(feature) !== "object") {
+    return (
+      `expected an object, got ${typeName(feature)}. ` +
+      "Does its file have `export default feature({…})`?"
+    );
+  }
+
+  for (const [key, value] of Object.entries(feature)) {
+    if (!Object.hasOwn(featureKeyTypes, key)) {
+      const knownKeys = Object.keys(featureKeyTypes);
+      const hint = didYouMean(key, knownKeys) || ` The keys are ${knownKeys.join(", ")}.`;
+      return `${JSON.stringify(key)} is not a key of a feature.${hint}`;
+    }
+    if (value !== undefined && typeName(value) !== featureKeyTypes[key]) {
+      return `"${key}" must be of type ${featureKeyTypes[key]}, but is ${typeName(value)}.`;
+    }
+  }
+  return undefined;
+}
 
 /** Checks each feature's keys. What is under a key is checked by the folder that reads it. */
-export function checkFeatureKeys(sys: Listed): void {
+export function checkFeatureKeys(sys: FeatureOwner): void {
   for (const feature of sys.features) {
-    if (shapeOf(feature) !== "object") {
-      const problem = `expected an object, got ${shapeOf(feature)}. Does its file have \`export default feature({…})\`?`;
-      throw featureError(sys, feature, problem);
-    }
-    for (const [key, value] of Object.entries(feature)) {
-      if (!Object.hasOwn(shapes, key)) {
-        const hint =
-          didYouMean(key, Object.keys(shapes)) ||
-          ` The keys are ${Object.keys(shapes).join(", ")}.`;
-        throw featureError(
-          sys,
-          feature,
-          `${JSON.stringify(key)} is not a key of a feature.${hint}`,
-        );
-      }
-      if (value !== undefined && shapeOf(value) !== shapes[key]) {
-        throw featureError(
-          sys,
-          feature,
-          `"${key}" must be of type ${shapes[key]}, but is ${shapeOf(value)}.`,
-        );
-      }
-    }
+    const problem = keyProblem(feature);
+    if (problem) throw featureError(sys, feature, problem);
   }
 }

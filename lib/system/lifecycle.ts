@@ -1,3 +1,5 @@
+// Starts a system by passing it through its components, and stops it by undoing them in reverse.
+
 import { BothyError } from "../schema/error.ts";
 import { perSystem } from "./per-system.ts";
 import type { Component, System } from "./system.ts";
@@ -11,13 +13,15 @@ export async function runComponents(
   for (const [index, component] of components.entries()) {
     try {
       const next = await component(sys);
-      if (!Array.isArray(next?.stop))
+      if (!Array.isArray(next?.stop)) {
         throw new Error("It must return the system, as in `return { ...sys, key }`.");
+      }
       sys = next;
     } catch (cause) {
       await stopSystem(sys).catch((err) =>
         sys.log.error({ err }, "Could not stop after a failed start"),
       );
+
       const name = component?.name || `components[${index}]`;
       const code = cause instanceof BothyError ? cause.code : "E_START_FAILED";
       const reason = cause instanceof Error ? cause.message : String(cause);
@@ -27,14 +31,17 @@ export async function runComponents(
   return sys;
 }
 
-/** Stops the components, last first. A step that fails does not keep the rest from running. Safe to call twice. */
+const newStopState = (): { stopped?: Promise<void> } => ({});
+
+/**
+ * Stops the components, last first. A component that fails to stop does not keep the rest from
+ * stopping. It is safe to call this twice.
+ */
 export function stopSystem(sys: System): Promise<void> {
-  const state = perSystem(sys, stopState);
+  const state = perSystem(sys, newStopState);
   state.stopped ??= runStops(sys);
   return state.stopped;
 }
-
-const stopState = (): { stopped?: Promise<void> } => ({});
 
 async function runStops(sys: System): Promise<void> {
   const errors: unknown[] = [];
@@ -46,6 +53,7 @@ async function runStops(sys: System): Promise<void> {
     }
   }
   if (errors.length === 0) return;
+
   const cause = errors.length === 1 ? errors[0] : new AggregateError(errors);
   throw new BothyError("E_STOP_FAILED", `The system did not stop cleanly: ${errors.join("; ")}`, {
     cause,

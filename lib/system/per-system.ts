@@ -1,9 +1,13 @@
 import type { System } from "./system.ts";
 
 /**
- * State that a library module keeps for one system without being a component: made by `create` on first use, and
- * found again by the identity of `create`. The first caller's ctx may be a request's or a transaction's, so keep
- * nothing of it that is not the whole system's. A `Symbol.asyncDispose` method is called after all components stop.
+ * Returns state that a library module keeps for one system without being a component. `create`
+ * makes the state on first use. It is found again by the identity of `create`, so pass a function
+ * that is declared at the top of its module.
+ *
+ * The first caller's ctx may be a request's or a transaction's, so keep only what belongs to the
+ * whole system. If the state has a `Symbol.asyncDispose` method, that is called after all
+ * components have stopped.
  */
 export function perSystem<T>(ctx: System, create: (ctx: System) => T): T {
   let part = ctx.parts.get(create) as T | undefined;
@@ -16,6 +20,7 @@ export function perSystem<T>(ctx: System, create: (ctx: System) => T): T {
 
 /** Disposes of what {@link perSystem} made, newest first. */
 export async function disposeParts(parts: Map<unknown, unknown>): Promise<void> {
-  for (const part of [...parts.values()].reverse())
+  for (const part of [...parts.values()].reverse()) {
     await (part as Partial<AsyncDisposable>)[Symbol.asyncDispose]?.();
+  }
 }

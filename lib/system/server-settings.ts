@@ -1,6 +1,9 @@
 import { z } from "zod";
 
-/** The settings of the server commands. The running app reads none of them. */
+/**
+ * The settings of the commands in cli/server/, which set up and deploy to a server. The running app
+ * reads none of them, but must know them, since they share its config files.
+ */
 export const serverSettings = z.object({
   CERT_EMAIL: z.email().optional(),
   NGINX_MAX_BODY_MB: z.int().min(1).default(50),

@@ -11,24 +11,30 @@ export const listSetting = z
       .filter(Boolean),
   );
 
-const origin = z
+const isOnlyOrigin = (text: string): boolean => new URL(text).href === `${new URL(text).origin}/`;
+
+/** An address such as https://example.com. A slash at its end is dropped. */
+const originSetting = z
   .url({
     protocol: /^https?$/,
     error: "must be an address such as https://example.com",
+    // Skips the next check, which would throw for text that is not a URL.
     abort: true,
   })
-  .refine(
-    (text) => new URL(text).href === `${new URL(text).origin}/`,
-    "must have no path, query or password",
-  )
+  .refine(isOnlyOrigin, "must have no path, query or password")
   .transform((text) => new URL(text).origin);
 
-/** The settings that this folder reads. Folders above have their own `settings.ts`, which lib/start.ts merges with these. */
+const maxPort = 65535;
+
+/**
+ * The settings that the whole library shares. Other folders have a settings.ts of their own, and
+ * lib/start.ts lists them all.
+ */
 export const systemSettings = z.object({
   APP_ENV: z.string().default("prod"),
-  PORT: z.int().min(0).max(65535).default(8080),
+  PORT: z.int().min(0).max(maxPort).default(8080),
   HOST: z.string().default("127.0.0.1"),
-  BASE_URL: origin.optional(),
+  BASE_URL: originSetting.optional(),
   ROLE: z.enum(["all", "web", "worker"]).default("all"),
   APP_SECRET: z.string().optional(),
   APP_SECRET_OLD: listSetting,
@@ -41,11 +47,15 @@ export const systemSettings = z.object({
 /** The checked settings, at `ctx.config`. An app merges its own into this interface. */
 export interface Config extends LibraryConfig {}
 
+/**
+ * The library's settings. lib/start.ts merges in those of the other folders. The two below are
+ * optional in the schema, and `loadConfig` fills them in.
+ */
 export interface LibraryConfig extends z.output<typeof systemSettings> {
   BASE_URL: string;
   APP_SECRET: string;
 }
 
-/** Any environment but dev and test, so that one named "staging" is as strict as prod. */
+/** True in any environment but dev and test, so that one named "staging" is as strict as prod. */
 export const isProd = (config: Pick<Config, "APP_ENV">): boolean =>
   !["dev", "test"].includes(config.APP_ENV);

@@ -1,6 +1,6 @@
 import { newSystem } from "../../start.ts";
+import { exitOnSignal } from "../../system/exit-on-signal.ts";
 import { runComponents, stopSystem } from "../../system/lifecycle.ts";
-import { exitOnSignal } from "../../system/process.ts";
 import type { App, Component, System } from "../../system/system.ts";
 import { listenForRepl } from "../repl/listen.ts";
 import type { Modules, Target } from "../repl/protocol.ts";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { newSystem, useConfig } from "../../start.ts";
-import { newSecret } from "../../system/config.ts";
+import { newSecret } from "../../system/app-secret.ts";
 import type { Paths } from "../../system/paths.ts";
 import type { App, Component, System } from "../../system/system.ts";
 import { createLoader, type Loader } from "./module-loader.ts";

@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import type { z } from "zod";
 import { dbSettings } from "../../db/settings.ts";
-import { loadConfig, newSecret } from "../../system/config.ts";
+import { newSecret } from "../../system/app-secret.ts";
+import { loadConfig } from "../../system/config.ts";
 import type { Paths } from "../../system/paths.ts";
 import { serverSettings } from "../../system/server-settings.ts";
 import { type Config, systemSettings } from "../../system/settings.ts";

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { newSecret } from "../../system/config.ts";
+import { newSecret } from "../../system/app-secret.ts";
 
 /** Makes `<env>.secret.env` with a fresh secret, readable by its owner alone. It never overwrites one. */
 export function writeSecretFile(configFolder: string, env: "dev" | "prod"): void {

@@ -1,0 +1,36 @@
+const stopSignals = ["SIGTERM", "SIGINT"] as const;
+
+/**
+ * Under npm, one Ctrl-C arrives twice: from the terminal, and passed on by npm. So a second signal
+ * means "exit at once" only if it comes later than this.
+ */
+const sameKeystrokeMs = 1000;
+
+/** On SIGTERM or Ctrl-C, waits for `stop` and exits. Returns the function that undoes this. */
+export function exitOnSignal(stop: () => Promise<void>): () => void {
+  let firstSignalAt: number | undefined;
+
+  function onSignal(): void {
+    if (firstSignalAt !== undefined) {
+      if (performance.now() - firstSignalAt > sameKeystrokeMs) process.exit(1);
+      return;
+    }
+
+    firstSignalAt = performance.now();
+    stop().then(
+      () => process.exit(0),
+      (error) => {
+        console.error(error);
+        process.exit(1);
+      },
+    );
+  }
+
+  for (const signal of stopSignals) process.on(signal, onSignal);
+
+  return () => {
+    // During a stop that a signal began, the handler stays, or a repeat would kill the process.
+    if (firstSignalAt !== undefined) return;
+    for (const signal of stopSignals) process.off(signal, onSignal);
+  };
+}
