@@ -1,7 +1,7 @@
 import { basename, dirname } from "node:path";
 import { BothyError } from "../../../schema/error.ts";
 import type { Paths } from "../../../system/paths.ts";
-import { backup } from "./backups.ts";
+import { backup } from "./backup-files.ts";
 import { deploy } from "./deploy.ts";
 import type { Site } from "./releases.ts";
 import { restore } from "./restore.ts";

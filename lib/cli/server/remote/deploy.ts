@@ -6,7 +6,7 @@ import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
 import { describeError, progress, runProgram } from "../../support/terminal.ts";
 import { prodConfig, secretsFile, secretsName } from "../prod-config.ts";
-import { takeBackup } from "./backups.ts";
+import { takeBackup } from "./backup-files.ts";
 import { migrationsThatAre, sqliteFile } from "./database.ts";
 import {
   builtAssets,

@@ -5,7 +5,7 @@ import { parseArgs } from "node:util";
 import { backupSqlite, checkSqlite } from "../../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../../schema/error.ts";
 import { progress } from "../../support/terminal.ts";
-import { backupPath, listBackups, notSqlite } from "./backups.ts";
+import { backupPath, listBackups, notSqlite } from "./backup-files.ts";
 import { migrationsThatAre, sqliteFile } from "./database.ts";
 import type { Site } from "./releases.ts";
 import { goLive, stopSlots } from "./slots.ts";

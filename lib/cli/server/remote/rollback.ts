@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
-import { listBackups } from "./backups.ts";
+import { listBackups } from "./backup-files.ts";
 import { migrationsThatAre, sqliteFile } from "./database.ts";
 import {
   describeRelease,

@@ -4,7 +4,7 @@ import { statfsSync } from "node:fs";
 import { connect } from "node:tls";
 import { capture } from "../../support/terminal.ts";
 import { prodConfig } from "../prod-config.ts";
-import { listBackups } from "./backups.ts";
+import { listBackups } from "./backup-files.ts";
 import { sqliteFile } from "./database.ts";
 import { listReleases, liveRelease, type Site } from "./releases.ts";
 import { health, liveSlot, slotState } from "./slots.ts";
