@@ -27,7 +27,7 @@ test.each([
   expect(await diff(narrow, {})).toEqual(statements(/^DROP TABLE .note./));
 });
 
-test("the pragmas around an SQLite rebuild can be left out, and nothing goes with them", async () => {
+test("the pragmas around an SQLite rebuild are statements of their own", async () => {
   const statements = await diffSqliteTables(
     sqliteNote({ size: sqlite.text() }),
     sqliteNote({ size: sqlite.integer() }),

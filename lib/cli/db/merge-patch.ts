@@ -6,7 +6,7 @@ export type MergePatch = Record<string, unknown>;
 
 export const isEmptyPatch = (patch: MergePatch): boolean => Object.keys(patch).length === 0;
 
-/** Returns the patch that turns `from` into `to`. Its keys keep the order that they have in `to`. */
+/** Returns the patch that turns `from` into `to`. Its keys are in the order of `to`. */
 export function patchBetween(
   from: Record<string, unknown>,
   to: Record<string, unknown>,

@@ -8,7 +8,7 @@ import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { progress, userPath } from "../support/terminal.ts";
-import { remote, serverOf, ssh } from "./ssh.ts";
+import { runRemoteCommand, type Server, serverOf, ssh } from "./ssh.ts";
 
 export const help = `
 Usage: ./task backup [FILE]
@@ -16,38 +16,50 @@ Usage: ./task backup [FILE]
 Backs up the server's SQLite database while the app runs, downloads the copy and checks it.
 FILE is a new file or a folder; the default is storage/backups/.`;
 
+/** Downloads to a file beside `file`, which gets that name only once it has passed its check. */
+async function download(server: Server, serverFile: string, file: string): Promise<number> {
+  const partial = `${file}.${process.pid}.partial`;
+  await mkdir(dirname(file), { recursive: true });
+  try {
+    const exitCode = await ssh(server, ["cat", serverFile], {
+      read: (output) => pipeline(output, createWriteStream(partial, { mode: 0o600, flush: true })),
+    });
+    if (exitCode !== 0) return exitCode;
+
+    checkSqlite(partial);
+    await rename(partial, file);
+    return 0;
+  } finally {
+    await rm(partial, { force: true });
+  }
+}
+
 export async function run(args: string[], paths: Paths): Promise<number> {
-  const [given, extra] = parseArgs({ args, allowPositionals: true }).positionals;
+  const [typedPath, extra] = parseArgs({ args, allowPositionals: true }).positionals;
   if (extra) throw new BothyError("E_USAGE", help.trim());
-  const target = given ? userPath(given) : join(paths.storage, "backups");
+
+  const target = typedPath ? userPath(typedPath) : join(paths.storage, "backups");
   const isFolder =
-    !given || given.endsWith("/") || statSync(target, { throwIfNoEntry: false })?.isDirectory();
+    !typedPath ||
+    typedPath.endsWith("/") ||
+    statSync(target, { throwIfNoEntry: false })?.isDirectory();
   if (!isFolder && existsSync(target)) {
     throw new BothyError("E_BACKUP_FILE", `${target} exists already. Choose another name.`);
   }
   const server = serverOf(paths);
 
   progress(`Backing up the database on ${server.host}`);
-  let source = "";
-  const made = await remote(server, ["backup"], {
-    read: async (output) => (source = (await text(output)).trim()),
+  let serverFile = "";
+  const backupExitCode = await runRemoteCommand(server, ["backup"], {
+    async read(output) {
+      serverFile = (await text(output)).trim();
+    },
   });
-  if (made !== 0) return made;
+  if (backupExitCode !== 0) return backupExitCode;
 
   progress("Downloading it");
-  const file = isFolder ? join(target, basename(source)) : target;
-  const partial = `${file}.${process.pid}.partial`;
-  await mkdir(dirname(file), { recursive: true });
-  try {
-    const read = (output: NodeJS.ReadableStream): Promise<void> =>
-      pipeline(output, createWriteStream(partial, { mode: 0o600, flush: true }));
-    const downloaded = await ssh(server, ["cat", source], { read });
-    if (downloaded !== 0) return downloaded;
-    checkSqlite(partial);
-    await rename(partial, file);
-  } finally {
-    await rm(partial, { force: true });
-  }
-  console.log(`Saved ${file}`);
-  return 0;
+  const file = isFolder ? join(target, basename(serverFile)) : target;
+  const downloadExitCode = await download(server, serverFile, file);
+  if (downloadExitCode === 0) console.log(`Saved ${file}`);
+  return downloadExitCode;
 }

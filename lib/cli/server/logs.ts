@@ -22,28 +22,31 @@ const options = {
   json: { type: "boolean" },
 } as const;
 
+const defaultLineCount = "100";
+
+/** The names under which setup.sh has the two slots and the daily backup write to the journal. */
+const journalIdentifiers = ["app-blue", "app-green", "app-backup"];
+
 export async function run(args: string[], paths: Paths): Promise<number> {
-  const {
-    follow,
-    since,
-    lines = since ? "all" : "100",
-    json,
-  } = parseArgs({ args, options }).values;
+  const { values } = parseArgs({ args, options });
+  const { follow, since, json } = values;
+  const lines = values.lines ?? (since ? "all" : defaultLineCount);
   if (!/^(\d+|all)$/.test(lines)) {
     throw new BothyError("E_USAGE", `--lines must be a number, not ${JSON.stringify(lines)}.`);
   }
-  const command = [
-    ...["journalctl", "--quiet", "--all", "--output=cat", `--lines=${lines}`],
-    ...["blue", "green", "backup"].map((name) => `--identifier=app-${name}`),
-    ...(since ? [`--since=${since}`] : []),
-    ...(follow ? ["--follow"] : []),
-  ];
-  // The reader has seen enough, as with `| head`.
+
+  const command = ["journalctl", "--quiet", "--all", "--output=cat", `--lines=${lines}`];
+  command.push(...journalIdentifiers.map((name) => `--identifier=${name}`));
+  if (since) command.push(`--since=${since}`);
+  if (follow) command.push("--follow");
+
+  // A write fails once the program that reads our output has seen enough, as with `| head`.
   process.stdout.on("error", () => process.exit());
   return ssh(serverOf(paths), command, {
-    async read(input) {
-      for await (const line of createInterface({ input }))
+    async read(output) {
+      for await (const line of createInterface({ input: output })) {
         console.log(json ? line : readableLine(line));
+      }
     },
   });
 }

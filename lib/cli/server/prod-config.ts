@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { z } from "zod";
 import { dbSettings } from "../../db/settings.ts";
@@ -9,11 +10,15 @@ import { type Config, systemSettings } from "../../system/settings.ts";
 
 export type ProdConfig = Config & z.output<typeof serverSettings>;
 
-export const secretsName = "prod.secret.env";
+export const secretsFileName = "prod.secret.env";
 
-export const secretsFile = (paths: Paths): string => join(paths.config, secretsName);
+export const secretsFile = (paths: Paths): string => join(paths.config, secretsFileName);
 
-/** The settings for prod, without loading the app. */
+/** Returns the content of the project's secrets file for prod, if it has one. */
+export const localSecrets = (paths: Paths): Buffer | undefined =>
+  existsSync(secretsFile(paths)) ? readFileSync(secretsFile(paths)) : undefined;
+
+/** Returns the library's settings for prod, without loading the app. */
 export function prodConfig(paths: Paths): ProdConfig {
   // These commands sign nothing, and must work in a clone that has no secrets.
   const env = { APP_ENV: "prod", APP_SECRET: newSecret() };

@@ -1,5 +1,5 @@
 import type { Paths } from "../../system/paths.ts";
-import { remote, serverOf } from "./ssh.ts";
+import { runRemoteCommand, serverOf } from "./ssh.ts";
 
 export const help = `
 Usage: ./task prod-repl
@@ -7,4 +7,4 @@ Usage: ./task prod-repl
 Runs ./task repl on the server, attached to the live app. What you type there acts on real data.`;
 
 export const run = async (args: string[], paths: Paths): Promise<number> =>
-  remote(serverOf(paths), ["repl", ...args], { input: "terminal" });
+  runRemoteCommand(serverOf(paths), ["repl", ...args], { input: "terminal" });

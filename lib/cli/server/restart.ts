@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util";
 import type { Paths } from "../../system/paths.ts";
-import { remote, serverOf } from "./ssh.ts";
+import { runRemoteCommand, serverOf } from "./ssh.ts";
 
 export const help = `
 Usage: ./task restart
@@ -10,5 +10,5 @@ To change settings or secrets, use ./task deploy.`;
 
 export async function run(args: string[], paths: Paths): Promise<number> {
   parseArgs({ args });
-  return remote(serverOf(paths), ["restart"]);
+  return runRemoteCommand(serverOf(paths), ["restart"]);
 }

@@ -4,8 +4,7 @@ import { parseArgs } from "node:util";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { libraryRoot } from "../support/package.ts";
-import { prodConfig, secretsName } from "./prod-config.ts";
-import { localSecrets } from "./ship.ts";
+import { localSecrets, prodConfig, secretsFileName } from "./prod-config.ts";
 import { parseServer, ssh } from "./ssh.ts";
 
 export const help = `
@@ -13,6 +12,12 @@ Usage: ./task setup
 
 Runs setup.sh on SERVER, for the site at BASE_URL. Set both in config/prod.env first.
 It is safe to run again, and leaves a running app running.`;
+
+/** Returns the project's own setup.sh, which it may have edited, or else the library's. */
+function setupScript(paths: Paths): Buffer {
+  const folder = existsSync(join(paths.root, "setup.sh")) ? paths.root : libraryRoot;
+  return readFileSync(join(folder, "setup.sh"));
+}
 
 export async function run(args: string[], paths: Paths): Promise<number> {
   parseArgs({ args });
@@ -24,23 +29,23 @@ export async function run(args: string[], paths: Paths): Promise<number> {
       "In config/prod.env, set BASE_URL to the site's address, with no port: https://example.com";
     throw new BothyError("E_SERVER_SETTING", message);
   }
-  const script = join(
-    existsSync(join(paths.root, "setup.sh")) ? paths.root : libraryRoot,
-    "setup.sh",
-  );
-  // Only from the environment, since a role belongs to one machine and the config files go to all.
+
+  // ROLE comes only from the environment: it belongs to one machine, and config files go to all.
   const settings = { CERT_EMAIL, NGINX_MAX_BODY_MB, ROLE: process.env.ROLE ?? "" };
-  const command = [
-    ...(server.admin === "root" ? [] : ["sudo", "--non-interactive"]),
-    ...["env", ...Object.entries(settings).map(([key, value]) => `${key}=${value}`)],
-    // Read whole before it starts, so that no command in it can take the rest for its own input.
-    ...["bash", "-c", 'eval "$(cat)"', "setup.sh", BASE_URL],
-  ];
-  const code = await ssh(server, command, { user: server.admin, input: readFileSync(script) });
-  const input = localSecrets(paths);
-  if (code !== 0 || !input) return code;
-  // So that even the first deploy can be a plain git push.
-  return ssh(server, ["sh", "-c", `umask 077; [ -e ${secretsName} ] || cat >${secretsName}`], {
-    input,
+  const sudo = server.admin === "root" ? [] : ["sudo", "--non-interactive"];
+  const env = ["env", ...Object.entries(settings).map(([key, value]) => `${key}=${value}`)];
+  // bash reads the whole script before it starts, so that no command in the script can take the
+  // rest for its own input.
+  const bash = ["bash", "-c", 'eval "$(cat)"', "setup.sh", BASE_URL];
+  const exitCode = await ssh(server, [...sudo, ...env, ...bash], {
+    user: server.admin,
+    input: setupScript(paths),
   });
+
+  // The secrets go too, unless the server has some, so that even the first deploy can be a plain
+  // git push.
+  const secrets = localSecrets(paths);
+  if (exitCode !== 0 || !secrets) return exitCode;
+  const saveSecrets = `umask 077; [ -e ${secretsFileName} ] || cat >${secretsFileName}`;
+  return ssh(server, ["sh", "-c", saveSecrets], { input: secrets });
 }

@@ -1,67 +1,85 @@
+// What deploy and prod-dev share: sending a commit to the server, and having it put live.
 import { randomUUID } from "node:crypto";
-import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { realpathSync } from "node:fs";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { capture, runProgram } from "../support/terminal.ts";
-import { secretsFile } from "./prod-config.ts";
-import { remote, type Server, shellLine, sshOptions, unreachable } from "./ssh.ts";
+import { localSecrets } from "./prod-config.ts";
+import {
+  appUser,
+  runRemoteCommand,
+  type Server,
+  shellLine,
+  sshFlags,
+  unreachableError,
+} from "./ssh.ts";
 
-/** Not a branch, so that the push hook leaves it alone; and this command's own, so that two never clash. */
-const ref = `refs/deploys/${randomUUID()}`;
+/**
+ * Where the commit goes in the server's repository. It is not a branch, which the push hook would
+ * deploy, and it is unique to this process, so that two deploys never clash.
+ */
+const deployRef = `refs/deploys/${randomUUID()}`;
 
-/** The commit that is checked out. Throws unless it can be deployed. */
+/** These make the push the same whatever hooks and git settings the user has. */
+const pushFlags = [
+  "--quiet",
+  "--force",
+  "--no-verify",
+  "--no-follow-tags",
+  "--no-signed",
+  "--recurse-submodules=no",
+];
+
+const gitError = (message: string): BothyError => new BothyError("E_DEPLOY_GIT", message);
+
+/** Returns the hash of the commit that is checked out. Throws unless it can be deployed. */
 export async function headCommit({ root }: Paths): Promise<string> {
-  const [top, commit] = (
-    await capture("git", ["rev-parse", "--show-toplevel", "HEAD"], root).catch((cause) => {
-      throw new BothyError(
-        "E_DEPLOY_GIT",
-        `A deploy needs a git repository with a commit. ${cause.message}`,
-      );
-    })
-  ).split("\n") as [string, string];
+  const output = await capture("git", ["rev-parse", "--show-toplevel", "HEAD"], root).catch(
+    (cause) => {
+      throw gitError(`A deploy needs a git repository with a commit. ${cause.message}`);
+    },
+  );
+  const [top, commit] = output.split("\n") as [string, string];
   if (realpathSync(top) !== realpathSync(root)) {
-    throw new BothyError(
-      "E_DEPLOY_GIT",
-      `The project must be the top of its git repository, which is ${top}.`,
-    );
+    throw gitError(`The project must be the top of its git repository, which is ${top}.`);
   }
-  const files = await capture("git", ["ls-tree", "--name-only", commit, "config/"], root);
-  const secret = files.split("\n").find((file) => file.endsWith(".secret.env"));
+
+  const configFiles = await capture("git", ["ls-tree", "--name-only", commit, "config/"], root);
+  const secret = configFiles.split("\n").find((file) => file.endsWith(".secret.env"));
   if (secret) {
-    const message = `${secret} is committed. Run git rm --cached ${secret}, commit, and change the secrets in it.`;
-    throw new BothyError("E_DEPLOY_GIT", message);
+    throw gitError(
+      `${secret} is committed. ` +
+        `Run git rm --cached ${secret}, commit, and change the secrets in it.`,
+    );
   }
   return commit;
 }
 
-export const localSecrets = (paths: Paths): Buffer | undefined =>
-  existsSync(secretsFile(paths)) ? readFileSync(secretsFile(paths)) : undefined;
+async function pushCommit(server: Server, paths: Paths, commit: string): Promise<void> {
+  const isIpv6 = server.host.includes(":");
+  const url = `${appUser}@${isIpv6 ? `[${server.host}]` : server.host}:repo.git`;
+  const exitCode = await runProgram("git", ["push", ...pushFlags, url, `${commit}:${deployRef}`], {
+    cwd: paths.root,
+    env: { ...process.env, GIT_SSH_COMMAND: shellLine(["ssh", ...sshFlags(server)]) },
+  });
+  if (exitCode !== 0) throw unreachableError(server);
+}
 
-/** Pushes a commit and has the server put it live. Gives the exit code. */
+/**
+ * Pushes a commit, has the server put it live, and returns the exit code. A draft is prod-dev's
+ * commit of unfinished work, and is sent without the secrets.
+ */
 export async function ship(
   server: Server,
   paths: Paths,
   commit: string,
   { draft = false } = {},
 ): Promise<number> {
-  const url = `app@${server.host.includes(":") ? `[${server.host}]` : server.host}:repo.git`;
-  const flags = [
-    "--quiet",
-    "--force",
-    "--no-verify",
-    "--no-follow-tags",
-    "--no-signed",
-    "--recurse-submodules=no",
-  ];
-  const pushed = await runProgram("git", ["push", ...flags, url, `${commit}:${ref}`], {
-    cwd: paths.root,
-    env: { ...process.env, GIT_SSH_COMMAND: shellLine(["ssh", ...sshOptions(server)]) },
-  });
-  if (pushed !== 0) throw unreachable(server);
-  const input = draft ? undefined : localSecrets(paths);
-  return remote(
-    server,
-    ["deploy", commit, ...(draft ? ["--draft"] : []), ...(input ? ["--secrets"] : [])],
-    { input },
-  );
+  await pushCommit(server, paths, commit);
+
+  const secrets = draft ? undefined : localSecrets(paths);
+  const args = ["deploy", commit];
+  if (draft) args.push("--draft");
+  if (secrets) args.push("--secrets");
+  return runRemoteCommand(server, args, { input: secrets });
 }

@@ -3,14 +3,17 @@ import { migrationStatus } from "../../../db/migrations/runner.ts";
 import type { Paths } from "../../../system/paths.ts";
 import { prodConfig } from "../prod-config.ts";
 
-/** Where a release keeps its data, unless that is in Postgres. */
+/** Returns the path of a release's SQLite database, or undefined if its data is in Postgres. */
 export function sqliteFile(paths: Paths): string | undefined {
   const location = databaseLocation({ config: prodConfig(paths), paths });
   return location.engine === "sqlite" ? location.file : undefined;
 }
 
-/** The migrations that a release has and the database lacks ("pending"), or the other way round ("unknown"). */
-export async function migrationsThatAre(
+/**
+ * Returns the names of the migrations that a release has and the database lacks ("pending"), or
+ * that the database has and the release lacks ("unknown").
+ */
+export async function migrationsInState(
   wanted: "pending" | "unknown",
   paths: Paths,
 ): Promise<string[]> {

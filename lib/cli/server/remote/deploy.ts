@@ -5,69 +5,104 @@ import { buffer } from "node:stream/consumers";
 import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
 import { describeError, progress, runProgram } from "../../support/terminal.ts";
-import { prodConfig, secretsFile, secretsName } from "../prod-config.ts";
+import { prodConfig, secretsFile, secretsFileName } from "../prod-config.ts";
 import { takeBackup } from "./backup-files.ts";
-import { migrationsThatAre, sqliteFile } from "./database.ts";
+import { migrationsInState, sqliteFile } from "./database.ts";
+import { startInIdleSlot, switchTo } from "./go-live.ts";
 import {
   builtAssets,
   describeRelease,
   liveRelease,
-  pathsOf,
   pruneReleases,
   type Release,
   recordRelease,
-  type Site,
+  releasePaths,
 } from "./releases.ts";
-import { type Slot, startBeside, switchTo } from "./slots.ts";
+import type { Site } from "./site.ts";
+import type { Slot } from "./slots.ts";
 
 const options = {
+  /** The first line of the commit's message. */
   subject: { type: "string", default: "" },
+  /** The commit is prod-dev's. */
   draft: { type: "boolean", default: false },
+  /** Standard input holds new secrets. */
   secrets: { type: "boolean", default: false },
 } as const;
 
-/** Each release has its own copy of the secrets, so that bad ones fail a deploy and never the release that is live. */
-async function furnish({ home, paths }: Site, sent: Buffer | undefined): Promise<void> {
-  const kept = join(home, secretsName);
-  if (!sent && !existsSync(kept)) {
-    const message = `The server has no secrets yet. Put APP_SECRET in config/${secretsName}, and run ./task deploy.`;
-    throw new BothyError("E_DEPLOY_SECRETS", message);
+/** The secrets for a deploy that sends none, such as a plain git push. */
+const savedSecretsFile = (home: string): string => join(home, secretsFileName);
+
+/**
+ * Gives the release a link to the shared storage/, and its own copy of the secrets, so that bad
+ * secrets fail a deploy and never the release that is live.
+ */
+async function addSecretsAndStorage(
+  { home, paths }: Site,
+  newSecrets: Buffer | undefined,
+): Promise<void> {
+  if (!newSecrets && !existsSync(savedSecretsFile(home))) {
+    throw new BothyError(
+      "E_DEPLOY_SECRETS",
+      "The server has no secrets yet. " +
+        `Put APP_SECRET in config/${secretsFileName}, and run ./task deploy.`,
+    );
   }
+
   await mkdir(paths.config, { recursive: true });
-  for (const path of [secretsFile(paths), paths.storage])
+  // The commit may have something of its own in either place.
+  for (const path of [secretsFile(paths), paths.storage]) {
     await rm(path, { recursive: true, force: true });
-  await writeFile(secretsFile(paths), sent ?? (await readFile(kept)), { mode: 0o600 });
+  }
+  const secrets = newSecrets ?? (await readFile(savedSecretsFile(home)));
+  await writeFile(secretsFile(paths), secrets, { mode: 0o600 });
   await symlink("../../storage", paths.storage);
 }
 
-/** Gives the names of the hashed files that it made. */
-async function build({ home, paths }: Site): Promise<string[]> {
-  if ((await runProgram("sh", ["task", "build"], { cwd: paths.root })) === 0)
-    return builtAssets(home, basename(paths.root));
+/** Writes beside the old file and renames, so that a crash never leaves half of the secrets. */
+async function saveSecrets(home: string, secrets: Buffer): Promise<void> {
+  const file = savedSecretsFile(home);
+  await writeFile(`${file}.new`, secrets, { mode: 0o600, flush: true });
+  await rename(`${file}.new`, file);
+}
+
+/** Builds the release, and returns the names of the hashed files that the build made. */
+async function buildRelease({ home, paths }: Site): Promise<string[]> {
+  const exitCode = await runProgram("sh", ["task", "build"], { cwd: paths.root });
+  if (exitCode !== 0) {
+    const message = "./task build failed on the server, for the reason above.";
+    throw new BothyError("E_DEPLOY_BUILD", message);
+  }
+  return builtAssets(home, basename(paths.root));
+}
+
+function checkIsInStorage({ home, paths }: Site, database: string): void {
+  const storageFolders = [paths.storage, join(home, "storage")];
+  if (storageFolders.some((folder) => database.startsWith(folder + sep))) return;
   throw new BothyError(
-    "E_DEPLOY_BUILD",
-    "./task build failed on the server, for the reason above.",
+    "E_SERVER_SETTING",
+    "DATABASE_URL must be under storage/, the one folder that outlives a release, " +
+      `and not ${database}.`,
   );
 }
 
-/** The release runs its migrations itself, as it starts. This is what must come before. */
-async function readyDatabase(site: Site, draft: boolean): Promise<void> {
-  const { home, paths } = site;
-  const database = sqliteFile(paths);
-  if (
-    database &&
-    ![paths.storage, join(home, "storage")].some((folder) => database.startsWith(folder + sep))
-  ) {
-    const message = `DATABASE_URL must be under storage/, the one folder that outlives a release, and not ${database}.`;
-    throw new BothyError("E_SERVER_SETTING", message);
-  }
-  const pending = (await migrationsThatAre("pending", paths)).join(", ");
+/** The release runs its migrations itself, as it starts. These steps must come before that. */
+async function checkAndSnapshotDatabase(site: Site, draft: boolean): Promise<void> {
+  const database = sqliteFile(site.paths);
+  if (database) checkIsInStorage(site, database);
+
+  const pending = (await migrationsInState("pending", site.paths)).join(", ");
   if (draft && pending) {
-    const message = `A migration cannot be taken back, so prod-dev does not run ${pending}. Commit it, and run ./task deploy.`;
-    throw new BothyError("E_PROD_DEV_MIGRATION", message);
+    throw new BothyError(
+      "E_PROD_DEV_MIGRATION",
+      `A migration cannot be taken back, so prod-dev does not run ${pending}. ` +
+        "Commit it, and run ./task deploy.",
+    );
   }
+
   if (!draft && database && existsSync(database)) {
-    progress(`Took a snapshot of the database: ${basename(takeBackup(site, database, "deploy"))}`);
+    const snapshot = takeBackup(site, database, "deploy");
+    progress(`Took a snapshot of the database: ${basename(snapshot)}`);
   }
   if (pending) progress(`Migrations to run as it starts: ${pending}`);
 }
@@ -75,7 +110,9 @@ async function readyDatabase(site: Site, draft: boolean): Promise<void> {
 async function reportFailure(home: string, live: Release, error: unknown): Promise<void> {
   console.error(describeError(error));
   console.log(`The old release is still live: ${describeRelease(live)}`);
-  const applied = await migrationsThatAre("unknown", pathsOf(home, live.name)).catch(() => []);
+
+  // The new release may have migrated the database before it failed.
+  const applied = await migrationsInState("unknown", releasePaths(home, live.name)).catch(() => []);
   if (applied.length > 0) console.log(`These migrations have run, and stay: ${applied.join(", ")}`);
 }
 
@@ -86,28 +123,28 @@ export async function deploy(site: Site, args: string[]): Promise<number> {
   const { subject, draft, secrets } = values;
   const live = liveRelease(home);
   const name = basename(paths.root);
-  const sent = secrets ? await buffer(process.stdin) : undefined;
+  const newSecrets = secrets ? await buffer(process.stdin) : undefined;
+
   let slot: Slot;
   let assets: string[];
   try {
-    await furnish(site, sent);
-    assets = await build(site);
-    await readyDatabase(site, draft);
-    slot = await startBeside(home, name);
+    await addSecretsAndStorage(site, newSecrets);
+    assets = await buildRelease(site);
+    await checkAndSnapshotDatabase(site, draft);
+    slot = await startInIdleSlot(home, name);
   } catch (error) {
     if (!live) throw error;
     await reportFailure(home, live, error);
     return 1;
   }
+
+  // A rollback never goes to a draft.
   const previous = live?.draft ? live.previous : live?.name;
   const release = { name, commit: positionals[0] ?? "", subject, draft, previous, assets };
   recordRelease(home, release);
   await switchTo(home, slot);
-  if (sent) {
-    const kept = join(home, secretsName);
-    await writeFile(`${kept}.new`, sent, { mode: 0o600, flush: true });
-    await rename(`${kept}.new`, kept);
-  }
+  if (newSecrets) await saveSecrets(home, newSecrets);
+
   console.log(`Live at ${prodConfig(paths).BASE_URL}: ${describeRelease(release)}`);
   await pruneReleases(home);
   return 0;

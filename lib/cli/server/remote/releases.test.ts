@@ -57,7 +57,7 @@ test("drafts push out no release, and only a live one is kept", async () => {
   expect(await kept()).toBe("123458");
 });
 
-test("a release serves the assets of those that are kept, and not of every one before them", async () => {
+test("a release serves the assets of the kept releases, and of no older ones", async () => {
   for (const name of "12345678") {
     add(name);
     await pruneReleases(home);

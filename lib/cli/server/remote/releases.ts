@@ -1,3 +1,4 @@
+// The folders in releases/: which there are, which is live, and which are kept.
 import {
   existsSync,
   linkSync,
@@ -11,16 +12,11 @@ import { rm } from "node:fs/promises";
 import { basename, dirname, join, relative } from "node:path";
 import { findPaths, type Paths } from "../../../system/paths.ts";
 
-/** The app's home on the server, and the release whose code is running this command. */
-export interface Site {
-  home: string;
-  paths: Paths;
-}
-
 /** A release that has been live. All but `name` is kept in its folder as release.json. */
 export interface Release {
   name: string;
   commit: string;
+  /** The first line of the commit's message. */
   subject: string;
   /** Made by prod-dev from uncommitted work. */
   draft: boolean;
@@ -32,45 +28,51 @@ export interface Release {
 
 const releasesKept = 5;
 
-const folderOf = (home: string, name: string): string => join(home, "releases", name);
-const recordOf = (home: string, name: string): string => join(folderOf(home, name), "release.json");
-const assetsOf = (home: string, name: string): string =>
-  join(folderOf(home, name), "build/public/assets");
+const releaseFolder = (home: string, name: string): string => join(home, "releases", name);
+const recordFile = (home: string, name: string): string =>
+  join(releaseFolder(home, name), "release.json");
+const assetsFolder = (home: string, name: string): string =>
+  join(releaseFolder(home, name), "build/public/assets");
 
-export const pathsOf = (home: string, name: string): Paths => findPaths(folderOf(home, name));
+export const releasePaths = (home: string, name: string): Paths =>
+  findPaths(releaseFolder(home, name));
 
 export const describeRelease = ({ name, subject }: Release): string => `${name} (${subject})`;
 
-/** Newest first, since a name starts with the time. */
+/** Returns the releases, newest first: a name starts with the time. */
 export const listReleases = (home: string): Release[] =>
   readdirSync(join(home, "releases"))
-    .filter((name) => existsSync(recordOf(home, name)))
+    .filter((name) => existsSync(recordFile(home, name)))
     .sort()
     .reverse()
-    .map((name) => ({ ...JSON.parse(readFileSync(recordOf(home, name), "utf8")), name }));
+    .map((name) => ({ ...JSON.parse(readFileSync(recordFile(home, name), "utf8")), name }));
 
 export function liveRelease(home: string): Release | undefined {
   const current = join(home, "current");
-  const name = existsSync(current) && basename(realpathSync(current));
+  const name = existsSync(current) ? basename(realpathSync(current)) : undefined;
   return listReleases(home).find((release) => release.name === name);
 }
 
+/** Writes release.json. A folder without that file counts as a deploy that failed. */
 export function recordRelease(home: string, { name, ...record }: Release): void {
-  writeFileSync(recordOf(home, name), JSON.stringify(record), { flush: true });
+  writeFileSync(recordFile(home, name), JSON.stringify(record), { flush: true });
 }
 
+/** Returns the paths, from a release's assets folder, of all the files in it. */
 export function builtAssets(home: string, name: string): string[] {
-  const folder = assetsOf(home, name);
-  return (existsSync(folder) ? readdirSync(folder, { recursive: true, withFileTypes: true }) : [])
+  const folder = assetsFolder(home, name);
+  if (!existsSync(folder)) return [];
+  return readdirSync(folder, { recursive: true, withFileTypes: true })
     .filter((entry) => entry.isFile())
     .map((entry) => relative(folder, join(entry.parentPath, entry.name)));
 }
 
-/** Gives a release the hashed files of all the others, which pages that are already open may yet ask for. */
+/** Links the other releases' hashed files into this one, as open pages may yet ask for them. */
 export function shareAssets(home: string, name: string): void {
   for (const other of listReleases(home)) {
     for (const file of other.assets) {
-      const [from, to] = [join(assetsOf(home, other.name), file), join(assetsOf(home, name), file)];
+      const from = join(assetsFolder(home, other.name), file);
+      const to = join(assetsFolder(home, name), file);
       if (existsSync(to) || !existsSync(from)) continue;
       mkdirSync(dirname(to), { recursive: true });
       linkSync(from, to);
@@ -78,19 +80,29 @@ export function shareAssets(home: string, name: string): void {
   }
 }
 
-/** Removes drafts that are no longer live, what a killed deploy left, and all but the last five releases. */
-export async function pruneReleases(home: string): Promise<void> {
+/** Returns the names of the live release, the one before it, and the newest others but drafts. */
+function namesToKeep(home: string): Set<string> {
   const live = liveRelease(home);
-  const committed = listReleases(home).filter(({ draft }) => !draft);
-  const wanted = new Set([
-    live?.draft ? undefined : live?.name,
-    live?.previous,
-    ...committed.map(({ name }) => name),
-  ]);
-  const kept = [live?.name, ...[...wanted].filter(Boolean).slice(0, releasesKept)];
-  for (const name of readdirSync(join(home, "releases")).filter((each) => !kept.includes(each))) {
+  const byPriority = new Set<string>();
+  if (live && !live.draft) byPriority.add(live.name);
+  if (live?.previous) byPriority.add(live.previous);
+  for (const { name, draft } of listReleases(home)) {
+    if (!draft) byPriority.add(name);
+  }
+
+  const kept = new Set([...byPriority].slice(0, releasesKept));
+  // A live draft stays without taking the place of a real release.
+  if (live) kept.add(live.name);
+  return kept;
+}
+
+/** Removes old releases, drafts that are no longer live, and what a killed deploy left. */
+export async function pruneReleases(home: string): Promise<void> {
+  const kept = namesToKeep(home);
+  for (const name of readdirSync(join(home, "releases"))) {
+    if (kept.has(name)) continue;
     // The record goes first, so that half a release is never offered for a rollback.
-    await rm(recordOf(home, name), { force: true });
-    await rm(folderOf(home, name), { recursive: true });
+    await rm(recordFile(home, name), { force: true });
+    await rm(releaseFolder(home, name), { recursive: true });
   }
 }

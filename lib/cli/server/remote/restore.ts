@@ -5,74 +5,114 @@ import { parseArgs } from "node:util";
 import { backupSqlite, checkSqlite } from "../../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../../schema/error.ts";
 import { progress } from "../../support/terminal.ts";
-import { backupPath, listBackups, notSqlite } from "./backup-files.ts";
-import { migrationsThatAre, sqliteFile } from "./database.ts";
-import type { Site } from "./releases.ts";
-import { goLive, stopSlots } from "./slots.ts";
+import { backupPath, listBackups, notSqliteError } from "./backup-files.ts";
+import { migrationsInState, sqliteFile } from "./database.ts";
+import { goLive } from "./go-live.ts";
+import type { Site } from "./site.ts";
+import { stopSlots } from "./slots.ts";
 
-const parts = ["", "-wal"];
+/** The files that hold a database's data: the main one, and its write-ahead log. */
+const dataSuffixes = ["", "-wal"];
+/** The files that SQLite keeps beside the main one. */
+const sideSuffixes = ["-wal", "-shm"];
 
-/** Copies a closed database byte for byte, since one that needs replacing may be too damaged to open. */
-function copyDatabase(from: string, to: string): void {
-  for (const part of parts) if (existsSync(from + part)) copyFileSync(from + part, to + part);
+/** Copies a closed database byte for byte: one that needs replacing may be too damaged to open. */
+function copyDatabaseFiles(from: string, to: string): void {
+  for (const suffix of dataSuffixes) {
+    if (existsSync(from + suffix)) copyFileSync(from + suffix, to + suffix);
+  }
 }
 
-/** A log left beside the new file would be replayed into it, and ruin it. */
-function moveOver(from: string, database: string): void {
-  for (const part of ["-wal", "-shm"]) rmSync(database + part, { force: true });
-  for (const part of parts) if (existsSync(from + part)) renameSync(from + part, database + part);
+function moveDatabaseFiles(from: string, to: string): void {
+  // The old write-ahead log, if left beside the new file, would be replayed into it and ruin it.
+  for (const suffix of sideSuffixes) rmSync(to + suffix, { force: true });
+  for (const suffix of dataSuffixes) {
+    if (existsSync(from + suffix)) renameSync(from + suffix, to + suffix);
+  }
 }
 
-/** Writes a checked copy of the named backup, or of standard input. */
-async function receive(site: Site, name: string | undefined, incoming: string): Promise<void> {
+/** Writes to `incoming` a checked copy of the named backup, or with no name, of standard input. */
+async function receiveBackup(
+  site: Site,
+  name: string | undefined,
+  incoming: string,
+): Promise<void> {
   if (name === undefined) {
     await pipeline(process.stdin, createWriteStream(incoming, { mode: 0o600, flush: true }));
-    return checkSqlite(incoming);
+    checkSqlite(incoming);
+    return;
   }
-  const backup = listBackups(site).find((each) => each.name === name);
+
+  const backup = listBackups(site).find((candidate) => candidate.name === name);
   if (!backup) {
-    const message = `${JSON.stringify(name)} is neither a file on your machine nor a backup on the server. ./task status lists those.`;
-    throw new BothyError("E_BACKUP_FILE", message);
+    throw new BothyError(
+      "E_BACKUP_FILE",
+      `${JSON.stringify(name)} is neither a file on your machine nor a backup on the server. ` +
+        "./task status lists those.",
+    );
   }
   checkSqlite(backup.file);
   backupSqlite(backup.file, incoming);
 }
 
-export async function restore(site: Site, args: string[]): Promise<void> {
-  const { home, paths } = site;
-  const database = sqliteFile(paths);
-  if (!database) throw notSqlite();
-  const incoming = `${database}.incoming`;
-  const replaced = backupPath(home, "replaced");
+/** The three places that a restore moves databases between. */
+interface RestoreFiles {
+  /** The app's database. */
+  database: string;
+  /** The backup to restore, in the same folder so that a rename puts it in place. */
+  incoming: string;
+  /** Where the old database is kept. */
+  replaced: string;
+}
+
+/** Restarts the app on the incoming database. If that fails, restarts it on the old one. */
+async function swapDatabase(
+  { home, paths }: Site,
+  { database, incoming, replaced }: RestoreFiles,
+): Promise<void> {
   const release = basename(paths.root);
+  progress("Stopping the app");
+  await stopSlots();
+
   let swapped = false;
   try {
-    await receive(site, parseArgs({ args, allowPositionals: true }).positionals[0], incoming);
-    progress("Stopping the app");
-    await stopSlots();
-    try {
-      copyDatabase(database, replaced);
-      moveOver(incoming, database);
-      swapped = true;
-      await goLive(home, release);
-    } catch (error) {
-      progress("That failed. Going back to the database as it was");
-      if (swapped && existsSync(replaced)) {
-        copyDatabase(replaced, incoming);
-        moveOver(incoming, database);
-      }
-      await goLive(home, release);
-      throw error;
+    copyDatabaseFiles(database, replaced);
+    moveDatabaseFiles(incoming, database);
+    swapped = true;
+    await goLive(home, release);
+  } catch (error) {
+    progress("That failed. Going back to the database as it was");
+    if (swapped && existsSync(replaced)) {
+      copyDatabaseFiles(replaced, incoming);
+      moveDatabaseFiles(incoming, database);
     }
+    await goLive(home, release);
+    throw error;
+  }
+}
+
+/** Replaces the database with the backup that `args` names, or with standard input. */
+export async function restore(site: Site, args: string[]): Promise<void> {
+  const database = sqliteFile(site.paths);
+  if (!database) throw notSqliteError();
+
+  const incoming = `${database}.incoming`;
+  const replaced = backupPath(site.home, "replaced");
+  try {
+    const [name] = parseArgs({ args, allowPositionals: true }).positionals;
+    await receiveBackup(site, name, incoming);
+    await swapDatabase(site, { database, incoming, replaced });
   } finally {
     rmSync(incoming, { force: true });
   }
+
   console.log(
     existsSync(replaced)
       ? `Restored. To undo it: ./task restore ${basename(replaced)}`
       : "Restored.",
   );
-  const unknown = await migrationsThatAre("unknown", paths);
-  if (unknown.length > 0)
+  const unknown = await migrationsInState("unknown", site.paths);
+  if (unknown.length > 0) {
     console.log(`The backup has migrations that the live release lacks: ${unknown.join(", ")}`);
+  }
 }

@@ -3,25 +3,38 @@ import { once } from "node:events";
 import { statfsSync } from "node:fs";
 import { connect } from "node:tls";
 import { capture } from "../../support/terminal.ts";
+import { utcMinute } from "../../support/utc-minute.ts";
 import { prodConfig } from "../prod-config.ts";
 import { listBackups } from "./backup-files.ts";
 import { sqliteFile } from "./database.ts";
-import { listReleases, liveRelease, type Site } from "./releases.ts";
-import { health, liveSlot, slotState } from "./slots.ts";
+import { listReleases, liveRelease } from "./releases.ts";
+import type { Site } from "./site.ts";
+import { healthStatus, liveSlot, slotState } from "./slots.ts";
 
-const minute = (time: Date): string => `${time.toISOString().slice(0, 16).replace("T", " ")} UTC`;
+const httpsPort = 443;
+const handshakeTimeoutMs = 5000;
+const labelColumnWidth = 13;
+const megabyte = 1e6;
+const gigabyte = 1e9;
 
-const size = (bytes: number): string =>
-  bytes < 1e9 ? `${(bytes / 1e6).toFixed(1)} MB` : `${(bytes / 1e9).toFixed(1)} GB`;
+function describeSize(bytes: number): string {
+  if (bytes < gigabyte) return `${(bytes / megabyte).toFixed(1)} MB`;
+  return `${(bytes / gigabyte).toFixed(1)} GB`;
+}
 
-/** Asks nginx, since only root may read the file. */
-async function certificate(servername: string): Promise<string> {
-  const socket = connect({ host: "127.0.0.1", port: 443, servername, rejectUnauthorized: false });
+/** Gets the certificate from nginx, since only root may read its file. */
+async function describeCertificate(servername: string): Promise<string> {
+  const socket = connect({
+    host: "127.0.0.1",
+    port: httpsPort,
+    servername,
+    rejectUnauthorized: false,
+  });
   try {
-    await once(socket, "secureConnect", { signal: AbortSignal.timeout(5000) });
+    await once(socket, "secureConnect", { signal: AbortSignal.timeout(handshakeTimeoutMs) });
     const { issuer, subject, validToDate } = new X509Certificate(socket.getPeerCertificate().raw);
     if (issuer === subject) return "self-signed. Point DNS at the server, then run ./task setup";
-    return `${validToDate < new Date() ? "EXPIRED on" : "valid until"} ${minute(validToDate)}`;
+    return `${validToDate < new Date() ? "EXPIRED on" : "valid until"} ${utcMinute(validToDate)}`;
   } catch {
     return "unknown: nginx does not answer";
   } finally {
@@ -31,49 +44,66 @@ async function certificate(servername: string): Promise<string> {
 
 async function backupLines(site: Site): Promise<string[]> {
   if (!sqliteFile(site.paths)) return ["none: the data is in Postgres"];
-  const result = await capture(
-    "systemctl",
-    ["show", "--value", "--property=Result", "app-backup"],
-    "/",
-  );
+
+  const args = ["show", "--value", "--property=Result", "app-backup"];
+  const lastDailyResult = await capture("systemctl", args, "/");
   const lines = listBackups(site).map(
-    ({ name, time, bytes }) => `${minute(time)}  ${size(bytes)}  ${name}`,
+    ({ name, time, bytes }) => `${utcMinute(time)}  ${describeSize(bytes)}  ${name}`,
   );
-  if (result !== "success")
+  if (lastDailyResult !== "success") {
     lines.unshift("The last daily backup FAILED. ./task logs has the cause");
+  }
   return lines.length > 0 ? lines : ["none yet"];
 }
 
+function releaseLines(home: string): string[] {
+  const live = liveRelease(home);
+  return listReleases(home).map(({ name, subject, draft }) => {
+    const mark = name === live?.name ? "live" : "    ";
+    return `${name}  ${mark}  ${subject}${draft ? ", from prod-dev" : ""}`;
+  });
+}
+
+/** Returns whether the live slot is healthy, and a line about it. A worker need only be running. */
+async function checkApp(
+  home: string,
+  isWorker: boolean,
+): Promise<{ healthy: boolean; line: string }> {
+  const slot = liveSlot(home);
+  const { running, restarts, since } = await slotState(slot);
+  const healthy = running && (isWorker || (await healthStatus(slot)) === 200);
+
+  const health = healthy ? "healthy" : "NOT HEALTHY";
+  const condition = running ? `${health}, running since ${since}` : "NOT RUNNING";
+  const crashes = restarts > 0 ? `; restarts after a crash: ${restarts}` : "";
+  return { healthy, line: `${condition} (app@${slot}${crashes})` };
+}
+
+/** Prints each label beside the first of its lines. A label with no lines is left out. */
+function printSections(sections: Record<string, string[]>): void {
+  for (const [label, lines] of Object.entries(sections)) {
+    for (const [index, line] of lines.entries()) {
+      console.log(`${(index === 0 ? label : "").padEnd(labelColumnWidth)}${line}`);
+    }
+  }
+}
+
+/** Prints the state of the server. Returns the exit code, which is 1 unless the app is healthy. */
 export async function status(site: Site): Promise<number> {
   const { home, paths } = site;
   const { BASE_URL, ROLE } = prodConfig(paths);
   const { protocol, hostname } = new URL(BASE_URL);
-  const slot = liveSlot(home);
-  const { running, restarts, since } = await slotState(slot);
   const isWorker = ROLE === "worker";
-  const healthy = running && (isWorker || (await health(slot)) === 200);
-  const condition = running
-    ? `${healthy ? "healthy" : "NOT HEALTHY"}, running since ${since}`
-    : "NOT RUNNING";
-  const { bavail, bsize } = statfsSync(home);
-  const live = liveRelease(home);
+  const app = await checkApp(home, isWorker);
+  const { bavail: freeBlocks, bsize: bytesPerBlock } = statfsSync(home);
 
-  const rows: Record<string, string[]> = {
+  printSections({
     Site: [isWorker ? `a worker for ${BASE_URL}` : BASE_URL],
-    App: [
-      `${condition} (app@${slot}${restarts > 0 ? `; restarts after a crash: ${restarts}` : ""})`,
-    ],
-    Certificate: protocol === "https:" && !isWorker ? [await certificate(hostname)] : [],
-    Disk: [`${size(bavail * bsize)} free`],
-    Releases: listReleases(home).map(
-      ({ name, subject, draft }) =>
-        `${name}  ${name === live?.name ? "live" : "    "}  ${subject}${draft ? ", from prod-dev" : ""}`,
-    ),
+    App: [app.line],
+    Certificate: protocol === "https:" && !isWorker ? [await describeCertificate(hostname)] : [],
+    Disk: [`${describeSize(freeBlocks * bytesPerBlock)} free`],
+    Releases: releaseLines(home),
     Backups: await backupLines(site),
-  };
-  for (const [label, lines] of Object.entries(rows)) {
-    for (const [index, line] of lines.entries())
-      console.log(`${(index === 0 ? label : "").padEnd(13)}${line}`);
-  }
-  return healthy ? 0 : 1;
+  });
+  return app.healthy ? 0 : 1;
 }
