@@ -1,4 +1,5 @@
-// An app for a child process. It tells its parent when it has started, and on each message writes and broadcasts.
+// An app for a child process. It tells its parent when it has started, and on each message
+// writes and broadcasts.
 import {
   broadcast,
   doc,

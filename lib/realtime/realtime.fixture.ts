@@ -26,7 +26,10 @@ export async function serve(feature, env = {}) {
 export const cookieOf = (browser) =>
   [...browser.cookies].map(([name, value]) => `${name}=${value}`).join("; ");
 
-/** A websocket with a browser's cookies. `messages` holds what it has been sent, less the answers to `roundTrip`. */
+/**
+ * A websocket with a browser's cookies. `messages` holds what it has been sent, less the answers to
+ * `roundTrip`.
+ */
 export async function openSocket(url, browser = { cookies: [] }) {
   const socket = new WebSocket(url, {
     origin: new URL(url).origin,

@@ -1,22 +1,9 @@
 import type * as z from "zod/v4/core";
 import type { Procedures, RpcContext } from "./context.ts";
-import { RpcError } from "./error.ts";
+import { type CallerOptions, type CallOptions, postCall } from "./post-call.ts";
 import type { Json, Sent } from "./wire-types.ts";
 
-export interface CallOptions {
-  signal?: AbortSignal;
-  /** 30,000 by default. It covers the whole answer. */
-  timeoutMs?: number;
-  headers?: Record<string, string>;
-}
-
-export interface CallerOptions extends CallOptions {
-  /** Such as `https://example.com`. In a browser it is the page's own by default. */
-  baseUrl?: string;
-  /** In place of the global one. A test passes `browser.request`. */
-  fetch?: (url: string, init: RequestInit) => Promise<Response>;
-}
-
+/** The function for one call. Its input may be left out if the schema allows undefined. */
 type Call<Input, Output> = undefined extends Input
   ? (input?: Input, options?: CallOptions) => Promise<Output>
   : (input: Input, options?: CallOptions) => Promise<Output>;
@@ -28,6 +15,7 @@ type Caller<Calls extends Procedures> = {
   >;
 };
 
+/** A caller made from a path, which takes and returns values as JSON has them. */
 type JsonCaller<Calls extends Procedures> = {
   [Name in keyof Calls]: Call<
     Calls[Name] extends { input: infer S } ? Json<z.input<S>> : undefined,
@@ -35,70 +23,8 @@ type JsonCaller<Calls extends Procedures> = {
   >;
 };
 
-/** The longest that a timer can wait. */
-const longestMs = 2 ** 31 - 1;
-
-async function exchange(
-  path: string,
-  input: unknown,
-  options: CallerOptions,
-): Promise<[Response, string]> {
-  const { baseUrl = "", fetch: send = fetch, timeoutMs = 30_000, signal: given } = options;
-  const body = JSON.stringify(input);
-  const headers = {
-    "content-type": "application/json",
-    accept: "application/json",
-    ...options.headers,
-  };
-  const timeout = AbortSignal.timeout(Math.min(Math.ceil(timeoutMs), longestMs));
-  const signal = given ? AbortSignal.any([given, timeout]) : timeout;
-  try {
-    signal.throwIfAborted();
-    // Raced, because a `fetch` that stands in for the real one may not heed the signal.
-    return await new Promise((resolve, reject) => {
-      signal.onabort = () => reject(signal.reason);
-      send(baseUrl.replace(/\/$/, "") + path, {
-        method: "POST",
-        body,
-        headers,
-        signal,
-        redirect: "manual",
-      })
-        .then(async (response) => resolve([response, await response.text()]))
-        .catch(reject);
-    });
-  } catch (cause) {
-    if (given?.aborted)
-      throw new RpcError("E_RPC_ABORTED", `The call to ${path} was aborted.`, { cause });
-    if (timeout.aborted)
-      throw new RpcError("E_RPC_TIMEOUT", `${path} gave no answer in ${timeoutMs} ms.`, { cause });
-    throw new RpcError("E_RPC_NETWORK", `${path} could not be reached.`, { cause });
-  } finally {
-    signal.onabort = null;
-  }
-}
-
-async function post(path: string, input: unknown, options: CallerOptions): Promise<unknown> {
-  const [{ ok, status }, text] = await exchange(path, input, options);
-  if (status === 204) return undefined;
-  let json:
-    | { code?: unknown; detail?: string; errors?: RpcError["problems"]; requestId?: string }
-    | undefined;
-  try {
-    json = JSON.parse(text);
-    if (ok) return json;
-  } catch {}
-  if (typeof json?.code === "string") {
-    const { code, detail = code, errors: problems, requestId } = json;
-    throw new RpcError(code, detail, { status, problems, requestId });
-  }
-  throw new RpcError("E_RPC_RESPONSE", `${path} gave status ${status} and no answer to a call.`, {
-    status,
-  });
-}
-
 /**
- * An object with a function for each call. A failed call throws an {@link RpcError}.
+ * An object with a function for each call. A failed call throws an `RpcError`.
  *
  * @example const profile = await caller(api).getUser({ id }, { signal });
  */
@@ -107,8 +33,8 @@ export function caller<Calls extends Procedures>(
   options?: CallerOptions,
 ): Caller<Calls>;
 /**
- * A caller made from the context's type and path, which keeps Zod out of the bundle. Only the server checks values,
- * and they stay as JSON has them: a date is text.
+ * A caller made from the context's type and path, which keeps Zod out of the bundle. Only the
+ * server checks values, and they stay as JSON has them: a date is text.
  *
  * @example const profile = await caller<typeof api>("/api/internal").getUser({ id });
  */
@@ -116,22 +42,32 @@ export function caller<Context extends RpcContext>(
   path: string,
   options?: CallerOptions,
 ): JsonCaller<Context["procedures"]>;
-export function caller(target: RpcContext | string, shared: CallerOptions = {}): object {
-  const call =
-    (name: string) =>
-    async (input: unknown, own: CallOptions = {}): Promise<unknown> => {
-      const options = { ...shared, ...own, headers: { ...shared.headers, ...own.headers } };
-      if (typeof target === "string") return post(`${target}/${name}`, input, options);
-      return target.read(
-        name,
-        await post(`${target.path}/${name}`, await target.write(name, input), options),
-      );
+export function caller(
+  contextOrPath: RpcContext | string,
+  callerOptions: CallerOptions = {},
+): object {
+  function functionFor(name: string) {
+    return async (input: unknown, callOptions: CallOptions = {}): Promise<unknown> => {
+      const headers = { ...callerOptions.headers, ...callOptions.headers };
+      const options = { ...callerOptions, ...callOptions, headers };
+      if (typeof contextOrPath === "string") {
+        return postCall(`${contextOrPath}/${name}`, input, options);
+      }
+
+      const json = await contextOrPath.encodeInput(name, input);
+      const answer = await postCall(`${contextOrPath.path}/${name}`, json, options);
+      return contextOrPath.decodeOutput(name, answer);
     };
-  if (typeof target !== "string") {
-    return Object.fromEntries(Object.keys(target.procedures).map((name) => [name, call(name)]));
   }
-  return new Proxy(
-    {},
-    { get: (_, name) => (typeof name === "string" && name !== "then" ? call(name) : undefined) },
-  );
+
+  if (typeof contextOrPath !== "string") {
+    const names = Object.keys(contextOrPath.procedures);
+    return Object.fromEntries(names.map((name) => [name, functionFor(name)]));
+  }
+
+  // A path does not tell the names of the calls, so any name is taken for one. The exception is
+  // `then`, with which the caller would pass for a promise.
+  const get = (_target: object, name: string | symbol) =>
+    typeof name === "string" && name !== "then" ? functionFor(name) : undefined;
+  return new Proxy({}, { get });
 }

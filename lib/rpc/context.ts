@@ -1,16 +1,21 @@
+// A context declares RPC calls or signals once, in code that the server and the browser both
+// import. It has nothing to do with a `ctx`.
+
 import { config } from "zod/v4/core";
 import { type CheckResult, checkValueAsync } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
 import { publicProblems, summarize } from "../schema/problem.ts";
 import type { Schema } from "../schema/structure.ts";
 import { checkToWire, fromWire } from "../schema/wire.ts";
+import { isZodSchema } from "../schema/zod-internals.ts";
 import { RpcError } from "./error.ts";
 
-// Zod tries `new Function` as it makes its first object schema, which the content security policy reports as a
-// violation. This module is evaluated before the one that declares a context.
+// Zod tries `new Function` as it makes its first object schema, which the content security policy
+// reports as a violation. This line runs in time, because a module that declares a context imports
+// this one first.
 if (typeof document !== "undefined") config({ jitless: true });
 
-/** One call. Leave out `input` where it takes nothing, and `output` where it gives nothing. */
+/** One call. Leave out `input` where it takes nothing, and `output` where it returns nothing. */
 export interface Procedure {
   input?: Schema;
   output?: Schema;
@@ -22,81 +27,101 @@ export type Procedures = Record<string, Procedure>;
 export interface RpcContext<Calls extends Procedures = Procedures> {
   readonly path: string;
   readonly procedures: Calls;
-  // The context carries its own translation, so that a client that imports only its type bundles no schema code.
-  /** @internal */
-  readonly write: (name: string, input: unknown) => Promise<unknown>;
-  /** @internal */
-  readonly read: (name: string, json: unknown) => Promise<unknown>;
+  // A context carries its own encoding and decoding, so that a client that imports only its type
+  // bundles no schema code.
+  /** @internal Checks the input of a call, and returns it as JSON carries it. */
+  readonly encodeInput: (name: string, input: unknown) => Promise<unknown>;
+  /** @internal Checks the JSON that answered a call, and returns the output. */
+  readonly decodeOutput: (name: string, json: unknown) => Promise<unknown>;
 }
 
 /** Values that the server pushes to browsers. */
 export interface SignalContext<Value extends Schema = Schema> {
   readonly path: string;
   readonly schema: Value;
-  /** @internal */
-  readonly read: (json: unknown) => Promise<unknown>;
+  /** @internal Checks the JSON of a signal, and returns its value. */
+  readonly decodeSignal: (json: unknown) => Promise<unknown>;
 }
 
-const invalid = (problem: string): BothyError => new BothyError("E_CONTEXT_INVALID", problem);
+/** Such as "/api/v1.2". No segment is empty or starts with a dot. */
+const plainPath = /^(\/[\w~-][\w.~-]*)+$/;
+/** Such as "getUser" or "get-user". */
+const callName = /^[a-z][\w-]*$/i;
+
+const invalidContext = (problem: string): BothyError =>
+  new BothyError("E_CONTEXT_INVALID", problem);
 
 function checkPath(path: string): void {
-  if (!/^(\/[\w~-][\w.~-]*)+$/.test(path)) {
-    throw invalid(
-      `${JSON.stringify(path)} must be a path such as "/api/internal", with no parameter or final slash.`,
-    );
+  if (plainPath.test(path)) return;
+  throw invalidContext(
+    `${JSON.stringify(path)} must be a path such as "/api/internal", ` +
+      "with no parameter or final slash.",
+  );
+}
+
+function checkIsSchema(subject: string, schema: unknown): void {
+  if (isZodSchema(schema)) return;
+  throw invalidContext(`${subject} must be a Zod schema, such as z.object({…}).`);
+}
+
+function checkProcedure(name: string, procedure: Procedure): void {
+  // A caller with a `then` would be taken for a promise.
+  if (!callName.test(name) || name === "then") {
+    throw invalidContext(`${JSON.stringify(name)} cannot name a call.`);
+  }
+  for (const [key, schema] of Object.entries(procedure)) {
+    if (key !== "input" && key !== "output") {
+      throw invalidContext(`${name} has "${key}", but takes only input and output.`);
+    }
+    checkIsSchema(`The ${key} of ${name}`, schema);
   }
 }
 
-function checkSchema(what: string, schema: Schema | undefined): void {
-  if (!schema?._zod) throw invalid(`${what} must be a Zod schema, such as z.object({…}).`);
-}
-
-async function orThrow(
-  answer: CheckResult<unknown> | Promise<CheckResult<unknown>>,
+/** Returns the value that passed a check, or throws an `RpcError` with this code. */
+async function valueOrThrow(
+  checking: CheckResult<unknown> | Promise<CheckResult<unknown>>,
   code: string,
-  what: string,
-) {
-  const result = await answer;
+  subject: string,
+): Promise<unknown> {
+  const result = await checking;
   if (result.ok) return result.value;
+
   const problems = publicProblems(result.problems);
-  throw new RpcError(code, `${what} did not pass its schema: ${summarize(problems)}`, { problems });
+  const message = `${subject} did not pass its schema: ${summarize(problems)}`;
+  throw new RpcError(code, message, { problems });
 }
 
-const receive = (schema: Schema, json: unknown, what: string): Promise<unknown> =>
-  orThrow(checkValueAsync(schema, fromWire(schema, json)), "E_RPC_RESPONSE", what);
+const decode = (schema: Schema, json: unknown, subject: string): Promise<unknown> =>
+  valueOrThrow(checkValueAsync(schema, fromWire(schema, json)), "E_RPC_RESPONSE", subject);
 
 /**
- * Declares calls, in code that both sides import. `path` is the whole path: a call is `POST <path>/<name>`.
+ * Declares calls, in code that both sides import. `path` is the whole path: a call is
+ * `POST <path>/<name>`.
  *
- * @example export const api = rpcContext("/api/internal", { getUser: { input: z.object({ id: z.uuid() }), output: profile } });
+ * @example
+ * export const api = rpcContext("/api/internal", {
+ *   getUser: { input: z.object({ id: z.uuid() }), output: profile },
+ * });
  */
 export function rpcContext<const Calls extends Procedures>(
   path: string,
   procedures: Calls,
 ): RpcContext<Calls> {
   checkPath(path);
-  for (const [name, procedure] of Object.entries(procedures)) {
-    // A caller with a `then` would be taken for a promise.
-    if (!/^[a-z][\w-]*$/i.test(name) || name === "then")
-      throw invalid(`${JSON.stringify(name)} cannot name a call.`);
-    for (const [key, schema] of Object.entries(procedure)) {
-      if (key !== "input" && key !== "output")
-        throw invalid(`${name} has "${key}", but takes only input and output.`);
-      checkSchema(`The ${key} of ${name}`, schema);
-    }
-  }
+  for (const [name, procedure] of Object.entries(procedures)) checkProcedure(name, procedure);
+
   return {
     path,
     procedures,
-    write: async (name, value) => {
+    async encodeInput(name, input) {
       const schema = procedures[name]?.input;
-      return (
-        schema && orThrow(checkToWire(schema, value), "E_INPUT_INVALID", `The input of ${name}`)
-      );
+      if (!schema) return undefined;
+      return valueOrThrow(checkToWire(schema, input), "E_INPUT_INVALID", `The input of ${name}`);
     },
-    read: async (name, json) => {
+    async decodeOutput(name, json) {
       const schema = procedures[name]?.output;
-      return schema && receive(schema, json, `The answer to ${name}`);
+      if (!schema) return undefined;
+      return decode(schema, json, `The answer to ${name}`);
     },
   };
 }
@@ -111,6 +136,6 @@ export function signalContext<Value extends Schema>(
   schema: Value,
 ): SignalContext<Value> {
   checkPath(path);
-  checkSchema(`The second argument for ${path}`, schema);
-  return { path, schema, read: (json) => receive(schema, json, `A signal from ${path}`) };
+  checkIsSchema(`The second argument for ${path}`, schema);
+  return { path, schema, decodeSignal: (json) => decode(schema, json, `A signal from ${path}`) };
 }

@@ -9,8 +9,9 @@ export interface RpcErrorOptions {
 }
 
 /**
- * Why a call failed. `code` is the server's, such as `E_INPUT_INVALID`, `E_INTERNAL` or one of the app's own, or
- * else `E_RPC_TIMEOUT`, `E_RPC_ABORTED`, `E_RPC_NETWORK` or `E_RPC_RESPONSE`. `status` is absent where nothing answered.
+ * Why a call failed. `code` is the server's, such as `E_INPUT_INVALID`, `E_INTERNAL` or one of the
+ * app's own, or else `E_RPC_TIMEOUT`, `E_RPC_ABORTED`, `E_RPC_NETWORK` or `E_RPC_RESPONSE`.
+ * `status` is absent where nothing answered.
  *
  * @example if (error instanceof RpcError && error.status === 401) location.assign("/");
  */

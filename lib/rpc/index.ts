@@ -1,3 +1,5 @@
+// `bothy/rpc`: what an app's browser code imports. The server's side is in ../realtime/.
+
 export { caller } from "./caller.ts";
 export { type RpcContext, rpcContext, type SignalContext, signalContext } from "./context.ts";
 export { RpcError } from "./error.ts";

@@ -1,5 +1,5 @@
 // Shares one websocket among a page's subscribers to a signal context, and joins their topics.
-// `subscribe` and `<Signals>` are both built on it. The server's side is realtime/signals.tsx.
+// `subscribe` and `<Signals>` are both built on it. The server's side is realtime/signals/.
 
 import { connect, type SocketLink } from "./connect.ts";
 

@@ -2,7 +2,8 @@ import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { z } from "zod";
 import { signalContext, subscribe } from "./index.ts";
 
-// A stand-in socket and clock, because heartbeats and backoff take minutes. lib/realtime has the tests with real ones.
+// A stand-in socket and clock, because heartbeats and backoff take minutes. lib/realtime has the
+// tests with real ones.
 const sockets = [];
 
 class Socket {

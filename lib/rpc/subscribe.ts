@@ -7,13 +7,13 @@ import type { Json } from "./wire-types.ts";
 export interface SubscribeOptions extends ListenOptions {
   /** Such as `https://example.com`. In a browser it is the page's own by default. */
   baseUrl?: string;
-  /** Gets the error for a signal that fails its schema or its callback. By default it goes to the console. */
+  /** Gets the error when a signal fails its schema or the callback throws. By default, logs it. */
   onError?(error: unknown): void;
 }
 
 /**
- * Calls back with each signal, until the function that it returns is called. A context's subscribers share one
- * websocket, which reconnects by itself.
+ * Calls back with each signal, until the function that it returns is called. A context's
+ * subscribers share one websocket, which reconnects by itself.
  *
  * @example const unsubscribe = subscribe(signals, (signal) => refresh(), { onReconnect: refresh });
  */
@@ -23,7 +23,8 @@ export function subscribe<Value extends Schema>(
   options?: SubscribeOptions,
 ): () => void;
 /**
- * Subscribes by the context's type and path, which keeps Zod out of the bundle. Signals stay as JSON has them.
+ * Subscribes by the context's type and path, which keeps Zod out of the bundle. Signals stay as
+ * JSON has them.
  *
  * @example subscribe<typeof signals>("/api/signals", (signal) => refresh());
  */
@@ -33,21 +34,27 @@ export function subscribe<Context extends SignalContext>(
   options?: SubscribeOptions,
 ): () => void;
 export function subscribe(
-  target: SignalContext | string,
+  contextOrPath: SignalContext | string,
   onSignal: (signal: never) => void,
   { baseUrl = "", onError = console.error, ...options }: SubscribeOptions = {},
 ): () => void {
-  const { path, read } =
-    typeof target === "string" ? { path: target, read: (json: unknown) => json } : target;
+  const { path, decodeSignal } =
+    typeof contextOrPath === "string"
+      ? { path: contextOrPath, decodeSignal: (json: unknown) => json }
+      : contextOrPath;
   let subscribed = true;
-  // A schema may be async, and signals must keep their order.
-  let turn: Promise<unknown> = Promise.resolve();
-  const receive = (json: unknown): void => {
-    turn = turn
-      .then(() => read(json))
-      .then((signal) => subscribed && void onSignal(signal as never))
+
+  // A schema may be async and signals must keep their order, so each waits for the one before it.
+  let lastDelivery: Promise<unknown> = Promise.resolve();
+  function receive(json: unknown): void {
+    lastDelivery = lastDelivery
+      .then(() => decodeSignal(json))
+      .then((signal) => {
+        if (subscribed) onSignal(signal as never);
+      })
       .catch(onError);
-  };
+  }
+
   const stop = listen(baseUrl.replace(/\/$/, "") + path, receive, options);
   return () => {
     subscribed = false;

@@ -24,7 +24,7 @@ async function site() {
       await tab.roundTrip();
       return tab.messages.pop().status;
     };
-    /** What it has been sent so far. Signals keep their order, so a last one to everyone marks the end. */
+    /** What it has been sent. Signals keep their order, so a last one to all marks the end. */
     const got = async () => {
       const mark = crypto.randomUUID();
       await broadcast(app, context, mark);

@@ -4,11 +4,11 @@ import { readSession } from "../../web/session/session-table.ts";
 /** Who a live view is rendered for. An app's own middleware may give a user with no session. */
 export type Identity = Pick<Ctx, "user" | "session">;
 
-/** Equal for those who may be sent the same personal render. */
+/** A text that is equal for viewers who may be sent the same personal render. */
 export const identityKey = ({ user, session }: Identity): string =>
   `${user?.id ?? ""} ${session?.id ?? ""}`;
 
-/** The same identity as it is in the database now, or undefined if its session has ended. */
+/** Returns the identity as it is in the database now, or undefined if its session has ended. */
 export const freshIdentity = async (
   sys: System,
   { user, session }: Identity,

@@ -1,3 +1,6 @@
+// The server's end of the websocket over which a page follows its live views. It keeps track of who
+// follows which view, and tells the views of each commit. Its peer is ../browser/live-views.ts.
+
 import { z } from "zod";
 import { followLog, type Tx } from "../../db/log/log.ts";
 import { perSystem } from "../../system/per-system.ts";
@@ -5,94 +8,119 @@ import type { System } from "../../system/system.ts";
 import type { Route } from "../../web/routing/route-types.ts";
 import type { OpenSocket } from "../../web/websocket/open-socket.ts";
 import { socket } from "../../web/websocket/socket-route.ts";
-import type { LiveMessage } from "../protocol.ts";
-import { liveSocketPath } from "../protocol.ts";
+import { type LiveMessage, liveSocketPath } from "../protocol.ts";
 import { sharedSubscription } from "../shared-subscription.ts";
 import { coalesce } from "./coalesce.ts";
 import { definitionOf } from "./definitions.ts";
 import { identityKey } from "./identity.ts";
-import { createView, userKey, type View, type Viewer } from "./shared-view.ts";
+import { createSharedView, type SharedView, userChangeKey, type Viewer } from "./shared-view.ts";
 import { openTicket } from "./ticket.ts";
 
-const mostViews = 1000;
+const mostViewsPerSocket = 1000;
+const mostHashCharacters = 64;
 
-const id = z.int().min(0);
-const follow = z.object({ follow: z.string(), id, hash: z.string().max(64) });
-const order = z.union([follow, z.object({ drop: id }), z.object({ ping: z.boolean() })]);
+const viewId = z.int().min(0);
+const followMessage = z.object({
+  follow: z.string(),
+  id: viewId,
+  hash: z.string().max(mostHashCharacters),
+});
+const clientMessage = z.union([
+  followMessage,
+  z.object({ drop: viewId }),
+  z.object({ ping: z.boolean() }),
+]);
 
 /** The views that this process's sockets follow. The log is read only while there are some. */
-function createHub(sys: System) {
-  const views = new Map<string, View>();
-  const viewersOf = new Map<OpenSocket, Map<number, Viewer>>();
-  let changed = new Set<string>();
+function createViewRegistry(sys: System) {
+  /** By name and props. */
+  const views = new Map<string, SharedView>();
+  /** Each socket's viewers, by the ids that its page gave them. */
+  const viewersBySocket = new Map<OpenSocket, Map<number, Viewer>>();
+  /** What has changed since the views were last told. */
+  let changeKeys = new Set<string>();
 
-  const report = coalesce(() => {
-    const commits = changed;
-    changed = new Set();
-    for (const view of views.values()) view.notify(commits);
+  const notifyViews = coalesce(() => {
+    const keys = changeKeys;
+    changeKeys = new Set();
+    for (const view of views.values()) view.notify(keys);
     return undefined;
   });
-  const onCommit = ({ changes }: Tx): void => {
-    for (const { table, id } of changes) {
-      changed.add(table);
-      if (table === "user") changed.add(userKey(id));
-    }
-    report();
-  };
-  const log = sharedSubscription(() => followLog(sys, onCommit));
 
-  function drop(connection: OpenSocket, id: number): void {
-    viewersOf.get(connection)?.get(id)?.leave();
+  function onCommit({ changes }: Tx): void {
+    for (const { table, id } of changes) {
+      changeKeys.add(table);
+      if (table === "user") changeKeys.add(userChangeKey(id));
+    }
+    notifyViews();
   }
 
-  function add(connection: OpenSocket, { follow: token, id, hash }: z.output<typeof follow>): void {
-    drop(connection, id);
-    const own = viewersOf.get(connection) ?? new Map<number, Viewer>();
+  const logSubscription = sharedSubscription(() => followLog(sys, onCommit));
+
+  function drop(openSocket: OpenSocket, id: number): void {
+    viewersBySocket.get(openSocket)?.get(id)?.leave();
+  }
+
+  function follow(openSocket: OpenSocket, message: z.output<typeof followMessage>): void {
+    const { follow: token, id, hash } = message;
+    drop(openSocket, id);
+
+    const socketViewers = viewersBySocket.get(openSocket) ?? new Map<number, Viewer>();
     const ticket = openTicket(sys, token);
-    const audience = identityKey(connection.ctx);
-    const entitled = ticket && (ticket.holder === undefined || ticket.holder === audience);
-    if (!entitled || !definitionOf(sys, ticket.name) || own.size >= mostViews) {
-      connection.send({ id, ended: true } satisfies LiveMessage);
+    const identity = identityKey(openSocket.ctx);
+    const entitled = ticket && (ticket.holder === undefined || ticket.holder === identity);
+    if (!entitled || !definitionOf(sys, ticket.name) || socketViewers.size >= mostViewsPerSocket) {
+      openSocket.send({ id, ended: true } satisfies LiveMessage);
       return;
     }
-    const key = JSON.stringify([ticket.name, ticket.props]);
-    const view = views.get(key) ?? createView(sys, ticket, log.ensure);
-    const leave = (): void => {
-      own.delete(id);
-      view.viewers.delete(viewer);
-      if (view.viewers.size > 0) return;
-      view.close();
-      views.delete(key);
-      if (views.size === 0) log.end();
+
+    const viewKey = JSON.stringify([ticket.name, ticket.props]);
+    const view = views.get(viewKey) ?? createSharedView(sys, ticket, logSubscription.ensure);
+    const viewer: Viewer = {
+      socket: openSocket,
+      id,
+      identityKey: identity,
+      hash,
+      dependsOn: undefined,
+      // Anything may have been committed since the page's HTML was rendered.
+      stale: true,
+      leave() {
+        socketViewers.delete(id);
+        view.viewers.delete(viewer);
+        if (view.viewers.size > 0) return;
+        view.close();
+        views.delete(viewKey);
+        if (views.size === 0) logSubscription.end();
+      },
     };
-    // It starts out stale, because anything may have been committed since its HTML was rendered.
-    const viewer: Viewer = { connection, id, audience, hash, needs: undefined, stale: true, leave };
-    views.set(key, view);
-    viewersOf.set(connection, own.set(id, viewer));
+
+    views.set(viewKey, view);
+    socketViewers.set(id, viewer);
+    viewersBySocket.set(openSocket, socketViewers);
     view.add(viewer);
   }
 
-  function remove(connection: OpenSocket): void {
-    for (const viewer of viewersOf.get(connection)?.values() ?? []) viewer.leave();
-    viewersOf.delete(connection);
+  function dropAll(openSocket: OpenSocket): void {
+    for (const viewer of viewersBySocket.get(openSocket)?.values() ?? []) viewer.leave();
+    viewersBySocket.delete(openSocket);
   }
 
-  return { add, drop, remove };
+  return { follow, drop, dropAll };
 }
 
-/** The one websocket over which a page follows all its live views. */
-export const liveSocket = (): Route =>
+export const liveSocketRoute = (): Route =>
   socket(
     liveSocketPath,
-    { message: order, noDoc: true },
+    { message: clientMessage, noDoc: true },
     {
       message(ctx, client, message) {
-        const hub = perSystem(ctx.exchange.system, createHub);
+        const registry = perSystem(ctx.exchange.system, createViewRegistry);
         if ("ping" in message) client.send({ pong: true });
-        else if ("drop" in message) hub.drop(client as OpenSocket, message.drop);
-        else hub.add(client as OpenSocket, message);
+        else if ("drop" in message) registry.drop(client as OpenSocket, message.drop);
+        else registry.follow(client as OpenSocket, message);
       },
-      close: (ctx, client) =>
-        perSystem(ctx.exchange.system, createHub).remove(client as OpenSocket),
+      close(ctx, client) {
+        perSystem(ctx.exchange.system, createViewRegistry).dropAll(client as OpenSocket);
+      },
     },
   );

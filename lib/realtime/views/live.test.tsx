@@ -20,7 +20,7 @@ const texts = async (ctx, room = "a") =>
     .join();
 const say = (ctx, text, room = "a") => submitTx(ctx, [op.put(msg, { room, text })]);
 
-/** Serves one view at /, with the query as its props. `renders` counts the calls of its function. */
+/** Serves one view at /, with the query as its props. `renders` counts its renders. */
 async function site(view, options, env) {
   const counter = { renders: 0 };
   const View = live(

@@ -1,23 +1,28 @@
+// Declares a live view, and renders it into a page with a ticket and the browser script. From then
+// on, live-socket.ts and shared-view.ts keep the page up to date.
+
 import { encodeJson } from "../../db/documents/json.ts";
 import { type Child, deferred, type Markup, type Rendering, raw } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
 import { isRequest } from "../../web/request/request-ctx.ts";
 import { ScriptTag } from "../script.tsx";
-import { type Definition, declared, definitionOf } from "./definitions.ts";
+import { declaredViews, definitionOf, type ViewDefinition } from "./definitions.ts";
 import { identityKey } from "./identity.ts";
 import { insideView, renderView } from "./render-view.ts";
 import { withAttributes } from "./single-root.ts";
 import { sealTicket } from "./ticket.ts";
 
 const mostPropsBytes = 8192;
+const leastRefreshSeconds = 0.1;
+const mostRefreshSeconds = 86_400;
 
 interface LiveOptions {
   /** Also renders again this often, for what changes with no commit, such as the time. */
   refreshSeconds?: number;
 }
 
-const invalid = (name: string, problem: string, cause?: unknown): BothyError =>
+const invalidView = (name: string, problem: string, cause?: unknown): BothyError =>
   new BothyError("E_LIVE_INVALID", `The live view ${JSON.stringify(name)} ${problem}`, { cause });
 
 function encodeProps(name: string, props: unknown): string {
@@ -26,57 +31,61 @@ function encodeProps(name: string, props: unknown): string {
     text = encodeJson(props ?? {});
   } catch (cause) {
     const reason = (cause as Error).message;
-    throw invalid(name, `takes only data as props, and no markup or children. ${reason}.`, cause);
+    const problem = `takes only data as props, and no markup or children. ${reason}.`;
+    throw invalidView(name, problem, cause);
   }
-  if (Buffer.byteLength(text) <= mostPropsBytes) return text;
-  throw invalid(
-    name,
-    `has over ${mostPropsBytes} bytes of props. Pass an id, and read the rest inside the view.`,
-  );
+
+  if (Buffer.byteLength(text) > mostPropsBytes) {
+    throw invalidView(
+      name,
+      `has over ${mostPropsBytes} bytes of props. Pass an id, and read the rest inside the view.`,
+    );
+  }
+  return text;
 }
 
 async function renderInPage(
   rendering: Rendering,
   name: string,
-  definition: Definition,
+  definition: ViewDefinition,
   props: string,
 ): Promise<Markup> {
   const ctx = rendering.ctx as Ctx;
   // Updates find their view by name, so this page would be sent the other view's output.
   if (definitionOf(ctx, name) !== definition) {
-    throw invalid(
-      name,
-      "is declared twice. Give each view its own name, and declare it at the top level of a module.",
-    );
+    const advice = "Give each view its own name, and declare it at the top level of a module.";
+    throw invalidView(name, `is declared twice. ${advice}`);
   }
-  if (!ctx.store)
-    throw invalid(
-      name,
-      "needs the database, so it cannot be in a static page. Serve the page by get().",
-    );
-  const rendered = await renderView(
-    isRequest(ctx) ? ctx.exchange.system : ctx,
-    definition,
-    props,
-    ctx,
-    rendering.inline,
-  );
+  if (!ctx.store) {
+    const advice = "Serve the page by get().";
+    throw invalidView(name, `needs the database, so it cannot be in a static page. ${advice}`);
+  }
+
+  const sys = isRequest(ctx) ? ctx.exchange.system : ctx;
+  const rendered = await renderView(sys, definition, props, ctx, rendering.inline);
   if (rendered.html === undefined) throw rendered.error;
+
   const token = sealTicket(ctx, { name, props, holder: ctx.user && identityKey(ctx) });
+  const attributes = ` data-live="${token}" data-live-hash="${rendered.hash}"`;
   return (
     <>
       <ScriptTag />
-      {raw(
-        withAttributes(rendered.html, ` data-live="${token}" data-live-hash="${rendered.hash}"`),
-      )}
+      {raw(withAttributes(rendered.html, attributes))}
     </>
   );
 }
 
+function checkRefreshSeconds(name: string, seconds: number): void {
+  if (seconds >= leastRefreshSeconds && seconds <= mostRefreshSeconds) return;
+  const range = `from ${leastRefreshSeconds} to ${mostRefreshSeconds}`;
+  throw invalidView(name, `has refreshSeconds ${seconds}, which must be ${range}.`);
+}
+
 /**
- * A component that renders in the page, and again in every open tab after a commit to a table that it read. Its ctx has
- * `user` and `session`, but nothing else of a request. Viewers share one render unless it reads one of those two.
- * Declare it at the top level of a module, under a name that no other view has.
+ * A component that renders in the page, and again in every open tab after a commit to a table that
+ * it read. Its ctx has `user` and `session`, but nothing else of a request. Viewers share one
+ * render unless it reads one of those two. Declare it at the top level of a module, under a name
+ * that no other view has.
  *
  * @example const Messages = live("messages", async (ctx, props: { room: string }) => <ul>…</ul>);
  */
@@ -85,19 +94,19 @@ export function live<Props extends object = Record<never, never>>(
   render: (ctx: Ctx, props: Props) => Child,
   { refreshSeconds }: LiveOptions = {},
 ): (props: Props) => Markup {
-  if (typeof name !== "string" || typeof render !== "function")
-    throw invalid(name, "needs a name and a function.");
-  if (refreshSeconds !== undefined && !(refreshSeconds >= 0.1 && refreshSeconds <= 86_400)) {
-    throw invalid(name, `has refreshSeconds ${refreshSeconds}, which must be from 0.1 to 86400.`);
+  if (typeof name !== "string" || typeof render !== "function") {
+    throw invalidView(name, "needs a name and a function.");
   }
-  const definition: Definition = { render, refreshSeconds };
-  declared.set(name, definition);
+  if (refreshSeconds !== undefined) checkRefreshSeconds(name, refreshSeconds);
+
+  const definition: ViewDefinition = { render, refreshSeconds };
+  declaredViews.set(name, definition);
+
   return (props) =>
     deferred((rendering) => {
       const ctx = rendering.ctx as Ctx;
-      // Inside another view it is a plain component, whose reads count as that view's.
-      return insideView in ctx
-        ? render(ctx, props)
-        : renderInPage(rendering, name, definition, encodeProps(name, props));
+      // Inside another view this is a plain component, whose reads count as the outer view's.
+      if (insideView in ctx) return render(ctx, props);
+      return renderInPage(rendering, name, definition, encodeProps(name, props));
     });
 }

@@ -3,31 +3,38 @@ import { decodeJson } from "../../db/documents/json.ts";
 import { trackReads } from "../../db/queries/driver.ts";
 import { type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
-import type { Definition } from "./definitions.ts";
+import type { ViewDefinition } from "./definitions.ts";
 import type { Identity } from "./identity.ts";
 import { singleRoot } from "./single-root.ts";
 
-/** What a render gave, and what it depends on. A failure depends on things too. */
-export type Rendered = {
+/** What a render read, and so which changes make it out of date. */
+export interface ViewDependencies {
   tables: Set<string>;
-  /** Whether it looked at who it was for. One that did not would have been the same for anyone. */
+  /** Whether it read `ctx.user` or `ctx.session`. If not, it would be the same for anyone. */
   personal: boolean;
-} & ({ html: string; hash: string } | { html?: undefined; error: unknown });
+}
 
-/** Marks the ctx of a live render. */
+/** The HTML of a render or its error. A render that failed has dependencies too. */
+export type RenderedView = ViewDependencies &
+  ({ html: string; hash: string } | { html?: undefined; error: unknown });
+
+/** The key that marks the ctx of a live view's render. */
 export const insideView = Symbol("insideView");
 
+/** 96 bits, which is plenty to tell one render of a view from another. */
+const hashCharacters = 16;
+
 /**
- * Renders from the bare system and an identity. The first render of a page is made the same way as all later ones,
- * so nothing of one person's request can get into what others are sent.
+ * Renders a view from the bare system and an identity. The render for the page is made in the same
+ * way as every update, so nothing of one person's request can get into what others are sent.
  */
 export async function renderView(
   sys: System,
-  definition: Definition,
+  definition: ViewDefinition,
   props: string,
   identity: Identity,
   inline: Rendering["inline"] = [],
-): Promise<Rendered> {
+): Promise<RenderedView> {
   const tables = new Set<string>();
   let personal = false;
   const ctx = {
@@ -43,11 +50,12 @@ export async function renderView(
       return identity.session;
     },
   };
+
   try {
-    const html = singleRoot(
-      await renderIn({ ctx, inline }, definition.render(ctx, decodeJson(props) as never)),
-    );
-    return { tables, personal, html, hash: hash("sha256", html, "base64url").slice(0, 16) };
+    const markup = definition.render(ctx, decodeJson(props) as never);
+    const html = singleRoot(await renderIn({ ctx, inline }, markup));
+    const htmlHash = hash("sha256", html, "base64url").slice(0, hashCharacters);
+    return { tables, personal, html, hash: htmlHash };
   } catch (error) {
     return { tables, personal, error };
   }

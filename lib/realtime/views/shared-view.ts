@@ -1,200 +1,239 @@
+// Keeps the viewers of one live view up to date. After a commit it works out which viewers are due,
+// renders once for all of them or once for each identity, and sends the HTML to those who lack it.
+
 import { setImmediate } from "node:timers/promises";
 import { busCaughtUp } from "../../db/store/bus.ts";
-import { BothyError } from "../../schema/error.ts";
 import type { System } from "../../system/system.ts";
 import type { Frame, OpenSocket } from "../../web/websocket/open-socket.ts";
 import type { LiveMessage } from "../protocol.ts";
+import { isRefusal } from "../refusal.ts";
 import { coalesce } from "./coalesce.ts";
-import { type Definition, definitionOf } from "./definitions.ts";
+import { definitionOf, type ViewDefinition } from "./definitions.ts";
 import { freshIdentity } from "./identity.ts";
-import { type Rendered, renderView } from "./render-view.ts";
+import { type RenderedView, renderView, type ViewDependencies } from "./render-view.ts";
 import type { Ticket } from "./ticket.ts";
 
-/** One element of one page. */
+/** One element of one open page. */
 export interface Viewer {
-  connection: OpenSocket;
-  /** The client's number for it. */
+  socket: OpenSocket;
+  /** The number that the page gave to the element. */
   id: number;
-  /** Its `identityKey`. */
-  audience: string;
-  /** Of the HTML that it has. */
+  /** Viewers with the same key may be sent the same personal render. */
+  identityKey: string;
+  /** The hash of the HTML that the element shows. */
   hash: string;
-  /** What its last render depended on. Absent until the first. */
-  needs?: Pick<Rendered, "tables" | "personal">;
-  /** Whether to render for it, commit or no commit. */
+  /** What the last render for this viewer depended on. Undefined until the first. */
+  dependsOn?: ViewDependencies;
+  /** Whether to render for this viewer, commit or no commit. */
   stale: boolean;
+  /** Stops following the view. */
   leave(): void;
 }
 
 /** One name with one set of props, and everyone in this process who is looking at it. */
-export interface View {
+export interface SharedView {
   viewers: Set<Viewer>;
   add(viewer: Viewer): void;
-  /** Takes note of what has been committed: the names of tables, and {@link userKey} for each user. */
-  notify(changed: ReadonlySet<string>): void;
+  /** Tells the view what has changed: the names of tables, and users' {@link userChangeKey}s. */
+  notify(changeKeys: ReadonlySet<string>): void;
   close(): void;
 }
 
-export const userKey = (id: string | undefined): string => `user ${id}`;
+/** Stands for a change to one user, which makes only that user's personal renders out of date. */
+export const userChangeKey = (userId: string | undefined): string => `user ${userId}`;
 
-const rendersAtOnce = 4;
+const personalRendersAtOnce = 4;
 const firstRetryMs = 500;
 const longestRetryMs = 30_000;
+const longestRestMs = 1000;
 
-const isRefusal = (error: unknown): boolean =>
-  error instanceof BothyError && (error.status ?? 500) < 500;
+const hasUserChanged = ({ dependsOn, socket }: Viewer, changes: Set<string>): boolean =>
+  dependsOn?.personal === true && changes.has(userChangeKey(socket.ctx.user?.id));
 
-function end(viewer: Viewer): void {
-  viewer.connection.send({ id: viewer.id, ended: true } satisfies LiveMessage);
-  viewer.leave();
-}
+const frameOf = (message: LiveMessage): Frame => ({
+  bytes: Buffer.from(JSON.stringify(message)),
+  binary: false,
+});
 
-/** `following` resolves once commits are being reported to `notify`. */
-export function createView(
+/** `ensureNotified` resolves once commits are being reported to the view's `notify`. */
+export function createSharedView(
   sys: System,
   { name, props }: Ticket,
-  following: () => Promise<unknown>,
-): View {
+  ensureNotified: () => Promise<unknown>,
+): SharedView {
   const viewers = new Set<Viewer>();
-  const renders = sys.metrics.histogram(
+  const renderSeconds = sys.metrics.histogram(
     "bothy_live_render_seconds",
     "Time to render a live view again",
     ["view"],
   );
-  /** Every table that any render has read, which spares a look at each viewer for most commits. */
-  const everRead = new Set<string>();
-  let changed = new Set<string>();
+  /** Every table that any render has read. For most commits, it spares a look at each viewer. */
+  const tablesEverRead = new Set<string>();
+  /** What has changed since the due viewers were last picked. */
+  let pendingChanges = new Set<string>();
   let rendering = false;
   let failures = 0;
-  let retry: NodeJS.Timeout | undefined;
+  let retryTimer: NodeJS.Timeout | undefined;
 
-  function takeDue(): Viewer[] {
-    const since = changed;
-    changed = new Set();
+  /** Returns the viewers that need a render, and forgets the reasons why they do. */
+  function takeDueViewers(): Viewer[] {
+    const changes = pendingChanges;
+    pendingChanges = new Set();
+
     const due: Viewer[] = [];
+    // Viewers of one render share its set of tables, so a run of them needs only one comparison.
     let tables: Set<string> | undefined;
-    let touched = false;
+    let tableChanged = false;
     for (const viewer of viewers) {
-      if (viewer.needs?.tables !== tables) {
-        tables = viewer.needs?.tables;
-        touched = tables?.isDisjointFrom(since) === false;
+      if (viewer.dependsOn?.tables !== tables) {
+        tables = viewer.dependsOn?.tables;
+        tableChanged = tables !== undefined && !tables.isDisjointFrom(changes);
       }
-      if (
-        viewer.stale ||
-        touched ||
-        (viewer.needs?.personal && since.has(userKey(viewer.connection.ctx.user?.id)))
-      ) {
-        due.push(viewer);
-      }
+      if (viewer.stale || tableChanged || hasUserChanged(viewer, changes)) due.push(viewer);
       viewer.stale = false;
     }
     return due;
   }
 
-  /** Undefined where the viewer's session has ended. */
-  async function renderFor(viewer: Viewer): Promise<Rendered | undefined> {
-    const identity = await freshIdentity(sys, viewer.connection.ctx);
+  /** Returns undefined if the viewer's session has ended. */
+  async function renderFor(viewer: Viewer): Promise<RenderedView | undefined> {
+    const identity = await freshIdentity(sys, viewer.socket.ctx);
     if (!identity) return undefined;
-    const stop = renders.startTimer({ view: name });
-    const rendered = await renderView(sys, definitionOf(sys, name) as Definition, props, identity);
-    stop();
-    for (const table of rendered.tables) everRead.add(table);
-    if (rendered.personal) everRead.add("user");
-    // A session that ended before this render, in whichever process, has its sockets closed by then.
+
+    const stopTimer = renderSeconds.startTimer({ view: name });
+    const definition = definitionOf(sys, name) as ViewDefinition;
+    const rendered = await renderView(sys, definition, props, identity);
+    stopTimer();
+
+    for (const table of rendered.tables) tablesEverRead.add(table);
+    if (rendered.personal) tablesEverRead.add("user");
+
+    // If a session ended before this render, in any process, this waits until its sockets are
+    // closed, so that they are not sent the result.
     await busCaughtUp(sys);
     return rendered;
   }
 
-  function show(audience: Viewer[], rendered: Rendered | undefined): void {
-    if (!rendered || (rendered.html === undefined && isRefusal(rendered.error))) {
-      for (const viewer of audience) if (viewers.has(viewer)) end(viewer);
+  function endFor(audience: Viewer[]): void {
+    for (const viewer of audience) {
+      if (!viewers.has(viewer)) continue;
+      viewer.socket.send({ id: viewer.id, ended: true } satisfies LiveMessage);
+      viewer.leave();
+    }
+  }
+
+  /** After a failed render, the pages keep what they show. */
+  function retryLater(audience: Viewer[], err: unknown): void {
+    for (const viewer of audience) viewer.stale = true;
+    if (retryTimer || viewers.size === 0) return;
+
+    sys.log.error({ err, view: name }, "A live view could not be rendered; will try again");
+    const waitMs = Math.min(longestRetryMs, firstRetryMs * 2 ** failures);
+    failures += 1;
+    retryTimer = setTimeout(() => {
+      retryTimer = undefined;
+      wake();
+    }, waitMs).unref();
+  }
+
+  /** Acts on a result of {@link renderFor}, for the viewers that it serves. */
+  function deliver(audience: Viewer[], rendered: RenderedView | undefined): void {
+    if (!rendered) {
+      endFor(audience);
       return;
     }
     if (rendered.html === undefined) {
-      fail(audience, rendered.error);
+      if (isRefusal(rendered.error)) endFor(audience);
+      else retryLater(audience, rendered.error);
       return;
     }
+
     const { html, hash, tables, personal } = rendered;
-    const needs = { tables, personal };
-    // Clients number their views alike, so nearly all of them get the same bytes.
-    const frames = new Map<number, Frame>();
+    const dependsOn = { tables, personal };
+    // Pages number their views alike, so nearly all of them can be sent the same bytes.
+    const framesById = new Map<number, Frame>();
     for (const viewer of audience) {
-      const { id, connection } = viewer;
+      // A viewer may have left during the render.
       if (!viewers.has(viewer)) continue;
+
+      const { id, socket } = viewer;
       if (viewer.hash !== hash) {
-        let frame = frames.get(id);
+        let frame = framesById.get(id);
         if (!frame) {
-          frame = {
-            bytes: Buffer.from(JSON.stringify({ id, hash, html } satisfies LiveMessage)),
-            binary: false,
-          };
-          frames.set(id, frame);
+          frame = frameOf({ id, hash, html });
+          framesById.set(id, frame);
         }
-        connection.sendFrame(frame);
-      } else if (!viewer.needs) connection.send({ id } satisfies LiveMessage);
+        socket.sendFrame(frame);
+      } else if (!viewer.dependsOn) {
+        // A new viewer is waiting to hear that its HTML is up to date.
+        socket.send({ id } satisfies LiveMessage);
+      }
       viewer.hash = hash;
-      viewer.needs = needs;
+      viewer.dependsOn = dependsOn;
     }
   }
 
-  /** The pages keep what they have, and it is tried again. */
-  function fail(audience: Viewer[], err: unknown): void {
-    for (const viewer of audience) viewer.stale = true;
-    if (retry || viewers.size === 0) return;
-    sys.log.error({ err, view: name }, "A live view could not be rendered; will try again");
-    const again = (): void => {
-      retry = undefined;
-      wake();
-    };
-    retry = setTimeout(again, Math.min(longestRetryMs, firstRetryMs * 2 ** failures++)).unref();
+  /** Renders for one audience after another. Several calls may share the iterator. */
+  async function renderForEach(audiences: IterableIterator<Viewer[]>): Promise<void> {
+    for (const audience of audiences) {
+      // On SQLite a render never waits, so a thousand in a row would hold up every request.
+      await setImmediate();
+      const present = audience.find((viewer) => viewers.has(viewer));
+      if (!present) continue;
+      try {
+        deliver(audience, await renderFor(present));
+      } catch (error) {
+        retryLater(audience, error);
+      }
+    }
   }
 
-  /** One render serves all unless it turns out to be personal. Gives the time spent rendering. */
+  /** Brings the viewers up to date. Returns the time spent on rendering, in ms. */
   async function refresh(due: Viewer[]): Promise<number> {
-    await following();
+    await ensureNotified();
     const startedAt = performance.now();
-    const [first] = due as [Viewer];
-    const rendered = await renderFor(first);
+
+    // The render for the first viewer serves them all, unless it turns out to be personal.
+    const rendered = await renderFor(due[0] as Viewer);
     if (rendered && !rendered.personal) {
       const renderMs = performance.now() - startedAt;
-      show(due, rendered);
+      deliver(due, rendered);
       return renderMs;
     }
-    const audiences = Map.groupBy(due, (viewer) => viewer.audience).values();
-    show(audiences.next().value as Viewer[], rendered);
-    const worker = async (): Promise<void> => {
-      for (const audience of audiences) {
-        // On SQLite a render never waits, and a thousand in a row would keep requests from being served.
-        await setImmediate();
-        const present = audience.find((viewer) => viewers.has(viewer));
-        try {
-          if (present) show(audience, await renderFor(present));
-        } catch (error) {
-          fail(audience, error);
-        }
-      }
-    };
-    await Promise.all(Array.from({ length: rendersAtOnce }, worker));
+
+    const audiences = Map.groupBy(due, (viewer) => viewer.identityKey).values();
+    const firstAudience = audiences.next().value as Viewer[];
+    deliver(firstAudience, rendered);
+    await Promise.all(
+      Array.from({ length: personalRendersAtOnce }, () => renderForEach(audiences)),
+    );
     return performance.now() - startedAt;
   }
 
-  // It rests for as long as it rendered, so that a slow view on a busy table takes at most half of the process.
   const wake = coalesce(async () => {
-    const due = takeDue();
+    const due = takeDueViewers();
     if (due.length === 0) return 0;
+
     rendering = true;
-    const busyMs = await refresh(due).catch((error) => fail(due, error));
+    const renderMs = await refresh(due).catch((error) => retryLater(due, error));
     rendering = false;
-    if (!retry) failures = 0;
-    return Math.min(busyMs ?? 0, 1000);
+    if (!retryTimer) failures = 0;
+
+    // A view rests for as long as it rendered. A slow view on a busy table then takes at most half
+    // of the process's time.
+    return Math.min(renderMs ?? 0, longestRestMs);
   });
 
-  const seconds = definitionOf(sys, name)?.refreshSeconds;
-  const tick = (): void => {
+  function refreshAll(): void {
     for (const viewer of viewers) viewer.stale = true;
     wake();
-  };
-  const ticker = seconds === undefined ? undefined : setInterval(tick, seconds * 1000).unref();
+  }
+
+  const refreshSeconds = definitionOf(sys, name)?.refreshSeconds;
+  const refreshTimer =
+    refreshSeconds === undefined
+      ? undefined
+      : setInterval(refreshAll, refreshSeconds * 1000).unref();
 
   return {
     viewers,
@@ -202,15 +241,15 @@ export function createView(
       viewers.add(viewer);
       wake();
     },
-    notify(commits) {
-      // What a render under way will have read is not known yet.
-      if (!rendering && everRead.isDisjointFrom(commits)) return;
-      for (const key of commits) changed.add(key);
+    notify(changeKeys) {
+      // During a render any change may matter: what the render will have read is not yet known.
+      if (!rendering && tablesEverRead.isDisjointFrom(changeKeys)) return;
+      for (const key of changeKeys) pendingChanges.add(key);
       wake();
     },
     close() {
-      clearInterval(ticker);
-      clearTimeout(retry);
+      clearInterval(refreshTimer);
+      clearTimeout(retryTimer);
     },
   };
 }

@@ -1,33 +1,47 @@
-const voidTag = /^<[^>]*\/>$/;
+// A live view must be one element, so that the browser can find it and replace it.
 
-/** Whether some HTML is exactly one element. JSX escapes `<` and `>` in text and attributes, so tags can be counted. */
+/** Captures the name of the tag that the HTML starts with. */
+const firstTag = /^<([a-z][\w-]*)[\s/>]/i;
+/** One self-closing tag and nothing else, as in `<img src="a.png"/>`. */
+const loneVoidTag = /^<[^>]*\/>$/;
+/** Captures "tr" or "option", if the HTML starts with either. */
+const firstRowOrOption = /^<(tr|option)[\s>]/;
+
+/** JSX escapes `<` and `>` in text and attributes, so tags can be counted without a parser. */
 function isOneElement(html: string): boolean {
-  const [, tag] = /^<([a-z][\w-]*)[\s/>]/i.exec(html) ?? [];
-  if (tag === undefined) return false;
-  if (voidTag.test(html)) return true;
+  const name = firstTag.exec(html)?.[1];
+  if (name === undefined) return false;
+  if (loneVoidTag.test(html)) return true;
+
+  // For a div, this matches each `<div` and each `</div>`, and captures the slash.
+  const tagsOfThatName = new RegExp(`<(/?)${name}(?=[\\s/>])>?`, "gi");
   let depth = 0;
-  for (const { 0: text, 1: closing, index } of html.matchAll(
-    new RegExp(`<(/?)${tag}(?=[\\s/>])>?`, "gi"),
-  )) {
-    depth += closing ? -1 : 1;
-    if (depth === 0) return index + text.length === html.length;
+  for (const match of html.matchAll(tagsOfThatName)) {
+    depth += match[1] === "/" ? -1 : 1;
+    if (depth === 0) return match.index + match[0].length === html.length;
   }
   return false;
 }
 
-/** What a parser lets these stand in. */
-const holders: Record<string, string> = { tr: "tbody", option: "optgroup" };
+/** The tag to wrap some HTML in. It must be one that a browser allows where that HTML belongs. */
+function wrapperFor(html: string): string {
+  // A template may stand anywhere, even in a table, out of which a browser would move a div.
+  if (html === "") return "template";
+
+  const name = firstRowOrOption.exec(html)?.[1];
+  if (name === "tr") return "tbody";
+  if (name === "option") return "optgroup";
+  return html.includes("<") ? "div" : "span";
+}
 
 /**
- * The HTML as one element, which a live view needs so as to be found and replaced. It is wrapped only if it must be,
- * so that a view can be a table's body or an item of a grid.
+ * Returns the HTML as one element. It is wrapped only if it must be, so that a view can be a
+ * table's body or an item of a grid.
  */
 export function singleRoot(html: string): string {
   if (isOneElement(html)) return html;
-  // A template may stand anywhere, in a table too, where a parser would move a div out.
-  const forText = html === "" ? "template" : html.includes("<") ? "div" : "span";
-  const holder = holders[/^<(tr|option)[\s>]/.exec(html)?.[1] ?? ""] ?? forText;
-  return `<${holder}>${html}</${holder}>`;
+  const wrapper = wrapperFor(html);
+  return `<${wrapper}>${html}</${wrapper}>`;
 }
 
 /** Adds attributes, written with a leading space, to the first tag. */
