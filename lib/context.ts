@@ -10,10 +10,13 @@
 // The keys' types come from every layer, so the interfaces start empty in the lower layers and are
 // filled in here. context.test.tsx fails when a running ctx has a key that this file lacks.
 //
-// Five more keys depend on a route's options, so web/routing/route-types.ts types them for each route:
+// Five more keys depend on a route's options, so web/routing/route-types.ts types them for each
+// route:
 //
-//   `params` `headers` `query` `form` `body`   checked input, added by web/request/input.ts
-//   `body`                                      a described request, by web/openapi/check-request.ts
+//   `params` `headers` `query` `form` `body`
+//
+// They hold checked input, and are added by web/request/input.ts. Where a route describes its body
+// with the option "request", web/openapi/check-request.ts adds that.
 //
 // A `middleware()` function adds whatever keys it returns, and `testSystem` adds the methods of
 // `TestSystem` in test/system.ts.
@@ -40,7 +43,9 @@ import type { BuiltAssets } from "./web/static/assets.tsx";
 declare module "./system/system.ts" {
   // Given by the app, as the first argument of startSystem.
   interface AppKeys {
-    /** The documents, usually `import * as schema from "./schema.ts"`. Other exports are ignored. */
+    /**
+     * The documents, usually `import * as schema from "./schema.ts"`. Other exports are ignored.
+     */
     schema?: Record<string, unknown>;
     features: readonly Feature[];
     /** The app's own settings, read together with the library's. */
@@ -79,7 +84,9 @@ declare module "./system/system.ts" {
     routes: RouteInfo[];
     /** The project's folders. */
     paths: Paths;
-    /** pino. `useConfig` replaces it with one that masks secrets; a request's has the request id. */
+    /**
+     * pino. `useConfig` replaces it with one that masks secrets; a request's has the request id.
+     */
     log: Logger;
     /** The registry behind `/metrics`. */
     metrics: Metrics;
@@ -105,7 +112,9 @@ declare module "./system/system.ts" {
     // Added by useDb (db/use-db.ts). `transact`, `asOf` and a live view's render replace both with
     // their own view of the database, and `sessions()` gives `db` the user to name in the log.
 
-    /** Drizzle. Its writes are logged and atomic, but not checked against the documents' schemas. */
+    /**
+     * Drizzle. Its writes are logged and atomic, but not checked against the documents' schemas.
+     */
     db: Db;
     /** @internal What `db`, `lookup` and `submitTx` work on. */
     store: Store;

@@ -1,8 +1,9 @@
 import { desc, lt, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
-import { type AnyDoc, documentsOf, findDoc, infoOf, type Row } from "../db/documents/doc.ts";
-import { asOf, history } from "../db/log/history.ts";
+import { type AnyDoc, documentsOf, findDoc, infoOf, type Row } from "../db/documents/doc-info.ts";
+import { asOf } from "../db/log/as-of.ts";
+import { history } from "../db/log/history.ts";
 import { lookup } from "../db/queries/lookup.ts";
 import type { Markup } from "../html/markup.ts";
 import { coerceText } from "../schema/coerce-text.ts";

@@ -1,6 +1,7 @@
 import { z } from "zod";
-import { documentsOf, findDoc, infoOf } from "../db/documents/doc.ts";
-import { type Change, readLogBackwards, type Tx } from "../db/log/log.ts";
+import { documentsOf, findDoc, infoOf } from "../db/documents/doc-info.ts";
+import { readLogBackwards } from "../db/log/log.ts";
+import type { Change, Tx } from "../db/log/tx.ts";
 import { lookup } from "../db/queries/lookup.ts";
 import type { Child, Markup } from "../html/markup.ts";
 import type { Ctx } from "../system/system.ts";

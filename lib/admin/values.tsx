@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { type AnyDoc, infoOf } from "../db/documents/doc.ts";
+import { type AnyDoc, infoOf } from "../db/documents/doc-info.ts";
 import type { Child, Markup } from "../html/markup.ts";
 import { partAt, previewPart, type ValuePart, wholePart } from "../schema/preview.ts";
 import type { Schema } from "../schema/structure.ts";

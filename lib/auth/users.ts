@@ -1,6 +1,6 @@
 import { sql } from "drizzle-orm";
 import { z } from "zod";
-import { infoOf } from "../db/documents/doc.ts";
+import { infoOf } from "../db/documents/doc-info.ts";
 import { lookup, op, submitTx } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";

@@ -6,7 +6,8 @@ import { z } from "zod";
 import { startSystem, useConfig } from "../start.ts";
 import { stopSystem } from "../system/lifecycle.ts";
 import type { Ctx } from "../system/system.ts";
-import { doc, ref } from "./documents/doc.ts";
+import { doc } from "./documents/doc.ts";
+import { ref } from "./documents/ref.ts";
 import { temporaryDatabase } from "./engines/temporary.ts";
 import { useDb } from "./use-db.ts";
 
@@ -29,7 +30,10 @@ export const msg = doc("msg", {
 
 export const onPostgres = process.env.DATABASE_URL?.startsWith("postgres") ?? false;
 
-/** A project folder and a database that last for one test. Each `start` is like another process on them. */
+/**
+ * A project folder and a database that last for one test. Each `start` is like another process on
+ * them.
+ */
 export async function project(serverUrl?: string) {
   const { url, drop } = await temporaryDatabase(serverUrl);
   const root = mkdtempSync(join(tmpdir(), "bothy-db-test-"));

@@ -57,7 +57,9 @@ async function otherProcess(url) {
   return { child, ask, lines };
 }
 
-/** Every acknowledged pair is there, every pair is whole, and replaying the log gives the tables. */
+/**
+ * Every acknowledged pair is there, every pair is whole, and replaying the log gives the tables.
+ */
 async function expectSound(ctx, acknowledged) {
   const entries = await ctx.db.select().from(entry);
   const pairs = Map.groupBy(entries, ({ pair }) => pair);

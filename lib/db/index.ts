@@ -1,9 +1,13 @@
-export { type Doc, type DocTable, doc, ref, schemaOf } from "./documents/doc.ts";
+export { doc, schemaOf } from "./documents/doc.ts";
+export type { Doc, DocTable } from "./documents/doc-types.ts";
 export { newId } from "./documents/id.ts";
-export { asOf, erase, history, type Version } from "./log/history.ts";
+export { ref } from "./documents/ref.ts";
+export { asOf } from "./log/as-of.ts";
+export { erase } from "./log/erase.ts";
+export { history, type Version } from "./log/history.ts";
 export { type LoggedChange, listChanges } from "./log/list-changes.ts";
-export { type Change, changesTo, type Tx } from "./log/log.ts";
 export { pruneHistory } from "./log/retention.ts";
+export { type Change, changesTo, type Tx } from "./log/tx.ts";
 export { lookup } from "./queries/lookup.ts";
 export { useDb } from "./use-db.ts";
 export { type Op, op } from "./writes/op.ts";

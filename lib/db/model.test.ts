@@ -4,7 +4,8 @@ import { msg, startDb, user } from "./db.fixture.ts";
 import { asOf, history, op, submitTx, transact } from "./index.ts";
 import { readLog } from "./log/log.ts";
 
-// Random transactions go to the database and to a model that knows nothing of it. Both engines must match the model.
+// Random transactions go to the database and to a model that knows nothing of it. Both engines must
+// match the model.
 
 const idOf = (n) => `00000000-0000-7000-8000-00000000000${n}`;
 const id = fc.nat(3).map(idOf);

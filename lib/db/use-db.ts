@@ -8,7 +8,7 @@ import { sweep } from "./log/retention.ts";
 import { prepareDatabase } from "./migrations/on-start.ts";
 import { dbFor } from "./queries/driver.ts";
 import type { Database } from "./store/store.ts";
-import { unwatch } from "./store/tail.ts";
+import { removeAllWatchers } from "./store/tail.ts";
 
 const sweepEveryMs = 60_000;
 
@@ -16,11 +16,11 @@ function newDatabase(engine: Engine, { schema, log, metrics }: System): Database
   return {
     engine,
     sys: { schema, log },
-    queue: [],
-    draining: false,
-    pending: new Set(),
+    pendingWrites: [],
+    isCommitting: false,
+    unfinished: new Set(),
     closed: false,
-    running: new AsyncLocalStorage(),
+    runningScope: new AsyncLocalStorage(),
     watchers: new Set(),
     metrics: {
       transactions: metrics.counter("bothy_transactions_total", "Transactions, by outcome", [
@@ -38,40 +38,46 @@ function newDatabase(engine: Engine, { schema, log, metrics }: System): Database
   };
 }
 
-async function close(database: Database): Promise<void> {
+async function closeDatabase(database: Database): Promise<void> {
   database.closed = true;
-  unwatch(database);
-  await Promise.allSettled(database.pending);
+  removeAllWatchers(database);
+  await Promise.allSettled(database.unfinished);
   await database.engine.close();
 }
 
 /**
- * Opens the database at `DATABASE_URL` (by default `storage/<APP_ENV>.db`) and applies pending migrations. Adds `db`.
- * In dev it also applies additive changes to the schema, and in test it makes the tables straight from the schema.
+ * Opens the database at `DATABASE_URL` (by default `storage/<APP_ENV>.db`), applies pending
+ * migrations, and adds `db`. In dev it also applies additive changes to the schema, and in test it
+ * makes the tables straight from the schema.
  */
 export const useDb: Component = async (sys) => {
-  if (!sys.config)
+  if (!sys.config) {
     throw new BothyError("E_DB_MISSING", "useDb needs the settings. List useConfig before it.");
+  }
   const engine = await openEngine(databaseLocation(sys));
-  const prepare = async (): Promise<void> => {
-    for (const name of await prepareDatabase(engine, sys))
-      sys.log.info(`Applied the migration ${name}`);
-  };
-  await prepare().catch(async (error) => {
+  async function prepare(): Promise<void> {
+    const applied = await prepareDatabase(engine, sys);
+    for (const name of applied) sys.log.info(`Applied the migration ${name}`);
+  }
+  try {
+    await prepare();
+  } catch (error) {
     await engine.close();
     throw error;
-  });
+  }
+
   const database = newDatabase(sys.config.DEBUG_REQUESTS ? traced(engine, sys.log) : engine, sys);
   const store = { database };
-  const sweeper = setInterval(() => {
-    sweep({ ...sys, store }).catch(
-      (err) => database.closed || sys.log.warn({ err }, "Could not prune the log"),
-    );
+  const sweepTimer = setInterval(() => {
+    sweep({ ...sys, store }).catch((err) => {
+      if (!database.closed) sys.log.warn({ err }, "Could not prune the log");
+    });
   }, sweepEveryMs).unref();
-  const stop = (): Promise<void> => {
-    clearInterval(sweeper);
-    return close(database);
-  };
+
+  function stop(): Promise<void> {
+    clearInterval(sweepTimer);
+    return closeDatabase(database);
+  }
   return {
     ...sys,
     store,

@@ -1,6 +1,6 @@
 // The keys that this folder adds to a feature, and the functions that gather them from a system.
 
-import type { Tx } from "../db/log/log.ts";
+import type { Tx } from "../db/log/tx.ts";
 import type { Ctx, System } from "../system/system.ts";
 import type { AnyQueue } from "./queues/queue.ts";
 import type { Timing } from "./tasks/schedule.ts";

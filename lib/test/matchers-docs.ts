@@ -1,5 +1,5 @@
 import type { MatcherState } from "vitest";
-import { type AnyDoc, infoOf, type Row } from "../db/documents/doc.ts";
+import { type AnyDoc, infoOf, type Row } from "../db/documents/doc-info.ts";
 import { BothyError } from "../schema/error.ts";
 import { preview } from "../schema/preview.ts";
 import { didYouMean } from "../schema/suggest.ts";

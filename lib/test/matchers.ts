@@ -1,5 +1,6 @@
 import { expect } from "vitest";
-import type { AnyDoc, Doc } from "../db/documents/doc.ts";
+import type { AnyDoc } from "../db/documents/doc-info.ts";
+import type { Doc } from "../db/documents/doc-types.ts";
 import { toHaveDoc } from "./matchers-docs.ts";
 import { type MailPattern, toHaveSentMail } from "./matchers-mail.ts";
 import { toHaveJson, toHaveStatus, toRedirectTo, toShowText } from "./matchers-response.ts";

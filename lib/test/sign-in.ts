@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { emailAuthOptions } from "../auth/options.ts";
 import { createPlainUser, ensureUser, normalAddress, userTable } from "../auth/users.ts";
-import { infoOf } from "../db/documents/doc.ts";
+import { infoOf } from "../db/documents/doc-info.ts";
 import { transact } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";

@@ -1,5 +1,6 @@
+import { shippedMigrations, unfinishedError } from "../../db/migrations/files.ts";
 import { layoutOf } from "../../db/migrations/layout.ts";
-import { shippedMigrations, unfinished, unfinishedMark } from "../../db/migrations/runner.ts";
+import { unfinishedMark } from "../../db/migrations/marks.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { describeDifferences, targetLayout } from "./layout-diff.ts";
@@ -17,7 +18,7 @@ export interface Project {
 export function checkMigrations({ schema = {}, paths }: Project): void {
   for (const engine of engineNames) {
     for (const { name, sql } of shippedMigrations(paths.migrations, engine)) {
-      if (sql.includes(unfinishedMark)) throw unfinished(name);
+      if (sql.includes(unfinishedMark)) throw unfinishedError(name);
     }
   }
 

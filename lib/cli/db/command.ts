@@ -2,7 +2,7 @@ import { relative } from "node:path";
 import { parseArgs } from "node:util";
 import { databaseLocation, openEngine } from "../../db/engines/location.ts";
 import { prepareDatabase } from "../../db/migrations/on-start.ts";
-import { type MigrationState, migrationStatus } from "../../db/migrations/runner.ts";
+import { type MigrationState, migrationStatus } from "../../db/migrations/status.ts";
 import { BothyError } from "../../schema/error.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";

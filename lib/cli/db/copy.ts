@@ -5,136 +5,190 @@ import { databaseLocation, isPostgresUrl, openEngine } from "../../db/engines/lo
 import { logTable } from "../../db/engines/log-table.ts";
 import { quote } from "../../db/engines/sql-text.ts";
 import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
-import { readHorizon } from "../../db/log/as-of.ts";
-import { bringUpToDate, type Preparing, prepareDatabase } from "../../db/migrations/on-start.ts";
-import { loggedIn, setLogging } from "../../db/migrations/runner.ts";
-import { writeMeta } from "../../db/store/meta.ts";
+import { readHorizon } from "../../db/log/horizon.ts";
+import { loggedTablesIn, startLogging, stopLogging } from "../../db/log/triggers.ts";
+import {
+  prepareDatabase,
+  prepareInTransaction,
+  type SystemToPrepare,
+} from "../../db/migrations/on-start.ts";
+import { migrationsTable } from "../../db/migrations/status.ts";
+import { metaTable, writeMeta } from "../../db/store/meta.ts";
 import { BothyError } from "../../schema/error.ts";
 
-const rowsPerStep = 200;
+// `./task db copy`, which moves an app from SQLite to Postgres. The source is always SQLite and the
+// target always Postgres, so this file uses each engine's own SQL.
+
+const rowsPerBatch = 200;
+/** Below what Postgres takes in one statement. */
 const mostParams = 30_000;
 /** These describe one database, and the other has its own. */
-const notCopied = ["_bothy_meta", "_bothy_migrations"];
+const notCopied = [metaTable, migrationsTable];
 
-const refusal = (problem: string): BothyError =>
+/** One of the two databases, with its transaction. */
+interface CopySide {
+  engine: Engine;
+  tx: Transaction;
+}
+
+const copyError = (problem: string): BothyError =>
   new BothyError("E_DB_COPY", `Nothing was copied. ${problem}`);
 
-/** A count and a checksum of rows that does not depend on their order or their engine. */
-function newTally() {
-  const tally = {
-    count: 0,
-    sum: 0n,
-    add(rows: unknown[][]): void {
-      for (const row of rows) {
-        const texts = row.map((value) =>
-          value === null ? null : String(typeof value === "boolean" ? +value : value),
-        );
-        tally.sum += BigInt(
-          `0x${createHash("sha256").update(JSON.stringify(texts)).digest("hex")}`,
-        );
-      }
-      tally.count += rows.length;
-    },
-  };
+/** A count and a checksum of rows, which depend on neither their order nor their engine. */
+interface RowTally {
+  count: number;
+  checksum: bigint;
+}
+
+/** SQLite returns a boolean as a number, and the engines differ on how to return a wide integer. */
+function comparableText(value: unknown): string | null {
+  if (value === null) return null;
+  return String(typeof value === "boolean" ? Number(value) : value);
+}
+
+function addToTally(tally: RowTally, rows: unknown[][]): void {
+  for (const row of rows) {
+    const json = JSON.stringify(row.map(comparableText));
+    tally.checksum += BigInt(`0x${createHash("sha256").update(json).digest("hex")}`);
+  }
+  tally.count += rows.length;
+}
+
+async function sendRows(
+  sqlite: Transaction,
+  postgres: Transaction,
+  table: string,
+  columns: string[],
+): Promise<RowTally> {
+  const names = columns.map(quote).join(", ");
+  const rowMarks = `(${columns.map(() => "?").join(", ")})`;
+  const batchSize = Math.min(rowsPerBatch, Math.floor(mostParams / columns.length));
+  const select = `select rowid, ${names} from ${quote(table)}
+    where rowid > ? order by rowid limit ${batchSize}`;
+
+  const tally: RowTally = { count: 0, checksum: 0n };
+  let lastRowid: unknown = Number.NEGATIVE_INFINITY;
+  while (true) {
+    const batch = await sqlite.values(select, [lastRowid], true);
+    if (batch.length === 0) return tally;
+    lastRowid = batch.at(-1)?.[0];
+
+    const rows = batch.map(([_rowid, ...values]) => values);
+    const marks = rows.map(() => rowMarks).join(", ");
+    await postgres.run(`insert into ${quote(table)} (${names}) values ${marks}`, rows.flat());
+    addToTally(tally, rows);
+  }
+}
+
+async function readBack(
+  postgres: Transaction,
+  table: string,
+  columns: string[],
+): Promise<RowTally> {
+  const names = columns.map(quote).join(", ");
+  await postgres.script(`declare copied cursor for select ${names} from ${quote(table)}`);
+  const tally: RowTally = { count: 0, checksum: 0n };
+  let rows: unknown[][];
+  do {
+    rows = await postgres.values(`fetch ${rowsPerBatch} from copied`);
+    addToTally(tally, rows);
+  } while (rows.length > 0);
+  await postgres.script("close copied");
   return tally;
 }
 
-/** Copies one table, then reads it back and compares. Gives the number of rows. */
-async function copyTable(
-  from: Transaction,
-  to: Transaction,
-  name: string,
-  { columns }: StoredTable,
-): Promise<number> {
-  const [table, names] = [quote(name), [...columns.keys()].map(quote)];
-  const limit = Math.min(rowsPerStep, Math.floor(mostParams / names.length));
-  const [sent, stored] = [newTally(), newTally()];
-  for (let after: unknown = Number.NEGATIVE_INFINITY; ; ) {
-    const select = `select rowid, ${names} from ${table} where rowid > ? order by rowid limit ${limit}`;
-    const page = await from.values(select, [after], true);
-    if (page.length === 0) break;
-    after = page.at(-1)?.[0];
-    const rows = page.map((row) => row.slice(1));
-    await to.run(
-      `insert into ${table} (${names}) values ${rows.map(() => `(${names.map(() => "?")})`)}`,
-      rows.flat(),
-    );
-    sent.add(rows);
+/** Copies one table, then reads it back and compares. Returns the number of rows. */
+async function copyTable(source: CopySide, target: CopySide, name: string, table: StoredTable) {
+  const columns = [...table.columns.keys()];
+  const sent = await sendRows(source.tx, target.tx, name, columns);
+  const stored = await readBack(target.tx, name, columns);
+  if (sent.count === stored.count && sent.checksum === stored.checksum) return sent.count;
+  throw copyError(`The rows of ${name} read back differently from Postgres.`);
+}
+
+/** An app that has only been started on the target has left rows in the library's other tables. */
+async function checkHasNoData({ engine, tx }: CopySide): Promise<void> {
+  for (const name of (await engine.dialect.describe(tx)).keys()) {
+    if (name.startsWith("_bothy_") && name !== logTable) continue;
+    const rows = await tx.values(`select 1 from ${quote(name)} limit 1`);
+    if (rows.length > 0) {
+      throw copyError(`The Postgres database already has rows in ${name}. Use an empty one.`);
+    }
   }
-  await to.script(`declare copied cursor for select ${names} from ${table}`);
-  for (let more = true; more; ) {
-    const rows = await to.values(`fetch ${rowsPerStep} from copied`);
-    stored.add(rows);
-    more = rows.length > 0;
-  }
-  await to.script("close copied");
-  if (sent.count === stored.count && sent.sum === stored.sum) return sent.count;
-  throw refusal(`The rows of ${name} read back differently from Postgres.`);
 }
 
 async function copyAll(
-  source: Engine,
-  from: Transaction,
-  target: Engine,
-  to: Transaction,
-  sys: Preparing,
+  source: CopySide,
+  target: CopySide,
+  sys: SystemToPrepare,
   report: (line: string) => void,
-) {
-  const { dialect } = target;
-  for (const name of (await dialect.describe(to)).keys()) {
-    const holdsData = name === logTable || !name.startsWith("_bothy_");
-    if (holdsData && (await to.values(`select 1 from ${quote(name)} limit 1`)).length > 0) {
-      throw refusal(`The Postgres database already has rows in ${name}. Use an empty one.`);
-    }
-  }
-  await bringUpToDate(to, target, sys);
-  const [tables, made] = [await source.dialect.describe(from), await dialect.describe(to)];
-  const logged = new Set(loggedIn(made));
-  const copied = [...tables].filter(([name]) => made.has(name) && !notCopied.includes(name));
-  for (const [name, table] of tables) {
-    if (made.has(name)) continue;
-    if (table.logged)
-      throw refusal(`The table ${name} is not in the schema. Run ./task db generate.`);
+): Promise<void> {
+  const { dialect } = target.engine;
+  await checkHasNoData(target);
+  await prepareInTransaction(target.tx, target.engine, sys);
+
+  const sourceTables = await source.engine.dialect.describe(source.tx);
+  const targetTables = await dialect.describe(target.tx);
+  for (const [name, { logged }] of sourceTables) {
+    if (targetTables.has(name)) continue;
+    if (logged) throw copyError(`The table ${name} is not in the schema. Run ./task db generate.`);
     report(`Left behind: ${name}, which no migration makes on Postgres`);
   }
+  const toCopy = [...sourceTables].filter(
+    ([name]) => targetTables.has(name) && !notCopied.includes(name),
+  );
 
-  await setLogging(to, dialect, logged, false);
+  // The log is copied like any other table, so the copying itself must not be logged.
+  const loggedTables = new Set(loggedTablesIn(targetTables));
+  await stopLogging(target.tx, dialect, loggedTables);
   // Migrations may have inserted rows, which the source has too.
-  await to.script(`truncate ${copied.map(([name]) => quote(name))}`);
-  const finish = await dialect.beginLoad(to);
-  for (const [name, table] of copied)
-    report(`${name}: ${await copyTable(from, to, name, table)} rows, verified`);
-  await finish();
-  const horizon = await readHorizon(from);
-  if (horizon) await writeMeta(to, "horizon", horizon);
-  await setLogging(to, dialect, logged, true);
+  await target.tx.script(`truncate ${toCopy.map(([name]) => quote(name)).join(", ")}`);
+  const finishLoad = await dialect.beginLoad(target.tx);
+  for (const [name, table] of toCopy) {
+    const count = await copyTable(source, target, name, table);
+    report(`${name}: ${count} rows, verified`);
+  }
+  await finishLoad();
+
+  const horizon = await readHorizon(source.tx);
+  if (horizon) await writeMeta(target.tx, "horizon", horizon);
+  await startLogging(target.tx, dialect, loggedTables);
 }
 
-/** Copies the system's SQLite database, log included, into an empty Postgres database, in one transaction. */
+/**
+ * Copies the system's SQLite database, log included, into an empty Postgres one, all or nothing.
+ */
 export async function copyDatabase(
-  sys: Preparing,
+  sys: SystemToPrepare,
   url: string,
   report: (line: string) => void,
 ): Promise<void> {
   const location = databaseLocation(sys);
-  if (location.engine !== "sqlite")
-    throw refusal("DATABASE_URL must name the SQLite file to copy from.");
-  if (!isPostgresUrl(url)) throw refusal("The URL to copy to must start with postgres://.");
+  if (location.engine !== "sqlite") {
+    throw copyError("DATABASE_URL must name the SQLite file to copy from.");
+  }
+  if (!isPostgresUrl(url)) throw copyError("The URL to copy to must start with postgres://.");
   if (!existsSync(location.file)) {
-    const advice =
-      "Set APP_ENV to the one that has the data (dev or prod), or DATABASE_URL to its file.";
-    throw refusal(`${location.file} does not exist. ${advice}`);
+    throw copyError(
+      `${location.file} does not exist. ` +
+        "Set APP_ENV to the one that has the data (dev or prod), or DATABASE_URL to its file.",
+    );
   }
   checkSqlite(location.file);
+
   await using cleanup = new AsyncDisposableStack();
-  const opened = (engine: Engine): Engine => cleanup.adopt(engine, engine.close);
-  const begun = (tx: Transaction): Transaction =>
-    cleanup.adopt(tx, async () => void (await tx.rollback()));
-  const target = opened(await openEngine({ engine: "postgres", url }));
-  const source = opened(await openEngine(location));
-  await prepareDatabase(source, sys);
+  const closeAtEnd = (engine: Engine): Engine => cleanup.adopt(engine, engine.close);
+  const rollBackAtEnd = (tx: Transaction): Transaction =>
+    cleanup.adopt(tx, async () => {
+      await tx.rollback();
+    });
+
+  const postgres = closeAtEnd(await openEngine({ engine: "postgres", url }));
+  const sqlite = closeAtEnd(await openEngine(location));
+  await prepareDatabase(sqlite, sys);
   // Holding the write lock keeps the source still, should the app be running.
-  const [from, to] = [begun(await source.begin("exclusive")), begun(await target.begin("schema"))];
-  await copyAll(source, from, target, to, sys, report);
-  await to.commit();
+  const source = { engine: sqlite, tx: rollBackAtEnd(await sqlite.begin("exclusive")) };
+  const target = { engine: postgres, tx: rollBackAtEnd(await postgres.begin("schema")) };
+  await copyAll(source, target, sys, report);
+  await target.tx.commit();
 }

@@ -4,11 +4,13 @@
 // with the schema, questions.ts settles what could lose data, and stages.ts writes the SQL.
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { findDoc, infoOf } from "../../db/documents/doc.ts";
+import { findDoc, infoOf } from "../../db/documents/doc-info.ts";
+import { defaultSql } from "../../db/documents/field.ts";
 import type { EngineName } from "../../db/engines/engine.ts";
 import { quote } from "../../db/engines/sql-text.ts";
-import { defaultSql, layoutOf } from "../../db/migrations/layout.ts";
-import { migrationNames, statementBreak, unfinishedMark } from "../../db/migrations/runner.ts";
+import { migrationNames } from "../../db/migrations/files.ts";
+import { layoutOf } from "../../db/migrations/layout.ts";
+import { statementBreak, unfinishedMark } from "../../db/migrations/marks.ts";
 import { checkValue } from "../../schema/check-value.ts";
 import { coerceText } from "../../schema/coerce-text.ts";
 import { BothyError } from "../../schema/error.ts";

@@ -5,8 +5,8 @@
 // two branches add up when they are merged, where two snapshots would each lack the other's change.
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { migrationNames } from "../../db/migrations/files.ts";
 import type { Layout, TableLayout } from "../../db/migrations/layout.ts";
-import { migrationNames } from "../../db/migrations/runner.ts";
 import { BothyError } from "../../schema/error.ts";
 import { applyPatch, type MergePatch } from "./merge-patch.ts";
 

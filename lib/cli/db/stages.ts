@@ -6,8 +6,8 @@
 // layout is moved to its target in stages, each of which makes one sort of change.
 import { isDeepStrictEqual } from "node:util";
 import { quote } from "../../db/engines/sql-text.ts";
-import { convertMark, fillMark } from "../../db/log/rewrite.ts";
 import type { Layout } from "../../db/migrations/layout.ts";
+import { convertMark, fillMark } from "../../db/migrations/marks.ts";
 import {
   type ColumnGap,
   type Fills,

@@ -1,7 +1,8 @@
 import { existsSync, lstatSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
-import { doc, documentsOf, infoOf, isDoc } from "../../db/documents/doc.ts";
+import { doc } from "../../db/documents/doc.ts";
+import { documentsOf, infoOf, isDoc } from "../../db/documents/doc-info.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import type { System } from "../../system/system.ts";

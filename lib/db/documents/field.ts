@@ -1,17 +1,22 @@
 import type { z } from "zod";
 import { BothyError } from "../../schema/error.ts";
-import { containing, layersOf, type Schema, unwrap } from "../../schema/structure.ts";
-import { defOf } from "../../schema/zod-internals.ts";
+import { containing, layersOf, unwrap } from "../../schema/structure.ts";
+import { defOf, isOptionalInInput, isZodSchema, noteOf } from "../../schema/zod-internals.ts";
 import type { Kind } from "../engines/engine.ts";
-import { decodeJson, encodeJson } from "./json.ts";
+import { quoteText } from "../engines/sql-text.ts";
+import { codecs, kindOf } from "./field-kinds.ts";
 
 export type OnDelete = "restrict" | "cascade" | "set null";
 
+/** Where a `ref` field points. */
 export interface Reference {
-  /** A function, because the other document may be declared later. */
+  /** The other document's name. It is a function because that document may be declared later. */
   table(): string;
   onDelete: OnDelete;
 }
+
+/** The name under which `ref()` leaves its {@link Reference} on a Zod schema. */
+export const referenceNote = "ref";
 
 /** One field of a document, and so one column. */
 export interface Field {
@@ -20,108 +25,74 @@ export interface Field {
   kind: Kind;
   /** Whether the column is NOT NULL. */
   required: boolean;
-  /** What NULL reads as. With undefined, the key is left out. */
+  /** What NULL reads as. With undefined, the key is left out of the document. */
   absent: null | undefined;
+  /** Whether its values are masked in errors and on the dashboard. */
   secret: boolean;
   ref: Reference | undefined;
-  /** Gives the schema's default, where it has one. */
+  /** Returns the schema's default, where it has one. */
   initial: (() => unknown) | undefined;
-  /** To a parameter that both engines take. */
+  /** From a value to a parameter that both engines take. Null and undefined become NULL. */
   encode(value: unknown): unknown;
-  /** From what either engine gives, in a row or in the log. Never called with NULL. */
+  /** From what either engine returns, in a row or in the log. Never call it with NULL. */
   decode(stored: unknown): unknown;
 }
 
-const same = (value: unknown): unknown => value;
-const fitsInt64 = (value: bigint): boolean => BigInt.asIntN(64, value) === value;
+/** The error for a mistake in a `doc()` call. */
+export const docError = (docName: string, problem: string): BothyError =>
+  new BothyError("E_DOC_INVALID", `doc(${JSON.stringify(docName)}): ${problem}`);
 
-const codecs: Record<Kind, Pick<Field, "encode" | "decode">> = {
-  text: { encode: same, decode: same },
-  int: { encode: same, decode: Number },
-  float: { encode: same, decode: Number },
-  boolean: { encode: Number, decode: Boolean },
-  date: { encode: Number, decode: (stored) => new Date(Number(stored)) },
-  bigint: {
-    encode: (value: bigint) => (fitsInt64(BigInt(value)) ? BigInt(value) : String(value)),
-    decode: (stored: string) => BigInt(stored),
-  },
-  set: {
-    encode: (value: Set<unknown>) => encodeJson([...value]),
-    decode: (stored: string) => new Set(decodeJson(stored) as unknown[]),
-  },
-  json: { encode: encodeJson, decode: (stored: string) => decodeJson(stored) },
-};
+/** Types that cannot be a whole field. */
+const emptyTypes = ["void", "undefined", "never", "null", "nan"];
 
-const kindsByType: Record<string, Kind> = {
-  string: "text",
-  template_literal: "text",
-  number: "float",
-  boolean: "boolean",
-  date: "date",
-  bigint: "bigint",
-  set: "set",
-};
-
-const only = (kinds: Kind[]): Kind => (new Set(kinds).size === 1 && kinds[0]) || "json";
-
-function kindOf(outer: Schema): Kind {
-  const schema = unwrap(outer);
-  const def = defOf(schema);
-  if (def.type === "enum" || def.type === "literal") {
-    const values = [...(schema._zod.values ?? [])].filter(
-      (value) => value !== null && value !== undefined,
-    );
-    return only(values.map((value) => kindsByType[typeof value] ?? "json"));
-  }
-  if (def.type === "union") {
-    return only(
-      def.options
-        .filter((option) => !["null", "undefined"].includes(defOf(option).type))
-        .map(kindOf),
-    );
-  }
-  const rules = [def, ...(def.checks ?? []).map((rule) => rule._zod.def)];
-  if (
-    def.type === "number" &&
-    rules.some((rule) => "format" in rule && /int/.test(String(rule.format)))
-  )
-    return "int";
-  return kindsByType[def.type] ?? "json";
-}
-
-const unstorable = [
+/** What cannot be anywhere in a field, however deep. */
+const unstorableParts = [
   ...["function", "symbol", "promise", "file", "custom", "success"].map((type) => ({
-    within: containing((def) => def.type === type),
-    problem: `z.${type}() cannot be stored. Use text, numbers, booleans, dates, or lists and objects of them.`,
+    isIn: containing((def) => def.type === type),
+    problem:
+      `z.${type}() cannot be stored. ` +
+      "Use text, numbers, booleans, dates, or lists and objects of them.",
   })),
   {
-    within: containing((def) => def.type === "transform" || "reverseTransform" in def),
+    // A codec is a pair of transforms.
+    isIn: containing((def) => def.type === "transform" || "reverseTransform" in def),
     problem:
-      "a transform cannot be stored, as it would run again at each update. Transform the value before the write.",
+      "a transform cannot be stored, as it would run again at each update. " +
+      "Transform the value before the write.",
   },
 ];
 
-export const docError = (name: string, problem: string): BothyError =>
-  new BothyError("E_DOC_INVALID", `doc(${JSON.stringify(name)}): ${problem}`);
-
-export function describeField(docName: string, name: string, schema: z.ZodType): Field {
-  const refuse = (problem: string): BothyError =>
-    docError(docName, `field ${JSON.stringify(name)}: ${problem}`);
-  if (!schema?._zod) throw refuse("expected a Zod schema, such as z.string().");
+function whyUnstorable(schema: z.ZodType): string | undefined {
+  if (!isZodSchema(schema)) return "expected a Zod schema, such as z.string().";
   const { type } = defOf(unwrap(schema));
-  if (["void", "undefined", "never", "null", "nan"].includes(type))
-    throw refuse(`z.${type}() holds nothing to store.`);
-  const reason = unstorable.find(({ within }) => within(schema));
-  if (reason) throw refuse(reason.problem);
+  if (emptyTypes.includes(type)) return `z.${type}() holds nothing to store.`;
+  return unstorableParts.find(({ isIn }) => isIn(schema))?.problem;
+}
 
-  const layers = layersOf(schema) as z.ZodType[];
+/** Works out how a field is stored, or throws if it cannot be. */
+export function describeField(docName: string, name: string, schema: z.ZodType): Field {
+  const refusal = (problem: string): BothyError =>
+    docError(docName, `field ${JSON.stringify(name)}: ${problem}`);
+  const problem = whyUnstorable(schema);
+  if (problem) throw refusal(problem);
+
+  // The surest way to learn what a schema does with null and with no value is to try them.
   const nullable = schema.safeParse(null).data === null;
-  const omitted = schema._zod.optin ? schema.safeParse(undefined) : undefined;
-  const hasDefault = omitted?.data !== undefined;
-  const required = !nullable && (hasDefault || !omitted?.success);
-  const ref = layers.map((layer) => (layer.def as { ref?: Reference }).ref).find(Boolean);
-  if (ref?.onDelete === "set null" && required)
-    throw refuse('a ref with "set null" must be .optional().');
+  const whenOmitted = isOptionalInInput(schema) ? schema.safeParse(undefined) : undefined;
+  const hasDefault = whenOmitted?.data !== undefined;
+  const mayStayAbsent = whenOmitted?.success === true && !hasDefault;
+  const required = !nullable && !mayStayAbsent;
+
+  // `.optional()` and the like wrap a schema, and the reference or the metadata may be on any
+  // layer.
+  const layers = layersOf(schema) as z.ZodType[];
+  const ref = layers
+    .map((layer) => noteOf(layer, referenceNote) as Reference | undefined)
+    .find(Boolean);
+  if (ref?.onDelete === "set null" && required) {
+    throw refusal('a ref with "set null" must be .optional().');
+  }
+
   const kind = kindOf(schema);
   const { encode, decode } = codecs[kind];
   return {
@@ -138,6 +109,21 @@ export function describeField(docName: string, name: string, schema: z.ZodType):
   };
 }
 
-/** Whether both engines keep this text as it is. */
+/**
+ * A field's default as SQL, to fill the rows that already exist. A default that differs at each
+ * call, such as a token, has none: every row would get the same value. A date is the exception,
+ * since "now" may well be the same for all.
+ */
+export function defaultSql({ initial, encode, kind }: Field): string | undefined {
+  if (!initial) return undefined;
+  const value = encode(initial());
+  if (value === null) return undefined;
+  if (kind !== "date" && value !== encode(initial())) return undefined;
+
+  if (kind === "boolean") return String(value === 1);
+  return typeof value === "string" ? quoteText(value) : String(value);
+}
+
+/** Whether both engines keep this text as it is. Postgres takes no NUL, and UTF-8 no half pair. */
 export const isStorableText = (text: string): boolean =>
   !text.includes("\0") && text.isWellFormed();

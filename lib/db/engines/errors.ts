@@ -20,7 +20,9 @@ const outageAdvice: Record<string, string> = {
 
 const mostSqlCharacters = 300;
 
-/** A driver's error, under one of our codes. `details.fields` names a broken constraint's fields. */
+/**
+ * A driver's error, under one of our codes. `details.fields` names a broken constraint's fields.
+ */
 export function engineError(
   code: string,
   cause: Error,

@@ -26,7 +26,10 @@ const id = "0193a6c0-0000-7000-8000-000000000000";
 const email = "private@example.com";
 const inAnHour = () => Date.now() + 3_600_000;
 
-/** Three transactions at different times, which leave the user with 1, 2 and 3 credits and as many messages. */
+/**
+ * Three transactions at different times, which leave the user with 1, 2 and 3 credits and as many
+ * messages.
+ */
 async function threeVersions(env) {
   const ctx = await startDb(undefined, env);
   const txIds = [];

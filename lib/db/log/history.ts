@@ -1,37 +1,13 @@
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
-import { type AnyDoc, type Doc, infoOf } from "../documents/doc.ts";
+import { type AnyDoc, infoOf } from "../documents/doc-info.ts";
+import type { Doc } from "../documents/doc-types.ts";
 import { isStorableText } from "../documents/field.ts";
-import { dbFor } from "../queries/driver.ts";
-import { openScope, perform } from "../store/commit.ts";
+import { composeSql, param, type Statement } from "../engines/statement.ts";
 import { query } from "../store/sql.ts";
-import { type Store, storeOf, type Writer } from "../store/store.ts";
-import { op } from "../writes/op.ts";
-import { submitTx } from "../writes/submit.ts";
-import { noHistory, pastOf } from "./as-of.ts";
-import { erasedImage, type LogRow, logColumns, transactionsOf } from "./log.ts";
-
-/**
- * A read-only ctx in which `lookup`, `history` and `ctx.db` see the documents as they were just after a transaction,
- * or at a time.
- *
- * @example await lookup(asOf(ctx, new Date("2030-01-01")), user, id);
- */
-export function asOf<C extends Ctx>(ctx: C, moment: number | Date): C {
-  if (
-    moment instanceof Date
-      ? Number.isNaN(moment.getTime())
-      : !(Number.isSafeInteger(moment) && moment >= 0)
-  ) {
-    throw new BothyError(
-      "E_HISTORY_INVALID",
-      `asOf takes the id of a committed transaction or a Date, not ${moment}.`,
-    );
-  }
-  const outer = storeOf(ctx);
-  const store = { ...outer, scope: undefined, past: pastOf(outer, moment) };
-  return { ...ctx, store, db: dbFor(store) };
-}
+import { outsideAnyScope, storeOf } from "../store/store.ts";
+import { historyOffError } from "./horizon.ts";
+import { holdsVersion, type LogRow, logColumns, transactionsOf } from "./rows.ts";
 
 /** A document as one transaction left it. */
 export interface Version<D> {
@@ -42,6 +18,20 @@ export interface Version<D> {
   doc: D | undefined;
 }
 
+const rowCountGrowth = 4;
+
+/**
+ * Selects a document's newest `count` rows in the log, and the rest of the oldest's transaction.
+ */
+function selectNewestRows(table: string, id: string, upToTxId: number, count: number): Statement {
+  const ofDocument = composeSql`from _bothy_log where tbl = ${param(table)} and doc = ${param(id)}
+    and coalesce(tx, seq) <= ${param(upToTxId)} and ${holdsVersion}`;
+  return composeSql`select ${logColumns} ${ofDocument}
+    and seq >= (select min(tx) from (
+      select coalesce(tx, seq) as tx ${ofDocument} order by seq desc limit ${param(count)}) newest)
+    order by seq`;
+}
+
 /** A document's committed versions, oldest first. With `limit`, only the newest so many. */
 export async function history<T extends AnyDoc>(
   ctx: Ctx,
@@ -50,67 +40,26 @@ export async function history<T extends AnyDoc>(
   { limit = Number.MAX_SAFE_INTEGER }: { limit?: number } = {},
 ): Promise<Version<Doc<T>>[]> {
   const { database, past, reads } = storeOf(ctx);
-  const { name, history: kept } = infoOf(table);
-  if (!kept) throw noHistory(name);
-  reads?.add(name);
+  const info = infoOf(table);
+  if (!info.history) throw historyOffError(info.name);
+  reads?.add(info.name);
   if (!(Number.isSafeInteger(limit) && limit >= 0)) {
-    throw new BothyError(
-      "E_HISTORY_INVALID",
-      `history: limit must be a whole number, not ${limit}.`,
-    );
+    const message = `history: limit must be a whole number, not ${limit}.`;
+    throw new BothyError("E_HISTORY_INVALID", message);
   }
   if (typeof id !== "string" || !isStorableText(id)) return [];
-  const own = `from _bothy_log where tbl = ? and doc = ? and coalesce(tx, seq) <= ?
-    and coalesce(before, after) <> '${erasedImage}'`;
-  const params = [name, id, (await past?.txId()) ?? Number.MAX_SAFE_INTEGER];
-  // A version may take several rows, and some rows come to no version, so `limit` rows may be too few.
-  for (let size = limit; ; size = Math.min(size * 4, Number.MAX_SAFE_INTEGER)) {
-    const rows = await query<LogRow>(
-      { store: { database } },
-      `select ${logColumns} ${own}
-       and seq >= (select min(tx) from (select coalesce(tx, seq) as tx ${own} order by seq desc limit ?) newest)
-       order by seq`,
-      [...params, ...params, size],
-    );
+  const upToTxId = (await past?.txId()) ?? Number.MAX_SAFE_INTEGER;
+
+  // One version may take several rows, and some rows cancel out. So `limit` rows may hold too few
+  // versions, and then more rows are read.
+  let rowCount = limit;
+  while (true) {
+    const { sql, params } = selectNewestRows(info.name, id, upToTxId, rowCount);
+    const rows = await query<LogRow>(outsideAnyScope(database), sql, params);
     const versions = transactionsOf(database, rows).flatMap(({ id: txId, time, actor, changes }) =>
       changes.map(({ after }) => ({ txId, time, actor, doc: after as Doc<T> | undefined })),
     );
-    if (versions.length >= limit || rows.length < size) return versions.slice(-limit);
+    if (versions.length >= limit || rows.length < rowCount) return versions.slice(-limit);
+    rowCount = Math.min(rowCount * rowCountGrowth, Number.MAX_SAFE_INTEGER);
   }
-}
-
-async function lastSeq(writer: Writer): Promise<number> {
-  await writer.flush();
-  return Number((await writer.values("select max(seq) from _bothy_log"))[0]?.[0]);
-}
-
-/** Rows are emptied and not deleted, so that no id is used twice. */
-async function scrub(writer: Writer, since: number, table: string, id: string): Promise<void> {
-  await writer.flush();
-  const empty = "update _bothy_log set before = null, after = null where";
-  const deleted = "from _bothy_log where seq > ? and after is null";
-  await writer.run(`${empty} seq <= ? and (tbl, doc) in (select tbl, doc ${deleted})`, [
-    since,
-    since,
-  ]);
-  await writer.run(`${empty} seq <= ? and tbl = ? and doc = ?`, [since, table, id]);
-  await writer.run(
-    `update _bothy_log set before = '${erasedImage}' where seq > ? and after is null`,
-    [since],
-  );
-}
-
-/**
- * Deletes a document and all its versions, and likewise each document that the deletion cascades to.
- * Listeners see a deletion whose `before` holds only the id.
- */
-export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> {
-  const outer = storeOf(ctx);
-  const eraseIn = async (store: Store): Promise<void> => {
-    const since = await perform(store, undefined, lastSeq);
-    await submitTx({ ...ctx, store }, [op.delete(table, id)]);
-    await perform(store, undefined, (writer) => scrub(writer, since, infoOf(table).name, id));
-  };
-  await openScope(outer, { actor: ctx.user?.id, exclusive: true, timeoutSeconds: 600 }, eraseIn);
-  if (!outer.scope) await outer.database.engine.forgetDeleted();
 }

@@ -1,29 +1,32 @@
+import type { Connection } from "../engines/engine.ts";
 import { newestTxIdIn } from "../engines/log-table.ts";
-import { execute, type HasStore, query, write } from "../store/sql.ts";
+import { execute, query, write } from "../store/sql.ts";
+import type { HasStore } from "../store/store.ts";
 
-/** A named place in the log, which pruning never passes. A new one starts at the newest transaction. */
+// A position is a named place in the log: the last transaction that a durable listener has handled.
+// Pruning never passes one.
+
+/** Returns a position's transaction id. A new position starts at the newest transaction. */
 export async function openPosition(ctx: HasStore, name: string): Promise<number> {
-  const [row] = await query<{ tx: number }>(ctx, "select tx from _bothy_positions where name = ?", [
-    name,
-  ]);
-  if (row) return row.tx;
+  const sql = "select tx from _bothy_positions where name = ?";
+  const [existing] = await query<{ tx: number }>(ctx, sql, [name]);
+  if (existing) return existing.tx;
+
   return write(ctx, async (writer) => {
-    const [made] = await writer.values(
+    // Another process may have just made it. The update changes nothing, but returns that row.
+    const [row] = await writer.values(
       `insert into _bothy_positions (name, tx) values (?, ?)
        on conflict (name) do update set tx = _bothy_positions.tx returning tx`,
       [name, await newestTxIdIn(writer)],
     );
-    return Number(made?.[0]);
+    return Number(row?.[0]);
   });
 }
 
 /** Moves a position forward. It never moves back. */
 export async function savePosition(ctx: HasStore, name: string, txId: number): Promise<void> {
-  await execute(ctx, "update _bothy_positions set tx = ? where name = ? and tx < ?", [
-    txId,
-    name,
-    txId,
-  ]);
+  const sql = "update _bothy_positions set tx = ? where name = ? and tx < ?";
+  await execute(ctx, sql, [txId, name, txId]);
 }
 
 export const listPositions = async (ctx: HasStore): Promise<{ name: string; id: number }[]> =>
@@ -31,4 +34,10 @@ export const listPositions = async (ctx: HasStore): Promise<{ name: string; id: 
 
 export async function dropPosition(ctx: HasStore, name: string): Promise<void> {
   await execute(ctx, "delete from _bothy_positions where name = ?", [name]);
+}
+
+/** `txId`, or the earliest position if that is before it. */
+export async function notPastAnyPosition(connection: Connection, txId: number): Promise<number> {
+  const [row] = await connection.values("select min(tx) from _bothy_positions");
+  return Math.min(txId, Number(row?.[0] ?? txId));
 }

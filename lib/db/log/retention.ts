@@ -1,45 +1,71 @@
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
-import { documentsOf, infoOf } from "../documents/doc.ts";
+import { documentsOf, infoOf } from "../documents/doc-info.ts";
 import type { Connection } from "../engines/engine.ts";
+import { composeSql, param, type Statement } from "../engines/statement.ts";
+import { pruneMessages } from "../store/bus.ts";
 import { writeMeta } from "../store/meta.ts";
-import { query, write } from "../store/sql.ts";
+import { write } from "../store/sql.ts";
 import { readerOf, storeOf } from "../store/store.ts";
-import { type Horizon, lastTxBy, readHorizon } from "./as-of.ts";
+import { lastTxBy, readHorizon, type TxStamp } from "./horizon.ts";
+import { notPastAnyPosition } from "./positions.ts";
+
+// Drops the parts of the log that are no longer wanted.
 
 /** Long enough for every running process to have read what it follows. */
 const graceMs = 5 * 60_000;
-/** Small enough that other writes do not wait long. */
-const rowsPerStep = 5000;
+const dayMs = 86_400_000;
+/** Few enough that other writes do not wait long. */
+const rowsPerBatch = 5000;
 
-/** The last transaction up to `txId` that every durable listener has handled. */
-async function handledUpTo(connection: Connection, txId: number): Promise<number> {
-  const [[slowest] = []] = await connection.values("select min(tx) from _bothy_positions");
-  return Math.min(txId, Number(slowest ?? txId));
+/** Deletes a batch of the rows that meet a condition. Returns how many. */
+async function deleteBatch(writer: Connection, condition: Statement): Promise<number> {
+  // The newest row is emptied but stays, because the next id follows from it.
+  const newestSeq = "(select max(seq) from _bothy_log)";
+  const emptying = composeSql`update _bothy_log set before = null, after = null
+    where seq = ${newestSeq} and ${condition}`;
+  await writer.run(emptying.sql, emptying.params);
+
+  const deleting = composeSql`delete from _bothy_log where seq in (select seq from _bothy_log
+    where seq < ${newestSeq} and ${condition} limit ${String(rowsPerBatch)})`;
+  return writer.run(deleting.sql, deleting.params);
 }
 
-// The newest row is emptied but stays, because the next id follows from it.
-async function removeRows(
-  connection: Connection,
-  where: string,
-  params: unknown[],
-): Promise<number> {
-  const newest = "(select max(seq) from _bothy_log)";
-  await connection.run(
-    `update _bothy_log set before = null, after = null where seq = ${newest} and ${where}`,
-    params,
+/** Deletes rows of the log, with a commit for each batch. `conditionIn` is asked for each. */
+async function deleteRows(
+  ctx: Ctx,
+  conditionIn: (writer: Connection) => Statement | Promise<Statement>,
+): Promise<void> {
+  let deletedCount: number;
+  do {
+    deletedCount = await write(ctx, async (writer) =>
+      deleteBatch(writer, await conditionIn(writer)),
+    );
+  } while (deletedCount === rowsPerBatch);
+}
+
+/** The rows of the transactions up to an id. The bound on `seq` only spares a scan of the rest. */
+const isUpToTx = (txId: number): Statement =>
+  composeSql`coalesce(tx, seq) <= ${param(txId)} and seq < coalesce(
+    (select seq from _bothy_log
+     where seq > ${param(txId)} and coalesce(tx, seq) > ${param(txId)} order by seq limit 1),
+    ${String(Number.MAX_SAFE_INTEGER)})`;
+
+/** Moves the horizon as near to `txId` as listeners allow, and never back. Returns its id. */
+async function advanceHorizon(writer: Connection, txId: number): Promise<number> {
+  const [next] = await writer.all<TxStamp>(
+    "select coalesce(tx, seq) as id, time from _bothy_log where seq <= ? order by seq desc limit 1",
+    [await notPastAnyPosition(writer, txId)],
   );
-  const some = `select seq from _bothy_log where seq < ${newest} and ${where} limit ${rowsPerStep}`;
-  return connection.run(`delete from _bothy_log where seq in (${some})`, params);
+  const current = await readHorizon(writer);
+  if (!next || (current && current.id >= next.id)) return current?.id ?? 0;
+  await writeMeta(writer, "horizon", next);
+  return next.id;
 }
-
-/** The condition for the rows of transactions up to an id, which it takes three times. */
-const upTo = `coalesce(tx, seq) <= ? and seq < coalesce(
-  (select seq from _bothy_log where seq > ? and coalesce(tx, seq) > ? order by seq limit 1), ${Number.MAX_SAFE_INTEGER})`;
 
 /**
- * Drops the history up to a time, but never what a durable listener has yet to handle. The documents stay as they are.
- * The setting `HISTORY_DAYS` does this by itself.
+ * Drops the history up to a time, but never what a durable listener has yet to handle. The
+ * documents stay as they are. The setting `HISTORY_DAYS` does this by itself.
  */
 export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   if (!(until instanceof Date) || Number.isNaN(until.getTime())) {
@@ -47,43 +73,35 @@ export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   }
   const last = await lastTxBy(readerOf(storeOf(ctx)), until.getTime());
   if (!last) return;
-  const txId = await write(ctx, async (writer) => {
-    const [horizon] = await writer.all<Horizon>(
-      "select coalesce(tx, seq) as id, time from _bothy_log where seq <= ? order by seq desc limit 1",
-      [await handledUpTo(writer, last.id)],
-    );
-    const old = await readHorizon(writer);
-    if (!horizon || (old && old.id >= horizon.id)) return old?.id ?? 0;
-    await writeMeta(writer, "horizon", horizon);
-    return horizon.id;
-  });
-  while (
-    (await write(ctx, (writer) => removeRows(writer, upTo, [txId, txId, txId]))) === rowsPerStep
-  );
+  // The horizon moves first, so that `asOf` refuses a moment whose rows are partly gone.
+  const horizonId = await write(ctx, (writer) => advanceHorizon(writer, last.id));
+  await deleteRows(ctx, () => isUpToTx(horizonId));
 }
 
-/** Drops what has outlived its use: old history, old messages, and the changes of documents that keep no history. */
+/** Drops the changes, up to a time, of the documents that are declared with `history: false`. */
+async function pruneUnkeptChanges(sys: Ctx, untilMs: number): Promise<void> {
+  const unkept = documentsOf(sys.schema)
+    .map(infoOf)
+    .filter((info) => !info.history);
+  if (unkept.length === 0) return;
+  const last = await lastTxBy(readerOf(sys.store), untilMs);
+  if (!last) return;
+
+  for (const { name } of unkept) {
+    await deleteRows(sys, async (writer) => {
+      const txId = await notPastAnyPosition(writer, last.id);
+      return composeSql`tbl = ${param(name)} and coalesce(tx, seq) <= ${param(txId)}`;
+    });
+  }
+}
+
+/** Drops what has outlived its use, from the log and from the bus. `useDb` runs it each minute. */
 export async function sweep(sys: Ctx, now = Date.now()): Promise<void> {
   const { HISTORY_DAYS } = sys.config;
-  const settled = now - graceMs;
-  if (HISTORY_DAYS !== undefined)
-    await pruneHistory(sys, new Date(Math.min(now - HISTORY_DAYS * 86_400_000, settled)));
-
-  const stale =
-    "from _bothy_messages where time < ? and id < (select max(id) from _bothy_messages)";
-  if ((await query(sys, `select 1 ${stale} limit 1`, [settled])).length > 0) {
-    await write(sys, (writer) => writer.run(`delete ${stale}`, [settled]));
+  const readByAllMs = now - graceMs;
+  if (HISTORY_DAYS !== undefined) {
+    await pruneHistory(sys, new Date(Math.min(now - HISTORY_DAYS * dayMs, readByAllMs)));
   }
-
-  const unkept = documentsOf(sys.schema).filter((table) => !infoOf(table).history);
-  const last = unkept.length > 0 ? await lastTxBy(readerOf(sys.store), settled) : undefined;
-  if (!last) return;
-  for (const { name } of unkept.map(infoOf)) {
-    const step = async (writer: Connection): Promise<number> =>
-      removeRows(writer, "tbl = ? and coalesce(tx, seq) <= ?", [
-        name,
-        await handledUpTo(writer, last.id),
-      ]);
-    while ((await write(sys, step)) === rowsPerStep);
-  }
+  await pruneMessages(sys, readByAllMs);
+  await pruneUnkeptChanges(sys, readByAllMs);
 }

@@ -10,7 +10,10 @@ import { asOf, changesTo, history, listChanges, lookup, op, submitTx } from "../
 import { app, schemaWith, seed } from "../migrations/migrations.fixture.ts";
 import { readLog } from "./log.ts";
 
-/** Checks a document's versions by every path, and on Postgres checks them again for a database copied from SQLite. */
+/**
+ * Checks a document's versions by every path, and on Postgres checks them again for a database
+ * copied from SQLite.
+ */
 function pastTest(name, story) {
   async function check(ctx, { parent, child }, id, expected) {
     const docs = expected.map((fields) => fields && { id, name: "a", ...fields });

@@ -1,74 +1,125 @@
-import type { Dialect, Kind, StoredTable, Transaction } from "../engines/engine.ts";
+import type { Kind, Transaction } from "../engines/engine.ts";
 import { quote } from "../engines/sql-text.ts";
-import { erasedImage } from "./log.ts";
+import { commaSeparated, composeSql, param } from "../engines/statement.ts";
+import { erasedImage } from "./rows.ts";
 
-// A migration reshapes the log along with the tables, so that old versions read in today's shape.
+// Rewrites the old versions in the log when a migration changes their table, so that they read in
+// today's shape. migrations/reshape-log.ts decides which of these a migration needs.
 
-type Stored = Map<string, StoredTable>;
-type Image = Record<string, unknown>;
+/** One version of a document, as the log's JSON has it. */
+type LogImage = Record<string, unknown>;
 
-/** Numbers keep their digits through parsing, since a bigint would otherwise be rounded. */
+const rowsPerBatch = 500;
+
+/** Makes a value that `JSON.stringify` writes as exactly this text. TypeScript lacks its type. */
 const { rawJSON } = JSON as unknown as { rawJSON(text: string): { rawJSON: string } };
-const keepNumbers = (_key: string, value: unknown, context?: { source: string }): unknown =>
+
+/** A reviver for `JSON.parse` that keeps each number's digits, as a bigint would be rounded. */
+const keepDigits = (_key: string, value: unknown, context?: { source: string }): unknown =>
   typeof value === "number" && context ? rawJSON(context.source) : value;
 
-const rowsPerStep = 500;
+/** A name that no document or field can have, under which dropped data stays in the log. */
+const retiredName = (name: string): string => `${name} (dropped)`;
 
-/** A name that no document or field can have. */
-const retired = (name: string): string => `${name} (dropped)`;
+async function moveTable(tx: Transaction, from: string, to: string): Promise<void> {
+  await tx.run("update _bothy_log set tbl = ? where tbl = ?", [to, from]);
+}
 
-async function moveInLog(
+async function moveField(tx: Transaction, table: string, from: string, to: string): Promise<void> {
+  // Within a stored value each quote is escaped, so this text can only be a key.
+  const oldKey = param(`"${from}":`);
+  const newKey = param(`"${to}":`);
+  const hasOldKey = composeSql`replace(coalesce(after, before), ${oldKey}, '')
+    <> coalesce(after, before)`;
+  const { sql, params } = composeSql`update _bothy_log
+    set before = replace(before, ${oldKey}, ${newKey}), after = replace(after, ${oldKey}, ${newKey})
+    where tbl = ${param(table)} and ${hasOldKey}`;
+  await tx.run(sql, params);
+}
+
+/** Frees a table's name, so that the next table to have it does not inherit this one's past. */
+export const retireTableInLog = (tx: Transaction, table: string): Promise<void> =>
+  moveTable(tx, table, retiredName(table));
+
+/** Frees a field's name, so that the next field to have it does not inherit this one's past. */
+export const retireFieldInLog = (tx: Transaction, table: string, field: string): Promise<void> =>
+  moveField(tx, table, field, retiredName(field));
+
+export async function renameTableInLog(tx: Transaction, from: string, to: string): Promise<void> {
+  await retireTableInLog(tx, to);
+  await moveTable(tx, from, to);
+}
+
+export async function renameFieldInLog(
   tx: Transaction,
   table: string,
-  column: string | undefined,
+  from: string,
   to: string,
 ): Promise<void> {
-  if (!column)
-    return void (await tx.run("update _bothy_log set tbl = ? where tbl = ?", [to, table]));
-  // Within a stored value each quote is escaped, so this text can only be a key.
-  const [from, into] = [`"${column}":`, `"${to}":`];
-  await tx.run(
-    `update _bothy_log set before = replace(before, ?, ?), after = replace(after, ?, ?)
-     where tbl = ? and replace(coalesce(after, before), ?, '') <> coalesce(after, before)`,
-    [from, into, from, into, table, from],
-  );
+  await retireFieldInLog(tx, table, to);
+  await moveField(tx, table, from, to);
 }
 
-/** Frees the name of a table or a field, so that the next to have it does not inherit this one's past. */
-export const retireInLog = (tx: Transaction, table: string, column?: string): Promise<void> =>
-  moveInLog(tx, table, column, retired(column ?? table));
-
-/** Edits each logged version of a table's documents. `present` is what the document has in `column` now. */
-async function editImages(
+/**
+ * Edits every version of a table's documents. `current` is what that document has in `field` now.
+ */
+async function editVersions(
   tx: Transaction,
   table: string,
-  column: string,
-  edit: (image: Image, present: unknown) => void,
+  field: string,
+  edit: (image: LogImage, current: unknown) => void,
 ): Promise<void> {
-  const select = `select l.seq, l.before, l.after, t.${quote(column)}
-    from _bothy_log l left join ${quote(table)} t on t.id = l.doc
-    where l.tbl || '' = ? and l.seq > ? order by l.seq limit ${rowsPerStep}`;
-  function edited(text: unknown, present: unknown): unknown {
-    if (typeof text !== "string" || text === erasedImage) return text;
-    const image = JSON.parse(text, keepNumbers);
-    edit(image, typeof present === "bigint" ? rawJSON(String(present)) : present);
+  function edited(json: unknown, current: unknown): unknown {
+    if (typeof json !== "string" || json === erasedImage) return json;
+    const image = JSON.parse(json, keepDigits);
+    edit(image, typeof current === "bigint" ? rawJSON(String(current)) : current);
     return JSON.stringify(image);
   }
-  for (let rows = await tx.values(select, [table, 0], true); rows.length > 0; ) {
-    await tx.run(
-      `with edits (seq, before, after) as (values ${rows.map(() => "(cast(? as bigint), ?, ?)")})
-       update _bothy_log set before = edits.before, after = edits.after from edits where edits.seq = _bothy_log.seq`,
-      rows.flatMap(([seq, before, after, present]) => [
-        seq,
-        edited(before, present),
-        edited(after, present),
-      ]),
-    );
-    rows = await tx.values(select, [table, rows.at(-1)?.[0]], true);
+
+  // `|| ''` keeps the engines off the index by table, with which they would sort for each batch.
+  const selectBatch = `select l.seq, l.before, l.after, t.${quote(field)}
+    from _bothy_log l left join ${quote(table)} t on t.id = l.doc
+    where l.tbl || '' = ? and l.seq > ? order by l.seq limit ${rowsPerBatch}`;
+  let lastSeq: unknown = 0;
+  while (true) {
+    const rows = await tx.values(selectBatch, [table, lastSeq], true);
+    if (rows.length === 0) return;
+    lastSeq = rows.at(-1)?.[0];
+
+    const edits = rows.map(([seq, before, after, current]) => {
+      const images = [before, after].map((json) => param(edited(json, current)));
+      return composeSql`(cast(${param(seq)} as bigint), ${commaSeparated(images)})`;
+    });
+    const { sql, params } = composeSql`with edits (seq, before, after)
+      as (values ${commaSeparated(edits)})
+      update _bothy_log set before = edits.before, after = edits.after
+      from edits where edits.seq = _bothy_log.seq`;
+    await tx.run(sql, params);
   }
 }
 
-function parsed(text: string): unknown {
+/** Gives a constant, written as SQL, to each old version that has no value for a field. */
+export function fillInLog(
+  tx: Transaction,
+  table: string,
+  field: string,
+  literal: string,
+): Promise<void> {
+  // A number or a boolean is written the same way in SQL and in JSON.
+  const isText = literal.startsWith("'");
+  const value = isText ? literal.slice(1, -1).replaceAll("''", "'") : rawJSON(literal);
+  return editVersions(tx, table, field, (image) => {
+    image[field] ??= value;
+  });
+}
+
+/** Gives each old version that has no value for a field the value that its document has now. */
+export const fillInLogFromTable = (tx: Transaction, table: string, field: string): Promise<void> =>
+  editVersions(tx, table, field, (image, current) => {
+    image[field] ??= current;
+  });
+
+function tryParseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {
@@ -76,122 +127,53 @@ function parsed(text: string): unknown {
   }
 }
 
-const asInteger = (text: string): unknown =>
-  /^[+-]?\d+(\.0+)?$/.test(text.trim())
-    ? rawJSON(String(BigInt(text.replace(/\.0+/, ""))))
-    : undefined;
-const asSafeInteger = (text: string): unknown =>
-  Number.isSafeInteger(Number(text)) ? asInteger(text) : undefined;
+/** Such as "12", "-12" or "12.0". */
+const wholeNumber = /^[+-]?\d+(\.0+)?$/;
 
-/** From a value as text. Undefined where it does not fit. */
-const casts: Record<Kind, (text: string) => unknown> = {
+function toInteger(text: string): unknown {
+  if (!wholeNumber.test(text.trim())) return undefined;
+  return rawJSON(String(BigInt(text.replace(/\.0+/, ""))));
+}
+
+const toSafeInteger = (text: string): unknown =>
+  Number.isSafeInteger(Number(text)) ? toInteger(text) : undefined;
+
+function toBoolean(text: string): boolean | undefined {
+  if (/^(1|true)$/i.test(text)) return true;
+  return /^(0|false)$/i.test(text) ? false : undefined;
+}
+
+/**
+ * From an old value, as text, to its value in a field of each kind. Undefined if it does not fit.
+ */
+const conversions: Record<Kind, (text: string) => unknown> = {
   text: (text) => text,
-  int: asSafeInteger,
-  date: asSafeInteger,
-  bigint: asInteger,
+  int: toSafeInteger,
+  date: toSafeInteger,
+  bigint: toInteger,
   float: (text) => (text.trim() && Number.isFinite(Number(text)) ? Number(text) : undefined),
-  boolean: (text) =>
-    /^(1|true)$/i.test(text) ? true : /^(0|false)$/i.test(text) ? false : undefined,
-  json: (text) => (parsed(text) === undefined ? undefined : text),
-  set: (text) => (Array.isArray(parsed(text)) ? text : undefined),
+  boolean: toBoolean,
+  json: (text) => (tryParseJson(text) === undefined ? undefined : text),
+  set: (text) => (Array.isArray(tryParseJson(text)) ? text : undefined),
 };
 
-function convert(image: Image, column: string, kind: Kind): void {
-  const old = image[column];
-  if (old === undefined || old === null) return;
-  const text =
-    typeof old === "string" ? old : typeof old === "boolean" ? String(+old) : JSON.stringify(old);
-  image[column] = casts[kind](text) ?? null;
-  if (image[column] === null) image[retired(column)] = old;
+function valueAsText(value: unknown): string {
+  if (typeof value === "string") return value;
+  // Postgres logs a boolean as true or false, and SQLite as 1 or 0. Both must convert alike.
+  return typeof value === "boolean" ? String(Number(value)) : JSON.stringify(value);
 }
 
-/** Put before an UPDATE that gives a constant to the rows without a value. */
-export const fillMark = "--> fill: old versions get this value too";
-
-export const convertMark = (table: string, column: string, kind: Kind): string =>
-  `--> convert: old versions of ${table}.${column} become ${kind}`;
-
-const name = String.raw`["\x60]?(\w+)["\x60]?`;
-const renaming = new RegExp(
-  String.raw`alter\s+table\s+${name}\s+rename\s+(?:column\s+)?(?:${name}\s+)?to\s+${name}`,
-  "gi",
-);
-const filling = new RegExp(
-  String.raw`^\s*${fillMark}\s+UPDATE ${name} SET ${name} = ('(?:[^']|'')*'|true|false|-?\d[\d.e+-]*) WHERE "\2" IS NULL;\s*$`,
-);
-const converting = /^--> convert: old versions of (\w+)\.(\w+) become (\w+)$/gm;
-
-/** Whether a statement is a fill, which is a change of shape and so is no new version. */
-export const isFill = (statement: string): boolean => filling.test(statement);
-
-/** Follows one migration. `logged` gains the new name of each table that is renamed. */
-export async function followMigration(tx: Transaction, dialect: Dialect, logged: Set<string>) {
-  /** The tables as the migration found them, under the names that they have by now. */
-  const found: Stored = new Map(
-    [...(await dialect.describe(tx))].filter(([table]) => logged.has(table)),
-  );
-  const filled = new Set<string>();
-  const renamed: [from: string, to: string][] = [];
-
-  function moveKey<T>(map: Map<string, T> | undefined, from: string, to: string): void {
-    const value = map?.get(from);
-    if (map?.delete(from)) map.set(to, value as T);
-  }
-
-  async function rename(table: string, column: string | undefined, to: string): Promise<void> {
-    // SQLite rebuilds a table by renaming a new one over it, and the past is still that table's.
-    if (!logged.has(table)) return;
-    await (column ? retireInLog(tx, table, to) : retireInLog(tx, to));
-    await moveInLog(tx, table, column, to);
-    if (column) return moveKey(found.get(table)?.columns, column, to);
-    moveKey(found, table, to);
-    // The old name stays, since a later migration may give it to a new document.
-    logged.add(to);
-    renamed.push([table, to]);
-  }
-
-  async function fill(table: string, column: string, literal: string): Promise<void> {
-    const value = literal.startsWith("'")
-      ? literal.slice(1, -1).replaceAll("''", "'")
-      : rawJSON(literal);
-    await editImages(tx, table, column, (image) => {
-      image[column] ??= value;
-    });
-    filled.add(`${table}.${column}`);
-  }
-
-  async function afterStatement(statement: string): Promise<void> {
-    const [, ...given] = filling.exec(statement) ?? [];
-    if (given.length > 0) return fill(...(given as [string, string, string]));
-    for (const [, table = "", column, to = ""] of statement
-      .replace(/^\s*--.*/gm, "")
-      .matchAll(renaming)) {
-      await rename(table, column, to);
-    }
-    for (const [, table = "", column = "", kind] of statement.matchAll(converting)) {
-      await editImages(tx, table, column, (image) => convert(image, column, kind as Kind));
-    }
-  }
-
-  /** Gives the tables that were renamed. */
-  async function finish(): Promise<[from: string, to: string][]> {
-    const stored = await dialect.describe(tx);
-    for (const [table, { columns }] of found) {
-      const now = stored.get(table)?.columns;
-      if (!now) await retireInLog(tx, table);
-      for (const column of columns.keys())
-        if (now && !now.has(column)) await retireInLog(tx, table, column);
-      for (const [column, { required }] of now ?? []) {
-        if (!required || columns.get(column)?.required || filled.has(`${table}.${column}`))
-          continue;
-        // The migration's own SQL has filled it, so each document's old versions get the value that it was given.
-        await editImages(tx, table, column, (image, present) => {
-          image[column] ??= present;
-        });
-      }
-    }
-    return renamed;
-  }
-
-  return { afterStatement, finish };
-}
+/** Converts a field in every old version. A value that does not fit moves to a retired name. */
+export const convertInLog = (
+  tx: Transaction,
+  table: string,
+  field: string,
+  kind: Kind,
+): Promise<void> =>
+  editVersions(tx, table, field, (image) => {
+    const old = image[field];
+    if (old === undefined || old === null) return;
+    const converted = conversions[kind](valueAsText(old));
+    image[field] = converted ?? null;
+    if (converted === undefined) image[retiredName(field)] = old;
+  });

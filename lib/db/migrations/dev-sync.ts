@@ -1,212 +1,172 @@
-import { type Connection, type Dialect, type StoredTable, type Transaction } from "../engines/engine.ts";
+import type { Connection, Dialect, StoredTables, Transaction } from "../engines/engine.ts";
 import { quote } from "../engines/sql-text.ts";
-import { addColumnSql, type ColumnLayout, createIndexSql, createTableSql, type Layout } from "./layout.ts";
-import { retireInLog } from "../log/rewrite.ts";
-import { readMeta, writeMeta } from "../store/meta.ts";
+import { type Draft, holdsDataSql, readDrafts, writeDrafts } from "./drafts.ts";
+import type { ColumnLayout, Layout, TableLayout } from "./layout.ts";
+import { addColumnSql, createIndexSql, createTableSql } from "./layout-sql.ts";
 
-// A draft is a table, column or index that was made straight from the schema, with no migration. Before a migration
-// runs, the drafts are taken out and their rows set aside, so that it meets the database that it was written for.
+// Keeps a database in step with the schema while there is no migration for a change. Whatever can
+// be added without touching any data is added, as a draft. The rest has to wait for a migration.
 
-interface Draft {
-  table: string;
-  column?: string;
-  /** The column's default, as SQL. */
-  default?: string;
-  index?: string;
-}
-
-export interface Addition extends Draft {
+/** A draft that is yet to be made, with the SQL that makes it. */
+interface NewDraft extends Draft {
   sql: string;
 }
 
-export interface Comparison {
-  /** What can be added without touching any data. */
-  additions: Addition[];
-  /** What else differs, in words. */
-  blocked: string[];
-  /** Whether all that is blocked is drafts with no data in them, such as a field whose name was mistyped. */
-  redoable: boolean;
+/** Something that differs from the schema, and cannot be mended by adding a draft. */
+interface Obstacle {
+  description: string;
+  /** Whether it is a draft with no data in it, such as a field whose name was mistyped. */
+  isEmptyDraft: boolean;
 }
 
-type Stored = Map<string, StoredTable>;
+export interface SyncPlan {
+  /** In the order in which to make them. */
+  newDrafts: NewDraft[];
+  obstacles: Obstacle[];
+}
 
-export const describeDraft = ({ table, column, index }: Draft): string =>
-  index ? `the index ${index}` : column ? `the field ${table}.${column}` : `the table ${table}`;
+/** A plan while it is being made. */
+interface Planning {
+  connection: Connection;
+  dialect: Dialect;
+  stored: StoredTables;
+  drafts: Draft[];
+  newTables: NewDraft[];
+  newColumns: NewDraft[];
+  newIndexes: NewDraft[];
+  obstacles: Obstacle[];
+}
 
-const readDrafts = async (connection: Connection): Promise<Draft[]> => (await readMeta(connection, "drafts")) ?? [];
+async function hasRows(connection: Connection, table: string, where = "true"): Promise<boolean> {
+  const rows = await connection.values(`select 1 from ${quote(table)} where ${where} limit 1`);
+  return rows.length > 0;
+}
 
-const hasRows = async (connection: Connection, table: string, where = "true"): Promise<boolean> =>
-  (await connection.values(`select 1 from ${quote(table)} where ${where} limit 1`)).length > 0;
+/** The draft that made a column, either by itself or as part of a whole table. */
+const draftOfColumn = ({ drafts }: Planning, table: string, column: string): Draft | undefined =>
+  drafts.find(
+    (draft) => draft.table === table && !draft.index && (draft.column ?? column) === column,
+  );
 
-const holdsData = ({ column = "id", default: initial = "null" }: Draft): string =>
-  `${quote(column)} is distinct from ${initial}`;
+/** Notes that a column which the database has is not as the schema asks. */
+async function noteWrongColumn(planning: Planning, table: string, column: string, how: string) {
+  const draft = draftOfColumn(planning, table, column);
+  const isEmptyDraft =
+    draft !== undefined &&
+    !(await hasRows(planning.connection, table, holdsDataSql(draft, column)));
+  planning.obstacles.push({ description: `the field ${table}.${column} ${how}`, isEmptyDraft });
+}
 
-/** How the database differs from the layout. */
-export async function compare(tx: Connection, dialect: Dialect, layout: Layout, stored: Stored): Promise<Comparison> {
-  const drafts = await readDrafts(tx);
-  const [tables, columns, indexes, blocked]: [Addition[], Addition[], Addition[], string[]] = [[], [], [], []];
-  let emptyDrafts = 0;
+/** Plans a new table. Returns its first columns: a ref to a later table is added afterwards. */
+function planTable(planning: Planning, table: string, wanted: TableLayout): string[] {
+  const { dialect, stored, newTables } = planning;
+  const exists = (name: string): boolean =>
+    stored.has(name) || newTables.some((planned) => planned.table === name);
+  const columns = Object.entries(wanted.columns).filter(([, { ref }]) => !ref || exists(ref.table));
+  newTables.push({ table, sql: createTableSql(dialect, table, columns) });
+  return columns.map(([name]) => name);
+}
+
+/** Whether adding a column would leave rows with no value where one is required. */
+async function needsFill(planning: Planning, table: string, column: ColumnLayout) {
+  if (!planning.stored.has(table) || !column.required || column.default !== undefined) return false;
+  // A table that a migration made may have rows in other databases, even if it has none here.
+  const isDraftTable = draftOfColumn(planning, table, "id") !== undefined;
+  return !isDraftTable || (await hasRows(planning.connection, table));
+}
+
+/** Plans a table's columns. `columnNames` has those that exist, and gains each that is planned. */
+async function planColumns(
+  planning: Planning,
+  table: string,
+  wanted: TableLayout,
+  columnNames: Set<string>,
+): Promise<void> {
+  const { dialect, stored, newColumns, obstacles } = planning;
+  const removed = [...columnNames].filter((name) => !Object.hasOwn(wanted.columns, name));
+  for (const name of removed) {
+    await noteWrongColumn(planning, table, name, "is in the database but not in the schema");
+  }
+  const lostMigratedColumn = removed.some((name) => !draftOfColumn(planning, table, name));
+
+  for (const [name, column] of Object.entries(wanted.columns)) {
+    const actual = stored.get(table)?.columns.get(name);
+    if (actual) {
+      // The dialect's type may go on with a collation, which the stored type leaves out.
+      const hasSameType = dialect.types[column.kind].startsWith(actual.type);
+      if (!hasSameType || actual.required !== column.required) {
+        const how = "has changed its type, or whether it is required";
+        await noteWrongColumn(planning, table, name, how);
+      }
+    }
+    if (columnNames.has(name)) continue;
+
+    const refuse = (why: string): void => {
+      obstacles.push({ description: `the field ${table}.${name} ${why}`, isEmptyDraft: false });
+    };
+    if (lostMigratedColumn) {
+      refuse("is new, and may be a rename");
+    } else if (await needsFill(planning, table, column)) {
+      refuse("is new and required, with no fixed default for the rows that exist");
+    } else {
+      const sql = addColumnSql(dialect, table, name, column);
+      newColumns.push({ table, column: name, default: column.default, sql });
+      columnNames.add(name);
+    }
+  }
+}
+
+function planIndexes(
+  { stored, newIndexes }: Planning,
+  table: string,
+  wanted: TableLayout,
+  columnNames: Set<string>,
+): void {
+  for (const [name, index] of Object.entries(wanted.indexes)) {
+    if (stored.get(table)?.indexes.has(name)) continue;
+    if (!index.columns.every((column) => columnNames.has(column))) continue;
+    newIndexes.push({ table, index: name, sql: createIndexSql(table, name, index) });
+  }
+}
+
+/** Compares the stored tables with the layout. It changes nothing. */
+export async function planSync(
+  connection: Connection,
+  dialect: Dialect,
+  layout: Layout,
+  stored: StoredTables,
+): Promise<SyncPlan> {
+  const planning: Planning = {
+    connection,
+    dialect,
+    stored,
+    drafts: await readDrafts(connection),
+    newTables: [],
+    newColumns: [],
+    newIndexes: [],
+    obstacles: [],
+  };
   for (const [table, wanted] of Object.entries(layout)) {
     const actual = stored.get(table);
-    const present = new Set(actual?.columns.keys());
-    if (!actual) {
-      // A ref to a table that is not there yet is added once it is.
-      const exists = (name: string): boolean => stored.has(name) || tables.some((made) => made.table === name);
-      const first = Object.entries(wanted.columns).filter(([, { ref }]) => !ref || exists(ref.table));
-      tables.push({ table, sql: createTableSql(dialect, table, first) });
-      for (const [name] of first) present.add(name);
-    }
-    const draftOf = (name: string): Draft | undefined =>
-      drafts.find((draft) => draft.table === table && !draft.index && (draft.column ?? name) === name);
-    const block = async (name: string, reason: string): Promise<void> => {
-      blocked.push(`the field ${table}.${name} ${reason}`);
-      const draft = draftOf(name);
-      if (draft && !(await hasRows(tx, table, holdsData({ ...draft, column: name })))) emptyDrafts++;
-    };
-    const removed = [...present].filter((name) => !Object.hasOwn(wanted.columns, name));
-    for (const name of removed) await block(name, "is in the database but not in the schema");
-    for (const [name, column] of Object.entries<ColumnLayout>(wanted.columns)) {
-      const label = `the field ${table}.${name}`;
-      const held = actual?.columns.get(name);
-      if (held && (held.required !== column.required || !dialect.types[column.kind].startsWith(held.type))) {
-        await block(name, "has changed its type, or whether it is required");
-      }
-      if (present.has(name)) continue;
-      if (!removed.every(draftOf)) blocked.push(`${label} is new, and may be a rename`);
-      else if (
-        actual &&
-        column.required &&
-        column.default === undefined &&
-        (!draftOf("id") || (await hasRows(tx, table)))
-      ) {
-        blocked.push(`${label} is new and required, with no fixed default for the rows that exist`);
-      } else {
-        columns.push({ table, column: name, default: column.default, sql: addColumnSql(dialect, table, name, column) });
-        present.add(name);
-      }
-    }
-    for (const [index, spec] of Object.entries(wanted.indexes)) {
-      if (actual?.indexes.has(index) || !spec.columns.every((name) => present.has(name))) continue;
-      indexes.push({ table, index, sql: createIndexSql(table, index, spec) });
-    }
+    const columnNames = new Set(
+      actual ? actual.columns.keys() : planTable(planning, table, wanted),
+    );
+    await planColumns(planning, table, wanted, columnNames);
+    planIndexes(planning, table, wanted, columnNames);
   }
-  return {
-    additions: [...tables, ...columns, ...indexes],
-    blocked,
-    redoable: emptyDrafts > 0 && emptyDrafts === blocked.length,
-  };
+  const { newTables, newColumns, newIndexes, obstacles } = planning;
+  return { newDrafts: [...newTables, ...newColumns, ...newIndexes], obstacles };
 }
 
-export async function addDrafts(tx: Transaction, additions: Addition[]): Promise<void> {
-  if (additions.length === 0) return;
-  await tx.script(additions.map(({ sql }) => sql).join(";\n"));
-  await writeMeta(tx, "drafts", [...(await readDrafts(tx)), ...additions.map(({ sql: _, ...draft }) => draft)]);
-}
+/**
+ * Whether taking the drafts out and making them afresh would clear every obstacle, with no loss.
+ */
+export const onlyEmptyDraftsDiffer = ({ obstacles }: SyncPlan): boolean =>
+  obstacles.length > 0 && obstacles.every(({ isEmptyDraft }) => isEmptyDraft);
 
-/** A draft's rows, in a table of their own. */
-export interface Aside extends Draft {
-  holder: string;
-  /** The columns that it had. */
-  had: StoredTable["columns"];
-}
-
-/** Takes every draft out, newest first. */
-export async function setDraftsAside(tx: Transaction, stored: Stored): Promise<Aside[]> {
-  const drafts = await readDrafts(tx);
-  const isWhole = ({ column, index }: Draft): boolean => !column && !index;
-  const asides: Aside[] = [];
-  for (const [place, draft] of drafts.entries()) {
-    const { table, column } = draft;
-    if (draft.index || (column && drafts.some((other) => other.table === table && isWhole(other)))) continue;
-    const holder = `_aside_${Date.now()}_${place}`;
-    const rows = column
-      ? `id, ${quote(column)} from ${quote(table)} where ${holdsData(draft)}`
-      : `* from ${quote(table)}`;
-    await tx.script(`create table ${holder} as select ${rows}`);
-    const had = [...(stored.get(table)?.columns ?? [])].filter(([name]) => name === (column ?? name));
-    asides.push({ ...draft, holder, had: new Map(had) });
-  }
-  for (const { table, column, index } of drafts.toReversed()) {
-    if (index) await tx.script(`drop index if exists ${quote(index)}`);
-    else if (column) await tx.script(`alter table ${quote(table)} drop column ${quote(column)}`);
-    else await tx.script(`drop table ${quote(table)}`);
-  }
-  await writeMeta(tx, "drafts", []);
-  return asides;
-}
-
-/** The columns with data in them. One that is all null needs no place to go back to. */
-async function filledColumns(tx: Transaction, holder: string, stored: Stored): Promise<string[]> {
-  const names = [...(stored.get(holder)?.columns.keys() ?? [])];
-  const [counts = []] = await tx.values(`select ${names.map((name) => `count(${quote(name)})`)} from ${holder}`);
-  return names.filter((_, place) => counts[place] !== 0);
-}
-
-/** Undoes a step that fails, and says whether it held. */
-async function attempt(tx: Transaction, step: () => Promise<unknown>): Promise<boolean> {
-  await tx.script("savepoint restore");
-  const held = await step().then(
-    () => true,
-    () => false,
-  );
-  await tx.script(`${held ? "" : "rollback to restore;"} release restore`);
-  return held;
-}
-
-/** The columns of a draft that the table still has, with a type that can hold their values. */
-function placed({ table, had }: Aside, stored: Stored, { types }: Dialect): string[] {
-  const fits = (old: string, now?: string): boolean =>
-    old === now || (old === types.int && (now === types.float || now === types.bigint));
-  return [...had].flatMap(([name, { type }]) => (fits(type, stored.get(table)?.columns.get(name)?.type) ? name : []));
-}
-
-/** Puts back the rows of those that can be, and gives those. */
-async function load(tx: Transaction, dialect: Dialect, asides: Aside[], stored: Stored): Promise<Aside[]> {
-  const loaded = (some: Aside[]): Promise<boolean> =>
-    attempt(tx, async () => {
-      const finish = await dialect.beginLoad(tx);
-      for (const aside of some) {
-        const [table, names] = [quote(aside.table), placed(aside, stored, dialect).map(quote)];
-        if (names.length === 0) continue;
-        await tx.script(
-          aside.column
-            ? `update ${table} set ${names} = a.${names} from ${aside.holder} a where a.id = ${table}.id`
-            : `insert into ${table} (${names}) select ${names} from ${aside.holder}`,
-        );
-      }
-      await finish();
-    });
-  // Together, they may refer to each other. Failing that, one that refers to rows that are left out is left out too.
-  if (asides.length === 0 || (await loaded(asides))) return asides;
-  const done: Aside[] = [];
-  for (const aside of asides) if (await loaded([aside])) done.push(aside);
-  return done;
-}
-
-/** Puts back what has all of its place by now, so that the next migration changes it too. Gives the rest. */
-export async function restorePlaced(tx: Transaction, dialect: Dialect, asides: Aside[]): Promise<Aside[]> {
-  if (asides.length === 0) return asides;
-  const stored = await dialect.describe(tx);
-  const ready = asides.filter((aside) => placed(aside, stored, dialect).length === aside.had.size);
-  const done = await load(tx, dialect, ready, stored);
-  for (const { holder } of done) await tx.script(`drop table ${holder}`);
-  return asides.filter((aside) => !done.includes(aside));
-}
-
-/** Puts back all that can be. Gives those with data that has no place in the new tables, which stays where it is. */
-export async function restoreDrafts(tx: Transaction, dialect: Dialect, asides: Aside[]): Promise<Aside[]> {
-  if (asides.length === 0) return asides;
-  const stored = await dialect.describe(tx);
-  const done = await load(tx, dialect, asides, stored);
-  const stranded: Aside[] = [];
-  for (const aside of asides) {
-    const { table, column, holder, had } = aside;
-    const kept = done.includes(aside) ? placed(aside, stored, dialect) : [];
-    const lost = [...had.keys()].filter((name) => !kept.includes(name));
-    if (!column && kept.length === 0) await retireInLog(tx, table);
-    else for (const name of lost) await retireInLog(tx, table, name);
-    if ((await filledColumns(tx, holder, stored)).some((name) => lost.includes(name))) stranded.push(aside);
-    else await tx.script(`drop table ${holder}`);
-  }
-  return stranded;
+/** Makes a plan's drafts, and adds them to the database's list. */
+export async function makeDrafts(tx: Transaction, { newDrafts }: SyncPlan): Promise<void> {
+  await tx.script(newDrafts.map(({ sql }) => sql).join(";\n"));
+  const made = newDrafts.map(({ sql: _sql, ...draft }) => draft);
+  await writeDrafts(tx, [...(await readDrafts(tx)), ...made]);
 }

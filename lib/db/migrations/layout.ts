@@ -1,16 +1,20 @@
 import { createHash } from "node:crypto";
-import { documentsOf, infoOf } from "../documents/doc.ts";
-import { type Dialect, type Kind } from "../engines/engine.ts";
-import { quote, quoteText } from "../engines/sql-text.ts";
-import { docError, type Field, type OnDelete } from "../documents/field.ts";
+import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
+import { defaultSql, docError, type Field, type OnDelete } from "../documents/field.ts";
+import type { Kind } from "../engines/engine.ts";
 
-// What the documents ask of the database, as plain data. Each migration stores how it changes that.
+// A layout is what the documents ask of the database, as plain data. Each migration's changes.json
+// stores how it changes the layout, so these shapes are a stored format.
 
 export interface ColumnLayout {
   kind: Kind;
   required: boolean;
-  /** As SQL. It fills the rows that exist when the column is added, and those that an older release inserts. */
+  /**
+   * As SQL. It fills the rows that exist when the column is added, and those that an older release
+   * inserts.
+   */
   default?: string;
+  /** `name` is the foreign key's. */
   ref?: { table: string; onDelete: OnDelete; name: string };
 }
 
@@ -24,72 +28,70 @@ export interface TableLayout {
   indexes: Record<string, IndexLayout>;
 }
 
+/** The tables, by name. */
 export type Layout = Record<string, TableLayout>;
 
-/** A field's default as SQL. One that differs at each call, such as a token, must not be given to every row. */
-export function defaultSql({ initial, encode, kind }: Field): string | undefined {
-  const value = initial ? encode(initial()) : null;
-  if (value === null || (kind !== "date" && value !== encode(initial?.()))) return undefined;
-  if (kind === "boolean") return String(value === 1);
-  return typeof value === "string" ? quoteText(value) : String(value);
-}
+const longestPostgresName = 63;
+const hashLength = 8;
 
-/** Postgres would cut a name at 63 characters, and two might then be the same. */
+/**
+ * The name of an index or a constraint. Postgres would cut a long name short, and two might then be
+ * the same, so the end of a long one is replaced by a hash.
+ */
 function objectName(...parts: string[]): string {
   const name = parts.join("_");
-  return name.length <= 63
-    ? name
-    : `${name.slice(0, 54)}_${createHash("sha256").update(name).digest("hex").slice(0, 8)}`;
+  if (name.length <= longestPostgresName) return name;
+  const suffix = `_${createHash("sha256").update(name).digest("hex").slice(0, hashLength)}`;
+  return name.slice(0, longestPostgresName - suffix.length) + suffix;
 }
 
+function columnLayout(docName: string, field: Field, docs: DocInfo[]): ColumnLayout {
+  const { kind, required, ref } = field;
+  const column = { kind, required, default: defaultSql(field) };
+  if (!ref) return column;
+
+  const table = ref.table();
+  if (!docs.some(({ name }) => name === table)) {
+    throw docError(
+      docName,
+      `"${field.name}" refers to ${table}, which is not in the schema. Export it too.`,
+    );
+  }
+  const name = objectName(docName, field.name, "fkey");
+  return { ...column, ref: { table, onDelete: ref.onDelete, name } };
+}
+
+function tableLayout({ name, fields, unique, index }: DocInfo, docs: DocInfo[]): TableLayout {
+  const table: TableLayout = { columns: {}, indexes: {} };
+  for (const field of fields) table.columns[field.name] = columnLayout(name, field, docs);
+
+  // Each ref gets an index, unless a declared one starts with its field and so serves already.
+  const leadingFields = [...unique, ...index].map(([first]) => first);
+  const refIndexes = fields
+    .filter((field) => field.ref && !leadingFields.includes(field.name))
+    .map((field) => [field.name]);
+  for (const columns of unique) {
+    table.indexes[objectName(name, ...columns, "key")] = { columns, unique: true };
+  }
+  for (const columns of [...index, ...refIndexes]) {
+    table.indexes[objectName(name, ...columns, "idx")] = { columns, unique: false };
+  }
+  return table;
+}
+
+/** The layout that the documents in a schema module ask for. */
 export function layoutOf(schema: Record<string, unknown>): Layout {
   const docs = documentsOf(schema).map(infoOf);
   const layout: Layout = {};
-  for (const { name, fields, unique, index } of docs) {
-    if (docs.filter((other) => other.name.toLowerCase() === name.toLowerCase()).length > 1) {
-      throw docError(name, "two documents have this name.");
-    }
-    const table: TableLayout = { columns: {}, indexes: {} };
-    layout[name] = table;
-    for (const columns of unique) table.indexes[objectName(name, ...columns, "key")] = { columns, unique: true };
-    const indexed = [...index];
-    for (const field of fields) {
-      const column: ColumnLayout = { kind: field.kind, required: field.required, default: defaultSql(field) };
-      table.columns[field.name] = column;
-      if (!field.ref) continue;
-      const target = field.ref.table();
-      if (!docs.some((other) => other.name === target)) {
-        throw docError(name, `"${field.name}" refers to ${target}, which is not in the schema. Export it too.`);
-      }
-      column.ref = { table: target, onDelete: field.ref.onDelete, name: objectName(name, field.name, "fkey") };
-      if (![...unique, ...index].some(([first]) => first === field.name)) indexed.push([field.name]);
-    }
-    for (const columns of indexed) table.indexes[objectName(name, ...columns, "idx")] = { columns, unique: false };
+  for (const info of docs) {
+    // SQLite does not tell upper case from lower case in a table's name.
+    const namesakes = docs.filter(({ name }) => name.toLowerCase() === info.name.toLowerCase());
+    if (namesakes.length > 1) throw docError(info.name, "two documents have this name.");
+    layout[info.name] = tableLayout(info, docs);
   }
   return layout;
 }
 
 /** "no action" refuses as "restrict" does, but only once the statement's cascades have run. */
-export const deleteAction = (onDelete: OnDelete) => (onDelete === "restrict" ? "no action" : onDelete);
-
-function columnSql({ types }: Dialect, name: string, column: ColumnLayout): string {
-  const { kind, required, ref } = column;
-  return [
-    `${quote(name)} ${types[kind]}`,
-    name === "id" && "primary key",
-    required && "not null",
-    column.default !== undefined && `default ${column.default}`,
-    ref && `constraint ${quote(ref.name)} references ${quote(ref.table)} (id) on delete ${deleteAction(ref.onDelete)}`,
-  ]
-    .filter(Boolean)
-    .join(" ");
-}
-
-export const createTableSql = (dialect: Dialect, table: string, columns: [string, ColumnLayout][]): string =>
-  `create table ${quote(table)} (${columns.map(([name, column]) => columnSql(dialect, name, column)).join(", ")})`;
-
-export const addColumnSql = (dialect: Dialect, table: string, name: string, column: ColumnLayout): string =>
-  `alter table ${quote(table)} add column ${columnSql(dialect, name, column)}`;
-
-export const createIndexSql = (table: string, name: string, { columns, unique }: IndexLayout): string =>
-  `create ${unique ? "unique " : ""}index ${quote(name)} on ${quote(table)} (${columns.map(quote).join(", ")})`;
+export const deleteAction = (onDelete: OnDelete) =>
+  onDelete === "restrict" ? "no action" : onDelete;

@@ -18,19 +18,31 @@ export async function app(serverUrl) {
   const prod = (schema) => start(schema, { APP_ENV: "prod" });
   function handWritten(name, sql) {
     mkdirSync(join(paths.migrations, name), { recursive: true });
-    for (const file of ["sqlite.sql", "postgres.sql"]) writeFileSync(join(paths.migrations, name, file), sql);
+    for (const file of ["sqlite.sql", "postgres.sql"])
+      writeFileSync(join(paths.migrations, name, file), sql);
   }
   async function release(schema, options) {
     await generate(schema, options);
     checkMigrations({ schema, paths });
     return prod(schema);
   }
-  return { url, paths, generate, prod, release, handWritten, dev: (schema) => start(schema, { APP_ENV: "dev" }) };
+  return {
+    url,
+    paths,
+    generate,
+    prod,
+    release,
+    handWritten,
+    dev: (schema) => start(schema, { APP_ENV: "dev" }),
+  };
 }
 
 export async function seed(ctx, { parent, child }, fields = {}) {
   const id = crypto.randomUUID();
-  const { txId } = await submitTx(ctx, [op.put(parent, { id, name: "a", ...fields }), op.put(child, { parentId: id })]);
+  const { txId } = await submitTx(ctx, [
+    op.put(parent, { id, name: "a", ...fields }),
+    op.put(child, { parentId: id }),
+  ]);
   return { id, txId };
 }
 

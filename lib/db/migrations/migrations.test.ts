@@ -1,4 +1,11 @@
-import { appendFileSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
 import { eq } from "drizzle-orm";
 import { expect, test, vi } from "vitest";
@@ -7,29 +14,36 @@ import { checkMigrations } from "../../cli/db/check.ts";
 import { copyDatabase } from "../../cli/db/copy.ts";
 import { customMigration } from "../../cli/db/generate.ts";
 import { failure, onPostgres, project } from "../db.fixture.ts";
+import { checkSqlite } from "../engines/sqlite/backup.ts";
 import { asOf, doc, history, lookup, op, ref, submitTx } from "../index.ts";
 import { readLog } from "../log/log.ts";
-import { app, reload, schemaWith, seed } from "./migrations.fixture.ts";
-import { migrationStatus } from "./runner.ts";
 import { listPositions, openPosition } from "../log/positions.ts";
-import { checkSqlite } from "../engines/sqlite/backup.ts";
+import { app, reload, schemaWith, seed } from "./migrations.fixture.ts";
+import { migrationStatus } from "./status.ts";
 
 test("rebuilding a parent while adding a column keeps every row, and references still hold", async () => {
   const { release } = await app();
   const first = schemaWith({}, "parent", { unique: ["name"] });
   const { id } = await seed(await release(first), first);
-  const second = schemaWith({ name: z.string().optional(), note: z.string().optional() }, "parent", {
-    unique: ["name"],
-  });
+  const second = schemaWith(
+    { name: z.string().optional(), note: z.string().optional() },
+    "parent",
+    {
+      unique: ["name"],
+    },
+  );
   const ctx = await release(second);
   expect(await ctx.db.select().from(second.parent)).toStrictEqual([{ id, name: "a" }]);
   expect(await ctx.db.$count(second.child)).toBe(1);
   expect((await failure(seed(ctx, second))).code).toBe("E_TX_UNIQUE");
-  expect((await failure(submitTx(ctx, [op.put(second.child, { parentId: crypto.randomUUID() })]))).code).toBe(
-    "E_TX_REF",
-  );
+  expect(
+    (await failure(submitTx(ctx, [op.put(second.child, { parentId: crypto.randomUUID() })]))).code,
+  ).toBe("E_TX_REF");
   await submitTx(ctx, [op.delete(second.parent, id)]);
-  expect((await readLog(ctx, 0)).at(-1).changes.map(({ table }) => table)).toEqual(["parent", "child"]);
+  expect((await readLog(ctx, 0)).at(-1).changes.map(({ table }) => table)).toEqual([
+    "parent",
+    "child",
+  ]);
 });
 
 test("a drop, a possible rename and a new type each need an answer", async () => {
@@ -53,9 +67,13 @@ test("a drop, a possible rename and a new type each need an answer", async () =>
 
 test("history and asOf follow renames, new defaults, conversions and drops", async () => {
   const { release } = await app();
-  const first = schemaWith({ old: z.string(), n: z.string().default("0"), gone: z.int() }, "parent", {
-    index: ["gone", "old"],
-  });
+  const first = schemaWith(
+    { old: z.string(), n: z.string().default("0"), gone: z.int() },
+    "parent",
+    {
+      index: ["gone", "old"],
+    },
+  );
   const extra = doc("extra", { parentId: ref(first.parent) });
   const before = await release({ ...first, extra });
   const { id, txId } = await seed(before, first, { old: 'x"old":', n: "7", gone: 1 });
@@ -77,7 +95,10 @@ test("history and asOf follow renames, new defaults, conversions and drops", asy
   ];
   const ctx = await release(second, { flags });
   const expected = { id, name: "a", n: 7, on: true, tags: new Set(["'"]) };
-  expect(await lookup(asOf(ctx, txId), second.parent, id)).toStrictEqual({ ...expected, fresh: 'x"old":' });
+  expect(await lookup(asOf(ctx, txId), second.parent, id)).toStrictEqual({
+    ...expected,
+    fresh: 'x"old":',
+  });
   await submitTx(ctx, [op.update(second.parent, id, { fresh: "z" })]);
   expect((await history(ctx, second.parent, id)).map((version) => version.doc)).toStrictEqual(
     ['x"old":', "y", "z"].map((fresh) => ({ ...expected, fresh })),
@@ -89,7 +110,10 @@ test("text that holds numbers converts to numbers that compare as such", async (
   const first = schemaWith({ big: z.string(), x: z.string() });
   const { id } = await seed(await release(first), first, { big: "9007199254740993", x: "1.5" });
   const { parent, child } = schemaWith({ big: z.bigint(), x: z.number() });
-  const ctx = await release({ parent, child }, { flags: ["--convert parent.big", "--convert parent.x"] });
+  const ctx = await release(
+    { parent, child },
+    { flags: ["--convert parent.big", "--convert parent.x"] },
+  );
   expect(await ctx.db.select().from(parent).where(eq(parent.big, 9007199254740993n))).toEqual([
     { id, name: "a", big: 9007199254740993n, x: 1.5 },
   ]);
@@ -99,13 +123,17 @@ test("a newly required field needs an answer, and each wrong turn names the way 
   const { release, generate, paths } = await app();
   await seed(await release(schemaWith()), schemaWith());
   const schema = schemaWith({ slug: z.string() });
-  expect((await failure(generate(schema))).message).toMatch(/--fill parent.slug=VALUE.*--no-fill parent.slug/s);
+  expect((await failure(generate(schema))).message).toMatch(
+    /--fill parent.slug=VALUE.*--no-fill parent.slug/s,
+  );
   expect(readdirSync(paths.migrations)).toHaveLength(1);
   const name = await generate(schema, { flags: ["--no-fill parent.slug"] });
   expect((await failure(release(schema))).message).toContain(
     `delete migrations/${name} and generate it again with --fill parent.slug=VALUE`,
   );
-  expect((await failure(generate(schema, { fill: ["parent.slug=x"] }))).message).toContain("delete its folder");
+  expect((await failure(generate(schema, { fill: ["parent.slug=x"] }))).message).toContain(
+    "delete its folder",
+  );
   rmSync(join(paths.migrations, name), { recursive: true });
   const ctx = await release(schema, { ask: async () => "--fill parent.slug=x" });
   expect(await ctx.db.values("select slug from parent")).toEqual([["x"]]);
@@ -115,7 +143,9 @@ test("copying from a file that is not there says so", async () => {
   const ctx = await (await project("")).start();
   const file = join(ctx.paths.root, "none.db");
   const missing = { ...ctx, config: { ...ctx.config, DATABASE_URL: file } };
-  expect((await failure(copyDatabase(missing, "postgres://", () => {}))).message).toContain(`${file} does not exist`);
+  expect((await failure(copyDatabase(missing, "postgres://", () => {}))).message).toContain(
+    `${file} does not exist`,
+  );
   expect(() => checkSqlite(file)).toThrow(`${file} does not exist`);
 });
 
@@ -185,7 +215,11 @@ test.each([
   const { id } = await seed(ctx, first);
   handWritten("30000101000000_fine", "delete from child");
   expect((await failure(release(schemaWith(fields), { flags }))).code).toBe("E_MIGRATION_FAILED");
-  expect((await migrationStatus(ctx)).map(({ state }) => state)).toEqual(["applied", "pending", "pending"]);
+  expect((await migrationStatus(ctx)).map(({ state }) => state)).toEqual([
+    "applied",
+    "pending",
+    "pending",
+  ]);
   expect(await ctx.db.$count(first.child)).toBe(1);
   await submitTx(ctx, [op.update(first.parent, id, { name: "b" })]);
   expect(await history(ctx, first.parent, id)).toHaveLength(2);
@@ -222,7 +256,11 @@ test("an older migration that is merged later still runs, once, however many sta
 test("an edited migration is refused, but not for its line endings", async () => {
   const { generate, prod, paths } = await app();
   const schema = schemaWith();
-  const file = join(paths.migrations, await generate(schema), onPostgres ? "postgres.sql" : "sqlite.sql");
+  const file = join(
+    paths.migrations,
+    await generate(schema),
+    onPostgres ? "postgres.sql" : "sqlite.sql",
+  );
   await prod(schema);
   writeFileSync(file, readFileSync(file, "utf8").replaceAll("\n", "\r\n"));
   await prod(schema);
@@ -253,7 +291,9 @@ test("production makes its tables from the schema only while there are no migrat
   await seed(await prod(schema), schema);
   expect(await (await release(schema)).db.$count(schema.child)).toBe(1);
   const error = await failure(prod(schemaWith({ more: z.int().optional() })));
-  expect(error.message).toContain("No migration makes the field parent.more. Run ./task db generate");
+  expect(error.message).toContain(
+    "No migration makes the field parent.more. Run ./task db generate",
+  );
 });
 
 test("dev applies additions at once, and their migration later applies cleanly and keeps the data", async () => {
@@ -263,11 +303,18 @@ test("dev applies additions at once, and their migration later applies cleanly a
   const { id } = await seed(ctx, schemaWith());
   await reload(ctx, schemaWith({ tpyo: z.string().optional() }));
   const tag = doc("tag", { parentId: ref(() => schema.parent), up: ref(() => tag).optional() });
-  const fields = { bio: z.string().optional(), level: z.int().default(1), tagId: ref(tag).optional() };
+  const fields = {
+    bio: z.string().optional(),
+    level: z.int().default(1),
+    tagId: ref(tag).optional(),
+  };
   const schema = { ...schemaWith(fields, "parent", { index: ["bio"] }), tag };
   await reload(ctx, schema);
   const tagId = crypto.randomUUID();
-  await submitTx(ctx, [op.put(tag, { id: tagId, parentId: id }), op.update(schema.parent, id, { bio: "b", tagId })]);
+  await submitTx(ctx, [
+    op.put(tag, { id: tagId, parentId: id }),
+    op.update(schema.parent, id, { bio: "b", tagId }),
+  ]);
   const log = await readLog(ctx, 0);
 
   const warn = vi.spyOn(ctx.log, "warn");
@@ -275,14 +322,23 @@ test("dev applies additions at once, and their migration later applies cleanly a
   await reload(ctx, schema);
   expect(warn).not.toHaveBeenCalled();
   expect((await migrationStatus(ctx)).map(({ state }) => state)).toEqual(["applied", "applied"]);
-  expect(await lookup(ctx, schema.parent, id)).toEqual({ id, name: "a", bio: "b", level: 1, tagId });
+  expect(await lookup(ctx, schema.parent, id)).toEqual({
+    id,
+    name: "a",
+    bio: "b",
+    level: 1,
+    tagId,
+  });
   expect(await ctx.db.$count(tag)).toBe(1);
   expect(await readLog(ctx, 0)).toEqual(log);
 });
 
 test("dev forgets a mistyped field that never held data, and keeps the rest", async () => {
   const { dev } = await app();
-  const [typo, fixed] = [schemaWith({ titel: z.int().optional() }), schemaWith({ title: z.string().optional() })];
+  const [typo, fixed] = [
+    schemaWith({ titel: z.int().optional() }),
+    schemaWith({ title: z.string().optional() }),
+  ];
   const ctx = await dev(schemaWith({ titel: z.string() }));
   const warn = vi.spyOn(ctx.log, "warn");
   await reload(ctx, typo);
@@ -320,7 +376,12 @@ test("an unfinished custom migration waits in dev, and stops a build", async () 
 if (onPostgres)
   test("copying to Postgres brings the documents, the log and the library's tables", async () => {
     const [source, target] = [await app(""), await project()];
-    const schema = schemaWith({ on: z.boolean(), big: z.bigint(), x: z.number(), tags: z.set(z.string()) });
+    const schema = schemaWith({
+      on: z.boolean(),
+      big: z.bigint(),
+      x: z.number(),
+      tags: z.set(z.string()),
+    });
     const from = await source.release(schema);
     const values = { on: true, big: 2n ** 62n + 1n, x: 0.1 + 0.2, tags: new Set(["🌲"]) };
     const seeded = await Promise.all(Array.from({ length: 250 }, () => seed(from, schema, values)));
@@ -328,12 +389,17 @@ if (onPostgres)
     await openPosition(from, "mail");
     await submitTx(from, [op.delete(schema.parent, id)]);
     await copyDatabase(from, target.url, () => {});
-    expect((await failure(copyDatabase(from, target.url, () => {}))).message).toContain("already has rows");
+    expect((await failure(copyDatabase(from, target.url, () => {}))).message).toContain(
+      "already has rows",
+    );
 
     const to = await target.start(schema);
     expect(await readLog(to, 0, 1000)).toEqual(await readLog(from, 0, 1000));
     expect(await listPositions(to)).toEqual(await listPositions(from));
     expect(await lookup(asOf(to, txId), schema.parent, id)).toEqual({ id, name: "a", ...values });
     const next = await submitTx(to, [op.delete(schema.parent, seeded[1].id)]);
-    expect((await readLog(to, 0, 1000)).at(-1)).toMatchObject({ id: next.txId, changes: { length: 2 } });
+    expect((await readLog(to, 0, 1000)).at(-1)).toMatchObject({
+      id: next.txId,
+      changes: { length: 2 },
+    });
   });

@@ -1,122 +1,215 @@
-import { libraryTables } from "../store/library-tables.ts";
 import { BothyError } from "../../schema/error.ts";
 import { isProd } from "../../system/settings.ts";
 import type { System } from "../../system/system.ts";
-import {
-  type Aside,
-  addDrafts,
-  compare,
-  describeDraft,
-  restoreDrafts,
-  restorePlaced,
-  setDraftsAside,
-} from "./dev-sync.ts";
-import type { Engine, StoredTable, Transaction } from "../engines/engine.ts";
-import { type Layout, layoutOf } from "./layout.ts";
-import {
-  applyMigration,
-  loggedIn,
-  type Migration,
-  migrationStates,
-  setLogging,
-  shippedMigrations,
-  unfinished,
-  unfinishedMark,
-} from "./runner.ts";
+import type { Dialect, Engine, StoredTables, Transaction } from "../engines/engine.ts";
+import { loggedTablesIn, startLogging, stopLogging } from "../log/triggers.ts";
+import { libraryTables } from "../store/library-tables.ts";
 import { metaTable, upgradeFormats } from "../store/meta.ts";
+import { makeDrafts, onlyEmptyDraftsDiffer, planSync } from "./dev-sync.ts";
+import { type Draft, describeDraft } from "./drafts.ts";
+import { type Migration, shippedMigrations, unfinishedError } from "./files.ts";
+import { type Layout, layoutOf } from "./layout.ts";
+import { unfinishedMark } from "./marks.ts";
+import { applyMigration } from "./runner.ts";
+import {
+  restoreReadyRows,
+  restoreRemainingRows,
+  type SavedRows,
+  takeOutDrafts,
+} from "./saved-rows.ts";
+import { type MigrationState, migrationStatesIn } from "./status.ts";
 
-export type Preparing = Pick<System, "schema" | "paths" | "config" | "log">;
+// Makes a database fit the library and the app, at each start and at each reload in dev:
+//
+//   1. Upgrade the library's own tables.
+//   2. Run the app's pending migrations, with any drafts taken out. Tests run no migrations.
+//   3. Make drafts for what the schema has and no migration makes. Production refuses instead,
+//      unless the app has no migrations at all.
+//   4. Put the old drafts' data back, and give each table its triggers for the log.
 
-const generate = "Run ./task db generate";
-const startOver =
-  "Delete the pending migrations, generate one from the schema that made this database, and then one for what has changed since.";
+/** The parts of a system that preparing its database needs. */
+export type SystemToPrepare = Pick<System, "schema" | "paths" | "config" | "log">;
 
-/** The migrations to run, and whether a newer release has been here. */
-async function review(tx: Transaction, shipped: Migration[], { log, config }: Preparing) {
-  const states = await migrationStates(tx, shipped);
-  const named = (wanted: string): string[] => states.filter(({ state }) => state === wanted).map(({ name }) => name);
-  const [changed] = named("changed");
-  if (changed) {
-    const message = `The migration ${changed} was edited after it was applied to this database. Put it back as it was, and make the change in a new one: ./task db generate --custom.`;
-    throw new BothyError("E_MIGRATION_CHANGED", message);
-  }
-  const unknown = named("unknown");
-  if (unknown.length > 0) {
-    log.warn(`The database has migrations that this release lacks, so parts of it may fail: ${unknown.join(", ")}`);
-  }
-  const pending = shipped.filter(({ name }) => named("pending").includes(name));
-  const stop = pending.find(({ sql }) => sql.includes(unfinishedMark));
-  if (stop && isProd(config)) throw unfinished(stop.name);
-  if (stop) log.warn(unfinished(stop.name).message);
-  return { pending: stop ? pending.slice(0, pending.indexOf(stop)) : pending, ahead: unknown.length > 0 };
+/** What all the stages work with. */
+interface Preparation {
+  tx: Transaction;
+  dialect: Dialect;
+  sys: SystemToPrepare;
+  layout: Layout;
+  /** The tables whose changes go to the log. */
+  loggedTables: Set<string>;
 }
 
-function requireLayout(layout: Layout, stored: Map<string, StoredTable>): void {
-  const lacking = Object.entries(layout).flatMap(([table, { columns }]) => {
-    const held = stored.get(table)?.columns;
-    return held ? Object.keys(columns).flatMap((column) => (held.has(column) ? [] : { table, column })) : { table };
-  });
-  if (lacking.length === 0) return;
-  const message = `No migration makes ${lacking.map(describeDraft).join(", ")}. ${generate}. To make tables straight from the schema, as for a trial, set APP_ENV=dev.`;
-  throw new BothyError("E_MIGRATION_MISSING", message);
+interface MigrationsToRun {
+  pending: Migration[];
+  /** Whether the database has migrations that this release lacks, as after a rollback. */
+  isAhead: boolean;
+}
+
+const runGenerate = "Run ./task db generate";
+
+async function migrationsToRun(
+  { tx, sys: { log, config } }: Preparation,
+  shipped: Migration[],
+): Promise<MigrationsToRun> {
+  const states = await migrationStatesIn(tx, shipped);
+  const namesOf = (wanted: MigrationState["state"]): string[] =>
+    states.filter(({ state }) => state === wanted).map(({ name }) => name);
+
+  const [changed] = namesOf("changed");
+  if (changed) {
+    throw new BothyError(
+      "E_MIGRATION_CHANGED",
+      `The migration ${changed} was edited after it was applied to this database. ` +
+        "Put it back as it was, and make the change in a new one: ./task db generate --custom.",
+    );
+  }
+  const unknown = namesOf("unknown");
+  const isAhead = unknown.length > 0;
+  if (isAhead) {
+    log.warn(
+      "The database has migrations that this release lacks, " +
+        `so parts of it may fail: ${unknown.join(", ")}`,
+    );
+  }
+
+  const pendingNames = namesOf("pending");
+  const pending = shipped.filter(({ name }) => pendingNames.includes(name));
+  const unfinished = pending.find(({ sql }) => sql.includes(unfinishedMark));
+  if (!unfinished) return { pending, isAhead };
+  if (isProd(config)) throw unfinishedError(unfinished.name);
+  log.warn(unfinishedError(unfinished.name).message);
+  return { pending: pending.slice(0, pending.indexOf(unfinished)), isAhead };
+}
+
+/** Takes the drafts out, and runs the migrations. Returns the drafts' data that is not yet back. */
+async function migrate(
+  { tx, dialect, loggedTables }: Preparation,
+  pending: Migration[],
+  stored: StoredTables,
+): Promise<SavedRows[]> {
+  await stopLogging(tx, dialect, loggedTables);
+  let waiting = await takeOutDrafts(tx, stored);
+  for (const migration of pending) {
+    const renamedTables = await applyMigration(tx, dialect, migration, loggedTables);
+    for (const { from, to } of renamedTables) {
+      // A draft column belongs in its table, whatever that is now called.
+      for (const saved of waiting) if (saved.column && saved.table === from) saved.table = to;
+    }
+    waiting = await restoreReadyRows(tx, dialect, waiting);
+  }
+  return waiting;
+}
+
+async function syncWithSchema(preparation: Preparation, stored: StoredTables): Promise<void> {
+  const { tx, dialect, sys, layout, loggedTables } = preparation;
+  const plan = await planSync(tx, dialect, layout, stored);
+  const hasNewDrafts = plan.newDrafts.length > 0;
+  if (hasNewDrafts) {
+    await stopLogging(tx, dialect, loggedTables);
+    await makeDrafts(tx, plan);
+  }
+
+  if (plan.obstacles.length > 0) {
+    const obstacles = plan.obstacles.map(({ description }) => description).join("; ");
+    sys.log.warn(`The schema needs a migration: ${obstacles}. ${runGenerate}.`);
+  }
+  if (hasNewDrafts && isProd(sys.config)) {
+    sys.log.warn(
+      "There are no migrations, so tables were made from the schema. " +
+        `${runGenerate} before it changes.`,
+    );
+  }
+}
+
+/** Throws if the database lacks a table or a column that the schema has. */
+function checkNothingMissing(layout: Layout, stored: StoredTables): void {
+  const missing: Draft[] = [];
+  for (const [table, { columns }] of Object.entries(layout)) {
+    const actual = stored.get(table);
+    if (!actual) {
+      missing.push({ table });
+      continue;
+    }
+    for (const column of Object.keys(columns)) {
+      if (!actual.columns.has(column)) missing.push({ table, column });
+    }
+  }
+  if (missing.length === 0) return;
+  throw new BothyError(
+    "E_MIGRATION_MISSING",
+    `No migration makes ${missing.map(describeDraft).join(", ")}. ${runGenerate}. ` +
+      "To make tables straight from the schema, as for a trial, set APP_ENV=dev.",
+  );
+}
+
+/** Data with no place to go back to is a warning in dev, and stops production from starting. */
+function reportStranded({ config, log }: SystemToPrepare, saved: SavedRows): void {
+  const draft = describeDraft(saved);
+  const problem = `Data written to ${draft} before it had a migration no longer fits.`;
+  if (isProd(config)) {
+    throw new BothyError(
+      "E_MIGRATION_FAILED",
+      `${problem} The database is as it was. Delete the pending migrations, generate one from ` +
+        "the schema that made this database, and then one for what has changed since.",
+    );
+  }
+  log.warn(`${problem} It is kept in ${saved.holder}.`);
 }
 
 /** {@link prepareDatabase}, inside a schema transaction that is already open. */
-export async function bringUpToDate(tx: Transaction, engine: Engine, sys: Preparing): Promise<string[]> {
+export async function prepareInTransaction(
+  tx: Transaction,
+  engine: Engine,
+  sys: SystemToPrepare,
+): Promise<string[]> {
   const { dialect } = engine;
-  const { config, log } = sys;
   const layout = layoutOf(sys.schema);
-  const migrating = config.APP_ENV !== "test";
-  const shipped = migrating ? shippedMigrations(sys.paths.migrations, dialect.name) : [];
-  const found = await dialect.describe(tx);
-  await upgradeFormats(tx, dialect, libraryTables);
-  const { pending, ahead } = migrating ? await review(tx, shipped, sys) : { pending: [], ahead: false };
-  const drafting = !isProd(config) || (shipped.length === 0 && !ahead);
+  const usesMigrations = sys.config.APP_ENV !== "test";
+  const shipped = usesMigrations ? shippedMigrations(sys.paths.migrations, dialect.name) : [];
+  let stored = await dialect.describe(tx);
+  const isNewDatabase = !stored.has(metaTable);
   // A table that only a newer release knows stays logged.
-  const logged = new Set([...Object.keys(layout), ...loggedIn(found)]);
+  const loggedTables = new Set([...Object.keys(layout), ...loggedTablesIn(stored)]);
+  const preparation: Preparation = { tx, dialect, sys, layout, loggedTables };
 
-  let stored = found;
-  let asides: Aside[] = [];
-  if (pending.length > 0 && found.has(metaTable)) engine.snapshot(`before-${pending[0]?.name}`);
-  if (pending.length > 0 || (drafting && (await compare(tx, dialect, layout, found)).redoable)) {
-    await setLogging(tx, dialect, logged, false);
-    asides = await setDraftsAside(tx, found);
-    for (const migration of pending) {
-      for (const [from, to] of await applyMigration(tx, dialect, migration, logged)) {
-        asides = asides.map((aside) => (aside.column && aside.table === from ? { ...aside, table: to } : aside));
-      }
-      asides = await restorePlaced(tx, dialect, asides);
-    }
+  await upgradeFormats(tx, dialect, libraryTables);
+
+  const { pending, isAhead }: MigrationsToRun = usesMigrations
+    ? await migrationsToRun(preparation, shipped)
+    : { pending: [], isAhead: false };
+  const allowsDrafts = !isProd(sys.config) || (shipped.length === 0 && !isAhead);
+  const [firstPending] = pending;
+  if (firstPending && !isNewDatabase) engine.snapshot(`before-${firstPending.name}`);
+
+  // With nothing to migrate, the drafts are still taken out where that undoes a slip in the schema.
+  const takesOutDrafts =
+    pending.length > 0 ||
+    (allowsDrafts && onlyEmptyDraftsDiffer(await planSync(tx, dialect, layout, stored)));
+  let waitingRows: SavedRows[] = [];
+  if (takesOutDrafts) {
+    waitingRows = await migrate(preparation, pending, stored);
     stored = await dialect.describe(tx);
   }
 
-  if (drafting) {
-    const { additions, blocked } = await compare(tx, dialect, layout, stored);
-    if (additions.length > 0) await setLogging(tx, dialect, logged, false);
-    await addDrafts(tx, additions);
-    if (blocked.length > 0) log.warn(`The schema needs a migration: ${blocked.join("; ")}. ${generate}.`);
-    if (isProd(config) && additions.length > 0) {
-      log.warn(`There are no migrations, so tables were made from the schema. ${generate} before it changes.`);
-    }
-  } else if (!ahead) requireLayout(layout, stored);
-  for (const aside of await restoreDrafts(tx, dialect, asides)) {
-    const problem = `Data written to ${describeDraft(aside)} before it had a migration no longer fits.`;
-    if (isProd(config))
-      throw new BothyError("E_MIGRATION_FAILED", `${problem} The database is as it was. ${startOver}`);
-    log.warn(`${problem} It is kept in ${aside.holder}.`);
-  }
-  await setLogging(tx, dialect, logged, true);
+  if (allowsDrafts) await syncWithSchema(preparation, stored);
+  else if (!isAhead) checkNothingMissing(layout, stored);
+
+  const stranded = await restoreRemainingRows(tx, dialect, waitingRows);
+  for (const saved of stranded) reportStranded(sys, saved);
+  await startLogging(tx, dialect, loggedTables);
   return pending.map(({ name }) => name);
 }
 
 /**
- * Makes the database fit the library and the schema, in one transaction under a lock, so that several processes can
- * start together and a failure changes nothing. Gives the names of the migrations that it applied.
+ * Makes the database fit the library and the schema. It does so in one transaction under a lock, so
+ * that several processes can start together and a failure changes nothing. Returns the names of the
+ * migrations that it applied.
  */
-export async function prepareDatabase(engine: Engine, sys: Preparing): Promise<string[]> {
+export async function prepareDatabase(engine: Engine, sys: SystemToPrepare): Promise<string[]> {
   const tx = await engine.begin("schema");
   try {
-    const applied = await bringUpToDate(tx, engine, sys);
+    const applied = await prepareInTransaction(tx, engine, sys);
     await tx.commit();
     return applied;
   } finally {

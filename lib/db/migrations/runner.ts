@@ -1,155 +1,84 @@
-import { wouldBeCreated } from "../engines/location.ts";
-import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { BothyError } from "../../schema/error.ts";
-import type { Paths } from "../../system/paths.ts";
-import { type Connection, type Dialect, type EngineName, type StoredTable, type Transaction } from "../engines/engine.ts";
+import type { Dialect, Transaction } from "../engines/engine.ts";
 import { keywordsOf } from "../engines/sql-text.ts";
-import { databaseLocation, type Located, openEngine } from "../engines/location.ts";
-import { followMigration, isFill } from "../log/rewrite.ts";
-import { libraryTables } from "../store/library-tables.ts";
+import { startLogging, stopLogging } from "../log/triggers.ts";
+import type { Migration } from "./files.ts";
+import { fillIn, statementBreak } from "./marks.ts";
+import { type RenamedTable, startReshapingLog } from "./reshape-log.ts";
+import { recordApplied } from "./status.ts";
 
-export interface Migration {
-  name: string;
-  checksum: string;
-  sql: string;
-}
+// Runs one migration. on-start.ts decides which to run, and holds the transaction.
 
-export interface MigrationState {
-  name: string;
-  /** "changed": edited since it was applied. "unknown": applied, but not in this release. */
-  state: "applied" | "pending" | "changed" | "unknown";
-  appliedAt?: Date;
-}
+/** A trigger's body has a BEGIN and an END of its own, and writes that do not run now. */
+const triggerDefinition = /create\s+trigger[\s\S]*/i;
+const transactionControl = /(^|;)\s*(begin|commit|end|rollback)(\s+\w+)?\s*(;|$)/i;
+const changesTables = /\b(create|alter|drop)\b/i;
+const changesRows = /\b(insert|update|delete)\b/i;
 
-export const statementBreak = "--> statement-breakpoint";
-
-/** In a new custom migration. Without it, a save in dev would apply the empty file and so fix its checksum. */
-export const unfinishedMark = "-- Unfinished: write the SQL below, then delete this line.";
-
-export const unfinished = (name: string): BothyError =>
-  new BothyError(
-    "E_MIGRATION_INVALID",
-    `The migration ${name} is unfinished. Delete the line that says so in both files.`,
-  );
-
-/** The folders in `migrations/`, in the order in which they run. */
-export const migrationNames = (folder: string): string[] =>
-  (existsSync(folder) ? readdirSync(folder, { withFileTypes: true }) : [])
-    .filter((entry) => entry.isDirectory() && !entry.name.startsWith("."))
-    .map((entry) => entry.name)
-    .sort();
-
-export function shippedMigrations(folder: string, engine: EngineName): Migration[] {
-  const loose = existsSync(folder) && readdirSync(folder).find((name) => name.endsWith(".sql"));
-  if (loose) {
-    const message = `migrations/${loose} would never run. A migration is a folder: make one with ./task db generate --custom.`;
-    throw new BothyError("E_MIGRATION_INVALID", message);
-  }
-  return migrationNames(folder).map((name) => {
-    const file = join(folder, name, `${engine}.sql`);
-    if (!existsSync(file)) throw new BothyError("E_MIGRATION_INVALID", `The migration ${name} has no ${engine}.sql.`);
-    // A checkout on Windows changes line endings, and is still the same migration.
-    const sql = readFileSync(file, "utf8").replace(/^\uFEFF|\r(?=\n)/g, "");
-    return { name, sql, checksum: createHash("sha256").update(sql).digest("hex") };
-  });
-}
-
-interface Applied {
-  name: string;
-  checksum: string;
-  applied_at: number;
-}
-
-const appliedIn = async (connection: Connection): Promise<Applied[]> =>
-  connection.all("select * from _bothy_migrations");
-
-function statesOf(shipped: Migration[], applied: Applied[]): MigrationState[] {
-  const names = [...new Set([...shipped, ...applied].map(({ name }) => name))].sort();
-  return names.map((name) => {
-    const [file, row] = [shipped.find((each) => each.name === name), applied.find((each) => each.name === name)];
-    if (!row) return { name, state: "pending" };
-    const state = !file ? "unknown" : file.checksum === row.checksum ? "applied" : "changed";
-    return { name, state, appliedAt: new Date(row.applied_at) };
-  });
-}
-
-export const migrationStates = async (connection: Connection, shipped: Migration[]): Promise<MigrationState[]> =>
-  statesOf(shipped, await appliedIn(connection));
-
-/** Each migration that is shipped or applied. It changes nothing, and needs no running system. */
-export async function migrationStatus(sys: Located & { paths: Pick<Paths, "migrations"> }): Promise<MigrationState[]> {
-  const location = databaseLocation(sys);
-  const shipped = shippedMigrations(sys.paths.migrations, location.engine);
-  if (wouldBeCreated(location)) return statesOf(shipped, []);
-  const { dialect, reader, close } = await openEngine(location);
-  try {
-    return statesOf(shipped, (await dialect.describe(reader)).has("_bothy_migrations") ? await appliedIn(reader) : []);
-  } finally {
-    await close();
-  }
-}
-
-export const loggedIn = (stored: Map<string, StoredTable>): string[] =>
-  [...stored.keys()].filter((table) => stored.get(table)?.logged);
-
-/** Makes the log's triggers match the tables as they now are, or with `on` false, takes them off. */
-export async function setLogging(tx: Transaction, dialect: Dialect, tables: Set<string>, on: boolean): Promise<void> {
-  const scripts = [...(await dialect.describe(tx))]
-    .filter(([table, { logged }]) => tables.has(table) && logged !== on)
-    .map(([table, { columns }]) =>
-      on ? dialect.startLogging(table, [...columns.keys()]) : dialect.stopLogging(table),
-    );
-  await tx.script(scripts.join("\n"));
-}
-
-async function runStatement(tx: Transaction, dialect: Dialect, statement: string, logged: Set<string>): Promise<void> {
-  const words = keywordsOf(statement.replace(/create\s+trigger[\s\S]*/i, "create"));
-  if (/(^|;)\s*(begin|commit|end|rollback)(\s+\w+)?\s*(;|$)/i.test(words)) {
+async function runStatement(
+  tx: Transaction,
+  dialect: Dialect,
+  statement: string,
+  loggedTables: Set<string>,
+): Promise<void> {
+  const keywords = keywordsOf(statement.replace(triggerDefinition, "create"));
+  if (transactionControl.test(keywords)) {
     throw new Error("It must not begin or end a transaction, since it runs inside one");
   }
-  if (/\b(create|alter|drop)\b/i.test(words) || !/\b(insert|update|delete)\b/i.test(words) || isFill(statement)) {
-    return void (await tx.script(statement));
+
+  // A statement that only changes data is logged like any other write. A fill is not: it changes
+  // the documents' shape, old versions included, and makes no new version.
+  const isLogged =
+    changesRows.test(keywords) && !changesTables.test(keywords) && !fillIn(statement);
+  if (!isLogged) {
+    await tx.script(statement);
+    return;
   }
-  // A statement that only changes data is logged like any other write.
-  await setLogging(tx, dialect, logged, true);
+  await startLogging(tx, dialect, loggedTables);
   await tx.beginUnit(undefined);
   await tx.script(statement);
   await tx.keepUnit();
   await tx.flush();
-  await setLogging(tx, dialect, logged, false);
+  await stopLogging(tx, dialect, loggedTables);
 }
 
-function failed(name: string, dialect: Dialect, cause: Error): BothyError {
+function adviceFor(name: string, dialect: Dialect, cause: Error): string {
+  const folder = `migrations/${name}`;
+  const generateAgain = `If no database has applied it, delete ${folder} and generate it again`;
   const unfilled = dialect.unfilledColumn(cause);
-  const field = unfilled && `${unfilled.table}.${unfilled.column}`;
-  const again = `If no database has applied it, delete migrations/${name} and generate it again`;
-  const advice = field
-    ? `Some rows have no value for ${field}. ${again} with --fill ${field}=VALUE. Otherwise, mend those rows.`
-    : `${cause.message}\n${again}, or edit its SQL. Otherwise, mend the data.`;
-  return new BothyError(
-    "E_MIGRATION_FAILED",
-    `The migration ${name} failed, and the database is as it was. ${advice}`,
-    {
-      cause,
-    },
+  if (!unfilled) {
+    return `${cause.message}\n${generateAgain}, or edit its SQL. Otherwise, mend the data.`;
+  }
+  const field = `${unfilled.table}.${unfilled.column}`;
+  return (
+    `Some rows have no value for ${field}. ${generateAgain} with --fill ${field}=VALUE. ` +
+    "Otherwise, mend those rows."
   );
 }
 
-/** Runs one migration in a schema transaction whose `logged` tables have their triggers off. Gives its renamed tables. */
-export async function applyMigration(tx: Transaction, dialect: Dialect, migration: Migration, logged: Set<string>) {
-  const log = await followMigration(tx, dialect, logged);
+/**
+ * Runs a migration in a schema transaction, in which `loggedTables` have their triggers off.
+ * Returns the tables that it renamed.
+ */
+export async function applyMigration(
+  tx: Transaction,
+  dialect: Dialect,
+  migration: Migration,
+  loggedTables: Set<string>,
+): Promise<RenamedTable[]> {
+  const reshaper = await startReshapingLog(tx, dialect, loggedTables);
   try {
     for (const statement of migration.sql.split(statementBreak)) {
-      await runStatement(tx, dialect, statement, logged);
-      await log.afterStatement(statement);
+      await runStatement(tx, dialect, statement, loggedTables);
+      await reshaper.afterStatement(statement);
     }
     await dialect.checkReferences(tx);
   } catch (cause) {
-    throw failed(migration.name, dialect, cause as Error);
+    const { name } = migration;
+    const advice = adviceFor(name, dialect, cause as Error);
+    const message = `The migration ${name} failed, and the database is as it was. ${advice}`;
+    throw new BothyError("E_MIGRATION_FAILED", message, { cause });
   }
-  const row = [migration.name, migration.checksum, Date.now()];
-  await tx.run("insert into _bothy_migrations (name, checksum, applied_at) values (?, ?, ?)", row);
-  return log.finish();
+  await recordApplied(tx, migration);
+  return reshaper.finish();
 }

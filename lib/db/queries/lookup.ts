@@ -2,21 +2,15 @@ import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { isObject } from "../../schema/objects.ts";
 import type { Ctx } from "../../system/system.ts";
-import {
-  type AnyDoc,
-  type Doc,
-  type DocInfo,
-  decodeRow,
-  infoOf,
-  type Key,
-  type Row,
-} from "../documents/doc.ts";
+import { type AnyDoc, type DocInfo, decodeRow, infoOf, type Row } from "../documents/doc-info.ts";
+import type { Doc, Key } from "../documents/doc-types.ts";
 import { type Field, isStorableText } from "../documents/field.ts";
-import type { Connection } from "../engines/engine.ts";
+import type { Connection, Kind } from "../engines/engine.ts";
 import { quote } from "../engines/sql-text.ts";
 import type { Statement } from "../engines/statement.ts";
 import { readDocs, storeOf } from "../store/store.ts";
 
+/** A document's id or one of its unique keys, with the select that finds a document by it. */
 interface UniqueKey {
   fields: Field[];
   sql: string;
@@ -24,50 +18,75 @@ interface UniqueKey {
 
 const keysByDoc = new WeakMap<DocInfo, UniqueKey[]>();
 
-function uniqueKeys(info: DocInfo): UniqueKey[] {
+function describeKey(info: DocInfo, names: string[]): UniqueKey {
+  const condition = names.map((name) => `${quote(name)} = ?`).join(" and ");
+  return {
+    fields: names.map((name) => info.fieldsByName.get(name) as Field),
+    sql: `select ${info.columns} from ${quote(info.name)} where ${condition}`,
+  };
+}
+
+function uniqueKeysOf(info: DocInfo): UniqueKey[] {
   let keys = keysByDoc.get(info);
   if (!keys) {
-    keys = [["id"], ...info.unique].map((names) => ({
-      fields: names.map((name) => info.fieldsByName.get(name) as Field),
-      sql: `select ${info.columns} from ${quote(info.name)} where ${names.map((name) => `${quote(name)} = ?`).join(" and ")}`,
-    }));
+    keys = [["id"], ...info.unique].map((names) => describeKey(info, names));
     keysByDoc.set(info, keys);
   }
   return keys;
 }
 
-const typeOfKind: Record<string, string> = { text: "string", float: "number", bigint: "bigint" };
+const never = (): boolean => false;
 
-/** A key's value as it would have been stored, after rules such as `.toLowerCase()`. Null finds nothing. */
-function keyParam(field: Field, given: unknown): unknown {
-  const parsed = field.name === "id" ? undefined : field.schema.safeParse(given);
-  // A document may have been stored before a rule was tightened, so a value of the right type is still looked for.
-  if (given === undefined || (!parsed?.success && typeof given !== typeOfKind[field.kind])) {
-    return field.kind === "int" && Number.isSafeInteger(given) ? given : null;
-  }
-  const param = field.encode(parsed?.success ? parsed.data : given);
+/**
+ * Whether a value that fails its field's schema is still worth looking for. A document may have
+ * been stored before a rule was tightened, so it is enough that the type is right.
+ */
+const hasRightType: Record<Kind, (value: unknown) => boolean> = {
+  text: (value) => typeof value === "string",
+  int: Number.isSafeInteger,
+  float: (value) => typeof value === "number",
+  bigint: (value) => typeof value === "bigint",
+  boolean: never,
+  date: never,
+  set: never,
+  json: never,
+};
+
+/**
+ * A key's value as it would have been stored, after rules such as `.toLowerCase()`. A value that no
+ * document can have becomes NULL, which equals nothing.
+ */
+function keyParam(field: Field, value: unknown): unknown {
+  // An id is looked for as it is.
+  const parsed = field.name === "id" ? undefined : field.schema.safeParse(value);
+  if (value === undefined) return null;
+  if (!parsed?.success && !hasRightType[field.kind](value)) return null;
+
+  const param = field.encode(parsed?.success ? parsed.data : value);
   return typeof param === "string" && !isStorableText(param) ? null : param;
 }
 
-/** The query for the document with an id or a unique key. */
-export function byKey(info: DocInfo, key: unknown): Statement {
+/** The select for the document with an id or a unique key. */
+export function selectByKey(info: DocInfo, key: unknown): Statement {
   const values = isObject(key) ? key : { id: key };
   const names = Object.keys(values);
-  const unique = uniqueKeys(info).find(
+  const uniqueKey = uniqueKeysOf(info).find(
     ({ fields }) =>
       fields.length === names.length && fields.every(({ name }) => names.includes(name)),
   );
-  if (!unique) {
-    const known = [["id"], ...info.unique].map((fields) => `{ ${fields.join(", ")} }`).join(" or ");
-    const message = `{ ${names.join(", ")} } is not a unique key of ${info.name}. Use ${known}, or query ctx.db.`;
-    throw new BothyError("E_DOC_KEY", message);
+  if (!uniqueKey) {
+    const asKey = (fields: string[]): string => `{ ${fields.join(", ")} }`;
+    const known = [["id"], ...info.unique].map(asKey).join(" or ");
+    throw new BothyError(
+      "E_DOC_KEY",
+      `${asKey(names)} is not a unique key of ${info.name}. Use ${known}, or query ctx.db.`,
+    );
   }
-  return {
-    sql: unique.sql,
-    params: unique.fields.map((field) => keyParam(field, values[field.name])),
-  };
+  const params = uniqueKey.fields.map((field) => keyParam(field, values[field.name]));
+  return { sql: uniqueKey.sql, params };
 }
 
+/** Runs a select from {@link selectByKey}, and returns the document that it finds. */
 export const readOne = (
   connection: Connection,
   info: DocInfo,
@@ -86,7 +105,7 @@ export async function lookup<T extends AnyDoc>(
   key: Key<T>,
 ): Promise<Doc<T> | undefined> {
   const info = infoOf(table);
-  const row = readDocs(storeOf(ctx), byKey(info, key), (connection, statement) =>
+  const row = readDocs(storeOf(ctx), selectByKey(info, key), (connection, statement) =>
     readOne(connection, info, statement),
   );
   return row as MaybePromise<Doc<T> | undefined>;

@@ -1,85 +1,92 @@
-import { Column, getTableName, is, SQL, Subquery } from "drizzle-orm";
-import { fieldOfColumn } from "../documents/doc.ts";
+import { Column, getTableName, is } from "drizzle-orm";
+import { fieldOfColumn } from "../documents/doc-info.ts";
 import type { Field } from "../documents/field.ts";
+import { decoderOf, type SelectedFields } from "./drizzle-internals.ts";
 
-/** What a query selects, flattened: each column or expression with its place in a result. */
-export type Selected = { path: string[]; field: unknown }[];
+// This does the work of Drizzle's own mapper, with two differences: an optional field with no value
+// is left out instead of being null, and what to do with each column is decided once for all rows.
 
-/** Turns a query's rows into the objects that it asked for. */
-export interface RowReader {
+/** Turns a query's rows, as lists of values, into the objects that the query selected. */
+export interface RowMapper {
+  /** Whether a value may be an integer past 2^53. */
   wide: boolean;
-  read(values: unknown[]): Record<string, unknown>;
+  mapRow(values: unknown[]): Record<string, unknown>;
 }
 
-interface Decoder {
-  mapFromDriverValue(stored: unknown): unknown;
-}
-
-function decoderOf(field: unknown): Decoder {
-  if (is(field, Column)) return field;
-  const expression = is(field, SQL)
-    ? field
-    : is(field, Subquery)
-      ? field._.sql
-      : (field as SQL.Aliased).sql;
-  return (expression as unknown as { decoder: Decoder }).decoder;
-}
-
-interface Slot extends Pick<Field, "absent" | "decode"> {
+/** Where one value goes in a result: under `key`, inside the objects that `parents` name. */
+interface ValueTarget extends Pick<Field, "absent" | "decode"> {
   key: string;
   parents: string[];
+  wide: boolean;
 }
 
-/** The groups, such as a left-joined table, that read as null when all their columns are. */
-function optionalGroups(
-  selected: Selected,
-  required: Record<string, boolean>,
-): [string, number[]][] {
-  const columns = selected.flatMap(({ path, field }, index) =>
-    path.length === 2 && is(field, Column)
-      ? [{ group: path[0] as string, table: getTableName(field.table), index }]
-      : [],
-  );
-  return [...Map.groupBy(columns, ({ group }) => group)]
-    .filter(([, members]) =>
-      members.every(({ table }) => table === members[0]?.table && !required[table]),
-    )
-    .map(([group, members]) => [group, members.map(({ index }) => index)]);
+/** An object in a result whose columns are all from one table, which a join may not have found. */
+interface OptionalGroup {
+  key: string;
+  /** Where its values are in a row. */
+  indexes: number[];
 }
 
-/** Does the work of Drizzle's own mapper, but leaves out an absent optional field, and decides once for all rows. */
-export function rowReader(selected: Selected, requiredTables?: Record<string, boolean>): RowReader {
-  let wide = false;
-  const slots = selected.map(({ path, field }): Slot => {
-    const decoder = decoderOf(field);
-    const known = fieldOfColumn(decoder);
-    wide ||= !known || known.kind === "bigint";
-    return {
-      key: path.at(-1) as string,
-      parents: path.slice(0, -1),
-      absent: known && decoder === field ? known.absent : null,
-      decode: known?.decode ?? ((stored) => decoder.mapFromDriverValue(stored)),
-    };
-  });
-  const groups = requiredTables ? optionalGroups(selected, requiredTables) : [];
+function targetOf({ path, field: selected }: SelectedFields[number]): ValueTarget {
+  const decoder = decoderOf(selected);
+  const field = fieldOfColumn(decoder);
+  // An expression such as `max(user.joinedAt)` borrows its column's decoder, but its NULL is null.
+  const isTheColumn = decoder === selected;
   return {
-    wide,
-    read(values) {
-      const row: Record<string, unknown> = {};
-      for (let index = 0; index < slots.length; index++) {
-        const { key, parents, absent, decode } = slots[index] as Slot;
-        let node = row;
-        for (const parent of parents) {
-          node[parent] ??= {};
-          node = node[parent] as Record<string, unknown>;
-        }
-        const stored = values[index];
-        if (stored !== null) node[key] = decode(stored);
-        else if (absent === null) node[key] = null;
-      }
-      for (const [group, members] of groups)
-        if (members.every((index) => values[index] === null)) row[group] = null;
-      return row;
-    },
+    key: path.at(-1) as string,
+    parents: path.slice(0, -1),
+    absent: field && isTheColumn ? field.absent : null,
+    decode: field?.decode ?? ((stored) => decoder.mapFromDriverValue(stored)),
+    // Nothing is known of any other expression's size.
+    wide: !field || field.kind === "bigint",
   };
+}
+
+function optionalGroups(
+  selected: SelectedFields,
+  alwaysHasRow: Record<string, boolean>,
+): OptionalGroup[] {
+  const groupedColumns = selected.flatMap(({ path, field }, index) => {
+    if (path.length !== 2 || !is(field, Column)) return [];
+    return [{ key: path[0] as string, table: getTableName(field.table), index }];
+  });
+
+  const groups: OptionalGroup[] = [];
+  for (const [key, columns] of Map.groupBy(groupedColumns, (column) => column.key)) {
+    const firstTable = columns[0]?.table;
+    if (columns.every(({ table }) => table === firstTable && !alwaysHasRow[table])) {
+      groups.push({ key, indexes: columns.map(({ index }) => index) });
+    }
+  }
+  return groups;
+}
+
+/** `alwaysHasRow` is false for each table of a select that a join may leave without a row. */
+export function rowMapper(
+  selected: SelectedFields,
+  alwaysHasRow?: Record<string, boolean>,
+): RowMapper {
+  const targets = selected.map(targetOf);
+  const groups = alwaysHasRow ? optionalGroups(selected, alwaysHasRow) : [];
+
+  function mapRow(values: unknown[]): Record<string, unknown> {
+    const row: Record<string, unknown> = {};
+    for (let index = 0; index < targets.length; index++) {
+      const { key, parents, absent, decode } = targets[index] as ValueTarget;
+      let object = row;
+      for (const parent of parents) {
+        object[parent] ??= {};
+        object = object[parent] as Record<string, unknown>;
+      }
+      const stored = values[index];
+      if (stored !== null) object[key] = decode(stored);
+      else if (absent === null) object[key] = null;
+    }
+    for (const { key, indexes } of groups) {
+      if (indexes.every((index) => values[index] === null)) row[key] = null;
+    }
+    return row;
+  }
+
+  return { wide: targets.some(({ wide }) => wide), mapRow };
 }

@@ -1,33 +1,57 @@
 import { decodeJson } from "../documents/json.ts";
-import { type HasStore, write } from "./sql.ts";
-import { type Message, storeOf } from "./store.ts";
+import { query, write } from "./sql.ts";
+import { type BusMessage, type HasStore, storeOf } from "./store.ts";
 import { tailOf } from "./tail.ts";
 
-// Messages pass through a table, which gives them any size, the order of their commits and no way to get lost.
-const messages = tailOf<Message & { id: number }>(({ engine: { reader } }) => ({
+// The bus carries messages between processes. They pass through a table, so they can be of any
+// size, arrive in the order of their commits, and cannot get lost. commit.ts inserts them.
+
+const messagesPerRead = 200;
+
+const messageTail = tailOf<BusMessage & { id: number }>(({ engine: { reader } }) => ({
   name: "the bus",
-  newest: async () => Number((await reader.values("select max(id) from _bothy_messages"))[0]?.[0]),
-  after: async (id) =>
+  async newestId() {
+    const [row] = await reader.values("select max(id) from _bothy_messages");
+    return Number(row?.[0]);
+  },
+  itemsAfter: async (id) =>
     reader.all(
-      "select id, channel, payload from _bothy_messages where id > ? order by id limit 200",
+      `select id, channel, payload from _bothy_messages
+       where id > ? order by id limit ${messagesPerRead}`,
       [id],
     ),
 }));
 
-/** Sends a payload to the channel's subscribers in every process. Inside a transaction, it goes out on commit. */
+/**
+ * Sends a payload to the channel's subscribers in every process. Inside a transaction, the message
+ * goes out on commit.
+ */
 export const publish = (ctx: HasStore, channel: string, payload: unknown): Promise<void> =>
   write(ctx, (writer) => writer.publish(channel, payload));
 
-/** Calls `listener` with each payload published once this has resolved. Gives a function that unsubscribes. */
+/**
+ * Calls `listener` with each payload that is published after this call has resolved. Returns a
+ * function that unsubscribes.
+ */
 export const subscribe = <Payload>(
   ctx: HasStore,
   channel: string,
   listener: (payload: Payload) => unknown,
 ): Promise<() => void> =>
-  messages(storeOf(ctx).database).subscribe(
-    (message) => message.channel === channel && listener(decodeJson(message.payload) as Payload),
-  );
+  messageTail(storeOf(ctx).database).subscribe((message) => {
+    if (message.channel !== channel) return undefined;
+    return listener(decodeJson(message.payload) as Payload);
+  });
 
-/** Resolves once this process's subscribers have been given all that was published before the call. */
+/** Resolves once this process's subscribers have had all that was published before the call. */
 export const busCaughtUp = (ctx: HasStore): Promise<void> =>
-  messages(storeOf(ctx).database).caughtUp();
+  messageTail(storeOf(ctx).database).caughtUp();
+
+/** Deletes the messages from before a time. The newest stays, as the next id follows from it. */
+export async function pruneMessages(ctx: HasStore, beforeMs: number): Promise<void> {
+  const stale =
+    "from _bothy_messages where time < ? and id < (select max(id) from _bothy_messages)";
+  // A read first, so that an idle app makes no commit.
+  const found = await query(ctx, `select 1 ${stale} limit 1`, [beforeMs]);
+  if (found.length > 0) await write(ctx, (writer) => writer.run(`delete ${stale}`, [beforeMs]));
+}

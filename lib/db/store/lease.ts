@@ -1,24 +1,31 @@
 import { randomUUID } from "node:crypto";
-import { execute, type HasStore, query } from "./sql.ts";
-import { storeOf } from "./store.ts";
+import { execute, query } from "./sql.ts";
+import { type HasStore, outsideAnyScope, storeOf } from "./store.ts";
 
+/** A named lock across processes, which lapses unless its holder keeps renewing it. */
 export interface Lease {
-  /** Aborts when the lease is released, or could not be renewed in time. Another process may then hold it. */
+  /** Aborts when the lease is released or was not renewed in time. Another may then hold it. */
   signal: AbortSignal;
   release(): Promise<void>;
 }
 
+/** So that a lease outlives a few renewals that fail or are late. */
+const renewalsPerLifetime = 4;
+
+/** Takes a lease that is free or has lapsed, or extends the holder's own. Returns a row if so. */
+const claimSql = `insert into _bothy_leases (name, holder, expires_at) values (?, ?, ?)
+  on conflict (name) do update set holder = excluded.holder, expires_at = excluded.expires_at
+  where _bothy_leases.holder = excluded.holder or _bothy_leases.expires_at <= ? returning name`;
+
 export async function isLeased(ctx: HasStore, name: string): Promise<boolean> {
-  const held = await query(ctx, "select 1 from _bothy_leases where name = ? and expires_at > ?", [
-    name,
-    Date.now(),
-  ]);
-  return held.length > 0;
+  const sql = "select 1 from _bothy_leases where name = ? and expires_at > ?";
+  const rows = await query(ctx, sql, [name, Date.now()]);
+  return rows.length > 0;
 }
 
 /**
- * Takes a named lock across processes, or gives undefined while another holds it. The holder renews it, so it lapses
- * at most `seconds` after the holder dies. The processes' clocks must agree to well within that.
+ * Takes a lease, or returns undefined while another holds it. The lease renews itself, and lapses
+ * at most `seconds` after its process dies. The processes' clocks must agree to well within that.
  */
 export async function acquireLease(
   ctx: HasStore,
@@ -26,53 +33,48 @@ export async function acquireLease(
   { seconds = 10 } = {},
 ): Promise<Lease | undefined> {
   const { database } = storeOf(ctx);
-  const outside = { store: { database } };
+  // A lease must not wait for the caller's transaction, or be rolled back with it.
+  const outside = outsideAnyScope(database);
   const holder = randomUUID();
   const lifetimeMs = Math.ceil(seconds * 1000);
+  // A read first, so that a process which waits for the lease makes no commits.
   if (await isLeased(outside, name)) return undefined;
 
   const lost = new AbortController();
-  let expiry: NodeJS.Timeout | undefined;
+  let expiryTimer: NodeJS.Timeout | undefined;
+
   async function claim(): Promise<boolean> {
     const now = Date.now();
-    const rows = await execute(
-      outside,
-      `insert into _bothy_leases (name, holder, expires_at) values (?, ?, ?)
-       on conflict (name) do update set holder = excluded.holder, expires_at = excluded.expires_at
-       where _bothy_leases.holder = excluded.holder or _bothy_leases.expires_at <= ? returning name`,
-      [name, holder, now + lifetimeMs, now],
-    );
-    clearTimeout(expiry);
-    if (rows.length === 0 || lost.signal.aborted) return false;
-    expiry = setTimeout(() => lost.abort(), now + lifetimeMs - Date.now()).unref();
+    const expiresAt = now + lifetimeMs;
+    const claimed = await execute(outside, claimSql, [name, holder, expiresAt, now]);
+    clearTimeout(expiryTimer);
+    if (claimed.length === 0 || lost.signal.aborted) return false;
+    expiryTimer = setTimeout(() => lost.abort(), expiresAt - Date.now()).unref();
     return true;
   }
-  if (!(await claim())) return undefined;
 
-  const renew = (): Promise<unknown> =>
-    claim().then(
-      (kept) => kept || lost.abort(),
-      (err) =>
-        database.closed || database.sys.log.warn({ err }, `Could not renew the lease ${name}`),
-    );
-  const renewal = setInterval(renew, lifetimeMs / 4).unref();
+  async function renew(): Promise<void> {
+    try {
+      if (!(await claim())) lost.abort();
+    } catch (err) {
+      if (!database.closed) database.sys.log.warn({ err }, `Could not renew the lease ${name}`);
+    }
+  }
+
+  async function release(): Promise<void> {
+    lost.abort();
+    const sql = "delete from _bothy_leases where name = ? and holder = ?";
+    await execute(outside, sql, [name, holder]).catch((err) => {
+      const message = `Could not release the lease ${name}, which will lapse by itself`;
+      database.sys.log.warn({ err }, message);
+    });
+  }
+
+  if (!(await claim())) return undefined;
+  const renewalTimer = setInterval(renew, lifetimeMs / renewalsPerLifetime).unref();
   lost.signal.addEventListener("abort", () => {
-    clearInterval(renewal);
-    clearTimeout(expiry);
+    clearInterval(renewalTimer);
+    clearTimeout(expiryTimer);
   });
-  return {
-    signal: lost.signal,
-    async release() {
-      lost.abort();
-      await execute(outside, "delete from _bothy_leases where name = ? and holder = ?", [
-        name,
-        holder,
-      ]).catch((err) =>
-        database.sys.log.warn(
-          { err },
-          `Could not release the lease ${name}, which will lapse by itself`,
-        ),
-      );
-    },
-  };
+  return { signal: lost.signal, release };
 }

@@ -4,8 +4,8 @@
  * A group is a list of steps. Each step is the SQL that leads to the next format, so a group's
  * format version is its number of steps. Databases in use have run these: append, and never edit.
  *
- * Two more are made elsewhere. The log's tables differ between the engines, so each dialect has them
- * as `logFormat`. `_bothy_meta` records the formats, so meta.ts makes it first.
+ * Two more are made elsewhere. The log's tables differ between the engines, so each dialect has
+ * them as `logFormat`. `_bothy_meta` records the formats, so meta.ts makes it first.
  */
 export const libraryTables: TableGroups = {
   // store/bus.ts: messages between processes.

@@ -101,7 +101,8 @@ test("library tables are upgraded step by step, and a newer format is refused", 
   await execute(ctx, "insert into _bothy_trial (state) values (?)", ["due"]);
   await upgrade([...steps, "alter table _bothy_trial add column tries bigint not null default 0"]);
   const claim = `update _bothy_trial set tries = tries + 1
-    where id in (select id from _bothy_trial where state = ? limit 1 for update skip locked) returning *`;
+    where id in (select id from _bothy_trial where state = ? limit 1 for update skip locked)
+    returning *`;
   expect(await execute(ctx, claim, ["due"])).toEqual([{ id: 1, state: "due", tries: 1 }]);
 
   await transact(ctx, async ({ store: { scope } }) =>

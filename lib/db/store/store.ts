@@ -4,14 +4,50 @@ import type { Counter, Histogram } from "prom-client";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { System } from "../../system/system.ts";
-import { type DocInfo, documentsOf, infoOf } from "../documents/doc.ts";
+import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
 import type { Connection, Engine, Transaction } from "../engines/engine.ts";
+import { transactionEnded } from "../engines/errors.ts";
 import type { Statement } from "../engines/statement.ts";
+
+// A system has one Database. Each ctx has a Store, which is its view of that database: the present,
+// the inside of a `transact` (a Scope), or the past. This file says which connection a store reads
+// from and whether it may write. perform-write.ts is the way in for writes.
 
 /** The type of `ctx.db`: Drizzle's query builder, the same on both engines. */
 export type Db = BaseSQLiteDatabase<"async", { changes: number }>;
 
-/** What a piece of work gets, inside the transaction that it will commit or roll back with. */
+/** The database as one ctx sees it. */
+export interface Store {
+  database: Database;
+  /** Set inside `transact`. */
+  scope?: Scope;
+  /** Set by `asOf`. */
+  past?: Past;
+  /** Set while a live view renders. It collects the names of the documents that are read. */
+  reads?: Set<string>;
+}
+
+/** One system's open database, and the work that is under way on it. */
+export interface Database {
+  engine: Engine;
+  sys: Pick<System, "schema" | "log">;
+  /** Writes that wait for the next group commit, oldest first. */
+  pendingWrites: PendingWrite[];
+  /** Whether `pendingWrites` are being committed, or are about to be. */
+  isCommitting: boolean;
+  /** Group commits and `transact` calls, which closing must wait for. */
+  unfinished: Set<Promise<unknown>>;
+  closed: boolean;
+  /** The scope of the `transact` whose function led to the running code, if any. */
+  runningScope: AsyncLocalStorage<Scope>;
+  /** Called after each commit by this process, and whenever another may have committed. */
+  watchers: Set<() => void>;
+  /** Stops the engine's watch for commits. It is set while there are watchers. */
+  stopWatching?: () => void;
+  metrics: { transactions: Counter<"outcome">; retries: Counter; commitSeconds: Histogram };
+}
+
+/** What a write works with, inside the transaction that it will commit or roll back with. */
 export interface Writer extends Connection, Pick<Transaction, "flush"> {
   /** One instant for the whole transaction, in milliseconds. */
   now: number;
@@ -19,95 +55,115 @@ export interface Writer extends Connection, Pick<Transaction, "flush"> {
   publish(channel: string, payload: unknown): void;
 }
 
-export interface Message {
+/** A message on the bus. */
+export interface BusMessage {
   channel: string;
+  /** As JSON. */
   payload: string;
 }
 
-/** A write that waits for the next shared commit. */
+/** A write that waits for the next group commit, in which it will be one unit. */
 export interface PendingWrite {
   actor: string | undefined;
   /** See {@link Transaction.beginOneWrite}. */
   oneWrite?: boolean;
   work(writer: Writer): unknown;
+  /** Called after the commit, with what `work` returned. `txId` is 0 if nothing was logged. */
   resolve(value: unknown, txId: number): void;
   reject(error: unknown): void;
 }
 
-/** An open `transact`. */
+/** One call of `transact`. A nested call has its own scope, on the same transaction. */
 export interface Scope {
   tx: Transaction;
+  /** When the transaction began, in milliseconds. */
   now: number;
-  open: boolean;
-  messages: Message[];
-  /** Told the transaction's id when it has committed. */
-  committed: ((txId: number) => void)[];
-  /** Its last write, for which the next one waits. */
-  last: Promise<unknown>;
+  /** False once the function has returned, thrown or timed out. */
+  isOpen: boolean;
+  /** What to send on the bus if the transaction commits. */
+  messages: BusMessage[];
+  /** Each is called with the transaction's id, after the commit. */
+  onCommit: ((txId: number) => void)[];
+  /** Writes take turns, so that their savepoints nest. The next one waits for this promise. */
+  lastWrite: Promise<unknown>;
 }
 
-/** One system's connection to its database. */
-export interface Database {
-  engine: Engine;
-  sys: Pick<System, "schema" | "log">;
-  queue: PendingWrite[];
-  /** Whether the queue is being committed, or is about to be. */
-  draining: boolean;
-  /** Commits and `transact` calls that stopping must wait for. */
-  pending: Set<Promise<unknown>>;
-  closed: boolean;
-  /** The `transact` whose function is running. */
-  running: AsyncLocalStorage<Scope>;
-  /** Called after each commit by this process, and when another may have committed. */
-  watchers: Set<() => void>;
-  unwatch?: () => void;
-  metrics: { transactions: Counter<"outcome">; retries: Counter; commitSeconds: Histogram };
+/** A moment in the past. */
+export interface Past {
+  /** The last transaction that can be seen. */
+  txId(): Promise<number>;
+  /** Turns a query into one that sees the documents as they were. */
+  rewrite(statement: Statement): Promise<Statement>;
 }
 
-/** The database as one ctx sees it. */
-export interface Store {
-  database: Database;
-  scope?: Scope;
-  /** Rewrites a query so that it sees the past. */
-  past?: { rewrite(statement: Statement): Promise<Statement>; txId(): Promise<number> };
-  /** Collects the names of the documents that are read. */
-  reads?: Set<string>;
-}
+/** Any ctx that has a database. */
+export type HasStore = { store: Store };
 
-export function storeOf(ctx: { store: Store }): Store {
+export function storeOf(ctx: HasStore): Store {
   if (ctx?.store) return ctx.store;
-  const message =
-    "This ctx has no database. Pass the ctx first, and list useDb before the components that need it.";
-  throw new BothyError("E_DB_MISSING", message);
+  throw new BothyError(
+    "E_DB_MISSING",
+    "This ctx has no database. " +
+      "Pass the ctx first, and list useDb before the components that need it.",
+  );
 }
 
-export const closedError = (): BothyError =>
-  new BothyError("E_DB_CLOSED", "The system has stopped, and its database is closed.", {
-    status: 503,
-  });
+/** A stand-in for a ctx that sees the committed present, outside any `transact` or `asOf`. */
+export const outsideAnyScope = (database: Database): HasStore => ({ store: { database } });
 
+function closedError(): BothyError {
+  const message = "The system has stopped, and its database is closed.";
+  return new BothyError("E_DB_CLOSED", message, { status: 503 });
+}
+
+/** The connection that a store reads from. Inside `transact`, it sees the transaction's writes. */
 export function readerOf({ database, scope }: Store): Connection {
   if (scope) return scope.tx;
   if (database.closed) throw closedError();
   return database.engine.reader;
 }
 
-/** The documents that a statement may read. It errs towards too many: a field may be named like a table. */
-export function docsIn({ sys }: Database, sql: string): DocInfo[] {
+export function checkWritable({ database, scope, past }: Store): void {
+  if (past) {
+    const message = "A ctx from asOf cannot write. Use the ctx that it was made from.";
+    throw new BothyError("E_TX_READ_ONLY", message);
+  }
+  if (scope && !scope.isOpen) throw transactionEnded();
+  if (!scope && database.closed) throw closedError();
+
+  const runningScope = database.runningScope.getStore();
+  if (runningScope?.isOpen && runningScope !== scope) {
+    throw new BothyError(
+      "E_TX_OUTER_CTX",
+      "A write inside transact used the outer ctx, and would have waited for ever. " +
+        "Use the ctx that the function is given: transact(ctx, (tx) => submitTx(tx, …)).",
+    );
+  }
+}
+
+/**
+ * The documents whose names are among a statement's words. That may be more than it reads, since a
+ * field can be named like a table.
+ */
+export function docsNamedIn({ sys }: Database, sql: string): DocInfo[] {
   const words = new Set(sql.toLowerCase().match(/\w+/g));
   return documentsOf(sys.schema)
     .map(infoOf)
     .filter(({ name }) => words.has(name.toLowerCase()));
 }
 
-/** Reads documents as this store sees them: in its transaction, or in the past. */
+/** Runs a statement, and makes something of its result. */
+export type StatementRunner<T> = (connection: Connection, statement: Statement) => MaybePromise<T>;
+
+/** Every read of documents comes through here, to see them as its store does. */
 export function readDocs<T>(
   store: Store,
   statement: Statement,
-  read: (connection: Connection, statement: Statement) => MaybePromise<T>,
+  read: StatementRunner<T>,
 ): MaybePromise<T> {
-  if (store.reads)
-    for (const { name } of docsIn(store.database, statement.sql)) store.reads.add(name);
+  if (store.reads) {
+    for (const { name } of docsNamedIn(store.database, statement.sql)) store.reads.add(name);
+  }
   if (!store.past) return read(readerOf(store), statement);
   return andThen(store.past.rewrite(statement), (rewritten) => read(readerOf(store), rewritten));
 }

@@ -1,112 +1,133 @@
 import type { Database } from "./store.ts";
 
+// Follows a table as `tail -f` follows a file. The log and the bus are both read this way: after
+// each commit, one query fetches what is new for all of the process's subscribers.
+
 /** A table whose ids rise in commit order. */
-export interface Source<Item> {
-  /** For log lines. */
+export interface TailedTable<Item> {
+  /** What to call the table in a warning. */
   name: string;
-  newest(): Promise<number>;
-  /** Some of the items after an id, in order. None only when there are none. */
-  after(id: number): Promise<Item[]>;
+  newestId(): Promise<number>;
+  /** The next few items after an id, in order. The list is empty only when there are no more. */
+  itemsAfter(id: number): Promise<Item[]>;
 }
 
-/** Hands each new item of a source to this process's subscribers. It reads nothing while there are none. */
+/** Hands each new item to this process's subscribers. It reads nothing while there are none. */
 export interface Tail<Item> {
+  /** `listener` is not awaited. Returns a function that unsubscribes. */
   subscribe(listener: (item: Item) => unknown): Promise<() => void>;
   /** Resolves once all that was committed before the call has been handed out. */
   caughtUp(): Promise<void>;
 }
 
-function watch(database: Database, wake: () => void): void {
+function addWatcher(database: Database, wake: () => void): void {
   database.watchers.add(wake);
-  database.unwatch ??= database.engine.watch(() => {
+  database.stopWatching ??= database.engine.watch(() => {
     for (const watcher of database.watchers) watcher();
   });
 }
 
-export function unwatch(database: Database, wake?: () => void): void {
-  if (wake) database.watchers.delete(wake);
-  else database.watchers.clear();
-  if (database.watchers.size > 0) return;
-  database.unwatch?.();
-  database.unwatch = undefined;
+function removeWatcher(database: Database, wake: () => void): void {
+  database.watchers.delete(wake);
+  if (database.watchers.size === 0) removeAllWatchers(database);
+}
+
+export function removeAllWatchers(database: Database): void {
+  database.watchers.clear();
+  database.stopWatching?.();
+  database.stopWatching = undefined;
 }
 
 function createTail<Item extends { id: number }>(
   database: Database,
-  source: Source<Item>,
+  table: TailedTable<Item>,
 ): Tail<Item> {
-  const subscribers = new Set<{ listener: (item: Item) => unknown; from: number }>();
-  const failed = (err: unknown): void =>
-    database.sys.log.error({ err }, `A subscriber to ${source.name} failed`);
-  let position = 0;
-  let last: Promise<unknown> = Promise.resolve();
-  let waiting: Promise<void> | undefined;
-  let failing = false;
+  /** `afterId` was the newest id when each subscribed. It gets only the items after that. */
+  const subscribers = new Set<{ listener: (item: Item) => unknown; afterId: number }>();
+  let lastDeliveredId = 0;
+  let lastTurn: Promise<unknown> = Promise.resolve();
+  /** A delivery that has not started to read, and so will see whatever is committed by now. */
+  let nextDelivery: Promise<void> | undefined;
+  /** Set by a read that fails, so that an outage is warned of once. */
+  let isFailing = false;
 
-  function inTurn<T>(step: () => Promise<T>): Promise<T> {
-    // Outside any transact that happens to be the caller, whose rules are not the subscribers'.
-    const result = database.running.exit(() => last.then(step));
-    last = result.catch(() => {});
+  /** Deliveries and subscriptions take turns, since each moves `lastDeliveredId`. */
+  function inTurn<T>(work: () => Promise<T>): Promise<T> {
+    // The caller may be inside a `transact`, which must not count as the subscribers' too.
+    const result = database.runningScope.exit(() => lastTurn.then(work));
+    lastTurn = result.catch(() => {});
     return result;
   }
 
+  function logFailure(err: unknown): void {
+    database.sys.log.error({ err }, `A subscriber to ${table.name} failed`);
+  }
+
+  function handOut(item: Item): void {
+    for (const { listener, afterId } of subscribers) {
+      if (item.id <= afterId) continue;
+      try {
+        const result = listener(item);
+        if (result instanceof Promise) result.catch(logFailure);
+      } catch (error) {
+        logFailure(error);
+      }
+    }
+  }
+
   async function deliver(): Promise<void> {
-    waiting = undefined;
+    nextDelivery = undefined;
     while (subscribers.size > 0 && !database.closed) {
-      const items = await source.after(position);
-      failing = false;
+      const items = await table.itemsAfter(lastDeliveredId);
+      isFailing = false;
       if (items.length === 0) return;
       for (const item of items) {
-        position = item.id;
-        for (const { listener, from } of subscribers) {
-          try {
-            const result = item.id > from && listener(item);
-            if (result instanceof Promise) result.catch(failed);
-          } catch (error) {
-            failed(error);
-          }
-        }
+        lastDeliveredId = item.id;
+        handOut(item);
       }
     }
   }
 
   function caughtUp(): Promise<void> {
-    waiting ??= inTurn(deliver);
-    return waiting;
+    nextDelivery ??= inTurn(deliver);
+    return nextDelivery;
   }
 
   function wake(): void {
-    if (waiting) return;
+    if (nextDelivery) return;
     caughtUp().catch((err) => {
-      if (!failing && !database.closed)
-        database.sys.log.warn({ err }, `Could not read ${source.name}; will try again`);
-      failing = true;
+      if (!isFailing && !database.closed) {
+        database.sys.log.warn({ err }, `Could not read ${table.name}; will try again`);
+      }
+      isFailing = true;
     });
   }
 
   const subscribe: Tail<Item>["subscribe"] = (listener) =>
     inTurn(async () => {
-      const subscriber = { listener, from: await source.newest() };
-      if (subscribers.size === 0) position = subscriber.from;
+      const subscriber = { listener, afterId: await table.newestId() };
+      if (subscribers.size === 0) lastDeliveredId = subscriber.afterId;
       subscribers.add(subscriber);
-      if (!database.closed) watch(database, wake);
+      if (!database.closed) addWatcher(database, wake);
+      // Something may have been committed since `newestId` was read.
       wake();
+
       return () => {
         subscribers.delete(subscriber);
-        if (subscribers.size === 0) unwatch(database, wake);
+        if (subscribers.size === 0) removeWatcher(database, wake);
       };
     });
 
   return { subscribe, caughtUp };
 }
 
-/** One tail for each database, made on first use. */
+/** Returns a function that finds a database's tail of one table, and makes it on first use. */
 export function tailOf<Item extends { id: number }>(
-  sourceOf: (database: Database) => Source<Item>,
+  tableIn: (database: Database) => TailedTable<Item>,
 ): (database: Database) => Tail<Item> {
   const tails = new WeakMap<Database, Tail<Item>>();
   return (database) => {
-    const tail = tails.get(database) ?? createTail(database, sourceOf(database));
+    const tail = tails.get(database) ?? createTail(database, tableIn(database));
     tails.set(database, tail);
     return tail;
   };

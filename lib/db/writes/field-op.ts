@@ -1,6 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Field } from "../documents/field.ts";
 
+// A field operation, such as `op.add(1)`, stands in for a field's value. It is plain data until the
+// write runs, when `resolveValue` turns it into a value.
+//
+// A new field operation needs its resolver in `resolvers`, its place in `FieldValue`, which says
+// what fields may take it, and its member of `op` (op.ts).
+
 const fieldOp: unique symbol = Symbol.for("bothy.fieldOp");
 
 /** A change to one field that depends on what the field holds, or on the time. */
@@ -9,13 +15,10 @@ export interface FieldOp<Name extends string, Argument = undefined> {
   readonly argument: Argument;
 }
 
-export const newFieldOp = <Name extends string, Argument>(
+export const newFieldOp = <Name extends keyof typeof resolvers, Argument>(
   name: Name,
   argument: Argument,
-): FieldOp<Name, Argument> => ({
-  [fieldOp]: name,
-  argument,
-});
+): FieldOp<Name, Argument> => ({ [fieldOp]: name, argument });
 
 type Now<V> = Date extends V ? FieldOp<"now"> : never;
 type ListOps<V> = V extends ReadonlySet<infer Item> | readonly (infer Item)[]
@@ -36,52 +39,104 @@ export type FieldValue<V> =
   | FieldOp<"orElse", V | Now<V>>
   | (undefined extends V ? FieldOp<"dissoc"> : never);
 
-const isFieldOp = (value: unknown): value is FieldOp<string, unknown> =>
-  typeof value === "object" && value !== null && fieldOp in value;
+/** The field that is being written. */
+export interface FieldState {
+  field: Field;
+  /** What it holds before the write. */
+  current: unknown;
+  /** The time of the transaction, in milliseconds. */
+  now: number;
+}
 
-/** Tests for membership by value, without comparing every pair where the items are not objects. */
-function membership(items: unknown[]) {
-  const plain = new Set<unknown>();
+const currentOrDefault = ({ field, current }: FieldState): unknown => current ?? field.initial?.();
+
+/** A set that compares objects by value. Only objects need to be compared one by one. */
+function setByValue(items: Iterable<unknown>) {
+  const primitives = new Set<unknown>();
   const objects: unknown[] = [];
-  const isPlain = (item: unknown): boolean => typeof item !== "object" || item === null;
-  const add = (item: unknown): unknown => (isPlain(item) ? plain.add(item) : objects.push(item));
-  const has = (item: unknown): boolean =>
-    isPlain(item) ? plain.has(item) : objects.some((other) => isDeepStrictEqual(other, item));
-  items.forEach(add);
+  const isPrimitive = (item: unknown): boolean => typeof item !== "object" || item === null;
+  function add(item: unknown): void {
+    if (isPrimitive(item)) primitives.add(item);
+    else objects.push(item);
+  }
+  function has(item: unknown): boolean {
+    if (isPrimitive(item)) return primitives.has(item);
+    return objects.some((other) => isDeepStrictEqual(other, item));
+  }
+
+  for (const item of items) add(item);
   return { add, has };
 }
 
-function changeList(name: string, field: Field, held: unknown, given: unknown[]): unknown {
-  const list = held ?? (field.kind === "set" ? new Set() : []);
-  if (!(Array.isArray(list) || list instanceof Set) || !["set", "json"].includes(field.kind)) {
-    throw new TypeError(`op.${name} needs a set or an array`);
+/** Changes the items of a set or an array, and returns the same sort of collection. */
+function changeItems(
+  opName: string,
+  field: Field,
+  collection: unknown,
+  change: (items: unknown[]) => unknown[],
+): unknown {
+  const list = collection ?? (field.kind === "set" ? new Set() : []);
+  const isList = Array.isArray(list) || list instanceof Set;
+  if (!isList || !["set", "json"].includes(field.kind)) {
+    throw new TypeError(`op.${opName} needs a set or an array`);
   }
-  const members = membership(name === "union" ? [...list] : given);
-  const items =
-    name === "union"
-      ? [...list, ...given.filter((item) => !members.has(item) && members.add(item))]
-      : [...list].filter((item) => !members.has(item));
+  const items = change([...list]);
   return list instanceof Set ? new Set(items) : items;
 }
 
-/** The value that a field gets. Throws a TypeError if the operation does not suit the field. */
-export function resolveValue(field: Field, given: unknown, current: unknown, now: number): unknown {
-  if (!isFieldOp(given)) return given;
-  const { [fieldOp]: name, argument } = given;
-  if (name === "now") return new Date(now);
-  if (name === "dissoc")
-    return field.absent === null && !field.required && !field.initial ? null : undefined;
-  if (name === "orElse") return current ?? resolveValue(field, argument, current, now);
-  const held = current ?? field.initial?.();
-  if (name !== "add") {
-    return name === "difference" && held === undefined
-      ? current
-      : changeList(name, field, held, argument as unknown[]);
-  }
-  const type = field.kind === "bigint" ? "bigint" : "number";
-  if (!["int", "float", "bigint"].includes(field.kind))
-    throw new TypeError("op.add needs a numeric field");
-  if (typeof argument !== type)
-    throw new TypeError(`op.add needs a ${type} here, not a ${typeof argument}`);
-  return held === undefined ? argument : (held as number) + (argument as number);
+/**
+ * For each field operation, the field's new value. Undefined removes the field, or resets it to its
+ * default. A resolver throws a TypeError if its operation does not suit the field.
+ */
+const resolvers = {
+  now: ({ now }: FieldState): Date => new Date(now),
+
+  dissoc({ field }: FieldState): null | undefined {
+    const isNullable = field.absent === null && !field.required;
+    return isNullable && !field.initial ? null : undefined;
+  },
+
+  orElse: (state: FieldState, fallback: unknown): unknown =>
+    state.current ?? resolveValue(state, fallback),
+
+  add(state: FieldState, amount: number): number {
+    const start = currentOrDefault(state) as number | undefined;
+    const { kind } = state.field;
+    if (!["int", "float", "bigint"].includes(kind)) {
+      throw new TypeError("op.add needs a numeric field");
+    }
+    const type = kind === "bigint" ? "bigint" : "number";
+    if (typeof amount !== type) {
+      throw new TypeError(`op.add needs a ${type} here, not a ${typeof amount}`);
+    }
+    return start === undefined ? amount : start + amount;
+  },
+
+  union: (state: FieldState, additions: unknown[]): unknown =>
+    changeItems("union", state.field, currentOrDefault(state), (items) => {
+      const present = setByValue(items);
+      for (const item of additions) {
+        if (present.has(item)) continue;
+        present.add(item);
+        items.push(item);
+      }
+      return items;
+    }),
+
+  difference(state: FieldState, removals: unknown[]): unknown {
+    const collection = currentOrDefault(state);
+    if (collection === undefined) return state.current;
+    const removed = setByValue(removals);
+    return changeItems("difference", state.field, collection, (items) =>
+      items.filter((item) => !removed.has(item)),
+    );
+  },
+};
+
+const isFieldOp = (value: unknown): value is FieldOp<keyof typeof resolvers, never> =>
+  typeof value === "object" && value !== null && fieldOp in value;
+
+/** The value that a field gets, from what an operation gives for it. */
+export function resolveValue(state: FieldState, given: unknown): unknown {
+  return isFieldOp(given) ? resolvers[given[fieldOp]](state, given.argument) : given;
 }

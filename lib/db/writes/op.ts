@@ -1,8 +1,14 @@
 import { BothyError } from "../../schema/error.ts";
-import type { AnyDoc, Doc, DocInput, Flat, Key } from "../documents/doc.ts";
+import type { Flat } from "../../schema/flat.ts";
+import type { AnyDoc } from "../documents/doc-info.ts";
+import type { Doc, DocInput, Key } from "../documents/doc-types.ts";
 import type { Writer } from "../store/store.ts";
 import { type FieldOp, type FieldValue, newFieldOp } from "./field-op.ts";
 
+// An operation is plain data that says what to write. apply-op.ts carries it out, and field-op.ts
+// resolves the field operations.
+
+/** The key of a queue's function that inserts a job. It lets this layer enqueue without jobs/. */
 export const writeJob: unique symbol = Symbol.for("bothy.writeJob");
 
 /** What `op.enqueue` needs of a queue. */
@@ -11,6 +17,7 @@ export interface Enqueuer<Input, Options, Result> {
   [writeJob]: (writer: Writer, input: Input, options: Options | undefined) => Promise<Result>;
 }
 
+/** An operation on one document. Its `key` and `fields` are checked when it is applied. */
 export interface DocOp {
   kind: "put" | "merge" | "update" | "delete" | "match";
   table: AnyDoc;
@@ -23,29 +30,39 @@ interface EnqueueOp {
   write(writer: Writer): Promise<unknown>;
 }
 
+/** Only for the compiler: no operation has this key. */
 declare const result: unique symbol;
 
-/** One step of a transaction, made by `op`. `Result` is its entry in `docs`. */
+/** One operation of a transaction, made by `op`. `Result` is its entry in `docs`. */
 export type Op<Result = unknown> = (DocOp | EnqueueOp) & { readonly [result]?: Result };
 
-type Values<D> = { [K in keyof D]: FieldValue<D[K]> };
-type Fields<T extends AnyDoc> = Values<Omit<DocInput<T>, "id">>;
-type Id = { id?: string };
+type ValuesOrOps<D> = { [K in keyof D]: FieldValue<D[K]> };
+type WritableFields<T extends AnyDoc> = ValuesOrOps<Omit<DocInput<T>, "id">>;
+type OptionalId = { id?: string };
 
-/** The operations of {@link submitTx}, and the operations on one field that can stand in for a value. */
+/**
+ * The operations of {@link submitTx}, and the operations on one field that can stand in for a
+ * value.
+ */
 export const op = {
-  /** Writes a whole document, replacing any with the same `id`. Without an `id` it gets a time-ordered UUID. */
-  put: <T extends AnyDoc>(table: T, fields: Flat<Id & Fields<T>>): Op<Doc<T>> => ({
+  /**
+   * Writes a whole document, replacing any with the same `id`. Without an `id` it gets a
+   * time-ordered UUID.
+   */
+  put: <T extends AnyDoc>(table: T, fields: Flat<OptionalId & WritableFields<T>>): Op<Doc<T>> => ({
     kind: "put",
     table,
     fields,
   }),
 
-  /** Changes the document with this id or unique key, or creates it. An `id` among the fields is for a new one. */
+  /**
+   * Changes the document with this id or unique key, or creates it. An `id` among the fields is
+   * used only for a new document.
+   */
   merge: <T extends AnyDoc>(
     table: T,
     key: Key<T>,
-    fields: Flat<Id & Partial<Fields<T>>> = {} as never,
+    fields: Flat<OptionalId & Partial<WritableFields<T>>> = {} as never,
   ): Op<Doc<T>> => ({
     kind: "merge",
     table,
@@ -53,11 +70,14 @@ export const op = {
     fields,
   }),
 
-  /** Changes some fields of a document, which must exist. A field given as undefined is left as it is. */
+  /**
+   * Changes some fields of a document, which must exist. A field given as undefined is left as it
+   * is.
+   */
   update: <T extends AnyDoc>(
     table: T,
     key: Key<T>,
-    fields: Flat<Partial<Fields<T>>>,
+    fields: Flat<Partial<WritableFields<T>>>,
   ): Op<Doc<T>> => ({
     kind: "update",
     table,
@@ -73,8 +93,8 @@ export const op = {
   }),
 
   /**
-   * Aborts the transaction unless the document exists and has these values, where undefined means absent.
-   * With null in place of the fields, aborts unless there is no such document.
+   * Aborts the transaction unless the document exists and has these values, where undefined means
+   * absent. With null in place of the fields, aborts unless there is no such document.
    */
   match: ((table: AnyDoc, key: unknown, fields: unknown) => ({
     kind: "match",
@@ -92,11 +112,12 @@ export const op = {
     input: NoInfer<Input>,
     options?: NoInfer<Options>,
   ): Op<Result> => {
-    if (!queue?.[writeJob])
+    if (!queue?.[writeJob]) {
       throw new BothyError(
         "E_TX_INVALID",
         "op.enqueue takes a queue made by queue(), then its input.",
       );
+    }
     return { kind: "enqueue", write: (writer) => queue[writeJob](writer, input, options) };
   },
 
@@ -122,7 +143,10 @@ export const op = {
     newFieldOp("orElse", value as Unfrozen<V>),
 };
 
-/** A literal keeps its exact type, so that it can be an enum's value, but not the `readonly` that comes with that. */
+/**
+ * A literal keeps its exact type, so that it can be an enum's value, but not the `readonly` that
+ * comes with that.
+ */
 type Unfrozen<T> = T extends
   | Date
   | ReadonlySet<unknown>

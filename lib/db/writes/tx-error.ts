@@ -3,73 +3,96 @@ import { z } from "zod";
 import { BothyError, type BothyErrorOptions } from "../../schema/error.ts";
 import { isObject } from "../../schema/objects.ts";
 import { type Problem, publicProblems } from "../../schema/problem.ts";
-import { type DocInfo, infoOf } from "../documents/doc.ts";
+import { type DocInfo, infoOf } from "../documents/doc-info.ts";
 import type { DocOp } from "./op.ts";
 
-const brief = {
-  depth: 2,
-  maxArrayLength: 10,
-  maxStringLength: 80,
-  breakLength: Number.POSITIVE_INFINITY,
-};
+// The errors of `submitTx`. Each starts by naming the operation, and never shows a secret field.
 
-/** A field's value for a message. */
-export function show(info: DocInfo, field: PropertyKey | undefined, value: unknown): string {
-  if (value !== undefined && info.fieldsByName.get(String(field))?.secret) return "[secret]";
-  if (typeof value !== "string") return inspect(value, brief);
-  return JSON.stringify(
-    value.length > brief.maxStringLength ? `${value.slice(0, brief.maxStringLength)}…` : value,
-  );
-}
-
-export const showFields = (
-  info: DocInfo,
-  names: string[],
-  values: Record<string, unknown>,
-): string => `{ ${names.map((name) => `${name}: ${show(info, name, values[name])}`).join(", ")} }`;
-
-/** An operation with its place in the transaction. */
+/** An operation, with its place in the list that `submitTx` was given. */
 export interface PlacedOp {
   op: DocOp;
   index: number;
 }
 
-/** An error that starts by naming the operation as it was written. */
+const mostCharacters = 80;
+const mostProblemsShown = 5;
+const briefly = {
+  depth: 2,
+  maxArrayLength: 10,
+  maxStringLength: mostCharacters,
+  breakLength: Number.POSITIVE_INFINITY,
+};
+
+/** A value for a message, cut short. `fieldName` is the field that holds it, if any. */
+export function showValue(
+  info: DocInfo,
+  fieldName: PropertyKey | undefined,
+  value: unknown,
+): string {
+  const isSecret = fieldName !== undefined && info.fieldsByName.get(String(fieldName))?.secret;
+  if (isSecret && value !== undefined) return "[secret]";
+  if (typeof value !== "string") return inspect(value, briefly);
+  const isLong = value.length > mostCharacters;
+  return JSON.stringify(isLong ? `${value.slice(0, mostCharacters)}…` : value);
+}
+
+/** Some fields for a message, as in `{ email: "a@example.com" }`. */
+export const showFields = (
+  info: DocInfo,
+  names: string[],
+  values: Record<string, unknown>,
+): string =>
+  `{ ${names.map((name) => `${name}: ${showValue(info, name, values[name])}`).join(", ")} }`;
+
+/** An operation as it was written, without its fields: `op.update(user, "0193…")`. */
+function showOp(info: DocInfo, { kind, key }: DocOp): string {
+  if (kind === "put") return `op.put(${info.name})`;
+  const shownKey = isObject(key)
+    ? showFields(info, Object.keys(key), key)
+    : showValue(info, "id", key);
+  return `op.${kind}(${info.name}, ${shownKey})`;
+}
+
 export function txError(
   code: string,
   { op, index }: PlacedOp,
   problem: string,
   options: BothyErrorOptions = {},
-) {
+): BothyError {
   const info = infoOf(op.table);
-  const key = isObject(op.key)
-    ? showFields(info, Object.keys(op.key), op.key)
-    : show(info, "id", op.key);
-  const call = `op.${op.kind}(${info.name}${op.kind === "put" ? "" : `, ${key}`})`;
-  return new BothyError(code, `${call}${index > 0 ? ` at ops[${index}]` : ""}: ${problem}`, {
+  const place = index > 0 ? ` at ops[${index}]` : "";
+  return new BothyError(code, `${showOp(info, op)}${place}: ${problem}`, {
     ...options,
     details: { index, op: op.kind, table: info.name, ...options.details },
   });
 }
 
-type Fault = Pick<Problem, "path" | "value" | "rule" | "message">;
+type FieldProblem = Pick<Problem, "path" | "value" | "rule" | "message">;
 
-export function invalid(step: PlacedOp, faults: Fault[], status?: number): BothyError {
-  const info = infoOf(step.op.table);
-  const lines = faults.slice(0, 5).map(({ path, value, rule, message }) => {
-    if (rule === "unknown_key") return message;
-    if (path.length === 0) return `${message} (${rule})`;
-    const held = value === undefined ? "missing" : show(info, path[0], value);
-    return `"${z.core.toDotPath(path)}" is ${held}: ${message} (${rule})`;
-  });
-  if (faults.length > lines.length) lines.push(`and ${faults.length - lines.length} more`);
-  return txError("E_TX_INVALID", step, lines.join("; "), {
+function showProblem(info: DocInfo, { path, value, rule, message }: FieldProblem): string {
+  if (rule === "unknown_key") return message;
+  if (path.length === 0) return `${message} (${rule})`;
+  const shown = value === undefined ? "missing" : showValue(info, path[0], value);
+  return `"${z.core.toDotPath(path)}" is ${shown}: ${message} (${rule})`;
+}
+
+/** The error for a document that breaks its schema. */
+export function invalidError(
+  placed: PlacedOp,
+  problems: FieldProblem[],
+  status?: number,
+): BothyError {
+  const info = infoOf(placed.op.table);
+  const lines = problems.slice(0, mostProblemsShown).map((problem) => showProblem(info, problem));
+  if (problems.length > lines.length) lines.push(`and ${problems.length - lines.length} more`);
+  return txError("E_TX_INVALID", placed, lines.join("; "), {
     status,
-    details: { problems: publicProblems(faults as Problem[]) },
+    details: { problems: publicProblems(problems as Problem[]) },
   });
 }
 
-export function unknownKey(step: PlacedOp, path: string[], hint = ""): BothyError {
-  const message = `${JSON.stringify(path.join("."))} is not a field of ${infoOf(step.op.table).name}.${hint}`;
-  return invalid(step, [{ path, value: undefined, rule: "unknown_key", message }]);
+export function unknownKeyError(placed: PlacedOp, path: string[], hint = ""): BothyError {
+  const docName = infoOf(placed.op.table).name;
+  const message = `${JSON.stringify(path.join("."))} is not a field of ${docName}.${hint}`;
+  return invalidError(placed, [{ path, value: undefined, rule: "unknown_key", message }]);
 }

@@ -2,8 +2,9 @@
 // listener's lease reads the log from the saved position, calls the listener with each transaction,
 // and saves the new position. A position is the id of the last transaction finished with.
 
-import { readLog, type Tx } from "../../db/log/log.ts";
+import { readLog } from "../../db/log/log.ts";
 import { openPosition, savePosition } from "../../db/log/positions.ts";
+import type { Tx } from "../../db/log/tx.ts";
 import { acquireLease, type Lease } from "../../db/store/lease.ts";
 import type { System } from "../../system/system.ts";
 import type { DurableListener } from "../features.ts";

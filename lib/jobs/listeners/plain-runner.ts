@@ -2,7 +2,8 @@
 // wait their turn in memory, so a slow listener holds up no other.
 
 import { setImmediate } from "node:timers/promises";
-import { readLog, type Tx } from "../../db/log/log.ts";
+import { readLog } from "../../db/log/log.ts";
+import type { Tx } from "../../db/log/tx.ts";
 import type { System } from "../../system/system.ts";
 import type { Listener } from "../features.ts";
 import { runUntilAborted } from "../runners/failure.ts";

@@ -1,5 +1,6 @@
-import { followLog, logCaughtUp, type Tx } from "../../db/log/log.ts";
+import { followLog, logCaughtUp } from "../../db/log/log.ts";
 import { openPosition } from "../../db/log/positions.ts";
+import type { Tx } from "../../db/log/tx.ts";
 import type { Component, System } from "../../system/system.ts";
 import { durablesOf, plainListenersOf } from "../features.ts";
 import { startRunners } from "../runners/runner-set.ts";

@@ -2,7 +2,7 @@
 // claims more. A claim is a job's `running` state, with the runner's id in the column `worker` and
 // an expiry in `state_at`. Once a claim has expired, any runner may take the job.
 
-import type { Writer } from "../../db/store/sql.ts";
+import type { Writer } from "../../db/store/store.ts";
 import { announceWork, earliestDueAt, type QueueSummary, readQueueSummary } from "./job-table.ts";
 
 export interface ClaimedJob {

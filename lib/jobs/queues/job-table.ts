@@ -7,7 +7,8 @@
 // running job expires, or when a done or failed job ended. `attempts` counts the starts of a job,
 // and `failures` the attempts that threw. Its other attempts were lost with their process.
 
-import { query, type Writer } from "../../db/store/sql.ts";
+import { query } from "../../db/store/sql.ts";
+import type { Writer } from "../../db/store/store.ts";
 import type { Ctx } from "../../system/system.ts";
 import { never } from "../runners/loop.ts";
 

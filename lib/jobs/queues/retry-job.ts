@@ -1,4 +1,5 @@
-import { type Writer, write } from "../../db/store/sql.ts";
+import { write } from "../../db/store/sql.ts";
+import type { Writer } from "../../db/store/store.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
 import { announceWork, holderOfKey, type JobRow } from "./job-table.ts";

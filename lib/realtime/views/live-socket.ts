@@ -2,7 +2,8 @@
 // follows which view, and tells the views of each commit. Its peer is ../browser/live-views.ts.
 
 import { z } from "zod";
-import { followLog, type Tx } from "../../db/log/log.ts";
+import { followLog } from "../../db/log/log.ts";
+import type { Tx } from "../../db/log/tx.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { System } from "../../system/system.ts";
 import type { Route } from "../../web/routing/route-types.ts";

@@ -1,6 +1,7 @@
 import { hash, randomBytes } from "node:crypto";
 import type { z } from "zod";
-import { type DocInfo, type DocTable, decodeRow, findDoc, infoOf } from "../../db/documents/doc.ts";
+import { type DocInfo, decodeRow, findDoc, infoOf } from "../../db/documents/doc-info.ts";
+import type { DocTable } from "../../db/documents/doc-types.ts";
 import { decodeJson, encodeJson } from "../../db/documents/json.ts";
 import { quote } from "../../db/engines/sql-text.ts";
 import { query, write } from "../../db/store/sql.ts";

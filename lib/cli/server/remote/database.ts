@@ -1,5 +1,5 @@
 import { databaseLocation } from "../../../db/engines/location.ts";
-import { migrationStatus } from "../../../db/migrations/runner.ts";
+import { migrationStatus } from "../../../db/migrations/status.ts";
 import type { Paths } from "../../../system/paths.ts";
 import { prodConfig } from "../prod-config.ts";
 

@@ -28,7 +28,8 @@ const format1 = `
   create function _bothy_begin_unit() returns trigger language plpgsql set search_path from current
   set enable_seqscan = off as $$
   begin
-    perform set_config('bothy.tx', '', true), set_config('bothy.actor', coalesce(new.actor, ''), true),
+    perform set_config('bothy.tx', '', true),
+      set_config('bothy.actor', coalesce(new.actor, ''), true),
       set_config('bothy.ids', concat(current_setting('bothy.ids', true), ','), true);
     delete from _bothy_units where ctid = new.ctid;
     return null;
@@ -54,7 +55,8 @@ const format1 = `
         set_config('bothy.time', floor(extract(epoch from clock_timestamp()) * 1000)::text, true);
     end if;
     insert into _bothy_log values (
-      seq_id, tx_id, current_setting('bothy.time')::bigint, nullif(current_setting('bothy.actor', true), ''),
+      seq_id, tx_id, current_setting('bothy.time')::bigint,
+      nullif(current_setting('bothy.actor', true), ''),
       tg_table_name, coalesce(new.id, old.id), row_to_json(old)::text, row_to_json(new)::text);
     return null;
   end $$`;

@@ -1,0 +1,60 @@
+import type { Ctx } from "../../system/system.ts";
+import { type AnyDoc, infoOf } from "../documents/doc-info.ts";
+import { openScope } from "../store/scope.ts";
+import { write } from "../store/sql.ts";
+import { type Store, storeOf, type Writer } from "../store/store.ts";
+import { op } from "../writes/op.ts";
+import { submitTx } from "../writes/submit.ts";
+import { erasedImage } from "./rows.ts";
+
+/** A deletion may cascade to many documents, each with a long history. */
+const timeoutSeconds = 600;
+
+async function lastSeq(writer: Writer): Promise<number> {
+  await writer.flush();
+  const [row] = await writer.values("select max(seq) from _bothy_log");
+  return Number(row?.[0]);
+}
+
+/**
+ * Takes the versions out of the log, for one document and for all that were deleted after
+ * `seqBefore`. Their rows are emptied and not deleted, so that no transaction id is used twice.
+ */
+async function emptyVersions(
+  writer: Writer,
+  seqBefore: number,
+  table: string,
+  id: string,
+): Promise<void> {
+  await writer.flush();
+  const emptyOldRows = "update _bothy_log set before = null, after = null where seq <= ?";
+  const isNewDeletion = "seq > ? and after is null";
+
+  await writer.run(
+    `${emptyOldRows} and (tbl, doc) in (select tbl, doc from _bothy_log where ${isNewDeletion})`,
+    [seqBefore, seqBefore],
+  );
+  // The document may have been deleted long ago, and then has no new deletion.
+  await writer.run(`${emptyOldRows} and tbl = ? and doc = ?`, [seqBefore, table, id]);
+  await writer.run(`update _bothy_log set before = '${erasedImage}' where ${isNewDeletion}`, [
+    seqBefore,
+  ]);
+}
+
+/**
+ * Deletes a document and all its versions, and likewise each document that the deletion cascades
+ * to. Listeners see a deletion whose `before` holds only the id.
+ */
+export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> {
+  async function deleteAndEmpty(store: Store): Promise<void> {
+    const tx = { ...ctx, store };
+    const seqBefore = await write(tx, lastSeq);
+    await submitTx(tx, [op.delete(table, id)]);
+    await write(tx, (writer) => emptyVersions(writer, seqBefore, infoOf(table).name, id));
+  }
+
+  const store = storeOf(ctx);
+  // Exclusive, so that every deletion after `seqBefore` is this transaction's own.
+  await openScope(store, { actor: ctx.user?.id, exclusive: true, timeoutSeconds }, deleteAndEmpty);
+  if (!store.scope) await store.database.engine.forgetDeleted();
+}

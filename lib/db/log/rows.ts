@@ -1,0 +1,94 @@
+import { type AnyDoc, findDoc, infoOf } from "../documents/doc-info.ts";
+import type { Field } from "../documents/field.ts";
+import type { Database } from "../store/store.ts";
+import type { Change, Tx } from "./tx.ts";
+
+// From the rows of the log's table to transactions. engines/log-table.ts describes the columns.
+
+export interface LogRow {
+  seq: number;
+  tx: number;
+  time: number;
+  actor: string | null;
+  tbl: string;
+  doc: string;
+  before: string | null;
+  after: string | null;
+}
+
+/** What to select for a {@link LogRow}. */
+export const logColumns = "seq, coalesce(tx, seq) as tx, time, actor, tbl, doc, before, after";
+
+/** The `before` of the change that erased a document. Its earlier rows have two null images. */
+export const erasedImage = "{}";
+
+/** An SQL condition that leaves out the rows of erased documents, and other emptied rows. */
+export const holdsVersion = `coalesce(before, after) <> '${erasedImage}'`;
+
+/** A reviver for `JSON.parse` that keeps an integer past 2^53 as its digits, and so exact. */
+function keepWideIntegers(_key: string, value: unknown, context?: { source?: string }): unknown {
+  const isRounded = typeof value === "number" && !Number.isSafeInteger(value);
+  return isRounded && /^-?\d+$/.test(context?.source ?? "") ? context?.source : value;
+}
+
+/** One field's value in an old version. Undefined leaves the field out. */
+function decodeField(field: Field, stored: unknown): unknown {
+  if (stored === undefined || stored === null) {
+    // The version may be from before the field was added, or before it became required.
+    const isFromBefore = stored === undefined || field.required;
+    if (isFromBefore && field.initial) return field.initial();
+    return field.required ? undefined : field.absent;
+  }
+  try {
+    return field.decode(stored);
+  } catch {
+    // The field had another type when this was written.
+    return stored;
+  }
+}
+
+/** A document from an image. One whose type is no longer in the schema is left as plain JSON. */
+function decodeImage(table: AnyDoc | undefined, id: string, json: string | null): Change["before"] {
+  if (json === null) return undefined;
+  if (json === erasedImage) return { id };
+  if (!table) return JSON.parse(json);
+
+  const { fields, wide } = infoOf(table);
+  const image: Record<string, unknown> = JSON.parse(json, wide ? keepWideIntegers : undefined);
+  const doc: Record<string, unknown> = {};
+  for (const field of fields) {
+    const value = decodeField(field, image[field.name]);
+    if (value !== undefined) doc[field.name] = value;
+  }
+  return doc;
+}
+
+/** What one transaction's rows for one document add up to. Undefined if they cancel out. */
+function netChange({ sys }: Database, rows: LogRow[]): Change | undefined {
+  const { tbl, doc, before } = rows[0] as LogRow;
+  const { after } = rows.at(-1) as LogRow;
+  const wasErased = after === null && rows.some((row) => row.before === erasedImage);
+  if (before === after && !wasErased) return undefined;
+
+  const table = findDoc(sys.schema, tbl);
+  return {
+    table: tbl,
+    id: doc,
+    before: decodeImage(table, doc, wasErased ? erasedImage : before),
+    after: decodeImage(table, doc, after),
+  };
+}
+
+/** Gathers rows, oldest first, into transactions that have one change for each document. */
+export function transactionsOf(database: Database, rows: LogRow[]): Tx[] {
+  const rowsByTx = Map.groupBy(rows, (row) => row.tx);
+  return [...rowsByTx].map(([id, txRows]) => {
+    const changes: Change[] = [];
+    for (const docRows of Map.groupBy(txRows, (row) => `${row.tbl} ${row.doc}`).values()) {
+      const change = netChange(database, docRows);
+      if (change) changes.push(change);
+    }
+    const { time, actor } = txRows[0] as LogRow;
+    return { id, time: new Date(time), actor: actor ?? undefined, changes };
+  });
+}

@@ -1,0 +1,32 @@
+import type { Dialect, StoredTables, Transaction } from "../engines/engine.ts";
+
+// A table's changes reach the log through triggers, whose SQL is each engine's own. They name the
+// table's columns, so they come off before a table is altered and are made again afterwards.
+
+/** The names of the tables that have the triggers. */
+export const loggedTablesIn = (stored: StoredTables): string[] =>
+  [...stored].filter(([, { logged }]) => logged).map(([name]) => name);
+
+/** Gives the triggers to those of these tables that exist and lack them. */
+export async function startLogging(
+  tx: Transaction,
+  dialect: Dialect,
+  tables: Set<string>,
+): Promise<void> {
+  const scripts = [...(await dialect.describe(tx))]
+    .filter(([name, { logged }]) => tables.has(name) && !logged)
+    .map(([name, { columns }]) => dialect.startLogging(name, [...columns.keys()]));
+  await tx.script(scripts.join("\n"));
+}
+
+/** Takes the triggers off those of these tables that have them. */
+export async function stopLogging(
+  tx: Transaction,
+  dialect: Dialect,
+  tables: Set<string>,
+): Promise<void> {
+  const scripts = loggedTablesIn(await dialect.describe(tx))
+    .filter((name) => tables.has(name))
+    .map((name) => dialect.stopLogging(name));
+  await tx.script(scripts.join("\n"));
+}

@@ -1,0 +1,54 @@
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import { ownOrNewestTxId, writerOn } from "./commit.ts";
+import { addToGroupCommit } from "./group-commit.ts";
+import { runInScope } from "./scope.ts";
+import { checkWritable, type Store, type Writer } from "./store.ts";
+
+export interface WriteOptions<T> {
+  /** The user whom the log names. Inside `transact`, the scope's own actor is named instead. */
+  actor?: string;
+  /** Called after the commit, with what the work returned and the transaction's id. */
+  onCommit?: (value: T, txId: number) => void;
+  /** Set it if the work's last statement is its only write, which allows a cheaper start. */
+  oneWrite?: boolean;
+}
+
+/**
+ * Every write comes through here. It runs `work` atomically: inside `transact` as a part of that
+ * transaction, and otherwise in the next group commit. After a conflict, `work` runs again.
+ */
+export function performWrite<T>(
+  store: Store,
+  work: (writer: Writer) => MaybePromise<T>,
+  { actor, onCommit, oneWrite }: WriteOptions<T> = {},
+): Promise<T> {
+  const { database, scope } = store;
+  return new Promise<T>((resolve, reject) => {
+    checkWritable(store);
+    if (scope) {
+      const part = async (): Promise<T> => {
+        const value = await work(writerOn(scope.tx, scope.now, scope.messages));
+        if (onCommit) scope.onCommit.push((txId) => onCommit(value, txId));
+        return value;
+      };
+      resolve(runInScope(scope, part));
+      return;
+    }
+
+    const finish = (value: T, txId: number): void => {
+      onCommit?.(value, txId);
+      resolve(value);
+    };
+    addToGroupCommit(database, {
+      actor,
+      oneWrite,
+      work,
+      reject,
+      resolve(value: T, txId) {
+        // Finding an id for a write that has none takes a query, so it is done only if wanted.
+        if (txId !== 0 || !onCommit) finish(value, txId);
+        else ownOrNewestTxId(database, txId).then((id) => finish(value, id), reject);
+      },
+    });
+  });
+}

@@ -1,0 +1,119 @@
+import { BothyError } from "../../schema/error.ts";
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import type { Transaction } from "../engines/engine.ts";
+import { commit, finishBeforeClosing, ownOrNewestTxId } from "./commit.ts";
+import { type BusMessage, checkWritable, type Scope, type Store } from "./store.ts";
+
+// A scope is a transaction that stays open while a function of the app runs, as in `transact`. It
+// has a commit to itself, with one unit.
+
+const defaultTimeoutSeconds = 30;
+/** `setTimeout` would fire at once for anything longer. */
+const longestTimerMs = 2 ** 31 - 1;
+
+export interface ScopeOptions {
+  /** The user whom the log names. */
+  actor: string | undefined;
+  timeoutSeconds?: number;
+  /** Shuts other writers out from the start. */
+  exclusive?: boolean;
+}
+
+async function inSavepoint<T>(scope: Scope, work: () => MaybePromise<T>): Promise<T> {
+  const { tx, messages, onCommit } = scope;
+  const messagesBefore = messages.length;
+  const callbacksBefore = onCommit.length;
+  await tx.run("savepoint part");
+  try {
+    const value = await work();
+    await tx.run("release part");
+    return value;
+  } catch (error) {
+    messages.length = messagesBefore;
+    onCommit.length = callbacksBefore;
+    try {
+      await tx.script("rollback to part; release part");
+    } catch {
+      // The whole transaction is lost, which its commit will find. The first error says why.
+    }
+    throw error;
+  }
+}
+
+/** Runs some work in a scope, after all earlier work. If it fails, only its own part is undone. */
+export function runInScope<T>(scope: Scope, work: () => MaybePromise<T>): Promise<T> {
+  const result = scope.lastWrite.then(() => inSavepoint(scope, work));
+  scope.lastWrite = result.catch(() => {});
+  return result;
+}
+
+/** Calls the app's function with a store in `scope`, and closes the scope when that is over. */
+async function callWithScope<T>(
+  store: Store,
+  scope: Scope,
+  timeoutSeconds: number,
+  fn: (store: Store) => MaybePromise<T>,
+): Promise<T> {
+  const timeout = Promise.withResolvers<never>();
+  function timeOut(): void {
+    const message =
+      `transact was still running after ${timeoutSeconds} s, so it was rolled back. ` +
+      "Do slow work before or after it, or raise timeoutSeconds.";
+    timeout.reject(new BothyError("E_TX_TIMEOUT", message));
+  }
+  const timer = setTimeout(timeOut, Math.min(timeoutSeconds * 1000, longestTimerMs));
+
+  async function call(): Promise<T> {
+    try {
+      return await fn({ ...store, scope });
+    } finally {
+      scope.isOpen = false;
+      // The function may have started a write that it did not await.
+      await scope.lastWrite;
+    }
+  }
+
+  try {
+    return await Promise.race([store.database.runningScope.run(scope, call), timeout.promise]);
+  } finally {
+    scope.isOpen = false;
+    clearTimeout(timer);
+  }
+}
+
+/** Runs `fn` in a transaction of its own, or in a savepoint of the store's open transaction. */
+export async function openScope<T>(
+  store: Store,
+  { actor, timeoutSeconds = defaultTimeoutSeconds, exclusive = false }: ScopeOptions,
+  fn: (store: Store) => MaybePromise<T>,
+): Promise<T> {
+  checkWritable(store);
+  const { database, scope: outer } = store;
+  const justOpened = { isOpen: true, lastWrite: Promise.resolve() };
+  if (outer) {
+    const nested = { ...outer, ...justOpened };
+    return runInScope(outer, () => callWithScope(store, nested, timeoutSeconds, fn));
+  }
+
+  async function attempt(tx: Transaction, messages: BusMessage[]) {
+    const scope: Scope = { ...justOpened, tx, messages, now: Date.now(), onCommit: [] };
+    await tx.beginUnit(actor);
+    const result = await callWithScope(store, scope, timeoutSeconds, fn);
+    await tx.keepUnit();
+    return { result, onCommit: scope.onCommit };
+  }
+
+  const { transactions } = database.metrics;
+  const committing = finishBeforeClosing(database, commit(database, { exclusive }, attempt));
+  const { value, unitIds } = await committing.catch((error) => {
+    transactions.inc({ outcome: "failed" });
+    throw error;
+  });
+  transactions.inc({ outcome: "committed" });
+
+  if (value.onCommit.length > 0) {
+    const txId = await ownOrNewestTxId(database, unitIds[0]);
+    for (const callback of value.onCommit) callback(txId);
+  }
+  return value.result;
+}

@@ -1,0 +1,113 @@
+import { isDeepStrictEqual } from "node:util";
+import { BothyError } from "../../schema/error.ts";
+import { isObject } from "../../schema/objects.ts";
+import { type DocInfo, findDoc, infoOf, type Row } from "../documents/doc-info.ts";
+import { readOne, selectByKey } from "../queries/lookup.ts";
+import type { Writer } from "../store/store.ts";
+import { buildRow, givenFields } from "./build-row.ts";
+import type { DocOp, Op } from "./op.ts";
+import { invalidError, type PlacedOp, showValue, txError } from "./tx-error.ts";
+import { deleteRow, type SaveMode, saveRow } from "./write-row.ts";
+
+// What each kind of operation does.
+
+/** An operation on a document, and all that it works with. */
+interface RunningOp extends PlacedOp {
+  writer: Writer;
+  info: DocInfo;
+  /** The app's schema module. */
+  schema: Record<string, unknown>;
+}
+
+/** The document that the operation's key finds. */
+const readCurrent = ({ writer, info, op }: RunningOp) =>
+  readOne(writer, info, selectByKey(info, op.key));
+
+/** Stores `base` with the operation's fields laid over it. */
+function save(running: RunningOp, base: Record<string, unknown>, mode: SaveMode): Promise<Row> {
+  const { writer, info } = running;
+  return saveRow(writer, running, info, buildRow(running, info, base, writer.now), mode);
+}
+
+async function merge(running: RunningOp): Promise<Row> {
+  const current = await readCurrent(running);
+  if (current) return save(running, current, "upsert");
+  const { key } = running.op;
+  // A plain insert, so that the id offered for a new document cannot replace another that has it.
+  return save(running, isObject(key) ? key : { id: key }, "insert");
+}
+
+async function update(running: RunningOp): Promise<Row> {
+  const current = await readCurrent(running);
+  const { id } = givenFields(running, running.info);
+  if (!current) {
+    const problem = `there is no such ${running.info.name}. To create it, use op.merge.`;
+    throw txError("E_TX_MISSING", running, problem);
+  }
+  if (id !== undefined && id !== current.id) {
+    const message = "An id cannot change";
+    throw invalidError(running, [{ path: ["id"], value: id, rule: "immutable", message }]);
+  }
+  return save(running, current, "upsert");
+}
+
+async function remove(running: RunningOp): Promise<undefined> {
+  const { writer, info, schema } = running;
+  const current = await readCurrent(running);
+  if (current) await deleteRow(writer, running, info, current.id, schema);
+}
+
+/** To `op.match`, null and undefined both mean that a field has no value. */
+function isSameValue(left: unknown, right: unknown): boolean {
+  return (left ?? undefined) === (right ?? undefined) || isDeepStrictEqual(left, right);
+}
+
+async function match(running: RunningOp): Promise<Row | undefined> {
+  const { op, info } = running;
+  const current = await readCurrent(running);
+  if (op.fields === null) {
+    if (!current) return undefined;
+    throw txError("E_TX_MATCH", running, `expected no such ${info.name}, but there is one.`);
+  }
+
+  const expected = givenFields(running, info);
+  if (!current) throw txError("E_TX_MATCH", running, `there is no such ${info.name}.`);
+  for (const [name, value] of Object.entries(expected)) {
+    if (isSameValue(current[name], value)) continue;
+    const problem =
+      `expected "${name}" to be ${showValue(info, name, value)}, ` +
+      `but it is ${showValue(info, name, current[name])}.`;
+    throw txError("E_TX_MATCH", running, problem, { details: { fields: [name] } });
+  }
+  return current;
+}
+
+const docOps: Record<DocOp["kind"], (running: RunningOp) => Promise<Row | undefined>> = {
+  put: (running) => save(running, {}, "upsert"),
+  merge,
+  update,
+  delete: remove,
+  match,
+};
+
+/** Runs `ops[index]` of a transaction. Returns its entry in the result's `docs`. */
+export function applyOp(
+  writer: Writer,
+  schema: Record<string, unknown>,
+  op: Op,
+  index: number,
+): Promise<unknown> {
+  // The list may hold anything, such as the false of `condition && op.put(…)`.
+  if (op?.kind === "enqueue") return op.write(writer);
+  if (!Object.hasOwn(docOps, op?.kind)) {
+    const message = `ops[${index}] is not an operation. Make one with op.put, op.update and so on.`;
+    throw new BothyError("E_TX_INVALID", message);
+  }
+
+  const info = infoOf(op.table);
+  if (!findDoc(schema, info.name)) {
+    const problem = `${info.name} is not in the system's schema. Export it from src/schema.ts.`;
+    throw txError("E_DOC_UNKNOWN", { op, index }, problem);
+  }
+  return docOps[op.kind]({ op, index, writer, info, schema });
+}

@@ -1,0 +1,93 @@
+import { type DocInfo, decodeRow, documentsOf, infoOf, type Row } from "../documents/doc-info.ts";
+import { hasCode } from "../engines/errors.ts";
+import { quote } from "../engines/sql-text.ts";
+import type { Writer } from "../store/store.ts";
+import { type PlacedOp, showFields, txError } from "./tx-error.ts";
+
+// The statements that store and delete a document, and what to say when a constraint refuses them.
+
+/** An "upsert" replaces the document that has the same id, where an "insert" fails. */
+export type SaveMode = "insert" | "upsert";
+
+const saveSqlByDoc = new WeakMap<DocInfo, Record<SaveMode, string>>();
+
+function saveSqlOf(info: DocInfo): Record<SaveMode, string> {
+  let sql = saveSqlByDoc.get(info);
+  if (!sql) {
+    const marks = info.fields.map(() => "?").join(", ");
+    const insert = `insert into ${quote(info.name)} (${info.columns}) values (${marks})`;
+    const [_id, ...others] = info.fields;
+    const assignments = others.map(({ name }) => `${quote(name)} = excluded.${quote(name)}`);
+    const action = assignments.length > 0 ? `update set ${assignments.join(", ")}` : "nothing";
+    sql = { insert, upsert: `${insert} on conflict (id) do ${action}` };
+    saveSqlByDoc.set(info, sql);
+  }
+  return sql;
+}
+
+/** For an engine that does not say which reference is broken. Returns that field, as a list. */
+async function findBrokenRef(writer: Writer, info: DocInfo, row: Row): Promise<string[]> {
+  for (const { name, ref } of info.fields) {
+    if (!ref || typeof row[name] !== "string") continue;
+    const sql = `select 1 from ${quote(ref.table())} where id = ?`;
+    const targets = await writer.values(sql, [row[name]]);
+    if (targets.length === 0) return [name];
+  }
+  return [];
+}
+
+/** Stores the values from `buildRow`. Returns the document as a later read will see it. */
+export async function saveRow(
+  writer: Writer,
+  placed: PlacedOp,
+  info: DocInfo,
+  values: unknown[],
+  mode: SaveMode,
+): Promise<Row> {
+  const row = decodeRow(info, values);
+  try {
+    await writer.run(saveSqlOf(info)[mode], values);
+    return row;
+  } catch (cause) {
+    if (!hasCode(cause, "E_TX_UNIQUE", "E_TX_REF")) throw cause;
+    const namedFields = cause.details?.fields as string[] | undefined;
+    const fields = namedFields ?? (await findBrokenRef(writer, info, row));
+    const shown = showFields(info, fields, row);
+    const target = info.fieldsByName.get(fields[0] ?? "")?.ref?.table();
+    const problem =
+      cause.code === "E_TX_UNIQUE"
+        ? `another ${info.name} has ${shown}, which must be unique.`
+        : `${shown} refers to a ${target} that does not exist.`;
+    throw txError(cause.code, placed, problem, { cause, details: { fields } });
+  }
+}
+
+/** The fields, as "msg.userId", that keep a document of this type from being deleted. */
+function restrictingRefs(schema: Record<string, unknown>, target: DocInfo): string[] {
+  return documentsOf(schema)
+    .map(infoOf)
+    .flatMap(({ name, fields }) =>
+      fields
+        .filter(({ ref }) => ref?.onDelete === "restrict" && ref.table() === target.name)
+        .map((field) => `${name}.${field.name}`),
+    );
+}
+
+export async function deleteRow(
+  writer: Writer,
+  placed: PlacedOp,
+  info: DocInfo,
+  id: string,
+  schema: Record<string, unknown>,
+): Promise<void> {
+  try {
+    await writer.run(`delete from ${quote(info.name)} where id = ?`, [id]);
+  } catch (cause) {
+    if (!hasCode(cause, "E_TX_REF")) throw cause;
+    const referrers = restrictingRefs(schema, info).join(" or ") || "a ref";
+    const problem =
+      `${referrers} still refers to it, or to what it would cascade to. ` +
+      "Delete those documents first, or give the ref an onDelete.";
+    throw txError("E_TX_REF", placed, problem, { cause });
+  }
+}
