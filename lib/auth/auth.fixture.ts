@@ -38,7 +38,10 @@ export const site = {
 
 export const secret = "0123456789abcdef".repeat(3);
 
-/** A database that lasts for one test. Each `start` is like another process on it; with `PORT` it also listens. */
+/**
+ * A database that lasts for one test. Each `start` is like another process on it, and with `PORT`
+ * it also listens.
+ */
 export async function cluster() {
   const database = await temporaryDatabase();
   const root = mkdtempSync(join(tmpdir(), "bothy-auth-test-"));

@@ -6,39 +6,47 @@ import { PlainPage } from "../web/response/plain-page.tsx";
 import { get } from "../web/routing/route-builders.ts";
 import { hashOf } from "../web/session/session-table.ts";
 
-/** Mail is styled inline, which the site's own policy forbids. It gets no scripts, as in a mail client. */
-const asInMailClient = {
+/**
+ * Headers for showing a mail as a mail client would. Mail is styled inline, which the site's own
+ * policy forbids, and it gets no scripts.
+ */
+const mailClientHeaders = {
   "content-type": "text/html; charset=utf-8",
   "content-security-policy": "default-src 'none'; style-src 'unsafe-inline'; img-src * data:",
 };
 
-const idOf = (mail: SentMail): string => hashOf(mail.html).slice(0, 12);
+const idLength = 12;
+const clockWidth = "09:41:07".length;
 
-const withLinks = (text: string): Child =>
-  text
-    .split(/(https?:\/\/\S+)/)
-    .map((part, index) => (index % 2 === 1 ? <a href={part}>{part}</a> : part));
+/** The id comes from the content, because a mail's place in the list changes as old ones go. */
+const idOf = (mail: SentMail): string => hashOf(mail.html).slice(0, idLength);
 
-const Letter = ({ mail }: { mail: SentMail }): Markup => (
+function withLinks(text: string): Child {
+  // Splitting on a pattern with a group puts the matches, here the URLs, at the odd indexes.
+  const parts = text.split(/(https?:\/\/\S+)/);
+  return parts.map((part, index) => (index % 2 === 1 ? <a href={part}>{part}</a> : part));
+}
+
+const MailPreview = ({ mail }: { mail: SentMail }): Markup => (
   <article>
     <h2>{mail.subject}</h2>
     <small>
-      To {mail.to} at {mail.sentAt.toTimeString().slice(0, 8)}
+      To {mail.to} at {mail.sentAt.toTimeString().slice(0, clockWidth)}
       {mail.html && [" · ", <a href={`/dev/mail/${idOf(mail)}`}>View as HTML</a>]}
     </small>
     <p>{withLinks(mail.text)}</p>
   </article>
 );
 
-/** The mailbox page. It shows sign-in links to anyone, so it is only ever for dev. */
+/** The page /dev/mail. It shows sign-in links to anyone, so it is only ever for dev. */
 export const devMail: Feature = {
   routes: [
     get("/dev/mail", (ctx) => {
-      const letters = sentMail(ctx).map((mail) => <Letter mail={mail} />);
+      const previews = sentMail(ctx).map((mail) => <MailPreview mail={mail} />);
       return (
         <PlainPage title="Mail">
-          {letters.length > 0 ? (
-            letters.reverse()
+          {previews.length > 0 ? (
+            previews.reverse()
           ) : (
             <p>No mail has been sent since the server started.</p>
           )}
@@ -48,7 +56,7 @@ export const devMail: Feature = {
     get("/dev/mail/:id", (ctx) => {
       const mail = sentMail(ctx).find((candidate) => idOf(candidate) === ctx.params.id);
       if (!mail) throw httpError(404, "That mail is no longer kept.");
-      return respond(mail.html, { headers: asInMailClient });
+      return respond(mail.html, { headers: mailClientHeaders });
     }),
   ],
 };

@@ -1,10 +1,16 @@
+// The routes of signing in by mail. The usual way through them is:
+//
+//   POST /auth/send           opens an attempt, and mails its link and code
+//   GET  /auth/sent/          asks for the code
+//   POST /auth/code           or
+//   GET  /auth/verify/:token  spends the attempt, makes the user if need be, and starts a session
+
 import { transact } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import type { Feature } from "../system/feature.ts";
 import { middleware } from "../web/middleware/ctx-middleware.ts";
 import { readForm } from "../web/request/body.ts";
-import { clearCookie } from "../web/request/cookies.ts";
 import { header } from "../web/request/headers.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { type Reply, redirect, respond } from "../web/response/handler-results.ts";
@@ -13,73 +19,88 @@ import { endSession, startSession } from "../web/session/browser-session.ts";
 import { revokeSessions } from "../web/session/session-table.ts";
 import {
   type Attempt,
+  browserHash,
   findAttempt,
   newestAttempt,
+  normalCode,
   spendAttempt,
-  thisBrowser,
   tryCode,
 } from "./attempts.ts";
-import { defaultPages } from "./defaults.tsx";
-import { readLink } from "./link-token.ts";
+import { defaultPages } from "./default-pages.tsx";
+import { readLinkToken } from "./link-token.ts";
 import { type EmailAuthOptions, type SignInPages, withOptions } from "./options.ts";
 import { reasons, type SignInReason } from "./reasons.ts";
-import { returnCookie } from "./return-path.ts";
+import { forgetPage } from "./return-path.ts";
 import { type Refusal, sendSignInMail } from "./send-sign-in-mail.ts";
 import { ensureUser, normalAddress } from "./users.ts";
 
 const optionNames = ["home", "pages", "mail", "createUser", "checkAddress"];
 
-function checkKeys(given: object, known: string[], what: string): void {
-  const key = Object.keys(given).find((name) => !known.includes(name));
-  if (key === undefined) return;
-  const hint = didYouMean(key, known) || ` They are ${known.join(", ")}.`;
+/** Throws for a key that is not known. `noun` is what the message calls the keys. */
+function checkKnownKeys(object: object, knownKeys: string[], noun: "options" | "pages"): void {
+  const unknownKey = Object.keys(object).find((key) => !knownKeys.includes(key));
+  if (unknownKey === undefined) return;
+
+  const hint = didYouMean(unknownKey, knownKeys) || ` They are ${knownKeys.join(", ")}.`;
   throw new BothyError(
     "E_AUTH_OPTIONS",
-    `emailAuth: ${JSON.stringify(key)} is not one of its ${what}.${hint}`,
+    `emailAuth: ${JSON.stringify(unknownKey)} is not one of its ${noun}.${hint}`,
   );
 }
 
-/** A link's token is in the address of its page. "no-referrer" would also blank the `Origin` that its form needs. */
-const keepSecret = middleware((ctx) => {
+/**
+ * Keeps a link's token, which is in its page's URL, from other sites, caches and search engines.
+ * The policy "no-referrer" would also blank the `Origin` header, which the page's form needs.
+ */
+const keepPagesPrivate = middleware((ctx) => {
   ctx.hono.header("referrer-policy", "strict-origin");
   ctx.hono.header("cache-control", "no-store");
   ctx.hono.header("x-robots-tag", "noindex");
 });
 
+/** Returns the posted form's fields, without any files. */
 async function textFields(ctx: RequestCtx): Promise<Record<string, string>> {
+  const fields = await readForm(ctx);
   return Object.fromEntries(
-    (await readForm(ctx)).filter(
-      (field): field is [string, string] => typeof field[1] === "string",
-    ),
+    fields.filter((field): field is [string, string] => typeof field[1] === "string"),
   );
 }
 
-const fail = (reason: SignInReason): Response => redirect(`/auth/fail/?reason=${reason}`);
+const redirectToFailure = (reason: SignInReason): Response =>
+  redirect(`/auth/fail/?reason=${reason}`);
 
+/** Returns the attempt that a link stands for, or why the link cannot be used. */
 async function attemptOfLink(ctx: RequestCtx, token: string): Promise<Attempt | SignInReason> {
-  const link = await readLink(ctx, token);
-  return typeof link === "string"
-    ? link
-    : ((await findAttempt(ctx, link.attemptId)) ?? "link-used");
+  const link = await readLinkToken(ctx, token);
+  if (typeof link === "string") return link;
+  return (await findAttempt(ctx, link.attemptId)) ?? "link-used";
 }
 
-/** Browsers fetch some links ahead of a click, cookies and all, and may throw the answer away. */
-const isVisit = (ctx: RequestCtx): boolean =>
-  ctx.hono.req.method === "GET" &&
-  !/prefetch/.test(header(ctx, "sec-purpose") ?? header(ctx, "purpose") ?? "");
+/**
+ * Whether a person is opening the page, which a HEAD request or a prefetch is not. Browsers fetch
+ * some links ahead of a click, cookies and all, and may throw the answer away.
+ */
+function isRealVisit(ctx: RequestCtx): boolean {
+  const purpose = header(ctx, "sec-purpose") ?? header(ctx, "purpose") ?? "";
+  return ctx.hono.req.method === "GET" && !purpose.includes("prefetch");
+}
 
 /**
- * The feature that signs people in by a mailed link or code, under `/auth/`. The schema needs a document named
- * "user" with a unique `email`.
+ * The feature that signs people in by a mailed link or code, under `/auth/`. The schema needs a
+ * document named "user" with a unique `email`.
  *
- * @example export default emailAuth({ home: "/app", createUser: (ctx, email) => submitTx(ctx, [op.put(user, { email })]) });
+ * @example
+ * export default emailAuth({
+ *   home: "/app",
+ *   createUser: (ctx, email) => submitTx(ctx, [op.put(user, { email })]),
+ * });
  */
 export function emailAuth(options: EmailAuthOptions = {}): Feature {
-  checkKeys(options, optionNames, "options");
-  checkKeys(options.pages ?? {}, Object.keys(defaultPages), "pages");
+  checkKnownKeys(options, optionNames, "options");
+  checkKnownKeys(options.pages ?? {}, Object.keys(defaultPages), "pages");
   const pages = { ...defaultPages, ...options.pages };
 
-  async function showAgain(
+  async function showFormAgain(
     page: keyof SignInPages,
     email: string | undefined,
     refusal: Refusal,
@@ -88,60 +109,64 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
     return respond(await pages[page]({ email, error, reason }), { status, headers });
   }
 
-  async function finish(ctx: RequestCtx, { id, email, return_path }: Attempt): Promise<Response> {
-    const userId = await transact(ctx, async (tx) =>
-      (await spendAttempt(tx, id)) ? ensureUser(tx, email, options.createUser) : undefined,
-    );
-    if (!userId) return fail("link-used");
+  async function finishSignIn(ctx: RequestCtx, attempt: Attempt): Promise<Response> {
+    // One transaction, so that the link stays usable if `createUser` throws.
+    const userId = await transact(ctx, async (tx) => {
+      const wasUnspent = await spendAttempt(tx, attempt.id);
+      return wasUnspent ? ensureUser(tx, attempt.email, options.createUser) : undefined;
+    });
+    if (!userId) return redirectToFailure("link-used");
+
     await startSession(ctx, userId);
-    if (return_path) clearCookie(ctx, returnCookie);
-    return redirect(return_path ?? options.home ?? "/");
+    if (attempt.return_path) forgetPage(ctx);
+    return redirect(attempt.return_path ?? options.home ?? "/");
   }
 
-  const routes = group("/auth", { use: [keepSecret] }, [
+  const routes = group("/auth", { use: [keepPagesPrivate] }, [
     get("/send", () => pages.signIn({})),
 
     post("/send", async (ctx) => {
       const fields = await textFields(ctx);
       const refusal = await sendSignInMail(ctx, options, fields);
-      return refusal ? showAgain("signIn", fields.email, refusal) : redirect("/auth/sent/");
+      return refusal ? showFormAgain("signIn", fields.email, refusal) : redirect("/auth/sent/");
     }),
 
     get("/sent/", async (ctx) => pages.sent({ email: (await newestAttempt(ctx))?.email })),
 
     post("/code", async (ctx) => {
-      const code = ((await textFields(ctx)).code ?? "")
-        .normalize("NFKC")
-        .replace(/[\s\p{Cf}-]/gu, "");
-      const outcome = /^\d{6}$/.test(code) ? await tryCode(ctx, code) : "code-malformed";
-      if (typeof outcome !== "string") return finish(ctx, outcome);
-      if (outcome === "code-tries" || outcome === "code-expired") return fail(outcome);
-      return showAgain("sent", (await newestAttempt(ctx))?.email, { reason: outcome });
+      const fields = await textFields(ctx);
+      const code = normalCode(fields.code ?? "");
+      const outcome = code ? await tryCode(ctx, code) : "code-malformed";
+      if (typeof outcome !== "string") return finishSignIn(ctx, outcome);
+      if (outcome === "code-tries" || outcome === "code-expired") return redirectToFailure(outcome);
+      return showFormAgain("sent", (await newestAttempt(ctx))?.email, { reason: outcome });
     }),
-    // Where a wrong code leaves the address bar.
+
+    // A wrong code leaves this URL in the address bar, from where it may be opened again.
     get("/code", () => redirect("/auth/sent/")),
 
-    // Anywhere but in the browser that asked, the visitor must type the address. A mail scanner does not, and someone
-    // who was sent an attacker's link types their own, so neither is signed in.
+    // Anywhere but in the browser that asked, the visitor must type the address. A mail scanner
+    // types nothing, and someone who was sent an attacker's link types their own address, so
+    // neither is signed in.
     get("/verify/:token", async (ctx) => {
       const attempt = await attemptOfLink(ctx, ctx.params.token);
-      if (typeof attempt === "string") return fail(attempt);
-      return attempt.browser === thisBrowser(ctx) && isVisit(ctx)
-        ? finish(ctx, attempt)
-        : pages.confirm({});
+      if (typeof attempt === "string") return redirectToFailure(attempt);
+
+      const askedHere = attempt.browser === browserHash(ctx);
+      return askedHere && isRealVisit(ctx) ? finishSignIn(ctx, attempt) : pages.confirm({});
     }),
 
     post("/verify/:token", async (ctx) => {
       const { email = "" } = await textFields(ctx);
       const attempt = await attemptOfLink(ctx, ctx.params.token);
-      if (typeof attempt === "string") return fail(attempt);
-      if (normalAddress(email) === attempt.email) return finish(ctx, attempt);
-      return showAgain("confirm", email, { reason: "address-mismatch" });
+      if (typeof attempt === "string") return redirectToFailure(attempt);
+      if (normalAddress(email) === attempt.email) return finishSignIn(ctx, attempt);
+      return showFormAgain("confirm", email, { reason: "address-mismatch" });
     }),
 
     get("/fail/", (ctx) => {
-      const given = ctx.hono.req.query("reason") ?? "";
-      const reason = Object.hasOwn(reasons, given) ? (given as SignInReason) : "link-invalid";
+      const named = ctx.hono.req.query("reason") ?? "";
+      const reason = Object.hasOwn(reasons, named) ? (named as SignInReason) : "link-invalid";
       return pages.failed({ error: reasons[reason], reason });
     }),
 

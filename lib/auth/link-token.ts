@@ -1,30 +1,41 @@
+// The token in a sign-in link: a JWT that names an attempt. It does not hold the mail address,
+// because someone who opens the link in another browser must prove that they know the address.
+// jose is loaded on first use, to keep it out of the start.
+
 import { signingKeys } from "../system/signing.ts";
 import type { Ctx } from "../system/system.ts";
 
+/** reasons.ts and the default mail state this in words. */
 export const linkLifetimeSeconds = 3600;
+
 const purpose = "sign-in";
 const algorithm = "HS256";
 
-/** The JWT in a link. It names an attempt and not the address, which another browser must be able to supply. */
-export async function signLink(ctx: Ctx, attemptId: string): Promise<string> {
+/** Returns the token for an attempt's link. */
+export async function signLinkToken(ctx: Ctx, attemptId: string): Promise<string> {
   const { SignJWT } = await import("jose");
-  const now = Math.floor(Date.now() / 1000);
-  return new SignJWT({ jti: attemptId, aud: purpose, iat: now, exp: now + linkLifetimeSeconds })
+  const issuedAt = Math.floor(Date.now() / 1000);
+  const expiresAt = issuedAt + linkLifetimeSeconds;
+  return new SignJWT({ jti: attemptId, aud: purpose, iat: issuedAt, exp: expiresAt })
     .setProtectedHeader({ alg: algorithm })
     .sign(signingKeys(ctx, purpose)[0]);
 }
 
-export async function readLink(
+/** Returns the id of the attempt that a token names, or why the token is no good. */
+export async function readLinkToken(
   ctx: Ctx,
   token: string,
 ): Promise<{ attemptId: string } | "link-expired" | "link-invalid"> {
   const { errors, jwtVerify } = await import("jose");
   const rules = { algorithms: [algorithm], audience: purpose, requiredClaims: ["jti", "exp"] };
+
   for (const key of signingKeys(ctx, purpose)) {
     try {
-      return { attemptId: String((await jwtVerify(token, key, rules)).payload.jti) };
+      const { payload } = await jwtVerify(token, key, rules);
+      return { attemptId: String(payload.jti) };
     } catch (error) {
       if (error instanceof errors.JWTExpired) return "link-expired";
+      // Otherwise an older key may have signed the token.
     }
   }
   return "link-invalid";

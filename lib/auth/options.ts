@@ -11,6 +11,7 @@ export interface SignInProps {
   email?: string;
   /** What went wrong, in English, with what to do about it. */
   error?: string;
+  /** What went wrong, as a key such as "code-wrong", for a page that has its own wording. */
   reason?: SignInReason;
 }
 
@@ -40,8 +41,9 @@ export interface EmailAuthOptions {
     sign: { email: string; link: string; code: string },
   ): SignInMail | Promise<SignInMail>;
   /**
-   * Writes the user document at someone's first sign-in. `ctx` is the transaction that spends their link, so a throw
-   * undoes both. By default the document has the address, and the time in any date that it requires.
+   * Writes the user document at someone's first sign-in. `ctx` is the transaction that spends their
+   * link, so a throw undoes both. By default the document has the address, and the current time in
+   * each date that it requires.
    */
   createUser?(ctx: Ctx, email: string): unknown;
   /** Runs before a mail is sent. A message refuses the address and is shown on the form. */
@@ -51,9 +53,10 @@ export interface EmailAuthOptions {
 const optionsKey = Symbol("emailAuth");
 type AuthFeature = Feature & { [optionsKey]?: EmailAuthOptions };
 
+/** Attaches the options to the feature, where `app.signIn` in a test can find them again. */
 export const withOptions = (feature: Feature, options: EmailAuthOptions): AuthFeature =>
   Object.assign(feature, { [optionsKey]: options });
 
-/** The options of the app's `emailAuth`, if it has one. */
+/** Returns the options of the app's `emailAuth`, if it has one. */
 export const emailAuthOptions = (ctx: Ctx): EmailAuthOptions | undefined =>
   ctx.features.map((feature: AuthFeature) => feature[optionsKey]).find(Boolean);

@@ -15,7 +15,8 @@ export const reasons = {
   "code-wrong": "That code is not right. Check the mail and type it again.",
   "code-tries": "That was too many wrong codes. Use the link in the mail, or ask for a new one.",
   "code-expired":
-    "That code is used, more than ten minutes old, or was asked for in another browser. Use the link in the mail, or ask for a new one.",
+    "That code is used, more than ten minutes old, or was asked for in another browser. " +
+    "Use the link in the mail, or ask for a new one.",
   "link-invalid": "That link is not valid. Check that you opened all of it, or ask for a new one.",
   "link-expired": "That link is more than an hour old. Ask for a new one.",
   "link-used": "That link or its code has been used already. Ask for a new one.",

@@ -1,60 +1,64 @@
+// What `POST /auth/send` does: checks the request, opens an attempt, and mails its link and code.
+
 import { mailgunObjection } from "../outbound/address-check.ts";
 import { captchaOf, verifyCaptcha } from "../outbound/captcha.ts";
 import { sendMail } from "../outbound/mail/send-mail.ts";
 import { BothyError } from "../schema/error.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
+import { type Allowance, refundAllowance, spendAllowance, tryAgainIn } from "./allowance.ts";
 import { openAttempt, spendAttempt } from "./attempts.ts";
 import { captchaAction } from "./captcha-widget.tsx";
 import { clientAddress, clientNetwork } from "./client-address.ts";
-import { defaultMail } from "./defaults.tsx";
-import { signLink } from "./link-token.ts";
+import { defaultMail } from "./default-mail.tsx";
+import { signLinkToken } from "./link-token.ts";
 import type { EmailAuthOptions } from "./options.ts";
-import { type Allowance, refundAllowance, spendAllowance, tryAgainIn } from "./rate-limit.ts";
 import { reasons, type SignInReason } from "./reasons.ts";
 import { returnPath } from "./return-path.ts";
 import { normalAddress, userTable } from "./users.ts";
 
-/** A form to show again, and why. */
+/** Why a form was not accepted, and how to show it again. */
 export interface Refusal {
   reason: SignInReason;
-  /** By default, the reason's own words. */
+  /** The message. By default, the reason's own from reasons.ts. */
   error?: string;
   /** By default, 422. */
   status?: number;
   headers?: Record<string, string>;
 }
 
-function allowances(ctx: RequestCtx, email: string): Record<"client" | "address", Allowance> {
-  // In dev the limits can be tried out, but are hard to meet by accident and gone in a minute.
-  const dev = ctx.config.APP_ENV === "dev";
-  const { SIGN_IN_LIMIT_PER_CLIENT = dev ? 100 : 30, SIGN_IN_LIMIT_PER_ADDRESS = dev ? 20 : 5 } =
-    ctx.config;
-  const windowSeconds = dev ? 60 : 3600;
+/** How many mails a window allows, where the settings do not say. */
+const usualLimits = { perClient: 30, perAddress: 5, windowSeconds: 3600 };
+/** In dev the limits can be tried out, but are hard to meet by accident and gone in a minute. */
+const devLimits = { perClient: 100, perAddress: 20, windowSeconds: 60 };
+
+function mailAllowances(ctx: RequestCtx, email: string): Record<"client" | "address", Allowance> {
+  const { perClient, perAddress, windowSeconds } =
+    ctx.config.APP_ENV === "dev" ? devLimits : usualLimits;
   return {
     client: {
       name: "bothy sign-in client",
       key: clientNetwork(ctx),
-      limit: SIGN_IN_LIMIT_PER_CLIENT,
+      limit: ctx.config.SIGN_IN_LIMIT_PER_CLIENT ?? perClient,
       windowSeconds,
     },
     address: {
       name: "bothy sign-in address",
       key: email,
-      limit: SIGN_IN_LIMIT_PER_ADDRESS,
+      limit: ctx.config.SIGN_IN_LIMIT_PER_ADDRESS ?? perAddress,
       windowSeconds,
     },
   };
 }
 
 async function limitRefusal(ctx: RequestCtx, allowance: Allowance): Promise<Refusal | undefined> {
-  const seconds = await spendAllowance(ctx, allowance);
-  if (seconds === 0) return undefined;
-  const error = `${reasons["rate-limited"]} ${tryAgainIn(seconds)}`;
+  const waitSeconds = await spendAllowance(ctx, allowance);
+  if (waitSeconds === 0) return undefined;
+
   return {
     reason: "rate-limited",
-    error,
+    error: `${reasons["rate-limited"]} ${tryAgainIn(waitSeconds)}`,
     status: 429,
-    headers: { "retry-after": String(seconds) },
+    headers: { "retry-after": String(waitSeconds) },
   };
 }
 
@@ -64,6 +68,7 @@ async function captchaRefusal(
 ): Promise<Refusal | undefined> {
   const service = captchaOf(ctx);
   if (!service) return undefined;
+
   const challenge = {
     token: fields[service.field] ?? "",
     action: captchaAction,
@@ -85,40 +90,54 @@ async function addressRefusal(
   return error ? { reason: "address-refused", error } : undefined;
 }
 
-/** Mails a link and a code, or says why not. It never looks at the users, so no reply can tell who has an account. */
+/** Matches a JWT or the start of one. Every JWT begins with "eyJ", which is `{"` in base64. */
+const jwtPattern = /eyJ[\w.-]*/g;
+
+/** A provider's error may quote the mail that it refused, whole or in part. */
+const withoutLinkAndCode = (message: string, code: string): string =>
+  message.replace(jwtPattern, "[secret]").replaceAll(code, "[secret]");
+
+/**
+ * Mails a link and a code, or returns why not. It never looks at the users, so no reply can tell
+ * who has an account.
+ */
 export async function sendSignInMail(
   ctx: RequestCtx,
   options: EmailAuthOptions,
   fields: Record<string, string>,
 ): Promise<Refusal | undefined> {
-  userTable(ctx); // A mistake in the schema should show before a mail goes out, and not when its link is opened.
+  // Throws for a mistake in the schema, which should show now and not when the link is opened.
+  userTable(ctx);
+
   const email = normalAddress(fields.email ?? "");
   if (!email) return { reason: "address-invalid" };
-  const { client, address } = allowances(ctx, email);
-  // In this order a robot cannot use up someone else's allowance, and no paid service is called without a limit.
+
+  // In this order a robot cannot use up someone else's allowance, and no paid service is called
+  // without a limit.
+  const allowances = mailAllowances(ctx, email);
   const refusal =
-    (await limitRefusal(ctx, client)) ??
+    (await limitRefusal(ctx, allowances.client)) ??
     (await captchaRefusal(ctx, fields)) ??
-    (await limitRefusal(ctx, address)) ??
+    (await limitRefusal(ctx, allowances.address)) ??
     (await addressRefusal(ctx, options, email));
   if (refusal) return refusal;
 
   const { id, code } = await openAttempt(ctx, email, returnPath(ctx, fields.next));
-  const link = `${ctx.config.BASE_URL}/auth/verify/${await signLink(ctx, id)}`;
+  const link = `${ctx.config.BASE_URL}/auth/verify/${await signLinkToken(ctx, id)}`;
+  const writeMail = options.mail ?? defaultMail;
   try {
-    await sendMail(ctx, {
-      ...(await (options.mail ?? defaultMail)(ctx, { email, link, code })),
-      to: email,
-    });
+    const mail = await writeMail(ctx, { email, link, code });
+    await sendMail(ctx, { ...mail, to: email });
     return undefined;
   } catch (err) {
     await spendAttempt(ctx, id);
-    if (!(err instanceof BothyError && err.code === "E_MAIL_FAILED")) throw err;
-    // A provider's error may quote the mail that it refused, whole or in part. Every JWT starts with "eyJ".
-    const cause = err.message.replace(/eyJ[\w.-]*/g, "[secret]").replaceAll(code, "[secret]");
+    const providerFailed = err instanceof BothyError && err.code === "E_MAIL_FAILED";
+    if (!providerFailed) throw err;
+
+    const cause = withoutLinkAndCode(err.message, code);
     ctx.log.error({ code: err.code }, `Could not send a sign-in mail. ${cause}`);
     // Someone who kept trying through an outage should not be locked out once it is over.
-    await refundAllowance(ctx, address);
+    await refundAllowance(ctx, allowances.address);
     return { reason: "mail-failed", status: 503 };
   }
 }

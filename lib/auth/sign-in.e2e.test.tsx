@@ -51,7 +51,7 @@ async function setUp(env = {}) {
     features: [emailAuth({ home: "/app/inbox" }), site],
     env: { PORT: "0", SIGN_IN_PATH: "/auth/send", ...env },
   });
-  /** A browser whose requests to other sites are all answered here: with `script`, or else refused. */
+  /** A browser whose requests to other sites are answered here with `script`, or else refused. */
   async function open(path, { script, ...options } = {}) {
     const page = await newPage(chromium, { baseURL: app.config.BASE_URL, ...options });
     onTestFinished(() => page.context().close());

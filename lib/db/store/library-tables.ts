@@ -89,7 +89,7 @@ export const libraryTables: TableGroups = {
      create index _bothy_sign_ins_expiry on _bothy_sign_ins (expires_at)`,
   ],
 
-  // auth/rate-limit.ts
+  // auth/allowance.ts
   rate_limits: [
     `create table _bothy_rate_limits (
        id text primary key, hits bigint not null, expires_at bigint not null

@@ -11,7 +11,7 @@ export interface Address {
 const emailHalf = String.raw`[^\s\p{Cc}<>@,;:"()[\]\\]+`;
 const bareEmail = new RegExp(`^${emailHalf}@${emailHalf}$`, "u");
 /** SMTP's limit. */
-const maxEmailLength = 254;
+export const maxEmailLength = 254;
 
 /** Control characters, and Unicode's line and paragraph separators. */
 const lineBreaking = /[\p{Cc}\u2028\u2029]+/gu;

@@ -1,7 +1,7 @@
 import type { Child, Markup } from "../html/markup.ts";
 import { PlainPage } from "../web/response/plain-page.tsx";
 import { Captcha } from "./captcha-widget.tsx";
-import type { EmailAuthOptions, SignInPages } from "./options.ts";
+import type { SignInPages } from "./options.ts";
 
 const Problem = ({ error }: { error?: string }): Child => error && <p role="alert">{error}</p>;
 
@@ -12,6 +12,7 @@ const EmailField = ({ email }: { email?: string }): Markup => (
   </label>
 );
 
+/** The plain pages of signing in. The option `pages` replaces any of them. */
 export const defaultPages: SignInPages = {
   signIn: ({ email, error }) => (
     <PlainPage title="Sign in">
@@ -62,22 +63,3 @@ export const defaultPages: SignInPages = {
     </PlainPage>
   ),
 };
-
-export const defaultMail: NonNullable<EmailAuthOptions["mail"]> = (ctx, { link, code }) => ({
-  subject: `Sign in to ${new URL(ctx.config.BASE_URL).hostname}`,
-  html: (
-    <html lang="en">
-      <body>
-        <p>
-          <a href={link}>Sign in with this link</a>
-        </p>
-        <p>Or type this code where you asked for it:</p>
-        <h2>{code}</h2>
-        <p>
-          The link lasts an hour and the code ten minutes. If you did not ask to sign in, ignore
-          this mail.
-        </p>
-      </body>
-    </html>
-  ),
-});
