@@ -6,47 +6,60 @@ import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { generateMigration } from "../db/generate.ts";
 import { tool } from "../support/package.ts";
-import { openProject, textOf } from "./project.ts";
-import type { Source } from "./source.ts";
+import { type LoadedProject, loadProject, readAppFile } from "./project.ts";
+import type { SourceFile } from "./source.ts";
 
 /** All that a generator wants to write. */
-export interface Plan {
-  sources: Source[];
+export interface GenerationPlan {
+  sources: SourceFile[];
   /** The new document, if there is one to write a migration for. */
   document?: string;
-  /** What to tell the person afterwards. */
+  /** What to tell the user afterwards. */
   notes: string[];
 }
 
-/** By the project's own Biome and its settings, so that the result passes `./task lint`. */
-function formatted(paths: Paths, { file, text }: Source): string {
+interface FileEdit {
+  path: string;
+  /** Undefined for a new file. */
+  before: string | undefined;
+  after: string;
+}
+
+/** Formats with the project's own Biome and settings, so that the result passes `./task lint`. */
+function formatWithBiome(paths: Paths, { file, text }: SourceFile): string {
   const biome = tool(paths.root, "biome");
   if (!existsSync(biome)) return text;
+
   const args = [
     "check",
     "--write",
     "--linter-enabled=false",
     `--stdin-file-path=${join(paths.app, file)}`,
   ];
-  const run = (input: string): string =>
-    execFileSync(biome, args, { cwd: paths.root, input, stdio: "pipe" }).toString();
   try {
-    return run(text);
+    return execFileSync(biome, args, { cwd: paths.root, input: text, stdio: "pipe" }).toString();
   } catch (cause) {
-    throw new BothyError(
-      "E_PROGRAM_FAILED",
-      `Biome could not format ${file}: ${(cause as Error).message}`,
-      { cause },
-    );
+    const message = `Biome could not format ${file}: ${(cause as Error).message}`;
+    throw new BothyError("E_PROGRAM_FAILED", message, { cause });
   }
 }
 
-async function checkAndMigrate(
-  paths: Paths,
-  document: string | undefined,
+function writeEdit({ path, before, after }: FileEdit): void {
+  mkdirSync(dirname(path), { recursive: true });
+  // "wx" fails if the file has appeared since the plan was made.
+  writeFileSync(path, after, { flag: before === undefined ? "wx" : "w" });
+}
+
+function undoEdit({ path, before }: FileEdit): void {
+  if (before === undefined) rmSync(path);
+  else writeFileSync(path, before);
+}
+
+/** Writes the migration for a new document, and returns its name. */
+async function migrateDocument(
+  { sys }: LoadedProject,
+  document: string,
 ): Promise<string | undefined> {
-  const { sys } = await openProject(paths);
-  if (document === undefined) return undefined;
   if (!findDoc(sys.schema, document)) {
     throw new BothyError(
       "E_GEN_PROJECT",
@@ -56,33 +69,39 @@ async function checkAndMigrate(
   return generateMigration(sys, { name: `add_${document}` });
 }
 
-/** Writes all of a plan, or if the app does not load with it, none. Gives a line about each file. */
-export async function applyPlan(paths: Paths, { sources, document }: Plan): Promise<string[]> {
-  const changes = sources.map((source) => ({
+function reportLines(paths: Paths, edits: FileEdit[], migration: string | undefined): string[] {
+  const line = (verb: string, path: string): string => `  ${verb}  ${relative(paths.root, path)}`;
+  const lines = edits.map(({ path, before }) =>
+    line(before === undefined ? "created" : "updated", path),
+  );
+  if (migration) lines.push(`${line("created", join(paths.migrations, migration))}/`);
+  return lines;
+}
+
+/** Writes all of a plan or, if the app does not load with it, none. Returns a line a file. */
+export async function applyPlan(
+  paths: Paths,
+  { sources, document }: GenerationPlan,
+): Promise<string[]> {
+  const edits: FileEdit[] = sources.map((source) => ({
     path: join(paths.app, source.file),
-    before: textOf(paths, source.file),
-    after: formatted(paths, source),
+    before: readAppFile(paths, source.file),
+    after: formatWithBiome(paths, source),
   }));
-  const written: typeof changes = [];
+
+  const written: FileEdit[] = [];
   try {
-    for (const change of changes) {
-      mkdirSync(dirname(change.path), { recursive: true });
-      writeFileSync(change.path, change.after, { flag: change.before === undefined ? "wx" : "w" });
-      written.push(change);
+    for (const edit of edits) {
+      writeEdit(edit);
+      written.push(edit);
     }
-    const migration = await checkAndMigrate(paths, document);
-    const line = (verb: string, path: string): string => `  ${verb}  ${relative(paths.root, path)}`;
-    return [
-      ...changes.map(({ path, before }) =>
-        line(before === undefined ? "created" : "updated", path),
-      ),
-      ...(migration ? [`${line("created", join(paths.migrations, migration))}/`] : []),
-    ];
+
+    // Throws if the new code has broken the app.
+    const project = await loadProject(paths);
+    const migration = document === undefined ? undefined : await migrateDocument(project, document);
+    return reportLines(paths, edits, migration);
   } catch (error) {
-    for (const { path, before } of written.toReversed()) {
-      if (before === undefined) rmSync(path);
-      else writeFileSync(path, before);
-    }
+    for (const edit of written.toReversed()) undoEdit(edit);
     console.error("Nothing was changed.");
     throw error;
   }

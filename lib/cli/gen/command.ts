@@ -1,23 +1,26 @@
+// ./task gen. Each generator checks its arguments and the project, and returns a plan with the new
+// text of each file. Only apply.ts writes.
 import { parseArgs } from "node:util";
 import { BothyError } from "../../schema/error.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { Paths } from "../../system/paths.ts";
 import { userPath } from "../support/terminal.ts";
-import { applyPlan, type Plan } from "./apply.ts";
+import { applyPlan, type GenerationPlan } from "./apply.ts";
 import { controlsFile, withControls } from "./controls.ts";
-import { crudCode, crudTest } from "./crud-code.ts";
+import { crudCode } from "./crud-code.ts";
+import { crudTest } from "./crud-test-code.ts";
 import { featureCode, featureTest } from "./feature-code.ts";
 import { parseFields } from "./fields.ts";
 import { inferFields } from "./infer.ts";
-import { type Name, parseName, pluralOf } from "./names.ts";
+import { type NameForms, parseName, pluralOf } from "./names.ts";
 import {
   addDocument,
   addFeature,
-  needExports,
-  openProject,
+  loadProject,
   ownerField,
-  textOf,
+  readAppFile,
+  requireExports,
 } from "./project.ts";
 import { readSamples } from "./samples.ts";
 
@@ -25,95 +28,109 @@ export const help = `
 Usage: ./task gen KIND NAME …
 
   feature NAME           A feature with one page, and its test
-  crud NAME FIELD…       A document, its migration, pages where each user manages their own, and tests
+  crud NAME FIELD…       A document, its migration, pages where each user manages their own, \
+and tests
       --path /PATH       Where the pages go, by default /NAME or its plural
   doc NAME FIELD…        A document and its migration
   doc NAME --from FILE   The same, with the fields inferred from records in a JSON file
 
-A FIELD is NAME:TYPE, or NAME:TYPE:optional. The types are string, text, int, number, boolean, date,
+A FIELD is NAME:TYPE, or NAME:TYPE:optional. The types are string, text, int, number, boolean, \
+date,
 datetime, email, url and enum:A,B. For example:
   ./task gen crud post title:string body:text published:boolean
 
 Nothing is overwritten.`;
 
-const usage = (problem: string): BothyError => new BothyError("E_USAGE", `${problem}\n${help}`);
+const usageError = (problem: string): BothyError =>
+  new BothyError("E_USAGE", `${problem}\n${help}`);
 
-function parse(
+/** Every generator takes a name, then any fields, and one option that has a value. */
+function parseGeneratorArgs(
   args: string[],
   option: "path" | "from",
-): { name: Name; rest: string[]; value: string | undefined } {
+): { name: NameForms; fieldArgs: string[]; optionValue: string | undefined } {
   const { values, positionals } = parseArgs({
     args,
     allowPositionals: true,
     options: { [option]: { type: "string" } },
   });
-  const [name, ...rest] = positionals;
-  if (name === undefined) throw usage("Give a name.");
-  return { name: parseName(name), rest, value: values[option] };
+  const [name, ...fieldArgs] = positionals;
+  if (name === undefined) throw usageError("Give a name.");
+  return { name: parseName(name), fieldArgs, optionValue: values[option] };
 }
 
-function pathFrom(given: string | undefined, fallback: Name): string {
-  if (given === undefined) return `/${fallback.kebab}`;
-  if (/^\/?[\w-]+(\/[\w-]+)*\/?$/.test(given)) return `/${given.replace(/^\/|\/$/g, "")}`;
-  throw usage(`--path ${JSON.stringify(given)} must be a plain path, such as /app/posts.`);
+/** Such as /app/posts, with or without a slash at either end. */
+const plainPath = /^\/?[\w-]+(\/[\w-]+)*\/?$/;
+const outerSlashes = /^\/|\/$/g;
+
+/** Returns the path of the new pages: the value of --path, or else one made from a name. */
+function routePath(option: string | undefined, fallback: NameForms): string {
+  if (option === undefined) return `/${fallback.kebab}`;
+  if (plainPath.test(option)) return `/${option.replace(outerSlashes, "")}`;
+  throw usageError(`--path ${JSON.stringify(option)} must be a plain path, such as /app/posts.`);
 }
 
-async function feature(args: string[], paths: Paths): Promise<Plan> {
-  const { name, rest, value } = parse(args, "path");
-  if (rest.length > 0) throw usage("A feature takes one name and no fields.");
-  const path = pathFrom(value, name);
-  const project = await openProject(paths);
+async function planFeature(args: string[], paths: Paths): Promise<GenerationPlan> {
+  const { name, fieldArgs, optionValue } = parseGeneratorArgs(args, "path");
+  if (fieldArgs.length > 0) throw usageError("A feature takes one name and no fields.");
+  const path = routePath(optionValue, name);
+
+  const project = await loadProject(paths);
   const sources = addFeature(project, name, path, featureCode(name, path), featureTest(name, path));
-  needExports(project, "src/ui.tsx", ["Page"]);
+  requireExports(project, "src/ui.tsx", ["Page"]);
   return {
     sources,
     notes: [`With ./task dev running, open ${project.sys.config.BASE_URL}${path}`],
   };
 }
 
-async function crud(args: string[], paths: Paths): Promise<Plan> {
-  const { name, rest, value } = parse(args, "path");
-  if (rest.length === 0) throw usage("Give at least one field.");
-  const fields = parseFields(rest, ["id", "userId"]);
-  const path = pathFrom(value, pluralOf(name));
-  const project = await openProject(paths);
-  needExports(project, "src/ui.tsx", ["Page", "Field", "Button"]);
-  const { schema, exported } = addDocument(project, name, [ownerField(project), ...fields]);
-  const controls = withControls(textOf(paths, controlsFile), fields);
-  const parts = { name, path, fields, exported };
+async function planCrud(args: string[], paths: Paths): Promise<GenerationPlan> {
+  const { name, fieldArgs, optionValue } = parseGeneratorArgs(args, "path");
+  if (fieldArgs.length === 0) throw usageError("Give at least one field.");
+  const fields = parseFields(fieldArgs, ["id", "userId"]);
+  const path = routePath(optionValue, pluralOf(name));
+
+  const project = await loadProject(paths);
+  requireExports(project, "src/ui.tsx", ["Page", "Field", "Button"]);
+  const { schema, exportName } = addDocument(project, name, [ownerField(project), ...fields]);
+  const sources = [schema];
+
+  const controls = withControls(readAppFile(paths, controlsFile), fields);
+  if (controls) sources.push(controls);
+
+  const crud = { name, path, fields, exportName };
+  sources.push(...addFeature(project, name, path, crudCode(crud), crudTest(crud)));
   return {
-    sources: [
-      schema,
-      ...(controls ? [controls] : []),
-      ...addFeature(project, name, path, crudCode(parts), crudTest(parts)),
-    ],
+    sources,
     document: name.camel,
     notes: [`With ./task dev running, sign in and open ${project.sys.config.BASE_URL}${path}`],
   };
 }
 
-async function doc(args: string[], paths: Paths): Promise<Plan> {
-  const { name, rest, value: file } = parse(args, "from");
-  if ((file === undefined) === (rest.length === 0))
-    throw usage("Give either fields or --from FILE.");
-  const { fields, notes } =
-    file === undefined
-      ? { fields: parseFields(rest, ["id"]), notes: [] }
-      : inferFields(readSamples(userPath(file)));
-  const { schema } = addDocument(await openProject(paths), name, fields);
+async function planDoc(args: string[], paths: Paths): Promise<GenerationPlan> {
+  const { name, fieldArgs, optionValue: sampleFile } = parseGeneratorArgs(args, "from");
+  const hasFile = sampleFile !== undefined;
+  const hasFields = fieldArgs.length > 0;
+  if (hasFile === hasFields) throw usageError("Give either fields or --from FILE.");
+
+  const { fields, notes } = hasFile
+    ? inferFields(readSamples(userPath(sampleFile)))
+    : { fields: parseFields(fieldArgs, ["id"]), notes: [] };
+  const { schema } = addDocument(await loadProject(paths), name, fields);
   return { sources: [schema], document: name.camel, notes };
 }
 
-const generators = { feature, crud, doc };
+const generators = { feature: planFeature, crud: planCrud, doc: planDoc };
 
-export async function run([kind = "", ...args]: string[], paths: Paths): Promise<void> {
-  const generator = ownValue(generators, kind);
+export async function run([name = "", ...args]: string[], paths: Paths): Promise<void> {
+  if (!name) throw usageError("Say what to generate.");
+  const generator = ownValue(generators, name);
   if (!generator) {
-    const hint = didYouMean(kind, Object.keys(generators));
-    throw usage(
-      kind ? `${JSON.stringify(kind)} is not a generator.${hint}` : "Say what to generate.",
-    );
+    const hint = didYouMean(name, Object.keys(generators));
+    throw usageError(`${JSON.stringify(name)} is not a generator.${hint}`);
   }
+
   const plan = await generator(args, paths);
-  console.log([...(await applyPlan(paths, plan)), ...plan.notes].join("\n"));
+  const fileLines = await applyPlan(paths, plan);
+  console.log([...fileLines, ...plan.notes].join("\n"));
 }

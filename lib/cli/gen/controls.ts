@@ -1,9 +1,11 @@
-import type { FieldSpec } from "./fields.ts";
-import { namesIn, type Source, withStatement } from "./source.ts";
+// The form controls that the template lacks. `./task gen crud` adds each one to the app's
+// src/controls.tsx when a field first needs it.
+import { namesIn, type SourceFile, withStatement } from "./source.ts";
 
 export const controlsFile = "src/controls.tsx";
 
-const base = `import type { JSX } from "bothy/jsx-runtime";
+/** The start of a new src/controls.tsx. */
+const controlsOpening = `import type { JSX } from "bothy/jsx-runtime";
 
 type Props<Tag extends keyof JSX.IntrinsicElements> = JSX.IntrinsicElements[Tag] & { name: string; label: string; error?: string };
 
@@ -14,7 +16,7 @@ const Problem = ({ name, error }: { name: string; error?: string }) =>
   error && <p id={\`\${name}-error\`} role="alert" class="text-danger">{error}</p>;
 `;
 
-const controls = {
+const controlCode = {
   TextArea: `export const TextArea = ({ name, label, error, value, ...rest }: Props<"textarea"> & { value?: string }) => (
     <div class="grid gap-1.5 text-sm">
       <label for={name} class="font-medium">{label}</label>
@@ -45,17 +47,28 @@ const controls = {
   );`,
 };
 
-/** The components that these fields need, beyond the template's `Field`. */
-export const controlsFor = (fields: FieldSpec[]): (keyof typeof controls)[] => [
-  ...new Set(fields.flatMap(({ control }) => (control === "Field" ? [] : [control]))),
-];
+type GeneratedControl = keyof typeof controlCode;
 
-/** The app's file of form controls with those that it lacks, or undefined if it lacks none. */
-export function withControls(text: string | undefined, fields: FieldSpec[]): Source | undefined {
-  const source = { file: controlsFile, text: text ?? base };
+/** `Field` is the template's own, in src/ui.tsx. */
+export type ControlName = "Field" | GeneratedControl;
+
+/** Returns the controls that these fields need from src/controls.tsx. */
+export function controlsFor(fields: { control: ControlName }[]): GeneratedControl[] {
+  const used = new Set(fields.map(({ control }) => control));
+  return [...used].filter((control) => control !== "Field");
+}
+
+/**
+ * Takes the text of src/controls.tsx, if the app has that file. Returns the file with the controls
+ * that these fields need added, or undefined if it has them all.
+ */
+export function withControls(
+  text: string | undefined,
+  fields: { control: ControlName }[],
+): SourceFile | undefined {
+  const source = { file: controlsFile, text: text ?? controlsOpening };
   const present = namesIn(source);
   const missing = controlsFor(fields).filter((name) => !present.has(name));
-  return missing.length > 0
-    ? withStatement(source, missing.map((name) => controls[name]).join("\n\n"))
-    : undefined;
+  if (missing.length === 0) return undefined;
+  return withStatement(source, missing.map((name) => controlCode[name]).join("\n\n"));
 }

@@ -1,9 +1,9 @@
-import type { Name } from "./names.ts";
-
-// The code in these files is laid out by the project's Biome before it is written.
+// The code that `./task gen feature` writes. Here and in the other *-code.ts files its layout does
+// not matter, because the project's Biome formats it before it is written.
+import type { NameForms } from "./names.ts";
 
 export const featureCode = (
-  { camel, kebab, title }: Name,
+  { camel, kebab, title }: NameForms,
   path: string,
 ): string => `import { feature, get } from "bothy";
 import { Page } from "../ui.tsx";
@@ -21,7 +21,9 @@ export default feature({
 `;
 
 /** The start of a feature's test file. */
-export const testOpening = ({ kebab }: Name): string => `import { testSystem } from "bothy/test";
+export const testOpening = ({
+  kebab,
+}: NameForms): string => `import { testSystem } from "bothy/test";
 import { expect, test } from "vitest";
 import { settings } from "../config.ts";
 import * as schema from "../schema.ts";
@@ -30,7 +32,7 @@ import feature from "./${kebab}.tsx";
 const start = () => testSystem({ schema, features: [feature], settings });
 `;
 
-export const featureTest = (name: Name, path: string): string => `${testOpening(name)}
+export const featureTest = (name: NameForms, path: string): string => `${testOpening(name)}
 test("a visitor sees the ${name.text} page", async () => {
   await using app = await start();
   await expect(app.request("${path}")).toShowText("This page is in");

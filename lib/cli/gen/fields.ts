@@ -1,135 +1,87 @@
+// Parses the FIELD arguments of ./task gen, such as title:string or state:enum:draft,live:optional.
 import { BothyError } from "../../schema/error.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
+import { enumType, type FieldType, type FieldTypeName, fieldTypes } from "./field-types.ts";
 import { nameFrom } from "./names.ts";
 
-/** All that differs between the types of field. The strings are code. */
-interface FieldType {
+/** One line of a document in src/schema.ts. */
+export interface FieldDeclaration {
+  name: string;
+  /** The code of its schema. */
   zod: string;
-  /** The component for it in a form, with any props that it needs. */
-  control: "Field" | "TextArea" | "Checkbox" | "Select";
-  props?: string;
-  /** Two values that a form accepts, and one that it refuses. */
-  samples: [first: string, second: string, bad: string];
 }
 
-const types = {
-  string: {
-    zod: "z.string().trim().min(1).max(200)",
-    control: "Field",
-    samples: ['"First"', '"Second"', '"x".repeat(201)'],
-  },
-  text: {
-    zod: "z.string().trim().min(1).max(10_000)",
-    control: "TextArea",
-    samples: ['"Some text"', '"Other text"', '"x".repeat(10_001)'],
-  },
-  int: { zod: "z.int()", control: "Field", props: 'type="number"', samples: ["1", "2", "1.5"] },
-  number: {
-    zod: "z.number()",
-    control: "Field",
-    props: 'type="number" step="any"',
-    samples: ["1.5", "2.5", '"many"'],
-  },
-  boolean: {
-    zod: "z.boolean().default(false)",
-    control: "Checkbox",
-    samples: ["true", "false", '"maybe"'],
-  },
-  date: {
-    zod: "z.iso.date()",
-    control: "Field",
-    props: 'type="date"',
-    samples: ['"2030-01-31"', '"2030-02-28"', '"2030-02-30"'],
-  },
-  datetime: {
-    zod: "z.date()",
-    control: "Field",
-    props: 'type="datetime-local"',
-    samples: ['"2030-01-31T09:30Z"', '"2030-02-28T17:00Z"', '"soon"'],
-  },
-  email: {
-    zod: "z.email().max(254)",
-    control: "Field",
-    props: 'type="email"',
-    samples: ['"first@example.com"', '"second@example.com"', '"nobody"'],
-  },
-  url: {
-    zod: "z.url({ protocol: /^https?$/ }).max(2000)",
-    control: "Field",
-    props: 'type="url"',
-    samples: ['"https://example.com/1"', '"https://example.com/2"', '"nowhere"'],
-  },
-} satisfies Record<string, FieldType>;
-
-const aliases: Record<string, string> = { integer: "int", float: "number", bool: "boolean" };
-const typeNames = [...Object.keys(types), "enum"];
-
-export interface FieldSpec extends FieldType {
-  name: string;
+/** A FIELD argument, parsed. */
+export interface FieldSpec extends FieldDeclaration, FieldType {
+  /** The name as a person reads it, such as "Due at". */
   label: string;
-  type: keyof typeof types | "enum";
+  type: FieldTypeName;
   optional: boolean;
 }
 
-function enumOf(values: string[]): FieldType {
-  const quoted = values.map((value) => JSON.stringify(value));
-  return {
-    zod: `z.enum([${quoted}])`,
-    control: "Select",
-    samples: [
-      quoted[0] as string,
-      quoted.at(-1) as string,
-      JSON.stringify(`not ${values.join(" or ")}`),
-    ],
-  };
-}
+const typeAliases: Record<string, string> = { integer: "int", float: "number", bool: "boolean" };
+const typeNames = [...Object.keys(fieldTypes), "enum"];
 
-function parseField(text: string): FieldSpec {
+const optionalSuffix = /(:optional|\?)$/;
+const namePattern = /^[A-Za-z][\w-]*$/;
+/** Words in any script, such as "In progress" or "C++", with nothing that code would escape. */
+const enumValuePattern = /^[\p{L}\p{N}][\p{L}\p{M}\p{N} _.+-]*$/u;
+
+function parseField(argument: string): FieldSpec {
   const refuse = (problem: string): BothyError =>
-    new BothyError("E_GEN_FIELD", `${JSON.stringify(text)}: ${problem}`);
-  const [, spec = "", optional] = /^(.*?)(:optional|\?)?$/s.exec(text) ?? [];
-  const [given = "", typed = "string", ...rest] = spec.split(":");
-  if (!/^[A-Za-z][\w-]*$/.test(given)) {
+    new BothyError("E_GEN_FIELD", `${JSON.stringify(argument)}: ${problem}`);
+
+  const optional = optionalSuffix.test(argument);
+  const parts = argument.replace(optionalSuffix, "").split(":");
+  const [name = "", typeText = "string", ...extraParts] = parts;
+  if (!namePattern.test(name)) {
     throw refuse(
-      "a field's name starts with a letter, and has only letters (a to z), digits, hyphens and underscores.",
+      "a field's name starts with a letter, " +
+        "and has only letters (a to z), digits, hyphens and underscores.",
     );
   }
-  const type = ownValue(aliases, typed.toLowerCase()) ?? typed.toLowerCase();
-  const values = [...new Set(rest[0]?.split(",").map((value) => value.trim()))];
-  const found = type === "enum" ? enumOf(values) : ownValue<FieldType>(types, type);
-  if (!found) {
-    const hint = didYouMean(type, typeNames) || ` The types are ${typeNames.join(", ")}.`;
-    throw refuse(`${JSON.stringify(typed)} is not a type.${hint}`);
+
+  const typeName = ownValue(typeAliases, typeText.toLowerCase()) ?? typeText.toLowerCase();
+  let type = ownValue<FieldType>(fieldTypes, typeName);
+  if (typeName === "enum") {
+    const listed = extraParts.shift()?.split(",") ?? [];
+    const values = [...new Set(listed.map((value) => value.trim()))];
+    if (values.length === 0 || !values.every((value) => enumValuePattern.test(value))) {
+      throw refuse(`an enum lists plain words, as in ${name}:enum:draft,live.`);
+    }
+    type = enumType(values);
   }
-  if (
-    type === "enum" &&
-    (values.length === 0 ||
-      !values.every((value) => /^[\p{L}\p{N}][\p{L}\p{M}\p{N} _.+-]*$/u.test(value)))
-  ) {
-    throw refuse(`an enum lists plain words, as in ${given}:enum:draft,live.`);
+  if (!type) {
+    const hint = didYouMean(typeName, typeNames) || ` The types are ${typeNames.join(", ")}.`;
+    throw refuse(`${JSON.stringify(typeText)} is not a type.${hint}`);
   }
-  if (rest.length > (type === "enum" ? 1 : 0))
-    throw refuse('only ":optional" can follow the type.');
-  if (optional && type === "boolean")
+
+  if (extraParts.length > 0) throw refuse('only ":optional" can follow the type.');
+  if (optional && typeName === "boolean") {
     throw refuse("a boolean is false unless it is given, so it cannot be optional.");
+  }
+
   return {
-    ...found,
-    name: given.includes("-") ? nameFrom(given).camel : given,
-    label: nameFrom(given).title,
-    type: type as FieldSpec["type"],
-    optional: Boolean(optional),
-    zod: optional ? `${found.zod.replace(".min(1)", "")}.optional()` : found.zod,
+    ...type,
+    name: name.includes("-") ? nameFrom(name).camel : name,
+    label: nameFrom(name).title,
+    type: typeName as FieldTypeName,
+    optional,
+    // Optional text may also be empty.
+    zod: optional ? `${type.zod.replace(".min(1)", "")}.optional()` : type.zod,
   };
 }
 
-/** Reads arguments such as `title:string`. `added` names the fields that the document gets by itself. */
-export function parseFields(texts: string[], added: string[]): FieldSpec[] {
-  const fields = texts.map(parseField);
+/** Parses FIELD arguments. `automaticNames` are the fields that the document gets unasked. */
+export function parseFields(fieldArgs: string[], automaticNames: string[]): FieldSpec[] {
+  const fields = fieldArgs.map(parseField);
+
+  // Names that differ only in case would be one column in SQLite.
   const seen = new Set<string>();
   for (const { name } of fields) {
     const lower = name.toLowerCase();
-    if (added.some((it) => it.toLowerCase() === lower)) {
+    if (automaticNames.some((automatic) => automatic.toLowerCase() === lower)) {
       throw new BothyError("E_GEN_FIELD", `The field ${name} is added for you. Leave it out.`);
     }
     if (seen.has(lower)) throw new BothyError("E_GEN_FIELD", `The field ${name} is given twice.`);

@@ -1,89 +1,26 @@
-import { z } from "zod";
-import { isObject } from "../../schema/objects.ts";
+// Guesses a document's fields from sample records: a name and a schema for each key, with notes on
+// what the user should check.
+import type { FieldDeclaration } from "./fields.ts";
 import { nameFrom } from "./names.ts";
-import { fraction, type Sample, sampleError } from "./samples.ts";
+import { type Sample, sampleError } from "./samples.ts";
+import { checkKeyEncoding, fieldCode, maxKeys, valuesByKey } from "./zod-code.ts";
 
-const deepest = 16;
-const mostKeys = 200;
-
-const formats: [code: string, schema: z.ZodType][] = [
-  ["z.uuid()", z.uuid()],
-  ["z.email()", z.email()],
-  ["z.date()", z.iso.datetime({ offset: true })],
-  ["z.iso.date()", z.iso.date()],
-  ["z.url()", z.url({ protocol: /^https?$/ })],
-];
-
-const stringCode = (texts: string[]): string =>
-  formats.find(([, schema]) =>
-    texts.every((text) => text === text.trim() && schema.safeParse(text).success),
-  )?.[0] ?? "z.string()";
-
-function numberCode(numbers: unknown[]): string {
-  if (numbers.includes(fraction)) return "z.number()";
-  return numbers.some((number) => typeof number === "bigint") ? "z.bigint()" : "z.int()";
+export interface InferredFields {
+  fields: FieldDeclaration[];
+  /** What the user should know about the guess. */
+  notes: string[];
 }
 
-function valuesByKey(objects: Sample[]): Map<string, unknown[]> {
-  const groups = new Map<string, unknown[]>();
-  for (const object of objects) {
-    for (const [key, value] of Object.entries(object)) {
-      if (!groups.get(key)?.push(value)) groups.set(key, [value]);
-    }
-  }
-  return groups;
-}
+const withoutAccents = (text: string): string => text.normalize("NFKD").replace(/\p{M}/gu, "");
 
-const fieldCode = (values: unknown[], records: number, depth: number): string =>
-  codeFor(values, depth + 1) + (values.length < records ? ".optional()" : "");
-
-function checkLegible(key: string): void {
-  if (!key.includes("\ufffd")) return;
-  throw sampleError(
-    `The key ${JSON.stringify(key)} is not in UTF-8 or UTF-16. Save the file as UTF-8.`,
-  );
-}
-
-/** A key that is a number, a date or a UUID is not the name of a field. */
-const isData = (key: string): boolean => /^(\d[\d-]*|[\da-f-]{36})$/i.test(key);
-
-function objectCode(objects: Sample[], depth: number): string {
-  const groups = valuesByKey(objects);
-  const keys = [...groups.keys()];
-  if (keys.length > mostKeys || keys.includes("__proto__") || keys.every(isData)) {
-    return `z.record(z.string(), ${codeFor([...groups.values()].flat(), depth + 1)})`;
-  }
-  keys.forEach(checkLegible);
-  const fields = [...groups].map(
-    ([key, values]) => `${JSON.stringify(key)}: ${fieldCode(values, objects.length, depth)}`,
-  );
-  return `z.object({ ${fields} })`;
-}
-
-function kindOf(value: unknown): string {
-  if (Array.isArray(value)) return "list";
-  return value === fraction || typeof value === "bigint" ? "number" : typeof value;
-}
-
-/** The code of the narrowest schema, among those worth guessing at, that takes all of these values. */
-function codeFor(values: unknown[], depth: number): string {
-  const present = values.filter((value) => value !== null);
-  if (present.length === 0 || depth > deepest) return "z.unknown()";
-  const options = [...Map.groupBy(present, kindOf)].map(([kind, own]) => {
-    if (kind === "string") return stringCode(own as string[]);
-    if (kind === "number") return numberCode(own);
-    if (kind === "list") return `z.array(${codeFor(own.flat(), depth + 1)})`;
-    return kind === "boolean" ? "z.boolean()" : objectCode(own.filter(isObject), depth);
-  });
-  const code = options.length === 1 ? (options[0] as string) : `z.union([${options.sort()}])`;
-  return present.length < values.length ? `${code}.nullable()` : code;
-}
-
-function fieldName(key: string): string {
+/** Returns a key as it is if a field can have that name, and otherwise in camel case. */
+function nameForKey(key: string): string {
   if (/^[A-Za-z]\w*$/.test(key)) return key;
-  checkLegible(key);
-  const name = nameFrom(key.normalize("NFKD").replace(/\p{M}/gu, "")).camel;
+
+  checkKeyEncoding(key);
+  const name = nameFrom(withoutAccents(key)).camel;
   if (/^[a-z]\w*$/.test(name)) return name;
+
   const rule =
     "A field's name starts with a letter, and has only letters (a to z), digits and underscores.";
   throw sampleError(
@@ -91,55 +28,83 @@ function fieldName(key: string): string {
   );
 }
 
-/** Text that a person may have meant as something else. It stays text, as "007" and "01/02/2024" would be guesses. */
-function disguiseOf(values: unknown[]): string | undefined {
+/** Returns the field that a key becomes, or undefined where the document's automatic id will do. */
+function inferField(
+  key: string,
+  values: unknown[],
+  recordCount: number,
+): FieldDeclaration | undefined {
+  const name = nameForKey(key);
+  const zod = fieldCode(values, recordCount);
+  if (name.toLowerCase() !== "id") return { name, zod };
+
+  // A document's id is text and is always there, so any other sort of id gets a field of its own.
+  if (name === "id") {
+    if (zod === "z.uuid()" || zod === "z.uuid().optional()") return undefined;
+    if (zod === "z.string()") return { name, zod };
+  }
+  return { name: "sourceId", zod };
+}
+
+/** Such as "007" or "-1,234.5", but not "1.2.3". */
+const looksLikeNumber = (text: string): boolean =>
+  /^[+-]?[\d.,]*\d$/.test(text) && !/\..*\./.test(text);
+
+/** Starts like "01/02/2024", "1 Feb 2024" or "February 1, 2024". */
+const looksLikeDate = (text: string): boolean =>
+  /^(\d{1,4}[/.-]\d\d?[/.-]\d{1,4}|(\d\d?[ -]\w{3,9}|\w{3,9} \d\d?),?[ -]\d{4})(\b|T)/.test(text);
+
+/**
+ * Says what a field's texts seem to hold, if that is numbers or dates. They stay text, because to
+ * read "007" or "01/02/2024" as anything else would be a guess.
+ */
+function describeLookalikes(values: unknown[]): string | undefined {
   const texts = values.filter((value) => typeof value === "string");
-  if (texts.every((text) => /^[+-]?[\d.,]*\d$/.test(text) && !/\..*\./.test(text)))
-    return "its numbers in quotes";
-  const date = /^(\d{1,4}[/.-]\d\d?[/.-]\d{1,4}|(\d\d?[ -]\w{3,9}|\w{3,9} \d\d?),?[ -]\d{4})(\b|T)/;
-  return texts.every((text) => date.test(text))
-    ? "dates that are not like 2030-01-31 or 2030-01-31T09:30:00Z"
-    : undefined;
+  if (texts.every(looksLikeNumber)) return "its numbers in quotes";
+  if (texts.every(looksLikeDate)) {
+    return "dates that are not like 2030-01-31 or 2030-01-31T09:30:00Z";
+  }
+  return undefined;
 }
 
-export interface Inferred {
-  fields: { name: string; zod: string }[];
-  /** What a person should know about the guess. */
-  notes: string[];
+function notesAbout({ name, zod }: FieldDeclaration, key: string, values: unknown[]): string[] {
+  const notes: string[] = [];
+  if (name !== key) notes.push(`The key ${JSON.stringify(key)} became the field ${name}.`);
+  if (zod.includes("z.unknown()")) notes.push(`The records do not show the whole type of ${name}.`);
+  if (zod.includes("z.union(")) {
+    notes.push(`The records have values of more than one type in ${name}.`);
+  }
+
+  const lookalikes = zod.startsWith("z.string()") ? describeLookalikes(values) : undefined;
+  if (lookalikes) notes.push(`${name} is text, because the records have ${lookalikes}.`);
+  return notes;
 }
 
-/** The fields of a document that fits the records. Those that some records lack are optional. */
-export function inferFields(samples: Sample[]): Inferred {
+/** Returns the fields of a document that fits the records. A field that some lack is optional. */
+export function inferFields(samples: Sample[]): InferredFields {
   const groups = valuesByKey(samples);
-  if (groups.size > mostKeys)
-    throw sampleError(`The records have over ${mostKeys} different keys. Give a list of records.`);
-  const inferred: Inferred = {
-    fields: [],
-    notes: [`Read ${samples.length} record${samples.length === 1 ? "" : "s"}.`],
-  };
-  const keysByName = new Map<string, string>();
+  if (groups.size > maxKeys) {
+    throw sampleError(`The records have over ${maxKeys} different keys. Give a list of records.`);
+  }
+
+  const fields: FieldDeclaration[] = [];
+  const notes = [`Read ${samples.length} record${samples.length === 1 ? "" : "s"}.`];
+  const keysByLowerName = new Map<string, string>();
   for (const [key, values] of groups) {
-    let name = fieldName(key);
-    const zod = fieldCode(values, samples.length, 0);
-    if (name === "id" && /^z\.uuid\(\)(\.optional\(\))?$/.test(zod)) continue;
-    // A document's own id is text, and is always there.
-    if (name.toLowerCase() === "id" && (name !== "id" || zod !== "z.string()")) name = "sourceId";
-    const twin = keysByName.get(name.toLowerCase());
-    if (twin !== undefined) {
+    const field = inferField(key, values, samples.length);
+    if (!field) continue;
+
+    const earlierKey = keysByLowerName.get(field.name.toLowerCase());
+    if (earlierKey !== undefined) {
       throw sampleError(
-        `The keys ${JSON.stringify(twin)} and ${JSON.stringify(key)} would be one field, ${name}. Change one in the file.`,
+        `The keys ${JSON.stringify(earlierKey)} and ${JSON.stringify(key)} would be one field, ` +
+          `${field.name}. Change one in the file.`,
       );
     }
-    keysByName.set(name.toLowerCase(), key);
-    if (name !== key)
-      inferred.notes.push(`The key ${JSON.stringify(key)} became the field ${name}.`);
-    if (zod.includes("z.unknown()"))
-      inferred.notes.push(`The records do not show the whole type of ${name}.`);
-    if (zod.includes("z.union("))
-      inferred.notes.push(`The records have values of more than one type in ${name}.`);
-    const disguised = zod.startsWith("z.string()") && disguiseOf(values);
-    if (disguised) inferred.notes.push(`${name} is text, because the records have ${disguised}.`);
-    inferred.fields.push({ name, zod });
+    keysByLowerName.set(field.name.toLowerCase(), key);
+
+    fields.push(field);
+    notes.push(...notesAbout(field, key, values));
   }
-  return inferred;
+  return { fields, notes };
 }

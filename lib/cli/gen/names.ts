@@ -1,20 +1,28 @@
 import { capitalise } from "../../schema/capitalise.ts";
 import { BothyError } from "../../schema/error.ts";
 
-/** One name in each of the forms that code needs, such as "blogPost", "BlogPost", "blog-post" and "blog post". */
-export interface Name {
+/** One name in each of the forms that generated code needs. */
+export interface NameForms {
+  /** "blogPost" */
   camel: string;
+  /** "BlogPost" */
   pascal: string;
+  /** "blog-post" */
   kebab: string;
+  /** "blog post" */
   text: string;
-  /** `text` with a capital. */
+  /** "Blog post" */
   title: string;
 }
 
+/** The place between two words that only their case tells apart: blog|Post, API|Key, not API|s. */
+const caseBoundary = /(?<=[\p{Ll}\d])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})/gu;
+/** A run of letters, accents and digits, in any script. */
+const wordPattern = /[\p{L}\p{M}\p{N}]+/gu;
+
 /** Splits at anything but letters and digits, and where the case changes. */
-export function nameFrom(given: string): Name {
-  const spaced = given.replace(/(?<=[\p{Ll}\d])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})/gu, " ");
-  const words = spaced.toLowerCase().match(/[\p{L}\p{M}\p{N}]+/gu) ?? [];
+export function nameFrom(phrase: string): NameForms {
+  const words = phrase.replace(caseBoundary, " ").toLowerCase().match(wordPattern) ?? [];
   const text = words.join(" ");
   const camel = words.map((word, index) => (index === 0 ? word : capitalise(word))).join("");
   return {
@@ -26,16 +34,18 @@ export function nameFrom(given: string): Name {
   };
 }
 
-/** The name of a feature or document, as it was typed. */
-export function parseName(given: string): Name {
-  if (/^[A-Za-z][\w -]{0,39}$/.test(given)) return nameFrom(given);
-  const hint = given.includes(":") ? " The name comes before the fields." : "";
+/** Checks the name of a feature or document, as it was typed. */
+export function parseName(typed: string): NameForms {
+  if (/^[A-Za-z][\w -]{0,39}$/.test(typed)) return nameFrom(typed);
+
+  const hint = typed.includes(":") ? " The name comes before the fields." : "";
   const rule =
     "Start with a letter, and use up to 40 letters (a to z), digits, hyphens and underscores.";
-  throw new BothyError("E_GEN_NAME", `${JSON.stringify(given)} cannot be a name. ${rule}${hint}`);
+  throw new BothyError("E_GEN_NAME", `${JSON.stringify(typed)} cannot be a name. ${rule}${hint}`);
 }
 
-const plurals: [RegExp, string][] = [
+/** The first rule that matches is used. The last matches every word. */
+const pluralRules: [ending: RegExp, replacement: string][] = [
   [/\bperson$/, "people"],
   [/\bchild$/, "children"],
   [/sis$/, "ses"],
@@ -44,21 +54,19 @@ const plurals: [RegExp, string][] = [
   [/s?$/, "s"],
 ];
 
-/** A fair guess, for a heading and a path. A word that looks plural is left as it is. */
-export function pluralOf({ text }: Name): Name {
-  const [ending, plural] = plurals.find(([pattern]) => pattern.test(text)) as [RegExp, string];
-  return nameFrom(text.replace(ending, plural));
+/** Guesses the plural, for a heading and a path. A word that looks plural is left as it is. */
+export function pluralOf({ text }: NameForms): NameForms {
+  const rule = pluralRules.find(([ending]) => ending.test(text));
+  return nameFrom(rule ? text.replace(...rule) : text);
 }
 
-const reserved =
-  `arguments await break case catch class const constructor continue debugger default delete do else enum
-  export extends false finally for function if implements import in instanceof interface let new null package private
-  protected public return static super switch then this throw true try type typeof var void while with yield`.split(
-    /\s+/,
-  );
+const reservedWords = `arguments await break case catch class const constructor continue debugger
+  default delete do else enum export extends false finally for function if implements import in
+  instanceof interface let new null package private protected public return static super switch
+  then this throw true try type typeof var void while with yield`.split(/\s+/);
 
-/** A name for a variable: `wanted`, or where that would clash, `wanted` with a suffix. */
+/** Returns a name for a variable: `wanted`, with `suffix` added until it clashes with nothing. */
 export function freeName(wanted: string, suffix: string, taken: ReadonlySet<string>): string {
-  const clashes = taken.has(wanted) || reserved.includes(wanted) || wanted in globalThis;
+  const clashes = taken.has(wanted) || reservedWords.includes(wanted) || wanted in globalThis;
   return clashes ? freeName(wanted + suffix, suffix, taken) : wanted;
 }

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { withFeature, withImport, withStatement } from "./source.ts";
+import { withFeature } from "./register-feature.ts";
+import { withImport, withStatement } from "./source.ts";
 
 const opening = 'import { startSystem } from "bothy"; // é😀\n';
 const register = (code, name = "post") =>

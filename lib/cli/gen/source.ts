@@ -1,117 +1,87 @@
+// Reads and edits the app's TypeScript. The parser only finds the places: an edit inserts text, so
+// the user's comments and layout stay as they are.
 import { type ESTree, parseSync } from "vite";
 import { BothyError } from "../../schema/error.ts";
-import { freeName } from "./names.ts";
 
-/** A file of the app, by its path from the app's folder. */
-export interface Source {
+/** A file of the app. */
+export interface SourceFile {
+  /** From the app's folder, as in "src/main.ts". */
   file: string;
   text: string;
 }
 
-function statementsOf({ file, text }: Source): ESTree.Program["body"] {
+/** Parses a file, and returns its top-level statements. */
+export function statementsOf({ file, text }: SourceFile): ESTree.Program["body"] {
   const { program, errors } = parseSync(file, text);
-  if (errors[0])
+  if (errors[0]) {
     throw new BothyError("E_GEN_PROJECT", `${file} has a syntax error: ${errors[0].message}`);
+  }
   return program.body;
 }
 
-function* nodesIn(tree: unknown): Generator<ESTree.Node> {
+/** Yields every node of a syntax tree, at any depth. */
+export function* nodesIn(tree: unknown): Generator<ESTree.Node> {
   if (typeof tree !== "object" || tree === null) return;
   if ("type" in tree) yield tree as ESTree.Node;
-  for (const part of Object.values(tree)) yield* nodesIn(part);
+  for (const child of Object.values(tree)) yield* nodesIn(child);
 }
 
-/** Every name that a file declares or refers to, in any scope. */
-export function namesIn(source: Source): Set<string> {
+/** Returns every name that a file declares or refers to, in any scope. */
+export function namesIn(source: SourceFile): Set<string> {
   const nodes = [...nodesIn(statementsOf(source))];
-  const labels = new Set<unknown>();
+
+  // The `b` of `a.b` and of `{ b: 1 }` is an identifier too, but cannot clash with a variable.
+  const propertyNames = new Set<unknown>();
   for (const node of nodes) {
-    if (node.type === "MemberExpression" && !node.computed) labels.add(node.property);
-    if (node.type === "Property" && !node.computed && !node.shorthand) labels.add(node.key);
+    if (node.type === "MemberExpression" && !node.computed) propertyNames.add(node.property);
+    if (node.type === "Property" && !node.computed && !node.shorthand) propertyNames.add(node.key);
   }
-  return new Set(
-    nodes.flatMap((node) => (node.type === "Identifier" && !labels.has(node) ? [node.name] : [])),
-  );
+
+  const names = new Set<string>();
+  for (const node of nodes) {
+    if (node.type === "Identifier" && !propertyNames.has(node)) names.add(node.name);
+  }
+  return names;
 }
 
-const insert = ({ file, text }: Source, at: number, added: string): Source => ({
-  file,
-  text: text.slice(0, at) + added + text.slice(at),
-});
+export const insertText = (
+  { file, text }: SourceFile,
+  offset: number,
+  added: string,
+): SourceFile => ({ file, text: text.slice(0, offset) + added + text.slice(offset) });
 
-/** Past a comment that ends the statement's line, which belongs to that statement. */
-function insertAfter(source: Source, statement: ESTree.Span | undefined, code: string): Source {
-  if (!statement) return insert(source, source.text.length, `\n${code}\n`);
-  const [comment = ""] = /^[ \t]*\/\/.*/.exec(source.text.slice(statement.end)) ?? [];
-  return insert(source, statement.end + comment.length, `\n${code}`);
+const lineComment = /^[ \t]*\/\/.*/;
+
+/** Inserts code on a new line after a statement, or with no statement, at the end of the file. */
+function insertAfter(
+  source: SourceFile,
+  statement: ESTree.Span | undefined,
+  code: string,
+): SourceFile {
+  if (!statement) return insertText(source, source.text.length, `\n${code}\n`);
+
+  // A comment that ends the statement's line belongs to that statement.
+  const comment = lineComment.exec(source.text.slice(statement.end))?.[0] ?? "";
+  return insertText(source, statement.end + comment.length, `\n${code}`);
 }
 
-const importsOf = (source: Source): ESTree.ImportDeclaration[] =>
+const importsOf = (source: SourceFile): ESTree.ImportDeclaration[] =>
   statementsOf(source).filter((statement) => statement.type === "ImportDeclaration");
 
-const addImport = (source: Source, line: string): Source =>
+/** Adds a line after the last import. */
+export const withImportLine = (source: SourceFile, line: string): SourceFile =>
   insertAfter(source, importsOf(source).at(-1), line);
 
 /** Imports a name, unless the file does so already. */
-export function withImport(source: Source, name: string, from: string): Source {
-  const has = importsOf(source).some(({ specifiers }) =>
+export function withImport(source: SourceFile, name: string, from: string): SourceFile {
+  const isImported = importsOf(source).some(({ specifiers }) =>
     specifiers.some(({ local }) => local.name === name),
   );
-  return has ? source : addImport(source, `import { ${name} } from "${from}";`);
+  return isImported ? source : withImportLine(source, `import { ${name} } from "${from}";`);
 }
 
 /** Adds a statement after the others, but before any closing `declare module` blocks. */
-export function withStatement(source: Source, code: string): Source {
+export function withStatement(source: SourceFile, code: string): SourceFile {
   const last = statementsOf(source).findLast(({ type }) => type !== "TSModuleDeclaration");
   return insertAfter(source, last, `\n${code}`);
-}
-
-/** Looks through `as`, `satisfies`, parentheses and top-level variables. */
-function resolve(
-  statements: ESTree.Program["body"],
-  node: ESTree.Node | null | undefined,
-): ESTree.Node | undefined {
-  if (node?.type === "TSAsExpression" || node?.type === "TSSatisfiesExpression")
-    return resolve(statements, node.expression);
-  if (node?.type === "ParenthesizedExpression") return resolve(statements, node.expression);
-  if (node?.type !== "Identifier") return node ?? undefined;
-  const declarator = statements
-    .map((statement) =>
-      statement.type === "ExportNamedDeclaration" ? statement.declaration : statement,
-    )
-    .flatMap((statement) =>
-      statement?.type === "VariableDeclaration" ? statement.declarations : [],
-    )
-    .find(({ id }) => id.type === "Identifier" && id.name === node.name);
-  return resolve(statements, declarator?.init);
-}
-
-const isNamed = (node: ESTree.Node, name: string): boolean =>
-  node.type === "MemberExpression"
-    ? isNamed(node.property, name)
-    : node.type === "Identifier" && node.name === name;
-
-function featureList(main: Source): ESTree.ArrayExpression | undefined {
-  const statements = statementsOf(main);
-  const call = nodesIn(statements)
-    .filter((node) => node.type === "CallExpression")
-    .find(({ callee }) => isNamed(callee, "startSystem"));
-  const app = resolve(statements, call?.arguments[0]);
-  const properties =
-    app?.type === "ObjectExpression" ? app.properties.filter((it) => it.type === "Property") : [];
-  const list = resolve(statements, properties.find(({ key }) => isNamed(key, "features"))?.value);
-  return list?.type === "ArrayExpression" ? list : undefined;
-}
-
-/** Imports a feature into src/main.ts, and puts it at the end of the list that `startSystem` is given. */
-export function withFeature(main: Source, wanted: string, from: string): Source {
-  const list = featureList(main);
-  if (!list) {
-    const message = `${main.file} must pass startSystem its features as a list that is written out in that file, such as \`const features = [home, ...others]\`.`;
-    throw new BothyError("E_GEN_PROJECT", message);
-  }
-  const name = freeName(wanted, "Feature", namesIn(main));
-  const last = list.elements.at(-1);
-  const listed = last ? insert(main, last.end, `, ${name}`) : insert(main, list.start + 1, name);
-  return addImport(listed, `import ${name} from "${from}";`);
 }

@@ -1,0 +1,74 @@
+// How each type of field appears in the pages and tests that `./task gen crud` writes. The code
+// made here uses that page's variables: `row` in the list, and `saved` and `form` in the form.
+import type { FieldTypeName } from "./field-types.ts";
+import type { FieldSpec } from "./fields.ts";
+
+interface CrudFieldCode {
+  /** Makes the field's control. `formSchema` names the variable that holds the form's schema. */
+  input(field: FieldSpec, formSchema: string): string;
+  /** Makes the markup that shows the field's value in the list. */
+  detail(field: FieldSpec): string;
+  /** Whether the value can be the text of a row's link. */
+  canBeTitle: boolean;
+  /** Makes the value that is stored from the one that a test posts, where the two differ. */
+  storedValue?(posted: string): string;
+}
+
+/** Makes a control that holds the value that was sent, or else the one that is saved. */
+function valueInput(
+  { name, label, optional, control, props = "" }: FieldSpec,
+  { savedValue = `saved?.${name}`, options = "" } = {},
+): string {
+  return (
+    `<${control} name="${name}" label="${label}" ${props} ${options} ` +
+    `value={form?.values.${name} ?? ${savedValue}} error={form?.errors.${name}} ` +
+    `${optional ? "" : "required"} />`
+  );
+}
+
+const checkboxInput = ({ name, label, control, props = "" }: FieldSpec): string =>
+  `<${control} name="${name}" label="${label}" ${props} ` +
+  `checked={form ? !!form.values.${name} : saved?.${name}} error={form?.errors.${name}} />`;
+
+/** A datetime-local input takes a time such as 2030-01-31T09:30, with no zone. */
+function datetimeInput(field: FieldSpec): string {
+  const { name, label, optional } = field;
+  const savedValue = `saved?.${name}${optional ? "?" : ""}.toISOString().slice(0, 16)`;
+  return valueInput({ ...field, label: `${label} (UTC)` }, { savedValue });
+}
+
+function selectInput(field: FieldSpec, formSchema: string): string {
+  const enumSchema = `${formSchema}.shape.${field.name}${field.optional ? ".unwrap()" : ""}`;
+  return valueInput(field, { options: `options={${enumSchema}.options}` });
+}
+
+const plainField: CrudFieldCode = {
+  input: (field) => valueInput(field),
+  detail: ({ name, label }) => `<span>${label}: {row.${name}}</span>`,
+  canBeTitle: false,
+};
+
+export const crudFieldCode: Record<FieldTypeName, CrudFieldCode> = {
+  string: { ...plainField, canBeTitle: true },
+  email: { ...plainField, canBeTitle: true },
+  url: { ...plainField, canBeTitle: true },
+  int: plainField,
+  number: plainField,
+  date: plainField,
+  enum: { ...plainField, input: selectInput },
+  text: {
+    ...plainField,
+    detail: ({ name }) => `<span class="line-clamp-2 w-full">{row.${name}}</span>`,
+  },
+  boolean: {
+    input: checkboxInput,
+    detail: ({ name, label }) => `{row.${name} && <span>${label}</span>}`,
+    canBeTitle: false,
+  },
+  datetime: {
+    input: datetimeInput,
+    detail: ({ name, label }) => `<span>${label}: {row.${name}.toUTCString()}</span>`,
+    canBeTitle: false,
+    storedValue: (posted) => `new Date(${posted})`,
+  },
+};
