@@ -1,5 +1,5 @@
 import { defineConfig } from "vitest/config";
-import { takeOverStart } from "./lib/cli/app-loader/vite.ts";
+import { appUnderTest } from "./lib/cli/test/vitest-plugin.ts";
 import { findPaths } from "./lib/system/paths.ts";
 
 const tests = (folders: string) => [`${folders}/**/*.test.{ts,tsx}`];
@@ -25,7 +25,7 @@ const e2e = {
 const wantsE2e = process.argv.slice(2).some((arg) => arg.includes("e2e"));
 
 export default defineConfig({
-  plugins: [takeOverStart(findPaths(import.meta.dirname))],
+  plugins: [appUnderTest(findPaths(import.meta.dirname))],
   ssr: { resolve: { conditions: ["bothy-source", "node"] } },
   test: {
     // Each of the e2e tests keeps more than one core busy.

@@ -22,6 +22,7 @@ import { findPaths } from "./system/paths.ts";
 import { disposeParts } from "./system/per-system.ts";
 import { serverSettings } from "./system/server-settings.ts";
 import { type Config, systemSettings } from "./system/settings.ts";
+import { findStartHook } from "./system/start-hook.ts";
 import type { App, Component, System } from "./system/system.ts";
 import { health } from "./web/health.ts";
 import { apiDocs } from "./web/openapi/feature.ts";
@@ -87,6 +88,10 @@ export function newSystem(app: App): System {
  * @example await startSystem({ schema, features, settings }, [useConfig, useDb, useListeners, useQueues, useTasks, useServer]);
  */
 export async function startSystem(app: App, components: readonly Component[]): Promise<System> {
+  // A command such as dev or test takes over the call in src/main.ts.
+  const hook = findStartHook(startSystem);
+  if (hook) return hook.start(app, components) as Promise<System>;
+
   const started = await runComponents(newSystem(app), components);
   const sys: System = { ...started, stop: [...started.stop, exitOnSignal(() => stopSystem(sys))] };
   return sys;

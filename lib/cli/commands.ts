@@ -13,7 +13,7 @@ type Entry = [summary: string, load: () => Promise<Command>];
 export const sections: Record<string, Record<string, Entry>> = {
   Develop: {
     dev: ["Serve the app, and reload it at each save", () => import("./dev/command.ts")],
-    test: ["Run the tests", () => import("./test.ts")],
+    test: ["Run the tests", () => import("./test/command.ts")],
     lint: ["Check style and types", () => import("./lint.ts")],
     routes: ["List the routes", () => import("./routes.ts")],
     repl: ["Attach to the running app", () => import("./repl/command.ts")],

@@ -1,75 +1,65 @@
 import { newSystem } from "../../start.ts";
-import { exitOnSignal } from "../../system/exit-on-signal.ts";
 import { runComponents, stopSystem } from "../../system/lifecycle.ts";
 import type { App, Component, System } from "../../system/system.ts";
 import { listenForRepl } from "../repl/listen.ts";
-import type { Modules, Target } from "../repl/protocol.ts";
-import { describeError } from "../support/terminal.ts";
-import type { HandOver } from "./vite.ts";
+import type { AppModules, ReplTarget } from "../repl/protocol.ts";
 
-/** Holds the running system in dev and in the production bundle, so that it can be replaced in the same process. */
-export interface Host extends Target {
-  /** What was started last. */
+/**
+ * Holds the running system, in dev and in the production bundle, so that a save or the REPL can
+ * replace it in the same process.
+ */
+export interface Host extends ReplTarget {
+  /** The arguments of the latest `start`, which `restart` uses again. */
   app: App | undefined;
   components: readonly Component[];
-  /** Stops what is running, and starts this. */
+  /** Stops the running system, if there is one, and starts this app. */
   start(app: App, components: readonly Component[]): Promise<System>;
   stop(): Promise<void>;
 }
 
-export function createHost(modules: () => Modules): Host {
-  let repl: Promise<void> | undefined;
-  let turn: Promise<unknown> = Promise.resolve();
-  const inTurn = <T>(work: () => Promise<T>): Promise<T> => {
-    const result = turn.then(work);
-    turn = result.catch(() => {});
+/** Makes a host with nothing running. Its first system to start also opens the REPL's socket. */
+export function createHost(modules: () => AppModules): Host {
+  let replOpened: Promise<void> | undefined;
+  let latestTurn: Promise<unknown> = Promise.resolve();
+
+  /** Keeps starts and stops from overlapping: each waits for the one before. */
+  function inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = latestTurn.then(work);
+    latestTurn = result.catch(() => {});
     return result;
-  };
-  const stop = async (): Promise<void> => {
+  }
+
+  async function stop(): Promise<void> {
     const { sys } = host;
     host.sys = undefined;
     if (sys) await stopSystem(sys);
-  };
+  }
+
+  async function start(app: App, components: readonly Component[]): Promise<System> {
+    // Made first, so that features that fail their checks leave the old system running.
+    const initial = newSystem(app);
+    await stop();
+
+    host.app = app;
+    host.components = components;
+    const sys = await runComponents(initial, components);
+    host.sys = sys;
+
+    replOpened ??= listenForRepl(host, sys.paths).catch((err) =>
+      sys.log.warn({ err }, "The REPL is not available"),
+    );
+    await replOpened;
+    return sys;
+  }
+
   const host: Host = {
     sys: undefined,
     app: undefined,
     components: [],
     modules,
+    start: (app, components) => inTurn(() => start(app, components)),
     stop: () => inTurn(stop),
     restart: () => host.start(host.app as App, host.components),
-    start: (app, components) =>
-      inTurn(async () => {
-        // Made first, so that features that fail their checks leave the old system running.
-        const initial = newSystem(app);
-        await stop();
-        Object.assign(host, { app, components });
-        const sys = await runComponents(initial, components);
-        host.sys = sys;
-        repl ??= listenForRepl(host, sys.paths).catch((err) =>
-          sys.log.warn({ err }, "The REPL is not available"),
-        );
-        await repl;
-        return sys;
-      }),
   };
   return host;
-}
-
-/** The production bundle's entry point. `load` runs src/main.ts and gives the app's modules. */
-export async function serve(
-  handOver: HandOver,
-  load: () => Promise<{ default: Modules }>,
-): Promise<void> {
-  // For the app's own dependencies, which load after this.
-  process.env.NODE_ENV ??= "production";
-  let modules: Modules = {};
-  const host = createHost(() => modules);
-  handOver.start = host.start;
-  exitOnSignal(host.stop);
-  try {
-    modules = (await load()).default;
-  } catch (error) {
-    console.error(describeError(error));
-    process.exit(1);
-  }
 }

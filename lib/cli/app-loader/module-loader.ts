@@ -1,33 +1,40 @@
+// Runs the app's TypeScript inside a command's process. A Vite server, which opens no port,
+// compiles each module, and Vite's module runner evaluates it. Unlike Node, the runner can forget a
+// module, which is how dev reloads.
 import { existsSync } from "node:fs";
 import { join, relative } from "node:path";
-import { createServer, type Plugin } from "vite";
+import { createServer, type DevEnvironment, type Plugin } from "vite";
 import { createNodeImportMeta, type EvaluatedModuleNode, ModuleRunner } from "vite/module-runner";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
+import type { StartHook } from "../../system/start-hook.ts";
 import { checkProjectPath } from "../support/package.ts";
-import {
-  baseConfig,
-  compileError,
-  type HandOver,
-  isLibrary,
-  mainFile,
-  mainView,
-  takeOverStart,
-} from "./vite.ts";
+import { compileError } from "./compile-error.ts";
+import { takeOverMain } from "./take-over-main.ts";
+import { baseConfig, isLibrary, mainFile } from "./vite.ts";
 
+/** What one module exports, by name. */
 export type Exports = Record<string, unknown>;
 
-/** Runs the app's TypeScript in this process, and can forget a module so that it runs again. */
-export interface Loader extends AsyncDisposable {
+/** Runs the app's modules, and can forget one so that it runs again. */
+export interface ModuleLoader extends AsyncDisposable {
   import(file: string): Promise<Exports>;
   /** Runs src/main.ts, with `start` in the place of `startSystem`. */
-  runMain(start: HandOver["start"]): Promise<void>;
-  /** Forgets these files or folders and all that import them. Gives the exports that each of those had, by file. */
+  runMain(start: StartHook["start"]): Promise<void>;
+  /**
+   * Forgets these files or folders, and every module that imports them. Returns the exports that
+   * each forgotten module had, by file.
+   */
   forget(files: readonly string[]): Map<string, Exports>;
-  /** The app's loaded modules, by their path under src/ with no extension. */
+  /** Returns the loaded modules under src/, by {@link moduleName}. */
   modules(): Record<string, Exports>;
-  /** The files of those modules. */
+  /** Returns the files of the loaded modules under src/. */
   files(): string[];
+}
+
+/** What the runner sends to the Vite server when it wants a module's code. */
+interface RunnerRequest {
+  data: { name: string; data: Parameters<DevEnvironment["fetchModule"]> };
 }
 
 /** The app and the command must share one library, so Node loads it and not Vite. */
@@ -37,12 +44,74 @@ const sharedLibrary: Plugin = {
   resolveId: (id) => (isLibrary(id) ? { id, external: true } : undefined),
 };
 
+/** How long src/main.ts may take to reach `startSystem`. */
 const loadLimitSeconds = 30;
 
+/** Returns a module's path under src/ with no extension, such as "feat/app". */
 export const moduleName = (paths: Paths, file: string): string =>
   relative(join(paths.app, "src"), file).replace(/\.[cm]?[jt]sx?$/, "");
 
-export async function createLoader(paths: Paths): Promise<Loader> {
+function createRunner(
+  compiler: DevEnvironment,
+  onCompileError: (error: unknown, importer: string | undefined) => void,
+): ModuleRunner {
+  return new ModuleRunner({
+    hmr: false,
+    sourcemapInterceptor: "node",
+    createImportMeta: createNodeImportMeta,
+    transport: {
+      async invoke(payload) {
+        const { name, data: args } = (payload as RunnerRequest).data;
+        if (name !== "fetchModule") return compiler.hot.handleInvoke(payload);
+
+        const [url, importer] = args;
+        // Vite puts "/@id/" before an import that is not a path.
+        const specifier = url.replace(/^\/@id\//, "");
+        if (isLibrary(specifier)) {
+          return { result: { externalize: import.meta.resolve(specifier), type: "module" } };
+        }
+
+        try {
+          return { result: await compiler.fetchModule(...args) };
+        } catch (error) {
+          onCompileError(error, importer);
+          throw error;
+        }
+      },
+    },
+  });
+}
+
+/** Calls `importMain` with the start hook set. Fails unless src/main.ts calls `startSystem`. */
+async function runMainWithHook(
+  paths: Paths,
+  importMain: () => Promise<unknown>,
+  start: StartHook["start"],
+): Promise<void> {
+  const stuck = Promise.withResolvers<never>();
+  const timer = setTimeout(() => {
+    const message =
+      `src/main.ts has not reached startSystem after ${loadLimitSeconds} s. ` +
+      "Does a top-level await never end?";
+    stuck.reject(new BothyError("E_NO_APP", message));
+  }, loadLimitSeconds * 1000);
+
+  let called = false;
+  takeOverMain(mainFile(paths), (app, components) => {
+    called = true;
+    clearTimeout(timer);
+    return start(app, components);
+  });
+
+  await Promise.race([importMain(), stuck.promise]).finally(() => clearTimeout(timer));
+  if (!called) {
+    const message = 'src/main.ts must import startSystem from "bothy", and await a call of it.';
+    throw new BothyError("E_NO_APP", message);
+  }
+}
+
+/** Makes a loader for the project, and loads nothing yet. */
+export async function createModuleLoader(paths: Paths): Promise<ModuleLoader> {
   if (!existsSync(mainFile(paths))) {
     throw new BothyError(
       "E_NO_APP",
@@ -50,103 +119,80 @@ export async function createLoader(paths: Paths): Promise<Loader> {
     );
   }
   checkProjectPath(paths.root);
+
   const vite = await createServer({
     ...baseConfig(paths),
     appType: "custom",
-    plugins: [sharedLibrary, takeOverStart(paths)],
+    plugins: [sharedLibrary],
     optimizeDeps: { noDiscovery: true },
     server: { middlewareMode: true, hmr: false, ws: false, watch: null },
   });
-  const { ssr } = vite.environments;
-  let compileFailure: unknown;
-  const runner = new ModuleRunner({
-    hmr: false,
-    sourcemapInterceptor: "node",
-    createImportMeta: createNodeImportMeta,
-    transport: {
-      async invoke(payload) {
-        const { name, data } = (
-          payload as { data: { name: string; data: Parameters<typeof ssr.fetchModule> } }
-        ).data;
-        if (name !== "fetchModule") return ssr.hot.handleInvoke(payload);
-        const id = data[0].replace(/^\/@id\//, "");
-        if (isLibrary(id))
-          return { result: { externalize: import.meta.resolve(id), type: "module" } };
-        try {
-          return { result: await ssr.fetchModule(...data) };
-        } catch (error) {
-          // The runner would pass on a copy, without the file and line.
-          compileFailure = compileError(paths, error, data[1]);
-          throw error;
-        }
-      },
-    },
+  const compiler = vite.environments.ssr;
+
+  // Kept aside, because the runner throws only a copy of the error, without the file and line.
+  let compileFailure: BothyError | undefined;
+  const runner = createRunner(compiler, (error, importer) => {
+    compileFailure = compileError(paths, error, importer);
   });
   const { evaluatedModules } = runner;
-  const ownNodes = (): EvaluatedModuleNode[] =>
-    [...evaluatedModules.idToModuleMap.values()].filter(
-      (node) => node.file.startsWith(join(paths.app, "src/")) && node.exports,
-    );
 
-  async function load(file: string): Promise<Exports> {
+  const appModules = (): EvaluatedModuleNode[] =>
+    [...evaluatedModules.idToModuleMap.values()].filter(
+      (module) => module.file.startsWith(join(paths.app, "src/")) && module.exports,
+    );
+  const appFiles = (): string[] => appModules().map((module) => module.file);
+
+  /** The runner would remember a module as failing, even once what it needed is there. */
+  async function forgetFailedModules(): Promise<void> {
+    for (const module of evaluatedModules.idToModuleMap.values()) {
+      if (!module.evaluated) continue;
+      await module.promise?.catch(() => {
+        evaluatedModules.invalidateModule(module);
+        compiler.moduleGraph.onFileChange(module.file);
+      });
+    }
+  }
+
+  async function importFile(file: string): Promise<Exports> {
     compileFailure = undefined;
     try {
       return await runner.import(file);
     } catch (error) {
-      // A module that failed is remembered as failing, even once what it needed is there.
-      for (const node of evaluatedModules.idToModuleMap.values()) {
-        if (!node.evaluated) continue;
-        await node.promise?.catch(() => {
-          evaluatedModules.invalidateModule(node);
-          ssr.moduleGraph.onFileChange(node.file);
-        });
-      }
+      await forgetFailedModules();
       throw compileFailure ?? error;
     }
   }
 
-  return {
-    import: load,
-    async runMain(start) {
-      let called = false;
-      const { handOver } = (await load(mainView)) as { handOver: HandOver };
-      const stuck = Promise.withResolvers<never>();
-      const message = `src/main.ts has not reached startSystem after ${loadLimitSeconds} s. Does a top-level await never end?`;
-      const timer = setTimeout(
-        () => stuck.reject(new BothyError("E_NO_APP", message)),
-        loadLimitSeconds * 1000,
-      );
-      handOver.start = (app, components) => {
-        called = true;
-        clearTimeout(timer);
-        return start(app, components);
-      };
-      await Promise.race([load(mainFile(paths)), stuck.promise]).finally(() => clearTimeout(timer));
-      if (!called)
-        throw new BothyError(
-          "E_NO_APP",
-          'src/main.ts must import startSystem from "bothy", and await a call of it.',
-        );
-    },
-    forget(files) {
-      const forgotten = new Map<string, Exports>();
-      const visit = (node: EvaluatedModuleNode | undefined): void => {
-        if (!node || forgotten.has(node.file)) return;
-        forgotten.set(node.file, { ...(node.evaluated ? node.exports : undefined) });
-        evaluatedModules.invalidateModule(node);
-        for (const importer of node.importers) visit(evaluatedModules.getModuleById(importer));
-      };
-      const inside = (path: string): string[] =>
-        ownNodes().flatMap(({ file }) => (file.startsWith(`${path}/`) ? file : []));
-      for (const file of [...files, ...files.flatMap(inside)]) {
-        ssr.moduleGraph.onFileChange(file);
-        for (const node of evaluatedModules.getModulesByFile(file) ?? []) visit(node);
+  function forget(filesOrFolders: readonly string[]): Map<string, Exports> {
+    const forgotten = new Map<string, Exports>();
+    const forgetWithImporters = (module: EvaluatedModuleNode | undefined): void => {
+      if (!module || forgotten.has(module.file)) return;
+      forgotten.set(module.file, module.evaluated ? { ...module.exports } : {});
+      evaluatedModules.invalidateModule(module);
+      for (const id of module.importers) forgetWithImporters(evaluatedModules.getModuleById(id));
+    };
+
+    const filesInFolders = filesOrFolders.flatMap((folder) =>
+      appFiles().filter((file) => file.startsWith(`${folder}/`)),
+    );
+    for (const file of [...filesOrFolders, ...filesInFolders]) {
+      compiler.moduleGraph.onFileChange(file);
+      for (const module of evaluatedModules.getModulesByFile(file) ?? []) {
+        forgetWithImporters(module);
       }
-      return forgotten;
-    },
+    }
+    return forgotten;
+  }
+
+  return {
+    import: importFile,
+    runMain: (start) => runMainWithHook(paths, () => importFile(mainFile(paths)), start),
+    forget,
     modules: () =>
-      Object.fromEntries(ownNodes().map((node) => [moduleName(paths, node.file), node.exports])),
-    files: () => ownNodes().map((node) => node.file),
+      Object.fromEntries(
+        appModules().map((module) => [moduleName(paths, module.file), module.exports]),
+      ),
+    files: appFiles,
     async [Symbol.asyncDispose]() {
       await runner.close();
       await vite.close();

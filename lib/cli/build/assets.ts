@@ -4,7 +4,8 @@ import { dirname, join } from "node:path";
 import tailwind from "@tailwindcss/vite";
 import { build, type Rolldown } from "vite";
 import type { Paths } from "../../system/paths.ts";
-import { baseConfig, compileError, thisLibrary } from "../app-loader/vite.ts";
+import { compileError } from "../app-loader/compile-error.ts";
+import { baseConfig, thisLibrary } from "../app-loader/vite.ts";
 import { checkBrowserImports } from "./browser-imports.ts";
 
 /** The two entry points under src/client/. Either may be absent. */

@@ -4,7 +4,8 @@ import { join, relative } from "node:path";
 import { build, type Plugin } from "vite";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import { baseConfig, compileError } from "../app-loader/vite.ts";
+import { compileError } from "../app-loader/compile-error.ts";
+import { baseConfig } from "../app-loader/vite.ts";
 
 const serverPackage = /^(bothy|bothy\/test|better-sqlite3|pg|nodemailer|@hono\/node-server)$/;
 const script = /\.[cm]?[jt]sx?$/;

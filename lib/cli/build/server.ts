@@ -1,42 +1,13 @@
-import { extname, join } from "node:path";
 import { build, type Plugin } from "vite";
 import type { Paths } from "../../system/paths.ts";
-import { moduleName } from "../app-loader/module-loader.ts";
-import {
-  baseConfig,
-  compileError,
-  mainFile,
-  mainView,
-  takeOverStart,
-  thisLibrary,
-} from "../app-loader/vite.ts";
+import { compileError } from "../app-loader/compile-error.ts";
+import { baseConfig, thisLibrary } from "../app-loader/vite.ts";
 import { libraryRoot, readManifest } from "../support/package.ts";
+import { entryPlugin, serverModule } from "./entry-plugin.ts";
 import { embedLiveScript } from "./live-script/embed.ts";
 
 /** Native, or loaded only when used, or read from disk. */
 const neverBundled = ["better-sqlite3", "pg", "nodemailer", "swagger-ui-dist"];
-
-function entryPoints(paths: Paths, files: string[]): Plugin {
-  const quoted = JSON.stringify;
-  const host = join(import.meta.dirname, `../app-loader/host${extname(import.meta.filename)}`);
-  const code: Record<string, string> = {
-    // Not awaited: the app's chunk imports from this one, and would wait for it for ever.
-    "\0bothy:server": `
-      import { handOver } from ${quoted(mainView)};
-      import { serve } from ${quoted(host)};
-      serve(handOver, () => import("bothy:app"));`,
-    "\0bothy:app": `
-      import ${quoted(mainFile(paths))};
-      ${files.map((file, index) => `import * as module${index} from ${quoted(file)};`).join("\n")}
-      export default { ${files.map((file, index) => `${quoted(moduleName(paths, file))}: module${index}`).join(", ")} };`,
-  };
-  return {
-    name: "bothy:entry-points",
-    enforce: "pre",
-    resolveId: (id) => (Object.hasOwn(code, `\0${id}`) ? `\0${id}` : undefined),
-    load: (id) => code[id],
-  };
-}
 
 /**
  * pino asks who called it, to find transports, which a bundle does not have. To answer, Node would parse the whole
@@ -60,8 +31,7 @@ export async function buildServer(paths: Paths, appFiles: string[], outDir: stri
   await build({
     ...baseConfig(paths),
     plugins: [
-      entryPoints(paths, appFiles),
-      takeOverStart(paths),
+      entryPlugin(paths, appFiles, outDir),
       thisLibrary(),
       withoutPinoCallers,
       embedLiveScript,
@@ -74,7 +44,7 @@ export async function buildServer(paths: Paths, appFiles: string[], outDir: stri
       emptyOutDir: false,
       sourcemap: true,
       rolldownOptions: {
-        input: { server: "bothy:server" },
+        input: { server: serverModule },
         output: {
           entryFileNames: "server.js",
           chunkFileNames: "chunks/[name]-[hash].js",

@@ -5,7 +5,7 @@ import { parseArgs, styleText } from "node:util";
 import { exitOnSignal } from "../../system/exit-on-signal.ts";
 import type { Paths } from "../../system/paths.ts";
 import { createHost } from "../app-loader/host.ts";
-import { createLoader } from "../app-loader/module-loader.ts";
+import { createModuleLoader } from "../app-loader/module-loader.ts";
 import type { AssetEntry } from "../build/assets.ts";
 import { writeSecretFile } from "../support/secret-file.ts";
 import { describeError } from "../support/terminal.ts";
@@ -54,7 +54,7 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   if (!existsSync(join(paths.config, "dev.secret.env"))) writeSecretFile(paths.config, "dev");
   const assets = devAssets(paths);
   const browser = devBrowser(assets);
-  const loader = await createLoader(paths);
+  const loader = await createModuleLoader(paths);
   const host = createHost(loader.modules);
   const reloader = createReloader(paths, loader, host, browser);
   const check = values["no-checks"] ? undefined : backgroundChecks(paths, assets.folder, say);

@@ -5,7 +5,7 @@ import type { Paths } from "../../system/paths.ts";
 import type { App, Component, System } from "../../system/system.ts";
 import { useServer } from "../../web/server.ts";
 import type { Host } from "../app-loader/host.ts";
-import type { Exports, Loader } from "../app-loader/module-loader.ts";
+import type { Exports, ModuleLoader } from "../app-loader/module-loader.ts";
 import { mainFile } from "../app-loader/vite.ts";
 import type { DevBrowser } from "./browser.ts";
 
@@ -66,7 +66,7 @@ export interface Reloader {
 
 export function createReloader(
   paths: Paths,
-  loader: Loader,
+  loader: ModuleLoader,
   host: Host,
   browser: DevBrowser,
 ): Reloader {

@@ -24,7 +24,7 @@ import {
 } from "drizzle-orm";
 import * as library from "../../index.ts";
 import { findExport } from "./find-export.ts";
-import { type Answer, type Question, receive, send, type Target } from "./protocol.ts";
+import { type ReplAnswer, type ReplQuestion, type ReplTarget, receive, send } from "./protocol.ts";
 import { createScope, type ReplVariables } from "./variables.ts";
 
 const operators = {
@@ -94,7 +94,7 @@ function isUnfinished(code: string): boolean {
   return unclosedCall || /end of input|Missing \} in template/.test(message);
 }
 
-async function answer(scope: ReplVariables, question: Question): Promise<Answer> {
+async function answer(scope: ReplVariables, question: ReplQuestion): Promise<ReplAnswer> {
   if ("complete" in question) {
     const [, object = "", start = ""] = /^(?:(.*)\.)?([^.]*)$/.exec(question.complete) ?? [];
     const names = new Set((await scope.names(object)).filter((name) => name.startsWith(start)));
@@ -111,7 +111,7 @@ async function answer(scope: ReplVariables, question: Question): Promise<Answer>
 }
 
 /** Answers one person's REPL until they leave. */
-export async function serveAttachment(host: Target, socket: Socket): Promise<void> {
+export async function serveAttachment(host: ReplTarget, socket: Socket): Promise<void> {
   const print = (printed: string): void => send(socket, { printed });
   const output = new Writable({
     write: (chunk, _encoding, done) => done(void print(String(chunk))),
@@ -131,7 +131,7 @@ export async function serveAttachment(host: Target, socket: Socket): Promise<voi
     },
   };
   using scope = await createScope(provided);
-  for await (const question of receive<Question>(socket)) {
+  for await (const question of receive<ReplQuestion>(socket)) {
     const { ctx: _, ...documents } = host.sys?.schema ?? {};
     Object.defineProperties(provided, Object.getOwnPropertyDescriptors(documents));
     send(

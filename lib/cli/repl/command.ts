@@ -6,7 +6,7 @@ import { createInterface } from "node:readline/promises";
 import { parseArgs, styleText } from "node:util";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import { type Answer, type Question, receive, send, socketFolder } from "./protocol.ts";
+import { type ReplAnswer, type ReplQuestion, receive, send, socketFolder } from "./protocol.ts";
 
 export const help = `
 Usage: ./task repl [--pid PID]
@@ -41,10 +41,10 @@ async function attach(folder: string, pid: string | undefined): Promise<[Socket,
 }
 
 /** Gives the function that asks a question and waits for its answer. */
-function converse(socket: Socket): (question: Question) => Promise<Answer> {
-  const waiting: ((answer: Answer) => void)[] = [];
+function converse(socket: Socket): (question: ReplQuestion) => Promise<ReplAnswer> {
+  const waiting: ((answer: ReplAnswer) => void)[] = [];
   const listen = async (): Promise<void> => {
-    for await (const answer of receive<Answer>(socket)) {
+    for await (const answer of receive<ReplAnswer>(socket)) {
       if ("printed" in answer) process.stdout.write(answer.printed);
       else waiting.shift()?.(answer);
     }

@@ -1,6 +1,6 @@
 import { BothyError } from "../../schema/error.ts";
 import { didYouMean } from "../../schema/suggest.ts";
-import type { Modules } from "./protocol.ts";
+import type { AppModules } from "./protocol.ts";
 
 function missing(what: string, name: string, candidates: string[]): BothyError {
   const partial = candidates.filter((candidate) =>
@@ -13,7 +13,7 @@ function missing(what: string, name: string, candidates: string[]): BothyError {
 }
 
 /** A loaded module such as "feat/app", or one of its exports, as in "feat/app.default". */
-export function findExport(modules: Modules, given: string): unknown {
+export function findExport(modules: AppModules, given: string): unknown {
   const name = given.replace(/^(\.\/)?(src\/)?/, "").replace(/\.[jt]sx?(?=\.|$)/, "");
   if (Object.hasOwn(modules, name)) return modules[name];
   const [, file = name, key = ""] = /^(.*)\.([^./]+)$/.exec(name) ?? [];

@@ -3,10 +3,10 @@ import { chmodSync, rmSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import type { Paths } from "../../system/paths.ts";
-import { socketFolder, type Target } from "./protocol.ts";
+import { type ReplTarget, socketFolder } from "./protocol.ts";
 
 /** Opens this process's REPL socket. Each has its own, because two releases overlap during a deploy. */
-export async function listenForRepl(host: Target, paths: Paths): Promise<void> {
+export async function listenForRepl(host: ReplTarget, paths: Paths): Promise<void> {
   const path = join(socketFolder(paths), `${process.pid}.sock`);
   const remove = (): void => rmSync(path, { force: true });
   const server = createServer((socket) => {

@@ -8,27 +8,27 @@ import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import type { System } from "../../system/system.ts";
 
-export type Modules = Record<string, Record<string, unknown>>;
+export type AppModules = Record<string, Record<string, unknown>>;
 
 /** What a REPL attaches to. */
-export interface Target {
+export interface ReplTarget {
   sys: System | undefined;
   restart(): Promise<System>;
   /** The app's loaded modules, by their path under src/ with no extension. */
-  modules(): Modules;
+  modules(): AppModules;
 }
 
-export type Question = { evaluate: string; colours: boolean } | { complete: string };
+export type ReplQuestion = { evaluate: string; colours: boolean } | { complete: string };
 
 /** `printed` may come at any time. Each of the others answers one question, in order. */
-export type Answer =
+export type ReplAnswer =
   | { printed: string }
   | { value: string }
   | { error: string }
   | { incomplete: true }
   | { completions: string[] };
 
-export const send = (socket: Socket, message: Question | Answer): void =>
+export const send = (socket: Socket, message: ReplQuestion | ReplAnswer): void =>
   void socket.write(`${JSON.stringify(message)}\n`);
 
 export async function* receive<Message>(socket: Socket): AsyncGenerator<Message> {

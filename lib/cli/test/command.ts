@@ -1,6 +1,7 @@
 import { parseCLI, startVitest } from "vitest/node";
-import type { Paths } from "../system/paths.ts";
-import { takeOverStart, thisLibrary } from "./app-loader/vite.ts";
+import type { Paths } from "../../system/paths.ts";
+import { thisLibrary } from "../app-loader/vite.ts";
+import { appUnderTest } from "./vitest-plugin.ts";
 
 export const help = `
 Usage: ./task test [FILE…] [Vitest's options]
@@ -11,12 +12,11 @@ With DATABASE_URL set to a Postgres server, each test system gets a database of 
 export async function run(args: string[], paths: Paths): Promise<void> {
   process.env.APP_ENV = "test";
   const { filter, options } = parseCLI(["vitest", ...args]);
-  const overrides = { plugins: [thisLibrary(), takeOverStart(paths)] };
   const vitest = await startVitest(
     "test",
     filter,
     { root: paths.root, watch: false, ...options },
-    overrides,
+    { plugins: [thisLibrary(), appUnderTest(paths)] },
   );
   if (!vitest.shouldKeepServer()) await vitest.exit();
 }
