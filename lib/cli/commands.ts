@@ -1,43 +1,134 @@
+// The table of every command behind `./task`. To add a command:
+//
+// 1. Write a module that exports `help` and `run`, as `Command` describes. routes.ts is a short one
+//    to copy. It is NAME.ts in this folder, or NAME/command.ts if it needs more files. A command
+//    that works on the production server goes in server/.
+// 2. Add it to `sections` below. main.ts then gives it a line in `./task help`, `--help`, and
+//    spelling suggestions.
+// 3. Add it to the table of commands in docs/project.md.
 import type { Paths } from "../system/paths.ts";
 
+/** What a command's module exports. */
 export interface Command {
-  /** What `--help` prints. */
+  /** What `--help` prints. It starts with "Usage: ", and names every option. */
   help: string;
-  /** Gives the exit code, or nothing for success. */
+  /**
+   * Takes the words after the command's name. Returns the exit code, or nothing for success. To
+   * fail with a message, it throws a BothyError.
+   */
   run(args: string[], paths: Paths): Promise<unknown>;
 }
 
-type Entry = [summary: string, load: () => Promise<Command>];
+/** A command's row in {@link sections}. */
+export interface CommandListing {
+  /** Its line in `./task help`. */
+  summary: string;
+  /** Imports its module. That waits until the command is run, so that the others stay fast. */
+  load(): Promise<Command>;
+  /** Whether to refuse a second or unsupported copy of Hono, Drizzle or Zod before it loads. */
+  checksVersions?: boolean;
+}
 
-/** Every command, under its heading in the help. Each is loaded only when it is run. */
-export const sections: Record<string, Record<string, Entry>> = {
+/** Every command by the name that is typed, under its heading in `./task help`. */
+export const sections: Record<string, Record<string, CommandListing>> = {
   Develop: {
-    dev: ["Serve the app, and reload it at each save", () => import("./dev/command.ts")],
-    test: ["Run the tests", () => import("./test/command.ts")],
-    lint: ["Check style and types", () => import("./lint.ts")],
-    routes: ["List the routes", () => import("./routes.ts")],
-    repl: ["Attach to the running app", () => import("./repl/command.ts")],
-    run: ["Run a script with a ctx", () => import("./run.ts")],
-    gen: ["Generate a feature, a document, or pages to edit one", () => import("./gen/command.ts")],
-    db: ["Generate and apply migrations, or copy the database", () => import("./db/command.ts")],
-    build: ["Bundle the app for production", () => import("./build/command.ts")],
-    start: ["Run the production bundle", () => import("./start.ts")],
+    dev: {
+      summary: "Serve the app, and reload it at each save",
+      load: () => import("./dev/command.ts"),
+      checksVersions: true,
+    },
+    test: {
+      summary: "Run the tests",
+      load: () => import("./test/command.ts"),
+    },
+    lint: {
+      summary: "Check style and types",
+      load: () => import("./lint.ts"),
+    },
+    routes: {
+      summary: "List the routes",
+      load: () => import("./routes.ts"),
+    },
+    repl: {
+      summary: "Attach to the running app",
+      load: () => import("./repl/command.ts"),
+    },
+    run: {
+      summary: "Run a script with a ctx",
+      load: () => import("./run.ts"),
+    },
+    gen: {
+      summary: "Generate a feature, a document, or pages to edit one",
+      load: () => import("./gen/command.ts"),
+    },
+    db: {
+      summary: "Generate and apply migrations, or copy the database",
+      load: () => import("./db/command.ts"),
+    },
+    build: {
+      summary: "Bundle the app for production",
+      load: () => import("./build/command.ts"),
+      checksVersions: true,
+    },
+    start: {
+      summary: "Run the production bundle",
+      load: () => import("./start.ts"),
+    },
   },
   "On the server": {
-    setup: ["Prepare a bare server", () => import("./server/setup.ts")],
-    deploy: ["Put the current commit live", () => import("./server/deploy.ts")],
-    rollback: ["Go back to the release before", () => import("./server/rollback.ts")],
-    status: ["Show what the server is running", () => import("./server/status.ts")],
-    logs: ["Show the app's log", () => import("./server/logs.ts")],
-    restart: ["Restart the app with no downtime", () => import("./server/restart.ts")],
-    "prod-repl": ["Attach to the running app on the server", () => import("./server/prod-repl.ts")],
-    "prod-dev": ["Put each save live on the server", () => import("./server/prod-dev.ts")],
-    backup: ["Back up the database, and download the copy", () => import("./server/backup.ts")],
-    restore: ["Replace the database with a backup", () => import("./server/restore.ts")],
-    server: ["The server's side of these commands", () => import("./server/remote/command.ts")],
+    setup: {
+      summary: "Prepare a bare server",
+      load: () => import("./server/setup.ts"),
+    },
+    deploy: {
+      summary: "Put the current commit live",
+      load: () => import("./server/deploy.ts"),
+    },
+    rollback: {
+      summary: "Go back to the release before",
+      load: () => import("./server/rollback.ts"),
+    },
+    status: {
+      summary: "Show what the server is running",
+      load: () => import("./server/status.ts"),
+    },
+    logs: {
+      summary: "Show the app's log",
+      load: () => import("./server/logs.ts"),
+    },
+    restart: {
+      summary: "Restart the app with no downtime",
+      load: () => import("./server/restart.ts"),
+    },
+    "prod-repl": {
+      summary: "Attach to the running app on the server",
+      load: () => import("./server/prod-repl.ts"),
+    },
+    "prod-dev": {
+      summary: "Put each save live on the server",
+      load: () => import("./server/prod-dev.ts"),
+    },
+    backup: {
+      summary: "Back up the database, and download the copy",
+      load: () => import("./server/backup.ts"),
+    },
+    restore: {
+      summary: "Replace the database with a backup",
+      load: () => import("./server/restore.ts"),
+    },
+    server: {
+      summary: "The server's side of these commands",
+      load: () => import("./server/remote/command.ts"),
+    },
   },
   Projects: {
-    new: ["Make a new project", () => import("./new/command.ts")],
-    upgrade: ["Swap the project's copy of Bothy for another", () => import("./upgrade.ts")],
+    new: {
+      summary: "Make a new project",
+      load: () => import("./new/command.ts"),
+    },
+    upgrade: {
+      summary: "Swap the project's copy of Bothy for another",
+      load: () => import("./upgrade/command.ts"),
+    },
   },
 };

@@ -10,6 +10,8 @@ export interface Manifest {
   scripts?: Record<string, string>;
   dependencies?: Record<string, string>;
   devDependencies?: Record<string, string>;
+  /** A version to force on every package, or versions to force under the package that is named. */
+  overrides?: Record<string, string | Record<string, unknown>>;
 }
 
 /** The folder of the library itself: the repository, or node_modules/bothy. */

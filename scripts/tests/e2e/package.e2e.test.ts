@@ -209,15 +209,36 @@ describe("a clone of a project", () => {
     undo();
   });
 
+  test("is refused by dev and build with a second Hono, until the command shown is run", async () => {
+    await succeed(clone, ["npm", "install", "--ignore-scripts", "hono@4"]);
+    const refusal = {
+      code: 1,
+      output: expect.stringMatching(/E_PACKAGE_VERSION.*gets 4\..*bothy\/node_modules\/hono/s),
+    };
+    expect(await attempt(clone, ["./task", "dev"], { PORT: "0" })).toMatchObject(refusal);
+    const build = await attempt(clone, ["./task", "build"]);
+    expect(build).toMatchObject(refusal);
+
+    await succeed(clone, ["sh", "-c", build.output.trim().split("\n").at(-1)]);
+    expect(await succeed(clone, ["./task", "build"])).not.toContain("E_PACKAGE_VERSION");
+    await succeed(clone, ["git", "checkout", "."]);
+  });
+
   test("is upgraded with the user's files left alone, and is unchanged by a bad source", async () => {
     write(scratch, "other/package.json", '{ "name": "other", "version": "1.0.0" }');
     for (const bad of [join(scratch, "other"), "bothy"])
       expect((await attempt(clone, ["./task", "upgrade", bad])).code).toBe(1);
     expect(await succeed(clone, ["git", "status", "--porcelain"])).toBe("");
 
+    // The upgrade must also bring the project back to one supported Zod.
+    await succeed(clone, ["npm", "install", "--ignore-scripts", "zod@4.6.6"]);
     edit(source, "lib/cli/routes.ts", "Lists the routes", "Upgraded, lists the routes");
     await succeed(clone, ["./task", "upgrade", source]);
     expect(await succeed(clone, ["./task", "routes", "--help"])).toContain("Upgraded");
+    expect(JSON.parse(read(clone, "package.json")).dependencies.zod).toBe(
+      JSON.parse(read(source, "package.json")).dependencies.zod,
+    );
+    expect(existsSync(join(clone, "node_modules/bothy/node_modules/zod"))).toBe(false);
     expect(await succeed(clone, ["git", "status", "--porcelain"])).toMatch(
       /^ M package-lock\.json\n M package\.json\n D vendor\/\S+\n\?\? vendor\/\S+\n$/,
     );

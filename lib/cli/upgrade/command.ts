@@ -1,0 +1,96 @@
+import { existsSync } from "node:fs";
+import { readFile, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { BothyError } from "../../schema/error.ts";
+import type { Paths } from "../../system/paths.ts";
+import { readManifest } from "../support/package.ts";
+import { capture, progress, userPath } from "../support/terminal.ts";
+import { vendorLibrary } from "../support/vendor.ts";
+
+export const help = `
+Usage: ./task upgrade SOURCE
+
+Swaps the library in vendor/ for the one in SOURCE: a checkout of Bothy, a tarball, or a git URL.
+It changes vendor/, package.json and package-lock.json, and none of your other files.`;
+
+/** As in "git+https://host/bothy", "git://host/bothy" or "github:owner/bothy". */
+const npmGitAddress = /^(git\+\w+|git|github):/;
+const plainUrl = /^(https?|ssh|file):\/\//;
+const tarballEnding = /\.(tgz|tar\.gz)$/;
+/** As in "git@host:owner/bothy.git". */
+const scpAddress = /^[\w.-]+@[\w.-]+:/;
+/** As in "file:vendor/bothy-0.1.0-1a2b3c4d.tgz". */
+const vendoredDependency = /^file:(vendor\/[^/]+\.tgz)$/;
+
+/** Turns the SOURCE that the user typed into a path or an address that `npm pack` takes. */
+function resolveSource(source: string): string {
+  if (existsSync(userPath(source))) return userPath(source);
+  if (npmGitAddress.test(source)) return source;
+  if (plainUrl.test(source)) return tarballEnding.test(source) ? source : `git+${source}`;
+  if (scpAddress.test(source)) return `git+ssh://${source}`;
+
+  // Anything else npm would look up in its registry, where the name is not ours.
+  const message = `${JSON.stringify(source)} is not a folder, a file or a git URL.`;
+  throw new BothyError("E_USAGE", message);
+}
+
+/** Returns the path in the project of the tarball that package.json names. */
+function currentTarball(root: string): string {
+  const tarball = vendoredDependency.exec(readManifest(root).dependencies?.bothy ?? "")?.[1];
+  if (tarball) return tarball;
+  throw new BothyError(
+    "E_NO_APP",
+    "package.json has no bothy under vendor/ to upgrade. Run this in a project.",
+  );
+}
+
+/** Installs the new tarball and removes the old one. A failure leaves the project as it was. */
+async function swapTarball(root: string, oldTarball: string, newTarball: string): Promise<void> {
+  const manifestFile = join(root, "package.json");
+  const lockfile = join(root, "package-lock.json");
+  const manifestText = await readFile(manifestFile, "utf8");
+  const lockText = await readFile(lockfile, "utf8");
+
+  try {
+    await writeFile(manifestFile, manifestText.replace(`file:${oldTarball}`, `file:${newTarball}`));
+    // `./task` installs. The new library's `help` then runs finish.ts, which looks for both tarballs.
+    await capture("sh", ["task", "help"], root);
+  } catch (error) {
+    await writeFile(manifestFile, manifestText);
+    await writeFile(lockfile, lockText);
+    await rm(join(root, newTarball));
+    throw error;
+  }
+  await rm(join(root, oldTarball), { force: true });
+}
+
+/** The project's scripts are the user's to edit, so an upgrade only points out a difference. */
+async function reportChangedScripts(root: string): Promise<void> {
+  const read = (file: string): Promise<string> =>
+    readFile(join(root, file), "utf8").catch(() => "");
+
+  for (const name of ["task", "setup.sh"]) {
+    const packaged = `node_modules/bothy/${name}`;
+    if ((await read(name)) === (await read(packaged))) continue;
+    console.log(`Your ${name} differs from this version's. To compare: diff ${name} ${packaged}`);
+  }
+}
+
+export async function run(args: string[], { root }: Paths): Promise<void> {
+  const [source, extra] = parseArgs({ args, allowPositionals: true }).positionals;
+  if (!source || extra) throw new BothyError("E_USAGE", help.trim());
+  const oldTarball = currentTarball(root);
+
+  progress(`Packing ${source}`);
+  const tarball = await vendorLibrary(resolveSource(source), root);
+  if (tarball === oldTarball) {
+    console.log("The project has that version already.");
+    return;
+  }
+
+  progress("Installing it");
+  await swapTarball(root, oldTarball, tarball);
+  console.log(`Now on ${tarball}. Run ./task test, then commit vendor/ and the two package files.`);
+  await reportChangedScripts(root);
+}
