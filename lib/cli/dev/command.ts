@@ -10,7 +10,7 @@ import type { AssetEntry } from "../build/assets.ts";
 import { writeSecretFile } from "../support/secret-file.ts";
 import { describeError } from "../support/terminal.ts";
 import { devAssets } from "./asset-builder.ts";
-import { devBrowser } from "./browser.ts";
+import { devBrowser } from "./open-tabs.ts";
 import { backgroundChecks } from "./checks.ts";
 import { createReloader } from "./reload.ts";
 import { watchFolders } from "./watch.ts";

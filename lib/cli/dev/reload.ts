@@ -7,7 +7,7 @@ import { useServer } from "../../web/server.ts";
 import type { Host } from "../app-loader/host.ts";
 import type { Exports, ModuleLoader } from "../app-loader/module-loader.ts";
 import { mainFile } from "../app-loader/vite.ts";
-import type { DevBrowser } from "./browser.ts";
+import type { DevBrowser } from "./open-tabs.ts";
 
 /** What has changed since the app last loaded without a fault. */
 interface Changes {
