@@ -1,3 +1,6 @@
+// Brings the running app up to date after a save, by running src/main.ts again. Usually that is a
+// reload, which swaps the features and keeps the components' state. A change to a component or to
+// the settings takes a restart, in the same process.
 import { join, sep } from "node:path";
 import { newSystem, reloadSystem, useConfig } from "../../start.ts";
 import { runComponents, stopSystem } from "../../system/lifecycle.ts";
@@ -5,102 +8,131 @@ import type { Paths } from "../../system/paths.ts";
 import type { App, Component, System } from "../../system/system.ts";
 import { useServer } from "../../web/server.ts";
 import type { Host } from "../app-loader/host.ts";
-import type { Exports, ModuleLoader } from "../app-loader/module-loader.ts";
+import type { ModuleLoader } from "../app-loader/module-loader.ts";
 import { mainFile } from "../app-loader/vite.ts";
-import type { DevBrowser } from "./open-tabs.ts";
+import type { OpenTabs } from "./open-tabs.ts";
+
+/** What an update took, as the terminal words it. */
+type ReloadOutcome = "Started" | "Restarted" | "Reloaded";
+
+export interface Reloader {
+  /** Brings the running app up to date with these saved files. Throws if the app fails to load. */
+  update(files: readonly string[]): Promise<ReloadOutcome>;
+  /** Returns the system that is serving: the app, or its stand-in. */
+  serving(): System | undefined;
+}
 
 /** What has changed since the app last loaded without a fault. */
-interface Changes {
+interface UnappliedEdits {
   files: Set<string>;
-  /** The old exports of the modules that were forgotten. */
-  exported: Set<unknown>;
+  /** Every value that the forgotten modules had exported. */
+  staleExports: Set<unknown>;
 }
 
 /**
- * src/main.ts runs again at every save, so whatever is made inside it is new each time and proves nothing. A
- * component or the settings count as changed if their text differs, or if the file that they came from was touched.
+ * src/main.ts runs again at every save, so whatever is made inside it is a new object each time,
+ * and that alone proves nothing. A new component or settings schema counts as changed if its text
+ * differs, or if the file that it came from was touched.
  */
 function needsRestart(
   host: Host,
   paths: Paths,
   app: App,
   components: readonly Component[],
-  changes: Changes,
+  edits: UnappliedEdits,
 ): boolean {
-  const before = [host.app?.settings, ...host.components];
-  const after = [app.settings, ...components];
-  const differs = (old: unknown, index: number): boolean =>
-    old !== after[index] &&
-    (changes.files.has(mainFile(paths)) ||
-      changes.exported.has(old) ||
-      String(old) !== String(after[index]));
-  return (
-    [...changes.files].some((file) => file.startsWith(paths.config + sep)) ||
-    JSON.stringify(host.app?.env) !== JSON.stringify(app.env) ||
-    before.length !== after.length ||
-    before.some(differs)
-  );
+  if ([...edits.files].some((file) => file.startsWith(paths.config + sep))) return true;
+  if (JSON.stringify(host.app?.env) !== JSON.stringify(app.env)) return true;
+
+  const oldParts = [host.app?.settings, ...host.components];
+  const newParts = [app.settings, ...components];
+  if (oldParts.length !== newParts.length) return true;
+
+  return oldParts.some((oldPart, index) => {
+    const newPart = newParts[index];
+    if (oldPart === newPart) return false;
+    const isFileTouched = edits.files.has(mainFile(paths)) || edits.staleExports.has(oldPart);
+    return isFileTouched || String(oldPart) !== String(newPart);
+  });
 }
 
 /** Serves nothing but the fault, on the app's port, while the app itself cannot start. */
 async function startStandIn(
   paths: Paths,
-  browser: DevBrowser,
+  tabs: OpenTabs,
   port: number | undefined,
 ): Promise<System> {
   const env = { LOG_LEVEL: "silent", ROLE: "all", PORT: port?.toString() };
-  const sys = (): System => newSystem(browser.equip({ root: paths.root, features: [], env }));
-  const withoutConfig = { ...paths, config: join(paths.config, "none") };
-  return runComponents(sys(), [useConfig, useServer]).catch((error) => {
-    if (!["E_CONFIG_SYNTAX", "E_CONFIG_INVALID"].includes(error.code)) throw error;
-    return runComponents({ ...sys(), paths: withoutConfig }, [useConfig, useServer]);
-  });
-}
+  const emptySystem = (): System => newSystem(tabs.equip({ root: paths.root, features: [], env }));
+  const components = [useConfig, useServer];
 
-export interface Reloader {
-  /** Brings the running app up to date with these files. Says what it took, or throws the fault. */
-  update(files: readonly string[]): Promise<"Started" | "Restarted" | "Reloaded">;
-  /** The system that is serving: the app, or its stand-in. */
-  serving(): System | undefined;
+  return runComponents(emptySystem(), components).catch((error) => {
+    if (!["E_CONFIG_SYNTAX", "E_CONFIG_INVALID"].includes(error.code)) throw error;
+
+    // The fault is in the config files, so read them from a folder that does not exist.
+    const withoutConfig = { ...paths, config: join(paths.config, "none") };
+    return runComponents({ ...emptySystem(), paths: withoutConfig }, components);
+  });
 }
 
 export function createReloader(
   paths: Paths,
   loader: ModuleLoader,
   host: Host,
-  browser: DevBrowser,
+  tabs: OpenTabs,
 ): Reloader {
-  const changes: Changes = { files: new Set(), exported: new Set() };
+  const edits: UnappliedEdits = { files: new Set(), staleExports: new Set() };
   let standIn: System | undefined;
+  /** The port that the app last served on. */
   let port: number | undefined;
 
-  async function update(files: readonly string[]): ReturnType<Reloader["update"]> {
-    const forgotten: Map<string, Exports> = loader.forget([...files, mainFile(paths)]);
+  /** Makes these files, their importers and src/main.ts run again at their next import. */
+  function forgetFiles(files: readonly string[]): void {
+    const forgotten = loader.forget([...files, mainFile(paths)]);
     forgotten.delete(mainFile(paths));
-    for (const file of files) changes.files.add(file);
-    for (const value of [...forgotten.values()].flatMap(Object.values)) changes.exported.add(value);
-    let outcome: "Started" | "Restarted" | "Reloaded" = "Reloaded";
-    try {
-      await loader.runMain(async (given, components) => {
-        const app = browser.equip({ root: paths.root, ...given });
-        if (host.sys && !needsRestart(host, paths, app, components, changes)) {
-          await reloadSystem(host.sys, app);
-          Object.assign(host, { app, components });
-          return host.sys;
-        }
+
+    for (const file of files) edits.files.add(file);
+    for (const exports of forgotten.values()) {
+      for (const value of Object.values(exports)) edits.staleExports.add(value);
+    }
+  }
+
+  async function startAfresh(app: App, components: readonly Component[]): Promise<System> {
+    if (standIn) await stopSystem(standIn);
+    standIn = undefined;
+
+    const sys = await host.start(app, components);
+    port = sys.server?.port;
+    return sys;
+  }
+
+  async function update(files: readonly string[]): Promise<ReloadOutcome> {
+    forgetFiles(files);
+    let outcome: ReloadOutcome = "Reloaded";
+
+    /** Runs in the place of `startSystem`. */
+    async function start(listedApp: App, components: readonly Component[]): Promise<System> {
+      const app = tabs.equip({ root: paths.root, ...listedApp });
+      if (!host.sys || needsRestart(host, paths, app, components, edits)) {
         outcome = port === undefined ? "Started" : "Restarted";
-        if (standIn) await stopSystem(standIn);
-        standIn = undefined;
-        const sys = await host.start(app, components);
-        port = sys.server?.port;
-        return sys;
-      });
+        return startAfresh(app, components);
+      }
+
+      await reloadSystem(host.sys, app);
+      host.app = app;
+      host.components = components;
+      return host.sys;
+    }
+
+    try {
+      await loader.runMain(start);
     } catch (error) {
-      if (!host.sys) standIn ??= await startStandIn(paths, browser, port).catch(() => undefined);
+      if (!host.sys) standIn ??= await startStandIn(paths, tabs, port).catch(() => undefined);
       throw error;
     }
-    changes.files.clear();
-    changes.exported.clear();
+
+    edits.files.clear();
+    edits.staleExports.clear();
     return outcome;
   }
 

@@ -6,51 +6,69 @@ const settleMs = 8;
 /** A file that is empty has most likely been truncated and not yet written. */
 const emptyFileMs = 100;
 
-const isEditorFile = (name: string): boolean =>
-  /^[.#]|~$|\.(sw[a-p]|tmp|part)(\.|$)|^\d+$|___jb_/.test(name);
+/** The names of files that editors make while they work. */
+const editorFiles = [
+  /^[.#]/, // .app.tsx.swp, #app.tsx#
+  /~$/, // app.tsx~
+  /\.(sw[a-p]|tmp|part)(\.|$)/, // app.tsx.tmp.1234
+  /^\d+$/, // 4913, with which Vim tests the folder
+  /___jb_/, // app.tsx___jb_tmp___
+];
+
+const isEditorFile = (name: string): boolean => editorFiles.some((pattern) => pattern.test(name));
 const statOf = (path: string): Stats | undefined => statSync(path, { throwIfNoEntry: false });
 
 /**
- * Calls back with each batch of changed files under some folders. It watches each folder and not its files, so a save
- * by rename is seen. Vite's watcher is not used because it drops a second save within 50 ms of the first.
+ * Calls `onChange` with each batch of changed files under some folders. It watches each folder and
+ * not its files, so a save by rename is seen. Vite's watcher is not used because it drops a second
+ * save within 50 ms of the first.
  */
 export function watchFolders(roots: string[], onChange: (files: string[]) => void): void {
   const watchers = new Map<string, FSWatcher>();
   const changed = new Set<string>();
   let timer: NodeJS.Timeout | undefined;
 
-  function report(): void {
+  function reportChanges(): void {
     const files = [...changed];
     changed.clear();
     onChange(files);
   }
 
-  function add(folder: string, isNew: boolean): void {
+  /** Watches a folder and those inside it. All that a new folder holds counts as changed. */
+  function watchTree(folder: string, { isNew }: { isNew: boolean }): void {
     watchers.get(folder)?.close();
-    const watcher = watch(folder, (_, name) => name && notice(join(folder, name)));
-    watchers.set(
-      folder,
-      watcher.on("error", () => watcher.close()),
-    );
+    const watcher = watch(folder, (_event, name) => {
+      if (name) noteChange(join(folder, name));
+    });
+    watcher.on("error", () => watcher.close());
+    watchers.set(folder, watcher);
+
     for (const entry of readdirSync(folder, { withFileTypes: true })) {
-      if (isNew) notice(join(folder, entry.name));
-      else if (entry.isDirectory()) add(join(folder, entry.name), false);
+      const path = join(folder, entry.name);
+      if (isNew) noteChange(path);
+      else if (entry.isDirectory()) watchTree(path, { isNew: false });
     }
   }
 
-  function notice(path: string): void {
+  function noteChange(path: string): void {
     if (isEditorFile(basename(path))) return;
     try {
       const stats = statOf(path);
-      if (stats?.isDirectory()) add(path, true);
-      // A path with no extension is an editor's scratch file, or a folder that has gone.
-      else if (extname(path) !== "" || watchers.has(path)) changed.add(path);
+      if (stats?.isDirectory()) {
+        watchTree(path, { isNew: true });
+      } else if (extname(path) !== "" || watchers.has(path)) {
+        // A path with no extension is an editor's scratch file, unless it is a folder that has gone.
+        changed.add(path);
+      }
+
       clearTimeout(timer);
-      timer = setTimeout(report, stats?.size === 0 ? emptyFileMs : settleMs);
+      timer = setTimeout(reportChanges, stats?.size === 0 ? emptyFileMs : settleMs);
     } catch {
-      // It went while it was being read, and its folder will report that.
+      // The path went while it was being read, and its folder's watcher will report that.
     }
   }
 
-  for (const root of roots) if (statOf(root)?.isDirectory()) add(root, false);
+  for (const root of roots) {
+    if (statOf(root)?.isDirectory()) watchTree(root, { isNew: false });
+  }
 }
