@@ -1,9 +1,9 @@
+// The app's side of one REPL: it runs what is typed, and keeps that code's errors from the app.
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Console } from "node:console";
 import type { Socket } from "node:net";
 import { Writable } from "node:stream";
 import { inspect, types } from "node:util";
-import { Script } from "node:vm";
 import {
   and,
   asc,
@@ -24,9 +24,17 @@ import {
 } from "drizzle-orm";
 import * as library from "../../index.ts";
 import { findExport } from "./find-export.ts";
-import { type ReplAnswer, type ReplQuestion, type ReplTarget, receive, send } from "./protocol.ts";
-import { createScope, type ReplVariables } from "./variables.ts";
+import {
+  type ReplAnswer,
+  type ReplQuestion,
+  type ReplTarget,
+  readReplMessages,
+  sendReplMessage,
+} from "./protocol.ts";
+import { asObjectLiteral, isUnfinished } from "./syntax.ts";
+import { createVariables, type ReplVariables } from "./variables.ts";
 
+/** The operators of Drizzle that are in scope. */
 const operators = {
   and,
   asc,
@@ -46,24 +54,35 @@ const operators = {
   sql,
 };
 
-/** Follows code typed at a REPL into its timers and promises, and holds where their errors should go. */
-const origin = new AsyncLocalStorage<(text: string) => void>();
+/** How many levels of a result are shown. */
+const inspectDepth = 3;
 
-function describe(thrown: unknown): string {
+/** A stack from its first frame in typed code or in the REPL itself, after which it says nothing. */
+const replFrames = /\n\s+at [^\n]*(<anonymous>:|node:inspector).*/s;
+
+/** Splits "ctx.config.PO" into "ctx.config" and "PO". The first part may be absent. */
+const objectAndPrefix = /^(?:(.*)\.)?([^.]*)$/;
+
+/** Follows typed code into its timers and promises, with the function that prints at its REPL. */
+const printAtRepl = new AsyncLocalStorage<(text: string) => void>();
+
+function describeThrown(thrown: unknown): string {
   if (thrown instanceof library.BothyError) return `${thrown.code}  ${thrown.message}`;
   if (!types.isNativeError(thrown)) return `Uncaught ${inspect(thrown)}`;
-  // From the first frame of the typed code or of the REPL itself, the stack says nothing.
-  return (thrown.stack ?? String(thrown)).replace(
-    /\n\s+at [^\n]*(<anonymous>:|node:inspector).*/s,
-    "",
-  );
+  return (thrown.stack ?? String(thrown)).replace(replFrames, "");
 }
 
+// Added when the first REPL attaches, and kept, since typed code may leave a timer behind.
 process.on("uncaughtException", (error) => {
-  const report = origin.getStore();
-  if (report) return report(`${describe(error)}\n`);
-  // The app's own, which must end the process just as it would with no REPL attached.
-  if (process.listenerCount("uncaughtException") > 1) return;
+  const print = printAtRepl.getStore();
+  if (print) {
+    print(`${describeThrown(error)}\n`);
+    return;
+  }
+
+  // The error is the app's own. As with no REPL, it ends the process unless something handles it.
+  const hasOtherHandler = process.listenerCount("uncaughtException") > 1;
+  if (hasOtherHandler) return;
   console.error(error);
   process.exit(1);
 });
@@ -75,70 +94,68 @@ function refuseExit(): never {
   );
 }
 
-function syntaxError(code: string): string | undefined {
-  try {
-    new Script(code);
-    return undefined;
-  } catch (error) {
-    return (error as Error).message;
-  }
+async function complete(variables: ReplVariables, word: string): Promise<ReplAnswer> {
+  const [, object = "", prefix = ""] = objectAndPrefix.exec(word) ?? [];
+  const names = new Set(await variables.names(object));
+  const matching = [...names].filter((name) => name.startsWith(prefix)).sort();
+  return { completions: matching.map((name) => (object ? `${object}.${name}` : name)) };
 }
 
-/** Whether it fails to parse only because it ends too soon. */
-function isUnfinished(code: string): boolean {
-  if (!syntaxError(`async () => {\n${code}\n}`)) return false;
-  // Left open, the parser stops at the first real fault, or else at the end.
-  const message = syntaxError(`async () => {\n${code}\n`) ?? "";
-  const unclosedCall =
-    message.startsWith("missing ) after") && code.split("(").length > code.split(")").length;
-  return unclosedCall || /end of input|Missing \} in template/.test(message);
+async function answer(variables: ReplVariables, question: ReplQuestion): Promise<ReplAnswer> {
+  if ("complete" in question) return complete(variables, question.complete);
+
+  const objectLiteral = asObjectLiteral(question.evaluate);
+  if (!objectLiteral && isUnfinished(question.evaluate)) return { incomplete: true };
+
+  const outcome = await variables.evaluate(objectLiteral ?? question.evaluate);
+  if ("thrown" in outcome) return { error: describeThrown(outcome.thrown) };
+  return { value: inspect(outcome.value, { colors: question.colours, depth: inspectDepth }) };
 }
 
-async function answer(scope: ReplVariables, question: ReplQuestion): Promise<ReplAnswer> {
-  if ("complete" in question) {
-    const [, object = "", start = ""] = /^(?:(.*)\.)?([^.]*)$/.exec(question.complete) ?? [];
-    const names = new Set((await scope.names(object)).filter((name) => name.startsWith(start)));
-    return { completions: [...names].sort().map((name) => (object ? `${object}.${name}` : name)) };
-  }
-  const asObject = `(${question.evaluate}\n)`;
-  const isObject =
-    /^\s*\{/.test(question.evaluate) && syntaxError(`async () => ${asObject}`) === undefined;
-  if (!isObject && isUnfinished(question.evaluate)) return { incomplete: true };
-  const outcome = await scope.evaluate(isObject ? asObject : question.evaluate);
-  return "thrown" in outcome
-    ? { error: describe(outcome.thrown) }
-    : { value: inspect(outcome.value, { colors: question.colours, depth: 3 }) };
-}
-
-/** Answers one person's REPL until they leave. */
-export async function serveAttachment(host: ReplTarget, socket: Socket): Promise<void> {
-  const print = (printed: string): void => send(socket, { printed });
+/** Returns what is in scope at the prompt, but for the documents. */
+function providedNames(target: ReplTarget, print: (text: string) => void): object {
   const output = new Writable({
-    write: (chunk, _encoding, done) => done(void print(String(chunk))),
+    write(chunk, _encoding, done) {
+      print(String(chunk));
+      done();
+    },
   });
-  const provided = {
+
+  async function restart(): Promise<string> {
+    await target.restart();
+    return "Restarted";
+  }
+
+  return {
     ...operators,
     ...library,
     console: new Console(output),
     process: new Proxy(process, {
-      get: (real, key) => (key === "exit" ? refuseExit : Reflect.get(real, key)),
+      get: (realProcess, key) => (key === "exit" ? refuseExit : Reflect.get(realProcess, key)),
     }),
-    find: (name: string): unknown => findExport(host.modules(), name),
-    // Outside `origin`, or the new system's errors would be taken for this attachment's ever after.
-    refresh: (): Promise<string> => origin.exit(async () => (await host.restart()) && "Restarted"),
+    find: (name: string): unknown => findExport(target.modules(), name),
+    // Outside `printAtRepl`, or the new system's errors would be taken for this REPL's ever after.
+    refresh: (): Promise<string> => printAtRepl.exit(restart),
     get ctx() {
-      return host.sys;
+      return target.sys;
     },
   };
-  using scope = await createScope(provided);
-  for await (const question of receive<ReplQuestion>(socket)) {
-    const { ctx: _, ...documents } = host.sys?.schema ?? {};
+}
+
+/** Answers one person's REPL until they leave. */
+export async function serveAttachment(target: ReplTarget, socket: Socket): Promise<void> {
+  const print = (printed: string): void => sendReplMessage(socket, { printed });
+  const provided = providedNames(target, print);
+  using variables = await createVariables(provided);
+
+  for await (const question of readReplMessages<ReplQuestion>(socket)) {
+    // Read each time, since a save may change the documents. One named "ctx" must not hide the ctx.
+    const { ctx: _, ...documents } = target.sys?.schema ?? {};
     Object.defineProperties(provided, Object.getOwnPropertyDescriptors(documents));
-    send(
-      socket,
-      await origin
-        .run(print, () => answer(scope, question))
-        .catch((error) => ({ error: describe(error) })),
-    );
+
+    const reply = await printAtRepl
+      .run(print, () => answer(variables, question))
+      .catch((error) => ({ error: describeThrown(error) }));
+    sendReplMessage(socket, reply);
   }
 }

@@ -1,3 +1,5 @@
+// Runs typed code in a context of its own, through V8's inspector. The inspector's REPL mode
+// supplies top-level await, and lets a name be declared again.
 import { type Runtime, Session } from "node:inspector/promises";
 import { constants, createContext } from "node:vm";
 import { BothyError } from "../../schema/error.ts";
@@ -5,84 +7,118 @@ import { BothyError } from "../../schema/error.ts";
 /** The longest that code may run without awaiting, during which the app answers nothing. */
 const blockingLimitMs = 5000;
 
-/** One attachment's variables. V8's own REPL mode supplies top-level await, and lets a name be declared again. */
+/** Names the results that the inspector keeps alive, so that they can be released together. */
+const objectGroup = "repl";
+
+/** The global through which a result leaves the inspector, which itself gives only a description. */
+const receiverName = "__hold";
+
+/** Each context needs its own of these. */
+const unsharedGlobals = ["globalThis", "global", "eval"];
+
+/** The value is wrapped, so that a promise is shown and not awaited. */
+type EvaluationOutcome = { value: unknown } | { thrown: unknown };
+
+/** The variables of one attached REPL. */
 export interface ReplVariables extends Disposable {
-  /** Wrapped, so that a promise is shown and not awaited. */
-  evaluate(code: string): Promise<{ value: unknown } | { thrown: unknown }>;
-  /** The names that may follow `object.`, or with the empty string those in scope. */
+  /** Runs code, and keeps its value in `_`. */
+  evaluate(code: string): Promise<EvaluationOutcome>;
+  /** Returns the names that may follow `object.`, or for the empty string those in scope. */
   names(object: string): Promise<string[]>;
 }
 
+/** Returns a value's own and inherited names, but not those of Object.prototype. */
 function propertyNames(value: unknown): string[] {
   const names: string[] = [];
-  for (let at = Object(value); at && Object.getPrototypeOf(at); at = Object.getPrototypeOf(at)) {
-    names.push(...Object.getOwnPropertyNames(at));
+  let holder = Object(value);
+  while (Object.getPrototypeOf(holder)) {
+    names.push(...Object.getOwnPropertyNames(holder));
+    holder = Object.getPrototypeOf(holder);
   }
+
+  // The loop passes over an object with no prototype, such as a module.
   return names.length > 0 ? names : Object.keys(Object(value));
 }
 
-/** `provided` is read afresh at each use of a name, and whatever the user declares hides it. */
-export async function createScope(provided: object): Promise<ReplVariables> {
-  // The app's own Date, Set and Error, and not the new context's, so that `instanceof` checks accept them.
-  const {
-    globalThis: _,
-    global: __,
-    eval: ___,
-    ...globals
-  } = Object.getOwnPropertyDescriptors(globalThis);
-  const shared = Object.fromEntries(
-    Object.keys(globals).map((name) => [
-      name,
-      { get: () => Reflect.get(globalThis, name), configurable: true },
-    ]),
-  );
-  const sandbox = Object.create(
-    Object.setPrototypeOf(provided, Object.defineProperties({}, shared)),
-  );
-  let held: unknown;
-  Object.defineProperty(sandbox, "__hold", {
-    value: (value: unknown) => {
-      held = value;
-    },
-  });
+/**
+ * Returns a view of the app's globals. Typed code gets the app's Date, Set and Error, and not the
+ * new context's, so that the app's `instanceof` checks accept what it makes.
+ */
+function appGlobals(): object {
+  const view = {};
+  for (const name of Object.getOwnPropertyNames(globalThis)) {
+    if (unsharedGlobals.includes(name)) continue;
+    const get = (): unknown => Reflect.get(globalThis, name);
+    Object.defineProperty(view, name, { get, configurable: true });
+  }
+  return view;
+}
 
-  const session = new Session();
-  session.connect();
+/** Makes `sandbox` the global object of a new context, and returns the inspector's id for that. */
+async function openContext(session: Session, sandbox: object): Promise<number | undefined> {
   await session.post("Runtime.enable");
+
+  // The event comes before `createContext` returns.
   let contextId: number | undefined;
   session.once("Runtime.executionContextCreated", ({ params }) => {
     contextId = params.context.id;
   });
   createContext(sandbox, { importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER });
+  return contextId;
+}
 
-  async function evaluate(expression: string): ReturnType<ReplVariables["evaluate"]> {
+function blockedError(): BothyError {
+  const seconds = blockingLimitMs / 1000;
+  const message = `Stopped after ${seconds} s without an await, to let the app go on.`;
+  return new BothyError("E_REPL", message);
+}
+
+/**
+ * Makes an empty set of variables. A name is looked for among them, then in `provided`, which is
+ * read afresh each time, and then in the app's globals.
+ */
+export async function createVariables(provided: object): Promise<ReplVariables> {
+  Object.setPrototypeOf(provided, appGlobals());
+  const sandbox = Object.create(provided);
+  let received: unknown;
+  Object.defineProperty(sandbox, receiverName, {
+    value: (value: unknown) => {
+      received = value;
+    },
+  });
+
+  const session = new Session();
+  session.connect();
+  const contextId = await openContext(session, sandbox);
+
+  /** Returns the value that the inspector describes, wrapped in case it is a promise. */
+  async function fetchValue(remote: Runtime.RemoteObject): Promise<{ value: unknown }> {
+    const { objectId, value, unserializableValue } = remote;
+    // The inspector takes a function only as text.
+    await session.post("Runtime.callFunctionOn", {
+      functionDeclaration: `(value) => ${receiverName}(value)`,
+      arguments: [{ objectId, value, unserializableValue }],
+      executionContextId: contextId,
+    });
+    await session.post("Runtime.releaseObjectGroup", { objectGroup });
+    return { value: received };
+  }
+
+  async function evaluate(expression: string): Promise<EvaluationOutcome> {
+    // Node's types lack `replMode` and `timeout`.
     const options = {
       expression,
       contextId,
       replMode: true,
       awaitPromise: true,
       timeout: blockingLimitMs,
-      objectGroup: "repl",
-    };
-    const outcome = await session
-      .post("Runtime.evaluate", options as Runtime.EvaluateParameterType)
-      .catch(() => undefined);
-    if (!outcome)
-      return {
-        thrown: new BothyError(
-          "E_REPL",
-          `Stopped after ${blockingLimitMs / 1000} s without an await, to let the app go on.`,
-        ),
-      };
-    const { objectId, value, unserializableValue } =
-      outcome.exceptionDetails?.exception ?? outcome.result;
-    const hold = {
-      functionDeclaration: "(value) => __hold(value)",
-      arguments: [{ objectId, value, unserializableValue }],
-    };
-    await session.post("Runtime.callFunctionOn", { ...hold, executionContextId: contextId });
-    await session.post("Runtime.releaseObjectGroup", { objectGroup: "repl" });
-    return outcome.exceptionDetails ? { thrown: held } : { value: held };
+      objectGroup,
+    } as Runtime.EvaluateParameterType;
+    const reply = await session.post("Runtime.evaluate", options).catch(() => undefined);
+    if (!reply) return { thrown: blockedError() };
+
+    const { value } = await fetchValue(reply.exceptionDetails?.exception ?? reply.result);
+    return reply.exceptionDetails ? { thrown: value } : { value };
   }
 
   return {
@@ -96,10 +132,12 @@ export async function createScope(provided: object): Promise<ReplVariables> {
         const outcome = await evaluate(object);
         return "value" in outcome ? propertyNames(outcome.value) : [];
       }
+
+      // What `let` and `const` declare is not on the global object.
       const declared = await session.post("Runtime.globalLexicalScopeNames", {
         executionContextId: contextId,
       });
-      return [...declared.names, ...propertyNames(sandbox).filter((name) => name !== "__hold")];
+      return [...declared.names, ...propertyNames(sandbox).filter((name) => name !== receiverName)];
     },
     [Symbol.dispose]: () => session.disconnect(),
   };
