@@ -1,20 +1,24 @@
+// For the tests of this repository. `./task test` in a project needs no such file.
 import { defineConfig } from "vitest/config";
 import { appUnderTest } from "./lib/cli/test/vitest-plugin.ts";
 import { findPaths } from "./lib/system/paths.ts";
 
-const tests = (folders: string) => [`${folders}/**/*.test.{ts,tsx}`];
+const testsIn = (folders: string) => [`${folders}/**/*.test.{ts,tsx}`];
 const exclude = ["**/node_modules/**", "**/*.e2e.test.*"];
 
-const sqlite = { name: "sqlite", include: tests("{lib,template,scripts}"), exclude };
+const sqlite = { name: "sqlite", include: testsIn("{lib,template,scripts}"), exclude };
+
+// The folders that touch the database run a second time, on Postgres.
 const postgres = {
   name: "postgres",
-  include: tests(
+  include: testsIn(
     "{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/tests/formats}",
   ),
   exclude: [...exclude, "**/*.sqlite.test.*"],
   globalSetup: "scripts/tests/postgres/global-setup.ts",
   setupFiles: "scripts/tests/postgres/test-setup.ts",
 };
+
 // These need Chromium and take minutes, so they run only when asked for, by project or by file.
 const e2e = {
   name: "e2e",

@@ -1,3 +1,5 @@
+// Joins the library's folders into a system. This is the one file that knows all of their settings
+// and built-in routes, so a folder that has either is listed here.
 import type { z } from "zod";
 import { adminBuiltIn } from "./admin/built-in.ts";
 import { adminSettings } from "./admin/settings.ts";
@@ -29,6 +31,7 @@ import { apiDocs } from "./web/openapi/feature.ts";
 import { buildRouteTable } from "./web/routing/route-table.ts";
 import { webSettings } from "./web/settings.ts";
 
+/** The schemas of the library's own settings, which `useConfig` checks beside the app's. */
 const librarySettings = [
   systemSettings,
   dbSettings,
@@ -50,8 +53,8 @@ declare module "./system/settings.ts" {
       z.output<typeof adminSettings> {}
 }
 
-/** The routes that every app has. */
-const builtIn = (config: Config): Feature[] => [
+/** Returns the features that an app has without listing them. Its settings switch some on. */
+const builtInFeatures = (config: Config): Feature[] => [
   health,
   ...(config.API_DOCS ? [apiDocs] : []),
   ...authBuiltIn(config),
@@ -59,10 +62,12 @@ const builtIn = (config: Config): Feature[] => [
   ...adminBuiltIn(config),
 ];
 
-/** The system before any component has run, with its features checked. */
+/** Returns the system as it is before any component has run, with its features checked. */
 export function newSystem(app: App): System {
   checkNodeVersion();
+
   const parts = new Map();
+  // The cast covers the keys that components have yet to add, such as `config` and `db`.
   const sys = {
     ...app,
     // Copies, because a reload changes them in place, where every ctx can see it.
@@ -76,16 +81,18 @@ export function newSystem(app: App): System {
     reload: [],
     settlers: [],
   } as unknown as System;
+
   checkFeatureKeys(sys);
   checkBackgroundWork(sys);
   return { ...sys, routes: buildRouteTable(sys, []) };
 }
 
 /**
- * Checks the features, then passes the system through each component in order. If one fails, those before it are
- * stopped. SIGTERM stops the system and ends the process.
+ * Checks the features, then passes the system through each component in order. If a component
+ * fails, those before it are stopped. SIGTERM stops the system and ends the process.
  *
- * @example await startSystem({ schema, features, settings }, [useConfig, useDb, useListeners, useQueues, useTasks, useServer]);
+ * @example
+ * await startSystem({ schema, features, settings }, [useConfig, useDb, useServer]);
  */
 export async function startSystem(app: App, components: readonly Component[]): Promise<System> {
   // A command such as dev or test takes over the call in src/main.ts.
@@ -97,22 +104,31 @@ export async function startSystem(app: App, components: readonly Component[]): P
   return sys;
 }
 
-/** Reads and checks the settings. Adds `config`, `log` and `http`, and the routes that the settings switch on. */
-export const useConfig: Component = (given) => {
-  const sys = configure(given, librarySettings);
+/**
+ * Reads and checks the settings. Adds `config`, `log` and `http`, and the routes that the settings
+ * switch on.
+ */
+export const useConfig: Component = (initial) => {
+  const sys = configure(initial, librarySettings);
   watchTraffic(sys);
-  const routes = buildRouteTable(sys, builtIn(sys.config));
+  const routes = buildRouteTable(sys, builtInFeatures(sys.config));
   warnIfNoMailProvider(sys);
   return withHttp({ ...sys, routes });
 };
 
-/** Gives a running system new features and documents, and keeps its state. One that fails its checks changes nothing. */
+/**
+ * Swaps a running system's features and documents, and keeps its state. If the new features fail
+ * their checks, nothing changes.
+ */
 export async function reloadSystem(sys: System, app: App): Promise<void> {
   const { features, schema } = newSystem(app);
-  const routes = buildRouteTable({ ...sys, features }, builtIn(sys.config));
-  sys.features.splice(0, Number.POSITIVE_INFINITY, ...features);
-  sys.routes.splice(0, Number.POSITIVE_INFINITY, ...routes);
+  const routes = buildRouteTable({ ...sys, features }, builtInFeatures(sys.config));
+
+  // Changed in place, since every ctx holds these same objects.
+  sys.features.splice(0, sys.features.length, ...features);
+  sys.routes.splice(0, sys.routes.length, ...routes);
   for (const key of Object.keys(sys.schema)) delete sys.schema[key];
   Object.assign(sys.schema, schema);
+
   for (const reload of sys.reload) await reload(app);
 }

@@ -15,24 +15,27 @@ Calls the file's default export as (ctx, args), with the settings and database o
   export default async (ctx: Ctx, args: string[]) => { … };
 The app's components are started, but for the server, listeners, queues and tasks.`;
 
-const leftOut = [useServer, useListeners, useQueues, useTasks];
+/** A script must not take requests or background work from an app that is running. */
+const skippedComponents = [useServer, useListeners, useQueues, useTasks];
 
-export async function run([given, ...args]: string[], paths: Paths): Promise<void> {
-  if (!given) throw new BothyError("E_USAGE", help.trim());
-  const file = userPath(given);
+export async function run([typedPath, ...args]: string[], paths: Paths): Promise<void> {
+  if (!typedPath) throw new BothyError("E_USAGE", help.trim());
+  const file = userPath(typedPath);
   if (!existsSync(file)) throw new BothyError("E_USAGE", `There is no file ${file}.`);
+
   await using loaded = await loadApp(paths);
   const { default: script } = await loaded.import(file);
   if (typeof script !== "function") {
     throw new BothyError(
       "E_USAGE",
-      `${given} must have \`export default async (ctx, args) => { … }\`.`,
+      `${typedPath} must have \`export default async (ctx, args) => { … }\`.`,
     );
   }
-  const sys = await runComponents(
-    newSystem(loaded.app),
-    loaded.components.filter((component) => !leftOut.includes(component)),
+
+  const components = loaded.components.filter(
+    (component) => !skippedComponents.includes(component),
   );
+  const sys = await runComponents(newSystem(loaded.app), components);
   try {
     await script(sys, args);
   } finally {

@@ -12,10 +12,13 @@ Runs what ./task build made, with the settings for APP_ENV (prod unless set).`;
 export async function run(args: string[], paths: Paths): Promise<void> {
   parseArgs({ args });
   const server = join(paths.build, "server.js");
-  if (!existsSync(server))
+  if (!existsSync(server)) {
     throw new BothyError("E_NO_BUILD", "There is no build/server.js. Run ./task build first.");
-  // The server takes this process's place, so that signals reach it and nothing else stays in memory.
+  }
+
+  // Otherwise Node would warn that execve is experimental.
   process.removeAllListeners("warning");
+  // The server takes this process's place, so signals reach it and nothing else stays in memory.
   process.execve?.(
     process.execPath,
     [process.execPath, "--enable-source-maps", server],

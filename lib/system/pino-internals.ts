@@ -1,5 +1,5 @@
 // Everything that Bothy assumes about pino beyond its public API. pino-internals.test.ts has a case
-// for each assumption, and package.json allows only the minor version that was tested.
+// for each assumption, and package.json allows only the version that was tested.
 //
 // 1. A child logger has its parent as its prototype. So a request's id, which is a property of the
 //    request's logger, also reaches that logger's children, and `timedLine` can tell the two apart.

@@ -1,3 +1,4 @@
+// Bundles an app's browser code and styles. Both `build` and `dev` use it.
 import { existsSync } from "node:fs";
 import { mkdir, rename, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
@@ -12,7 +13,7 @@ import { checkBrowserImports } from "./browser-imports.ts";
 export const assetEntries = ["style.css", "main.ts"] as const;
 export type AssetEntry = (typeof assetEntries)[number];
 
-/** Writes aside and renames, since dev may be serving a file of the same name. */
+/** Writes a file aside and renames it, since dev may be serving a file of the same name. */
 export async function writeInto(
   folder: string,
   name: string,
@@ -24,27 +25,48 @@ export async function writeInto(
   await rename(`${file}.part`, file);
 }
 
-/** Bundles one entry into `folder/assets/` under hashed names, and gives the paths that a page must load. */
+/** Returns the addresses of the files that a page must load: the script, and its styles. */
+function urlsForPage(output: Rolldown.RolldownOutput["output"]): string[] {
+  // A chunk that is imported lazily loads its own styles.
+  const lazyStyles = new Set<string>();
+  for (const file of output) {
+    if (file.type !== "chunk" || !file.isDynamicEntry) continue;
+    for (const style of file.viteMetadata?.importedCss ?? []) lazyStyles.add(style);
+  }
+
+  const forPage = output.filter((file) => {
+    if (file.type === "chunk") return file.isEntry;
+    return file.fileName.endsWith(".css") && !lazyStyles.has(file.fileName);
+  });
+  return forPage.map((file) => `/${file.fileName}`);
+}
+
+/**
+ * Bundles one entry into `folder/assets/` under hashed names. Returns the addresses that a page
+ * must load.
+ */
 export async function buildAsset(
   paths: Paths,
   entry: AssetEntry,
   folder: string,
-  dev: boolean,
+  { dev }: { dev: boolean },
 ): Promise<string[]> {
   const input = join(paths.app, "src/client", entry);
   if (entry === "main.ts") await checkBrowserImports(paths);
   if (!existsSync(input)) {
-    if (entry === "style.css" && existsSync(dirname(input)))
+    if (entry === "style.css" && existsSync(dirname(input))) {
       console.warn("There is no src/client/style.css, so <Assets /> does not load it.");
+    }
     return [];
   }
+
   const result = await build({
     ...baseConfig(paths),
     mode: dev ? "development" : "production",
     plugins: [thisLibrary(), tailwind()],
-    // Nothing becomes a data: address, which the content security policy allows only for images.
     build: {
       write: false,
+      // Nothing becomes a data: address, which the content security policy allows only for images.
       assetsInlineLimit: 0,
       minify: !dev,
       cssMinify: true,
@@ -54,18 +76,10 @@ export async function buildAsset(
   }).catch((error) => {
     throw compileError(paths, error, input);
   });
+
   const { output } = result as Rolldown.RolldownOutput;
-  for (const file of output)
+  for (const file of output) {
     await writeInto(folder, file.fileName, file.type === "chunk" ? file.code : file.source);
-  // A chunk that is imported lazily loads its own styles.
-  const lazy = output.flatMap((file) =>
-    file.type === "chunk" && file.isDynamicEntry ? [...(file.viteMetadata?.importedCss ?? [])] : [],
-  );
-  return output
-    .filter((file) =>
-      file.type === "chunk"
-        ? file.isEntry
-        : file.fileName.endsWith(".css") && !lazy.includes(file.fileName),
-    )
-    .map((file) => `/${file.fileName}`);
+  }
+  return urlsForPage(output);
 }

@@ -1,7 +1,7 @@
 import { chmod, mkdtemp, readdir, readFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { parseArgs, promisify } from "node:util";
-import { brotliCompress, gzip } from "node:zlib";
+import { brotliCompress, constants, gzip } from "node:zlib";
 import { BothyError } from "../../schema/error.ts";
 import { featureLabel } from "../../system/feature.ts";
 import type { Paths } from "../../system/paths.ts";
@@ -21,15 +21,19 @@ Usage: ./task build
 Writes the production app to build/: the server as a bundle, browser assets with hashed names, and static pages.
 It needs no secrets and no database. It fails if src/schema.ts has a change that no migration covers.`;
 
+const compressibleFile = /\.(js|css|svg|json|wasm)$/;
+
+/** Writes a Brotli and a gzip copy beside each asset, so that the server need not compress it. */
 async function precompress(folder: string): Promise<void> {
-  const names = (await readdir(folder).catch(() => [])).filter((name) =>
-    /\.(js|css|svg|json|wasm)$/.test(name),
-  );
+  // An app with no browser code or styles has no such folder.
+  const allNames = await readdir(folder).catch(() => []);
+  const names = allNames.filter((name) => compressibleFile.test(name));
+  const gzipOptions = { level: constants.Z_BEST_COMPRESSION };
   await Promise.all(
     names.map(async (name) => {
       const content = await readFile(join(folder, name));
       await writeInto(folder, `${name}.br`, await promisify(brotliCompress)(content));
-      await writeInto(folder, `${name}.gz`, await promisify(gzip)(content, { level: 9 }));
+      await writeInto(folder, `${name}.gz`, await promisify(gzip)(content, gzipOptions));
     }),
   );
 }
@@ -38,7 +42,9 @@ async function writeStaticPages(sys: System, folder: string): Promise<void> {
   for (const feature of sys.features) {
     for (const [path, markup] of Object.entries(feature.static ?? {})) {
       const html = await render(sys, markup).catch((cause) => {
-        const message = `The static page ${path} of ${featureLabel(sys, feature)} failed: ${cause}. It is rendered with no request and no database.`;
+        const message =
+          `The static page ${path} of ${featureLabel(sys, feature)} failed: ${cause}. ` +
+          "It is rendered with no request and no database.";
         throw new BothyError("E_STATIC_PAGE", message, { cause });
       });
       await writeInto(folder, pageFile(path), html);
@@ -51,6 +57,7 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   process.env.APP_ENV ||= "prod";
   // Vite sets this to suit whatever it does first, which here is not a build.
   process.env.NODE_ENV = "production";
+
   // Built aside and moved into place, so that a failed build leaves the last good one.
   const staging = await mkdtemp(`${paths.build}.`);
   try {
@@ -62,7 +69,9 @@ export async function run(args: string[], paths: Paths): Promise<void> {
     progress("Bundling browser code and styles");
     const folder = join(staging, "public");
     const urls: string[] = [];
-    for (const entry of assetEntries) urls.push(...(await buildAsset(paths, entry, folder, false)));
+    for (const entry of assetEntries) {
+      urls.push(...(await buildAsset(paths, entry, folder, { dev: false })));
+    }
     await writeInto(staging, assetListFile, JSON.stringify(urls));
     await writeStaticPages({ ...sys, assets: { folder, urls } }, folder);
 
@@ -71,6 +80,8 @@ export async function run(args: string[], paths: Paths): Promise<void> {
       precompress(join(folder, "assets")),
       buildServer(paths, loaded.files(), staging),
     ]);
+
+    // mkdtemp made the folder private, and the app may be run by another user.
     await chmod(staging, 0o755);
     await rm(paths.build, { recursive: true, force: true });
     await rename(staging, paths.build);

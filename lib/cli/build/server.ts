@@ -6,12 +6,13 @@ import { libraryRoot, readManifest } from "../support/package.ts";
 import { entryPlugin, serverModule } from "./entry-plugin.ts";
 import { embedLiveScript } from "./live-script/embed.ts";
 
-/** Native, or loaded only when used, or read from disk. */
+/** Packages that hold native code, load only when used, or have their files read from disk. */
 const neverBundled = ["better-sqlite3", "pg", "nodemailer", "swagger-ui-dist"];
 
 /**
- * pino asks who called it, to find transports, which a bundle does not have. To answer, Node would parse the whole
- * source map at every start: a fifth of the time, and 25 MB. It is now parsed when a stack trace first needs it.
+ * pino asks who called it, to find transports, which a bundle does not have. To answer, Node would
+ * parse the whole source map at every start: a fifth of the time, and 25 MB. With the question
+ * stubbed out, the map is parsed when a stack trace first needs it.
  */
 const withoutPinoCallers: Plugin = {
   name: "bothy:without-pino-callers",
@@ -20,14 +21,16 @@ const withoutPinoCallers: Plugin = {
 };
 
 /**
- * Bundles the app with the library and what that stands on, which is most of a fast start. The app's other
- * dependencies stay in node_modules, where native code and files beside them keep working.
+ * Bundles the app with the library and the library's dependencies, which is most of a fast start.
+ * The app's other dependencies stay in node_modules, where native code and the files beside them
+ * keep working.
  */
 export async function buildServer(paths: Paths, appFiles: string[], outDir: string): Promise<void> {
   const bundled = ["bothy", ...Object.keys(readManifest(libraryRoot).dependencies ?? {})];
-  const own = Object.keys(readManifest(paths.root).dependencies ?? {}).filter(
+  const appDependencies = Object.keys(readManifest(paths.root).dependencies ?? {}).filter(
     (name) => !bundled.includes(name),
   );
+
   await build({
     ...baseConfig(paths),
     plugins: [
@@ -36,7 +39,7 @@ export async function buildServer(paths: Paths, appFiles: string[], outDir: stri
       withoutPinoCallers,
       embedLiveScript,
     ],
-    ssr: { noExternal: true, external: [...neverBundled, ...own] },
+    ssr: { noExternal: true, external: [...neverBundled, ...appDependencies] },
     build: {
       ssr: true,
       target: "node24",

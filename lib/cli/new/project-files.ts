@@ -1,7 +1,7 @@
+// The files of a new project that are written here, and not copied from template/.
 import type { Manifest } from "../support/package.ts";
 
-const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
-
+// A project gets each of these packages with the range or version in the library's package.json.
 const dependencies = ["drizzle-orm", "hono", "htmx.org", "hyperscript.org", "zod"];
 const tooling = [
   "@biomejs/biome",
@@ -16,36 +16,41 @@ const tooling = [
   "vitest",
 ];
 
-/** A folder's name as npm allows it. */
-const packageName = (title: string): string => {
-  const name = title
-    .normalize("NFKD")
-    .replace(/\p{M}/gu, "")
+/** npm's limit. */
+const longestPackageName = 214;
+
+/** Turns a folder's name into one that npm allows: "Bob's Café" becomes "bob-s-cafe". */
+function packageName(title: string): string {
+  const withoutAccents = title.normalize("NFKD").replace(/\p{M}/gu, "");
+  const name = withoutAccents
     .toLowerCase()
     .replace(/[^a-z0-9._-]+/g, "-")
     .replace(/^[._-]+|-+$/g, "");
+
+  if (name === "") return "my-app";
   // A package named like one of its dependencies would import itself.
-  return ["", "bothy", ...dependencies, ...tooling].includes(name)
-    ? `${name || "my"}-app`
-    : name.slice(0, 214);
-};
+  if (["bothy", ...dependencies, ...tooling].includes(name)) return `${name}-app`;
+  return name.slice(0, longestPackageName);
+}
 
 function packageJson(title: string, library: Manifest, tarball: string): string {
   const ranges = { ...library.devDependencies, ...library.dependencies };
-  const tested = (names: string[]): object =>
+  const withRanges = (names: string[]): object =>
     Object.fromEntries(names.map((name) => [name, ranges[name]]));
-  return json({
+
+  const manifest = {
     name: packageName(title),
     private: true,
     type: "module",
     scripts: Object.fromEntries(
       ["dev", "test", "lint", "build", "start"].map((name) => [name, `./task ${name}`]),
     ),
-    dependencies: { bothy: `file:${tarball}`, ...tested(dependencies) },
-    devDependencies: tested(tooling),
+    dependencies: { bothy: `file:${tarball}`, ...withRanges(dependencies) },
+    devDependencies: withRanges(tooling),
     // Swagger UI depends on a package that reports each install to its makers.
     scarfSettings: { enabled: false },
-  });
+  };
+  return `${JSON.stringify(manifest, null, 2)}\n`;
 }
 
 const tsconfig = `{
@@ -100,18 +105,36 @@ To go live, set \`SERVER\` and \`BASE_URL\` in \`config/prod.env\`, commit, then
 Once \`./task\` has run, the manual is in \`node_modules/bothy/docs/\`.
 `;
 
-/** The files that are written rather than copied. npm would leave the first two out of a package. */
+const gitignore = `node_modules/
+/build
+/build.*
+/storage
+*.secret.env
+*.db
+*.db-shm
+*.db-wal
+.DS_Store
+`;
+
+const npmrc = `# Keeps the address of a private mirror out of the lockfile.
+omit-lockfile-registry-resolved=true
+`;
+
+const gitattributes = `# A script with Windows line ends does not run.
+task text eol=lf
+*.sh text eol=lf
+`;
+
+/** Returns the text of each file, by its name. `tarball` is the library's path in the project. */
 export const projectFiles = (
   title: string,
   library: Manifest,
   tarball: string,
 ): Record<string, string> => ({
-  ".gitignore":
-    "node_modules/\n/build\n/build.*\n/storage\n*.secret.env\n*.db\n*.db-shm\n*.db-wal\n.DS_Store\n",
-  ".npmrc":
-    "# Keeps the address of a private mirror out of the lockfile.\nomit-lockfile-registry-resolved=true\n",
-  ".gitattributes":
-    "# A script with Windows line ends does not run.\ntask text eol=lf\n*.sh text eol=lf\n",
+  // These two cannot be in template/, since npm leaves them out of a package.
+  ".gitignore": gitignore,
+  ".npmrc": npmrc,
+  ".gitattributes": gitattributes,
   "package.json": packageJson(title, library, tarball),
   "tsconfig.json": tsconfig,
   "biome.json": biome,
