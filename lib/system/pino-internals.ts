@@ -6,8 +6,8 @@
 // 2. A line is one JSON object and a line break. It holds the level, the time, the bindings, the
 //    fields and `msg`, and nothing more. `timedLine` writes such a line without pino.
 //
-// Both serve the line that production logs for each request. Leaving that line to pino adds about
-// 6% to the processor time of a small JSON request.
+// Both serve the line that production logs for each request. Leaving that line to pino adds 3 to 6%
+// to the processor time of a small JSON request.
 
 import type { Logger } from "pino";
 import { timeField } from "./log-entry.ts";

@@ -1,9 +1,9 @@
 // Makes the text part of a mail from its HTML.
 //
 // The package html-to-text (version 10) does not serve, even with formatters of our own for links,
-// images, cells and blocks. It adds up the line breaks of neighbouring blocks and `<br>`s, so table
-// layouts and links gain blank lines. It lets text in a `<pre>` run into a link's address, and
-// returns nothing at all for a mail that leaves out `</head>` and `<body>`. It also adds 220 KB.
+// images, cells and blocks. Its line breaks add up, so a link beside a `<br>` gains a blank line.
+// It lets text in a `<pre>` run into a link's address, and returns nothing at all for a mail that
+// leaves out `</head>` and `<body>`. It would also add 220 KB to the bundle.
 
 const namedEntities: Record<string, string> = {
   amp: "&",
