@@ -9,7 +9,7 @@ import type { Ctx } from "../system/system.ts";
 import { get, post } from "../web/routing/route-builders.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";
-import { act } from "./act.ts";
+import { act } from "./button-outcome.ts";
 import { capped, Trace, When } from "./format.tsx";
 import { Action, Badge, Page, Pager, Rows, Table, withQuery } from "./layout.tsx";
 import { partOf, valueText } from "./values.tsx";

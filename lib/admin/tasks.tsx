@@ -6,7 +6,7 @@ import { listTasks, type TaskStatus } from "../jobs/tasks/task-list.ts";
 import { get, post } from "../web/routing/route-builders.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";
-import { act } from "./act.ts";
+import { act } from "./button-outcome.ts";
 import { duration, Trace, When } from "./format.tsx";
 import { Action, Badge, Page, Rows, withQuery } from "./layout.tsx";
 
