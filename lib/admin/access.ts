@@ -3,21 +3,26 @@ import { live } from "../realtime/views/live.tsx";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
 
-export function checkAdmin({ user, config }: Ctx): void {
-  const email = user?.email.toLowerCase();
-  if (
-    user &&
-    (config.APP_ENV === "dev" || config.ADMIN_EMAILS.some((each) => each.toLowerCase() === email))
-  )
-    return;
-  throw new BothyError(
-    "E_NOT_ADMIN",
-    "This page is for the addresses in the setting ADMIN_EMAILS.",
-    { status: 403 },
+function isAdmin({ user, config }: Ctx): boolean {
+  if (!user) return false;
+  const email = user.email.toLowerCase();
+  return (
+    config.APP_ENV === "dev" || config.ADMIN_EMAILS.some((listed) => listed.toLowerCase() === email)
   );
 }
 
-/** A live view that asks again at each render, because an open tab may outlast its owner's place on the list. */
+/** Throws a 403 unless the user is in ADMIN_EMAILS, or in dev, is signed in at all. */
+export function checkAdmin(ctx: Ctx): void {
+  if (isAdmin(ctx)) return;
+  const message = "This page is for the addresses in the setting ADMIN_EMAILS.";
+  throw new BothyError("E_NOT_ADMIN", message, { status: 403 });
+}
+
+/**
+ * Makes a live view for the dashboard. It checks the user at each render, because an open tab may
+ * outlast its owner's place in ADMIN_EMAILS. `refreshSeconds` is for data that is not in the log,
+ * whose changes would otherwise cause no render.
+ */
 export function adminView<Props extends object>(
   name: string,
   render: (ctx: Ctx, props: Props) => Child,

@@ -23,7 +23,7 @@ export const note = doc("note", {
 });
 export const visit = doc("visit", { page: z.string() }, { history: false });
 
-/** An app with the dashboard and something to show on each page. `boss` is signed in as an admin. */
+/** An app with the dashboard and something to show on each page. `boss` is a signed-in admin. */
 export async function dashboard(env = {}, components = []) {
   const state = { mailIsDown: true, sent: [], sweeps: 0 };
   const mail = queue("mail", {

@@ -3,19 +3,23 @@ import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { flash } from "../web/response/flash.ts";
 import { redirect } from "../web/response/handler-results.ts";
 
-/** Waits for what a button began, and goes back to its page with the outcome. */
-export async function act(
+/**
+ * Waits for the work that a button began, and redirects to `page` with a flash message: `success`,
+ * or the reason that the work was refused. A fault of the server is thrown as usual.
+ */
+export async function redirectWithOutcome(
   ctx: RequestCtx,
   work: Promise<unknown>,
-  done: string,
+  success: string,
   page: string,
 ): Promise<Response> {
   try {
     await work;
-    ctx.log.info({ userId: ctx.user?.id }, `Dashboard: ${done}`);
-    flash(ctx, done);
+    ctx.log.info({ userId: ctx.user?.id }, `Dashboard: ${success}`);
+    flash(ctx, success);
   } catch (error) {
-    if (!(error instanceof BothyError && (error.status ?? 500) < 500)) throw error;
+    const isRefusal = error instanceof BothyError && (error.status ?? 500) < 500;
+    if (!isRefusal) throw error;
     flash(ctx, error.message, "error");
   }
   return redirect(page);

@@ -12,8 +12,8 @@ import { taskRoutes } from "./tasks.tsx";
 const pages = [...overviewRoutes, ...taskRoutes, ...jobRoutes, ...documentRoutes, ...logRoutes];
 
 /**
- * The dashboard at `/admin`: traffic, exceptions, tasks, jobs, documents and the transaction log. It is for the
- * addresses in `ADMIN_EMAILS`, and in dev for anyone who is signed in.
+ * The dashboard at `/admin`: traffic, exceptions, tasks, jobs, documents and the transaction log.
+ * It is for the addresses in `ADMIN_EMAILS`, and in dev for anyone who is signed in.
  *
  * @example const features = [home, auth, app, admin];
  */

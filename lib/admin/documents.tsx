@@ -1,49 +1,31 @@
+// The pages under /admin/documents: the app's tables, one table's documents, and one document.
 import { desc, lt, sql } from "drizzle-orm";
-import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
-import { type AnyDoc, documentsOf, findDoc, infoOf, type Row } from "../db/documents/doc-info.ts";
-import { asOf } from "../db/log/as-of.ts";
-import { history } from "../db/log/history.ts";
-import { lookup } from "../db/queries/lookup.ts";
+import { type AnyDoc, documentsOf, infoOf, type Row } from "../db/documents/doc-info.ts";
 import type { Markup } from "../html/markup.ts";
-import { coerceText } from "../schema/coerce-text.ts";
 import type { Ctx } from "../system/system.ts";
 import { flash } from "../web/response/flash.ts";
-import { httpError, redirect } from "../web/response/handler-results.ts";
+import { redirect } from "../web/response/handler-results.ts";
 import { get } from "../web/routing/route-builders.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";
-import { capped } from "./format.tsx";
-import { Badge, Page, Pager, Rows, Table } from "./layout.tsx";
-import { Byline } from "./log.tsx";
-import { Difference, documentUrl, shortId, Value } from "./values.tsx";
+import { DocumentView } from "./document-view.tsx";
+import { fieldNamesExceptId, findDocument, searchableFields, tableNamed } from "./find-document.ts";
+import { formatCappedCount } from "./format.tsx";
+import { Page } from "./layout.tsx";
+import { documentUrl } from "./urls.ts";
+import { shortId, Value } from "./values.tsx";
+import { CardList, Pager, Table } from "./widgets.tsx";
 
 const pageSize = 25;
-/** Both engines count by reading every row. */
-const mostCounted = 10_000;
+const maxCellLength = 48;
+/** A count stops here, because both engines count by reading every row. */
+const maxCounted = 10_000;
 
-type AnyTable = AnyDoc & SQLiteTable & { id: SQLiteColumn };
-
-function tableNamed(ctx: Ctx, name: string): AnyTable {
-  const table = findDoc(ctx.schema, name);
-  if (!table) throw httpError(404, `The schema has no document named ${JSON.stringify(name)}.`);
-  return table as AnyTable;
-}
-
-const fieldNames = (table: AnyDoc): string[] =>
-  infoOf(table).fields.flatMap(({ name }) => (name === "id" ? [] : name));
-
-/** The fields by which one document can be found without reading the others. */
-const keysOf = (table: AnyDoc) =>
-  infoOf(table).fields.filter(
-    ({ name, secret }) =>
-      name === "id" || (!secret && infoOf(table).unique.some((key) => key.join() === name)),
-  );
-
-async function Kind({ ctx, table }: { ctx: Ctx; table: AnyDoc }): Promise<Markup> {
+async function TableSummary({ ctx, table }: { ctx: Ctx; table: AnyDoc }): Promise<Markup> {
   const { name } = infoOf(table);
   const [[count] = []] = await ctx.db.values<[number]>(
-    sql`select count(*) from (select 1 from ${table} limit ${mostCounted}) as counted`,
+    sql`select count(*) from (select 1 from ${table} limit ${maxCounted}) as counted`,
   );
   return (
     <li>
@@ -51,34 +33,38 @@ async function Kind({ ctx, table }: { ctx: Ctx; table: AnyDoc }): Promise<Markup
         <a href={documentUrl(name)}>
           <strong>{name}</strong>
         </a>
-        <span class="end">{capped(Number(count), mostCounted)}</span>
+        <span class="end">{formatCappedCount(Number(count), maxCounted)}</span>
       </div>
-      <small>{fieldNames(table).join(", ")}</small>
+      <small>{fieldNamesExceptId(table).join(", ")}</small>
     </li>
   );
 }
 
-const Kinds = adminView("kinds", (ctx) => (
+const TableList = adminView("kinds", (ctx) => (
   <div class="stack">
-    <Rows empty="The schema has no documents.">
+    <CardList empty="The schema has no documents.">
       {documentsOf(ctx.schema).map((table) => (
-        <Kind ctx={ctx} table={table} />
+        <TableSummary ctx={ctx} table={table} />
       ))}
-    </Rows>
+    </CardList>
   </div>
 ));
 
-const Documents = adminView(
+const DocumentList = adminView(
   "documents",
   async (ctx, { name, from }: { name: string; from?: string }) => {
     const table = tableNamed(ctx, name);
-    const fields = fieldNames(table);
+    const fields = fieldNamesExceptId(table);
+
+    // One more than a page is read, to learn whether there is a next page.
     const rows = (await ctx.db
       .select()
       .from(table)
       .where(from === undefined ? undefined : lt(table.id, from))
       .orderBy(desc(table.id))
       .limit(pageSize + 1)) as Row[];
+    const next = rows.length > pageSize ? rows[pageSize - 1]?.id : undefined;
+
     return (
       <div class="stack">
         {rows.length === 0 ? (
@@ -94,144 +80,64 @@ const Documents = adminView(
                 </td>
                 {fields.map((field) => (
                   <td>
-                    <Value table={table} row={row} field={field} room={48} />
+                    <Value table={table} row={row} field={field} maxLength={maxCellLength} />
                   </td>
                 ))}
               </tr>
             ))}
           </Table>
         )}
-        <Pager
-          path={documentUrl(name)}
-          from={from}
-          next={rows.length > pageSize ? rows[pageSize - 1]?.id : undefined}
-        />
+        <Pager path={documentUrl(name)} from={from} next={next} />
       </div>
     );
   },
 );
 
-async function History({
-  ctx,
-  table,
-  id,
-  from,
-}: {
-  ctx: Ctx;
-  table: AnyDoc;
-  id: string;
-  from?: number;
-}) {
-  // The version beyond the page gives the last one on it something to differ from, and begins the next page.
-  const versions = (
-    await history(from ? asOf(ctx, from) : ctx, table, id, { limit: pageSize + 1 })
-  ).reverse();
-  return (
-    <>
-      <Rows empty="The log has no version of it.">
-        {versions.slice(0, pageSize).map(({ txId, time, actor, doc }, index) => (
-          <li id={`tx-${txId}`}>
-            <Byline ctx={ctx} id={txId} time={time} actor={actor} />
-            {!doc && (
-              <p>
-                <Badge tone="bad">deleted</Badge>
-              </p>
-            )}
-            <Difference table={table} before={versions[index + 1]?.doc} after={doc} room={2000} />
-          </li>
-        ))}
-      </Rows>
-      <Pager
-        path={documentUrl(infoOf(table).name, id)}
-        from={from}
-        next={versions[pageSize]?.txId}
-      />
-    </>
-  );
-}
-
-const Document = adminView(
-  "document",
-  async (ctx, { name, id, from }: { name: string; id: string; from?: number }) => {
-    const table = tableNamed(ctx, name);
-    const row = await lookup(ctx, table, id);
-    return (
-      <div class="stack">
-        {row ? (
-          <div class="card rows">
-            <dl class="fields">
-              {["id", ...fieldNames(table)].map((field) => (
-                <>
-                  <dt>{field}</dt>
-                  <dd>
-                    <Value table={table} row={row} field={field} room={10_000} />
-                  </dd>
-                </>
-              ))}
-            </dl>
-          </div>
-        ) : (
-          <p class="card empty">No {name} has this id now.</p>
-        )}
-        <h2>History</h2>
-        {infoOf(table).history ? (
-          <History ctx={ctx} table={table} id={id} from={from} />
-        ) : (
-          <p class="card empty">{name} keeps no history.</p>
-        )}
-      </div>
-    );
-  },
-);
-
-async function find(ctx: Ctx, table: AnyDoc, text: string): Promise<Row | undefined> {
-  for (const { name, schema } of keysOf(table)) {
-    const row = await lookup(ctx, table, { [name]: coerceText(schema, text) } as never);
-    if (row) return row as Row;
-  }
-  return undefined;
-}
-
-const text = z.string().max(1000);
+/** An id or a search from the address. The bound only keeps out absurd input. */
+const boundedText = z.string().max(1000);
 
 export const documentRoutes: Route[] = [
   get("/documents", () => (
     <Page section="Documents">
-      <Kinds />
+      <TableList />
     </Page>
   )),
   get(
     "/documents/:name",
-    { query: z.object({ from: text, find: text.trim() }).partial() },
+    { query: z.object({ from: boundedText, find: boundedText.trim() }).partial() },
     async (ctx) => {
       const { name } = ctx.params;
       const table = tableNamed(ctx, name);
-      const keys = keysOf(table).map((field) => field.name);
+      const keyNames = searchableFields(table)
+        .map((field) => field.name)
+        .join(" or ");
+
       if (ctx.query.find) {
-        const row = await find(ctx, table, ctx.query.find);
+        const row = await findDocument(ctx, table, ctx.query.find);
         if (row) return redirect(documentUrl(name, row.id));
-        flash(ctx, `No ${name} has that ${keys.join(" or ")}.`, "error");
+        flash(ctx, `No ${name} has that ${keyNames}.`, "error");
       }
+
       return (
         <Page section="Documents" title={name}>
           <form class="line">
             <label for="find" class="soft">
-              Find by {keys.join(" or ")}
+              Find by {keyNames}
             </label>
             <input id="find" name="find" value={ctx.query.find} required />
             <button type="submit">Find</button>
           </form>
-          <Documents name={name} from={ctx.query.from} />
+          <DocumentList name={name} from={ctx.query.from} />
         </Page>
       );
     },
   ),
   get(
     "/documents/:name/:id",
-    { params: z.object({ id: text }), query: z.object({ from: z.int().min(1).optional() }) },
+    { params: z.object({ id: boundedText }), query: z.object({ from: z.int().min(1).optional() }) },
     ({ params: { name, id }, query }) => (
       <Page section="Documents" title={`${name} ${shortId(id)}`}>
-        <Document name={name} id={id} from={query.from} />
+        <DocumentView name={name} id={id} from={query.from} />
       </Page>
     ),
   ),

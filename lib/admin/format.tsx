@@ -1,42 +1,64 @@
+// How the dashboard writes numbers, times and errors.
 import type { Markup } from "../html/markup.ts";
 
-export const number = (value: number): string =>
+const secondMs = 1000;
+const minuteMs = 60 * secondMs;
+const hourMs = 60 * minuteMs;
+const dayMs = 24 * hourMs;
+
+/** A duration moves up to the next unit only where rounding to that unit loses little. */
+const longestInMinutesMs = 90 * minuteMs;
+const longestInHoursMs = 2 * dayMs;
+
+const maxSummaryLength = 300;
+const maxTraceLength = 10_000;
+
+export const formatNumber = (value: number): string =>
   value.toLocaleString("en", { maximumFractionDigits: 1 });
 
-/** A count that stopped at `most`. */
-export const capped = (count: number, most: number): string =>
-  number(count) + (count >= most ? "+" : "");
+/** Formats a count that stopped at `cap`, as "10,000+" if it got that far. */
+export const formatCappedCount = (count: number, cap: number): string =>
+  formatNumber(count) + (count >= cap ? "+" : "");
 
-export function duration(ms: number): string {
-  if (ms < 1000) return `${number(ms < 10 ? ms : Math.round(ms))} ms`;
-  if (ms < 60_000) return `${number(ms < 10_000 ? ms / 1000 : Math.round(ms / 1000))} s`;
-  if (ms < 90 * 60_000) return `${Math.round(ms / 60_000)} min`;
-  return ms < 48 * 3_600_000
-    ? `${Math.round(ms / 3_600_000)} h`
-    : `${Math.round(ms / 86_400_000)} days`;
+/** Keeps a decimal only for a number of one digit: "2.5", but "25". */
+const formatRoughly = (value: number): string =>
+  formatNumber(value < 10 ? value : Math.round(value));
+
+export function formatDuration(ms: number): string {
+  if (ms < secondMs) return `${formatRoughly(ms)} ms`;
+  if (ms < minuteMs) return `${formatRoughly(ms / secondMs)} s`;
+  if (ms < longestInMinutesMs) return `${Math.round(ms / minuteMs)} min`;
+  if (ms < longestInHoursMs) return `${Math.round(ms / hourMs)} h`;
+  return `${Math.round(ms / dayMs)} days`;
 }
 
-export const utc = (time: Date): string => time.toISOString().replace(/T(.{8}).*/, " $1 UTC");
+/** Returns a time as "2030-01-31 09:30:00 UTC". */
+export const formatUtc = (time: Date): string => time.toISOString().replace(/T(.{8}).*/, " $1 UTC");
 
-/** A time as its distance from now, for a view that refreshes on a timer. */
-export function When({ time }: { time: Date }): Markup {
-  const ms = Math.round((time.getTime() - Date.now()) / 1000) * 1000;
-  return (
-    <time datetime={time.toISOString()} title={utc(time)}>
-      {ms === 0 ? "just now" : ms > 0 ? `in ${duration(ms)}` : `${duration(-ms)} ago`}
-    </time>
-  );
+function distanceFromNow(time: Date): string {
+  const seconds = Math.round((time.getTime() - Date.now()) / secondMs);
+  if (seconds === 0) return "just now";
+  const distance = formatDuration(Math.abs(seconds) * secondMs);
+  return seconds > 0 ? `in ${distance}` : `${distance} ago`;
 }
 
-/** An error's first line, which opens to the whole. */
-export function Trace({ text }: { text: string }): Markup {
-  const [first = ""] = text.split("\n", 1);
-  const line = <code>{first.slice(0, 300)}</code>;
-  if (text === first.slice(0, 300)) return <p>{line}</p>;
+/** Shows a time as "5 min ago". That goes stale, so it is for a view that refreshes on a timer. */
+export const RelativeTime = ({ time }: { time: Date }): Markup => (
+  <time datetime={time.toISOString()} title={formatUtc(time)}>
+    {distanceFromNow(time)}
+  </time>
+);
+
+/** Shows an error's first line, which opens to the rest if there is any. */
+export function ErrorTrace({ text }: { text: string }): Markup {
+  const [firstLine = ""] = text.split("\n", 1);
+  const summary = firstLine.slice(0, maxSummaryLength);
+  const code = <code>{summary}</code>;
+  if (summary === text) return <p>{code}</p>;
   return (
     <details>
-      <summary>{line}</summary>
-      <pre>{text.slice(0, 10_000)}</pre>
+      <summary>{code}</summary>
+      <pre>{text.slice(0, maxTraceLength)}</pre>
     </details>
   );
 }

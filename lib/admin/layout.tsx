@@ -3,6 +3,7 @@ import { withCtx } from "../system/render.ts";
 import { takeFlash } from "../web/response/flash.ts";
 import { css } from "./style.ts";
 
+/** The links in the header, by their text. */
 const sections = {
   Overview: "/admin",
   Tasks: "/admin/tasks",
@@ -17,6 +18,7 @@ interface PageProps {
   children: Child;
 }
 
+/** The frame of every dashboard page: its head, navigation, heading and flash messages. */
 export const Page = ({ section, title = section, children }: PageProps): Markup =>
   withCtx((ctx) => (
     <html lang="en">
@@ -55,84 +57,3 @@ export const Page = ({ section, title = section, children }: PageProps): Markup 
       </body>
     </html>
   ));
-
-export const Badge = ({
-  tone,
-  children,
-}: {
-  tone?: "good" | "bad" | "warn";
-  children: Child;
-}): Markup => <span class={`badge ${tone ?? ""}`}>{children}</span>;
-
-/** A card of list items, or a line that says there are none. */
-export const Rows = ({ empty, children }: { empty: string; children: Child[] }): Markup =>
-  children.length === 0 ? <p class="card empty">{empty}</p> : <ul class="card rows">{children}</ul>;
-
-export const Table = ({
-  label,
-  columns,
-  children,
-}: {
-  label: string;
-  columns: string[];
-  children: Child;
-}): Markup => (
-  <section class="card scroll" aria-label={label} tabindex={0}>
-    <table>
-      <thead>
-        <tr>
-          {columns.map((column) => (
-            <th scope="col">{column}</th>
-          ))}
-        </tr>
-      </thead>
-      <tbody>{children}</tbody>
-    </table>
-  </section>
-);
-
-export const Action = ({
-  url,
-  label,
-  about,
-}: {
-  url: string;
-  label: string;
-  about: string;
-}): Markup => (
-  <form class="end" method="post" action={url}>
-    <button type="submit" aria-label={`${label}: ${about}`}>
-      {label}
-    </button>
-  </form>
-);
-
-export function withQuery(
-  path: string,
-  query: Record<string, string | number | undefined>,
-): string {
-  const pairs = Object.entries(query).flatMap(([name, value]) =>
-    value === undefined ? [] : [[name, String(value)]],
-  );
-  return pairs.length === 0 ? path : `${path}?${new URLSearchParams(pairs)}`;
-}
-
-interface PagerProps {
-  path: string;
-  query?: Record<string, string | undefined>;
-  from: string | number | undefined;
-  next: string | number | undefined;
-}
-
-/** Pages go by a key and not by an offset, so the last of a million rows is as quick to reach as the first. */
-export const Pager = ({ path, query = {}, from, next }: PagerProps): Child =>
-  (from ?? next) !== undefined && (
-    <nav class="line" aria-label="Pages">
-      {from !== undefined && <a href={withQuery(path, query)}>← First page</a>}
-      {next !== undefined && (
-        <a class="end" rel="next" href={withQuery(path, { ...query, from: next })}>
-          Next page →
-        </a>
-      )}
-    </nav>
-  );

@@ -1,72 +1,70 @@
+// The page /admin/log: the transactions, newest first, with what each changed.
 import { z } from "zod";
 import { documentsOf, findDoc, infoOf } from "../db/documents/doc-info.ts";
 import { readLogBackwards } from "../db/log/log.ts";
-import type { Change, Tx } from "../db/log/tx.ts";
-import { lookup } from "../db/queries/lookup.ts";
-import type { Child, Markup } from "../html/markup.ts";
+import type { Change } from "../db/log/tx.ts";
+import type { Markup } from "../html/markup.ts";
 import type { Ctx } from "../system/system.ts";
 import { get } from "../web/routing/route-builders.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";
-import { utc } from "./format.tsx";
-import { Badge, Page, Pager, Rows } from "./layout.tsx";
-import { Difference, documentUrl, shortId } from "./values.tsx";
+import { Byline } from "./byline.tsx";
+import { Page } from "./layout.tsx";
+import { documentUrl } from "./urls.ts";
+import { Difference, shortId } from "./values.tsx";
+import { Badge, CardList, Pager } from "./widgets.tsx";
 
 const pageSize = 20;
+/** How many changes are shown of one transaction. */
 const maxChanges = 20;
+const maxValueLength = 200;
 
-async function Actor({ ctx, id }: { ctx: Ctx; id: string | undefined }): Promise<Markup> {
-  if (id === undefined) return <small>no user</small>;
-  const users = findDoc(ctx.schema, "user");
-  const email = users && ((await lookup(ctx, users, id)) as { email?: string } | undefined)?.email;
-  return <a href={documentUrl("user", id)}>{email ?? shortId(id)}</a>;
+function ChangeBadge({ before, after }: Change): Markup {
+  if (!after) return <Badge tone="bad">deleted</Badge>;
+  return before ? <Badge>changed</Badge> : <Badge tone="good">created</Badge>;
 }
 
-/** A transaction's number, who made it, and when. */
-export const Byline = ({ ctx, id, actor, time }: { ctx: Ctx } & Omit<Tx, "changes">): Markup => (
-  <div class="line">
-    <strong>#{id}</strong>
-    <Actor ctx={ctx} id={actor} />
-    <small class="end">{utc(time)}</small>
-  </div>
+const ChangeDetails = ({ ctx, change }: { ctx: Ctx; change: Change }): Markup => (
+  <>
+    <p class="line">
+      <ChangeBadge {...change} />
+      <a href={documentUrl(change.table, change.id)}>
+        {change.table} <code>{shortId(change.id)}</code>
+      </a>
+    </p>
+    <Difference {...change} table={findDoc(ctx.schema, change.table)} maxLength={maxValueLength} />
+  </>
 );
 
-function Verb({ before, after }: Change): Child {
-  if (after) return before ? <Badge>changed</Badge> : <Badge tone="good">created</Badge>;
-  return <Badge tone="bad">deleted</Badge>;
+/**
+ * Makes the view render again at any write. A live view follows the tables that it reads, and
+ * reading the log counts as reading none.
+ */
+function watchAllDocuments(ctx: Ctx): void {
+  for (const table of documentsOf(ctx.schema)) ctx.store.reads?.add(infoOf(table).name);
 }
 
-const Log = adminView("log", async (ctx, { from }: { from?: number }) => {
-  // Reading the log is not tracked, and any commit at all changes its first page.
-  if (from === undefined)
-    for (const table of documentsOf(ctx.schema)) ctx.store.reads?.add(infoOf(table).name);
+const TransactionLog = adminView("log", async (ctx, { from }: { from?: number }) => {
+  // Any commit at all changes the first page, and no other.
+  if (from === undefined) watchAllDocuments(ctx);
+
+  // One more than a page is read, to learn whether there is a next page.
   const txs = await readLogBackwards(ctx, { before: from, limit: pageSize + 1, maxChanges });
+  const next = txs.length > pageSize ? txs[pageSize - 1]?.id : undefined;
   return (
     <div class="stack">
-      <Rows empty="Nothing has been written.">
+      <CardList empty="Nothing has been written.">
         {txs.slice(0, pageSize).map((tx) => (
           <li id={`tx-${tx.id}`}>
             <Byline ctx={ctx} {...tx} />
             {tx.changes.map((change) => (
-              <>
-                <p class="line">
-                  <Verb {...change} />
-                  <a href={documentUrl(change.table, change.id)}>
-                    {change.table} <code>{shortId(change.id)}</code>
-                  </a>
-                </p>
-                <Difference {...change} table={findDoc(ctx.schema, change.table)} room={200} />
-              </>
+              <ChangeDetails ctx={ctx} change={change} />
             ))}
             {tx.truncated && <small>Only its first {maxChanges} changes are shown.</small>}
           </li>
         ))}
-      </Rows>
-      <Pager
-        path="/admin/log"
-        from={from}
-        next={txs.length > pageSize ? txs[pageSize - 1]?.id : undefined}
-      />
+      </CardList>
+      <Pager path="/admin/log" from={from} next={next} />
     </div>
   );
 });
@@ -74,7 +72,7 @@ const Log = adminView("log", async (ctx, { from }: { from?: number }) => {
 export const logRoutes: Route[] = [
   get("/log", { query: z.object({ from: z.int().min(0).optional() }) }, (ctx) => (
     <Page section="Log" title="Transaction log">
-      <Log {...ctx.query} />
+      <TransactionLog {...ctx.query} />
     </Page>
   )),
 ];

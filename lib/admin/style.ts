@@ -1,3 +1,4 @@
+/** The dashboard's stylesheet. Each page holds it, so it needs nothing from the app's build. */
 export const css = `
 :root {
   color-scheme: light dark;

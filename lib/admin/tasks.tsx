@@ -1,56 +1,58 @@
+// The page /admin/tasks: the scheduled tasks, and how far behind each durable listener is.
 import { z } from "zod";
 import type { Child, Markup } from "../html/markup.ts";
 import { type DurableStatus, listDurables } from "../jobs/listeners/durable.ts";
 import { requestTask } from "../jobs/tasks/on-demand.ts";
 import { listTasks, type TaskStatus } from "../jobs/tasks/task-list.ts";
+import type { Ctx } from "../system/system.ts";
 import { get, post } from "../web/routing/route-builders.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";
-import { act } from "./button-outcome.ts";
-import { duration, Trace, When } from "./format.tsx";
-import { Action, Badge, Page, Rows, withQuery } from "./layout.tsx";
+import { redirectWithOutcome } from "./button-outcome.ts";
+import { ErrorTrace, formatDuration, RelativeTime } from "./format.tsx";
+import { Page } from "./layout.tsx";
+import { withQuery } from "./urls.ts";
+import { Badge, CardList, PostButton } from "./widgets.tsx";
 
-function TaskState({ running, requested, lastRun }: TaskStatus): Child {
-  if (running || requested)
-    return <Badge tone="warn">{running ? "running" : "waiting for a worker"}</Badge>;
-  return (
-    lastRun &&
-    (lastRun.error === undefined ? (
-      <Badge tone="good">done</Badge>
-    ) : (
-      <Badge tone="bad">failed</Badge>
-    ))
-  );
+/** Tasks are not in the log, so only a timer can keep their view up to date. */
+const refreshSeconds = 1;
+
+function TaskBadge({ running, requested, lastRun }: TaskStatus): Child {
+  if (running) return <Badge tone="warn">running</Badge>;
+  if (requested) return <Badge tone="warn">waiting for a worker</Badge>;
+  if (!lastRun) return undefined;
+  if (lastRun.error !== undefined) return <Badge tone="bad">failed</Badge>;
+  return <Badge tone="good">done</Badge>;
 }
 
-function Task(task: TaskStatus): Markup {
+function TaskItem(task: TaskStatus): Markup {
   const { name, schedule, lastRun, nextRun } = task;
+  const runMs = lastRun?.finishedAt && lastRun.finishedAt.getTime() - lastRun.startedAt.getTime();
   return (
     <li>
       <div class="line">
         <h3>{name}</h3>
-        <TaskState {...task} />
-        <Action url={withQuery("/admin/tasks/run", { name })} label="Run now" about={name} />
+        <TaskBadge {...task} />
+        <PostButton url={withQuery("/admin/tasks/run", { name })} label="Run now" about={name} />
       </div>
       <code>{schedule}</code>
       <small>
-        Last run {lastRun ? <When time={lastRun.startedAt} /> : "never"}
-        {lastRun?.finishedAt &&
-          `, for ${duration(lastRun.finishedAt.getTime() - lastRun.startedAt.getTime())}`}{" "}
-        · Next run {nextRun ? <When time={nextRun} /> : "never"}
+        Last run {lastRun ? <RelativeTime time={lastRun.startedAt} /> : "never"}
+        {runMs !== undefined && `, for ${formatDuration(runMs)}`} · Next run{" "}
+        {nextRun ? <RelativeTime time={nextRun} /> : "never"}
       </small>
-      {lastRun?.error && <Trace text={lastRun.error} />}
+      {lastRun?.error && <ErrorTrace text={lastRun.error} />}
     </li>
   );
 }
 
-const Listener = ({ name, known, waitingSince }: DurableStatus): Markup => (
+const DurableItem = ({ name, known, waitingSince }: DurableStatus): Markup => (
   <li>
     <div class="line">
       <h3>{name}</h3>
       {waitingSince ? (
         <Badge tone="warn">
-          {duration(Math.max(0, Date.now() - waitingSince.getTime()))} behind
+          {formatDuration(Math.max(0, Date.now() - waitingSince.getTime()))} behind
         </Badge>
       ) : (
         <Badge tone="good">caught up</Badge>
@@ -64,21 +66,18 @@ const Listener = ({ name, known, waitingSince }: DurableStatus): Markup => (
   </li>
 );
 
-// Tasks and jobs are not in the log, so their views go by the clock.
-const Tasks = adminView(
-  "tasks",
-  async (ctx) => (
-    <div class="stack">
-      <h2>Scheduled</h2>
-      <Rows empty="No feature has a task.">{(await listTasks(ctx)).map(Task)}</Rows>
-      <h2>Durable listeners</h2>
-      <Rows empty="No feature has a durable listener.">
-        {(await listDurables(ctx)).map(Listener)}
-      </Rows>
-    </div>
-  ),
-  1,
+const renderTasks = async (ctx: Ctx): Promise<Markup> => (
+  <div class="stack">
+    <h2>Scheduled</h2>
+    <CardList empty="No feature has a task.">{(await listTasks(ctx)).map(TaskItem)}</CardList>
+    <h2>Durable listeners</h2>
+    <CardList empty="No feature has a durable listener.">
+      {(await listDurables(ctx)).map(DurableItem)}
+    </CardList>
+  </div>
 );
+
+const Tasks = adminView("tasks", renderTasks, refreshSeconds);
 
 export const taskRoutes: Route[] = [
   get("/tasks", () => (
@@ -87,7 +86,7 @@ export const taskRoutes: Route[] = [
     </Page>
   )),
   post("/tasks/run", { query: z.object({ name: z.string() }) }, (ctx) =>
-    act(
+    redirectWithOutcome(
       ctx,
       requestTask(ctx, ctx.query.name),
       `Asked for a run of ${ctx.query.name}.`,

@@ -1,89 +1,128 @@
+// The figures behind the overview's charts. The request histogram in /metrics only ever counts up,
+// so it is sampled on a timer, and each rise is put down to the current minute. A request itself
+// pays nothing for this.
 import type { Histogram } from "prom-client";
 import { perSystem } from "../system/per-system.ts";
 import type { System } from "../system/system.ts";
 
 /** The requests of some span of time. */
-export interface Tally {
+export interface RequestTally {
   requests: number;
-  /** Those with a 4xx status. */
+  /** The requests that got a 4xx status. */
   refused: number;
-  /** Those with a 5xx status. */
+  /** The requests that got a 5xx status. */
   failed: number;
-  /** How many took at most so many seconds. */
+  /** For each bound in seconds, from the lowest, how many requests took no longer than that. */
   within: Map<number, number>;
 }
 
 const minuteMs = 60_000;
 const minutesKept = 60;
 const sampleEveryMs = 5000;
-/** Monitors and the library's own sockets would hide a quiet site's visitors. */
-const background = /^\/(_bothy\/|healthz$|metrics$)/;
+/** Left out, since monitors and the library's own sockets would hide a quiet site's visitors. */
+const backgroundRoute = /^\/(_bothy\/|healthz$|metrics$)/;
 
-const emptyTally = (): Tally => ({ requests: 0, refused: 0, failed: 0, within: new Map() });
+const emptyTally = (): RequestTally => ({ requests: 0, refused: 0, failed: 0, within: new Map() });
 
-function add(sum: Tally, more: Tally, sign = 1): Tally {
-  for (const key of ["requests", "refused", "failed"] as const) sum[key] += sign * more[key];
-  for (const [bound, count] of more.within)
+/** Adds `other` to `sum` in place, or with a sign of -1, subtracts it. */
+function addTo(sum: RequestTally, other: RequestTally, sign: 1 | -1 = 1): void {
+  sum.requests += sign * other.requests;
+  sum.refused += sign * other.refused;
+  sum.failed += sign * other.failed;
+  for (const [bound, count] of other.within) {
     sum.within.set(bound, (sum.within.get(bound) ?? 0) + sign * count);
+  }
+}
+
+export function sumTallies(tallies: RequestTally[]): RequestTally {
+  const sum = emptyTally();
+  for (const tally of tallies) addTo(sum, tally);
   return sum;
 }
 
-export const sumOf = (tallies: Tally[]): Tally =>
-  tallies.reduce((sum, tally) => add(sum, tally), emptyTally());
-
-/** The time within which a share of the requests were answered, estimated from buckets as Prometheus does. */
-export function quantileSeconds({ requests, within }: Tally, share: number): number | undefined {
+/**
+ * Estimates the time within which a share of the requests, such as 0.95, were answered. Like
+ * Prometheus, it takes the requests in a bucket to be spread evenly between the bucket's bounds.
+ */
+export function quantileSeconds(
+  { requests, within }: RequestTally,
+  share: number,
+): number | undefined {
   if (requests === 0) return undefined;
+
   const rank = requests * share;
-  let [lower, below] = [0, 0];
+  let lowerBound = 0;
+  let countBelow = 0;
   for (const [bound, count] of within) {
-    if (count >= rank) return lower + ((bound - lower) * (rank - below)) / (count - below);
-    [lower, below] = [bound, count];
+    if (count >= rank) {
+      return lowerBound + ((bound - lowerBound) * (rank - countBelow)) / (count - countBelow);
+    }
+    lowerBound = bound;
+    countBelow = count;
   }
-  return lower;
+  // The request is slower than the highest bound, which is all that is known of it.
+  return lowerBound;
 }
 
-async function sinceStart({ metrics }: System): Promise<Tally> {
+/** Reads from the histogram all the requests since the system started. */
+async function tallySinceStart({ metrics }: System): Promise<RequestTally> {
+  const metric = metrics.registry.getSingleMetric("bothy_http_request_duration_seconds");
+  const samples = (await (metric as Histogram | undefined)?.get())?.values ?? [];
+
   const tally = emptyTally();
-  const histogram = metrics.registry.getSingleMetric("bothy_http_request_duration_seconds") as
-    | Histogram
-    | undefined;
-  for (const { metricName, labels, value } of (await histogram?.get())?.values ?? []) {
-    const { route, status, le } = labels;
-    if (background.test(String(route))) continue;
-    if (typeof le === "number") tally.within.set(le, (tally.within.get(le) ?? 0) + value);
-    if (!metricName?.endsWith("_count")) continue;
-    tally.requests += value;
-    if (Number(status) >= 400) tally[Number(status) >= 500 ? "failed" : "refused"] += value;
+  for (const { metricName, labels, value } of samples) {
+    if (backgroundRoute.test(String(labels.route))) continue;
+
+    // Only a bucket has a bound ("less or equal"). The last bucket's is the text "+Inf".
+    const bound = labels.le;
+    if (typeof bound === "number") tally.within.set(bound, (tally.within.get(bound) ?? 0) + value);
+
+    if (metricName?.endsWith("_count")) {
+      const status = Number(labels.status);
+      tally.requests += value;
+      if (status >= 500) tally.failed += value;
+      else if (status >= 400) tally.refused += value;
+    }
   }
   return tally;
 }
 
-/** Samples the request histogram, so that the charts cost a request nothing. */
-function recorder(sys: System) {
-  const byMinute = new Map<number, Tally>();
-  let previous = emptyTally();
+function startRecorder(sys: System) {
+  /** By the number of minutes since 1970. */
+  const byMinute = new Map<number, RequestTally>();
+  let previousTotal = emptyTally();
+
+  /** Adds the requests since the last sample to the current minute, and returns that minute. */
   async function sample(): Promise<number> {
-    const total = await sinceStart(sys);
-    const now = Math.floor(Date.now() / minuteMs);
-    byMinute.set(now, add(add(byMinute.get(now) ?? emptyTally(), total), previous, -1));
-    previous = total;
-    for (const minute of byMinute.keys()) if (minute <= now - minutesKept) byMinute.delete(minute);
-    return now;
+    const total = await tallySinceStart(sys);
+    const currentMinute = Math.floor(Date.now() / minuteMs);
+    const tally = byMinute.get(currentMinute) ?? emptyTally();
+    addTo(tally, total);
+    addTo(tally, previousTotal, -1);
+    byMinute.set(currentMinute, tally);
+    previousTotal = total;
+
+    for (const minute of byMinute.keys()) {
+      if (minute <= currentMinute - minutesKept) byMinute.delete(minute);
+    }
+    return currentMinute;
   }
+
   const timer = setInterval(sample, sampleEveryMs).unref();
   return { byMinute, sample, [Symbol.asyncDispose]: async () => clearInterval(timer) };
 }
 
 /** Starts recording this process's requests for {@link lastHour}. */
-export const watchTraffic = (sys: System): void => void perSystem(sys, recorder);
+export function watchTraffic(sys: System): void {
+  perSystem(sys, startRecorder);
+}
 
-/** This process's requests in each of the last 60 minutes, ending with the one under way. */
-export async function lastHour(sys: System): Promise<(Tally & { start: Date })[]> {
-  const { byMinute, sample } = perSystem(sys, recorder);
-  const first = (await sample()) - minutesKept + 1;
+/** Returns this process's requests for each minute of the last hour, the current one last. */
+export async function lastHour(sys: System): Promise<(RequestTally & { start: Date })[]> {
+  const { byMinute, sample } = perSystem(sys, startRecorder);
+  const firstMinute = (await sample()) - minutesKept + 1;
   return Array.from({ length: minutesKept }, (_, index) => ({
-    ...(byMinute.get(first + index) ?? emptyTally()),
-    start: new Date((first + index) * minuteMs),
+    ...(byMinute.get(firstMinute + index) ?? emptyTally()),
+    start: new Date((firstMinute + index) * minuteMs),
   }));
 }
