@@ -51,24 +51,32 @@ function composeHono(list: readonly Middleware[], handler: Step): Responder {
       c.res = response;
       addPending(ctx, c.res);
     };
-    const dispatch = async (index: number): Promise<void> => {
+    // A middleware that calls next() twice at once fails while the first call is still running.
+    // Whatever answers from deeper in the chain after that must not replace the error.
+    let deepestHeard = list.length;
+    const answerFrom = (depth: number, parts: ResponseParts): void => {
+      if (depth <= deepestHeard) answer(parts);
+    };
+    const dispatch = async (depth: number): Promise<void> => {
+      let nextCalls = 0;
       try {
-        const current = list[index];
-        if (!current) return answer(await toParts(ctx, await handler(ctx)));
-        let passedOn = false;
+        const current = list[depth];
+        if (!current) return answerFrom(depth, await toParts(ctx, await handler(ctx)));
         const early = await current(c, () => {
-          passedOn = true;
-          return dispatch(index + 1);
+          nextCalls++;
+          if (nextCalls > 1) return Promise.reject(new Error("next() called multiple times"));
+          return dispatch(depth + 1);
         });
-        if (passedOn) return;
-        if (early || c.finalized) return answer(await toParts(ctx, early || c.res));
+        if (nextCalls > 0) return;
+        if (early || c.finalized) return answerFrom(depth, await toParts(ctx, early || c.res));
         throw new Error(
-          `The middleware ${current.name || index} neither returned a Response nor awaited next().`,
+          `The middleware ${current.name || depth} neither returned a Response nor awaited next().`,
         );
       } catch (error) {
+        if (nextCalls > 1) deepestHeard = Math.min(deepestHeard, depth);
         c.error = error instanceof Error ? error : new Error(String(error));
-        if (c.finalized) c.res = undefined;
-        answer(await answerError(ctx, error));
+        if (c.finalized && depth <= deepestHeard) c.res = undefined;
+        answerFrom(depth, await answerError(ctx, error));
       }
     };
     await dispatch(0);
