@@ -1,5 +1,5 @@
 import { STATUS_CODES } from "node:http";
-import { HTTPException } from "hono/http-exception";
+import type { HTTPException } from "hono/http-exception";
 import type { Child } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import { isHtmx, wantsJson } from "../request/headers.ts";
@@ -12,6 +12,18 @@ interface Failure extends ErrorInfo {
   headers: Record<string, string>;
   /** What was wrong with each part of the input. */
   errors?: unknown;
+}
+
+/** Hono knows an `HTTPException` by this method and not by its class, which each copy has anew. */
+const isHttpException = (error: unknown): error is HTTPException =>
+  error instanceof Error && "getResponse" in error && typeof error.getResponse === "function";
+
+/** The response that an error brings with it. A bare status and message get the usual page. */
+function responseOf(error: unknown): Response | undefined {
+  if (!isHttpException(error)) return undefined;
+  if (!error.res && typeof error.status === "number") return undefined;
+  const response: unknown = error.getResponse();
+  return response instanceof Response ? response : undefined;
 }
 
 const isClientError = (status = 500): boolean => status >= 400 && status < 500;
@@ -67,11 +79,12 @@ async function page(ctx: RequestCtx, failure: Failure, error: unknown): Promise<
 
 /** The answer to a failed request: RFC 9457 for a program, a line of text for htmx, and otherwise a page. */
 export async function answerError(ctx: RequestCtx, error: unknown): Promise<ResponseParts> {
-  if (error instanceof HTTPException && error.res) return toParts(ctx, error.getResponse());
+  const ownResponse = responseOf(error);
+  if (ownResponse) return toParts(ctx, ownResponse);
   explainInDev(ctx, error);
   const failure = describe(
     ctx,
-    error instanceof HTTPException
+    isHttpException(error) && !error.res
       ? new BothyError("E_HTTP", error.message, { status: error.status, cause: error })
       : error,
   );
