@@ -1,9 +1,9 @@
 // Works out who sent a request, also behind proxies, for rate limits and captchas.
 
 import { BlockList, isIP, isIPv6 } from "node:net";
-import { expandIPv6 } from "hono/utils/ipaddr";
 import { perSystem } from "../system/per-system.ts";
 import type { System } from "../system/system.ts";
+import { expandIPv6 } from "../web/hono-internals.ts";
 import { header } from "../web/request/headers.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
 

@@ -3,7 +3,7 @@ import type { Feature } from "../system/feature.ts";
 import { respond } from "./response/handler-results.ts";
 import { get } from "./routing/route-builders.ts";
 
-const headers = { "cache-control": "no-store" };
+const noStore = { "cache-control": "no-store" };
 
 /** `/healthz`: 200 while the app can reach its database, and otherwise 503. */
 export const health: Feature = {
@@ -11,10 +11,10 @@ export const health: Feature = {
     get("/healthz", async (ctx) => {
       try {
         if (ctx.store) await query(ctx, "select 1");
-        return respond({ status: "ok" }, { headers });
+        return respond({ status: "ok" }, { headers: noStore });
       } catch (err) {
         ctx.log.error({ err }, "The health check could not reach the database");
-        return respond({ status: "no database" }, { status: 503, headers });
+        return respond({ status: "no database" }, { status: 503, headers: noStore });
       }
     }),
   ],

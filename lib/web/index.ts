@@ -1,5 +1,4 @@
-// For the keys that they add to `App` and `Feature`, which the published types would otherwise leave out.
-import "./response/render-error.ts";
+// Adds the keys `routes`, `apiRoutes` and `static` to `Feature` in the published types.
 import "./routing/route-table.ts";
 
 export { CsrfField, crossSiteCheck, csrfToken } from "./middleware/cross-site.tsx";
@@ -7,7 +6,7 @@ export { type Middleware, middleware } from "./middleware/ctx-middleware.ts";
 export { securityHeaders } from "./middleware/security-headers.ts";
 export { defaultApiStack, defaultStack } from "./middleware/stack.ts";
 export { wantsFragment } from "./request/headers.ts";
-export { formError } from "./request/input.ts";
+export { formError } from "./request/input-errors.ts";
 export type { RequestCtx } from "./request/request-ctx.ts";
 export { allowSources } from "./response/content-security-policy.ts";
 export type { ErrorInfo } from "./response/error-page.tsx";

@@ -1,5 +1,6 @@
 import { z } from "zod";
 
+/** The settings of the web server. docs/security.md explains the limits. */
 export const webSettings = z.object({
   MAX_BODY_BYTES: z.int().min(1).default(1_048_576),
   MAX_FORM_FIELDS: z.int().min(1).default(1000),

@@ -3,7 +3,7 @@ import type { Feature } from "../../system/feature.ts";
 import type { App, System } from "../../system/system.ts";
 import { middleware } from "../../web/middleware/ctx-middleware.ts";
 import { isUpgrade, wantsJson } from "../../web/request/headers.ts";
-import { DevErrorPage } from "../../web/response/error-page.tsx";
+import { DevErrorPage } from "../../web/response/dev-error-page.tsx";
 import { respond } from "../../web/response/handler-results.ts";
 import { get } from "../../web/routing/route-builders.ts";
 import type { BuiltAssets } from "../../web/static/assets.tsx";

@@ -1,93 +1,120 @@
-import type { RequestCtx } from "../request/request-ctx.ts";
-import { addPending, toResponse } from "../response/build-response.ts";
-import { answerError } from "../response/render-error.ts";
-import { type ResponseParts, toParts } from "../response/render-result.ts";
-import { isAnswer, type Middleware, type Step } from "./ctx-middleware.ts";
+// Joins a route's middleware and handler into one function. There are two ways to run them, which
+// give the same answers: a plain loop where `middleware()` made them all, and otherwise a chain of
+// `next()` calls as in Hono.
 
-export type Responder = (ctx: RequestCtx) => Response | Promise<Response>;
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
+import {
+  addPending,
+  buildResponse,
+  buildResponseWithoutPending,
+  replaceHonoResponse,
+} from "../response/build-response.ts";
+import { isThenable } from "../response/is-thenable.ts";
+import { renderError } from "../response/render-error.ts";
+import { type RenderedResult, renderResult } from "../response/render-result.ts";
+import type { Handler } from "../routing/route-types.ts";
+import { applyOutcome, type Middleware, type Step } from "./ctx-middleware.ts";
+
+/** A route's middleware and handler as one function. An error in them becomes a response too. */
+export type Responder = (ctx: RequestCtx) => MaybePromise<Response>;
+
+/** Makes the response from what a step or the handler returned, once that is ready. */
+function sendResult(ctx: RequestCtx, result: unknown): MaybePromise<Response> {
+  if (isThenable(result)) return Promise.resolve(result).then((ready) => sendResult(ctx, ready));
+
+  const rendered = renderResult(ctx, result);
+  if (rendered instanceof Promise) return rendered.then((ready) => buildResponse(ctx, ready));
+  return buildResponse(ctx, rendered);
+}
+
+const sendError = async (ctx: RequestCtx, error: unknown): Promise<Response> =>
+  buildResponse(ctx, await renderError(ctx, error));
 
 /** The fast path. Nothing waits for a promise unless a step or the handler returns one. */
-function composeSteps(steps: Step[], handler: Step): Responder {
-  const run = (ctx: RequestCtx, from: number): unknown => {
-    for (let index = from; index < steps.length; index++) {
+function composeLoop(steps: Step[], handler: Handler): Responder {
+  function runFrom(ctx: RequestCtx, first: number): unknown {
+    for (let index = first; index < steps.length; index++) {
       const outcome = (steps[index] as Step)(ctx);
-      if (outcome instanceof Promise)
-        return outcome.then((ready) => (isAnswer(ctx, ready) ? ready : run(ctx, index + 1)));
-      if (isAnswer(ctx, outcome)) return outcome;
+      if (outcome instanceof Promise) {
+        return outcome.then((ready) =>
+          applyOutcome(ctx, ready) === "answered" ? ready : runFrom(ctx, index + 1),
+        );
+      }
+      if (applyOutcome(ctx, outcome) === "answered") return outcome;
     }
     return handler(ctx);
-  };
-  const send = (ctx: RequestCtx, result: unknown): Response | Promise<Response> => {
-    // Any thenable, since a handler may return a Drizzle query without awaiting it.
-    if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
-      return Promise.resolve(result).then((ready) => send(ctx, ready));
-    }
-    const parts = toParts(ctx, result);
-    return parts instanceof Promise
-      ? parts.then((ready) => toResponse(ctx, ready, true))
-      : toResponse(ctx, parts, true);
-  };
-  const fail = async (ctx: RequestCtx, error: unknown): Promise<Response> =>
-    toResponse(ctx, await answerError(ctx, error), true);
+  }
+
   return (ctx) => {
     try {
-      const response = send(ctx, run(ctx, 0));
-      return response instanceof Promise ? response.catch((error) => fail(ctx, error)) : response;
+      const response = sendResult(ctx, runFrom(ctx, 0));
+      if (response instanceof Promise) return response.catch((error) => sendError(ctx, error));
+      return response;
     } catch (error) {
-      return fail(ctx, error);
+      return sendError(ctx, error);
     }
   };
 }
 
-/** As in Hono, an error becomes a response where it is thrown, so that the middleware around it still sees one. */
-function composeHono(list: readonly Middleware[], handler: Step): Responder {
+/**
+ * The general path. As in Hono, the response is kept in `c.res`, and an error becomes a response
+ * where it is thrown, so that the middleware around it still sees one.
+ */
+function composeChain(chain: readonly Middleware[], handler: Handler): Responder {
   return async (ctx) => {
     const c = ctx.hono;
     c.set("ctx", ctx);
-    const answer = (parts: ResponseParts): void => {
-      // Hono's setter would lay the headers of an earlier response over these, which have them merged already.
-      const response = toResponse(ctx, parts, false);
-      c.res = undefined;
-      c.res = response;
-      addPending(ctx, c.res);
-    };
-    // A middleware that calls next() twice at once fails while the first call is still running.
+
+    // A middleware that calls next() twice at once fails while its first call is still running.
     // Whatever answers from deeper in the chain after that must not replace the error.
-    let deepestHeard = list.length;
-    const answerFrom = (depth: number, parts: ResponseParts): void => {
-      if (depth <= deepestHeard) answer(parts);
-    };
-    const dispatch = async (depth: number): Promise<void> => {
+    let deepestToAnswer = chain.length;
+
+    function answer(depth: number, rendered: RenderedResult): void {
+      if (depth > deepestToAnswer) return;
+      replaceHonoResponse(c, buildResponseWithoutPending(ctx, rendered));
+      addPending(ctx, c.res);
+    }
+
+    /** Runs the middleware at this depth, or past the last one the handler. */
+    async function runAt(depth: number): Promise<void> {
       let nextCalls = 0;
       try {
-        const current = list[depth];
-        if (!current) return answerFrom(depth, await toParts(ctx, await handler(ctx)));
-        const early = await current(c, () => {
+        const current = chain[depth];
+        if (!current) return answer(depth, await renderResult(ctx, await handler(ctx)));
+
+        const returned = await current(c, () => {
           nextCalls++;
           if (nextCalls > 1) return Promise.reject(new Error("next() called multiple times"));
-          return dispatch(depth + 1);
+          return runAt(depth + 1);
         });
         if (nextCalls > 0) return;
-        if (early || c.finalized) return answerFrom(depth, await toParts(ctx, early || c.res));
-        throw new Error(
-          `The middleware ${current.name || depth} neither returned a Response nor awaited next().`,
-        );
+
+        // The middleware has answered by itself, by returning a response or by setting `c.res`.
+        if (returned || c.finalized)
+          return answer(depth, await renderResult(ctx, returned || c.res));
+        const name = current.name || depth;
+        throw new Error(`The middleware ${name} neither returned a Response nor awaited next().`);
       } catch (error) {
-        if (nextCalls > 1) deepestHeard = Math.min(deepestHeard, depth);
+        if (nextCalls > 1) deepestToAnswer = Math.min(deepestToAnswer, depth);
         c.error = error instanceof Error ? error : new Error(String(error));
-        if (c.finalized && depth <= deepestHeard) c.res = undefined;
-        answerFrom(depth, await answerError(ctx, error));
+        // The headers of a response that was made before the error must not pass to the error's.
+        if (c.finalized && depth <= deepestToAnswer) c.res = undefined;
+        answer(depth, await renderError(ctx, error));
       }
-    };
-    await dispatch(0);
-    if (!c.finalized)
-      answer(await answerError(ctx, new Error("A middleware called next() without awaiting it.")));
+    }
+
+    await runAt(0);
+    if (!c.finalized) {
+      const error = new Error("A middleware called next() without awaiting it.");
+      answer(0, await renderError(ctx, error));
+    }
     return c.res;
   };
 }
 
-/** Joins a route's middleware and handler, once, into a function that always gives a response. */
-export function compose(list: readonly Middleware[], handler: Step): Responder {
-  const steps = list.flatMap(({ step }) => step ?? []);
-  return steps.length === list.length ? composeSteps(steps, handler) : composeHono(list, handler);
+/** Joins a route's middleware, outermost first, and its handler. It is done once for each route. */
+export function compose(chain: readonly Middleware[], handler: Handler): Responder {
+  const steps = chain.map(({ step }) => step).filter((step) => step !== undefined);
+  return steps.length === chain.length ? composeLoop(steps, handler) : composeChain(chain, handler);
 }

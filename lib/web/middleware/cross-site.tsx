@@ -1,45 +1,64 @@
+// Protection against cross-site request forgery (CSRF). A browser proves where a request came from
+// by its Sec-Fetch-Site or Origin header. A client that sends neither needs a token.
+
 import { hash, randomBytes } from "node:crypto";
 import type { Markup } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import { withCtx } from "../../system/render.ts";
 import { sign, unsign } from "../../system/signing.ts";
-import { formTypes, mediaType, readForm } from "../request/body.ts";
+import { formTypes, mediaTypeOf, readForm } from "../request/body.ts";
 import { isHttps, readCookie, writeCookie } from "../request/cookies.ts";
 import { header, isUpgrade } from "../request/headers.ts";
 import { isRequest, type RequestCtx } from "../request/request-ctx.ts";
 import { type Middleware, middleware } from "./ctx-middleware.ts";
 
+/** The form field that carries the token. Routes' schemas never see it. */
 export const tokenField = "_csrf";
-const cookie = "bothy_csrf";
+/** Holds a random id for the browser, to which its tokens are tied. */
+const cookieName = "bothy_csrf";
+const browserIdBytes = 18;
 const safeMethods = ["GET", "HEAD", "OPTIONS"];
 
-function provesOrigin(ctx: RequestCtx, trusted: readonly string[]): boolean {
+function provesOrigin(ctx: RequestCtx, trustedOrigins: readonly string[]): boolean {
   const site = header(ctx, "sec-fetch-site");
+  // "none" means that the person made the request, as by typing an address.
   if (site === "same-origin" || site === "none") return true;
+
   const origin = header(ctx, "origin");
   if (origin === undefined) return false;
-  if (trusted.includes(origin)) return true;
+  if (trustedOrigins.includes(origin)) return true;
   if (site !== undefined) return false;
+
+  // Browsers send no Sec-Fetch-Site to a plain HTTP address, such as a dev server opened from a
+  // phone, so Origin alone has to decide.
   if (origin === ctx.config.BASE_URL) return true;
-  // Browsers send no Sec-Fetch-Site to a plain HTTP address, such as a dev server opened from a phone.
   const { host } = new URL(ctx.hono.req.url);
   return origin === `https://${host}` || (origin === `http://${host}` && !isHttps(ctx));
 }
 
-/** Ties a token to one browser's cookie and to whoever is signed in there, and gives away neither. */
-const subject = (ctx: RequestCtx, browser: string): string =>
-  hash("sha256", `${browser} ${ctx.user?.id ?? ""}`, "base64url");
+/** What a token signs: a hash of the browser's id and its user's, which gives away neither. */
+const tokenSubject = (ctx: RequestCtx, browserId: string): string =>
+  hash("sha256", `${browserId} ${ctx.user?.id ?? ""}`, "base64url");
 
-/** A token for clients that send neither `Origin` nor `Sec-Fetch-Site`, to go in `X-CSRF-Token` or a `_csrf` field. */
+/** Returns the browser's id, and gives the browser one if it has none. */
+function ensureBrowserId(ctx: RequestCtx): string {
+  const sentId = readCookie(ctx, cookieName);
+  if (sentId) return sentId;
+
+  // An earlier token in this response may have set an id, in a line like "bothy_csrf=ID; Path=/".
+  const setCookieLine = ctx.exchange.cookies?.get(cookieName) ?? "";
+  const earlierId = /=([^;]+)/.exec(setCookieLine)?.[1];
+  const id = earlierId ?? randomBytes(browserIdBytes).toString("base64url");
+  writeCookie(ctx, cookieName, id);
+  return id;
+}
+
+/**
+ * Returns a token for clients that send neither `Origin` nor `Sec-Fetch-Site`. It goes in
+ * `X-CSRF-Token` or a `_csrf` field.
+ */
 export function csrfToken(ctx: RequestCtx): string {
-  let browser = readCookie(ctx, cookie);
-  if (!browser) {
-    browser =
-      /=([^;]+)/.exec(ctx.exchange.cookies?.get(cookie) ?? "")?.[1] ??
-      randomBytes(18).toString("base64url");
-    writeCookie(ctx, cookie, browser);
-  }
-  return sign(ctx, "csrf", subject(ctx, browser));
+  return sign(ctx, "csrf", tokenSubject(ctx, ensureBrowserId(ctx)));
 }
 
 /** A hidden field holding {@link csrfToken}. Current browsers do not need it. */
@@ -48,22 +67,28 @@ export const CsrfField = (): Markup =>
     (ctx) => isRequest(ctx) && <input type="hidden" name={tokenField} value={csrfToken(ctx)} />,
   );
 
+async function hasValidToken(ctx: RequestCtx): Promise<boolean> {
+  const browserId = readCookie(ctx, cookieName);
+  if (!browserId) return false;
+
+  const fields = formTypes.includes(mediaTypeOf(ctx)) ? await readForm(ctx) : [];
+  const token = header(ctx, "x-csrf-token") ?? fields.find(([name]) => name === tokenField)?.[1];
+  return typeof token === "string" && unsign(ctx, "csrf", token) === tokenSubject(ctx, browserId);
+}
+
 async function requireToken(ctx: RequestCtx): Promise<void> {
-  const browser = readCookie(ctx, cookie);
-  if (browser) {
-    const fields = formTypes.includes(mediaType(ctx)) ? await readForm(ctx) : [];
-    const token = header(ctx, "x-csrf-token") ?? fields.find(([name]) => name === tokenField)?.[1];
-    if (typeof token === "string" && unsign(ctx, "csrf", token) === subject(ctx, browser)) return;
-  }
+  if (await hasValidToken(ctx)) return;
   const message =
-    "This request did not show that it came from this site, so it was refused. Reload the page and try again. " +
+    "This request did not show that it came from this site, so it was refused. " +
+    "Reload the page and try again. " +
     "A script must send this site's Origin header, or a token in X-CSRF-Token.";
   throw new BothyError("E_CROSS_SITE", message, { status: 403 });
 }
 
 /**
- * Refuses an unsafe request or a websocket upgrade unless its headers prove the same origin or it has a token.
- * `trustedOrigins` are other sites, such as `https://shop.example.com`, whose pages may post here.
+ * Refuses an unsafe request or a websocket upgrade unless its headers prove the same origin or it
+ * has a token. `trustedOrigins` are other sites, such as `https://shop.example.com`, whose pages
+ * may post here.
  */
 export const crossSiteCheck = ({
   trustedOrigins = [],
@@ -71,6 +96,7 @@ export const crossSiteCheck = ({
   trustedOrigins?: readonly string[];
 } = {}): Middleware =>
   middleware((ctx) => {
-    const safe = safeMethods.includes(ctx.hono.req.method) && !isUpgrade(ctx);
-    return safe || provesOrigin(ctx, trustedOrigins) ? undefined : requireToken(ctx);
+    const isSafe = safeMethods.includes(ctx.hono.req.method) && !isUpgrade(ctx);
+    if (isSafe || provesOrigin(ctx, trustedOrigins)) return undefined;
+    return requireToken(ctx);
   });

@@ -1,6 +1,6 @@
 import { isHttps } from "../request/cookies.ts";
 import type { Policy } from "../request/request-ctx.ts";
-import { policyHeader, widen } from "../response/content-security-policy.ts";
+import { policyHeader, widenPolicy } from "../response/content-security-policy.ts";
 import { type Middleware, middleware } from "./ctx-middleware.ts";
 
 const strictPolicy: Policy = {
@@ -28,8 +28,19 @@ export interface SecurityHeadersOptions {
   headers?: Record<string, string | false>;
 }
 
+/** Tells browsers to use only HTTPS for this host, for a year. */
+const hsts = { "strict-transport-security": "max-age=31536000" };
+
+function withoutDisabled(headers: Record<string, string | false>): Record<string, string> {
+  const entries = Object.entries(headers);
+  return Object.fromEntries(
+    entries.filter((entry): entry is [string, string] => entry[1] !== false),
+  );
+}
+
 /**
- * Adds a strict content security policy and the usual protective headers, and HSTS where `BASE_URL` is https.
+ * Adds a strict content security policy and the usual protective headers, and HSTS where `BASE_URL`
+ * is https.
  *
  * @example securityHeaders({ policy: { "img-src": ["https://images.example.com"] } })
  */
@@ -37,24 +48,22 @@ export function securityHeaders({
   policy = {},
   headers = {},
 }: SecurityHeadersOptions = {}): Middleware {
-  const full = policy ? widen(strictPolicy, [policy]) : undefined;
-  const text = full ? policyHeader(full) : false;
-  const changes = Object.fromEntries(
+  const fullPolicy = policy ? widenPolicy(strictPolicy, [policy]) : undefined;
+  const defaults: Record<string, string | false> = {
+    "content-security-policy": fullPolicy ? policyHeader(fullPolicy) : false,
+    ...strictHeaders,
+  };
+  const overrides = Object.fromEntries(
     Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]),
   );
-  const fixed = (extra: object): Record<string, string> => {
-    const all = Object.entries({
-      "content-security-policy": text,
-      ...strictHeaders,
-      ...extra,
-      ...changes,
-    });
-    return Object.fromEntries(all.filter((entry): entry is [string, string] => entry[1] !== false));
-  };
-  const overHttp = fixed({});
-  const overHttps = fixed({ "strict-transport-security": "max-age=31536000" });
+
+  const overHttp = withoutDisabled({ ...defaults, ...overrides });
+  const overHttps = withoutDisabled({ ...defaults, ...hsts, ...overrides });
+  // A policy that the app wrote as a header is sent as it is: `allowSources` cannot widen it.
+  const policyToWiden = "content-security-policy" in overrides ? undefined : fullPolicy;
+
   return middleware((ctx) => {
     ctx.exchange.headers = isHttps(ctx) ? overHttps : overHttp;
-    ctx.exchange.policy = "content-security-policy" in changes ? undefined : full;
+    ctx.exchange.policy = policyToWiden;
   });
 }

@@ -91,7 +91,7 @@ test("a response holds only what the schema of its status names", async () => {
   const responses = { 200: user, 201: user, "4XX": z.object({ why: z.string() }) };
   const handlers = {
     plain: () => ({ ...row, seen: new Set([new Date(0)]) }),
-    // biome-ignore lint/suspicious/noThenProperty: It stands for a Drizzle query that is returned without await.
+    // biome-ignore lint/suspicious/noThenProperty: It stands for a Drizzle query.
     lazy: () => ({ then: (resolve) => resolve(row) }),
     made: () => respond(row, { status: 201, headers: { location: "/1" } }),
     typed: () => respond(row, { headers: { "Content-Type": "application/hal+json" } }),

@@ -1,3 +1,7 @@
+// What a route's options declare about its request and response bodies, with the short forms
+// spelled out. The API documents and the checks at run time both read them from here.
+
+import type { z } from "zod";
 import { containing } from "../../schema/structure.ts";
 import { formTypes } from "../request/body.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
@@ -7,20 +11,20 @@ import { type Body, type Content, isSchema, type ResponseBody } from "./options.
 /** A body in each of its content types. */
 export type Contents = Record<string, Content>;
 
+/** One entry of the `responses` option. */
 export type DeclaredResponse = Pick<ResponseBody, "description" | "headers"> & {
   contents: Contents;
 };
 
-const inFull = <T extends Content>(given: T | NonNullable<Content["schema"]>) =>
-  (isSchema(given) ? { schema: given } : given) as T;
+/** A bare schema is short for `{ schema }`. */
+const longFormOf = <Long extends Content>(option: Long | z.ZodType): Long =>
+  (isSchema(option) ? { schema: option } : option) as Long;
 
-/** Spells out a body, whose own schema and examples hold for each of `types`. */
+/** Spells out a body. Its own schema and examples hold for each of `types`. */
 function contentsOf({ schema, examples, content = {} }: Body, types: readonly string[]): Contents {
-  const short = schema || examples ? types.map((type) => [type, { schema, examples }]) : [];
-  return Object.fromEntries([
-    ...short,
-    ...Object.entries(content).map(([type, given]) => [type, inFull(given)]),
-  ]);
+  const shared = schema || examples ? types.map((type) => [type, { schema, examples }]) : [];
+  const byType = Object.entries(content).map(([type, option]) => [type, longFormOf(option)]);
+  return Object.fromEntries([...shared, ...byType]);
 }
 
 /** A lone schema is for the JSON types on offer, or if there are none, for whatever is. */
@@ -28,56 +32,70 @@ function typesForSchema(offered: readonly string[] = [jsonType]): readonly strin
   return offered.some(isJson) ? offered.filter(isJson) : offered;
 }
 
+/** Whether a status, or a range such as "2XX", is a success. */
 export const isSuccess = (status: string | number): boolean => String(status).startsWith("2");
 
-/** A route's responses and its groups', by status. */
+/** Returns each status and its option, as written, from the outermost group in. */
+const responseOptionsOf = (route: RouteInfo) =>
+  route.levels.flatMap((level) => Object.entries(level.responses ?? {}));
+
+/** Returns a route's responses and its groups', by status. */
 export function responsesOf(route: RouteInfo): Record<string, DeclaredResponse> {
   const produces = inherited(route, "produces");
-  const declared = route.levels.flatMap((level) => Object.entries(level.responses ?? {}));
   return Object.fromEntries(
-    declared.map(([status, given = {}]) => {
-      const response = inFull<ResponseBody>(given);
+    responseOptionsOf(route).map(([status, option = {}]) => {
+      const response = longFormOf<ResponseBody>(option);
       const types = typesForSchema(isSuccess(status) ? produces : undefined);
       return [status, { ...response, contents: contentsOf(response, types) }];
     }),
   );
 }
 
-/** The types that a route offers, if it says: by `produces`, or by the `content` of its successful responses. */
+/**
+ * Returns the types that a route offers, if it says: by `produces`, or by the `content` of its
+ * successful responses.
+ */
 export function producedBy(route: RouteInfo): readonly string[] | undefined {
-  const responses = route.levels.flatMap((level) => Object.entries(level.responses ?? {}));
-  const named = responses.some(
-    ([status, given]) => isSuccess(status) && given && "content" in given,
+  const produces = inherited(route, "produces");
+  if (produces) return produces;
+
+  const namesTypes = responseOptionsOf(route).some(
+    ([status, option]) => isSuccess(status) && option && "content" in option,
   );
-  const types = Object.entries(responsesOf(route)).flatMap(([status, { contents }]) =>
-    isSuccess(status) ? Object.keys(contents) : [],
-  );
-  return inherited(route, "produces") ?? (named ? [...new Set(types)] : undefined);
+  if (!namesTypes) return undefined;
+
+  const types = Object.entries(responsesOf(route))
+    .filter(([status]) => isSuccess(status))
+    .flatMap(([, { contents }]) => Object.keys(contents));
+  return [...new Set(types)];
 }
 
+/** Whether a route's method has a request body. */
 export const takesBody = (route: RouteInfo): boolean =>
   route.method !== "GET" && route.method !== "WS";
 
 const hasFile = containing((def) => def.type === "file");
 
-/** What the `request` option says of each content type. */
-export function requestOf(route: RouteInfo): Contents {
+/** Returns the content types that the schema of a route's request body is for. */
+function requestTypesOf(route: RouteInfo): readonly string[] {
   const form = inherited(route, "form");
   const consumes = inherited(route, "consumes");
-  const types = form
-    ? (consumes ?? (hasFile(form) ? ["multipart/form-data"] : formTypes))
-    : typesForSchema(consumes);
-  const request = inherited(route, "request") ?? {};
-  return contentsOf(
-    { ...request, schema: request.schema ?? form ?? inherited(route, "body") },
-    types,
-  );
+  if (!form) return typesForSchema(consumes);
+  return consumes ?? (hasFile(form) ? ["multipart/form-data"] : formTypes);
 }
 
-/** The types that a route takes, if it says: by `consumes`, or by the schemas of its `request`. */
+/** Returns what the options `request`, `form` and `body` say of each content type. */
+export function requestOf(route: RouteInfo): Contents {
+  const request = inherited(route, "request") ?? {};
+  const schema = request.schema ?? inherited(route, "form") ?? inherited(route, "body");
+  return contentsOf({ ...request, schema }, requestTypesOf(route));
+}
+
+/** Returns the types that a route takes, if it says: by `consumes`, or by its `request`. */
 export function consumedBy(route: RouteInfo): readonly string[] | undefined {
+  const consumes = inherited(route, "consumes");
+  if (consumes) return consumes;
+
   const { schema, content } = inherited(route, "request") ?? {};
-  return (
-    inherited(route, "consumes") ?? (schema || content ? Object.keys(requestOf(route)) : undefined)
-  );
+  return schema || content ? Object.keys(requestOf(route)) : undefined;
 }

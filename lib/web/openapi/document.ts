@@ -1,3 +1,6 @@
+// Builds an OpenAPI 3.1 document from the route table. operation.ts describes each route, and the
+// `openapi` options of the routes and of the app are merged over the result.
+
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { capitalise } from "../../schema/capitalise.ts";
@@ -9,7 +12,9 @@ import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import { type JsonSchema, newSchemaSet } from "./json-schema.ts";
 import { type Operation, operationOf } from "./operation.ts";
 import type { RawOpenApi } from "./options.ts";
+import { unusedName } from "./unused-name.ts";
 
+/** An OpenAPI document, as far as the library reads one. */
 export interface ApiDocument {
   openapi: string;
   info: { title: string; version: string };
@@ -19,95 +24,113 @@ export interface ApiDocument {
   security?: Operation["security"];
 }
 
+/** The id of the document that lists a route with no `docIds`. */
 export const mainId = "default";
 
-function idsOf(route: RouteInfo): readonly string[] {
-  const forPrograms = inherited(route, "json") ?? route.kind === "apiRoutes";
-  if (
-    !forPrograms ||
-    route.method === "WS" ||
-    route.feature === "built in" ||
-    inherited(route, "noDoc")
-  )
-    return [];
+/** Returns the ids of the documents that list a route. */
+function documentIdsOf(route: RouteInfo): readonly string[] {
+  const isForPrograms = inherited(route, "json") ?? route.kind === "apiRoutes";
+  if (!isForPrograms || route.method === "WS") return [];
+  if (route.feature === "built in" || inherited(route, "noDoc")) return [];
   return inherited(route, "docIds") ?? [mainId];
 }
 
-/** The ids of an app's documents, the main one first. */
+/** Returns the ids of an app's documents, the main one first. */
 export const documentIds = (sys: System): string[] => [
-  ...new Set([mainId, ...sys.routes.flatMap(idsOf)]),
+  ...new Set([mainId, ...sys.routes.flatMap(documentIdsOf)]),
 ];
 
-/** Objects are merged at every depth, and lists of parameters by name. Any other value replaces the one under it. */
-function merged(under: unknown, over: unknown, key?: string): unknown {
-  if (key === "parameters" && Array.isArray(under) && Array.isArray(over)) {
-    const byName = (list: RawOpenApi[]) =>
-      Object.fromEntries(list.map((item) => [item.$ref ?? `${item.in} ${item.name}`, item]));
-    return Object.values(merged(byName(under), byName(over)) as object);
+const parametersByName = (parameters: RawOpenApi[]): RawOpenApi =>
+  Object.fromEntries(parameters.map((item) => [item.$ref ?? `${item.in} ${item.name}`, item]));
+
+/**
+ * Merges objects at every depth, and lists of parameters by name. Any other value in `override`
+ * replaces the one in `base`. `key` is the key under which both were found.
+ */
+function deepMerge(base: unknown, override: unknown, key?: string): unknown {
+  if (key === "parameters" && Array.isArray(base) && Array.isArray(override)) {
+    return Object.values(deepMerge(parametersByName(base), parametersByName(override)) as object);
   }
-  if (!isObject(under) || !isObject(over)) return over === undefined ? under : over;
+  if (!isObject(base) || !isObject(override)) return override === undefined ? base : override;
+
+  const names = Object.keys({ ...base, ...override });
   return Object.fromEntries(
-    Object.keys({ ...under, ...over }).map((name) => [
-      name,
-      merged(ownValue(under, name), ownValue(over, name), name),
-    ]),
+    names.map((name) => [name, deepMerge(ownValue(base, name), ownValue(override, name), name)]),
   );
 }
 
-/** OpenAPI has no optional path parameter and no wildcard: the one gives a path with and without, the other a name. */
-function formsOf(path: string): Segment[][] {
-  const segments = segmentsOf(path).map((segment, at) =>
-    segment.text === "*" ? { ...segment, param: `wildcard${at + 1}` } : segment,
-  );
-  return [
-    segments,
-    ...segments.flatMap(({ optional }, at) => (optional ? [segments.slice(0, at)] : [])),
-  ];
+/** Returns the `openapi` options of a route's groups and of the route, merged. */
+function rawOptionsOf(route: RouteInfo): RawOpenApi {
+  let raw: unknown = {};
+  for (const level of route.levels) raw = deepMerge(raw, level.openapi);
+  return raw as RawOpenApi;
 }
+
+/**
+ * Returns the paths that stand for a route's pattern. OpenAPI has no optional path parameter, so
+ * one gives a path with it and a path without. Nor has it a wildcard, so `*` gets a name.
+ */
+function pathVariantsOf(pattern: string): Segment[][] {
+  const segments = segmentsOf(pattern).map((segment, index) =>
+    segment.text === "*" ? { ...segment, param: `wildcard${index + 1}` } : segment,
+  );
+
+  const variants = [segments];
+  for (const [index, { optional }] of segments.entries()) {
+    if (optional) variants.push(segments.slice(0, index));
+  }
+  return variants;
+}
+
+/** Spells a path as OpenAPI does: `/posts/{id}`. */
+const pathTemplateOf = (segments: Segment[]): string =>
+  `/${segments.map(({ text, param }) => (param ? `{${param}}` : text)).join("/")}`;
+
+/** Makes "getPostsId" of "get" and "/posts/{id}". */
+const defaultOperationId = (method: string, path: string): string =>
+  method + path.split(/\W+/).map(capitalise).join("");
 
 function defaultInfo(sys: System, id: string): ApiDocument["info"] {
   const file = join(sys.paths.root, "package.json");
-  const { name = "API", version = "0.0.0" } = existsSync(file)
-    ? JSON.parse(readFileSync(file, "utf8"))
-    : {};
+  const manifest = existsSync(file) ? JSON.parse(readFileSync(file, "utf8")) : {};
+  const { name = "API", version = "0.0.0" } = manifest;
   return { title: id === mainId ? name : `${name} (${id})`, version };
 }
 
-/** The OpenAPI 3.1 document with this id, as plain JSON data. */
+/** Returns the OpenAPI 3.1 document with this id, as plain JSON data. */
 export function openApiDocument(sys: System, id: string): ApiDocument {
   const schemas = newSchemaSet();
   const paths: Record<string, Record<string, unknown>> = {};
   const operationIds = new Set<string>();
   let components: unknown = {};
-  for (const route of sys.routes.filter((candidate) => idsOf(candidate).includes(id))) {
-    const { components: shared, ...raw } = route.levels.reduce<unknown>(
-      (all, level) => merged(all, level.openapi),
-      {},
-    ) as RawOpenApi;
-    components = merged(components, shared);
-    for (const segments of formsOf(route.path)) {
-      const path = `/${segments.map(({ text, param }) => (param ? `{${param}}` : text)).join("/")}`;
-      const method = route.method.toLowerCase();
-      const wish = String(
-        raw.operationId ?? route.name ?? method + path.split(/\W+/).map(capitalise).join(""),
-      );
-      let operationId = wish;
-      for (let count = 2; operationIds.has(operationId); count++) operationId = `${wish}${count}`;
+
+  for (const route of sys.routes) {
+    if (!documentIdsOf(route).includes(id)) continue;
+    const { components: routeComponents, ...raw } = rawOptionsOf(route);
+    components = deepMerge(components, routeComponents);
+
+    const method = route.method.toLowerCase();
+    for (const segments of pathVariantsOf(route.path)) {
+      const path = pathTemplateOf(segments);
+      const wantedId = String(raw.operationId ?? route.name ?? defaultOperationId(method, path));
+      const operationId = unusedName(wantedId, operationIds);
       operationIds.add(operationId);
+
       paths[path] ??= {};
-      paths[path][method] ??= merged(operationOf(route, segments, schemas), {
+      paths[path][method] ??= deepMerge(operationOf(route, segments, schemas), {
         ...raw,
         operationId,
       });
     }
   }
-  const document = {
+
+  const generated = {
     openapi: "3.1.0",
     info: defaultInfo(sys, id),
     paths,
-    components: merged({ schemas: schemas.named }, components),
+    components: deepMerge({ schemas: schemas.named }, components),
   };
-  return JSON.parse(
-    toJson(merged(document, typeof sys.openapi === "function" ? sys.openapi(id) : sys.openapi)),
-  );
+  const fromApp = typeof sys.openapi === "function" ? sys.openapi(id) : sys.openapi;
+  // The round trip drops what is undefined, and turns an example's dates and sets into JSON.
+  return JSON.parse(toJson(deepMerge(generated, fromApp)));
 }

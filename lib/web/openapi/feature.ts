@@ -5,33 +5,44 @@ import { httpError } from "../response/handler-results.ts";
 import { get } from "../routing/route-builders.ts";
 import { type ApiDocument, documentIds, mainId, openApiDocument } from "./document.ts";
 import { toSwagger } from "./swagger-document.ts";
-import { docsPage, uiFile, uiFiles, uiPath } from "./swagger-ui.tsx";
+import { docsPage, serveUiFile, uiFiles, uiPath } from "./swagger-ui.tsx";
 
-const builtDocuments = (): { firstRoute?: object; byId: Map<string, ApiDocument> } => ({
-  byId: new Map(),
-});
+interface DocumentCache {
+  /** A reload replaces every route, so the first tells whether the documents are out of date. */
+  firstRoute?: object;
+  byId: Map<string, ApiDocument>;
+}
 
-const idOf = (ctx: RequestCtx): string => ctx.hono.req.query("id") ?? mainId;
+const newDocumentCache = (): DocumentCache => ({ byId: new Map() });
 
-/** A document is built when it is first asked for, and again after a reload has replaced the routes. */
-function documentOf(ctx: RequestCtx): ApiDocument {
-  const id = idOf(ctx);
-  if (!documentIds(ctx).includes(id))
+const requestedId = (ctx: RequestCtx): string => ctx.hono.req.query("id") ?? mainId;
+
+/** A document is built when it is first asked for, and again after a reload. */
+function requestedDocument(ctx: RequestCtx): ApiDocument {
+  const id = requestedId(ctx);
+  if (!documentIds(ctx).includes(id)) {
     throw httpError(404, "There is no API document with that id.");
-  const built = perSystem(ctx, builtDocuments);
-  if (built.firstRoute !== ctx.routes[0])
-    Object.assign(built, { firstRoute: ctx.routes[0], byId: new Map() });
-  const document = built.byId.get(id) ?? openApiDocument(ctx, id);
-  built.byId.set(id, document);
+  }
+
+  const cache = perSystem(ctx, newDocumentCache);
+  if (cache.firstRoute !== ctx.routes[0]) {
+    cache.firstRoute = ctx.routes[0];
+    cache.byId.clear();
+  }
+
+  const document = cache.byId.get(id) ?? openApiDocument(ctx, id);
+  cache.byId.set(id, document);
   return document;
 }
 
 /** The API documents, and Swagger UI to read them in. */
 export const apiDocs: Feature = {
   apiRoutes: [
-    get("/openapi.json", documentOf),
-    get("/swagger.json", (ctx) => toSwagger(documentOf(ctx), ctx.config.BASE_URL)),
-    get("/api/docs", (ctx) => docsPage(ctx, documentOf(ctx), idOf(ctx), documentIds(ctx))),
-    ...uiFiles.map((name) => get(`${uiPath}/${name}`, (ctx) => uiFile(ctx, name))),
+    get("/openapi.json", requestedDocument),
+    get("/swagger.json", (ctx) => toSwagger(requestedDocument(ctx), ctx.config.BASE_URL)),
+    get("/api/docs", (ctx) =>
+      docsPage(ctx, requestedDocument(ctx), requestedId(ctx), documentIds(ctx)),
+    ),
+    ...uiFiles.map((name) => get(`${uiPath}/${name}`, (ctx) => serveUiFile(ctx, name))),
   ],
 };

@@ -1,48 +1,81 @@
+// Turns Zod schemas into the JSON Schemas of an API document. Zod's generator does most of it. This
+// file adds the types that JSON lacks, as schema/wire.ts sends them, and names the shared schemas.
+
 import { z } from "zod";
 import type { Schema } from "../../schema/structure.ts";
 import { toWire } from "../../schema/wire.ts";
-import { defOf } from "../../schema/zod-internals.ts";
+import {
+  checksOf,
+  defOf,
+  describePartsAt,
+  nameRecursiveSchemas,
+} from "../../schema/zod-internals.ts";
+import { pickKeys } from "./pick-keys.ts";
+import { unusedName } from "./unused-name.ts";
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 
-/** The schemas of one document: `describe` gives each use, and gathers the named and recursive ones in `named`. */
+/** The schemas of one document. */
 export interface SchemaSet {
+  /** Returns the JSON Schema for one use of a schema, which may refer to those in `named`. */
   describe(schema: Schema): JsonSchema;
+  /** The named and the recursive schemas that `describe` has met, for `components.schemas`. */
   named: Record<string, JsonSchema>;
 }
 
 /** Other metadata is the app's own business, and may not even be JSON. */
-const published =
-  /^(title|description|deprecated|examples?|default|format|readOnly|writeOnly|externalDocs|discriminator|xml|x-.*)$/;
+const publishedMetadata = [
+  "title",
+  "description",
+  "deprecated",
+  "example",
+  "examples",
+  "default",
+  "format",
+  "readOnly",
+  "writeOnly",
+  "externalDocs",
+  "discriminator",
+  "xml",
+  "x-*",
+];
 
-function sizesOf(schema: Schema): JsonSchema {
-  const sizes: JsonSchema = {};
-  for (const { _zod } of defOf(schema).checks ?? []) {
-    const rule = _zod.def as z.core.$ZodChecks["_zod"]["def"];
-    if (rule.check === "min_size") sizes.minItems = rule.minimum;
-    if (rule.check === "max_size") sizes.maxItems = rule.maximum;
-    if (rule.check === "size_equals") sizes.minItems = sizes.maxItems = rule.size;
+/** The characters that OpenAPI does not allow in the name of a component. */
+const notInComponentName = /[^\w.-]/g;
+
+/** Returns the bounds on the size of a set or a map, as those of an array. */
+function sizeBoundsOf(schema: Schema): JsonSchema {
+  const bounds: JsonSchema = {};
+  for (const rule of checksOf(defOf(schema))) {
+    if (rule.check === "min_size") bounds.minItems = rule.minimum;
+    if (rule.check === "max_size") bounds.maxItems = rule.maximum;
+    if (rule.check === "size_equals") {
+      bounds.maxItems = rule.size;
+      bounds.minItems = rule.size;
+    }
   }
-  return sizes;
+  return bounds;
 }
 
-/** The wire form of what JSON Schema has no word for. */
-function wireForm(schema: Schema, part: (schema: Schema) => JsonSchema): JsonSchema | "any" {
+/** Describes the wire form of a type that JSON Schema has no word for. */
+function describeWireForm(
+  schema: Schema,
+  describePart: (part: Schema) => JsonSchema,
+): JsonSchema | "any" {
   const def = defOf(schema);
   switch (def.type) {
     case "date":
       return { type: "string", format: "date-time" };
     case "bigint":
       return { type: "string", pattern: "^-?\\d+$" };
-    case "set":
-      return { type: "array", uniqueItems: true, items: part(def.valueType), ...sizesOf(schema) };
+    case "set": {
+      const items = describePart(def.valueType);
+      return { type: "array", uniqueItems: true, items, ...sizeBoundsOf(schema) };
+    }
     case "map": {
-      const prefixItems = [part(def.keyType), part(def.valueType)];
-      return {
-        type: "array",
-        items: { type: "array", prefixItems, minItems: 2, maxItems: 2 },
-        ...sizesOf(schema),
-      };
+      const prefixItems = [describePart(def.keyType), describePart(def.valueType)];
+      const pair: JsonSchema = { type: "array", prefixItems, minItems: 2, maxItems: 2 };
+      return { type: "array", items: pair, ...sizeBoundsOf(schema) };
     }
     case "literal":
       return {
@@ -55,66 +88,67 @@ function wireForm(schema: Schema, part: (schema: Schema) => JsonSchema): JsonSch
   }
 }
 
+/** Corrects, in place, what Zod has generated for one schema. */
 function amend({ zodSchema, jsonSchema }: { zodSchema: Schema; jsonSchema: JsonSchema }): void {
-  const def = defOf(zodSchema);
+  const { type } = defOf(zodSchema);
   // Zod means a frozen value; OpenAPI would take it as one that a client may not send.
-  if (def.type === "readonly" && !z.globalRegistry.get(zodSchema)?.readOnly)
-    delete jsonSchema.readOnly;
-  if (def.type === "default") jsonSchema.default = toWire(zodSchema, undefined);
+  if (type === "readonly" && !z.globalRegistry.get(zodSchema)?.readOnly) delete jsonSchema.readOnly;
+  if (type === "default") jsonSchema.default = toWire(zodSchema, undefined);
+  if (type === "catch") delete jsonSchema.default;
+
   // The bounds of every z.int() say nothing, and Swagger UI would make its examples from them.
   if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
   if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
-  if (def.type === "catch") delete jsonSchema.default;
 }
 
+/** A reviver for `JSON.parse` that points each `$ref` at the document's components. */
+function pointAtComponents(key: string, value: unknown): unknown {
+  if (key !== "$ref" || typeof value !== "string") return value;
+  return value.replace("#/$defs/", "#/components/schemas/");
+}
+
+/** Starts the schemas of one document. */
 export function newSchemaSet(): SchemaSet {
   const named: Record<string, JsonSchema> = {};
   const names = new Map<Schema, string>();
 
-  function nameFor(schema: Schema, wish: string): string {
-    const base = wish.replace(/[^\w.-]/g, "_");
-    let name = names.get(schema) ?? base;
-    for (let count = 2; !names.has(schema) && [...names.values()].includes(name); count++)
-      name = `${base}${count}`;
+  /** Returns the same name each time for one schema, and never the same for two. */
+  function nameFor(schema: Schema, wanted: string): string {
+    const name =
+      names.get(schema) ??
+      unusedName(wanted.replace(notInComponentName, "_"), new Set(names.values()));
     names.set(schema, name);
     return name;
   }
 
-  const metadata = Object.assign(z.registry<Record<string, unknown>>(), {
-    get(schema: Schema) {
-      const { id, ...meta } = z.globalRegistry.get(schema) ?? {};
-      if (Array.isArray(meta.examples))
-        meta.examples = meta.examples.map((value) => toWire(schema, value));
-      const kept = Object.entries(meta).filter(([key]) => published.test(key));
-      return Object.fromEntries(id === undefined ? kept : [...kept, ["id", nameFor(schema, id)]]);
-    },
-  });
+  function metadataOf(schema: Schema): Record<string, unknown> {
+    const { id, ...metadata } = z.globalRegistry.get(schema) ?? {};
+    if (Array.isArray(metadata.examples)) {
+      metadata.examples = metadata.examples.map((value) => toWire(schema, value));
+    }
+    const published = pickKeys(metadata, publishedMetadata);
+    return id === undefined ? published : { ...published, id: nameFor(schema, id) };
+  }
+
+  // The generator reads metadata from a registry. This one stores nothing, and filters Zod's own.
+  const registry = Object.assign(z.registry<Record<string, unknown>>(), { get: metadataOf });
 
   function describe(root: Schema): JsonSchema {
-    // The input side is what crosses the wire, in both directions.
     const generator: z.core.JSONSchemaGenerator = new z.core.JSONSchemaGenerator({
+      // The input side is what crosses the wire, in both directions.
       io: "input",
-      metadata,
+      metadata: registry,
       override: amend,
-      unrepresentable({ zodSchema, path }) {
-        // Zod finds recursion by the schemas above the one in hand, which are those whose path leads here.
-        const above = [...generator.seen].filter(([, seen]) =>
-          seen.path?.every((key, at) => key === path[at]),
-        );
-        const params = { path: [...path, "items"], schemaPath: above.map(([schema]) => schema) };
-        return wireForm(zodSchema, (part) => generator.process(part, params));
-      },
+      unrepresentable: ({ zodSchema, path }) =>
+        describeWireForm(zodSchema, describePartsAt(generator, path)),
     });
     generator.process(root);
-    for (const [schema, seen] of generator.seen)
-      if (seen.cycle) seen.schema.id ??= nameFor(schema, "Recursive");
-    const relink = (key: string, value: unknown) =>
-      key === "$ref" && typeof value === "string"
-        ? value.replace("#/$defs/", "#/components/schemas/")
-        : value;
-    const { $schema: _, $defs, ...json } = JSON.parse(JSON.stringify(generator.emit(root)), relink);
+    nameRecursiveSchemas(generator, (schema) => nameFor(schema, "Recursive"));
+
+    const text = JSON.stringify(generator.emit(root));
+    const { $schema: _, $defs, ...jsonSchema } = JSON.parse(text, pointAtComponents);
     Object.assign(named, $defs);
-    return json;
+    return jsonSchema;
   }
 
   return { describe, named };

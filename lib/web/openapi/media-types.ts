@@ -1,37 +1,59 @@
-import { parseAccept } from "hono/utils/accept";
+// Matches content types against ranges such as "text/*", for `consumes` and `produces`.
+//
+// The negotiator package would choose otherwise. It breaks a tie by the client's order and not the
+// route's, finds no match for "application/json;charset=utf-8", and takes no range as an offer.
+
+import { parseAccept } from "../hono-internals.ts";
 
 export const jsonType = "application/json";
 
+/** Whether a type is JSON or is built on it, as "application/problem+json" is. */
 export const isJson = (type: string): boolean => type === jsonType || type.endsWith("+json");
 
-/** How exactly a range such as "text/*" names a type, from 3 down to 0 for not at all. */
-function exactness(range: string, type: string): number {
-  if (range === type) return 3;
-  if (range === "*/*") return 1;
-  return range.endsWith("/*") && type.startsWith(range.slice(0, -1)) ? 2 : 0;
+/** How exactly a range names a type. The greater, the more exact. */
+const exactness = { none: 0, anyType: 1, anySubtype: 2, exact: 3 };
+
+function exactnessOf(range: string, type: string): number {
+  if (range === type) return exactness.exact;
+  if (range === "*/*") return exactness.anyType;
+  if (range.endsWith("/*") && type.startsWith(range.slice(0, -1))) return exactness.anySubtype;
+  return exactness.none;
 }
 
-/** The item whose range names a type most exactly. */
-export function matching<T>(
-  items: readonly T[],
-  rangeOf: (item: T) => string,
+/** Returns the item whose range names a type most exactly. Among equals the first wins. */
+export function bestMatch<Item>(
+  items: readonly Item[],
+  rangeOf: (item: Item) => string,
   type: string,
-): T | undefined {
-  const scores = items.map((item) => exactness(rangeOf(item), type));
-  return items[scores.indexOf(Math.max(1, ...scores))];
+): Item | undefined {
+  let best: Item | undefined;
+  let bestExactness = exactness.none;
+  for (const item of items) {
+    const itemExactness = exactnessOf(rangeOf(item), type);
+    if (itemExactness > bestExactness) {
+      best = item;
+      bestExactness = itemExactness;
+    }
+  }
+  return best;
 }
 
-/** The type on offer that an Accept header likes best. Among equals the first wins. */
+/** Returns the type on offer that an Accept header likes best. Among equals the first wins. */
 export function negotiate(
   offered: readonly string[],
   accept: string | undefined,
 ): string | undefined {
   if (!accept || accept === "*/*") return offered[0];
+
   const wanted = parseAccept(accept.toLowerCase());
-  const weights = offered.map((type) => {
-    const covering = matching(wanted, (range) => range.type, type);
-    return (covering ?? wanted.find((range) => exactness(type, range.type) > 0))?.q ?? 0;
+  const qualities = offered.map((offer) => {
+    // An offer may itself be a range: "image/*" serves a client that wants "image/png".
+    const match =
+      bestMatch(wanted, ({ type }) => type, offer) ??
+      wanted.find(({ type }) => exactnessOf(offer, type) > exactness.none);
+    return match?.q ?? 0;
   });
-  const best = Math.max(...weights);
-  return best > 0 ? offered[weights.indexOf(best)] : undefined;
+
+  const bestQuality = Math.max(...qualities);
+  return bestQuality > 0 ? offered[qualities.indexOf(bestQuality)] : undefined;
 }

@@ -1,10 +1,12 @@
+// Describes one route as an OpenAPI operation: its parameters, its request body and its responses.
+
 import { STATUS_CODES } from "node:http";
 import { z } from "zod";
 import { coerceFields } from "../../schema/coerce.ts";
 import { isObject } from "../../schema/objects.ts";
 import { facetsOf, layersOf, type Schema, unwrap } from "../../schema/structure.ts";
 import { toWire } from "../../schema/wire.ts";
-import { defOf } from "../../schema/zod-internals.ts";
+import { defOf, isOptionalInInput } from "../../schema/zod-internals.ts";
 import type { Segment } from "../routing/pattern.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import {
@@ -19,14 +21,19 @@ import {
 import type { JsonSchema, SchemaSet } from "./json-schema.ts";
 import { jsonType } from "./media-types.ts";
 
-export interface Parameter {
-  name: string;
-  in: string;
+// These types are OpenAPI's own objects, as far as the library writes them.
+
+interface HeaderObject {
   required?: boolean;
   description?: string;
   style?: string;
   explode?: boolean;
   schema: JsonSchema;
+}
+
+interface ParameterObject extends HeaderObject {
+  name: string;
+  in: string;
 }
 
 export type MediaTypes = Record<
@@ -36,7 +43,7 @@ export type MediaTypes = Record<
 
 export interface ResponseObject {
   description: string;
-  headers?: Record<string, Omit<Parameter, "name" | "in">>;
+  headers?: Record<string, HeaderObject>;
   content?: MediaTypes;
 }
 
@@ -44,13 +51,16 @@ export interface Operation {
   summary?: string;
   description?: string;
   tags?: string[];
-  parameters?: Parameter[];
+  parameters?: ParameterObject[];
   requestBody?: { description?: string; required: boolean; content: MediaTypes };
   responses: Record<string, ResponseObject>;
   security?: Record<string, string[]>[];
 }
 
-const problem = z
+type OperationInput = Pick<Operation, "parameters" | "requestBody">;
+
+/** The body that response/render-error.ts sends to a program. */
+const problemDetails = z
   .object({
     type: z.string(),
     title: z.string(),
@@ -71,174 +81,190 @@ const problem = z
   })
   .meta({ id: "ProblemDetails", description: "A failure, in the form of RFC 9457." });
 
-/** The fields of an object schema, or of all the objects in a union or an intersection. */
-const fieldsOf = (schema: Schema): [string, Schema][] =>
+/** Returns the fields of an object schema, or of all the objects in a union or an intersection. */
+const objectFieldsOf = (schema: Schema): [string, Schema][] =>
   facetsOf(schema)
     .map(defOf)
     .flatMap((def) => (def.type === "object" ? Object.entries(def.shape) : []));
 
-const mayBeLeftOut = (schema: Schema): boolean =>
-  schema._zod.optin !== undefined || isNothing(schema);
 const isNothing = (schema: Schema): boolean => ["void", "undefined"].includes(defOf(schema).type);
 
-function described(
-  field: Schema,
-  required: boolean,
-  schemas: SchemaSet,
-): Omit<Parameter, "name" | "in"> {
+const mayBeLeftOut = (schema: Schema): boolean => isOptionalInInput(schema) || isNothing(schema);
+
+function describeField(field: Schema, required: boolean, schemas: SchemaSet): HeaderObject {
   const schema = schemas.describe(field);
   return { required, description: schema.description, schema };
 }
 
-function queryParameters(query: Schema, schemas: SchemaSet): Parameter[] {
-  const def = defOf(unwrap(query));
-  if (def.type === "record")
-    return [
-      { name: "query", in: "query", style: "form", explode: true, schema: schemas.describe(query) },
-    ];
+const describeHeader = (field: Schema, schemas: SchemaSet): HeaderObject =>
+  describeField(field, !mayBeLeftOut(field), schemas);
+
+function queryParameters(query: Schema, schemas: SchemaSet): ParameterObject[] {
+  const { type } = defOf(unwrap(query));
+  if (type === "record") {
+    const schema = schemas.describe(query);
+    return [{ name: "query", in: "query", style: "form", explode: true, schema }];
+  }
+
   // An absent checkbox or list is given a value, so it need not be sent.
-  const filledIn = coerceFields(query, [], "query");
-  return fieldsOf(query).map(([name, field]) => {
-    const nested = ["object", "record"].includes(defOf(unwrap(field)).type);
-    const filled = !nested && isObject(filledIn) && filledIn[name] !== undefined;
-    const required = def.type !== "union" && !filled && !mayBeLeftOut(field);
-    return {
-      name,
-      in: "query",
-      ...described(field, required, schemas),
-      ...(nested && { style: "deepObject", explode: true }),
-    };
+  const whenAbsent = coerceFields(query, [], "query");
+  return objectFieldsOf(query).map(([name, field]) => {
+    const isNested = ["object", "record"].includes(defOf(unwrap(field)).type);
+    const isFilledIn = !isNested && isObject(whenAbsent) && whenAbsent[name] !== undefined;
+    const required = type !== "union" && !isFilledIn && !mayBeLeftOut(field);
+    const parameter = { name, in: "query", ...describeField(field, required, schemas) };
+    return isNested ? { ...parameter, style: "deepObject", explode: true } : parameter;
   });
 }
 
-function parametersOf(route: RouteInfo, segments: Segment[], schemas: SchemaSet): Parameter[] {
-  const given = (key: "params" | "query" | "headers") =>
-    route.levels.flatMap((level) => level[key] ?? []);
-  const params = new Map(given("params").flatMap(fieldsOf));
-  const inPath = segments.flatMap(({ param, pattern }): Parameter[] => {
-    if (!param) return [];
-    const field = params.get(param) ?? (pattern ? z.string().regex(pattern) : z.string());
-    return [{ name: param, in: "path", ...described(field, true, schemas) }];
-  });
-  const inQuery = given("query").flatMap((query) => queryParameters(query, schemas));
-  const inHeaders = given("headers")
-    .flatMap(fieldsOf)
-    .map(([name, field]) => ({
-      name,
-      in: "header",
-      ...described(field, !mayBeLeftOut(field), schemas),
-    }));
-  return [
-    ...new Map(
-      [...inPath, ...inQuery, ...inHeaders].map((item) => [`${item.in} ${item.name}`, item]),
-    ).values(),
-  ];
+function parametersOf(
+  route: RouteInfo,
+  segments: Segment[],
+  schemas: SchemaSet,
+): ParameterObject[] {
+  const schemasOf = (option: "params" | "query" | "headers") =>
+    route.levels.flatMap((level) => level[option] ?? []);
+  const parameters: ParameterObject[] = [];
+
+  const pathFields = new Map(schemasOf("params").flatMap(objectFieldsOf));
+  for (const { param, pattern } of segments) {
+    if (!param) continue;
+    const field = pathFields.get(param) ?? (pattern ? z.string().regex(pattern) : z.string());
+    parameters.push({ name: param, in: "path", ...describeField(field, true, schemas) });
+  }
+
+  for (const query of schemasOf("query")) parameters.push(...queryParameters(query, schemas));
+
+  for (const [name, field] of schemasOf("headers").flatMap(objectFieldsOf)) {
+    parameters.push({ name, in: "header", ...describeHeader(field, schemas) });
+  }
+
+  // Where a group and its route both name a parameter, the route's description wins.
+  const byName = new Map(parameters.map((item) => [`${item.in} ${item.name}`, item]));
+  return [...byName.values()];
 }
 
+/** Describes a body. `bareTypes` are listed too, with no schema where `contents` has none. */
 function mediaTypesOf(
   contents: Contents,
-  alsoTypes: readonly string[],
+  bareTypes: readonly string[],
   schemas: SchemaSet,
 ): MediaTypes | undefined {
-  const types: MediaTypes = Object.fromEntries(alsoTypes.map((type) => [type, {}]));
+  const types: MediaTypes = Object.fromEntries(bareTypes.map((type) => [type, {}]));
   for (const [type, { schema, examples }] of Object.entries(contents)) {
     if (schema && isNothing(schema)) continue;
-    const shown = Object.entries(examples ?? {}).map(([name, example]) => [
+    const wireExamples = Object.entries(examples ?? {}).map(([name, example]) => [
       name,
       { ...example, value: schema ? toWire(schema, example.value) : example.value },
     ]);
     types[type] = {
       schema: schema && schemas.describe(schema),
-      examples: examples && Object.fromEntries(shown),
+      examples: examples && Object.fromEntries(wireExamples),
     };
   }
   return Object.keys(types).length > 0 ? types : undefined;
 }
 
 function requestBodyOf(route: RouteInfo, schemas: SchemaSet): Operation["requestBody"] {
+  if (!takesBody(route)) return undefined;
   const contents = requestOf(route);
-  const content = takesBody(route) && mediaTypesOf(contents, consumedBy(route) ?? [], schemas);
+  const content = mediaTypesOf(contents, consumedBy(route) ?? [], schemas);
   if (!content) return undefined;
+
   const required = Object.values(contents).some(({ schema }) => schema && !mayBeLeftOut(schema));
   return { description: inherited(route, "request")?.description, required, content };
 }
 
-function responseObjects(route: RouteInfo, schemas: SchemaSet): Record<string, ResponseObject> {
+/** Whether a response's schemas let the handler return nothing. */
+function allowsNothing(contents: Contents): boolean {
+  const layers = Object.values(contents).flatMap(({ schema }) => (schema ? layersOf(schema) : []));
+  return layers.some((layer) => isNothing(layer) || defOf(layer).type === "optional");
+}
+
+function describeHeaders(headers: Schema, schemas: SchemaSet): ResponseObject["headers"] {
+  return Object.fromEntries(
+    objectFieldsOf(headers).map(([name, field]) => [name, describeHeader(field, schemas)]),
+  );
+}
+
+/** Describes the responses that the handler gives. */
+function handlerResponses(route: RouteInfo, schemas: SchemaSet): Operation["responses"] {
   const declared = responsesOf(route);
   const produces = inherited(route, "produces");
-  const responses: Record<string, ResponseObject> = {};
-  if (!Object.keys(declared).some((status) => /^[23]/.test(status))) {
-    responses[200] = {
-      description: "OK",
-      content: mediaTypesOf({}, produces ?? [jsonType], schemas),
-    };
+  const responses: Operation["responses"] = {};
+
+  const declaresSuccessOrRedirect = Object.keys(declared).some((status) => /^[23]/.test(status));
+  if (!declaresSuccessOrRedirect) {
+    const content = mediaTypesOf({}, produces ?? [jsonType], schemas);
+    responses[200] = { description: "OK", content };
   }
+
   for (const [status, { description, headers, contents }] of Object.entries(declared)) {
-    const content = mediaTypesOf(
-      contents,
-      isSuccess(status) && status !== "204" ? (produces ?? []) : [],
-      schemas,
-    );
-    const fields =
-      headers &&
-      fieldsOf(headers).map(([name, field]) => [
-        name,
-        described(field, !mayBeLeftOut(field), schemas),
-      ]);
-    const about = {
+    const bareTypes = isSuccess(status) && status !== "204" ? produces : undefined;
+    const content = mediaTypesOf(contents, bareTypes ?? [], schemas);
+    const response = {
       description: description ?? STATUS_CODES[status] ?? "Another status",
-      headers: fields && Object.fromEntries(fields),
+      headers: headers && describeHeaders(headers, schemas),
+      content,
     };
+
     // A handler that returns nothing gives a 204.
-    const layers =
-      status === "200"
-        ? Object.values(contents).flatMap(({ schema }) => (schema ? layersOf(schema) : []))
-        : [];
-    const empty = layers.some((layer) => isNothing(layer) || defOf(layer).type === "optional");
-    if (empty) responses[204] ??= { description: "No Content" };
-    if (content || !empty) responses[status] = { ...about, content };
+    const mayBeEmpty = status === "200" && allowsNothing(contents);
+    if (mayBeEmpty) responses[204] ??= { description: "No Content" };
+    if (content || !mayBeEmpty) responses[status] = response;
   }
   return responses;
 }
 
-/** The failures that the library itself answers for a route. */
-function failuresOf(
-  route: RouteInfo,
-  takes: Pick<Operation, "parameters" | "requestBody">,
-): Record<string, string> {
-  return {
-    ...((takes.parameters || takes.requestBody) && { 400: "The input is not valid" }),
-    ...(producedBy(route) && { 406: "None of the response's content types is accepted" }),
-    ...(takes.requestBody && { 415: "The body's content type is not supported" }),
-    default: "Another failure",
-  };
+/** Returns a description of each failure that the library itself answers for a route, by status. */
+function libraryFailures(route: RouteInfo, input: OperationInput): Record<string, string> {
+  const failures: Record<string, string> = {};
+  if (input.parameters || input.requestBody) failures[400] = "The input is not valid";
+  if (producedBy(route)) failures[406] = "None of the response's content types is accepted";
+  if (input.requestBody) failures[415] = "The body's content type is not supported";
+  failures.default = "Another failure";
+  return failures;
 }
 
-/** A route as an OpenAPI operation, for the form of its path that has these segments. */
+function allResponses(
+  route: RouteInfo,
+  input: OperationInput,
+  schemas: SchemaSet,
+): Operation["responses"] {
+  const responses = handlerResponses(route, schemas);
+  const asProblem = { "application/problem+json": { schema: schemas.describe(problemDetails) } };
+
+  for (const [status, description] of Object.entries(libraryFailures(route, input))) {
+    const declared = responses[status];
+    responses[status] = {
+      description,
+      ...declared,
+      content: { ...declared?.content, ...asProblem },
+    };
+  }
+
+  // An error status that is declared with no body is one that the handler throws.
+  for (const [status, response] of Object.entries(responses)) {
+    const isError = /^[45]/.test(status);
+    if (isError) response.content ??= asProblem;
+  }
+  return responses;
+}
+
+/** Describes a route, for the variant of its path that has these segments. */
 export function operationOf(route: RouteInfo, segments: Segment[], schemas: SchemaSet): Operation {
   const tags = [...new Set(route.levels.flatMap((level) => level.tags ?? []))];
   const parameters = parametersOf(route, segments, schemas);
-  const takes = {
+  const input = {
     parameters: parameters.length > 0 ? parameters : undefined,
     requestBody: requestBodyOf(route, schemas),
   };
-  const responses = responseObjects(route, schemas);
-  const asProblem = { "application/problem+json": { schema: schemas.describe(problem) } };
-  for (const [status, description] of Object.entries(failuresOf(route, takes))) {
-    responses[status] = {
-      description,
-      ...responses[status],
-      content: { ...responses[status]?.content, ...asProblem },
-    };
-  }
-  // An error status that is declared with no body is one that the handler throws.
-  for (const [status, response] of Object.entries(responses))
-    if (/^[45]/.test(status)) response.content ??= asProblem;
+
   return {
     summary: inherited(route, "summary"),
     description: inherited(route, "description"),
     tags: tags.length > 0 ? tags : undefined,
-    ...takes,
-    responses,
+    ...input,
+    responses: allResponses(route, input, schemas),
   };
 }

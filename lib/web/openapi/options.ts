@@ -1,3 +1,5 @@
+// The route options that describe an API: their types, and the schema that checks them at start.
+
 import { z } from "zod";
 
 /** An example value, as the handler sees it. */
@@ -20,6 +22,7 @@ export interface Body extends Content {
   content?: Record<string, z.ZodType | Content>;
 }
 
+/** A response, in the long form that the `responses` option takes. */
 export interface ResponseBody extends Body {
   /** For the document only. */
   headers?: z.ZodObject;
@@ -45,11 +48,17 @@ declare module "../routing/route-types.ts" {
     tags?: readonly string[];
     /** Leaves the route out of the API documents. It is still served. */
     noDoc?: boolean;
-    /** The documents that list the route, each at `/openapi.json?id=…`. Default `["default"]`, the main one. */
+    /**
+     * The documents that list the route, each at `/openapi.json?id=…`. Default `["default"]`, the
+     * main one.
+     */
     docIds?: readonly string[];
     /** The request body's description and examples, and a schema for each content type. */
     request?: Body;
-    /** By status, by range such as "4XX", or "default". What the handler returns is checked against the schema. */
+    /**
+     * By status, by range such as "4XX", or "default". What the handler returns is checked against
+     * the schema.
+     */
     responses?: {
       [Status in number | `${1 | 2 | 3 | 4 | 5}XX` | "default"]?: z.ZodType | ResponseBody;
     };
@@ -62,20 +71,25 @@ declare module "../routing/route-types.ts" {
   }
 }
 
+/** Tells the short form of a body, a bare schema, from the long form. */
 export const isSchema = (value: unknown): value is z.ZodType => value instanceof z.core.$ZodType;
 
 const schema = z.custom(isSchema, "Expected a Zod schema");
-const mediaType = z
-  .string()
-  .regex(/^(\*\/\*|[a-z]+\/([a-z0-9.+_-]+|\*))$/, 'Expected a content type such as "text/csv"');
+/** Matches "text/csv", "application/ld+json" and "image/*", and the range of all types. */
+const typeOrRange = /^(\*\/\*|[a-z]+\/([a-z0-9.+_-]+|\*))$/;
+/** Matches "404", "4XX" and "default". */
+const statusKey = /^([1-5](\d\d|XX)|default)$/;
+
+const mediaType = z.string().regex(typeOrRange, 'Expected a content type such as "text/csv"');
 const example = z.strictObject({
   value: z.unknown(),
   summary: z.string().optional(),
   description: z.string().optional(),
 });
 const content = z.strictObject({ schema, examples: z.record(z.string(), example) }).partial();
-/** A schema stands for `{ schema }`. */
-const orSchema = (full: z.ZodType) => z.preprocess((value) => (isSchema(value) ? {} : value), full);
+/** Also takes a bare schema, which is short for `{ schema }` and needs no further check. */
+const orSchema = (longForm: z.ZodType) =>
+  z.preprocess((value) => (isSchema(value) ? {} : value), longForm);
 const body = content
   .extend({ description: z.string(), content: z.record(mediaType, orSchema(content)) })
   .partial();
@@ -90,7 +104,7 @@ export const docOptions = z
     docIds: z.array(z.string()),
     request: body,
     responses: z.record(
-      z.string().regex(/^([1-5](\d\d|XX)|default)$/),
+      z.string().regex(statusKey),
       orSchema(body.extend({ headers: schema.optional() })),
     ),
     consumes: z.array(mediaType).min(1),

@@ -1,19 +1,25 @@
+// The page at /api/docs, and the files of the swagger-ui-dist package that it loads.
+
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
-import { getMimeType } from "hono/utils/mime";
-import { raw } from "../../html/markup.ts";
+import { type Markup, raw } from "../../html/markup.ts";
+import { getMimeType } from "../hono-internals.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { allowSources } from "../response/content-security-policy.ts";
-import { isFresh } from "../static/files.ts";
+import { isFresh } from "../static/conditional-request.ts";
 import type { ApiDocument } from "./document.ts";
 
+/** Where Swagger UI's own files are served. */
 export const uiPath = "/_bothy/swagger-ui";
 
-/** Signing in with OAuth happens in a popup, which the default policy would cut off from the page that opened it. */
+/**
+ * Signing in with OAuth happens in a popup, which the default value of this header would cut off
+ * from the page that opened it.
+ */
 const openerPolicy = "cross-origin-opener-policy";
 
-const start = `
+const startScript = `
 document.documentElement.classList.toggle("dark-mode", matchMedia("(prefers-color-scheme: dark)").matches);
 SwaggerUIBundle({
   url: document.getElementById("docs").dataset.url,
@@ -29,22 +35,32 @@ html.dark-mode { color-scheme: dark; }
 body > nav { display: flex; flex-wrap: wrap; gap: 1rem; box-sizing: border-box; max-width: 1460px; margin: auto; padding: 1rem 20px 0; font-family: sans-serif; }
 body > nav [aria-current] { font-weight: bold; text-decoration: none; color: inherit; }`;
 
-/** Swagger UI for one document, with links to the others. */
-export function docsPage(ctx: RequestCtx, document: ApiDocument, current: string, ids: string[]) {
-  // "Try it out" calls the document's servers and token endpoints, which need not be this site.
-  const flows = Object.values(document.components.securitySchemes ?? {}).flatMap(({ flows = {} }) =>
-    Object.values(flows as object),
-  );
-  const urls = [
-    ...(document.servers ?? []).map(({ url }) => url),
-    ...flows.map(({ tokenUrl }) => tokenUrl),
-  ];
-  const origins = urls
-    .flatMap((url) => URL.parse(url)?.origin ?? [])
-    .filter((origin) => /^https?:\/\/[\w.:-]+$/.test(origin));
-  allowSources(ctx, { "connect-src": origins, "img-src": ["blob:"] });
+/** Matches an origin that is safe to put in a header, such as `https://api.example.com:8443`. */
+const plainOrigin = /^https?:\/\/[\w.:-]+$/;
+
+/** Returns where "Try it out" sends requests: the document's servers and token endpoints. */
+function originsCalledBy({ servers, components }: ApiDocument): string[] {
+  const urls = (servers ?? []).map(({ url }) => url);
+  for (const { flows = {} } of Object.values(components.securitySchemes ?? {})) {
+    for (const { tokenUrl } of Object.values(flows as object)) urls.push(tokenUrl);
+  }
+  // A relative address is on this site, and does not parse.
+  const origins = urls.map((url) => URL.parse(url)?.origin ?? "");
+  return origins.filter((origin) => plainOrigin.test(origin));
+}
+
+const queryFor = (id: string): string => `?${new URLSearchParams({ id })}`;
+
+/** Swagger UI for one document, with links to the others. The first of `ids` is the main one. */
+export function docsPage(
+  ctx: RequestCtx,
+  document: ApiDocument,
+  currentId: string,
+  ids: string[],
+): Markup {
+  allowSources(ctx, { "connect-src": originsCalledBy(document), "img-src": ["blob:"] });
   ctx.hono.header(openerPolicy, "same-origin-allow-popups");
-  const query = (id: string) => `?${new URLSearchParams({ id })}`;
+
   return (
     <html lang="en">
       <head>
@@ -59,7 +75,7 @@ export function docsPage(ctx: RequestCtx, document: ApiDocument, current: string
         {ids.length > 1 && (
           <nav aria-label="API documents">
             {ids.map((id) => (
-              <a href={query(id)} aria-current={id === current ? "page" : undefined}>
+              <a href={queryFor(id)} aria-current={id === currentId ? "page" : undefined}>
                 {id}
               </a>
             ))}
@@ -67,15 +83,16 @@ export function docsPage(ctx: RequestCtx, document: ApiDocument, current: string
         )}
         <main
           id="docs"
-          data-url={current === ids[0] ? "/openapi.json" : `/openapi.json${query(current)}`}
+          data-url={currentId === ids[0] ? "/openapi.json" : `/openapi.json${queryFor(currentId)}`}
         />
         <script src={`${uiPath}/swagger-ui-bundle.js`} />
-        <script>{raw(start)}</script>
+        <script>{raw(startScript)}</script>
       </body>
     </html>
   );
 }
 
+/** The only files of the package that are served. */
 export const uiFiles = [
   "swagger-ui-bundle.js",
   "swagger-ui.css",
@@ -84,8 +101,11 @@ export const uiFiles = [
   "oauth2-redirect.js",
 ];
 
-/** One of {@link uiFiles}, from the installed package. It is never imported, so it stays out of the server's bundle. */
-export async function uiFile(ctx: RequestCtx, name: string): Promise<Response> {
+/**
+ * Answers with one of {@link uiFiles}, read from the installed package. The package is never
+ * imported, so it stays out of the server's bundle.
+ */
+export async function serveUiFile(ctx: RequestCtx, name: string): Promise<Response> {
   const manifest = createRequire(import.meta.url).resolve("swagger-ui-dist/package.json");
   const etag = `"${JSON.parse(await readFile(manifest, "utf8")).version}"`;
   const headers = {
@@ -93,6 +113,7 @@ export async function uiFile(ctx: RequestCtx, name: string): Promise<Response> {
     "cache-control": "no-cache",
     "content-type": getMimeType(name) ?? "text/plain",
   };
+
   if (name === "oauth2-redirect.html") ctx.hono.header(openerPolicy, "unsafe-none");
   if (isFresh(ctx, etag)) return new Response(null, { status: 304, headers });
   return new Response(await readFile(join(dirname(manifest), name)), { headers });

@@ -23,7 +23,7 @@ test("any Cookie header gives the value that Hono's parser finds in it", async (
     const cookies = pieces.join("");
     const ctx = {
       config: { BASE_URL: "http://localhost" },
-      hono: { req: { header: () => cookies } },
+      hono: { req: { header: () => cookies, raw: { headers: { get: () => cookies } } } },
     };
     expect(readCookie(ctx, "id")).toBe(parse(cookies, "id").id);
   };

@@ -1,20 +1,22 @@
 import type { Ctx } from "../../system/system.ts";
 import { isRequest, type Policy } from "../request/request-ctx.ts";
 
-/** A policy with further sources added. */
-export function widen(policy: Policy, additions: readonly Policy[]): Policy {
-  const merged = { ...policy };
-  for (const [directive, sources] of additions.flatMap(Object.entries<readonly string[]>)) {
-    // A fetch directive that is absent falls back on default-src, so that is what the new sources must add to.
-    const present =
-      merged[directive] ?? (directive.endsWith("-src") ? merged["default-src"] : undefined) ?? [];
-    merged[directive] = [
-      ...new Set([...present.filter((source) => source !== "'none'"), ...sources]),
-    ];
+/** Returns a policy with further sources added. */
+export function widenPolicy(policy: Policy, additions: readonly Policy[]): Policy {
+  const widened = { ...policy };
+  for (const addition of additions) {
+    for (const [directive, sources] of Object.entries(addition)) {
+      // Browsers use default-src for an absent "…-src", so the new sources must add to that list.
+      const fallback = directive.endsWith("-src") ? widened["default-src"] : undefined;
+      const present = widened[directive] ?? fallback ?? [];
+      const kept = present.filter((source) => source !== "'none'");
+      widened[directive] = [...new Set([...kept, ...sources])];
+    }
   }
-  return merged;
+  return widened;
 }
 
+/** Returns a policy as the value of a Content-Security-Policy header. */
 export const policyHeader = (policy: Policy): string =>
   Object.entries(policy)
     .map(([directive, sources]) => [directive, ...sources].join(" "))

@@ -9,33 +9,42 @@ export interface Flash {
   kind: "info" | "success" | "error";
 }
 
-const cookie = "bothy_flash";
+const cookieName = "bothy_flash";
 const lifetimeSeconds = 300;
-const longestMessage = 400;
+/** Short enough that one message always fits the cookie, at 6 bytes for an escaped character. */
+const maxMessageLength = 400;
 /** Browsers drop a cookie past 4,096 bytes, and base64 adds a third. */
-const mostBytes = 2700;
+const maxJsonBytes = 2700;
 
-function waiting(ctx: RequestCtx): Flash[] {
-  ctx.exchange.flash ??= JSON.parse(unsign(ctx, "flash", readCookie(ctx, cookie) ?? "") ?? "[]");
+/** Returns the request's own list, so a change to it is seen by later calls. */
+function waitingMessages(ctx: RequestCtx): Flash[] {
+  if (!ctx.exchange.flash) {
+    const json = unsign(ctx, "flash", readCookie(ctx, cookieName) ?? "");
+    ctx.exchange.flash = JSON.parse(json ?? "[]");
+  }
   return ctx.exchange.flash as Flash[];
+}
+
+function shorten(message: string): string {
+  if (message.length <= maxMessageLength) return message;
+  return `${message.slice(0, maxMessageLength - 1).toWellFormed()}…`;
 }
 
 /** Keeps a message, in a signed cookie, until a page shows it with {@link takeFlash}. */
 export function flash(ctx: RequestCtx, message: string, kind: Flash["kind"] = "success"): void {
-  const messages = waiting(ctx);
-  const cut =
-    message.length > longestMessage
-      ? `${message.slice(0, longestMessage - 1).toWellFormed()}…`
-      : message;
-  messages.push({ message: cut, kind });
-  while (Buffer.byteLength(JSON.stringify(messages)) > mostBytes) messages.shift();
-  writeCookie(ctx, cookie, sign(ctx, "flash", JSON.stringify(messages)), lifetimeSeconds);
+  const messages = waitingMessages(ctx);
+  messages.push({ message: shorten(message), kind });
+  while (Buffer.byteLength(JSON.stringify(messages)) > maxJsonBytes) messages.shift();
+  writeCookie(ctx, cookieName, sign(ctx, "flash", JSON.stringify(messages)), lifetimeSeconds);
 }
 
-/** The waiting messages, which are then forgotten. There are none outside a request, as on a static page. */
+/**
+ * Returns the waiting messages, and forgets them. There are none outside a request, as on a static
+ * page.
+ */
 export function takeFlash(ctx: Ctx): Flash[] {
   if (!isRequest(ctx)) return [];
-  const messages = waiting(ctx).splice(0);
-  if (messages.length > 0) clearCookie(ctx, cookie);
+  const messages = waitingMessages(ctx).splice(0);
+  if (messages.length > 0) clearCookie(ctx, cookieName);
   return messages;
 }

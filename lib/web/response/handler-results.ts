@@ -1,3 +1,5 @@
+// What a handler can return or throw besides markup and data: `respond`, `redirect`, `httpError`.
+
 import { STATUS_CODES } from "node:http";
 import { BothyError } from "../../schema/error.ts";
 
@@ -6,7 +8,7 @@ export interface ReplyOptions {
   headers?: Record<string, string>;
 }
 
-/** Markup or data with a status and headers. */
+/** What {@link respond} returns: markup or data, not yet rendered, with a status and headers. */
 export class Reply {
   readonly content: unknown;
   readonly options: ReplyOptions;
@@ -18,7 +20,7 @@ export class Reply {
 }
 
 /**
- * Gives markup or data a status or headers.
+ * Adds a status or headers to markup or data.
  *
  * @example return respond({ id }, { status: 201, headers: { location: `/api/posts/${id}` } });
  */
@@ -27,19 +29,26 @@ export const respond = (content: unknown, options: ReplyOptions): Reply =>
 
 const redirects = new WeakSet<Response>();
 
+/** Whether {@link redirect} made a response. Only those are turned into `HX-Redirect` for htmx. */
 export const isRedirect = (response: Response): boolean => redirects.has(response);
 
-/** Sends the browser to another page: with a 303, or with `HX-Redirect` where htmx would swap that page into this. */
+/** Spaces, control characters such as line breaks, and all that is not ASCII. It leaves "%" be. */
+const unsafeInHeader = /[^\x21-\x7e]+/g;
+
+/**
+ * Sends the browser to another page: with a 303, or with `HX-Redirect` where htmx would swap that
+ * page into this one.
+ */
 export function redirect(url: string, status: 301 | 302 | 303 | 307 | 308 = 303): Response {
-  // Escapes what cannot stand in a header, line breaks included, and leaves escapes that are there already.
-  const location = url.toWellFormed().replace(/[^\x21-\x7e]+/g, encodeURIComponent);
+  const location = url.toWellFormed().replace(unsafeInHeader, encodeURIComponent);
   const response = new Response(null, { status, headers: { location } });
   redirects.add(response);
   return response;
 }
 
 /**
- * An error to throw from a handler or middleware. Below 500, the message is shown and the headers are sent.
+ * An error to throw from a handler or middleware. Below 500, the message is shown and the headers
+ * are sent.
  *
  * @example if (!post) throw httpError(404, "That post is gone.");
  */

@@ -1,48 +1,61 @@
+// Turns whatever a handler or middleware threw into an answer, and logs it if the fault is ours.
+
 import { STATUS_CODES } from "node:http";
 import type { HTTPException } from "hono/http-exception";
 import type { Child } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import { isHtmx, wantsJson } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { DevErrorPage, type ErrorInfo, ErrorPage } from "./error-page.tsx";
-import { respond } from "./handler-results.ts";
-import { type ResponseParts, toParts } from "./render-result.ts";
+import { DevErrorPage } from "./dev-error-page.tsx";
+import { type ErrorInfo, ErrorPage } from "./error-page.tsx";
+import { type Reply, respond } from "./handler-results.ts";
+import { type RenderedResult, renderResult } from "./render-result.ts";
 
-interface Failure extends ErrorInfo {
+/** All that the client may be told of a failed request. */
+interface PublicError extends ErrorInfo {
   headers: Record<string, string>;
   /** What was wrong with each part of the input. */
   errors?: unknown;
 }
 
-/** Hono knows an `HTTPException` by this method and not by its class, which each copy has anew. */
+/** Hono knows an `HTTPException` by this method, since each copy of Hono has a class of its own. */
 const isHttpException = (error: unknown): error is HTTPException =>
   error instanceof Error && "getResponse" in error && typeof error.getResponse === "function";
 
-/** The response that an error brings with it. A bare status and message get the usual page. */
-function responseOf(error: unknown): Response | undefined {
+/** Returns the response that an error brings with it. A bare status and message bring none. */
+function ownResponseOf(error: unknown): Response | undefined {
   if (!isHttpException(error)) return undefined;
   if (!error.res && typeof error.status === "number") return undefined;
   const response: unknown = error.getResponse();
   return response instanceof Response ? response : undefined;
 }
 
-const isClientError = (status = 500): boolean => status >= 400 && status < 500;
+/** Makes an `HTTPException` with a bare status and message into what `httpError` would throw. */
+function translateHttpException(error: unknown): unknown {
+  if (!isHttpException(error) || error.res) return error;
+  return new BothyError("E_HTTP", error.message, { status: error.status, cause: error });
+}
 
-/** What the client may be told. Only an error that was given a 4xx status keeps its message. */
-function describe(ctx: RequestCtx, error: unknown): Failure {
-  const known = error instanceof BothyError ? error : undefined;
-  const status = known?.status ?? 500;
-  const { headers = {}, errors } = (known?.details ?? {}) as Partial<Failure>;
+/** Whether an error is the client's fault: one that was given a 4xx status. */
+function isRefusal(error: unknown): error is BothyError & { status: number } {
+  if (!(error instanceof BothyError) || error.status === undefined) return false;
+  return error.status >= 400 && error.status < 500;
+}
+
+/** Only a refusal keeps its message, code and headers. Any other error may hold a secret. */
+function toPublicError(ctx: RequestCtx, error: unknown): PublicError {
+  const bothyError = error instanceof BothyError ? error : undefined;
+  const status = bothyError?.status ?? 500;
   const common = { status, title: STATUS_CODES[status] ?? "Error", requestId: ctx.requestId };
-  if (known && isClientError(status))
-    return { ...common, code: known.code, message: known.message, headers, errors };
-  ctx.log.error(
-    { err: error, method: ctx.hono.req.method, route: ctx.exchange.pattern },
-    "Request failed",
-  );
+
+  if (isRefusal(error)) {
+    const { headers = {}, errors } = (error.details ?? {}) as Partial<PublicError>;
+    return { ...common, code: error.code, message: error.message, headers, errors };
+  }
+
   const message =
     ctx.config.APP_ENV === "dev"
-      ? `${known?.code ?? "Exception:"} ${Object(error).message ?? error}`
+      ? `${bothyError?.code ?? "Exception:"} ${Object(error).message ?? error}`
       : "Something went wrong on our side.";
   return { ...common, code: "E_INTERNAL", message, headers: {} };
 }
@@ -51,63 +64,26 @@ const devHints: Record<string, string> = {
   E_BODY_TOO_LARGE: " Raise it with the route's option maxBodyBytes.",
 };
 
-/** A form that comes back with no message, as for a misspelt `name`, is otherwise hard to explain. */
+/**
+ * In dev, logs why a request was refused. A form that comes back with no message, as for a misspelt
+ * `name`, is otherwise hard to explain.
+ */
 export function explainInDev(ctx: RequestCtx, error: unknown): void {
-  if (
-    ctx.config.APP_ENV !== "dev" ||
-    !(error instanceof BothyError) ||
-    !isClientError(error.status)
-  )
-    return;
-  if (error.code !== "E_HTTP")
-    ctx.log.info(`${error.code}  ${error.message}${devHints[error.code] ?? ""}`);
+  if (ctx.config.APP_ENV !== "dev" || !isRefusal(error) || error.code === "E_HTTP") return;
+  ctx.log.info(`${error.code}  ${error.message}${devHints[error.code] ?? ""}`);
 }
 
-async function page(ctx: RequestCtx, failure: Failure, error: unknown): Promise<ResponseParts> {
-  const { headers, errors: _, ...info } = failure;
-  const parts = async (markup: Child): Promise<ResponseParts> =>
-    toParts(ctx, respond(await markup, { status: info.status, headers }));
-  if (ctx.config.APP_ENV === "dev" && info.status >= 500)
-    return parts(DevErrorPage({ error, root: ctx.paths.root }));
-  try {
-    if (ctx.errorPage) return await parts(ctx.errorPage(ctx, info));
-  } catch (err) {
-    ctx.log.error({ err }, "The app's errorPage failed");
-  }
-  return parts(ErrorPage(info));
+/** The answer for a program, in the form of RFC 9457. */
+function asProblemJson(publicError: PublicError): Reply {
+  const { status, title, message, code, errors, requestId, headers } = publicError;
+  const problem = { type: "about:blank", title, status, detail: message, code, errors, requestId };
+  return respond(problem, {
+    status,
+    headers: { ...headers, "content-type": "application/problem+json" },
+  });
 }
 
-/** The answer to a failed request: RFC 9457 for a program, a line of text for htmx, and otherwise a page. */
-export async function answerError(ctx: RequestCtx, error: unknown): Promise<ResponseParts> {
-  const ownResponse = responseOf(error);
-  if (ownResponse) return toParts(ctx, ownResponse);
-  explainInDev(ctx, error);
-  const failure = describe(
-    ctx,
-    isHttpException(error) && !error.res
-      ? new BothyError("E_HTTP", error.message, { status: error.status, cause: error })
-      : error,
-  );
-  const { status, title, message, code, errors, requestId, headers } = failure;
-  if (wantsJson(ctx)) {
-    const problem = {
-      type: "about:blank",
-      title,
-      status,
-      detail: message,
-      code,
-      errors,
-      requestId,
-    };
-    return toParts(
-      ctx,
-      respond(problem, {
-        status,
-        headers: { ...headers, "content-type": "application/problem+json" },
-      }),
-    );
-  }
-  if (!isHtmx(ctx)) return page(ctx, failure, error);
+function asTextForHtmx({ status, message, requestId, headers }: PublicError): Reply {
   // htmx swaps in any status. An error must not replace the form that holds what the person typed.
   const keepPage = {
     "content-type": "text/plain; charset=utf-8",
@@ -116,5 +92,44 @@ export async function answerError(ctx: RequestCtx, error: unknown): Promise<Resp
     "cache-control": "no-store",
   };
   const text = status >= 500 ? `${message} Request ${requestId}.` : message;
-  return toParts(ctx, respond(text, { status, headers: { ...headers, ...keepPage } }));
+  return respond(text, { status, headers: { ...headers, ...keepPage } });
+}
+
+async function renderErrorPage(
+  ctx: RequestCtx,
+  publicError: PublicError,
+  error: unknown,
+): Promise<RenderedResult> {
+  const { headers, errors: _, ...info } = publicError;
+  const render = async (page: Child): Promise<RenderedResult> =>
+    renderResult(ctx, respond(await page, { status: info.status, headers }));
+
+  if (ctx.config.APP_ENV === "dev" && info.status >= 500) {
+    return render(DevErrorPage({ error, root: ctx.paths.root }));
+  }
+  try {
+    if (ctx.errorPage) return await render(ctx.errorPage(ctx, info));
+  } catch (err) {
+    ctx.log.error({ err }, "The app's errorPage failed");
+  }
+  return render(ErrorPage(info));
+}
+
+/** Renders a failed request's answer: JSON for a program, a line of text for htmx, or a page. */
+export async function renderError(ctx: RequestCtx, thrown: unknown): Promise<RenderedResult> {
+  const ownResponse = ownResponseOf(thrown);
+  if (ownResponse) return renderResult(ctx, ownResponse);
+
+  const error = translateHttpException(thrown);
+  if (isRefusal(error)) {
+    explainInDev(ctx, error);
+  } else {
+    const { method } = ctx.hono.req;
+    ctx.log.error({ err: error, method, route: ctx.exchange.pattern }, "Request failed");
+  }
+
+  const publicError = toPublicError(ctx, error);
+  if (wantsJson(ctx)) return renderResult(ctx, asProblemJson(publicError));
+  if (isHtmx(ctx)) return renderResult(ctx, asTextForHtmx(publicError));
+  return renderErrorPage(ctx, publicError, thrown);
 }

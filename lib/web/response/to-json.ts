@@ -1,14 +1,17 @@
-function plainJson(_key: string, value: unknown): unknown {
+function replaceUnsupported(_key: string, value: unknown): unknown {
   if (typeof value === "bigint") return String(value);
   return value instanceof Set || value instanceof Map ? [...value] : value;
 }
 
-/** JSON in which the sets and bigints of documents survive, as arrays and strings. */
+/** Returns JSON in which sets and maps survive as arrays, and bigints as strings. */
 export function toJson(data: unknown): string {
-  // A replacer makes stringify several times slower, so it is kept for output that shows signs of needing one.
+  // A replacer makes stringify several times slower, so the first try goes without.
   try {
     const text = JSON.stringify(data) ?? "null";
-    if (!text.includes("{}")) return text;
-  } catch {}
-  return JSON.stringify(data, plainJson);
+    const mayHaveLostASetOrMap = text.includes("{}");
+    if (!mayHaveLostASetOrMap) return text;
+  } catch {
+    // A bigint throws. Any other cause throws again below.
+  }
+  return JSON.stringify(data, replaceUnsupported);
 }

@@ -1,54 +1,73 @@
-import { splitRoutingPath } from "hono/utils/url";
+// Reads a route's path, such as "/posts/:id{[0-9]+}". Hono does the matching; the library needs the
+// parts to order routes, to build addresses and to write API documents.
 
-/** One part of a route's path: fixed text, `*`, or a parameter such as `:id`, `:id{[0-9]+}` or `:id?`. */
+import { splitRoutingPath } from "../hono-internals.ts";
+
+/** One part of a route's path: fixed text, `*`, or a parameter such as `:id` or `:id{[0-9]+}?`. */
 export interface Segment {
+  /** The segment as it was written. */
   text: string;
+  /** The name of the parameter, if it is one. */
   param?: string;
+  /** What the parameter's whole value must match. */
   pattern?: RegExp;
   optional?: boolean;
 }
 
-/** Throws on a malformed parameter. */
-export function segmentsOf(path: string): Segment[] {
-  return splitRoutingPath(path).map((text) => {
-    if (!text.startsWith(":")) return { text };
-    const [, param, source, optional] = /^:([\w-]+)(?:\{(.+)\})?(\?)?$/.exec(text) ?? [];
-    if (!param)
-      throw new Error(
-        `${JSON.stringify(text)} is not a parameter. Write :name, :name? or :name{pattern}.`,
-      );
-    return {
-      text,
-      param,
-      pattern: source ? new RegExp(`^(?:${source})$`) : undefined,
-      optional: Boolean(optional),
-    };
-  });
+/** Finds the name, the pattern and the question mark in `:id{[0-9]+}?`. */
+const parameterSyntax = /^:([\w-]+)(?:\{(.+)\})?(\?)?$/;
+
+function parseSegment(text: string): Segment {
+  if (!text.startsWith(":")) return { text };
+
+  const [, param, source, questionMark] = parameterSyntax.exec(text) ?? [];
+  if (!param) {
+    const quoted = JSON.stringify(text);
+    throw new Error(`${quoted} is not a parameter. Write :name, :name? or :name{pattern}.`);
+  }
+  const pattern = source ? new RegExp(`^(?:${source})$`) : undefined;
+  return { text, param, pattern, optional: Boolean(questionMark) };
 }
 
-/** Sorts paths so that the more exact come first, and the order of features never decides which route answers. */
+/** Returns the segments of a route's path. Throws on a malformed parameter. */
+export const segmentsOf = (path: string): Segment[] => splitRoutingPath(path).map(parseSegment);
+
+/** The kinds of segment, from the one that fits the fewest paths to the one that fits the most. */
+const ranks = { fixed: 0, narrowParam: 1, anyParam: 2, paramWithSlashes: 3, wildcard: 4 };
+
+function rankOf({ text, param, pattern }: Segment): number {
+  if (text.includes("*")) return ranks.wildcard;
+  if (!param) return ranks.fixed;
+  if (!pattern) return ranks.anyParam;
+  return pattern.test("a/b") ? ranks.paramWithSlashes : ranks.narrowParam;
+}
+
+/** Returns a digit for each segment, so that comparing the text compares segment by segment. */
+const sortKeyOf = (path: string): string => segmentsOf(path).map(rankOf).join("");
+
+/** Sorts the more exact path first, so the order of features never decides which route answers. */
 export function byExactness(a: string, b: string): number {
-  const rank = ({ text, param, pattern }: Segment): number => {
-    if (text.includes("*")) return 4;
-    if (!param) return 0;
-    return pattern ? (pattern.test("a/b") ? 3 : 1) : 2;
-  };
-  const [left, right] = [a, b].map((path) => segmentsOf(path).map(rank).join("")) as [
-    string,
-    string,
-  ];
-  return left < right ? -1 : left > right ? 1 : 0;
+  const keyOfA = sortKeyOf(a);
+  const keyOfB = sortKeyOf(b);
+  if (keyOfA === keyOfB) return 0;
+  return keyOfA < keyOfB ? -1 : 1;
 }
 
-/** For the debug log: the first reason why a pattern does not fit a path. */
-export function whyMissed(pattern: string, path: string): string {
-  const parts = path.split("/").slice(1);
-  const segments = segmentsOf(pattern);
-  for (const [index, { text, param, pattern: rule }] of segments.entries()) {
+function fitsSegment({ text, param, pattern }: Segment, part: string): boolean {
+  if (text === "*") return true;
+  if (!param) return part === text;
+  return pattern ? pattern.test(part) : part !== "";
+}
+
+/** For the debug log: returns the first reason why a route's path does not fit a request's. */
+export function whyMissed(routePath: string, requestPath: string): string {
+  const parts = requestPath.split("/").slice(1);
+  const segments = segmentsOf(routePath);
+  for (const [index, segment] of segments.entries()) {
     const part = parts[index];
-    if (part === undefined) return `the path ends before ${JSON.stringify(text)}`;
-    const fits = text === "*" || (param ? (rule?.test(part) ?? part !== "") : part === text);
-    if (!fits) return `segment ${index + 1} is not ${JSON.stringify(text)}`;
+    const quoted = JSON.stringify(segment.text);
+    if (part === undefined) return `the path ends before ${quoted}`;
+    if (!fitsSegment(segment, part)) return `segment ${index + 1} is not ${quoted}`;
   }
   return `the path has ${parts.length} segments, not ${segments.length}`;
 }

@@ -1,43 +1,50 @@
+// The functions that an app declares its routes with. They only make plain data, which
+// route-table.ts checks at start.
+
 import type {
   EachKnown,
   GroupOptions,
   Handler,
-  MethodHelper,
   OptionalSchema,
   OrNothing,
   Route,
+  RouteBuilder,
   RouteKeys,
   RouteOptions,
 } from "./route-types.ts";
 
-/** Splits the arguments of a helper whose options may be left out. */
-export const optionsAnd = <Last>(rest: unknown[]): [RouteOptions, Last] =>
+/** Returns the options and the last argument, of a builder whose options may be left out. */
+export const splitOptions = <Last>(rest: unknown[]): [RouteOptions, Last] =>
   (rest.length === 1 ? [{}, rest[0]] : rest) as [RouteOptions, Last];
 
-const helper =
-  (method: string): MethodHelper =>
+const builderFor =
+  (method: string): RouteBuilder =>
   (path: string, ...rest: unknown[]): Route => {
-    const [options, handler] = optionsAnd<Handler>(rest);
+    const [options, handler] = splitOptions<Handler>(rest);
     return { method, path, options, handler };
   };
 
 /**
- * A route for GET, and so for HEAD. The handler returns markup (HTML), plain data (JSON) or a `Response`.
+ * A route for GET, and so for HEAD. The handler returns markup (HTML), plain data (JSON) or a
+ * `Response`.
  *
- * @example get("/posts/:id{[0-9]+}", { name: "post", params: z.object({ id: z.int() }) }, (ctx) => <Post id={ctx.params.id} />)
+ * @example get("/posts/:id{[0-9]+}", { params: z.object({ id: z.int() }) }, (ctx) => (
+ *   <Post id={ctx.params.id} />
+ * ))
  */
-export const get: MethodHelper = helper("GET");
+export const get: RouteBuilder = builderFor("GET");
 /** A route for POST. See {@link get}. */
-export const post: MethodHelper = helper("POST");
+export const post: RouteBuilder = builderFor("POST");
 /** A route for PUT. See {@link get}. */
-export const put: MethodHelper = helper("PUT");
+export const put: RouteBuilder = builderFor("PUT");
 /** A route for PATCH. See {@link get}. */
-export const patch: MethodHelper = helper("PATCH");
+export const patch: RouteBuilder = builderFor("PATCH");
 /** A route for DELETE. See {@link get}. */
-export const del: MethodHelper = helper("DELETE");
+export const del: RouteBuilder = builderFor("DELETE");
 
 /**
- * Routes under one prefix that share options. The options apply to these routes only, not to others under the prefix.
+ * Routes under one prefix that share options. The options apply to these routes only, not to others
+ * under the prefix.
  *
  * @example group("/app", { use: [signedIn] }, [get("", (ctx) => ctx.user.email)])
  */
@@ -71,6 +78,6 @@ export function group<
   >[],
 ): Route<Outer>;
 export function group(path: string, ...rest: unknown[]): Route {
-  const [options, routes] = optionsAnd<Route[]>(rest);
+  const [options, routes] = splitOptions<Route[]>(rest);
   return { path, options, routes };
 }

@@ -1,5 +1,9 @@
+// Flattens the features' routes and groups into the table at `ctx.routes`, and refuses at start
+// whatever is malformed or declared twice.
+
 import type { Child } from "../../html/markup.ts";
 import { didYouMean } from "../../schema/suggest.ts";
+import { isZodSchema } from "../../schema/zod-internals.ts";
 import { type Feature, featureError, featureLabel } from "../../system/feature.ts";
 import type { System } from "../../system/system.ts";
 import { docOptionNames } from "../openapi/options.ts";
@@ -14,9 +18,11 @@ export interface RouteInfo {
   /** The whole pattern, with the prefixes of its groups. */
   path: string;
   name: string | undefined;
+  /** The key of the feature under which the route was declared. */
   kind: "routes" | "apiRoutes" | "static";
+  /** How messages refer to the route's feature. The library's own routes have "built in". */
   feature: string;
-  /** @internal The options of each group around it, outermost first, and then its own. */
+  /** @internal The options of each group around the route, outermost first, and then its own. */
   levels: RouteOptions[];
   /** @internal */
   handler: Handler;
@@ -33,140 +39,183 @@ declare module "../../system/feature.ts" {
   }
 }
 
+/** Where a route or a group was declared. */
+interface RoutePlace {
+  sys: System;
+  feature: Feature;
+  kind: RouteInfo["kind"];
+  /** The paths of the groups around it, joined. */
+  prefix: string;
+  /** The options of those groups, outermost first. */
+  levels: RouteOptions[];
+}
+
+const middlewareOptions = ["use", "around", "stack"] as const;
+const schemaOptions = ["params", "query", "headers", "form", "body", "message"] as const;
 const optionNames = [
-  ...[
-    "name",
-    "use",
-    "around",
-    "stack",
-    "maxBodyBytes",
-    "params",
-    "query",
-    "headers",
-    "form",
-    "body",
-  ],
-  ...["onInvalid", "message", "json", ...docOptionNames],
+  "name",
+  "use",
+  "around",
+  "stack",
+  "maxBodyBytes",
+  "params",
+  "query",
+  "headers",
+  "form",
+  "body",
+  "onInvalid",
+  "message",
+  "json",
+  ...docOptionNames,
 ];
 
-/** The innermost value of an option that a route inherits from its groups. */
+/** Matches a path that starts with "/" and has no parameter, wildcard, query or fragment. */
+const plainPath = /^\/[^:*?#]*$/;
+
+/** Returns a route's own value of an option, or else that of the nearest group that has one. */
 export const inherited = <Key extends keyof RouteOptions>(
   route: RouteInfo,
   key: Key,
 ): RouteOptions[Key] => route.levels.findLast((level) => level[key] !== undefined)?.[key];
 
+/** Returns the method of the requests that a route takes. A websocket is opened with a GET. */
+export const httpMethodOf = ({ method }: RouteInfo): string => (method === "WS" ? "GET" : method);
+
 function optionsProblem(options: RouteOptions): string | undefined {
   const unknown = Object.keys(options).find((key) => !optionNames.includes(key));
-  if (unknown)
+  if (unknown) {
     return `${JSON.stringify(unknown)} is not an option.${didYouMean(unknown, optionNames)}`;
-  for (const key of ["use", "around", "stack"] as const) {
-    const list = options[key] ?? [];
-    if (!Array.isArray(list) || list.some((item) => typeof item !== "function"))
-      return `"${key}" must be a list of middleware.`;
   }
-  for (const key of ["params", "query", "headers", "form", "body", "message"] as const) {
-    if (options[key] !== undefined && !options[key]._zod)
+
+  for (const key of middlewareOptions) {
+    const list = options[key] ?? [];
+    if (!Array.isArray(list) || list.some((item) => typeof item !== "function")) {
+      return `"${key}" must be a list of middleware.`;
+    }
+  }
+
+  for (const key of schemaOptions) {
+    if (options[key] !== undefined && !isZodSchema(options[key])) {
       return `"${key}" must be a Zod schema, such as z.object({…}).`;
+    }
   }
   return undefined;
 }
 
-function routesOf(sys: System, feature: Feature): RouteInfo[] {
-  const walk = (
-    kind: RouteInfo["kind"],
-    route: Route<never>,
-    prefix: string,
-    outer: RouteOptions[],
-  ): RouteInfo[] => {
-    const fail = (problem: string): never => {
-      throw featureError(
-        sys,
-        feature,
-        `in ${kind} at ${JSON.stringify(prefix + (route?.path ?? ""))}: ${problem}`,
-      );
-    };
-    if (typeof route?.path !== "string")
-      fail("expected a route made by get, post, put, patch, del, socket or group.");
-    if (route.path !== "" && !route.path.startsWith("/"))
-      fail(`the path ${JSON.stringify(route.path)} must start with "/".`);
-    const problem = optionsProblem(route.options);
-    if (problem) fail(problem);
-    const path = (route.path === "" ? prefix : prefix.replace(/\/$/, "") + route.path) || "/";
-    if (route.fixed && path !== route.path) {
-      fail(
-        `the browser calls ${route.path}, its context's whole path. Put it in group("", …), or change that path.`,
-      );
-    }
-    const levels = [...outer, route.options];
-    if (Array.isArray(route.routes))
-      return route.routes.flatMap((child) => walk(kind, child, path, levels));
-    const { method, handler } = route;
-    if (!method || typeof handler !== "function")
-      return fail("the last argument must be a handler, or a group's list.");
-    try {
-      segmentsOf(path);
-    } catch (error) {
-      fail((error as Error).message);
-    }
-    const info = {
-      method,
-      path,
-      name: route.options.name,
-      kind,
-      levels,
-      handler,
-      get feature() {
-        return sys.features.includes(feature) ? featureLabel(sys, feature) : "built in";
-      },
-    };
-    return [info];
+function joinPaths(prefix: string, path: string): string {
+  if (path === "") return prefix || "/";
+  return prefix.replace(/\/$/, "") + path;
+}
+
+/** Checks a route or a group, which plain JavaScript may have got wrong, and returns its rows. */
+function rowsOfRoute(route: Route<never>, place: RoutePlace): RouteInfo[] {
+  const { sys, feature, kind, prefix } = place;
+  function fail(problem: string): never {
+    const where = JSON.stringify(prefix + (route?.path ?? ""));
+    throw featureError(sys, feature, `in ${kind} at ${where}: ${problem}`);
+  }
+
+  if (typeof route?.path !== "string") {
+    fail("expected a route made by get, post, put, patch, del, socket or group.");
+  }
+  if (route.path !== "" && !route.path.startsWith("/")) {
+    fail(`the path ${JSON.stringify(route.path)} must start with "/".`);
+  }
+  const problem = optionsProblem(route.options);
+  if (problem) fail(problem);
+
+  const path = joinPaths(prefix, route.path);
+  if (route.fixed && path !== route.path) {
+    fail(
+      `the browser calls ${route.path}, its context's whole path. ` +
+        'Put it in group("", …), or change that path.',
+    );
+  }
+
+  const levels = [...place.levels, route.options];
+  if (Array.isArray(route.routes)) {
+    return route.routes.flatMap((child) => rowsOfRoute(child, { ...place, prefix: path, levels }));
+  }
+
+  const { method, handler } = route;
+  if (!method || typeof handler !== "function") {
+    fail("the last argument must be a handler, or a group's list.");
+  }
+  try {
+    segmentsOf(path);
+  } catch (error) {
+    fail((error as Error).message);
+  }
+
+  const row = {
+    method,
+    path,
+    name: route.options.name,
+    kind,
+    levels,
+    handler,
+    get feature() {
+      return sys.features.includes(feature) ? featureLabel(sys, feature) : "built in";
+    },
   };
-  const pages = Object.entries(feature.static ?? {}).map(([path, markup]) => {
-    if (!/^\/[^:*?#]*$/.test(path) || path.split("/").includes("..")) {
-      throw featureError(
-        sys,
-        feature,
-        `the static path ${JSON.stringify(path)} must start with "/" and have no parameters.`,
-      );
+  return [row];
+}
+
+/** Returns a GET route for each of a feature's static pages. */
+function staticRoutesOf(sys: System, feature: Feature): Route[] {
+  return Object.entries(feature.static ?? {}).map(([path, markup]) => {
+    // The build writes the page to this path, so ".." would leave the build folder.
+    if (!plainPath.test(path) || path.split("/").includes("..")) {
+      const quoted = JSON.stringify(path);
+      const problem = `the static path ${quoted} must start with "/" and have no parameters.`;
+      throw featureError(sys, feature, problem);
     }
     return { method: "GET", path, options: {}, handler: staticPage(markup) };
   });
+}
+
+function rowsOfFeature(sys: System, feature: Feature): RouteInfo[] {
+  const rowsOf = (kind: RouteInfo["kind"], routes: readonly Route[]): RouteInfo[] =>
+    routes.flatMap((route) => rowsOfRoute(route, { sys, feature, kind, prefix: "", levels: [] }));
+
+  const staticRoutes = staticRoutesOf(sys, feature);
   return [
-    ...(feature.routes ?? []).flatMap((route) => walk("routes", route, "", [])),
-    ...(feature.apiRoutes ?? []).flatMap((route) => walk("apiRoutes", route, "", [])),
-    ...pages.flatMap((route) => walk("static", route, "", [])),
+    ...rowsOf("routes", feature.routes ?? []),
+    ...rowsOf("apiRoutes", feature.apiRoutes ?? []),
+    ...rowsOf("static", staticRoutes),
   ];
 }
 
-/** Equal for two routes that would match the same requests. */
-function signature({ method, path }: RouteInfo): string {
-  const shape = (segment: Segment): string =>
-    segment.param ? `:${segment.pattern?.source ?? ""}` : segment.text;
-  return `${method === "WS" ? "GET" : method} ${segmentsOf(path).map(shape).join("/")}`;
+/** Returns the same text for two routes that would match the same requests. */
+function signatureOf(route: RouteInfo): string {
+  const withoutName = ({ text, param, pattern }: Segment): string =>
+    param ? `:${pattern?.source ?? ""}` : text;
+  return `${httpMethodOf(route)} ${segmentsOf(route.path).map(withoutName).join("/")}`;
 }
 
-/** Checks and flattens the routes of every feature. One of the library's own gives way to an app's at its path. */
+/**
+ * Checks and flattens the routes of every feature. A route of the `builtIn` features gives way to
+ * an app's route at the same path.
+ */
 export function buildRouteTable(sys: System, builtIn: readonly Feature[]): RouteInfo[] {
   const bySignature = new Map<string, RouteInfo>();
   const byName = new Map<string, RouteInfo>();
+
   for (const feature of [...sys.features, ...builtIn]) {
-    for (const route of routesOf(sys, feature)) {
-      const twin = bySignature.get(signature(route));
+    const takenError = (what: string, by: RouteInfo): Error =>
+      featureError(sys, feature, `${what} is taken by ${by.method} ${by.path} in ${by.feature}.`);
+
+    for (const route of rowsOfFeature(sys, feature)) {
+      const signature = signatureOf(route);
+      const twin = bySignature.get(signature);
       if (twin && builtIn.includes(feature)) continue;
-      const namesake = route.name === undefined ? undefined : byName.get(route.name);
-      const clash = twin ?? namesake;
-      if (clash) {
-        const what = twin
-          ? `the route ${route.method} ${route.path}`
-          : `the route name ${JSON.stringify(route.name)}`;
-        throw featureError(
-          sys,
-          feature,
-          `${what} is taken by ${clash.method} ${clash.path} in ${clash.feature}.`,
-        );
-      }
-      bySignature.set(signature(route), route);
-      if (route.name !== undefined) byName.set(route.name, route);
+      if (twin) throw takenError(`the route ${route.method} ${route.path}`, twin);
+      bySignature.set(signature, route);
+
+      if (route.name === undefined) continue;
+      const namesake = byName.get(route.name);
+      if (namesake) throw takenError(`the route name ${JSON.stringify(route.name)}`, namesake);
+      byName.set(route.name, route);
     }
   }
   return [...bySignature.values()];

@@ -1,3 +1,13 @@
+// The types of routes and their options, and the inference that gives each handler its ctx. Nothing
+// here runs: route-builders.ts has the functions.
+//
+// The type parameters have the same meaning throughout:
+//
+//   Path                                 the route's or group's own path, as a literal type
+//   Use                                  its `use` option, as a tuple
+//   Params, Query, Headers, Form, Body   the schemas of those options, or undefined
+//   Outer                                the keys that the groups around it add to the ctx
+
 import type { z } from "zod";
 import type { Child } from "../../html/markup.ts";
 import type { Middleware } from "../middleware/ctx-middleware.ts";
@@ -14,7 +24,7 @@ export interface FormState {
   errors: Record<string, string | undefined>;
 }
 
-/** Options that a group passes on to the routes inside it. */
+/** Options that a group passes on to the routes inside it. openapi/options.ts adds more. */
 export interface SharedOptions {
   /** Middleware outside the stack. */
   around?: readonly Middleware[];
@@ -25,8 +35,9 @@ export interface SharedOptions {
 }
 
 export type OptionalSchema = z.ZodType | undefined;
-type Uses = readonly Middleware[];
+type MiddlewareList = readonly Middleware[];
 
+/** The options of `group`. */
 export interface GroupOptions<Use, Params, Query, Headers> extends SharedOptions {
   /** Middleware inside the stack. It runs before the input is checked. */
   use?: Use;
@@ -36,18 +47,23 @@ export interface GroupOptions<Use, Params, Query, Headers> extends SharedOptions
   headers?: Headers;
 }
 
+/** The options that every single route has, a websocket too. */
 export interface NamedOptions<Use, Params, Query, Headers>
   extends GroupOptions<Use, Params, Query, Headers> {
   /** For `urlFor`. */
   name?: string;
 }
 
+/** The options of `get`, `post` and the others. */
 interface MethodOptions<Ctx, Use, Params, Query, Headers, Form, Body>
   extends NamedOptions<Use, Params, Query, Headers> {
   form?: Form;
   /** The JSON body. */
   body?: Body;
-  /** Shows the form again, with status 422, when it or the query fails its schema or the handler throws `formError`. */
+  /**
+   * Shows the form again, with status 422, when it or the query fails its schema or the handler
+   * throws `formError`.
+   */
   onInvalid?: (ctx: Ctx, form: FormState) => Child | Response | Promise<Response>;
 }
 
@@ -55,7 +71,7 @@ interface MethodOptions<Ctx, Use, Params, Query, Headers, Form, Body>
 export interface RouteOptions
   extends MethodOptions<
     RequestCtx,
-    Uses,
+    MiddlewareList,
     OptionalSchema,
     OptionalSchema,
     OptionalSchema,
@@ -64,13 +80,20 @@ export interface RouteOptions
   > {
   /** A websocket's messages. */
   message?: z.ZodType;
-  /** Marks a route among `routes` as one for programs: failures are JSON, and `signedIn` answers 401. */
+  /**
+   * Marks a route among `routes` as one for programs: failures are JSON, and `signedIn` answers
+   * 401.
+   */
   json?: boolean;
 }
 
+/** A route's handler, with the types of its input forgotten. */
 export type Handler = (ctx: RequestCtx) => unknown;
 
-/** A route or a group of them. `Needs` is what its handlers expect the groups around it to add to their ctx. */
+/**
+ * A route or a group of them. `Needs` is what its handlers expect the groups around it to add to
+ * their ctx.
+ */
 export interface Route<Needs = unknown> {
   readonly path: string;
   /** @internal */
@@ -87,7 +110,8 @@ export interface Route<Needs = unknown> {
   readonly needs?: (ctx: Needs) => void;
 }
 
-type Param<Segment> = Segment extends `:${infer Name}{${string}}?`
+/** The parameter in one segment: `:id` gives `{ id: string }`, and `:id?` makes it optional. */
+type SegmentParam<Segment> = Segment extends `:${infer Name}{${string}}?`
   ? { [Key in Name]?: string }
   : Segment extends `:${infer Name}{${string}`
     ? { [Key in Name]: string }
@@ -97,52 +121,64 @@ type Param<Segment> = Segment extends `:${infer Name}{${string}}?`
         ? { [Key in Name]: string }
         : unknown;
 
+/** The parameters in all the segments of a path. */
 type PathParams<Path> = Path extends `${infer Head}/${infer Rest}`
-  ? Param<Head> & PathParams<Rest>
-  : Param<Path>;
+  ? SegmentParam<Head> & PathParams<Rest>
+  : SegmentParam<Path>;
 
-type Provided<Use> = Use extends readonly [infer First, ...infer Rest]
-  ? (First extends { provides?: infer Keys } ? Keys : unknown) & Provided<Rest>
+/** The keys that a list of middleware adds to the ctx. */
+type ProvidedKeys<Use> = Use extends readonly [infer First, ...infer Rest]
+  ? (First extends { provides?: infer Keys } ? Keys : unknown) & ProvidedKeys<Rest>
   : unknown;
 
-export type Input<Key extends string, S> = S extends z.ZodType
+/** A ctx key that holds a schema's output, or no key where there is no schema. */
+type CheckedInput<Key extends string, S> = S extends z.ZodType
   ? { [K in Key]: z.output<S> }
   : unknown;
+
 type Override<Base, Own> = Omit<Base, keyof Own> & Own;
 type ParamsOf<Outer> = Outer extends { params: infer Params } ? Params : unknown;
 
 /** What one level of routing adds to the ctx, on top of what the groups around it added. */
 export type RouteKeys<Outer, Path, Use, Params, Query, Headers> = Omit<Outer, "params"> &
-  Provided<Use> &
-  Input<"query", Query> &
-  Input<"headers", Headers> & {
+  ProvidedKeys<Use> &
+  CheckedInput<"query", Query> &
+  CheckedInput<"headers", Headers> & {
     params: Override<
       ParamsOf<Outer> & PathParams<Path>,
       Params extends z.ZodType ? z.output<Params> : unknown
     >;
   };
 
-/** While TypeScript infers a group, it takes each type parameter that it has no clue to for `never`. */
+/**
+ * Turns `never` into `unknown`, which adds no keys. While TypeScript infers a group, it puts
+ * `never` for each type parameter that it has no clue to yet.
+ */
 export type OrNothing<T> = [T] extends [never] ? unknown : T;
 
-/** Mapped, so that `signedIn` is inferred before the routes even beside middleware that is written in place. */
+/**
+ * A group's `use` list. As a mapped type, it lets TypeScript infer `signedIn` before the group's
+ * routes, even beside middleware that is written in place.
+ */
 export type EachKnown<Use extends readonly unknown[]> = readonly [
   ...{ [Place in keyof Use]: Use[Place] & Middleware },
 ];
 
-type Bare<Outer, Path, Use = []> = RequestCtx &
+type CtxWithoutOptions<Outer, Path, Use = []> = RequestCtx &
   RouteKeys<Outer, Path, Use, undefined, undefined, undefined>;
 
-// `Outer` is inferred from where the route is put, and only from there. That is how a handler inside
-// `group("/app", { use: [signedIn] }, […])` knows that `ctx.user` is present.
-export interface MethodHelper {
+// The type of `get`, `post` and the others: one signature without options, and one with them.
+//
+// `Outer` is inferred from where the route is put, and only from there. That is how a handler
+// inside `group("/app", { use: [signedIn] }, […])` knows that `ctx.user` is present.
+export interface RouteBuilder {
   <Path extends string, Outer = unknown>(
     path: Path,
-    handler: (ctx: NoInfer<Bare<Outer, Path>>) => unknown,
+    handler: (ctx: NoInfer<CtxWithoutOptions<Outer, Path>>) => unknown,
   ): Route<Outer>;
   <
     Path extends string,
-    const Use extends Uses = Uses,
+    const Use extends MiddlewareList = MiddlewareList,
     Params extends OptionalSchema = undefined,
     Query extends OptionalSchema = undefined,
     Headers extends OptionalSchema = undefined,
@@ -165,8 +201,8 @@ export interface MethodHelper {
       ctx: NoInfer<
         RequestCtx &
           RouteKeys<Outer, Path, Use, Params, Query, Headers> &
-          Input<"form", Form> &
-          Input<"body", Body> &
+          CheckedInput<"form", Form> &
+          CheckedInput<"body", Body> &
           RequestBody<Request>
       >,
     ) => unknown,

@@ -1,176 +1,151 @@
+// Turns the route table into a function from request to response. A request passes, in order:
+//
+//   Hono                             matches the path, and makes its own context
+//   this file                        makes the request's ctx
+//   middleware/route-middleware.ts   lists the route's middleware, which compose.ts runs
+//   openapi/contract.ts              checks the content types, and afterwards the handler's result
+//   request/input.ts                 checks the input against the route's schemas
+//   the handler                      or unmatched.ts, where no route matches
+//   response/                        renders the result or the error, and builds the Response
+//   observe.ts                       logs and counts the request
+
 import { randomUUID } from "node:crypto";
-import type { IncomingMessage } from "node:http";
-import { Hono } from "hono";
-import { BothyError } from "../../schema/error.ts";
+import { type Context, Hono } from "hono";
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { logWithRequestId } from "../../system/pino-internals.ts";
 import type { System } from "../../system/system.ts";
-import { compose, type Responder } from "../middleware/compose.ts";
-import { type Middleware, middleware } from "../middleware/ctx-middleware.ts";
-import { defaultApiStack, defaultStack } from "../middleware/stack.ts";
+import { compose } from "../middleware/compose.ts";
+import { middlewareOf } from "../middleware/route-middleware.ts";
 import { withContract } from "../openapi/contract.ts";
-import { limitBody } from "../request/body.ts";
+import { lingerAfter } from "../request/body-limit.ts";
 import { withInput } from "../request/input.ts";
-import type { RequestCtx } from "../request/request-ctx.ts";
-import { httpError, redirect, respond } from "../response/handler-results.ts";
-import { builtAssets } from "../static/assets.tsx";
-import { serveFile } from "../static/files.ts";
-import { dispatcher, type Entry, type Fetch, lastResort } from "./dispatch.ts";
+import type { Exchange, RequestCtx } from "../request/request-ctx.ts";
+import { replaceHonoResponse } from "../response/build-response.ts";
+import { respond } from "../response/handler-results.ts";
 import { explainRouting, requestObserver } from "./observe.ts";
 import { byExactness } from "./pattern.ts";
-import { inherited, type RouteInfo } from "./route-table.ts";
+import { newRouteFinder } from "./route-finder.ts";
+import { httpMethodOf, inherited, type RouteInfo } from "./route-table.ts";
 import type { Handler } from "./route-types.ts";
+import { allowHeaderOf, unmatchedHandler } from "./unmatched.ts";
 
-const methods = ["GET", "POST", "PUT", "PATCH", "DELETE"];
-const httpMethod = (route: RouteInfo): string => (route.method === "WS" ? "GET" : route.method);
-const lingerMs = 5000;
+/** Answers a request. `env` is what the server knows of the connection; a test has none. */
+export type Fetch = (request: Request, env?: object) => MaybePromise<Response>;
 
-/**
- * Sends a whole refusal at once, but keeps the response open while the rest of the body is thrown away. Closing on
- * unread data resets the connection, and a client that is still sending would never see the answer.
- */
-async function linger(incoming: IncomingMessage, response: Response): Promise<Response> {
-  const bytes = await response.bytes();
-  const body = new ReadableStream({
-    start: (controller) => controller.enqueue(bytes),
-    pull: async (controller) => {
-      await incoming.forEach(() => {}, { signal: AbortSignal.timeout(lingerMs) }).catch(() => {});
-      controller.close();
-    },
-  });
-  const headers = new Headers(response.headers);
-  headers.set("content-length", String(bytes.length));
-  return new Response(body, { status: response.status, headers });
+type HonoHandler = (c: Context) => MaybePromise<Response>;
+
+function failsInJson(route: RouteInfo): boolean {
+  const isForPrograms = route.kind === "apiRoutes" || inherited(route, "body") !== undefined;
+  return inherited(route, "json") ?? isForPrograms;
 }
 
-/** What every request passes, before any middleware can read it. */
-const admit = (maxBodyBytes: number): Middleware =>
-  middleware((ctx) => {
-    if (ctx.hono.req.path.includes("\0"))
-      throw httpError(400, "The address holds a NUL character.");
-    return limitBody(ctx, maxBodyBytes);
-  });
+/** Every key is present from the start, so that V8 gives all exchanges one shape. */
+const newExchange = (system: System, pattern: string | undefined, json: boolean): Exchange => ({
+  system,
+  pattern,
+  json,
+  headers: undefined,
+  policy: undefined,
+  sources: undefined,
+  cookies: undefined,
+  flash: undefined,
+  fields: undefined,
+});
 
-function middlewareOf(sys: System, route?: RouteInfo): Middleware[] {
-  const levels = route?.levels ?? [];
-  const site = route !== undefined && route.kind !== "apiRoutes";
-  const appStack = site ? (sys.stack ?? defaultStack) : (sys.apiStack ?? defaultApiStack);
-  return [
-    admit((route && inherited(route, "maxBodyBytes")) ?? sys.config.MAX_BODY_BYTES),
-    ...(sys.use ?? []),
-    ...levels.flatMap((level) => level.around ?? []),
-    ...((route && inherited(route, "stack")) ?? appStack),
-    ...levels.flatMap((level) => level.use ?? []),
-  ];
+/** Where several routes fit a path, Hono sends what its context holds and not what is returned. */
+function handToHono(c: Context, response: Response): Response {
+  replaceHonoResponse(c, response);
+  return response;
 }
 
-/** Turns the route table into a function from request to response. */
+/** The answer when even the error page has failed. */
+function lastResort(c: Context, error: unknown): Response {
+  console.error(error);
+  return handToHono(c, new Response("Internal Server Error", { status: 500 }));
+}
+
+/** Makes the function that answers every request. A reload in dev makes a new one. */
 export function createRouter(sys: System): Fetch {
-  const hono = new Hono();
-  const routeOf = new Map<unknown, RouteInfo>();
-  // Copying an object is far quicker than adding keys to the copy.
-  const blank = {
+  const routes = sys.routes.toSorted((a, b) => byExactness(a.path, b.path));
+  const findRoutes = newRouteFinder(routes);
+
+  // Each ctx is a copy of this one. Copying an object is far quicker than adding keys to the copy.
+  const blankCtx = {
     ...sys,
     hono: undefined,
     requestId: "",
     params: undefined,
     exchange: undefined,
   } as unknown as RequestCtx;
-  const routesAt = (path: string, among = methods): RouteInfo[] =>
-    among.flatMap((method) =>
-      hono.router.match(method, path)[0].flatMap(([[handler]]) => routeOf.get(handler) ?? []),
-    );
-  const allowed = (routes: RouteInfo[]): string =>
-    [
-      ...new Set(
-        routes.flatMap((route) => (httpMethod(route) === "GET" ? ["GET", "HEAD"] : route.method)),
-      ),
-      "OPTIONS",
-    ].join(", ");
 
-  function entry(responder: Responder, route?: RouteInfo): Entry {
-    const json =
-      route !== undefined &&
-      (inherited(route, "json") ??
-        (route.kind === "apiRoutes" || inherited(route, "body") !== undefined));
-    const hasParams = route?.path.includes(":") ?? false;
+  /** Puts a handler behind a route's middleware, or with no route behind that of files and 404s. */
+  function toHonoHandler(handler: Handler, route?: RouteInfo): HonoHandler {
+    const responder = compose(middlewareOf(sys, route), handler);
     const observe = requestObserver(sys, route?.path);
-    return (c) => {
+    const json = route !== undefined && failsInJson(route);
+    const hasParams = route?.path.includes(":") ?? false;
+
+    function answer(c: Context): MaybePromise<Response> {
       const startedAt = performance.now();
-      const ctx = { ...blank };
+      const ctx = { ...blankCtx };
       ctx.requestId = randomUUID();
       ctx.log = logWithRequestId(sys.log, ctx.requestId);
       ctx.hono = c;
       ctx.params = hasParams ? c.req.param() : {};
-      // Every key is present from the start, so that all exchanges share one shape.
-      ctx.exchange = {
-        system: sys,
-        pattern: route?.path,
-        json,
-        headers: undefined,
-        policy: undefined,
-        sources: undefined,
-        cookies: undefined,
-        flash: undefined,
-        fields: undefined,
+      ctx.exchange = newExchange(sys, route?.path, json);
+      if (sys.config.DEBUG_REQUESTS) explainRouting(ctx, route, findRoutes(c.req.path));
+
+      const finish = (response: Response): MaybePromise<Response> => {
+        const openedSocket = route?.method === "WS" && response.ok;
+        observe(ctx, openedSocket ? 101 : response.status, startedAt);
+
+        const mayStillBeSending = response.status === 413 && c.env?.incoming;
+        if (!mayStillBeSending) return handToHono(c, response);
+        return lingerAfter(response, c.env.incoming).then((refusal) => handToHono(c, refusal));
       };
-      if (sys.config.DEBUG_REQUESTS) explainRouting(ctx, route, routesAt(c.req.path));
-      const finish = (response: Response): Response | Promise<Response> => {
-        observe(ctx, route?.method === "WS" && response.ok ? 101 : response.status, startedAt);
-        return response.status === 413 && c.env?.incoming
-          ? linger(c.env.incoming, response)
-          : response;
-      };
+
       const response = responder(ctx);
-      return response instanceof Promise ? response.then(finish, lastResort) : finish(response);
+      if (response instanceof Promise)
+        return response.then(finish, (error) => lastResort(c, error));
+      return finish(response);
+    }
+
+    return (c) => {
+      try {
+        return answer(c);
+      } catch (error) {
+        return lastResort(c, error);
+      }
     };
   }
 
-  const unmatched: Handler = async (ctx) => {
-    const { method, path, url } = ctx.hono.req;
-    if (method === "GET" || method === "HEAD") {
-      const asset =
-        path.startsWith("/assets/") && (await serveFile(ctx, builtAssets(sys).folder, true));
-      const file = asset || (await serveFile(ctx, sys.paths.public, false));
-      if (file) return file;
-    }
-    const others = routesAt(path);
-    if (others.length > 0) {
-      ctx.exchange.json = others.every((route) => route.kind === "apiRoutes");
-      const allow = allowed(others);
-      throw new BothyError("E_METHOD", `This address takes ${allow}, not ${method}.`, {
-        status: 405,
-        details: { headers: { allow } },
-      });
-    }
-    const { pathname, search } = new URL(url);
-    const toggle = (text: string): string => (text.endsWith("/") ? text.slice(0, -1) : `${text}/`);
-    const near =
-      path !== "/" &&
-      !pathname.startsWith("//") &&
-      routesAt(toggle(path), [method === "HEAD" ? "GET" : method]).length > 0;
-    // Not a permanent redirect: the app may move the slash later, and a cached one would then loop.
-    if (near) return redirect(toggle(pathname) + search, 307);
-    throw httpError(404, "There is nothing at this address.");
-  };
-
-  const sorted = sys.routes.toSorted((a, b) => byExactness(a.path, b.path));
-  for (const route of sorted) {
-    const handler = entry(
-      compose(middlewareOf(sys, route), withContract(route, withInput(route, route.handler))),
-      route,
-    );
-    routeOf.set(handler, route);
-    hono.on(httpMethod(route), route.path, handler);
+  /** A preflight passes the middleware of the route that it asks about, where `cors()` may be. */
+  function answerOptions(c: Context, routesAtPath: RouteInfo[]): MaybePromise<Response> {
+    const askedMethod = c.req.header("access-control-request-method");
+    const asked = routesAtPath.find(({ method }) => method === askedMethod) ?? routesAtPath[0];
+    const listMethods: Handler = () =>
+      respond(undefined, { headers: { allow: allowHeaderOf(routesAtPath) } });
+    return toHonoHandler(listMethods, asked)(c);
   }
-  const fallback = entry(compose(middlewareOf(sys), unmatched));
-  return dispatcher(hono, (c) => {
-    // A preflight goes through the middleware of the route that it asks about, where `cors()` can answer it.
-    const routes = c.req.method === "OPTIONS" ? routesAt(c.req.path) : [];
-    if (routes.length === 0) return fallback(c);
-    const asked =
-      routes.find((route) => route.method === c.req.header("access-control-request-method")) ??
-      routes[0];
-    const options: Handler = () => respond(undefined, { headers: { allow: allowed(routes) } });
-    return entry(compose(middlewareOf(sys, asked), options), asked)(c);
+
+  // Hono runs the first route that fits, and none of ours passes the request on to the next.
+  const hono = new Hono();
+  for (const route of routes) {
+    const handler = withContract(route, withInput(route, route.handler));
+    hono.on(httpMethodOf(route), route.path, toHonoHandler(handler, route));
+  }
+
+  const answerUnmatched = toHonoHandler(unmatchedHandler(sys, findRoutes));
+  hono.notFound((c) => {
+    const routesAtPath = c.req.method === "OPTIONS" ? findRoutes(c.req.path) : [];
+    return routesAtPath.length > 0 ? answerOptions(c, routesAtPath) : answerUnmatched(c);
   });
+
+  // Hono's `composeHandlers` hands its errors to the app. Thrown on, they reach compose.ts, and are
+  // answered like any other.
+  hono.onError((error) => {
+    throw error;
+  });
+
+  return hono.fetch;
 }

@@ -1,3 +1,6 @@
+// The session of the browser that made a request: reads it from the cookie, and starts, changes and
+// ends it. The rows are in session-table.ts.
+
 import { dbFor } from "../../db/queries/driver.ts";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
@@ -11,83 +14,93 @@ import {
   deleteSession,
   hashOf,
   insertSession,
-  mergeData,
+  mergeSessionData,
   readSession,
   type Session,
   type SessionData,
   sessionLifetimeSeconds,
 } from "./session-table.ts";
 
+/** The cookie that holds a session's secret. */
 export const sessionCookie = "bothy_session";
 
-function adopt(ctx: RequestCtx, session: Session | undefined, user: User | undefined): void {
+function setVisitor(ctx: RequestCtx, session: Session | undefined, user: User | undefined): void {
   ctx.session = session;
   ctx.user = user;
   // So that the log names this user for writes through plain Drizzle too.
   ctx.db = dbFor(ctx.store, user?.id);
 }
 
-const load = (ctx: RequestCtx, secret: string): MaybePromise<void> =>
-  andThen(
-    readSession(ctx, hashOf(secret)),
-    (found) => found && adopt(ctx, found.session, found.user),
-  );
+const resumeSession = (ctx: RequestCtx, secret: string): MaybePromise<void> =>
+  andThen(readSession(ctx, hashOf(secret)), (found) => {
+    if (found) setVisitor(ctx, found.session, found.user);
+  });
 
-/** Sets `ctx.session` and `ctx.user` from the session cookie. It is in `defaultStack`, and never writes. */
+/**
+ * Sets `ctx.session` and `ctx.user` from the session cookie. It is in `defaultStack`, and never
+ * writes.
+ */
 export const sessions = (): Middleware =>
   middleware((ctx) => {
     const secret = readCookie(ctx, sessionCookie);
     if (!secret || !ctx.store) return undefined;
-    // The watch comes before the read, so that no sign-out can fall between them.
-    if (isUpgrade(ctx))
-      return closeSocketsWithSessions(ctx.exchange.system).then(() => load(ctx, secret));
-    return load(ctx, secret);
+    if (!isUpgrade(ctx)) return resumeSession(ctx, secret);
+
+    // A websocket must close when its session ends. Watching for that starts before the session is
+    // read, so that no sign-out can fall between the two.
+    return closeSocketsWithSessions(ctx.exchange.system).then(() => resumeSession(ctx, secret));
   });
 
-async function begin(
+/** Gives the browser a new session, and ends the one that it had. */
+async function replaceSession(
   ctx: RequestCtx,
   userId: string | undefined,
   data: SessionData | undefined,
 ): Promise<void> {
-  const { session, secret } = await insertSession(ctx, {
-    userId,
-    data,
-    userAgent: header(ctx, "user-agent"),
-  });
+  const userAgent = header(ctx, "user-agent");
+  const { session, secret } = await insertSession(ctx, { userId, data, userAgent });
+
+  // Reading it back fetches the user, and shows whether there is one.
   const found = await readSession(ctx, session.id);
   if (!found) {
     await deleteSession(ctx, session.id);
-    const message = `startSession: no document of the table "user" has the id ${JSON.stringify(userId)}.`;
-    throw new BothyError("E_SESSION_USER", message);
+    throw new BothyError(
+      "E_SESSION_USER",
+      `startSession: no document of the table "user" has the id ${JSON.stringify(userId)}.`,
+    );
   }
+
   if (ctx.session) await deleteSession(ctx, ctx.session.id);
   writeCookie(ctx, sessionCookie, secret, sessionLifetimeSeconds);
-  adopt(ctx, found.session, found.user);
+  setVisitor(ctx, found.session, found.user);
 }
 
 /**
- * Signs this browser in as a user, for a way of signing in that is the app's own. The session gets a new id, which
- * makes a planted cookie worthless, and keeps its values unless they were another user's.
+ * Signs this browser in as a user, for a way of signing in that is the app's own. The session gets
+ * a new id, which makes a planted cookie worthless, and keeps its values unless they were another
+ * user's.
  */
 export function startSession(ctx: RequestCtx, userId: string): Promise<void> {
   const sameOwner = (ctx.session?.userId ?? userId) === userId;
-  return begin(ctx, userId, sameOwner ? ctx.session?.data : undefined);
+  return replaceSession(ctx, userId, sameOwner ? ctx.session?.data : undefined);
 }
 
 /** Signs this browser out, and forgets its session's values. */
 export async function endSession(ctx: RequestCtx): Promise<void> {
   if (ctx.session) await deleteSession(ctx, ctx.session.id);
   clearCookie(ctx, sessionCookie);
-  adopt(ctx, undefined, undefined);
+  setVisitor(ctx, undefined, undefined);
 }
 
 /**
- * Changes values in `ctx.session.data`, up to 16 KB in all; undefined removes one. A visitor with no session gets one.
+ * Changes values in `ctx.session.data`, up to 16 KB in all; undefined removes a value. A visitor
+ * with no session gets one.
  *
  * @example await updateSession(ctx, { theme: "dark" });
  */
 export async function updateSession(ctx: RequestCtx, changes: Partial<SessionData>): Promise<void> {
-  if (!ctx.session) return begin(ctx, undefined, changes);
-  // One that ended during this request stays ended: a new cookie could overwrite that of a sign-in in another tab.
-  ctx.session = (await mergeData(ctx, ctx.session.id, changes)) ?? ctx.session;
+  if (!ctx.session) return replaceSession(ctx, undefined, changes);
+  // A session that ended during this request stays ended: a new cookie could overwrite that of a
+  // sign-in in another tab.
+  ctx.session = (await mergeSessionData(ctx, ctx.session.id, changes)) ?? ctx.session;
 }

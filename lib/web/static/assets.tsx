@@ -13,6 +13,7 @@ export interface BuiltAssets {
   urls: string[];
 }
 
+/** The file in the build folder that holds `urls`, as JSON. */
 export const assetListFile = "assets.json";
 
 function lastBuild({ paths }: System): BuiltAssets {
@@ -23,9 +24,13 @@ function lastBuild({ paths }: System): BuiltAssets {
   };
 }
 
+/** Returns the assets that `./task dev` or `./task build` is making, or else the last build's. */
 export const builtAssets = (ctx: System): BuiltAssets => ctx.assets ?? perSystem(ctx, lastBuild);
 
-/** The tags that load `src/client/style.css` and `src/client/main.ts` by their hashed names. It goes in `<head>`. */
+/**
+ * The tags that load `src/client/style.css` and `src/client/main.ts` by their hashed names. It goes
+ * in `<head>`.
+ */
 export const Assets = (): Markup =>
   withCtx((ctx) =>
     builtAssets(ctx).urls.map((url) =>

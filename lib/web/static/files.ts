@@ -1,110 +1,109 @@
+// Serves the files of `public/` and the built assets. The router comes here when no route matches.
+
 import { createReadStream, type Stats } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import { getMimeType } from "hono/utils/mime";
-import { BothyError } from "../../schema/error.ts";
+import { getMimeType } from "../hono-internals.ts";
 import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
+import { hasVersion, requestedRange } from "./conditional-request.ts";
 
-const compressed = { br: ".br", gzip: ".gz" };
-const largestBuffered = 256 * 1024;
-
-/** Whether the client already has the version with this tag. A proxy that compresses makes a tag weak. */
-export const isFresh = (ctx: RequestCtx, etag: string): boolean =>
-  (header(ctx, "if-none-match") ?? "")
-    .split(",")
-    .some((tag) => ["*", etag, `W/${etag}`].includes(tag.trim()));
-
-async function fileStats(file: string): Promise<Stats | undefined> {
-  const stats = await stat(file).catch(() => undefined);
-  return stats?.isFile() ? stats : undefined;
+/** A file that exists, and for a compressed copy its Content-Encoding. */
+interface FileOnDisk {
+  path: string;
+  stats: Stats;
+  encoding?: string;
 }
 
-/** The file that a request's path names inside a folder. Hidden files, and with them `..`, are never named. */
-function fileAt(folder: string, path: string): string | undefined {
-  let parts: string[];
+/** The compressed copies that the build writes beside an asset, best first. */
+const suffixByEncoding = { br: ".br", gzip: ".gz" };
+/** A larger file is streamed, and not read into memory. */
+const maxBufferedBytes = 256 * 1024;
+const cacheForAYear = "public, max-age=31536000, immutable";
+
+const separatorOrNul = /[/\\\0]/;
+/** Matches the end of `gzip;q=0`, by which a client refuses an encoding. */
+const zeroQuality = /;\s*q=0(\.0*)?\s*$/;
+
+async function findFile(path: string): Promise<FileOnDisk | undefined> {
+  const stats = await stat(path).catch(() => undefined);
+  return stats?.isFile() ? { path, stats } : undefined;
+}
+
+/** Refusing hidden names also refuses "..", so no path can leave the folder. */
+function isServable(name: string): boolean {
+  const isHidden = name.startsWith(".") && name !== ".well-known";
+  return !isHidden && !separatorOrNul.test(name);
+}
+
+/** Returns the path inside `folder` that a URL's path names, if it may be served. */
+function pathInside(folder: string, urlPath: string): string | undefined {
+  let names: string[];
   try {
-    parts = path.split("/").map(decodeURIComponent);
+    names = urlPath.split("/").map(decodeURIComponent);
   } catch {
     return undefined;
   }
-  if (
-    parts.some((part) => /[/\\\0]/.test(part) || (part.startsWith(".") && part !== ".well-known"))
-  )
-    return undefined;
-  return join(folder, ...parts, path.endsWith("/") ? "index.html" : "");
+  if (!names.every(isServable)) return undefined;
+  return join(folder, ...names, urlPath.endsWith("/") ? "index.html" : "");
 }
 
-/** The one byte range asked for. Several at once, or a malformed one, get the whole file, as RFC 9110 allows. */
-function rangeOf(
-  ctx: RequestCtx,
-  size: number,
-  validators: string[],
-): { start: number; end: number } | undefined {
-  const [, from, to] = /^bytes=(\d*)-(\d*)$/.exec(header(ctx, "range") ?? "") ?? [];
-  const condition = header(ctx, "if-range");
-  if ((!from && !to) || (condition !== undefined && !validators.includes(condition)))
-    return undefined;
-  const start = from ? Number(from) : Math.max(0, size - Number(to));
-  const end = from && to ? Math.min(Number(to), size - 1) : size - 1;
-  if (start <= end) return { start, end };
-  const details = { headers: { "content-range": `bytes */${size}` } };
-  throw new BothyError("E_RANGE", `That range is outside the file's ${size} bytes.`, {
-    status: 416,
-    details,
-  });
-}
-
-/** The best copy of a hashed asset that the client accepts. */
-async function precompressed(
-  ctx: RequestCtx,
-  file: string,
-): Promise<{ file: string; stats: Stats; encoding: string } | undefined> {
+/** Returns the best compressed copy of a file that the client accepts. */
+async function findCompressedCopy(ctx: RequestCtx, path: string): Promise<FileOnDisk | undefined> {
   const accepted = (header(ctx, "accept-encoding") ?? "")
     .split(",")
-    .filter((item) => !/;\s*q=0(\.0*)?\s*$/.test(item));
-  for (const [encoding, suffix] of Object.entries(compressed)) {
-    const stats =
-      accepted.some((item) => item.split(";")[0]?.trim() === encoding) &&
-      (await fileStats(file + suffix));
-    if (stats) return { file: file + suffix, stats, encoding };
+    .filter((item) => !zeroQuality.test(item))
+    .map((item) => item.split(";")[0]?.trim());
+
+  for (const [encoding, suffix] of Object.entries(suffixByEncoding)) {
+    if (!accepted.includes(encoding)) continue;
+    const copy = await findFile(path + suffix);
+    if (copy) return { ...copy, encoding };
   }
   return undefined;
 }
 
-/** Answers with a file from `folder`, or with undefined where there is none. `hashed` files never change. */
+/** Returns a tag made of the size and the time of change in microseconds, both in base 36. */
+const etagOf = ({ size, mtimeMs }: Stats): string =>
+  `"${size.toString(36)}-${Math.round(mtimeMs * 1000).toString(36)}"`;
+
+/**
+ * Answers with a file from `folder`, or returns undefined where there is none. With `hashed`, each
+ * file's name holds a hash of its content, so it never changes and may have compressed copies.
+ */
 export async function serveFile(
   ctx: RequestCtx,
   folder: string,
-  hashed: boolean,
+  { hashed }: { hashed: boolean },
 ): Promise<Response | undefined> {
-  const plain = fileAt(folder, new URL(ctx.hono.req.url).pathname);
-  const plainStats = plain && (await fileStats(plain));
-  if (!plain || !plainStats) return undefined;
-  const copy = hashed && !header(ctx, "range") ? await precompressed(ctx, plain) : undefined;
-  const { file, stats } = copy ?? { file: plain, stats: plainStats };
-  const etag = `"${stats.size.toString(36)}-${Math.round(stats.mtimeMs * 1000).toString(36)}"`;
-  const modified = stats.mtime.toUTCString();
-  const headers: Record<string, string> = {
-    "content-type": getMimeType(plain) ?? "application/octet-stream",
-    "cache-control": hashed ? "public, max-age=31536000, immutable" : "no-cache",
-    "accept-ranges": "bytes",
-    "last-modified": modified,
-    etag,
-    ...(hashed && { vary: "Accept-Encoding" }),
-    ...(copy && { "content-encoding": copy.encoding }),
-  };
-  const unchanged = header(ctx, "if-none-match")
-    ? isFresh(ctx, etag)
-    : header(ctx, "if-modified-since") === modified;
-  if (unchanged) return new Response(null, { status: 304, headers });
+  const wantedPath = pathInside(folder, new URL(ctx.hono.req.url).pathname);
+  if (!wantedPath) return undefined;
+  const original = await findFile(wantedPath);
+  if (!original) return undefined;
 
-  const range = rangeOf(ctx, stats.size, [etag, modified]);
+  const mayCompress = hashed && !header(ctx, "range");
+  const copy = mayCompress ? await findCompressedCopy(ctx, wantedPath) : undefined;
+  const { path, stats, encoding } = copy ?? original;
+
+  const version = { etag: etagOf(stats), lastModified: stats.mtime.toUTCString() };
+  const headers: Record<string, string> = {
+    "content-type": getMimeType(wantedPath) ?? "application/octet-stream",
+    "cache-control": hashed ? cacheForAYear : "no-cache",
+    "accept-ranges": "bytes",
+    "last-modified": version.lastModified,
+    etag: version.etag,
+  };
+  if (hashed) headers.vary = "Accept-Encoding";
+  if (encoding) headers["content-encoding"] = encoding;
+  if (hasVersion(ctx, version)) return new Response(null, { status: 304, headers });
+
+  const range = requestedRange(ctx, stats.size, version);
   if (range) headers["content-range"] = `bytes ${range.start}-${range.end}/${stats.size}`;
   headers["content-length"] = String(range ? range.end - range.start + 1 : stats.size);
+
   const init = { status: range ? 206 : 200, headers };
   if (ctx.hono.req.method === "HEAD") return new Response(null, init);
-  if (!range && stats.size <= largestBuffered) return new Response(await readFile(file), init);
-  return new Response(Readable.toWeb(createReadStream(file, range)) as ReadableStream, init);
+  if (!range && stats.size <= maxBufferedBytes) return new Response(await readFile(path), init);
+  return new Response(Readable.toWeb(createReadStream(path, range)) as ReadableStream, init);
 }

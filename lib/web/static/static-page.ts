@@ -1,35 +1,41 @@
+// The pages under a feature's `static` key.
+
 import { hash } from "node:crypto";
 import { type Child, type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
 import { respond } from "../response/handler-results.ts";
-import { allowInline } from "../response/render-result.ts";
+import { allowInlineTags } from "../response/render-result.ts";
 import type { Handler } from "../routing/route-types.ts";
-import { isFresh } from "./files.ts";
+import { isFresh } from "./conditional-request.ts";
 
-interface Page {
+interface RenderedPage {
   html: string;
   etag: string;
+  /** The inline scripts and styles, which each response's content security policy must allow. */
   inline: Rendering["inline"];
 }
 
-async function renderPage(sys: System, markup: Child): Promise<Page> {
+/** 120 bits of the hash, in base64. */
+const etagLength = 20;
+
+async function renderPage(sys: System, markup: Child): Promise<RenderedPage> {
   const rendering: Rendering = { ctx: sys, inline: [] };
   const html = await renderIn(rendering, markup);
-  return {
-    html,
-    etag: `"${hash("sha256", html, "base64url").slice(0, 20)}"`,
-    inline: rendering.inline,
-  };
+  const etag = `"${hash("sha256", html, "base64url").slice(0, etagLength)}"`;
+  return { html, etag, inline: rendering.inline };
 }
 
-/** Serves a page that is rendered once, with the system as its ctx, so that no visitor's data can get into it. */
+/**
+ * Returns the handler of a page that is rendered once. The system is the page's ctx, so that no
+ * visitor's data can get into it.
+ */
 export function staticPage(markup: Child): Handler {
-  let page: Page | undefined;
+  let page: RenderedPage | undefined;
   return async (ctx) => {
-    const { system } = ctx.exchange;
     // In dev the names of the assets change under a page that does not.
-    if (!page || ctx.config.APP_ENV === "dev") page = await renderPage(system, markup);
-    allowInline(ctx, page.inline);
+    if (!page || ctx.config.APP_ENV === "dev") page = await renderPage(ctx.exchange.system, markup);
+
+    allowInlineTags(ctx, page.inline);
     const headers = {
       "content-type": "text/html; charset=utf-8",
       etag: page.etag,
@@ -39,6 +45,8 @@ export function staticPage(markup: Child): Handler {
   };
 }
 
-/** The file that a static page is written to, relative to the folder that stands for `/`. */
-export const pageFile = (path: string): string =>
-  (path.endsWith("/") ? `${path}index.html` : path).slice(1);
+/** Returns the file that holds a static page, relative to the folder that stands for `/`. */
+export function pageFile(path: string): string {
+  const file = path.endsWith("/") ? `${path}index.html` : path;
+  return file.slice(1);
+}

@@ -1,15 +1,22 @@
+// The sending side of websockets: the `socket` that handlers get, and this process's list of open
+// sockets and their topics. socket-events.ts has the receiving side.
+
 import type { WebSocket } from "ws";
 import { Markup, renderIn } from "../../html/markup.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { Ctx, System } from "../../system/system.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { toJson } from "../response/to-json.ts";
+import { closeCodes } from "./close-codes.ts";
 
 /** One open websocket. */
 export interface Socket {
-  /** Sends markup as HTML, text and bytes as they are, and anything else as JSON. Messages keep their order. */
+  /**
+   * Sends markup as HTML, text and bytes as they are, and anything else as JSON. Messages keep
+   * their order.
+   */
   send(message: unknown): void;
-  /** Adds it to those that `sendTo(ctx, topic, …)` reaches, until it leaves or closes. */
+  /** Makes `sendTo(ctx, topic, …)` reach this socket, until it leaves or closes. */
   join(topic: string): void;
   leave(topic: string): void;
   /** htmx reconnects after 1001 and 1011 to 1014, and not after the default of 1000. */
@@ -22,11 +29,13 @@ export interface Frame {
   binary: boolean;
 }
 
+/** A {@link Socket} with the members that only the library uses. */
 export class OpenSocket implements Socket {
-  /** The ctx of the request that opened it. */
+  /** The ctx of the request that opened the socket. */
   readonly ctx: RequestCtx;
   readonly raw: WebSocket;
   readonly topics = new Set<string>();
+  /** Whether the client has answered the last ping of {@link heartbeat}. */
   answeredPing = true;
   /** Set while a message waits for its async components, so that later ones queue behind it. */
   #sending: Promise<void> | undefined;
@@ -40,11 +49,13 @@ export class OpenSocket implements Socket {
     this.sendFrame(toFrame(this.ctx, message));
   }
 
+  /** Sends a frame after those before it. A promise of undefined is a render that failed. */
   sendFrame(frame: Frame | Promise<Frame | undefined>): void {
     if (!this.#sending && !(frame instanceof Promise)) {
       this.#write(frame);
       return;
     }
+
     const sending = Promise.all([frame, this.#sending]).then(([ready]) => {
       if (this.#sending === sending) this.#sending = undefined;
       if (ready) this.#write(ready);
@@ -55,60 +66,68 @@ export class OpenSocket implements Socket {
   #write({ bytes, binary }: Frame): void {
     const { raw, ctx } = this;
     if (raw.readyState !== raw.OPEN) return;
-    if (raw.bufferedAmount <= ctx.config.MAX_SOCKET_BUFFER_BYTES) raw.send(bytes, { binary });
-    else {
-      ctx.log.warn(
-        { route: ctx.exchange.pattern },
-        "Dropped a websocket whose client is not keeping up",
-      );
+
+    if (raw.bufferedAmount > ctx.config.MAX_SOCKET_BUFFER_BYTES) {
+      const route = ctx.exchange.pattern;
+      ctx.log.warn({ route }, "Dropped a websocket whose client is not keeping up");
       raw.terminate();
+      return;
     }
+    raw.send(bytes, { binary });
   }
 
   join(topic: string): void {
     if (this.raw.readyState !== this.raw.OPEN) return;
     const { topics } = socketsOf(this.ctx);
-    topics.set(topic, (topics.get(topic) ?? new Set()).add(this));
+    const members = topics.get(topic) ?? new Set();
+    members.add(this);
+    topics.set(topic, members);
     this.topics.add(topic);
   }
 
   leave(topic: string): void {
     const { topics } = socketsOf(this.ctx);
-    topics.get(topic)?.delete(this);
-    if (topics.get(topic)?.size === 0) topics.delete(topic);
+    const members = topics.get(topic);
+    members?.delete(this);
+    if (members?.size === 0) topics.delete(topic);
     this.topics.delete(topic);
   }
 
-  close(code = 1000, reason = ""): void {
+  close(code: number = closeCodes.normal, reason = ""): void {
     if (this.#sending) void this.#sending.then(() => this.raw.close(code, reason));
     else this.raw.close(code, reason);
   }
 }
 
+const textFrame = (text: string): Frame => ({ bytes: Buffer.from(text), binary: false });
+
 function toFrame(ctx: Ctx, message: unknown): Frame | Promise<Frame | undefined> {
   if (message instanceof Uint8Array) return { bytes: message, binary: true };
-  const frame = (text: string): Frame => ({ bytes: Buffer.from(text), binary: false });
-  if (!(message instanceof Markup))
-    return frame(typeof message === "string" ? message : toJson(message));
+  if (typeof message === "string") return textFrame(message);
+  if (!(message instanceof Markup)) return textFrame(toJson(message));
+
   const html = renderIn({ ctx, inline: [] }, message);
-  if (typeof html === "string") return frame(html);
-  return html.then(
-    frame,
-    (err) => void ctx.log.error({ err }, "Could not render a websocket message"),
-  );
+  if (typeof html === "string") return textFrame(html);
+  return html.then(textFrame, (err) => {
+    ctx.log.error({ err }, "Could not render a websocket message");
+    return undefined;
+  });
 }
 
-const registry = (): { open: Set<OpenSocket>; topics: Map<string, Set<OpenSocket>> } => ({
-  open: new Set(),
-  topics: new Map(),
-});
+interface SocketRegistry {
+  open: Set<OpenSocket>;
+  /** The sockets that have joined each topic. */
+  topics: Map<string, Set<OpenSocket>>;
+}
 
-/** This process's open websockets. */
-export const socketsOf = (ctx: System): ReturnType<typeof registry> => perSystem(ctx, registry);
+const newRegistry = (): SocketRegistry => ({ open: new Set(), topics: new Map() });
+
+/** Returns this process's open websockets. */
+export const socketsOf = (ctx: System): SocketRegistry => perSystem(ctx, newRegistry);
 
 /**
- * Sends a message, rendered once with this ctx, to each socket in this process that has joined the topic. Called from
- * an `onTx` listener, which runs in every process, it reaches them all.
+ * Sends a message, rendered once with this ctx, to each socket in this process that has joined the
+ * topic. Called from an `onTx` listener, which runs in every process, it reaches them all.
  */
 export function sendTo(ctx: Ctx, topic: string, message: unknown): void {
   const members = socketsOf(ctx).topics.get(topic);
@@ -117,12 +136,15 @@ export function sendTo(ctx: Ctx, topic: string, message: unknown): void {
   for (const member of members) member.sendFrame(frame);
 }
 
-/** Pings every socket, and drops those that did not answer the last ping. It also keeps a proxy from timing out. */
+/**
+ * Pings every socket, and drops the sockets that did not answer the last ping. The traffic also
+ * keeps a proxy from timing out.
+ */
 export function heartbeat(sys: System): void {
-  for (const connection of socketsOf(sys).open) {
+  for (const socket of socketsOf(sys).open) {
     // A paused socket is waiting for its own handlers, and so cannot read the answer.
-    if (connection.answeredPing || connection.raw.isPaused) connection.raw.ping();
-    else connection.raw.terminate();
-    connection.answeredPing = connection.raw.isPaused;
+    if (socket.answeredPing || socket.raw.isPaused) socket.raw.ping();
+    else socket.raw.terminate();
+    socket.answeredPing = socket.raw.isPaused;
   }
 }

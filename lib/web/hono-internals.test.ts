@@ -1,0 +1,35 @@
+import { expect, test } from "vitest";
+import { expandIPv6, getMimeType, parseAccept, splitRoutingPath } from "./hono-internals.ts";
+
+test("parseAccept lists each range with its quality, refused ones too", () => {
+  const ranges = parseAccept("text/csv;charset=utf-8, image/*;q=0.5, */*;q=0");
+  expect(ranges.map(({ type, q }) => [type, q])).toEqual([
+    ["text/csv", 1],
+    ["image/*", 0.5],
+    ["*/*", 0],
+  ]);
+});
+
+test("expandIPv6 writes eight groups of four digits", () => {
+  expect(expandIPv6("2001:db8::1")).toBe("2001:0db8:0000:0000:0000:0000:0000:0001");
+});
+
+test.each([
+  ["/public/a.b/index.html", "text/html; charset=utf-8"],
+  ["main.js", "text/javascript; charset=utf-8"],
+  ["style.css", "text/css; charset=utf-8"],
+  ["favicon.ico", "image/x-icon"],
+  ["notes.unknown", undefined],
+  ["LICENSE", undefined],
+])("getMimeType of %s is %s", (file, type) => {
+  expect(getMimeType(file)).toBe(type);
+});
+
+test.each([
+  ["/", [""]],
+  ["/posts/:id?", ["posts", ":id?"]],
+  ["/posts/", ["posts", ""]],
+  ["/:date{[0-9]{4}/[0-9]{2}}/*", [":date{[0-9]{4}/[0-9]{2}}", "*"]],
+])("splitRoutingPath splits %s", (path, segments) => {
+  expect(splitRoutingPath(path)).toEqual(segments);
+});
