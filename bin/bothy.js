@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// Starts the commands. It is plain JavaScript, because it may be run by a Node too old for the rest.
+// Starts the commands. It is plain JavaScript, since the Node that runs it may be an old one.
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";

@@ -11,7 +11,8 @@ import { userPath } from "./support/terminal.ts";
 export const help = `
 Usage: ./task run FILE [ARGUMENTS…]
 
-Calls the file's default export as (ctx, args), with the settings and database of APP_ENV (dev unless set):
+Calls the file's default export as (ctx, args), with the settings and database of APP_ENV \
+(dev unless set):
   export default async (ctx: Ctx, args: string[]) => { … };
 The app's components are started, but for the server, listeners, queues and tasks.`;
 

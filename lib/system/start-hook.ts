@@ -22,7 +22,7 @@ export interface StartHook {
   start(app: App, components: readonly Component[]): Promise<unknown>;
 }
 
-// The hook is kept on the global object, because `vi.resetModules()` can make this module run again.
+// The hook is kept on the global object, as `vi.resetModules()` can make this module run again.
 const hookKey = Symbol.for("bothy.startHook");
 const hookHolder = globalThis as { [hookKey]?: StartHook };
 

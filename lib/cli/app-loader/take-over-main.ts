@@ -2,7 +2,7 @@ import { type StartHook, setStartHook } from "../../system/start-hook.ts";
 
 /** Sets the start hook for a src/main.ts that Vite or Vitest runs from its source. */
 export function takeOverMain(mainPath: string, start: StartHook["start"]): void {
-  // Vite names a script in a sourceURL comment, which cannot hold white space. Vitest uses the path.
+  // Vitest names a script by its path. Vite uses a sourceURL comment, so it encodes white space.
   const names = [mainPath, mainPath.replace(/\s/g, encodeURIComponent)];
 
   // Vitest may add a query, as in "main.ts?_vitest_original".

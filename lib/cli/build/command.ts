@@ -18,8 +18,10 @@ import { buildServer } from "./server.ts";
 export const help = `
 Usage: ./task build
 
-Writes the production app to build/: the server as a bundle, browser assets with hashed names, and static pages.
-It needs no secrets and no database. It fails if src/schema.ts has a change that no migration covers.`;
+Writes the production app to build/: the server as a bundle, browser assets with hashed \
+names, and static pages.
+It needs no secrets and no database. It fails if src/schema.ts has a change that no \
+migration covers.`;
 
 const compressibleFile = /\.(js|css|svg|json|wasm)$/;
 

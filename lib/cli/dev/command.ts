@@ -21,7 +21,8 @@ import { watchFolders } from "./watch.ts";
 export const help = `
 Usage: ./task dev [--no-checks]
 
-Serves the app on localhost:8080, or on PORT. Each save takes effect in the running process and in open tabs.
+Serves the app on localhost:8080, or on PORT. Each save takes effect in the running process \
+and in open tabs.
   --no-checks  Do not run the type check and the affected tests after a save`;
 
 /** Lets the page that a save reloads be served before the bundler takes a core. */

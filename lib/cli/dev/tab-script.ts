@@ -16,7 +16,8 @@ export interface TabMessage {
 
 /**
  * Reloads the page when the server's version is not the one that made the page, and otherwise swaps
- * in a new stylesheet. Browsers get this text as it stands.
+ * in a new stylesheet. A closed socket is opened again after 300 ms, and a navigation counts as
+ * under way for 2 s after `beforeunload`. Browsers get this text as it stands.
  */
 export const tabScript = `
 const version = new URL(import.meta.url).searchParams.get("v");

@@ -57,7 +57,7 @@ export function watchFolders(roots: string[], onChange: (files: string[]) => voi
       if (stats?.isDirectory()) {
         watchTree(path, { isNew: true });
       } else if (extname(path) !== "" || watchers.has(path)) {
-        // A path with no extension is an editor's scratch file, unless it is a folder that has gone.
+        // A path with no extension is an editor's scratch file, unless it was a watched folder.
         changed.add(path);
       }
 

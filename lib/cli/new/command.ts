@@ -12,7 +12,8 @@ import { projectFiles } from "./project-files.ts";
 export const help = `
 Usage: ./task new DIR
 
-Makes a standalone project in DIR, which must be new or empty: the template, fresh secrets, a copy of Bothy
+Makes a standalone project in DIR, which must be new or empty: the template, fresh secrets, \
+a copy of Bothy
 under vendor/, a lockfile, and a git repository with a first commit.`;
 
 const shellScripts = ["task", "setup.sh"];

@@ -57,7 +57,7 @@ const operators = {
 /** How many levels of a result are shown. */
 const inspectDepth = 3;
 
-/** A stack from its first frame in typed code or in the REPL itself, after which it says nothing. */
+/** The end of a stack, from its first frame in typed code or in the REPL. It is of no use. */
 const replFrames = /\n\s+at [^\n]*(<anonymous>:|node:inspector).*/s;
 
 /** Splits "ctx.config.PO" into "ctx.config" and "PO". The first part may be absent. */

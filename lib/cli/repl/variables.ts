@@ -10,7 +10,7 @@ const blockingLimitMs = 5000;
 /** Names the results that the inspector keeps alive, so that they can be released together. */
 const objectGroup = "repl";
 
-/** The global through which a result leaves the inspector, which itself gives only a description. */
+/** The inspector only describes a result. The real value is passed out through this global. */
 const receiverName = "__hold";
 
 /** Each context needs its own of these. */

@@ -23,7 +23,7 @@ export function appUnderTest(paths: Paths): Plugin {
       // An app's `globalSetup` runs in this process.
       keepMainFromStarting(mainFile(paths));
 
-      // Its tests run in workers. Ours goes first, since its own setup files may import src/main.ts.
+      // Tests run in workers. Our setup file goes first, as the app's may import src/main.ts.
       project.provide("bothyMainFile", mainFile(paths));
       const { config } = project;
       config.setupFiles = [...new Set([workerSetup, ...config.setupFiles])];

@@ -54,7 +54,8 @@ async function swapTarball(root: string, oldTarball: string, newTarball: string)
 
   try {
     await writeFile(manifestFile, manifestText.replace(`file:${oldTarball}`, `file:${newTarball}`));
-    // `./task` installs. The new library's `help` then runs finish.ts, which looks for both tarballs.
+    // `./task` installs, and the new library's `help` then runs finish.ts. That knows an upgrade by
+    // the two tarballs, so the old one must still be there.
     await capture("sh", ["task", "help"], root);
   } catch (error) {
     await writeFile(manifestFile, manifestText);

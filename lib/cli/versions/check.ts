@@ -121,7 +121,7 @@ function warnOfNestedCopies(root: string, packages: PackageCopies[]): void {
 
 /**
  * Fails where the app and the library import different copies of a shared package, or a version
- * that is not supported. A copy inside another dependency gets a warning, or nothing for a dev tool.
+ * that is not supported. A copy inside another production dependency gets only a warning.
  */
 export function checkPackageVersions(paths: Paths, library = libraryRoot): void {
   const packages = [...supportedVersions(library)].map(([name, supported]) => ({
