@@ -37,6 +37,11 @@ test("a project that is pinned already is not installed again", async () => {
   expect(await finishWith(both, pinned)).toEqual([pinned, ""]);
 });
 
+test("a package that does not come from the registry is kept", async () => {
+  const forked = manifest("file:vendor/hono.tgz", "owner/zod");
+  expect(await finishWith(both, forked)).toEqual([forked, ""]);
+});
+
 test("outside an upgrade, nothing is changed", async () => {
   expect(await finishWith(["bothy-0.1.0-aaaa.tgz", "other.tgz"], loose)).toEqual([loose, ""]);
 });

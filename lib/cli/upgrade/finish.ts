@@ -9,6 +9,9 @@ import { readManifest } from "../support/package.ts";
 import { capture } from "../support/terminal.ts";
 import { supportedVersions } from "../versions/shared-packages.ts";
 
+/** A source that the user chose, as in "file:vendor/hono.tgz" or "owner/fork". It is kept. */
+const ownSource = /[:/]/;
+
 /** `upgrade` removes the old tarball last, so until then vendor/ holds two. */
 function isUpgrading(root: string): boolean {
   return globSync("vendor/bothy-*.tgz", { cwd: root }).length > 1;
@@ -26,6 +29,8 @@ function pinVersions(root: string, versions: Map<string, string>): boolean {
   let text = original;
   for (const [name, version] of versions) {
     const range = dependencies?.[name] ?? devDependencies?.[name];
+    if (range === undefined || ownSource.test(range)) continue;
+
     // Every `"hono": "^5.0.3"` changes, since npm wants an override to agree with its dependency.
     text = text.replace(new RegExp(`("${name}"\\s*:\\s*)"([^"]*)"`, "g"), (entry, key, value) =>
       value === range ? `${key}"${version}"` : entry,
