@@ -76,8 +76,7 @@ describe.each(Object.entries(doubleCalls))(
         expect(outcome).toEqual(await outcomeOf(chain, sendToHono));
       });
 
-      // As in Hono, the first call has accepted the socket by the time that the second fails.
-      test("of a socket route runs what is behind it once, and opens one socket", async () => {
+      test("of a socket route runs what is behind it once", async () => {
         const passes = depths.map(() => 0);
         const routes = depths.map((depth) => {
           const count = middleware(() => void passes[depth]++);
@@ -91,7 +90,7 @@ describe.each(Object.entries(doubleCalls))(
           });
           const outcome = await once(client, "message").then(String, (error) => error.message);
           client.terminate();
-          // Two calls at once can fail before the first has reached the handler.
+          // As in Hono, the socket opens if the first call has accepted it by the time of the error.
           expect(outcome).toMatch(/^open,|response: 500$/);
         }
         await expect.poll(() => passes).toEqual([1, 1, 1]);
