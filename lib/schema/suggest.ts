@@ -1,34 +1,48 @@
-const longestWord = 64;
+// Finds the name that a misspelt one was meant to be, for the "Did you mean" of an error.
+//
+// The distance is our own. fastest-levenshtein and leven count a swap of two letters as two edits,
+// so they miss "emial" for "email". damerau-levenshtein counts as we do, but this file is in the
+// browser's bundle, and that package would add 0.4 KB to it, gzipped.
 
-/** Edits between two words, where swapping two neighbours counts as one. */
-function distance(a: string, b: string): number {
-  let beforeLast: number[] = [];
-  let last = Array.from({ length: b.length + 1 }, (_, j) => j);
-  for (let i = 1; i <= a.length; i++) {
+/** In characters. A word may come from a request, and comparing takes quadratic time. */
+const longestWord = 64;
+/** A misspelling has at most one edit for this many letters, or a single one if it is shorter. */
+const lettersPerEdit = 3;
+
+/** The fewest edits from one word to another: add, drop or change a letter, or swap neighbours. */
+function editDistance(from: string, to: string): number {
+  // In the row for i, entry j is the distance from the first i letters of `from` to the first j
+  // letters of `to`. Each row is worked out from the two before it.
+  let twoRowsUp: number[] = [];
+  let rowAbove = Array.from({ length: to.length + 1 }, (_, j) => j);
+  for (let i = 1; i <= from.length; i++) {
     const row = [i];
-    for (let j = 1; j <= b.length; j++) {
-      const swapped = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
-      row[j] = Math.min(
-        (last[j] ?? 0) + 1,
-        (row[j - 1] ?? 0) + 1,
-        (last[j - 1] ?? 0) + (a[i - 1] === b[j - 1] ? 0 : 1),
-        swapped ? (beforeLast[j - 2] ?? 0) + 1 : Number.POSITIVE_INFINITY,
-      );
+    for (let j = 1; j <= to.length; j++) {
+      const isSwap = i > 1 && j > 1 && from[i - 1] === to[j - 2] && from[i - 2] === to[j - 1];
+      const byDropping = (rowAbove[j] ?? 0) + 1;
+      const byAdding = (row[j - 1] ?? 0) + 1;
+      const byChanging = (rowAbove[j - 1] ?? 0) + (from[i - 1] === to[j - 1] ? 0 : 1);
+      const bySwapping = isSwap ? (twoRowsUp[j - 2] ?? 0) + 1 : Infinity;
+      row[j] = Math.min(byDropping, byAdding, byChanging, bySwapping);
     }
-    [beforeLast, last] = [last, row];
+    twoRowsUp = rowAbove;
+    rowAbove = row;
   }
-  return last[b.length] ?? 0;
+  return rowAbove[to.length] ?? 0;
 }
 
-/** The candidate that `word` is most likely a misspelling of, if any is close. */
+/** The candidate that `word` is most likely a misspelling of, if any is close. Ignores case. */
 export function suggest(word: string, candidates: Iterable<string>): string | undefined {
-  // The word may come from a request, and the comparison is quadratic.
   if (word.length > longestWord) return undefined;
+
   let best: string | undefined;
-  let bestDistance = Math.max(1, Math.floor(word.length / 3)) + 1;
+  let editsToBeat = Math.max(1, Math.floor(word.length / lettersPerEdit)) + 1;
   for (const candidate of candidates) {
-    const edits = distance(word.toLowerCase(), candidate.toLowerCase());
-    if (edits < bestDistance) [best, bestDistance] = [candidate, edits];
+    const edits = editDistance(word.toLowerCase(), candidate.toLowerCase());
+    if (edits < editsToBeat) {
+      best = candidate;
+      editsToBeat = edits;
+    }
   }
   return best;
 }
