@@ -85,7 +85,7 @@ export const mayBeAsync = containing(
   (def) =>
     ["custom", "transform", "promise"].includes(def.type) ||
     "reverseTransform" in def ||
-    checksOf(def).some(({ check }) => ["custom", "property", "properties"].includes(check)),
+    checksOf(def).some((rule) => ["custom", "property", "properties"].includes(rule.check)),
 );
 
 /** {@link checkValue} for any schema. Returns a promise only if an async rule or transform ran. */

@@ -7,7 +7,7 @@ import type { Problem } from "./problem.ts";
 import type { Schema } from "./structure.ts";
 import { suggest } from "./suggest.ts";
 import { distanceOfIssues, wrongTypeDistance } from "./value-distance.ts";
-import { defOf, listedValuesOf, type WordedIssue } from "./zod-internals.ts";
+import { type Def, defOf, listedValuesOf, type WordedIssue } from "./zod-internals.ts";
 
 /** The bad part of a value. Where the path cannot be followed, as into a set, the issue has it. */
 function valueAt(whole: unknown, path: PropertyKey[], issue: WordedIssue): unknown {
@@ -36,6 +36,12 @@ function issuesOfMeantOption(issuesByOption: WordedIssue[][]): WordedIssue[] | u
   return isEvident ? issuesByOption[index] : undefined;
 }
 
+/** The keys that an object or a record schema names. */
+function keysOf(def: Def): string[] {
+  if (def.type === "object") return Object.keys(def.shape);
+  return def.type === "record" ? [...(listedValuesOf(def.keyType) ?? [])].map(String) : [];
+}
+
 /** One problem for each unknown key of an object, with the key that may have been meant. */
 function* unknownKeyProblems(
   issue: WordedIssue & z.$ZodIssueUnrecognizedKeys,
@@ -43,10 +49,7 @@ function* unknownKeyProblems(
 ): Generator<Problem> {
   const def = issue.standard && defOf(issue.standard.raisedBy as Schema);
   const object = isObject(issue.input) ? issue.input : {};
-  const knownKeys =
-    def?.type === "record" ? [...(listedValuesOf(def.keyType) ?? [])].map(String) : [];
-  if (def?.type === "object") knownKeys.push(...Object.keys(def.shape));
-  const unusedKeys = knownKeys.filter((key) => object[key] === undefined);
+  const unusedKeys = (def ? keysOf(def) : []).filter((key) => object[key] === undefined);
 
   for (const key of issue.keys) {
     const suggestion = suggest(key, unusedKeys);

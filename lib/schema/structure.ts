@@ -39,7 +39,7 @@ export const unwrap: (schema: Schema) => Schema = perSchema(
 );
 
 /** The schemas one level down. A part that the schema does without is null or undefined. */
-function partsOf(schema: Schema): (Schema | null | undefined)[] {
+function partsOf(schema: Schema): readonly (Schema | null | undefined)[] {
   const def = defOf(schema);
   switch (def.type) {
     case "object":
@@ -54,7 +54,7 @@ function partsOf(schema: Schema): (Schema | null | undefined)[] {
     case "map":
       return [def.keyType, def.valueType];
     case "union":
-      return [...def.options];
+      return def.options;
     case "intersection":
       return [def.left, def.right];
     case "pipe":

@@ -14,16 +14,17 @@ function editDistance(from: string, to: string): number {
   // In the row for i, entry j is the distance from the first i letters of `from` to the first j
   // letters of `to`. Each row is worked out from the two before it.
   let twoRowsUp: number[] = [];
-  let rowAbove = Array.from({ length: to.length + 1 }, (_, j) => j);
+  let rowAbove = [...Array(to.length + 1).keys()];
   for (let i = 1; i <= from.length; i++) {
     const row = [i];
     for (let j = 1; j <= to.length; j++) {
       const isSwap = i > 1 && j > 1 && from[i - 1] === to[j - 2] && from[i - 2] === to[j - 1];
-      const byDropping = (rowAbove[j] ?? 0) + 1;
-      const byAdding = (row[j - 1] ?? 0) + 1;
-      const byChanging = (rowAbove[j - 1] ?? 0) + (from[i - 1] === to[j - 1] ? 0 : 1);
-      const bySwapping = isSwap ? (twoRowsUp[j - 2] ?? 0) + 1 : Infinity;
-      row[j] = Math.min(byDropping, byAdding, byChanging, bySwapping);
+      row[j] = Math.min(
+        (rowAbove[j] ?? 0) + 1, // Drop a letter.
+        (row[j - 1] ?? 0) + 1, // Add a letter.
+        (rowAbove[j - 1] ?? 0) + (from[i - 1] === to[j - 1] ? 0 : 1), // Keep or change a letter.
+        isSwap ? (twoRowsUp[j - 2] ?? 0) + 1 : Infinity,
+      );
     }
     twoRowsUp = rowAbove;
     rowAbove = row;

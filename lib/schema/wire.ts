@@ -52,7 +52,8 @@ const replacesValue = (def: Def): boolean =>
 
 /** Writing also drops the keys that an object does not name, and fills in defaults. */
 const needsWriting = containing(
-  (def) => differsOnWire(def) || replacesValue(def) || ["object", "default"].includes(def.type),
+  (def) =>
+    differsOnWire(def) || replacesValue(def) || def.type === "object" || def.type === "default",
 );
 
 const hasPipe = containing((def) => def.type === "pipe");
@@ -114,11 +115,11 @@ function translateUnion(
 ): Translate {
   const key = discriminatorOf(def);
   return (value) => {
-    const tag = key !== undefined && isObject(value) ? value[key] : undefined;
-    const tagged = def.options.filter(
-      (option) => key && tagValuesOf(option, key)?.has(tag as string),
-    );
-    if (tagged.length === 1) return forOption(tagged[0] as Schema)(value);
+    if (key) {
+      const tag = isObject(value) ? value[key] : undefined;
+      const tagged = def.options.filter((option) => tagValuesOf(option, key)?.has(tag as string));
+      if (tagged.length === 1) return forOption(tagged[0] as Schema)(value);
+    }
 
     return byClosestOption(def.options, (option) => {
       const translated = forOption(option)(value);
@@ -241,10 +242,10 @@ function writerByType(schema: Schema): Translate {
     case "map": {
       const writeKey = writer(def.keyType);
       const writeValue = writer(def.valueType);
-      return (map) =>
-        map instanceof Map
-          ? [...map].map(([key, value]) => [writeKey(key), writeValue(value)])
-          : map;
+      return (value) =>
+        value instanceof Map
+          ? [...value].map(([key, item]) => [writeKey(key), writeValue(item)])
+          : value;
     }
     case "object":
       return objectWriter(def);
