@@ -1,3 +1,5 @@
+// The attributes that JSX accepts on each element: HTML's own, taken from Hono's types, and htmx's.
+
 import type { JSX as Hono } from "hono/jsx/jsx-runtime";
 import type { Child, Markup } from "./markup.ts";
 
@@ -13,10 +15,11 @@ type SwapStyle =
   | "upsert"
   | "download";
 
-type Flag = boolean | "true" | "false";
-type Values = string | Record<string, unknown>;
+type BooleanAttribute = boolean | "true" | "false";
+/** An object is written as JSON. */
+type JsonAttribute = string | Record<string, unknown>;
 
-interface Htmx {
+interface HtmxAttributes {
   "hx-get"?: string;
   "hx-post"?: string;
   "hx-put"?: string;
@@ -28,13 +31,13 @@ interface Htmx {
   "hx-target"?: string;
   /** A style, then modifiers such as `scroll:top`. */
   "hx-swap"?: SwapStyle | `${SwapStyle} ${string}` | `${string}:${string}`;
-  "hx-swap-oob"?: Flag | SwapStyle | `${SwapStyle}${":" | " "}${string}`;
+  "hx-swap-oob"?: BooleanAttribute | SwapStyle | `${SwapStyle}${":" | " "}${string}`;
   "hx-select"?: string;
   "hx-select-oob"?: string;
   "hx-include"?: string;
-  "hx-vals"?: Values;
-  "hx-headers"?: Values;
-  "hx-config"?: Values;
+  "hx-vals"?: JsonAttribute;
+  "hx-headers"?: JsonAttribute;
+  "hx-config"?: JsonAttribute;
   "hx-confirm"?: string;
   "hx-indicator"?: string;
   "hx-disable"?: string;
@@ -43,11 +46,11 @@ interface Htmx {
   "hx-push-url"?: boolean | string;
   "hx-replace-url"?: boolean | string;
   "hx-encoding"?: "multipart/form-data" | "application/x-www-form-urlencoded";
-  "hx-validate"?: Flag;
+  "hx-validate"?: BooleanAttribute;
 }
 
 /** Attributes that act by being present, so that `false` would switch them on. */
-type Switches = {
+type HtmxSwitches = {
   [Name in
     | "preserve"
     | "ignore"
@@ -57,11 +60,15 @@ type Switches = {
     | "ws:send" as `hx-${Name}`]?: true | "";
 };
 
-type Inherited = { [Name in keyof Htmx as `${Name}:inherited`]: Htmx[Name] };
+/** Such as `hx-target:inherited`, which also applies to the elements inside. */
+type InheritedHtmxAttributes = {
+  [Name in keyof HtmxAttributes as `${Name}:inherited`]: HtmxAttributes[Name];
+};
 
-interface Common extends Htmx, Inherited, Switches {
+/** What every element takes. */
+interface CommonAttributes extends HtmxAttributes, InheritedHtmxAttributes, HtmxSwitches {
   "hx-ws:connect"?: string;
-  /** hyperscript */
+  /** A script in _hyperscript. */
   _?: string;
   class?: string;
   style?: string | Record<string, string | number | undefined>;
@@ -69,21 +76,24 @@ interface Common extends Htmx, Inherited, Switches {
   key?: unknown;
 }
 
-/** Hono's list of each element's attributes, less its index signatures and its browser-side event handlers. */
-type Standard<Attributes> = {
+/** Hono's attributes for an element, less its index signatures and browser-side event handlers. */
+type StandardAttributes<Attributes> = {
   [Name in keyof Attributes as string extends Name
     ? never
-    : Name extends keyof Common | `on${string}`
+    : Name extends keyof CommonAttributes | `on${string}`
       ? never
       : Name]: Attributes[Name] | Markup;
 };
 
-type Open = Common & Record<string, unknown>;
-type Listed = Standard<{ [Tag in keyof Hono.IntrinsicElements]: unknown }>;
+/** The common attributes, and any others unchecked. */
+type OpenAttributes = CommonAttributes & Record<string, unknown>;
+/** Has a key for each tag that Hono names, without its index signature for all other tags. */
+type ListedTags = StandardAttributes<{ [Tag in keyof Hono.IntrinsicElements]: unknown }>;
 
 type HtmlElements = {
-  [Tag in keyof Listed | "data" | "style"]: Standard<Hono.IntrinsicElements[Tag]> & Open;
+  [Tag in keyof ListedTags | "data" | "style"]: StandardAttributes<Hono.IntrinsicElements[Tag]> &
+    OpenAttributes;
 };
 
-/** Known attributes have their values checked. Other attributes and tags, such as SVG's, are let through. */
-export type Elements = HtmlElements & Record<string, Open>;
+/** Known attributes have their values checked. Other attributes and tags, such as SVG's, pass. */
+export type Elements = HtmlElements & Record<string, OpenAttributes>;

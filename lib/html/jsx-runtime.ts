@@ -1,10 +1,12 @@
+// What compiled JSX calls. Each element is written to HTML at once, and returned as Markup.
+
 import { BothyError } from "../schema/error.ts";
 import { writeAttributes } from "./attributes.ts";
 import type { Elements } from "./elements.ts";
 import {
   appendChild,
   appendDeferred,
-  appendText,
+  appendHtml,
   type Child,
   escapeHtml,
   Markup,
@@ -13,6 +15,7 @@ import {
 
 type Props = Record<string, unknown> & { children?: Child };
 
+/** The types by which TypeScript checks JSX. */
 export declare namespace JSX {
   type Element = Markup;
   type ElementType = string | ((props: never) => Child);
@@ -20,84 +23,102 @@ export declare namespace JSX {
     children: unknown;
   }
   interface IntrinsicAttributes {
-    /** Accepted for the habit of it, and ignored. */
+    /** Accepted because React code has it, and ignored. */
     key?: unknown;
   }
   interface IntrinsicElements extends Elements {}
 }
 
+/** The elements that have no content and no closing tag. */
 const voidTags = new Set(
   "area base br col embed hr img input link meta source track wbr".split(" "),
 );
 
-/** A tag's text, ready to write. The fewer pieces a page is joined from, the less it costs to send. */
-interface Tag {
-  /** Up to the attributes. */
+/** A tag's text, ready to write. The fewer pieces a page is joined from, the less it costs. */
+interface TagText {
+  /** The opening tag up to its attributes. */
   start: string;
   /** The whole opening tag, where there are no attributes. */
   bare: string;
   closing: string;
 }
 
-const known = new Map<string, Tag>();
-const mostKnown = 1000;
+// The bound is for tag names that come from data.
+const cachedTags = new Map<string, TagText>();
+const mostCachedTags = 1000;
 
-function describe(name: string): Tag {
-  if (typeof name !== "string" || !/^[a-zA-Z][\w:.-]*$/.test(name)) {
+const validTagName = /^[a-zA-Z][\w:.-]*$/;
+
+function newTagText(name: string): TagText {
+  if (typeof name !== "string" || !validTagName.test(name)) {
     throw new BothyError(
       "E_HTML_NAME",
       `${JSON.stringify(name)} is neither a tag name nor a component.`,
     );
   }
-  const start = `${name === "html" ? "<!doctype html><" : "<"}${name}`;
-  const tag = { start, bare: `${start}>`, closing: `</${name}>` };
-  if (known.size < mostKnown) known.set(name, tag);
-  return tag;
+  const start = name === "html" ? "<!doctype html><html" : `<${name}`;
+  const tagText = { start, bare: `${start}>`, closing: `</${name}>` };
+  if (cachedTags.size < mostCachedTags) cachedTags.set(name, tagText);
+  return tagText;
 }
 
-/** Entities mean nothing inside a script or stylesheet, so text is kept as it is but for what could end the element. */
-function code(tag: "script" | "style", child: Child): string {
-  const join = (part: Child): string =>
-    Array.isArray(part)
-      ? part.map(join).join("")
-      : typeof part === "string"
-        ? part
-        : toMarkup(part).toString();
-  // The browser hashes the text after it has normalised line ends.
-  const text = join(child).replace(/\r\n?/g, "\n");
+function unescapedText(child: Child): string {
+  if (Array.isArray(child)) return child.map(unescapedText).join("");
+  return typeof child === "string" ? child : toMarkup(child).toString();
+}
+
+/** The "<" of "<script", "</script" or "<!--", each of which changes where a script ends. */
+const scriptBreaker = /<(?=\/?script|!--)/gi;
+const styleBreaker = /<(?=\/style)/gi;
+
+/**
+ * The content of a script or a stylesheet. Entities mean nothing there, so the text is kept as it
+ * is, but for a "<" that could end the element, which gets that language's own escape.
+ */
+function inlineCodeText(tag: "script" | "style", children: Child): string {
+  // The browser hashes the text, for the content security policy, after it normalises line ends.
+  const text = unescapedText(children).replace(/\r\n?/g, "\n");
   return tag === "script"
-    ? text.replace(/<(?=\/?script|!--)/gi, "\\u003c")
-    : text.replace(/<(?=\/style)/gi, "\\3c ");
+    ? text.replace(scriptBreaker, "\\u003c")
+    : text.replace(styleBreaker, "\\3c ");
 }
 
-function inlineCode(tag: "script" | "style", opening: string, props: Props): Markup {
-  const text = code(tag, props.children);
-  const out = new Markup(`${opening}${text}</${tag}>`);
+/** A script or a stylesheet, which reports its text when rendered so that the page may run it. */
+function inlineCodeElement(tag: "script" | "style", opening: string, props: Props): Markup {
+  const text = inlineCodeText(tag, props.children);
+  const markup = new Markup(`${opening}${text}</${tag}>`);
   const isData = typeof props.type === "string" && props.type.endsWith("json");
-  if (text !== "" && !isData)
-    appendDeferred(out, (rendering) => void rendering.inline.push({ tag, text }));
-  return out;
+  if (text !== "" && !isData) {
+    appendDeferred(markup, (rendering) => {
+      rendering.inline.push({ tag, text });
+      return undefined;
+    });
+  }
+  return markup;
 }
 
 /** Called by compiled JSX. */
 export function jsx(tag: JSX.ElementType, props: Props): Markup {
   if (typeof tag === "function") return toMarkup(tag(props as never));
-  const { start, bare, closing } = known.get(tag) ?? describe(tag);
+
+  const { start, bare, closing } = cachedTags.get(tag) ?? newTagText(tag);
   const attributes = writeAttributes(props);
   const opening = attributes === "" ? bare : `${start}${attributes}>`;
   const { children } = props;
-  if (tag === "script" || tag === "style") return inlineCode(tag, opening, props);
-  if (children === undefined)
+  if (tag === "script" || tag === "style") return inlineCodeElement(tag, opening, props);
+  if (children === undefined) {
     return new Markup(voidTags.has(tag) ? `${start}${attributes}/>` : opening + closing);
-  if (typeof children === "string") {
-    // The parser drops one newline at the start of these two, which would eat into a user's text.
-    const guard = (tag === "textarea" || tag === "pre") && /^[\r\n]/.test(children) ? "\n" : "";
-    return new Markup(opening + guard + escapeHtml(children) + closing);
   }
-  const out = new Markup(opening);
-  appendChild(out, children);
-  appendText(out, closing);
-  return out;
+  if (typeof children === "string") {
+    // Browsers drop one newline at the start of these two, which would eat into a user's text.
+    const losesNewline = (tag === "textarea" || tag === "pre") && /^[\r\n]/.test(children);
+    return new Markup(opening + (losesNewline ? "\n" : "") + escapeHtml(children) + closing);
+  }
+
+  const markup = new Markup(opening);
+  appendChild(markup, children);
+  appendHtml(markup, closing);
+  return markup;
 }
 
 /** `<>…</>` */
@@ -106,16 +127,12 @@ export const Fragment = (props: { children?: Child }): Markup => toMarkup(props.
 /** Called by compiled JSX where a `key` follows a spread. */
 export function createElement(
   tag: JSX.ElementType,
-  given: Props | null,
+  propsWithKey: Props | null,
   ...children: Child[]
 ): Markup {
-  const { key: _, ...props } = given ?? {};
-  return jsx(
-    tag,
-    children.length === 0
-      ? props
-      : { ...props, children: children.length > 1 ? children : children[0] },
-  );
+  const { key: _, ...props } = propsWithKey ?? {};
+  if (children.length === 0) return jsx(tag, props);
+  return jsx(tag, { ...props, children: children.length > 1 ? children : children[0] });
 }
 
 export { jsx as jsxDEV, jsx as jsxs };

@@ -22,7 +22,7 @@ export function distanceOfIssues(
   return sum;
 }
 
-/** How far a value is from a schema, where 0 fits. Async rules are not awaited, and count as met. */
+/** How far a value is from a schema, where 0 fits. Async rules count as met, unawaited. */
 export function distanceFrom(schema: Schema, value: unknown): number {
   try {
     const result = runSchema(schema, value, {});

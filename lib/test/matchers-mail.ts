@@ -7,9 +7,16 @@ import { clipped, fits, searchVerdict, type Verdict } from "./matchers-compare.t
 const addressFields = ["to", "from", "replyTo"] as const;
 const mailFields = [...addressFields, "subject", "text", "html"] as const;
 
+/** In characters. */
+const longestFieldShown = 400;
+
+/** What a mail must hold: for each field some text, a RegExp or one of Vitest's matchers. */
 export type MailPattern = { [Field in (typeof mailFields)[number]]?: unknown };
 
-/** Text is looked for inside a field, but an address must be whole: "a@example.com" is not "anna@example.com". */
+/**
+ * Text is looked for inside a field, but an address must be whole: "a@example.com" is not
+ * "anna@example.com".
+ */
 function fieldFits(
   state: MatcherState,
   field: string,
@@ -18,38 +25,46 @@ function fieldFits(
 ): boolean {
   if (typeof expected !== "string" || actual === undefined) return fits(state, actual, expected);
   if (!addressFields.some((name) => name === field)) return actual.includes(expected);
-  return [actual, ...actual.split(/[\s,<>]+/)].some(
-    (address) => address.toLowerCase() === expected.toLowerCase(),
-  );
+
+  // The field may be a list with names, such as "Ann <a@example.com>, b@example.com".
+  const addresses = [actual, ...actual.split(/[\s,<>]+/)];
+  return addresses.some((address) => address.toLowerCase() === expected.toLowerCase());
 }
 
+/** The matcher that matchers.ts declares and describes. */
 export function toHaveSentMail(
   this: MatcherState,
   app: { mail?: SentMail[] },
   pattern: MailPattern = {},
   { count }: { count?: number } = {},
 ): Verdict {
-  const stray = Object.keys(pattern).find((key) => !mailFields.some((name) => name === key));
-  if (!Array.isArray(app?.mail) || stray !== undefined) {
-    const problem =
-      stray === undefined
-        ? "give expect() the result of testSystem."
-        : `a mail has no "${stray}".${didYouMean(stray, mailFields)}`;
-    throw new BothyError("E_MATCHER_MISUSED", `toHaveSentMail: ${problem}`);
+  const unknownField = Object.keys(pattern).find((key) => !mailFields.some((name) => name === key));
+  if (unknownField !== undefined) {
+    const hint = didYouMean(unknownField, mailFields);
+    const message = `toHaveSentMail: a mail has no "${unknownField}".${hint}`;
+    throw new BothyError("E_MATCHER_MISUSED", message);
   }
+  if (!Array.isArray(app?.mail)) {
+    const message = "toHaveSentMail: give expect() the result of testSystem.";
+    throw new BothyError("E_MATCHER_MISUSED", message);
+  }
+
   return searchVerdict(this, {
     wanted: `mail with ${this.utils.stringify(pattern, 3, { min: true })}`,
     count,
     items: app.mail,
-    differs: (mail) =>
+    differsIn: (mail) =>
       mailFields.filter(
         (field) => field in pattern && !fieldFits(this, field, mail[field], pattern[field]),
       ),
     show: (mail, keys) =>
       mailFields
         .filter((field) => ["to", "subject", "text", ...keys].includes(field))
-        .map((field) => `${field}: ${JSON.stringify(clipped(mail[field] ?? "", 400))}`)
+        .map((field) => {
+          const text = clipped(mail[field] ?? "", longestFieldShown);
+          return `${field}: ${JSON.stringify(text)}`;
+        })
         .join(", "),
-    whenEmpty: " Mail from a job or a listener is sent by `await app.settle()`.",
+    hintWhenEmpty: " Mail from a job or a listener is sent by `await app.settle()`.",
   });
 }

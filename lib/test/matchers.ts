@@ -1,3 +1,5 @@
+// Adds Bothy's matchers to Vitest's `expect` as it is imported, and declares their types.
+
 import { expect } from "vitest";
 import type { AnyDoc } from "../db/documents/doc-info.ts";
 import type { Doc } from "../db/documents/doc-types.ts";
@@ -8,7 +10,8 @@ import { toHaveJson, toHaveStatus, toRedirectTo, toShowText } from "./matchers-r
 declare module "vitest" {
   interface Matchers<R, T> {
     /**
-     * The table has a document with these fields, or exactly `count` of them. A failure shows the nearest.
+     * The table has a document with these fields, or exactly `count` of them. A failure shows the
+     * nearest.
      *
      * @example await expect(app).toHaveDoc(user, { email: "a@example.com" });
      */
@@ -18,7 +21,8 @@ declare module "vitest" {
       options?: { count?: number },
     ): Promise<void>;
     /**
-     * A mail was sent to this address, with this text in its subject or body; or exactly `count` were.
+     * A mail was sent to this address, with this text in its subject or body; or exactly `count`
+     * were.
      *
      * @example expect(app).toHaveSentMail({ to: "a@example.com", subject: "Welcome" });
      */

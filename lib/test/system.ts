@@ -26,12 +26,16 @@ export interface TestSystem extends Ctx, AsyncDisposable {
   close(): Promise<void>;
 }
 
+/** Listeners and jobs that are still busy after this many rounds are taken to be in a loop. */
 const mostRounds = 1000;
 
+/** Runs the work that is waiting, round after round, until a round finds none. */
 async function settle(sys: Ctx): Promise<void> {
   for (let round = 0; round < mostRounds; round++) {
     let busy = false;
-    for (const step of sys.settlers) busy = (await step()) || busy;
+    for (const settler of sys.settlers) {
+      if (await settler()) busy = true;
+    }
     if (!busy) return;
   }
   throw new BothyError(
@@ -41,8 +45,9 @@ async function settle(sys: Ctx): Promise<void> {
 }
 
 /**
- * Starts an app for a test: on a fresh database (Postgres where `DATABASE_URL` names a server), with mail kept in
- * `mail`, no port and no scheduled tasks. `components` are started after the database, and before listeners and queues.
+ * Starts an app for a test: on a fresh database (Postgres where `DATABASE_URL` names a server),
+ * with mail kept in `mail`, no port and no scheduled tasks. `components` are started after the
+ * database, and before listeners and queues.
  *
  * @example await using app = await testSystem({ schema, features });
  */
@@ -62,12 +67,18 @@ export async function testSystem(
     await database.drop();
     throw error;
   }
+
   const route = createRouter(sys);
   const request = async (path: string, init?: RequestInit): Promise<Response> =>
     route(new Request(new URL(path, sys.config.BASE_URL), init));
   const browser = (): Browser => newBrowser(sys.config.BASE_URL, request);
-  let closed: Promise<void> | undefined;
-  const close = (): Promise<void> => (closed ??= stopSystem(sys).finally(() => database.drop()));
+
+  let closing: Promise<void> | undefined;
+  function close(): Promise<void> {
+    closing ??= stopSystem(sys).finally(() => database.drop());
+    return closing;
+  }
+
   return {
     ...sys,
     request,
