@@ -20,8 +20,13 @@ export function parseBoolean(text: string): boolean | undefined {
 }
 
 /** Captures "2030-01", "-31", "09:30:00.5" and "+01:00". The text may end after any of the four. */
-const isoDate =
-  /^((?:\d{4}|[+-]\d{6})-\d\d)(?:(-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)(Z|[+-]\d\d:\d\d)?)?)?$/i;
+const isoDate = new RegExp(
+  "^((?:\\d{4}|[+-]\\d{6})-\\d\\d)" +
+    "(?:(-\\d\\d)" +
+    "(?:[T ](\\d\\d:\\d\\d(?::\\d\\d(?:\\.\\d{1,9})?)?)" +
+    "(Z|[+-]\\d\\d:\\d\\d)?)?)?$",
+  "i",
+);
 
 /** An ISO 8601 month, day or time. Without an offset it is in UTC, whatever the server's zone. */
 export function parseDate(text: string): Date | undefined {
