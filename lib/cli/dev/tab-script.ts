@@ -16,25 +16,42 @@ export interface TabMessage {
 
 /**
  * Reloads the page when the server's version is not the one that made the page, and otherwise swaps
- * in a new stylesheet. A closed socket is opened again after 300 ms, and a navigation counts as
- * under way for 2 s after `beforeunload`. Browsers get this text as it stands.
+ * in a new stylesheet. Browsers get this text as it stands.
  */
 export const tabScript = `
-const version = new URL(import.meta.url).searchParams.get("v");
+const pageVersion = new URL(import.meta.url).searchParams.get("v");
+const reconnectMs = 300;
+// How long after "beforeunload" a navigation counts as under way.
+const navigationMs = 2000;
+
 let leftAt = 0;
-addEventListener("beforeunload", () => (leftAt = Date.now()));
-(function connect() {
+addEventListener("beforeunload", () => {
+  leftAt = Date.now();
+});
+
+function swapStylesheet(href) {
+  const links = document.querySelectorAll('link[rel=stylesheet][href^="/assets/style-"]');
+  const old = [...links].at(-1);
+  if (!old || !href || old.getAttribute("href") === href) return;
+  old.after(Object.assign(old.cloneNode(), { href, onload: () => old.remove() }));
+}
+
+function connect() {
   const socket = new WebSocket(location.origin.replace("http", "ws") + "${tabSocketPath}");
-  socket.onclose = () => setTimeout(connect, 300);
+  socket.onclose = () => setTimeout(connect, reconnectMs);
   socket.onmessage = ({ data }) => {
-    const state = JSON.parse(data);
-    // A reload would cancel a navigation that is under way. Closing the socket makes it ask again soon.
-    if (state.version !== version) return Date.now() - leftAt < 2000 ? socket.close() : location.reload();
-    const old = [...document.querySelectorAll('link[rel=stylesheet][href^="/assets/style-"]')].at(-1);
-    if (!old || !state.style || old.getAttribute("href") === state.style) return;
-    old.after(Object.assign(old.cloneNode(), { href: state.style, onload: () => old.remove() }));
+    const { version, style } = JSON.parse(data);
+    if (version === pageVersion) {
+      swapStylesheet(style);
+    } else if (Date.now() - leftAt < navigationMs) {
+      // A reload would cancel the navigation. A closed socket connects and asks again soon.
+      socket.close();
+    } else {
+      location.reload();
+    }
   };
-})();
+}
+connect();
 `;
 
 /** No content, partial content and not modified: none of them carries a whole page. */
