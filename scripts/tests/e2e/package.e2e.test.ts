@@ -131,8 +131,10 @@ describe.each([
     expect(tracked).not.toContain("secret.env");
   });
 
-  test("its library has the live views' script ready made, and needs no bundler", () => {
-    const module = read(project, "node_modules/bothy/dist/realtime/script-text.js");
+  test("its library has the live views' script ready made, and needs no bundler", async () => {
+    const vendor = join(project, "vendor");
+    const file = "package/dist/realtime/script-text.js";
+    const module = await succeed(vendor, ["tar", "-xzOf", readdirSync(vendor)[0], file]);
     expect(module).toContain("/_bothy/live");
     expect(module).not.toMatch(/^import /m);
   });
