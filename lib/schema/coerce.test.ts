@@ -6,10 +6,11 @@ import { coerceFields } from "./coerce.ts";
 import { coerceText } from "./coerce-text.ts";
 import { BothyError } from "./error.ts";
 import { fieldMessages } from "./humanize.ts";
+import { isZodSchema } from "./zod-internals.ts";
 
 /** The parsed value, or the rule broken at each path. */
 function submit(shape, fields, source) {
-  const schema = shape._zod ? shape : z.object(shape);
+  const schema = isZodSchema(shape) ? shape : z.object(shape);
   const result = checkValue(
     schema,
     coerceFields(schema, typeof fields === "string" ? new URLSearchParams(fields) : fields, source),

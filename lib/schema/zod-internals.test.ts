@@ -1,7 +1,7 @@
 // One case for each assumption in zod-internals.ts. A failure after an upgrade of Zod names the
-// function to mend.
+// function to mend. The assumption about types is in zod-internals.test-d.ts.
 
-import { describe, expect, expectTypeOf, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import * as mini from "zod/mini";
 import {
@@ -24,7 +24,6 @@ import {
   rangeOfFormat,
   redirectPickAndOmit,
   runSchema,
-  type SchemaWithDef,
   tagValuesOf,
   templatePatternOf,
   withNote,
@@ -43,13 +42,6 @@ describe("reading a schema", () => {
       expect(defOf(schema)).toBe(schema.def);
     }
     expect(defOf(new z.core.$ZodString({ type: "string" }))).toEqual({ type: "string" });
-  });
-
-  test("a schema's type shows its def", () => {
-    type ElementOf<S> = S extends SchemaWithDef<{ element: infer Item }> ? Item : "none";
-    expectTypeOf<ElementOf<z.ZodArray<z.ZodDate>>>().toEqualTypeOf<z.ZodDate>();
-    expectTypeOf<ElementOf<mini.ZodMiniArray<z.ZodDate>>>().toEqualTypeOf<z.ZodDate>();
-    expectTypeOf<ElementOf<z.ZodDate>>().toEqualTypeOf<"none">();
   });
 
   test("checks show their settings, and a refinement is custom", () => {
@@ -146,9 +138,11 @@ describe("running a schema", () => {
     expect(() => runSchema(schema, "a", { async: false })).toThrow(z.core.$ZodAsyncError);
   });
 
-  test("a backward run encodes", () => {
+  test("a backward run checks the decoded side, and encodes it", () => {
     const codec = z.codec(z.string(), z.number(), { decode: Number, encode: String });
-    expect(runSchema(codec, 12, { direction: "backward" })).toMatchObject({ value: "12" });
+    const schema = codec.refine((value) => value === 12);
+    const result = runSchema(schema, 12, { direction: "backward" });
+    expect(result).toMatchObject({ value: "12", issues: [] });
   });
 
   test("issues are worded as safeParse words them", () => {
