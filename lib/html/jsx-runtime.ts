@@ -13,7 +13,7 @@ import {
   toMarkup,
 } from "./markup.ts";
 
-type Props = Record<string, unknown> & { children?: Child };
+type JsxProps = Record<string, unknown> & { children?: Child };
 
 /** The types by which TypeScript checks JSX. */
 export declare namespace JSX {
@@ -84,7 +84,7 @@ function inlineCodeText(tag: "script" | "style", children: Child): string {
 }
 
 /** A script or a stylesheet, which reports its text when rendered so that the page may run it. */
-function inlineCodeElement(tag: "script" | "style", opening: string, props: Props): Markup {
+function inlineCodeElement(tag: "script" | "style", opening: string, props: JsxProps): Markup {
   const text = inlineCodeText(tag, props.children);
   const markup = new Markup(`${opening}${text}</${tag}>`);
   const isData = typeof props.type === "string" && props.type.endsWith("json");
@@ -98,7 +98,7 @@ function inlineCodeElement(tag: "script" | "style", opening: string, props: Prop
 }
 
 /** Called by compiled JSX. */
-export function jsx(tag: JSX.ElementType, props: Props): Markup {
+export function jsx(tag: JSX.ElementType, props: JsxProps): Markup {
   if (typeof tag === "function") return toMarkup(tag(props as never));
 
   const { start, bare, closing } = cachedTags.get(tag) ?? newTagText(tag);
@@ -127,7 +127,7 @@ export const Fragment = (props: { children?: Child }): Markup => toMarkup(props.
 /** Called by compiled JSX where a `key` follows a spread. */
 export function createElement(
   tag: JSX.ElementType,
-  propsWithKey: Props | null,
+  propsWithKey: JsxProps | null,
   ...children: Child[]
 ): Markup {
   const { key: _, ...props } = propsWithKey ?? {};
