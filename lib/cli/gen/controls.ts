@@ -4,10 +4,12 @@ import { namesIn, type SourceFile, withStatement } from "./source.ts";
 
 export const controlsFile = "src/controls.tsx";
 
+const propsType = `type Props<Tag extends keyof JSX.IntrinsicElements> = JSX.IntrinsicElements[Tag] & { name: string; label: string; error?: string };`;
+
 /** The start of a new src/controls.tsx. */
 const controlsOpening = `import type { JSX } from "bothy/jsx-runtime";
 
-type Props<Tag extends keyof JSX.IntrinsicElements> = JSX.IntrinsicElements[Tag] & { name: string; label: string; error?: string };
+${propsType}
 
 /** Ties a control to its label and its error. */
 const attributes = (name: string, error?: string) => ({ id: name, name, "aria-invalid": !!error, "aria-describedby": error && \`\${name}-error\` });

@@ -95,7 +95,8 @@ const ${ListPage} = ({ rows }: { rows: Doc<typeof ${table}>[] }) => (
   </Page>
 );
 
-/** The form for a new ${name.text}, or for one that is \`saved\`. \`form\` is what was sent, if it was refused. */
+/** The form for a new ${name.text}, or for one that is \`saved\`. \
+\`form\` is what was sent, if it was refused. */
 const ${EditPage} = ({ saved, form }: { saved?: Doc<typeof ${table}>; form?: FormState }) => (
   <Page title={saved ? "Edit ${name.text}" : "New ${name.text}"}>
     <h1 class="mt-4">{saved ? "Edit ${name.text}" : "New ${name.text}"}</h1>
