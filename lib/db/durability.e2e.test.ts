@@ -16,7 +16,7 @@ import { backupSqlite, checkSqlite } from "./engines/sqlite/backup.ts";
 import { lookup, op, submitTx, transact } from "./index.ts";
 import { followLog, readLog } from "./log/log.ts";
 import { counter, entry } from "./process.fixture.ts";
-import { publish, subscribe } from "./store/bus.ts";
+import { publish, subscribeToBus } from "./store/bus.ts";
 import { acquireLease } from "./store/lease.ts";
 
 const schema = { entry, counter };
@@ -208,7 +208,7 @@ test("changes and messages arrive through a pooler that swallows notifications",
   pooler.unref();
   const heard = new Set();
   await followLog(reader, (tx) => heard.add(tx.changes[0].id));
-  await subscribe(reader, "news", (payload) => heard.add(payload));
+  await subscribeToBus(reader, "news", (payload) => heard.add(payload));
   await expect.poll(() => publish(writer, "other", 0).then(() => swallowed)).toBeGreaterThan(0);
   await submitTx(writer, [op.put(counter, { id: "change", value: 1 })]);
   await publish(writer, "news", "message");

@@ -84,7 +84,7 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   while (true) {
     const commit = await recorder.commitTree(tree);
     try {
-      await ship(server, paths, commit, { draft: true });
+      await ship(server, paths, commit, { fromProdDev: true });
     } catch (error) {
       console.error(describeError(error));
     }

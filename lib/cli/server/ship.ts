@@ -66,20 +66,20 @@ async function pushCommit(server: Server, paths: Paths, commit: string): Promise
 }
 
 /**
- * Pushes a commit, has the server put it live, and returns the exit code. A draft is prod-dev's
- * commit of unfinished work, and is sent without the secrets.
+ * Pushes a commit, has the server put it live, and returns the exit code. A commit from prod-dev
+ * holds unfinished work, and is sent without the secrets.
  */
 export async function ship(
   server: Server,
   paths: Paths,
   commit: string,
-  { draft = false } = {},
+  { fromProdDev = false } = {},
 ): Promise<number> {
   await pushCommit(server, paths, commit);
 
-  const secrets = draft ? undefined : localSecrets(paths);
+  const secrets = fromProdDev ? undefined : localSecrets(paths);
   const args = ["deploy", commit];
-  if (draft) args.push("--draft");
+  if (fromProdDev) args.push("--draft");
   if (secrets) args.push("--secrets");
   return runRemoteCommand(server, args, { input: secrets });
 }

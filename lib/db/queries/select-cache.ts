@@ -3,7 +3,7 @@ import { DrizzleSelect, type DrizzleSession } from "./drizzle-internals.ts";
 import { mappedRows, type PreparedQuery, type StatementSender, toParam } from "./prepared-query.ts";
 import { findInTree, type SelectTrees } from "./select-tree.ts";
 
-// Drizzle takes far longer to build a select's SQL than SQLite takes to run it. Two selects that
+// Drizzle takes longer to build a select's SQL than SQLite takes to run it. Two selects that
 // differ only in their parameters have the same SQL, so the second reuses what the first built.
 // No rows are cached. select-tree.ts decides which selects are alike.
 

@@ -33,7 +33,7 @@ export const publish = (ctx: HasStore, channel: string, payload: unknown): Promi
  * Calls `listener` with each payload that is published after this call has resolved. Returns a
  * function that unsubscribes.
  */
-export const subscribe = <Payload>(
+export const subscribeToBus = <Payload>(
   ctx: HasStore,
   channel: string,
   listener: (payload: Payload) => unknown,

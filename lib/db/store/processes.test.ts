@@ -4,7 +4,7 @@ import { stopSystem } from "../../system/lifecycle.ts";
 import { failure, project, startDb, user } from "../db.fixture.ts";
 import { op, submitTx, transact } from "../index.ts";
 import { followLog, logCaughtUp } from "../log/log.ts";
-import { busCaughtUp, publish, subscribe } from "./bus.ts";
+import { busCaughtUp, publish, subscribeToBus } from "./bus.ts";
 import { acquireLease } from "./lease.ts";
 import { libraryTables } from "./library-tables.ts";
 import { readMeta, upgradeFormats, writeMeta } from "./meta.ts";
@@ -22,7 +22,7 @@ test("a message of any size reaches every system, in order, and only on commit",
   const heard = [[], []];
   await publish(systems[0], "news", "too early");
   for (const [n, ctx] of systems.entries())
-    await subscribe(ctx, "news", (payload) => heard[n].push(payload));
+    await subscribeToBus(ctx, "news", (payload) => heard[n].push(payload));
   await failure(
     transact(systems[0], (tx) =>
       publish(tx, "news", "lost").then(() => Promise.reject(new Error("no"))),

@@ -1,4 +1,4 @@
-import { subscribe } from "../../db/store/bus.ts";
+import { subscribeToBus } from "../../db/store/bus.ts";
 import { addCollectedGauge } from "../../system/metrics.ts";
 import type { Component, System } from "../../system/system.ts";
 import { queuesOf } from "../features.ts";
@@ -46,7 +46,7 @@ export const useQueues: Component = async (sys) => {
     );
   }
 
-  const unsubscribe = await subscribe(sys, jobsChannel, (name: string) => {
+  const unsubscribe = await subscribeToBus(sys, jobsChannel, (name: string) => {
     const runner = queues.runners.get(name);
     if (!runner) warnOfUnknownQueue(name);
     return runner?.wake();

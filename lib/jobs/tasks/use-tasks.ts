@@ -1,4 +1,4 @@
-import { subscribe } from "../../db/store/bus.ts";
+import { subscribeToBus } from "../../db/store/bus.ts";
 import type { Component } from "../../system/system.ts";
 import { tasksOf } from "../features.ts";
 import { startRunners } from "../runners/runner-set.ts";
@@ -9,7 +9,9 @@ import { startTaskRunner } from "./task-runner.ts";
 export const useTasks: Component = async (sys) => {
   if (sys.config.ROLE === "web") return sys;
 
-  const unsubscribe = await subscribe(sys, tasksChannel, (name) => tasks.runners.get(name)?.wake());
+  const unsubscribe = await subscribeToBus(sys, tasksChannel, (name) =>
+    tasks.runners.get(name)?.wake(),
+  );
   const tasks = startRunners(sys, tasksOf, startTaskRunner);
   return {
     ...sys,

@@ -1,7 +1,7 @@
 // The server's end of a signal context's websocket. The browser's end is rpc/listen.ts.
 
 import { z } from "zod";
-import { subscribe } from "../../db/store/bus.ts";
+import { subscribeToBus } from "../../db/store/bus.ts";
 import type { SignalContext } from "../../rpc/context.ts";
 import type { SignalMessage } from "../../rpc/listen.ts";
 import { perSystem } from "../../system/per-system.ts";
@@ -23,7 +23,7 @@ const internalErrorCode = 1011;
 /** Passes each signal on the bus to this process's sockets. */
 const createRelay = (sys: Ctx): SharedSubscription =>
   sharedSubscription(() =>
-    subscribe<SignalEnvelope>(sys, signalsChannel, ({ audience, text }) =>
+    subscribeToBus<SignalEnvelope>(sys, signalsChannel, ({ audience, text }) =>
       sendTo(sys, audience, text),
     ),
   );

@@ -2,7 +2,7 @@
 // This file watches for sessions that end, in any process, and closes their sockets in this one.
 
 import { followLog } from "../../db/log/log.ts";
-import { subscribe } from "../../db/store/bus.ts";
+import { subscribeToBus } from "../../db/store/bus.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { System } from "../../system/system.ts";
 import { closeCodes } from "../websocket/close-codes.ts";
@@ -49,7 +49,7 @@ function newSessionWatcher(sys: System): SessionWatcher {
 
   const follow = (): Promise<unknown> =>
     Promise.all([
-      subscribe(sys, endedChannel, (sessionIds) => noteEnded(sessionIds as string[])),
+      subscribeToBus(sys, endedChannel, (sessionIds) => noteEnded(sessionIds as string[])),
       followLog(sys, ({ changes }) => {
         const deletedUsers = changes.filter(({ table, after }) => table === "user" && !after);
         noteEnded(deletedUsers.map(({ id }) => id));

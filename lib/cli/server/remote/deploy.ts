@@ -24,7 +24,7 @@ import type { Slot } from "./slots.ts";
 const options = {
   /** The first line of the commit's message. */
   subject: { type: "string", default: "" },
-  /** The commit is prod-dev's. */
+  /** The commit is prod-dev's. It has nothing to do with the drafts of db/migrations. */
   draft: { type: "boolean", default: false },
   /** Standard input holds new secrets. */
   secrets: { type: "boolean", default: false },
@@ -87,12 +87,12 @@ function checkIsInStorage({ home, paths }: Site, database: string): void {
 }
 
 /** The release runs its migrations itself, as it starts. These steps must come before that. */
-async function checkAndSnapshotDatabase(site: Site, draft: boolean): Promise<void> {
+async function checkAndSnapshotDatabase(site: Site, fromProdDev: boolean): Promise<void> {
   const database = sqliteFile(site.paths);
   if (database) checkIsInStorage(site, database);
 
   const pending = (await migrationsInState("pending", site.paths)).join(", ");
-  if (draft && pending) {
+  if (fromProdDev && pending) {
     throw new BothyError(
       "E_PROD_DEV_MIGRATION",
       `A migration cannot be taken back, so prod-dev does not run ${pending}. ` +
@@ -100,7 +100,7 @@ async function checkAndSnapshotDatabase(site: Site, draft: boolean): Promise<voi
     );
   }
 
-  if (!draft && database && existsSync(database)) {
+  if (!fromProdDev && database && existsSync(database)) {
     const snapshot = takeBackup(site, database, "deploy");
     progress(`Took a snapshot of the database: ${basename(snapshot)}`);
   }
@@ -138,7 +138,7 @@ export async function deploy(site: Site, args: string[]): Promise<number> {
     return 1;
   }
 
-  // A rollback never goes to a draft.
+  // A rollback never goes to a release from prod-dev.
   const previous = live?.draft ? live.previous : live?.name;
   const release = { name, commit: positionals[0] ?? "", subject, draft, previous, assets };
   recordRelease(home, release);

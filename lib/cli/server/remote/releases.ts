@@ -18,9 +18,9 @@ export interface Release {
   commit: string;
   /** The first line of the commit's message. */
   subject: string;
-  /** Made by prod-dev from uncommitted work. */
+  /** Whether prod-dev made it, from uncommitted work. Existing servers have this key. */
   draft: boolean;
-  /** The last release before this one that was live and not a draft. */
+  /** The last release before this one that was live and not prod-dev's. */
   previous?: string;
   /** The hashed files of its own build, as opposed to those shared by other releases. */
   assets: string[];
@@ -80,7 +80,7 @@ export function shareAssets(home: string, name: string): void {
   }
 }
 
-/** Returns the names of the live release, the one before it, and the newest others but drafts. */
+/** Returns the names of the live release, the one before it, and the newest that were deployed. */
 function namesToKeep(home: string): Set<string> {
   const live = liveRelease(home);
   const byPriority = new Set<string>();
@@ -91,12 +91,12 @@ function namesToKeep(home: string): Set<string> {
   }
 
   const kept = new Set([...byPriority].slice(0, releasesKept));
-  // A live draft stays without taking the place of a real release.
+  // A live release from prod-dev stays, without taking the place of a deployed one.
   if (live) kept.add(live.name);
   return kept;
 }
 
-/** Removes old releases, drafts that are no longer live, and what a killed deploy left. */
+/** Removes old releases, prod-dev's that are no longer live, and what a killed deploy left. */
 export async function pruneReleases(home: string): Promise<void> {
   const kept = namesToKeep(home);
   for (const name of readdirSync(join(home, "releases"))) {
