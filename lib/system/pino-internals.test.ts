@@ -1,7 +1,8 @@
+import { createRequire } from "node:module";
 import { setImmediate } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { createLogger } from "./logger.ts";
-import { logWithRequestId, timedLine } from "./pino-internals.ts";
+import { logWithRequestId, pinoCallersModule, timedLine } from "./pino-internals.ts";
 
 const fields = { method: "GET", route: '/hook/"hunter2"', status: 200 };
 const newLogger = () => createLogger({ level: "info", json: true, secrets: ["hunter2"] });
@@ -56,4 +57,20 @@ test("a timed line leaves a logger with its own bindings or level to pino", () =
   expect(timedLine(log.child({ tenant: 1 }), fields, "request")).toBeUndefined();
   log.level = "warn";
   expect(line(logWithRequestId(log, "id"), 1)).toBe(false);
+});
+
+test("pino lists its callers through one module, and logs when that lists none", () => {
+  const require = createRequire(import.meta.url);
+  const callersFile = Object.keys(require.cache).find((file) => file.endsWith(pinoCallersModule));
+  const callersModule = require.cache[callersFile];
+  const original = callersModule.exports;
+  const listNone = vi.fn(() => []);
+  callersModule.exports = listNone;
+  delete require.cache[require.resolve("pino")];
+  onTestFinished(() => Object.assign(callersModule, { exports: original }));
+
+  const write = vi.fn();
+  require("pino")({}, { write }).info("hello");
+  expect(listNone).toHaveBeenCalledOnce();
+  expect(write).toHaveBeenCalledWith(expect.stringContaining('"msg":"hello"'));
 });

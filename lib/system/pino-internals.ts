@@ -5,13 +5,18 @@
 //    request's logger, also reaches that logger's children, and `timedLine` can tell the two apart.
 // 2. A line is one JSON object and a line break. It holds the level, the time, the bindings, the
 //    fields and `msg`, and nothing more. `timedLine` writes such a line without pino.
+// 3. pino's module `lib/caller.js` exports one function, which lists the calling files for the sake
+//    of transports. The production build swaps it for a stub (cli/build/server.ts).
 //
-// Both serve the line that production logs for each request. Leaving that line to pino adds 3 to 6%
-// to the processor time of a small JSON request.
+// The first two serve the line that production logs for each request. Leaving that line to pino
+// adds 3 to 6% to the processor time of a small JSON request.
 
 import type { Logger } from "pino";
 import { timeField } from "./log-entry.ts";
 import { writeSoon } from "./log-output.ts";
+
+/** The end of the path of the module in the third assumption. */
+export const pinoCallersModule = "/node_modules/pino/lib/caller.js";
 
 type RequestLogger = Logger & { requestId?: string };
 

@@ -1,5 +1,6 @@
 import { build, type Plugin } from "vite";
 import type { Paths } from "../../system/paths.ts";
+import { pinoCallersModule } from "../../system/pino-internals.ts";
 import { compileError } from "../app-loader/compile-error.ts";
 import { baseConfig, thisLibrary } from "../app-loader/vite.ts";
 import { libraryRoot, readManifest } from "../support/package.ts";
@@ -16,8 +17,7 @@ const neverBundled = ["better-sqlite3", "pg", "nodemailer", "swagger-ui-dist"];
  */
 const withoutPinoCallers: Plugin = {
   name: "bothy:without-pino-callers",
-  load: (id) =>
-    id.endsWith("/node_modules/pino/lib/caller.js") ? "module.exports = () => [];" : undefined,
+  load: (id) => (id.endsWith(pinoCallersModule) ? "module.exports = () => [];" : undefined),
 };
 
 /**

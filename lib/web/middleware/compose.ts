@@ -91,8 +91,9 @@ function composeChain(chain: readonly Middleware[], handler: Handler): Responder
         if (nextCalls > 0) return;
 
         // The middleware has answered by itself, by returning a response or by setting `c.res`.
-        if (returned || c.finalized)
+        if (returned || c.finalized) {
           return answer(depth, await renderResult(ctx, returned || c.res));
+        }
         const name = current.name || depth;
         throw new Error(`The middleware ${name} neither returned a Response nor awaited next().`);
       } catch (error) {

@@ -105,8 +105,9 @@ export function createRouter(sys: System): Fetch {
       };
 
       const response = responder(ctx);
-      if (response instanceof Promise)
+      if (response instanceof Promise) {
         return response.then(finish, (error) => lastResort(c, error));
+      }
       return finish(response);
     }
 
