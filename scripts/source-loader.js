@@ -1,4 +1,5 @@
-// Lets Node run the library from its TypeScript source, JSX included: node --import ./scripts/source-loader.js FILE
+// Lets Node run the library from its TypeScript source, JSX included: node --import
+// ./scripts/source-loader.js FILE
 import { readFileSync } from "node:fs";
 import { registerHooks } from "node:module";
 import { fileURLToPath } from "node:url";

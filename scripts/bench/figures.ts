@@ -20,8 +20,8 @@ export const spread = (values: number[], unit: string): string =>
   `${rounded(median(values))} ${unit} (${rounded(Math.min(...values))} to ${rounded(Math.max(...values))})`;
 
 /**
- * Measures each side in turn, so that a machine that drifts does so for all. The order is reversed at each round, and
- * the first round only warms up. Gives each side's results.
+ * Measures each side in turn, so that a machine that drifts does so for all. The order is reversed
+ * at each round, and the first round only warms up. Gives each side's results.
  */
 export async function alternate<const Sides extends unknown[], Result>(
   rounds: number,

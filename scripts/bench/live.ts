@@ -6,7 +6,9 @@ import { serveApp, servePeer } from "./sides.ts";
 import { openViewers, type Viewers, watchChat } from "./viewers.ts";
 
 const audience = 2000;
-/** A live view renders at most once in 25 ms. Each round is to be one commit after a quiet spell. */
+/**
+ * A live view renders at most once in 25 ms. Each round is to be one commit after a quiet spell.
+ */
 const quietMs = 60;
 
 /** From sending a request until the last viewer has the message that it caused. */

@@ -2,7 +2,8 @@ import { connect, type Socket } from "node:net";
 import { performance } from "node:perf_hooks";
 import type { Server } from "./server.ts";
 
-// The load comes from bare sockets that read into one buffer: an HTTP client costs as much as the servers under test.
+// The load comes from bare sockets that read into one buffer: an HTTP client costs as much as the
+// servers under test.
 
 const readBuffer = Buffer.alloc(65_536);
 
@@ -32,7 +33,9 @@ export interface Exchange {
 export interface Load {
   perSecond: number;
   p99Ms: number;
-  /** The share of the time for which the generator was at work. Near 1, it is what limits the rate. */
+  /**
+   * The share of the time for which the generator was at work. Near 1, it is what limits the rate.
+   */
   busy: number;
 }
 
@@ -52,7 +55,10 @@ function requestBytes({ port, url, cookie }: Server, { path, body }: Exchange): 
 const endOfHead = Buffer.from("\r\n\r\n");
 const stallSeconds = 30;
 
-/** Keeps one request open on each connection for some seconds, and checks the status and every byte of each answer. */
+/**
+ * Keeps one request open on each connection for some seconds, and checks the status and every byte
+ * of each answer.
+ */
 export async function load(
   server: Server,
   exchange: Exchange,

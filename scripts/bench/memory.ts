@@ -26,7 +26,10 @@ export async function socketMemory(): Promise<Finding> {
   return { value: ((after - before) * 1024) / sockets, lines: [line] };
 }
 
-/** Compares the last fifth of some samples with the second, by when the heap has grown to suit the work. */
+/**
+ * Compares the last fifth of some samples with the second, by when the heap has grown to suit the
+ * work.
+ */
 function levelness(samples: number[], label: string): Finding {
   const size = samples.length / 5;
   const fifths = Array.from({ length: 5 }, (_, fifth) =>

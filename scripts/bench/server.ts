@@ -21,7 +21,9 @@ export interface Server extends AsyncDisposable {
 
 const patienceMs = 60_000;
 
-/** Nothing of the caller's own settings, which would change the defaults that are being measured. */
+/**
+ * Nothing of the caller's own settings, which would change the defaults that are being measured.
+ */
 export const baseEnv = {
   PATH: `${dirname(process.execPath)}:${process.env.PATH}`,
   HOME: process.env.HOME,

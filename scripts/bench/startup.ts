@@ -35,7 +35,10 @@ async function serveDev(folder: string, file: string, command: string[]): Promis
 export const serveTemplateDev = (): Promise<Dev> =>
   serveDev(templateFolder(), "src/feat/home.tsx", ["node", "task.js", "dev"]);
 
-/** What a save sets off besides the reload, such as the stylesheet's build, must not fall into the next round. */
+/**
+ * What a save sets off besides the reload, such as the stylesheet's build, must not fall into the
+ * next round.
+ */
 const settleMs = 1500;
 
 export async function reload(): Promise<Finding> {

@@ -13,7 +13,10 @@ interface Repeated {
   perSecond: number;
 }
 
-/** Has the server write for a second, with no HTTP between writes, and checks that each write is there. */
+/**
+ * Has the server write for a second, with no HTTP between writes, and checks that each write is
+ * there.
+ */
 async function writeRate(server: Server, writers: number): Promise<number> {
   const stored = async (): Promise<number> =>
     (await call<{ stored: number }>(server, "/messages")).stored;

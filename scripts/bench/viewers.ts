@@ -5,7 +5,10 @@ import { type Server, send } from "./server.ts";
 
 /** Many websockets, read as bytes so that receiving costs less than sending. */
 export interface Viewers extends Disposable {
-  /** Resolves once each has received one more message, with that message. It fails if they got different ones. */
+  /**
+   * Resolves once each has received one more message, with that message. It fails if they got
+   * different ones.
+   */
   next(): Promise<string>;
 }
 
@@ -25,7 +28,10 @@ const isPing = (frame: Buffer): boolean => frame[0] === 0x89;
 const pong = Buffer.from([0x8a, 0x80, 0, 0, 0, 0]);
 const payloadAt = (frame: Buffer): number => (frame[1] === 126 ? 4 : 2);
 
-/** The length of the server's frame at the start of some bytes, or 0 until it is whole. None here passes 64 KB. */
+/**
+ * The length of the server's frame at the start of some bytes, or 0 until it is whole. None here
+ * passes 64 KB.
+ */
 function frameLength(bytes: Buffer): number {
   if (bytes.length < payloadAt(bytes)) return 0;
   const length =

@@ -1,4 +1,5 @@
-// Holds the public types against api.txt, so that a change to them is seen in review. `--write` accepts a change.
+// Holds the public types against api.txt, so that a change to them is seen in review. `--write`
+// accepts a change.
 import { spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";

@@ -1,7 +1,10 @@
-// Holds the manual against the code: its examples compile, its links lead somewhere, and every error code has an entry.
+// Holds the manual against the code: its examples compile, its links and paths lead somewhere, and
+// every error code has an entry.
+
 import { spawnSync } from "node:child_process";
 import { cpSync, existsSync, globSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { report } from "./library-files.ts";
 import { publishedTypes } from "./published-types.ts";
 
 const root = join(import.meta.dirname, "../..");
@@ -13,7 +16,10 @@ const withoutCode = (page: string): string => read(page).replace(/^```.*?^```/gm
 const exampleFields =
   "foo: z.string().optional(), tags: z.set(z.string()).optional(), credits: z.int().min(0).default(0),";
 
-/** Each ts or tsx block is compiled as a file in the template's src/feat/, against the types that are published. */
+/**
+ * Each ts or tsx block is compiled as a file in the template's src/feat/, against the types that
+ * are published.
+ */
 function typeProblems(): string[] {
   using scratch = publishedTypes();
   cpSync(join(root, "template/src"), scratch.path, { recursive: true });
@@ -66,6 +72,24 @@ function linkProblems(page: string): string[] {
   );
 }
 
+/** Such as `db/log/` or `start.ts`. */
+const codePath = /`([\w.-]+(?:\/[\w.-]+)*(?:\/|\.[jt]sx?))`/g;
+
+/** The page on the architecture names the repository's files, most of them from lib/. */
+function pathProblems(): string[] {
+  const page = "docs/architecture.md";
+  // A name with no folder before it, as in "`web/` holds `routing/`", may be at any depth.
+  const exists = (path: string): boolean => {
+    const isBareName = !path.slice(0, -1).includes("/");
+    const places = isBareName ? ["", "lib/**/", "scripts/"] : ["", "lib/", "template/"];
+    const patterns = places.map((place) => place + path);
+    return path === "dist/" || globSync(patterns, { cwd: root }).length > 0;
+  };
+  return [...withoutCode(page).matchAll(codePath)]
+    .filter(([, path = ""]) => !exists(path))
+    .map(([named]) => `${page}: ${named} does not exist`);
+}
+
 function errorCodeProblems(): string[] {
   const codesIn = (text: string): Set<string> => new Set(text.match(/\bE_[A-Z][A-Z_]*[A-Z]\b/g));
   const sources = globSync("lib/**/*.{ts,tsx}", { cwd: root }).filter(
@@ -87,6 +111,9 @@ function errorCodeProblems(): string[] {
   ];
 }
 
-const problems = [...typeProblems(), ...pages.flatMap(linkProblems), ...errorCodeProblems()];
-for (const problem of problems) console.error(problem);
-process.exitCode = problems.length > 0 ? 1 : 0;
+report([
+  ...typeProblems(),
+  ...pages.flatMap(linkProblems),
+  ...pathProblems(),
+  ...errorCodeProblems(),
+]);

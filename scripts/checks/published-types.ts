@@ -5,8 +5,8 @@ import { join } from "node:path";
 const root = join(import.meta.dirname, "../..");
 
 /**
- * A scratch copy of the package that has only its declarations. They differ from the source: `@internal` members are
- * gone, and so is any `declare module` that no public file leads to.
+ * A scratch copy of the package that has only its declarations. They differ from the source:
+ * `@internal` members are gone, and so is any `declare module` that no public file leads to.
  */
 export function publishedTypes(): Disposable & { path: string } {
   // Inside the repository, where its dependencies resolve.

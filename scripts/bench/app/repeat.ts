@@ -2,7 +2,10 @@ import { z } from "zod";
 
 export const pace = z.object({ writers: z.int().min(1).max(1000), seconds: z.number().max(60) });
 
-/** Has each writer call `work` again as soon as its last call has finished. Gives the calls made, and their rate. */
+/**
+ * Has each writer call `work` again as soon as its last call has finished. Gives the calls made,
+ * and their rate.
+ */
 export async function repeat(
   { writers, seconds }: z.output<typeof pace>,
   work: () => unknown,

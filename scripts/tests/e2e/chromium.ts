@@ -22,7 +22,10 @@ export function launchChromium(): Promise<Browser> {
   return chromium.launch({ executablePath, args: quiet });
 }
 
-/** A page with cookies of its own. `faults` collects uncaught errors and content security policy violations. */
+/**
+ * A page with cookies of its own. `faults` collects uncaught errors and content security policy
+ * violations.
+ */
 export async function newPage(
   browser: Browser,
   options?: BrowserContextOptions,

@@ -1,4 +1,5 @@
-// The app that cluster.e2e.test.ts runs as several processes. It reports what it does in its log, outside the database.
+// The app that cluster.e2e.test.ts runs as several processes. It reports what it does in its log,
+// outside the database.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";

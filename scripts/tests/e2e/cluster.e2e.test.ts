@@ -14,7 +14,10 @@ import { startPostgres } from "../postgres/server.ts";
 const origin = "http://localhost";
 const eventually = (read) => expect.poll(read, { timeout: 60_000 });
 
-/** Real processes in production mode on one database. `log` has the lines of all, each with its `pid`. */
+/**
+ * Real processes in production mode on one database. `log` has the lines of all, each with its
+ * `pid`.
+ */
 async function newCluster(serverUrl, settings = {}) {
   const root = mkdtempSync(join(tmpdir(), "bothy-cluster-"));
   const database = serverUrl
@@ -66,7 +69,10 @@ async function newCluster(serverUrl, settings = {}) {
     return Object.assign(node, { url: `http://127.0.0.1:${texts("up", node)[0]}` });
   }
 
-  /** One person's cookies, with each request sent to the process that is named, as a load balancer might. */
+  /**
+   * One person's cookies, with each request sent to the process that is named, as a load balancer
+   * might.
+   */
   const browser = newBrowser(origin, (url, init) =>
     fetch(url, { ...init, redirect: "manual", signal: AbortSignal.timeout(30_000) }),
   );
@@ -154,7 +160,8 @@ describe.each(["SQLite", "Postgres"])("several processes on %s", (engine) => {
     await write(web, "slow text");
     await eventually(() => all("started", first)).toEqual(slow);
 
-    // For longer than TAKEOVER_SECONDS, the second must leave alone what the first is still working on.
+    // For longer than TAKEOVER_SECONDS, the second must leave alone what the first is still working
+    // on.
     const second = await start("worker");
     await sleep(5000);
     expect(all("started", second)).toEqual([]);

@@ -1,6 +1,6 @@
-// Follows docs/tutorial.md as a reader would. An sh block is commands. Any other block is for the last src/ file that
-// the paragraph before it names: a diff block changes that file, in parts that "@@" lines separate, and the rest are
-// the whole file.
+// Follows docs/tutorial.md as a reader would. An sh block is commands. Any other block is for the
+// last src/ file that the paragraph before it names: a diff block changes that file, in parts that
+// "@@" lines separate, and the rest are the whole file.
 import { mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";

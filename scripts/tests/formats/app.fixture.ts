@@ -1,4 +1,5 @@
-// The app that wrote the stored databases. It stands for a user's program, so it only ever gains things.
+// The app that wrote the stored databases. It stands for a user's program, so it only ever gains
+// things.
 import { join } from "node:path";
 import { doc, durable, emailAuth, feature, get, queue, rateLimit, ref, signedIn } from "bothy";
 import { z } from "zod";

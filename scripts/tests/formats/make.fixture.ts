@@ -1,4 +1,5 @@
-// Stores what this release writes, in a new folder, for later releases to open. Run it when a format changes:
+// Stores what this release writes, in a new folder, for later releases to open. Run it when a
+// format changes:
 //   ./task node --import ./scripts/source-loader.js scripts/tests/formats/make.fixture.ts NAME EMPTY_POSTGRES_URL
 // It needs a pg_dump as new as that server.
 import { execFileSync } from "node:child_process";

@@ -30,7 +30,10 @@ const bearer = {
   components: { securitySchemes: { token: { type: "http", scheme: "bearer" } } },
 };
 
-/** A small API that uses every documentation option, for the tests of the documents, the docs page and a client. */
+/**
+ * A small API that uses every documentation option, for the tests of the documents, the docs page
+ * and a client.
+ */
 export function shop() {
   const items = new Map<number, z.output<typeof item> & { cost: string }>();
   const found = (id: number) => {

@@ -29,7 +29,10 @@ export interface PostgresServer {
 /** Postgres refuses to run as root, so root runs it as "nobody". */
 const owner = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : undefined;
 
-/** The folder of npm's Postgres programs, where the owner can run them, or else "" to use those on the PATH. */
+/**
+ * The folder of npm's Postgres programs, where the owner can run them, or else "" to use those on
+ * the PATH.
+ */
 function findPrograms(scratch: string): string {
   const platform = `${process.platform}-${process.arch}`;
   let native = fileURLToPath(
@@ -77,7 +80,10 @@ function whenReady(child: ChildProcess): Promise<void> {
   });
 }
 
-/** Starts a Postgres of its own on a free loopback port. Unless `durable`, it skips fsync, which only a power cut shows. */
+/**
+ * Starts a Postgres of its own on a free loopback port. Unless `durable`, it skips fsync, which
+ * only a power cut shows.
+ */
 export async function startPostgres({ durable = false } = {}): Promise<PostgresServer> {
   const scratch = mkdtempSync(join(tmpdir(), "bothy-postgres-"));
   const data = join(scratch, "data");

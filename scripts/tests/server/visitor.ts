@@ -71,7 +71,10 @@ export const hits = async (): Promise<string[]> => JSON.parse((await visit("/pro
 export const addHit = (label: string, agent?: https.Agent): Promise<Reply> =>
   visit("/probe/hits", { body: JSON.stringify({ label }), agent });
 
-/** A websocket that reconnects as a page's does. `heard` gets each message, and the code of each close. */
+/**
+ * A websocket that reconnects as a page's does. `heard` gets each message, and the code of each
+ * close.
+ */
 export function listen(): { heard: (string | number)[] } & Disposable {
   const heard: (string | number)[] = [];
   let client: WebSocket;
@@ -101,7 +104,10 @@ export interface Traffic {
 
 const longestLoadMs = 600_000;
 
-/** Keeps visitors reading and writing while `action` runs, on kept-alive connections and on new ones. */
+/**
+ * Keeps visitors reading and writing while `action` runs, on kept-alive connections and on new
+ * ones.
+ */
 export async function underLoad(action: () => Promise<unknown>): Promise<Traffic> {
   const traffic: Traffic = { requests: 0, failures: [], written: [] };
   const agent = new https.Agent({ keepAlive: true });
