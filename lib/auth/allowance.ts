@@ -3,8 +3,8 @@
 
 import { execute, query } from "../db/store/sql.ts";
 import type { Ctx } from "../system/system.ts";
+import { deleteExpiredRows } from "../web/session/expired-rows.ts";
 import { hashOf } from "../web/session/session-table.ts";
-import { sweep } from "../web/session/sweep.ts";
 
 /** How often someone may do something. */
 export interface Allowance {
@@ -46,7 +46,7 @@ export async function spendAllowance(ctx: Ctx, allowance: Allowance): Promise<nu
 
   // One statement adds to the open window or opens a new one, so no two uses get the same count.
   const newWindowEnd = now + Math.ceil(allowance.windowSeconds * 1000);
-  await sweep(ctx, "_bothy_rate_limits");
+  await deleteExpiredRows(ctx, "_bothy_rate_limits");
   const [after] = await execute<WindowRow>(
     ctx,
     `

@@ -7,8 +7,8 @@ import { signingKeys } from "../system/signing.ts";
 import type { Ctx } from "../system/system.ts";
 import { readCookie, writeCookie } from "../web/request/cookies.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
+import { deleteExpiredRows } from "../web/session/expired-rows.ts";
 import { hashOf, randomSecret } from "../web/session/session-table.ts";
-import { sweep } from "../web/session/sweep.ts";
 import { linkLifetimeSeconds } from "./link-token.ts";
 
 /** A row of `_bothy_sign_ins`. */
@@ -77,7 +77,7 @@ export async function openAttempt(
   const now = Date.now();
   const expiresAt = now + linkLifetimeSeconds * 1000;
 
-  await sweep(ctx, "_bothy_sign_ins");
+  await deleteExpiredRows(ctx, "_bothy_sign_ins");
   await execute(
     ctx,
     `insert into _bothy_sign_ins

@@ -2,7 +2,10 @@ import type { LibraryConfig } from "../system/settings.ts";
 import type { System } from "../system/system.ts";
 
 /** The name of a setting that switches on an outside service. settings.ts declares them. */
-export type ServiceKeySetting = Extract<keyof LibraryConfig, `${string}_KEY` | "SMTP_URL">;
+export type ServiceKeySetting = Extract<
+  keyof LibraryConfig,
+  `${string}_${"KEY" | "TOKEN"}` | "SMTP_URL"
+>;
 
 /**
  * Returns the value of a setting that switches on an outside service. In a test it counts only

@@ -6,7 +6,8 @@ import { decodeJson, encodeJson } from "./json.ts";
 // Which kind of column a Zod schema gets, and how values get into it and out of it.
 //
 // A new type of field starts here: add it to `Kind` (engines/engine.ts), choose it in `kindOf`, and
-// give it a codec. The compiler then points at each other table by kind.
+// give it a codec. The compiler then points at each other `Record<Kind, …>`. The log holds rows as
+// JSON, so a codec must encode to text or a number. field.ts lists the schemas that are refused.
 
 /** Neither function is called with null or undefined. */
 export interface Codec {

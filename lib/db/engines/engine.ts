@@ -59,8 +59,8 @@ export interface Transaction extends Connection {
 export type TransactionMode = "shared" | "exclusive" | "schema";
 
 /**
- * How a field is stored. documents/field-kinds.ts chooses the kind for a Zod schema. Every table
- * that depends on the kind is a `Record<Kind, …>`, so the compiler lists what a new kind needs.
+ * How a field is stored. documents/field-kinds.ts chooses the kind for a Zod schema. Whatever
+ * depends on the kind is in a `Record<Kind, …>`, so the compiler lists what a new kind needs.
  */
 export type Kind = "text" | "int" | "float" | "boolean" | "date" | "bigint" | "set" | "json";
 

@@ -36,22 +36,35 @@ async function runWrites(
   return outcomes;
 }
 
+/**
+ * The id to report for each unit that was kept. A unit that changed nothing is not in the log, and
+ * has no id of its own. It gets one with which `asOf` shows the data that the unit saw:
+ *
+ *   [0, 12, 0, 15]   becomes   [11, 12, 12, 15]
+ *
+ * `asOf` takes any number, so 11 needs only to come before 12. If no unit changed anything, all
+ * stay 0.
+ */
+function idsToReport(unitIds: number[]): number[] {
+  const firstId = unitIds.find((id) => id !== 0);
+  let latestId = firstId === undefined ? 0 : firstId - 1;
+  return unitIds.map((id) => {
+    if (id !== 0) latestId = id;
+    return latestId;
+  });
+}
+
 /** Tells each write of a committed group how it went. */
 function report(database: Database, { value: outcomes, unitIds }: Committed<WriteOutcome[]>): void {
-  // A write that changed nothing has no id of its own. It gets that of the last change before it,
-  // with which `asOf` shows the data that the write saw. Before the group's first change, any
-  // number just below that change's id does as well. It stays 0 if the group changed nothing.
-  const firstId = unitIds.find((id) => id !== 0);
-  let txId = firstId === undefined ? 0 : firstId - 1;
+  const txIds = idsToReport(unitIds);
   let keptCount = 0;
   for (const outcome of outcomes) {
     if ("error" in outcome) {
-      outcome.write.reject(outcome.error);
-      continue;
+      outcome.write.onFailed(outcome.error);
+    } else {
+      outcome.write.onCommitted(outcome.value, txIds[keptCount] ?? 0);
+      keptCount++;
     }
-    txId = unitIds[keptCount] || txId;
-    keptCount++;
-    outcome.write.resolve(outcome.value, txId);
   }
 
   const { transactions } = database.metrics;
@@ -74,7 +87,7 @@ async function commitGroup(database: Database, writes: PendingWrite[]): Promise<
       return;
     }
     database.metrics.transactions.inc({ outcome: "failed" }, writes.length);
-    for (const write of writes) write.reject(error);
+    for (const write of writes) write.onFailed(error);
     return;
   }
   report(database, committed);

@@ -35,20 +35,20 @@ export function performWrite<T>(
       return;
     }
 
-    const finish = (value: T, txId: number): void => {
+    function reportAndResolve(value: T, txId: number): void {
       onCommit?.(value, txId);
       resolve(value);
-    };
-    addToGroupCommit(database, {
-      actor,
-      oneWrite,
-      work,
-      reject,
-      resolve(value: T, txId) {
-        // Finding an id for a write that has none takes a query, so it is done only if wanted.
-        if (txId !== 0 || !onCommit) finish(value, txId);
-        else ownOrNewestTxId(database, txId).then((id) => finish(value, id), reject);
-      },
-    });
+    }
+
+    function onCommitted(value: T, txId: number): void {
+      // A write that changed nothing has no id. Finding one takes a query, so it must be wanted.
+      if (txId === 0 && onCommit) {
+        ownOrNewestTxId(database, txId).then((id) => reportAndResolve(value, id), reject);
+      } else {
+        reportAndResolve(value, txId);
+      }
+    }
+
+    addToGroupCommit(database, { actor, oneWrite, work, onCommitted, onFailed: reject });
   });
 }

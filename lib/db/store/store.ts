@@ -69,8 +69,8 @@ export interface PendingWrite {
   oneWrite?: boolean;
   work(writer: Writer): unknown;
   /** Called after the commit, with what `work` returned. `txId` is 0 if nothing was logged. */
-  resolve(value: unknown, txId: number): void;
-  reject(error: unknown): void;
+  onCommitted(value: unknown, txId: number): void;
+  onFailed(error: unknown): void;
 }
 
 /** One call of `transact`. A nested call has its own scope, on the same transaction. */

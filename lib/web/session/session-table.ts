@@ -11,7 +11,7 @@ import { readerOf, storeOf } from "../../db/store/store.ts";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Ctx, User } from "../../system/system.ts";
-import { sweep } from "./sweep.ts";
+import { deleteExpiredRows } from "./expired-rows.ts";
 
 /** An app's own values in a session. Merge keys into this interface to give them types. */
 export interface SessionData {
@@ -166,7 +166,7 @@ export async function insertSession(
     expires_at: now + sessionLifetimeSeconds * 1000,
   };
 
-  await sweep(ctx, "_bothy_sessions");
+  await deleteExpiredRows(ctx, "_bothy_sessions");
   const columns = Object.keys(row).join(", ");
   const sql = `insert into _bothy_sessions (${columns}) values (?, ?, ?, ?, ?, ?)`;
   await write(ctx, async (writer) => writer.run(sql, Object.values(row)));

@@ -10,7 +10,7 @@ import { takeBackup } from "./backup-files.ts";
 import { migrationsInState, sqliteFile } from "./database.ts";
 import { startInIdleSlot, switchTo } from "./go-live.ts";
 import {
-  builtAssets,
+  assetFilesOf,
   describeRelease,
   liveRelease,
   pruneReleases,
@@ -73,7 +73,7 @@ async function buildRelease({ home, paths }: Site): Promise<string[]> {
     const message = "./task build failed on the server, for the reason above.";
     throw new BothyError("E_DEPLOY_BUILD", message);
   }
-  return builtAssets(home, basename(paths.root));
+  return assetFilesOf(home, basename(paths.root));
 }
 
 function checkIsInStorage({ home, paths }: Site, database: string): void {

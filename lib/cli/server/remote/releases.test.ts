@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { beforeEach, expect, test } from "vitest";
-import { builtAssets, pruneReleases, recordRelease, shareAssets } from "./releases.ts";
+import { assetFilesOf, pruneReleases, recordRelease, shareAssets } from "./releases.ts";
 import { chooseRelease } from "./rollback.ts";
 
 let home = "";
@@ -21,7 +21,7 @@ function add(name, fields = {}) {
   const assets = join(home, "releases", name, "build/public/assets");
   mkdirSync(assets, { recursive: true });
   writeFileSync(join(assets, `${name}.css`), "");
-  const own = builtAssets(home, name);
+  const own = assetFilesOf(home, name);
   shareAssets(home, name);
   recordRelease(home, {
     name,
@@ -62,7 +62,7 @@ test("a release serves the assets of the kept releases, and of no older ones", a
     add(name);
     await pruneReleases(home);
   }
-  expect(builtAssets(home, "8").sort()).toEqual([
+  expect(assetFilesOf(home, "8").sort()).toEqual([
     "3.css",
     "4.css",
     "5.css",

@@ -59,7 +59,7 @@ export function recordRelease(home: string, { name, ...record }: Release): void 
 }
 
 /** Returns the paths, from a release's assets folder, of all the files in it. */
-export function builtAssets(home: string, name: string): string[] {
+export function assetFilesOf(home: string, name: string): string[] {
   const folder = assetsFolder(home, name);
   if (!existsSync(folder)) return [];
   return readdirSync(folder, { recursive: true, withFileTypes: true })

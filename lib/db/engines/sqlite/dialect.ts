@@ -66,7 +66,7 @@ export const sqliteDialect: Dialect = {
   fieldOfImage(image, field, kind) {
     const value = `${image} ->> ${quoteText(field)}`;
     // A cast to `blob` would turn a number into the bytes of its digits.
-    return kind === "bigint" ? value : `cast(${value} as ${types[kind]})`;
+    return types[kind] === "blob" ? value : `cast(${value} as ${types[kind]})`;
   },
   describe,
   unfilledColumn(failure) {

@@ -10,7 +10,7 @@ const lastSweeps = (): Map<string, number> => new Map();
  * Deletes a library table's rows that are past their `expires_at`, at most once a minute. Whatever
  * adds rows calls this, so a table cannot grow without being swept, and no scheduler has to run.
  */
-export async function sweep(ctx: Ctx, table: `_bothy_${string}`): Promise<void> {
+export async function deleteExpiredRows(ctx: Ctx, table: `_bothy_${string}`): Promise<void> {
   const sweptAt = perSystem(ctx, lastSweeps);
   const now = Date.now();
   if (now - (sweptAt.get(table) ?? 0) < intervalMs) return;
