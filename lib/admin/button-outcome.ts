@@ -1,7 +1,7 @@
-import { BothyError } from "../schema/error.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { flash } from "../web/response/flash.ts";
 import { redirect } from "../web/response/handler-results.ts";
+import { isRefusal } from "../web/response/refusal.ts";
 
 /**
  * Waits for the work that a button began, and redirects to `page` with a flash message: `success`,
@@ -18,8 +18,7 @@ export async function redirectWithOutcome(
     ctx.log.info({ userId: ctx.user?.id }, `Dashboard: ${success}`);
     flash(ctx, success);
   } catch (error) {
-    const isRefusal = error instanceof BothyError && (error.status ?? 500) < 500;
-    if (!isRefusal) throw error;
+    if (!isRefusal(error)) throw error;
     flash(ctx, error.message, "error");
   }
   return redirect(page);

@@ -8,17 +8,16 @@ import { perSystem } from "../../system/per-system.ts";
 import type { Ctx } from "../../system/system.ts";
 import { middleware } from "../../web/middleware/ctx-middleware.ts";
 import type { RequestCtx } from "../../web/request/request-ctx.ts";
+import { isRefusal } from "../../web/response/refusal.ts";
 import type { Route } from "../../web/routing/route-types.ts";
+import { closeCodes } from "../../web/websocket/close-codes.ts";
 import { type OpenSocket, type Socket, sendTo } from "../../web/websocket/open-socket.ts";
 import { socket } from "../../web/websocket/socket-route.ts";
-import { isRefusal } from "../refusal.ts";
 import { type SharedSubscription, sharedSubscription } from "../shared-subscription.ts";
 import { audienceName, type SignalEnvelope, signalsChannel } from "./audience.ts";
 
 const mostTopicsPerSocket = 100;
 const mostTopicCharacters = 200;
-/** The websocket close code for a fault on the server. */
-const internalErrorCode = 1011;
 
 /** Passes each signal on the bus to this process's sockets. */
 const createRelay = (sys: Ctx): SharedSubscription =>
@@ -73,7 +72,7 @@ export function signalRoute<Outer = unknown>(
       } catch (error) {
         if (!isRefusal(error)) {
           // The client has had neither a yes nor a no, so it should reconnect and ask again.
-          client.close(internalErrorCode);
+          client.close(closeCodes.internalError);
           throw error;
         }
       }

@@ -4,9 +4,9 @@
 import { setImmediate } from "node:timers/promises";
 import { busCaughtUp } from "../../db/store/bus.ts";
 import type { System } from "../../system/system.ts";
+import { isRefusal } from "../../web/response/refusal.ts";
 import type { Frame, OpenSocket } from "../../web/websocket/open-socket.ts";
 import type { LiveMessage } from "../protocol.ts";
-import { isRefusal } from "../refusal.ts";
 import { coalesce } from "./coalesce.ts";
 import { definitionOf, type ViewDefinition } from "./definitions.ts";
 import { freshIdentity } from "./identity.ts";

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { feature, get, middleware, socket, useServer } from "bothy";
 import { testSystem } from "bothy/test";
 import { Hono } from "hono";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { WebSocket } from "ws";
 
 const env = { PORT: "0", LOG_LEVEL: "silent" };
@@ -106,3 +106,23 @@ describe.each(Object.entries(doubleCalls))(
     });
   },
 );
+
+test.each([
+  ["before it returns", (next) => next()],
+  ["after it has returned", (next) => setImmediate(next)],
+])("a second next() that a middleware drops %s is logged, and ends nothing", async (_, again) => {
+  const logged = [];
+  const handler = vi.fn((ctx) => {
+    ctx.log.error = ({ err }) => logged.push(err.message);
+    return "handled";
+  });
+  const careless = async (_c, next) => {
+    await next();
+    again(next);
+  };
+  const routes = [get("/", { use: [careless] }, handler)];
+  await using app = await testSystem({ features: [feature({ routes })], env });
+  expect(await (await app.request("/")).json()).toBe("handled");
+  await expect.poll(() => logged).toEqual(["next() called multiple times"]);
+  expect(handler).toHaveBeenCalledOnce();
+});

@@ -58,6 +58,18 @@ function composeLoop(steps: Step[], handler: Handler): Responder {
 }
 
 /**
+ * What a second call of `next()` gets. The middleware may never await the promise, so the mistake
+ * is logged here, and the rejection is kept from ending the process.
+ */
+function refuseSecondCall(ctx: RequestCtx): Promise<never> {
+  const err = new Error("next() called multiple times");
+  ctx.log.error({ err }, "A middleware called next() twice, and the second call ran nothing");
+  const refusal = Promise.reject(err);
+  refusal.catch(() => {});
+  return refusal;
+}
+
+/**
  * The general path. As in Hono, the response is kept in `c.res`, and an error becomes a response
  * where it is thrown, so that the middleware around it still sees one.
  */
@@ -85,7 +97,7 @@ function composeChain(chain: readonly Middleware[], handler: Handler): Responder
 
         const returned = await current(c, () => {
           nextCalls++;
-          if (nextCalls > 1) return Promise.reject(new Error("next() called multiple times"));
+          if (nextCalls > 1) return refuseSecondCall(ctx);
           return runAt(depth + 1);
         });
         if (nextCalls > 0) return;

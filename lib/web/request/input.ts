@@ -87,8 +87,8 @@ function formStateOf(sent: FormEntries, messages: Record<string, string>): FormS
 }
 
 function refusalDetailsOf(error: unknown): RefusalDetails | undefined {
-  const isRefusal = error instanceof BothyError && error.code === "E_INPUT_INVALID";
-  return isRefusal ? (error.details as RefusalDetails | undefined) : undefined;
+  const isInvalidInput = error instanceof BothyError && error.code === "E_INPUT_INVALID";
+  return isInvalidInput ? (error.details as RefusalDetails | undefined) : undefined;
 }
 
 /** Answers a refused form or query with the route's `onInvalid`, if the route has one. */

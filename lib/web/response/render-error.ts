@@ -18,17 +18,21 @@ interface PublicError extends ErrorInfo {
   errors?: unknown;
 }
 
-/** Hono knows an `HTTPException` by this method, since each copy of Hono has a class of its own. */
-const isHttpException = (error: unknown): error is HTTPException =>
-  error instanceof Error && "getResponse" in error && typeof error.getResponse === "function";
+/**
+ * Goes by the class's name, since each copy of Hono has a class of its own. Hono's own test, for a
+ * `getResponse` method, would let an API client's error send its upstream answer to the visitor.
+ */
+function isHttpException(error: unknown): error is HTTPException {
+  if (!(error instanceof Error && "getResponse" in error)) return false;
+  for (let type = error.constructor; type; type = Object.getPrototypeOf(type)) {
+    if (type.name === "HTTPException") return true;
+  }
+  return false;
+}
 
 /** Returns the response that an error brings with it. A bare status and message bring none. */
-function ownResponseOf(error: unknown): Response | undefined {
-  if (!isHttpException(error)) return undefined;
-  if (!error.res && typeof error.status === "number") return undefined;
-  const response: unknown = error.getResponse();
-  return response instanceof Response ? response : undefined;
-}
+const ownResponseOf = (error: unknown): Response | undefined =>
+  isHttpException(error) && error.res ? error.getResponse() : undefined;
 
 /** Makes an `HTTPException` with a bare status and message into what `httpError` would throw. */
 function translateHttpException(error: unknown): unknown {
@@ -37,18 +41,18 @@ function translateHttpException(error: unknown): unknown {
 }
 
 /** Whether an error is the client's fault: one that was given a 4xx status. */
-function isRefusal(error: unknown): error is BothyError & { status: number } {
+function isClientError(error: unknown): error is BothyError & { status: number } {
   if (!(error instanceof BothyError) || error.status === undefined) return false;
   return error.status >= 400 && error.status < 500;
 }
 
-/** Only a refusal keeps its message, code and headers. Any other error may hold a secret. */
+/** Only a client's error keeps its message, code and headers. Any other error may hold a secret. */
 function toPublicError(ctx: RequestCtx, error: unknown): PublicError {
   const bothyError = error instanceof BothyError ? error : undefined;
   const status = bothyError?.status ?? 500;
   const common = { status, title: STATUS_CODES[status] ?? "Error", requestId: ctx.requestId };
 
-  if (isRefusal(error)) {
+  if (isClientError(error)) {
     const { headers = {}, errors } = (error.details ?? {}) as Partial<PublicError>;
     return { ...common, code: error.code, message: error.message, headers, errors };
   }
@@ -69,7 +73,7 @@ const devHints: Record<string, string> = {
  * `name`, is otherwise hard to explain.
  */
 export function explainInDev(ctx: RequestCtx, error: unknown): void {
-  if (ctx.config.APP_ENV !== "dev" || !isRefusal(error) || error.code === "E_HTTP") return;
+  if (ctx.config.APP_ENV !== "dev" || !isClientError(error) || error.code === "E_HTTP") return;
   ctx.log.info(`${error.code}  ${error.message}${devHints[error.code] ?? ""}`);
 }
 
@@ -121,7 +125,7 @@ export async function renderError(ctx: RequestCtx, thrown: unknown): Promise<Ren
   if (ownResponse) return renderResult(ctx, ownResponse);
 
   const error = translateHttpException(thrown);
-  if (isRefusal(error)) {
+  if (isClientError(error)) {
     explainInDev(ctx, error);
   } else {
     const { method } = ctx.hono.req;

@@ -54,10 +54,11 @@ describe.each([
   ["another copy", OtherHTTPException],
 ])("an HTTPException from %s", (_, Exception) => {
   test("keeps its status and message, or its response", async () => {
+    class OwnException extends Exception {}
     const res = new Response("Who?", { headers: { "www-authenticate": "Basic" } });
     await using app = await serve([
       get("/message", { json: true }, thrower(new Exception(401, { message: "No key." }))),
-      get("/response", thrower(new Exception(401, { res }))),
+      get("/response", thrower(new OwnException(401, { res }))),
     ]);
     const withMessage = await app.request("/message");
     expect(withMessage.status).toBe(401);
@@ -75,20 +76,27 @@ describe.each([
   });
 });
 
-test("another error is answered by its getResponse() only if that makes a Response", async () => {
-  const failing = (getResponse) => thrower(Object.assign(new Error("secret"), { getResponse }));
-  await using app = await serve([
-    get(
-      "/response",
-      failing(() => new Response("Later.", { status: 429 })),
-    ),
-    get(
-      "/data",
-      failing(() => ({ text: "secret" })),
-    ),
-  ]);
-  expect((await app.request("/response")).status).toBe(429);
-  const failed = await app.request("/data");
+test.each([
+  { getResponse: () => new Response("secret") },
+  { getResponse: () => ({ text: "secret" }), status: 401 },
+  { getResponse: () => new Response("secret"), status: 200, res: {} },
+  { getResponse: thrower(new Error("secret")) },
+])("an error that only looks like an HTTPException is a plain 500: %#", async (lookalike) => {
+  await using app = await serve([get("/", thrower(Object.assign(new Error("secret"), lookalike)))]);
+  const failed = await app.request("/");
   expect(failed.status).toBe(500);
+  expect(failed.headers.has("content-security-policy")).toBe(true);
   expect(await failed.text()).not.toContain("secret");
 });
+
+test.each([[[]], [[get("/*", () => "other")]]])(
+  "a 404 that a handler asks Hono for, and does not return, leaves no trace: %#",
+  async (others) => {
+    const handler = async (ctx) => ({ found: (await ctx.hono.notFound()).ok });
+    await using app = await serve([get("/spa/*", handler), ...others]);
+    const response = await app.request("/spa/page", { headers: { accept: "text/html" } });
+    expect(response.status).toBe(200);
+    expect(response.headers.get("content-type")).toMatch(/^application\/json/);
+    expect(await response.json()).toEqual({ found: false });
+  },
+);

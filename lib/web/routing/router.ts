@@ -11,6 +11,7 @@
 
 import { randomUUID } from "node:crypto";
 import { type Context, Hono } from "hono";
+import { matchedRoutes } from "hono/route";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { logWithRequestId } from "../../system/pino-internals.ts";
 import type { System } from "../../system/system.ts";
@@ -79,7 +80,7 @@ export function createRouter(sys: System): Fetch {
   } as unknown as RequestCtx;
 
   /** Puts a handler behind a route's middleware, or with no route behind that of files and 404s. */
-  function toHonoHandler(handler: Handler, route?: RouteInfo): HonoHandler {
+  function toHonoHandler(handler: Handler, route?: RouteInfo, deliver = handToHono): HonoHandler {
     const responder = compose(middlewareOf(sys, route), handler);
     const observe = requestObserver(sys, route?.path);
     const json = route !== undefined && failsInJson(route);
@@ -100,8 +101,8 @@ export function createRouter(sys: System): Fetch {
         observe(ctx, openedSocket ? 101 : response.status, startedAt);
 
         const mayStillBeSending = response.status === 413 && c.env?.incoming;
-        if (!mayStillBeSending) return handToHono(c, response);
-        return lingerAfter(response, c.env.incoming).then((refusal) => handToHono(c, refusal));
+        if (!mayStillBeSending) return deliver(c, response);
+        return lingerAfter(response, c.env.incoming).then((refusal) => deliver(c, refusal));
       };
 
       const response = responder(ctx);
@@ -136,8 +137,12 @@ export function createRouter(sys: System): Fetch {
     hono.on(httpMethodOf(route), route.path, toHonoHandler(handler, route));
   }
 
-  const answerUnmatched = toHonoHandler(unmatchedHandler(sys, findRoutes));
+  const unmatched = unmatchedHandler(sys, findRoutes);
+  const answerUnmatched = toHonoHandler(unmatched);
+  // For a handler that calls `ctx.hono.notFound()`, and may then answer with something else.
+  const offerUnmatched = toHonoHandler(unmatched, undefined, (_c, response) => response);
   hono.notFound((c) => {
+    if (matchedRoutes(c).length > 0) return offerUnmatched(c);
     const routesAtPath = c.req.method === "OPTIONS" ? findRoutes(c.req.path) : [];
     return routesAtPath.length > 0 ? answerOptions(c, routesAtPath) : answerUnmatched(c);
   });

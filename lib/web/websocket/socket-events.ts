@@ -12,6 +12,7 @@ import { tooManyFields } from "../request/body-errors.ts";
 import { messagesFor } from "../request/input-errors.ts";
 import { parseJson } from "../request/parse-json.ts";
 import type { FormEntries, RequestCtx } from "../request/request-ctx.ts";
+import { isRefusal } from "../response/refusal.ts";
 import type { Handler } from "../routing/route-types.ts";
 import { closeCodes } from "./close-codes.ts";
 import { OpenSocket, type Socket, socketsOf } from "./open-socket.ts";
@@ -144,9 +145,8 @@ export function serveSocket(ctx: RequestCtx, raw: WebSocket, endpoint: SocketEnd
       await endpoint.open?.(ctx, socket);
     } catch (error) {
       openFailed = true;
-      const isDenial = error instanceof BothyError && (error.status ?? 500) < 500;
-      socket.close(isDenial ? closeCodes.policyViolation : closeCodes.internalError);
-      if (!isDenial) throw error;
+      socket.close(isRefusal(error) ? closeCodes.policyViolation : closeCodes.internalError);
+      if (!isRefusal(error)) throw error;
     }
   });
 }
