@@ -40,6 +40,7 @@ async function TableSummary({ ctx, table }: { ctx: Ctx; table: AnyDoc }): Promis
   );
 }
 
+// A view keeps its name for good, since pages that are open during a deploy ask for it by name.
 const TableList = adminView("kinds", (ctx) => (
   <div class="stack">
     <CardList empty="The schema has no documents.">

@@ -5,7 +5,8 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "rolldown";
 import { dts } from "rolldown-plugin-dts";
-import { publishedTypes } from "./published-types.ts";
+import { report } from "./library-files.ts";
+import { compileErrorsIn, publishedTypes } from "./published-types.ts";
 
 const root = join(import.meta.dirname, "../..");
 const snapshot = join(root, "api.txt");
@@ -35,6 +36,17 @@ const types = output
   .sort()
   .join("\n")
   .replace(/^ *\/\*\*[\s\S]*?\*\/\n|^\/\/#(end)?region.*\n/gm, "");
+
+/**
+ * The keys of a ctx arrive by declaration merging, so each entry point with a ctx must bring them.
+ */
+const programOnTestAlone = `
+  import { testSystem } from "bothy/test";
+  const app = await testSystem({ features: [] });
+  console.log(app.log, app.config.BASE_URL, app.db, app.user?.email);`;
+writeFileSync(join(scratch.path, "program.ts"), programOnTestAlone);
+const errors = compileErrorsIn(scratch.path, ["program.ts"]);
+if (errors.length > 0) report(errors);
 
 if (process.argv.includes("--write")) writeFileSync(snapshot, types);
 else if (

@@ -1,11 +1,10 @@
 // Holds the manual against the code: its examples compile, its links and paths lead somewhere, and
 // every error code has an entry.
 
-import { spawnSync } from "node:child_process";
 import { cpSync, existsSync, globSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { report } from "./library-files.ts";
-import { publishedTypes } from "./published-types.ts";
+import { compileErrorsIn, publishedTypes } from "./published-types.ts";
 
 const root = join(import.meta.dirname, "../..");
 const read = (file: string): string => readFileSync(join(root, file), "utf8");
@@ -39,20 +38,9 @@ function typeProblems(): string[] {
       );
     }
   }
-  writeFileSync(
-    join(scratch.path, "tsconfig.json"),
-    JSON.stringify({
-      extends: "../tsconfig.json",
-      compilerOptions: { customConditions: [] },
-      include: ["**/*"],
-      exclude: ["dist"],
-    }),
+  return compileErrorsIn(scratch.path, ["**/*"]).map((errors) =>
+    errors.replace(/^feat\/(.*\.md)\.\d+\.tsx?/gm, "$1"),
   );
-  const { status, stdout, stderr } = spawnSync(join(root, "node_modules/.bin/tsc"), [], {
-    cwd: scratch.path,
-    encoding: "utf8",
-  });
-  return status === 0 ? [] : [`${stdout}${stderr}`.replace(/^feat\/(.*\.md)\.\d+\.tsx?/gm, "$1")];
 }
 
 function linkProblems(page: string): string[] {

@@ -1,5 +1,5 @@
-import { execFileSync } from "node:child_process";
-import { cpSync, mkdtempDisposableSync } from "node:fs";
+import { execFileSync, spawnSync } from "node:child_process";
+import { cpSync, mkdtempDisposableSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
 const root = join(import.meta.dirname, "../..");
@@ -21,4 +21,14 @@ export function publishedTypes(): Disposable & { path: string } {
   ];
   execFileSync(join(root, "node_modules/.bin/tsc"), flags, { cwd: root, stdio: "inherit" });
   return scratch;
+}
+
+/** Compiles some files in such a copy, against its types. Returns tsc's output if that fails. */
+export function compileErrorsIn(folder: string, include: string[]): string[] {
+  const compilerOptions = { customConditions: [] };
+  const config = { extends: "../tsconfig.json", compilerOptions, include, exclude: ["dist"] };
+  writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(config));
+  const tsc = join(root, "node_modules/.bin/tsc");
+  const { status, stdout, stderr } = spawnSync(tsc, [], { cwd: folder, encoding: "utf8" });
+  return status === 0 ? [] : [`${stdout}${stderr}`];
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { stopSystem } from "../../system/lifecycle.ts";
 import { failure, project, startDb, user } from "../db.fixture.ts";
 import { op, submitTx, transact } from "../index.ts";
@@ -7,7 +7,7 @@ import { followLog, logCaughtUp } from "../log/log.ts";
 import { busCaughtUp, publish, subscribeToBus } from "./bus.ts";
 import { acquireLease } from "./lease.ts";
 import { libraryTables } from "./library-tables.ts";
-import { readMeta, upgradeFormats, writeMeta } from "./meta.ts";
+import { readMeta, writeMeta } from "./meta.ts";
 import { execute, query } from "./sql.ts";
 
 async function pair() {
@@ -90,16 +90,16 @@ test("a holder renews its lease", async () => {
 test("library tables are upgraded step by step, and a newer format is refused", async () => {
   const { start } = await project();
   const steps = ["create table _bothy_trial (id bigserial primary key, state text)"];
+  onTestFinished(() => {
+    delete libraryTables.trial;
+  });
+  libraryTables.trial = steps;
+  await execute(await start(), "insert into _bothy_trial (state) values (?)", ["due"]);
+  libraryTables.trial = [
+    ...steps,
+    "alter table _bothy_trial add column tries bigint not null default 0",
+  ];
   const ctx = await start();
-  async function upgrade(trial) {
-    const { engine } = ctx.store.database;
-    const tx = await engine.begin("schema");
-    await upgradeFormats(tx, engine.dialect, { ...libraryTables, trial });
-    await tx.commit();
-  }
-  await upgrade(steps);
-  await execute(ctx, "insert into _bothy_trial (state) values (?)", ["due"]);
-  await upgrade([...steps, "alter table _bothy_trial add column tries bigint not null default 0"]);
   const claim = `update _bothy_trial set tries = tries + 1
     where id in (select id from _bothy_trial where state = ? limit 1 for update skip locked)
     returning *`;
