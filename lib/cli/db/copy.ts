@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import type { Engine, StoredTable, Transaction } from "../../db/engines/engine.ts";
 import { databaseLocation, isPostgresUrl, openEngine } from "../../db/engines/location.ts";
-import { logTable } from "../../db/engines/log-table.ts";
+import { holdsAppData } from "../../db/engines/log-table.ts";
 import { quote } from "../../db/engines/sql-text.ts";
 import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
 import { readHorizon } from "../../db/log/horizon.ts";
@@ -109,7 +109,7 @@ async function copyTable(source: CopySide, target: CopySide, name: string, table
 /** An app that has only been started on the target has left rows in the library's other tables. */
 async function checkHasNoData({ engine, tx }: CopySide): Promise<void> {
   for (const name of (await engine.dialect.describe(tx)).keys()) {
-    if (name.startsWith("_bothy_") && name !== logTable) continue;
+    if (!holdsAppData(name)) continue;
     const rows = await tx.values(`select 1 from ${quote(name)} limit 1`);
     if (rows.length > 0) {
       throw copyError(`The Postgres database already has rows in ${name}. Use an empty one.`);

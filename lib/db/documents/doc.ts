@@ -7,6 +7,7 @@ import { quote } from "../engines/sql-text.ts";
 import { type AnyDoc, columnField, type DocInfo, info, infoOf } from "./doc-info.ts";
 import type { DocTable } from "./doc-types.ts";
 import { describeField, docError, type Field } from "./field.ts";
+import { kindTraits } from "./field-kinds.ts";
 import { newId } from "./id.ts";
 
 /** The fields of a unique key or an index: one name, or a list of names. */
@@ -151,7 +152,7 @@ export function doc<
     index: keyLists(name, "index", options.index ?? [], fieldNames),
     history: options.history ?? true,
     columns: fieldNames.map(quote).join(", "),
-    wide: described.some((field) => field.kind === "bigint"),
+    wide: described.some((field) => kindTraits[field.kind].wide),
   };
   const table = Object.assign(drizzleTable(name, described), { [info]: docInfo });
   return table as unknown as DocTable<Name, Shape, Unique>;

@@ -40,6 +40,26 @@ export const codecs: Record<Kind, Codec> = {
   json: { encode: encodeJson, decode: (stored: string) => decodeJson(stored) },
 };
 
+interface KindTraits {
+  /** Whether a value may be an integer past 2^53, which must be read in a slower, exact way. */
+  wide: boolean;
+  /** The type of the amount that `op.add` takes, if it works on this kind. */
+  amountType?: "number" | "bigint";
+  /** Whether a value may be a set or an array, as `op.union` and `op.difference` need. */
+  mayHoldItems?: boolean;
+}
+
+export const kindTraits: Record<Kind, KindTraits> = {
+  text: { wide: false },
+  int: { wide: false, amountType: "number" },
+  float: { wide: false, amountType: "number" },
+  boolean: { wide: false },
+  date: { wide: false },
+  bigint: { wide: true, amountType: "bigint" },
+  set: { wide: false, mayHoldItems: true },
+  json: { wide: false, mayHoldItems: true },
+};
+
 /** By Zod's name for a type, which for a plain value is also its `typeof`. */
 const kindsByType: Record<string, Kind> = {
   string: "text",

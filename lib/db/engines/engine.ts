@@ -83,7 +83,7 @@ export interface Dialect {
   name: EngineName;
   /** The column type for each kind of field. */
   types: Record<Kind, string>;
-  /** The log's tables, as the steps of their format. See store/library-tables.ts. */
+  /** The log's tables, as a list of upgrades. See store/library-tables.ts. */
   logFormat: string[];
   /** SQL for the triggers that write every change of a table to the log. */
   startLogging(table: string, columns: string[]): string;

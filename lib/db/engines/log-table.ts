@@ -14,7 +14,9 @@ import type { Connection } from "./engine.ts";
 //
 // Only this folder and ../log/ may use the table.
 
-export const logTable = "_bothy_log";
+/** Whether a table holds the app's data, and not the library's own. The log does. */
+export const holdsAppData = (table: string): boolean =>
+  table === "_bothy_log" || !table.startsWith("_bothy_");
 
 /** The id of the last transaction in the log, or 0. */
 export const newestTxIdIn = (connection: Connection): MaybePromise<number> =>

@@ -9,7 +9,7 @@ import {
 } from "drizzle-orm/sqlite-core";
 
 // Everything that Bothy takes from Drizzle beyond its public API. Each export states what it
-// assumes, and drizzle-internals.test.ts has a case for each assumption.
+// assumes, and the test beside this file has a case for each assumption.
 //
 // Drizzle's public way to plug in a driver, `sqlite-proxy`, does not serve. It reads an absent
 // optional field as null where a document leaves the key out, it hides which columns need exact

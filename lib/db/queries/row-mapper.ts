@@ -1,6 +1,7 @@
 import { Column, getTableName, is } from "drizzle-orm";
 import { fieldOfColumn } from "../documents/doc-info.ts";
 import type { Field } from "../documents/field.ts";
+import { kindTraits } from "../documents/field-kinds.ts";
 import { decoderOf, type SelectedFields } from "./drizzle-internals.ts";
 
 // This does the work of Drizzle's own mapper, with two differences: an optional field with no value
@@ -38,7 +39,7 @@ function targetOf({ path, field: selected }: SelectedFields[number]): ValueTarge
     absent: field && isTheColumn ? field.absent : null,
     decode: field?.decode ?? ((stored) => decoder.mapFromDriverValue(stored)),
     // Nothing is known of any other expression's size.
-    wide: !field || field.kind === "bigint",
+    wide: !field || kindTraits[field.kind].wide,
   };
 }
 

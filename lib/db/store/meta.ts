@@ -33,7 +33,7 @@ export async function writeMeta(
   );
 }
 
-/** Runs the steps that the log and each group have not had yet, inside a schema transaction. */
+/** Runs the upgrades that the log and each group have not had yet, inside a schema transaction. */
 export async function upgradeFormats(
   tx: Transaction,
   dialect: Dialect,
@@ -43,21 +43,21 @@ export async function upgradeFormats(
     "create table if not exists _bothy_meta (name text primary key, value text not null)",
   );
   const formats = (await readMeta<Record<string, number>>(tx, "formats")) ?? {};
-  const missingSteps: string[] = [];
-  for (const [group, steps] of Object.entries({ log: dialect.logFormat, ...groups })) {
+  const missingUpgrades: string[] = [];
+  for (const [group, upgrades] of Object.entries({ log: dialect.logFormat, ...groups })) {
     const format = formats[group] ?? 0;
-    if (format > steps.length) {
+    if (format > upgrades.length) {
       throw new BothyError(
         "E_DB_FORMAT",
         `A newer Bothy wrote this database: its "${group}" tables have format ${format}, ` +
-          `and this release knows ${steps.length}. ` +
+          `and this release knows ${upgrades.length}. ` +
           "Upgrade Bothy, or restore a backup from before the upgrade.",
       );
     }
-    missingSteps.push(...steps.slice(format));
-    formats[group] = steps.length;
+    missingUpgrades.push(...upgrades.slice(format));
+    formats[group] = upgrades.length;
   }
-  if (missingSteps.length === 0) return;
-  await tx.script(missingSteps.join("\n;\n"));
+  if (missingUpgrades.length === 0) return;
+  await tx.script(missingUpgrades.join("\n;\n"));
   await writeMeta(tx, "formats", formats);
 }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Field } from "../documents/field.ts";
+import { kindTraits } from "../documents/field-kinds.ts";
 
 // A field operation, such as `op.add(1)`, stands in for a field's value. It is plain data until the
 // write runs, when `resolveValue` turns it into a value.
@@ -77,7 +78,7 @@ function changeItems(
 ): unknown {
   const list = collection ?? (field.kind === "set" ? new Set() : []);
   const isList = Array.isArray(list) || list instanceof Set;
-  if (!isList || !["set", "json"].includes(field.kind)) {
+  if (!isList || !kindTraits[field.kind].mayHoldItems) {
     throw new TypeError(`op.${opName} needs a set or an array`);
   }
   const items = change([...list]);
@@ -101,13 +102,10 @@ const resolvers = {
 
   add(state: FieldState, amount: number): number {
     const start = currentOrDefault(state) as number | undefined;
-    const { kind } = state.field;
-    if (!["int", "float", "bigint"].includes(kind)) {
-      throw new TypeError("op.add needs a numeric field");
-    }
-    const type = kind === "bigint" ? "bigint" : "number";
-    if (typeof amount !== type) {
-      throw new TypeError(`op.add needs a ${type} here, not a ${typeof amount}`);
+    const { amountType } = kindTraits[state.field.kind];
+    if (!amountType) throw new TypeError("op.add needs a numeric field");
+    if (typeof amount !== amountType) {
+      throw new TypeError(`op.add needs a ${amountType} here, not a ${typeof amount}`);
     }
     return start === undefined ? amount : start + amount;
   },

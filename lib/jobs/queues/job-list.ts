@@ -1,6 +1,7 @@
 // What the dashboard and the metrics show of jobs and queues.
 
 import { decodeJson } from "../../db/documents/json.ts";
+import { commaSeparated, composeSql, param, type Statement } from "../../db/engines/statement.ts";
 import { query } from "../../db/store/sql.ts";
 import type { Ctx } from "../../system/system.ts";
 import { queuesOf } from "../features.ts";
@@ -103,20 +104,21 @@ async function storedQueueNames(ctx: Ctx, after = ""): Promise<string[]> {
   return [row.name, ...(await storedQueueNames(ctx, row.name))];
 }
 
-/** A column that counts the jobs in a state. Its parameter is the name of the queue. */
-const countColumn = (state: JobState): string =>
-  `(select count(*) from (select 1 from _bothy_jobs where queue = ? and state = '${state}'
-    order by state_at limit ${mostCounted}) as jobs) as ${state}`;
+/** A column that counts a queue's jobs in one state. */
+const countColumn = (queue: string, state: JobState): Statement =>
+  composeSql`(select count(*) from (select 1 from _bothy_jobs
+    where queue = ${param(queue)} and state = '${state}'
+    order by state_at limit ${String(mostCounted)}) as jobs) as ${state}`;
 
 /** The features' queues, then any others that have jobs. */
 export async function listQueues(ctx: Ctx): Promise<QueueStatus[]> {
   const knownNames = queuesOf(ctx).map(({ name }) => name);
   const names = new Set([...knownNames, ...(await storedQueueNames(ctx))]);
-  const sql = `select ${jobStates.map(countColumn).join(",")}`;
 
   const queues: QueueStatus[] = [];
   for (const name of names) {
-    const params = jobStates.map(() => name);
+    const columns = jobStates.map((state) => countColumn(name, state));
+    const { sql, params } = composeSql`select ${commaSeparated(columns)}`;
     const [row] = await query(ctx, sql, params);
     queues.push({ name, known: knownNames.includes(name), counts: row as QueueStatus["counts"] });
   }

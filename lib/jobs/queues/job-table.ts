@@ -7,6 +7,8 @@
 // running job expires, or when a done or failed job ended. `attempts` counts the starts of a job,
 // and `failures` the attempts that threw. Its other attempts were lost with their process.
 
+import type { Connection } from "../../db/engines/engine.ts";
+import { composeSql, param, type Statement } from "../../db/engines/statement.ts";
 import { query } from "../../db/store/sql.ts";
 import type { Writer } from "../../db/store/store.ts";
 import type { Ctx } from "../../system/system.ts";
@@ -97,18 +99,19 @@ export interface QueueSummary {
   runningAt: number | null;
 }
 
-const earliest = (state: JobState): string =>
-  `(select min(state_at) from _bothy_jobs where queue = ? and state = '${state}') as "${state}At"`;
+export async function readQueueSummary(
+  connection: Connection,
+  queue: string,
+): Promise<QueueSummary> {
+  const jobsIn = (state: JobState): Statement =>
+    composeSql`from _bothy_jobs where queue = ${param(queue)} and state = '${state}'`;
+  const earliest = (state: JobState): Statement =>
+    composeSql`(select min(state_at) ${jobsIn(state)}) as "${state}At"`;
 
-const summarySql = `select ${earliest("ready")}, ${earliest("scheduled")}, ${earliest("running")},
-  (select count(*) from _bothy_jobs where queue = ? and state = 'running') as running`;
-
-/** Reads through a ctx outside a write, or through the writer inside one. */
-export async function readQueueSummary(from: Ctx | Writer, queue: string): Promise<QueueSummary> {
-  // One for each of the four subqueries.
-  const params = [queue, queue, queue, queue];
-  const rows = "config" in from ? query(from, summarySql, params) : from.all(summarySql, params);
-  return (await rows)[0] as QueueSummary;
+  const { sql, params } = composeSql`select ${earliest("ready")}, ${earliest("scheduled")},
+    ${earliest("running")}, (select count(*) ${jobsIn("running")}) as running`;
+  const [summary] = await connection.all<QueueSummary>(sql, params);
+  return summary as QueueSummary;
 }
 
 /** When the first scheduled job comes due or the first claim expires. */

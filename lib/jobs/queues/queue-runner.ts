@@ -3,6 +3,7 @@
 
 import { randomUUID } from "node:crypto";
 import { write } from "../../db/store/sql.ts";
+import { readerOf, storeOf } from "../../db/store/store.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { System } from "../../system/system.ts";
 import { type Failure, failureText, runUntilAborted } from "../runners/failure.ts";
@@ -165,7 +166,7 @@ export function startQueueRunner(
     if (hasNothingToReport) {
       if (running.size >= concurrency()) return renewAt;
       // Only a read, so that an idle queue writes nothing.
-      const summary = await readQueueSummary(sys, name);
+      const summary = await readQueueSummary(readerOf(storeOf(sys)), name);
       const canClaim = summary.readyAt !== null && summary.running < concurrency();
       const dueAt = earliestDueAt(summary);
       if (!canClaim && dueAt > Date.now()) return Math.min(dueAt, renewAt);

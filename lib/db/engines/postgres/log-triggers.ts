@@ -61,7 +61,7 @@ const format1 = `
     return null;
   end $$`;
 
-/** The steps of the log's format. Append, and never edit. */
+/** The upgrades that lead to each format of the log. Append, and never edit. */
 export const logFormat = [format1];
 
 /** Postgres's catalog lists a logged table's trigger under this name. */

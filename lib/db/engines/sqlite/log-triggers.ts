@@ -3,7 +3,7 @@ import { quote, quoteText } from "../sql-text.ts";
 // How SQLite fills the log (see ../log-table.ts). The triggers are plain SQL with no function of
 // ours, so that a write from the sqlite3 shell is logged too.
 
-/** The steps of the log's format. Append, and never edit. */
+/** The upgrades that lead to each format of the log. Append, and never edit. */
 export const logFormat = [
   `create table _bothy_log (
        seq integer primary key, tx integer, time integer not null, actor text,
