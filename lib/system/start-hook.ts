@@ -40,8 +40,11 @@ export function findStartHook(startSystem: StartHook["start"]): StartHook | unde
   return place && hook.isInMain(place) ? hook : undefined;
 }
 
-/** Vitest's own files. A spy on `startSystem` puts one of them between it and its caller. */
-const vitestScript = /\/node_modules\/@?vitest\//;
+/**
+ * Code that only passes a call on: Node's own, as in `storage.run(store, startSystem, …)`, and
+ * Vitest's, where a test spies on `startSystem`.
+ */
+const passesCallOn = /^node:|\/node_modules\/@?vitest\//;
 
 /** Enough to see past a spy. */
 const framesToRead = 5;
@@ -63,7 +66,7 @@ function findCaller(callee: StartHook["start"]): CallPlace | undefined {
         script: frame.getScriptNameOrSourceURL() ?? "",
         line: frame.getLineNumber() ?? 0,
       }))
-      .find(({ script }) => script !== "" && !vitestScript.test(script));
+      .find(({ script }) => script !== "" && !passesCallOn.test(script));
   } finally {
     Object.assign(Error, { prepareStackTrace, stackTraceLimit });
   }

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { mkdirSync, mkdtempDisposableSync, realpathSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -35,6 +36,11 @@ test("a call in any other file starts a system", async () => {
 test("a spy does not hide the caller", async () => {
   hookOn(import.meta.filename);
   expect(await vi.fn(startSystem)(app, [])).toBe("taken over");
+});
+
+test("nor does a function of Node's that makes the call", async () => {
+  hookOn(import.meta.filename);
+  expect(await new AsyncLocalStorage().run({}, startSystem, app, [])).toBe("taken over");
 });
 
 test("the app's settings for stack traces neither matter nor change", async () => {

@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempDisposableSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempDisposableSync, readFileSync, utimesSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -12,11 +12,18 @@ const manifest = (hono: string, zod: string): string => `{
 }`;
 
 /** Returns the project's package.json afterwards, and what its `./task` was asked to do. */
-async function finishWith(tarballs: string[], text: string): Promise<string[]> {
+async function finishWith(
+  tarballs: string[],
+  text: string,
+  madeAt = new Date(),
+): Promise<string[]> {
   using project = mkdtempDisposableSync(join(tmpdir(), "bothy-finish-"));
   const inProject = (file: string): string => join(project.path, file);
   mkdirSync(inProject("vendor"));
-  for (const name of tarballs) writeFileSync(inProject(`vendor/${name}`), "");
+  for (const name of tarballs) {
+    writeFileSync(inProject(`vendor/${name}`), "");
+    utimesSync(inProject(`vendor/${name}`), madeAt, madeAt);
+  }
   writeFileSync(inProject("package.json"), text);
   writeFileSync(inProject("task"), 'echo "$@" >>calls');
   writeFileSync(inProject("calls"), "");
@@ -44,4 +51,18 @@ test("a package that does not come from the registry is kept", async () => {
 
 test("outside an upgrade, nothing is changed", async () => {
   expect(await finishWith(["bothy-0.1.0-aaaa.tgz", "other.tgz"], loose)).toEqual([loose, ""]);
+});
+
+test("a spare tarball from long ago is not taken for an upgrade", async () => {
+  expect(await finishWith(both, loose, new Date(0))).toEqual([loose, ""]);
+});
+
+test("another major version is left for the user to move from", async () => {
+  const older = manifest("^4.0.0", "3.25.0");
+  expect(await finishWith(both, older)).toEqual([older, ""]);
+});
+
+test("drizzle-kit is pinned too", async () => {
+  const [after] = await finishWith(both, '{ "devDependencies": { "drizzle-kit": "^0.31.0" } }');
+  expect(JSON.parse(after).devDependencies["drizzle-kit"]).toMatch(/^0\.\d+\.\d+$/);
 });
