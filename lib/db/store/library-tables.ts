@@ -1,8 +1,8 @@
 /**
  * All of the library's own tables, in groups. They are named `_bothy_…`, and stay out of the log.
  *
- * A group is a list of upgrades. Each upgrade is the SQL that leads to the next format, so a group's
- * format version is its number of upgrades. Databases in use have run these: append, and never edit.
+ * A group is a list of upgrades. Each is the SQL that leads to the next format, so a group's format
+ * version is its number of upgrades. Databases in use have run these: append, and never edit.
  *
  * Two more are made elsewhere. The log's tables differ between the engines, so each dialect has
  * them as `logFormat`. `_bothy_meta` records the formats, so meta.ts makes it first.
