@@ -22,11 +22,14 @@ export interface Started extends Ctx {
   settle(): Promise<void>;
 }
 
-/** A database that lasts for one test. Each system started on it is like another process. */
-export async function sharedDatabase() {
+/**
+ * A database that lasts for one test. Each system started on it is like another process. A
+ * concurrent test must pass its own `onTestFinished`.
+ */
+export async function sharedDatabase(whenFinished = onTestFinished) {
   const { url, drop } = await temporaryDatabase();
   const started: Ctx[] = [];
-  onTestFinished(async () => {
+  whenFinished(async () => {
     await Promise.all(started.map(stopSystem));
     await drop();
   });

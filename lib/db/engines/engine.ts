@@ -103,6 +103,15 @@ export interface Dialect {
   beginLoad(tx: Transaction): Promise<() => MaybePromise<unknown>>;
 }
 
+/** Signs of life from the holders of leases and claims. No writer can keep one waiting. */
+export interface Heartbeats {
+  /** Records that a holder counts as alive until a time, in milliseconds. */
+  write(holder: string, aliveUntil: number): Promise<void>;
+  /** Returns that time. It is 0 for an unknown holder, and may be once the time has passed. */
+  read(holder: string): Promise<number>;
+  remove(holder: string): Promise<void>;
+}
+
 /** An open database. All that differs between SQLite and Postgres is behind this. */
 export interface Engine {
   dialect: Dialect;
@@ -111,6 +120,8 @@ export interface Engine {
   /** A prefix that makes a name mean the real table, even where a `with` clause has that name. */
   namespace: string;
   begin(mode: TransactionMode): Promise<Transaction>;
+  /** @internal */
+  heartbeats: Heartbeats;
   /**
    * Calls `wake` soon after any process commits, and possibly at other times too. Returns a
    * function that stops the calls.

@@ -72,7 +72,7 @@ test("a lease has one holder, until it is released or its holder is gone", async
   await leases.find(Boolean).release();
   const orphan = await acquireLease(systems[0], "job", { seconds: 0.2 });
   await stopSystem(systems[0]);
-  await expect.poll(() => acquireLease(systems[1], "job")).toBeDefined();
+  await expect.poll(() => acquireLease(systems[1], "job", { seconds: 1 })).toBeDefined();
   await expect.poll(() => orphan.signal.aborted).toBe(true);
 });
 

@@ -1,9 +1,10 @@
 // The one write by which a queue's runner moves jobs along: it reports on the jobs that it had, and
 // claims more. A claim is a job's `running` state, with the runner's id in the column `worker` and
-// an expiry in `state_at`. Once a claim has expired, any runner may take the job.
+// an expiry in `state_at`. abandoned-jobs.ts ends the claims of a runner that is gone.
 
+import type { Connection } from "../../db/engines/engine.ts";
 import type { Writer } from "../../db/store/store.ts";
-import { announceWork, earliestDueAt, type QueueSummary, readQueueSummary } from "./job-table.ts";
+import { announceWork, type QueueSummary, readQueueSummary } from "./job-table.ts";
 
 export interface ClaimedJob {
   id: number;
@@ -29,8 +30,10 @@ export interface RunnerReport {
   runnerId: string;
   doneIds: number[];
   failedAttempts: FailedAttempt[];
-  /** The jobs that are still running in this process, and whose claims are to be extended. */
-  renewIds: number[];
+  /** The jobs that are still running in this process. */
+  runningIds: number[];
+  /** Whether to extend the claims on those, and end any others that this runner has. */
+  renews: boolean;
   /** How long a new or renewed claim lasts. */
   claimMs: number;
   /** The queue's limit, or 0 if the runner is stopping and takes no more jobs. */
@@ -39,14 +42,12 @@ export interface RunnerReport {
 
 export interface ClaimResult {
   claimed: ClaimedJob[];
-  /** The jobs among `renewIds` that this runner no longer has a claim on. */
+  /** The jobs among `runningIds` whose claims could not be renewed. */
   lostIds: number[];
   /** The queue as it was just before the new claims. */
   summary: QueueSummary;
 }
 
-/** A job that takes its process down would otherwise do so for ever. */
-const mostLostAttempts = 5;
 /** Keeps a commit short when very many jobs come due at one instant. */
 const mostJobsMadeReady = 1000;
 
@@ -71,40 +72,49 @@ async function recordEndings(writer: Writer, report: RunnerReport, now: number):
   }
 }
 
-/** Returns the ids of the jobs whose claims could not be renewed. */
-async function renewClaims(writer: Writer, report: RunnerReport, now: number): Promise<number[]> {
-  const { runnerId, renewIds, claimMs } = report;
-  if (renewIds.length === 0) return [];
-
-  const renewed = await writer.all<{ id: number }>(
-    `update _bothy_jobs set state_at = ? where ${stillClaimed(renewIds)} returning id`,
-    [now + claimMs, ...renewIds, runnerId],
-  );
-  const renewedIds = new Set(renewed.map(({ id }) => id));
-  return renewIds.filter((id) => !renewedIds.has(id));
+/** The ids of the jobs that the database has as claimed by a runner. */
+export async function readClaimedIds(
+  connection: Connection,
+  queue: string,
+  runnerId: string,
+): Promise<Set<number>> {
+  const sql = "select id from _bothy_jobs where queue = ? and state = 'running' and worker = ?";
+  const rows = await connection.all<{ id: number }>(sql, [queue, runnerId]);
+  return new Set(rows.map(({ id }) => id));
 }
 
-/**
- * Makes ready the scheduled jobs whose time has come, and the running jobs whose claims have
- * expired. Returns the queue as it then is.
- */
+/** Returns the ids of the jobs whose claims could not be renewed. */
+async function renewClaims(writer: Writer, report: RunnerReport, now: number): Promise<number[]> {
+  const { queue, runnerId, runningIds, claimMs } = report;
+  const rows = await writer.all<{ id: number }>(
+    `update _bothy_jobs set state_at = ?
+     where queue = ? and state = 'running' and worker = ? returning id`,
+    [now + claimMs, queue, runnerId],
+  );
+  const claimedIds = new Set(rows.map(({ id }) => id));
+
+  // A commit whose answer was lost may have claimed jobs that the runner never heard of.
+  const unstartedIds = [...claimedIds.difference(new Set(runningIds))];
+  if (unstartedIds.length > 0) {
+    await writer.run(
+      `update _bothy_jobs
+       set worker = null, state = 'ready', state_at = created_at, attempts = attempts - 1
+       where ${stillClaimed(unstartedIds)}`,
+      [...unstartedIds, runnerId],
+    );
+  }
+  return runningIds.filter((id) => !claimedIds.has(id));
+}
+
+/** Makes ready the scheduled jobs whose time has come. Returns the queue as it then is. */
 async function makeDueJobsReady(writer: Writer, queue: string, now: number): Promise<QueueSummary> {
   const summary = await readQueueSummary(writer, queue);
-  if (earliestDueAt(summary) > now) return summary;
+  if (summary.scheduledAt === null || summary.scheduledAt > now) return summary;
 
   await writer.run(
     `update _bothy_jobs set state = 'ready' where id in (select id from _bothy_jobs
      where queue = ? and state = 'scheduled' and state_at <= ?
      order by state_at, id limit ${mostJobsMadeReady})`,
-    [queue, now],
-  );
-
-  const lostTooOften = `attempts - failures >= ${mostLostAttempts}`;
-  await writer.run(
-    `update _bothy_jobs set worker = null, error = 'Its process ended or stalled during the run.',
-       state = case when ${lostTooOften} then 'failed' else 'ready' end,
-       state_at = case when ${lostTooOften} then state_at else created_at end
-     where queue = ? and state = 'running' and state_at <= ?`,
     [queue, now],
   );
   return readQueueSummary(writer, queue);
@@ -136,7 +146,7 @@ async function claimJobs(
 export async function reportAndClaim(writer: Writer, report: RunnerReport): Promise<ClaimResult> {
   const now = Date.now();
   await recordEndings(writer, report, now);
-  const lostIds = await renewClaims(writer, report, now);
+  const lostIds = report.renews ? await renewClaims(writer, report, now) : [];
   const summary = await makeDueJobsReady(writer, report.queue, now);
 
   const freePlaces = report.concurrency - summary.running;

@@ -12,7 +12,6 @@ import { composeSql, param, type Statement } from "../../db/engines/statement.ts
 import { query } from "../../db/store/sql.ts";
 import type { Writer } from "../../db/store/store.ts";
 import type { Ctx } from "../../system/system.ts";
-import { never } from "../runners/loop.ts";
 
 export const jobStates = ["scheduled", "ready", "running", "done", "failed"] as const;
 export type JobState = (typeof jobStates)[number];
@@ -113,10 +112,6 @@ export async function readQueueSummary(
   const [summary] = await connection.all<QueueSummary>(sql, params);
   return summary as QueueSummary;
 }
-
-/** When the first scheduled job comes due or the first claim expires. */
-export const earliestDueAt = ({ scheduledAt, runningAt }: QueueSummary): number =>
-  Math.min(scheduledAt ?? never, runningAt ?? never);
 
 /** Returns 0 if there are no jobs. */
 export async function newestJobId(ctx: Ctx): Promise<number> {

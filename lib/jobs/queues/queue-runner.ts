@@ -2,59 +2,30 @@
 // reports the attempts that have ended, renews the claims on running jobs and claims more jobs.
 
 import { randomUUID } from "node:crypto";
+import { beatMsFor, startHeartbeat } from "../../db/store/heartbeat.ts";
 import { write } from "../../db/store/sql.ts";
 import { readerOf, storeOf } from "../../db/store/store.ts";
+import { watchStartFor } from "../../db/store/takeover.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { System } from "../../system/system.ts";
-import { type Failure, failureText, runUntilAborted } from "../runners/failure.ts";
-import { backoffMs, never, startLoop } from "../runners/loop.ts";
+import { type Failure, runUntilAborted } from "../runners/failure.ts";
+import { never, startLoop } from "../runners/loop.ts";
 import type { Runner } from "../runners/runner-set.ts";
 import { shutdownOf } from "../runners/shutdown.ts";
+import { freeAbandonedJobs } from "./abandoned-jobs.ts";
+import { abortAtTimeout, defaults, handBack, retryOrFail } from "./attempt-rules.ts";
 import {
   type ClaimedJob,
   type FailedAttempt,
   type RunnerReport,
+  readClaimedIds,
   reportAndClaim,
 } from "./claims.ts";
-import { earliestDueAt, newestJobId, readQueueSummary } from "./job-table.ts";
+import { newestJobId, type QueueSummary, readQueueSummary } from "./job-table.ts";
 import { type AnyQueue, decodeInput } from "./queue.ts";
 
-const defaults = { concurrency: 10, timeoutSeconds: 300, retries: 10, backoffSeconds: 5 };
-const longestBackoffMs = 3_600_000;
-/** The most that is added to a backoff, so that jobs that failed together do not retry together. */
-const jitterShare = 0.1;
 /** A claim is renewed this many times in its length, so that one late renewal does not lose it. */
 const renewalsPerClaim = 3;
-
-/** Schedules a retry of the job, or marks it as failed if it has no retries left. */
-function retryOrFail({ options }: AnyQueue, job: ClaimedJob, failure: Failure): FailedAttempt {
-  const { retries = defaults.retries, backoffSeconds = defaults.backoffSeconds } = options;
-  const { id, failures } = job;
-  const error = failureText(failure);
-  if (failures >= retries) return { id, state: "failed", stateAt: Date.now(), error };
-
-  const firstMs = backoffSeconds * 1000;
-  const waitMs = backoffMs(failures + 1, firstMs, Math.max(firstMs, longestBackoffMs));
-  const jitteredMs = Math.round(waitMs * (1 + Math.random() * jitterShare));
-  return { id, state: "scheduled", stateAt: Date.now() + jitteredMs, error };
-}
-
-/** Gives the job back to its queue. A job that a shutdown cut off is not to blame for failing. */
-const handBack = ({ id }: ClaimedJob, failure: Failure): FailedAttempt => ({
-  id,
-  state: "ready",
-  stateAt: Date.now(),
-  error: failureText(failure),
-});
-
-/** Starts the timer that aborts an attempt at the queue's timeout. */
-function abortAtTimeout({ options }: AnyQueue, controller: AbortController): NodeJS.Timeout {
-  const { timeoutSeconds = defaults.timeoutSeconds } = options;
-  return setTimeout(() => {
-    const message = `The job outlasted its timeoutSeconds of ${timeoutSeconds}.`;
-    controller.abort(new BothyError("E_JOB_TIMEOUT", message));
-  }, timeoutSeconds * 1000);
-}
 
 export function startQueueRunner(
   sys: System,
@@ -78,6 +49,12 @@ export function startQueueRunner(
   const failedAttempts: FailedAttempt[] = [];
   /** When the claims on the running jobs are next to be renewed. */
   let renewAt = never;
+  /** Set while a write is under way, and after one that failed: it may have claimed jobs. */
+  let mayHaveUnknownClaims = false;
+  /** Set while this runner has claims, or may have. */
+  let stopHeartbeat: (() => void) | undefined;
+  /** The latest look for the jobs of runners that are gone. */
+  let freeing: Promise<void> | undefined;
   let stopping = false;
 
   /** Keeps a failure for the next report, and logs it. Returns the outcome for the metric. */
@@ -136,7 +113,7 @@ export function startQueueRunner(
   }
 
   function startJob(job: ClaimedJob): void {
-    // This runner may have let its own claim expire, and then claimed the same job again.
+    // This runner may have been taken over, and then claimed the same job again.
     abandonJob(job.id);
     const controller = new AbortController();
     running.set(job.id, { controller, ended: runJob(job, controller) });
@@ -147,47 +124,91 @@ export function startQueueRunner(
     return definition.options.concurrency ?? defaults.concurrency;
   }
 
-  const currentReport = (): RunnerReport => ({
-    queue: name,
-    runnerId,
-    doneIds: [...doneIds],
-    failedAttempts: [...failedAttempts],
-    renewIds: Date.now() >= renewAt ? [...running.keys()] : [],
-    claimMs,
-    concurrency: concurrency(),
-  });
+  /** Abandons the jobs that have been taken over, without waiting for a renewal that is late. */
+  async function checkHolds(): Promise<void> {
+    if (Date.now() < renewAt) return;
+    const attempts = [...running];
+    const claimedIds = await readClaimedIds(readerOf(storeOf(sys)), name, runnerId);
+    for (const [id, attempt] of attempts) {
+      if (!claimedIds.has(id) && running.get(id) === attempt) abandonJob(id);
+    }
+  }
+
+  /** Makes the pass's write, and acts on what it finds. */
+  async function writeReport(): Promise<QueueSummary> {
+    const { database } = storeOf(sys);
+    stopHeartbeat ??= startHeartbeat(database, {
+      holder: runnerId,
+      lifetimeMs: claimMs,
+      checkHolds,
+    });
+    const lastWriteFailed = mayHaveUnknownClaims;
+    mayHaveUnknownClaims = true;
+
+    const { report, madeAt, claimed, lostIds, summary } = await write(sys, async (writer) => {
+      // Made as late as can be, so that jobs that end close together share one write.
+      const madeAt = Date.now();
+      const report: RunnerReport = {
+        queue: name,
+        runnerId,
+        doneIds: [...doneIds],
+        failedAttempts: [...failedAttempts],
+        runningIds: [...running.keys()],
+        renews: lastWriteFailed || madeAt >= renewAt,
+        claimMs,
+        concurrency: concurrency(),
+      };
+      return { report, madeAt, ...(await reportAndClaim(writer, report)) };
+    });
+    mayHaveUnknownClaims = false;
+
+    // Attempts that ended during the write stay for the next report.
+    doneIds.splice(0, report.doneIds.length);
+    failedAttempts.splice(0, report.failedAttempts.length);
+    if (report.renews || renewAt === never) renewAt = madeAt + claimMs / renewalsPerClaim;
+
+    for (const id of lostIds) abandonJob(id);
+    for (const job of claimed) startJob(job);
+    return summary;
+  }
+
+  /** Has the claims that are near their expiry watched. Returns when to look at them next. */
+  function watchClaims({ runningAt }: QueueSummary): number {
+    if (runningAt === null || concurrency() === 0) return never;
+    const watchAt = watchStartFor(runningAt, claimMs);
+    if (watchAt > Date.now()) return watchAt;
+    freeing = freeAbandonedJobs(sys, { queue: name, runnerId, claimMs });
+    return Date.now() + beatMsFor(claimMs);
+  }
+
+  const hasUnsavedNews = (): boolean =>
+    doneIds.length + failedAttempts.length > 0 || mayHaveUnknownClaims;
+
+  function endHeartbeat(): void {
+    stopHeartbeat?.();
+    stopHeartbeat = undefined;
+  }
 
   async function pass(): Promise<number> {
     const clockWasSetBack = renewAt > Date.now() + claimMs;
     if (running.size === 0) renewAt = never;
     else if (clockWasSetBack) renewAt = 0;
 
-    const hasNothingToReport = doneIds.length + failedAttempts.length === 0 && Date.now() < renewAt;
-    if (hasNothingToReport) {
-      if (running.size >= concurrency()) return renewAt;
-      // Only a read, so that an idle queue writes nothing.
-      const summary = await readQueueSummary(readerOf(storeOf(sys)), name);
+    let summary: QueueSummary;
+    if (hasUnsavedNews() || Date.now() >= renewAt) {
+      summary = await writeReport();
+    } else if (running.size >= concurrency()) {
+      return renewAt;
+    } else {
+      // A read comes first, so that an idle queue writes nothing.
+      summary = await readQueueSummary(readerOf(storeOf(sys)), name);
       const canClaim = summary.readyAt !== null && summary.running < concurrency();
-      const dueAt = earliestDueAt(summary);
-      if (!canClaim && dueAt > Date.now()) return Math.min(dueAt, renewAt);
+      if (canClaim || (summary.scheduledAt ?? never) <= Date.now()) summary = await writeReport();
     }
 
-    const { report, claimed, lostIds, summary } = await write(sys, async (writer) => {
-      // Made as late as can be, so that jobs that end close together share one write.
-      const report = currentReport();
-      return { report, ...(await reportAndClaim(writer, report)) };
-    });
-
-    // Attempts that ended during the write stay for the next report.
-    doneIds.splice(0, report.doneIds.length);
-    failedAttempts.splice(0, report.failedAttempts.length);
-    if (report.renewIds.length > 0 || renewAt === never) {
-      renewAt = Date.now() + claimMs / renewalsPerClaim;
-    }
-
-    for (const id of lostIds) abandonJob(id);
-    for (const job of claimed) startJob(job);
-    return Math.min(earliestDueAt(summary), running.size > 0 ? renewAt : never);
+    if (running.size === 0 && !hasUnsavedNews()) endHeartbeat();
+    const nextRenewalAt = running.size > 0 ? renewAt : never;
+    return Math.min(summary.scheduledAt ?? never, watchClaims(summary), nextRenewalAt);
   }
 
   const loop = startLoop(sys, `work on the queue ${name}`, pass);
@@ -204,6 +225,8 @@ export function startQueueRunner(
       // Waits only for the jobs that exist by now. Otherwise a job that enqueues itself would hang
       // the test instead of failing it.
       const newestId = await newestJobId(sys);
+      await loop.wake();
+      await freeing;
       await loop.wake();
       while ([...running.keys()].some((id) => id <= newestId)) {
         await runningJobsEnded();
@@ -222,6 +245,7 @@ export function startQueueRunner(
       // A last pass reports how they ended.
       await loop.wake();
       await loop.stop();
+      endHeartbeat();
     },
   };
 }

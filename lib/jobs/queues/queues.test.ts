@@ -250,7 +250,7 @@ test("a dead worker's job is run again even with no retries, unless it has kille
       [attempts, id],
     );
   }
-  await (await start({ queues: [q] })).settle();
+  await (await start({ queues: [q] }, { TAKEOVER_SECONDS: "1" })).settle();
   expect(seen).toEqual([4]);
   expect(await jobsIn(web, "failed")).toMatchObject([
     { input: 5, error: expect.stringContaining("process ended") },

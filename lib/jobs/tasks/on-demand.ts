@@ -5,7 +5,13 @@ import { BothyError } from "../../schema/error.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { Ctx } from "../../system/system.ts";
 import { type Task, tasksOf } from "../features.ts";
-import { acquireTaskLease, ensureTaskRecord, runAndRecord, tasksChannel } from "./task-record.ts";
+import {
+  acquireTaskLease,
+  ensureTaskRecord,
+  recordEnd,
+  runWithLease,
+  tasksChannel,
+} from "./task-record.ts";
 
 function requireTask(ctx: Ctx, name: string): Task {
   const tasks = tasksOf(ctx);
@@ -34,8 +40,9 @@ export async function runTask(ctx: Ctx, name: string): Promise<void> {
 
   try {
     const { tick } = await ensureTaskRecord(ctx, name);
-    const failure = await runAndRecord(ctx, task, tick, lease);
-    if (failure) throw failure.err;
+    const run = await runWithLease(ctx, task, tick, lease);
+    await recordEnd(ctx, run);
+    if (run.failure) throw run.failure.err;
   } finally {
     await lease.release();
   }

@@ -52,19 +52,28 @@ export const acquireTaskLease = (ctx: Ctx, name: string): Promise<Lease | undefi
 export const isTaskLeased = (ctx: Ctx, name: string): Promise<boolean> =>
   isLeased(ctx, leaseName(name));
 
-/** Runs a task for the holder of its lease, and records the run. Returns its failure, if any. */
-export async function runAndRecord(
+/** A run whose end is not yet in the task's record. */
+export interface EndedRun {
+  name: string;
+  startedAt: number;
+  finishedAt: number;
+  failure: Failure | undefined;
+}
+
+/** Records the start of a run, and runs the task, for the holder of its lease. */
+export async function runWithLease(
   ctx: Ctx,
   task: Task,
   tick: number,
   lease: Lease,
-): Promise<Failure | undefined> {
+): Promise<EndedRun> {
   const { name } = task;
+  const startedAt = Date.now();
   await execute(
     ctx,
     `update _bothy_tasks
      set tick = ?, requested = 0, started_at = ?, finished_at = null, error = null where name = ?`,
-    [tick, Date.now(), name],
+    [tick, startedAt, name],
   );
 
   const duration = ctx.metrics.histogram("bothy_task_duration_seconds", "Runs of tasks", [
@@ -77,9 +86,15 @@ export async function runAndRecord(
     task.run(ctx, { signal: AbortSignal.any([lease.signal, overdue]) }),
   );
   stopTimer({ outcome: failure ? "failed" : "done" });
+  return { name, startedAt, finishedAt: Date.now(), failure };
+}
 
-  const error = failure ? failureText(failure) : null;
-  const sql = "update _bothy_tasks set finished_at = ?, error = ? where name = ?";
-  await execute(ctx, sql, [Date.now(), error, name]);
-  return failure;
+/** Records the end of a run, unless a process that took the task over has started another. */
+export async function recordEnd(ctx: Ctx, run: EndedRun): Promise<void> {
+  const { name, startedAt, finishedAt, failure } = run;
+  await execute(
+    ctx,
+    "update _bothy_tasks set finished_at = ?, error = ? where name = ? and started_at = ?",
+    [finishedAt, failure ? failureText(failure) : null, name, startedAt],
+  );
 }

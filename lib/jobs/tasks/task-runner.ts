@@ -10,8 +10,10 @@ import { shutdownOf } from "../runners/shutdown.ts";
 import { nextTick } from "./schedule.ts";
 import {
   acquireTaskLease,
+  type EndedRun,
   ensureTaskRecord,
-  runAndRecord,
+  recordEnd,
+  runWithLease,
   type TaskRecord,
 } from "./task-record.ts";
 
@@ -35,6 +37,8 @@ export function startTaskRunner(sys: System, firstDefinition: Task): Runner<Task
    * tick off for ever if it were asked at each pass.
    */
   let planned: { after: number; tick: number } | undefined;
+  /** A run is kept, with its lease, until the database has its end. */
+  let unrecorded: { run: EndedRun; lease: Lease } | undefined;
 
   /** The next tick to run. Ticks that passed during the last run are skipped. */
   function tickToRun(record: TaskRecord): number {
@@ -55,13 +59,22 @@ export function startTaskRunner(sys: System, firstDefinition: Task): Runner<Task
     const record = await ensureTaskRecord(sys, name);
     const tick = tickToRun(record);
     const isDue = tick <= Date.now();
-    if (!isDue && !record.requested) return;
+    if (shutdown.begun || (!isDue && !record.requested)) return;
 
-    const failure = await runAndRecord(sys, task, isDue ? tick : record.tick, lease);
-    if (failure) sys.log.error({ ...failure, task: name }, "A task failed");
+    const run = await runWithLease(sys, task, isDue ? tick : record.tick, lease);
+    unrecorded = { run, lease };
+    if (run.failure) sys.log.error({ ...run.failure, task: name }, "A task failed");
+  }
+
+  async function recordAndRelease(): Promise<void> {
+    if (!unrecorded) return;
+    await recordEnd(sys, unrecorded.run);
+    await unrecorded.lease.release();
+    unrecorded = undefined;
   }
 
   async function pass(): Promise<number> {
+    await recordAndRelease();
     if (shutdown.begun) return never;
     const record = await ensureTaskRecord(sys, name);
     const tick = tickToRun(record);
@@ -69,7 +82,12 @@ export function startTaskRunner(sys: System, firstDefinition: Task): Runner<Task
 
     const lease = await acquireTaskLease(sys, name);
     if (!lease) return Date.now() + leasePollMs;
-    await runIfDue(lease).finally(() => lease.release());
+    try {
+      await runIfDue(lease);
+    } finally {
+      if (!unrecorded) await lease.release();
+    }
+    await recordAndRelease();
     return Date.now();
   }
 
@@ -84,6 +102,9 @@ export function startTaskRunner(sys: System, firstDefinition: Task): Runner<Task
       planned = undefined;
       void loop.wake();
     },
-    stop: loop.stop,
+    async stop() {
+      await loop.stop();
+      await unrecorded?.lease.release();
+    },
   };
 }

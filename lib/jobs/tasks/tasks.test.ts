@@ -46,9 +46,9 @@ test("a schedule that yields something else is logged, and harms no other task",
     tasks: [bad, { name: "good", schedule: often, run: () => runs++ }],
   });
   await expect.poll(() => runs).toBeGreaterThan(1);
-  expect(app.logged).toMatchObject([
-    { msg: expect.stringContaining("bad"), err: { code: "E_SCHEDULE_INVALID" } },
-  ]);
+  await expect
+    .poll(() => app.logged)
+    .toMatchObject([{ msg: expect.stringContaining("bad"), err: { code: "E_SCHEDULE_INVALID" } }]);
   expect((await listTasks(app))[0].nextRun).toBeUndefined();
 });
 

@@ -4,10 +4,12 @@ import { quote } from "../sql-text.ts";
 import { postgresConnection } from "./connection.ts";
 import { postgresDialect } from "./dialect.ts";
 import { fromPostgresError } from "./errors.ts";
+import { heartbeatPoolConfig, postgresHeartbeats } from "./heartbeats.ts";
 import { beginPostgres } from "./transaction.ts";
 import { watchCommits } from "./watch.ts";
 
-const connectionsPerPool = 10;
+/** With one for heartbeats and one that watches for commits, these make the manual's 21. */
+const mostConnections = { readers: 9, writers: 10 };
 
 // pg reads `bigint` and `numeric` as text. We want numbers, except for an integer past 2^53.
 const wideTypes: number[] = [pg.types.builtins.INT8, pg.types.builtins.NUMERIC];
@@ -18,11 +20,11 @@ const typeParsers = {
     wideTypes.includes(oid) ? parseWide : pg.types.getTypeParser(oid),
 };
 
-function newPool(config: pg.ClientConfig): pg.Pool {
+function newPool(config: pg.PoolConfig): pg.Pool {
   // An "error" event with no listener would end the process. There is nothing to do about one:
   // a lost connection also fails its query, or is dropped from the pool.
   const ignore = (): void => {};
-  return new pg.Pool({ ...config, max: connectionsPerPool, allowExitOnIdle: true })
+  return new pg.Pool({ ...config, allowExitOnIdle: true })
     .on("error", ignore)
     .on("connect", (client) => client.on("error", ignore));
 }
@@ -36,10 +38,11 @@ export async function openPostgres(url: string): Promise<Engine> {
     connectionTimeoutMillis: 30_000,
   };
   // Two pools, so that transactions which hold every writer can still read through their outer ctx.
-  const readers = newPool(config);
-  const writers = newPool(config);
+  const readers = newPool({ ...config, max: mostConnections.readers });
+  const writers = newPool({ ...config, max: mostConnections.writers });
+  const heartbeatPool = newPool({ ...config, ...heartbeatPoolConfig });
   async function close(): Promise<void> {
-    await Promise.all([readers.end(), writers.end()]);
+    await Promise.all([readers.end(), writers.end(), heartbeatPool.end()]);
   }
   const reader = postgresConnection((query) =>
     readers.query(query).catch((error) => {
@@ -55,6 +58,7 @@ export async function openPostgres(url: string): Promise<Engine> {
       reader,
       namespace: `${quote(schema)}.`,
       begin: (mode) => beginPostgres(writers, mode),
+      heartbeats: postgresHeartbeats(heartbeatPool, reader),
       watch: (wake) => watchCommits(config, schema, wake),
       // Copies of the database, and of its dead rows, are the server's to manage.
       snapshot: () => undefined,

@@ -8,6 +8,7 @@ import { saveSnapshot } from "./backup.ts";
 import { sqliteConnection } from "./connection.ts";
 import { sqliteDialect } from "./dialect.ts";
 import { codeOfError } from "./errors.ts";
+import { sqliteHeartbeats } from "./heartbeats.ts";
 import { sqliteTransaction } from "./transaction.ts";
 
 const longestLockWaitSeconds = 120;
@@ -85,6 +86,7 @@ export async function openSqlite(file: string): Promise<Engine> {
     dialect: sqliteDialect,
     reader: sqliteConnection(readingDb),
     namespace: "main.",
+    heartbeats: sqliteHeartbeats(file),
 
     async begin(mode) {
       const endTurn = await takeTurn();
