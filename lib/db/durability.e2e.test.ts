@@ -1,16 +1,16 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, symlinkSync } from "node:fs";
+import { mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
-import { setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import pg from "pg";
 import { build } from "rolldown";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { startPostgres } from "../../scripts/tests/postgres/server.ts";
+import { soak } from "../../scripts/tests/soak/soak.ts";
 import { failure, project } from "./db.fixture.ts";
 import { backupSqlite, checkSqlite } from "./engines/sqlite/backup.ts";
 import { lookup, op, submitTx, transact } from "./index.ts";
@@ -25,7 +25,7 @@ const servers = {};
 
 beforeAll(async () => {
   servers.postgres = await startPostgres();
-  // Bundled, because it starts a hundred times.
+  // Bundled, because it starts many times.
   symlinkSync(resolve("node_modules"), join(scratch, "node_modules"));
   const output = { dir: scratch, entryFileNames: "app.mjs", codeSplitting: false };
   await build({
@@ -79,17 +79,11 @@ async function expectSound(ctx, acknowledged) {
 describe.each(["sqlite", "postgres"])("%s", (engine) => {
   const database = () => project(servers[engine]?.url ?? "");
 
-  test("50 kills under load lose nothing that was acknowledged", async () => {
-    const { url, start } = await database();
-    const acknowledged = [];
-    for (let round = 0; round < 50; round++) {
-      const { child, ask, lines } = await otherProcess(url);
-      acknowledged.push(await ask("flood"));
-      await sleep((round * 7) % 40);
-      child.kill("SIGKILL");
-      acknowledged.push(...(await Array.fromAsync(lines)));
-    }
-    await expectSound(await start(schema), acknowledged);
+  test("50 kills among writes, jobs and migrations lose nothing that was acknowledged", async () => {
+    const postgresUrl = servers[engine]?.url;
+    const summary = await soak({ postgresUrl, kills: 50, killsPerRelease: 3, seed: "ci" });
+    expect(summary.committed).toBeGreaterThan(0);
+    expect(summary.migrations).toBeGreaterThan(3);
   });
 
   test("two processes that each read and increment 200 times make 400", async () => {
@@ -108,7 +102,17 @@ describe.each(["sqlite", "postgres"])("%s", (engine) => {
     expect(await holder.ask("lease")).toBe("true");
     expect(await acquireLease(ctx, "job")).toBeUndefined();
     holder.child.kill("SIGKILL");
-    await expect.poll(() => acquireLease(ctx, "job")).toBeDefined();
+    await expect.poll(() => acquireLease(ctx, "job", { seconds: 2 })).toBeDefined();
+  });
+
+  test("a lease passes on when its holder blocks its event loop, and the holder learns so", async () => {
+    const { url, start } = await database();
+    const [ctx, holder] = [await start(schema), await otherProcess(url)];
+    expect(await holder.ask("lease")).toBe("true");
+    const lost = holder.ask("block");
+    await expect.poll(() => acquireLease(ctx, "job", { seconds: 2 })).toBeDefined();
+    writeFileSync(join(scratch, `app.mjs.${holder.child.pid}.unblock`), "");
+    expect(await lost).toBe("lost");
   });
 
   test("a write by another program is logged and heard", async () => {

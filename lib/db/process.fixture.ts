@@ -1,8 +1,10 @@
+import { once } from "node:events";
+import { existsSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { z } from "zod";
 import { startSystem, useConfig } from "../start.ts";
 import { doc, lookup, op, submitTx, transact, useDb } from "./index.ts";
-import { acquireLease } from "./store/lease.ts";
+import { acquireLease, type Lease } from "./store/lease.ts";
 
 // Run as a program, this is an app in another process. Each line of its input is a command.
 
@@ -20,9 +22,19 @@ if (import.meta.main) {
     ]);
     return fields.pair;
   }
+  let lease: Lease | undefined;
   const commands: Record<string, (size: number) => Promise<unknown>> = {
     write: writePair,
-    lease: async () => Boolean(await acquireLease(ctx, "job", { seconds: 2 })),
+    async lease() {
+      lease = await acquireLease(ctx, "job", { seconds: 2 });
+      return Boolean(lease);
+    },
+    /** Blocks the event loop until a file is there, and answers once the lease is lost. */
+    async block() {
+      while (!existsSync(`${process.argv[1]}.${process.pid}.unblock`));
+      await once(lease.signal, "abort");
+      return "lost";
+    },
     async flood() {
       const writer = async (): Promise<void> => {
         for (let round = 0; round < 5000; round++) console.log(await writePair(100));
