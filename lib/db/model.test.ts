@@ -1,3 +1,4 @@
+import { eq, sql } from "drizzle-orm";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { msg, startDb, user } from "./db.fixture.ts";
@@ -31,10 +32,47 @@ const step = fc.oneof(
   kind("match", { foo: fc.option(tag, { nil: undefined, freq: 2 }) }),
   kind("say", { userId: id, text: tag }),
 );
+// These check keys and references, and no schema. log/plain-sql.test.ts has many more forms of SQL.
+const sqlStep = fc.oneof(
+  kind("sqlInsert", { email }),
+  kind("sqlUpsert", { email }),
+  kind("sqlUpdate", { text: tag }),
+  kind("sqlDelete"),
+  kind("sqlCopy"),
+);
+const steps = (arbitrary) => fc.array(arbitrary, { minLength: 1, maxLength: 3 });
 const transaction = fc.record({
-  steps: fc.array(step, { minLength: 1, maxLength: 3 }),
+  steps: fc.oneof({ weight: 3, arbitrary: steps(step) }, fc.tuple(sqlStep)),
+  mixedSteps: steps(fc.oneof({ weight: 3, arbitrary: step }, sqlStep)),
   nested: fc.boolean(),
 });
+
+const statements = {
+  sqlInsert: (db, { id, email }) => db.insert(user).values({ id, email }).run(),
+  sqlUpsert: (db, { id, email }) =>
+    db
+      .insert(user)
+      .values({ id, email })
+      .onConflictDoUpdate({ target: user.id, set: { credits: sql`${user.credits} + 1` } })
+      .run(),
+  sqlUpdate: (db, { id, text }) => db.run(sql`update ${user} set foo = ${text} where id > ${id}`),
+  sqlDelete: (db, { id }) => db.delete(user).where(eq(user.id, id)).run(),
+  sqlCopy: (db) =>
+    db.run(sql`insert into msg (id, "userId", text)
+      select id, id, email from ${user} where true on conflict do nothing`),
+};
+
+function modelStatement({ user: users, msg: msgs }, { kind, id, email, text }) {
+  if (kind === "sqlUpsert" && users[id])
+    users[id] = { ...users[id], credits: users[id].credits + 1 };
+  else if (kind === "sqlInsert" && users[id]) throw "E_TX_UNIQUE";
+  else if (kind === "sqlInsert" || kind === "sqlUpsert") modelSave(users, { id, email }, {});
+  if (kind === "sqlDelete") modelStep({ user: users, msg: msgs }, { kind: "delete", id });
+  for (const each of Object.values(users)) {
+    if (kind === "sqlUpdate" && each.id > id) users[each.id] = { ...each, foo: text };
+    if (kind === "sqlCopy") msgs[each.id] ??= { id: each.id, userId: each.id, text: each.email };
+  }
+}
 
 function toOp({ kind, id, email, fields = {}, foo, userId, text }) {
   const value = ([name, argument]) =>
@@ -114,7 +152,13 @@ test.each([1, 2])(
       seed,
       numRuns: 40,
     })) {
-      const submit = ({ steps }, on = ctx) => submitTx(on, steps.map(toOp));
+      const submit = ({ steps }, on = ctx) => {
+        const statement = statements[steps[0].kind];
+        if (!statement) return submitTx(on, steps.map(toOp));
+        return statement(on.db, steps[0]).then(() => ({ docs: [undefined] }));
+      };
+      // Only inside transact can one transaction have both operations and SQL.
+      if (batch[0].nested) for (const each of batch) each.steps = each.mixedSteps;
       const outcomes = [];
       if (batch[0].nested) {
         const stepwise = async (tx, { steps }) => {
@@ -123,7 +167,7 @@ test.each([1, 2])(
           return results;
         };
         const whole = (results) => ({
-          txId: results[0].txId,
+          txId: results.find(({ txId }) => txId !== undefined)?.txId,
           docs: results.flatMap(({ docs }) => docs),
         });
         for (const each of batch)
@@ -137,7 +181,9 @@ test.each([1, 2])(
         const [next, outcome] = [structuredClone(state), outcomes[index]];
         let expected = { docs: undefined, code: undefined };
         try {
-          expected.docs = steps.map((each) => modelStep(next, each));
+          expected.docs = steps.map((each) =>
+            (each.kind in statements ? modelStatement : modelStep)(next, each),
+          );
         } catch (code) {
           expected = { docs: undefined, code };
         }
@@ -148,8 +194,11 @@ test.each([1, 2])(
         if (expected.code) continue;
         const changes = modelChanges(state, next);
         state = next;
-        if (changes.length > 0) log.push({ id: outcome.txId, changes });
-        states.set(outcome.txId, state);
+        // Plain SQL is not told its transaction's id, which is then that of the next in the log.
+        const [logged] = changes.length > 0 ? await readLog(ctx, log.at(-1)?.id ?? 0, 1) : [];
+        const txId = outcome.txId ?? logged?.id;
+        if (changes.length > 0) log.push({ id: txId, changes });
+        if (txId !== undefined) states.set(txId, state);
       }
       expect(await stateOf(ctx)).toStrictEqual(state);
     }

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import type { Engine, StoredTable, Transaction } from "../../db/engines/engine.ts";
 import { databaseLocation, isPostgresUrl, openEngine } from "../../db/engines/location.ts";
-import { holdsAppData } from "../../db/engines/log-table.ts";
+import { displacedTable, holdsAppData } from "../../db/engines/log-table.ts";
 import { quote } from "../../db/engines/sql-text.ts";
 import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
 import { readHorizon } from "../../db/log/horizon.ts";
@@ -130,7 +130,7 @@ async function copyAll(
   const sourceTables = await source.engine.dialect.describe(source.tx);
   const targetTables = await dialect.describe(target.tx);
   for (const [name, { logged }] of sourceTables) {
-    if (targetTables.has(name)) continue;
+    if (targetTables.has(name) || name === displacedTable) continue;
     if (logged) throw copyError(`The table ${name} is not in the schema. Run ./task db generate.`);
     report(`Left behind: ${name}, which no migration makes on Postgres`);
   }

@@ -23,7 +23,8 @@ const fitsInt64 = (value: bigint): boolean => BigInt.asIntN(64, value) === value
 export const codecs: Record<Kind, Codec> = {
   text: { encode: unchanged, decode: unchanged },
   int: { encode: unchanged, decode: Number },
-  float: { encode: unchanged, decode: Number },
+  // Adding 0 turns -0 into 0. Plain SQL can leave a -0 on Postgres, and never does on SQLite.
+  float: { encode: unchanged, decode: (stored) => Number(stored) + 0 },
   // As 1 or 0, which Postgres also takes for a boolean.
   boolean: { encode: Number, decode: Boolean },
   // As milliseconds since 1970.

@@ -85,8 +85,11 @@ export interface Dialect {
   types: Record<Kind, string>;
   /** The log's tables, as a list of upgrades. See store/library-tables.ts. */
   logFormat: string[];
-  /** SQL for the triggers that write every change of a table to the log. */
-  startLogging(table: string, columns: string[]): string;
+  /**
+   * SQL that gives a table the triggers which write its every change to the log, or brings them up
+   * to date. It is empty if they are as they should be.
+   */
+  startLogging(connection: Connection, table: string, stored: StoredTable): MaybePromise<string>;
   /** SQL that drops those triggers. */
   stopLogging(table: string): string;
   /** SQL for one field of an image, which is a row that the log holds as JSON. */
@@ -129,7 +132,10 @@ export interface Engine {
   watch(wake: () => void): () => void;
   /** Saves a copy of the database to go back to, where the engine can. Returns the copy's path. */
   snapshot(label: string): string | undefined;
-  /** Drops the copies of deleted rows that the engine keeps beside its tables, where it can. */
-  forgetDeleted(): Promise<void>;
+  /**
+   * Drops the copies of deleted rows that the engine keeps beside its tables, if it is one that
+   * can. Returns false if another connection was in the way.
+   */
+  forgetDeleted?(): Promise<boolean>;
   close(): Promise<void>;
 }

@@ -14,6 +14,12 @@ import type { Connection } from "./engine.ts";
 //
 // Only this folder and ../log/ may use the table.
 
+/**
+ * Where SQLite's triggers keep notes during a statement. It is made with them and holds nothing
+ * that lasts, so it has no format and is not worth copying.
+ */
+export const displacedTable = "_bothy_displaced";
+
 /** Whether a table holds the app's data, and not the library's own. The log does. */
 export const holdsAppData = (table: string): boolean =>
   table === "_bothy_log" || !table.startsWith("_bothy_");

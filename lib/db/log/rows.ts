@@ -19,6 +19,10 @@ export interface LogRow {
 /** What to select for a {@link LogRow}. */
 export const logColumns = "seq, coalesce(tx, seq) as tx, time, actor, tbl, doc, before, after";
 
+/** SQL for the size of two images in bytes. Neither engine has to load them for it. */
+export const sizeOfImages = (before: string, after: string): string =>
+  `coalesce(octet_length(${before}), 0) + coalesce(octet_length(${after}), 0)`;
+
 /** The `before` of the change that erased a document. Its earlier rows have two null images. */
 export const erasedImage = "{}";
 
@@ -28,7 +32,8 @@ export const holdsVersion = `coalesce(before, after) <> '${erasedImage}'`;
 /** A reviver for `JSON.parse` that keeps an integer past 2^53 as its digits, and so exact. */
 function keepWideIntegers(_key: string, value: unknown, context?: { source?: string }): unknown {
   const isRounded = typeof value === "number" && !Number.isSafeInteger(value);
-  return isRounded && /^-?\d+$/.test(context?.source ?? "") ? context?.source : value;
+  // Arithmetic on Postgres can leave a whole number with zeros after its point.
+  return (isRounded && /^(-?\d+)(\.0+)?$/.exec(context?.source ?? "")?.[1]) || value;
 }
 
 /** One field's value in an old version. Undefined leaves the field out. */
@@ -40,7 +45,8 @@ function decodeField(field: Field, stored: unknown): unknown {
     return field.required ? undefined : field.absent;
   }
   try {
-    return field.decode(stored);
+    // Release 0.1.0 logged text from SQLite's JSON functions as the JSON that it held.
+    return field.decode(typeof stored === "object" ? JSON.stringify(stored) : stored);
   } catch {
     // The field had another type when this was written.
     return stored;

@@ -7,15 +7,16 @@ import type { Dialect, StoredTables, Transaction } from "../engines/engine.ts";
 export const loggedTablesIn = (stored: StoredTables): string[] =>
   [...stored].filter(([, { logged }]) => logged).map(([name]) => name);
 
-/** Gives the triggers to those of these tables that exist and lack them. */
+/** Gives up-to-date triggers to those of these tables that exist. */
 export async function startLogging(
   tx: Transaction,
   dialect: Dialect,
   tables: Set<string>,
 ): Promise<void> {
-  const scripts = [...(await dialect.describe(tx))]
-    .filter(([name, { logged }]) => tables.has(name) && !logged)
-    .map(([name, { columns }]) => dialect.startLogging(name, [...columns.keys()]));
+  const scripts: string[] = [];
+  for (const [name, stored] of await dialect.describe(tx)) {
+    if (tables.has(name)) scripts.push(await dialect.startLogging(tx, name, stored));
+  }
   await tx.script(scripts.join("\n"));
 }
 

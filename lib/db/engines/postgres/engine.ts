@@ -13,8 +13,11 @@ const mostConnections = { readers: 9, writers: 10 };
 
 // pg reads `bigint` and `numeric` as text. We want numbers, except for an integer past 2^53.
 const wideTypes: number[] = [pg.types.builtins.INT8, pg.types.builtins.NUMERIC];
-const parseWide = (text: string): number | string =>
-  text.includes(".") || Number.isSafeInteger(Number(text)) ? Number(text) : text;
+function parseWide(text: string): number | string {
+  // Arithmetic can leave a whole number with zeros after its point.
+  const digits = text.replace(/\.0+$/, "");
+  return digits.includes(".") || Number.isSafeInteger(Number(digits)) ? Number(digits) : digits;
+}
 const typeParsers = {
   getTypeParser: (oid: number) =>
     wideTypes.includes(oid) ? parseWide : pg.types.getTypeParser(oid),
@@ -62,7 +65,6 @@ export async function openPostgres(url: string): Promise<Engine> {
       watch: (wake) => watchCommits(config, schema, wake),
       // Copies of the database, and of its dead rows, are the server's to manage.
       snapshot: () => undefined,
-      forgetDeleted: async () => {},
       close,
     };
   } catch (error) {

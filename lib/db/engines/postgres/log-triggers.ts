@@ -1,3 +1,4 @@
+import type { Dialect } from "../engine.ts";
 import { quote } from "../sql-text.ts";
 
 // How Postgres fills the log (see ../log-table.ts).
@@ -67,11 +68,15 @@ export const logFormat = [format1];
 /** Postgres's catalog lists a logged table's trigger under this name. */
 export const logTrigger = "_bothy_log";
 
-export const startLogging = (table: string): string => `
+const createTriggers = (table: string): string => `
   create constraint trigger ${logTrigger} after insert or update or delete on ${quote(table)}
   deferrable initially deferred for each row execute function _bothy_log_change();
   create trigger _bothy_truncate before truncate on ${quote(table)}
   execute function _bothy_log_change();`;
+
+/** The triggers name no column, so they are never out of date. */
+export const startLogging: Dialect["startLogging"] = (_connection, table, { logged }) =>
+  logged ? "" : createTriggers(table);
 
 export const stopLogging = (table: string): string => `
   drop trigger if exists ${logTrigger} on ${quote(table)};

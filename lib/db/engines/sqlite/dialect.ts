@@ -54,6 +54,20 @@ async function checkReferences(tx: Transaction): Promise<void> {
   throw new BothyError("E_TX_REF", message);
 }
 
+/** The field with its column's affinity, and otherwise just as the table held it. */
+function fieldOfImage(image: string, field: string, kind: Kind): string {
+  const value = `${image} ->> ${quoteText(field)}`;
+  const type = types[kind];
+  // A cast to `blob` would turn a number into the bytes of its digits.
+  if (type === "blob") return value;
+  if (type === "text") return `cast(${value} as text)`;
+  // Plain SQL can leave 1.5 or 'abc' in an integer column, which a cast would change. The second
+  // select is never reached, and only gives the whole its affinity.
+  const asStored =
+    type === "real" ? `iif(typeof(${value}) = 'integer', 1.0 * (${value}), ${value})` : value;
+  return `(select ${asStored} union all select cast(null as ${type}))`;
+}
+
 /** A migration changes a column by copying its table's rows into a table named `__new_…`. */
 const notNullFailure = /NOT NULL constraint failed: (?:__new_)?(\w+)\.(\w+)/;
 
@@ -63,11 +77,7 @@ export const sqliteDialect: Dialect = {
   logFormat,
   startLogging,
   stopLogging,
-  fieldOfImage(image, field, kind) {
-    const value = `${image} ->> ${quoteText(field)}`;
-    // A cast to `blob` would turn a number into the bytes of its digits.
-    return types[kind] === "blob" ? value : `cast(${value} as ${types[kind]})`;
-  },
+  fieldOfImage,
   describe,
   unfilledColumn(failure) {
     const [, table, column] = notNullFailure.exec(failure.message) ?? [];

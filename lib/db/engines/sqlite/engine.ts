@@ -117,7 +117,8 @@ export async function openSqlite(file: string): Promise<Engine> {
       const endTurn = await takeTurn();
       try {
         // The write-ahead log holds old copies of pages until it is emptied.
-        writer.all("pragma wal_checkpoint(truncate)");
+        const [result] = writer.all<{ busy: number }>("pragma wal_checkpoint(truncate)");
+        return result?.busy === 0;
       } finally {
         endTurn();
       }

@@ -1,8 +1,14 @@
 import type Sqlite from "better-sqlite3";
 import { BothyError } from "../../../schema/error.ts";
+import type { MaybePromise } from "../../../schema/maybe-promise.ts";
 import type { Transaction } from "../engine.ts";
 import { transactionEnded } from "../errors.ts";
 import type { SqliteConnection } from "./connection.ts";
+import { isTooDeep, runInStages } from "./deep-cascade.ts";
+import { refreshLogging } from "./log-triggers.ts";
+
+/** One of these words, after any white space and comments. */
+const changesSchema = /^(\s|--.*\n|\/\*([^*]|\*(?!\/))*\*\/)*(create|alter|drop)\b/i;
 
 /**
  * The transaction that has just begun on `db`. `onEnd` is called after its commit or rollback.
@@ -28,6 +34,16 @@ export function sqliteTransaction(
     return connection;
   }
 
+  function runStatement<T>(sql: string, run: (on: SqliteConnection) => T): MaybePromise<T> {
+    try {
+      const result = run(openConnection());
+      return changesSchema.test(sql) ? refreshLogging(connection).then(() => result) : result;
+    } catch (error) {
+      if (!isTooDeep(error)) throw error;
+      return runInStages(db, openConnection(), () => run(connection));
+    }
+  }
+
   const lastSeq = (): number =>
     Number(openConnection().values("select max(seq) from _bothy_log")[0]?.[0]);
 
@@ -44,9 +60,9 @@ export function sqliteTransaction(
   }
 
   return {
-    all: (sql, params) => openConnection().all(sql, params),
-    values: (sql, params, wide) => openConnection().values(sql, params, wide),
-    run: (sql, params) => openConnection().run(sql, params),
+    all: (sql, params) => runStatement(sql, (on) => on.all(sql, params)),
+    values: (sql, params, wide) => runStatement(sql, (on) => on.values(sql, params, wide)),
+    run: (sql, params) => runStatement(sql, (on) => on.run(sql, params)),
     script: (sql) => openConnection().script(sql),
 
     beginUnit: (actor) => beginUnit(actor, true),

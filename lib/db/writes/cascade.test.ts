@@ -1,0 +1,67 @@
+import { eq, sql } from "drizzle-orm";
+import { expect, test } from "vitest";
+import { z } from "zod";
+import { failure, startDb } from "../db.fixture.ts";
+import { doc, erase, op, ref, submitTx, transact } from "../index.ts";
+import { newestTxId, readLog } from "../log/log.ts";
+
+const cascade = { onDelete: "cascade" };
+const ask = doc("ask", { id: z.string(), to: ref(() => answer, cascade).optional() });
+const answer = doc("answer", { id: z.string(), to: ref(ask, cascade) });
+const pin = doc("pin", { id: z.string(), on: ref(ask) });
+const mark = doc("mark", { id: z.string(), on: ref(ask, { onDelete: "set null" }).optional() });
+
+const pairs = 1100;
+const last = String(pairs - 1);
+
+/** A chain that runs through both tables by turns, and a row outside it. */
+async function startWithChain() {
+  const ctx = await startDb({ ask, answer, pin, mark });
+  const links = Array.from({ length: pairs }, (_, n) => [
+    op.put(ask, { id: `${n}`, to: n > 0 ? `${n - 1}` : undefined }),
+    op.put(answer, { id: `${n}`, to: `${n}` }),
+  ]);
+  const others = [op.put(ask, { id: "apart" }), op.put(mark, { id: "m", on: last })];
+  await submitTx(ctx, [...links.flat(), ...others]);
+  return ctx;
+}
+
+const counts = async ({ db }) => [await db.$count(ask), await db.$count(answer)];
+
+test("a cascade of any depth is one transaction, with each parent ahead of its child", async () => {
+  const ctx = await startWithChain();
+  const before = await newestTxId(ctx);
+  const deleted = await ctx.db.delete(ask).where(eq(ask.id, "0")).returning({ id: ask.id });
+  expect(deleted).toEqual([{ id: "0" }]);
+  expect(await counts(ctx)).toEqual([1, 0]);
+  expect(await ctx.db.select().from(mark)).toEqual([{ id: "m" }]);
+
+  const [{ changes }, ...later] = await readLog(ctx, before);
+  const deletions = changes.filter(({ after }) => !after).map(({ table, id }) => `${table} ${id}`);
+  expect(deletions).toEqual(
+    Array.from({ length: pairs }, (_, n) => [`ask ${n}`, `answer ${n}`]).flat(),
+  );
+  expect(later).toEqual([]);
+  const logged = await ctx.db.values(sql`select count(*) from _bothy_log where after is null`);
+  expect(logged).toEqual([[2 * pairs]]);
+});
+
+test("a reference far down refuses a deep cascade whole, and a ring can be erased", async () => {
+  const ctx = await startWithChain();
+  await submitTx(ctx, [op.put(pin, { id: "p", on: last }), op.update(ask, "0", { to: last })]);
+  const [refused] = await Promise.all([
+    failure(submitTx(ctx, [op.delete(ask, "0")])),
+    submitTx(ctx, [op.put(ask, { id: "neighbour" })]),
+  ]);
+  expect(refused.code).toBe("E_TX_REF");
+  expect(await counts(ctx)).toEqual([pairs + 2, pairs]);
+
+  await transact(ctx, async (tx) => {
+    await submitTx(tx, [op.delete(pin, "p")]);
+    await erase(tx, ask, "500");
+    // References are still checked at once.
+    const dangling = await failure(submitTx(tx, [op.put(pin, { id: "q", on: "0" })]));
+    expect(dangling.code).toBe("E_TX_REF");
+  });
+  expect(await counts(ctx)).toEqual([2, 0]);
+});
