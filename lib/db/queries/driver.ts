@@ -2,11 +2,11 @@ import { getTableColumns, type Query, TransactionRollbackError } from "drizzle-o
 import { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
-import { keywordsOf } from "../engines/sql-text.ts";
 import type { Statement } from "../engines/statement.ts";
 import { cachedBySql } from "../engines/statement-cache.ts";
 import { performWrite } from "../store/perform-write.ts";
 import { openScope } from "../store/scope.ts";
+import { effectOfStatement } from "../store/statement-effect.ts";
 import {
   type Db,
   type HasStore,
@@ -29,16 +29,7 @@ import { sqlBuilder } from "./sql-builder.ts";
 // This is `ctx.db`. Drizzle's SQLite builders serve both engines, and this driver takes what they
 // build to the ctx's store: a read to its connection, and a write to its commit.
 
-const transactionControl = /^(begin|start|commit|end|rollback|abort|savepoint|release)\b/i;
-const startsLikeRead = /^(select|with|values|explain|show)\b/i;
-/** A `with` clause can hide a write, and `select … into` makes a table. */
-const writeKeyword = /\b(insert|update|delete|into)\b/i;
-
-const effectOf = cachedBySql((sql): "read" | "write" | "control" => {
-  const keywords = keywordsOf(sql).replace(/^[\s(]+/, "");
-  if (transactionControl.test(keywords)) return "control";
-  return startsLikeRead.test(keywords) && !writeKeyword.test(keywords) ? "read" : "write";
-});
+const effectOf = cachedBySql(effectOfStatement);
 
 class Driver extends DrizzleSession implements StatementSender {
   readonly dialect = sqlBuilder;
@@ -54,8 +45,9 @@ class Driver extends DrizzleSession implements StatementSender {
   send<T>(statement: Statement, run: StatementRunner<T>): MaybePromise<T> {
     const effect = effectOf(statement.sql);
     if (effect === "read") return readDocs(this.store, statement, run);
-    if (effect === "write") {
-      return performWrite(this.store, (writer) => run(writer, statement), { actor: this.actor });
+    if (effect !== "control") {
+      const options = { actor: this.actor, alone: effect === "other" };
+      return performWrite(this.store, (writer) => run(writer, statement), options);
     }
     const message = `ctx.db cannot run "${statement.sql}". For a transaction, use transact.`;
     throw new BothyError("E_DB_QUERY", message);

@@ -10,6 +10,26 @@ const largestGroup = 256;
 
 type WriteOutcome = { write: PendingWrite } & ({ value: unknown } | { error: unknown });
 
+/** Says that a transaction was lost during the write at `index`, and so before its commit. */
+class LostAtWrite extends Error {
+  readonly index: number;
+
+  constructor(index: number, cause: unknown) {
+    super("The transaction was lost", { cause });
+    this.index = index;
+  }
+}
+
+/** Undoes a unit that failed. Returns false if the failure took the whole transaction with it. */
+async function undoneAlone(tx: Transaction): Promise<boolean> {
+  try {
+    await tx.undoUnit();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 async function runWrites(
   writes: PendingWrite[],
   tx: Transaction,
@@ -18,17 +38,20 @@ async function runWrites(
   const outcomes: WriteOutcome[] = [];
   for (const write of writes) {
     const messagesBefore = messages.length;
-    if (write.oneWrite && tx.beginOneWrite) await tx.beginOneWrite(write.actor);
-    else await tx.beginUnit(write.actor);
+    try {
+      if (write.oneWrite && tx.beginOneWrite) await tx.beginOneWrite(write.actor);
+      else await tx.beginUnit(write.actor);
+    } catch (error) {
+      throw new LostAtWrite(outcomes.length, error);
+    }
 
     try {
       const value = await write.work(writerOn(tx, Date.now(), messages));
       await tx.keepUnit();
       outcomes.push({ write, value });
     } catch (error) {
-      const dooms = tx.conflict() || hasCode(error, "E_DB_FULL", "E_DB_UNAVAILABLE");
-      if (dooms) throw error;
-      await tx.undoUnit();
+      if (tx.conflict()) throw error;
+      if (!(await undoneAlone(tx))) throw new LostAtWrite(outcomes.length, error);
       messages.length = messagesBefore;
       outcomes.push({ write, error });
     }
@@ -73,31 +96,57 @@ function report(database: Database, { value: outcomes, unitIds }: Committed<Writ
   if (failedCount > 0) transactions.inc({ outcome: "failed" }, failedCount);
 }
 
+/**
+ * The smaller groups in which to try a failed group's writes again, in order. There may be none.
+ */
+function groupsToRetry(writes: PendingWrite[], failure: unknown): PendingWrite[][] {
+  if (writes.length === 1) return [];
+  if (failure instanceof LostAtWrite) {
+    const { index } = failure;
+    const groups = [
+      writes.slice(0, index),
+      writes.slice(index, index + 1),
+      writes.slice(index + 1),
+    ];
+    return groups.filter((group) => group.length > 0);
+  }
+  // A connection that was lost at the commit may have committed. After a long wait for a lock or a
+  // connection, each write would wait as long again.
+  if (hasCode(failure, "E_DB_UNAVAILABLE", "E_DB_BUSY")) return [];
+  // Any of the writes may have spoilt the commit.
+  return writes.map((write) => [write]);
+}
+
 async function commitGroup(database: Database, writes: PendingWrite[]): Promise<void> {
   let committed: Committed<WriteOutcome[]>;
   try {
     committed = await commit(database, { exclusive: false }, (tx, messages) =>
       runWrites(writes, tx, messages),
     );
-  } catch (error) {
-    // One write may have spoilt the commit for all, so each is tried alone. Not so after a lost
-    // connection, when the commit may have happened, or after a long wait for a lock.
-    if (writes.length > 1 && !hasCode(error, "E_DB_UNAVAILABLE", "E_DB_BUSY")) {
-      for (const write of writes) await commitGroup(database, [write]);
-      return;
-    }
+  } catch (failure) {
+    const groups = groupsToRetry(writes, failure);
+    for (const group of groups) await commitGroup(database, group);
+    if (groups.length > 0) return;
+
     database.metrics.transactions.inc({ outcome: "failed" }, writes.length);
+    const error = failure instanceof LostAtWrite ? failure.cause : failure;
     for (const write of writes) write.onFailed(error);
     return;
   }
   report(database, committed);
 }
 
+/** Takes as many of the oldest writes as may share a commit. */
+function takeGroup(pending: PendingWrite[]): PendingWrite[] {
+  const firstAlone = pending.slice(0, largestGroup).findIndex((write) => write.alone);
+  return pending.splice(0, firstAlone === -1 ? largestGroup : Math.max(firstAlone, 1));
+}
+
 async function commitAllPending(database: Database): Promise<void> {
   do {
     // Waiting for the end of this turn of the event loop lets all of its requests share the commit.
     await new Promise(setImmediate);
-    await commitGroup(database, database.pendingWrites.splice(0, largestGroup));
+    await commitGroup(database, takeGroup(database.pendingWrites));
   } while (database.pendingWrites.length > 0);
   database.isCommitting = false;
 }

@@ -11,6 +11,8 @@ export interface WriteOptions<T> {
   onCommit?: (value: T, txId: number) => void;
   /** Set it if the work's last statement is its only write, which allows a cheaper start. */
   oneWrite?: boolean;
+  /** Set it if the work could affect other writes in its commit. It then gets one to itself. */
+  alone?: boolean;
 }
 
 /**
@@ -20,7 +22,7 @@ export interface WriteOptions<T> {
 export function performWrite<T>(
   store: Store,
   work: (writer: Writer) => MaybePromise<T>,
-  { actor, onCommit, oneWrite }: WriteOptions<T> = {},
+  { actor, onCommit, oneWrite, alone }: WriteOptions<T> = {},
 ): Promise<T> {
   const { database, scope } = store;
   return new Promise<T>((resolve, reject) => {
@@ -49,6 +51,6 @@ export function performWrite<T>(
       }
     }
 
-    addToGroupCommit(database, { actor, oneWrite, work, onCommitted, onFailed: reject });
+    addToGroupCommit(database, { actor, oneWrite, alone, work, onCommitted, onFailed: reject });
   });
 }

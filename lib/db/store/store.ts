@@ -67,6 +67,8 @@ export interface PendingWrite {
   actor: string | undefined;
   /** See {@link Transaction.beginOneWrite}. */
   oneWrite?: boolean;
+  /** Whether it must have a commit to itself. */
+  alone?: boolean;
   work(writer: Writer): unknown;
   /** Called after the commit, with what `work` returned. `txId` is 0 if nothing was logged. */
   onCommitted(value: unknown, txId: number): void;
@@ -82,8 +84,8 @@ export interface Scope {
   isOpen: boolean;
   /** What to send on the bus if the transaction commits. */
   messages: BusMessage[];
-  /** Each is called with the transaction's id, after the commit. */
-  onCommit: ((txId: number) => void)[];
+  /** Each is called with the transaction's id, after the commit, and is awaited. */
+  onCommit: ((txId: number) => MaybePromise<void>)[];
   /** Writes take turns, so that their savepoints nest. The next one waits for this promise. */
   lastWrite: Promise<unknown>;
 }

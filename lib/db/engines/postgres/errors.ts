@@ -7,6 +7,7 @@ const uniqueViolation = "23505";
 const foreignKeyViolation = "23503";
 const serializationFailure = "40001";
 const deadlockDetected = "40P01";
+const protocolViolation = "08P01";
 const diskFull = "53100";
 const characterNotInRepertoire = "22021";
 
@@ -25,9 +26,13 @@ const fieldsInDetail = (detail: string): string[] | undefined =>
 
 /** An error of pg, as one of ours. */
 export function fromPostgresError(error: unknown, sql: string): BothyError {
-  // Anything but the server's own answer comes from the network.
   if (!(error instanceof pg.DatabaseError)) {
-    return engineError("E_DB_UNAVAILABLE", error as Error, sql);
+    // pg could not write the statement out, as with a circular value, or else the network failed.
+    // Node's own errors, such as that for a bad URL, have a code.
+    const isBadValue = [TypeError, RangeError].some(
+      (type) => error instanceof type && !("code" in error),
+    );
+    return engineError(isBadValue ? "E_DB_QUERY" : "E_DB_UNAVAILABLE", error as Error, sql);
   }
   const { code = "", detail = "" } = error;
   switch (code) {
@@ -43,6 +48,8 @@ export function fromPostgresError(error: unknown, sql: string): BothyError {
     case characterNotInRepertoire:
       return new BothyError("E_DB_QUERY", "Text cannot hold a NUL character.", { status: 400 });
   }
-  const isOutage = outagePrefixes.some((prefix) => code.startsWith(prefix));
+  // A pooler uses this code for its own outages, but names no routine of the server's.
+  const isBadStatement = code === protocolViolation && error.routine !== undefined;
+  const isOutage = !isBadStatement && outagePrefixes.some((prefix) => code.startsWith(prefix));
   return engineError(isOutage ? "E_DB_UNAVAILABLE" : "E_DB_QUERY", error, sql);
 }
