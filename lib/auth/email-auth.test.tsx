@@ -397,3 +397,13 @@ test.each(["prod", "staging"])("%s has no /dev/mail, and keeps no mail", async (
   await app.ask();
   expect([(await app.request("/dev/mail")).status, app.mail]).toEqual([404, []]);
 });
+
+test("a new user's nullable fields are null, with emailAuth and without", async () => {
+  const fields = { email: z.email(), bio: z.string().nullable(), seenAt: z.date().nullable() };
+  const schema = { user: doc("user", fields, { unique: ["email"] }) };
+  for (const features of [[], [emailAuth()]]) {
+    const app = await startApp({ schema, features });
+    await app.signIn(email);
+    expect(await app.db.select().from(schema.user)).toMatchObject([{ bio: null, seenAt: null }]);
+  }
+});

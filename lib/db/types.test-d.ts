@@ -95,6 +95,12 @@ expectTypeOf(
     .leftJoin(msg, eq(msg.userId, user.id)),
 ).toEqualTypeOf<{ foo: string | undefined; text: string | null }[]>();
 await ctx.db.insert(user).values({ email: "", joinedAt: new Date() });
+// A nullable field may be left out or removed, and is then null.
+const nulled = await submitTx(ctx, [
+  op.put(user, { email: "", joinedAt: op.now }),
+  op.update(user, id, { home: op.dissoc }),
+]);
+expectTypeOf(nulled.docs[0].home).toEqualTypeOf<{ lines: string[] } | null>();
 
 // @ts-expect-error A misspelt field.
 op.update(user, id, { emial: "" });

@@ -14,8 +14,13 @@ type Closed<Shape extends z.ZodRawShape> = z.ZodObject<WithId<Shape>, z.core.$st
 /** A stored document of a table, as in `Doc<typeof user>`. */
 export type Doc<T extends AnyDoc> = z.output<T[typeof info]["schema"]>;
 
-/** A document as it is written, where a field with a default may be left out. */
-export type DocInput<T extends AnyDoc> = z.input<T[typeof info]["schema"]>;
+type NullableKeys<D> = { [K in keyof D]-?: null extends D[K] ? K : never }[keyof D];
+
+/** The same type, in which whatever may be null may also be left out. */
+type OmittingNulls<D> = Omit<D, NullableKeys<D>> & Partial<Pick<D, NullableKeys<D>>>;
+
+/** A document as it is written, where a nullable field or one with a default may be left out. */
+export type DocInput<T extends AnyDoc> = OmittingNulls<z.input<T[typeof info]["schema"]>>;
 
 /** The values of one unique key of `D`. `Names` is a field's name, or a list for a compound key. */
 type KeyObject<D, Names> = Names extends readonly (infer Name)[]

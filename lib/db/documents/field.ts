@@ -27,6 +27,8 @@ export interface Field {
   required: boolean;
   /** What NULL reads as. With undefined, the key is left out of the document. */
   absent: null | undefined;
+  /** Whether a write must fill in null where it gives no value, since the schema will not. */
+  nullWhenOmitted: boolean;
   /** Whether its values are masked in errors and on the dashboard. */
   secret: boolean;
   ref: Reference | undefined;
@@ -101,6 +103,7 @@ export function describeField(docName: string, name: string, schema: z.ZodType):
     kind,
     required,
     absent: nullable || required ? null : undefined,
+    nullWhenOmitted: nullable && !whenOmitted?.success,
     secret: layers.some((layer) => layer.meta?.()?.secret === true),
     ref,
     initial: hasDefault ? () => schema.parse(undefined) : undefined,

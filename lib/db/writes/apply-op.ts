@@ -4,8 +4,8 @@ import { isObject } from "../../schema/objects.ts";
 import { type DocInfo, findDoc, infoOf, type Row } from "../documents/doc-info.ts";
 import { readOne, selectByKey } from "../queries/lookup.ts";
 import type { Writer } from "../store/store.ts";
-import { buildRow, givenFields } from "./build-row.ts";
-import type { DocOp, Op } from "./op.ts";
+import { buildRow, givenFields, type RowBase } from "./build-row.ts";
+import { type DocOp, type Op, writeJob } from "./op.ts";
 import { invalidError, type PlacedOp, showValue, txError } from "./tx-error.ts";
 import { deleteRow, type SaveMode, saveRow } from "./write-row.ts";
 
@@ -24,17 +24,40 @@ const readCurrent = ({ writer, info, op }: RunningOp) =>
   readOne(writer, info, selectByKey(info, op.key));
 
 /** Stores `base` with the operation's fields laid over it. */
-function save(running: RunningOp, base: Record<string, unknown>, mode: SaveMode): Promise<Row> {
+function save(running: RunningOp, base: RowBase, mode: SaveMode): Promise<Row> {
   const { writer, info } = running;
   return saveRow(writer, running, info, buildRow(running, info, base, writer.now), mode);
 }
 
+const saveChanges = (running: RunningOp, stored: Row): Promise<Row> =>
+  save(running, { values: stored, stored }, "update");
+
+function put(running: RunningOp): Promise<Row> {
+  try {
+    return save(running, { values: {} }, "upsert");
+  } catch (error) {
+    return putOverStored(running, error);
+  }
+}
+
+/**
+ * A put reads nothing, unless its fields are refused. They may have come from a lookup, with nested
+ * keys that only another release knows, and the stored document then vouches for those.
+ */
+async function putOverStored(running: RunningOp, refusal: unknown): Promise<Row> {
+  const { writer, info } = running;
+  const { id } = givenFields(running, info);
+  const stored = id === undefined ? id : await readOne(writer, info, selectByKey(info, { id }));
+  if (!stored) throw refusal;
+  return save(running, { values: {}, stored }, "upsert");
+}
+
 async function merge(running: RunningOp): Promise<Row> {
   const current = await readCurrent(running);
-  if (current) return save(running, current, "upsert");
+  if (current) return saveChanges(running, current);
   const { key } = running.op;
   // A plain insert, so that the id offered for a new document cannot replace another that has it.
-  return save(running, isObject(key) ? key : { id: key }, "insert");
+  return save(running, { values: isObject(key) ? key : { id: key } }, "insert");
 }
 
 async function update(running: RunningOp): Promise<Row> {
@@ -48,7 +71,7 @@ async function update(running: RunningOp): Promise<Row> {
     const message = "An id cannot change";
     throw invalidError(running, [{ path: ["id"], value: id, rule: "immutable", message }]);
   }
-  return save(running, current, "upsert");
+  return saveChanges(running, current);
 }
 
 async function remove(running: RunningOp): Promise<undefined> {
@@ -83,7 +106,7 @@ async function match(running: RunningOp): Promise<Row | undefined> {
 }
 
 const docOps: Record<DocOp["kind"], (running: RunningOp) => Promise<Row | undefined>> = {
-  put: (running) => save(running, {}, "upsert"),
+  put,
   merge,
   update,
   delete: remove,
@@ -98,7 +121,7 @@ export function applyOp(
   index: number,
 ): Promise<unknown> {
   // The list may hold anything, such as the false of `condition && op.put(…)`.
-  if (op?.kind === "enqueue") return op.write(writer);
+  if (op?.kind === "enqueue") return op.queue[writeJob](writer, op.input, op.options);
   if (!Object.hasOwn(docOps, op?.kind)) {
     const message = `ops[${index}] is not an operation. Make one with op.put, op.update and so on.`;
     throw new BothyError("E_TX_INVALID", message);

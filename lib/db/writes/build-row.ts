@@ -1,11 +1,17 @@
+import type { z } from "zod";
 import { checkValue } from "../../schema/check-value.ts";
 import { withCompiledParser } from "../../schema/compiled-parser.ts";
 import { isObject } from "../../schema/objects.ts";
+import type { Problem } from "../../schema/problem.ts";
+import { containing, perSchema } from "../../schema/structure.ts";
 import { didYouMean } from "../../schema/suggest.ts";
-import type { DocInfo } from "../documents/doc-info.ts";
+import { checksOf, type Def, defOf } from "../../schema/zod-internals.ts";
+import type { DocInfo, Row } from "../documents/doc-info.ts";
 import { type Field, isStorableText } from "../documents/field.ts";
 import { newId } from "../documents/id.ts";
 import { resolveValue } from "./field-op.ts";
+import { droppedKeys, removeKey, storedKeysOf, withKeysFrom } from "./nested-keys.ts";
+import { copyData } from "./snapshot.ts";
 import { invalidError, type PlacedOp, showValue, txError, unknownKeyError } from "./tx-error.ts";
 
 // From an operation's fields to the values of a row: resolve, check against the schema, encode.
@@ -50,6 +56,7 @@ function resolveFields(
       const value = change === undefined ? current : resolveValue({ field, current, now }, change);
       if (value !== undefined) resolved[name] = value;
       else if (name === "id" && !baseHasId && !field.initial) resolved.id = newId();
+      else if (field.nullWhenOmitted) resolved[name] = null;
     } catch (error) {
       throw asOpError(error, placed, field, current);
     }
@@ -57,23 +64,70 @@ function resolveFields(
   return resolved;
 }
 
-/** A set or a map as the list of its values, so that it can be compared place by place. */
-const asIndexable = (value: object): object =>
-  value instanceof Set || value instanceof Map ? [...value.values()] : value;
+/** Says whether a field of the stored document has a key, at some depth, with just this value. */
+type StoredKeyTest = (fieldName: PropertyKey, key: unknown, value: unknown) => boolean;
 
-/**
- * The path to a key inside a field's value that parsing has dropped. Zod drops a nested object's
- * unknown keys in silence, so a typo there would lose data.
- */
-function findDroppedKey(given: unknown, parsed: unknown): string[] | undefined {
-  if (given === parsed || !(given instanceof Object && parsed instanceof Object)) return undefined;
-  const parsedParts = asIndexable(parsed);
-  for (const [key, part] of Object.entries(asIndexable(given))) {
-    if (part !== undefined && !(key in parsedParts)) return [key];
-    const pathBelow = findDroppedKey(part, Reflect.get(parsedParts, key));
-    if (pathBelow) return [key, ...pathBelow];
+function storedKeyTest(stored: Row | undefined): StoredKeyTest {
+  if (!stored) return () => false;
+  let tests: Map<PropertyKey, ReturnType<typeof storedKeysOf>> | undefined;
+  return (fieldName, key, value) => {
+    tests ??= new Map();
+    const test = tests.get(fieldName) ?? storedKeysOf(stored[fieldName as string]);
+    tests.set(fieldName, test);
+    return test(key, value);
+  };
+}
+
+/** Parses a document. A nested strict object is not blamed for a key that is already stored. */
+function parseDocument(
+  placed: PlacedOp,
+  info: DocInfo,
+  resolved: Record<string, unknown>,
+  isStored: StoredKeyTest,
+): Record<string, unknown> {
+  const isExcused = ({ rule, path, value }: Problem): boolean =>
+    rule === "unknown_key" && path.length > 1 && isStored(path[0] as string, path.at(-1), value);
+
+  let input = resolved;
+  while (true) {
+    const checked = checkValue(withCompiledParser(info.schema), input);
+    if (checked.ok) return checked.value;
+    const excused = checked.problems.filter(isExcused);
+    if (excused.length > 0 && input === resolved) input = copyData(resolved);
+    const removed = excused.filter(({ path }) => removeKey(input, path));
+    if (removed.length === 0) throw invalidError(placed, checked.problems);
   }
-  return undefined;
+}
+
+/** The parsed value of a field that is being set, with the stored keys that parsing dropped. */
+function valueToSet(
+  placed: PlacedOp,
+  name: string,
+  resolved: unknown,
+  parsed: unknown,
+  isStored: StoredKeyTest,
+): unknown {
+  const dropped = droppedKeys(resolved, parsed);
+  const typo = dropped.find(({ path, value }) => !isStored(name, path.at(-1), value));
+  if (typo) throw unknownKeyError(placed, [name, ...typo.path]);
+  return dropped.length > 0 ? withKeysFrom(parsed, resolved) : parsed;
+}
+
+const overwrites = (def: Def): boolean => checksOf(def).some(({ check }) => check === "overwrite");
+
+/** Whether a rule across fields may set any of them. */
+const overwritesFields = perSchema((schema) => overwrites(defOf(schema)));
+
+/** Whether parsing may give a value of another shape, whose keys are then not defaults. */
+const mayReshape = containing(
+  (def) => def.type === "catch" || (def.type !== "string" && overwrites(def)),
+);
+
+/** A field that an operation does not set keeps its value, but gains any defaults that it lacks. */
+function valueToKeep(schema: z.ZodType, current: unknown, parsed: unknown): unknown {
+  if (current === undefined) return parsed;
+  const lacksDefaults = droppedKeys(parsed, current).length > 0 && !mayReshape(schema);
+  return lacksDefaults ? withKeysFrom(current, parsed) : current;
 }
 
 function encodeField(placed: PlacedOp, field: Field, value: unknown): unknown {
@@ -90,28 +144,42 @@ function encodeField(placed: PlacedOp, field: Field, value: unknown): unknown {
   }
 }
 
-/**
- * Lays an operation's fields over `base`, and checks the result against the document's schema.
- * Returns the values of its columns, in the order of its fields.
- */
-export function buildRow(
-  placed: PlacedOp,
-  info: DocInfo,
-  base: Record<string, unknown>,
-  now: number,
-): unknown[] {
-  const given = givenFields(placed, info);
-  const resolved = resolveFields(placed, info, given, base, now);
-  const checked = checkValue(withCompiledParser(info.schema), resolved);
-  if (!checked.ok) throw invalidError(placed, checked.problems);
+export interface BuiltRow {
+  /** The values of the document's columns, in the order of its fields. */
+  values: unknown[];
+  /** The places in `values` of the fields that an update has to write. */
+  changed: number[];
+}
 
-  return info.fields.map((field) => {
-    const value = checked.value[field.name];
-    // Only for what this operation gave: a stored value may have keys that the schema has lost.
-    if (given[field.name] !== undefined) {
-      const dropped = findDroppedKey(resolved[field.name], value);
-      if (dropped) throw unknownKeyError(placed, [field.name, ...dropped]);
-    }
+/** What an operation starts from. */
+export interface RowBase {
+  /** The values that its fields are laid over: `stored` for an update, or else a key or nothing. */
+  values: Record<string, unknown>;
+  /** The document that it changes or replaces, if that has been read. */
+  stored?: Row;
+}
+
+/** Lays an operation's fields over a base, and checks the result against the document's schema. */
+export function buildRow(placed: PlacedOp, info: DocInfo, base: RowBase, now: number): BuiltRow {
+  const given = givenFields(placed, info);
+  const resolved = resolveFields(placed, info, given, base.values, now);
+  const isStored = storedKeyTest(base.stored);
+  const parsed = parseDocument(placed, info, resolved, isStored);
+  const isUpdate = base.values === base.stored;
+
+  const changed: number[] = [];
+  const values = info.fields.map((field, place) => {
+    const { name, schema } = field;
+    const current = base.values[name];
+    if (isUpdate && name === "id") return current;
+
+    const isSet = !isUpdate || given[name] !== undefined || overwritesFields(info.schema);
+    const value = isSet
+      ? valueToSet(placed, name, resolved[name], parsed[name], isStored)
+      : valueToKeep(schema, current, parsed[name]);
+    if (!isSet && value === current) return field.encode(current);
+    changed.push(place);
     return encodeField(placed, field, value);
   });
+  return { values, changed };
 }

@@ -27,7 +27,9 @@ export interface DocOp {
 
 interface EnqueueOp {
   kind: "enqueue";
-  write(writer: Writer): Promise<unknown>;
+  queue: Enqueuer<unknown, unknown, unknown>;
+  input: unknown;
+  options: unknown;
 }
 
 /** Only for the compiler: no operation has this key. */
@@ -118,7 +120,7 @@ export const op = {
         "op.enqueue takes a queue made by queue(), then its input.",
       );
     }
-    return { kind: "enqueue", write: (writer) => queue[writeJob](writer, input, options) };
+    return { kind: "enqueue", queue: queue as EnqueueOp["queue"], input, options };
   },
 
   /** The time of the transaction: one instant for all its operations. */

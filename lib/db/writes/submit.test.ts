@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { z } from "zod";
 import { stopSystem } from "../../system/lifecycle.ts";
 import { failure, msg, project, startDb, user } from "../db.fixture.ts";
-import { doc, lookup, op, submitTx } from "../index.ts";
+import { doc, lookup, op, ref, submitTx } from "../index.ts";
 import { readLog } from "../log/log.ts";
 import { writeJob } from "./op.ts";
 
@@ -159,4 +159,27 @@ test("stopping finishes the writes that are waiting, and refuses later ones", as
   await Promise.all([submitTx(ctx, [op.put(user, { email })]), stopSystem(ctx)]);
   expect((await failure(submitTx(ctx, []))).code).toBe("E_DB_CLOSED");
   expect(await lookup(await start(), user, { email })).toMatchObject({ email });
+});
+
+test("a nullable field with no value is null, unless it has a default", async () => {
+  const note = doc("note", {
+    id: z.string(),
+    plain: z.string().nullable(),
+    either: z.int().nullish(),
+    inUnion: z.union([z.date(), z.null()]),
+    about: ref(() => note).nullable(),
+    preset: z.string().nullable().default("preset"),
+  });
+  const ctx = await startDb({ note });
+  const nulls = { plain: null, either: null, inUnion: null, about: null, preset: "preset" };
+  const { docs } = await submitTx(ctx, [
+    op.put(note, { id: "full", plain: "x", either: 1, inUnion: new Date(), preset: null }),
+    op.put(note, { id: "full", plain: undefined }),
+    op.merge(note, "merged", {}),
+    op.put(note, { id: "cleared", plain: "x" }),
+    op.update(note, "cleared", { plain: op.dissoc }),
+  ]);
+  const expected = ["full", "merged", "cleared"].map((id) => ({ id, ...nulls }));
+  expect([docs[1], docs[2], docs[4]]).toStrictEqual(expected);
+  for (const each of expected) expect(await lookup(ctx, note, each.id)).toStrictEqual(each);
 });

@@ -4,6 +4,7 @@ import { performWrite } from "../store/perform-write.ts";
 import { storeOf, type Writer } from "../store/store.ts";
 import { applyOp } from "./apply-op.ts";
 import type { Op } from "./op.ts";
+import { snapshotOf } from "./snapshot.ts";
 
 /** What `submitTx` returns. */
 export interface TxResult<Ops extends readonly Op[] = Op[]> {
@@ -19,7 +20,7 @@ function setTxId(result: { txId: number }, txId: number): void {
 
 /**
  * Applies the operations in order, all or none, and checks each document that results against its
- * schema. Once it resolves, the write is on disk and every read sees it.
+ * schema. It reads them at the call. Once it resolves, the write is on disk and all reads see it.
  *
  * @example
  * const { docs: [saved] } = await submitTx(ctx, [op.update(user, id, { credits: op.add(-50) })]);
@@ -33,10 +34,11 @@ export async function submitTx<const Ops extends readonly Op[]>(
     throw new BothyError("E_TX_INVALID", "submitTx takes a list: submitTx(ctx, [op.put(…)]).");
   }
 
+  const snapshot = Array.from(ops, snapshotOf);
   async function applyAll(writer: Writer): Promise<TxResult<Ops>> {
     const { schema } = store.database.sys;
     const docs: unknown[] = [];
-    for (const op of ops) docs.push(await applyOp(writer, schema, op, docs.length));
+    for (const op of snapshot) docs.push(await applyOp(writer, schema, op, docs.length));
     return { txId: Number.NaN, docs: docs as TxResult<Ops>["docs"] };
   }
 

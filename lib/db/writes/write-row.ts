@@ -2,17 +2,22 @@ import { type DocInfo, decodeRow, documentsOf, infoOf, type Row } from "../docum
 import { hasCode } from "../engines/errors.ts";
 import { quote } from "../engines/sql-text.ts";
 import type { Writer } from "../store/store.ts";
+import type { BuiltRow } from "./build-row.ts";
 import { type PlacedOp, showFields, txError } from "./tx-error.ts";
 
 // The statements that store and delete a document, and what to say when a constraint refuses them.
 
-/** An "upsert" replaces the document that has the same id, where an "insert" fails. */
-export type SaveMode = "insert" | "upsert";
+/**
+ * An "upsert" replaces the document that has the same id, where an "insert" fails. An "update"
+ * writes only the fields that have changed. The others may hold what this release cannot read.
+ */
+export type SaveMode = InsertMode | "update";
+type InsertMode = "insert" | "upsert";
 
-const saveSqlByDoc = new WeakMap<DocInfo, Record<SaveMode, string>>();
+const insertSqlByDoc = new WeakMap<DocInfo, Record<InsertMode, string>>();
 
-function saveSqlOf(info: DocInfo): Record<SaveMode, string> {
-  let sql = saveSqlByDoc.get(info);
+function insertSqlOf(info: DocInfo): Record<InsertMode, string> {
+  let sql = insertSqlByDoc.get(info);
   if (!sql) {
     const marks = info.fields.map(() => "?").join(", ");
     const insert = `insert into ${quote(info.name)} (${info.columns}) values (${marks})`;
@@ -20,9 +25,19 @@ function saveSqlOf(info: DocInfo): Record<SaveMode, string> {
     const assignments = others.map(({ name }) => `${quote(name)} = excluded.${quote(name)}`);
     const action = assignments.length > 0 ? `update set ${assignments.join(", ")}` : "nothing";
     sql = { insert, upsert: `${insert} on conflict (id) do ${action}` };
-    saveSqlByDoc.set(info, sql);
+    insertSqlByDoc.set(info, sql);
   }
   return sql;
+}
+
+function updateRow(writer: Writer, info: DocInfo, { values, changed }: BuiltRow): unknown {
+  if (changed.length === 0) return;
+  const assignments = changed.map((place) => `${quote(info.fields[place]?.name ?? "")} = ?`);
+  const [id] = values;
+  return writer.run(`update ${quote(info.name)} set ${assignments.join(", ")} where id = ?`, [
+    ...changed.map((place) => values[place]),
+    id,
+  ]);
 }
 
 /** For an engine that does not say which reference is broken. Returns that field, as a list. */
@@ -36,17 +51,18 @@ async function findBrokenRef(writer: Writer, info: DocInfo, row: Row): Promise<s
   return [];
 }
 
-/** Stores the values from `buildRow`. Returns the document as a later read will see it. */
+/** Stores a row from `buildRow`. Returns the document as a later read will see it. */
 export async function saveRow(
   writer: Writer,
   placed: PlacedOp,
   info: DocInfo,
-  values: unknown[],
+  built: BuiltRow,
   mode: SaveMode,
 ): Promise<Row> {
-  const row = decodeRow(info, values);
+  const row = decodeRow(info, built.values);
   try {
-    await writer.run(saveSqlOf(info)[mode], values);
+    if (mode === "update") await updateRow(writer, info, built);
+    else await writer.run(insertSqlOf(info)[mode], built.values);
     return row;
   } catch (cause) {
     if (!hasCode(cause, "E_TX_UNIQUE", "E_TX_REF")) throw cause;

@@ -8,6 +8,7 @@ import { decodeJson, encodeJson } from "../../db/documents/json.ts";
 import { quote } from "../../db/engines/sql-text.ts";
 import { query, write } from "../../db/store/sql.ts";
 import { readerOf, storeOf } from "../../db/store/store.ts";
+import { copyData } from "../../db/writes/snapshot.ts";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Ctx, User } from "../../system/system.ts";
@@ -177,18 +178,20 @@ export async function insertSession(
  * Changes a session's values, and returns the session, or undefined if it has ended. The changes go
  * into what is stored, not into what this request read, so that two requests at once keep both.
  */
-export const mergeSessionData = (
+export function mergeSessionData(
   ctx: Ctx,
   id: string,
   changes: SessionData,
-): Promise<Session | undefined> =>
-  write(ctx, async (writer) => {
+): Promise<Session | undefined> {
+  const changesAtCall = copyData(changes);
+  return write(ctx, async (writer) => {
     const [row] = await writer.all<SessionRow>(selectUnexpiredById, [Date.now(), id]);
     if (!row) return undefined;
-    const data = encodeData({ ...toSession(row).data, ...changes });
+    const data = encodeData({ ...toSession(row).data, ...changesAtCall });
     await writer.run("update _bothy_sessions set data = ? where id = ?", [data, id]);
     return toSession({ ...row, data });
   });
+}
 
 /** Deletes sessions, tells every process of it, and returns how many there were. */
 const deleteWhere = (ctx: Ctx, condition: string, params: string[]): Promise<number> =>
