@@ -4,6 +4,7 @@ import type { Component, System } from "../system/system.ts";
 import type { Engine } from "./engines/engine.ts";
 import { databaseLocation, openEngine } from "./engines/location.ts";
 import { traced } from "./engines/trace.ts";
+import { forgetErased } from "./log/erased-copies.ts";
 import { sweep } from "./log/retention.ts";
 import { prepareDatabase } from "./migrations/on-start.ts";
 import { dbFor } from "./queries/driver.ts";
@@ -42,6 +43,7 @@ async function closeDatabase(database: Database): Promise<void> {
   database.closed = true;
   removeAllWatchers(database);
   await Promise.allSettled(database.unfinished);
+  await forgetErased(database);
   await database.engine.close();
 }
 
@@ -68,6 +70,8 @@ export const useDb: Component = async (sys) => {
 
   const database = newDatabase(sys.config.DEBUG_REQUESTS ? traced(engine, sys.log) : engine, sys);
   const store = { database };
+  // An earlier process may have ended before it could.
+  await forgetErased(database);
   const sweepTimer = setInterval(() => {
     sweep({ ...sys, store }).catch((err) => {
       if (!database.closed) sys.log.warn({ err }, "Could not prune the log");

@@ -5,6 +5,8 @@ import { write } from "../store/sql.ts";
 import { type Store, storeOf, type Writer } from "../store/store.ts";
 import { op } from "../writes/op.ts";
 import { submitTx } from "../writes/submit.ts";
+import { forgetErased, markErasure } from "./erased-copies.ts";
+import { newestSeqIn } from "./last-seq.ts";
 import { erasedImage } from "./rows.ts";
 
 /** A deletion may cascade to many documents, each with a long history. */
@@ -12,8 +14,7 @@ const timeoutSeconds = 600;
 
 async function lastSeq(writer: Writer): Promise<number> {
   await writer.flush();
-  const [row] = await writer.values("select max(seq) from _bothy_log");
-  return Number(row?.[0]);
+  return newestSeqIn(writer);
 }
 
 /**
@@ -51,10 +52,11 @@ export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> 
     const seqBefore = await write(tx, lastSeq);
     await submitTx(tx, [op.delete(table, id)]);
     await write(tx, (writer) => emptyVersions(writer, seqBefore, infoOf(table).name, id));
+    await write(tx, (writer) => markErasure(store.database, writer));
+    store.scope?.onCommit.push(() => forgetErased(store.database));
   }
 
-  const store = storeOf(ctx);
   // Exclusive, so that every deletion after `seqBefore` is this transaction's own.
-  await openScope(store, { actor: ctx.user?.id, exclusive: true, timeoutSeconds }, deleteAndEmpty);
-  if (!store.scope) await store.database.engine.forgetDeleted();
+  const options = { actor: ctx.user?.id, exclusive: true, timeoutSeconds };
+  await openScope(storeOf(ctx), options, deleteAndEmpty);
 }

@@ -18,17 +18,30 @@ export interface Version<D> {
   doc: D | undefined;
 }
 
-const rowCountGrowth = 4;
+const txCountGrowth = 4;
 
 /**
- * Selects a document's newest `count` rows in the log, and the rest of the oldest's transaction.
+ * Selects a document's rows in the newest `count` transactions that have any. Of each it takes only
+ * the first and the last, since one transaction may change a document any number of times.
  */
 function selectNewestRows(table: string, id: string, upToTxId: number, count: number): Statement {
   const ofDocument = composeSql`from _bothy_log where tbl = ${param(table)} and doc = ${param(id)}
     and coalesce(tx, seq) <= ${param(upToTxId)} and ${holdsVersion}`;
-  return composeSql`select ${logColumns} ${ofDocument}
-    and seq >= (select min(tx) from (
-      select coalesce(tx, seq) as tx ${ofDocument} order by seq desc limit ${param(count)}) newest)
+  const lastRowBefore = (seq: string): Statement =>
+    composeSql`(select seq ${ofDocument} and seq < ${seq} order by seq desc limit 1)`;
+  const txOf = (seq: string): string =>
+    `(select coalesce(tx, seq) from _bothy_log where seq = ${seq})`;
+
+  return composeSql`with recursive ends (last_seq, place) as (
+      select ${lastRowBefore(String(Number.MAX_SAFE_INTEGER))}, 1
+      union all
+      select ${lastRowBefore(txOf("ends.last_seq"))}, place + 1
+      from ends where last_seq is not null and place < cast(${param(count)} as bigint))
+    select ${logColumns} from _bothy_log where seq in (
+      select last_seq from ends
+      union all
+      select (select seq ${ofDocument} and seq >= ${txOf("ends.last_seq")} order by seq limit 1)
+      from ends)
     order by seq`;
 }
 
@@ -50,16 +63,21 @@ export async function history<T extends AnyDoc>(
   if (typeof id !== "string" || !isStorableText(id)) return [];
   const upToTxId = (await past?.txId()) ?? Number.MAX_SAFE_INTEGER;
 
-  // One version may take several rows, and some rows cancel out. So `limit` rows may hold too few
-  // versions, and then more rows are read.
-  let rowCount = limit;
+  if (limit === 0) return [];
+
+  // A transaction whose rows cancel out has no version. So `limit` transactions may hold too few
+  // versions, and then more are read.
+  let txCount = limit;
   while (true) {
-    const { sql, params } = selectNewestRows(info.name, id, upToTxId, rowCount);
-    const rows = await query<LogRow>(outsideAnyScope(database), sql, params);
-    const versions = transactionsOf(database, rows).flatMap(({ id: txId, time, actor, changes }) =>
+    const { sql, params } = selectNewestRows(info.name, id, upToTxId, txCount);
+    const txs = transactionsOf(
+      database,
+      await query<LogRow>(outsideAnyScope(database), sql, params),
+    );
+    const versions = txs.flatMap(({ id: txId, time, actor, changes }) =>
       changes.map(({ after }) => ({ txId, time, actor, doc: after as Doc<T> | undefined })),
     );
-    if (versions.length >= limit || rows.length < rowCount) return versions.slice(-limit);
-    rowCount = Math.min(rowCount * rowCountGrowth, Number.MAX_SAFE_INTEGER);
+    if (versions.length >= limit || txs.length < txCount) return versions.slice(-limit);
+    txCount = Math.min(txCount * txCountGrowth, Number.MAX_SAFE_INTEGER);
   }
 }

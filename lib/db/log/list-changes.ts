@@ -7,8 +7,9 @@ import type { Doc } from "../documents/doc-types.ts";
 import { query } from "../store/sql.ts";
 import { type Database, outsideAnyScope, storeOf } from "../store/store.ts";
 import { historyOffError } from "./horizon.ts";
+import { partsOf, type TxInLog } from "./parts.ts";
 import { holdsVersion, type LogRow, logColumns, transactionsOf } from "./rows.ts";
-import type { Change, Tx } from "./tx.ts";
+import { type Change, changesTo } from "./tx.ts";
 
 /** A change, with the transaction that made it. */
 export interface LoggedChange<D> extends Change<D> {
@@ -31,38 +32,43 @@ const rowsPerRead = 500;
 // `|| ''` keeps the engines off the index by table, with which they would sort all of the table's
 // rows for each page.
 const selectOfTable = `select ${logColumns} from _bothy_log
-  where tbl || '' = ? and ${holdsVersion}`;
+  where tbl || '' = ? and ${holdsVersion} and seq < ? and coalesce(tx, seq) <= ?
+  order by seq desc limit ${rowsPerRead}`;
 
-/** The transactions that changed one table, newest first, each with only that table's changes. */
+/**
+ * The transactions that changed one table, newest first. One that does not fit in a read is left to
+ * be read in parts, which may hold other tables' changes too.
+ */
 async function* transactionsBackwards(
   database: Database,
   table: string,
   beforeTxId: number,
   upToTxId: number,
-): AsyncGenerator<Tx> {
-  const read = (condition: string, params: number[]) =>
-    query<LogRow>(outsideAnyScope(database), `${selectOfTable} and ${condition}`, [
-      table,
-      ...params,
-    ]);
-
+): AsyncGenerator<TxInLog> {
   let beforeSeq = beforeTxId;
   while (true) {
-    const newestFirst = await read("seq < ? and coalesce(tx, seq) <= ? order by seq desc limit ?", [
-      beforeSeq,
-      upToTxId,
-      rowsPerRead,
-    ]);
+    const params = [table, beforeSeq, upToTxId];
+    const newestFirst = await query<LogRow>(outsideAnyScope(database), selectOfTable, params);
+    const [newest] = newestFirst;
     const oldest = newestFirst.at(-1);
-    if (!oldest) return;
+    if (!newest || !oldest) return;
+    if (newestFirst.length < rowsPerRead) {
+      yield* transactionsOf(database, newestFirst.reverse()).reverse();
+      return;
+    }
 
     // The limit may have cut off the start of the oldest row's transaction.
-    const cutOff = await read("seq >= ? and seq < ? order by seq", [oldest.tx, oldest.seq]);
-    yield* transactionsOf(database, [...cutOff, ...newestFirst.toReversed()]).reverse();
-    beforeSeq = oldest.tx;
+    const whole = newestFirst.filter((row) => row.tx !== oldest.tx);
+    if (whole.length > 0) {
+      yield* transactionsOf(database, whole.toReversed()).reverse();
+    } else {
+      const { tx: id, time, actor, seq: lastSeq } = newest;
+      yield { id, time: new Date(time), actor: actor ?? undefined, lastSeq };
+    }
+    beforeSeq = (whole.at(-1) ?? oldest).tx;
 
     // SQLite answers without waiting, so a long search would otherwise hold up every other request.
-    if (newestFirst.length === rowsPerRead) await new Promise(setImmediate);
+    await new Promise(setImmediate);
   }
 }
 
@@ -102,9 +108,11 @@ export async function listChanges<T extends AnyDoc>(
   while (found.length < limit) {
     const { done, value: tx } = await txs.next();
     if (done) break;
-    for (const change of tx.changes as Change<Doc<T>>[]) {
-      if (!matches(change.before) && !matches(change.after)) continue;
-      found.push({ ...change, txId: tx.id, time: tx.time, actor: tx.actor });
+    for await (const { part } of partsOf(outsideAnyScope(database), tx)) {
+      for (const change of changesTo(part, table)) {
+        if (!matches(change.before) && !matches(change.after)) continue;
+        found.push({ ...change, txId: tx.id, time: tx.time, actor: tx.actor });
+      }
     }
   }
   return found;

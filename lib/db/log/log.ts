@@ -2,58 +2,101 @@ import { newestTxIdIn } from "../engines/log-table.ts";
 import { query } from "../store/sql.ts";
 import { type HasStore, outsideAnyScope, readerOf, storeOf } from "../store/store.ts";
 import { tailOf } from "../store/tail.ts";
-import { type LogRow, logColumns, transactionsOf } from "./rows.ts";
+import { lastSeqUpTo, newestSeqIn } from "./last-seq.ts";
+import { largestPart, largestWholeTx, type TxInLog } from "./parts.ts";
+import { type LogRow, logColumns, sizeOfImages, transactionsOf } from "./rows.ts";
 import { hasChanges, type Tx } from "./tx.ts";
 
-// Reads the log as whole transactions: forwards, backwards, or as they commit.
+// Reads the log as transactions: forwards, backwards, or as they commit. Each read is bounded, so
+// a large transaction is only named here, and parts.ts reads it.
 
-/** The rest of a transaction is read in pages that grow, as most have only a few rows left. */
-const restPages = { firstSize: 16, growth: 4, largestSize: 10_000 };
 const rowsPerTailRead = 500;
 
 /** The id of the last transaction, or 0. */
 export const newestTxId = async (ctx: HasStore): Promise<number> =>
   newestTxIdIn(readerOf(storeOf(ctx)));
 
-/** Reads on after the last of `rows`, and adds the others of that row's transaction. */
-async function completeLastTx(ctx: HasStore, rows: LogRow[]): Promise<void> {
-  const sql = `select ${logColumns} from _bothy_log where seq > ? order by seq limit ?`;
-  let pageSize = restPages.firstSize;
-  while (true) {
-    const { seq, tx } = rows.at(-1) as LogRow;
-    const page = await query<LogRow>(ctx, sql, [seq, pageSize]);
-    const sameTx = page.filter((row) => row.tx === tx);
-    rows.push(...sameTx);
-    if (sameTx.length < pageSize) return;
-    pageSize = Math.min(pageSize * restPages.growth, restPages.largestSize);
-  }
+/** How much room a transaction takes in the log. */
+interface TxExtent {
+  id: number;
+  time: number;
+  actor: string | null;
+  lastSeq: number;
+  rows: number;
+  bytes: number;
 }
 
-/** The whole transactions that start in the next `rowLimit` rows, even those with no changes. */
-async function readAfter(ctx: HasStore, afterId: number, rowLimit: number): Promise<Tx[]> {
-  // The subquery steps over the other rows of the transaction `afterId`.
+const selectExtents = `select tx as id, min(time) as time, min(actor) as actor,
+    max(seq) as "lastSeq", count(*) as "rows", sum(bytes) as bytes
+  from (select seq, coalesce(tx, seq) as tx, time, actor, ${sizeOfImages("before", "after")} as bytes
+        from _bothy_log where seq > ? order by seq limit ?) page
+  group by tx order by tx`;
+
+/** Measures the transactions that start in the next `rowLimit` rows. */
+async function extentsAfter(ctx: HasStore, seq: number, rowLimit: number): Promise<TxExtent[]> {
+  const extents = await query<TxExtent>(ctx, selectExtents, [seq, rowLimit]);
+  const last = extents.at(-1);
+  if (!last || extents.reduce((sum, { rows }) => sum + rows, 0) < rowLimit) return extents;
+
+  // The limit may have cut the last one short.
+  const lastSeq = await lastSeqUpTo(readerOf(storeOf(ctx)), last.id);
+  if (lastSeq === last.lastSeq) return extents;
+  const rowsToMeasure = Math.min(lastSeq - last.id, largestWholeTx.rows) + 1;
+  const [measured] = await query<TxExtent>(ctx, selectExtents, [last.id - 1, rowsToMeasure]);
+  return extents.with(-1, { ...(measured?.id === last.id ? measured : last), lastSeq });
+}
+
+/** A transaction, as the tail hands it on. `id` is the `seq` of its last row. */
+interface TxItem {
+  id: number;
+  /** Undefined if the transaction has no changes. */
+  tx: TxInLog | undefined;
+  /** The size of what was loaded. */
+  bytes: number;
+}
+
+const isTooLarge = ({ rows, bytes }: TxExtent): boolean =>
+  rows > largestWholeTx.rows || bytes > largestWholeTx.bytes;
+
+/** The next transactions after a `seq`: one at least, and as many as are quick to load. */
+async function readAfter(ctx: HasStore, seq: number, rowLimit: number): Promise<TxItem[]> {
+  const [first, ...others] = await extentsAfter(ctx, seq, rowLimit);
+  if (!first) return [];
+  if (isTooLarge(first)) {
+    const { id, time, actor, lastSeq } = first;
+    const tx = { id, time: new Date(time), actor: actor ?? undefined, lastSeq };
+    return [{ id: lastSeq, tx, bytes: 0 }];
+  }
+
+  const extents = [first];
+  let total = first.bytes;
+  for (const extent of others) {
+    total += extent.bytes;
+    if (isTooLarge(extent) || total > largestPart.bytes) break;
+    extents.push(extent);
+  }
   const rows = await query<LogRow>(
     ctx,
-    `select ${logColumns} from _bothy_log
-     where seq >= (
-       select seq from _bothy_log where seq > ? and coalesce(tx, seq) > ? order by seq limit 1)
-     order by seq limit ?`,
-    [afterId, afterId, rowLimit],
+    `select ${logColumns} from _bothy_log where seq > ? and seq <= ? order by seq`,
+    [seq, extents.at(-1)?.lastSeq],
   );
-  if (rows.length === rowLimit) await completeLastTx(ctx, rows);
-  return transactionsOf(storeOf(ctx).database, rows);
+  const txs = transactionsOf(storeOf(ctx).database, rows).filter(hasChanges);
+  const txsById = new Map(txs.map((tx) => [tx.id, tx]));
+  return extents.map(({ id, lastSeq, bytes }) => ({ id: lastSeq, tx: txsById.get(id), bytes }));
 }
 
 /**
  * The next transactions after an id, in commit order: at most `limit`, and often fewer. The list is
  * empty only when there are no more.
  */
-export async function readLog(ctx: HasStore, afterId: number, limit = 100): Promise<Tx[]> {
-  let position = afterId;
+export async function readLog(ctx: HasStore, afterId: number, limit = 100): Promise<TxInLog[]> {
+  let seq = await lastSeqUpTo(readerOf(storeOf(ctx)), afterId);
   while (true) {
-    const txs = await readAfter(ctx, position, limit);
-    if (txs.length === 0 || txs.some(hasChanges)) return txs.filter(hasChanges);
-    position = (txs.at(-1) as Tx).id;
+    const items = await readAfter(ctx, seq, limit);
+    const txs = items.flatMap(({ tx }) => tx ?? []);
+    const last = items.at(-1);
+    if (!last || txs.length > 0) return txs;
+    seq = last.id;
   }
 }
 
@@ -88,18 +131,22 @@ export async function readLogBackwards(
   return page;
 }
 
-const logTail = tailOf<Tx>((database) => ({
+const logTail = tailOf<TxItem>((database) => ({
   name: "the log",
-  newestId: async () => newestTxIdIn(database.engine.reader),
-  itemsAfter: (id) => readAfter(outsideAnyScope(database), id, rowsPerTailRead),
+  newestId: () => newestSeqIn(database.engine.reader),
+  itemsAfter: (seq) => readAfter(outsideAnyScope(database), seq, rowsPerTailRead),
 }));
 
 /**
  * Calls `listener` with each transaction, from any process, that commits after this call has
- * resolved. The listener is not awaited. Returns a function that stops the calls.
+ * resolved, and with about how many bytes of memory it holds. The listener is not awaited. Returns
+ * a function that stops the calls.
  */
-export const followLog = (ctx: HasStore, listener: (tx: Tx) => unknown): Promise<() => void> =>
-  logTail(storeOf(ctx).database).subscribe((tx) => (hasChanges(tx) ? listener(tx) : undefined));
+export const followLog = (
+  ctx: HasStore,
+  listener: (tx: TxInLog, bytes: number) => unknown,
+): Promise<() => void> =>
+  logTail(storeOf(ctx).database).subscribe(({ tx, bytes }) => tx && listener(tx, bytes));
 
 /** Resolves once this process's followers have had all that was committed before the call. */
 export const logCaughtUp = (ctx: HasStore): Promise<void> =>

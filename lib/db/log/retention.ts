@@ -7,7 +7,9 @@ import { pruneMessages } from "../store/bus.ts";
 import { writeMeta } from "../store/meta.ts";
 import { write } from "../store/sql.ts";
 import { readerOf, storeOf } from "../store/store.ts";
+import { forgetErased } from "./erased-copies.ts";
 import { lastTxBy, readHorizon, type TxStamp } from "./horizon.ts";
+import { lastSeqUpTo } from "./last-seq.ts";
 import { notPastAnyPosition } from "./positions.ts";
 
 // Drops the parts of the log that are no longer wanted.
@@ -44,13 +46,6 @@ async function deleteRows(
   } while (deletedCount === rowsPerBatch);
 }
 
-/** The rows of the transactions up to an id. The bound on `seq` only spares a scan of the rest. */
-const isUpToTx = (txId: number): Statement =>
-  composeSql`coalesce(tx, seq) <= ${param(txId)} and seq < coalesce(
-    (select seq from _bothy_log
-     where seq > ${param(txId)} and coalesce(tx, seq) > ${param(txId)} order by seq limit 1),
-    ${String(Number.MAX_SAFE_INTEGER)})`;
-
 /** Moves the horizon as near to `txId` as listeners allow, and never back. Returns its id. */
 async function advanceHorizon(writer: Connection, txId: number): Promise<number> {
   const [next] = await writer.all<TxStamp>(
@@ -75,7 +70,8 @@ export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   if (!last) return;
   // The horizon moves first, so that `asOf` refuses a moment whose rows are partly gone.
   const horizonId = await write(ctx, (writer) => advanceHorizon(writer, last.id));
-  await deleteRows(ctx, () => isUpToTx(horizonId));
+  const lastSeq = await lastSeqUpTo(readerOf(storeOf(ctx)), horizonId);
+  await deleteRows(ctx, () => composeSql`seq <= ${param(lastSeq)}`);
 }
 
 /** Drops the changes, up to a time, of the documents that are declared with `history: false`. */
@@ -97,6 +93,7 @@ async function pruneUnkeptChanges(sys: Ctx, untilMs: number): Promise<void> {
 
 /** Drops what has outlived its use, from the log and from the bus. `useDb` runs it each minute. */
 export async function sweep(sys: Ctx, now = Date.now()): Promise<void> {
+  await forgetErased(sys.store.database);
   const { HISTORY_DAYS } = sys.config;
   const readByAllMs = now - graceMs;
   if (HISTORY_DAYS !== undefined) {

@@ -21,6 +21,11 @@ export interface Tx {
   /** The id of the user who made it, where that is known. */
   actor: string | undefined;
   changes: Change[];
+  /**
+   * Set where a transaction is so large that a listener gets it in several calls, each with some of
+   * its changes. They are numbered from 1.
+   */
+  part?: { number: number; isLast: boolean };
 }
 
 /** False for a transaction that undid its own changes, or whose changes have been erased. */

@@ -8,8 +8,9 @@ import type { TableGroups } from "./library-tables.ts";
  * - formats: the format version of each group of the library's tables.
  * - horizon: how far history has been pruned (log/horizon.ts).
  * - drafts: what dev has added with no migration (migrations/dev-sync.ts).
+ * - erasure: set while copies of erased documents may remain (log/erased-copies.ts).
  */
-type MetaName = "formats" | "horizon" | "drafts";
+type MetaName = "formats" | "horizon" | "drafts" | "erasure";
 
 export const metaTable = "_bothy_meta";
 
@@ -31,6 +32,16 @@ export async function writeMeta(
      on conflict (name) do update set value = excluded.value`,
     [name, JSON.stringify(value)],
   );
+}
+
+/** Deletes a fact, unless it no longer has this value. */
+export async function deleteMeta(
+  connection: Connection,
+  name: MetaName,
+  value: unknown,
+): Promise<void> {
+  const sql = "delete from _bothy_meta where name = ? and value = ?";
+  await connection.run(sql, [name, JSON.stringify(value)]);
 }
 
 /** Runs the upgrades that the log and each group have not had yet, inside a schema transaction. */

@@ -113,7 +113,7 @@ export async function openScope<T>(
 
   if (value.onCommit.length > 0) {
     const txId = await ownOrNewestTxId(database, unitIds[0]);
-    for (const callback of value.onCommit) callback(txId);
+    for (const callback of value.onCommit) await callback(txId);
   }
   return value.result;
 }

@@ -3,6 +3,7 @@
 // and saves the new position. A position is the id of the last transaction finished with.
 
 import { readLog } from "../../db/log/log.ts";
+import { type Bookmark, partsOf, type TxInLog } from "../../db/log/parts.ts";
 import { openPosition, savePosition } from "../../db/log/positions.ts";
 import type { Tx } from "../../db/log/tx.ts";
 import { acquireLease, type Lease } from "../../db/store/lease.ts";
@@ -39,6 +40,8 @@ export function startDurableRunner(
   let lease: Lease | undefined;
   let position = 0;
   let savedPosition = 0;
+  /** How far it has got in a large transaction. It is not saved, so another process starts over. */
+  let bookmark: Bookmark | undefined;
   let failures = 0;
   let stopping = false;
   // These two are by `performance.now()`, which setting the clock does not move.
@@ -61,12 +64,11 @@ export function startDurableRunner(
   }
 
   /** Calls the listener, and returns whether it succeeded. If not, a retry is planned. */
-  async function deliver(tx: Tx): Promise<boolean> {
+  async function call(tx: Tx): Promise<boolean> {
     const called = listener;
     const failure = await runUntilAborted(shutdown.overdue, () => called.run(sys, tx));
     onCallEnded();
     if (!failure) {
-      position = tx.id;
       failures = 0;
       return true;
     }
@@ -82,6 +84,16 @@ export function startDurableRunner(
     const fields = { ...failure, listener: name, txId: tx.id, retryMs };
     sys.log.error(fields, "A durable listener failed");
     return false;
+  }
+
+  /** Gives the listener a whole transaction, and returns whether it got to the end. */
+  async function deliver(tx: TxInLog): Promise<boolean> {
+    for await (const next of partsOf(sys, tx, bookmark)) {
+      if (!mayRun() || !(await call(next.part))) return false;
+      bookmark = next.bookmark;
+    }
+    position = tx.id;
+    return true;
   }
 
   async function hasWork(): Promise<boolean> {
@@ -118,7 +130,6 @@ export function startDurableRunner(
 
     const txs = await readLog(sys, position);
     for (const tx of txs) {
-      if (!mayRun()) break;
       const succeeded = await deliver(tx);
       if (!succeeded) break;
       if (performance.now() - savedAt > saveEveryMs) await save();

@@ -3,6 +3,7 @@
 
 import { setImmediate } from "node:timers/promises";
 import { readLog } from "../../db/log/log.ts";
+import { type Bookmark, partsOf, type TxInLog } from "../../db/log/parts.ts";
 import type { Tx } from "../../db/log/tx.ts";
 import type { System } from "../../system/system.ts";
 import type { Listener } from "../features.ts";
@@ -14,14 +15,14 @@ import { listenerErrorCounter } from "./listener-metrics.ts";
 
 export interface PlainRunner extends Runner<Listener> {
   name: string;
-  /** Tells the runner of a transaction that has been committed. */
-  onCommit(tx: Tx): void;
+  /** Tells the runner of a transaction that has been committed, and of its size in memory. */
+  onCommit(tx: TxInLog, bytes: number): void;
   /** When the oldest transaction that the listener has not finished with was committed. */
   waitingSince(): Date | undefined;
 }
 
 /** A listener further behind than this reads the rest from the log, and cannot fill the memory. */
-const mostWaitingTxs = 1000;
+const mostWaiting = { txs: 1000, bytes: 16 * 1024 * 1024 };
 
 export function startPlainRunner(
   sys: System,
@@ -32,36 +33,46 @@ export function startPlainRunner(
   const { overdue } = shutdownOf(sys);
   const errors = listenerErrorCounter(sys);
 
-  let waiting: Tx[] = [];
-  /** The transaction that the listener is being called with. */
-  let current: Tx | undefined;
+  /** The first is the one that the listener is being called with, or is about to be. */
+  let waiting: { tx: TxInLog; bytes: number }[] = [];
+  let waitingBytes = 0;
+  let bookmark: Bookmark | undefined;
   let lastCommittedId = 0;
   /** The last transaction put into `waiting`. Any after it have to be read from the log. */
   let lastTakenId = 0;
 
-  const isBehind = (): boolean =>
-    current !== undefined || waiting.length > 0 || lastTakenId < lastCommittedId;
+  const isBehind = (): boolean => waiting.length > 0 || lastTakenId < lastCommittedId;
+
+  async function call(tx: Tx): Promise<void> {
+    try {
+      await listener(sys, tx);
+    } catch (err) {
+      errors.inc({ listener: name });
+      sys.log.error({ err, listener: name, txId: tx.id }, "A listener failed");
+    }
+    onCallEnded();
+  }
 
   async function pass(): Promise<number> {
     if (waiting.length === 0 && lastTakenId < lastCommittedId) {
       // The log may be further on, but `onCommit` will bring those transactions.
       const upToId = lastCommittedId;
-      waiting = (await readLog(sys, lastTakenId)).filter((tx) => tx.id <= upToId);
-      lastTakenId = waiting.at(-1)?.id ?? upToId;
+      const txs = (await readLog(sys, lastTakenId)).filter((tx) => tx.id <= upToId);
+      // `readLog` has a bound of its own on size.
+      waiting = txs.map((tx) => ({ tx, bytes: 0 }));
+      lastTakenId = txs.at(-1)?.id ?? upToId;
     }
 
-    for (const tx of waiting.splice(0)) {
-      current = tx;
-      if (overdue.aborted) return never;
-      try {
-        await listener(sys, tx);
-      } catch (err) {
-        errors.inc({ listener: name });
-        sys.log.error({ err, listener: name, txId: tx.id }, "A listener failed");
+    // If a part cannot be read, its transaction stays in `waiting` for the next pass.
+    for (const { tx, bytes } of [...waiting]) {
+      for await (const next of partsOf(sys, tx, bookmark)) {
+        if (overdue.aborted) return never;
+        await call(next.part);
+        bookmark = next.bookmark;
       }
-      onCallEnded();
+      waiting.shift();
+      waitingBytes -= bytes;
     }
-    current = undefined;
     return isBehind() ? Date.now() : never;
   }
 
@@ -76,16 +87,18 @@ export function startPlainRunner(
   const loop = startLoop(sys, `read the log for the listener ${name}`, pass);
   return {
     name,
-    onCommit(tx) {
+    onCommit(tx, bytes) {
       const hasSkippedNone = lastTakenId === lastCommittedId;
-      if (hasSkippedNone && waiting.length < mostWaitingTxs) {
-        waiting.push(tx);
+      const hasRoom = waiting.length < mostWaiting.txs && waitingBytes < mostWaiting.bytes;
+      if (hasSkippedNone && hasRoom) {
+        waiting.push({ tx, bytes });
+        waitingBytes += bytes;
         lastTakenId = tx.id;
       }
       lastCommittedId = tx.id;
       void loop.wake();
     },
-    waitingSince: () => (current ?? waiting[0])?.time,
+    waitingSince: () => waiting[0]?.tx.time,
     // A plain listener is known by its function, so changed code gets a new runner instead.
     redefine() {},
     wake: loop.wake,

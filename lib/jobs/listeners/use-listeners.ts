@@ -1,6 +1,6 @@
 import { followLog, logCaughtUp } from "../../db/log/log.ts";
+import type { TxInLog } from "../../db/log/parts.ts";
 import { openPosition } from "../../db/log/positions.ts";
-import type { Tx } from "../../db/log/tx.ts";
 import type { Component, System } from "../../system/system.ts";
 import { durablesOf, plainListenersOf } from "../features.ts";
 import { startRunners } from "../runners/runner-set.ts";
@@ -40,8 +40,8 @@ export const useListeners: Component = async (sys) => {
     for (const runner of durables.runners.values()) void runner.wake();
   }
 
-  function onCommit(tx: Tx): void {
-    for (const runner of plain.runners.values()) runner.onCommit(tx);
+  function onCommit(tx: TxInLog, bytes: number): void {
+    for (const runner of plain.runners.values()) runner.onCommit(tx, bytes);
     wakeDurables();
   }
 

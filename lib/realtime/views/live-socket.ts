@@ -2,8 +2,7 @@
 // follows which view, and tells the views of each commit. Its peer is ../browser/live-views.ts.
 
 import { z } from "zod";
-import { followLog } from "../../db/log/log.ts";
-import type { Tx } from "../../db/log/tx.ts";
+import { type ChangedDoc, followChangedDocs } from "../../db/log/changed-docs.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { System } from "../../system/system.ts";
 import type { Route } from "../../web/routing/route-types.ts";
@@ -48,15 +47,15 @@ function createViewRegistry(sys: System) {
     return undefined;
   });
 
-  function onCommit({ changes }: Tx): void {
-    for (const { table, id } of changes) {
+  function onChanges(docs: ChangedDoc[]): void {
+    for (const { table, id } of docs) {
       changeKeys.add(table);
       if (table === "user") changeKeys.add(userChangeKey(id));
     }
     notifyViews();
   }
 
-  const logSubscription = sharedSubscription(() => followLog(sys, onCommit));
+  const logSubscription = sharedSubscription(() => followChangedDocs(sys, onChanges));
 
   function drop(openSocket: OpenSocket, id: number): void {
     viewersBySocket.get(openSocket)?.get(id)?.leave();

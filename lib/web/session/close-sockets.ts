@@ -1,7 +1,7 @@
 // A websocket keeps the ctx of the request that opened it, so nothing would tell it of a sign-out.
 // This file watches for sessions that end, in any process, and closes their sockets in this one.
 
-import { followLog } from "../../db/log/log.ts";
+import { followChangedDocs } from "../../db/log/changed-docs.ts";
 import { subscribeToBus } from "../../db/store/bus.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { System } from "../../system/system.ts";
@@ -14,6 +14,8 @@ import { endedChannel } from "./session-table.ts";
 const checkIntervalMs = 1000;
 /** A session may end after its upgrade request was let in and before the socket is open. */
 const rememberMs = 60_000;
+/** One statement may delete millions of users. */
+const mostRemembered = 20_000;
 
 interface SessionWatcher extends AsyncDisposable {
   /** Resolves once sign-outs and deleted users are being heard. */
@@ -38,7 +40,7 @@ function newSessionWatcher(sys: System): SessionWatcher {
     }
 
     for (const [id, time] of endedAt) {
-      if (now - time > rememberMs) endedAt.delete(id);
+      if (now - time > rememberMs || endedAt.size > mostRemembered) endedAt.delete(id);
     }
   }
 
@@ -50,8 +52,8 @@ function newSessionWatcher(sys: System): SessionWatcher {
   const follow = (): Promise<unknown> =>
     Promise.all([
       subscribeToBus(sys, endedChannel, (sessionIds) => noteEnded(sessionIds as string[])),
-      followLog(sys, ({ changes }) => {
-        const deletedUsers = changes.filter(({ table, after }) => table === "user" && !after);
+      followChangedDocs(sys, (docs) => {
+        const deletedUsers = docs.filter(({ table, isGone }) => table === "user" && isGone);
         noteEnded(deletedUsers.map(({ id }) => id));
       }),
     ]);

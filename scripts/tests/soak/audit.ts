@@ -3,6 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { decodeJson } from "../../../lib/db/documents/json.ts";
 import { readLog } from "../../../lib/db/log/log.ts";
+import { isLarge } from "../../../lib/db/log/parts.ts";
 import { query } from "../../../lib/db/store/sql.ts";
 import type { Ctx } from "../../../lib/index.ts";
 import type { Reports } from "./fleet.ts";
@@ -49,6 +50,8 @@ async function replayLog(ctx: Ctx): Promise<{ replayed: Tables; committed: Set<s
     if (txs.length === 0) return { replayed, committed };
     for (const tx of txs) {
       position = tx.id;
+      if (isLarge(tx))
+        throw new Error(`Transaction ${tx.id} is larger than any that the app makes`);
       for (const { table, id, before, after } of tx.changes) {
         const rows = replayed[table as TableName];
         if (!isDeepStrictEqual(rows.get(id), before)) {
