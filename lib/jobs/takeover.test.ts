@@ -293,3 +293,13 @@ async function workerBehindProxy(onTestFinished, featureOn) {
   network = await startProxy((await start({}, { ROLE: "web" })).config.DATABASE_URL);
   return { network, ctx: await start(featureOn(network), { DATABASE_URL: network.url }) };
 }
+
+test("one transact straight after another leaves time for heartbeats", async (context) => {
+  const app = await (await sharedDatabase())({});
+  let hasTimerFired = false;
+  setTimeout(() => {
+    hasTimerFired = true;
+  });
+  for (let n = 0; n < 20_000 && !hasTimerFired; n++) await transact(app, () => {});
+  context.expect(hasTimerFired).toBe(true);
+});

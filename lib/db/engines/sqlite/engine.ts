@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextLoopTurn, setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import { BothyError } from "../../../schema/error.ts";
 import type { Engine } from "../engine.ts";
@@ -13,6 +13,11 @@ import { sqliteTransaction } from "./transaction.ts";
 
 const longestLockWaitSeconds = 120;
 const lockRetryMs = 1;
+/**
+ * SQLite answers at once, so a run of transactions would never let timers fire or requests in, and
+ * its process would look dead. It pauses for them this often.
+ */
+const pauseEveryMs = 50;
 /** SQLite cannot tell one process of another's commit, so watchers are woken this often. */
 const pollMs = 25;
 /** After a large transaction, the write-ahead log is cut back to this size. */
@@ -72,6 +77,7 @@ export async function openSqlite(file: string): Promise<Engine> {
   const readingDb = new Sqlite(file, { readonly: true });
   const writer = sqliteConnection(writingDb);
   let lastTurn: Promise<void> = Promise.resolve();
+  let pausedAt = performance.now();
 
   /** Waits in line for the writing connection. Returns the function that passes it on. */
   async function takeTurn(): Promise<() => void> {
@@ -79,6 +85,10 @@ export async function openSqlite(file: string): Promise<Engine> {
     const previousTurn = lastTurn;
     lastTurn = thisTurn;
     await previousTurn;
+    if (performance.now() - pausedAt > pauseEveryMs) {
+      await nextLoopTurn();
+      pausedAt = performance.now();
+    }
     return endTurn;
   }
 
