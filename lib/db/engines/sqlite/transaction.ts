@@ -72,8 +72,9 @@ export function sqliteTransaction(
     keepUnit() {
       const previousSeq = seqBeforeUnit ?? 0;
       const txId = previousSeq + 1;
+      // No constraint can fail here. Told so, SQLite keeps no copy of each page to undo this by.
       const stampedRows = openConnection().run(
-        "update _bothy_log set tx = ?, time = ?, actor = ? where seq > ?",
+        "update or fail _bothy_log set tx = ?, time = ?, actor = ? where seq > ?",
         [txId, Date.now(), unitActor, previousSeq],
       );
       if (unitHasSavepoint) connection.run("release unit");
