@@ -5,7 +5,7 @@ import { onTestFinished } from "vitest";
 import { z } from "zod";
 import { startSystem, useConfig } from "../start.ts";
 import { stopSystem } from "../system/lifecycle.ts";
-import type { Ctx } from "../system/system.ts";
+import type { Component, Ctx } from "../system/system.ts";
 import { doc } from "./documents/doc.ts";
 import { ref } from "./documents/ref.ts";
 import { temporaryDatabase } from "./engines/temporary.ts";
@@ -34,7 +34,7 @@ export const onPostgres = process.env.DATABASE_URL?.startsWith("postgres") ?? fa
  * A project folder and a database that last for one test. Each `start` is like another process on
  * them.
  */
-export async function project(serverUrl?: string) {
+export async function project(serverUrl?: string, beforeDb: Component[] = []) {
   const { url, drop } = await temporaryDatabase(serverUrl);
   const root = mkdtempSync(join(tmpdir(), "bothy-db-test-"));
   const started: Ctx[] = [];
@@ -55,6 +55,7 @@ export async function project(serverUrl?: string) {
     };
     const ctx: Ctx = await startSystem({ schema, features: [], root, env: settings }, [
       useConfig,
+      ...beforeDb,
       useDb,
     ]);
     started.push(ctx);

@@ -1,5 +1,6 @@
 import { relative } from "node:path";
 import { parseArgs } from "node:util";
+import { hasCode } from "../../db/engines/errors.ts";
 import { databaseLocation, openEngine } from "../../db/engines/location.ts";
 import { prepareDatabase } from "../../db/migrations/on-start.ts";
 import { type MigrationState, migrationStatus } from "../../db/migrations/status.ts";
@@ -15,15 +16,17 @@ import { askInTerminal } from "./ask-in-terminal.ts";
 import { checkMigrations } from "./check.ts";
 import { copyDatabase } from "./copy.ts";
 import { customMigration, generateMigration } from "./generate.ts";
+import { damageInDatabase } from "./need-for-repair.ts";
 
 export const help = `Usage: ./task db COMMAND
 
   generate [NAME]   Write the migration that the schema needs, for SQLite and Postgres
       --rename TABLE=NEW, --rename TABLE.FIELD=NEW   It was renamed: keep its data
       --drop TABLE, --drop TABLE.FIELD               Delete it and its data
-      --convert TABLE.FIELD                          Cast its values to its new type
+      --convert TABLE.FIELD                          Convert its values to its new type
       --fill TABLE.FIELD=VALUE                       Give this value to the rows that have none
       --no-fill TABLE.FIELD                          No row lacks it, or your own SQL will fill it
+      --repair                                       Mend a database that differs from its migrations
       --custom                                       Write an empty migration, for your own SQL
   migrate           Apply pending migrations, as starting the app does
   status            List the migrations, and whether each is applied
@@ -40,13 +43,25 @@ const generateOptions = {
   convert: repeatable,
   fill: repeatable,
   "no-fill": repeatable,
+  repair: { type: "boolean" },
   custom: { type: "boolean" },
   name: { type: "string" },
 } as const;
 
 const printIndented = (line: string): void => console.log(`  ${line}`);
 
-async function generate(args: string[], { schema }: App, paths: Paths): Promise<void> {
+/** A migration can be written with no database, so one that is out of reach is only noted. */
+async function lookForDamage(app: App): Promise<string[]> {
+  try {
+    return await damageInDatabase(await configuredSystem(app));
+  } catch (error) {
+    if (hasCode(error, "E_MIGRATION_INVALID")) throw error;
+    console.log(`The database was not compared with the migrations. ${(error as Error).message}`);
+    return [];
+  }
+}
+
+async function generate(args: string[], app: App, paths: Paths): Promise<void> {
   const { values, positionals } = parseArgs({
     args,
     allowPositionals: true,
@@ -61,7 +76,10 @@ async function generate(args: string[], { schema }: App, paths: Paths): Promise<
 
   const migration = values.custom
     ? customMigration({ paths }, name)
-    : await generateMigration({ schema, paths }, options);
+    : await generateMigration(
+        { schema: app.schema, paths },
+        { ...options, damage: values.repair ? ["whatever differs"] : await lookForDamage(app) },
+      );
   if (!migration) {
     console.log("The migrations already match the schema.");
     return;

@@ -1,10 +1,11 @@
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
-import type { Engine, StoredTable, Transaction } from "../../db/engines/engine.ts";
+import type { Engine, Transaction } from "../../db/engines/engine.ts";
 import { databaseLocation, isPostgresUrl, openEngine } from "../../db/engines/location.ts";
 import { displacedTable, holdsAppData } from "../../db/engines/log-table.ts";
 import { quote } from "../../db/engines/sql-text.ts";
 import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
+import type { StoredTable } from "../../db/engines/stored-tables.ts";
 import { readHorizon } from "../../db/log/horizon.ts";
 import { loggedTablesIn, startLogging, stopLogging } from "../../db/log/triggers.ts";
 import {

@@ -2,11 +2,9 @@ import * as pg from "drizzle-orm/pg-core";
 import * as sqlite from "drizzle-orm/sqlite-core";
 import { expect, test } from "vitest";
 import {
-  changesTypeOf,
   diffPostgresTables,
   diffSqliteTables,
   isPragma,
-  withNewType,
   withoutPublicSchema,
 } from "./drizzle-kit-internals.ts";
 
@@ -53,17 +51,4 @@ test("no Postgres statement is left naming the schema public", async () => {
   const script = statements.map(withoutPublicSchema).join("\n");
   expect(script).toContain('REFERENCES "user"');
   expect(script).not.toContain("public");
-});
-
-test("a Postgres column changes its type in one statement, which ends with the type", async () => {
-  const statements = await diffPostgresTables(
-    postgresNote({ size: pg.text() }),
-    postgresNote({ size: pg.integer().notNull() }),
-  );
-
-  const changes = statements.filter((statement) => changesTypeOf(statement, "note", "size"));
-  expect(changes).toEqual(['ALTER TABLE "note" ALTER COLUMN "size" SET DATA TYPE integer;']);
-  expect(withNewType(changes[0], "bigint USING 1")).toBe(
-    'ALTER TABLE "note" ALTER COLUMN "size" SET DATA TYPE bigint USING 1;',
-  );
 });

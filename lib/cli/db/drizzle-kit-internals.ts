@@ -40,11 +40,3 @@ export const isPragma = (statement: string): boolean => statement.startsWith("PR
 /** Assumes that the target of a Postgres foreign key is the only name that is given a schema. */
 export const withoutPublicSchema = (statement: string): string =>
   statement.replace('REFERENCES "public".', "REFERENCES ");
-
-/** Assumes these exact words, for the Postgres statement that changes a column's type. */
-export const changesTypeOf = (statement: string, table: string, column: string): boolean =>
-  statement.startsWith(`ALTER TABLE "${table}" ALTER COLUMN "${column}" SET DATA TYPE`);
-
-/** Replaces the type in such a statement. Assumes that the statement does nothing after that. */
-export const withNewType = (statement: string, typeSql: string): string =>
-  statement.replace(/SET DATA TYPE.*/s, `SET DATA TYPE ${typeSql};`);

@@ -4,28 +4,30 @@
 // with the schema, questions.ts settles what could lose data, and stages.ts writes the SQL.
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { findDoc, infoOf } from "../../db/documents/doc-info.ts";
 import { defaultSql } from "../../db/documents/field.ts";
 import type { EngineName } from "../../db/engines/engine.ts";
-import { quote } from "../../db/engines/sql-text.ts";
+import { fieldsIn } from "../../db/migrations/bad-rows.ts";
 import { migrationNames } from "../../db/migrations/files.ts";
-import { layoutOf } from "../../db/migrations/layout.ts";
-import { statementBreak, unfinishedMark } from "../../db/migrations/marks.ts";
+import { type Layout, layoutOf } from "../../db/migrations/layout.ts";
+import { repairMark, statementBreak, unfinishedMark } from "../../db/migrations/marks.ts";
+import {
+  type ChangesFile,
+  changesFileName,
+  changesFormat,
+  describeName,
+  type Rename,
+  renameSql,
+  withRename,
+} from "../../db/migrations/replay/changes.ts";
+import { patchBetween } from "../../db/migrations/replay/merge-patch.ts";
 import { checkValue } from "../../schema/check-value.ts";
 import { coerceText } from "../../schema/coerce-text.ts";
 import { BothyError } from "../../schema/error.ts";
 import { summarize } from "../../schema/problem.ts";
 import type { Project } from "./check.ts";
 import { describeDifferences, type Fills, targetLayout } from "./layout-diff.ts";
-import { patchBetween } from "./merge-patch.ts";
-import {
-  type ChangesFile,
-  changesFileName,
-  changesFormat,
-  migratedLayout,
-  type Rename,
-  withRename,
-} from "./migrated-layout.ts";
+import { migratedLayout } from "./migrated-layout.ts";
+import { damageInFiles } from "./need-for-repair.ts";
 import { postgresWriter } from "./postgres-writer.ts";
 import { type Ask, fillPrefix, settleQuestions } from "./questions.ts";
 import { engineNames, type SqlWriter } from "./sql-writer.ts";
@@ -39,6 +41,8 @@ export interface GenerateOptions {
   flags?: string[];
   /** Values for existing rows, as "user.foo=text". */
   fill?: string[];
+  /** Reasons to end the migration with a repair, besides any that the migrations show. */
+  damage?: string[];
   /** Is called for each question that no flag answers. */
   ask?: Ask;
   /** Is called with a line for each change that the migration makes. */
@@ -60,8 +64,7 @@ function parseFill(schema: Record<string, unknown>, fill: string): [field: strin
   const expected = "expected TABLE.FIELD=VALUE for a field of the schema";
 
   const [, table = "", column = "", text = ""] = fillPattern.exec(fill) ?? [];
-  const doc = findDoc(schema, table);
-  const field = doc && infoOf(doc).fieldsByName.get(column);
+  const field = fieldsIn(schema)(table, column);
   if (!field) throw refuse(expected);
 
   const value = field.kind === "text" ? text : coerceText(field.schema, text);
@@ -102,13 +105,20 @@ export function customMigration({ paths }: Pick<Project, "paths">, name = "custo
   return writeMigration(paths.migrations, name, files);
 }
 
-function renameSql({ table, column, to }: Rename): string {
-  if (!column) return `ALTER TABLE ${quote(table)} RENAME TO ${quote(to)};`;
-  return `ALTER TABLE ${quote(table)} RENAME COLUMN ${quote(column)} TO ${quote(to)};`;
-}
-
 const describeRename = ({ table, column, to }: Rename): string =>
-  `rename ${column ? `${table}.${column}` : table} to ${to}`;
+  `rename ${describeName(table, column)} to ${to}`;
+
+function changesBetween(current: Layout, target: Layout, renames: Rename[]): ChangesFile {
+  const patch = patchBetween(current, target) as ChangesFile["patch"];
+  const found: ChangesFile["found"] = {};
+  for (const [table, tablePatch] of Object.entries(patch)) {
+    for (const [name, columnPatch] of Object.entries(tablePatch?.columns ?? {})) {
+      const column = current[table]?.columns[name];
+      if (column && columnPatch) found[describeName(table, name)] = column;
+    }
+  }
+  return { format: changesFormat, renames, patch, found };
+}
 
 /**
  * Writes the migration that leads from the existing ones to the schema. Returns its name, or
@@ -117,7 +127,7 @@ const describeRename = ({ table, column, to }: Rename): string =>
  */
 export async function generateMigration(
   { schema = {}, paths }: Project,
-  { name, flags = [], fill = [], ask, report }: GenerateOptions = {},
+  { name, flags = [], fill = [], damage = [], ask, report }: GenerateOptions = {},
 ): Promise<string | undefined> {
   const beforeRenames = migratedLayout(paths.migrations);
   const wanted = layoutOf(schema);
@@ -127,22 +137,25 @@ export async function generateMigration(
   const fills: Fills = new Map(decisions.fills.map((text) => parseFill(schema, text)));
 
   const current = renames.reduce(withRename, beforeRenames);
-  const target = targetLayout(current, wanted);
+  const target = targetLayout(current, wanted, fills);
+  const repairs = [...damage, ...damageInFiles(paths.migrations)];
   const summary = [...renames.map(describeRename), ...describeDifferences(current, target)];
-  const [firstChange] = summary;
-  if (firstChange === undefined) return undefined;
+  if (summary.length === 0 && repairs.length === 0) return undefined;
 
-  const patch = patchBetween(current, target);
-  const changes: ChangesFile = { format: changesFormat, renames, patch };
+  const changes = changesBetween(current, target, renames);
   const files: Record<string, string> = { [changesFileName]: JSON.stringify(changes, null, 2) };
+  const goal = { target, fills, findField: fieldsIn(schema) };
   for (const engine of engineNames) {
-    const statements = await migrationStatements(writers[engine], current, target, fills);
+    const statements = await migrationStatements(writers[engine], current, goal);
+    if (repairs.length > 0) statements.push(repairMark);
     files[`${engine}.sql`] = [...renames.map(renameSql), ...statements]
       .map((statement) => statement.trim())
       .join(`\n${statementBreak}\n`);
   }
 
   for (const line of summary) report?.(line);
+  for (const reason of repairs) report?.(`repair: ${reason}`);
   const isFirst = Object.keys(beforeRenames).length === 0;
-  return writeMigration(paths.migrations, name ?? (isFirst ? "initial" : firstChange), files);
+  const label = isFirst ? "initial" : (summary[0] ?? "repair");
+  return writeMigration(paths.migrations, name ?? label, files);
 }

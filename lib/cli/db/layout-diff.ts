@@ -2,19 +2,24 @@
 // is what the schema declares, and `target` is what the next migration must reach.
 import type { Kind } from "../../db/engines/engine.ts";
 import type { Layout, TableLayout } from "../../db/migrations/layout.ts";
-import { type MergePatch, patchBetween } from "./merge-patch.ts";
+import { type MergePatch, patchBetween } from "../../db/migrations/replay/merge-patch.ts";
 
 /**
  * Returns `wanted`, but with the SQL defaults and constraint names that existing columns already
  * have. Both matter only when a column is made, so a change to them needs no migration.
+ *
+ * A column that becomes required with no default takes its fill as one. An older release leaves the
+ * column out of its inserts, which would otherwise fail.
  */
-export function targetLayout(current: Layout, wanted: Layout): Layout {
+export function targetLayout(current: Layout, wanted: Layout, fills?: Fills): Layout {
   const target = structuredClone(wanted);
   for (const [table, { columns }] of Object.entries(target)) {
     for (const [name, column] of Object.entries(columns)) {
       const old = current[table]?.columns[name];
       if (old?.kind === column.kind && old.required === column.required) {
         column.default = old.default;
+      } else if (column.required) {
+        column.default ??= fills?.get(`${table}.${name}`);
       }
       if (old?.ref && column.ref) column.ref.name = old.ref.name;
     }
@@ -66,7 +71,7 @@ export function tablesInBoth(from: Layout, to: Layout): TablePair[] {
 }
 
 /** A column whose values must be converted to another kind. */
-export interface ColumnConversion {
+interface ColumnConversion {
   table: string;
   column: string;
   oldKind: Kind;

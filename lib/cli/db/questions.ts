@@ -3,9 +3,9 @@
 // the command line, or else from a menu in the terminal.
 import type { Kind } from "../../db/engines/engine.ts";
 import type { Layout } from "../../db/migrations/layout.ts";
+import { type Rename, withRename } from "../../db/migrations/replay/changes.ts";
 import { BothyError } from "../../schema/error.ts";
 import { describeDifferences, findConversions, findGaps, targetLayout } from "./layout-diff.ts";
-import { type Rename, withRename } from "./migrated-layout.ts";
 
 /** A change that could lose data, and the flags that each settle it. */
 export interface MigrationQuestion {
@@ -113,9 +113,7 @@ async function askAboutConversions(interview: Interview, table: string): Promise
     const field = `${table}.${column}`;
     await answer(interview, {
       text: `${field} was stored as ${oldKind} and is now ${newKind}.`,
-      choices: [
-        { flag: `--convert ${field}`, meaning: "cast its values, with SQL that you can edit" },
-      ],
+      choices: [{ flag: `--convert ${field}`, meaning: "convert its values exactly, or fail" }],
     });
   }
 }

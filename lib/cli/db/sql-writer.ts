@@ -10,12 +10,6 @@ export const engineNames: readonly EngineName[] = ["sqlite", "postgres"];
  * those and has no drizzle-kit.
  */
 export interface SqlWriter {
-  /** Whether a column's default must be dropped before the column can change its kind. */
-  defaultBlocksConversion: boolean;
-  /**
-   * Returns the statements that lead from one layout to the other. They fail, when run, on a
-   * value that does not fit its column's new kind. The layouts must be one stage apart: see
-   * stages.ts.
-   */
+  /** Returns the statements from one layout to another that is one stage on: see stages.ts. */
   statementsBetween(from: Layout, to: Layout): Promise<string[]>;
 }

@@ -6,8 +6,11 @@
 // layout is moved to its target in stages, each of which makes one sort of change.
 import { isDeepStrictEqual } from "node:util";
 import { quote } from "../../db/engines/sql-text.ts";
-import type { Layout } from "../../db/migrations/layout.ts";
+import type { FindField } from "../../db/migrations/bad-rows.ts";
+import type { ColumnLayout, Layout } from "../../db/migrations/layout.ts";
 import { convertMark, fillMark } from "../../db/migrations/marks.ts";
+import { isEmptyPatch, patchBetween } from "../../db/migrations/replay/merge-patch.ts";
+import { takesStrings } from "../../db/migrations/run/convert-column.ts";
 import {
   type ColumnGap,
   type Fills,
@@ -15,7 +18,6 @@ import {
   findGaps,
   tablesInBoth,
 } from "./layout-diff.ts";
-import { isEmptyPatch, patchBetween } from "./merge-patch.ts";
 import type { SqlWriter } from "./sql-writer.ts";
 
 /** Changes `layout` in place, to be more like `target`. */
@@ -26,26 +28,6 @@ const dropIndexes: Stage = (layout, target) => {
   for (const { before, after } of tablesInBoth(layout, target)) {
     for (const [name, index] of Object.entries(before.indexes)) {
       if (!isDeepStrictEqual(index, after.indexes[name])) delete before.indexes[name];
-    }
-  }
-};
-
-const dropDefaultsOfConverted: Stage = (layout, target) => {
-  for (const { before, after } of tablesInBoth(layout, target)) {
-    for (const [name, column] of Object.entries(before.columns)) {
-      const newKind = after.columns[name]?.kind ?? column.kind;
-      if (newKind !== column.kind) column.default = undefined;
-    }
-  }
-};
-
-const convertColumns: Stage = (layout, target) => {
-  for (const { before, after } of tablesInBoth(layout, target)) {
-    for (const [name, column] of Object.entries(before.columns)) {
-      const newKind = after.columns[name]?.kind ?? column.kind;
-      if (newKind === column.kind) continue;
-      column.kind = newKind;
-      column.default = undefined;
     }
   }
 };
@@ -92,13 +74,36 @@ function fillSql({ table, column, value, changesShape }: ColumnGap): string {
   return changesShape ? `${fillMark}\n${update}` : update;
 }
 
+/** Where a migration must lead. */
+export interface MigrationGoal {
+  target: Layout;
+  fills: Fills;
+  findField: FindField;
+}
+
+/**
+ * Changes the kinds in `layout`, and returns the marks that have the runner do the same. It does so
+ * in code, since SQL's casts are not exact.
+ */
+function convertColumns(layout: Layout, { target, findField }: MigrationGoal): string[] {
+  return findConversions(layout, target).map(({ table, column, oldKind, newKind }) => {
+    const converted = layout[table]?.columns[column] as ColumnLayout;
+    converted.kind = newKind;
+    converted.default = target[table]?.columns[column]?.default;
+    delete converted.ref;
+    const field = findField(table, column);
+    const parsesText = oldKind === "text" && newKind === "json" && !!field && !takesStrings(field);
+    return convertMark(table, column, newKind, parsesText);
+  });
+}
+
 /** Returns the statements from one layout to another. `current` must already have the renames. */
 export async function migrationStatements(
   writer: SqlWriter,
   current: Layout,
-  target: Layout,
-  fills: Fills,
+  goal: MigrationGoal,
 ): Promise<string[]> {
+  const { target, fills } = goal;
   const statements: string[] = [];
   let layout = current;
 
@@ -113,13 +118,8 @@ export async function migrationStatements(
 
   await runStage(dropIndexes);
 
-  // Conversions come before the fills, whose values are of the new kinds. Each mark tells the
-  // runner to convert the old versions in the log too.
-  if (writer.defaultBlocksConversion) await runStage(dropDefaultsOfConverted);
-  await runStage(convertColumns);
-  for (const { table, column, newKind } of findConversions(current, target)) {
-    statements.push(convertMark(table, column, newKind));
-  }
+  // Conversions come before the fills, whose values are of the new kinds.
+  statements.push(...convertColumns(layout, goal));
 
   await runStage(addColumnsAndTables);
   statements.push(...findGaps(current, target, fills).map(fillSql));

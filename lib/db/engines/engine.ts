@@ -1,5 +1,12 @@
 import type { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import type {
+  ChooseColumn,
+  ColumnChange,
+  Rebuild,
+  StoredTable,
+  StoredTables,
+} from "./stored-tables.ts";
 
 // The interface that sqlite/ and postgres/ implement. The rest of the library sees only this, and
 // writes SQL that both engines understand, with `?` for parameters.
@@ -64,18 +71,6 @@ export type TransactionMode = "shared" | "exclusive" | "schema";
  */
 export type Kind = "text" | "int" | "float" | "boolean" | "date" | "bigint" | "set" | "json";
 
-/** A table as the database has it, which may not be as the schema asks. */
-export interface StoredTable {
-  /** `type` is the engine's own name, with no collation. */
-  columns: Map<string, { type: string; required: boolean }>;
-  indexes: Set<string>;
-  /** Whether it has the triggers that write to the log. */
-  logged: boolean;
-}
-
-/** A database's tables, by name. */
-export type StoredTables = Map<string, StoredTable>;
-
 export type EngineName = "sqlite" | "postgres";
 
 /** The part of an engine that needs no connection of its own. */
@@ -94,7 +89,12 @@ export interface Dialect {
   stopLogging(table: string): string;
   /** SQL for one field of an image, which is a row that the log holds as JSON. */
   fieldOfImage(image: string, field: string, kind: Kind): string;
-  describe(connection: Connection): Promise<StoredTables>;
+  /** All the tables, or `only` the one of that name. */
+  describe(connection: Connection, only?: string): Promise<StoredTables>;
+  /** Changes a column in a schema transaction, and leaves the rest of its table as it is. */
+  alterColumn(tx: Transaction, table: string, column: string, change: ColumnChange): Promise<void>;
+  /** Runs a migration's rebuild of a table, on the engine whose migrations have them. */
+  rebuild?(tx: Transaction, statements: Rebuild, choose: ChooseColumn): Promise<void>;
   /** If a migration failed because some rows have no value for a required column, that column. */
   unfilledColumn(failure: Error): { table: string; column: string } | undefined;
   /** Throws if a schema transaction has left a reference dangling. */

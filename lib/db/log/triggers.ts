@@ -1,4 +1,5 @@
-import type { Dialect, StoredTables, Transaction } from "../engines/engine.ts";
+import type { Dialect, Transaction } from "../engines/engine.ts";
+import type { StoredTables } from "../engines/stored-tables.ts";
 
 // A table's changes reach the log through triggers, whose SQL is each engine's own. They name the
 // table's columns, so they come off before a table is altered and are made again afterwards.

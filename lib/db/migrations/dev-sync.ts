@@ -1,5 +1,9 @@
-import type { Connection, Dialect, StoredTables, Transaction } from "../engines/engine.ts";
+import { BothyError } from "../../schema/error.ts";
+import type { Connection, Dialect, Transaction } from "../engines/engine.ts";
 import { quote } from "../engines/sql-text.ts";
+import type { StoredTables } from "../engines/stored-tables.ts";
+import { describeDuplicates, type FindField } from "./bad-rows.ts";
+import { compareColumn } from "./differences.ts";
 import { type Draft, holdsDataSql, readDrafts, writeDrafts } from "./drafts.ts";
 import type { ColumnLayout, Layout, TableLayout } from "./layout.ts";
 import { addColumnSql, createIndexSql, createTableSql } from "./layout-sql.ts";
@@ -10,6 +14,8 @@ import { addColumnSql, createIndexSql, createTableSql } from "./layout-sql.ts";
 /** A draft that is yet to be made, with the SQL that makes it. */
 interface NewDraft extends Draft {
   sql: string;
+  /** Set for a unique key on a table that may have rows. */
+  uniqueColumns?: string[];
 }
 
 /** Something that differs from the schema, and cannot be mended by adding a draft. */
@@ -91,12 +97,22 @@ async function planColumns(
 
   for (const [name, column] of Object.entries(wanted.columns)) {
     const actual = stored.get(table)?.columns.get(name);
-    if (actual) {
-      // The dialect's type may go on with a collation, which the stored type leaves out.
-      const hasSameType = dialect.types[column.kind].startsWith(actual.type);
-      if (!hasSameType || actual.required !== column.required) {
-        const how = "has changed its type, or whether it is required";
-        await noteWrongColumn(planning, table, name, how);
+    for (const { aspect, description } of actual
+      ? compareColumn(dialect, name, column, actual)
+      : []) {
+      const draft = draftOfColumn(planning, table, name);
+      // A ref that no draft made may have been made by hand.
+      if (aspect === "extra" && !draft) continue;
+      // The rows fit a ref whatever its onDelete, so nothing is lost by making the draft again.
+      const losesNothing =
+        aspect === "extra" || (aspect === "ref" && actual?.ref?.table === column.ref?.table);
+      if (draft && losesNothing) {
+        obstacles.push({
+          description: `the field ${table}.${name} ${description}`,
+          isEmptyDraft: true,
+        });
+      } else {
+        await noteWrongColumn(planning, table, name, description);
       }
     }
     if (columnNames.has(name)) continue;
@@ -117,7 +133,7 @@ async function planColumns(
 }
 
 function planIndexes(
-  { stored, newIndexes }: Planning,
+  { stored, drafts, newIndexes, obstacles }: Planning,
   table: string,
   wanted: TableLayout,
   columnNames: Set<string>,
@@ -125,7 +141,13 @@ function planIndexes(
   for (const [name, index] of Object.entries(wanted.indexes)) {
     if (stored.get(table)?.indexes.has(name)) continue;
     if (!index.columns.every((column) => columnNames.has(column))) continue;
-    newIndexes.push({ table, index: name, sql: createIndexSql(table, name, index) });
+    const uniqueColumns = index.unique && stored.has(table) ? index.columns : undefined;
+    newIndexes.push({ table, index: name, sql: createIndexSql(table, name, index), uniqueColumns });
+  }
+  for (const draft of drafts) {
+    if (draft.table !== table || !draft.index || wanted.indexes[draft.index]) continue;
+    const description = `the index ${draft.index} is in the database but not in the schema`;
+    obstacles.push({ description, isEmptyDraft: true });
   }
 }
 
@@ -164,9 +186,21 @@ export async function planSync(
 export const onlyEmptyDraftsDiffer = ({ obstacles }: SyncPlan): boolean =>
   obstacles.length > 0 && obstacles.every(({ isEmptyDraft }) => isEmptyDraft);
 
-/** Makes a plan's drafts, and adds them to the database's list. */
-export async function makeDrafts(tx: Transaction, { newDrafts }: SyncPlan): Promise<void> {
-  await tx.script(newDrafts.map(({ sql }) => sql).join(";\n"));
-  const made = newDrafts.map(({ sql: _sql, ...draft }) => draft);
+/** Makes some drafts, and adds them to the database's list. */
+export async function makeDrafts(
+  tx: Transaction,
+  newDrafts: NewDraft[],
+  findField: FindField,
+): Promise<void> {
+  for (const { table, sql, uniqueColumns: columns } of newDrafts) {
+    const duplicates = columns && (await describeDuplicates(tx, findField, { table, columns }));
+    if (duplicates) {
+      const advice =
+        "Take the key out of the schema, change or delete the extra rows, and put it back.";
+      throw new BothyError("E_TX_UNIQUE", duplicates + advice);
+    }
+    await tx.script(sql);
+  }
+  const made = newDrafts.map(({ sql: _sql, uniqueColumns: _columns, ...draft }) => draft);
   await writeDrafts(tx, [...(await readDrafts(tx)), ...made]);
 }

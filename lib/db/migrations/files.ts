@@ -9,6 +9,8 @@ import type { EngineName } from "../engines/engine.ts";
 export interface Migration {
   /** The folder's name. */
   name: string;
+  /** The folder's path. */
+  folder: string;
   /** Recorded when the migration is applied, so that a later edit is noticed. */
   checksum: string;
   sql: string;
@@ -39,7 +41,8 @@ function readMigration(folder: string, name: string, engine: EngineName): Migrat
   const file = join(folder, name, `${engine}.sql`);
   if (!existsSync(file)) throw invalidMigration(`The migration ${name} has no ${engine}.sql.`);
   const sql = readFileSync(file, "utf8").replace(addedByWindows, "");
-  return { name, sql, checksum: createHash("sha256").update(sql).digest("hex") };
+  const checksum = createHash("sha256").update(sql).digest("hex");
+  return { name, folder: join(folder, name), sql, checksum };
 }
 
 /** The migrations that this release of the app has, in the order in which they run. */

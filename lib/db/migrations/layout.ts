@@ -45,6 +45,9 @@ function objectName(...parts: string[]): string {
   return name.slice(0, longestPostgresName - suffix.length) + suffix;
 }
 
+export const indexName = (table: string, { columns, unique }: IndexLayout): string =>
+  objectName(table, ...columns, unique ? "key" : "idx");
+
 function columnLayout(docName: string, field: Field, docs: DocInfo[]): ColumnLayout {
   const { kind, required, ref } = field;
   const column = { kind, required, default: defaultSql(field) };
@@ -70,12 +73,11 @@ function tableLayout({ name, fields, unique, index }: DocInfo, docs: DocInfo[]):
   const refIndexes = fields
     .filter((field) => field.ref && !leadingFields.includes(field.name))
     .map((field) => [field.name]);
-  for (const columns of unique) {
-    table.indexes[objectName(name, ...columns, "key")] = { columns, unique: true };
-  }
-  for (const columns of [...index, ...refIndexes]) {
-    table.indexes[objectName(name, ...columns, "idx")] = { columns, unique: false };
-  }
+  const indexes = [
+    ...unique.map((columns) => ({ columns, unique: true })),
+    ...[...index, ...refIndexes].map((columns) => ({ columns, unique: false })),
+  ];
+  for (const each of indexes) table.indexes[indexName(name, each)] = each;
   return table;
 }
 

@@ -15,20 +15,25 @@ export const unfinishedMark = "-- Unfinished: write the SQL below, then delete t
 /** Goes before an UPDATE that gives a constant to the rows that have no value. */
 export const fillMark = "--> fill: old versions get this value too";
 
-/** Goes with the statement that changes a column's type. */
-export const convertMark = (table: string, column: string, kind: Kind): string =>
-  `--> convert: old versions of ${table}.${column} become ${kind}`;
+/** Converts a column and its old versions. With `parsesText`, its text is read as JSON. */
+export const convertMark = (table: string, column: string, kind: Kind, parsesText: boolean) =>
+  `--> convert: ${table}.${column} becomes ${kind}${parsesText ? ", by parsing" : ""}`;
+
+/** Mends whatever in the tables differs from what the migrations lead to. */
+export const repairMark = "--> repair: make the tables what the migrations say";
 
 /** A pattern for a name that is bare, or in double quotes or backticks. It captures the name. */
 export const namePattern = '["`]?(\\w+)["`]?';
-const literalPattern = String.raw`'(?:[^']|'')*'|true|false|-?\d[\d.e+-]*`;
+export const literalPattern = String.raw`(?:'[^']*')+|true|false|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?`;
 
 /** As in: UPDATE "user" SET "plan" = 'free' WHERE "plan" IS NULL; */
 const markedFill = new RegExp(
   String.raw`^\s*${fillMark}\s+UPDATE ${namePattern} SET ${namePattern} = (${literalPattern}) ` +
     String.raw`WHERE "\2" IS NULL;\s*$`,
 );
-const markedConversion = /^--> convert: old versions of (\w+)\.(\w+) become (\w+)$/gm;
+const markedConversion = /^--> convert: (\w+)\.(\w+) becomes (\w+)(, by parsing)?\s*$/;
+/** Release 0.1.0 converted the rows with SQL, and wrote this after it. */
+const markedCast = /^--> convert: old versions of (\w+)\.(\w+) become (\w+)\s*$/;
 
 /** What a statement fills, if it is a fill with its mark. `literal` is the value, as SQL. */
 export function fillIn(
@@ -38,10 +43,10 @@ export function fillIn(
   return table && column && literal ? { table, column, literal } : undefined;
 }
 
-/** The conversions that a statement is marked with. */
-export const conversionsIn = (statement: string): { table: string; column: string; kind: Kind }[] =>
-  [...statement.matchAll(markedConversion)].map(([, table = "", column = "", kind]) => ({
-    table,
-    column,
-    kind: kind as Kind,
-  }));
+/** The conversion that a comment asks for, if it is such a mark. */
+export function conversionIn(comment: string) {
+  const current = markedConversion.exec(comment);
+  const [, table, column, kind, parsing] = current ?? markedCast.exec(comment) ?? [];
+  if (!table || !column) return undefined;
+  return { table, column, kind: kind as Kind, parsesText: current ? Boolean(parsing) : undefined };
+}

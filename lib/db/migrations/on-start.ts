@@ -1,16 +1,22 @@
 import { BothyError } from "../../schema/error.ts";
 import { isProd } from "../../system/settings.ts";
 import type { System } from "../../system/system.ts";
-import type { Dialect, Engine, StoredTables, Transaction } from "../engines/engine.ts";
+import type { Dialect, Engine, Transaction } from "../engines/engine.ts";
+import type { StoredTables } from "../engines/stored-tables.ts";
 import { loggedTablesIn, startLogging, stopLogging } from "../log/triggers.ts";
 import { libraryTables } from "../store/library-tables.ts";
 import { metaTable, upgradeFormats } from "../store/meta.ts";
+import { fieldsIn } from "./bad-rows.ts";
 import { makeDrafts, onlyEmptyDraftsDiffer, planSync } from "./dev-sync.ts";
-import { type Draft, describeDraft } from "./drafts.ts";
+import type { Difference } from "./differences.ts";
+import { describeDraft } from "./drafts.ts";
+import { type Examination, examine } from "./examine.ts";
 import { type Migration, shippedMigrations, unfinishedError } from "./files.ts";
 import { type Layout, layoutOf } from "./layout.ts";
 import { unfinishedMark } from "./marks.ts";
-import { applyMigration } from "./runner.ts";
+import { parseMigration } from "./replay/changes.ts";
+import { planMigrations } from "./replay/replay.ts";
+import { applyMigration } from "./run/runner.ts";
 import {
   restoreReadyRows,
   restoreRemainingRows,
@@ -23,8 +29,8 @@ import { type MigrationState, migrationStatesIn } from "./status.ts";
 //
 //   1. Upgrade the library's own tables.
 //   2. Run the app's pending migrations, with any drafts taken out. Tests run no migrations.
-//   3. Make drafts for what the schema has and no migration makes. Production refuses instead,
-//      unless the app has no migrations at all.
+//   3. Compare the tables with the schema, and warn of what differs. Make drafts for what the
+//      schema adds. Production refuses instead, unless the app has no migrations at all.
 //   4. Put the old drafts' data back, and give each table its triggers for the log.
 
 /** The parts of a system that preparing its database needs. */
@@ -41,6 +47,7 @@ interface Preparation {
 }
 
 interface MigrationsToRun {
+  applied: Migration[];
   pending: Migration[];
   /** Whether the database has migrations that this release lacks, as after a rollback. */
   isAhead: boolean;
@@ -75,23 +82,32 @@ async function migrationsToRun(
 
   const pendingNames = namesOf("pending");
   const pending = shipped.filter(({ name }) => pendingNames.includes(name));
+  const applied = shipped.filter((migration) => !pending.includes(migration));
   const unfinished = pending.find(({ sql }) => sql.includes(unfinishedMark));
-  if (!unfinished) return { pending, isAhead };
+  if (!unfinished) return { applied, pending, isAhead };
   if (isProd(config)) throw unfinishedError(unfinished.name);
   log.warn(unfinishedError(unfinished.name).message);
-  return { pending: pending.slice(0, pending.indexOf(unfinished)), isAhead };
+  return { applied, pending: pending.slice(0, pending.indexOf(unfinished)), isAhead };
 }
 
 /** Takes the drafts out, and runs the migrations. Returns the drafts' data that is not yet back. */
 async function migrate(
-  { tx, dialect, loggedTables }: Preparation,
-  pending: Migration[],
+  { tx, dialect, sys, loggedTables }: Preparation,
+  { applied, pending, isAhead }: MigrationsToRun,
   stored: StoredTables,
 ): Promise<SavedRows[]> {
+  const plans =
+    pending.length > 0
+      ? planMigrations(applied.map(parseMigration), pending.map(parseMigration))
+      : [];
+  const finalTables = plans.at(-1)?.after.tables ?? {};
+  const findField = fieldsIn(sys.schema);
+  const migrating = { tx, dialect, loggedTables, finalTables, findField, isAhead };
+
   await stopLogging(tx, dialect, loggedTables);
   let waiting = await takeOutDrafts(tx, stored);
-  for (const migration of pending) {
-    const renamedTables = await applyMigration(tx, dialect, migration, loggedTables);
+  for (const plan of plans) {
+    const renamedTables = await applyMigration(migrating, plan);
     for (const { from, to } of renamedTables) {
       // A draft column belongs in its table, whatever that is now called.
       for (const saved of waiting) if (saved.column && saved.table === from) saved.table = to;
@@ -101,19 +117,36 @@ async function migrate(
   return waiting;
 }
 
-async function syncWithSchema(preparation: Preparation, stored: StoredTables): Promise<void> {
+function warnOfUnmigrated({ log }: SystemToPrepare, differences: { description: string }[]): void {
+  if (differences.length === 0) return;
+  const list = differences.map(({ description }) => description).join("; ");
+  log.warn(`The schema needs a migration: ${list}. ${runGenerate}.`);
+}
+
+const damageMessage = ({ damage }: Examination): string =>
+  "The database differs from what its migrations should have made: " +
+  `${damage.map(({ description }) => description).join("; ")}. ` +
+  `${runGenerate} --repair, and apply the migration that it writes.`;
+
+async function syncWithSchema(
+  preparation: Preparation,
+  stored: StoredTables,
+  { damage, unmigrated }: Examination,
+): Promise<void> {
   const { tx, dialect, sys, layout, loggedTables } = preparation;
   const plan = await planSync(tx, dialect, layout, stored);
-  const hasNewDrafts = plan.newDrafts.length > 0;
+  // An index that has been lost is left to the repair, as the rows may no longer allow it.
+  const newDrafts = plan.newDrafts.filter(
+    ({ index }) => !index || !damage.some((difference) => difference.index === index),
+  );
+  const hasNewDrafts = newDrafts.length > 0;
   if (hasNewDrafts) {
     await stopLogging(tx, dialect, loggedTables);
-    await makeDrafts(tx, plan);
+    await makeDrafts(tx, newDrafts, fieldsIn(sys.schema));
   }
 
-  if (plan.obstacles.length > 0) {
-    const obstacles = plan.obstacles.map(({ description }) => description).join("; ");
-    sys.log.warn(`The schema needs a migration: ${obstacles}. ${runGenerate}.`);
-  }
+  const leftOver = unmigrated.filter(({ aspect }) => aspect === "extra");
+  warnOfUnmigrated(sys, [...plan.obstacles, ...leftOver]);
   if (hasNewDrafts && isProd(sys.config)) {
     sys.log.warn(
       "There are no migrations, so tables were made from the schema. " +
@@ -123,18 +156,12 @@ async function syncWithSchema(preparation: Preparation, stored: StoredTables): P
 }
 
 /** Throws if the database lacks a table or a column that the schema has. */
-function checkNothingMissing(layout: Layout, stored: StoredTables): void {
-  const missing: Draft[] = [];
-  for (const [table, { columns }] of Object.entries(layout)) {
-    const actual = stored.get(table);
-    if (!actual) {
-      missing.push({ table });
-      continue;
-    }
-    for (const column of Object.keys(columns)) {
-      if (!actual.columns.has(column)) missing.push({ table, column });
-    }
+function checkNothingMissing(examination: Examination): void {
+  const isMissing = ({ aspect, index }: Difference): boolean => aspect === "missing" && !index;
+  if (examination.damage.some(isMissing)) {
+    throw new BothyError("E_MIGRATION_MISSING", damageMessage(examination));
   }
+  const missing = examination.unmigrated.filter(isMissing);
   if (missing.length === 0) return;
   throw new BothyError(
     "E_MIGRATION_MISSING",
@@ -175,9 +202,10 @@ export async function prepareInTransaction(
 
   await upgradeFormats(tx, dialect, libraryTables);
 
-  const { pending, isAhead }: MigrationsToRun = usesMigrations
+  const toRun: MigrationsToRun = usesMigrations
     ? await migrationsToRun(preparation, shipped)
-    : { pending: [], isAhead: false };
+    : { applied: [], pending: [], isAhead: false };
+  const { pending, isAhead } = toRun;
   const allowsDrafts = !isProd(sys.config) || (shipped.length === 0 && !isAhead);
   const [firstPending] = pending;
   if (firstPending && !isNewDatabase) engine.snapshot(`before-${firstPending.name}`);
@@ -188,14 +216,25 @@ export async function prepareInTransaction(
     (allowsDrafts && onlyEmptyDraftsDiffer(await planSync(tx, dialect, layout, stored)));
   let waitingRows: SavedRows[] = [];
   if (takesOutDrafts) {
-    waitingRows = await migrate(preparation, pending, stored);
+    waitingRows = await migrate(preparation, toRun, stored);
     stored = await dialect.describe(tx);
   }
 
-  if (allowsDrafts) await syncWithSchema(preparation, stored);
-  else if (!isAhead) checkNothingMissing(layout, stored);
+  // An older release cannot tell what a newer migration has done from damage.
+  const applied = shipped.filter((each) => toRun.applied.includes(each) || pending.includes(each));
+  const examination: Examination =
+    usesMigrations && !isAhead
+      ? await examine(tx, dialect, { layout, stored, applied })
+      : { damage: [], unmigrated: [] };
+  if (allowsDrafts) {
+    await syncWithSchema(preparation, stored, examination);
+  } else {
+    checkNothingMissing(examination);
+    warnOfUnmigrated(sys, examination.unmigrated);
+  }
+  if (examination.damage.length > 0) sys.log.warn(damageMessage(examination));
 
-  const stranded = await restoreRemainingRows(tx, dialect, waitingRows);
+  const stranded = await restoreRemainingRows(tx, dialect, waitingRows, fieldsIn(sys.schema));
   for (const saved of stranded) reportStranded(sys, saved);
   await startLogging(tx, dialect, loggedTables);
   return pending.map(({ name }) => name);

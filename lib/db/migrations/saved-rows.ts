@@ -1,6 +1,8 @@
-import type { Dialect, StoredTable, StoredTables, Transaction } from "../engines/engine.ts";
+import type { Dialect, Transaction } from "../engines/engine.ts";
 import { quote } from "../engines/sql-text.ts";
+import type { StoredTable, StoredTables } from "../engines/stored-tables.ts";
 import { retireFieldInLog, retireTableInLog } from "../log/rewrite.ts";
+import { type FindField, refuseDuplicates } from "./bad-rows.ts";
 import { type Draft, holdsDataSql, isWholeTable, readDrafts, writeDrafts } from "./drafts.ts";
 
 // A migration must meet the database that it was written for, which has no drafts. So the drafts
@@ -146,6 +148,26 @@ async function columnsWithData(tx: Transaction, holder: string, stored: StoredTa
 }
 
 /**
+ * Throws if a batch could not go back because it has duplicates where there is now a unique key.
+ */
+async function refuseSavedDuplicates(
+  tx: Transaction,
+  findField: FindField,
+  { table, column, holder, columns: savedColumns }: SavedRows,
+  stored: StoredTables,
+): Promise<void> {
+  for (const { columns, unique } of stored.get(table)?.indexes.values() ?? []) {
+    if (!unique || columns.length === 0) continue;
+    if (column && columns.includes(column)) {
+      const saved = `(select ${quote(column)} from ${holder} a where a.id = t.id)`;
+      await refuseDuplicates(tx, findField, { table, columns, newValues: { [column]: saved } });
+    } else if (!column && columns.every((name) => savedColumns.has(name))) {
+      await refuseDuplicates(tx, findField, { table, columns, source: holder });
+    }
+  }
+}
+
+/**
  * After the last change to the tables, restores all that has a place. Returns the batches with data
  * that has none. That data stays in its holder.
  */
@@ -153,6 +175,7 @@ export async function restoreRemainingRows(
   tx: Transaction,
   dialect: Dialect,
   batches: SavedRows[],
+  findField: FindField,
 ): Promise<SavedRows[]> {
   if (batches.length === 0) return [];
   const stored = await dialect.describe(tx);
@@ -160,6 +183,7 @@ export async function restoreRemainingRows(
 
   const stranded: SavedRows[] = [];
   for (const saved of batches) {
+    if (!restored.includes(saved)) await refuseSavedDuplicates(tx, findField, saved, stored);
     const kept = restored.includes(saved) ? columnsWithPlace(saved, stored, dialect) : [];
     const lost = [...saved.columns.keys()].filter((name) => !kept.includes(name));
     if (isWholeTable(saved) && kept.length === 0) {

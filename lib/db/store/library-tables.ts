@@ -22,7 +22,7 @@ export const libraryTables: TableGroups = {
      )`,
   ],
 
-  // migrations/runner.ts: the app's migrations that have been applied.
+  // migrations/status.ts: the app's migrations that have been applied.
   migrations: [
     `create table _bothy_migrations (
        name text primary key, checksum text not null, applied_at bigint not null

@@ -1,6 +1,8 @@
-import type { Connection, Dialect, Kind, StoredTables, Transaction } from "../engine.ts";
+import type { Dialect, Kind, Transaction } from "../engine.ts";
 import { quote, quoteText } from "../sql-text.ts";
-import { logFormat, logTrigger, startLogging, stopLogging } from "./log-triggers.ts";
+import { alterColumn } from "./alter-column.ts";
+import { describe, isLiveColumn, isOurTable } from "./describe.ts";
+import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
 
 const types: Record<Kind, string> = {
   // Ordered by code point, as on SQLite, whatever the server's locale.
@@ -13,40 +15,6 @@ const types: Record<Kind, string> = {
   set: "text",
   json: "text",
 };
-
-/** Conditions on the catalog: `pg_class t` is a table of our schema; a column is in use. */
-const isOurTable =
-  "t.relnamespace = quote_ident(current_schema())::regnamespace and t.relkind = 'r'";
-const isLiveColumn = "attnum > 0 and not attisdropped";
-
-async function describe(connection: Connection): Promise<StoredTables> {
-  const rows = await connection.all<{
-    name: string;
-    /** Null for a table with no columns. */
-    columns: [name: string, type: string, required: boolean][] | null;
-    indexes: string[];
-    logged: boolean;
-  }>(
-    `select t.relname as name,
-       (select json_agg(
-          json_build_array(attname, format_type(atttypid, null), attnotnull) order by attnum)
-        from pg_attribute where attrelid = t.oid and ${isLiveColumn}) as columns,
-       array(select i.relname::text from pg_index join pg_class i on i.oid = indexrelid
-             where indrelid = t.oid) as indexes,
-       exists (select from pg_trigger where tgrelid = t.oid and tgname = '${logTrigger}') as logged
-     from pg_class t where ${isOurTable}`,
-  );
-
-  const tables: StoredTables = new Map();
-  for (const { name, columns, indexes, logged } of rows) {
-    tables.set(name, {
-      columns: new Map(columns?.map(([column, type, required]) => [column, { type, required }])),
-      indexes: new Set(indexes),
-      logged,
-    });
-  }
-  return tables;
-}
 
 /** Moves each serial column's counter past the ids of rows that were loaded with their own. */
 async function advanceSequences(tx: Transaction): Promise<void> {
@@ -93,6 +61,7 @@ export const postgresDialect: Dialect = {
   stopLogging,
   fieldOfImage: (image, field, kind) => `(${image}::json ->> ${quoteText(field)})::${types[kind]}`,
   describe,
+  alterColumn,
   unfilledColumn(failure) {
     const [, column, table] = notNullFailure.exec(failure.message) ?? [];
     return table && column ? { table, column } : undefined;

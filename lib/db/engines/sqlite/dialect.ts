@@ -1,7 +1,9 @@
 import { BothyError } from "../../../schema/error.ts";
-import type { Connection, Dialect, Kind, StoredTables, Transaction } from "../engine.ts";
+import type { Dialect, Kind, Transaction } from "../engine.ts";
 import { quoteText } from "../sql-text.ts";
-import { isLogTrigger, logFormat, startLogging, stopLogging } from "./log-triggers.ts";
+import { describe } from "./describe.ts";
+import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
+import { alterColumn, rebuild } from "./rebuild.ts";
 
 const types: Record<Kind, string> = {
   text: "text",
@@ -15,35 +17,6 @@ const types: Record<Kind, string> = {
   set: "text",
   json: "text",
 };
-
-async function describe(connection: Connection): Promise<StoredTables> {
-  const tables: StoredTables = new Map();
-  const columns = await connection.all<{
-    tbl: string;
-    name: string;
-    type: string;
-    required: number;
-  }>(
-    `select t.name as tbl, c.name, lower(c.type) as type, c."notnull" as required
-     from sqlite_schema t, pragma_table_info(t.name) c
-     where t.type = 'table' and t.name not glob 'sqlite_*'`,
-  );
-  for (const { tbl, name, type, required } of columns) {
-    const table = tables.get(tbl) ?? { columns: new Map(), indexes: new Set(), logged: false };
-    tables.set(tbl, table);
-    table.columns.set(name, { type, required: required === 1 });
-  }
-
-  const objects = await connection.all<{ tbl: string; name: string; type: string }>(
-    "select tbl_name as tbl, name, type from sqlite_schema",
-  );
-  for (const { tbl, name, type } of objects) {
-    const table = tables.get(tbl);
-    if (table && type === "index") table.indexes.add(name);
-    if (table && type === "trigger" && isLogTrigger(name)) table.logged = true;
-  }
-  return tables;
-}
 
 async function checkReferences(tx: Transaction): Promise<void> {
   const [broken] = await tx.all<{ table: string; parent: string }>(
@@ -79,6 +52,8 @@ export const sqliteDialect: Dialect = {
   stopLogging,
   fieldOfImage,
   describe,
+  alterColumn,
+  rebuild,
   unfilledColumn(failure) {
     const [, table, column] = notNullFailure.exec(failure.message) ?? [];
     return table && column ? { table, column } : undefined;

@@ -1,6 +1,6 @@
 // JSON merge patches (RFC 7396). A patch has the shape of the object that it changes, holds only
 // the keys that differ, and has null for a key to remove.
-import { isObject } from "../../schema/objects.ts";
+import { isObject } from "../../../schema/objects.ts";
 
 export type MergePatch = Record<string, unknown>;
 

@@ -1,18 +1,19 @@
-import type { Dialect, StoredTable, StoredTables, Transaction } from "../engines/engine.ts";
+import type { Dialect, Transaction } from "../../engines/engine.ts";
+import type { StoredTable, StoredTables } from "../../engines/stored-tables.ts";
 import {
-  convertInLog,
   fillInLog,
   fillInLogFromTable,
   renameFieldInLog,
   renameTableInLog,
   retireFieldInLog,
   retireTableInLog,
-} from "../log/rewrite.ts";
-import { conversionsIn, fillIn, namePattern } from "./marks.ts";
+} from "../../log/rewrite.ts";
+import { textOfLiteral } from "../convert-value.ts";
+import { namePattern } from "../marks.ts";
 
 // A migration reshapes the log along with the tables, so that old versions read in today's shape.
-// Renames, fills and conversions are read from its statements. Drops, and columns that have become
-// required, are found by comparing the tables before and after.
+// Renames are read from its statements. Drops, and columns that have become required, are found by
+// comparing the tables before and after. A conversion sees to the log itself.
 
 export interface RenamedTable {
   from: string;
@@ -22,6 +23,8 @@ export interface RenamedTable {
 /** Follows one migration as it runs. */
 export interface LogReshaper {
   afterStatement(statement: string): Promise<void>;
+  /** `literal` is the value, as SQL. */
+  afterFill(table: string, column: string, literal: string): Promise<void>;
   /** Call it after the last statement. Returns the tables that were renamed. */
   finish(): Promise<RenamedTable[]>;
 }
@@ -68,24 +71,20 @@ export async function startReshapingLog(
     renamedTables.push({ from, to });
   }
 
-  async function afterStatement(statement: string): Promise<void> {
-    const fill = fillIn(statement);
-    if (fill) {
-      await fillInLog(tx, fill.table, fill.column, fill.literal);
-      filledColumns.add(`${fill.table}.${fill.column}`);
-      return;
-    }
+  async function afterFill(table: string, column: string, literal: string): Promise<void> {
+    // A number or a boolean is written the same way in SQL and in JSON.
+    const json = literal.startsWith("'") ? JSON.stringify(textOfLiteral(literal)) : literal;
+    await fillInLog(tx, table, column, json);
+    filledColumns.add(`${table}.${column}`);
+  }
 
+  async function afterStatement(statement: string): Promise<void> {
     const renames = statement.replace(commentLine, "").matchAll(renaming);
     for (const [, table = "", column, newName = ""] of renames) {
       // A rebuild renames a scratch table to the old one's name, and must leave its past alone.
       if (!loggedTables.has(table)) continue;
       if (column) await renameColumn(table, column, newName);
       else await renameTable(table, newName);
-    }
-
-    for (const { table, column, kind } of conversionsIn(statement)) {
-      await convertInLog(tx, table, column, kind);
     }
   }
 
@@ -111,5 +110,5 @@ export async function startReshapingLog(
     return renamedTables;
   }
 
-  return { afterStatement, finish };
+  return { afterStatement, afterFill, finish };
 }

@@ -1,0 +1,75 @@
+import type { Kind } from "../../engines/engine.ts";
+import type { Rebuild } from "../../engines/stored-tables.ts";
+
+// The steps of a migration. steps.ts reads them from its SQL, and ../run/run-step.ts runs them.
+
+/** A statement that the runner knows only as text. */
+export interface OwnStep {
+  type: "own";
+  sql: string;
+  /** Whether it only changes data, and so is logged like any other write. */
+  isLogged: boolean;
+}
+
+/** A generated statement. "cast" is a conversion in SQL, as release 0.1.0 wrote them. */
+export interface TableStep {
+  type:
+    | "createTable"
+    | "dropTable"
+    | "addColumn"
+    | "dropColumn"
+    | "renameTable"
+    | "renameColumn"
+    | "alterColumn"
+    | "setDefault"
+    | "addRef"
+    | "dropRef"
+    | "cast";
+  sql: string;
+  table: string;
+  column?: string;
+  literal?: string;
+}
+
+export interface IndexStep {
+  type: "createIndex";
+  sql: string;
+  table: string;
+  name: string;
+  columns: string[];
+  unique: boolean;
+  /** Whether it has the form and the name that the generator would give it. */
+  isGenerated: boolean;
+}
+
+export interface FillStep {
+  type: "fill";
+  table: string;
+  column: string;
+  literal: string;
+  /** Whether old versions get the value too. If not, it is a logged write. */
+  changesShape: boolean;
+}
+
+export interface ConvertStep {
+  type: "convert";
+  table: string;
+  column: string;
+  kind: Kind;
+  /** Undefined where the mark does not say. */
+  parsesText: boolean | undefined;
+  /** Whether the migration's own SQL writes to the column first. */
+  followsOwnWrite?: boolean;
+  /** Whether the migration's own SQL converts the column, so that the runner only checks it. */
+  hasOwnCast?: boolean;
+}
+
+export type MigrationStep =
+  | OwnStep
+  | TableStep
+  | IndexStep
+  | FillStep
+  | ConvertStep
+  | ({ type: "rebuild" } & Rebuild)
+  | { type: "dropIndex"; sql: string }
+  | { type: "repair" };

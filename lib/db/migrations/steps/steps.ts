@@ -1,0 +1,176 @@
+import { keywordsOf } from "../../engines/sql-text.ts";
+import {
+  isComment,
+  listItems,
+  textOf,
+  tokensOf,
+  unquote,
+  wordsIn,
+} from "../../engines/sql-tokens.ts";
+import { indexName } from "../layout.ts";
+import { conversionIn, fillIn, literalPattern, repairMark, statementBreak } from "../marks.ts";
+import { gatherRebuilds, hasOwnValue, ownSqlInRebuild } from "./rebuild-step.ts";
+import type { ConvertStep, FillStep, IndexStep, MigrationStep, TableStep } from "./step-types.ts";
+
+// Reads a migration's SQL as steps. Generated SQL was written for the tables as one branch knew
+// them, so the runner must know what each such statement means. Any other runs as it is.
+
+const named = (group: string): string => `["\`](?<${group}>\\w+)["\`]`;
+const alterTable = `ALTER TABLE ${named("table")}`;
+const alterColumn = `${alterTable} ALTER COLUMN ${named("column")}`;
+const literal = `(?<literal>${literalPattern})`;
+const whole = (pattern: string): RegExp => new RegExp(`^${pattern};?$`, "s");
+
+const tablePatterns: Record<TableStep["type"], RegExp> = {
+  createTable: whole(`CREATE TABLE ${named("table")} \\(.*`),
+  dropTable: whole(`DROP TABLE ${named("table")}( CASCADE)?`),
+  addColumn: whole(`${alterTable} ADD (COLUMN )?${named("column")} .*`),
+  dropColumn: whole(`${alterTable} DROP COLUMN ${named("column")}`),
+  renameTable: whole(`${alterTable} RENAME TO "\\w+"`),
+  renameColumn: whole(`${alterTable} RENAME COLUMN ${named("column")} TO "\\w+"`),
+  alterColumn: whole(`${alterColumn} (SET NOT NULL|DROP NOT NULL|DROP DEFAULT)`),
+  setDefault: whole(`${alterColumn} SET DEFAULT ${literal}`),
+  addRef: whole(`${alterTable} ADD CONSTRAINT "\\w+" FOREIGN KEY \\(${named("column")}\\) .*`),
+  dropRef: whole(`${alterTable} DROP CONSTRAINT "\\w+"`),
+  cast: whole(
+    `${alterColumn} SET DATA TYPE (?<type>[\\w" ]+) ` +
+      `USING "\\k<column>"(::int)?::text::\\k<type>`,
+  ),
+};
+
+/** What release 0.1.0 wrote after a cast on each engine, to check the values. */
+const castGuards = [
+  whole(
+    `UPDATE ${named("table")} SET ${named("column")} = CAST\\("\\k<column>" AS \\w+\\) [^;]*;\\n` +
+      "CREATE TEMP TABLE converted [^;]*;\\nINSERT INTO converted [^;]*;\\nDROP TABLE converted",
+  ),
+  whole("-- Fails unless every (?<table>\\w+)\\.(?<column>\\w+) [^;]*\\nSELECT count\\([^;]*"),
+];
+const dropIndex = whole('DROP INDEX ["`]\\w+["`]');
+const loggedFill = whole(
+  `UPDATE ${named("table")} SET ${named("column")} = ${literal} WHERE "\\k<column>" IS NULL`,
+);
+const createIndex =
+  /^create (unique )?index (\S+) on ([^\s(]+)(?: using btree)? ?\(([\w"`, ]+)\);?$/i;
+
+function indexStep(sql: string, inGenerated: boolean): IndexStep | undefined {
+  const [, unique, name, table, columns] = createIndex.exec(sql) ?? [];
+  if (!name || !table || !columns) return undefined;
+  const names = { name: unquote(name), table: unquote(table) };
+  const key = { columns: listItems(columns).map(unquote), unique: unique !== undefined };
+  const isGenerated = inGenerated && names.name === indexName(names.table, key);
+  return { type: "createIndex", sql, ...names, ...key, isGenerated };
+}
+
+function generatedStep(sql: string): MigrationStep | undefined {
+  for (const [type, pattern] of Object.entries(tablePatterns)) {
+    const parts = pattern.exec(sql)?.groups;
+    if (parts) return { ...parts, type, sql } as TableStep;
+  }
+  return dropIndex.test(sql) ? { type: "dropIndex", sql } : undefined;
+}
+
+function markStep(comment: string): MigrationStep | undefined {
+  if (comment.trim() === repairMark) return { type: "repair" };
+  const conversion = conversionIn(comment);
+  return conversion && { type: "convert", ...conversion };
+}
+
+/** A trigger's body has statements of its own, which do not run now. So may a function's. */
+export const bodyOfStatements = /(create\s+(temp\w*\s+)?trigger|begin\s+atomic)[\s\S]*/i;
+const changesTables = /\b(create|alter|drop)\b/i;
+const changesRows = /\b(insert|update|delete)\b/i;
+
+/** Splits what is between two breaks at its marks and, unless `keepsWhole`, its semicolons. */
+function piecesOf(section: string, keepsWhole: boolean): string[] {
+  const pieces: string[] = [];
+  let statement: ReturnType<typeof tokensOf> = [];
+  function endStatement(): void {
+    if (statement.length > 0) pieces.push(textOf(section, statement));
+    statement = [];
+  }
+  for (const token of tokensOf(section)) {
+    if (!isComment(token)) {
+      statement.push(token);
+      const isEnd = token.text === ";" && !keepsWhole;
+      if (isEnd && !bodyOfStatements.test(keywordsOf(textOf(section, statement)))) endStatement();
+    } else if (markStep(token.text)) {
+      endStatement();
+      pieces.push(token.text);
+    }
+  }
+  endStatement();
+  return pieces;
+}
+
+function stepsOfSection(section: string, isGenerated: boolean): MigrationStep[] {
+  const markedFill = fillIn(section);
+  if (markedFill) return [{ type: "fill", ...markedFill, changesShape: true }];
+  const sql = section.trim();
+  const fill = isGenerated && loggedFill.exec(sql)?.groups;
+  if (fill) return [{ ...fill, type: "fill", changesShape: false } as FillStep];
+  const guard = isGenerated && castGuards.map((pattern) => pattern.exec(sql)?.groups).find(Boolean);
+  if (guard) return [{ ...guard, type: "cast", sql } as TableStep];
+
+  const keywords = keywordsOf(section.replace(bodyOfStatements, "create"));
+  const isLogged = changesRows.test(keywords) && !changesTables.test(keywords);
+  return piecesOf(section, isLogged).map((piece) => {
+    const generated = isGenerated ? generatedStep(piece) : undefined;
+    return (
+      markStep(piece) ??
+      indexStep(piece, isGenerated) ??
+      generated ?? { type: "own", sql: piece, isLogged }
+    );
+  });
+}
+
+/** Notes what the migration's own SQL does to a column before its conversion. */
+function noteOwnPart(conversion: ConvertStep, earlier: MigrationStep[]): void {
+  const { table, column } = conversion;
+  const isAboutColumn = (step: MigrationStep, verb: RegExp): boolean => {
+    if (step.type !== "own" || !verb.test(keywordsOf(step.sql))) return false;
+    const words = wordsIn(step.sql);
+    return words.has(table.toLowerCase()) && words.has(column.toLowerCase());
+  };
+  const writes = (step: MigrationStep): boolean => isAboutColumn(step, /\b(insert|update)\b/i);
+  const isOwnCast = (step: MigrationStep): boolean =>
+    isAboutColumn(step, /\balter\s+table\b[\s\S]*\b(type|rename)\b/i) ||
+    (step.type === "rebuild" && step.table === table && hasOwnValue(step, column));
+  const castPlace = earlier.findIndex(
+    (step) =>
+      (step.type === "rebuild" || (step.type === "cast" && step.column === column)) &&
+      step.table === table,
+  );
+
+  conversion.followsOwnWrite = earlier.some(writes);
+  // SQL that follows a generated cast expects the new type, so that cast cannot be put off.
+  conversion.hasOwnCast =
+    earlier.some(isOwnCast) || (castPlace >= 0 && earlier.slice(castPlace).some(writes));
+}
+
+export function stepsOf(sql: string, isGenerated: boolean): MigrationStep[] {
+  const sections = sql.split(statementBreak);
+  const steps = gatherRebuilds(sections.flatMap((section) => stepsOfSection(section, isGenerated)));
+  for (const [place, step] of steps.entries()) {
+    if (step.type !== "convert") continue;
+    noteOwnPart(step, steps.slice(0, place));
+    step.hasOwnCast ||= !isGenerated;
+  }
+  return steps;
+}
+
+export const conversionOf = (steps: MigrationStep[], table: string, column: string | undefined) =>
+  steps.find(
+    (step): step is ConvertStep =>
+      step.type === "convert" && step.table === table && step.column === column,
+  );
+
+/** The SQL in a migration that no generator wrote. */
+export function ownSqlOf(steps: MigrationStep[]): string {
+  const texts = steps.map((step) => {
+    if (step.type === "rebuild") return ownSqlInRebuild(step);
+    const isOwnIndex = step.type === "createIndex" && !step.isGenerated;
+    return step.type === "own" || isOwnIndex ? step.sql : "";
+  });
+  return texts.join("\n");
+}
