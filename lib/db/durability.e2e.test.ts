@@ -81,7 +81,7 @@ describe.each(["sqlite", "postgres"])("%s", (engine) => {
 
   test("50 kills among writes, jobs and migrations lose nothing that was acknowledged", async () => {
     const postgresUrl = servers[engine]?.url;
-    const summary = await soak({ postgresUrl, kills: 50, killsPerRelease: 3, seed: "ci" });
+    const summary = await soak({ postgresUrl, kills: 50, killsPerRelease: 4, seed: "ci" });
     expect(summary.committed).toBeGreaterThan(0);
     expect(summary.migrations).toBeGreaterThan(3);
   });

@@ -22,8 +22,8 @@ if (!Number.isInteger(kills) || kills < 1 || !/^\w+$/.test(seed) || !engines.eve
   process.exit(2);
 }
 
-/** A long run has about 25 releases, and a short one still has several. */
-const killsPerRelease = Math.ceil(kills / 32);
+/** A long run has about 25 releases. In a short one, migrations must not use up all the kills. */
+const killsPerRelease = Math.max(8, Math.ceil(kills / 32));
 
 async function soakOn(engine: string): Promise<void> {
   const postgres = engine === "postgres" ? await startPostgres() : undefined;
