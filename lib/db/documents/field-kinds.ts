@@ -1,6 +1,7 @@
 import { type Schema, unwrap } from "../../schema/structure.ts";
 import { checksOf, type Def, defOf, listedValuesOf } from "../../schema/zod-internals.ts";
 import type { Kind } from "../engines/engine.ts";
+import { fitsInt64 } from "../engines/statement.ts";
 import { decodeJson, encodeJson } from "./json.ts";
 
 // Which kind of column a Zod schema gets, and how values get into it and out of it.
@@ -18,7 +19,6 @@ export interface Codec {
 }
 
 const unchanged = (value: unknown): unknown => value;
-const fitsInt64 = (value: bigint): boolean => BigInt.asIntN(64, value) === value;
 
 export const codecs: Record<Kind, Codec> = {
   text: { encode: unchanged, decode: unchanged },

@@ -15,11 +15,15 @@ export type Params = readonly unknown[];
 
 /** Runs statements. SQLite answers at once, and Postgres with a promise. */
 export interface Connection {
-  /** Returns the rows as objects. */
-  all<Row = Record<string, unknown>>(sql: string, params?: Params): MaybePromise<Row[]>;
+  /** Returns the rows as objects. For `wide`, see `values`. */
+  all<Row = Record<string, unknown>>(
+    sql: string,
+    params?: Params,
+    wide?: boolean,
+  ): MaybePromise<Row[]>;
   /**
    * Returns the rows as lists. Set `wide` where an integer may be past 2^53: it then arrives
-   * exactly, as a bigint or as text.
+   * exactly, as a bigint, or past 64 bits as text.
    */
   values(sql: string, params?: Params, wide?: boolean): MaybePromise<unknown[][]>;
   /** Returns the number of rows changed. */
@@ -95,6 +99,8 @@ export interface Dialect {
   alterColumn(tx: Transaction, table: string, column: string, change: ColumnChange): Promise<void>;
   /** Runs a migration's rebuild of a table, on the engine whose migrations have them. */
   rebuild?(tx: Transaction, statements: Rebuild, choose: ChooseColumn): Promise<void>;
+  /** Makes a statement from `ctx.db`, with its values, mean the same as on the other engine. */
+  adapt(sql: string, params: Params): { sql: string; params: Params };
   /** If a migration failed because some rows have no value for a required column, that column. */
   unfilledColumn(failure: Error): { table: string; column: string } | undefined;
   /** Throws if a schema transaction has left a reference dangling. */

@@ -1,3 +1,4 @@
+import { BothyError } from "../../schema/error.ts";
 import type { Params } from "./engine.ts";
 
 /** Some SQL, whole or in part, with the values of its `?` marks. */
@@ -39,3 +40,15 @@ export const commaSeparated = (parts: Statement[]): Statement => ({
   sql: parts.map(({ sql }) => sql).join(", "),
   params: parts.flatMap(({ params }) => params),
 });
+
+/** Throws if a statement has more parameters than the engine takes. */
+export function checkParamCount(params: Params, most: number, engine: string): void {
+  if (params.length <= most) return;
+  const message =
+    `This statement has ${params.length} parameters, and ${engine} takes at most ${most}. ` +
+    "Send a long list or many rows in parts, inside transact if they belong together.";
+  throw new BothyError("E_DB_QUERY", message);
+}
+
+/** Whether SQLite can hold this integer, and Postgres in a `bigint`. */
+export const fitsInt64 = (value: bigint): boolean => BigInt.asIntN(64, value) === value;

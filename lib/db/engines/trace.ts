@@ -29,7 +29,7 @@ export function traced(engine: Engine, log: Logger): Engine {
   }
 
   const tracing = (connection: Connection): Connection => ({
-    all: (sql, params) => timed(sql, () => connection.all(sql, params)),
+    all: (sql, params, wide) => timed(sql, () => connection.all(sql, params, wide)),
     values: (sql, params, wide) => timed(sql, () => connection.values(sql, params, wide)),
     run: (sql, params) => timed(sql, () => connection.run(sql, params)),
   });

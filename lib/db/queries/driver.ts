@@ -22,6 +22,7 @@ import {
   newSelectBuilder,
   type SelectedFields,
 } from "./drizzle-internals.ts";
+import { warnOfMissingValue } from "./missing-values.ts";
 import { PreparedQuery, type StatementSender } from "./prepared-query.ts";
 import { CachedSelect } from "./select-cache.ts";
 import { sqlBuilder } from "./sql-builder.ts";
@@ -42,8 +43,11 @@ class Driver extends DrizzleSession implements StatementSender {
     this.actor = actor;
   }
 
-  send<T>(statement: Statement, run: StatementRunner<T>): MaybePromise<T> {
+  send<T>(statement: Statement, runner: StatementRunner<T>): MaybePromise<T> {
     const effect = effectOf(statement.sql);
+    const { dialect } = this.store.database.engine;
+    const run: StatementRunner<T> = (connection, { sql, params }) =>
+      runner(connection, dialect.adapt(sql, params));
     if (effect === "read") return readDocs(this.store, statement, run);
     if (effect !== "control") {
       const options = { actor: this.actor, alone: effect === "other" };
@@ -51,6 +55,10 @@ class Driver extends DrizzleSession implements StatementSender {
     }
     const message = `ctx.db cannot run "${statement.sql}". For a transaction, use transact.`;
     throw new BothyError("E_DB_QUERY", message);
+  }
+
+  warnOfMissing(sql: string, place: string, value: unknown): void {
+    warnOfMissingValue(this.store.database, sql, place, value);
   }
 
   prepareQuery(query: Query, selected: SelectedFields | undefined, method: ExecuteMethod) {

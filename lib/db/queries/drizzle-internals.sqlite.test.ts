@@ -1,17 +1,28 @@
-import { asc, desc, eq, max, SQL, sql } from "drizzle-orm";
-import { alias, integer, SQLiteAsyncDialect, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import { eq, max, SQL, sql } from "drizzle-orm";
+import {
+  alias,
+  integer,
+  QueryBuilder,
+  SQLiteAsyncDialect,
+  sqliteTable,
+  text,
+} from "drizzle-orm/sqlite-core";
 import { expect, test } from "vitest";
 import {
+  changeSelections,
+  clausesOf,
   DrizzleDatabase,
   DrizzleSelect,
   DrizzleSession,
   decoderOf,
   defaultDecoder,
+  identityOf,
   inlinesParams,
   isAlias,
   isSubqueryColumn,
   newSelectBuilder,
-  orderedColumn,
+  partsOf,
+  realNameOf,
 } from "./drizzle-internals.ts";
 
 const pet = sqliteTable("pet", { id: text(), age: integer() });
@@ -146,10 +157,42 @@ test("inlined parameters and a subquery's columns are flagged", () => {
   expect([one, subquery.one].map(isSubqueryColumn)).toEqual([false, true]);
 });
 
-test("asc and desc of a column can be taken apart, and other terms are left alone", () => {
-  const parts = [pet.age, asc(pet.age), desc(pet.age)].map(orderedColumn);
-  expect(parts.map(({ column }) => column === pet.age)).toEqual([true, true, true]);
-  expect(parts.map(({ descending }) => descending)).toEqual([false, false, true]);
-  const others = [sql`${pet.age} + 1`, desc(sql`1`), sql`${pet.age} desc nulls first`];
-  expect(others.map(orderedColumn)).toEqual([undefined, undefined, undefined]);
+test("a table keeps its real name, and a column its identity, under an alias or a subquery", () => {
+  const { db } = newDb();
+  const [other, pets] = [alias(pet, "other"), db.select().from(pet).as("pets")];
+  expect([pet, other, pets.age.table].map(realNameOf)).toEqual(["pet", "pet", "pet"]);
+  const identities = [pet.age, other.age, pets.age, pet.id].map(identityOf);
+  expect(identities.map((identity) => identity === identities[0])).toEqual([
+    true,
+    true,
+    true,
+    false,
+  ]);
+});
+
+test("a select's clauses and a subquery's parts are where we look", () => {
+  const { db } = newDb();
+  const selects = [db, new QueryBuilder()].map((maker) => maker.select().from(pet).limit(3));
+  expect([...selects, sql`select 1`].map((s) => clausesOf(s)?.limit)).toEqual([3, 3, undefined]);
+  const parts = [selects[0].as("a"), db.$with("b").as(selects[0])].map(partsOf);
+  expect(parts).toMatchObject([
+    { alias: "a", isWith: false, sql: expect.any(SQL) },
+    { alias: "b", isWith: true, sql: expect.any(SQL) },
+  ]);
+});
+
+test("every select list and RETURNING clause can be changed, whichever dialect writes it", () => {
+  const { db } = newDb();
+  const probe = sql`probe`;
+  changeSelections((selected) =>
+    selected.map(({ path, field }) => ({ path, field: field === probe ? sql`changed` : field })),
+  );
+  const queries = [
+    db.select({ probe }).from(pet),
+    new QueryBuilder().select({ probe }).from(pet),
+    db.insert(pet).values({}).returning({ probe }),
+    db.update(pet).set({ age: 1 }).returning({ probe }),
+    db.delete(pet).returning({ probe }),
+  ];
+  for (const query of queries) expect(query.toSQL().sql).toContain("changed");
 });

@@ -1,10 +1,11 @@
 import { Column, is, type Query, SQL, Subquery, type Table } from "drizzle-orm";
 import {
   BaseSQLiteDatabase,
-  type SQLiteDialect,
+  SQLiteDialect,
   SQLiteSelectBase,
   SQLiteSelectBuilder,
   type SQLiteSelectConfig,
+  SQLiteSelectQueryBuilderBase,
   type SQLiteTable,
 } from "drizzle-orm/sqlite-core";
 
@@ -139,6 +140,31 @@ const isAliasKey = Symbol.for("drizzle:IsAlias");
 /** Whether a table was made by `alias()`. Assumes that Drizzle marks it with this symbol. */
 export const isAlias = (table: Table): boolean => Reflect.get(table, isAliasKey) === true;
 
+const originalNameKey = Symbol.for("drizzle:OriginalName");
+
+/** A table's name in the database, even under an alias. Assumes this symbol. */
+export const realNameOf = (table: Table): string => Reflect.get(table, originalNameKey);
+
+/** A select's clauses, or undefined for anything else. Assumes that they are in `config`. */
+export const clausesOf = (select: unknown): SQLiteSelectConfig | undefined =>
+  select instanceof SQLiteSelectQueryBuilderBase ? Reflect.get(select, "config") : undefined;
+
+/**
+ * Lets `change` replace the fields of each select list and RETURNING clause before it is written.
+ * Assumes that all of them go through `buildSelection`. This changes the prototype because a
+ * `QueryBuilder`, such as the one that `insert().select((qb) => …)` is given, makes its own dialect.
+ */
+export function changeSelections(
+  change: (selected: SelectedFields, dialect: SQLiteDialect) => SelectedFields,
+): void {
+  type Build = (this: SQLiteDialect, selected: SelectedFields, options: unknown) => SQL;
+  const prototype = SQLiteDialect.prototype as unknown as { buildSelection: Build };
+  const { buildSelection } = prototype;
+  prototype.buildSelection = function (selected, options) {
+    return buildSelection.call(this, change(selected, this), options);
+  };
+}
+
 // Expressions
 
 /** Turns a value from the database into what a query returns. */
@@ -167,21 +193,12 @@ export const inlinesParams = (expression: SQL): boolean =>
 export const isSubqueryColumn = (aliased: SQL.Aliased): boolean =>
   Boolean(Reflect.get(aliased, "isSelectionField"));
 
-export type OrderTerm = SQL | Column | SQL.Aliased;
-
 /**
- * Takes apart a term of `orderBy` that is a column, `asc(column)` or `desc(column)`. Assumes that
- * those two make the chunks "", the column, and " asc" or " desc".
+ * What a column stays the same in, under any alias or subquery. Assumes that those wrap the column
+ * in proxies, which share its `config`.
  */
-export function orderedColumn(
-  term: OrderTerm,
-): { column: Column; descending: boolean } | undefined {
-  if (is(term, Column)) return { column: term, descending: false };
-  if (!is(term, SQL)) return undefined;
+export const identityOf = (column: Column): unknown => Reflect.get(column, "config");
 
-  const [, column, suffix, ...more] = term.queryChunks;
-  const direction = (suffix as { value?: string[] } | undefined)?.value?.[0] ?? " asc";
-  if (more.length > 0 || !is(column, Column)) return undefined;
-  if (direction !== " asc" && direction !== " desc") return undefined;
-  return { column, descending: direction === " desc" };
-}
+/** A subquery's parts. Assumes that they are in `_`, and that `isWith` tells one made by `$with`. */
+export const partsOf = (subquery: Subquery): { sql: SQL; alias: string; isWith: boolean } =>
+  subquery._;

@@ -1,5 +1,6 @@
 import { fillPlaceholders, type Query } from "drizzle-orm";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
+import { changeValues } from "../engines/row-values.ts";
 import type { Statement } from "../engines/statement.ts";
 import type { StatementRunner } from "../store/store.ts";
 import type {
@@ -8,19 +9,35 @@ import type {
   PlaceholderValues,
   SelectedFields,
 } from "./drizzle-internals.ts";
-import { type RowMapper, rowMapper } from "./row-mapper.ts";
+import { firstRowOnly } from "./first-row.ts";
+import { BuiltQuery } from "./marked-sql.ts";
+import { isMissing } from "./missing-values.ts";
+import { booleanAsNumber, type RowMapper, rowMapper } from "./row-mapper.ts";
 
 /** Finds the right connection for a statement, and calls `run` with it. */
 export interface StatementSender {
   send<T>(statement: Statement, run: StatementRunner<T>): MaybePromise<T>;
+  /** Tells the app that a statement has undefined or NaN where it needs a value. */
+  warnOfMissing(sql: string, place: string, value: unknown): void;
 }
 
 /**
- * A value that went into `sql` with no column beside it has not been encoded. This sends it as a
- * field of its type would be stored.
+ * A value that went into `sql` with no column beside it has not been encoded, so a date becomes
+ * what a field would store. NaN is sent as NULL, since SQLite has no NaN.
  */
-export const toParam = (value: unknown): unknown =>
-  typeof value === "boolean" || value instanceof Date ? Number(value) : (value ?? null);
+export function toParam(value: unknown): unknown {
+  if (isMissing(value)) return null;
+  return value instanceof Date ? value.getTime() : value;
+}
+
+/** Runs a statement that selects no fields, and returns its rows as objects or as lists. */
+const plainRows =
+  <Row extends object>(method: "all" | "values"): StatementRunner<Row[]> =>
+  (connection, { sql, params }) =>
+    andThen(connection[method](sql, params, true) as MaybePromise<Row[]>, (rows) => {
+      for (const row of rows ?? []) changeValues(row, booleanAsNumber);
+      return rows;
+    });
 
 /** Runs a statement, and returns its rows as the objects that the query selected. */
 export const mappedRows =
@@ -59,31 +76,43 @@ export class PreparedQuery implements DrizzleQuery {
   }
 
   async run(values?: PlaceholderValues): Promise<{ changes: number }> {
-    const changes = await this.send(values, (connection, { sql, params }) =>
+    const changes = await this.send(this.query.sql, values, (connection, { sql, params }) =>
       connection.run(sql, params),
     );
     return { changes };
   }
 
   async all(values?: PlaceholderValues): Promise<unknown[]> {
-    if (!this.selected) {
-      return this.send(values, (connection, { sql, params }) => connection.all(sql, params));
-    }
-    this.mapper ??= rowMapper(this.selected, this.joinsNotNullableMap);
-    return this.send(values, mappedRows(this.mapper));
+    return this.send(this.query.sql, values, this.rowReader());
   }
 
   async get(values?: PlaceholderValues): Promise<unknown> {
-    const [first] = await this.all(values);
+    const [first] = await this.send(firstRowOnly(this.query.sql), values, this.rowReader());
     return first;
   }
 
   async values(values?: PlaceholderValues): Promise<unknown[][]> {
-    return this.send(values, (connection, { sql, params }) => connection.values(sql, params));
+    return this.send(this.query.sql, values, plainRows<unknown[]>("values"));
   }
 
-  private send<T>(values: PlaceholderValues | undefined, run: StatementRunner<T>): MaybePromise<T> {
-    const params = fillPlaceholders(this.query.params, values ?? {}).map(toParam);
-    return this.sender.send({ sql: this.query.sql, params }, run);
+  private rowReader(): StatementRunner<unknown[]> {
+    if (!this.selected) return plainRows("all");
+    this.mapper ??= rowMapper(this.selected, this.joinsNotNullableMap);
+    return mappedRows(this.mapper);
+  }
+
+  private send<T>(
+    sql: string,
+    values: PlaceholderValues | undefined,
+    run: StatementRunner<T>,
+  ): MaybePromise<T> {
+    const { query, sender } = this;
+    const params = fillPlaceholders(query.params, values ?? {});
+    if (query instanceof BuiltQuery) {
+      for (const [index, value] of params.entries()) {
+        if (isMissing(value)) sender.warnOfMissing(sql, query.placeOf(index), value);
+      }
+    }
+    return sender.send({ sql, params: params.map(toParam) }, run);
   }
 }

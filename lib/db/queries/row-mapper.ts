@@ -28,6 +28,10 @@ interface OptionalGroup {
   indexes: number[];
 }
 
+/** SQLite has no booleans, so a condition that no field decodes reads as 1 or 0 on both engines. */
+export const booleanAsNumber = (value: unknown): unknown =>
+  typeof value === "boolean" ? Number(value) : value;
+
 function targetOf({ path, field: selected }: SelectedFields[number]): ValueTarget {
   const decoder = decoderOf(selected);
   const field = fieldOfColumn(decoder);
@@ -37,7 +41,7 @@ function targetOf({ path, field: selected }: SelectedFields[number]): ValueTarge
     key: path.at(-1) as string,
     parents: path.slice(0, -1),
     absent: field && isTheColumn ? field.absent : null,
-    decode: field?.decode ?? ((stored) => decoder.mapFromDriverValue(stored)),
+    decode: field?.decode ?? ((stored) => decoder.mapFromDriverValue(booleanAsNumber(stored))),
     // Nothing is known of any other expression's size.
     wide: !field || kindTraits[field.kind].wide,
   };

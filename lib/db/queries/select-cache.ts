@@ -1,7 +1,9 @@
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { StatementRunner } from "../store/store.ts";
-import { DrizzleSelect, type DrizzleSession } from "./drizzle-internals.ts";
+import { DrizzleSelect, type DrizzleSession, type PlaceholderValues } from "./drizzle-internals.ts";
+import { firstRowOnly } from "./first-row.ts";
 import { mappedRows, type PreparedQuery, type StatementSender, toParam } from "./prepared-query.ts";
-import { findInTree, type SelectTrees } from "./select-tree.ts";
+import { findInTree, keepInTree, type SelectTrees } from "./select-tree.ts";
 
 // Drizzle takes longer to build a select's SQL than SQLite takes to run it. Two selects that
 // differ only in their parameters have the same SQL, so the second reuses what the first built.
@@ -28,15 +30,27 @@ function planFrom({ query, mapper }: PreparedQuery, walkedParams: unknown[]): Se
 /** A select that reuses the SQL and the row mapper of an earlier one like it. */
 export class CachedSelect extends DrizzleSelect<CachingSession> {
   async execute(): Promise<unknown[]> {
+    return this.read(false);
+  }
+
+  get = async (values?: PlaceholderValues): Promise<unknown> => {
+    const [first] = await this.read(true, values);
+    return first;
+  };
+
+  private read(onlyFirst: boolean, values?: PlaceholderValues): MaybePromise<unknown[]> {
     const found = findInTree(plans, this.config, this.isPartialSelect);
     const plan = found?.node.value;
     if (plan) {
-      return this.session.send({ sql: plan.sql, params: found.params.map(toParam) }, plan.run);
+      const sql = onlyFirst ? firstRowOnly(plan.sql) : plan.sql;
+      return this.session.send({ sql, params: found.params.map(toParam) }, plan.run);
     }
 
     const prepared = this._prepare() as PreparedQuery;
-    const rows = prepared.all();
-    if (found && plan === undefined) found.node.value = planFrom(prepared, found.params);
+    const rows = onlyFirst ? prepared.get(values).then((row) => [row]) : prepared.all();
+    if (found && plan === undefined) {
+      keepInTree(found, planFrom(prepared, found.params), prepared.query.sql.length);
+    }
     return rows;
   }
 }

@@ -8,6 +8,8 @@ import {
   isAlias,
   isSubqueryColumn,
 } from "./drizzle-internals.ts";
+import { isMissing } from "./missing-values.ts";
+import { rowRangeOf } from "./row-range.ts";
 
 // Finds the select cache's entry for a select, without building any text. A walk over the select's
 // clauses turns each table, column and piece of SQL into one step down a tree, and collects the
@@ -16,7 +18,7 @@ import {
 // Each `walk…` function returns false at a part that it does not know. Such a select has no node,
 // and Drizzle builds it afresh.
 
-export interface SelectNode<Value> {
+interface SelectNode<Value> {
   children: Map<unknown, SelectNode<Value>>;
   /** What the cache keeps for the selects that end here. */
   value?: Value;
@@ -24,7 +26,8 @@ export interface SelectNode<Value> {
 
 interface SelectTree<Value> {
   root: SelectNode<Value>;
-  nodeCount: number;
+  /** A rough count of the bytes that it holds. */
+  size: number;
 }
 
 /** A tree for each table that is selected from. It goes with the table when dev reloads. */
@@ -38,7 +41,8 @@ interface Walk<Value = unknown> {
 }
 
 /** An app can build endlessly many different selects, so a tree past this size starts again. */
-const mostNodes = 10_000;
+const mostBytes = 3_000_000;
+const bytesPerNode = 300;
 /** Each length of a list is a branch of its own, so a long `inArray` is not worth keeping. */
 const longestList = 100;
 
@@ -53,7 +57,7 @@ function descend(walk: Walk, key: unknown): void {
   if (!child) {
     child = { children: new Map() };
     walk.node.children.set(key, child);
-    walk.tree.nodeCount++;
+    walk.tree.size += bytesPerNode + (typeof key === "string" ? key.length : 0);
   }
   walk.node = child;
 }
@@ -63,19 +67,22 @@ const isLastingTable = (table: unknown): boolean => table instanceof Table && !i
 
 function walkAll(walk: Walk, parts: unknown[]): boolean {
   for (const part of parts) if (!walkPart(walk, part)) return false;
-  return true;
+  return walk.tree.size <= mostBytes;
 }
 
 function walkParameter(walk: Walk, part: unknown): boolean {
+  let value = part;
   if (part instanceof Param) {
     const holdsSql = typeof part.value?.getSQL === "function";
-    if (holdsSql || !fieldOfColumn(part.encoder)) return false;
-    walk.params.push(part.encoder.mapToDriverValue(part.value));
+    if (holdsSql || part.value === undefined || !fieldOfColumn(part.encoder)) return false;
+    value = part.encoder.mapToDriverValue(part.value);
   } else {
     const isPlainValue = typeof part !== "object" || part === null || part instanceof Date;
     if (!isPlainValue) return false;
-    walk.params.push(part);
   }
+  // The warning about such a value names its column, which only building the SQL finds.
+  if (isMissing(value)) return false;
+  walk.params.push(value);
   descend(walk, parameter);
   return true;
 }
@@ -103,7 +110,8 @@ function walkPart(walk: Walk, part: unknown): boolean {
     return true;
   }
   if (Array.isArray(part)) {
-    if (part.length > longestList) return false;
+    // In a list, undefined is a missing value, and not a clause that was left out.
+    if (part.length > longestList || part.includes(undefined)) return false;
     descend(walk, part.length);
     return walkAll(walk, part);
   }
@@ -126,7 +134,8 @@ function walkDecoder(walk: Walk, expression: SQL): boolean {
 
 function walkSelectedField(walk: Walk, field: unknown): boolean {
   if (field instanceof SQL.Aliased) {
-    descend(walk, isSubqueryColumn(field) || field.fieldAlias);
+    if (isSubqueryColumn(field)) return false;
+    descend(walk, field.fieldAlias);
     return walkSelectedField(walk, field.sql);
   }
   if (field instanceof SQL) return walkDecoder(walk, field) && walkPart(walk, field);
@@ -159,17 +168,9 @@ function walkSelect(walk: Walk, config: SQLiteSelectConfig, isPartialSelect: boo
     if (!walkPart(walk, join.on)) return false;
   }
 
-  // Drizzle writes no clause for a negative limit, or for an offset of 0.
-  const { limit, offset } = config;
-  const hasLimit = typeof limit === "object" || (typeof limit === "number" && limit >= 0);
-  return walkAll(walk, [
-    config.where,
-    config.groupBy,
-    config.having,
-    config.orderBy,
-    hasLimit ? limit : undefined,
-    offset || undefined,
-  ]);
+  const { limit, offset } = rowRangeOf(config);
+  const { where, groupBy, having, orderBy } = config;
+  return walkAll(walk, [where, groupBy, having, orderBy, limit, offset]);
 }
 
 /** A select's node and its parameters. Undefined for one with subqueries, aliases and the like. */
@@ -177,15 +178,21 @@ export function findInTree<Value>(
   trees: SelectTrees<Value>,
   config: SQLiteSelectConfig,
   isPartialSelect: boolean,
-): { node: SelectNode<Value>; params: unknown[] } | undefined {
+): Walk<Value> | undefined {
   const { table } = config;
   if (config.withList || config.setOperators.length > 0 || !isLastingTable(table)) return undefined;
 
   let tree = trees.get(table);
-  if (!tree || tree.nodeCount > mostNodes) {
-    tree = { root: { children: new Map() }, nodeCount: 0 };
+  if (!tree || tree.size > mostBytes) {
+    tree = { root: { children: new Map() }, size: 0 };
     trees.set(table, tree);
   }
   const walk: Walk<Value> = { tree, node: tree.root, params: [] };
   return walkSelect(walk, config, isPartialSelect) ? walk : undefined;
+}
+
+/** Keeps a value for the selects that end where this walk did. */
+export function keepInTree<Value>({ tree, node }: Walk<Value>, value: Value, bytes: number): void {
+  node.value = value;
+  tree.size += bytes;
 }

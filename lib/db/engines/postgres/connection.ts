@@ -1,40 +1,58 @@
-import type pg from "pg";
-import type { Connection } from "../engine.ts";
+import pg from "pg";
+import type { Connection, Params } from "../engine.ts";
+import { changeValues } from "../row-values.ts";
 import { mapKeywords } from "../sql-text.ts";
+import { checkParamCount, fitsInt64 } from "../statement.ts";
 import { cachedBySql } from "../statement-cache.ts";
 
 /** Sends one query, through a pool or a transaction's own client. */
 export type SendQuery = (query: pg.QueryConfig & { rowMode?: "array" }) => Promise<pg.QueryResult>;
 
-/** Drizzle writes `on conflict ("user"."email")`, and Postgres takes no table's name there. */
-const unqualifyConflictTarget = (sql: string): string =>
-  sql.replace(/ on conflict \("[^)]*\)/, (target) => target.replace(/"\w+"\./g, ""));
+/** The protocol counts parameters in 16 bits, and pg lets a larger count wrap around. */
+const mostParams = 65_535;
 
-/** Drizzle writes its SQL for SQLite. This is what Postgres needs changed. */
-const forPostgres = cachedBySql((sql) => {
+const numberParams = cachedBySql((sql) => {
   let paramCount = 0;
   const nextParam = (): string => {
     paramCount++;
     return `$${paramCount}`;
   };
-  // SQLite's LIKE ignores case, as Postgres's ILIKE does.
-  return mapKeywords(unqualifyConflictTarget(sql), (part) =>
-    part.replace(/\?/g, nextParam).replace(/\blike\b/gi, "ilike"),
-  );
+  return mapKeywords(sql, (part) => part.replace(/\?/g, nextParam));
 });
+
+function queryOf(sql: string, params: Params): pg.QueryConfig {
+  checkParamCount(params, mostParams, "Postgres");
+  return { text: sql.includes("?") ? numberParams(sql) : sql, values: [...params] };
+}
+
+/** The types that can hold an integer past 2^53, which engine.ts leaves as its digits. */
+export const wideTypes: number[] = [pg.types.builtins.INT8, pg.types.builtins.NUMERIC];
+
+/** A result's rows, with a bigint wherever SQLite would give one. */
+function withBigints<Row extends object>({ rows, fields }: pg.QueryResult<Row>): Row[] {
+  function toBigint(value: unknown, key: string | number): unknown {
+    if (typeof value !== "string" || !/^-?\d{16,19}$/.test(value)) return value;
+    const field = typeof key === "number" ? fields[key] : fields.findLast((f) => f.name === key);
+    const isInteger = wideTypes.includes(field?.dataTypeID ?? 0);
+    return isInteger && fitsInt64(BigInt(value)) ? BigInt(value) : value;
+  }
+  // Several statements in one text are answered with a list of results, which has no `rows`.
+  for (const row of rows ?? []) changeValues(row, toBigint);
+  return rows;
+}
 
 // Statements go unnamed: a named one fails behind a pooler, and once a migration changes its table.
 export const postgresConnection = (send: SendQuery): Connection => ({
-  async all(sql, params = []) {
-    const { rows } = await send({ text: forPostgres(sql), values: [...params] });
-    return rows;
+  async all(sql, params = [], wide) {
+    const result = await send(queryOf(sql, params));
+    return wide ? withBigints(result) : result.rows;
   },
-  async values(sql, params = []) {
-    const { rows } = await send({ text: forPostgres(sql), values: [...params], rowMode: "array" });
-    return rows;
+  async values(sql, params = [], wide) {
+    const result = await send({ ...queryOf(sql, params), rowMode: "array" });
+    return wide ? withBigints(result) : result.rows;
   },
   async run(sql, params = []) {
-    const { rowCount } = await send({ text: forPostgres(sql), values: [...params] });
+    const { rowCount } = await send(queryOf(sql, params));
     return rowCount ?? 0;
   },
 });

@@ -1,5 +1,6 @@
 import type { Dialect, Kind, Transaction } from "../engine.ts";
 import { quote, quoteText } from "../sql-text.ts";
+import { adaptForPostgres } from "./adapt.ts";
 import { alterColumn } from "./alter-column.ts";
 import { describe, isLiveColumn, isOurTable } from "./describe.ts";
 import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
@@ -60,6 +61,7 @@ export const postgresDialect: Dialect = {
   startLogging,
   stopLogging,
   fieldOfImage: (image, field, kind) => `(${image}::json ->> ${quoteText(field)})::${types[kind]}`,
+  adapt: adaptForPostgres,
   describe,
   alterColumn,
   unfilledColumn(failure) {

@@ -1,7 +1,7 @@
 import pg from "pg";
 import type { Engine } from "../engine.ts";
 import { quote } from "../sql-text.ts";
-import { postgresConnection } from "./connection.ts";
+import { postgresConnection, wideTypes } from "./connection.ts";
 import { postgresDialect } from "./dialect.ts";
 import { fromPostgresError } from "./errors.ts";
 import { heartbeatPoolConfig, postgresHeartbeats } from "./heartbeats.ts";
@@ -12,7 +12,6 @@ import { watchCommits } from "./watch.ts";
 const mostConnections = { readers: 9, writers: 10 };
 
 // pg reads `bigint` and `numeric` as text. We want numbers, except for an integer past 2^53.
-const wideTypes: number[] = [pg.types.builtins.INT8, pg.types.builtins.NUMERIC];
 function parseWide(text: string): number | string {
   // Arithmetic can leave a whole number with zeros after its point.
   const digits = text.replace(/\.0+$/, "");

@@ -1,16 +1,20 @@
 import type Sqlite from "better-sqlite3";
 import type { Connection, Params } from "../engine.ts";
+import { changeValues } from "../row-values.ts";
 import { mapKeywords } from "../sql-text.ts";
+import { checkParamCount } from "../statement.ts";
 import { cachedBySql } from "../statement-cache.ts";
 import { fromSqliteError } from "./errors.ts";
 
 /** A connection that never answers with a promise. */
 export interface SqliteConnection extends Connection {
-  all<Row>(sql: string, params?: Params): Row[];
+  all<Row>(sql: string, params?: Params, wide?: boolean): Row[];
   values(sql: string, params?: Params, wide?: boolean): unknown[][];
   run(sql: string, params?: Params): number;
   script(sql: string): unknown;
 }
+
+export const mostParams = 32_766;
 
 /** The library's SQL uses a few of Postgres's words. This is what SQLite needs changed. */
 const forSqlite = (sql: string): string =>
@@ -32,6 +36,7 @@ const toNumberIfExact = (value: unknown): unknown =>
 
 function withOurErrors<T>(run: (sql: string, params: Params, wide?: boolean) => T) {
   return (sql: string, params: Params = [], wide?: boolean): T => {
+    checkParamCount(params, mostParams, "SQLite");
     try {
       return run(sql, params, wide);
     } catch (error) {
@@ -40,27 +45,43 @@ function withOurErrors<T>(run: (sql: string, params: Params, wide?: boolean) => 
   };
 }
 
-export function sqliteConnection(db: Sqlite.Database): SqliteConnection {
-  const prepare = (sql: string) => db.prepare<[Params], unknown>(forSqlite(sql));
-  // `raw` and `safeIntegers` change a statement for good, so each way of reading has its own cache.
-  const forObjects = cachedBySql(prepare);
-  const forLists = cachedBySql((sql) => prepare(sql).raw());
-  const forWideLists = cachedBySql((sql) => prepare(sql).raw().safeIntegers());
+// A statement's memory is freed only by the garbage collector, which cannot see it and so is in no
+// hurry. A buffer of about that size lives as long as a large statement does, and the collector
+// counts the buffer. It is never written to.
+const ballast = new WeakMap<object, Buffer>();
+const bytesPerCharacter = 50;
+const longestWithoutBallast = 2000;
 
-  return {
-    all: withOurErrors((sql, params) => {
-      const statement = forObjects(sql);
-      if (statement.reader) return statement.all(params);
+export function sqliteConnection(db: Sqlite.Database): SqliteConnection {
+  const prepared = cachedBySql((sql) => {
+    const statement = db.prepare<[Params], unknown>(forSqlite(sql));
+    if (sql.length > longestWithoutBallast) {
+      ballast.set(statement, Buffer.allocUnsafeSlow(sql.length * bytesPerCharacter));
+    }
+    return { statement, returnsRows: statement.reader, asLists: false, wide: false };
+  });
+
+  function read(sql: string, params: Params, asLists: boolean, wide = false): unknown[] {
+    const kept = prepared(sql);
+    const { statement } = kept;
+    if (!kept.returnsRows) {
       // better-sqlite3 refuses `all` for a statement that returns no rows.
       statement.run(params);
       return [];
-    }) as SqliteConnection["all"],
-    values: withOurErrors((sql, params, wide) => {
-      if (!wide) return forLists(sql).all(params) as unknown[][];
-      const rows = forWideLists(sql).all(params) as unknown[][];
-      return rows.map((row) => row.map(toNumberIfExact));
-    }),
-    run: withOurErrors((sql, params) => forObjects(sql).run(params).changes),
+    }
+    if (kept.asLists !== asLists || kept.wide !== wide) {
+      statement.raw(asLists).safeIntegers(wide);
+      Object.assign(kept, { asLists, wide });
+    }
+    const rows = statement.all(params);
+    if (wide) for (const row of rows) changeValues(row as object, toNumberIfExact);
+    return rows;
+  }
+
+  return {
+    all: withOurErrors((sql, params, wide) => read(sql, params, false, wide)),
+    values: withOurErrors((sql, params, wide) => read(sql, params, true, wide)),
+    run: withOurErrors((sql, params) => prepared(sql).statement.run(params).changes),
     script: withOurErrors((sql) => db.exec(forSqlite(sql))),
-  };
+  } as SqliteConnection;
 }

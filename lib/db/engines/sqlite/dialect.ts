@@ -1,6 +1,7 @@
 import { BothyError } from "../../../schema/error.ts";
 import type { Dialect, Kind, Transaction } from "../engine.ts";
 import { quoteText } from "../sql-text.ts";
+import { adaptForSqlite } from "./adapt.ts";
 import { describe } from "./describe.ts";
 import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
 import { alterColumn, rebuild } from "./rebuild.ts";
@@ -51,6 +52,7 @@ export const sqliteDialect: Dialect = {
   startLogging,
   stopLogging,
   fieldOfImage,
+  adapt: adaptForSqlite,
   describe,
   alterColumn,
   rebuild,

@@ -60,7 +60,7 @@ export function sqliteTransaction(
   }
 
   return {
-    all: (sql, params) => runStatement(sql, (on) => on.all(sql, params)),
+    all: (sql, params, wide) => runStatement(sql, (on) => on.all(sql, params, wide)),
     values: (sql, params, wide) => runStatement(sql, (on) => on.values(sql, params, wide)),
     run: (sql, params) => runStatement(sql, (on) => on.run(sql, params)),
     script: (sql) => openConnection().script(sql),
