@@ -117,7 +117,7 @@ export const wordAt = (nodes: SqlNode[], index: number): string => nodes[index]?
 export const isName = (node: SqlNode | undefined): boolean =>
   node !== undefined && !node.inside && startsLikeName.test(node.text);
 
-/** The parts of a name such as `"user".id`, unquoted. They are in lower case, as SQLite compares. */
+/** The parts of a name such as `"user".id`, unquoted and in lower case. */
 export function namesIn(node: SqlNode | undefined): string[] {
   if (!node || !isName(node)) return [];
   const parts = node.text.toLowerCase().match(everyName) ?? [];

@@ -216,6 +216,27 @@ test("a select list may name a table's column for that of its one alias or subqu
     ];
   }));
 
+test("a group by id can select the row's other fields", () =>
+  expectNowAndLater((db) => {
+    const id = sql`${shelf.id}`.as("key");
+    const other = alias(shelf, "other");
+    const fullest = (table, key) =>
+      db
+        .select({ key, size: table.size })
+        .from(table)
+        .innerJoin(book, eq(book.shelfId, table.id))
+        .groupBy(key)
+        .orderBy(count())
+        .limit(1);
+    return [
+      [() => fullest(shelf, shelf.id), [["k", 1]]],
+      [() => fullest(other, other.id), [["k", 1]]],
+      [() => fullest(shelf, id), [["k", 1]]],
+      [() => db.all(sql`select id, size from shelf where size < 2 group by 1`), [["k", 1]]],
+      [() => db.all(sql`select size from shelf as s where size < 2 group by id`), [1]],
+    ];
+  }));
+
 test("each part of a union keeps its own clauses", () =>
   expectNowAndLater((db) => {
     const ids = (...list) => db.select({ id: book.id }).from(book).where(inArray(book.id, list));

@@ -21,7 +21,7 @@ import {
 // can be nothing else.
 
 /** A column, or an expression that `.as()` has named. */
-type Reference = Column | SQL.Aliased;
+type FieldReference = Column | SQL.Aliased;
 
 /** The column of a source that a reference has turned out to be. */
 export interface Resolved {
@@ -30,8 +30,8 @@ export interface Resolved {
   hidden: Source | undefined;
 }
 
-/** What naming needs from, and notes for, the rest of the statement. */
-export interface Naming {
+/** What the search for names needs from, and notes for, the rest of the statement. */
+export interface NameSearch {
   resolved: Map<MarkedNode, Resolved>;
   /** Writes an expression that the statement does not yet have, for use in a stretch. */
   nodesOf(expression: SQL, within: Stretch): MarkedNode[];
@@ -39,11 +39,11 @@ export interface Naming {
 
 export const ambiguity = (problem: string): BothyError => new BothyError("E_DB_QUERY", problem);
 
-const nameOf = (reference: Reference): string =>
+const nameOf = (reference: FieldReference): string =>
   reference instanceof Column ? reference.name : reference.fieldAlias;
 
 /** Whether an output is this column or alias, or passes it on from a subquery. */
-function returns({ alias, expression }: Output, reference: Reference): boolean {
+function returns({ alias, expression }: Output, reference: FieldReference): boolean {
   const mark = alias ? alias.mark : expression.length === 1 && expression[0]?.mark;
   if (reference instanceof Column) {
     return mark instanceof Column && identityOf(mark) === identityOf(reference);
@@ -56,7 +56,7 @@ function returns({ alias, expression }: Output, reference: Reference): boolean {
 const outputsOfSource = ({ query }: Source): Output[] => outputsOf(query?.selects[0]);
 
 /** The name in a source's SQL for a reference. Outputs that share one are given their own. */
-function nameInSource(source: Source, reference: Reference): string {
+function nameInSource(source: Source, reference: FieldReference): string {
   const name = nameOf(reference);
   const namesakes = outputsOfSource(source).filter((output) => output.name === name.toLowerCase());
   if (namesakes.length < 2) return name;
@@ -78,7 +78,7 @@ function nameInSource(source: Source, reference: Reference): string {
 }
 
 function qualify(node: MarkedNode, source: Source, { select }: Stretch): void {
-  const reference = node.mark as Reference;
+  const reference = node.mark as FieldReference;
   const name = nameInSource(source, reference);
   const nearest = outwardFrom(select)
     .flatMap(({ sources }) => sources)
@@ -105,12 +105,12 @@ const isInSelectList = (stretch: Stretch | undefined): boolean =>
   stretch !== undefined &&
   (/^(select|returning)$/.test(stretch.clause.keyword) || isInSelectList(stretch.within));
 
-function nameColumn(node: MarkedNode, column: Column, stretch: Stretch, naming: Naming): void {
+function nameColumn(node: MarkedNode, column: Column, stretch: Stretch, search: NameSearch): void {
   const sources = outwardFrom(stretch.select).flatMap(({ sources }) => sources);
   const tableName = getTableName(column.table).toLowerCase();
   const [source, hidden] = sources.filter(({ name }) => name === tableName);
   if (source) {
-    naming.resolved.set(node, { source, hidden });
+    search.resolved.set(node, { source, hidden });
     if (source.query) qualify(node, source, stretch);
     return;
   }
@@ -140,7 +140,12 @@ function nameOwnAlias(node: MarkedNode, output: Output, owner: Select, stretch: 
   }
 }
 
-function nameAlias(node: MarkedNode, alias: SQL.Aliased, stretch: Stretch, naming: Naming): void {
+function nameAlias(
+  node: MarkedNode,
+  alias: SQL.Aliased,
+  stretch: Stretch,
+  search: NameSearch,
+): void {
   const offers = (source: Source): boolean =>
     outputsOfSource(source).some((output) => returns(output, alias));
   const selects = outwardFrom(stretch.select);
@@ -154,7 +159,7 @@ function nameAlias(node: MarkedNode, alias: SQL.Aliased, stretch: Stretch, namin
     }
     if (source) {
       const hidden = outwardFrom(select.outer).flatMap(({ sources }) => sources.filter(offers));
-      naming.resolved.set(node, { source, hidden: hidden[0] });
+      search.resolved.set(node, { source, hidden: hidden[0] });
       qualify(node, source, stretch);
       return;
     }
@@ -168,12 +173,12 @@ function nameAlias(node: MarkedNode, alias: SQL.Aliased, stretch: Stretch, namin
   // Nothing selects it. As a bare name, it may be for some plain SQL, but not for a table's column.
   const name = alias.fieldAlias.toLowerCase();
   const isCaptured = selects.some(({ sources }) => sources.some((s) => s.columns?.has(name)));
-  if (isCaptured && !isSubqueryColumn(alias)) expand(node, naming.nodesOf(alias.sql, stretch));
+  if (isCaptured && !isSubqueryColumn(alias)) expand(node, search.nodesOf(alias.sql, stretch));
 }
 
 /** The position in the select list for a whole term of `order by` or `group by`, or else 0. */
 function positionOf(node: MarkedNode, { query, select, clause }: Stretch): number {
-  const reference = node.mark as Reference;
+  const reference = node.mark as FieldReference;
   if (clause.keyword === "group" || query.selects.length < 2) {
     if (reference instanceof Column || select.outputs.some(isStar)) return 0;
     return select.outputs.findIndex((output) => output.alias && returns(output, reference)) + 1;
@@ -199,7 +204,7 @@ function nameAliasedTable(node: MarkedNode, table: Table, { select }: Stretch): 
   if (isSource && isAlias(table)) node.before = `${quote(realNameOf(table))} as `;
 }
 
-export function nameColumns(stretch: Stretch, naming: Naming): void {
+export function nameColumns(stretch: Stretch, search: NameSearch): void {
   const { nodes, clause, query, select } = stretch;
   const isSorted = /^(order|group)$/.test(clause.keyword) && nodes === clause.nodes;
   const terms = isSorted ? termsIn(nodes).filter(({ expression }) => expression.length === 1) : [];
@@ -215,7 +220,7 @@ export function nameColumns(stretch: Stretch, naming: Naming): void {
     const position = isTerm ? positionOf(node, stretch) : 0;
     if (position > 0) node.text = String(position);
     else if (sortsUnion) node.text = quote(nameOf(mark));
-    else if (mark instanceof Column) nameColumn(node, mark, stretch, naming);
-    else nameAlias(node, mark, stretch, naming);
+    else if (mark instanceof Column) nameColumn(node, mark, stretch, search);
+    else nameAlias(node, mark, stretch, search);
   }
 }

@@ -152,7 +152,7 @@ export const clausesOf = (select: unknown): SQLiteSelectConfig | undefined =>
 /**
  * Lets `change` replace the fields of each select list and RETURNING clause before it is written.
  * Assumes that all of them go through `buildSelection`. This changes the prototype because a
- * `QueryBuilder`, such as the one that `insert().select((qb) => …)` is given, makes its own dialect.
+ * `QueryBuilder`, such as the `qb` in `insert().select((qb) => …)`, makes its own dialect.
  */
 export function changeSelections(
   change: (selected: SelectedFields, dialect: SQLiteDialect) => SelectedFields,
@@ -199,6 +199,6 @@ export const isSubqueryColumn = (aliased: SQL.Aliased): boolean =>
  */
 export const identityOf = (column: Column): unknown => Reflect.get(column, "config");
 
-/** A subquery's parts. Assumes that they are in `_`, and that `isWith` tells one made by `$with`. */
+/** A subquery's parts. Assumes that they are in `_`, and that `$with` sets `isWith`. */
 export const partsOf = (subquery: Subquery): { sql: SQL; alias: string; isWith: boolean } =>
   subquery._;

@@ -23,6 +23,6 @@ export const firstRowOnly = cachedBySql((sql) => {
   if (limitIndex === -1) surround(nodes, "", " limit 1");
   else if (count[0]?.word === "all") count[0].text = "1";
   // This keeps the statement's parameters, and a limit of 0.
-  else surround(count, "case when (", ") = 0 then 0 else 1 end");
+  else surround(count, " case when (", ") = 0 then 0 else 1 end");
   return printSql(nodes).texts.join("?");
 });

@@ -17,7 +17,7 @@ import { inlinesParams, partsOf } from "./drizzle-internals.ts";
 
 // Drizzle holds a query as nested pieces: text, columns, tables and values. The text alone has the
 // query's structure, and the pieces alone know which column or alias a name stands for. So this
-// writes the pieces out, reads the text as a tree, and marks each token with the piece it came from.
+// writes the pieces out, reads the text as a tree, and marks each token with its piece.
 
 /** The value of one `?`. */
 class QueryValue {

@@ -212,7 +212,10 @@ function readQuery(nodes: MarkedNode[], known: Reading): Compound {
 }
 
 /** Every stretch of some SQL. Pass `within` for an expression that goes into a known stretch. */
-export function outline({ nodes, mentions }: MarkedSql, within?: Stretch): Stretch[] {
+export function outline(
+  { nodes, mentions }: Pick<MarkedSql, "nodes" | "mentions">,
+  within?: Stretch,
+): Stretch[] {
   const tables = new Map<string, Table>();
   for (const mention of mentions) {
     const table = mention instanceof Column ? mention.table : mention;

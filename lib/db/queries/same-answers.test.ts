@@ -185,6 +185,7 @@ test("a number means what it would if it were written in the SQL", async () => {
     [() => value(sql`${book.name} || ${2}`), ["Maps2"]],
     [() => value(sql`substr(${book.name}, ${1} + 1, ${2})`), ["ap"]],
     [() => value(sql`round(${book.pages} * ${0.333}, ${1})`), [1.7]],
+    [() => value(sql`round(${book.price} + ${1})`), [3]],
     [() => value(sql`coalesce(${book.pages}, ${0.5})`), [5]],
     [() => value(sql`${book.code} + ${1}`), [2n ** 60n + 2n]],
     [() => value(gt(book.pages, 1)), [1]],

@@ -7,7 +7,7 @@ import {
   type SQLiteUpdateConfig,
 } from "drizzle-orm/sqlite-core";
 import { castColumns } from "./column-casts.ts";
-import { type Naming, nameColumns } from "./column-names.ts";
+import { type NameSearch, nameColumns } from "./column-names.ts";
 import { changeSelections, clausesOf } from "./drizzle-internals.ts";
 import { BuiltQuery, type MarkedSql, markSql, type PieceWriter } from "./marked-sql.ts";
 import { orderNulls } from "./null-order.ts";
@@ -108,7 +108,7 @@ class SqlBuilder extends SQLiteAsyncDialect implements PieceWriter {
 
   /** Changes some SQL until it can mean only one thing, and the same on both engines. */
   private settle(marked: MarkedSql, within?: Stretch): void {
-    const naming: Naming = {
+    const search: NameSearch = {
       resolved: new Map(),
       nodesOf: (expression, stretch) => {
         const added = markSql(expression, this);
@@ -117,11 +117,11 @@ class SqlBuilder extends SQLiteAsyncDialect implements PieceWriter {
       },
     };
     const stretches = outline(marked, within);
-    for (const stretch of stretches) nameColumns(stretch, naming);
+    for (const stretch of stretches) nameColumns(stretch, search);
     castColumns(stretches);
-    const hasHidden = naming.resolved.values().some(({ hidden }) => hidden);
+    const hasHidden = search.resolved.values().some(({ hidden }) => hidden);
     for (const stretch of stretches) {
-      if (hasHidden) refuseSelfComparison(stretch, naming.resolved);
+      if (hasHidden) refuseSelfComparison(stretch, search.resolved);
       orderNulls(stretch);
     }
   }

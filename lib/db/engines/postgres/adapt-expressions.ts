@@ -45,10 +45,11 @@ function adaptLike(nodes: SqlNode[], index: number, collation: string): void {
 }
 
 function adaptCall(name: string, inside: SqlNode[], collation: string): void {
-  const [first = [], second] = splitAt(inside, comma);
+  const [first = []] = splitAt(inside, comma);
   if (/^(lower|upper)$/.test(name) && isConstant(first)) surround(first, "(", `)${collation}`);
-  // Postgres rounds only a `numeric` to a number of places.
-  if (name === "round" && second) surround(first, "(", ")::numeric");
+  // Only a `numeric` is rounded to a number of places, and away from zero at a half. A direct cast
+  // would keep just 15 digits.
+  if (name === "round") surround(first, "(", ")::text::numeric");
   // The average of integers would be cut at 16 decimals, and then read as a different number.
   const averaged = wordAt(first, 0) === "distinct" ? first.slice(1) : first;
   if (name === "avg" && averaged.length === 1 && isName(averaged[0])) {

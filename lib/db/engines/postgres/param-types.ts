@@ -17,7 +17,7 @@ import { branchesOf, isConstant } from "./adapt-expressions.ts";
 // the neighbour's index in use, and lets 1 stand for true.
 
 /** What the place of a `?` in a statement says about its type. */
-export interface Slot {
+export interface ParamPlace {
   /** The SQL beside it from which Postgres can take a type, if there is any. */
   typedBy?: string;
   /** Whether that is a column or a limit, and so can hold 64 bits. */
@@ -32,25 +32,25 @@ export interface Slot {
   textSuffix?: string;
 }
 
-type SlotNode = SqlNode<Slot>;
+type ParamNode = SqlNode<ParamPlace>;
 
 const arithmetic = /^[-+*/%]$/;
 const bindsTighter = /^([-+*/%]|\|\|)$/;
 const takesCondition = /^(where|having|on|and|or|not|when)$/;
 const takesText = /^(i?like|escape)$/;
 
-function besideNode(other: SlotNode | undefined): Slot {
+function besideNode(other: ParamNode | undefined): ParamPlace {
   if (!other) return {};
   const words = allNodes([other]).map(({ word }) => word);
   return { typedBy: words.join(" "), isWide: isName(other) };
 }
 
 /** The node before the operator at `index`, which may have `not` in front of it. */
-const leftOf = (nodes: SlotNode[], index: number): SlotNode | undefined =>
+const leftOf = (nodes: ParamNode[], index: number): ParamNode | undefined =>
   nodes[wordAt(nodes, index - 1) === "not" ? index - 2 : index - 1];
 
-/** The slot of the `?` at `index`, going by the operators on each side. */
-function slotAmong(nodes: SlotNode[], index: number): Slot {
+/** The place of the `?` at `index`, going by the operators on each side. */
+function placeAmong(nodes: ParamNode[], index: number): ParamPlace {
   const [previous, next] = [wordAt(nodes, index - 1), wordAt(nodes, index + 1)];
   if (next === "::") return { typedBy: `:: ${wordAt(nodes, index + 2)}`, refusesCast: true };
   if (bindsTighter.test(previous) || bindsTighter.test(next)) {
@@ -74,56 +74,56 @@ function slotAmong(nodes: SlotNode[], index: number): Slot {
   return takesCondition.test(previous) && !isOperand ? { typedBy: "condition" } : {};
 }
 
-/** Gives the slot to each item that is just a `?`. */
-function markItems(items: SlotNode[][], slot: Slot): void {
-  for (const [only, more] of items) if (only?.word === "?" && !more) only.mark = slot;
+/** Gives the place to each item that is just a `?`. */
+function markItems(items: ParamNode[][], place: ParamPlace): void {
+  for (const [only, more] of items) if (only?.word === "?" && !more) only.mark = place;
 }
 
 /** Values of which one is chosen share a type. A constant has no type to share. */
-function markAlternatives(items: SlotNode[][]): void {
+function markAlternatives(items: ParamNode[][]): void {
   const other = items.find((item) => !isConstant(item));
   if (other) markItems(items, besideNode(other.at(-1)));
 }
 
-const intoColumn: Slot = { typedBy: "column", refusesCast: true };
+const intoColumn: ParamPlace = { typedBy: "column", refusesCast: true };
 
 /** In `set a = ?, b = b * ?`, each parameter has the type of its column. */
-function markAssignments(nodes: SlotNode[]): void {
+function markAssignments(nodes: ParamNode[]): void {
   const [assignments = []] = splitAt(nodes, /^(from|where|returning)$/);
   for (const [target, , ...value] of splitAt(assignments, comma)) {
     const [column] = namesIn(target);
-    const slot = { ...intoColumn, typedBy: `set ${column}` };
+    const place = { ...intoColumn, typedBy: `set ${column}` };
     const usesOnlyTarget = value.every(
       (node) => node.word === "?" || arithmetic.test(node.word) || namesIn(node).at(-1) === column,
     );
     if (value.length === 1 || (usesOnlyTarget && value.some(isName))) {
-      markItems(splitAt(value, arithmetic), slot);
+      markItems(splitAt(value, arithmetic), place);
     }
   }
 }
 
 /** The rows or the select list of an insert. Each place has a type of its own. */
-function markInserted(nodes: SlotNode[]): void {
+function markInserted(nodes: ParamNode[]): void {
   const [source = []] = splitAt(nodes, /^(from|where|on|returning)$/);
   const [, rows = []] = splitAt(source, /^values$/);
   const [, selected = []] = splitAt(source, /^select$/);
   const isCompound = nodes.some(({ word }) => /^(union|intersect|except)$/.test(word));
   const lists = [...rows.map((row) => row.inside ?? []), isCompound ? [] : selected];
-  const slots: Slot[] = [];
+  const places: ParamPlace[] = [];
   for (const list of lists) {
     for (const [index, item] of splitAt(list, comma).entries()) {
-      slots[index] ??= { ...intoColumn, typedBy: `column ${index}` };
+      places[index] ??= { ...intoColumn, typedBy: `column ${index}` };
       const isAliased = item.length === 3 && wordAt(item, 1) === "as";
-      markItems([isAliased ? item.slice(0, 1) : item], slots[index]);
+      markItems([isAliased ? item.slice(0, 1) : item], places[index]);
     }
   }
 }
 
-/** Marks each `?` with its {@link Slot}. */
-export function findSlots(nodes: SlotNode[]): void {
+/** Marks each `?` with its {@link ParamPlace}. */
+export function markParams(nodes: ParamNode[]): void {
   for (const [index, node] of nodes.entries()) {
     const { word, inside } = node;
-    if (word === "?") node.mark ??= slotAmong(nodes, index);
+    if (word === "?") node.mark ??= placeAmong(nodes, index);
     else if (word === "set") markAssignments(nodes.slice(index + 1));
     else if (word === "insert") markInserted(nodes.slice(index + 1));
     if (!inside) continue;
@@ -134,11 +134,11 @@ export function findSlots(nodes: SlotNode[]): void {
     else if (previous === "in") {
       markItems(splitAt(inside, comma), besideNode(leftOf(nodes, index - 1)));
     }
-    findSlots(inside);
+    markParams(inside);
   }
 }
 
-function integerSuffix(value: bigint, { typedBy, isWide, inArithmetic }: Slot): string {
+function integerSuffix(value: bigint, { typedBy, isWide, inArithmetic }: ParamPlace): string {
   if (!fitsInt64(value)) return "::numeric";
   const fitsInt32 = BigInt.asIntN(32, value) === value;
   if (typedBy && (fitsInt32 || isWide)) return "";
@@ -147,15 +147,15 @@ function integerSuffix(value: bigint, { typedBy, isWide, inArithmetic }: Slot): 
 }
 
 /** The cast to write after a parameter, or "" where it needs none. */
-export function suffixFor(value: unknown, slot: Slot): string {
-  if (slot.refusesCast) return "";
-  if (typeof value === "bigint") return integerSuffix(value, slot);
+export function suffixFor(value: unknown, place: ParamPlace): string {
+  if (place.refusesCast) return "";
+  if (typeof value === "bigint") return integerSuffix(value, place);
   if (typeof value === "number") {
-    return Number.isSafeInteger(value) ? integerSuffix(BigInt(value), slot) : "::float8";
+    return Number.isSafeInteger(value) ? integerSuffix(BigInt(value), place) : "::float8";
   }
-  if (typeof value === "boolean" && !slot.typedBy) {
-    return slot.inArithmetic ? "::integer" : "::boolean";
+  if (typeof value === "boolean" && !place.typedBy) {
+    return place.inArithmetic ? "::integer" : "::boolean";
   }
-  if (slot.isAlone) return "::text";
-  return typeof value === "string" ? (slot.textSuffix ?? "") : "";
+  if (place.isAlone) return "::text";
+  return typeof value === "string" ? (place.textSuffix ?? "") : "";
 }
