@@ -1,4 +1,5 @@
-// The program that is killed. Its one argument is an `AppOptions` as JSON.
+// The program that is killed. Its one argument is an `AppOptions` as JSON. It writes in bursts,
+// one for each line of its input, so that little time goes into writes that no kill is near.
 
 import { flushCompileCache } from "node:module";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -23,16 +24,13 @@ export interface AppOptions {
   release: number;
   /** The folder that has the release's `migrations/`. */
   root: string;
-  /** How many purchases to work on at once. With none, the app only runs jobs and its listener. */
-  writers: number;
   /** The write of the migrations at which to wait for the kill, counted from 0. */
   haltAtStep?: number;
 }
 
-/** Leaves time for processes to start, and keeps the tables small enough to check many times. */
-const longestRestMs = 400;
+const writers = 3;
 
-const { name, release, root, writers, haltAtStep }: AppOptions = JSON.parse(process.argv[2] ?? "");
+const { name, release, root, haltAtStep }: AppOptions = JSON.parse(process.argv[2] ?? "");
 
 /** Reports one write as it starts, and goes no further, so the kill lands in it or just after. */
 function haltingTransaction(tx: Transaction): Transaction {
@@ -75,13 +73,11 @@ const ctx = await startSystem({ schema, features, root }, [
 ]);
 // Node would save its cache at exit, which a killed process never reaches.
 flushCompileCache();
-report("ready");
 
 let purchases = 0;
-async function keepWriting(): Promise<never> {
-  while (true) {
-    await writeOne(ctx, `${name}-${purchases++}`);
-    await sleep(random.below(longestRestMs));
-  }
+function startBurst(): void {
+  // A write that fails ends the process, and so fails the test.
+  for (let writer = 0; writer < writers; writer++) void writeOne(ctx, `${name}-${purchases++}`);
 }
-await Promise.all(Array.from({ length: writers }, keepWriting));
+process.stdin.on("data", startBurst);
+report("ready");

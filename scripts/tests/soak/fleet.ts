@@ -28,6 +28,8 @@ export interface Fleet {
   /** Aborts when a process logs an error, or ends by itself. */
   failed: AbortSignal;
   start(options: AppOptions): AppProcess;
+  /** Has each process that is ready start some writes. */
+  burst(): void;
   /** The next report of one of these words. Returns undefined if the time runs out first. */
   next(words: ReportWord[], timeoutMs: number): Promise<Heard | undefined>;
   kill(app: AppProcess): Promise<void>;
@@ -92,6 +94,8 @@ export function createFleet(program: string, env: Record<string, string>): Fleet
       child,
       ended: once(child, "close"),
     };
+    // A write to a process that has ended fails, and its exit says more.
+    child.stdin.on("error", () => {});
     createInterface(child.stdout).on("line", (line) => hear(app, line));
     child.on("exit", (code, signal) => {
       if (child.killed && signal === "SIGKILL") return;
@@ -99,6 +103,10 @@ export function createFleet(program: string, env: Record<string, string>): Fleet
     });
     running.push(app);
     return app;
+  }
+
+  function burst(): void {
+    for (const { isReady, child } of running) if (isReady) child.stdin?.write("\n");
   }
 
   async function next(words: ReportWord[], timeoutMs: number): Promise<Heard | undefined> {
@@ -126,5 +134,5 @@ export function createFleet(program: string, env: Record<string, string>): Fleet
     await app.ended;
   }
 
-  return { running, reports, failed: failure.signal, start, next, kill };
+  return { running, reports, failed: failure.signal, start, burst, next, kill };
 }

@@ -38,14 +38,13 @@ interface Run {
 
 /** Enough that work is taken over by a process that is running, as well as by a new one. */
 const processCount = 3;
-const writersPerProcess = 3;
 /** Only a hang takes this long. */
 const patienceMs = 120_000;
 
 function start(run: Run, options: Partial<AppOptions> = {}): AppProcess {
   const { site, fleet, release, summary } = run;
   const name = `${summary.seed}.${run.startedCount++}`;
-  return fleet.start({ name, release, root: site.root, writers: writersPerProcess, ...options });
+  return fleet.start({ name, release, root: site.root, ...options });
 }
 
 async function kill(
@@ -58,6 +57,8 @@ async function kill(
 }
 
 async function killAll(run: Run): Promise<void> {
+  run.fleet.burst();
+  await run.fleet.next(["commit-begun"], 150);
   await Promise.all([...run.fleet.running].map((app) => kill(run, app)));
 }
 
@@ -87,7 +88,8 @@ async function killOne(run: Run): Promise<void> {
   }
 
   await waitUntilAllReady(run);
-  const heard = await fleet.next([`${random.pick(activities)}-begun`], 300);
+  fleet.burst();
+  const heard = await fleet.next([`${random.pick(activities)}-begun`], 150);
   if (random.below(2) === 0) await fleet.next([], random.below(15));
   await kill(run, heard?.app ?? random.pick(fleet.running));
 }
@@ -101,6 +103,8 @@ async function migrateWithKills(run: Run): Promise<void> {
     const heard = await fleet.next(["migrating", "ready"], patienceMs);
     if (!heard) throw new Error("Gave up waiting for a migration");
     if (heard.word === "ready") return;
+    // Any processes of the release before write against the migration's lock.
+    fleet.burst();
     await kill(run, app, heard.id);
 
     const after = await site.readShape();
@@ -138,7 +142,7 @@ async function hasCaughtUp(ctx: Ctx): Promise<boolean> {
 /** Lets one last process finish the jobs and the listener's backlog, and checks everything. */
 async function finish(run: Run, ctx: Ctx): Promise<void> {
   const { fleet, summary } = run;
-  const last = start(run, { writers: 0 });
+  const last = start(run);
   await waitUntil(run, "jobs and the listener had caught up", () => hasCaughtUp(ctx));
   await fleet.kill(last);
   fleet.failed.throwIfAborted();
