@@ -106,6 +106,12 @@ export function splitAt<Node extends SqlNode>(nodes: Node[], separator: RegExp):
 export const comma = /^,$/;
 export const comparison = /^(==?|<>|!=|<=?|>=?)$/;
 
+/** The values that a `case` can have. */
+export function branchesOf<Node extends SqlNode>(inside: Node[]): Node[][] {
+  const [, ...afterThen] = splitAt(inside, /^(then|else)$/);
+  return afterThen.map((nodes) => splitAt(nodes, /^when$/)[0] ?? []);
+}
+
 /** These nodes and all that is inside them. */
 export const allNodes = <Mark>(nodes: SqlNode<Mark>[]): SqlNode<Mark>[] =>
   nodes.flatMap((node) => (node.inside ? [node, ...allNodes(node.inside)] : node));

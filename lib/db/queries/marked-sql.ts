@@ -20,7 +20,7 @@ import { inlinesParams, partsOf } from "./drizzle-internals.ts";
 // writes the pieces out, reads the text as a tree, and marks each token with its piece.
 
 /** The value of one `?`. */
-class QueryValue {
+export class QueryValue {
   readonly value: unknown;
   /** The column that it is for, or else the last one before it. */
   readonly column: Column | undefined;

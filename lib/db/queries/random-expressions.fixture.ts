@@ -201,12 +201,15 @@ export function condition(c: Choices, columns: Expression[], depth = 1): Express
   ]);
 }
 
-/** An average is no longer in quarters, so it is only for a query's own result. */
+/**
+ * An average is no longer in quarters, and a sum of integers does not divide as an integer does, so
+ * those are only for a query's own result.
+ */
 export function aggregate(
   c: Choices,
   type: ValueType,
   columns: Expression[],
-  mayAverage = false,
+  isResult = false,
 ): Expression {
   const a = expression({ ...c, subquery: undefined }, type, columns, 1);
   const total = (values: Value[]): number => values.reduce((sum: number, v) => sum + Number(v), 0);
@@ -227,11 +230,10 @@ export function aggregate(
     over(orm.max(a.sql).mapWith(decoder), (values) => values.at(-1) ?? null),
   ];
   if (type === "int") choices.push(over(orm.count(a.sql), (values) => values.length));
-  // Postgres would divide the sum of any other integer expression as a fraction.
-  if (type === "float" || (type === "int" && (mayAverage || a.sql instanceof orm.Column))) {
+  if (type === "float" || (type === "int" && isResult)) {
     choices.push(over(orm.sum(a.sql).mapWith(Number), (v) => (v.length ? total(v) : null)));
   }
-  if ((type === "int" || type === "float") && mayAverage) {
+  if ((type === "int" || type === "float") && isResult) {
     choices.push(
       over(orm.avg(a.sql).mapWith(Number), (v) => (v.length ? total(v) / v.length : null)),
     );

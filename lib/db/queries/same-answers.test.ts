@@ -182,7 +182,8 @@ test("a number means what it would if it were written in the SQL", async () => {
     [() => value(sql`${book.pages} * ${0.1} + ${0.1} * ${3}`), [5 * 0.1 + 0.1 * 3]],
     [() => value(sql`${book.price} / ${2}`), [0.75]],
     [() => value(sql`${100_000} * ${100_000}`), [1e10]],
-    [() => value(sql`${book.name} || ${2}`), ["Maps2"]],
+    [() => value(sql`${book.name} || ${2} || ${true}`), ["Maps21"]],
+    [() => value(sql`${book.lent} is not distinct from ${1}`), [1]],
     [() => value(sql`substr(${book.name}, ${1} + 1, ${2})`), ["ap"]],
     [() => value(sql`round(${book.pages} * ${0.333}, ${1})`), [1.7]],
     [() => value(sql`round(${book.price} + ${1})`), [3]],
@@ -230,6 +231,10 @@ test.runIf(onPostgres)("a fraction is not rounded on its way into an integer", a
 test("aggregates give the same values, of the same types", async () => {
   const { db } = await startLibrary();
   const of = (n) => db.select({ n }).from(book);
+  const totals = db
+    .select({ total: sum(book.pages).as("total") })
+    .from(book)
+    .as("totals");
   await expectAnswers([
     [() => of(sum(book.pages)), ["46"]],
     [() => of(avg(book.pages)), [String(46 / 3)]],
@@ -241,6 +246,14 @@ test("aggregates give the same values, of the same types", async () => {
     [() => of(max(book.code)), [2n ** 60n + 1n]],
     [() => of(sql`sum(${book.pages} + 1) / count(*)`), [16]],
     [() => of(sql`sum(${book.price}) / ${2}`), [2.75]],
+    [() => of(sql`sum(case when ${book.pages} > ${5} then ${book.pages} end) / 2`), [20]],
+    [() => of(sql`sum(${book.pages}) / ${4}`), [11.5]],
+    [() => of(sql`sum(${book.pages}) / ${4n}`), [11]],
+    [() => of(sql`(sum(${book.pages} * ${2}) + 1) / 2`), [46.5]],
+    [() => db.all(sql`select sum(pages) / ${4} from book`), [11.5]],
+    [() => of(sql`count(*) / ${2}`), [1]],
+    [() => db.select({ n: sql`${totals.total} / ${4}` }).from(totals), [11.5]],
+    [() => of(sql`coalesce(${book.price}, ${1}) / 2`).orderBy(book.id), [0.75, 0.5, 2]],
     [() => of(max(book.name)), ["atlas"]],
     [() => of(sql`round(avg(${book.pages}), 1)`), [15.3]],
     [() => of(sum(book.pages)).where(gt(book.pages, 99)), [null]],

@@ -48,6 +48,8 @@ const longestList = 100;
 
 // Steps that stand for no table, column or text.
 const parameter = Symbol("parameter");
+/** A bigint divides in another way, with other SQL. */
+const bigintParameter = Symbol("bigint parameter");
 const open = Symbol("open");
 const close = Symbol("close");
 const allColumns = Symbol("all columns");
@@ -83,7 +85,7 @@ function walkParameter(walk: Walk, part: unknown): boolean {
   // The warning about such a value names its column, which only building the SQL finds.
   if (isMissing(value)) return false;
   walk.params.push(value);
-  descend(walk, parameter);
+  descend(walk, typeof value === "bigint" ? bigintParameter : parameter);
   return true;
 }
 

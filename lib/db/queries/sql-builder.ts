@@ -118,7 +118,7 @@ class SqlBuilder extends SQLiteAsyncDialect implements PieceWriter {
     };
     const stretches = outline(marked, within);
     for (const stretch of stretches) nameColumns(stretch, search);
-    castColumns(stretches);
+    castColumns(stretches, this);
     const hasHidden = search.resolved.values().some(({ hidden }) => hidden);
     for (const stretch of stretches) {
       if (hasHidden) refuseSelfComparison(stretch, search.resolved);

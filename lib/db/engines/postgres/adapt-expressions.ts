@@ -1,4 +1,13 @@
-import { allNodes, comma, isName, type SqlNode, splitAt, surround, wordAt } from "../sql-tree.ts";
+import {
+  allNodes,
+  branchesOf,
+  comma,
+  isName,
+  type SqlNode,
+  splitAt,
+  surround,
+  wordAt,
+} from "../sql-tree.ts";
 
 // Where both engines take an expression and give different answers, this gives Postgres's the
 // meaning that it has on SQLite.
@@ -11,12 +20,6 @@ const isText = ({ word }: SqlNode): boolean => word.startsWith("'");
 /** Whether an expression names no column. A name before a bracket is a function's. */
 export const isConstant = (nodes: SqlNode[]): boolean =>
   allNodes(nodes).every((node, index, all) => !isName(node) || wordAt(all, index + 1) === "(");
-
-/** The values that a `case` can have. */
-export function branchesOf<Node extends SqlNode>(inside: Node[]): Node[][] {
-  const [, ...afterThen] = splitAt(inside, /^(then|else)$/);
-  return afterThen.map((nodes) => splitAt(nodes, /^when$/)[0] ?? []);
-}
 
 /** Operators that bind more tightly than `like`. */
 const joinsOperands = /^(\|\||::|->>?|[-+*/%]|collate)$/;

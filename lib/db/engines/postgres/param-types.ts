@@ -1,5 +1,6 @@
 import {
   allNodes,
+  branchesOf,
   comma,
   comparison,
   isName,
@@ -9,7 +10,7 @@ import {
   wordAt,
 } from "../sql-tree.ts";
 import { fitsInt64 } from "../statement.ts";
-import { branchesOf, isConstant } from "./adapt-expressions.ts";
+import { isConstant } from "./adapt-expressions.ts";
 
 // A parameter reaches Postgres as text, and takes the type of whatever is beside it. So 4.5 beside
 // an integer is an error, and 2 with nothing beside it is the text "2". To mean what it does on
@@ -24,7 +25,7 @@ export interface ParamPlace {
   isWide?: boolean;
   /** Whether no value may have a cast. On its way into a column, a fraction would be rounded. */
   refusesCast?: boolean;
-  /** Whether it is part of a sum, a product or the like. */
+  /** Whether it is part of a sum, a product or a joining of texts. */
   inArithmetic?: boolean;
   /** Whether it needs a type even if it is text, as in `? is null`. */
   isAlone?: boolean;
@@ -55,13 +56,15 @@ function placeAmong(nodes: ParamNode[], index: number): ParamPlace {
   if (next === "::") return { typedBy: `:: ${wordAt(nodes, index + 2)}`, refusesCast: true };
   if (bindsTighter.test(previous) || bindsTighter.test(next)) {
     const other = nodes[bindsTighter.test(previous) ? index - 2 : index + 2];
-    const inArithmetic = arithmetic.test(previous) || arithmetic.test(next);
-    return { inArithmetic, isWide: other?.word === "?" };
+    return { inArithmetic: true, isWide: other?.word === "?" };
   }
   if (takesText.test(previous)) return { typedBy: "like", refusesCast: true };
   if (previous === "limit" || previous === "offset") return { typedBy: "limit", isWide: true };
   if (comparison.test(previous) || previous === "between") {
     return besideNode(leftOf(nodes, index - 1));
+  }
+  if (previous === "from" && wordAt(nodes, index - 2) === "distinct") {
+    return besideNode(nodes[index - (wordAt(nodes, index - 3) === "not" ? 5 : 4)]);
   }
   if (previous === "and" && wordAt(nodes, index - 3) === "between") {
     return besideNode(leftOf(nodes, index - 3));
