@@ -21,8 +21,12 @@ interface NewDraft extends Draft {
 /** Something that differs from the schema, and cannot be mended by adding a draft. */
 interface Obstacle {
   description: string;
-  /** Whether it is a draft with no data in it, such as a field whose name was mistyped. */
-  isEmptyDraft: boolean;
+  /**
+   * Set where making a draft afresh would clear it, with no loss.
+   * - empty: the draft has no data, such as a field whose name was mistyped.
+   * - rule: only an index or a ref's onDelete differs.
+   */
+  draftFault?: "empty" | "rule";
 }
 
 export interface SyncPlan {
@@ -57,10 +61,27 @@ const draftOfColumn = ({ drafts }: Planning, table: string, column: string): Dra
 /** Notes that a column which the database has is not as the schema asks. */
 async function noteWrongColumn(planning: Planning, table: string, column: string, how: string) {
   const draft = draftOfColumn(planning, table, column);
-  const isEmptyDraft =
-    draft !== undefined &&
-    !(await hasRows(planning.connection, table, holdsDataSql(draft, column)));
-  planning.obstacles.push({ description: `the field ${table}.${column} ${how}`, isEmptyDraft });
+  const isEmpty =
+    draft && !(await hasRows(planning.connection, table, holdsDataSql(draft, column)));
+  const description = `the field ${table}.${column} ${how}`;
+  planning.obstacles.push({ description, draftFault: isEmpty ? "empty" : undefined });
+}
+
+async function checkColumn(planning: Planning, table: string, name: string, wanted: ColumnLayout) {
+  const actual = planning.stored.get(table)?.columns.get(name);
+  if (!actual) return;
+  const isDraft = draftOfColumn(planning, table, name) !== undefined;
+  for (const { aspect, description } of compareColumn(planning.dialect, name, wanted, actual)) {
+    const isRule =
+      aspect === "extra" || (aspect === "ref" && actual.ref?.table === wanted.ref?.table);
+    if (isDraft && isRule) {
+      const field = `the field ${table}.${name}`;
+      planning.obstacles.push({ description: `${field} ${description}`, draftFault: "rule" });
+    } else if (aspect !== "extra") {
+      // An extra ref may have been made by hand, which only the migrations can tell.
+      await noteWrongColumn(planning, table, name, description);
+    }
+  }
 }
 
 /** Plans a new table. Returns its first columns: a ref to a later table is added afterwards. */
@@ -88,7 +109,7 @@ async function planColumns(
   wanted: TableLayout,
   columnNames: Set<string>,
 ): Promise<void> {
-  const { dialect, stored, newColumns, obstacles } = planning;
+  const { dialect, newColumns, obstacles } = planning;
   const removed = [...columnNames].filter((name) => !Object.hasOwn(wanted.columns, name));
   for (const name of removed) {
     await noteWrongColumn(planning, table, name, "is in the database but not in the schema");
@@ -96,29 +117,11 @@ async function planColumns(
   const lostMigratedColumn = removed.some((name) => !draftOfColumn(planning, table, name));
 
   for (const [name, column] of Object.entries(wanted.columns)) {
-    const actual = stored.get(table)?.columns.get(name);
-    for (const { aspect, description } of actual
-      ? compareColumn(dialect, name, column, actual)
-      : []) {
-      const draft = draftOfColumn(planning, table, name);
-      // A ref that no draft made may have been made by hand.
-      if (aspect === "extra" && !draft) continue;
-      // The rows fit a ref whatever its onDelete, so nothing is lost by making the draft again.
-      const losesNothing =
-        aspect === "extra" || (aspect === "ref" && actual?.ref?.table === column.ref?.table);
-      if (draft && losesNothing) {
-        obstacles.push({
-          description: `the field ${table}.${name} ${description}`,
-          isEmptyDraft: true,
-        });
-      } else {
-        await noteWrongColumn(planning, table, name, description);
-      }
-    }
+    await checkColumn(planning, table, name, column);
     if (columnNames.has(name)) continue;
 
     const refuse = (why: string): void => {
-      obstacles.push({ description: `the field ${table}.${name} ${why}`, isEmptyDraft: false });
+      obstacles.push({ description: `the field ${table}.${name} ${why}` });
     };
     if (lostMigratedColumn) {
       refuse("is new, and may be a rename");
@@ -147,7 +150,7 @@ function planIndexes(
   for (const draft of drafts) {
     if (draft.table !== table || !draft.index || wanted.indexes[draft.index]) continue;
     const description = `the index ${draft.index} is in the database but not in the schema`;
-    obstacles.push({ description, isEmptyDraft: true });
+    obstacles.push({ description, draftFault: "rule" });
   }
 }
 
@@ -182,9 +185,11 @@ export async function planSync(
 
 /**
  * Whether taking the drafts out and making them afresh would clear every obstacle, with no loss.
+ * Only dev does that for a rule. Elsewhere an older release would undo a newer one's unique key.
  */
-export const onlyEmptyDraftsDiffer = ({ obstacles }: SyncPlan): boolean =>
-  obstacles.length > 0 && obstacles.every(({ isEmptyDraft }) => isEmptyDraft);
+export const canRemakeDrafts = ({ obstacles }: SyncPlan, isDev: boolean): boolean =>
+  obstacles.length > 0 &&
+  obstacles.every(({ draftFault }) => draftFault === "empty" || (draftFault === "rule" && isDev));
 
 /** Makes some drafts, and adds them to the database's list. */
 export async function makeDrafts(

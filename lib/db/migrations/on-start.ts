@@ -7,7 +7,7 @@ import { loggedTablesIn, startLogging, stopLogging } from "../log/triggers.ts";
 import { libraryTables } from "../store/library-tables.ts";
 import { metaTable, upgradeFormats } from "../store/meta.ts";
 import { fieldsIn } from "./bad-rows.ts";
-import { makeDrafts, onlyEmptyDraftsDiffer, planSync } from "./dev-sync.ts";
+import { canRemakeDrafts, makeDrafts, planSync } from "./dev-sync.ts";
 import type { Difference } from "./differences.ts";
 import { describeDraft } from "./drafts.ts";
 import { type Examination, examine } from "./examine.ts";
@@ -211,9 +211,10 @@ export async function prepareInTransaction(
   if (firstPending && !isNewDatabase) engine.snapshot(`before-${firstPending.name}`);
 
   // With nothing to migrate, the drafts are still taken out where that undoes a slip in the schema.
+  const isDev = sys.config.APP_ENV === "dev";
   const takesOutDrafts =
     pending.length > 0 ||
-    (allowsDrafts && onlyEmptyDraftsDiffer(await planSync(tx, dialect, layout, stored)));
+    (allowsDrafts && canRemakeDrafts(await planSync(tx, dialect, layout, stored), isDev));
   let waitingRows: SavedRows[] = [];
   if (takesOutDrafts) {
     waitingRows = await migrate(preparation, toRun, stored);

@@ -161,6 +161,14 @@ test("dev follows a changed ref or a removed key where no migration has made the
   expect(warnings).toEqual([]);
 });
 
+test("with no migrations, an older release leaves a newer one's unique key alone", async () => {
+  const { prod } = await app();
+  const newer = await prod(shop());
+  await prod(shop({ unique: [] }));
+  const put = (id) => op.put(newer.schema.user, { id, email: "a", on: true });
+  expect((await failure(submitTx(newer, [put("u"), put("v")]))).code).toBe("E_TX_UNIQUE");
+});
+
 test.each([
   ["a migration", true, true, "run the migration again"],
   ["a first migration", false, true, "run the migration again"],
