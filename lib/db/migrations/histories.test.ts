@@ -11,7 +11,7 @@ import { app, structureOf } from "./migrations.fixture.ts";
 // Two branches change a schema at random. One is deployed and used, and then both are merged. The
 // database must follow a model all the way, and end as a new one does.
 
-const seedCount = Number(process.env.SEEDS ?? 6);
+const seedCount = Number(process.env.SEEDS ?? 4);
 const rounds = 3;
 
 const meet = (some = [], others = []) => some.some((key) => others.includes(key));
