@@ -1,17 +1,23 @@
-import type { z } from "zod";
-import { checkValue } from "../../schema/check-value.ts";
+import { isDeepStrictEqual } from "node:util";
 import { withCompiledParser } from "../../schema/compiled-parser.ts";
 import { isObject } from "../../schema/objects.ts";
 import type { Problem } from "../../schema/problem.ts";
-import { containing, perSchema } from "../../schema/structure.ts";
+import { perSchema } from "../../schema/structure.ts";
 import { didYouMean } from "../../schema/suggest.ts";
-import { checksOf, type Def, defOf } from "../../schema/zod-internals.ts";
+import { defOf } from "../../schema/zod-internals.ts";
 import type { DocInfo, Row } from "../documents/doc-info.ts";
 import { type Field, isStorableText } from "../documents/field.ts";
 import { newId } from "../documents/id.ts";
 import { resolveValue } from "./field-op.ts";
-import { droppedKeys, removeKey, storedKeysOf, withKeysFrom } from "./nested-keys.ts";
-import { copyData } from "./snapshot.ts";
+import {
+  checkExcusing,
+  droppedKeys,
+  mayReshape,
+  overwrites,
+  type UnknownKeys,
+  unknownKeysIn,
+  withKeysFrom,
+} from "./nested-keys.ts";
 import { invalidError, type PlacedOp, showValue, txError, unknownKeyError } from "./tx-error.ts";
 
 // From an operation's fields to the values of a row: resolve, check against the schema, encode.
@@ -64,68 +70,41 @@ function resolveFields(
   return resolved;
 }
 
-/** Says whether a field of the stored document has a key, at some depth, with just this value. */
-type StoredKeyTest = (fieldName: PropertyKey, key: unknown, value: unknown) => boolean;
-
-function storedKeyTest(stored: Row | undefined): StoredKeyTest {
-  if (!stored) return () => false;
-  let tests: Map<PropertyKey, ReturnType<typeof storedKeysOf>> | undefined;
-  return (fieldName, key, value) => {
-    tests ??= new Map();
-    const test = tests.get(fieldName) ?? storedKeysOf(stored[fieldName as string]);
-    tests.set(fieldName, test);
-    return test(key, value);
+/** Finds a field's stored keys that this release does not know. Most writes never need to ask. */
+function storedUnknownKeys(stored: Row | undefined): (field: Field) => UnknownKeys {
+  let found: Map<Field, UnknownKeys> | undefined;
+  return (field) => {
+    found ??= new Map();
+    const keys = found.get(field) ?? unknownKeysIn(field.schema, stored?.[field.name]);
+    found.set(field, keys);
+    return keys;
   };
-}
-
-/** Parses a document. A nested strict object is not blamed for a key that is already stored. */
-function parseDocument(
-  placed: PlacedOp,
-  info: DocInfo,
-  resolved: Record<string, unknown>,
-  isStored: StoredKeyTest,
-): Record<string, unknown> {
-  const isExcused = ({ rule, path, value }: Problem): boolean =>
-    rule === "unknown_key" && path.length > 1 && isStored(path[0] as string, path.at(-1), value);
-
-  let input = resolved;
-  while (true) {
-    const checked = checkValue(withCompiledParser(info.schema), input);
-    if (checked.ok) return checked.value;
-    const excused = checked.problems.filter(isExcused);
-    if (excused.length > 0 && input === resolved) input = copyData(resolved);
-    const removed = excused.filter(({ path }) => removeKey(input, path));
-    if (removed.length === 0) throw invalidError(placed, checked.problems);
-  }
 }
 
 /** The parsed value of a field that is being set, with the stored keys that parsing dropped. */
 function valueToSet(
   placed: PlacedOp,
-  name: string,
+  field: Field,
   resolved: unknown,
   parsed: unknown,
-  isStored: StoredKeyTest,
+  unknownKeysOf: (field: Field) => UnknownKeys,
 ): unknown {
   const dropped = droppedKeys(resolved, parsed);
-  const typo = dropped.find(({ path, value }) => !isStored(name, path.at(-1), value));
-  if (typo) throw unknownKeyError(placed, [name, ...typo.path]);
+  const typo = dropped.find((key) => !unknownKeysOf(field).has(key));
+  if (typo) throw unknownKeyError(placed, [field.name, ...typo.path]);
   return dropped.length > 0 ? withKeysFrom(parsed, resolved) : parsed;
 }
-
-const overwrites = (def: Def): boolean => checksOf(def).some(({ check }) => check === "overwrite");
 
 /** Whether a rule across fields may set any of them. */
 const overwritesFields = perSchema((schema) => overwrites(defOf(schema)));
 
-/** Whether parsing may give a value of another shape, whose keys are then not defaults. */
-const mayReshape = containing(
-  (def) => def.type === "catch" || (def.type !== "string" && overwrites(def)),
-);
-
 /** A field that an operation does not set keeps its value, but gains any defaults that it lacks. */
-function valueToKeep(schema: z.ZodType, current: unknown, parsed: unknown): unknown {
+function valueToKeep(info: DocInfo, { schema }: Field, current: unknown, parsed: unknown): unknown {
   if (current === undefined) return parsed;
+  if (overwritesFields(info.schema)) {
+    const alone = checkExcusing(schema, current, () => true);
+    if (!alone.ok || !isDeepStrictEqual(alone.value, parsed)) return parsed;
+  }
   const lacksDefaults = droppedKeys(parsed, current).length > 0 && !mayReshape(schema);
   return lacksDefaults ? withKeysFrom(current, parsed) : current;
 }
@@ -163,21 +142,30 @@ export interface RowBase {
 export function buildRow(placed: PlacedOp, info: DocInfo, base: RowBase, now: number): BuiltRow {
   const given = givenFields(placed, info);
   const resolved = resolveFields(placed, info, given, base.values, now);
-  const isStored = storedKeyTest(base.stored);
-  const parsed = parseDocument(placed, info, resolved, isStored);
+  const unknownKeysOf = storedUnknownKeys(base.stored);
   const isUpdate = base.values === base.stored;
+  const isSet = (name: string): boolean => !isUpdate || given[name] !== undefined;
+
+  // This lets a strict object pass. `valueToSet` then checks the key's whole path, and its value.
+  function mayBeStored({ path: [name, ...below] }: Problem): boolean {
+    const field = info.fieldsByName.get(String(name));
+    return (
+      field !== undefined && (!isSet(field.name) || unknownKeysOf(field).hasName(below.at(-1)))
+    );
+  }
+  const checked = checkExcusing(withCompiledParser(info.schema), resolved, mayBeStored);
+  if (!checked.ok) throw invalidError(placed, checked.problems);
 
   const changed: number[] = [];
   const values = info.fields.map((field, place) => {
-    const { name, schema } = field;
+    const { name } = field;
     const current = base.values[name];
     if (isUpdate && name === "id") return current;
 
-    const isSet = !isUpdate || given[name] !== undefined || overwritesFields(info.schema);
-    const value = isSet
-      ? valueToSet(placed, name, resolved[name], parsed[name], isStored)
-      : valueToKeep(schema, current, parsed[name]);
-    if (!isSet && value === current) return field.encode(current);
+    const value = isSet(name)
+      ? valueToSet(placed, field, resolved[name], checked.value[name], unknownKeysOf)
+      : valueToKeep(info, field, current, checked.value[name]);
+    if (!isSet(name) && value === current) return field.encode(current);
     changed.push(place);
     return encodeField(placed, field, value);
   });

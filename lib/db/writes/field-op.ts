@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Field } from "../documents/field.ts";
 import { kindTraits } from "../documents/field-kinds.ts";
+import { knownPartOf } from "./nested-keys.ts";
 
 // A field operation, such as `op.add(1)`, stands in for a field's value. It is plain data until the
 // write runs, when `resolveValue` turns it into a value.
@@ -86,6 +87,15 @@ function changeItems(
 }
 
 /**
+ * The field's items in their order, without the keys that only another release knows. An object
+ * that is `given` cannot have those, and is the same item all the same.
+ */
+function knownItems(state: FieldState, given: unknown[]): unknown[] {
+  if (!given.some((item) => item instanceof Object)) return [];
+  return [...((knownPartOf(state.field.schema, currentOrDefault(state)) ?? []) as unknown[])];
+}
+
+/**
  * For each field operation, the field's new value. Undefined removes the field, or resets it to its
  * default. A resolver throws a TypeError if its operation does not suit the field.
  */
@@ -112,7 +122,7 @@ const resolvers = {
 
   union: (state: FieldState, additions: unknown[]): unknown =>
     changeItems("union", state.field, currentOrDefault(state), (items) => {
-      const present = setByValue(items);
+      const present = setByValue([...items, ...knownItems(state, additions)]);
       for (const item of additions) {
         if (present.has(item)) continue;
         present.add(item);
@@ -125,9 +135,12 @@ const resolvers = {
     const collection = currentOrDefault(state);
     if (collection === undefined) return state.current;
     const removed = setByValue(removals);
-    return changeItems("difference", state.field, collection, (items) =>
-      items.filter((item) => !removed.has(item)),
-    );
+    return changeItems("difference", state.field, collection, (items) => {
+      const known = knownItems(state, removals);
+      const isRemoved = (item: unknown, place: number): boolean =>
+        removed.has(item) || (known.length === items.length && removed.has(known[place]));
+      return items.filter((item, place) => !isRemoved(item, place));
+    });
   },
 };
 

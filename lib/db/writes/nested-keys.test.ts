@@ -11,6 +11,7 @@ const shapes = {
   "a list": [(item) => z.array(item), (value) => [value, { ...value, a: "second" }]],
   "a set": [(item) => z.set(item), (value) => new Set([value])],
   "a map": [(item) => z.map(z.string(), item), (value) => new Map([["k", value]])],
+  "a map by dates": [(item) => z.map(z.date(), item), (value) => new Map([[new Date(1), value]])],
   "a record": [(item) => z.record(z.string(), item.optional()), (value) => ({ k: value })],
   "a tuple": [(item) => z.tuple([z.int(), item]).readonly(), (value) => [1, value]],
   "a union": [
@@ -69,25 +70,74 @@ test("an older release adds to a list, and takes from it, around items that it h
     op.update(older, "a", { data: op.union({ a: "new" }) }),
     op.update(older, "a", { data: op.difference(known) }),
   ]);
+  await submitTx(old, [op.update(older, "a", { data: op.union({ a: "half" }) })]);
   expect((await lookup(next, newer, "a")).data).toEqual([halfKnown, { a: "new" }]);
+  await submitTx(old, [op.update(older, "a", { data: op.difference({ a: "half" }) })]);
+  expect((await lookup(next, newer, "a")).data).toEqual([{ a: "new" }]);
 });
 
-test("an update leaves the other columns as they are, to the byte", async () => {
-  const thing = doc("thing", {
-    id: z.string(),
-    n: z.int(),
-    name: z.string().trim(),
-    plan: z.enum(["free"]).catch("free"),
-    data: z.object({ a: z.number(), b: z.number() }).catch({ a: 0, b: 0 }),
-  });
-  const ctx = await startDb({ thing });
-  await ctx.db.run(sql`insert into thing values ('a', 0, ' Al ', 'pro', '{ "b": 1.50 }')`);
-  const { docs } = await submitTx(ctx, [op.update(thing, "a", { n: op.add(1) })]);
-  expect(await ctx.db.values(sql`select n, name, plan, data from thing`)).toEqual([
-    [1, " Al ", "pro", '{ "b": 1.50 }'],
-  ]);
-  expect(docs).toEqual([await lookup(ctx, thing, "a")]);
+test("in a list that parsing sorts, a half-known item is refused and not mixed up", async () => {
+  const sorted = (item) =>
+    z.array(item).overwrite((all) => all.toSorted((x, y) => (x.a < y.a ? -1 : 1)));
+  const { older, newer, old, next } = await twoReleases(sorted, z.object);
+  const data = [{ a: "m", added: new Date(5) }];
+  await submitTx(next, [op.put(newer, { id: "a", n: 0, data })]);
+  const error = await failure(
+    submitTx(old, [op.update(older, "a", { data: op.union({ a: "b" }) })]),
+  );
+  expect(error.code).toBe("E_TX_INVALID");
+  await submitTx(old, [op.update(older, "a", { n: 1 })]);
+  expect(await lookup(next, newer, "a")).toEqual({ id: "a", n: 1, data });
 });
+
+test.each([z.object, z.strictObject])(
+  "a known key in the wrong place is refused",
+  async (object) => {
+    const pay = z.discriminatedUnion("by", [
+      object({ by: z.literal("card"), number: z.string() }),
+      object({ by: z.literal("cash") }),
+    ]);
+    const thing = doc("thing", {
+      id: z.string(),
+      pay,
+      prefs: object({ notify: object({ on: z.boolean() }) }),
+    });
+    const ctx = await startDb({ thing });
+    const stored = { id: "a", pay: { by: "card", number: "42" }, prefs: { notify: { on: false } } };
+    await submitTx(ctx, [op.put(thing, stored)]);
+    for (const fields of [
+      { pay: { ...stored.pay, by: "cash" } },
+      { prefs: { ...stored.prefs, on: false } },
+    ]) {
+      const error = await failure(submitTx(ctx, [op.update(thing, "a", fields)]));
+      expect(error.code).toBe("E_TX_INVALID");
+    }
+  },
+);
+
+test.each([false, true])(
+  "an update leaves the other columns to the byte (rule: %s)",
+  async (hasRule) => {
+    const fields = z.object({
+      id: z.string(),
+      n: z.int(),
+      name: z.string().trim(),
+      plan: z.enum(["free"]).catch("free"),
+      data: z.object({ a: z.number(), b: z.number() }).catch({ a: 0, b: 0 }),
+      counts: z.record(z.string().toLowerCase(), z.int()),
+    });
+    const thing = doc("thing", hasRule ? fields.overwrite((each) => each) : fields);
+    const ctx = await startDb({ thing });
+    await ctx.db.run(
+      sql`insert into thing values ('a', 0, ' Al ', 'pro', '{ "b": 1.50 }', '{"A":1}')`,
+    );
+    const { docs } = await submitTx(ctx, [op.update(thing, "a", { n: op.add(1) })]);
+    expect(await ctx.db.values(sql`select n, name, plan, data, counts from thing`)).toEqual([
+      [1, " Al ", "pro", '{ "b": 1.50 }', '{"A":1}'],
+    ]);
+    expect(docs).toEqual([await lookup(ctx, thing, "a")]);
+  },
+);
 
 test("an update still checks the other fields, fills in defaults and obeys an overwrite", async () => {
   const prefs = z.object({ size: z.int().default(12) });

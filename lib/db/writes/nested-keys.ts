@@ -1,5 +1,10 @@
+import { checkValue } from "../../schema/check-value.ts";
 import { isPlainObject } from "../../schema/objects.ts";
+import type { Problem } from "../../schema/problem.ts";
+import { containing, type Schema } from "../../schema/structure.ts";
+import { checksOf, type Def } from "../../schema/zod-internals.ts";
 import { encodeJson } from "../documents/json.ts";
+import { copyData } from "./snapshot.ts";
 
 // The keys inside a field's value that its schema does not know. Zod drops them in silence. One
 // that a write brings is a typo, and is refused. One that is already stored was put there by
@@ -11,6 +16,8 @@ const asIndexable = (value: object): object =>
 
 export interface DroppedKey {
   path: string[];
+  /** The path without the places in lists, which change as items come and go. */
+  names: string[];
   value: unknown;
 }
 
@@ -18,14 +25,16 @@ export interface DroppedKey {
 export function droppedKeys(given: unknown, parsed: unknown): DroppedKey[] {
   if (given === parsed || !(given instanceof Object && parsed instanceof Object)) return [];
   const parsedParts = asIndexable(parsed);
+  const givenParts = asIndexable(given);
   const dropped: DroppedKey[] = [];
-  for (const [key, value] of Object.entries(asIndexable(given))) {
+  for (const [key, value] of Object.entries(givenParts)) {
+    const names = Array.isArray(givenParts) ? [] : [key];
     if (value !== undefined && !Object.hasOwn(parsedParts, key)) {
-      dropped.push({ path: [key], value });
+      dropped.push({ path: [key], names, value });
       continue;
     }
     for (const below of droppedKeys(value, Reflect.get(parsedParts, key))) {
-      dropped.push({ path: [key, ...below.path], value: below.value });
+      dropped.push({ ...below, path: [key, ...below.path], names: [...names, ...below.names] });
     }
   }
   return dropped;
@@ -50,43 +59,78 @@ export function withKeysFrom(base: unknown, extra: unknown): unknown {
   return Object.fromEntries([...own, ...onlyInExtra]);
 }
 
-/** Takes a key out of a value, in place. A path says nothing of which item of a set is meant. */
-export function removeKey(value: unknown, path: readonly PropertyKey[]): boolean {
+export const overwrites = (def: Def): boolean =>
+  checksOf(def).some(({ check }) => check === "overwrite");
+
+const mayOverwrite = containing(overwrites);
+
+/** Whether parsing may move or rename a value's parts, so that they cannot be matched by place. */
+export const mayReshape = containing((def) => {
+  if (def.type === "record") return overwrites(def) || mayOverwrite(def.keyType);
+  return def.type === "catch" || (def.type !== "string" && overwrites(def));
+});
+
+/** Takes a key out of a value, in place. Returns whether it was there. */
+function removeKey(value: unknown, path: readonly PropertyKey[]): boolean {
   const [key, ...below] = path;
   if (key === undefined || !(value instanceof Object)) return false;
-  if (value instanceof Set) return [...value].filter((item) => removeKey(item, path)).length > 0;
-  if (value instanceof Map) return removeKey(value.get(key), below);
+  if (value instanceof Map && value.has(key)) return removeKey(value.get(key), below);
+  if (value instanceof Set || value instanceof Map) {
+    // A path does not say which item is meant, unless that has a key which is text or a number.
+    return [...value.values()].filter((item) => removeKey(item, path)).length > 0;
+  }
   if (below.length > 0) return removeKey(Reflect.get(value, key), below);
   return Object.hasOwn(value, key) && Reflect.deleteProperty(value, key);
 }
 
-/**
- * Makes a test of whether a stored value has a key with just this value. It looks at any depth,
- * since an item of a list may have moved.
- */
-export function storedKeysOf(stored: unknown): (key: unknown, value: unknown) => boolean {
-  const valuesByKey = new Map<unknown, unknown[]>();
-  function collect(value: unknown): void {
-    if (!(value instanceof Object)) return;
-    for (const [key, part] of Object.entries(asIndexable(value))) {
-      if (isPlainObject(value)) {
-        if (!valuesByKey.has(key)) valuesByKey.set(key, []);
-        valuesByKey.get(key)?.push(part);
-      }
-      collect(part);
-    }
+/** Like `checkValue`, but a strict object drops the unknown keys that are excused. */
+export function checkExcusing<S extends Schema>(
+  schema: S,
+  value: unknown,
+  isExcused: (unknownKey: Problem) => boolean,
+): ReturnType<typeof checkValue<S>> {
+  let input = value;
+  while (true) {
+    const checked = checkValue(schema, input);
+    if (checked.ok) return checked;
+    const excused = checked.problems.filter(
+      (problem) => problem.rule === "unknown_key" && isExcused(problem),
+    );
+    if (excused.length > 0 && input === value) input = copyData(value);
+    const removed = excused.filter(({ path }) => removeKey(input, path));
+    if (removed.length === 0) return checked;
   }
-  collect(stored);
+}
 
-  const textsByKey = new Map<unknown, Set<string>>();
-  return (key, value) => {
-    const texts = textsByKey.get(key) ?? new Set(valuesByKey.get(key)?.map(encodeJson));
-    textsByKey.set(key, texts);
-    try {
-      return texts.has(encodeJson(value));
-    } catch {
-      // It cannot be stored, and so is not.
-      return false;
-    }
+/** A stored value as its schema reads it, and so without unknown keys. Otherwise, as it is. */
+export function knownPartOf(schema: Schema, stored: unknown): unknown {
+  if (!(stored instanceof Object) || mayReshape(schema)) return stored;
+  const checked = checkExcusing(schema, stored, () => true);
+  return checked.ok ? checked.value : stored;
+}
+
+/** The keys in a field's stored value that its schema does not know. */
+export interface UnknownKeys {
+  /** Whether one of them has this name, at any depth. */
+  hasName(name: unknown): boolean;
+  /** Whether one of them has this path and this value. */
+  has(key: DroppedKey): boolean;
+}
+
+export function unknownKeysIn(schema: Schema, stored: unknown): UnknownKeys {
+  const keys = droppedKeys(stored, knownPartOf(schema, stored));
+  const asText = ({ names, value }: DroppedKey): string => encodeJson([names, value]);
+  const texts = new Set(keys.map(asText));
+  const lastNames = new Set<unknown>(keys.map(({ names }) => names.at(-1)));
+  return {
+    hasName: (name) => lastNames.has(name),
+    has(key) {
+      try {
+        return texts.has(asText(key));
+      } catch {
+        // It cannot be stored, and so is not.
+        return false;
+      }
+    },
   };
 }

@@ -94,3 +94,16 @@ test("a value that cannot be copied is refused like any other, and writes nothin
   }
   expect(await lookup(ctx, row, "a")).toBeUndefined();
 });
+
+test("a nested instance may inherit a getter", async () => {
+  class Hidden {
+    #x = 3;
+    get x() {
+      return this.#x;
+    }
+  }
+  const ctx = await startDb({ row });
+  const point = new (class extends Hidden {})();
+  const { docs } = await submitTx(ctx, [op.put(row, { id: "a", code: "a", point })]);
+  expect(docs[0].point).toEqual({ x: 3 });
+});

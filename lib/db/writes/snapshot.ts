@@ -9,8 +9,13 @@ import type { Op } from "./op.ts";
 function isBareInstance(value: object): boolean {
   if (Object.prototype.toString.call(value) !== "[object Object]") return false;
   // A getter may read a private field, which a copy would lack.
-  const members = Object.getOwnPropertyDescriptors(Object.getPrototypeOf(value));
-  return Object.values(members).every((member) => !member.get);
+  let prototype = Object.getPrototypeOf(value);
+  while (Object.getPrototypeOf(prototype) !== null) {
+    const members = Object.values(Object.getOwnPropertyDescriptors(prototype));
+    if (members.some((member) => member.get)) return false;
+    prototype = Object.getPrototypeOf(prototype);
+  }
+  return true;
 }
 
 /**
