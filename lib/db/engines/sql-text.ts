@@ -6,22 +6,36 @@ export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`
 /** A string, as an SQL literal. */
 export const quoteText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
-// 'text', "name", `name`, -- comment, /* comment */, or Postgres's $tag$text$tag$.
-const quotedOrComment = /('[^']*'|"[^"]*"|`[^`]*`|--.*|\/\*[\s\S]*?\*\/|\$\w*\$[\s\S]*?\$\w*\$)/;
+const quotedOrComment = new RegExp(
+  [
+    String.raw`--.*|/\*[\s\S]*?\*/`,
+    "'[^']*'|\"[^\"]*\"|`[^`]*`",
+    // Postgres's E'text, in which \' is a quote', and its $tag$text$tag$.
+    String.raw`(?<![\w$])(?:[eE]'(?:[^'\\]|\\[\s\S]|'')*'|\$(?<tag>\w*)\$[\s\S]*?\$\k<tag>\$)`,
+  ].join("|"),
+  "g",
+);
 
-/** `split` keeps what the pattern captured at the odd places, so the even ones hold the rest. */
-const isKeywordPart = (index: number): boolean => index % 2 === 0;
+/** Changes the parts of some SQL that are keywords, and those that are quoted or comments. */
+function mapParts(
+  sql: string,
+  changeKeywords: (part: string) => string,
+  changeQuoted: (part: string) => string,
+): string {
+  let changed = "";
+  let start = 0;
+  for (const { 0: quoted, index } of sql.matchAll(quotedOrComment)) {
+    changed += changeKeywords(sql.slice(start, index)) + changeQuoted(quoted);
+    start = index + quoted.length;
+  }
+  return changed + changeKeywords(sql.slice(start));
+}
+
+const unchanged = (part: string): string => part;
 
 /** Changes the parts of some SQL that are not text, quoted names or comments. */
 export const mapKeywords = (sql: string, change: (part: string) => string): string =>
-  sql
-    .split(quotedOrComment)
-    .map((part, index) => (isKeywordPart(index) ? change(part) : part))
-    .join("");
+  mapParts(sql, change, unchanged);
 
 /** Some SQL without its text, quoted names and comments. */
-export const keywordsOf = (sql: string): string =>
-  sql
-    .split(quotedOrComment)
-    .filter((_, index) => isKeywordPart(index))
-    .join(" ");
+export const keywordsOf = (sql: string): string => mapParts(sql, unchanged, () => " ");

@@ -30,6 +30,17 @@ const onSqliteOnly = [
   ["or fail", raw("insert or fail into note values ('half'), ('first')"), "E_TX_UNIQUE"],
 ];
 const onPostgresOnly = [
+  [
+    "a rollback after an escape",
+    raw("delete from note where id = E'\\''; rollback; --'"),
+    "E_DB_QUERY",
+  ],
+  [
+    "a rollback after tags",
+    raw("delete from note where id = $a$ $$ ' $a$; rollback; --'"),
+    "E_DB_QUERY",
+  ],
+  ["a rollback after nested comments", raw("/* /* /* */ */ delete */ rollback"), "E_DB_QUERY"],
   ["a NUL in the SQL", raw("delete from note\0 where false"), "E_DB_QUERY"],
   ["a setting", raw("set local session_replication_role = replica"), undefined],
   ["a prepared transaction", raw("prepare transaction 'x'"), "E_DB_QUERY"],

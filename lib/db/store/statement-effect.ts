@@ -28,13 +28,27 @@ function effectOfOne(keywords: string): StatementEffect {
 
 const strongestFirst: StatementEffect[] = ["control", "other", "write", "read"];
 
-/** Postgres takes several statements in one text. Then the strongest of their effects counts. */
-export function effectOfStatement(sql: string): StatementEffect {
-  const effects = keywordsOf(sql)
+/** Postgres takes several statements in one text. */
+const effectsIn = (sql: string): StatementEffect[] =>
+  keywordsOf(sql)
     .replace(body, "create")
     .split(";")
     .map((keywords) => keywords.replace(/^[\s(]+/, ""))
     .filter((keywords) => keywords !== "")
     .map(effectOfOne);
+
+/** The start of a comment, up to the end of another inside it. Only Postgres nests them. */
+const nestedComment = /\/\*(?:(?!\*\/)[\s\S])*?\/\*(?:(?!\/\*)[\s\S])*?\*\//;
+
+/** The strongest effect that any part of the text has, on either engine. */
+export function effectOfStatement(sql: string): StatementEffect {
+  const effects = effectsIn(sql);
+  let flattened = sql;
+  while (nestedComment.test(flattened)) {
+    flattened = flattened.replace(nestedComment, (found) =>
+      found.slice(0, found.lastIndexOf("/*")),
+    );
+  }
+  if (flattened !== sql && effectsIn(flattened).includes("control")) return "control";
   return strongestFirst.find((effect) => effects.includes(effect)) ?? "other";
 }
