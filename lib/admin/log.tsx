@@ -60,7 +60,7 @@ const TransactionLog = adminView("log", async (ctx, { from }: { from?: number })
             {tx.changes.map((change) => (
               <ChangeDetails ctx={ctx} change={change} />
             ))}
-            {tx.truncated && <small>Only its first {maxChanges} changes are shown.</small>}
+            {tx.truncated && <small>Only its first changes are shown.</small>}
           </li>
         ))}
       </CardList>

@@ -93,6 +93,12 @@ export interface Dialect {
   stopLogging(table: string): string;
   /** SQL for one field of an image, which is a row that the log holds as JSON. */
   fieldOfImage(image: string, field: string, kind: Kind): string;
+  /**
+   * SQL for the `seq` of the first or the last row that the log has for the document of its row
+   * `row`, counting from or up to `seq`. It uses the index by document, whatever the statistics
+   * say.
+   */
+  seqOfDocument(row: string, end: "first" | "last", seq: string): string;
   /** All the tables, or `only` the one of that name. */
   describe(connection: Connection, only?: string): Promise<StoredTables>;
   /** Changes a column in a schema transaction, and leaves the rest of its table as it is. */

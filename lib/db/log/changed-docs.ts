@@ -1,3 +1,4 @@
+import type { Dialect } from "../engines/engine.ts";
 import { type HasStore, storeOf } from "../store/store.ts";
 import { tailOf } from "../store/tail.ts";
 import { newestSeqIn } from "./last-seq.ts";
@@ -14,18 +15,19 @@ export interface ChangedDoc {
 
 const rowsPerPage = 2000;
 
-const selectPage = `select seq, tbl, doc,
-    case when after is not null then 0 when exists (
-      select 1 from _bothy_log e where e.tbl = l.tbl and e.doc = l.doc and e.seq > l.seq
-    ) then 0 else 1 end
+const selectPage = ({ seqOfDocument }: Dialect): string => `select seq, tbl, doc,
+    case when after is not null or before is null then 0
+      when ${seqOfDocument("l", "first", "l.seq + 1")} is null then 1 else 0 end
   from _bothy_log l where seq > ? order by seq limit ${rowsPerPage}`;
 
+type PageRow = [seq: number, table: string, id: string, gone: number];
+
 /** An item is a page, and its id is the `seq` of its last row. */
-const pageTail = tailOf<{ id: number; docs: ChangedDoc[] }>(({ engine: { reader } }) => ({
+const pageTail = tailOf<{ id: number; docs: ChangedDoc[] }>(({ engine: { reader, dialect } }) => ({
   name: "the log",
   newestId: () => newestSeqIn(reader),
   async itemsAfter(seq) {
-    const rows = (await reader.values(selectPage, [seq])) as [number, string, string, number][];
+    const rows = (await reader.values(selectPage(dialect), [seq])) as PageRow[];
     const last = rows.at(-1);
     if (!last) return [];
     // SQLite answers without waiting, so many pages would otherwise hold up every request.

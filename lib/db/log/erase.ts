@@ -1,5 +1,6 @@
 import type { Ctx } from "../../system/system.ts";
 import { type AnyDoc, infoOf } from "../documents/doc-info.ts";
+import { composeSql, param } from "../engines/statement.ts";
 import { openScope } from "../store/scope.ts";
 import { write } from "../store/sql.ts";
 import { type Store, storeOf, type Writer } from "../store/store.ts";
@@ -28,18 +29,17 @@ async function emptyVersions(
   id: string,
 ): Promise<void> {
   await writer.flush();
-  const emptyOldRows = "update _bothy_log set before = null, after = null where seq <= ?";
-  const isNewDeletion = "seq > ? and after is null";
-
-  await writer.run(
-    `${emptyOldRows} and (tbl, doc) in (select tbl, doc from _bothy_log where ${isNewDeletion})`,
-    [seqBefore, seqBefore],
-  );
+  const isDeleted = composeSql`(tbl, doc) in (
+    select tbl, doc from _bothy_log where seq > ${param(seqBefore)} and after is null)`;
   // The document may have been deleted long ago, and then has no new deletion.
-  await writer.run(`${emptyOldRows} and tbl = ? and doc = ?`, [seqBefore, table, id]);
-  await writer.run(`update _bothy_log set before = '${erasedImage}' where ${isNewDeletion}`, [
-    seqBefore,
-  ]);
+  const isNamed = composeSql`tbl = ${param(table)} and doc = ${param(id)}`;
+  for (const condition of [isDeleted, isNamed]) {
+    // The new rows may include an update, where the cascade set a ref to null on its way.
+    const { sql, params } = composeSql`update _bothy_log
+      set before = case when seq > ${param(seqBefore)} then '${erasedImage}' end, after = null
+      where ${condition}`;
+    await writer.run(sql, params);
+  }
 }
 
 /**

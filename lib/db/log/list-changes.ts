@@ -4,11 +4,12 @@ import { didYouMean } from "../../schema/suggest.ts";
 import type { Ctx } from "../../system/system.ts";
 import { type AnyDoc, type DocInfo, infoOf } from "../documents/doc-info.ts";
 import type { Doc } from "../documents/doc-types.ts";
+import { composeSql, param } from "../engines/statement.ts";
 import { query } from "../store/sql.ts";
 import { type Database, outsideAnyScope, storeOf } from "../store/store.ts";
 import { historyOffError } from "./horizon.ts";
-import { partsOf, type TxInLog } from "./parts.ts";
-import { holdsVersion, type LogRow, logColumns, transactionsOf } from "./rows.ts";
+import { largestPart, partsOf, type TxInLog } from "./parts.ts";
+import { holdsVersion, type LogRow, selectRowsWithin, transactionsOf } from "./rows.ts";
 import { type Change, changesTo } from "./tx.ts";
 
 /** A change, with the transaction that made it. */
@@ -27,13 +28,7 @@ interface ChangeFilter<D> {
   limit?: number;
 }
 
-const rowsPerRead = 500;
-
-// `|| ''` keeps the engines off the index by table, with which they would sort all of the table's
-// rows for each page.
-const selectOfTable = `select ${logColumns} from _bothy_log
-  where tbl || '' = ? and ${holdsVersion} and seq < ? and coalesce(tx, seq) <= ?
-  order by seq desc limit ${rowsPerRead}`;
+const mostPerRead = { rows: 500, bytes: largestPart.bytes };
 
 /**
  * The transactions that changed one table, newest first. One that does not fit in a read is left to
@@ -47,18 +42,19 @@ async function* transactionsBackwards(
 ): AsyncGenerator<TxInLog> {
   let beforeSeq = beforeTxId;
   while (true) {
-    const params = [table, beforeSeq, upToTxId];
-    const newestFirst = await query<LogRow>(outsideAnyScope(database), selectOfTable, params);
+    // `|| ''` keeps the engines off the index by table, with which they would sort all of the
+    // table's rows for each page.
+    const isWanted = composeSql`tbl || '' = ${param(table)} and ${holdsVersion}
+      and seq < ${param(beforeSeq)} and coalesce(tx, seq) <= ${param(upToTxId)}`;
+    const { sql, params } = selectRowsWithin(isWanted, "desc", mostPerRead);
+    const newestFirst = await query<LogRow>(outsideAnyScope(database), sql, params);
     const [newest] = newestFirst;
     const oldest = newestFirst.at(-1);
     if (!newest || !oldest) return;
-    if (newestFirst.length < rowsPerRead) {
-      yield* transactionsOf(database, newestFirst.reverse()).reverse();
-      return;
-    }
 
-    // The limit may have cut off the start of the oldest row's transaction.
-    const whole = newestFirst.filter((row) => row.tx !== oldest.tx);
+    // The limits may have cut off the start of the oldest row's transaction.
+    const isCut = oldest.seq !== oldest.tx;
+    const whole = isCut ? newestFirst.filter((row) => row.tx !== oldest.tx) : newestFirst;
     if (whole.length > 0) {
       yield* transactionsOf(database, whole.toReversed()).reverse();
     } else {
@@ -68,7 +64,7 @@ async function* transactionsBackwards(
     beforeSeq = (whole.at(-1) ?? oldest).tx;
 
     // SQLite answers without waiting, so a long search would otherwise hold up every other request.
-    await new Promise(setImmediate);
+    if (newestFirst.length === mostPerRead.rows) await new Promise(setImmediate);
   }
 }
 

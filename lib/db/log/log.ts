@@ -1,10 +1,11 @@
 import { newestTxIdIn } from "../engines/log-table.ts";
+import { composeSql, param } from "../engines/statement.ts";
 import { query } from "../store/sql.ts";
 import { type HasStore, outsideAnyScope, readerOf, storeOf } from "../store/store.ts";
 import { tailOf } from "../store/tail.ts";
 import { lastSeqUpTo, newestSeqIn } from "./last-seq.ts";
 import { largestPart, largestWholeTx, type TxInLog } from "./parts.ts";
-import { type LogRow, logColumns, sizeOfImages, transactionsOf } from "./rows.ts";
+import { type LogRow, logColumns, selectRowsWithin, sizeOfImages, transactionsOf } from "./rows.ts";
 import { hasChanges, type Tx } from "./tx.ts";
 
 // Reads the log as transactions: forwards, backwards, or as they commit. Each read is bounded, so
@@ -102,7 +103,8 @@ export async function readLog(ctx: HasStore, afterId: number, limit = 100): Prom
 
 /**
  * A page of the log, newest first, from the transactions before the id `before`. A transaction with
- * more than `maxChanges` rows is cut short, and marked `truncated`.
+ * more than `maxChanges` rows, or more than its share of bytes, is cut short and marked
+ * `truncated`.
  */
 export async function readLogBackwards(
   ctx: HasStore,
@@ -119,11 +121,10 @@ export async function readLogBackwards(
     if (!lastRow) break;
 
     // A transaction's id is the `seq` of its first row.
-    const rows = await query<LogRow>(
-      ctx,
-      `select ${logColumns} from _bothy_log where seq between ? and ? order by seq limit ?`,
-      [lastRow.tx, lastRow.seq, maxChanges],
-    );
+    const isInTx = composeSql`seq between ${param(lastRow.tx)} and ${param(lastRow.seq)}`;
+    const most = { rows: maxChanges, bytes: Math.ceil(largestPart.bytes / limit) };
+    const { sql, params } = selectRowsWithin(isInTx, "asc", most);
+    const rows = await query<LogRow>(ctx, sql, params);
     const [tx] = transactionsOf(storeOf(ctx).database, rows);
     if (tx && hasChanges(tx)) page.push({ ...tx, truncated: rows.at(-1)?.seq !== lastRow.seq });
     beforeSeq = lastRow.tx;

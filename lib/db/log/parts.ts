@@ -29,13 +29,20 @@ export interface Bookmark {
 }
 
 /** For each document that first appears in a range: that row, `f`, and its last row, `l`. */
-function firstAndLastRows(tx: LargeTx, afterSeq: number, toSeq: number): Statement {
-  const ofDocument = "from _bothy_log e where e.tbl = f.tbl and e.doc = f.doc";
-  return composeSql`from _bothy_log f
-    join _bothy_log l on l.seq = (select max(e.seq) ${ofDocument} and e.seq <= ${param(tx.lastSeq)})
-    where f.seq > ${param(afterSeq)} and f.seq <= ${param(toSeq)}
-    and f.seq = (select min(e.seq) ${ofDocument} and e.seq >= ${param(tx.id)})
+function firstAndLastRows(ctx: HasStore, tx: LargeTx, afterSeq: number, toSeq: number): Statement {
+  const { seqOfDocument } = storeOf(ctx).database.engine.dialect;
+  const first = { sql: seqOfDocument("f", "first", "?"), params: [tx.id] };
+  const last = { sql: seqOfDocument("f", "last", "?"), params: [tx.lastSeq] };
+  return composeSql`from _bothy_log f join _bothy_log l on l.seq = ${last}
+    where f.seq > ${param(afterSeq)} and f.seq <= ${param(toSeq)} and f.seq = ${first}
     order by f.seq`;
+}
+
+/** Whether the log still has every row of a large transaction. */
+export async function isUnpruned(ctx: HasStore, { id, lastSeq }: LargeTx): Promise<boolean> {
+  const sql = `select count(*) as "rows" from _bothy_log where seq between ? and ?`;
+  const [counted] = await query<{ rows: number }>(ctx, sql, [id, lastSeq]);
+  return counted?.rows === lastSeq - id + 1;
 }
 
 /** Where to cut a range of rows, so that no piece has more bytes than a part may. */
@@ -61,10 +68,10 @@ async function* piecesOf(ctx: HasStore, tx: LargeTx, afterSeq: number) {
     const rowsLeftInRange = largestPart.rows - ((seq + 1 - tx.id) % largestPart.rows);
     const rangeEnd = Math.min(seq + rowsLeftInRange, tx.lastSeq);
 
-    for (const cut of await cutsIn(ctx, firstAndLastRows(tx, seq, rangeEnd), rangeEnd)) {
+    for (const cut of await cutsIn(ctx, firstAndLastRows(ctx, tx, seq, rangeEnd), rangeEnd)) {
       const { sql, params } = composeSql`select f.seq, f.tx, f.time, f.actor, f.tbl, f.doc, l.after,
         case when l.before = '${erasedImage}' then l.before else f.before end as before
-        ${firstAndLastRows(tx, seq, cut)}`;
+        ${firstAndLastRows(ctx, tx, seq, cut)}`;
       const [piece] = transactionsOf(storeOf(ctx).database, await query<LogRow>(ctx, sql, params));
       seq = cut;
       if (piece && hasChanges(piece)) yield { piece, seq };

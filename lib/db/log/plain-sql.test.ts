@@ -225,3 +225,14 @@ test.skipIf(onPostgres)("bytes, which no field can hold, are refused", async () 
   const error = await failure(ctx.db.run(sql`insert into item (id, sku) values ('a', jsonb(1))`));
   expect(error.message).toContain("A document cannot hold a BLOB");
 });
+
+test.skipIf(onPostgres).each(["old", "new"])(
+  "REPLACE is logged in a table named %s",
+  async (name) => {
+    const table = doc(name, { id: z.string(), sku: z.string() }, { unique: ["sku"] });
+    const ctx = await startDb({ table });
+    await ctx.db.run(sql`insert into ${table} values ('a', 'p'), ('b', 'q')`);
+    await ctx.db.run(sql`update or replace ${table} set sku = 'p' where id = 'b'`);
+    expect((await history(ctx, table, "a")).map(({ doc }) => doc?.sku)).toEqual(["p", undefined]);
+  },
+);

@@ -1,7 +1,7 @@
 import type { Connection } from "../engines/engine.ts";
 import { newestTxIdIn } from "../engines/log-table.ts";
 import { execute, query, write } from "../store/sql.ts";
-import type { HasStore } from "../store/store.ts";
+import { type Database, type HasStore, storeOf } from "../store/store.ts";
 
 // A position is a named place in the log: the last transaction that a durable listener has handled.
 // Pruning never passes one.
@@ -36,8 +36,24 @@ export async function dropPosition(ctx: HasStore, name: string): Promise<void> {
   await execute(ctx, "delete from _bothy_positions where name = ?", [name]);
 }
 
+/** Each function gives a position that lives only in this process, while it has one. */
+const passingPositions = new WeakMap<Database, Set<() => number | undefined>>();
+
+/** Keeps this process from pruning past a position that is not stored. Returns the undoing. */
+export function holdPosition(ctx: HasStore, position: () => number | undefined): () => void {
+  const { database } = storeOf(ctx);
+  const positions = passingPositions.get(database) ?? new Set();
+  passingPositions.set(database, positions.add(position));
+  return () => positions.delete(position);
+}
+
 /** `txId`, or the earliest position if that is before it. */
-export async function notPastAnyPosition(connection: Connection, txId: number): Promise<number> {
+export async function notPastAnyPosition(
+  ctx: HasStore,
+  connection: Connection,
+  txId: number,
+): Promise<number> {
   const [row] = await connection.values("select min(tx) from _bothy_positions");
-  return Math.min(txId, Number(row?.[0] ?? txId));
+  const held = [...(passingPositions.get(storeOf(ctx).database) ?? [])];
+  return Math.min(txId, Number(row?.[0] ?? txId), ...held.map((position) => position() ?? txId));
 }

@@ -47,10 +47,10 @@ async function deleteRows(
 }
 
 /** Moves the horizon as near to `txId` as listeners allow, and never back. Returns its id. */
-async function advanceHorizon(writer: Connection, txId: number): Promise<number> {
+async function advanceHorizon(ctx: Ctx, writer: Connection, txId: number): Promise<number> {
   const [next] = await writer.all<TxStamp>(
     "select coalesce(tx, seq) as id, time from _bothy_log where seq <= ? order by seq desc limit 1",
-    [await notPastAnyPosition(writer, txId)],
+    [await notPastAnyPosition(ctx, writer, txId)],
   );
   const current = await readHorizon(writer);
   if (!next || (current && current.id >= next.id)) return current?.id ?? 0;
@@ -69,7 +69,7 @@ export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   const last = await lastTxBy(readerOf(storeOf(ctx)), until.getTime());
   if (!last) return;
   // The horizon moves first, so that `asOf` refuses a moment whose rows are partly gone.
-  const horizonId = await write(ctx, (writer) => advanceHorizon(writer, last.id));
+  const horizonId = await write(ctx, (writer) => advanceHorizon(ctx, writer, last.id));
   const lastSeq = await lastSeqUpTo(readerOf(storeOf(ctx)), horizonId);
   await deleteRows(ctx, () => composeSql`seq <= ${param(lastSeq)}`);
 }
@@ -85,7 +85,7 @@ async function pruneUnkeptChanges(sys: Ctx, untilMs: number): Promise<void> {
 
   for (const { name } of unkept) {
     await deleteRows(sys, async (writer) => {
-      const txId = await notPastAnyPosition(writer, last.id);
+      const txId = await notPastAnyPosition(sys, writer, last.id);
       return composeSql`tbl = ${param(name)} and coalesce(tx, seq) <= ${param(txId)}`;
     });
   }

@@ -1,5 +1,6 @@
 import { type AnyDoc, findDoc, infoOf } from "../documents/doc-info.ts";
 import type { Field } from "../documents/field.ts";
+import { composeSql, param, type Statement } from "../engines/statement.ts";
 import type { Database } from "../store/store.ts";
 import type { Change, Tx } from "./tx.ts";
 
@@ -22,6 +23,24 @@ export const logColumns = "seq, coalesce(tx, seq) as tx, time, actor, tbl, doc, 
 /** SQL for the size of two images in bytes. Neither engine has to load them for it. */
 export const sizeOfImages = (before: string, after: string): string =>
   `coalesce(octet_length(${before}), 0) + coalesce(octet_length(${after}), 0)`;
+
+/**
+ * Selects the log's rows that meet a condition, from one end. It stops at so many rows, or after
+ * the one that brings their size to so many bytes.
+ */
+export function selectRowsWithin(
+  condition: Statement,
+  order: "asc" | "desc",
+  most: { rows: number; bytes: number },
+): Statement {
+  return composeSql`select ${logColumns} from _bothy_log where seq in (
+    select seq from (
+      select seq, sum(bytes) over (order by seq ${order}) - bytes as earlier from (
+        select seq, ${sizeOfImages("before", "after")} as bytes from _bothy_log
+        where ${condition} order by seq ${order} limit ${param(most.rows)}) sized) summed
+    where earlier < ${param(most.bytes)})
+    order by seq ${order}`;
+}
 
 /** The `before` of the change that erased a document. Its earlier rows have two null images. */
 export const erasedImage = "{}";

@@ -1,7 +1,7 @@
 import { eq, sql } from "drizzle-orm";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { failure, startDb } from "../db.fixture.ts";
+import { failure, onPostgres, startDb } from "../db.fixture.ts";
 import { doc, erase, op, ref, submitTx, transact } from "../index.ts";
 import { newestTxId, readLog } from "../log/log.ts";
 
@@ -65,3 +65,45 @@ test("a reference far down refuses a deep cascade whole, and a ring can be erase
   });
   expect(await counts(ctx)).toEqual([2, 0]);
 });
+
+test("erase leaves no version of a row whose ref the cascade first set to null", async () => {
+  const owner = doc("owner", { id: z.string() });
+  const folder = doc("folder", { id: z.string(), of: ref(owner, cascade) });
+  const toOwner = () => ref(owner, { onDelete: "set null" }).optional();
+  const fields = () => ({
+    id: z.string(),
+    by: toOwner(),
+    in: ref(folder, cascade),
+    text: z.string(),
+  });
+  // One on each side of `folder`, since the order of a cascade follows that of the tables.
+  const schema = { owner, early: doc("early", fields()), folder, late: doc("late", fields()) };
+  const ctx = await startDb(schema);
+  const secret = { id: "a", by: "a", in: "a", text: "Secret" };
+  await submitTx(ctx, [
+    op.put(owner, { id: "a" }),
+    op.put(folder, { id: "a", of: "a" }),
+    op.put(schema.early, secret),
+    op.put(schema.late, secret),
+  ]);
+  const before = await newestTxId(ctx);
+  await erase(ctx, owner, "a");
+  expect(JSON.stringify(await ctx.db.all(sql`select * from _bothy_log`))).not.toContain("Secret");
+  const [{ changes }] = await readLog(ctx, before);
+  expect(changes.map(({ before, after }) => [before, after])).toEqual(
+    Array(4).fill([{ id: "a" }, undefined]),
+  );
+});
+
+test.skipIf(onPostgres)(
+  "a check that the app has put off is still made after a deep cascade",
+  async () => {
+    const ctx = await startWithChain();
+    const dangling = transact(ctx, async ({ db }) => {
+      await db.run(sql`pragma defer_foreign_keys = on`);
+      await db.insert(pin).values({ id: "p", on: "nothing" });
+      await db.delete(ask).where(eq(ask.id, "0"));
+    });
+    expect((await failure(dangling)).code).toBe("E_TX_REF");
+  },
+);

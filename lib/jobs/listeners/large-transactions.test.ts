@@ -1,7 +1,16 @@
 import { eq, sql } from "drizzle-orm";
 import { expect, test } from "vitest";
-import { erase, history, listChanges, op, submitTx, transact } from "../../db/index.ts";
+import {
+  erase,
+  history,
+  listChanges,
+  op,
+  pruneHistory,
+  submitTx,
+  transact,
+} from "../../db/index.ts";
 import { followChangedDocs } from "../../db/log/changed-docs.ts";
+import { readLogBackwards } from "../../db/log/log.ts";
 import { durable } from "../index.ts";
 import { addNote, note, sharedDatabase, startApp } from "../jobs.fixture.ts";
 
@@ -110,4 +119,38 @@ test("followers of ids hear of every document, and of which are gone in the end"
     { table: "note", id: idOf(1), isGone: true },
   ]);
   expect((await history(app, note, idOf(2))).map(({ doc }) => doc.text)).toEqual(["back"]);
+});
+
+test.each(["this", "another"])(
+  "%s process prunes while a plain listener reads parts",
+  async (who) => {
+    const start = await sharedDatabase();
+    const other = await start({});
+    let count = 0;
+    async function prune(ctx, tx) {
+      count += tx.changes.length;
+      if (tx.part.number === 1) await pruneHistory(who === "this" ? ctx : other, new Date());
+    }
+    const app = await start({ onTx: [prune] });
+    await insertNotes(app, 19, "x".repeat(900_000));
+    await app.settle();
+    const isWarned = app.logged.some(({ msg }) => msg.includes("may have missed changes"));
+    expect({ hasAll: count === 19, isWarned }).toEqual({
+      hasAll: who === "this",
+      isWarned: who !== "this",
+    });
+  },
+);
+
+test("pages of the log are bounded in bytes, and listChanges still finds every change", async () => {
+  const app = await startApp({});
+  await insertNotes(app, 7, "x".repeat(900_000));
+  await addNote(app, "small");
+  const page = await readLogBackwards(app);
+  expect(page.map(({ changes, truncated }) => [changes.length, truncated])).toEqual([
+    [1, false],
+    [1, true],
+  ]);
+  const sizes = (await listChanges(app, note)).map(({ after }) => after.text.length);
+  expect(sizes).toEqual([5, ...Array(7).fill(900_000)]);
 });

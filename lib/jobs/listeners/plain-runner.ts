@@ -3,7 +3,8 @@
 
 import { setImmediate } from "node:timers/promises";
 import { readLog } from "../../db/log/log.ts";
-import { type Bookmark, partsOf, type TxInLog } from "../../db/log/parts.ts";
+import { type Bookmark, isLarge, isUnpruned, partsOf, type TxInLog } from "../../db/log/parts.ts";
+import { holdPosition } from "../../db/log/positions.ts";
 import type { Tx } from "../../db/log/tx.ts";
 import type { System } from "../../system/system.ts";
 import type { Listener } from "../features.ts";
@@ -43,6 +44,13 @@ export function startPlainRunner(
 
   const isBehind = (): boolean => waiting.length > 0 || lastTakenId < lastCommittedId;
 
+  // What waits in memory is safe from pruning. The rest is still to be read from the log.
+  const releasePosition = holdPosition(sys, () => {
+    const large = waiting.find(({ tx }) => isLarge(tx));
+    if (large) return large.tx.id - 1;
+    return lastTakenId < lastCommittedId ? lastTakenId : undefined;
+  });
+
   async function call(tx: Tx): Promise<void> {
     try {
       await listener(sys, tx);
@@ -69,6 +77,10 @@ export function startPlainRunner(
         if (overdue.aborted) return never;
         await call(next.part);
         bookmark = next.bookmark;
+      }
+      if (isLarge(tx) && !(await isUnpruned(sys, tx))) {
+        const message = "A listener may have missed changes, which were pruned before it read them";
+        sys.log.error({ listener: name, txId: tx.id }, message);
       }
       waiting.shift();
       waitingBytes -= bytes;
@@ -109,6 +121,7 @@ export function startPlainRunner(
       }
       // Not awaited: a listener that was cut off may never return.
       void loop.stop();
+      releasePosition();
     },
   };
 }

@@ -62,6 +62,13 @@ export const postgresDialect: Dialect = {
   stopLogging,
   fieldOfImage: (image, field, kind) => `(${image}::json ->> ${quoteText(field)})::${types[kind]}`,
   adapt: adaptForPostgres,
+  // Given equalities, a planner that has seen few documents would walk the primary key instead.
+  seqOfDocument(row, end, seq) {
+    const [side, order] = end === "first" ? [">=", "asc"] : ["<=", "desc"];
+    return `(select case when e.tbl = ${row}.tbl and e.doc = ${row}.doc then e.seq end
+      from _bothy_log e where (e.tbl, e.doc, e.seq) ${side} (${row}.tbl, ${row}.doc, ${seq})
+      order by e.tbl ${order}, e.doc ${order}, e.seq ${order} limit 1)`;
+  },
   describe,
   alterColumn,
   unfilledColumn(failure) {

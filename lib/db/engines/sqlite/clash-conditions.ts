@@ -1,5 +1,6 @@
 import type { Connection } from "../engine.ts";
 import { quote } from "../sql-text.ts";
+import { isComment, listItems, textOf, tokensOf } from "../sql-tokens.ts";
 
 // Builds the SQL with which a trigger finds the rows that have a unique key in common with its
 // `new` row. The keys are read from the database, so those that a migration made by hand count too.
@@ -23,26 +24,15 @@ interface IndexTerm {
   collation: string;
 }
 
-/** A quoted text or name, a comment, or else any one character. */
-const token = /'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|--.*|\/\*[\s\S]*?\*\/|[\s\S]/g;
-
 /** Reads `create unique index … (a, lower(b) desc) where c`. No pragma gives these parts. */
 function parseIndex(definition: string): { expressions: string[]; condition: string } {
-  const parts = [""];
-  let depth = 0;
-  let hasListEnded = false;
-  for (const [text] of definition.matchAll(token)) {
-    if (text === "(") depth++;
-    const isListMark = depth === 1 && !hasListEnded && ["(", ",", ")"].includes(text);
-    const isComment = /^(--|\/\*)/.test(text);
-    if (isListMark) parts.push("");
-    else parts[parts.length - 1] += isComment ? " " : text;
-    if (text === ")") depth--;
-    if (isListMark && depth === 0) hasListEnded = true;
-  }
+  const tokens = tokensOf(definition).filter((token) => !isComment(token));
+  const place = tokens.findIndex(({ text }) => text.startsWith("("));
+  const list = tokens[place]?.text.slice(1, -1) ?? "";
+  const [_where, ...condition] = tokens.slice(place + 1);
   return {
-    expressions: parts.slice(1, -1).map((part) => part.replace(/\b(asc|desc)\s*$/i, "")),
-    condition: (parts.at(-1) ?? "").replace(/^\s*where/i, "").trim(),
+    expressions: listItems(list).map((item) => item.replace(/\b(asc|desc)$/i, "")),
+    condition: textOf(definition, condition),
   };
 }
 

@@ -24,7 +24,7 @@ const selectCascading = `select distinct t.name
 const countBrokenReferences = (connection: SqliteConnection): number =>
   Number(connection.values("select count(*) from pragma_foreign_key_check")[0]?.[0]);
 
-/** Adds the triggers. Returns the list that they fill, and the SQL that drops them again. */
+/** Adds the triggers. Returns the list that they fill, and the SQL that drops them. */
 function limitDepth(db: Sqlite.Database, connection: SqliteConnection) {
   const skipped: { table: string; rowid: bigint }[] = [];
   let depth = 0;
@@ -52,7 +52,11 @@ function limitDepth(db: Sqlite.Database, connection: SqliteConnection) {
       begin select _bothy_ascend(); end`);
     dropTriggers += `drop trigger temp.${descend}; drop trigger temp.${ascend};`;
   }
-  return { skipped, dropTriggers };
+  // A deletion that the app's own trigger skips is counted on the way down only.
+  function resetDepth(): void {
+    depth = 0;
+  }
+  return { skipped, dropTriggers, resetDepth };
 }
 
 /** Runs a statement that has failed as {@link isTooDeep}. It is all or nothing, as before. */
@@ -63,16 +67,18 @@ export function runInStages<T>(
 ): T {
   // Between the stages, a skipped row refers to one that is gone. So SQLite's own check of
   // references is put off, and then dropped in favour of a count.
+  const wasDeferred = db.pragma("defer_foreign_keys", { simple: true }) === 1;
   connection.script("savepoint stages; pragma defer_foreign_keys = on");
   try {
     const brokenBefore = countBrokenReferences(connection);
-    const { skipped, dropTriggers } = limitDepth(db, connection);
+    const { skipped, dropTriggers, resetDepth } = limitDepth(db, connection);
     const result = runStatement();
     // The loop also visits the rows that its own deletions add to the list.
     for (const { table, rowid } of skipped) {
+      resetDepth();
       connection.run(`delete from ${quote(table)} where _rowid_ = ?`, [rowid]);
     }
-    if (countBrokenReferences(connection) > brokenBefore) {
+    if (!wasDeferred && countBrokenReferences(connection) > brokenBefore) {
       throw new BothyError("E_TX_REF", "A row still refers to one that the cascade would delete.");
     }
     connection.script(`${dropTriggers} release stages`);
@@ -81,6 +87,7 @@ export function runInStages<T>(
     if (db.inTransaction) connection.script("rollback to stages; release stages");
     throw error;
   } finally {
-    connection.script("pragma defer_foreign_keys = off");
+    // If the app has put the check off itself, the commit makes it.
+    if (!wasDeferred) connection.script("pragma defer_foreign_keys = off");
   }
 }

@@ -52,6 +52,11 @@ export const sqliteDialect: Dialect = {
   startLogging,
   stopLogging,
   fieldOfImage,
+  seqOfDocument(row, end, seq) {
+    const [pick, side] = end === "first" ? ["min", ">="] : ["max", "<="];
+    return `(select ${pick}(e.seq) from _bothy_log e
+      where e.tbl = ${row}.tbl and e.doc = ${row}.doc and e.seq ${side} ${seq})`;
+  },
   adapt: adaptForSqlite,
   describe,
   alterColumn,

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { accessSync, constants, existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { setImmediate as nextLoopTurn, setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
@@ -27,7 +27,24 @@ const walLimitBytes = 64 * 1024 * 1024;
 // deleted rows, which `erase` relies on.
 const pragmas = `
   pragma journal_mode = wal; pragma synchronous = full; pragma secure_delete = on;
-  pragma temp_store = memory; pragma journal_size_limit = ${walLimitBytes}`;
+  pragma journal_size_limit = ${walLimitBytes}`;
+
+/**
+ * Where SQLite keeps the pages with which it can undo part of a transaction. Past 64 KB they go to
+ * an unnamed file. In memory they have no bound, and each statement takes longer than the last.
+ */
+function tempStore(): "file" | "memory" {
+  const { SQLITE_TMPDIR, TMPDIR } = process.env;
+  const canWrite = [SQLITE_TMPDIR, TMPDIR, "/var/tmp", "/tmp"].some((folder) => {
+    try {
+      accessSync(folder ?? "", constants.W_OK);
+      return true;
+    } catch {
+      return false;
+    }
+  });
+  return canWrite ? "file" : "memory";
+}
 
 /** Tries again while another process holds the lock. SQLite's own wait stops the event loop. */
 async function whenUnlocked(attempt: () => unknown): Promise<void> {
@@ -58,7 +75,7 @@ async function openForWriting(file: string): Promise<Sqlite.Database> {
     // Made here, because SQLite would let every user of the machine read it.
     if (!existsSync(file)) writeFileSync(file, "", { flag: "a", mode: 0o600 });
     db = new Sqlite(file, { timeout: 0 });
-    await whenUnlocked(() => db?.exec(pragmas));
+    await whenUnlocked(() => db?.exec(`${pragmas}; pragma temp_store = ${tempStore()}`));
     return db;
   } catch (cause) {
     db?.close();

@@ -71,6 +71,8 @@ function triggerBodies(logged: LoggedTable): Record<TriggerRole, string> {
   const { name, columns, clashes, maySkipDeletion } = logged;
   const table = quote(name);
   const tbl = quoteText(name);
+  // A table that is named "old" or "new" would hide the trigger's row of that name.
+  const alias = /^(old|new)$/i.test(name) ? "noted" : table;
   const values = (row: string): string =>
     [`${row}._rowid_`, ...columns.map((column) => `${row}.${quote(column.name)}`)].join(", ");
   const image = (row: string): string => {
@@ -89,11 +91,13 @@ function triggerBodies(logged: LoggedTable): Record<TriggerRole, string> {
   const isGone = `not exists (select 1 from ${table} t where t.id = ${displacedTable}.doc)`;
   // Each condition has a select of its own, and so its own index.
   const selectIds = (conditions: string[]): string =>
-    conditions.map((condition) => `select id from ${table} where ${condition}`).join(" union all ");
+    conditions
+      .map((condition) => `select id from ${table} as ${alias} where ${condition}`)
+      .join(" union all ");
   const note = (when: string[], alsoNoted: string[] = []): string => `
     when exists (${selectIds(when)}) begin
       delete from ${notes};
-      insert into ${displacedTable} select ${tbl}, id, ${image(table)} from ${table}
+      insert into ${displacedTable} select ${tbl}, id, ${image(alias)} from ${table} as ${alias}
       where id in (${selectIds([...when, ...alsoNoted])});
     end`;
   const clashesWithOthers = clashes.map((clash) => `${clash} and id is not old.id`);
