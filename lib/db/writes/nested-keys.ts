@@ -4,7 +4,7 @@ import type { Problem } from "../../schema/problem.ts";
 import { containing, type Schema } from "../../schema/structure.ts";
 import { checksOf, type Def } from "../../schema/zod-internals.ts";
 import { encodeJson } from "../documents/json.ts";
-import { copyData } from "./snapshot.ts";
+import { copyData } from "./copy-data.ts";
 
 // The keys inside a field's value that its schema does not know. Zod drops them in silence. One
 // that a write brings is a typo, and is refused. One that is already stored was put there by

@@ -8,7 +8,7 @@ import { decodeJson, encodeJson } from "../../db/documents/json.ts";
 import { quote } from "../../db/engines/sql-text.ts";
 import { query, write } from "../../db/store/sql.ts";
 import { readerOf, storeOf } from "../../db/store/store.ts";
-import { copyData } from "../../db/writes/snapshot.ts";
+import { copyData } from "../../db/writes/copy-data.ts";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Ctx, User } from "../../system/system.ts";
