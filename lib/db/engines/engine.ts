@@ -77,6 +77,13 @@ export type Kind = "text" | "int" | "float" | "boolean" | "date" | "bigint" | "s
 
 export type EngineName = "sqlite" | "postgres";
 
+/** A column that holds the ids of a table's rows. */
+export interface TableRef {
+  table: string;
+  column: string;
+  target: string;
+}
+
 /** The part of an engine that needs no connection of its own. */
 export interface Dialect {
   name: EngineName;
@@ -99,6 +106,11 @@ export interface Dialect {
    * say.
    */
   seqOfDocument(row: string, end: "first" | "last", seq: string): string;
+  /**
+   * SQL that deletes the row with the id `?` and all that it cascades to, on an engine that would
+   * otherwise check references before the cascade has ended.
+   */
+  deleteWithCascade?(table: string, cascades: TableRef[]): string;
   /** All the tables, or `only` the one of that name. */
   describe(connection: Connection, only?: string): Promise<StoredTables>;
   /** Changes a column in a schema transaction, and leaves the rest of its table as it is. */

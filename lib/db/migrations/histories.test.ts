@@ -34,9 +34,6 @@ function deleteInModel(tables, table, id) {
   }
   const restricting = refs.filter(({ onDelete, target }) => target && onDelete === "restrict");
   if (restricting.some((rule) => referrers(rule).length > 0)) return "refused";
-  // Whether a row that is itself cascaded to can restrict depends on the engine's order of work.
-  const isHeld = ({ from, field }) => live(from).some(([, all]) => gone.has(all.at(-1)[field]));
-  if (restricting.some(isHeld)) return "unsure";
 
   const cleared = new Map();
   for (const rule of refs) {

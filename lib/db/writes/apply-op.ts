@@ -3,7 +3,7 @@ import { BothyError } from "../../schema/error.ts";
 import { isObject } from "../../schema/objects.ts";
 import { type DocInfo, findDoc, infoOf, type Row } from "../documents/doc-info.ts";
 import { readOne, selectByKey } from "../queries/lookup.ts";
-import type { Writer } from "../store/store.ts";
+import type { Database, Writer } from "../store/store.ts";
 import { buildRow, givenFields, type RowBase } from "./build-row.ts";
 import { type DocOp, type Op, writeJob } from "./op.ts";
 import { invalidError, type PlacedOp, showValue, txError } from "./tx-error.ts";
@@ -15,8 +15,7 @@ import { deleteRow, type SaveMode, saveRow } from "./write-row.ts";
 interface RunningOp extends PlacedOp {
   writer: Writer;
   info: DocInfo;
-  /** The app's schema module. */
-  schema: Record<string, unknown>;
+  database: Database;
 }
 
 /** The document that the operation's key finds. */
@@ -75,9 +74,9 @@ async function update(running: RunningOp): Promise<Row> {
 }
 
 async function remove(running: RunningOp): Promise<undefined> {
-  const { writer, info, schema } = running;
+  const { writer, info, database } = running;
   const current = await readCurrent(running);
-  if (current) await deleteRow(writer, running, info, current.id, schema);
+  if (current) await deleteRow(writer, running, info, current.id, database);
 }
 
 /** To `op.match`, null and undefined both mean that a field has no value. */
@@ -116,7 +115,7 @@ const docOps: Record<DocOp["kind"], (running: RunningOp) => Promise<Row | undefi
 /** Runs `ops[index]` of a transaction. Returns its entry in the result's `docs`. */
 export function applyOp(
   writer: Writer,
-  schema: Record<string, unknown>,
+  database: Database,
   op: Op,
   index: number,
 ): Promise<unknown> {
@@ -128,9 +127,9 @@ export function applyOp(
   }
 
   const info = infoOf(op.table);
-  if (!findDoc(schema, info.name)) {
+  if (!findDoc(database.sys.schema, info.name)) {
     const problem = `${info.name} is not in the system's schema. Export it from src/schema.ts.`;
     throw txError("E_DOC_UNKNOWN", { op, index }, problem);
   }
-  return docOps[op.kind]({ op, index, writer, info, schema });
+  return docOps[op.kind]({ op, index, writer, info, database });
 }

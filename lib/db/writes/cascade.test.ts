@@ -1,7 +1,8 @@
 import { eq, sql } from "drizzle-orm";
+import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { failure, onPostgres, startDb } from "../db.fixture.ts";
+import { failure, onPostgres, project, startDb } from "../db.fixture.ts";
 import { doc, erase, op, ref, submitTx, transact } from "../index.ts";
 import { newestTxId, readLog } from "../log/log.ts";
 
@@ -107,3 +108,61 @@ test.skipIf(onPostgres)(
     expect((await failure(dangling)).code).toBe("E_TX_REF");
   },
 );
+
+test("a deletion is refused only by a row that its cascade would leave, as in a model", async () => {
+  const link = (table, onDelete) => ref(table, { onDelete }).optional();
+  const fields = (other) => ({
+    id: z.string(),
+    up: link(other, "cascade"),
+    on: link(other, "restrict"),
+  });
+  const a = doc(
+    "a",
+    fields(() => b),
+  );
+  const b = doc("b", { ...fields(a), own: link(() => b, "cascade") });
+  const ctx = await startDb({ a, b });
+
+  // Even rows are in `a` and odd ones in `b`. Each may refer to earlier ones.
+  const earlier = fc.option(fc.nat(3), { nil: undefined, freq: 6 });
+  const row = fc.tuple(earlier, fc.option(fc.nat(3), { nil: undefined, freq: 2 }), earlier);
+  const outcomes = new Set();
+  const graphs = await fc.sample(fc.array(row, { minLength: 6, maxLength: 6 }), {
+    seed: 1,
+    numRuns: 40,
+  });
+  for (const [graph, picks] of graphs.entries()) {
+    const idOf = (n) => (n >= 0 ? `${graph}.${n}` : undefined);
+    const rows = picks.map(([up, on, own], n) => {
+      const refs = { id: idOf(n), up: idOf(n - 1 - 2 * (up % 2)), on: idOf(n - 1 - 2 * on) };
+      return n % 2 ? { ...refs, own: idOf(n - 2 - 2 * own) } : refs;
+    });
+    await submitTx(
+      ctx,
+      rows.map((each, n) => op.put(n % 2 ? b : a, each)),
+    );
+
+    const doomed = new Set([idOf(0)]);
+    for (const { id, up, own } of rows) if (doomed.has(up) || doomed.has(own)) doomed.add(id);
+    const isRefused = rows.some(({ id, on }) => !doomed.has(id) && doomed.has(on));
+    const outcome = await submitTx(ctx, [op.delete(a, idOf(0))]).then(
+      async ({ txId }) => new Set((await readLog(ctx, txId - 1))[0].changes.map(({ id }) => id)),
+      (error) => error.code,
+    );
+    expect(outcome, JSON.stringify(rows)).toEqual(isRefused ? "E_TX_REF" : doomed);
+    outcomes.add(isRefused);
+  }
+  expect(outcomes.size).toBe(2);
+});
+
+test("a ref that the database restricts is not cascaded by a schema that says otherwise", async () => {
+  const { start } = await project();
+  const owner = doc("owner", { id: z.string() });
+  const bill = (onDelete) =>
+    doc("bill", { id: z.string(), of: ref(owner, { onDelete }), by: ref(owner).optional() });
+  const newer = { owner, bill: bill("restrict") };
+  const puts = [op.put(owner, { id: "a" }), op.put(newer.bill, { id: "a", of: "a" })];
+  await submitTx(await start(newer), puts);
+  const older = await start({ owner, bill: bill("cascade") });
+  expect((await failure(submitTx(older, [op.delete(owner, "a")]))).code).toBe("E_TX_REF");
+});

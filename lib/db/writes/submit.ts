@@ -36,9 +36,8 @@ export async function submitTx<const Ops extends readonly Op[]>(
 
   const snapshot = Array.from(ops, snapshotOf);
   async function applyAll(writer: Writer): Promise<TxResult<Ops>> {
-    const { schema } = store.database.sys;
     const docs: unknown[] = [];
-    for (const op of snapshot) docs.push(await applyOp(writer, schema, op, docs.length));
+    for (const op of snapshot) docs.push(await applyOp(writer, store.database, op, docs.length));
     return { txId: Number.NaN, docs: docs as TxResult<Ops>["docs"] };
   }
 

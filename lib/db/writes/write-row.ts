@@ -1,8 +1,9 @@
-import { type DocInfo, decodeRow, documentsOf, infoOf, type Row } from "../documents/doc-info.ts";
+import { type DocInfo, decodeRow, type Row } from "../documents/doc-info.ts";
 import { hasCode } from "../engines/errors.ts";
 import { quote } from "../engines/sql-text.ts";
-import type { Writer } from "../store/store.ts";
+import type { Database, Writer } from "../store/store.ts";
 import type { BuiltRow } from "./build-row.ts";
+import { deleteSql, refsIn } from "./delete-sql.ts";
 import { type PlacedOp, showFields, txError } from "./tx-error.ts";
 
 // The statements that store and delete a document, and what to say when a constraint refuses them.
@@ -78,31 +79,21 @@ export async function saveRow(
   }
 }
 
-/** The fields, as "msg.userId", that keep a document of this type from being deleted. */
-function restrictingRefs(schema: Record<string, unknown>, target: DocInfo): string[] {
-  return documentsOf(schema)
-    .map(infoOf)
-    .flatMap(({ name, fields }) =>
-      fields
-        .filter(({ ref }) => ref?.onDelete === "restrict" && ref.table() === target.name)
-        .map((field) => `${name}.${field.name}`),
-    );
-}
-
 export async function deleteRow(
   writer: Writer,
   placed: PlacedOp,
   info: DocInfo,
   id: string,
-  schema: Record<string, unknown>,
+  { engine, sys: { schema } }: Database,
 ): Promise<void> {
   try {
-    await writer.run(`delete from ${quote(info.name)} where id = ?`, [id]);
+    await writer.run(deleteSql(engine.dialect, schema, info), [id]);
   } catch (cause) {
     if (!hasCode(cause, "E_TX_REF")) throw cause;
-    const referrers = restrictingRefs(schema, info).join(" or ") || "a ref";
+    const restricting = refsIn(schema, "restrict").filter(({ target }) => target === info.name);
+    const referrers = restricting.map(({ table, column }) => `${table}.${column}`).join(" or ");
     const problem =
-      `${referrers} still refers to it, or to what it would cascade to. ` +
+      `${referrers || "a ref"} still refers to it, or to what it would cascade to. ` +
       "Delete those documents first, or give the ref an onDelete.";
     throw txError("E_TX_REF", placed, problem, { cause });
   }

@@ -2,6 +2,7 @@ import type { Dialect, Kind, Transaction } from "../engine.ts";
 import { quote, quoteText } from "../sql-text.ts";
 import { adaptForPostgres } from "./adapt.ts";
 import { alterColumn } from "./alter-column.ts";
+import { deleteWithCascade } from "./delete-with-cascade.ts";
 import { describe, isLiveColumn, isOurTable } from "./describe.ts";
 import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
 
@@ -69,6 +70,7 @@ export const postgresDialect: Dialect = {
       from _bothy_log e where (e.tbl, e.doc, e.seq) ${side} (${row}.tbl, ${row}.doc, ${seq})
       order by e.tbl ${order}, e.doc ${order}, e.seq ${order} limit 1)`;
   },
+  deleteWithCascade,
   describe,
   alterColumn,
   unfilledColumn(failure) {
