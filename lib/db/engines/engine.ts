@@ -117,6 +117,8 @@ export interface Dialect {
   alterColumn(tx: Transaction, table: string, column: string, change: ColumnChange): Promise<void>;
   /** Runs a migration's rebuild of a table, on the engine whose migrations have them. */
   rebuild?(tx: Transaction, statements: Rebuild, choose: ChooseColumn): Promise<void>;
+  /** Calls `run`, which runs a migration's `sql`, without what rebuilds have left in its way. */
+  makeWayFor?(tx: Transaction, sql: string, run: () => Promise<void>): Promise<void>;
   /** Makes a statement from `ctx.db`, with its values, mean the same as on the other engine. */
   adapt(sql: string, params: Params): { sql: string; params: Params };
   /** If a migration failed because some rows have no value for a required column, that column. */

@@ -54,6 +54,8 @@ export interface Rebuild {
   /** Any other statements that come before the old table is dropped. */
   beforeCopy: string;
   afterCopy: string;
+  /** Set if release 0.1.0 wrote it. These names are the schema's, and any other is hand-made. */
+  older?: { columnNames: Set<string>; indexNames: Set<string> };
 }
 
 /** Decides how a rebuild leaves a column, from how it was written and how the table has it now. */

@@ -15,6 +15,10 @@ export interface ValueConversion {
   parsesText?: boolean;
   /** Whether the field can hold a value, where `to` is json or set and so does not say. */
   accepts?(value: unknown): boolean;
+  /** Whether later SQL may still reshape the values, so that `accepts` guides but cannot refuse. */
+  isProvisional?: boolean;
+  /** Whether release 0.1.0 wrote the migration. SQL that follows may rely on that one's results. */
+  isOlder?: boolean;
 }
 
 /** A number as JSON writes it. "007", "+7" and " 7" are not, as they would lose a character. */
@@ -116,7 +120,8 @@ const readers: Record<Kind, (text: string) => unknown> = {
  */
 export const readStored = (stored: unknown, kind: Kind): unknown => readers[kind](String(stored));
 
-function toText(value: unknown, stored: unknown): string | undefined {
+function toText(value: unknown, { from, isOlder }: ValueConversion, stored: unknown) {
+  if (isOlder && from === "boolean" && typeof value === "boolean") return value ? "1" : "0";
   if (typeof value === "string") return isStorableText(value) ? value : undefined;
   if (value instanceof Date) return String(value.getTime());
   // A list, a set or an object becomes its JSON.
@@ -124,27 +129,43 @@ function toText(value: unknown, stored: unknown): string | undefined {
 }
 
 /** The readings of a value that a json or set field might take, the best first. */
-function readingsOf(value: unknown, { from, to, parsesText, accepts }: ValueConversion): unknown[] {
+function readingsOf(value: unknown, conversion: ValueConversion): unknown[] {
+  const { from, to, parsesText, accepts, isProvisional, isOlder } = conversion;
   if (from === "set" && value instanceof Set) return [[...value], value];
-  if (from !== "text" || typeof value !== "string" || !(parsesText || to === "set")) return [value];
-  const parsed = [parseExactly(value), parseStored(value)];
-  return accepts ? [...parsed, value] : parsed;
+  if (from !== "text" || typeof value !== "string") return [value];
+  const plain = parseExactly(value);
+  const isListOrObject = typeof plain === "object";
+  if (!(parsesText || to === "set" || (isOlder && isListOrObject))) return [value];
+  if (!accepts) return [parseStored(value), plain];
+  const mayStayText = !(isProvisional && isListOrObject);
+  return [plain, parseStored(value), mayStayText ? value : undefined];
 }
 
-const firstAccepted = (readings: unknown[], { accepts }: ValueConversion): unknown =>
-  readings.find((reading) => reading !== undefined && (accepts?.(reading) ?? true));
+/** The best reading that the field takes. `reshape` gives each the form that the kind has. */
+function bestReading(
+  value: unknown,
+  conversion: ValueConversion,
+  reshape = (reading: unknown): unknown => reading,
+): unknown {
+  const { accepts, isProvisional } = conversion;
+  const best = readingsOf(value, conversion)
+    .map(reshape)
+    .find((reading) => reading !== undefined && (accepts?.(reading) ?? true));
+  if (best !== undefined || !accepts || !isProvisional) return best;
+  return bestReading(value, { ...conversion, accepts: undefined }, reshape);
+}
 
 type Converter = (value: unknown, conversion: ValueConversion, stored: unknown) => unknown;
 
 const converters: Record<Kind, Converter> = {
-  text: (value, _conversion, stored) => toText(value, stored),
+  text: toText,
   int: toSafeInteger,
   float: toFloat,
   boolean: toBoolean,
   date: toDate,
   bigint: toInteger,
-  set: (value, conversion) => firstAccepted(readingsOf(value, conversion).map(asSet), conversion),
-  json: (value, conversion) => firstAccepted(readingsOf(value, conversion), conversion),
+  set: (value, conversion) => bestReading(value, conversion, asSet),
+  json: (value, conversion) => bestReading(value, conversion),
 };
 
 /** From a stored value, which is not null, to what the new kind stores for it. */

@@ -1,3 +1,5 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { failure } from "../db.fixture.ts";
@@ -187,6 +189,16 @@ test.each([
   [mixed, text, "text", ["text", 'text collate "C"'], ["abc", true], ["abc", "true"]],
   [text, mixed, "json", ["text", "text"], ["5", "abc"], ["5", "abc"]],
   [text, list, "json", ["text", "text"], ['["a"]'], [["a"]]],
+  [
+    text,
+    z.json(),
+    "json",
+    ["text", "text"],
+    ['{"a":1}', " [1]", "5", "[a"],
+    [{ a: 1 }, [1], "5", "[a"],
+  ],
+  [text, mixed, "json", ["text", "text"], ["[1]"], ["[1]"]],
+  [boolean, mixed, "json", ["integer", "text"], [true, false], [true, false]],
   [text, int, "int", ["integer", "bigint"], ["9007199254740993"], never],
 ])("a cast that release 0.1.0 wrote is exact too (%#)", async (from, to, kind, types, ...rest) => {
   const [values, expected] = rest;
@@ -224,4 +236,79 @@ test("a cast that was edited may not leave a value that cannot be read", async (
   const cast = { sqlite: '"v" + 0', postgres: '"v"::numeric' };
   asOlder(story, "bigint", ["real", "numeric"], cast);
   expect((await failure(story.start())).message).toContain('id "r0" has 1.5');
+});
+
+const later = "30000101000000_later";
+
+test("release 0.1.0's cast of a boolean to text gives 1 and 0, as later SQL expects", async () => {
+  const story = await converting(boolean, z.enum(["on", "off"]), [true, false]);
+  asOlder(story, "text", ["text", "text"], { postgres: '"v"::int::text::text' });
+  story.handWritten(later, "update t set v = case v when '1' then 'on' else 'off' end");
+  const ctx = await story.start();
+  expect(await story.read(ctx)).toEqual(["on", "off"]);
+  const versions = await history(ctx, story.second.t, "r0");
+  expect(versions.map(({ doc }) => doc.v)).toEqual(["1", "on"]);
+});
+
+const [point, widerPoint] = [z.object({ x: float }), z.object({ x: float, y: float })];
+const addY = (column) => `update t set ${column} = replace(${column}, '}', ',"y":0}')`;
+
+test.each([
+  [false, widerPoint],
+  [true, widerPoint],
+  [false, z.union([text, widerPoint])],
+  [true, z.union([text, widerPoint])],
+])("a conversion is not held to a shape that later SQL brings (%#)", async (isOlder, shape) => {
+  const story = await converting(text, point, ['{"x":1}']);
+  if (isOlder) asOlder(story, "json", ["text", "text"]);
+  story.handWritten(later, addY("v"));
+  const { t } = tableOf({ v: shape });
+  expect(await lookup(await story.prod({ t }), t, "r0")).toEqual({ id: "r0", v: { x: 1, y: 0 } });
+});
+
+test("later SQL may know the converted field by a new name", async () => {
+  const { generate, handWritten, prod } = await converting(text, point, ['{"x":1}']);
+  const { t } = tableOf({ w: widerPoint });
+  await generate({ t }, { flags: ["--rename t.v=w"] });
+  handWritten(later, addY("w"));
+  expect(await lookup(await prod({ t }), t, "r0")).toEqual({ id: "r0", w: { x: 1, y: 0 } });
+});
+
+test("later SQL that cannot change the field leaves its conversion checked", async () => {
+  const { handWritten, start } = await converting(text, point, ['{"x":"1"}']);
+  handWritten(later, `create index by_v on t (v);\n${statementBreak}\nupdate t set id = id`);
+  expect((await failure(start())).message).toContain('id "r0"');
+});
+
+test("SQL between release 0.1.0's cast and its mark meets the new type", async () => {
+  const story = await converting(text, int, ["10", "9"]);
+  asOlder(story, "int", ["integer", "bigint"]);
+  story.edit(story.name, (sql) =>
+    sql.replace("--> convert", `delete from t where v < 10;\n${statementBreak}\n$&`),
+  );
+  expect(await story.read(await story.start())).toEqual([10]);
+});
+
+test("a cast that was edited follows a fill from release 0.1.0", async () => {
+  const project = await app();
+  const first = tableOf({});
+  await submitTx(await project.release(first), [op.put(first.t, { id: "r0" })]);
+  const filled = await project.generate(tableOf({ v: text }), { fill: ["t.v=7"] });
+  // That release kept the fill neither in the table nor in changes.json.
+  project.edit(filled, (sql) =>
+    sql.replace(/^ALTER .* SET DEFAULT .*$/gm, "select 1;").replaceAll(" DEFAULT '7'", ""),
+  );
+  project.makeOlder(filled);
+  const changes = join(project.paths.migrations, filled, "changes.json");
+  const withoutDefaults = (key, value) => (key === "default" ? undefined : value);
+  writeFileSync(
+    changes,
+    JSON.stringify(JSON.parse(readFileSync(changes, "utf8")), withoutDefaults),
+  );
+
+  const { t } = tableOf({ v: int });
+  const name = await project.generate({ t }, { flags: ["--convert t.v"] });
+  const cast = { sqlite: 'trim("v")', postgres: 'trim("v")::bigint' };
+  asOlder({ ...project, name }, "int", ["integer", "bigint"], cast);
+  expect(await lookup(await project.prod({ t }), t, "r0")).toEqual({ id: "r0", v: 7 });
 });

@@ -3,6 +3,7 @@ import type { Dialect, Kind, Transaction } from "../engine.ts";
 import { quoteText } from "../sql-text.ts";
 import { adaptForSqlite } from "./adapt.ts";
 import { describe } from "./describe.ts";
+import { makeWayFor } from "./hand-made.ts";
 import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
 import { alterColumn, rebuild } from "./rebuild.ts";
 
@@ -61,6 +62,7 @@ export const sqliteDialect: Dialect = {
   describe,
   alterColumn,
   rebuild,
+  makeWayFor,
   unfilledColumn(failure) {
     const [, table, column] = notNullFailure.exec(failure.message) ?? [];
     return table && column ? { table, column } : undefined;

@@ -1,3 +1,4 @@
+import type { Transaction } from "../engine.ts";
 import { quote } from "../sql-text.ts";
 import { isComment, listItems, tokensOf, unquote } from "../sql-tokens.ts";
 import type { StoredColumn } from "../stored-tables.ts";
@@ -88,6 +89,24 @@ export function parseTable(createSql: string): TableDefinition {
     else table.columns.set(unquote(first), parseColumn(others));
   }
   return table;
+}
+
+export async function readDefinition(tx: Transaction, table: string): Promise<TableDefinition> {
+  const sql = "select sql from sqlite_schema where type = 'table' and name = ? collate nocase";
+  const [row] = await tx.values(sql, [table]);
+  if (!row) throw new Error(`There is no table ${table}`);
+  return parseTable(String(row[0]));
+}
+
+/** Whether SQLite computes the column's values, so that none can be written. */
+export const isComputed = ({ rest }: ColumnDefinition): boolean =>
+  wordsOf(rest).some((word) => word.toLowerCase() === "as");
+
+/** The same text for two table constraints that have one name or, with none, say the same. */
+export function constraintKey(constraint: string): string {
+  const [first = "", second = "", ...others] = wordsOf(constraint);
+  if (first.toLowerCase() === "constraint") return unquote(second).toLowerCase();
+  return [first.toLowerCase(), second, ...others].join(" ");
 }
 
 function columnSql([columnName, column]: [string, ColumnDefinition]): string {

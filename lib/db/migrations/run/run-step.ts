@@ -1,29 +1,29 @@
 import { isDeepStrictEqual } from "node:util";
-import { keywordsOf, quote } from "../../engines/sql-text.ts";
+import { quote } from "../../engines/sql-text.ts";
+import type { Rebuild } from "../../engines/stored-tables.ts";
 import { refuseDuplicates } from "../bad-rows.ts";
 import type { MigrationPlan } from "../replay/replay.ts";
 import { findColumn, nameAmong } from "../replay/traced-layout.ts";
 import type { IndexStep, MigrationStep, TableStep } from "../steps/step-types.ts";
-import { conversionOf } from "../steps/steps.ts";
 import { columnChooser } from "./choose-column.ts";
 import { columnAfter, type MigrationRun, runSql, storedTable } from "./migration-run.ts";
-import { convert, fill } from "./value-steps.ts";
+import { convert, dropFillsBeforeCast, fill } from "./value-steps.ts";
 
 // Runs one step of a migration, on tables that another branch may have changed since it was
 // written. A generated step is left out if its work is done, or if its table or column has gone.
 
-const createdObject = /\bcreate\s+(?:unique\s+)?(index|trigger)\s+(["`]?\w+["`]?)\s+(?!not\b)/gi;
+/** Runs SQL that may clash with something that a rebuild has kept. */
+function runMakingWay(run: MigrationRun, sql: string): Promise<void> {
+  const runIt = () => runSql(run, sql);
+  return run.dialect.makeWayFor?.(run.tx, sql, runIt) ?? runIt();
+}
 
-/**
- * In release 0.1.0 a rebuild dropped the indexes and triggers that were made by hand, so migrations
- * make them again. They now survive it, and must give way.
- */
-async function dropRemade({ tx, dialect }: MigrationRun, sql: string): Promise<void> {
-  if (!dialect.rebuild || /\bdrop\s+(index|trigger)\b/i.test(keywordsOf(sql))) return;
-  if (!/^create\b/i.test(sql)) return;
-  for (const [, type, name] of sql.matchAll(createdObject)) {
-    await tx.script(`drop ${type} if exists ${name}`);
-  }
+async function rebuild({ tx, dialect, plan }: MigrationRun, step: Rebuild): Promise<void> {
+  // A late rebuild also meets what later migrations have made, which it was never meant to drop.
+  const isOlder = plan.migration.changes && !plan.migration.changes.found && !plan.isLate;
+  const columnNames = new Set(Object.keys(plan.left[step.table]?.columns ?? {}));
+  const older = isOlder ? { columnNames, indexNames: plan.after.indexNames } : undefined;
+  await dialect.rebuild?.(tx, { ...step, older }, columnChooser(plan, dialect, step));
 }
 
 /** Whether the schema's index is still to be made, under the names that the migration knows. */
@@ -45,9 +45,7 @@ async function createIndex(run: MigrationRun, step: IndexStep): Promise<void> {
   if (unique && run.plan.left[table] && columns.every((column) => stored?.columns.has(column))) {
     await refuseDuplicates(run.tx, run.findField, { table, columns });
   }
-  if (isOfSchema) return runSql(run, sql.replace(/index/i, "$& IF NOT EXISTS"));
-  if (stored?.indexes.has(name)) await dropRemade(run, sql);
-  await runSql(run, sql);
+  await runMakingWay(run, isOfSchema ? sql.replace(/index/i, "$& IF NOT EXISTS") : sql);
 }
 
 async function dropRefOf(run: MigrationRun, { table, column = "" }: TableStep): Promise<void> {
@@ -66,7 +64,7 @@ async function dropColumn(run: MigrationRun, step: TableStep): Promise<void> {
     if (isInTheWay) await run.tx.script(`drop index ${quote(name)}`);
   }
   await dropRefOf(run, step);
-  await runSql(run, sql);
+  await runMakingWay(run, sql);
 }
 
 /** Whether the database already has a new table or column, from a branch that added the same. */
@@ -101,19 +99,20 @@ function isTooLate(plan: MigrationPlan, step: MigrationStep): boolean {
 }
 
 export async function runStep(run: MigrationRun, step: MigrationStep): Promise<void> {
-  const { tx, dialect, plan } = run;
+  const { plan } = run;
   if (isTooLate(plan, step)) return;
   switch (step.type) {
     case "own":
-      await dropRemade(run, step.sql);
-      return runSql(run, step.sql, step.isLogged);
+      if (step.isLogged) return runSql(run, step.sql, true);
+      await dropFillsBeforeCast(run, step.sql);
+      return runMakingWay(run, step.sql);
     case "createTable":
     case "addColumn":
-      return isAddedTwice(plan, step) ? undefined : runSql(run, step.sql);
+      return isAddedTwice(plan, step) ? undefined : runMakingWay(run, step.sql);
     case "dropTable":
     case "dropIndex":
     case "dropRef":
-      return runSql(run, step.sql.replace(/DROP (TABLE|INDEX|CONSTRAINT)/, "$& IF EXISTS"));
+      return runMakingWay(run, step.sql.replace(/DROP (TABLE|INDEX|CONSTRAINT)/, "$& IF EXISTS"));
     case "dropColumn":
       return dropColumn(run, step);
     case "addRef":
@@ -125,11 +124,10 @@ export async function runStep(run: MigrationRun, step: MigrationStep): Promise<v
     case "createIndex":
       return createIndex(run, step);
     case "rebuild":
-      return dialect.rebuild?.(tx, step, columnChooser(plan, dialect, step));
-    case "cast": {
-      const conversion = conversionOf(plan.migration.steps, step.table, step.column);
-      return conversion && !conversion.hasOwnCast ? undefined : runSql(run, step.sql);
-    }
+      return rebuild(run, step);
+    case "cast":
+      await dropFillsBeforeCast(run, step.sql);
+      return runSql(run, step.sql);
     case "convert":
       return convert(run, step);
     case "fill":

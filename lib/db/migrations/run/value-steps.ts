@@ -1,10 +1,14 @@
+import { dirname } from "node:path";
 import type { Kind } from "../../engines/engine.ts";
 import { quote } from "../../engines/sql-text.ts";
+import { wordsIn } from "../../engines/sql-tokens.ts";
 import { badRowsError } from "../bad-rows.ts";
 import { apparentKind, convertLiteral, suitsKind } from "../convert-value.ts";
+import { shippedMigrations } from "../files.ts";
+import { parseMigration } from "../replay/changes.ts";
 import { findColumn } from "../replay/traced-layout.ts";
-import type { ConvertStep, FillStep } from "../steps/step-types.ts";
-import { conversionOf } from "../steps/steps.ts";
+import type { ConvertStep, FillStep, MigrationStep } from "../steps/step-types.ts";
+import { conversionOf, ownSqlOf } from "../steps/steps.ts";
 import {
   acceptedBy,
   acceptOwnCast,
@@ -26,13 +30,51 @@ function withField({ findField }: MigrationRun, conversion: ConvertedColumn): Co
   return { ...conversion, parsesText, accepts: acceptedBy(field) };
 }
 
+/** Whether a later step or migration may change a column's values after its conversion. */
+function mayChangeLater(
+  { plan: { migration }, dialect }: MigrationRun,
+  step: ConvertStep,
+): boolean {
+  const later = shippedMigrations(dirname(migration.folder), dialect.name)
+    .filter(({ name }) => name > migration.name)
+    .map(parseMigration);
+  const tables = new Set([step.table]);
+  const columns = new Set([step.column]);
+  for (const { table, column, to } of later.flatMap(({ changes }) => changes?.renames ?? [])) {
+    if (!tables.has(table)) continue;
+    if (!column) tables.add(to);
+    else if (columns.has(column)) columns.add(to);
+  }
+
+  function touchesColumn(other: MigrationStep): boolean {
+    if (other.type === "convert") return tables.has(other.table) && columns.has(other.column);
+    const words = wordsIn(ownSqlOf([other]));
+    const namesOneOf = (names: Iterable<string>) =>
+      [...names].some((name) => words.has(name.toLowerCase()));
+    const writes = other.type === "rebuild" || namesOneOf(["insert", "update", "delete", "alter"]);
+    return writes && namesOneOf(tables) && namesOneOf(columns);
+  }
+  const rest = migration.steps.slice(migration.steps.indexOf(step) + 1);
+  return [...rest, ...later.flatMap(({ steps }) => steps)].some(touchesColumn);
+}
+
 export async function convert(run: MigrationRun, step: ConvertStep): Promise<void> {
   const { table, column, kind: to } = step;
   const { before, left, isLate } = run.plan;
   const from = findColumn(before.tables, left[table]?.columns[column])?.column.kind ?? "text";
   // Release 0.1.0 always parsed, so an UPDATE that was written for it has left JSON.
   const parsesText = step.parsesText ?? (step.followsOwnWrite ? true : undefined);
-  const conversion = withField(run, { table, column, from, to, parsesText });
+  const isOlder = step.parsesText === undefined;
+  const isProvisional = (to === "json" || to === "set") && mayChangeLater(run, step);
+  const conversion = withField(run, {
+    table,
+    column,
+    from,
+    to,
+    parsesText,
+    isOlder,
+    isProvisional,
+  });
   if (step.hasOwnCast) return acceptOwnCast(run, conversion);
 
   const final = columnAfter(run.plan, table, column);
@@ -90,5 +132,23 @@ export async function keepFillsAsDefaults(run: MigrationRun): Promise<void> {
     if (!stored?.required || stored.default !== undefined) continue;
     const change = { default: literalToFill(run, step) };
     await run.dialect.alterColumn(run.tx, step.table, step.column, change);
+  }
+}
+
+/**
+ * Takes back {@link keepFillsAsDefaults} for each column that some SQL casts. Postgres would try to
+ * cast the default too, without the USING.
+ */
+export async function dropFillsBeforeCast(run: MigrationRun, sql: string): Promise<void> {
+  const { before, left, migration } = run.plan;
+  const words = wordsIn(sql);
+  if (run.dialect.rebuild || !words.has("alter") || !words.has("type")) return;
+  for (const [table, patch] of Object.entries(migration.changes?.patch ?? {})) {
+    for (const [column, change] of Object.entries(patch?.columns ?? {})) {
+      const isCast = change?.kind && [table, column].every((name) => words.has(name.toLowerCase()));
+      const old = isCast && findColumn(before.tables, left[table]?.columns[column])?.column;
+      if (!old || old.default !== undefined) continue;
+      await run.dialect.alterColumn(run.tx, table, column, { default: undefined });
+    }
   }
 }

@@ -56,7 +56,7 @@ export interface ConvertStep {
   table: string;
   column: string;
   kind: Kind;
-  /** Undefined where the mark does not say. */
+  /** Undefined under release 0.1.0's mark, which does not say. */
   parsesText: boolean | undefined;
   /** Whether the migration's own SQL writes to the column first. */
   followsOwnWrite?: boolean;

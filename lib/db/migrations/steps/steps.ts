@@ -148,6 +148,15 @@ function noteOwnPart(conversion: ConvertStep, earlier: MigrationStep[]): void {
     earlier.some(isOwnCast) || (castPlace >= 0 && earlier.slice(castPlace).some(writes));
 }
 
+/** Moves each conversion up to the cast that it replaces, as what follows expects the new type. */
+function convertAtCasts(steps: MigrationStep[]): MigrationStep[] {
+  const ordered = steps.flatMap((step): MigrationStep[] => {
+    const conversion = step.type === "cast" && conversionOf(steps, step.table, step.column);
+    return conversion && !conversion.hasOwnCast ? [conversion] : [step];
+  });
+  return [...new Set(ordered)];
+}
+
 export function stepsOf(sql: string, isGenerated: boolean): MigrationStep[] {
   const sections = sql.split(statementBreak);
   const steps = gatherRebuilds(sections.flatMap((section) => stepsOfSection(section, isGenerated)));
@@ -156,7 +165,7 @@ export function stepsOf(sql: string, isGenerated: boolean): MigrationStep[] {
     noteOwnPart(step, steps.slice(0, place));
     step.hasOwnCast ||= !isGenerated;
   }
-  return steps;
+  return convertAtCasts(steps);
 }
 
 export const conversionOf = (steps: MigrationStep[], table: string, column: string | undefined) =>
