@@ -2,6 +2,7 @@ import type { DocInfo } from "../documents/doc-info.ts";
 import { defaultSql, type Field } from "../documents/field.ts";
 import type { Dialect, Engine } from "../engines/engine.ts";
 import { quote, quoteText } from "../engines/sql-text.ts";
+import { parseSql, wordAt } from "../engines/sql-tree.ts";
 import { commaSeparated, composeSql, param, type Statement } from "../engines/statement.ts";
 import { type Database, docsNamedIn } from "../store/store.ts";
 import { widenGroups } from "./as-of-group-by.ts";
@@ -52,7 +53,13 @@ function tableAsOf({ dialect, namespace }: Engine, info: DocInfo, txId: number):
 const readsTable = (sql: string, name: string): boolean =>
   new RegExp(`(from|join)\\s+"?${name}\\b`, "i").test(sql);
 
-const leadingWith = /^\s*with\s+(recursive\s+)?/i;
+/** A query's text up to the end of its opening `with` or `with recursive`, or else "". */
+function leadingWith(sql: string): string {
+  const nodes = /\bwith\b/i.test(sql) ? parseSql(sql) : [];
+  if (wordAt(nodes, 0) !== "with") return "";
+  const keywords = nodes.slice(0, wordAt(nodes, 1) === "recursive" ? 2 : 1);
+  return keywords.map(({ space, text }) => space + text).join("");
+}
 
 /** The same query, on the documents as they were just after a transaction. */
 export function queryAsOf(database: Database, txId: number, statement: Statement): Statement {
@@ -65,7 +72,7 @@ export function queryAsOf(database: Database, txId: number, statement: Statement
   const sql = widenGroups(statement.sql, docs);
   const { params } = statement;
   // A query has only one `with`, so where it has its own, our tables join that list.
-  const [ownWith] = leadingWith.exec(sql) ?? [];
+  const ownWith = leadingWith(sql);
   if (!ownWith) return composeSql`with ${tables} ${{ sql, params }}`;
-  return composeSql`${ownWith}${tables}, ${{ sql: sql.slice(ownWith.length), params }}`;
+  return composeSql`${ownWith} ${tables}, ${{ sql: sql.slice(ownWith.length), params }}`;
 }

@@ -1,7 +1,8 @@
-import { comma, type SqlNode, splitAt, wordAt } from "../engines/sql-tree.ts";
+import { comma, comparison, type SqlNode, splitAt, wordAt } from "../engines/sql-tree.ts";
 import type { MarkedNode } from "./marked-sql.ts";
 
-// Just enough of SQL's grammar to cut a query into clauses, and `order by` into terms.
+// Just enough of SQL's grammar to cut a query into clauses, `order by` into terms, and
+// conditions into what they compare.
 
 /** A keyword such as `where`, `order` or the `on` of `on conflict`, and what follows it. */
 export interface Clause {
@@ -12,7 +13,8 @@ export interface Clause {
 const reserved = /^(select|where|having|limit|union|intersect|except|into|set|values|returning)$/;
 /** Words that SQLite also takes for a column's name. */
 const unreserved = /^(offset|window|fetch|for)$/;
-const frame = /^(rows|range|groups)$/;
+/** A window's frame, or a view's `with no data`. */
+const followsTerms = /^(rows|range|groups|with)$/;
 const wantsOperand = /^([-+*/%,=<>|!]+|select|by|where|having|on|and|or|not|)$/;
 
 /** Whether a group is a subquery. */
@@ -50,13 +52,36 @@ export interface Term {
   expression: MarkedNode[];
 }
 
-/** The terms at the start of `nodes`. In a window, they may be followed by its frame. */
+/** The terms at the start of `nodes`. */
 export function termsIn(nodes: MarkedNode[]): Term[] {
   const end = nodes.findIndex(
-    ({ word }, index) => frame.test(word) && !wantsOperand.test(wordAt(nodes, index - 1)),
+    ({ word }, index) => followsTerms.test(word) && !wantsOperand.test(wordAt(nodes, index - 1)),
   );
   return splitAt(end === -1 ? nodes : nodes.slice(0, end), comma).map((term) => ({
     nodes: term,
     expression: splitAt(term, /^(asc|desc|nulls|collate|using)$/)[0] ?? [],
   }));
+}
+
+const endsCondition = /^(and|or|on|when|then|else|,)$/;
+const compares = new RegExp(`${comparison.source}|^(i?like|is|in|between|and)$`);
+
+/** The conditions, or the items of a list, in a run of nodes. Each `not` is left out. */
+export function conditionsIn(nodes: MarkedNode[]): MarkedNode[][] {
+  const conditions: MarkedNode[][] = [[]];
+  let isInBetween = false;
+  for (const node of nodes) {
+    if (endsCondition.test(node.word) && !isInBetween) conditions.push([]);
+    else if (node.word !== "not") conditions.at(-1)?.push(node);
+    if (node.word === "between" || node.word === "and") isInBetween = node.word === "between";
+  }
+  return conditions;
+}
+
+/** The two sides of each comparison in a run of nodes. `a between b and c` is two of them. */
+export function comparisonsIn(nodes: MarkedNode[]): [MarkedNode[], MarkedNode[]][] {
+  return conditionsIn(nodes).flatMap((condition) => {
+    const [left = [], ...rights] = splitAt(condition, compares);
+    return rights.map((right): [MarkedNode[], MarkedNode[]] => [left, right]);
+  });
 }

@@ -1,10 +1,11 @@
-import { Column, getTableName, SQL, Table } from "drizzle-orm";
+import { Column, getTableName, SQL, Subquery, Table, View } from "drizzle-orm";
 import { BothyError } from "../../schema/error.ts";
 import { quote } from "../engines/sql-text.ts";
 import { allNodes, wordAt } from "../engines/sql-tree.ts";
 import { termsIn } from "./clauses.ts";
-import { identityOf, isAlias, isSubqueryColumn, realNameOf } from "./drizzle-internals.ts";
-import type { MarkedNode } from "./marked-sql.ts";
+import { declaredAliasesOf, identityOf, isAlias, isSubqueryColumn } from "./drizzle-internals.ts";
+import { innerSourceMeant } from "./inner-alias.ts";
+import { type MarkedNode, type MarkedSql, quotedPathOf } from "./marked-sql.ts";
 import {
   hasColumn,
   isStar,
@@ -14,6 +15,7 @@ import {
   type Select,
   type Source,
   type Stretch,
+  tableKeyOf,
 } from "./query-outline.ts";
 
 // Drizzle writes a column or an alias by its name, and SQL gives a name to the nearest thing that
@@ -33,6 +35,7 @@ export interface Resolved {
 /** What the search for names needs from, and notes for, the rest of the statement. */
 export interface NameSearch {
   resolved: Map<MarkedNode, Resolved>;
+  mentions: MarkedSql["mentions"];
   /** Writes an expression that the statement does not yet have, for use in a stretch. */
   nodesOf(expression: SQL, within: Stretch): MarkedNode[];
 }
@@ -42,15 +45,24 @@ export const ambiguity = (problem: string): BothyError => new BothyError("E_DB_Q
 const nameOf = (reference: FieldReference): string =>
   reference instanceof Column ? reference.name : reference.fieldAlias;
 
+/** A subquery's field is a copy of the alias, with the same expression. */
+const isSameAlias = (one: SQL.Aliased, other: SQL.Aliased): boolean =>
+  one.fieldAlias === other.fieldAlias && one.sql === other.sql;
+
 /** Whether an output is this column or alias, or passes it on from a subquery. */
 function returns({ alias, expression }: Output, reference: FieldReference): boolean {
   const mark = alias ? alias.mark : expression.length === 1 && expression[0]?.mark;
   if (reference instanceof Column) {
     return mark instanceof Column && identityOf(mark) === identityOf(reference);
   }
-  // A subquery's field is a copy of the alias, with the same expression.
-  const isNamed = mark instanceof SQL.Aliased && mark.fieldAlias === reference.fieldAlias;
-  return isNamed && mark.sql === reference.sql;
+  return mark instanceof SQL.Aliased && isSameAlias(mark, reference);
+}
+
+/** Whether a source is a view or a `with` query that has this among its declared fields. */
+function declares({ tableNode }: Source, alias: SQL.Aliased): boolean {
+  const mark = tableNode?.mark;
+  if (!isSubqueryColumn(alias) || !(mark instanceof View || mark instanceof Subquery)) return false;
+  return declaredAliasesOf(mark).some((field) => isSameAlias(field, alias));
 }
 
 const outputsOfSource = ({ query }: Source): Output[] => outputsOf(query?.selects[0]);
@@ -93,7 +105,7 @@ function qualify(node: MarkedNode, source: Source, { select }: Stretch): void {
 
 /** Whether a source is a column's table under another name, or a subquery that has the column. */
 function standsInFor(source: Source, column: Column): boolean {
-  if (!source.query) return source.table === realNameOf(column.table)?.toLowerCase();
+  if (!source.query) return source.table === tableKeyOf(column.table);
   return outputsOfSource(source).some((output) => {
     const isAnotherColumn = !output.alias && output.expression[0]?.mark instanceof Column;
     const isNamesake = output.name === column.name.toLowerCase() && !isAnotherColumn;
@@ -106,11 +118,20 @@ const isInSelectList = (stretch: Stretch | undefined): boolean =>
   (/^(select|returning)$/.test(stretch.clause.keyword) || isInSelectList(stretch.within));
 
 function nameColumn(node: MarkedNode, column: Column, stretch: Stretch, search: NameSearch): void {
-  const sources = outwardFrom(stretch.select).flatMap(({ sources }) => sources);
+  const selects = outwardFrom(stretch.select);
+  const sources = selects.flatMap(({ sources }) => sources);
   const tableName = getTableName(column.table).toLowerCase();
-  const [source, hidden] = sources.filter(({ name }) => name === tableName);
-  if (source) {
-    search.resolved.set(node, { source, hidden });
+  const [source, ...namesakes] = sources.filter(({ name }) => name === tableName);
+  const owner = source && selects.find(({ sources }) => sources.includes(source));
+  if (source && owner) {
+    const inner = innerSourceMeant(node, stretch, owner, search.mentions);
+    if (inner) {
+      qualify(node, inner, stretch);
+      return;
+    }
+    // Tables of two schemas can share a name.
+    const hidden = namesakes.find(({ table }) => !table || !source.table || table === source.table);
+    search.resolved.set(node, { source, hidden: owner.standsAlone ? undefined : hidden });
     if (source.query) qualify(node, source, stretch);
     return;
   }
@@ -147,7 +168,7 @@ function nameAlias(
   search: NameSearch,
 ): void {
   const offers = (source: Source): boolean =>
-    outputsOfSource(source).some((output) => returns(output, alias));
+    outputsOfSource(source).some((output) => returns(output, alias)) || declares(source, alias);
   const selects = outwardFrom(stretch.select);
   for (const select of selects) {
     const [source, another] = select.sources.filter(offers);
@@ -159,7 +180,7 @@ function nameAlias(
     }
     if (source) {
       const hidden = outwardFrom(select.outer).flatMap(({ sources }) => sources.filter(offers));
-      search.resolved.set(node, { source, hidden: hidden[0] });
+      search.resolved.set(node, { source, hidden: select.standsAlone ? undefined : hidden[0] });
       qualify(node, source, stretch);
       return;
     }
@@ -173,7 +194,22 @@ function nameAlias(
   // Nothing selects it. As a bare name, it may be for some plain SQL, but not for a table's column.
   const name = alias.fieldAlias.toLowerCase();
   const isCaptured = selects.some(({ sources }) => sources.some((s) => s.columns?.has(name)));
-  if (isCaptured && !isSubqueryColumn(alias)) expand(node, search.nodesOf(alias.sql, stretch));
+  if (!isCaptured) return;
+  if (!isSubqueryColumn(alias)) {
+    expand(node, search.nodesOf(alias.sql, stretch));
+    return;
+  }
+
+  const isNear = stretch.select.sources.some(
+    ({ tableNode, columns }) => tableNode?.mark instanceof Table && columns?.has(name),
+  );
+  const outerSources = selects.slice(1).flatMap(({ sources }) => sources);
+  if (isNear && outerSources.some(({ tableNode }) => !tableNode?.mark)) {
+    throw ambiguity(
+      `The field "${alias.fieldAlias}" of a view or a subquery would be taken for a nearer ` +
+        `table's column. Select from the view or the subquery as \${it}, not in plain text.`,
+    );
+  }
 }
 
 /** The position in the select list for a whole term of `order by` or `group by`, or else 0. */
@@ -201,7 +237,7 @@ function nameAliasedTable(node: MarkedNode, table: Table, { select }: Stretch): 
   const isSource = select.sources.some(
     ({ tableNode, nameNode }) => tableNode === node && nameNode === node,
   );
-  if (isSource && isAlias(table)) node.before = `${quote(realNameOf(table))} as `;
+  if (isSource && isAlias(table)) node.before = `${quotedPathOf(table)} as `;
 }
 
 export function nameColumns(stretch: Stretch, search: NameSearch): void {

@@ -1,10 +1,12 @@
 import { eq, max, SQL, sql } from "drizzle-orm";
+import { pgSchema } from "drizzle-orm/pg-core";
 import {
   alias,
   integer,
   QueryBuilder,
   SQLiteAsyncDialect,
   sqliteTable,
+  sqliteView,
   text,
 } from "drizzle-orm/sqlite-core";
 import { expect, test } from "vitest";
@@ -14,6 +16,7 @@ import {
   DrizzleDatabase,
   DrizzleSelect,
   DrizzleSession,
+  declaredAliasesOf,
   decoderOf,
   defaultDecoder,
   identityOf,
@@ -22,6 +25,7 @@ import {
   isSubqueryColumn,
   newSelectBuilder,
   partsOf,
+  pathOf,
   realNameOf,
 } from "./drizzle-internals.ts";
 
@@ -179,6 +183,16 @@ test("a select's clauses and a subquery's parts are where we look", () => {
     { alias: "a", isWith: false, sql: expect.any(SQL) },
     { alias: "b", isWith: true, sql: expect.any(SQL) },
   ]);
+});
+
+test("a table's schema, and the fields of a view or a with query, are where we look", () => {
+  const { db } = newDb();
+  expect([pet, pgSchema("zoo").table("pet", {})].map(pathOf)).toEqual([["pet"], ["zoo", "pet"]]);
+  const fields = { id: pet.id, unnamed: sql`0`, a: sql`1`.as("a"), nested: { b: sql`2`.as("b") } };
+  const select = db.select(fields).from(pet);
+  for (const source of [sqliteView("pets").as(select), db.$with("pets").as(select)]) {
+    expect(declaredAliasesOf(source).map(({ fieldAlias }) => fieldAlias)).toEqual(["a", "b"]);
+  }
 });
 
 test("every select list and RETURNING clause can be changed, whichever dialect writes it", () => {

@@ -1,4 +1,13 @@
-import { Column, is, type Query, SQL, Subquery, type Table } from "drizzle-orm";
+import {
+  Column,
+  getViewSelectedFields,
+  is,
+  type Query,
+  SQL,
+  Subquery,
+  type Table,
+  type View,
+} from "drizzle-orm";
 import {
   BaseSQLiteDatabase,
   SQLiteDialect,
@@ -145,6 +154,14 @@ const originalNameKey = Symbol.for("drizzle:OriginalName");
 /** A table's name in the database, even under an alias. Assumes this symbol. */
 export const realNameOf = (table: Table): string => Reflect.get(table, originalNameKey);
 
+const schemaKey = Symbol.for("drizzle:Schema");
+
+/** A table's schema, if it has one, and then its real name. Assumes this symbol. */
+export function pathOf(table: Table): string[] {
+  const schema: string | undefined = Reflect.get(table, schemaKey);
+  return schema === undefined ? [realNameOf(table)] : [schema, realNameOf(table)];
+}
+
 /** A select's clauses, or undefined for anything else. Assumes that they are in `config`. */
 export const clausesOf = (select: unknown): SQLiteSelectConfig | undefined =>
   select instanceof SQLiteSelectQueryBuilderBase ? Reflect.get(select, "config") : undefined;
@@ -155,13 +172,14 @@ export const clausesOf = (select: unknown): SQLiteSelectConfig | undefined =>
  * `QueryBuilder`, such as the `qb` in `insert().select((qb) => …)`, makes its own dialect.
  */
 export function changeSelections(
-  change: (selected: SelectedFields, dialect: SQLiteDialect) => SelectedFields,
+  change: (selected: SelectedFields, dialect: SQLiteDialect, hasJoin: boolean) => SelectedFields,
 ): void {
-  type Build = (this: SQLiteDialect, selected: SelectedFields, options: unknown) => SQL;
+  type Options = { isSingleTable?: boolean };
+  type Build = (this: SQLiteDialect, selected: SelectedFields, options?: Options) => SQL;
   const prototype = SQLiteDialect.prototype as unknown as { buildSelection: Build };
   const { buildSelection } = prototype;
   prototype.buildSelection = function (selected, options) {
-    return buildSelection.call(this, change(selected, this), options);
+    return buildSelection.call(this, change(selected, this, !options?.isSingleTable), options);
   };
 }
 
@@ -202,3 +220,18 @@ export const identityOf = (column: Column): unknown => Reflect.get(column, "conf
 /** A subquery's parts. Assumes that they are in `_`, and that `$with` sets `isWith`. */
 export const partsOf = (subquery: Subquery): { sql: SQL; alias: string; isWith: boolean } =>
   subquery._;
+
+function aliasesIn(fields: object): SQL.Aliased[] {
+  // Reading a field in the usual way throws if it is SQL with no alias.
+  return Object.values(Object.getOwnPropertyDescriptors(fields)).flatMap(({ value }) => {
+    if (value instanceof SQL.Aliased) return value;
+    return value && Object.getPrototypeOf(value) === Object.prototype ? aliasesIn(value) : [];
+  });
+}
+
+/**
+ * The fields of a view or a `with` query that `.as()` has named. Assumes that a subquery has them
+ * in `_.selectedFields`, and that the proxies around them trap only `get`.
+ */
+export const declaredAliasesOf = (source: View | Subquery): SQL.Aliased[] =>
+  aliasesIn(source instanceof Subquery ? source._.selectedFields : getViewSelectedFields(source));

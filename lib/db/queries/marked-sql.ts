@@ -9,11 +9,12 @@ import {
   StringChunk,
   Subquery,
   Table,
+  View,
 } from "drizzle-orm";
 import { BothyError } from "../../schema/error.ts";
 import { quote } from "../engines/sql-text.ts";
 import { parseSql, printSql, type SqlNode } from "../engines/sql-tree.ts";
-import { inlinesParams, partsOf } from "./drizzle-internals.ts";
+import { inlinesParams, isAlias, partsOf, pathOf } from "./drizzle-internals.ts";
 
 // Drizzle holds a query as nested pieces: text, columns, tables and values. The text alone has the
 // query's structure, and the pieces alone know which column or alias a name stands for. So this
@@ -33,7 +34,7 @@ export class QueryValue {
   }
 }
 
-type Mark = Column | Table | SQL.Aliased | QueryValue;
+type Mark = Column | Table | View | Subquery | SQL.Aliased | QueryValue;
 export type MarkedNode = SqlNode<Mark>;
 
 export interface MarkedSql {
@@ -52,6 +53,12 @@ export interface PieceWriter {
 
 /** After these, SQL takes a column's name without its table's. */
 const wantsBareName = /(\.|\bas\s+)$/i;
+
+/** A table's name in the database, with its schema. */
+export const quotedPathOf = (table: Table): string => pathOf(table).map(quote).join(".");
+
+const referenceTo = (table: Table): string =>
+  isAlias(table) ? quote(getTableName(table)) : quotedPathOf(table);
 
 export function markSql(query: SQL, writer: PieceWriter): MarkedSql {
   const marks = new Map<number, Mark>();
@@ -77,7 +84,7 @@ export function markSql(query: SQL, writer: PieceWriter): MarkedSql {
     lastColumn = column;
     mentions.push(column);
     if (wantsBareName.test(lastText)) add(quote(column.name));
-    else add(`${quote(getTableName(column.table))}.${quote(column.name)}`, column);
+    else add(`${referenceTo(column.table)}.${quote(column.name)}`, column);
   }
 
   function addParam(param: Param): void {
@@ -103,8 +110,12 @@ export function markSql(query: SQL, writer: PieceWriter): MarkedSql {
 
   function addSubquery(subquery: Subquery, inline: boolean): void {
     const { sql, alias, isWith } = partsOf(subquery);
-    if (!isWith) addList([sql], inline);
-    add(isWith ? quote(alias) : ` ${quote(alias)}`);
+    if (isWith) {
+      add(quote(alias), subquery);
+      return;
+    }
+    addList([sql], inline);
+    add(` ${quote(alias)}`);
   }
 
   function addByDrizzle(piece: unknown, inline: boolean): void {
@@ -132,9 +143,10 @@ export function markSql(query: SQL, writer: PieceWriter): MarkedSql {
     else if (piece instanceof Name) add(quote(piece.value));
     else if (piece instanceof Table) {
       mentions.push(piece);
-      add(quote(getTableName(piece)), piece);
+      add(referenceTo(piece), piece);
     } else if (piece instanceof SQL.Aliased) add(quote(piece.fieldAlias), piece);
     else if (piece instanceof Subquery) addSubquery(piece, inline);
+    else if (piece instanceof View) add(writer.write(new SQL([piece])).sql, piece);
     else if (Array.isArray(piece)) addList(piece, inline);
     else if (typeof piece !== "object" && !inline) addValue(piece);
     else {

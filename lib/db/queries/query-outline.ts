@@ -1,7 +1,7 @@
-import { Column, getTableColumns, type Table } from "drizzle-orm";
+import { Column, getTableColumns, Table } from "drizzle-orm";
 import { comma, isName, namesIn, splitAt, wordAt } from "../engines/sql-tree.ts";
 import { type Clause, clausesIn, isQuery } from "./clauses.ts";
-import { realNameOf } from "./drizzle-internals.ts";
+import { pathOf } from "./drizzle-internals.ts";
 import type { MarkedNode, MarkedSql } from "./marked-sql.ts";
 
 // Finds a statement's selects, what each reads from and what each returns, however they are nested
@@ -13,6 +13,9 @@ export interface Select {
   outer: Select | undefined;
   sources: Source[];
   outputs: Output[];
+  where?: MarkedNode[];
+  /** Whether it is the list of an `in`, a source or a `with` query, which need no outer row. */
+  standsAlone: boolean;
 }
 
 /** A select, or several that `union` and the like have joined. */
@@ -26,9 +29,9 @@ export interface Source {
   name: string | undefined;
   /** The token with that name. */
   nameNode: MarkedNode | undefined;
-  /** A table's own name. */
+  /** A table's own name, after its schema's if it has one. */
   table?: string;
-  /** The token that stands for the table. */
+  /** The token that stands for the table, the view or the `with` query. */
   tableNode?: MarkedNode;
   /** A table's columns by name, if the statement mentions it as a Drizzle table. */
   columns?: Map<string, Column>;
@@ -66,10 +69,15 @@ interface Reading {
   withQueries: Map<string, Compound>;
   outer: Select | undefined;
   within: Stretch | undefined;
+  standsAlone: boolean;
 }
 
 const followsSource = /^(on|using|join|left|right|full|inner|cross|natural|indexed|not|default)$/;
 const listsSources = /^(from|update|into)$/;
+const defaultSchema = /^(public|main)\./;
+
+/** What `Source.table` is for a Drizzle table. */
+export const tableKeyOf = (table: Table): string => pathOf(table).join(".").toLowerCase();
 
 export const isStar = ({ expression }: Output): boolean => /(^|\.)\*$/.test(wordAt(expression, 0));
 
@@ -121,11 +129,11 @@ function readSource(nodes: MarkedNode[], reading: Reading): Source {
   const source = { name: namesIn(nameNode).at(-1), nameNode, isOptional: false };
   if (first?.inside) return { ...source, query: readQuery(first.inside, reading) };
 
-  const written = namesIn(first).at(-1) ?? "";
-  const query = reading.withQueries.get(written);
-  if (query) return { ...source, query };
-  const marked = first?.mark as Table | undefined;
-  const table = (marked && realNameOf(marked)?.toLowerCase()) ?? written;
+  const path = namesIn(first).join(".");
+  const query = reading.withQueries.get(path);
+  if (query) return { ...source, tableNode: first, query };
+  const mark = first?.mark;
+  const table = mark instanceof Table ? tableKeyOf(mark) : path.replace(defaultSchema, "");
   return { ...source, table, tableNode: first, columns: columnsOf(reading.tables.get(table)) };
 }
 
@@ -142,7 +150,8 @@ function readSources(nodes: MarkedNode[], select: Select, reading: Reading): Mar
     if (first?.inside && !isQuery(first)) {
       subqueries.push(...readSources(first.inside, select, reading));
     } else if (first) {
-      select.sources.push(readSource(own, isLateral ? { ...reading, outer: select } : reading));
+      const outer = isLateral ? select : reading.outer;
+      select.sources.push(readSource(own, { ...reading, outer, standsAlone: !isLateral }));
       if (first.inside) subqueries.push(first);
     }
 
@@ -162,7 +171,10 @@ function readWith(nodes: MarkedNode[], known: Reading): Reading {
     const [name = ""] = namesIn(item[0]);
     // Inside itself, nothing is known of a recursive query.
     if (isRecursive) reading.withQueries.set(name, { selects: [] });
-    const query = readQuery(item.findLast(isQuery)?.inside ?? [], reading);
+    const query = readQuery(item.findLast(isQuery)?.inside ?? [], {
+      ...reading,
+      standsAlone: true,
+    });
     // As in `with a (x, y) as (…)`.
     const names = splitAt(item[1]?.inside ?? [], comma);
     for (const [index, output] of outputsOf(query.selects[0]).entries()) {
@@ -175,16 +187,21 @@ function readWith(nodes: MarkedNode[], known: Reading): Reading {
 
 function readStretch(stretch: Stretch, reading: Reading, alreadyRead: MarkedNode[]): void {
   reading.stretches.push(stretch);
-  for (const node of stretch.nodes) {
+  for (const [index, node] of stretch.nodes.entries()) {
     if (!node.inside || alreadyRead.includes(node)) continue;
-    if (!isQuery(node)) readStretch({ ...stretch, nodes: node.inside }, reading, alreadyRead);
-    else readQuery(node.inside, { ...reading, outer: stretch.select, within: stretch });
+    if (isQuery(node)) {
+      const standsAlone = wordAt(stretch.nodes, index - 1) === "in";
+      readQuery(node.inside, { ...reading, outer: stretch.select, within: stretch, standsAlone });
+    } else {
+      readStretch({ ...stretch, nodes: node.inside }, reading, alreadyRead);
+    }
   }
 }
 
 function readQuery(nodes: MarkedNode[], known: Reading): Compound {
   let reading = known;
-  const newSelect = (): Select => ({ outer: known.outer, sources: [], outputs: [] });
+  const { outer, standsAlone } = known;
+  const newSelect = (): Select => ({ outer, standsAlone, sources: [], outputs: [] });
   const query: Compound = { selects: [] };
   // The rows that an insert selects cannot see its table, but its last clauses can.
   const written = newSelect();
@@ -204,6 +221,7 @@ function readQuery(nodes: MarkedNode[], known: Reading): Compound {
       select.outputs = readOutputs(nodes);
       query.selects.push(select);
     }
+    if (keyword === "where") select.where = nodes;
     if (listsSources.test(keyword)) subqueries.push(...readSources(nodes, select, reading));
     stretches.push({ nodes, clause, select, query, within: known.within });
   }
@@ -219,10 +237,17 @@ export function outline(
   const tables = new Map<string, Table>();
   for (const mention of mentions) {
     const table = mention instanceof Column ? mention.table : mention;
-    tables.set(realNameOf(table)?.toLowerCase(), table);
+    tables.set(tableKeyOf(table), table);
   }
   const stretches: Stretch[] = [];
-  const reading = { stretches, tables, withQueries: new Map(), outer: undefined, within };
+  const reading = {
+    stretches,
+    tables,
+    withQueries: new Map(),
+    outer: undefined,
+    within,
+    standsAlone: true,
+  };
   if (within) readStretch({ ...within, nodes }, reading, []);
   else for (const statement of splitAt(nodes, /^;$/)) readQuery(statement, reading);
   return stretches;

@@ -9,9 +9,10 @@ type RowRange = Pick<SQLiteSelectConfig, "limit" | "offset">;
 
 const noLimit = Number.MAX_SAFE_INTEGER;
 
-/** A number of rows, or undefined for none: null, "", NaN or anything negative. */
+/** A number of rows, or undefined for none: blank text, what is not a number, or a negative. */
 function rowCount(value: unknown, clause: string): number | undefined {
-  const count = value === null || value === "" ? Number.NaN : Math.min(Number(value), noLimit);
+  const text = String(value).trim();
+  const count = text === "" ? Number.NaN : Math.min(Number(text), noLimit);
   if (Number.isNaN(count) || count < 0) return undefined;
   if (Number.isInteger(count)) return count;
   const message = `${clause}(${count}): the number of rows must be whole. Round it first.`;

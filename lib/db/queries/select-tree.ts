@@ -85,6 +85,8 @@ function walkParameter(walk: Walk, part: unknown): boolean {
   // The warning about such a value names its column, which only building the SQL finds.
   if (isMissing(value)) return false;
   walk.params.push(value);
+  // Sorting by an expression with a null in it takes other SQL.
+  if (value === null) descend(walk, null);
   descend(walk, typeof value === "bigint" ? bigintParameter : parameter);
   return true;
 }

@@ -110,6 +110,7 @@ class SqlBuilder extends SQLiteAsyncDialect implements PieceWriter {
   private settle(marked: MarkedSql, within?: Stretch): void {
     const search: NameSearch = {
       resolved: new Map(),
+      mentions: marked.mentions,
       nodesOf: (expression, stretch) => {
         const added = markSql(expression, this);
         this.settle(added, stretch);
@@ -143,7 +144,7 @@ class SqlBuilder extends SQLiteAsyncDialect implements PieceWriter {
 export const sqlBuilder = new SqlBuilder();
 
 // An app's own use of Drizzle, on tables that are not documents, is left alone.
-changeSelections((selected, dialect) => {
+changeSelections((selected, dialect, hasJoin) => {
   const isOurs = dialect === sqlBuilder || selected.some(({ field }) => mentionsDocument(field));
-  return isOurs ? keptWhole(selected) : selected;
+  return isOurs ? keptWhole(selected, hasJoin) : selected;
 });
