@@ -9,8 +9,8 @@ import type { StoredTable } from "../../db/engines/stored-tables.ts";
 import { readHorizon } from "../../db/log/horizon.ts";
 import { loggedTablesIn, startLogging, stopLogging } from "../../db/log/triggers.ts";
 import {
+  beginPrepared,
   prepareDatabase,
-  prepareInTransaction,
   type SystemToPrepare,
 } from "../../db/migrations/on-start.ts";
 import { migrationsTable } from "../../db/migrations/status.ts";
@@ -121,13 +121,9 @@ async function checkHasNoData({ engine, tx }: CopySide): Promise<void> {
 async function copyAll(
   source: CopySide,
   target: CopySide,
-  sys: SystemToPrepare,
   report: (line: string) => void,
 ): Promise<void> {
   const { dialect } = target.engine;
-  await checkHasNoData(target);
-  await prepareInTransaction(target.tx, target.engine, sys);
-
   const sourceTables = await source.engine.dialect.describe(source.tx);
   const targetTables = await dialect.describe(target.tx);
   for (const [name, { logged }] of sourceTables) {
@@ -189,7 +185,10 @@ export async function copyDatabase(
   await prepareDatabase(sqlite, sys);
   // Holding the write lock keeps the source still, should the app be running.
   const source = { engine: sqlite, tx: rollBackAtEnd(await sqlite.begin("exclusive")) };
-  const target = { engine: postgres, tx: rollBackAtEnd(await postgres.begin("schema")) };
-  await copyAll(source, target, sys, report);
+  const prepared = await beginPrepared(postgres, sys, (tx) =>
+    checkHasNoData({ engine: postgres, tx }),
+  );
+  const target = { engine: postgres, tx: rollBackAtEnd(prepared.tx) };
+  await copyAll(source, target, report);
   await target.tx.commit();
 }

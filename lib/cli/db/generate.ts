@@ -1,4 +1,4 @@
-// Writes a migration: a folder with SQL for each engine, and a changes.json.
+// Writes a migration: a folder with SQL for each engine, a changes.json and a names.json.
 //
 // migrated-layout.ts works out what the earlier migrations lead to, layout-diff.ts compares that
 // with the schema, questions.ts settles what could lose data, and stages.ts writes the SQL.
@@ -19,6 +19,7 @@ import {
   renameSql,
   withRename,
 } from "../../db/migrations/replay/changes.ts";
+import { namesFileName, namesFileOf } from "../../db/migrations/replay/known-names.ts";
 import { patchBetween } from "../../db/migrations/replay/merge-patch.ts";
 import { checkValue } from "../../schema/check-value.ts";
 import { coerceText } from "../../schema/coerce-text.ts";
@@ -102,6 +103,7 @@ export function customMigration({ paths }: Pick<Project, "paths">, name = "custo
   const advice = "-- Put a line like the next one between statements.";
   const text = `${unfinishedMark}\n\n${advice}\n${statementBreak}`;
   const files = Object.fromEntries(engineNames.map((engine) => [`${engine}.sql`, text]));
+  files[namesFileName] = namesFileOf(migratedLayout(paths.migrations));
   return writeMigration(paths.migrations, name, files);
 }
 
@@ -138,12 +140,17 @@ export async function generateMigration(
 
   const current = renames.reduce(withRename, beforeRenames);
   const target = targetLayout(current, wanted, fills);
-  const repairs = [...damage, ...damageInFiles(paths.migrations)];
+  // What the files say may have happened, the database at hand may show too.
+  const isShown = (reason: string): boolean => damage.some((each) => reason.startsWith(`${each},`));
+  const repairs = [...damage, ...damageInFiles(paths.migrations).filter((each) => !isShown(each))];
   const summary = [...renames.map(describeRename), ...describeDifferences(current, target)];
   if (summary.length === 0 && repairs.length === 0) return undefined;
 
   const changes = changesBetween(current, target, renames);
-  const files: Record<string, string> = { [changesFileName]: JSON.stringify(changes, null, 2) };
+  const files: Record<string, string> = {
+    [changesFileName]: JSON.stringify(changes, null, 2),
+    [namesFileName]: namesFileOf(beforeRenames),
+  };
   const goal = { target, fills, findField: fieldsIn(schema) };
   for (const engine of engineNames) {
     const statements = await migrationStatements(writers[engine], current, goal);

@@ -17,6 +17,7 @@ import { repairMark } from "../../db/migrations/marks.ts";
 import type { ParsedMigration } from "../../db/migrations/replay/changes.ts";
 import { emptyReplay, replayNext } from "../../db/migrations/replay/replay.ts";
 import { migrationStatesIn, migrationsTable } from "../../db/migrations/status.ts";
+import { ownSqlOf } from "../../db/migrations/steps/steps.ts";
 import type { Paths } from "../../system/paths.ts";
 import { readMigrations } from "./migrated-layout.ts";
 
@@ -47,6 +48,8 @@ export function damageInFiles(folder: string): string[] {
     for (const { aspect, index, description } of damageIn(rebuilt, replayed, sqliteDialect)) {
       // A table may not have been rebuilt, and a column's loss stopped that release from starting.
       if (aspect === "missing" && !index) continue;
+      // The migration's own SQL may make the index in another way.
+      if (index && ownSqlOf(migration.steps).includes(index)) continue;
       reasons.push(`${description}, if Bothy 0.1.0 applied ${migration.name}`);
     }
   }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { checkMigrations } from "../../cli/db/check.ts";
+import { customMigration } from "../../cli/db/generate.ts";
 import { failure, onPostgres, startDb } from "../db.fixture.ts";
 import { doc, history, op, ref, submitTx } from "../index.ts";
 import { statementBreak } from "./marks.ts";
@@ -173,6 +174,105 @@ describe.each(["ab", "ba"])("with the names in the order %s", (order) => {
   });
 });
 
+describe("SQL that follows a rename", () => {
+  const withTeams = (fields) => ({
+    ...users({ email: text, ...fields }),
+    team: doc("team", { id: text, name: text }),
+  });
+  const before = withTeams({ name: text, bio: maybe });
+  const after = withTeams({ fullName: text, about: maybe });
+  const flags = ["--rename user.name=fullName", "--rename user.bio=about"];
+  const prune = `delete from team where not exists (select 1 from "user" where email = name)`;
+
+  /** Deploys a rename and then some SQL, which was written "before" or "after" it, or "by hand". */
+  async function deploy(written, ...statements) {
+    const { release, generate, paths, handWritten, prod } = await app();
+    await submitTx(await release(before), [
+      op.put(before.user, { id: "u", email: "red", name: "Ann", bio: "5" }),
+      ...["red", "blue"].map((name) => op.put(before.team, { id: name, name })),
+    ]);
+    const startCustom = () =>
+      renameSync(
+        join(paths.migrations, customMigration({ paths })),
+        join(paths.migrations, "90000101000000_own"),
+      );
+    if (written === "before") startCustom();
+    const rename = await generate(after, { flags });
+    renameSync(join(paths.migrations, rename), join(paths.migrations, "80000101000000_rename"));
+    if (written === "after") startCustom();
+    handWritten("90000101000000_own", statements.join(`\n${statementBreak}\n`));
+    return prod(after);
+  }
+
+  test.each(["after", "by hand"])("keeps its meaning, if written %s", async (written) => {
+    const ctx = await deploy(written, prune);
+    expect(await ctx.db.values("select id from team")).toEqual([["red"]]);
+  });
+
+  test("with no record, gets only the names that it fails for, and runs once", async () => {
+    const shout = (field) => `update "user" set ${field} = ${field} || '!'`;
+    const ctx = await deploy("by hand", prune, shout("email"), shout("bio"));
+    expect(await ctx.db.values("select id from team")).toEqual([["red"]]);
+    const versions = await history(ctx, after.user, "u");
+    expect(versions.map(({ doc }) => doc.email + doc.about)).toEqual(["red5", "red!5", "red!5!"]);
+  });
+
+  test("fails on a former name, if it knew of the rename", async () => {
+    const error = await failure(deploy("after", `update "user" set bio = 'x'`));
+    expect(error.message).toMatch(/90000101000000_own failed.*bio/);
+  });
+
+  test("makes a view with the names of its own branch", async () => {
+    const ctx = await deploy("before", `create view names as select name from "user"`);
+    expect(await ctx.db.values("select * from names")).toEqual([["Ann"]]);
+  });
+});
+
+describe("release 0.1.0's migrations", () => {
+  const emptied = ([schema, options]) => [schema, { ...options, edit: () => "select 1;" }];
+  const indexed = [users({ bio: maybe }, { index: ["bio"] })];
+
+  async function olderBranches(a, b) {
+    const project = await branches("ab", users(), { a: [a], b: [b] });
+    for (const side of ["a", "b"]) project.bring(side);
+    for (const name of ["0_initial", "10_a", "20_b"]) project.makeOlder(name);
+    return project;
+  }
+
+  test.each([
+    ["a drop", dropped],
+    ["another rename", renamed("story")],
+  ])("may have settled a rename and %s by emptying the SQL", async (_, b) => {
+    const { paths, prod, release, warnings } = await olderBranches(renamed("about"), emptied(b));
+    checkMigrations({ schema: users({ about: maybe }), paths });
+    await prod(users({ about: maybe }));
+    const ctx = await release(users({ about: maybe, n: maybe }));
+    expect(await rowsOf(ctx)).toEqual([{ id: "u", about: "5" }]);
+    expect(warnings).toEqual([]);
+  });
+
+  test("may have settled a drop and an index by emptying the SQL", async () => {
+    const { release, warnings } = await olderBranches(dropped, emptied(indexed));
+    expect(await rowsOf(await release(users({})))).toEqual([{ id: "u" }]);
+    expect(warnings).toEqual([]);
+  });
+
+  test("still conflict while the SQL has both statements", async () => {
+    const { paths } = await olderBranches(renamed("about"), renamed("story"));
+    expect(() => checkMigrations({ schema: users({ about: maybe }), paths })).toThrow("conflict");
+  });
+
+  test("may rename a field and change its type with no mark", async () => {
+    const { generate, makeOlder, edit, paths } = await app();
+    await generate(users());
+    const schema = users({ age: z.int().optional() });
+    const name = await generate(schema, { flags: ["--rename user.bio=age", "--convert user.age"] });
+    makeOlder(name);
+    edit(name, (sql) => sql.replace(/--> convert.*/, ""));
+    expect(() => checkMigrations({ schema, paths })).not.toThrow();
+  });
+});
+
 test("a late migration changes the field that it meant, and not a new one of that name", async () => {
   const again = users({ about: maybe, bio: maybe });
   const { merge } = await branches("ba", users(), {
@@ -195,6 +295,18 @@ test("a late migration passes over a field that has since been dropped", async (
   ];
   const { merge, warnings } = await branches("ba", users(), { a: [dropped], b: [b] });
   expect(await (await merge(users({}))).db.all('select * from "user"')).toEqual([{ id: "u" }]);
+  expect(warnings).toEqual([]);
+});
+
+test.each(["ab", "ba"])("an edited key outlasts another branch's rename (%s)", async (order) => {
+  const edit = (sql) => sql.replace(/(INDEX.*\()(.bio.)\)/, "$1lower($2))");
+  const { merge, warnings } = await branches(order, users(), {
+    a: [[users({ bio: maybe }, { unique: ["bio"] }), { edit }]],
+    b: [renamed("about")],
+  });
+  const ctx = await merge(users({ about: maybe }, { unique: ["about"] }));
+  const puts = ["a", "A"].map((about) => op.put(ctx.schema.user, { id: about, about }));
+  expect((await failure(submitTx(ctx, puts))).code).toBe("E_TX_UNIQUE");
   expect(warnings).toEqual([]);
 });
 

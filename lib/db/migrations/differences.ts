@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Dialect, Kind } from "../engines/engine.ts";
 import type { StoredColumn, StoredTable, StoredTables } from "../engines/stored-tables.ts";
 import { type ColumnLayout, deleteAction, type Layout, type TableLayout } from "./layout.ts";
+import { generatedAspects } from "./replay/hand-edits.ts";
 import type { Replay } from "./replay/replay.ts";
 
 // Compares a database's tables with a layout. Defaults are left out, since a schema's may change
@@ -106,6 +107,41 @@ export function isHandMade({ table, column, index, aspect }: Difference, replay:
   return !replay.tables[table]?.columns[column ?? ""]?.versions.some(({ ref }) => ref);
 }
 
-/** How the tables differ from what some migrations lead to. */
+function isEditedIndex({ table, index = "" }: Difference, stored: StoredTables, replay: Replay) {
+  return Object.entries(replay.tables[table]?.indexes ?? {}).some(([name, traced]) => {
+    // It keeps its first name if another branch renames its table or a column.
+    const names = [name, ...traced.formerNames];
+    if (!traced.byHand || !names.includes(index)) return false;
+    const isThere = names.some((each) => stored.get(table)?.indexes.has(each));
+    return isThere || traced.byHand === "removed";
+  });
+}
+
+function isEditedColumn(
+  { table, column = "", aspect }: Difference,
+  replay: Replay,
+  dialect: Dialect,
+) {
+  const traced = replay.tables[table]?.columns[column];
+  if (!traced || aspect === "missing") return false;
+  const generated = generatedAspects(column, traced, storedTypeOf(dialect, traced.kind));
+  const key = aspect === "extra" ? "ref" : aspect;
+  return (traced.written[key] ?? generated[key]) !== generated[key];
+}
+
+/** How the tables differ from what some migrations lead to, by accident and on purpose. */
+export function compareWithMigrations(
+  stored: StoredTables,
+  replay: Replay,
+  dialect: Dialect,
+): { damage: Difference[]; edits: Difference[] } {
+  const differences = differencesFrom(replay.tables, stored, dialect);
+  const edits = differences.filter((each) =>
+    each.index ? isEditedIndex(each, stored, replay) : isEditedColumn(each, replay, dialect),
+  );
+  const damage = differences.filter((each) => !edits.includes(each) && !isHandMade(each, replay));
+  return { damage, edits };
+}
+
 export const damageIn = (stored: StoredTables, replay: Replay, dialect: Dialect): Difference[] =>
-  differencesFrom(replay.tables, stored, dialect).filter((each) => !isHandMade(each, replay));
+  compareWithMigrations(stored, replay, dialect).damage;

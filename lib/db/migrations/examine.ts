@@ -1,6 +1,12 @@
 import type { Connection, Dialect } from "../engines/engine.ts";
 import type { StoredTables } from "../engines/stored-tables.ts";
-import { type Difference, damageIn, differencesFrom, isHandMade } from "./differences.ts";
+import {
+  compareWithMigrations,
+  type Difference,
+  damageIn,
+  differencesFrom,
+  isHandMade,
+} from "./differences.ts";
 import { type Draft, readDrafts } from "./drafts.ts";
 import type { Migration } from "./files.ts";
 import type { Layout } from "./layout.ts";
@@ -12,6 +18,8 @@ import { replay } from "./replay/replay.ts";
 export interface Examination {
   /** Where the tables are not what the migrations that they have had lead to. */
   damage: Difference[];
+  /** Where they are not, because the SQL of a migration was written or edited to that end. */
+  edits: Difference[];
   /** Where the schema has changed, and has no migration for it. */
   unmigrated: Difference[];
 }
@@ -47,7 +55,7 @@ export async function examine(
 ): Promise<Examination> {
   const differences = differencesFrom(layout, stored, dialect);
   // The usual case, in which the migrations need not be read.
-  if (differences.length === 0) return { damage: [], unmigrated: [] };
+  if (differences.length === 0) return { damage: [], edits: [], unmigrated: [] };
 
   let migrated = replay([]);
   try {
@@ -56,11 +64,15 @@ export async function examine(
     // They have been applied, so this is no reason not to start. `./task db check` reports it.
   }
   const tables = withoutDrafts(stored, await readDrafts(connection));
-  const damage = damageIn(tables, migrated, dialect).filter((each) =>
+  const { damage: allDamage, edits } = compareWithMigrations(tables, migrated, dialect);
+  const damage = allDamage.filter((each) =>
     differences.some((other) => isSameSubject(each, other)),
   );
   const unmigrated = differences.filter(
-    (each) => !isHandMade(each, migrated) && !damage.some((other) => isSameSubject(each, other)),
+    (each) =>
+      !isHandMade(each, migrated) &&
+      !edits.some(({ description }) => description === each.description) &&
+      !damage.some((other) => isSameSubject(each, other)),
   );
-  return { damage, unmigrated };
+  return { damage, edits, unmigrated };
 }

@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { checkMigrations } from "../../cli/db/check.ts";
@@ -25,7 +25,7 @@ export async function structureOf({ db }) {
   const sqliteQueries = [
     `select t.name, c.name, lower(c.type), c."notnull", c.pk
      from sqlite_schema t, pragma_table_info(t.name) c where t.type = 'table'`,
-    `select t.name, i.name, i."unique", c.seqno, c.name
+    `select t.name, i.name, i."unique", i.partial, c.seqno, c.name
      from sqlite_schema t, pragma_index_list(t.name) i, pragma_index_info(i.name) c
      where t.type = 'table' and i.origin = 'c'`,
     `select t.name, k."from", k."table", k."to", k.on_delete
@@ -60,11 +60,12 @@ export async function app(serverUrl) {
       writeFileSync(file, change(readFileSync(file, "utf8"), engine));
     }
   }
-  /** Takes out of a migration's changes.json what release 0.1.0 did not write. */
+  /** Takes out of a migration what release 0.1.0 did not write. */
   function makeOlder(name) {
     const file = join(paths.migrations, name, "changes.json");
     const { found: _found, ...changes } = JSON.parse(readFileSync(file, "utf8"));
     writeFileSync(file, JSON.stringify(changes));
+    rmSync(join(paths.migrations, name, "names.json"), { force: true });
   }
   async function release(schema, options) {
     await generate(schema, options);

@@ -16,6 +16,7 @@ import { type Layout, layoutOf } from "./layout.ts";
 import { unfinishedMark } from "./marks.ts";
 import { parseMigration } from "./replay/changes.ts";
 import { planMigrations } from "./replay/replay.ts";
+import { MissedName } from "./run/missed-name.ts";
 import { applyMigration } from "./run/runner.ts";
 import {
   restoreReadyRows,
@@ -44,6 +45,8 @@ interface Preparation {
   layout: Layout;
   /** The tables whose changes go to the log. */
   loggedTables: Set<string>;
+  /** What earlier attempts have failed for. */
+  misses: MissedName[];
 }
 
 interface MigrationsToRun {
@@ -92,14 +95,17 @@ async function migrationsToRun(
 
 /** Takes the drafts out, and runs the migrations. Returns the drafts' data that is not yet back. */
 async function migrate(
-  { tx, dialect, sys, loggedTables }: Preparation,
+  { tx, dialect, sys, loggedTables, misses }: Preparation,
   { applied, pending, isAhead }: MigrationsToRun,
   stored: StoredTables,
 ): Promise<SavedRows[]> {
-  const plans =
-    pending.length > 0
-      ? planMigrations(applied.map(parseMigration), pending.map(parseMigration))
-      : [];
+  const parsed = pending.map((migration) => ({
+    ...parseMigration(migration),
+    missedNames: misses
+      .filter((miss) => miss.migration === migration.name)
+      .map(({ missed }) => missed),
+  }));
+  const plans = pending.length > 0 ? planMigrations(applied.map(parseMigration), parsed) : [];
   const finalTables = plans.at(-1)?.after.tables ?? {};
   const findField = fieldsIn(sys.schema);
   const migrating = { tx, dialect, loggedTables, finalTables, findField, isAhead };
@@ -131,7 +137,7 @@ const damageMessage = ({ damage }: Examination): string =>
 async function syncWithSchema(
   preparation: Preparation,
   stored: StoredTables,
-  { damage, unmigrated }: Examination,
+  { damage, edits, unmigrated }: Examination,
 ): Promise<void> {
   const { tx, dialect, sys, layout, loggedTables } = preparation;
   const plan = await planSync(tx, dialect, layout, stored);
@@ -146,7 +152,9 @@ async function syncWithSchema(
   }
 
   const leftOver = unmigrated.filter(({ aspect }) => aspect === "extra");
-  warnOfUnmigrated(sys, [...plan.obstacles, ...leftOver]);
+  const explained = [...damage, ...edits].map(({ description }) => description);
+  const obstacles = plan.obstacles.filter(({ description }) => !explained.includes(description));
+  warnOfUnmigrated(sys, [...obstacles, ...leftOver]);
   if (hasNewDrafts && isProd(sys.config)) {
     sys.log.warn(
       "There are no migrations, so tables were made from the schema. " +
@@ -184,11 +192,12 @@ function reportStranded({ config, log }: SystemToPrepare, saved: SavedRows): voi
   log.warn(`${problem} It is kept in ${saved.holder}.`);
 }
 
-/** {@link prepareDatabase}, inside a schema transaction that is already open. */
-export async function prepareInTransaction(
+/** Returns the names of the migrations that it applied. */
+async function prepareInTransaction(
   tx: Transaction,
   engine: Engine,
   sys: SystemToPrepare,
+  misses: MissedName[],
 ): Promise<string[]> {
   const { dialect } = engine;
   const layout = layoutOf(sys.schema);
@@ -198,7 +207,7 @@ export async function prepareInTransaction(
   const isNewDatabase = !stored.has(metaTable);
   // A table that only a newer release knows stays logged.
   const loggedTables = new Set([...Object.keys(layout), ...loggedTablesIn(stored)]);
-  const preparation: Preparation = { tx, dialect, sys, layout, loggedTables };
+  const preparation: Preparation = { tx, dialect, sys, layout, loggedTables, misses };
 
   await upgradeFormats(tx, dialect, libraryTables);
 
@@ -208,7 +217,8 @@ export async function prepareInTransaction(
   const { pending, isAhead } = toRun;
   const allowsDrafts = !isProd(sys.config) || (shipped.length === 0 && !isAhead);
   const [firstPending] = pending;
-  if (firstPending && !isNewDatabase) engine.snapshot(`before-${firstPending.name}`);
+  const needsSnapshot = firstPending && !isNewDatabase && misses.length === 0;
+  if (needsSnapshot) engine.snapshot(`before-${firstPending.name}`);
 
   // With nothing to migrate, the drafts are still taken out where that undoes a slip in the schema.
   const isDev = sys.config.APP_ENV === "dev";
@@ -226,7 +236,7 @@ export async function prepareInTransaction(
   const examination: Examination =
     usesMigrations && !isAhead
       ? await examine(tx, dialect, { layout, stored, applied })
-      : { damage: [], unmigrated: [] };
+      : { damage: [], edits: [], unmigrated: [] };
   if (allowsDrafts) {
     await syncWithSchema(preparation, stored, examination);
   } else {
@@ -242,14 +252,36 @@ export async function prepareInTransaction(
 }
 
 /**
+ * {@link prepareDatabase}, but it leaves the transaction open. `checkFirst` is called in that
+ * transaction before anything is changed.
+ */
+export async function beginPrepared(
+  engine: Engine,
+  sys: SystemToPrepare,
+  checkFirst?: (tx: Transaction) => Promise<void>,
+): Promise<{ tx: Transaction; applied: string[] }> {
+  const misses: MissedName[] = [];
+  while (true) {
+    const tx = await engine.begin("schema");
+    try {
+      await checkFirst?.(tx);
+      return { tx, applied: await prepareInTransaction(tx, engine, sys, misses) };
+    } catch (error) {
+      await tx.rollback();
+      if (!(error instanceof MissedName)) throw error;
+      misses.push(error);
+    }
+  }
+}
+
+/**
  * Makes the database fit the library and the schema. It does so in one transaction under a lock, so
  * that several processes can start together and a failure changes nothing. Returns the names of the
  * migrations that it applied.
  */
 export async function prepareDatabase(engine: Engine, sys: SystemToPrepare): Promise<string[]> {
-  const tx = await engine.begin("schema");
+  const { tx, applied } = await beginPrepared(engine, sys);
   try {
-    const applied = await prepareInTransaction(tx, engine, sys);
     await tx.commit();
     return applied;
   } finally {

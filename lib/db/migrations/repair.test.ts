@@ -4,6 +4,7 @@ import { damageInDatabase } from "../../cli/db/need-for-repair.ts";
 import { failure, onPostgres, startDb } from "../db.fixture.ts";
 import { databaseLocation, openEngine } from "../engines/location.ts";
 import { doc, history, op, ref, submitTx } from "../index.ts";
+import { statementBreak } from "./marks.ts";
 import { app, reload, structureOf } from "./migrations.fixture.ts";
 
 const text = z.string();
@@ -53,6 +54,7 @@ test.each(["prod", "dev"])(
   async (env) => {
     const { schema, ctx, warnings, generate, [env]: start } = await damaged(env);
     await start(schema);
+    expect(String(warnings)).not.toContain("needs a migration");
     for (const words of [
       "the unique key user_email_key on user (email) is missing",
       "user.email is not required",
@@ -113,6 +115,72 @@ test("a stale rebuild in release 0.1.0's migrations calls for one repair, which 
   expect(lines).toEqual([expect.stringMatching(/^repair: .*bill_userId_idx.* is missing/)]);
   expect(await generate(schema)).toBeUndefined();
   expect(warnings).toEqual([]);
+});
+
+test("a reason that both the files and the database give is reported once", async () => {
+  const { generate, makeOlder, edit, prod } = await app();
+  makeOlder(await generate(shop({ onDelete: "cascade" })));
+  const name = await generate(shop());
+  makeOlder(name);
+  edit(name, (sql) => sql.replace(/CREATE INDEX.*/, ""));
+  const ctx = await prod(shop());
+  await tamper(ctx, 'drop index "bill_userId_idx"');
+  const lines = [];
+  const damage = await damageInDatabase(ctx);
+  await generate(shop(), { damage, report: (line) => lines.push(line) });
+  expect(lines).toEqual([expect.stringContaining("bill_userId_idx")]);
+});
+
+const keyOnEmail = /(CREATE UNIQUE INDEX.*\()(.email.)\)/;
+const thenOwn = (own) => (sql) => `${sql}\n${statementBreak}\n${own}`;
+const edits = {
+  "a key on an expression": (sql) => sql.replace(keyOnEmail, "$1lower($2))"),
+  "a key with a condition": (sql) => sql.replace(keyOnEmail, "$& WHERE email <> ''"),
+  "a key that is made again": thenOwn(
+    'drop index user_email_key; create unique index user_email_key on "user" (email, "on")',
+  ),
+  "an index that is dropped": thenOwn('DROP INDEX "bill_userId_idx";'),
+  "a type": (sql) => sql.replace(/(.email.) text( collate "C")?/, "$1 varchar(80)"),
+  "an onDelete": (sql) => sql.replace("ON DELETE no action", "ON DELETE cascade"),
+  "a field that is not required": (sql, engine) =>
+    engine === "sqlite"
+      ? sql.replace("`email` text NOT NULL", "`email` text")
+      : thenOwn('alter table "user" alter email drop not null')(sql),
+};
+
+test.each(Object.keys(edits))("%s in the SQL is neither reported nor repaired", async (what) => {
+  const { generate, edit, prod, dev, release, warnings } = await app();
+  const schema = shop();
+  edit(await generate(schema), edits[what]);
+  const ctx = await prod(schema);
+  const edited = await structureOf(ctx);
+  expect(edited).not.toEqual(await structureOf(await startDb(schema)));
+  expect(await damageInDatabase(ctx)).toEqual([]);
+  expect(await structureOf(await release(schema, { damage: ["asked for"] }))).toEqual(edited);
+  await dev(schema);
+  expect(warnings).toEqual([]);
+});
+
+test("an edited rebuild from release 0.1.0 calls for no repair", async () => {
+  const { generate, makeOlder, edit, prod, warnings } = await app();
+  makeOlder(await generate(shop({ fields: { bio: text } })));
+  const schema = shop({ fields: { bio: text.optional() } });
+  const name = await generate(schema);
+  makeOlder(name);
+  edit(name, (sql) => edits["a type"](edits["a key on an expression"](sql)));
+  expect(
+    await generate(schema, { damage: await damageInDatabase(await prod(schema)) }),
+  ).toBeUndefined();
+  expect(warnings).toEqual([]);
+});
+
+test("an edited key that is lost is damage, and one that the schema drops needs a migration", async () => {
+  const { generate, edit, prod, warnings } = await app();
+  edit(await generate(shop()), edits["a key on an expression"]);
+  const ctx = await prod(shop({ unique: [] }));
+  expect(warnings).toEqual([expect.stringMatching(/needs a migration.*user_email_key/)]);
+  await tamper(ctx, "drop index user_email_key");
+  expect(await damageInDatabase(ctx)).toEqual([expect.stringMatching(/user_email_key.*missing/)]);
 });
 
 test("what was made by hand is no damage, but a key that came back is", async () => {

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { suitsKind } from "../convert-value.ts";
 import { type ColumnLayout, type IndexLayout, indexName } from "../layout.ts";
-import { conversionOf } from "../steps/steps.ts";
 import {
+  addsColumn,
   type ChangesFile,
   createsTable,
   describeName,
@@ -60,8 +60,7 @@ function patchColumn(patching: Patching, tableName: string, name: string, patch:
   const field = describeName(tableName, name);
   const present = table.columns[name];
   const found = changes.found?.[field];
-  const isAddition =
-    (patch as ColumnLayout).kind !== undefined && !conversionOf(migration.steps, tableName, name);
+  const isAddition = addsColumn(migration, tableName, name);
   if (!present && !isAddition) throw conflict(field, `changes ${field}, which is not there`);
   // Without `found` there is no telling, and the later migration wins.
   if (present && changes.found && !agrees(present, found, patch)) {
@@ -83,11 +82,12 @@ function patchColumn(patching: Patching, tableName: string, name: string, patch:
     delete column.default;
   }
 
-  const { origins = [], formerNames = [], versions = [] } = present ?? {};
+  const { origins = [], formerNames = [], versions = [], written = {} } = present ?? {};
   table.columns[name] = {
     ...column,
     origins: isAddition ? [...origins, `${migration.name}/${field}`] : origins,
     formerNames,
+    written,
     versions: [
       ...versions,
       plainColumn({ ...column, ...(patch as ColumnLayout), ref: column.ref }),

@@ -1,10 +1,16 @@
-import { wordsIn } from "../../engines/sql-tokens.ts";
-import { conversionOf, ownSqlOf } from "../steps/steps.ts";
-import { createsTable, nameBefore, type ParsedMigration, type Rename } from "./changes.ts";
+import { ownSqlOf } from "../steps/steps.ts";
+import {
+  addsColumn,
+  createsTable,
+  nameBefore,
+  type ParsedMigration,
+  type Rename,
+  wordsOfText,
+} from "./changes.ts";
 import type { TracedLayout } from "./traced-layout.ts";
 
-// A migration from another branch may not know of a rename that comes before it. The sign is that
-// it uses a name which is no longer there, but which a table or a column used to have.
+// A migration from another branch may not know of a rename that comes before it. It then uses a
+// name which is no longer there, but which a table or a column used to have.
 
 /** By table, the columns. All are named as they were before the migration's own renames. */
 type UsedNames = Map<string, Set<string>>;
@@ -28,8 +34,7 @@ function namesInChanges(migration: ParsedMigration): UsedNames {
   if (migration.changes) for (const [, table] of migration.sql.matchAll(referredTable)) use(table);
   for (const [table, tablePatch] of Object.entries(patch)) {
     const { columns = {}, indexes = {} } = tablePatch ?? {};
-    const isNew = (name: string): boolean =>
-      Boolean(columns[name]?.kind) && !conversionOf(migration.steps, table, name);
+    const isNew = (name: string): boolean => addsColumn(migration, table, name);
     const indexed = Object.values(indexes).flatMap((index) => index?.columns ?? []);
     use(table);
     for (const column of Object.values(columns)) use(column?.ref?.table);
@@ -38,29 +43,30 @@ function namesInChanges(migration: ParsedMigration): UsedNames {
   return used;
 }
 
-/** SQL that may give a former name to something new. */
-const makesNames = /\b(create|alter)\s+(\w+\s+)?(table|view)\b/i;
+/** A name that a table or a column used to have, and the one that it has now. */
+interface FormerName {
+  former: string;
+  present: string;
+  /** For a column, all the names that its table has had. */
+  tableNames?: string[];
+}
 
 /**
- * Returns a test of whether the SQL that someone wrote by hand seems to use a former name. It only
- * looks for words. A wrong guess costs time and no more, as the SQL does not use the present name.
+ * Returns a test of whether the SQL that someone wrote by hand means something by its former name.
+ * A word alone is no proof: in `where email = name`, it may be another table's column.
  */
-function formerNameFinder({ sql, steps, changes }: ParsedMigration) {
-  const ownSql = ownSqlOf(steps);
-  const ownWords = wordsIn(makesNames.test(ownSql) ? "" : ownSql);
-  const allWords = wordsIn(ownWords.size > 0 ? sql : "");
-  const givenNames = [
-    ...(changes?.renames ?? []).map(({ to }) => to),
-    ...Object.entries(changes?.patch ?? {}).flatMap(([table, patch]) => [
-      table,
-      ...Object.keys(patch?.columns ?? {}),
-    ]),
-  ];
-  return (table: string, former: string, present: string): boolean =>
-    allWords.has(table.toLowerCase()) &&
-    ownWords.has(former.toLowerCase()) &&
-    !allWords.has(present.toLowerCase()) &&
-    !givenNames.includes(former);
+function formerNameFinder({ steps, knownNames, missedNames }: ParsedMigration) {
+  const words = wordsOfText(ownSqlOf(steps));
+  const isUsed = (name: string): boolean => words.has(name.toLowerCase());
+  return ({ former, present, tableNames }: FormerName): boolean => {
+    if (!isUsed(former)) return false;
+    if (!knownNames) {
+      const isMissed = missedNames.includes(former.toLowerCase());
+      return isMissed && !isUsed(present) && (tableNames?.some(isUsed) ?? true);
+    }
+    if (!tableNames) return knownNames.has(former);
+    return tableNames.some((table) => knownNames.get(table)?.includes(former));
+  };
 }
 
 /** The renames that give a layout the names by which a migration knows it. Tables come first. */
@@ -71,12 +77,15 @@ export function renamesToKnownNames(layout: TracedLayout, migration: ParsedMigra
   const columnRenames: Rename[] = [];
   for (const [name, { formerNames, columns }] of Object.entries(layout)) {
     const table =
-      formerNames.find((former) => used.has(former) || isInOwnSql(former, former, name)) ?? name;
+      formerNames.find((former) => used.has(former) || isInOwnSql({ former, present: name })) ??
+      name;
     if (table !== name) tableRenames.push({ table: name, to: table });
 
+    const tableNames = [name, ...formerNames];
     for (const [column, traced] of Object.entries(columns)) {
       const to = traced.formerNames.find(
-        (former) => used.get(table)?.has(former) || isInOwnSql(table, former, column),
+        (former) =>
+          used.get(table)?.has(former) || isInOwnSql({ former, present: column, tableNames }),
       );
       if (to) columnRenames.push({ table, column, to });
     }

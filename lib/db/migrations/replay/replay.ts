@@ -4,6 +4,8 @@ import { ownSqlOf } from "../steps/steps.ts";
 import { type Patching, patchLayout } from "./apply-patch.ts";
 import { describeName, type ParsedMigration, type Rename, withRename } from "./changes.ts";
 import { renamesToKnownNames } from "./former-names.ts";
+import { noteHandEdits } from "./hand-edits.ts";
+import { applyUnchecked, lacksStatementOn } from "./settled-by-hand.ts";
 import { nameAmong, type Traced, type TracedLayout } from "./traced-layout.ts";
 
 // Works out the tables that some migrations lead to, without a database, by replaying their
@@ -16,7 +18,7 @@ export interface Replay {
   /** The names that the schema's indexes have ever had. Any other index was made by hand. */
   indexNames: Set<string>;
   /** By the name of a table or a field, the last migration that changed it. */
-  changedBy: Map<string, string>;
+  changedBy: Map<string, ParsedMigration>;
 }
 
 /** The tables just before and just after a migration, under the names that it knows. */
@@ -25,6 +27,8 @@ export interface KnownTables {
   left: TracedLayout;
   /** Whether the migration has met a change that it did not know of. */
   meetsOtherBranch: boolean;
+  /** Whether its SQL was edited to settle a conflict, so that it does not lead to `left`. */
+  isSettledByHand?: boolean;
 }
 
 type Conflict = Patching["conflict"];
@@ -132,17 +136,11 @@ function indexNamesAfter(before: Replay, tables: TracedLayout, migration: Parsed
   ]);
 }
 
-/** Adds a migration that sorts after the others. Throws if it conflicts with them. */
-export function replayNext(before: Replay, migration: ParsedMigration): [Replay, KnownTables] {
-  const { name, changes = { format: 1, renames: [], patch: {} } } = migration;
-  const conflict: Conflict = (subject, problem) => {
-    const column = subject.split(".")[1];
-    // Since that change, its table may have been renamed.
-    const [, inAnyTable] =
-      [...before.changedBy].findLast(([key]) => key.endsWith(`.${column}`)) ?? [];
-    return conflictError(name, before.changedBy.get(subject) ?? inAnyTable, problem);
-  };
+/** The tables that a migration leads to, and how it knows them. */
+type Outcome = [TracedLayout, KnownTables];
 
+function applyChecked(before: Replay, migration: ParsedMigration, conflict: Conflict): Outcome {
+  const { changes = { format: 1, renames: [], patch: {} } } = migration;
   const lent = renamesToKnownNames(before.tables, migration);
   const found = lent.reduce(withRename, before.tables);
   let left = structuredClone(found);
@@ -155,12 +153,42 @@ export function replayNext(before: Replay, migration: ParsedMigration): [Replay,
     meetsOtherBranch: lent.length > 0,
   };
   patchLayout(patching);
+  noteHandEdits(left, migration);
 
   const known = { found, left, meetsOtherBranch: patching.meetsOtherBranch };
-  const tables = restoreNames(known, lent, conflict);
+  return [restoreNames(known, lent, conflict), known];
+}
+
+function applyChanges(before: Replay, migration: ParsedMigration): Outcome {
+  let isSettledByHand = false;
+  const conflict: Conflict = (subject, problem) => {
+    const column = subject.split(".")[1];
+    // Since that change, its table may have been renamed.
+    const [, inAnyTable] =
+      [...before.changedBy].findLast(([key]) => key.endsWith(`.${column}`)) ?? [];
+    const other = before.changedBy.get(subject) ?? inAnyTable;
+    isSettledByHand =
+      !migration.changes?.found &&
+      [migration, other].some((each) => each && lacksStatementOn(each, subject));
+    return conflictError(migration.name, other?.name, problem);
+  };
+  try {
+    return applyChecked(before, migration, conflict);
+  } catch (error) {
+    const left = isSettledByHand && applyUnchecked(before.tables, migration);
+    if (!left) throw error;
+    noteHandEdits(left, migration);
+    const known = { found: before.tables, left, meetsOtherBranch: false, isSettledByHand };
+    return [structuredClone(left), known];
+  }
+}
+
+/** Adds a migration that sorts after the others. Throws if it conflicts with them. */
+export function replayNext(before: Replay, migration: ParsedMigration): [Replay, KnownTables] {
+  const [tables, known] = applyChanges(before, migration);
   settleNames(before.tables, tables);
   const changedBy = new Map(before.changedBy);
-  for (const changed of namesChangedBy(migration)) changedBy.set(changed, name);
+  for (const changed of namesChangedBy(migration)) changedBy.set(changed, migration);
   return [{ tables, indexNames: indexNamesAfter(before, tables, migration), changedBy }, known];
 }
 

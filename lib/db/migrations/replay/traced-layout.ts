@@ -11,13 +11,20 @@ export interface Traced {
   formerNames: string[];
 }
 
+/** What is compared of a column, each as text. `ref` is its onDelete. */
+export type ColumnAspects = Partial<Record<"type" | "required" | "primary key" | "ref", string>>;
+
 export interface TracedColumn extends ColumnLayout, Traced {
   /** Each way that a migration has left it, the present one included. */
   versions: ColumnLayout[];
+  /** What the SQL has last said of it, which someone may have edited. */
+  written: ColumnAspects;
 }
 
 export interface TracedIndex extends IndexLayout {
   formerNames: string[];
+  /** Is set where SQL that someone wrote or edited has had the last word on it. */
+  byHand?: "defined" | "removed";
 }
 
 export interface TracedTable extends Traced {

@@ -9,6 +9,7 @@ import { findColumn, type TracedLayout } from "../replay/traced-layout.ts";
 import { recordApplied } from "../status.ts";
 import { lendNames } from "./lend-names.ts";
 import { type MigrationRun, runSql, storedTable } from "./migration-run.ts";
+import { checkForMissedName } from "./missed-name.ts";
 import { repairTables } from "./repair.ts";
 import { type RenamedTable, startReshapingLog } from "./reshape-log.ts";
 import { runStep } from "./run-step.ts";
@@ -89,7 +90,7 @@ async function runMigration(migrating: Migrating, run: MigrationRun): Promise<vo
   await renameWhatExists(run, names.restore);
 
   const withFinalNames = { ...run, findField: fieldsKnownAs(migrating, after.tables) };
-  if (migration.changes) {
+  if (migration.changes && !plan.isSettledByHand) {
     await settle(withFinalNames, new Set(oldDamage.map((each) => identify(each, before))));
   }
   // What a migration that this release lacks has done would look like damage.
@@ -128,6 +129,7 @@ export async function applyMigration(
   try {
     await runMigration(migrating, { tx, dialect, loggedTables, findField, plan, reshaper });
   } catch (cause) {
+    checkForMissedName(plan, cause as Error);
     const advice = adviceFor(plan, dialect, cause as Error);
     const message = `The migration ${plan.migration.name} failed, and the database is as it was.`;
     throw new BothyError("E_MIGRATION_FAILED", `${message} ${advice}`, { cause });

@@ -1,0 +1,33 @@
+import type { MigrationPlan } from "../replay/replay.ts";
+
+// A migration with no names.json does not say whether it knew of a rename. So its SQL runs as it is
+// written, and only gets a former name once it has failed for want of that very name.
+
+/** Asks for the migrations to be run again, in a new transaction. */
+export class MissedName extends Error {
+  readonly migration: string;
+  readonly missed: string;
+
+  constructor(migration: string, missed: string) {
+    super(`The migration ${migration} needs the former name ${missed}.`);
+    this.migration = migration;
+    this.missed = missed;
+  }
+}
+
+/** How SQLite and Postgres say that there is no table or column of some name. */
+const absences = [
+  /(?:no such (?:column|table):|has no column named) (?:\S+\.)?"?(\w+)/,
+  /(?:column|relation) "?(?:\w+\.)?(\w+)"? (?:of relation \S+ |named in key )?does not exist/,
+];
+
+/** Throws a `MissedName` if a failure may be due to a rename that the migration did not know of. */
+export function checkForMissedName({ migration, found }: MigrationPlan, failure: Error): void {
+  const names = absences.map((pattern) => pattern.exec(failure.message)?.[1]);
+  const missed = names.find(Boolean)?.toLowerCase();
+  if (!missed || migration.knownNames || migration.missedNames.includes(missed)) return;
+  const isFormerName = Object.values(found)
+    .flatMap((table) => [table, ...Object.values(table.columns)])
+    .some(({ formerNames }) => formerNames.some((name) => name.toLowerCase() === missed));
+  if (isFormerName) throw new MissedName(migration.name, missed);
+}
