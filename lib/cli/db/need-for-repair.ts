@@ -8,8 +8,8 @@ import {
   wouldBeCreated,
 } from "../../db/engines/location.ts";
 import { sqliteDialect } from "../../db/engines/sqlite/dialect.ts";
-import { parseTable } from "../../db/engines/sqlite/table-definition.ts";
 import type { StoredTables } from "../../db/engines/stored-tables.ts";
+import { parseTable } from "../../db/engines/table-definition.ts";
 import { damageIn } from "../../db/migrations/differences.ts";
 import { findDamage } from "../../db/migrations/examine.ts";
 import { shippedMigrations } from "../../db/migrations/files.ts";

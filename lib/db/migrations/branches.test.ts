@@ -222,10 +222,13 @@ describe("SQL that follows a rename", () => {
     expect(error.message).toMatch(/90000101000000_own failed.*bio/);
   });
 
-  test("makes a view with the names of its own branch", async () => {
-    const ctx = await deploy("before", `create view names as select name from "user"`);
-    expect(await ctx.db.values("select * from names")).toEqual([["Ann"]]);
-  });
+  test.each(["before", "by hand"])(
+    "makes a view with a former name, if written %s",
+    async (written) => {
+      const ctx = await deploy(written, `create view names as select name from "user"`);
+      expect(await ctx.db.values("select * from names")).toEqual([["Ann"]]);
+    },
+  );
 });
 
 describe("release 0.1.0's migrations", () => {

@@ -124,7 +124,14 @@ function isEditedColumn(
 ) {
   const traced = replay.tables[table]?.columns[column];
   if (!traced || aspect === "missing") return false;
-  const generated = generatedAspects(column, traced, storedTypeOf(dialect, traced.kind));
+  if (aspect === "type") {
+    const generatedTypes = traced.versions.map(({ kind }) => storedTypeOf(dialect, kind));
+    if (traced.repeatedTypes?.some((type) => !generatedTypes.includes(type))) return true;
+  }
+  const generated = {
+    ...generatedAspects(column, traced),
+    type: storedTypeOf(dialect, traced.kind),
+  };
   const key = aspect === "extra" ? "ref" : aspect;
   return (traced.written[key] ?? generated[key]) !== generated[key];
 }

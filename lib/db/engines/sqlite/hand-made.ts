@@ -2,7 +2,7 @@ import type { Transaction } from "../engine.ts";
 import { keywordsOf, quote } from "../sql-text.ts";
 import { tokensOf, unquote, wordsIn } from "../sql-tokens.ts";
 import { describe } from "./describe.ts";
-import { readDefinition } from "./table-definition.ts";
+import { readDefinition } from "./read-definition.ts";
 
 // Carries the indexes, triggers and columns that were made by hand through changes to their tables.
 //

@@ -3,6 +3,13 @@ import { quote } from "../sql-text.ts";
 import { tokensOf, unquote } from "../sql-tokens.ts";
 import type { ChooseColumn, ColumnChange, Rebuild } from "../stored-tables.ts";
 import {
+  constraintKey,
+  isComputed,
+  parseTable,
+  type TableDefinition,
+  tableSql,
+} from "../table-definition.ts";
+import {
   asLeftover,
   isLeftover,
   isSameName,
@@ -11,14 +18,7 @@ import {
   readAttached,
   restore,
 } from "./hand-made.ts";
-import {
-  constraintKey,
-  isComputed,
-  parseTable,
-  readDefinition,
-  type TableDefinition,
-  tableSql,
-} from "./table-definition.ts";
+import { readDefinition } from "./read-definition.ts";
 
 // SQLite cannot alter a column. It makes a new table, copies the rows, and drops the old table.
 

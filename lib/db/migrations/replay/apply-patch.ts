@@ -88,6 +88,7 @@ function patchColumn(patching: Patching, tableName: string, name: string, patch:
     origins: isAddition ? [...origins, `${migration.name}/${field}`] : origins,
     formerNames,
     written,
+    repeatedTypes: present?.kind === column.kind ? present.repeatedTypes : undefined,
     versions: [
       ...versions,
       plainColumn({ ...column, ...(patch as ColumnLayout), ref: column.ref }),

@@ -1,6 +1,5 @@
-import { sqliteDialect } from "../../engines/sqlite/dialect.ts";
-import { parseTable } from "../../engines/sqlite/table-definition.ts";
 import type { StoredColumn } from "../../engines/stored-tables.ts";
+import { parseTable } from "../../engines/table-definition.ts";
 import { type ColumnLayout, deleteAction, indexName } from "../layout.ts";
 import type { MigrationStep, TableStep } from "../steps/step-types.ts";
 import { ownSqlOf } from "../steps/steps.ts";
@@ -21,9 +20,8 @@ const aspectsOfStored = ({ type, required, isPrimaryKey, ref }: StoredColumn): C
   ref: ref?.onDelete ?? noRef,
 });
 
-/** How the generator writes a column, where its kind has this type. */
-export const generatedAspects = (name: string, column: ColumnLayout, type: string) => ({
-  type,
+/** How the generator writes a column on either engine. */
+export const generatedAspects = (name: string, column: ColumnLayout): ColumnAspects => ({
   required: String(column.required),
   "primary key": String(name === "id"),
   ref: column.ref ? deleteAction(column.ref.onDelete) : noRef,
@@ -42,14 +40,13 @@ function noteRebuild(layout: TracedLayout, migration: ParsedMigration, table: st
     const column = layout[table]?.columns[name];
     if (!column) continue;
     const patch = migration.changes?.patch[table]?.columns?.[name] ?? {};
-    const generated: ColumnAspects[] = column.versions.map((version) =>
-      generatedAspects(name, version, sqliteDialect.types[version.kind]),
-    );
+    const generated = column.versions.map((version) => generatedAspects(name, version));
     const written = aspectsOfStored(definition);
-    for (const aspect of Object.keys(written) as (keyof ColumnAspects)[]) {
-      const isMeant = (aspect === "type" ? "kind" : aspect) in patch;
+    if ("kind" in patch) column.written.type = definition.type;
+    else column.repeatedTypes = [...new Set(column.repeatedTypes).add(definition.type)];
+    for (const aspect of ["required", "primary key", "ref"] as const) {
       const isEdited = generated.every((each) => each[aspect] !== written[aspect]);
-      if (isMeant || isEdited) column.written[aspect] = written[aspect];
+      if (aspect in patch || isEdited) column.written[aspect] = written[aspect];
     }
   }
 }

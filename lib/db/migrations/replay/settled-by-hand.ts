@@ -11,7 +11,9 @@ export function lacksStatementOn({ changes, steps }: ParsedMigration, subject: s
   const [table = "", column] = subject.split(".");
   return !steps.some((step) => {
     if (!("table" in step) || (column && step.table !== table)) return false;
-    if (step.type === "convert" || step.type === "fill") return step.column === column;
+    if (step.type === "convert" || step.type === "fill") {
+      return column ? step.column === column : step.table === table;
+    }
     const sql = step.type === "rebuild" ? `${step.table} ${step.create}` : step.sql;
     return wordsOfText(sql).has((column ?? table).toLowerCase());
   });

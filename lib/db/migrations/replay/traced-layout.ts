@@ -19,6 +19,8 @@ export interface TracedColumn extends ColumnLayout, Traced {
   versions: ColumnLayout[];
   /** What the SQL has last said of it, which someone may have edited. */
   written: ColumnAspects;
+  /** The types that rebuilds have given it since its kind last changed. */
+  repeatedTypes?: string[];
 }
 
 export interface TracedIndex extends IndexLayout {

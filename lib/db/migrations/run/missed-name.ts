@@ -1,4 +1,6 @@
 import type { MigrationPlan } from "../replay/replay.ts";
+import { ownSqlOf } from "../steps/steps.ts";
+import type { MigrationRun } from "./migration-run.ts";
 
 // A migration with no names.json does not say whether it knew of a rename. So its SQL runs as it is
 // written, and only gets a former name once it has failed for want of that very name.
@@ -30,4 +32,19 @@ export function checkForMissedName({ migration, found }: MigrationPlan, failure:
     .flatMap((table) => [table, ...Object.values(table.columns)])
     .some(({ formerNames }) => formerNames.some((name) => name.toLowerCase() === missed));
   if (isFormerName) throw new MissedName(migration.name, missed);
+}
+
+const createdView = /\bcreate\s+view\s+(?:if\s+not\s+exists\s+)?("[^"]+"|`[^`]+`|\w+)/gi;
+
+/** SQLite makes a view without looking up its names, so they only fail once it is read. */
+export async function checkNewViews({ tx, dialect, plan }: MigrationRun): Promise<void> {
+  if (dialect.name !== "sqlite") return;
+  for (const [, view] of ownSqlOf(plan.migration.steps).matchAll(createdView)) {
+    try {
+      await tx.script(`select * from ${view} limit 0`);
+    } catch (failure) {
+      // Any other failure is let pass, since a later migration may make what the view lacks.
+      checkForMissedName(plan, failure as Error);
+    }
+  }
 }

@@ -9,7 +9,7 @@ import { findColumn, type TracedLayout } from "../replay/traced-layout.ts";
 import { recordApplied } from "../status.ts";
 import { lendNames } from "./lend-names.ts";
 import { type MigrationRun, runSql, storedTable } from "./migration-run.ts";
-import { checkForMissedName } from "./missed-name.ts";
+import { checkForMissedName, checkNewViews, MissedName } from "./missed-name.ts";
 import { repairTables } from "./repair.ts";
 import { type RenamedTable, startReshapingLog } from "./reshape-log.ts";
 import { runStep } from "./run-step.ts";
@@ -86,6 +86,7 @@ async function runMigration(migrating: Migrating, run: MigrationRun): Promise<vo
 
   await renameWhatExists(run, names.lend);
   for (const step of migration.steps) await runStep(run, step);
+  await checkNewViews(run);
   await keepFillsAsDefaults(run);
   await renameWhatExists(run, names.restore);
 
@@ -129,6 +130,7 @@ export async function applyMigration(
   try {
     await runMigration(migrating, { tx, dialect, loggedTables, findField, plan, reshaper });
   } catch (cause) {
+    if (cause instanceof MissedName) throw cause;
     checkForMissedName(plan, cause as Error);
     const advice = adviceFor(plan, dialect, cause as Error);
     const message = `The migration ${plan.migration.name} failed, and the database is as it was.`;

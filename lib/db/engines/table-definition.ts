@@ -1,7 +1,6 @@
-import type { Transaction } from "../engine.ts";
-import { quote } from "../sql-text.ts";
-import { isComment, listItems, tokensOf, unquote } from "../sql-tokens.ts";
-import type { StoredColumn } from "../stored-tables.ts";
+import { quote } from "./sql-text.ts";
+import { isComment, listItems, tokensOf, unquote } from "./sql-tokens.ts";
+import type { StoredColumn } from "./stored-tables.ts";
 
 // Reads and writes a CREATE TABLE. What a schema can ask for is taken apart. Anything else, such as
 // a CHECK that was added by hand, is kept as it was written.
@@ -89,13 +88,6 @@ export function parseTable(createSql: string): TableDefinition {
     else table.columns.set(unquote(first), parseColumn(others));
   }
   return table;
-}
-
-export async function readDefinition(tx: Transaction, table: string): Promise<TableDefinition> {
-  const sql = "select sql from sqlite_schema where type = 'table' and name = ? collate nocase";
-  const [row] = await tx.values(sql, [table]);
-  if (!row) throw new Error(`There is no table ${table}`);
-  return parseTable(String(row[0]));
 }
 
 /** Whether SQLite computes the column's values, so that none can be written. */
