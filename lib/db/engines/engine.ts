@@ -1,5 +1,6 @@
 import type { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import type { DocInfo } from "../documents/doc-info.ts";
 import type {
   ChooseColumn,
   ColumnChange,
@@ -119,8 +120,11 @@ export interface Dialect {
   rebuild?(tx: Transaction, statements: Rebuild, choose: ChooseColumn): Promise<void>;
   /** Calls `run`, which runs a migration's `sql`, without what rebuilds have left in its way. */
   makeWayFor?(tx: Transaction, sql: string, run: () => Promise<void>): Promise<void>;
-  /** Makes a statement from `ctx.db`, with its values, mean the same as on the other engine. */
-  adapt(sql: string, params: Params): { sql: string; params: Params };
+  /**
+   * Makes a statement from `ctx.db`, with its values, mean the same as on the other engine.
+   * Postgres does so only when it is given the statement's `documents`.
+   */
+  adapt(sql: string, params: Params, documents?: DocInfo[]): { sql: string; params: Params };
   /** If a migration failed because some rows have no value for a required column, that column. */
   unfilledColumn(failure: Error): { table: string; column: string } | undefined;
   /** Throws if a schema transaction has left a reference dangling. */

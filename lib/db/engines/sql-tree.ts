@@ -123,6 +123,10 @@ export const wordAt = (nodes: SqlNode[], index: number): string => nodes[index]?
 export const isName = (node: SqlNode | undefined): boolean =>
   node !== undefined && !node.inside && startsLikeName.test(node.text);
 
+/** Whether an expression names no column. A name before a bracket is a function's. */
+export const isConstant = (nodes: SqlNode[]): boolean =>
+  allNodes(nodes).every((node, index, all) => !isName(node) || wordAt(all, index + 1) === "(");
+
 /** The parts of a name such as `"user".id`, unquoted and in lower case. */
 export function namesIn(node: SqlNode | undefined): string[] {
   if (!node || !isName(node)) return [];

@@ -1,41 +1,23 @@
 import { Column, SQL } from "drizzle-orm";
 import { fieldOfColumn } from "../documents/doc-info.ts";
-import { allNodes, branchesOf, isName, splitAt, surround, wordAt } from "../engines/sql-tree.ts";
-import { clausesIn, isQuery } from "./clauses.ts";
-import { type MarkedNode, markSql, type PieceWriter, QueryValue } from "./marked-sql.ts";
+import { allNodes, branchesOf, surround, wordAt } from "../engines/sql-tree.ts";
+import { type MarkedNode, markSql, type PieceWriter } from "./marked-sql.ts";
 import type { Stretch } from "./query-outline.ts";
 
 // SQLite gives a type to each value, and Postgres to each expression. These casts make the two
 // agree. They depend on the kinds of fields, which the engines do not know.
+// Each is written as a comment, since a query is built before its engine is known.
 
-const passesValueOn = /^(coalesce|nullif|abs|min|max|lag|lead|distinct)$/;
+const commented = (sql: string): string => sql && `/*postgres:${sql}*/`;
 
-/**
- * Where an expression's value can come from: the kinds of fields, "name" for a column in plain
- * text, "sum" for a sum of columns, and "number" for a parameter that is not a bigint.
- */
-function originsOf(nodes: MarkedNode[], writer: PieceWriter): string[] {
-  return nodes.flatMap((node, index) => {
-    const { mark, inside, word } = node;
-    if (mark instanceof Column) return fieldOfColumn(mark)?.kind ?? [];
-    if (mark instanceof SQL.Aliased) return originsOf(markSql(mark.sql, writer).nodes, writer);
-    if (mark instanceof QueryValue) return typeof mark.value === "bigint" ? [] : "number";
-    if (!inside) return isName(node) && !nodes[index + 1]?.inside ? "name" : [];
-    if (word === "case") return originsOf(branchesOf(inside).flat(), writer);
-    if (isQuery(node)) {
-      const list = clausesIn(inside).find(({ keyword }) => keyword === "select");
-      return originsOf(splitAt(list?.nodes ?? [], /^as$/)[0] ?? [], writer);
-    }
+function cast(nodes: MarkedNode[], before: string, after: string): void {
+  surround(nodes, commented(before), commented(after));
+}
 
-    const previous = nodes[index - 1];
-    const call = isName(previous) ? wordAt(nodes, index - 1) : "";
-    if (call === "count") return "int";
-    if (call !== "" && call !== "sum" && !passesValueOn.test(call)) return [];
-    const origins = originsOf(inside, writer);
-    return call === "sum"
-      ? origins.map((kind) => kind.replace(/^(int|date|boolean|name)$/, "sum"))
-      : origins;
-  });
+/** Turns the casts in some SQL from comments into code, or else removes them. */
+export function settleCasts(sql: string, isWanted: boolean): string {
+  if (!sql.includes("/*postgres:")) return sql;
+  return sql.replace(/\/\*postgres:(.*?)\*\//g, isWanted ? "$1" : "");
 }
 
 /** The call of an aggregate whose name is at `index`, with its `filter` and `over` clauses. */
@@ -52,7 +34,7 @@ function isWhole(nodes: MarkedNode[], writer: PieceWriter): boolean {
     if (mark instanceof SQL.Aliased) return isWhole(markSql(mark.sql, writer).nodes, writer);
     if (mark instanceof Column) return /^(int|date)$/.test(fieldOfColumn(mark)?.kind ?? "");
     if (inside) return isWhole(word === "case" ? branchesOf(inside).flat() : inside, writer);
-    return /^(\d+|[-+*/%,]|null|distinct|coalesce|abs|min|max|sum|count)$/.test(word);
+    return /^(\d+|[-+*/%,]|null|distinct|coalesce|nullif|abs|min|max|sum|count)$/.test(word);
   });
 }
 
@@ -66,11 +48,14 @@ function castAggregate(
   const inside = nodes[index + 1]?.inside ?? [];
   const argument = inside.slice(wordAt(inside, 0) === "distinct" ? 1 : 0);
   if (argument.length === 1 && isBoolean(argument, writer)) {
-    surround(argument, "cast(", " as integer)");
-    if (name === "min" || name === "max") surround(callAt(nodes, index), "(", " = 1)");
+    cast(argument, "cast(", " as integer)");
+    if (name === "min" || name === "max") cast(callAt(nodes, index), "cast(", " as boolean)");
   } else if (name === "sum" && divides && argument.length > 0 && isWhole(argument, writer)) {
     // Postgres adds integers up to a `numeric`, which it would divide as a fraction.
-    surround(callAt(nodes, index), "cast(", " as bigint)");
+    cast(callAt(nodes, index), "cast(", " as bigint)");
+  } else if (name === "avg" && isWhole(argument, writer)) {
+    // The average of integers would be cut at 16 decimals, and then read as a different number.
+    cast(argument, "(", `) * 1.${"0".repeat(30)}`);
   }
 }
 
@@ -86,36 +71,17 @@ function castPatternSubject(nodes: MarkedNode[], likeIndex: number): void {
   const index = wordAt(nodes, likeIndex - 1) === "not" ? likeIndex - 2 : likeIndex - 1;
   const mark = /^[-+*/%]$/.test(wordAt(nodes, index - 1)) ? undefined : nodes[index]?.mark;
   if (mark instanceof Column && /^(int|bigint|date)$/.test(fieldOfColumn(mark)?.kind ?? "")) {
-    surround(nodes.slice(index, index + 1), "cast(", " as text)");
-  }
-}
-
-const betweenProducts = /^([-+,|<>=!]+|and|or|not|when|then|else|as|is|in|between|i?like|on|by)$/;
-
-/**
- * A whole number in a parameter is an integer, but beside a fraction, a bigint or a sum it takes
- * their type on Postgres, so that `sum(cents) / ?` keeps its remainder. This keeps it on both.
- */
-function keepRemainders(nodes: MarkedNode[], writer: PieceWriter): void {
-  for (const product of splitAt(nodes, betweenProducts)) {
-    for (const [index, node] of product.entries()) {
-      if (node.word !== "/") continue;
-      const [divisor = []] = splitAt(product.slice(index + 1), /^[*/%]$/);
-      const origins = originsOf([...product.slice(0, index + 1), ...divisor], writer);
-      const hasFraction = origins.some((kind) => /^(float|bigint|sum)$/.test(kind));
-      if (hasFraction && origins.includes("number")) node.before = "* 1.0 ";
-    }
+    cast(nodes.slice(index, index + 1), "cast(", " as text)");
   }
 }
 
 export function castColumns(stretches: Stretch[], writer: PieceWriter): void {
-  const dividing = stretches.filter(({ nodes }) => nodes.some(({ word }) => word === "/"));
-  for (const { nodes } of dividing) keepRemainders(nodes, writer);
+  const divides = stretches.some(({ nodes }) => nodes.some(({ word }) => word === "/"));
   for (const { nodes } of stretches) {
     for (const [index, { word }] of nodes.entries()) {
       if (word === "like" || word === "ilike") castPatternSubject(nodes, index);
       else if (/^(min|max|sum|avg)$/.test(word)) {
-        castAggregate(nodes, index, dividing.length > 0, writer);
+        castAggregate(nodes, index, divides, writer);
       }
     }
   }

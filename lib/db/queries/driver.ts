@@ -15,6 +15,7 @@ import {
   type Store,
   storeOf,
 } from "../store/store.ts";
+import { adaptStatement } from "./adapt-statement.ts";
 import {
   DrizzleDatabase,
   DrizzleSession,
@@ -45,9 +46,8 @@ class Driver extends DrizzleSession implements StatementSender {
 
   send<T>(statement: Statement, runner: StatementRunner<T>): MaybePromise<T> {
     const effect = effectOf(statement.sql);
-    const { dialect } = this.store.database.engine;
-    const run: StatementRunner<T> = (connection, { sql, params }) =>
-      runner(connection, dialect.adapt(sql, params));
+    const run: StatementRunner<T> = (connection, final) =>
+      runner(connection, adaptStatement(this.store.database, final, statement.sql));
     if (effect === "read") return readDocs(this.store, statement, run);
     if (effect !== "control") {
       const options = { actor: this.actor, alone: effect === "other" };

@@ -3,6 +3,7 @@ import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { changeValues } from "../engines/row-values.ts";
 import type { Statement } from "../engines/statement.ts";
 import type { StatementRunner } from "../store/store.ts";
+import type { AdaptedStatement } from "./adapt-statement.ts";
 import type {
   DrizzleQuery,
   ExecuteMethod,
@@ -33,17 +34,19 @@ export function toParam(value: unknown): unknown {
 /** Runs a statement that selects no fields, and returns its rows as objects or as lists. */
 const plainRows =
   <Row extends object>(method: "all" | "values"): StatementRunner<Row[]> =>
-  (connection, { sql, params }) =>
+  (connection, { sql, params, keepsBooleans }: AdaptedStatement) =>
     andThen(connection[method](sql, params, true) as MaybePromise<Row[]>, (rows) => {
-      for (const row of rows ?? []) changeValues(row, booleanAsNumber);
+      if (!keepsBooleans) for (const row of rows ?? []) changeValues(row, booleanAsNumber);
       return rows;
     });
 
 /** Runs a statement, and returns its rows as the objects that the query selected. */
 export const mappedRows =
   ({ wide, mapRow }: RowMapper): StatementRunner<unknown[]> =>
-  (connection, { sql, params }) =>
-    andThen(connection.values(sql, params, wide), (rows) => rows.map(mapRow));
+  (connection, { sql, params, keepsBooleans }: AdaptedStatement) =>
+    andThen(connection.values(sql, params, wide), (rows) =>
+      rows.map((row) => mapRow(row, keepsBooleans)),
+    );
 
 /** A query that Drizzle has built, ready to run. */
 export class PreparedQuery implements DrizzleQuery {

@@ -110,7 +110,16 @@ export function expression(
   }
   function quotient(): Expression {
     const divisor = values.pick([-2, 2, 3]);
-    return strict(type, sql`(${a.sql} / ${divisor})`, [a], (x: number) => Math.trunc(x / divisor));
+    const written = sql`cast(${a.sql} / ${divisor} as integer)`;
+    return strict(type, written, [a], (x: number) => Math.trunc(x / divisor));
+  }
+  function share(): Expression {
+    const whole = columns.find((column) => column.type === "int") ?? a;
+    const by = values.pick([-2, 2, 4]);
+    return shape.pick([
+      strict(type, sql`(${whole.sql} / ${by})`, [whole], (x: number) => x / by),
+      strict(type, sql`((${whole.sql} + ${by}) / 4)`, [whole], (x: number) => (x + by) / 4),
+    ]);
   }
   function scaled(): Expression {
     const whole = columns.find((column) => column.type === "int") ?? a;
@@ -129,7 +138,7 @@ export function expression(
     () => strict(type, sql`(${a.sql} + ${b.sql})`, [a, b], (x: number, y: number) => x + y),
     () => strict(type, sql`(${b.sql} - ${a.sql})`, [b, a], (x: number, y: number) => x - y),
     scaled,
-    type === "int" ? quotient : scaled,
+    type === "int" ? quotient : share,
     () => (type === "int" && c.subquery?.(type, columns)) || a,
   ];
   return shape.pick<() => Expression>([

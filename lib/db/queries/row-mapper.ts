@@ -11,7 +11,7 @@ import { decoderOf, type SelectedFields } from "./drizzle-internals.ts";
 export interface RowMapper {
   /** Whether a value may be an integer past 2^53. */
   wide: boolean;
-  mapRow(values: unknown[]): Record<string, unknown>;
+  mapRow(values: unknown[], keepsBooleans?: boolean): Record<string, unknown>;
 }
 
 /** Where one value goes in a result: under `key`, inside the objects that `parents` name. */
@@ -41,7 +41,7 @@ function targetOf({ path, field: selected }: SelectedFields[number]): ValueTarge
     key: path.at(-1) as string,
     parents: path.slice(0, -1),
     absent: field && isTheColumn ? field.absent : null,
-    decode: field?.decode ?? ((stored) => decoder.mapFromDriverValue(booleanAsNumber(stored))),
+    decode: field?.decode ?? ((stored) => decoder.mapFromDriverValue(stored)),
     // Nothing is known of any other expression's size.
     wide: !field || kindTraits[field.kind].wide,
   };
@@ -74,7 +74,7 @@ export function rowMapper(
   const targets = selected.map(targetOf);
   const groups = alwaysHasRow ? optionalGroups(selected, alwaysHasRow) : [];
 
-  function mapRow(values: unknown[]): Record<string, unknown> {
+  function mapRow(values: unknown[], keepsBooleans?: boolean): Record<string, unknown> {
     const row: Record<string, unknown> = {};
     for (let index = 0; index < targets.length; index++) {
       const { key, parents, absent, decode } = targets[index] as ValueTarget;
@@ -84,7 +84,7 @@ export function rowMapper(
         object = object[parent] as Record<string, unknown>;
       }
       const stored = values[index];
-      if (stored !== null) object[key] = decode(stored);
+      if (stored !== null) object[key] = decode(keepsBooleans ? stored : booleanAsNumber(stored));
       else if (absent === null) object[key] = null;
     }
     for (const { key, indexes } of groups) {

@@ -151,11 +151,11 @@ test.runIf(onPostgres)(
   },
 );
 
-test("a number means what it would if it were written in the SQL", async () => {
+test("a number given as a value keeps its type and its digits", async () => {
   const { db } = await startLibrary();
   const ids = (where) => db.select({ id: book.id }).from(book).where(where).orderBy(book.id);
   const value = (n) => db.select({ n }).from(book).where(eq(book.id, "1"));
-  const tens = sql`${book.pages} / ${10} * ${10}`;
+  const tens = sql`cast(${book.pages} / ${10} as integer) * ${10}`;
   const size = sql`case when ${book.pages} > ${10} then ${"long"} else ${"short"} end`;
   const set = (values) => db.update(book).set(values).where(eq(book.id, "3"));
   await expectAnswers([
@@ -176,12 +176,36 @@ test("a number means what it would if it were written in the SQL", async () => {
       ["1", "2", "3"],
     ],
     [() => ids(sql`${book.id} = ${2}`), ["2"]],
-    [() => value(sql`${book.pages} / ${2}`), [2]],
     [() => value(sql`${book.pages} / ${2.5}`), [2]],
     [() => value(sql`${book.pages} * 1.0 / ${2}`), [2.5]],
     [() => value(sql`${book.pages} * ${0.1} + ${0.1} * ${3}`), [5 * 0.1 + 0.1 * 3]],
     [() => value(sql`${book.price} / ${2}`), [0.75]],
     [() => value(sql`${100_000} * ${100_000}`), [1e10]],
+    [() => value(sql`${86_400} * 1000 * 30`), [2_592_000_000]],
+    [() => value(sql`${book.pages} || ${1}`), ["51"]],
+    [() => ids(inArray(book.id, ["1", 1.5])), ["1"]],
+    [() => ids(sql`lower(name) = ${2 ** 40} or name = ${1.5}`), []],
+    [() => ids(sql`(${book.lent}, ${book.pages}) = (${1}, ${5})`), ["1"]],
+    [() => ids(sql`(${book.lent}) = (${1})`), ["1"]],
+    [() => ids(sql`lent is distinct from ${1}`), ["2", "3"]],
+    [() => value(sql`cast(${0.1234567890123456} as numeric)`), [0.1234567890123456]],
+    [() => value(book.pages).unionAll(value(sql`${"5"}`)), [5, 5]],
+    [
+      () =>
+        db.all(sql`select distinct id from book
+          where pages = cast(${"05"} as integer) + 1 or pages || '' like '%' || ${"05"} || '%'`),
+      [],
+    ],
+    [
+      () =>
+        db.all(sql`with recursive t(n, s) as
+          (select ${1}, '' union all select n + ${1}, name from t, book where id = '1' and n < 2)
+          select * from t`),
+      [
+        [1, ""],
+        [2, "Maps"],
+      ],
+    ],
     [() => value(sql`${book.name} || ${2} || ${true}`), ["Maps21"]],
     [() => value(sql`${book.lent} is not distinct from ${1}`), [1]],
     [() => value(sql`substr(${book.name}, ${1} + 1, ${2})`), ["ap"]],
@@ -251,13 +275,20 @@ test("aggregates give the same values, of the same types", async () => {
     [() => of(sql`sum(${book.pages}) / ${4n}`), [11]],
     [() => of(sql`(sum(${book.pages} * ${2}) + 1) / 2`), [46.5]],
     [() => db.all(sql`select sum(pages) / ${4} from book`), [11.5]],
-    [() => of(sql`count(*) / ${2}`), [1]],
+    [() => of(sql`count(*) / ${2}`), [1.5]],
     [() => db.select({ n: sql`${totals.total} / ${4}` }).from(totals), [11.5]],
     [() => of(sql`coalesce(${book.price}, ${1}) / 2`).orderBy(book.id), [0.75, 0.5, 2]],
+    [() => of(sql`sum(nullif(${book.pages}, 0)) / 4`), [11]],
     [() => of(max(book.name)), ["atlas"]],
     [() => of(sql`round(avg(${book.pages}), 1)`), [15.3]],
     [() => of(sum(book.pages)).where(gt(book.pages, 99)), [null]],
   ]);
+});
+
+test.skipIf(onPostgres)("an aggregate with no alias is named as it was written", async () => {
+  const { db } = await startLibrary();
+  const row = await db.get(sql`select sum(${book.pages}), sum(${book.pages}) / 4 from ${book}`);
+  expect(row).toEqual({ 'sum("book"."pages")': 46, 'sum("book"."pages") / 4': 11 });
 });
 
 test("sorting by a required field, and comparing with a parameter, use the field's index", async () => {

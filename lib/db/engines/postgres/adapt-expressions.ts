@@ -1,7 +1,7 @@
 import {
-  allNodes,
   branchesOf,
   comma,
+  isConstant,
   isName,
   type SqlNode,
   splitAt,
@@ -17,9 +17,9 @@ const byCodePoint = ' collate "C"';
 
 const isText = ({ word }: SqlNode): boolean => word.startsWith("'");
 
-/** Whether an expression names no column. A name before a bracket is a function's. */
-export const isConstant = (nodes: SqlNode[]): boolean =>
-  allNodes(nodes).every((node, index, all) => !isName(node) || wordAt(all, index + 1) === "(");
+/** Whether an expression is just a text or a parameter. */
+const isLoneConstant = ([only, more]: SqlNode[] = []): boolean =>
+  only !== undefined && !more && (isText(only) || only.word === "?");
 
 /** Operators that bind more tightly than `like`. */
 const joinsOperands = /^(\|\||::|->>?|[-+*/%]|collate)$/;
@@ -38,10 +38,7 @@ function endOfPattern(nodes: SqlNode[], start: number): number {
 
 /** SQLite's `like` ignores case, and has no escape character unless it is given one. */
 function adaptLike(nodes: SqlNode[], index: number, collation: string): void {
-  // As in `create table copy (like original)`.
-  if (index === 0) return;
   (nodes[index] as SqlNode).text = "ilike";
-  if (/^(any|all|some)$/.test(wordAt(nodes, index + 1))) return;
   const end = endOfPattern(nodes, index + 1);
   const noEscape = wordAt(nodes, end) === "escape" ? "" : " escape ''";
   surround(nodes.slice(index + 1, end), "(", `)${collation}${noEscape}`);
@@ -53,11 +50,28 @@ function adaptCall(name: string, inside: SqlNode[], collation: string): void {
   // Only a `numeric` is rounded to a number of places, and away from zero at a half. A direct cast
   // would keep just 15 digits.
   if (name === "round") surround(first, "(", ")::text::numeric");
-  // The average of integers would be cut at 16 decimals, and then read as a different number.
-  const averaged = wordAt(first, 0) === "distinct" ? first.slice(1) : first;
-  if (name === "avg" && averaged.length === 1 && isName(averaged[0])) {
-    surround(averaged, "", "::float8");
-  }
+}
+
+/** The select lists of a query: one for each part of a union. */
+function selectListsIn(nodes: SqlNode[]): SqlNode[][][] {
+  return splitAt(nodes, /^select$/)
+    .slice(1)
+    .map((select) => {
+      const [list = []] = splitAt(select, /^(from|where|union|intersect|except|order|limit)$/);
+      return splitAt(list, comma).map((item) => splitAt(item, /^as$/)[0] ?? []);
+    });
+}
+
+/**
+ * The outputs that are constant in every part of a union. Any other takes its type and collation
+ * from another part, except in the first part of a recursive query, which must set them.
+ */
+function constantOutputs(nodes: SqlNode[], isRecursive: boolean): SqlNode[][] {
+  const lists = selectListsIn(nodes);
+  return (lists[0] ?? []).flatMap((first, index) => {
+    const column = lists.map((list) => list[index] ?? []);
+    return column.every(isLoneConstant) ? column : isRecursive ? [first] : [];
+  });
 }
 
 /**
@@ -70,32 +84,34 @@ function loneConstants(nodes: SqlNode[], index: number): SqlNode[][] {
     const branches = branchesOf(inside);
     return branches.every(isConstant) ? branches : [];
   }
-  if (/^([<>]=?|between)$/.test(word) && isConstant(nodes.slice(index + 1, index + 2))) {
+  if (/^([<>]=?|between)$/.test(word) && isLoneConstant(nodes.slice(index + 1, index + 2))) {
     return /^(|where|having|on|when|and|or|not|select|,)$/.test(wordAt(nodes, index - 2))
       ? [nodes.slice(index - 1, index)]
       : [];
   }
-  if (word !== "select" || nodes.some((node) => node.word === "insert")) return [];
-  const [list = []] = splitAt(
-    nodes.slice(index + 1),
-    /^(from|where|union|intersect|except|order)$/,
-  );
-  return splitAt(list, comma).map((item) => splitAt(item, /^as$/)[0] ?? []);
+  return [];
 }
 
-export function adaptExpressions(nodes: SqlNode[], options: { collates: boolean }): void {
-  const collation = options.collates ? byCodePoint : "";
+function addToTexts(items: SqlNode[][], suffix: string): void {
+  for (const [only, more] of items) {
+    if (!only || more) continue;
+    if (isText(only)) only.after = suffix + only.after;
+    else if (only.word === "?") only.mark = { ...(only.mark as object), textSuffix: suffix };
+  }
+}
+
+/** `outer` is the run of nodes that holds the group of these. */
+export function adaptExpressions(nodes: SqlNode[], collates: boolean, outer: SqlNode[] = []): void {
+  const collation = collates ? byCodePoint : "";
+  // What is inserted takes the type of its column, which a text with a collation cannot.
+  const isInsert = (run: SqlNode[]): boolean => run.some(({ word }) => word === "insert");
+  if (collates && nodes.some(({ word }) => word === "select") && ![nodes, outer].some(isInsert)) {
+    addToTexts(constantOutputs(nodes, wordAt(outer, 1) === "recursive"), `::text${collation}`);
+  }
   for (const [index, { word, inside }] of nodes.entries()) {
-    if (inside) adaptExpressions(inside, options);
+    if (inside) adaptExpressions(inside, collates, nodes);
     if (word === "like" || word === "ilike") adaptLike(nodes, index, collation);
     if (word === "(" && inside) adaptCall(wordAt(nodes, index - 1), inside, collation);
-    if (!options.collates) continue;
-    for (const [only, more] of loneConstants(nodes, index)) {
-      if (!only || more) continue;
-      // An output with a collation takes no type from elsewhere.
-      const suffix = word === "select" ? `::text${collation}` : collation;
-      if (isText(only)) only.after = suffix + only.after;
-      else if (only.word === "?") only.mark = { ...(only.mark as object), textSuffix: suffix };
-    }
+    if (collates) addToTexts(loneConstants(nodes, index), collation);
   }
 }

@@ -1,4 +1,6 @@
+import type { DocInfo } from "../../documents/doc-info.ts";
 import type { Params } from "../engine.ts";
+import { mapKeywords } from "../sql-text.ts";
 import { parseSql, printSql } from "../sql-tree.ts";
 import type { Statement } from "../statement.ts";
 import { cachedBySql } from "../statement-cache.ts";
@@ -21,7 +23,7 @@ const templateOf = cachedBySql((sql): SqlTemplate => {
   const nodes = parseSql<ParamPlace>(unqualifyConflictTarget(sql));
   markParams(nodes);
   // A second collation would clash with one that the app has chosen.
-  adaptExpressions(nodes, { collates: !/\bcollate\s+(?!"C")/i.test(sql) });
+  adaptExpressions(nodes, !/\bcollate\s+(?!"C")/i.test(sql));
   const { texts, params } = printSql(nodes);
   return {
     texts,
@@ -30,25 +32,35 @@ const templateOf = cachedBySql((sql): SqlTemplate => {
   };
 });
 
+/** All that is changed in a statement that was written for Postgres. */
+const barelyAdapted = cachedBySql((sql) =>
+  mapKeywords(unqualifyConflictTarget(sql), (part) => part.replace(/\blike\b/gi, "ilike")),
+);
+
+/** Postgres takes 1 and 0 for an integer and for a boolean alike. */
+const bound = (value: unknown): unknown => (typeof value === "boolean" ? Number(value) : value);
+
 /** See `Dialect.adapt`. */
-export function adaptForPostgres(sql: string, values: Params): Statement {
+export function adaptForPostgres(sql: string, values: Params, documents?: DocInfo[]): Statement {
+  if (!documents) return { sql: barelyAdapted(sql), params: values.map(bound) };
   const { texts, places, matchesExpressions } = templateOf(sql);
   // Postgres says what is wrong with such a statement.
   if (places.length !== values.length) return { sql, params: values };
 
   const params: unknown[] = [];
   // Postgres does not take `select n / $1 … group by n / $2` for one expression, whatever the
-  // values, so a value that is used again in the same way keeps its number.
+  // values, so a value that is used again with the same type keeps its number.
   const numbers = matchesExpressions ? new Map<string, number>() : undefined;
   let text = texts[0] ?? "";
   for (const [index, place] of places.entries()) {
     const value = values[index];
-    const suffix = suffixFor(value, place);
+    const suffix = suffixFor(value, place, documents);
     const isPlain = value === null ? place.typedBy : typeof value !== "object";
-    const key = numbers && isPlain && `${suffix || place.typedBy} ${typeof value} ${String(value)}`;
+    const type = suffix.startsWith("::") ? suffix : (place.typedBy ?? `in ${place.within}`);
+    const key = numbers && isPlain && `${type} ${typeof value} ${String(value)}`;
     let number = key ? numbers.get(key) : undefined;
     if (number === undefined) {
-      number = params.push(typeof value === "boolean" ? Number(value) : value);
+      number = params.push(bound(value));
       if (key) numbers.set(key, number);
     }
     text += `$${number}${suffix}${texts[index + 1]}`;
