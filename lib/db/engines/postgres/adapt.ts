@@ -1,7 +1,7 @@
 import type { DocInfo } from "../../documents/doc-info.ts";
 import type { Params } from "../engine.ts";
 import { mapKeywords } from "../sql-text.ts";
-import { parseSql, printSql } from "../sql-tree.ts";
+import { allNodes, namesIn, parseSql, printSql, wordAt } from "../sql-tree.ts";
 import type { Statement } from "../statement.ts";
 import { cachedBySql } from "../statement-cache.ts";
 import { adaptExpressions } from "./adapt-expressions.ts";
@@ -11,6 +11,7 @@ import { markParams, type ParamPlace, suffixFor } from "./param-types.ts";
 interface SqlTemplate {
   texts: string[];
   places: ParamPlace[];
+  aliases: Set<string>;
   /** Whether an expression in one clause may have to be known again in another. */
   matchesExpressions: boolean;
 }
@@ -25,8 +26,10 @@ const templateOf = cachedBySql((sql): SqlTemplate => {
   // A second collation would clash with one that the app has chosen.
   adaptExpressions(nodes, !/\bcollate\s+(?!"C")/i.test(sql));
   const { texts, params } = printSql(nodes);
+  const afterAs = allNodes(nodes).filter((_, index, all) => wordAt(all, index - 1) === "as");
   return {
     texts,
+    aliases: new Set(afterAs.flatMap(namesIn)),
     places: params.map(({ mark }) => mark as ParamPlace),
     matchesExpressions: /\b(group\s+by|distinct)\b/i.test(sql),
   };
@@ -43,7 +46,7 @@ const bound = (value: unknown): unknown => (typeof value === "boolean" ? Number(
 /** See `Dialect.adapt`. */
 export function adaptForPostgres(sql: string, values: Params, documents?: DocInfo[]): Statement {
   if (!documents) return { sql: barelyAdapted(sql), params: values.map(bound) };
-  const { texts, places, matchesExpressions } = templateOf(sql);
+  const { texts, places, aliases, matchesExpressions } = templateOf(sql);
   // Postgres says what is wrong with such a statement.
   if (places.length !== values.length) return { sql, params: values };
 
@@ -54,7 +57,7 @@ export function adaptForPostgres(sql: string, values: Params, documents?: DocInf
   let text = texts[0] ?? "";
   for (const [index, place] of places.entries()) {
     const value = values[index];
-    const suffix = suffixFor(value, place, documents);
+    const suffix = suffixFor(value, place, { documents, aliases });
     const isPlain = value === null ? place.typedBy : typeof value !== "object";
     const type = suffix.startsWith("::") ? suffix : (place.typedBy ?? `in ${place.within}`);
     const key = numbers && isPlain && `${type} ${typeof value} ${String(value)}`;

@@ -40,6 +40,13 @@ export interface ParamPlace {
   textSuffix?: string;
 }
 
+/** What the names in a statement can stand for. */
+interface KnownNames {
+  documents: DocInfo[];
+  /** The names after `as`, which may hide a field's. */
+  aliases: Set<string>;
+}
+
 type ParamNode = SqlNode<ParamPlace>;
 
 const arithmetic = /^[-+*/%]$/;
@@ -222,10 +229,11 @@ export function markParams(nodes: ParamNode[], call = "", isNarrow = false): voi
 }
 
 /** Whether a place is beside text, going by the fields that have the name beside it. */
-function isBesideText({ textFrom }: ParamPlace, documents: DocInfo[]): boolean {
+function isBesideText({ textFrom }: ParamPlace, { documents, aliases }: KnownNames): boolean {
   if (!Array.isArray(textFrom)) return textFrom === true;
-  const [name, table] = textFrom.toReversed();
+  const [name = "", table] = textFrom.toReversed();
   const named = documents.filter((info) => info.name.toLowerCase() === table);
+  if (named.length === 0 && aliases.has(name)) return false;
   const fields = (named.length > 0 ? named : documents)
     .flatMap((info) => info.fields)
     .filter((field) => field.name.toLowerCase() === name);
@@ -247,11 +255,11 @@ function numberSuffix(value: number | bigint, place: ParamPlace): string {
 }
 
 /** The cast to write after a parameter, or "" where it needs none. */
-export function suffixFor(value: unknown, place: ParamPlace, documents: DocInfo[]): string {
+export function suffixFor(value: unknown, place: ParamPlace, names: KnownNames): string {
   if (place.refusesCast) return "";
   if (typeof value === "number" || typeof value === "bigint") {
     const suffix = numberSuffix(value, place);
-    return suffix && isBesideText(place, documents) ? "" : suffix;
+    return suffix && isBesideText(place, names) ? "" : suffix;
   }
   if (typeof value === "boolean" && !place.typedBy) {
     return place.inArithmetic ? "::integer" : "::boolean";
