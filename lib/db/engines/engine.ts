@@ -1,6 +1,5 @@
 import type { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
-import type { DocInfo } from "../documents/doc-info.ts";
 import type {
   ChooseColumn,
   ColumnChange,
@@ -78,6 +77,12 @@ export type Kind = "text" | "int" | "float" | "boolean" | "date" | "bigint" | "s
 
 export type EngineName = "sqlite" | "postgres";
 
+/** A document's table, with the kind of each field. */
+export interface TableFields {
+  name: string;
+  fields: { name: string; kind: string }[];
+}
+
 /** A column that holds the ids of a table's rows. */
 export interface TableRef {
   table: string;
@@ -124,7 +129,7 @@ export interface Dialect {
    * Makes a statement from `ctx.db`, with its values, mean the same as on the other engine.
    * Postgres does so only when it is given the statement's `documents`.
    */
-  adapt(sql: string, params: Params, documents?: DocInfo[]): { sql: string; params: Params };
+  adapt(sql: string, params: Params, documents?: TableFields[]): { sql: string; params: Params };
   /** If a migration failed because some rows have no value for a required column, that column. */
   unfilledColumn(failure: Error): { table: string; column: string } | undefined;
   /** Throws if a schema transaction has left a reference dangling. */

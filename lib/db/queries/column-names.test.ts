@@ -77,7 +77,7 @@ test("a subquery of its own outer table needs an alias to compare the two rows",
 
 test("an alias means its expression in every clause, even with a column's name", () =>
   expectNowAndLater((db) => {
-    const pages = sql`${book.pages} / ${20}`.as("pages");
+    const pages = sql`cast(${book.pages} / ${20} as integer)`.as("pages");
     const total = sum(book.pages).mapWith(Number).as("total");
     const select = () => db.select({ pages }).from(book);
     const ids = () => db.select({ id: book.id }).from(book);

@@ -100,7 +100,7 @@ function truncateIntegers({ nodes, select, clause }: Stretch): void {
   }
 }
 
-/** Whether this is the `a / ?` of `set a = a / ?`, which Postgres works out in the column's type. */
+/** Whether an operator is in `set a = a / ?`, which Postgres works out in the column's type. */
 function updatesItself(operator: MarkedNode, { clause }: Stretch): boolean {
   if (clause.keyword !== "set") return false;
   const assignments = splitAt(clause.nodes, comma).map(allNodes);

@@ -28,7 +28,8 @@ test.runIf(onPostgres)("SQL for Postgres, or on other tables, has Postgres's mea
   const own = sqliteTable("own", { id: integer("id"), r: real("r") });
   await db.run(sql`
     create table own (id integer, r real, n numeric, day date, span interval, data jsonb);
-    insert into own values (1, 0.7, 12345678901234567.89, '2024-01-01', '1 hour', '{"2024": 1.5}')`);
+    insert into own
+    values (1, 0.7, 12345678901234567.89, '2024-01-01', '1 hour', '{"2024": 1.5}')`);
   await expectAnswers([
     [() => db.select({ id: own.id }).from(own).where(eq(own.r, 0.7)), [1]],
     [() => db.select({ n: eq(own.id, 1) }).from(own), [true]],

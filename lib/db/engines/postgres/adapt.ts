@@ -1,5 +1,4 @@
-import type { DocInfo } from "../../documents/doc-info.ts";
-import type { Params } from "../engine.ts";
+import type { Params, TableFields } from "../engine.ts";
 import { mapKeywords } from "../sql-text.ts";
 import { allNodes, namesIn, parseSql, printSql, wordAt } from "../sql-tree.ts";
 import type { Statement } from "../statement.ts";
@@ -44,7 +43,11 @@ const barelyAdapted = cachedBySql((sql) =>
 const bound = (value: unknown): unknown => (typeof value === "boolean" ? Number(value) : value);
 
 /** See `Dialect.adapt`. */
-export function adaptForPostgres(sql: string, values: Params, documents?: DocInfo[]): Statement {
+export function adaptForPostgres(
+  sql: string,
+  values: Params,
+  documents?: TableFields[],
+): Statement {
   if (!documents) return { sql: barelyAdapted(sql), params: values.map(bound) };
   const { texts, places, aliases, matchesExpressions } = templateOf(sql);
   // Postgres says what is wrong with such a statement.

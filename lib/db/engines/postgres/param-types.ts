@@ -1,4 +1,4 @@
-import type { DocInfo } from "../../documents/doc-info.ts";
+import type { TableFields } from "../engine.ts";
 import {
   allNodes,
   branchesOf,
@@ -42,7 +42,7 @@ export interface ParamPlace {
 
 /** What the names in a statement can stand for. */
 interface KnownNames {
-  documents: DocInfo[];
+  documents: TableFields[];
   /** The names after `as`, which may hide a field's. */
   aliases: Set<string>;
 }
