@@ -1,5 +1,5 @@
 import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
-import { isName, namesIn, parseSql, type SqlNode, wordAt } from "../engines/sql-tree.ts";
+import { isName, parseSql, type SqlNode, wordAt } from "../engines/sql-tree.ts";
 import { cachedBySql } from "../engines/statement-cache.ts";
 import { outline } from "./query-outline.ts";
 
@@ -52,9 +52,7 @@ const tablesOf = cachedBySql((sql): string[] | null => {
   for (const { nodes, clause, select } of outline({ nodes: statement, mentions: [] })) {
     // After `into`, a name before a bracket is the table's.
     if (clause.keyword !== "into" && !nodes.every(isShared)) return null;
-    for (const { table, tableNode } of select.sources) {
-      if (table) tables.add(namesIn(tableNode).join("."));
-    }
+    for (const { table } of select.sources) if (table) tables.add(table);
   }
   return [...tables];
 });
