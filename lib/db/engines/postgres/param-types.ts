@@ -41,7 +41,7 @@ export interface ParamPlace {
 }
 
 /** What the names in a statement can stand for. */
-interface KnownNames {
+interface NamesInUse {
   documents: TableFields[];
   /** The names after `as`, which may hide a field's. */
   aliases: Set<string>;
@@ -229,7 +229,7 @@ export function markParams(nodes: ParamNode[], call = "", isNarrow = false): voi
 }
 
 /** Whether a place is beside text, going by the fields that have the name beside it. */
-function isBesideText({ textFrom }: ParamPlace, { documents, aliases }: KnownNames): boolean {
+function isBesideText({ textFrom }: ParamPlace, { documents, aliases }: NamesInUse): boolean {
   if (!Array.isArray(textFrom)) return textFrom === true;
   const [name = "", table] = textFrom.toReversed();
   const named = documents.filter((info) => info.name.toLowerCase() === table);
@@ -255,7 +255,7 @@ function numberSuffix(value: number | bigint, place: ParamPlace): string {
 }
 
 /** The cast to write after a parameter, or "" where it needs none. */
-export function suffixFor(value: unknown, place: ParamPlace, names: KnownNames): string {
+export function suffixFor(value: unknown, place: ParamPlace, names: NamesInUse): string {
   if (place.refusesCast) return "";
   if (typeof value === "number" || typeof value === "bigint") {
     const suffix = numberSuffix(value, place);
