@@ -5,6 +5,7 @@ import { describe, test } from "vitest";
 import { startProxy } from "../../scripts/tests/postgres/proxy.ts";
 import { onPostgres } from "../db/db.fixture.ts";
 import { op, submitTx, transact } from "../db/index.ts";
+import { acquireLease } from "../db/store/lease.ts";
 import { openScope } from "../db/store/scope.ts";
 import { execute, query, write } from "../db/store/sql.ts";
 import { note, sharedDatabase } from "./jobs.fixture.ts";
@@ -302,4 +303,29 @@ test("one transact straight after another leaves time for heartbeats", async (co
   });
   for (let n = 0; n < 20_000 && !hasTimerFired; n++) await transact(app, () => {});
   context.expect(hasTimerFired).toBe(true);
+});
+
+test.skipIf(onPostgres)(
+  "a run of statements, in which no timer fires, still sends heartbeats",
+  async ({ expect, onTestFinished }) => {
+    const ctx = await (await sharedDatabase(onTestFinished))({});
+    await acquireLease(ctx, "busy", { seconds: 0.3 });
+    const end = Date.now() + 600;
+    while (Date.now() < end) await query(ctx, "select 1");
+    const lastStatementAt = Date.now();
+    const [{ holder }] = await query(ctx, "select holder from _bothy_leases");
+    expect(await ctx.store.database.engine.heartbeats.read(holder)).toBeGreaterThan(
+      lastStatementAt,
+    );
+  },
+);
+
+test("the watch on a silent holder does not hold up a caller that is stopping", async ({
+  expect,
+  onTestFinished,
+}) => {
+  const ctx = await (await sharedDatabase(onTestFinished))({});
+  await execute(ctx, "insert into _bothy_leases values ('left', 'gone', 0)");
+  const lease = await acquireLease(ctx, "left", { seconds: 60, signal: AbortSignal.timeout(50) });
+  expect(lease).toBeUndefined();
 });

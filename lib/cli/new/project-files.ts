@@ -111,6 +111,7 @@ const gitignore = `node_modules/
 /storage
 *.secret.env
 *.db
+*.db-heartbeat-*
 *.db-shm
 *.db-wal
 .DS_Store

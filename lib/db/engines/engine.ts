@@ -148,6 +148,11 @@ export interface Heartbeats {
   /** Returns that time. It is 0 for an unknown holder, and may be once the time has passed. */
   read(holder: string): Promise<number>;
   remove(holder: string): Promise<void>;
+  /**
+   * Each of these is called after every statement, on an engine that answers without letting timers
+   * fire. A long run of statements would otherwise leave no chance to write a heartbeat.
+   */
+  afterStatement?: Set<() => void>;
 }
 
 /** An open database. All that differs between SQLite and Postgres is behind this. */

@@ -31,13 +31,16 @@ export function startHeartbeat(
   { holder, lifetimeMs, checkHolds }: HeartbeatOptions,
 ): () => void {
   const { heartbeats } = database.engine;
+  const beatMs = beatMsFor(lifetimeMs);
   let hasBeaten = false;
+  let lastBeatAt = performance.now();
   let isChecking = false;
   /** Set by a beat that fails, so that an outage is warned of once. */
   let isFailing = false;
 
   async function beat(): Promise<void> {
     hasBeaten = true;
+    lastBeatAt = performance.now();
     try {
       await heartbeats.write(holder, Date.now() + lifetimeMs);
       isFailing = false;
@@ -60,9 +63,15 @@ export function startHeartbeat(
     if (database.closed) clearInterval(timer);
     else void beat();
     if (!isChecking) void check();
-  }, beatMsFor(lifetimeMs)).unref();
+  }, beatMs).unref();
+
+  function beatIfTimerIsLate(): void {
+    if (performance.now() - lastBeatAt > 2 * beatMs) void beat();
+  }
+  heartbeats.afterStatement?.add(beatIfTimerIsLate);
 
   return () => {
+    heartbeats.afterStatement?.delete(beatIfTimerIsLate);
     clearInterval(timer);
     // One that cannot be removed runs out by itself.
     if (hasBeaten) heartbeats.remove(holder).catch(() => {});

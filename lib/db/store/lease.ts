@@ -26,7 +26,12 @@ export async function isLeased(ctx: HasStore, name: string): Promise<boolean> {
 }
 
 /** Whether nobody has a lease, once it has been taken from a holder that is gone. */
-async function isFree(database: Database, name: string, lifetimeMs: number): Promise<boolean> {
+async function isFree(
+  database: Database,
+  name: string,
+  lifetimeMs: number,
+  signal: AbortSignal | undefined,
+): Promise<boolean> {
   const outside = outsideAnyScope(database);
   const hold = await readHold(outside, name);
   if (!hold) return true;
@@ -39,7 +44,10 @@ async function isFree(database: Database, name: string, lifetimeMs: number): Pro
   );
   if (Date.now() < expiresAt) return false;
   // A caller that asks only once, as a script does, must not be refused for a process long dead.
-  await watch;
+  const waited = Promise.withResolvers<unknown>();
+  signal?.addEventListener("abort", waited.resolve);
+  if (!signal?.aborted) await Promise.race([watch, waited.promise]);
+  signal?.removeEventListener("abort", waited.resolve);
   return (await readHold(outside, name)) === undefined;
 }
 
@@ -89,17 +97,17 @@ function keepLease(database: Database, name: string, holder: string, lifetimeMs:
 /**
  * Takes a lease, or returns undefined while another holds it. The lease renews itself, and is kept
  * however long the database makes it wait. It lapses about `seconds` after its process dies. The
- * processes' clocks must agree to well within that.
+ * processes' clocks must agree to well within that. `signal` ends the watch on a silent holder.
  */
 export async function acquireLease(
   ctx: HasStore,
   name: string,
-  { seconds = 10 } = {},
+  { seconds = 10, signal }: { seconds?: number; signal?: AbortSignal } = {},
 ): Promise<Lease | undefined> {
   const { database } = storeOf(ctx);
   const lifetimeMs = Math.ceil(seconds * 1000);
   // Reads come first, so that a process which waits for the lease makes no commits.
-  if (!(await isFree(database, name, lifetimeMs))) return undefined;
+  if (!(await isFree(database, name, lifetimeMs, signal))) return undefined;
 
   const holder = randomUUID();
   const sql = `insert into _bothy_leases (name, holder, expires_at) values (?, ?, ?)

@@ -59,7 +59,14 @@ export function freeIfAbandoned(
   async function watchAndFree(): Promise<void> {
     try {
       if (!(await staysSilent(database, hold, lifetimeMs))) return;
-      await write(outsideAnyScope(database), free);
+      // This write may wait for the holder's own transaction, and the holder may beat meanwhile.
+      const silentUntil = await heldUntil(database, hold);
+      const isFreed = await write(outsideAnyScope(database), async (writer) => {
+        if ((await heldUntil(database, hold)) > silentUntil) return false;
+        await free(writer);
+        return true;
+      });
+      if (!isFreed) return;
       await database.engine.heartbeats.remove(hold.holder);
     } catch (err) {
       if (database.closed) return;

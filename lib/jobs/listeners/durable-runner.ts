@@ -103,7 +103,10 @@ export function startDurableRunner(
 
   /** Takes the lease, and with it the saved position. Returns false if another process has it. */
   async function takeLease(): Promise<boolean> {
-    lease = await acquireLease(sys, `listener:${name}`, { seconds: sys.config.TAKEOVER_SECONDS });
+    lease = await acquireLease(sys, `listener:${name}`, {
+      seconds: sys.config.TAKEOVER_SECONDS,
+      signal: shutdown.beginning,
+    });
     if (!lease) return false;
 
     try {

@@ -10,6 +10,8 @@ import type { System } from "../../system/system.ts";
 interface Shutdown {
   /** Once true, no task, job or durable listener is started. */
   begun: boolean;
+  /** Aborts when `begun` becomes true. */
+  beginning: AbortSignal;
   /** Aborts when the allowance is spent. */
   overdue: AbortSignal;
   /** Starts the allowance, unless an earlier call has. */
@@ -17,9 +19,10 @@ interface Shutdown {
 }
 
 function createShutdown({ config }: System): Shutdown & AsyncDisposable {
+  const beginning = new AbortController();
   const overdue = new AbortController();
   // Any number of runners may be waiting on the signal, which Node would warn of as a leak.
-  setMaxListeners(0, overdue.signal);
+  setMaxListeners(0, beginning.signal, overdue.signal);
   let timer: NodeJS.Timeout | undefined;
 
   function cutOff(): void {
@@ -29,9 +32,11 @@ function createShutdown({ config }: System): Shutdown & AsyncDisposable {
 
   return {
     begun: false,
+    beginning: beginning.signal,
     overdue: overdue.signal,
     begin() {
       this.begun = true;
+      beginning.abort();
       timer ??= setTimeout(cutOff, config.SHUTDOWN_SECONDS * 1000);
     },
     [Symbol.asyncDispose]: async () => clearTimeout(timer),

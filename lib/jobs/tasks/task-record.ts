@@ -46,8 +46,12 @@ export async function ensureTaskRecord(ctx: Ctx, name: string): Promise<TaskReco
 const leaseName = (task: string): string => `task:${task}`;
 
 /** Returns undefined if the task is running, in this process or another. */
-export const acquireTaskLease = (ctx: Ctx, name: string): Promise<Lease | undefined> =>
-  acquireLease(ctx, leaseName(name), { seconds: ctx.config.TAKEOVER_SECONDS });
+export const acquireTaskLease = (
+  ctx: Ctx,
+  name: string,
+  signal?: AbortSignal,
+): Promise<Lease | undefined> =>
+  acquireLease(ctx, leaseName(name), { seconds: ctx.config.TAKEOVER_SECONDS, signal });
 
 export const isTaskLeased = (ctx: Ctx, name: string): Promise<boolean> =>
   isLeased(ctx, leaseName(name));

@@ -80,7 +80,7 @@ export function startTaskRunner(sys: System, firstDefinition: Task): Runner<Task
     const tick = tickToRun(record);
     if (tick > Date.now() && !record.requested) return tick;
 
-    const lease = await acquireTaskLease(sys, name);
+    const lease = await acquireTaskLease(sys, name, shutdown.beginning);
     if (!lease) return Date.now() + leasePollMs;
     try {
       await runIfDue(lease);

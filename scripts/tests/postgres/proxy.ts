@@ -7,6 +7,8 @@ export interface PostgresProxy {
   url: string;
   /** Ends every connection, and each new one, as a server that is down does. */
   cut(): void;
+  /** Drops all that the open connections send, with no word to either end. New ones work. */
+  silence(): void;
   /** Lets new connections through again. */
   mend(): void;
   /** Ends the connection whose next commit follows this text, in place of the commit's answer. */
@@ -57,6 +59,9 @@ export async function startProxy(databaseUrl: string): Promise<PostgresProxy> {
   return {
     url: url.href,
     cut,
+    silence() {
+      for (const socket of sockets) socket.removeAllListeners("data").resume();
+    },
     mend() {
       isCut = false;
     },

@@ -5,6 +5,7 @@ import { postgresConnection, wideTypes } from "./connection.ts";
 import { postgresDialect } from "./dialect.ts";
 import { fromPostgresError } from "./errors.ts";
 import { heartbeatPoolConfig, postgresHeartbeats } from "./heartbeats.ts";
+import { watchForSilence } from "./silent-connections.ts";
 import { beginPostgres } from "./transaction.ts";
 import { watchCommits } from "./watch.ts";
 
@@ -43,6 +44,9 @@ export async function openPostgres(url: string): Promise<Engine> {
   const readers = newPool({ ...config, max: mostConnections.readers });
   const writers = newPool({ ...config, max: mostConnections.writers });
   const heartbeatPool = newPool({ ...config, ...heartbeatPoolConfig });
+  const silence = watchForSilence();
+  // A reader is out of its pool for just one statement.
+  readers.on("acquire", silence.sent).on("release", (_error, client) => silence.answered(client));
   async function close(): Promise<void> {
     await Promise.all([readers.end(), writers.end(), heartbeatPool.end()]);
   }
@@ -59,8 +63,8 @@ export async function openPostgres(url: string): Promise<Engine> {
       dialect: postgresDialect,
       reader,
       namespace: `${quote(schema)}.`,
-      begin: (mode) => beginPostgres(writers, mode),
-      heartbeats: postgresHeartbeats(heartbeatPool, reader),
+      begin: (mode) => beginPostgres(writers, mode, silence),
+      heartbeats: postgresHeartbeats(heartbeatPool, reader, silence),
       watch: (wake) => watchCommits(config, schema, wake),
       // Copies of the database, and of its dead rows, are the server's to manage.
       snapshot: () => undefined,

@@ -1,6 +1,7 @@
 import pg from "pg";
 import type { Connection, Heartbeats } from "../engine.ts";
 import { fromPostgresError } from "./errors.ts";
+import type { SilenceWatch } from "./silent-connections.ts";
 
 // Each heartbeat is a row of `_bothy_leases`. It is written on a connection that does nothing else,
 // and without the lock on `_bothy_meta` that every other write takes, so it waits for no writer.
@@ -32,7 +33,11 @@ function storeSql(beats: Map<string, number>): string {
       for update skip locked)`;
 }
 
-export function postgresHeartbeats(pool: pg.Pool, reader: Connection): Heartbeats {
+export function postgresHeartbeats(
+  pool: pg.Pool,
+  reader: Connection,
+  silence: SilenceWatch,
+): Heartbeats {
   /** The heartbeats that come during one round trip share the next. */
   const unsent = new Map<string, number>();
   let nextSend: Promise<void> | undefined;
@@ -42,9 +47,17 @@ export function postgresHeartbeats(pool: pg.Pool, reader: Connection): Heartbeat
     const sql = storeSql(unsent);
     unsent.clear();
     nextSend = undefined;
-    await pool.query(sql).catch((error) => {
+    let client: pg.PoolClient | undefined;
+    try {
+      client = await pool.connect();
+      await silence.endSilent(client);
+      await client.query(sql);
+      client.release();
+    } catch (error) {
+      // Given true, the pool closes the client instead of using it again.
+      client?.release(true);
       throw fromPostgresError(error, sql);
-    });
+    }
   }
 
   function write(holder: string, aliveUntil: number): Promise<void> {

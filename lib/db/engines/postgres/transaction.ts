@@ -5,6 +5,7 @@ import { hasCode, transactionEnded } from "../errors.ts";
 import { postgresConnection, type SendQuery } from "./connection.ts";
 import { fromPostgresError } from "./errors.ts";
 import { commitLock } from "./log-triggers.ts";
+import type { SilenceWatch } from "./silent-connections.ts";
 
 /** The bytes of "both", to keep our advisory lock apart from other programs'. */
 const schemaLockKey = 0x626f7468;
@@ -33,7 +34,11 @@ function parseUnitIds(setting: string | null | undefined): number[] {
 }
 
 /** Takes a client from the pool, and keeps it until the transaction has ended. */
-export async function beginPostgres(pool: pg.Pool, mode: TransactionMode): Promise<Transaction> {
+export async function beginPostgres(
+  pool: pg.Pool,
+  mode: TransactionMode,
+  silence: SilenceWatch,
+): Promise<Transaction> {
   const client = await pool.connect().catch((error) => {
     throw fromPostgresError(error, "begin");
   });
@@ -41,10 +46,24 @@ export async function beginPostgres(pool: pg.Pool, mode: TransactionMode): Promi
   let conflict: BothyError | undefined;
   let hasKeptUnit = false;
 
+  /** Reads in a `transact` may be sent side by side, and pg then queues them. */
+  let unanswered = 0;
+  async function ask(query: pg.QueryConfig): Promise<pg.QueryResult> {
+    if (unanswered === 0) silence.sent(client);
+    unanswered++;
+    try {
+      return await client.query(query);
+    } finally {
+      unanswered--;
+      if (unanswered === 0) silence.answered(client);
+      else silence.sent(client);
+    }
+  }
+
   const send: SendQuery = async (query) => {
     if (!isOpen) throw transactionEnded();
     try {
-      return await client.query(query);
+      return await ask(query);
     } catch (cause) {
       const error = fromPostgresError(cause, query.text);
       if (hasCode(error, "E_TX_CONFLICT")) conflict ??= error;
@@ -90,7 +109,7 @@ export async function beginPostgres(pool: pg.Pool, mode: TransactionMode): Promi
     async rollback() {
       if (!isOpen) return;
       isOpen = false;
-      await client.query("rollback").then(
+      await ask({ text: "rollback" }).then(
         () => client.release(),
         // Given an error, the pool closes the client instead of using it again.
         (error) => client.release(error),

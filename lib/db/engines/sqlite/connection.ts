@@ -34,17 +34,6 @@ const forSqlite = (sql: string): string =>
 const toNumberIfExact = (value: unknown): unknown =>
   typeof value === "bigint" && Number.isSafeInteger(Number(value)) ? Number(value) : value;
 
-function withOurErrors<T>(run: (sql: string, params: Params, wide?: boolean) => T) {
-  return (sql: string, params: Params = [], wide?: boolean): T => {
-    checkParamCount(params, mostParams, "SQLite");
-    try {
-      return run(sql, params, wide);
-    } catch (error) {
-      throw fromSqliteError(error, sql);
-    }
-  };
-}
-
 // A statement's memory is freed only by the garbage collector, which cannot see it and so is in no
 // hurry. A buffer of about that size lives as long as a large statement does, and the collector
 // counts the buffer. It is never written to.
@@ -52,7 +41,24 @@ const ballast = new WeakMap<object, Buffer>();
 const bytesPerCharacter = 50;
 const longestWithoutBallast = 2000;
 
-export function sqliteConnection(db: Sqlite.Database): SqliteConnection {
+/** Each function in `afterStatement` is called after every statement that succeeds. */
+export function sqliteConnection(
+  db: Sqlite.Database,
+  afterStatement: Iterable<() => void> = [],
+): SqliteConnection {
+  function asMethod<T>(run: (sql: string, params: Params, wide?: boolean) => T) {
+    return (sql: string, params: Params = [], wide?: boolean): T => {
+      checkParamCount(params, mostParams, "SQLite");
+      try {
+        const result = run(sql, params, wide);
+        for (const notify of afterStatement) notify();
+        return result;
+      } catch (error) {
+        throw fromSqliteError(error, sql);
+      }
+    };
+  }
+
   const prepared = cachedBySql((sql) => {
     const statement = db.prepare<[Params], unknown>(forSqlite(sql));
     if (sql.length > longestWithoutBallast) {
@@ -79,9 +85,9 @@ export function sqliteConnection(db: Sqlite.Database): SqliteConnection {
   }
 
   return {
-    all: withOurErrors((sql, params, wide) => read(sql, params, false, wide)),
-    values: withOurErrors((sql, params, wide) => read(sql, params, true, wide)),
-    run: withOurErrors((sql, params) => prepared(sql).statement.run(params).changes),
-    script: withOurErrors((sql) => db.exec(forSqlite(sql))),
+    all: asMethod((sql, params, wide) => read(sql, params, false, wide)),
+    values: asMethod((sql, params, wide) => read(sql, params, true, wide)),
+    run: asMethod((sql, params) => prepared(sql).statement.run(params).changes),
+    script: asMethod((sql) => db.exec(forSqlite(sql))),
   } as SqliteConnection;
 }

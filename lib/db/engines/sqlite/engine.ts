@@ -92,7 +92,8 @@ async function openForWriting(file: string): Promise<Sqlite.Database> {
 export async function openSqlite(file: string): Promise<Engine> {
   const writingDb = await openForWriting(file);
   const readingDb = new Sqlite(file, { readonly: true });
-  const writer = sqliteConnection(writingDb);
+  const heartbeats = sqliteHeartbeats(file);
+  const writer = sqliteConnection(writingDb, heartbeats.afterStatement);
   let lastTurn: Promise<void> = Promise.resolve();
   let pausedAt = performance.now();
 
@@ -111,9 +112,9 @@ export async function openSqlite(file: string): Promise<Engine> {
 
   return {
     dialect: sqliteDialect,
-    reader: sqliteConnection(readingDb),
+    reader: sqliteConnection(readingDb, heartbeats.afterStatement),
     namespace: "main.",
-    heartbeats: sqliteHeartbeats(file),
+    heartbeats,
 
     async begin(mode) {
       const endTurn = await takeTurn();

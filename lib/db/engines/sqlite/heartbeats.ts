@@ -10,7 +10,7 @@ import type { Heartbeats } from "../engine.ts";
 const modifiedAt = (path: string): number =>
   Math.round(statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0);
 
-export function sqliteHeartbeats(databaseFile: string): Heartbeats {
+export function sqliteHeartbeats(databaseFile: string): Required<Heartbeats> {
   // Processes may reach one database by different links.
   const realFile = realpathSync(databaseFile);
   const folder = dirname(realFile);
@@ -28,6 +28,7 @@ export function sqliteHeartbeats(databaseFile: string): Heartbeats {
   }
 
   return {
+    afterStatement: new Set(),
     read: async (holder) => modifiedAt(pathOf(holder)),
     async write(holder, aliveUntil) {
       const path = pathOf(holder);
