@@ -10,6 +10,7 @@ import {
 import { sqliteDialect } from "../../db/engines/sqlite/dialect.ts";
 import type { StoredTables } from "../../db/engines/stored-tables.ts";
 import { parseTable } from "../../db/engines/table-definition.ts";
+import { ownSqlOf } from "../../db/migrations/actions/actions.ts";
 import { damageIn } from "../../db/migrations/differences.ts";
 import { findDamage } from "../../db/migrations/examine.ts";
 import { shippedMigrations } from "../../db/migrations/files.ts";
@@ -17,19 +18,18 @@ import { repairMark } from "../../db/migrations/marks.ts";
 import type { ParsedMigration } from "../../db/migrations/replay/changes.ts";
 import { emptyReplay, replayNext } from "../../db/migrations/replay/replay.ts";
 import { migrationStatesIn, migrationsTable } from "../../db/migrations/status.ts";
-import { ownSqlOf } from "../../db/migrations/steps/steps.ts";
 import type { Paths } from "../../system/paths.ts";
 import { readMigrations } from "./migrated-layout.ts";
 
 /** The tables that a migration rebuilds, as its SQL alone would leave them. */
-function rebuiltTables({ steps }: ParsedMigration): StoredTables {
+function rebuiltTables({ actions }: ParsedMigration): StoredTables {
   const tables: StoredTables = new Map();
-  for (const step of steps) {
-    if (step.type === "rebuild") {
-      const { columns } = parseTable(step.create);
-      tables.set(step.table, { columns, indexes: new Map(), logged: false });
-    } else if (step.type === "createIndex") {
-      tables.get(step.table)?.indexes.set(step.name, step);
+  for (const action of actions) {
+    if (action.type === "rebuild") {
+      const { columns } = parseTable(action.create);
+      tables.set(action.table, { columns, indexes: new Map(), logged: false });
+    } else if (action.type === "createIndex") {
+      tables.get(action.table)?.indexes.set(action.name, action);
     }
   }
   return tables;
@@ -49,7 +49,7 @@ export function damageInFiles(folder: string): string[] {
       // A table may not have been rebuilt, and a column's loss stopped that release from starting.
       if (aspect === "missing" && !index) continue;
       // The migration's own SQL may make the index in another way.
-      if (index && ownSqlOf(migration.steps).includes(index)) continue;
+      if (index && ownSqlOf(migration.actions).includes(index)) continue;
       reasons.push(`${description}, if Bothy 0.1.0 applied ${migration.name}`);
     }
   }

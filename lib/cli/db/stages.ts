@@ -69,7 +69,7 @@ function fillSql({ table, column, value, changesShape }: ColumnGap): string {
   const name = quote(column);
   const update = `UPDATE ${quote(table)} SET ${name} = ${value ?? "…"} WHERE ${name} IS NULL;`;
   if (value === undefined) {
-    return `-- If rows lack a value, the next step fails. To fill them:\n-- ${update}`;
+    return `-- If rows lack a value, the next action fails. To fill them:\n-- ${update}`;
   }
   return changesShape ? `${fillMark}\n${update}` : update;
 }

@@ -2,10 +2,10 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { BothyError } from "../../../schema/error.ts";
 import { quote } from "../../engines/sql-text.ts";
+import type { MigrationAction } from "../actions/action-types.ts";
+import { actionsOf, conversionOf } from "../actions/actions.ts";
 import type { Migration } from "../files.ts";
 import type { ColumnLayout, IndexLayout, Layout, TableLayout } from "../layout.ts";
-import type { MigrationStep } from "../steps/step-types.ts";
-import { conversionOf, stepsOf } from "../steps/steps.ts";
 import { type KnownNames, readKnownNames } from "./known-names.ts";
 
 // Beside its SQL, a generated migration has a changes.json. That holds what the migration changes,
@@ -49,7 +49,7 @@ export const changesFormat = 1;
 export interface ParsedMigration extends Migration {
   /** Undefined for a migration that was written by hand. */
   changes: ChangesFile | undefined;
-  steps: MigrationStep[];
+  actions: MigrationAction[];
   knownNames: KnownNames | undefined;
   /** With no `knownNames`: the names, in lower case, for want of which its SQL has failed. */
   missedNames: string[];
@@ -72,20 +72,20 @@ function readChanges({ name, folder }: Migration): ChangesFile | undefined {
 
 export function parseMigration(migration: Migration): ParsedMigration {
   const changes = readChanges(migration);
-  const steps = stepsOf(migration.sql, changes !== undefined);
-  return { ...migration, changes, steps, knownNames: readKnownNames(migration), missedNames: [] };
+  const actions = actionsOf(migration.sql, changes !== undefined);
+  return { ...migration, changes, actions, knownNames: readKnownNames(migration), missedNames: [] };
 }
 
 /** Every word of some SQL in lower case, also those in strings, such as a function's body. */
 export const wordsOfText = (sql: string): Set<string> => new Set(sql.toLowerCase().match(/\w+/g));
 
 /** Whether a migration's patch adds a column, and does not change one that it found. */
-export function addsColumn({ changes, steps }: ParsedMigration, table: string, column: string) {
+export function addsColumn({ changes, actions }: ParsedMigration, table: string, column: string) {
   const patch = changes?.patch[table]?.columns?.[column];
   if (!changes || patch?.kind === undefined || patch.required === undefined) return false;
   if (changes.found) return !changes.found[describeName(table, column)];
   return (
-    !conversionOf(steps, table, column) && nameBefore(changes.renames, table, column) === column
+    !conversionOf(actions, table, column) && nameBefore(changes.renames, table, column) === column
   );
 }
 

@@ -1,4 +1,4 @@
-import { ownSqlOf } from "../steps/steps.ts";
+import { ownSqlOf } from "../actions/actions.ts";
 import {
   addsColumn,
   createsTable,
@@ -55,8 +55,8 @@ interface FormerName {
  * Returns a test of whether the SQL that someone wrote by hand means something by its former name.
  * A word alone is no proof: in `where email = name`, it may be another table's column.
  */
-function formerNameFinder({ steps, knownNames, missedNames }: ParsedMigration) {
-  const words = wordsOfText(ownSqlOf(steps));
+function formerNameFinder({ actions, knownNames, missedNames }: ParsedMigration) {
+  const words = wordsOfText(ownSqlOf(actions));
   const isUsed = (name: string): boolean => words.has(name.toLowerCase());
   return ({ former, present, tableNames }: FormerName): boolean => {
     if (!isUsed(former)) return false;

@@ -1,8 +1,8 @@
 import type { StoredColumn } from "../../engines/stored-tables.ts";
 import { parseTable } from "../../engines/table-definition.ts";
+import type { MigrationAction, TableAction } from "../actions/action-types.ts";
+import { ownSqlOf } from "../actions/actions.ts";
 import { type ColumnLayout, deleteAction, indexName } from "../layout.ts";
-import type { MigrationStep, TableStep } from "../steps/step-types.ts";
-import { ownSqlOf } from "../steps/steps.ts";
 import { type ParsedMigration, wordsOfText } from "./changes.ts";
 import type { ColumnAspects, TracedColumn, TracedLayout } from "./traced-layout.ts";
 
@@ -82,7 +82,7 @@ function noteOwnStatement(layout: TracedLayout, sql: string): void {
   }
 }
 
-function noteAlteration(layout: TracedLayout, { type, sql, table, column }: TableStep): void {
+function noteAlteration(layout: TracedLayout, { type, sql, table, column }: TableAction): void {
   const columns = layout[table]?.columns ?? {};
   const written = columns[column ?? ""]?.written ?? {};
   if (type === "alterColumn" && sql.includes(" NOT NULL")) {
@@ -99,28 +99,32 @@ function noteAlteration(layout: TracedLayout, { type, sql, table, column }: Tabl
   }
 }
 
-function noteStep(layout: TracedLayout, migration: ParsedMigration, step: MigrationStep): void {
-  switch (step.type) {
+function noteAction(
+  layout: TracedLayout,
+  migration: ParsedMigration,
+  action: MigrationAction,
+): void {
+  switch (action.type) {
     case "own":
-      if (!step.isLogged) noteOwnStatement(layout, step.sql);
+      if (!action.isLogged) noteOwnStatement(layout, action.sql);
       return;
     case "createTable":
-      noteDefinitions(layout, step.table, step.sql);
+      noteDefinitions(layout, action.table, action.sql);
       return;
     case "addColumn":
-      noteDefinitions(layout, step.table, step.sql.replace(addition, "($1)"));
+      noteDefinitions(layout, action.table, action.sql.replace(addition, "($1)"));
       return;
     case "rebuild":
-      noteRebuild(layout, migration, step.table, step.create);
+      noteRebuild(layout, migration, action.table, action.create);
       return;
     case "convert":
-      if (!step.hasOwnCast) delete layout[step.table]?.columns[step.column]?.written.type;
+      if (!action.hasOwnCast) delete layout[action.table]?.columns[action.column]?.written.type;
       return;
     case "alterColumn":
     case "cast":
     case "addRef":
     case "dropRef":
-      noteAlteration(layout, step);
+      noteAlteration(layout, action);
   }
 }
 
@@ -131,9 +135,11 @@ const indexStatement =
 const lastVerbsIn = (sql: string): Map<string | undefined, string | undefined> =>
   new Map([...sql.toLowerCase().matchAll(indexStatement)].map(([, verb, name]) => [name, verb]));
 
-function noteIndexes(layout: TracedLayout, { steps, changes }: ParsedMigration): void {
-  const verbs = lastVerbsIn(steps.map((step) => ("sql" in step ? step.sql : "")).join("\n"));
-  const ownVerbs = lastVerbsIn(ownSqlOf(steps));
+function noteIndexes(layout: TracedLayout, { actions, changes }: ParsedMigration): void {
+  const verbs = lastVerbsIn(
+    actions.map((action) => ("sql" in action ? action.sql : "")).join("\n"),
+  );
+  const ownVerbs = lastVerbsIn(ownSqlOf(actions));
   for (const [table, { indexes }] of Object.entries(layout)) {
     for (const index of Object.values(indexes)) {
       const name = indexName(table, index);
@@ -148,6 +154,6 @@ function noteIndexes(layout: TracedLayout, { steps, changes }: ParsedMigration):
 
 /** Changes `layout` in place. It is as the migration leaves it, under the names that that knows. */
 export function noteHandEdits(layout: TracedLayout, migration: ParsedMigration): void {
-  for (const step of migration.steps) noteStep(layout, migration, step);
+  for (const action of migration.actions) noteAction(layout, migration, action);
   noteIndexes(layout, migration);
 }

@@ -1,6 +1,6 @@
 import { BothyError } from "../../../schema/error.ts";
+import { ownSqlOf } from "../actions/actions.ts";
 import { indexName } from "../layout.ts";
-import { ownSqlOf } from "../steps/steps.ts";
 import { type Patching, patchLayout } from "./apply-patch.ts";
 import { describeName, type ParsedMigration, type Rename, withRename } from "./changes.ts";
 import { renamesToKnownNames } from "./former-names.ts";
@@ -125,7 +125,7 @@ function namesChangedBy({ changes }: ParsedMigration): string[] {
 }
 
 function indexNamesAfter(before: Replay, tables: TracedLayout, migration: ParsedMigration) {
-  const ownSql = ownSqlOf(migration.steps);
+  const ownSql = ownSqlOf(migration.actions);
   return new Set([
     // A name that has left the schema may be given to an index that is made by hand.
     ...[...before.indexNames].filter((name) => !ownSql.includes(name)),

@@ -6,15 +6,15 @@ import { plainColumn, type TracedLayout } from "./traced-layout.ts";
 // migration's SQL, which left it in changes.json. Such a history must add up as it did then.
 
 /** Whether release 0.1.0 wrote a migration, and no generated statement of it names `subject`. */
-export function lacksStatementOn({ changes, steps }: ParsedMigration, subject: string): boolean {
+export function lacksStatementOn({ changes, actions }: ParsedMigration, subject: string): boolean {
   if (!changes || changes.found) return false;
   const [table = "", column] = subject.split(".");
-  return !steps.some((step) => {
-    if (!("table" in step) || (column && step.table !== table)) return false;
-    if (step.type === "convert" || step.type === "fill") {
-      return column ? step.column === column : step.table === table;
+  return !actions.some((action) => {
+    if (!("table" in action) || (column && action.table !== table)) return false;
+    if (action.type === "convert" || action.type === "fill") {
+      return column ? action.column === column : action.table === table;
     }
-    const sql = step.type === "rebuild" ? `${step.table} ${step.create}` : step.sql;
+    const sql = action.type === "rebuild" ? `${action.table} ${action.create}` : action.sql;
     return wordsOfText(sql).has((column ?? table).toLowerCase());
   });
 }

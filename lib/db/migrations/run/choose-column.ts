@@ -1,11 +1,11 @@
 import type { Dialect } from "../../engines/engine.ts";
 import { wordsIn } from "../../engines/sql-tokens.ts";
 import type { ChooseColumn, Rebuild, StoredColumn } from "../../engines/stored-tables.ts";
+import { conversionOf, ownSqlOf } from "../actions/actions.ts";
+import { hasOwnValue } from "../actions/rebuild-action.ts";
 import { storedRefOf, storedTypeOf } from "../differences.ts";
 import type { MigrationPlan } from "../replay/replay.ts";
 import { findColumn } from "../replay/traced-layout.ts";
-import { hasOwnValue } from "../steps/rebuild-step.ts";
-import { conversionOf, ownSqlOf } from "../steps/steps.ts";
 
 // A rebuild spells out its whole table as one branch knew it. Run as written, it would undo what
 // any other branch has done there. So it only gets its way in what its migration means to change,
@@ -18,7 +18,7 @@ export function columnChooser(
   dialect: Dialect,
   rebuild: Rebuild,
 ): ChooseColumn {
-  const { changes, steps } = plan.migration;
+  const { changes, actions } = plan.migration;
   const { table } = rebuild;
 
   function merge(name: string, written: StoredColumn, stored: StoredColumn): StoredColumn {
@@ -44,7 +44,7 @@ export function columnChooser(
     const isReshaped = "kind" in patch || "required" in patch;
     const generatedDefault = isReshaped ? final?.default : stored.default;
     // A conversion changes the type itself, later, unless the migration has its own cast.
-    const isCast = "kind" in patch && (conversionOf(steps, table, name)?.hasOwnCast ?? true);
+    const isCast = "kind" in patch && (conversionOf(actions, table, name)?.hasOwnCast ?? true);
     return {
       isPrimaryKey: written.isPrimaryKey,
       type: source("type", isCast).type,
@@ -59,7 +59,7 @@ export function columnChooser(
     // A column that the migration's own SQL has used for its work.
     const tables = [plan.left, plan.after.tables].flatMap((layout) => Object.values(layout));
     const isInLayout = tables.some(({ columns }) => columns[name]);
-    return !isInLayout && wordsIn(ownSqlOf(steps)).has(name.toLowerCase());
+    return !isInLayout && wordsIn(ownSqlOf(actions)).has(name.toLowerCase());
   }
 
   return (name, written, stored) => {

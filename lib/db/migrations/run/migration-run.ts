@@ -1,9 +1,9 @@
 import { keywordsOf } from "../../engines/sql-text.ts";
 import type { StoredTable } from "../../engines/stored-tables.ts";
 import { startLogging, stopLogging } from "../../log/triggers.ts";
+import { bodyOfStatements } from "../actions/actions.ts";
 import type { MigrationPlan } from "../replay/replay.ts";
 import { findColumn, type TracedColumn } from "../replay/traced-layout.ts";
-import { bodyOfStatements } from "../steps/steps.ts";
 import type { Workshop } from "./convert-column.ts";
 import type { LogReshaper } from "./reshape-log.ts";
 

@@ -1,5 +1,5 @@
+import { ownSqlOf } from "../actions/actions.ts";
 import type { MigrationPlan } from "../replay/replay.ts";
-import { ownSqlOf } from "../steps/steps.ts";
 import type { MigrationRun } from "./migration-run.ts";
 
 // A migration with no names.json does not say whether it knew of a rename. So its SQL runs as it is
@@ -39,7 +39,7 @@ const createdView = /\bcreate\s+view\s+(?:if\s+not\s+exists\s+)?("[^"]+"|`[^`]+`
 /** SQLite makes a view without looking up its names, so they only fail once it is read. */
 export async function checkNewViews({ tx, dialect, plan }: MigrationRun): Promise<void> {
   if (dialect.name !== "sqlite") return;
-  for (const [, view] of ownSqlOf(plan.migration.steps).matchAll(createdView)) {
+  for (const [, view] of ownSqlOf(plan.migration.actions).matchAll(createdView)) {
     try {
       await tx.script(`select * from ${view} limit 0`);
     } catch (failure) {

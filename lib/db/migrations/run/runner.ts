@@ -12,8 +12,8 @@ import { type MigrationRun, runSql, storedTable } from "./migration-run.ts";
 import { checkForMissedName, checkNewViews, MissedName } from "./missed-name.ts";
 import { repairTables } from "./repair.ts";
 import { type RenamedTable, startReshapingLog } from "./reshape-log.ts";
-import { runStep } from "./run-step.ts";
-import { keepFillsAsDefaults } from "./value-steps.ts";
+import { runAction } from "./run-action.ts";
+import { keepFillsAsDefaults } from "./value-actions.ts";
 
 // Runs one migration. ../on-start.ts decides which to run, and holds the transaction.
 
@@ -55,7 +55,7 @@ function identify({ table, column, index, aspect }: Difference, { tables }: Repl
 }
 
 /**
- * Mends what the steps have left different from the layout, such as the name of an index that one
+ * Mends what the actions have left different from the layout, such as the name of an index that one
  * branch added while another renamed its table. Damage from before the migration is left alone.
  */
 async function settle(run: MigrationRun, oldDamage: Set<string>): Promise<void> {
@@ -85,7 +85,7 @@ async function runMigration(migrating: Migrating, run: MigrationRun): Promise<vo
   const names = isLate || meetsOtherBranch ? lendNames(plan) : { lend: [], restore: [] };
 
   await renameWhatExists(run, names.lend);
-  for (const step of migration.steps) await runStep(run, step);
+  for (const action of migration.actions) await runAction(run, action);
   await checkNewViews(run);
   await keepFillsAsDefaults(run);
   await renameWhatExists(run, names.restore);
@@ -95,7 +95,7 @@ async function runMigration(migrating: Migrating, run: MigrationRun): Promise<vo
     await settle(withFinalNames, new Set(oldDamage.map((each) => identify(each, before))));
   }
   // What a migration that this release lacks has done would look like damage.
-  if (migration.steps.some(({ type }) => type === "repair") && !migrating.isAhead) {
+  if (migration.actions.some(({ type }) => type === "repair") && !migrating.isAhead) {
     await repairTables(withFinalNames, after, () => true);
   }
   await dialect.checkReferences(tx);

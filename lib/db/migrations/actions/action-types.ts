@@ -1,10 +1,11 @@
 import type { Kind } from "../../engines/engine.ts";
 import type { Rebuild } from "../../engines/stored-tables.ts";
 
-// The steps of a migration. steps.ts reads them from its SQL, and ../run/run-step.ts runs them.
+// The actions of a migration. actions.ts reads them from its SQL, and ../run/run-action.ts runs
+// them.
 
 /** A statement that the runner knows only as text. */
-export interface OwnStep {
+export interface OwnAction {
   type: "own";
   sql: string;
   /** Whether it only changes data, and so is logged like any other write. */
@@ -12,7 +13,7 @@ export interface OwnStep {
 }
 
 /** A generated statement. "cast" is a conversion in SQL, as release 0.1.0 wrote them. */
-export interface TableStep {
+export interface TableAction {
   type:
     | "createTable"
     | "dropTable"
@@ -31,7 +32,7 @@ export interface TableStep {
   literal?: string;
 }
 
-export interface IndexStep {
+export interface IndexAction {
   type: "createIndex";
   sql: string;
   table: string;
@@ -42,7 +43,7 @@ export interface IndexStep {
   isGenerated: boolean;
 }
 
-export interface FillStep {
+export interface FillAction {
   type: "fill";
   table: string;
   column: string;
@@ -51,7 +52,7 @@ export interface FillStep {
   changesShape: boolean;
 }
 
-export interface ConvertStep {
+export interface ConvertAction {
   type: "convert";
   table: string;
   column: string;
@@ -64,12 +65,12 @@ export interface ConvertStep {
   hasOwnCast?: boolean;
 }
 
-export type MigrationStep =
-  | OwnStep
-  | TableStep
-  | IndexStep
-  | FillStep
-  | ConvertStep
+export type MigrationAction =
+  | OwnAction
+  | TableAction
+  | IndexAction
+  | FillAction
+  | ConvertAction
   | ({ type: "rebuild" } & Rebuild)
   | { type: "dropIndex"; sql: string }
   | { type: "repair" };

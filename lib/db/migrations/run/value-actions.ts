@@ -2,13 +2,13 @@ import { dirname } from "node:path";
 import type { Kind } from "../../engines/engine.ts";
 import { quote } from "../../engines/sql-text.ts";
 import { wordsIn } from "../../engines/sql-tokens.ts";
+import type { ConvertAction, FillAction, MigrationAction } from "../actions/action-types.ts";
+import { conversionOf, ownSqlOf } from "../actions/actions.ts";
 import { badRowsError } from "../bad-rows.ts";
 import { apparentKind, convertLiteral, suitsKind } from "../convert-value.ts";
 import { shippedMigrations } from "../files.ts";
 import { parseMigration } from "../replay/changes.ts";
 import { findColumn } from "../replay/traced-layout.ts";
-import type { ConvertStep, FillStep, MigrationStep } from "../steps/step-types.ts";
-import { conversionOf, ownSqlOf } from "../steps/steps.ts";
 import {
   acceptedBy,
   acceptOwnCast,
@@ -19,7 +19,7 @@ import {
 } from "./convert-column.ts";
 import { columnAfter, type MigrationRun, runSql, storedTable } from "./migration-run.ts";
 
-// The steps that change a column's values: conversions and fills.
+// The actions that change a column's values: conversions and fills.
 
 /** Adds what the schema knows of a field, if that is still of the new kind. */
 function withField({ findField }: MigrationRun, conversion: ConvertedColumn): ConvertedColumn {
@@ -30,23 +30,23 @@ function withField({ findField }: MigrationRun, conversion: ConvertedColumn): Co
   return { ...conversion, parsesText, accepts: acceptedBy(field) };
 }
 
-/** Whether a later step or migration may change a column's values after its conversion. */
+/** Whether a later action or migration may change a column's values after its conversion. */
 function mayChangeLater(
   { plan: { migration }, dialect }: MigrationRun,
-  step: ConvertStep,
+  action: ConvertAction,
 ): boolean {
   const later = shippedMigrations(dirname(migration.folder), dialect.name)
     .filter(({ name }) => name > migration.name)
     .map(parseMigration);
-  const tables = new Set([step.table]);
-  const columns = new Set([step.column]);
+  const tables = new Set([action.table]);
+  const columns = new Set([action.column]);
   for (const { table, column, to } of later.flatMap(({ changes }) => changes?.renames ?? [])) {
     if (!tables.has(table)) continue;
     if (!column) tables.add(to);
     else if (columns.has(column)) columns.add(to);
   }
 
-  function touchesColumn(other: MigrationStep): boolean {
+  function touchesColumn(other: MigrationAction): boolean {
     if (other.type === "convert") return tables.has(other.table) && columns.has(other.column);
     const words = wordsIn(ownSqlOf([other]));
     const namesOneOf = (names: Iterable<string>) =>
@@ -54,18 +54,18 @@ function mayChangeLater(
     const writes = other.type === "rebuild" || namesOneOf(["insert", "update", "delete", "alter"]);
     return writes && namesOneOf(tables) && namesOneOf(columns);
   }
-  const rest = migration.steps.slice(migration.steps.indexOf(step) + 1);
-  return [...rest, ...later.flatMap(({ steps }) => steps)].some(touchesColumn);
+  const rest = migration.actions.slice(migration.actions.indexOf(action) + 1);
+  return [...rest, ...later.flatMap(({ actions }) => actions)].some(touchesColumn);
 }
 
-export async function convert(run: MigrationRun, step: ConvertStep): Promise<void> {
-  const { table, column, kind: to } = step;
+export async function convert(run: MigrationRun, action: ConvertAction): Promise<void> {
+  const { table, column, kind: to } = action;
   const { before, left, isLate } = run.plan;
   const from = findColumn(before.tables, left[table]?.columns[column])?.column.kind ?? "text";
   // Release 0.1.0 always parsed, so an UPDATE that was written for it has left JSON.
-  const parsesText = step.parsesText ?? (step.followsOwnWrite ? true : undefined);
-  const isOlder = step.parsesText === undefined;
-  const isProvisional = (to === "json" || to === "set") && mayChangeLater(run, step);
+  const parsesText = action.parsesText ?? (action.followsOwnWrite ? true : undefined);
+  const isOlder = action.parsesText === undefined;
+  const isProvisional = (to === "json" || to === "set") && mayChangeLater(run, action);
   const conversion = withField(run, {
     table,
     column,
@@ -75,7 +75,7 @@ export async function convert(run: MigrationRun, step: ConvertStep): Promise<voi
     isOlder,
     isProvisional,
   });
-  if (step.hasOwnCast) return acceptOwnCast(run, conversion);
+  if (action.hasOwnCast) return acceptOwnCast(run, conversion);
 
   const final = columnAfter(run.plan, table, column);
   const isSettledByOtherBranch = from === to || (isLate && final?.kind !== to);
@@ -84,19 +84,19 @@ export async function convert(run: MigrationRun, step: ConvertStep): Promise<voi
 }
 
 /** The kind that a column had for the branch that fills it, as far as can be told. */
-function kindMeant({ plan }: MigrationRun, { table, column, literal }: FillStep): Kind {
-  const { steps, changes } = plan.migration;
+function kindMeant({ plan }: MigrationRun, { table, column, literal }: FillAction): Kind {
+  const { actions, changes } = plan.migration;
   const known =
-    conversionOf(steps, table, column) ??
+    conversionOf(actions, table, column) ??
     changes?.found?.[`${table}.${column}`] ??
     plan.left[table]?.columns[column];
   return known && suitsKind(literal, known.kind) ? known.kind : apparentKind(literal);
 }
 
 /** A fill's value, in the kind that its column has now. Another branch may have converted that. */
-function literalToFill(run: MigrationRun, step: FillStep): string {
-  const { table, column, literal } = step;
-  const from = kindMeant(run, step);
+function literalToFill(run: MigrationRun, action: FillAction): string {
+  const { table, column, literal } = action;
+  const from = kindMeant(run, action);
   const to = columnAfter(run.plan, table, column)?.kind;
   if (!to || to === from) return literal;
 
@@ -108,9 +108,9 @@ function literalToFill(run: MigrationRun, step: FillStep): string {
   );
 }
 
-export async function fill(run: MigrationRun, step: FillStep): Promise<void> {
-  const { table, column, changesShape } = step;
-  const literal = literalToFill(run, step);
+export async function fill(run: MigrationRun, action: FillAction): Promise<void> {
+  const { table, column, changesShape } = action;
+  const literal = literalToFill(run, action);
   const name = quote(column);
   await refuseNewDuplicates(run, table, column, `coalesce(${name}, ${literal})`);
   // A marked fill changes the documents' shape, old versions included, and makes no new version.
@@ -124,14 +124,14 @@ export async function fill(run: MigrationRun, step: FillStep): Promise<void> {
  * for its inserts.
  */
 export async function keepFillsAsDefaults(run: MigrationRun): Promise<void> {
-  const { changes, steps } = run.plan.migration;
+  const { changes, actions } = run.plan.migration;
   if (!changes || changes.found) return;
-  for (const step of steps) {
-    if (step.type !== "fill" || !step.changesShape) continue;
-    const stored = (await storedTable(run, step.table))?.columns.get(step.column);
+  for (const action of actions) {
+    if (action.type !== "fill" || !action.changesShape) continue;
+    const stored = (await storedTable(run, action.table))?.columns.get(action.column);
     if (!stored?.required || stored.default !== undefined) continue;
-    const change = { default: literalToFill(run, step) };
-    await run.dialect.alterColumn(run.tx, step.table, step.column, change);
+    const change = { default: literalToFill(run, action) };
+    await run.dialect.alterColumn(run.tx, action.table, action.column, change);
   }
 }
 

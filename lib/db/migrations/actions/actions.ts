@@ -9,10 +9,16 @@ import {
 } from "../../engines/sql-tokens.ts";
 import { indexName } from "../layout.ts";
 import { conversionIn, fillIn, literalPattern, repairMark, statementBreak } from "../marks.ts";
-import { gatherRebuilds, hasOwnValue, ownSqlInRebuild } from "./rebuild-step.ts";
-import type { ConvertStep, FillStep, IndexStep, MigrationStep, TableStep } from "./step-types.ts";
+import type {
+  ConvertAction,
+  FillAction,
+  IndexAction,
+  MigrationAction,
+  TableAction,
+} from "./action-types.ts";
+import { gatherRebuilds, hasOwnValue, ownSqlInRebuild } from "./rebuild-action.ts";
 
-// Reads a migration's SQL as steps. Generated SQL was written for the tables as one branch knew
+// Reads a migration's SQL as actions. Generated SQL was written for the tables as one branch knew
 // them, so the runner must know what each such statement means. Any other runs as it is.
 
 const named = (group: string): string => `["\`](?<${group}>\\w+)["\`]`;
@@ -21,7 +27,7 @@ const alterColumn = `${alterTable} ALTER COLUMN ${named("column")}`;
 const literal = `(?<literal>${literalPattern})`;
 const whole = (pattern: string): RegExp => new RegExp(`^${pattern};?$`, "s");
 
-const tablePatterns: Record<TableStep["type"], RegExp> = {
+const tablePatterns: Record<TableAction["type"], RegExp> = {
   createTable: whole(`CREATE TABLE ${named("table")} \\(.*`),
   dropTable: whole(`DROP TABLE ${named("table")}( CASCADE)?`),
   addColumn: whole(`${alterTable} ADD (COLUMN )?${named("column")} .*`),
@@ -53,7 +59,7 @@ const loggedFill = whole(
 const createIndex =
   /^create (unique )?index (\S+) on ([^\s(]+)(?: using btree)? ?\(([\w"`, ]+)\);?$/i;
 
-function indexStep(sql: string, inGenerated: boolean): IndexStep | undefined {
+function indexAction(sql: string, inGenerated: boolean): IndexAction | undefined {
   const [, unique, name, table, columns] = createIndex.exec(sql) ?? [];
   if (!name || !table || !columns) return undefined;
   const names = { name: unquote(name), table: unquote(table) };
@@ -62,15 +68,15 @@ function indexStep(sql: string, inGenerated: boolean): IndexStep | undefined {
   return { type: "createIndex", sql, ...names, ...key, isGenerated };
 }
 
-function generatedStep(sql: string): MigrationStep | undefined {
+function generatedAction(sql: string): MigrationAction | undefined {
   for (const [type, pattern] of Object.entries(tablePatterns)) {
     const parts = pattern.exec(sql)?.groups;
-    if (parts) return { ...parts, type, sql } as TableStep;
+    if (parts) return { ...parts, type, sql } as TableAction;
   }
   return dropIndex.test(sql) ? { type: "dropIndex", sql } : undefined;
 }
 
-function markStep(comment: string): MigrationStep | undefined {
+function markAction(comment: string): MigrationAction | undefined {
   if (comment.trim() === repairMark) return { type: "repair" };
   const conversion = conversionIn(comment);
   return conversion && { type: "convert", ...conversion };
@@ -94,7 +100,7 @@ function piecesOf(section: string, keepsWhole: boolean): string[] {
       statement.push(token);
       const isEnd = token.text === ";" && !keepsWhole;
       if (isEnd && !bodyOfStatements.test(keywordsOf(textOf(section, statement)))) endStatement();
-    } else if (markStep(token.text)) {
+    } else if (markAction(token.text)) {
       endStatement();
       pieces.push(token.text);
     }
@@ -103,43 +109,44 @@ function piecesOf(section: string, keepsWhole: boolean): string[] {
   return pieces;
 }
 
-function stepsOfSection(section: string, isGenerated: boolean): MigrationStep[] {
+function actionsOfSection(section: string, isGenerated: boolean): MigrationAction[] {
   const markedFill = fillIn(section);
   if (markedFill) return [{ type: "fill", ...markedFill, changesShape: true }];
   const sql = section.trim();
   const fill = isGenerated && loggedFill.exec(sql)?.groups;
-  if (fill) return [{ ...fill, type: "fill", changesShape: false } as FillStep];
+  if (fill) return [{ ...fill, type: "fill", changesShape: false } as FillAction];
   const guard = isGenerated && castGuards.map((pattern) => pattern.exec(sql)?.groups).find(Boolean);
-  if (guard) return [{ ...guard, type: "cast", sql } as TableStep];
+  if (guard) return [{ ...guard, type: "cast", sql } as TableAction];
 
   const keywords = keywordsOf(section.replace(bodyOfStatements, "create"));
   const isLogged = changesRows.test(keywords) && !changesTables.test(keywords);
   return piecesOf(section, isLogged).map((piece) => {
-    const generated = isGenerated ? generatedStep(piece) : undefined;
+    const generated = isGenerated ? generatedAction(piece) : undefined;
     return (
-      markStep(piece) ??
-      indexStep(piece, isGenerated) ??
+      markAction(piece) ??
+      indexAction(piece, isGenerated) ??
       generated ?? { type: "own", sql: piece, isLogged }
     );
   });
 }
 
 /** Notes what the migration's own SQL does to a column before its conversion. */
-function noteOwnPart(conversion: ConvertStep, earlier: MigrationStep[]): void {
+function noteOwnPart(conversion: ConvertAction, earlier: MigrationAction[]): void {
   const { table, column } = conversion;
-  const isAboutColumn = (step: MigrationStep, verb: RegExp): boolean => {
-    if (step.type !== "own" || !verb.test(keywordsOf(step.sql))) return false;
-    const words = wordsIn(step.sql);
+  const isAboutColumn = (action: MigrationAction, verb: RegExp): boolean => {
+    if (action.type !== "own" || !verb.test(keywordsOf(action.sql))) return false;
+    const words = wordsIn(action.sql);
     return words.has(table.toLowerCase()) && words.has(column.toLowerCase());
   };
-  const writes = (step: MigrationStep): boolean => isAboutColumn(step, /\b(insert|update)\b/i);
-  const isOwnCast = (step: MigrationStep): boolean =>
-    isAboutColumn(step, /\balter\s+table\b[\s\S]*\b(type|rename)\b/i) ||
-    (step.type === "rebuild" && step.table === table && hasOwnValue(step, column));
+  const writes = (action: MigrationAction): boolean =>
+    isAboutColumn(action, /\b(insert|update)\b/i);
+  const isOwnCast = (action: MigrationAction): boolean =>
+    isAboutColumn(action, /\balter\s+table\b[\s\S]*\b(type|rename)\b/i) ||
+    (action.type === "rebuild" && action.table === table && hasOwnValue(action, column));
   const castPlace = earlier.findIndex(
-    (step) =>
-      (step.type === "rebuild" || (step.type === "cast" && step.column === column)) &&
-      step.table === table,
+    (action) =>
+      (action.type === "rebuild" || (action.type === "cast" && action.column === column)) &&
+      action.table === table,
   );
 
   conversion.followsOwnWrite = earlier.some(writes);
@@ -149,37 +156,43 @@ function noteOwnPart(conversion: ConvertStep, earlier: MigrationStep[]): void {
 }
 
 /** Moves each conversion up to the cast that it replaces, as what follows expects the new type. */
-function convertAtCasts(steps: MigrationStep[]): MigrationStep[] {
-  const ordered = steps.flatMap((step): MigrationStep[] => {
-    const conversion = step.type === "cast" && conversionOf(steps, step.table, step.column);
-    return conversion && !conversion.hasOwnCast ? [conversion] : [step];
+function convertAtCasts(actions: MigrationAction[]): MigrationAction[] {
+  const ordered = actions.flatMap((action): MigrationAction[] => {
+    const conversion = action.type === "cast" && conversionOf(actions, action.table, action.column);
+    return conversion && !conversion.hasOwnCast ? [conversion] : [action];
   });
   return [...new Set(ordered)];
 }
 
-export function stepsOf(sql: string, isGenerated: boolean): MigrationStep[] {
+export function actionsOf(sql: string, isGenerated: boolean): MigrationAction[] {
   const sections = sql.split(statementBreak);
-  const steps = gatherRebuilds(sections.flatMap((section) => stepsOfSection(section, isGenerated)));
-  for (const [place, step] of steps.entries()) {
-    if (step.type !== "convert") continue;
-    noteOwnPart(step, steps.slice(0, place));
-    step.hasOwnCast ||= !isGenerated;
+  const actions = gatherRebuilds(
+    sections.flatMap((section) => actionsOfSection(section, isGenerated)),
+  );
+  for (const [place, action] of actions.entries()) {
+    if (action.type !== "convert") continue;
+    noteOwnPart(action, actions.slice(0, place));
+    action.hasOwnCast ||= !isGenerated;
   }
-  return convertAtCasts(steps);
+  return convertAtCasts(actions);
 }
 
-export const conversionOf = (steps: MigrationStep[], table: string, column: string | undefined) =>
-  steps.find(
-    (step): step is ConvertStep =>
-      step.type === "convert" && step.table === table && step.column === column,
+export const conversionOf = (
+  actions: MigrationAction[],
+  table: string,
+  column: string | undefined,
+) =>
+  actions.find(
+    (action): action is ConvertAction =>
+      action.type === "convert" && action.table === table && action.column === column,
   );
 
 /** The SQL in a migration that no generator wrote. */
-export function ownSqlOf(steps: MigrationStep[]): string {
-  const texts = steps.map((step) => {
-    if (step.type === "rebuild") return ownSqlInRebuild(step);
-    const isOwnIndex = step.type === "createIndex" && !step.isGenerated;
-    return step.type === "own" || isOwnIndex ? step.sql : "";
+export function ownSqlOf(actions: MigrationAction[]): string {
+  const texts = actions.map((action) => {
+    if (action.type === "rebuild") return ownSqlInRebuild(action);
+    const isOwnIndex = action.type === "createIndex" && !action.isGenerated;
+    return action.type === "own" || isOwnIndex ? action.sql : "";
   });
   return texts.join("\n");
 }

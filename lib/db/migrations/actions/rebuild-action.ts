@@ -1,8 +1,8 @@
 import { isComment, listItems, textOf, tokensOf, unquote } from "../../engines/sql-tokens.ts";
 import type { Rebuild } from "../../engines/stored-tables.ts";
-import type { MigrationStep } from "./step-types.ts";
+import type { MigrationAction } from "./action-types.ts";
 
-// On SQLite, a migration changes a column with four statements. This makes one step of them:
+// On SQLite, a migration changes a column with four statements. This makes one action of them:
 //
 //   CREATE TABLE `__new_user` (…);
 //   INSERT INTO `__new_user`("id", "name") SELECT "id", "name" FROM `user`;
@@ -27,15 +27,18 @@ function parseCopy(sql: string, scratch: string): Rebuild["copy"] | undefined {
   return { head, values, tail: textOf(query, tokens.slice(fromPlace)) };
 }
 
-const sqlOf = (step: MigrationStep | undefined): string => (step && "sql" in step ? step.sql : "");
+const sqlOf = (action: MigrationAction | undefined): string =>
+  action && "sql" in action ? action.sql : "";
 
-/** The rebuild that starts at one of some steps, and how many steps it takes. */
-function rebuildAt(steps: MigrationStep[], place: number): [Rebuild, number] | undefined {
-  const create = steps[place];
+/** The rebuild that starts at one of some actions, and how many actions it takes. */
+function rebuildAt(actions: MigrationAction[], place: number): [Rebuild, number] | undefined {
+  const create = actions[place];
   if (create?.type !== "createTable" || !create.table.startsWith(scratchPrefix)) return undefined;
   const table = create.table.slice(scratchPrefix.length);
-  const rest = steps.slice(place + 1);
-  const dropPlace = rest.findIndex((step) => step.type === "dropTable" && step.table === table);
+  const rest = actions.slice(place + 1);
+  const dropPlace = rest.findIndex(
+    (action) => action.type === "dropTable" && action.table === table,
+  );
   const rename = `ALTER TABLE \`${create.table}\` RENAME TO \`${table}\`;`;
   if (dropPlace < 0 || sqlOf(rest[dropPlace + 1]) !== rename) return undefined;
 
@@ -49,11 +52,11 @@ function rebuildAt(steps: MigrationStep[], place: number): [Rebuild, number] | u
   return [{ table, create: create.sql, copy, beforeCopy, afterCopy }, dropPlace + 3];
 }
 
-export function gatherRebuilds(steps: MigrationStep[]): MigrationStep[] {
-  const gathered: MigrationStep[] = [];
-  for (let place = 0; place < steps.length; ) {
-    const [rebuild, length = 1] = rebuildAt(steps, place) ?? [];
-    gathered.push(rebuild ? { type: "rebuild", ...rebuild } : (steps[place] as MigrationStep));
+export function gatherRebuilds(actions: MigrationAction[]): MigrationAction[] {
+  const gathered: MigrationAction[] = [];
+  for (let place = 0; place < actions.length; ) {
+    const [rebuild, length = 1] = rebuildAt(actions, place) ?? [];
+    gathered.push(rebuild ? { type: "rebuild", ...rebuild } : (actions[place] as MigrationAction));
     place += length;
   }
   return gathered;
