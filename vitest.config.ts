@@ -6,17 +6,30 @@ import { findPaths } from "./lib/system/paths.ts";
 const testsIn = (folders: string) => [`${folders}/**/*.test.{ts,tsx}`];
 const exclude = ["**/node_modules/**", "**/*.e2e.test.*"];
 
-const sqlite = { name: "sqlite", include: testsIn("{lib,template,scripts}"), exclude };
+const sqliteOnly = "**/*.sqlite.test.*";
 
-// The folders that touch the database run a second time, on Postgres.
+// The folders that touch the database run on each engine. Their files share a worker's modules,
+// which would take longer to load than to test. So each test must undo its fake timers and spies.
+const databaseFolders =
+  "{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/tests/formats}";
+const onEachEngine = {
+  include: testsIn(databaseFolders),
+  exclude: [...exclude, sqliteOnly],
+  isolate: false,
+};
+const sqlite = { ...onEachEngine, name: "sqlite" };
 const postgres = {
+  ...onEachEngine,
   name: "postgres",
-  include: testsIn(
-    "{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/tests/formats}",
-  ),
-  exclude: [...exclude, "**/*.sqlite.test.*"],
   globalSetup: "scripts/tests/postgres/global-setup.ts",
   setupFiles: "scripts/tests/postgres/test-setup.ts",
+};
+
+// All the others run once, on SQLite, each file in a process of its own.
+const once = {
+  name: "once",
+  include: testsIn("{lib,template,scripts}"),
+  exclude: [...exclude, `${databaseFolders}/**/!(*.sqlite).test.{ts,tsx}`],
 };
 
 // These need Chromium and take minutes, so they run only when asked for, by project or by file.
@@ -39,7 +52,7 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { poll: { timeout: 20_000 } },
-    projects: [sqlite, postgres, ...(wantsE2e ? [e2e] : [])].map((test) => ({
+    projects: [once, sqlite, postgres, ...(wantsE2e ? [e2e] : [])].map((test) => ({
       extends: true,
       test,
     })),
