@@ -7,7 +7,7 @@ import { isObject } from "../../schema/objects.ts";
 type Pairs = [string, unknown][];
 
 /** An object of no class: `{}` or `Object.create(null)`, also from another realm. */
-function isClassless(value: unknown): value is object {
+export function isClassless(value: unknown): value is object {
   if (typeof value !== "object") return false;
   const prototype = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;

@@ -1,3 +1,5 @@
+import { isClassless } from "../documents/json.ts";
+
 /** Whether an instance of a class is all in its own keys, and so can be copied. */
 function isBareInstance(value: object): boolean {
   if (Object.prototype.toString.call(value) !== "[object Object]") return false;
@@ -40,12 +42,11 @@ export function copyData<T>(value: T, copies = new Map<object, unknown>()): T {
     return copy as T;
   }
 
-  const prototype = Object.getPrototypeOf(value);
-  const isPlain = prototype === null || Object.getPrototypeOf(prototype) === null;
+  const isPlain = isClassless(value);
   if (!isPlain && !isBareInstance(value)) return value;
   const copy = remember({ ...value } as Record<string, unknown>);
   for (const key in copy) {
     if (typeof copy[key] === "object") copy[key] = copyData(copy[key], copies);
   }
-  return isPlain ? (copy as T) : Object.setPrototypeOf(copy, prototype);
+  return isPlain ? (copy as T) : Object.setPrototypeOf(copy, Object.getPrototypeOf(value));
 }
