@@ -6,7 +6,7 @@ import { transact } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
 import { isHttps } from "../web/request/cookies.ts";
-import { sessionCookie } from "../web/session/browser-session.ts";
+import { sessionCookie } from "../web/session/private-answers.ts";
 import { insertSession } from "../web/session/session-table.ts";
 import type { Browser } from "./browser.ts";
 

@@ -10,6 +10,7 @@ import { clearCookie, readCookie, writeCookie } from "../request/cookies.ts";
 import { header, isUpgrade } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { closeSocketsWithSessions } from "./close-sockets.ts";
+import { sessionCookie } from "./private-answers.ts";
 import {
   deleteSession,
   hashOf,
@@ -20,9 +21,6 @@ import {
   type SessionData,
   sessionLifetimeSeconds,
 } from "./session-table.ts";
-
-/** The cookie that holds a session's secret. */
-export const sessionCookie = "bothy_session";
 
 function setVisitor(ctx: RequestCtx, session: Session | undefined, user: User | undefined): void {
   ctx.session = session;
