@@ -1,6 +1,8 @@
 // Reads and writes mail addresses. They often come from users, so nothing that is accepted here can
 // add a header or a recipient.
 
+import { domainToASCII } from "node:url";
+
 /** One sender or recipient. */
 export interface Address {
   email: string;
@@ -21,6 +23,23 @@ const plainName = /^[\p{L}\p{N} '-]+$/u;
 
 /** Returns text that is safe in a header: each line break becomes a space. */
 export const oneLine = (text: string): string => text.replace(lineBreaking, " ").trim();
+
+/** Letters of any script, and no ASCII sign that a URL's host would decode or end at, as % or /. */
+const domainCharacters = /^[a-zA-Z\d.\P{ASCII}-]+$/u;
+
+/**
+ * Returns an address with an international domain in punycode, which is how mail travels:
+ * "a@bücher.example" is "a@xn--bcher-kva.example". Any other text is returned as it is.
+ */
+export function withAsciiDomain(email: string): string {
+  const domainStart = email.lastIndexOf("@") + 1;
+  const domain = email.slice(domainStart);
+  if (!/\P{ASCII}/u.test(domain) || !domainCharacters.test(domain)) return email;
+  return email.slice(0, domainStart) + (domainToASCII(domain) || domain);
+}
+
+/** Returns the one spelling that all ways of writing an address share. */
+export const comparableEmail = (email: string): string => withAsciiDomain(email).toLowerCase();
 
 /**
  * Reads `a@example.com` or `Name <a@example.com>`. Returns undefined for anything else, a list of
