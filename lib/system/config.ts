@@ -10,6 +10,7 @@ import { isSecretSetting, maskWhenPrinted, textsToHideInLog } from "./config-mas
 import { type ConfigSources, gatherSettings, type RawSetting } from "./config-sources.ts";
 import { createLogger } from "./logger.ts";
 import { recentErrors } from "./recent-errors.ts";
+import { secretsOf } from "./secrets.ts";
 import { type Config, isProd } from "./settings.ts";
 import type { System } from "./system.ts";
 
@@ -105,6 +106,7 @@ export function loadConfig(sources: ConfigSources, schemas: readonly z.ZodObject
 export function configure(sys: System, librarySettings: readonly z.ZodObject[]): System {
   const schemas = sys.settings ? [...librarySettings, sys.settings] : librarySettings;
   const { config, secrets, warnings } = loadConfig(sys, schemas);
+  secretsOf(sys).push(...secrets);
 
   const inTest = config.APP_ENV === "test";
   const level = config.LOG_LEVEL ?? (inTest ? "warn" : "info");

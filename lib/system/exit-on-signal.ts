@@ -1,3 +1,5 @@
+import { exitAfter } from "./exit-after.ts";
+
 const stopSignals = ["SIGTERM", "SIGINT"] as const;
 
 /**
@@ -17,13 +19,7 @@ export function exitOnSignal(stop: () => Promise<void>): () => void {
     }
 
     firstSignalAt = performance.now();
-    stop().then(
-      () => process.exit(0),
-      (error) => {
-        console.error(error);
-        process.exit(1);
-      },
-    );
+    exitAfter(stop(), "signal");
   }
 
   for (const signal of stopSignals) process.on(signal, onSignal);

@@ -2,12 +2,17 @@
 
 import { BothyError } from "../schema/error.ts";
 import { perSystem } from "./per-system.ts";
+import { maskText, withoutSecrets } from "./secrets.ts";
 import type { Component, System } from "./system.ts";
 
-/** Passes the system through each component. If one fails, those before it are stopped. */
+/**
+ * Passes the system through each component, and after each to `afterEach`. If a component fails,
+ * those before it are stopped.
+ */
 export async function runComponents(
   initial: System,
   components: readonly Component[],
+  afterEach?: (sys: System) => Promise<void>,
 ): Promise<System> {
   let sys = initial;
   for (const [index, component] of components.entries()) {
@@ -25,8 +30,11 @@ export async function runComponents(
       const name = component?.name || `components[${index}]`;
       const code = cause instanceof BothyError ? cause.code : "E_START_FAILED";
       const reason = cause instanceof Error ? cause.message : String(cause);
-      throw new BothyError(code, `${name} could not start: ${reason}`, { cause });
+      // This error is usually printed by Node, which knows nothing of secrets.
+      const message = maskText(sys, `${name} could not start: ${reason}`);
+      throw new BothyError(code, message, { cause: withoutSecrets(sys, cause) });
     }
+    await afterEach?.(sys);
   }
   return sys;
 }
@@ -49,7 +57,7 @@ async function runStops(sys: System): Promise<void> {
     try {
       await stop();
     } catch (error) {
-      errors.push(error);
+      errors.push(withoutSecrets(sys, error));
     }
   }
   if (errors.length === 0) return;

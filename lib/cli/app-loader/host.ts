@@ -17,8 +17,11 @@ export interface Host extends ReplTarget {
   stop(): Promise<void>;
 }
 
-/** Makes a host with nothing running. Its first system to start also opens the REPL's socket. */
-export function createHost(modules: () => AppModules): Host {
+/**
+ * Makes a host with nothing running, which starts each system with `run`. Its first system to start
+ * also opens the REPL's socket.
+ */
+export function createHost(modules: () => AppModules, run = runComponents): Host {
   let replOpened: Promise<void> | undefined;
   let latestTurn: Promise<unknown> = Promise.resolve();
 
@@ -42,7 +45,7 @@ export function createHost(modules: () => AppModules): Host {
 
     host.app = app;
     host.components = components;
-    const sys = await runComponents(initial, components);
+    const sys = await run(initial, components);
     host.sys = sys;
 
     replOpened ??= listenForRepl(host, sys.paths).catch((err) =>

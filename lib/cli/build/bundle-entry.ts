@@ -1,6 +1,7 @@
 // The code that build/server.js starts with. It runs in production, so it may import no tooling.
 import { exitOnSignal } from "../../system/exit-on-signal.ts";
 import { setStartHook } from "../../system/start-hook.ts";
+import { crash, runGuarded } from "../../system/stray-errors.ts";
 import { createHost } from "../app-loader/host.ts";
 import type { AppModules } from "../repl/protocol.ts";
 import { describeError } from "../support/terminal.ts";
@@ -27,7 +28,7 @@ export async function runBundle(
   process.env.NODE_ENV ??= "production";
 
   let modules: AppModules = {};
-  const host = createHost(() => modules);
+  const host = createHost(() => modules, runGuarded);
   const chunkUrl = new URL(main.chunk, serverUrl).href;
   setStartHook({
     isInMain: ({ script, line }) => script === chunkUrl && line >= main.first && line <= main.last,
@@ -38,6 +39,8 @@ export async function runBundle(
   try {
     modules = (await importApp()).default;
   } catch (error) {
+    // What src/main.ts does after the start has failed, and requests may be running already.
+    if (host.sys) return crash(error);
     console.error(describeError(error));
     process.exit(1);
   }

@@ -1,0 +1,138 @@
+// What the process does about an error that nothing caught. A rejection is logged, and the process
+// goes on. An exception may have left anything half done, so the systems stop and the process ends.
+//
+// Exceptions are watched through "uncaughtExceptionMonitor". Error trackers count the listeners for
+// "uncaughtException" to decide whether to exit, and so does this file: with a listener of ours
+// always there, each would leave the exit to the other.
+
+import { AsyncLocalStorage } from "node:async_hooks";
+import { exitAfter } from "./exit-after.ts";
+import { runComponents, stopSystem } from "./lifecycle.ts";
+import { logStrayError } from "./log-stray-error.ts";
+import type { Component, System } from "./system.ts";
+
+/** Code that is run with a function here, as at the REPL, has its stray errors passed to that. */
+export const divertedErrors = new AsyncLocalStorage<(thrown: unknown) => void>();
+
+/** A system that is starting or running, as its latest component left it. */
+interface GuardedSystem {
+  sys: System;
+}
+
+const guarded = new Set<GuardedSystem>();
+const guardedSystems = (): System[] => [...guarded].map(({ sys }) => sys);
+let isCrashing = false;
+let hasStrayRejection = false;
+
+/** What the other components get for their stops, after requests and jobs have had their time. */
+const spareStopSeconds = 2;
+
+/** If the output is broken, each line raises another exception, before anything else can run. */
+const maxLoggedInOneTurn = 20;
+let loggedInThisTurn = 0;
+
+function logException(level: "error" | "fatal", thrown: unknown, message: string): void {
+  if (loggedInThisTurn === 0) {
+    setImmediate(() => {
+      loggedInThisTurn = 0;
+    });
+  }
+  loggedInThisTurn++;
+  if (loggedInThisTurn > maxLoggedInOneTurn) return;
+  logStrayError(guardedSystems(), level, thrown, message);
+}
+
+/** Requests get `SHUTDOWN_SECONDS`, and background work as long again. */
+function stopLimitSeconds(systems: readonly System[]): number {
+  // A system has no config until `useConfig` has run.
+  const allowances = systems.map(({ config }) => config?.SHUTDOWN_SECONDS ?? 0);
+  return 2 * Math.max(0, ...allowances) + spareStopSeconds;
+}
+
+/** Logs an exception, stops every system, and exits with 1. A later exception is only logged. */
+export function crash(thrown: unknown): void {
+  logException("fatal", thrown, "An exception was not caught, so the process is stopping");
+  if (isCrashing) return;
+  isCrashing = true;
+  // For a stop that waits for something that can no longer happen, so that Node runs out of work.
+  process.exitCode = 1;
+
+  const systems = guardedSystems();
+  const logFailure = (error: unknown): void => logException("error", error, "The stop failed");
+  // Not at once: the code that threw may have been in the middle of a component's work.
+  const stops = systems.map((sys) => Promise.resolve(sys).then(stopSystem).catch(logFailure));
+  exitAfter(Promise.all(stops), "failure");
+
+  const limitSeconds = stopLimitSeconds(systems);
+  setTimeout(() => {
+    logFailure(new Error(`It was cut off after ${limitSeconds} seconds.`));
+    process.exit(1);
+  }, limitSeconds * 1000).unref();
+}
+
+function onException(thrown: unknown): void {
+  const divert = divertedErrors.getStore();
+  if (process.listenerCount("uncaughtException") > 0) {
+    // The app has a handler of its own, which decides whether the process goes on.
+    if (!divert) logException("error", thrown, "An exception was not caught");
+    return;
+  }
+  // Node looks for a listener next, and exits at once if there is none.
+  process.once("uncaughtException", divert ?? crash);
+}
+
+function onRejection(reason: unknown): void {
+  const divert = divertedErrors.getStore();
+  if (divert) {
+    divert(reason);
+    return;
+  }
+  hasStrayRejection = true;
+  const message = "A promise was rejected, and nothing handled it. Is an await missing?";
+  logStrayError(guardedSystems(), "error", reason, message);
+}
+
+/** A script whose work was rejected before it could stop its system must not report success. */
+function onOutOfWork(): void {
+  if (hasStrayRejection) process.exitCode ||= 1;
+}
+
+const listeners = Object.entries({
+  uncaughtExceptionMonitor: onException,
+  unhandledRejection: onRejection,
+  beforeExit: onOutOfWork,
+});
+
+/** Returns the function that undoes this. */
+function guard(system: GuardedSystem): () => void {
+  if (guarded.size === 0) {
+    hasStrayRejection = false;
+    for (const [event, listener] of listeners) process.on(event, listener);
+  }
+  guarded.add(system);
+
+  return () => {
+    // While other systems stop, this one's secrets may still turn up in an error.
+    if (isCrashing) return;
+    guarded.delete(system);
+    if (guarded.size > 0) return;
+    for (const [event, listener] of listeners) process.off(event, listener);
+  };
+}
+
+/** Starts a system, and looks after the process's stray errors until that system has stopped. */
+export function runGuarded(initial: System, components: readonly Component[]): Promise<System> {
+  // Vitest fails a run for a stray error only if nobody else listens. Its environment variable
+  // would not do here, since a test's child processes inherit that.
+  if ("__vitest_worker__" in globalThis) return runComponents(initial, components);
+
+  const system = { sys: initial };
+  // First in the list, and so the last to run.
+  system.sys = { ...initial, stop: [guard(system), ...initial.stop] };
+
+  return runComponents(system.sys, components, async (sys) => {
+    system.sys = sys;
+    // The process is about to exit. No further component may start, nor the code after the start.
+    if (isCrashing) await new Promise(() => {});
+  });
+}
