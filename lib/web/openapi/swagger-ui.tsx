@@ -1,4 +1,4 @@
-// The page at /api/docs, and the files of the swagger-ui-dist package that it loads.
+// Swagger UI's page, and the files of the swagger-ui-dist package that it loads.
 
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
@@ -19,14 +19,17 @@ export const uiPath = "/_bothy/swagger-ui";
  */
 const openerPolicy = "cross-origin-opener-policy";
 
+/** The app's options reach this script through an attribute, so no text of theirs can be code. */
 const startScript = `
 document.documentElement.classList.toggle("dark-mode", matchMedia("(prefers-color-scheme: dark)").matches);
+const given = document.getElementById("docs").dataset;
 SwaggerUIBundle({
-  url: document.getElementById("docs").dataset.url,
-  dom_id: "#docs",
+  url: given.url,
   deepLinking: true,
   validatorUrl: null,
   oauth2RedirectUrl: location.origin + "${uiPath}/oauth2-redirect.html",
+  ...JSON.parse(given.options),
+  dom_id: "#docs",
 });`;
 
 const style = `
@@ -57,6 +60,7 @@ export function docsPage(
   document: ApiDocument,
   currentId: string,
   ids: string[],
+  options: Record<string, unknown> = {},
 ): Markup {
   allowSources(ctx, { "connect-src": originsCalledBy(document), "img-src": ["blob:"] });
   ctx.hono.header(openerPolicy, "same-origin-allow-popups");
@@ -84,6 +88,7 @@ export function docsPage(
         <main
           id="docs"
           data-url={currentId === ids[0] ? "/openapi.json" : `/openapi.json${queryFor(currentId)}`}
+          data-options={JSON.stringify(options)}
         />
         <script src={`${uiPath}/swagger-ui-bundle.js`} />
         <script>{raw(startScript)}</script>
