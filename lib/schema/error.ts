@@ -6,6 +6,8 @@ export interface BothyErrorOptions {
    * only logged.
    */
   status?: number;
+  /** @internal What a client is shown in place of a message that is only for developers. */
+  publicMessage?: string;
   /** Facts for a program to act on, such as the problems found in a value. */
   details?: Record<string, unknown>;
 }
@@ -21,11 +23,15 @@ export class BothyError extends Error {
   readonly code: string;
   readonly status: number | undefined;
   readonly details: Record<string, unknown> | undefined;
+  /** @internal */
+  declare readonly publicMessage?: string;
 
-  constructor(code: string, message: string, { cause, status, details }: BothyErrorOptions = {}) {
+  constructor(code: string, message: string, options: BothyErrorOptions = {}) {
+    const { cause, status, details, publicMessage } = options;
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
     this.status = status;
     this.details = details;
+    if (publicMessage !== undefined) this.publicMessage = publicMessage;
   }
 }

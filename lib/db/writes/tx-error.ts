@@ -2,7 +2,7 @@ import { inspect } from "node:util";
 import { z } from "zod";
 import { BothyError, type BothyErrorOptions } from "../../schema/error.ts";
 import { isObject } from "../../schema/objects.ts";
-import { type Problem, publicProblems } from "../../schema/problem.ts";
+import { type Problem, publicProblems, summarize } from "../../schema/problem.ts";
 import { type DocInfo, infoOf } from "../documents/doc-info.ts";
 import type { DocOp } from "./op.ts";
 
@@ -62,6 +62,8 @@ export function txError(
   const info = infoOf(op.table);
   const place = index > 0 ? ` at ops[${index}]` : "";
   return new BothyError(code, `${showOp(info, op)}${place}: ${problem}`, {
+    // The message names the operation and the document, which are not for a visitor to see.
+    publicMessage: "The change could not be saved.",
     ...options,
     details: { index, op: op.kind, table: info.name, ...options.details },
   });
@@ -87,6 +89,7 @@ export function invalidError(
   if (problems.length > lines.length) lines.push(`and ${problems.length - lines.length} more`);
   return txError("E_TX_INVALID", placed, lines.join("; "), {
     status,
+    publicMessage: summarize(problems),
     details: { problems: publicProblems(problems as Problem[]) },
   });
 }
