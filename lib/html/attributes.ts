@@ -2,12 +2,19 @@
 
 import { BothyError } from "../schema/error.ts";
 import { escapeHtml, Markup } from "./markup.ts";
+import {
+  animatesUrl,
+  blockedUrl,
+  runsScript,
+  takesAnimationValues,
+  takesUrl,
+  withReferencesRead,
+} from "./script-urls.ts";
 
 const aliases: Record<string, string> = { className: "class", htmlFor: "for" };
 /** A name without any character that could end the attribute or its tag. */
 const validName = /^[^\s"'<>/=`\\\p{Cc}]+$/u;
 const namesThatSpellBooleans = /^(aria-|data-|hx-)|^(contenteditable|draggable|spellcheck|value)$/i;
-const namesThatTakeUrls = /^(href|src|action|formaction|data|xlink:href)$/i;
 
 /** How to write the attribute of one name. */
 interface AttributeFormat {
@@ -15,7 +22,8 @@ interface AttributeFormat {
   opening: string;
   /** Whether a boolean is written as "true" or "false". If not, false omits the attribute. */
   spellsBooleans: boolean;
-  takesUrl: boolean;
+  /** Whether the value is an address, or a list of values that an SVG animation may make one. */
+  holds: "url" | "animation" | undefined;
 }
 
 // Names nearly always come from source code, so checking each only once is most of what makes
@@ -28,18 +36,14 @@ function newAttributeFormat(key: string): AttributeFormat {
     throw new BothyError("E_HTML_NAME", `${JSON.stringify(key)} is not an attribute name.`);
   }
   const name = Object.hasOwn(aliases, key) ? aliases[key] : key;
-  const format = {
+  const format: AttributeFormat = {
     opening: ` ${name}="`,
     spellsBooleans: namesThatSpellBooleans.test(key),
-    takesUrl: namesThatTakeUrls.test(key),
+    holds: takesUrl(key) ? "url" : takesAnimationValues(key) ? "animation" : undefined,
   };
   if (cachedFormats.size < mostCachedFormats) cachedFormats.set(key, format);
   return format;
 }
-
-/** Whether a URL is a script. Browsers ignore control characters and spaces in a scheme. */
-const runsScript = (url: string): boolean =>
-  url.includes(":") && /^(javascript|vbscript):/i.test(url.replace(/[\p{Cc} ]/gu, ""));
 
 /** "fontSize" is "font-size". A custom property, such as "--myColor", keeps its case. */
 const cssName = (key: string): string =>
@@ -51,7 +55,7 @@ const styleText = (style: object): string =>
     .map(([key, value]) => `${cssName(key)}:${value}`)
     .join(";");
 
-/** The text, not yet escaped, for a value that is not a string. */
+/** The text for a value that is not a string. Only that of markup is escaped already. */
 function textOf(key: string, value: unknown): string {
   if (typeof value === "function" || value instanceof Promise) {
     const kind = typeof value === "function" ? "a function" : "a promise";
@@ -61,9 +65,26 @@ function textOf(key: string, value: unknown): string {
     );
   }
   if (value instanceof Date) return value.toISOString();
-  if (typeof value !== "object" || value === null || value instanceof URL) return String(value);
+  if (typeof value !== "object" || value === null) return String(value);
+  if (value instanceof URL || value instanceof String || value instanceof Markup)
+    return String(value);
   // Objects are for hx-vals, hx-headers and their like, which read JSON.
   return key === "style" ? styleText(value) : JSON.stringify(value);
+}
+
+/**
+ * The address that a value stands for. An object is written as JSON, which a browser would not run,
+ * but a script on the page may well take the address out of it.
+ */
+function addressIn(value: unknown, text: string): string {
+  if (value instanceof Markup) return withReferencesRead(text);
+  if (typeof value !== "object" || runsScript(text)) return text;
+  try {
+    return String(value);
+  } catch {
+    // An object with no prototype has no text of its own.
+    return text;
+  }
 }
 
 /** An element's props as HTML attributes, each with a leading space. */
@@ -74,16 +95,20 @@ export function writeAttributes(props: Record<string, unknown>): string {
     const value = props[key];
     if (value === undefined || value === null) continue;
 
-    const { opening, spellsBooleans, takesUrl } = cachedFormats.get(key) ?? newAttributeFormat(key);
+    const { opening, spellsBooleans, holds } = cachedFormats.get(key) ?? newAttributeFormat(key);
     if (typeof value === "boolean" && !spellsBooleans) {
       if (value) html += `${opening}"`;
-    } else if (value instanceof Markup) {
-      html += `${opening}${value.toString().replaceAll('"', "&quot;")}"`;
-    } else {
-      const text = typeof value === "string" ? value : textOf(key, value);
-      const safeText = takesUrl && runsScript(text) ? "about:blank#blocked" : escapeHtml(text);
-      html += `${opening}${safeText}"`;
+      continue;
     }
+
+    const text = typeof value === "string" ? value : textOf(key, value);
+    const isScript =
+      holds === "url"
+        ? runsScript(addressIn(value, text))
+        : holds && animatesUrl(props) && addressIn(value, text).split(";").some(runsScript);
+    if (isScript) html += `${opening}${blockedUrl}"`;
+    else if (value instanceof Markup) html += `${opening}${text.replaceAll('"', "&quot;")}"`;
+    else html += `${opening}${escapeHtml(text)}"`;
   }
   return html;
 }
