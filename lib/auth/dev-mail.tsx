@@ -1,6 +1,8 @@
 import type { Child, Markup } from "../html/markup.ts";
 import { type SentMail, sentMail } from "../outbound/mail/sent-mail.ts";
 import type { Feature } from "../system/feature.ts";
+import { middleware } from "../web/middleware/ctx-middleware.ts";
+import { header } from "../web/request/headers.ts";
 import { httpError, respond } from "../web/response/handler-results.ts";
 import { PlainPage } from "../web/response/plain-page.tsx";
 import { get } from "../web/routing/route-builders.ts";
@@ -38,10 +40,27 @@ const MailPreview = ({ mail }: { mail: SentMail }): Markup => (
   </article>
 );
 
+/** Matches "localhost:8080", "app.localhost", "127.0.0.1" and "[::1]". */
+const localHost = /^(([\w-]+\.)*localhost\.?|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
+
+/**
+ * Another site can point a name of its own at this machine, and then read pages under that name
+ * (DNS rebinding). A tunnel opens the server to everyone, and may name its host only as forwarded.
+ */
+const onlyForLocalHost = middleware((ctx) => {
+  const hosts = [
+    new URL(ctx.hono.req.url).host,
+    header(ctx, "host"),
+    header(ctx, "x-forwarded-host"),
+  ];
+  if (hosts.every((host) => host === undefined || localHost.test(host))) return;
+  throw httpError(403, "This page shows sign-in links, so open it at localhost.");
+});
+
 /** The page /dev/mail. It shows sign-in links to anyone, so it is only ever for dev. */
 export const devMail: Feature = {
   routes: [
-    get("/dev/mail", (ctx) => {
+    get("/dev/mail", { use: [onlyForLocalHost] }, (ctx) => {
       const previews = sentMail(ctx).map((mail) => <MailPreview mail={mail} />);
       return (
         <PlainPage title="Mail">
@@ -53,7 +72,7 @@ export const devMail: Feature = {
         </PlainPage>
       );
     }),
-    get("/dev/mail/:id", (ctx) => {
+    get("/dev/mail/:id", { use: [onlyForLocalHost] }, (ctx) => {
       const mail = sentMail(ctx).find((candidate) => idOf(candidate) === ctx.params.id);
       if (!mail) throw httpError(404, "That mail is no longer kept.");
       return respond(mail.html, { headers: mailClientHeaders });
