@@ -11,10 +11,10 @@ import type { RequestCtx } from "../../web/request/request-ctx.ts";
 import { isRefusal } from "../../web/response/refusal.ts";
 import type { Route } from "../../web/routing/route-types.ts";
 import { closeCodes } from "../../web/websocket/close-codes.ts";
-import { type OpenSocket, type Socket, sendTo } from "../../web/websocket/open-socket.ts";
+import { type OpenSocket, sendToMembers } from "../../web/websocket/open-socket.ts";
 import { socket } from "../../web/websocket/socket-route.ts";
 import { type SharedSubscription, sharedSubscription } from "../shared-subscription.ts";
-import { audienceName, type SignalEnvelope, signalsChannel } from "./audience.ts";
+import { audienceName, audiencesOf, type SignalEnvelope, signalsChannel } from "./audience.ts";
 
 const mostTopicsPerSocket = 100;
 const mostTopicCharacters = 200;
@@ -23,7 +23,7 @@ const mostTopicCharacters = 200;
 const createRelay = (sys: Ctx): SharedSubscription =>
   sharedSubscription(() =>
     subscribeToBus<SignalEnvelope>(sys, signalsChannel, ({ audience, text }) =>
-      sendTo(sys, audience, text),
+      sendToMembers(sys, audiencesOf(sys).membersOf(audience), text),
     ),
   );
 
@@ -38,10 +38,11 @@ const clientMessage = z.union([
   z.object({ ping: z.boolean() }),
 ]);
 
-function hasRoomFor(ctx: RequestCtx, { topics }: OpenSocket, audience: string): boolean {
+function hasRoomFor(ctx: RequestCtx, client: OpenSocket, audience: string): boolean {
+  const joined = audiencesOf(ctx).namesOf(client);
   // The audiences for everyone and for the socket's user do not count towards the limit.
   const joinedAtOpen = ctx.user ? 2 : 1;
-  return topics.has(audience) || topics.size < mostTopicsPerSocket + joinedAtOpen;
+  return joined.has(audience) || joined.size < mostTopicsPerSocket + joinedAtOpen;
 }
 
 interface SignalRouteOptions<Ctx> {
@@ -63,10 +64,10 @@ export function signalRoute<Outer = unknown>(
   { authorize }: NoInfer<SignalRouteOptions<RequestCtx & Outer>> = {},
 ): Route<Outer> {
   /** Puts the socket into the topic's audience if it may be there, and returns whether it may. */
-  async function joinTopic(ctx: RequestCtx, client: Socket, topic: string): Promise<boolean> {
+  async function joinTopic(ctx: RequestCtx, client: OpenSocket, topic: string): Promise<boolean> {
     const audience = audienceName(path, "topic", topic);
     let allowed = false;
-    if (hasRoomFor(ctx, client as OpenSocket, audience) && topic.length <= mostTopicCharacters) {
+    if (hasRoomFor(ctx, client, audience) && topic.length <= mostTopicCharacters) {
       try {
         allowed = (await authorize?.(ctx as RequestCtx & Outer, topic)) === true;
       } catch (error) {
@@ -78,8 +79,8 @@ export function signalRoute<Outer = unknown>(
       }
     }
 
-    if (allowed) client.join(audience);
-    else client.leave(audience);
+    if (allowed) audiencesOf(ctx).join(client, audience);
+    else audiencesOf(ctx).leave(client, audience);
     return allowed;
   }
 
@@ -87,15 +88,18 @@ export function signalRoute<Outer = unknown>(
     path,
     { use: [withRelay], message: clientMessage },
     {
-      open(ctx, client) {
-        client.join(audienceName(path, "all"));
-        if (ctx.user) client.join(audienceName(path, "user", ctx.user.id));
+      open(ctx, client: OpenSocket) {
+        const audiences = audiencesOf(ctx);
+        audiences.join(client, audienceName(path, "all"));
+        if (ctx.user) audiences.join(client, audienceName(path, "user", ctx.user.id));
       },
-      async message(ctx, client, message) {
+      // It runs after every other handler, so no join can come later.
+      close: (ctx, client: OpenSocket) => audiencesOf(ctx).leaveAll(client),
+      async message(ctx, client: OpenSocket, message) {
         if ("ping" in message) {
           client.send({ pong: true });
         } else if ("leave" in message) {
-          client.leave(audienceName(path, "topic", message.leave));
+          audiencesOf(ctx).leave(client, audienceName(path, "topic", message.leave));
         } else {
           // The empty topic stands for the audiences that the socket joined as it opened.
           const topic = message.join;

@@ -1,8 +1,20 @@
-import { broadcast, group, lookup, revokeSessions, signalRoute, signedIn, transact } from "bothy";
+import {
+  broadcast,
+  group,
+  lookup,
+  revokeSessions,
+  sendTo,
+  signalRoute,
+  signedIn,
+  socket,
+  transact,
+} from "bothy";
 import { signalContext } from "bothy/rpc";
 import { expect, test } from "vitest";
 import { z } from "zod";
+import { publish } from "../../db/store/bus.ts";
 import { openSocket, serve, user } from "../realtime.fixture.ts";
+import { audienceName, audiencesOf } from "./audience.ts";
 
 const signals = signalContext("/api/signals", z.union([z.string(), z.object({ at: z.date() })]));
 const guarded = signalContext("/api/guarded", z.string());
@@ -15,6 +27,14 @@ async function site() {
   const routes = [
     signalRoute(signals, { authorize }),
     group("", { use: [signedIn] }, [signalRoute(guarded)]),
+    socket(
+      "/rooms",
+      { message: z.any() },
+      {
+        message: (_ctx, client, { join }) =>
+          join ? client.join(join) : client.send({ pong: true }),
+      },
+    ),
   ];
   const app = await serve({ routes }, { LOG_LEVEL: "silent" });
   async function open(email, context = signals) {
@@ -122,4 +142,45 @@ test("behind signedIn a stranger gets 401, and the socket closes with the sessio
   await revokeSessions(app, await idOf("a@example.com"));
   await broadcast(app, guarded, "late");
   expect([await tab.closed, tab.messages]).toEqual([1008, []]);
+});
+
+test("no topic of the app's own hears a signal or sends one", async () => {
+  const { app, open, idOf } = await site();
+  const ann = await open("a@example.com");
+  const [to, topic] = [await idOf("a@example.com"), "a@example.com/inbox"];
+  await ann.join(topic);
+  const rooms = [["all"], ["user", to], ["topic", topic]].map((rest) =>
+    audienceName(signals.path, ...rest),
+  );
+
+  for (const room of rooms) sendTo(app, room, { topic: "", signal: "forged" });
+  const stranger = await openSocket(`${app.server.url}/rooms`);
+  for (const join of rooms) stranger.send({ join });
+  await stranger.roundTrip();
+  for (const target of [undefined, { to }, { topic }])
+    await broadcast(app, signals, "real", target);
+  expect(await ann.got()).toEqual(["real", "real", "real"]);
+
+  sendTo(app, rooms[0], { chat: "hello" });
+  await stranger.roundTrip();
+  expect(stranger.messages).toEqual([{ chat: "hello" }]);
+});
+
+test("a signal that an earlier release put on the bus reaches its user, and no topic named alike", async () => {
+  const { app, open, idOf } = await site();
+  const [ann, bob] = [await open("a@example.com"), await open("b@example.com")];
+  const id = await idOf("a@example.com");
+  const audience = `_bothy signal /api/signals user ${id}`;
+  await publish(app, "signals", { audience, text: '{"topic":"","signal":"old"}' });
+  for (const topic of [id, `user ${id}`, audience]) await broadcast(app, signals, "no", { topic });
+  expect([await ann.got(), await bob.got()]).toEqual([["old"], []]);
+});
+
+test("a closed socket is in no audience", async () => {
+  const { app, open } = await site();
+  const tab = await open();
+  const everyone = () => audiencesOf(app).membersOf(audienceName(signals.path, "all"));
+  expect(everyone().size).toBe(1);
+  tab.close();
+  await expect.poll(everyone).toBeUndefined();
 });

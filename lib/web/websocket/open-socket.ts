@@ -8,6 +8,7 @@ import type { Ctx, System } from "../../system/system.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { toJson } from "../response/to-json.ts";
 import { closeCodes } from "./close-codes.ts";
+import { SocketGroups } from "./socket-groups.ts";
 
 /** One open websocket. */
 export interface Socket {
@@ -34,7 +35,6 @@ export class OpenSocket implements Socket {
   /** The ctx of the request that opened the socket. */
   readonly ctx: RequestCtx;
   readonly raw: WebSocket;
-  readonly topics = new Set<string>();
   /** Whether the client has answered the last ping of {@link heartbeat}. */
   answeredPing = true;
   /** Set while a message waits for its async components, so that later ones queue behind it. */
@@ -77,20 +77,11 @@ export class OpenSocket implements Socket {
   }
 
   join(topic: string): void {
-    if (this.raw.readyState !== this.raw.OPEN) return;
-    const { topics } = socketsOf(this.ctx);
-    const members = topics.get(topic) ?? new Set();
-    members.add(this);
-    topics.set(topic, members);
-    this.topics.add(topic);
+    if (this.raw.readyState === this.raw.OPEN) socketsOf(this.ctx).topics.join(this, topic);
   }
 
   leave(topic: string): void {
-    const { topics } = socketsOf(this.ctx);
-    const members = topics.get(topic);
-    members?.delete(this);
-    if (members?.size === 0) topics.delete(topic);
-    this.topics.delete(topic);
+    socketsOf(this.ctx).topics.leave(this, topic);
   }
 
   close(code: number = closeCodes.normal, reason = ""): void {
@@ -117,23 +108,31 @@ function toFrame(ctx: Ctx, message: unknown): Frame | Promise<Frame | undefined>
 interface SocketRegistry {
   open: Set<OpenSocket>;
   /** The sockets that have joined each topic. */
-  topics: Map<string, Set<OpenSocket>>;
+  topics: SocketGroups<OpenSocket>;
 }
 
-const newRegistry = (): SocketRegistry => ({ open: new Set(), topics: new Map() });
+const newRegistry = (): SocketRegistry => ({ open: new Set(), topics: new SocketGroups() });
 
 /** Returns this process's open websockets. */
 export const socketsOf = (ctx: System): SocketRegistry => perSystem(ctx, newRegistry);
+
+/** Sends a message, rendered once, to each socket of a group. */
+export function sendToMembers(
+  ctx: Ctx,
+  members: ReadonlySet<OpenSocket> | undefined,
+  message: unknown,
+): void {
+  if (!members) return;
+  const frame = toFrame(ctx, message);
+  for (const member of members) member.sendFrame(frame);
+}
 
 /**
  * Sends a message, rendered once with this ctx, to each socket in this process that has joined the
  * topic. Called from an `onTx` listener, which runs in every process, it reaches them all.
  */
 export function sendTo(ctx: Ctx, topic: string, message: unknown): void {
-  const members = socketsOf(ctx).topics.get(topic);
-  if (!members) return;
-  const frame = toFrame(ctx, message);
-  for (const member of members) member.sendFrame(frame);
+  sendToMembers(ctx, socketsOf(ctx).topics.membersOf(topic), message);
 }
 
 /**

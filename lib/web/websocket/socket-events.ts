@@ -101,7 +101,7 @@ function latestEndpoint(ctx: RequestCtx, original: SocketEndpoint): SocketEndpoi
 /** Takes charge of a websocket that has just opened, until it closes. */
 export function serveSocket(ctx: RequestCtx, raw: WebSocket, endpoint: SocketEndpoint): void {
   const socket = new OpenSocket(ctx, raw);
-  const openSockets = socketsOf(ctx).open;
+  const { open: openSockets, topics } = socketsOf(ctx);
   let lastHandler: Promise<unknown> = Promise.resolve();
   let waiting = 0;
   let openFailed = false;
@@ -136,7 +136,7 @@ export function serveSocket(ctx: RequestCtx, raw: WebSocket, endpoint: SocketEnd
 
   raw.on("close", () => {
     openSockets.delete(socket);
-    for (const topic of socket.topics) socket.leave(topic);
+    topics.leaveAll(socket);
     runInTurn(() => latestEndpoint(ctx, endpoint).close?.(ctx, socket));
   });
 
