@@ -1,14 +1,13 @@
 import type { Child, Markup } from "../html/markup.ts";
+import { comparableEmail } from "../outbound/mail/address.ts";
 import { live } from "../realtime/views/live.tsx";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
 
 function isAdmin({ user, config }: Ctx): boolean {
   if (!user) return false;
-  const email = user.email.toLowerCase();
-  return (
-    config.APP_ENV === "dev" || config.ADMIN_EMAILS.some((listed) => listed.toLowerCase() === email)
-  );
+  if (config.APP_ENV === "dev") return true;
+  return config.ADMIN_EMAILS.map(comparableEmail).includes(comparableEmail(user.email));
 }
 
 /** Throws a 403 unless the user is in ADMIN_EMAILS, or in dev, is signed in at all. */

@@ -16,6 +16,7 @@ import {
   hashOf,
   insertSession,
   mergeSessionData,
+  randomSecret,
   readSession,
   type Session,
   type SessionData,
@@ -29,7 +30,8 @@ function setVisitor(ctx: RequestCtx, session: Session | undefined, user: User | 
   ctx.db = dbFor(ctx.store, user?.id);
 }
 
-const resumeSession = (ctx: RequestCtx, secret: string): MaybePromise<void> =>
+/** Sets `ctx.session` and `ctx.user` from a secret, unless its session has ended. */
+export const resumeSession = (ctx: RequestCtx, secret: string): MaybePromise<void> =>
   andThen(readSession(ctx, hashOf(secret)), (found) => {
     if (found) setVisitor(ctx, found.session, found.user);
   });
@@ -54,9 +56,10 @@ async function replaceSession(
   ctx: RequestCtx,
   userId: string | undefined,
   data: SessionData | undefined,
+  secret: string = randomSecret(),
 ): Promise<void> {
   const userAgent = header(ctx, "user-agent");
-  const { session, secret } = await insertSession(ctx, { userId, data, userAgent });
+  const { session } = await insertSession(ctx, { userId, data, userAgent }, secret);
 
   // Reading it back fetches the user, and shows whether there is one.
   const found = await readSession(ctx, session.id);
@@ -79,8 +82,13 @@ async function replaceSession(
  * user's.
  */
 export function startSession(ctx: RequestCtx, userId: string): Promise<void> {
+  return startSessionWith(ctx, userId, randomSecret());
+}
+
+/** {@link startSession} with a given secret for the cookie, which nobody must be able to guess. */
+export function startSessionWith(ctx: RequestCtx, userId: string, secret: string): Promise<void> {
   const sameOwner = (ctx.session?.userId ?? userId) === userId;
-  return replaceSession(ctx, userId, sameOwner ? ctx.session?.data : undefined);
+  return replaceSession(ctx, userId, sameOwner ? ctx.session?.data : undefined, secret);
 }
 
 /** Signs this browser out, and forgets its session's values. */

@@ -155,8 +155,8 @@ export function readSession(
 export async function insertSession(
   ctx: Ctx,
   { userId, data = {}, userAgent }: Partial<Pick<Session, "userId" | "data" | "userAgent">>,
+  secret: string = randomSecret(),
 ): Promise<{ session: Session; secret: string }> {
-  const secret = randomSecret();
   const now = Date.now();
   const row: SessionRow = {
     id: hashOf(secret),
