@@ -1,6 +1,7 @@
 // Walks a Zod schema: what it wraps, and what it is made of.
 
 import type * as z from "zod/v4/core";
+import { ownValue } from "./objects.ts";
 import { type Def, defOf, lazyTargetOf } from "./zod-internals.ts";
 
 /** A schema of `zod` or of `zod/mini`. */
@@ -39,7 +40,7 @@ export const unwrap: (schema: Schema) => Schema = perSchema(
 );
 
 /** The schemas one level down. A part that the schema does without is null or undefined. */
-function partsOf(schema: Schema): readonly (Schema | null | undefined)[] {
+export function partsOf(schema: Schema): readonly (Schema | null | undefined)[] {
   const def = defOf(schema);
   switch (def.type) {
     case "object":
@@ -100,6 +101,22 @@ export function facetsOf(schema: Schema): Schema[] {
   }
   return [...facets];
 }
+
+/** The schema of what an object or a collection holds under `key`, if it has one. */
+function schemaAt(schema: Schema, key: unknown): Schema | undefined {
+  const def = defOf(schema);
+  if (def.type === "object") return ownValue(def.shape, String(key)) ?? def.catchall;
+  if (def.type === "tuple") return def.items[Number(key)] ?? def.rest ?? undefined;
+  if (def.type === "array") return def.element;
+  return "valueType" in def ? def.valueType : undefined;
+}
+
+/** The schemas that may describe what is under `key`, in a value that `schemas` describe. */
+export const schemasAt = (schemas: Schema[], key: unknown): Schema[] =>
+  schemas
+    .flatMap(facetsOf)
+    .map((facet) => schemaAt(facet, key))
+    .filter((schema) => schema !== undefined);
 
 /** The key that tells the options of a discriminated union apart; undefined for other schemas. */
 export const discriminatorOf = (def: Def): string | undefined =>
