@@ -40,10 +40,11 @@ test("context.ts lists every key that a ctx has, wherever it is given, and no ot
   const { url, root } = await project();
   const env = { DATABASE_URL: url, PORT: "0", LOG_LEVEL: "silent" };
   const options = { use: [], stack: bothy.defaultStack, apiStack: [], messages: {}, openapi: {} };
+  const forApis = { apiError: () => undefined, formats: {}, swaggerUi: {} };
   const app = { schema: { user }, features: [everything], settings: nothing, env, root };
   const { useConfig, useDb, useListeners, useQueues, useTasks, useServer, op } = bothy;
   const sys = await bothy.startSystem(
-    { ...app, ...options, errorPage: () => "", assets: { folder: root, urls: [] } },
+    { ...app, ...options, ...forApis, errorPage: () => "", assets: { folder: root, urls: [] } },
     [useConfig, useDb, useListeners, useQueues, useTasks, useServer],
   );
   onTestFinished(() => bothy.stopSystem(sys));

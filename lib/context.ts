@@ -34,8 +34,11 @@ import type { Paths } from "./system/paths.ts";
 import type { Config } from "./system/settings.ts";
 import type { Middleware } from "./web/middleware/ctx-middleware.ts";
 import type { RawOpenApi } from "./web/openapi/options.ts";
+import type { SwaggerUiOptions } from "./web/openapi/swagger-ui-options.ts";
 import type { Exchange, RequestCtx } from "./web/request/request-ctx.ts";
 import type { ErrorInfo } from "./web/response/error-page.tsx";
+import type { BodyFormat } from "./web/response/formats.ts";
+import type { ApiFailure } from "./web/response/render-error.ts";
 import type { RouteInfo } from "./web/routing/route-table.ts";
 import type { Session } from "./web/session/session-table.ts";
 import type { BuiltAssets } from "./web/static/assets.tsx";
@@ -62,6 +65,13 @@ declare module "./system/system.ts" {
     apiStack?: readonly Middleware[];
     /** Replaces the page that a failed request gets. In dev, an exception still shows its trace. */
     errorPage?: (ctx: RequestCtx, error: ErrorInfo) => Child;
+    /**
+     * Replaces the problem JSON that a program gets for a failed request. It returns what a handler
+     * would, by default with the failure's status and headers, or nothing for the usual answer.
+     */
+    apiError?: (ctx: RequestCtx, failure: ApiFailure) => unknown;
+    /** How to write and read content types other than JSON, for the routes that document them. */
+    formats?: Record<string, BodyFormat>;
     /** Replaces the messages that forms show, by field, rule and locale. */
     messages?: Messages;
     /**
@@ -69,6 +79,8 @@ declare module "./system/system.ts" {
      * the document's id.
      */
     openapi?: RawOpenApi | ((id: string) => RawOpenApi);
+    /** Where Swagger UI is served, and its own options. */
+    swaggerUi?: SwaggerUiOptions;
     /** @internal Given by `./task dev` and `./task build`, in place of the last build's assets. */
     assets?: BuiltAssets;
   }

@@ -16,7 +16,7 @@ import { realtimeBuiltIn } from "./realtime/built-in.ts";
 import { configure } from "./system/config.ts";
 import { exitOnSignal } from "./system/exit-on-signal.ts";
 import { checkFeatureKeys, type Feature } from "./system/feature.ts";
-import { runComponents, stopSystem } from "./system/lifecycle.ts";
+import { stopSystem } from "./system/lifecycle.ts";
 import { createLogger } from "./system/logger.ts";
 import { createMetrics } from "./system/metrics.ts";
 import { checkNodeVersion } from "./system/node-version.ts";
@@ -25,9 +25,11 @@ import { disposeParts } from "./system/per-system.ts";
 import { serverSettings } from "./system/server-settings.ts";
 import { type Config, systemSettings } from "./system/settings.ts";
 import { findStartHook } from "./system/start-hook.ts";
+import { runGuarded } from "./system/stray-errors.ts";
 import type { App, Component, System } from "./system/system.ts";
 import { health } from "./web/health.ts";
 import { apiDocs } from "./web/openapi/feature.ts";
+import { checkFormats } from "./web/response/formats.ts";
 import { buildRouteTable } from "./web/routing/route-table.ts";
 import { webSettings } from "./web/settings.ts";
 
@@ -54,9 +56,9 @@ declare module "./system/settings.ts" {
 }
 
 /** Returns the features that an app has without listing them. Its settings switch some on. */
-const builtInFeatures = (config: Config): Feature[] => [
+const builtInFeatures = (config: Config, app: App): Feature[] => [
   health,
-  ...(config.API_DOCS ? [apiDocs] : []),
+  ...(config.API_DOCS ? [apiDocs(app.swaggerUi)] : []),
   ...authBuiltIn(config),
   ...realtimeBuiltIn(config),
   ...adminBuiltIn(config),
@@ -84,12 +86,15 @@ export function newSystem(app: App): System {
 
   checkFeatureKeys(sys);
   checkBackgroundWork(sys);
+  checkFormats(sys);
   return { ...sys, routes: buildRouteTable(sys, []) };
 }
 
 /**
  * Checks the features, then passes the system through each component in order. If a component
- * fails, those before it are stopped. SIGTERM stops the system and ends the process.
+ * fails, those before it are stopped. SIGTERM stops the system and ends the process. A stray
+ * rejection is logged. An uncaught exception is logged, and then stops the system and ends the
+ * process.
  *
  * @example
  * await startSystem({ schema, features, settings }, [useConfig, useDb, useServer]);
@@ -99,7 +104,7 @@ export async function startSystem(app: App, components: readonly Component[]): P
   const hook = findStartHook(startSystem);
   if (hook) return hook.start(app, components) as Promise<System>;
 
-  const started = await runComponents(newSystem(app), components);
+  const started = await runGuarded(newSystem(app), components);
   const sys: System = { ...started, stop: [...started.stop, exitOnSignal(() => stopSystem(sys))] };
   return sys;
 }
@@ -111,7 +116,7 @@ export async function startSystem(app: App, components: readonly Component[]): P
 export const useConfig: Component = (initial) => {
   const sys = configure(initial, librarySettings);
   watchTraffic(sys);
-  const routes = buildRouteTable(sys, builtInFeatures(sys.config));
+  const routes = buildRouteTable(sys, builtInFeatures(sys.config, sys));
   warnIfNoMailProvider(sys);
   return withHttp({ ...sys, routes });
 };
@@ -122,7 +127,7 @@ export const useConfig: Component = (initial) => {
  */
 export async function reloadSystem(sys: System, app: App): Promise<void> {
   const { features, schema } = newSystem(app);
-  const routes = buildRouteTable({ ...sys, features }, builtInFeatures(sys.config));
+  const routes = buildRouteTable({ ...sys, features }, builtInFeatures(sys.config, app));
 
   // Changed in place, since every ctx holds these same objects.
   sys.features.splice(0, sys.features.length, ...features);

@@ -2,21 +2,39 @@
 
 import type { z } from "zod";
 import { checkValueAsync } from "../../schema/check-value.ts";
-import { coerceFields } from "../../schema/coerce.ts";
-import { coerceText } from "../../schema/coerce-text.ts";
 import { BothyError } from "../../schema/error.ts";
 import { publicProblems, summarize } from "../../schema/problem.ts";
-import { unwrap } from "../../schema/structure.ts";
-import { fromWire } from "../../schema/wire.ts";
-import { defOf } from "../../schema/zod-internals.ts";
-import { formTypes, mediaTypeOf, readBytes, readForm, readJson } from "../request/body.ts";
+import { mediaTypeOf, readBytes } from "../request/body.ts";
 import { unsupportedType } from "../request/body-errors.ts";
 import { header } from "../request/headers.ts";
-import type { RequestCtx } from "../request/request-ctx.ts";
+import type { WithFormats } from "../response/formats.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import type { Handler } from "../routing/route-types.ts";
-import { consumedBy, producedBy, requestOf, takesBody } from "./declared-bodies.ts";
-import { bestMatch, isJson, negotiate } from "./media-types.ts";
+import {
+  consumedBy,
+  isSuccess,
+  producedBy,
+  requestOf,
+  responsesOf,
+  takesBody,
+} from "./declared-bodies.ts";
+import { bestMatch, jsonType, negotiate, notAcceptable, rulesOut } from "./media-types.ts";
+import { readBody } from "./read-body.ts";
+
+/**
+ * A route with only a schema documents JSON without offering a choice. It serves a client whose
+ * Accept header is careless, but not one that says `q=0`.
+ */
+function unlessJsonIsRuledOut(route: RouteInfo, handler: Handler): Handler {
+  const documentsJson = Object.entries(responsesOf(route)).some(
+    ([status, { contents }]) => isSuccess(status) && jsonType in contents,
+  );
+  if (!documentsJson) return handler;
+  return (ctx) => {
+    if (rulesOut(header(ctx, "accept"), jsonType)) throw notAcceptable([jsonType]);
+    return handler(ctx);
+  };
+}
 
 /**
  * Answers 406 where the client accepts nothing that the route produces, before the handler can
@@ -24,27 +42,15 @@ import { bestMatch, isJson, negotiate } from "./media-types.ts";
  */
 export function withProduces(route: RouteInfo, handler: Handler): Handler {
   const offered = producedBy(route);
-  if (!offered) return handler;
+  if (!offered) return unlessJsonIsRuledOut(route, handler);
+  const hasChoice = offered.length > 1 || offered.some((type) => type.endsWith("*"));
 
   return (ctx) => {
-    if (offered.length > 1) ctx.hono.header("vary", "Accept", { append: true });
+    if (hasChoice) ctx.hono.header("vary", "Accept", { append: true });
     ctx.responseType = negotiate(offered, header(ctx, "accept"));
-    if (ctx.responseType !== undefined) return handler(ctx);
-
-    const types = offered.join(" or ");
-    const message = `This address answers in ${types}, which the Accept header does not allow.`;
-    throw new BothyError("E_NOT_ACCEPTABLE", message, { status: 406 });
+    if (ctx.responseType === undefined) throw notAcceptable(offered);
+    return handler(ctx);
   };
-}
-
-/** Returns the body as the value that the schema for its content type is to check. */
-async function readBody(ctx: RequestCtx, type: string, schema: z.ZodType): Promise<unknown> {
-  if (isJson(type)) return fromWire(schema, await readJson(ctx));
-  if (formTypes.includes(type)) return coerceFields(schema, await readForm(ctx));
-
-  const bytes = await readBytes(ctx);
-  if (defOf(unwrap(schema)).type === "file") return new File([bytes], "body", { type });
-  return coerceText(schema, new TextDecoder().decode(bytes));
 }
 
 async function checkBody(schema: z.ZodType, value: unknown): Promise<unknown> {
@@ -57,11 +63,14 @@ async function checkBody(schema: z.ZodType, value: unknown): Promise<unknown> {
 }
 
 /** Returns the schemas of a route's `request` option, each with the types that it is for. */
-function requestSchemasOf(route: RouteInfo): { range: string; schema: z.ZodType }[] {
+function requestSchemasOf(
+  route: RouteInfo,
+  app: WithFormats,
+): { range: string; schema: z.ZodType }[] {
   // request/input.ts checks the schema of a `body` or `form` option, with the rest of the input.
   const checkedLater = [inherited(route, "body"), inherited(route, "form")];
   const schemas = [];
-  for (const [range, { schema }] of Object.entries(requestOf(route))) {
+  for (const [range, { schema }] of Object.entries(requestOf(route, app))) {
     if (schema && !checkedLater.includes(schema)) schemas.push({ range, schema });
   }
   return schemas;
@@ -74,9 +83,10 @@ function requestSchemasOf(route: RouteInfo): { range: string; schema: z.ZodType 
 export function withConsumes(route: RouteInfo, handler: Handler): Handler {
   const consumed = consumedBy(route);
   if (!consumed || !takesBody(route)) return handler;
-  const schemas = requestSchemasOf(route);
+  let schemas: ReturnType<typeof requestSchemasOf> | undefined;
 
   return async (ctx) => {
+    schemas ??= requestSchemasOf(route, ctx);
     const type = mediaTypeOf(ctx);
     const isAbsent = type === "" && (await readBytes(ctx)).byteLength === 0;
     const isConsumed = type !== "" && bestMatch(consumed, (range) => range, type) !== undefined;
@@ -87,7 +97,7 @@ export function withConsumes(route: RouteInfo, handler: Handler): Handler {
     // With no body there is no type to choose by, so the first schema says whether one is needed.
     const match = isAbsent ? schemas[0] : bestMatch(schemas, ({ range }) => range, type);
     if (match) {
-      const value = isAbsent ? undefined : await readBody(ctx, type, match.schema);
+      const value = isAbsent ? undefined : await readBody(ctx, match.schema);
       Object.assign(ctx, { body: await checkBody(match.schema, value) });
     }
     return handler(ctx);

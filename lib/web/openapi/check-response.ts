@@ -5,26 +5,40 @@ import type { z } from "zod";
 import { Markup } from "../../html/markup.ts";
 import { type CheckResult, checkValueAsync } from "../../schema/check-value.ts";
 import { withCompiledParser } from "../../schema/compiled-parser.ts";
-import { BothyError } from "../../schema/error.ts";
-import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import type { BothyError } from "../../schema/error.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { publicProblems, summarize } from "../../schema/problem.ts";
 import { checkToWire, fromWire } from "../../schema/wire.ts";
+import { cancelUnsent } from "../middleware/unsent-body.ts";
+import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { setThroughHono } from "../response/build-response.ts";
-import { Reply, type ReplyOptions, respond } from "../response/handler-results.ts";
-import { isThenable } from "../response/is-thenable.ts";
-import { toJson } from "../response/to-json.ts";
+import { encodeData, isForData } from "../response/formats.ts";
+import { Reply, type ReplyOptions } from "../response/handler-results.ts";
+import { invalidResponse } from "../response/invalid-response.ts";
+import { isFinishedBody } from "../response/render-result.ts";
+import { mergeOptions, noOptions, ownTypeOf } from "../response/reply-options.ts";
+import { OpenStream, settleResult } from "../response/settle-content.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
 import type { Handler } from "../routing/route-types.ts";
 import {
   type Contents,
   type DeclaredResponse,
+  isStructured,
   isSuccess,
   producedBy,
   responsesOf,
 } from "./declared-bodies.ts";
-import { bestMatch, isJson, jsonType } from "./media-types.ts";
+import {
+  bestMatch,
+  isJson,
+  jsonType,
+  negotiate,
+  notAcceptable,
+  withCharset,
+  withoutParameters,
+} from "./media-types.ts";
 
 /** What a route promises of its responses, worked out once. */
 interface ResponseContract {
@@ -33,13 +47,9 @@ interface ResponseContract {
   responses: Record<string, DeclaredResponse>;
   /** Whether any successful response has a schema. */
   checksSuccess: boolean;
+  /** The types of its successful responses, if it names them. */
+  offered: readonly string[] | undefined;
 }
-
-const withoutParameters = (contentType: string | null): string | undefined =>
-  contentType?.split(";")[0]?.trim().toLowerCase();
-
-const isTextOrBytes = (content: unknown): content is string | Uint8Array =>
-  typeof content === "string" || content instanceof Uint8Array;
 
 function declaredFor(
   { responses }: ResponseContract,
@@ -55,17 +65,23 @@ function schemaForType(contents: Contents, type: string): z.ZodType | undefined 
   return content?.schema;
 }
 
-const schemaForAnyJson = (contents: Contents): z.ZodType | undefined =>
-  Object.entries(contents).find(([type]) => isJson(type))?.[1].schema;
+/** Data must not slip past a schema by going out in a type that has none, or only one for text. */
+function schemaForData(contents: Contents, type: string): z.ZodType | undefined {
+  const own = schemaForType(contents, type);
+  if (own && (isJson(type) || isStructured(own))) return own;
 
-/** Has no status, so the client gets a 500 and only the log gets the message. */
+  const entries = Object.entries(contents);
+  const ofJson = entries.find(([other, { schema }]) => schema && isJson(other));
+  const ofAny = ofJson ?? entries.find(([, { schema }]) => schema && isStructured(schema));
+  return ofAny?.[1].schema;
+}
+
 function brokenContract(
   { route }: ResponseContract,
   problem: string,
   details?: Record<string, unknown>,
 ): BothyError {
-  const message = `${route.method} ${route.path} ${problem}`;
-  return new BothyError("E_RESPONSE_INVALID", message, { details });
+  return invalidResponse(`${route.method} ${route.path} ${problem}`, details);
 }
 
 /** Passes the checked value to `send`, or throws the problems, without the values at fault. */
@@ -86,7 +102,7 @@ function sendIfValid(
 }
 
 /** A finished `Response` can be refused, but not trimmed. */
-function checkFinishedResponse(contract: ResponseContract, response: Response): unknown {
+function checkResponse(contract: ResponseContract, response: Response): unknown {
   const type = withoutParameters(response.headers.get("content-type")) ?? "";
   const declared = declaredFor(contract, response.status);
   const schema = declared && isJson(type) ? schemaForType(declared.contents, type) : undefined;
@@ -97,37 +113,138 @@ function checkFinishedResponse(contract: ResponseContract, response: Response): 
   return sendIfValid(contract, response.status, outcome, () => response);
 }
 
-/** Returns the content type for a result that names none: the negotiated one, if that can be. */
-function defaultTypeFor(ctx: RequestCtx, status: number, content: unknown): string {
-  const negotiated = ctx.responseType;
-  if (!negotiated || negotiated.includes("*") || !isSuccess(status)) return jsonType;
-  return isJson(negotiated) || isTextOrBytes(content) ? negotiated : jsonType;
+/** One settled result, and what the route declares for its status. */
+interface DeclaredResult extends Reply {
+  status: number;
+  contents: Contents;
 }
 
-function respondAs(type: string, body: unknown, options: ReplyOptions): Reply {
-  const contentType = type.startsWith("text/") ? `${type}; charset=utf-8` : type;
-  return respond(body, {
-    ...options,
-    headers: { ...options.headers, "content-type": contentType },
-  });
+/** Returns the types that a result may be sent in, best first. Ranges name none. */
+function typesFor({ offered }: ResponseContract, { status, contents }: DeclaredResult): string[] {
+  const declared = Object.keys(contents);
+  const types = isSuccess(status) ? (offered ?? declared) : declared;
+  return types.filter((type) => !type.includes("*"));
 }
 
-function checkResult(contract: ResponseContract, ctx: RequestCtx, result: unknown): unknown {
-  if (isThenable(result)) {
-    return Promise.resolve(result).then((ready) => checkResult(contract, ctx, ready));
+const sendAs = (type: string, body: unknown, options: ReplyOptions): Reply =>
+  new Reply(body, mergeOptions(options, { headers: { "content-type": withCharset(type) } }));
+
+/** Chooses among the types that data can be written in. JSON is the last resort. */
+function chooseDataType(
+  contract: ResponseContract,
+  ctx: RequestCtx,
+  result: DeclaredResult,
+): string {
+  const types = typesFor(contract, result);
+  const isScalar = typeof result.content !== "object";
+  const writable = types.filter(
+    (type) => isForData(ctx, type) || (isScalar && type === "text/plain"),
+  );
+  const accept = header(ctx, "accept");
+  const chosen = negotiate(writable, accept) ?? negotiate([jsonType], accept);
+  if (chosen) return chosen;
+  // A failure is worth more to the client than a 406 in its place.
+  if (!contract.offered || !isSuccess(result.status)) return writable[0] ?? jsonType;
+
+  ctx.log.error(
+    `${contract.route.path} offers ${ctx.responseType}, but its handler gave data. ` +
+      "Add that type to the app's formats, or return text or bytes.",
+  );
+  throw notAcceptable(writable.length > 0 ? writable : [jsonType]);
+}
+
+function checkData(
+  contract: ResponseContract,
+  ctx: RequestCtx,
+  result: DeclaredResult,
+  type: string,
+): unknown {
+  const { content, options, status, contents } = result;
+  const send = (data: unknown): unknown => {
+    const isPlainJson = type === jsonType && ctx.exchange.json && options === noOptions;
+    if (isPlainJson) return data;
+    if (data === undefined) return new Reply(data, options);
+    return andThen(encodeData(ctx, data, type), (body) =>
+      ownTypeOf(options) ? new Reply(body, options) : sendAs(type, body, options),
+    );
+  };
+
+  const schema = schemaForData(contents, type) ?? schemaForType(contents, type);
+  if (!schema) return send(content);
+  return sendIfValid(contract, status, checkToWire(withCompiledParser(schema), content), send);
+}
+
+/** Finished text can be refused, but not trimmed. Only JSON is read for a schema of data. */
+function checkText(
+  contract: ResponseContract,
+  result: DeclaredResult,
+  type: string,
+  reply: Reply,
+): unknown {
+  const schema = schemaForType(result.contents, type);
+  if (!schema || (!isJson(type) && isStructured(schema))) return reply;
+  const text = result.content as string;
+  const value = isJson(type) ? fromWire(schema, JSON.parse(text)) : text;
+  return sendIfValid(contract, result.status, checkValueAsync(schema, value), () => reply);
+}
+
+/** Returns the type for text, bytes or markup that names none. */
+function negotiatedType(
+  contract: ResponseContract,
+  ctx: RequestCtx,
+  result: DeclaredResult,
+): string | undefined {
+  if (isSuccess(result.status))
+    return ctx.responseType?.includes("*") ? undefined : ctx.responseType;
+  const types = typesFor(contract, result);
+  return negotiate(types, header(ctx, "accept")) ?? types[0];
+}
+
+function checkContent(
+  contract: ResponseContract,
+  ctx: RequestCtx,
+  result: DeclaredResult,
+): unknown {
+  const { content, options } = result;
+  const ownType = withoutParameters(ownTypeOf(options));
+  const isText = typeof content === "string";
+
+  if (isText || content instanceof Markup || isFinishedBody(content)) {
+    const asGiven = new Reply(content, options);
+    if (ownType) return isText ? checkText(contract, result, ownType, asGiven) : asGiven;
+
+    const type = negotiatedType(contract, ctx, result);
+    if (!isText) return type && takesType(content, type) ? sendAs(type, content, options) : asGiven;
+    // A string is data, to be written as JSON, unless it is already the text of its content type.
+    if (type && !isJson(type))
+      return checkText(contract, result, type, sendAs(type, content, options));
+    if (!type && options.download !== undefined) return asGiven;
   }
-  if (result instanceof Response) return checkFinishedResponse(contract, result);
+  return checkData(contract, ctx, result, ownType ?? chooseDataType(contract, ctx, result));
+}
 
-  const { content, options } = result instanceof Reply ? result : new Reply(result, {});
-  if (content instanceof Response || content instanceof Markup) return result;
+/** Whether content that is no data is sent as the negotiated type, and not as one of its own. */
+function takesType(content: unknown, type: string): boolean {
+  if (content instanceof Markup) return type.endsWith("xml");
+  if (content instanceof Blob) return content.type === "";
+  return !(content instanceof FormData || content instanceof URLSearchParams);
+}
+
+function checkReply(contract: ResponseContract, ctx: RequestCtx, reply: Reply): unknown {
+  const { content, options } = reply;
+  if (content instanceof Response) {
+    return andThen(checkResponse(contract, content), () => reply);
+  }
 
   const status = options.status ?? setThroughHono(ctx.hono).status;
   const mayBeEmpty = status === 204 || (options.status === undefined && contract.responses[204]);
-  if (content === undefined && mayBeEmpty) return result;
+  if (content === undefined && mayBeEmpty) return reply;
 
   const declared = declaredFor(contract, status);
   // Otherwise forgetting `respond(…, { status: 201 })` would send every field unchecked.
-  if (!declared && contract.checksSuccess && isSuccess(status) && content !== undefined) {
+  const needsSchema = content !== undefined && !(content instanceof Markup);
+  if (!declared && contract.checksSuccess && isSuccess(status) && needsSchema) {
+    if (content instanceof OpenStream) cancelUnsent(content.body);
     const statuses = Object.keys(contract.responses).join(", ");
     throw brokenContract(
       contract,
@@ -135,42 +252,30 @@ function checkResult(contract: ResponseContract, ctx: RequestCtx, result: unknow
         "Set the status with respond().",
     );
   }
-
-  const ownType =
-    options.headers && withoutParameters(new Headers(options.headers).get("content-type"));
-  const type = ownType ?? defaultTypeFor(ctx, status, content);
-  // A string is data, to be written as JSON, unless it is already the text of its content type.
-  const isData = !isTextOrBytes(content) || (isJson(type) && ownType === undefined);
-
-  let schema = declared && schemaForType(declared.contents, type);
-  // Data goes out as JSON whatever the client asked for, so it must not slip past JSON's schema.
-  if (declared && isData) schema ??= schemaForAnyJson(declared.contents);
-
-  const send = (body: unknown): unknown => {
-    const needsType = body !== undefined && ownType === undefined && type !== jsonType;
-    if (needsType) return respondAs(type, isData ? toJson(body) : body, options);
-    return result instanceof Reply ? respond(body, options) : body;
-  };
-
-  if (!schema || content instanceof Uint8Array) return send(content);
-  if (isData) {
-    return sendIfValid(contract, status, checkToWire(withCompiledParser(schema), content), send);
-  }
-
-  // Finished text can be refused, but not trimmed.
-  const value = isJson(type) ? fromWire(schema, JSON.parse(content as string)) : content;
-  return sendIfValid(contract, status, checkValueAsync(schema, value), () => send(content));
+  return checkContent(contract, ctx, {
+    content,
+    options,
+    status,
+    contents: declared?.contents ?? {},
+  });
 }
 
 /** Checks what a handler returns. A failure is a 500, whose cause goes to the log. */
 export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
   const responses = responsesOf(route);
-  if (Object.keys(responses).length === 0 && !producedBy(route)) return handler;
+  const offered = producedBy(route);
+  if (Object.keys(responses).length === 0 && !offered) return handler;
 
   const checksSuccess = Object.entries(responses).some(
     ([status, { contents }]) =>
       isSuccess(status) && Object.values(contents).some(({ schema }) => schema),
   );
-  const contract = { route, responses, checksSuccess };
-  return (ctx) => checkResult(contract, ctx, handler(ctx));
+  const contract = { route, responses, checksSuccess, offered };
+  return (ctx) => {
+    // Under JSON, strings are data, as they are where no type is offered.
+    const offeredType =
+      ctx.responseType && !isJson(ctx.responseType) ? ctx.responseType : undefined;
+    const settled = settleResult(ctx, handler(ctx), offeredType);
+    return andThen(settled, (reply) => checkReply(contract, ctx, reply));
+  };
 }

@@ -2,8 +2,10 @@
 // spelled out. The API documents and the checks at run time both read them from here.
 
 import type { z } from "zod";
-import { containing } from "../../schema/structure.ts";
+import { containing, facetsOf, perSchema } from "../../schema/structure.ts";
+import { defOf } from "../../schema/zod-internals.ts";
 import { formTypes } from "../request/body.ts";
+import { formatOf, isForData, type WithFormats } from "../response/formats.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import { isJson, jsonType } from "./media-types.ts";
 import { type Body, type Content, isSchema, type ResponseBody } from "./options.ts";
@@ -27,10 +29,21 @@ function contentsOf({ schema, examples, content = {} }: Body, types: readonly st
   return Object.fromEntries([...shared, ...byType]);
 }
 
-/** A lone schema is for the JSON types on offer, or if there are none, for whatever is. */
-function typesForSchema(offered: readonly string[] = [jsonType]): readonly string[] {
-  return offered.some(isJson) ? offered.filter(isJson) : offered;
+/** A lone schema is for the types on offer that carry data, or if there are none, for all. */
+function typesForSchema(
+  offered: readonly string[] = [jsonType],
+  carriesData: (type: string) => boolean,
+): readonly string[] {
+  return offered.some(carriesData) ? offered.filter(carriesData) : offered;
 }
+
+/** Whether a schema is for objects or lists only, so that no text or file could pass it. */
+export const isStructured = perSchema((schema) => {
+  const types: string[] = facetsOf(schema).map((facet) => defOf(facet).type);
+  const hasAny = (wanted: string[]): boolean => types.some((type) => wanted.includes(type));
+  const takesText = hasAny(["string", "file", "any", "unknown", "custom", "transform"]);
+  return !takesText && hasAny(["object", "record", "map", "array", "tuple", "set"]);
+});
 
 /** Whether a status, or a range such as "2XX", is a success. */
 export const isSuccess = (status: string | number): boolean => String(status).startsWith("2");
@@ -39,13 +52,18 @@ export const isSuccess = (status: string | number): boolean => String(status).st
 const responseOptionsOf = (route: RouteInfo) =>
   route.levels.flatMap((level) => Object.entries(level.responses ?? {}));
 
-/** Returns a route's responses and its groups', by status. */
-export function responsesOf(route: RouteInfo): Record<string, DeclaredResponse> {
+/** Returns a route's responses and its groups', by status. `app` adds the types of its formats. */
+export function responsesOf(
+  route: RouteInfo,
+  app: WithFormats = {},
+): Record<string, DeclaredResponse> {
   const produces = inherited(route, "produces");
   return Object.fromEntries(
     responseOptionsOf(route).map(([status, option = {}]) => {
       const response = longFormOf<ResponseBody>(option);
-      const types = typesForSchema(isSuccess(status) ? produces : undefined);
+      const types = typesForSchema(isSuccess(status) ? produces : undefined, (type) =>
+        isForData(app, type),
+      );
       return [status, { ...response, contents: contentsOf(response, types) }];
     }),
   );
@@ -77,18 +95,20 @@ export const takesBody = (route: RouteInfo): boolean =>
 const hasFile = containing((def) => def.type === "file");
 
 /** Returns the content types that the schema of a route's request body is for. */
-function requestTypesOf(route: RouteInfo): readonly string[] {
+function requestTypesOf(route: RouteInfo, app: WithFormats): readonly string[] {
   const form = inherited(route, "form");
   const consumes = inherited(route, "consumes");
-  if (!form) return typesForSchema(consumes);
+  const carriesData = (type: string): boolean =>
+    isJson(type) || formTypes.includes(type) || formatOf(app, type)?.decode !== undefined;
+  if (!form) return typesForSchema(consumes, carriesData);
   return consumes ?? (hasFile(form) ? ["multipart/form-data"] : formTypes);
 }
 
 /** Returns what the options `request`, `form` and `body` say of each content type. */
-export function requestOf(route: RouteInfo): Contents {
+export function requestOf(route: RouteInfo, app: WithFormats = {}): Contents {
   const request = inherited(route, "request") ?? {};
   const schema = request.schema ?? inherited(route, "form") ?? inherited(route, "body");
-  return contentsOf({ ...request, schema }, requestTypesOf(route));
+  return contentsOf({ ...request, schema }, requestTypesOf(route, app));
 }
 
 /** Returns the types that a route takes, if it says: by `consumes`, or by its `request`. */

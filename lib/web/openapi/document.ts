@@ -6,10 +6,11 @@ import { join } from "node:path";
 import { capitalise } from "../../schema/capitalise.ts";
 import { isObject, ownValue } from "../../schema/objects.ts";
 import type { System } from "../../system/system.ts";
-import { toJson } from "../response/to-json.ts";
+import { toLenientJson } from "../response/to-json.ts";
 import { type Segment, segmentsOf } from "../routing/pattern.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import { type JsonSchema, newSchemaSet } from "./json-schema.ts";
+import { eitherOperation, mergePaths } from "./merge-paths.ts";
 import { type Operation, operationOf } from "./operation.ts";
 import type { RawOpenApi } from "./options.ts";
 import { unusedName } from "./unused-name.ts";
@@ -100,7 +101,7 @@ function defaultInfo(sys: System, id: string): ApiDocument["info"] {
 /** Returns the OpenAPI 3.1 document with this id, as plain JSON data. */
 export function openApiDocument(sys: System, id: string): ApiDocument {
   const schemas = newSchemaSet();
-  const paths: Record<string, Record<string, unknown>> = {};
+  const paths: ApiDocument["paths"] = {};
   const operationIds = new Set<string>();
   let components: unknown = {};
 
@@ -116,11 +117,11 @@ export function openApiDocument(sys: System, id: string): ApiDocument {
       const operationId = unusedName(wantedId, operationIds);
       operationIds.add(operationId);
 
+      const generated = operationOf(sys, route, segments, schemas);
+      const operation = deepMerge(generated, { ...raw, operationId }) as Operation;
       paths[path] ??= {};
-      paths[path][method] ??= deepMerge(operationOf(route, segments, schemas), {
-        ...raw,
-        operationId,
-      });
+      const earlier = paths[path][method];
+      paths[path][method] = earlier ? eitherOperation(earlier, operation) : operation;
     }
   }
 
@@ -131,6 +132,7 @@ export function openApiDocument(sys: System, id: string): ApiDocument {
     components: deepMerge({ schemas: schemas.named }, components),
   };
   const fromApp = typeof sys.openapi === "function" ? sys.openapi(id) : sys.openapi;
+  const document = deepMerge(generated, fromApp) as ApiDocument;
   // The round trip drops what is undefined, and turns an example's dates and sets into JSON.
-  return JSON.parse(toJson(deepMerge(generated, fromApp)));
+  return JSON.parse(toLenientJson({ ...document, paths: mergePaths(document.paths) }));
 }

@@ -6,6 +6,7 @@ import { get } from "../routing/route-builders.ts";
 import { type ApiDocument, documentIds, mainId, openApiDocument } from "./document.ts";
 import { toSwagger } from "./swagger-document.ts";
 import { docsPage, serveUiFile, uiFiles, uiPath } from "./swagger-ui.tsx";
+import { checkSwaggerUi, type SwaggerUiOptions } from "./swagger-ui-options.ts";
 
 interface DocumentCache {
   /** A reload replaces every route, so the first tells whether the documents are out of date. */
@@ -36,13 +37,16 @@ function requestedDocument(ctx: RequestCtx): ApiDocument {
 }
 
 /** The API documents, and Swagger UI to read them in. */
-export const apiDocs: Feature = {
-  apiRoutes: [
-    get("/openapi.json", requestedDocument),
-    get("/swagger.json", (ctx) => toSwagger(requestedDocument(ctx), ctx.config.BASE_URL)),
-    get("/api/docs", (ctx) =>
-      docsPage(ctx, requestedDocument(ctx), requestedId(ctx), documentIds(ctx)),
-    ),
-    ...uiFiles.map((name) => get(`${uiPath}/${name}`, (ctx) => serveUiFile(ctx, name))),
-  ],
-};
+export function apiDocs(swaggerUi: SwaggerUiOptions | undefined): Feature {
+  const { path, options } = checkSwaggerUi(swaggerUi);
+  return {
+    apiRoutes: [
+      get("/openapi.json", requestedDocument),
+      get("/swagger.json", (ctx) => toSwagger(requestedDocument(ctx), ctx.config.BASE_URL)),
+      get(path, (ctx) =>
+        docsPage(ctx, requestedDocument(ctx), requestedId(ctx), documentIds(ctx), options),
+      ),
+      ...uiFiles.map((name) => get(`${uiPath}/${name}`, (ctx) => serveUiFile(ctx, name))),
+    ],
+  };
+}

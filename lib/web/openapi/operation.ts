@@ -7,17 +7,20 @@ import { isObject } from "../../schema/objects.ts";
 import { facetsOf, layersOf, type Schema, unwrap } from "../../schema/structure.ts";
 import { toWire } from "../../schema/wire.ts";
 import { defOf, isOptionalInInput } from "../../schema/zod-internals.ts";
+import type { System } from "../../system/system.ts";
+import { formTypes } from "../request/body.ts";
+import { isRpcCall } from "../response/render-error.ts";
 import type { Segment } from "../routing/pattern.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import {
   type Contents,
   consumedBy,
   isSuccess,
-  producedBy,
   requestOf,
   responsesOf,
   takesBody,
 } from "./declared-bodies.ts";
+import { withFailures } from "./failures.ts";
 import type { JsonSchema, SchemaSet } from "./json-schema.ts";
 import { jsonType } from "./media-types.ts";
 
@@ -38,7 +41,11 @@ interface ParameterObject extends HeaderObject {
 
 export type MediaTypes = Record<
   string,
-  { schema?: JsonSchema; examples?: Record<string, { value: unknown }> }
+  {
+    schema?: JsonSchema;
+    examples?: Record<string, { value: unknown }>;
+    encoding?: Record<string, { style: string; explode: boolean }>;
+  }
 >;
 
 export interface ResponseObject {
@@ -56,30 +63,6 @@ export interface Operation {
   responses: Record<string, ResponseObject>;
   security?: Record<string, string[]>[];
 }
-
-type OperationInput = Pick<Operation, "parameters" | "requestBody">;
-
-/** The body that response/render-error.ts sends to a program. */
-const problemDetails = z
-  .object({
-    type: z.string(),
-    title: z.string(),
-    status: z.int(),
-    detail: z.string(),
-    code: z.string(),
-    requestId: z.string(),
-    errors: z
-      .array(
-        z.object({
-          in: z.string(),
-          path: z.array(z.union([z.string(), z.int()])),
-          rule: z.string(),
-          message: z.string(),
-        }),
-      )
-      .optional(),
-  })
-  .meta({ id: "ProblemDetails", description: "A failure, in the form of RFC 9457." });
 
 /** Returns the fields of an object schema, or of all the objects in a union or an intersection. */
 const objectFieldsOf = (schema: Schema): [string, Schema][] =>
@@ -165,11 +148,43 @@ function mediaTypesOf(
   return Object.keys(types).length > 0 ? types : undefined;
 }
 
-function requestBodyOf(route: RouteInfo, schemas: SchemaSet): Operation["requestBody"] {
+const typesWithParts = ["object", "record", "map", "array", "set", "tuple"];
+
+const isOfType = (schema: Schema, types: string[]): boolean =>
+  facetsOf(schema).some((facet) => types.includes(defOf(facet).type));
+
+/** Whether a form sends a field in parts, as `address[city]` or `items[0][name]`. */
+function isSentInParts(field: Schema): boolean {
+  return facetsOf(field)
+    .map(defOf)
+    .some((def) => {
+      if (def.type === "array") return isOfType(def.element, typesWithParts);
+      if (def.type === "set") return isOfType(def.valueType, typesWithParts);
+      return typesWithParts.includes(def.type);
+    });
+}
+
+/** Without this, a client would send a form's nested objects as JSON, or with their names lost. */
+function encodingOf(form: Schema): MediaTypes[string]["encoding"] {
+  const nested = objectFieldsOf(form).filter(([, field]) => isSentInParts(field));
+  if (nested.length === 0) return undefined;
+  return Object.fromEntries(nested.map(([name]) => [name, { style: "deepObject", explode: true }]));
+}
+
+function requestBodyOf(
+  sys: System,
+  route: RouteInfo,
+  schemas: SchemaSet,
+): Operation["requestBody"] {
   if (!takesBody(route)) return undefined;
-  const contents = requestOf(route);
+  const contents = requestOf(route, sys);
   const content = mediaTypesOf(contents, consumedBy(route) ?? [], schemas);
   if (!content) return undefined;
+
+  for (const type of formTypes) {
+    const form = contents[type]?.schema;
+    if (form && content[type]) content[type].encoding = encodingOf(form);
+  }
 
   const required = Object.values(contents).some(({ schema }) => schema && !mayBeLeftOut(schema));
   return { description: inherited(route, "request")?.description, required, content };
@@ -188,8 +203,12 @@ function describeHeaders(headers: Schema, schemas: SchemaSet): ResponseObject["h
 }
 
 /** Describes the responses that the handler gives. */
-function handlerResponses(route: RouteInfo, schemas: SchemaSet): Operation["responses"] {
-  const declared = responsesOf(route);
+function handlerResponses(
+  sys: System,
+  route: RouteInfo,
+  schemas: SchemaSet,
+): Operation["responses"] {
+  const declared = responsesOf(route, sys);
   const produces = inherited(route, "produces");
   const responses: Operation["responses"] = {};
 
@@ -216,55 +235,23 @@ function handlerResponses(route: RouteInfo, schemas: SchemaSet): Operation["resp
   return responses;
 }
 
-/** Returns a description of each failure that the library itself answers for a route, by status. */
-function libraryFailures(route: RouteInfo, input: OperationInput): Record<string, string> {
-  const failures: Record<string, string> = {};
-  if (input.parameters || input.requestBody) failures[400] = "The input is not valid";
-  if (producedBy(route)) failures[406] = "None of the response's content types is accepted";
-  if (input.requestBody) failures[415] = "The body's content type is not supported";
-  failures.default = "Another failure";
-  return failures;
-}
-
-function allResponses(
-  route: RouteInfo,
-  input: OperationInput,
-  schemas: SchemaSet,
-): Operation["responses"] {
-  const responses = handlerResponses(route, schemas);
-  const asProblem = { "application/problem+json": { schema: schemas.describe(problemDetails) } };
-
-  for (const [status, description] of Object.entries(libraryFailures(route, input))) {
-    const declared = responses[status];
-    responses[status] = {
-      description,
-      ...declared,
-      content: { ...declared?.content, ...asProblem },
-    };
-  }
-
-  // An error status that is declared with no body is one that the handler throws.
-  for (const [status, response] of Object.entries(responses)) {
-    const isError = /^[45]/.test(status);
-    if (isError) response.content ??= asProblem;
-  }
-  return responses;
-}
-
 /** Describes a route, for the variant of its path that has these segments. */
-export function operationOf(route: RouteInfo, segments: Segment[], schemas: SchemaSet): Operation {
+export function operationOf(
+  sys: System,
+  route: RouteInfo,
+  segments: Segment[],
+  schemas: SchemaSet,
+): Operation {
   const tags = [...new Set(route.levels.flatMap((level) => level.tags ?? []))];
   const parameters = parametersOf(route, segments, schemas);
-  const input = {
-    parameters: parameters.length > 0 ? parameters : undefined,
-    requestBody: requestBodyOf(route, schemas),
-  };
-
-  return {
+  const operation = {
     summary: inherited(route, "summary"),
     description: inherited(route, "description"),
     tags: tags.length > 0 ? tags : undefined,
-    ...input,
-    responses: allResponses(route, input, schemas),
+    parameters: parameters.length > 0 ? parameters : undefined,
+    requestBody: requestBodyOf(sys, route, schemas),
+    responses: handlerResponses(sys, route, schemas),
   };
+  const hasApiError = sys.apiError !== undefined && !isRpcCall(route);
+  return { ...operation, responses: withFailures(route, operation, schemas, hasApiError) };
 }

@@ -1,6 +1,7 @@
 // What a request's headers say about its client.
 
 import type { Ctx } from "../../system/system.ts";
+import { accepts, jsonType, likingFor, rulesOut } from "../openapi/media-types.ts";
 import { isRequest, type RequestCtx } from "./request-ctx.ts";
 
 /** Returns a request header, by its lower-case name. */
@@ -22,9 +23,15 @@ export function wantsFragment(ctx: Ctx): boolean {
 
 /** Whether the client is a program, to be refused with JSON rather than a page or a redirect. */
 export function wantsJson(ctx: RequestCtx): boolean {
+  if (ctx.exchange.json) return true;
   const accept = header(ctx, "accept") ?? "";
-  return ctx.exchange.json || (accept.includes("json") && !accept.includes("html"));
+  if (rulesOut(accept, "text/html") && accepts(accept, jsonType)) return true;
+  return likingFor(accept, "json") > likingFor(accept, "html");
 }
+
+/** Whether the client asks for a page or a part of one, and does not just take anything. */
+export const wantsHtml = (ctx: RequestCtx): boolean =>
+  !wantsJson(ctx) && (isHtmx(ctx) || likingFor(header(ctx, "accept") ?? "", "html") > 0);
 
 /** Whether the request asks to open a websocket. */
 export const isUpgrade = (ctx: RequestCtx): boolean =>

@@ -3,9 +3,14 @@
 // on `ctx.exchange`, and those of an app or of Hono middleware are on Hono's context.
 
 import type { Context } from "hono";
+import { accepts, notAcceptable, withoutParameters } from "../openapi/media-types.ts";
+import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
+import { privateCacheControl } from "../session/private-answers.ts";
 import { policyHeader, widenPolicy } from "./content-security-policy.ts";
-import type { RenderedResult } from "./render-result.ts";
+import { checkHeader, isSendable, sendableValue } from "./header-values.ts";
+import { checkStatus } from "./invalid-response.ts";
+import type { RenderedResult } from "./rendered-result.ts";
 
 const statusesWithoutBody = [204, 205, 304];
 
@@ -22,10 +27,13 @@ export function replaceHonoResponse(c: Context, response: Response): void {
 }
 
 /** Returns the headers that the library's middleware has asked for so far. */
-function pendingHeaders({ exchange, requestId }: RequestCtx): Record<string, string> {
+function pendingHeaders(ctx: RequestCtx): Record<string, string> {
+  const { exchange, requestId } = ctx;
   // V8 adds keys to the result of a spread many times more slowly than to that of Object.assign.
   const headers: Record<string, string> = Object.assign({}, exchange.headers);
   headers["x-request-id"] = requestId;
+  const cacheControl = privateCacheControl(ctx);
+  if (cacheControl) headers["cache-control"] ??= cacheControl;
   if (exchange.policy && exchange.sources) {
     const policy = widenPolicy(exchange.policy, exchange.sources);
     headers["content-security-policy"] = policyHeader(policy);
@@ -41,15 +49,16 @@ export function addPending(ctx: RequestCtx, { headers }: Response): void {
   for (const cookie of ctx.exchange.cookies?.values() ?? []) headers.append("set-cookie", cookie);
 }
 
-function build(ctx: RequestCtx, rendered: RenderedResult, withPending: boolean): Response {
-  const headers = withPending
-    ? Object.assign(pendingHeaders(ctx), rendered.headers)
-    : rendered.headers;
-  const cookies = rendered.cookies ? [...rendered.cookies] : [];
+type ResponseParts = Pick<RenderedResult, "headers" | "isFailure"> & { cookies: string[] };
 
-  // A header set through Hono wins, except that cookies and Vary add up.
-  const fromHono = setThroughHono(ctx.hono);
-  for (const [name, value] of fromHono.headers) {
+/** Headers that describe the body which a handler meant to send, and not that of its failure. */
+const describesBody = /^(content-(type|length|encoding|disposition)|etag|last-modified)$/;
+
+/** Adds the headers set through Hono. They win, except that cookies and Vary add up. */
+function addFromHono(fromHono: Headers, { headers, cookies, isFailure }: ResponseParts): void {
+  for (const [name, given] of fromHono) {
+    if (isFailure && (describesBody.test(name) || !isSendable(name, given))) continue;
+    const value = sendableValue(name, given);
     if (name === "set-cookie") {
       cookies.push(value);
     } else if (name === "vary" && headers.vary && headers.vary !== value) {
@@ -58,21 +67,65 @@ function build(ctx: RequestCtx, rendered: RenderedResult, withPending: boolean):
       headers[name] = value;
     }
   }
+}
+
+/** A route that negotiates sends no success in a type that the client has refused. */
+function checkAccepted(ctx: RequestCtx, contentType: string | undefined): void {
+  const type = withoutParameters(contentType);
+  if (type === undefined || accepts(header(ctx, "accept"), type)) return;
+  ctx.log.warn(`${ctx.exchange.pattern} offers ${ctx.responseType}, but its handler gave ${type}.`);
+  throw notAcceptable([type]);
+}
+
+/** A length that does not fit the body would hang the client, or spoil its next response. */
+function fitLength(ctx: RequestCtx, headers: Record<string, string>, length: number): void {
+  if (headers["content-length"] !== undefined) {
+    // A handler may answer HEAD with a length and no body.
+    const isLeftOut = length === 0 && ctx.hono.req.method === "HEAD";
+    if (!isLeftOut) headers["content-length"] = String(length);
+  }
+  if (headers["transfer-encoding"] !== undefined) delete headers["transfer-encoding"];
+}
+
+function build(ctx: RequestCtx, rendered: RenderedResult, withPending: boolean): Response {
+  const headers = withPending
+    ? Object.assign(pendingHeaders(ctx), rendered.headers)
+    : rendered.headers;
+  const cookies = rendered.cookies ? [...rendered.cookies] : [];
+
+  // Naming a status keeps a bad one, set through Hono, from failing the error's response too.
+  const fromHono = rendered.isFailure ? ctx.hono.newResponse(null, 500) : setThroughHono(ctx.hono);
+  addFromHono(fromHono.headers, { headers, cookies, isFailure: rendered.isFailure });
   if (withPending && ctx.exchange.cookies) cookies.push(...ctx.exchange.cookies.values());
 
   const status = rendered.status ?? fromHono.status;
+  checkStatus(status);
   let body = statusesWithoutBody.includes(status) ? null : rendered.body;
-  if (typeof body === "string") {
-    // Given text, Node would go through it three times: to measure it, to join it to the headers,
-    // and to encode it.
-    const bytes = Buffer.from(body);
-    if (ctx.hono.req.method === "HEAD") headers["content-length"] = String(bytes.length);
-    body = bytes;
+  if (ctx.responseType !== undefined && body !== null && status < 300 && !rendered.isFailure) {
+    checkAccepted(ctx, headers["content-type"]);
+  }
+
+  // Given text, Node would go through it three times: to measure it, to join it to the headers, and
+  // to encode it.
+  if (typeof body === "string") body = Buffer.from(body);
+  if (body instanceof Uint8Array) {
+    fitLength(ctx, headers, body.length);
+  } else if (body === null) {
+    if (status !== 304) fitLength(ctx, headers, 0);
+  } else if (headers["content-length"] !== undefined && ctx.hono.env?.outgoing) {
+    // Node then cuts the connection if the stream is not as long as its Content-Length says.
+    ctx.hono.env.outgoing.strictContentLength = true;
   }
 
   if (cookies.length === 0) return new Response(body, { status, headers });
   const lines = [...new Set(cookies)].map((cookie): [string, string] => ["set-cookie", cookie]);
   return new Response(body, { status, headers: [...Object.entries(headers), ...lines] });
+}
+
+/** Throws if Node would refuse a response that middleware has changed since it was built. */
+export function checkFinishedResponse(response: Response): void {
+  checkStatus(response.status);
+  for (const [name, value] of response.headers) checkHeader(name, value);
 }
 
 /** Makes the whole response. */

@@ -1,5 +1,6 @@
 import type { Ctx } from "../../system/system.ts";
 import { isRequest, type Policy } from "../request/request-ctx.ts";
+import { checkHeader } from "./header-values.ts";
 
 /** Returns a policy with further sources added. */
 export function widenPolicy(policy: Policy, additions: readonly Policy[]): Policy {
@@ -28,5 +29,7 @@ export const policyHeader = (policy: Policy): string =>
  * @example allowSources(ctx, { "frame-src": ["https://www.youtube-nocookie.com"] });
  */
 export function allowSources(ctx: Ctx, sources: Policy): void {
-  if (isRequest(ctx)) ctx.exchange.sources = [...(ctx.exchange.sources ?? []), sources];
+  if (!isRequest(ctx)) return;
+  checkHeader("content-security-policy", policyHeader(sources));
+  ctx.exchange.sources = [...(ctx.exchange.sources ?? []), sources];
 }

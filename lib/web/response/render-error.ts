@@ -6,16 +6,23 @@ import type { Child } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import { isHtmx, wantsJson } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
+import type { RouteInfo } from "../routing/route-table.ts";
 import { DevErrorPage } from "./dev-error-page.tsx";
 import { type ErrorInfo, ErrorPage } from "./error-page.tsx";
 import { type Reply, respond } from "./handler-results.ts";
+import { sendableHeaders } from "./header-values.ts";
+import { checkStatus } from "./invalid-response.ts";
 import { type RenderedResult, renderResult } from "./render-result.ts";
 
-/** All that the client may be told of a failed request. */
-interface PublicError extends ErrorInfo {
-  headers: Record<string, string>;
+/** What `apiError` is told of a failed request. All of it may be shown to the client. */
+export interface ApiFailure extends ErrorInfo {
   /** What was wrong with each part of the input. */
-  errors?: unknown;
+  errors?: { in: string; path: (string | number)[]; rule: string; message: string }[];
+}
+
+/** All that the client may be told of a failed request. */
+interface PublicError extends ApiFailure {
+  headers: Record<string, string>;
 }
 
 /**
@@ -30,14 +37,24 @@ function isHttpException(error: unknown): error is HTTPException {
   return false;
 }
 
-/** Returns the response that an error brings with it. A bare status and message bring none. */
-const ownResponseOf = (error: unknown): Response | undefined =>
-  isHttpException(error) && error.res ? error.getResponse() : undefined;
-
 /** Makes an `HTTPException` with a bare status and message into what `httpError` would throw. */
 function translateHttpException(error: unknown): unknown {
   if (!isHttpException(error) || error.res) return error;
-  return new BothyError("E_HTTP", error.message, { status: error.status, cause: error });
+  // Other people's middleware throws these, and does not expect a 5xx message to be shown.
+  const code = error.status < 500 ? "E_HTTP" : "E_INTERNAL";
+  return new BothyError(code, error.message, { status: error.status, cause: error });
+}
+
+/** Returns an error, or if its own status or headers cannot be sent, the error that says so. */
+function sendableError(error: unknown): unknown {
+  if (!(error instanceof BothyError) || error.status === undefined) return error;
+  try {
+    checkStatus(error.status);
+    if (isForClient(error)) sendableHeaders((error.details?.headers ?? {}) as Headers);
+    return error;
+  } catch (fault) {
+    return Object.assign(fault as Error, { cause: error });
+  }
 }
 
 /** Whether an error is the client's fault: one that was given a 4xx status. */
@@ -46,15 +63,19 @@ function isClientError(error: unknown): error is BothyError & { status: number }
   return error.status >= 400 && error.status < 500;
 }
 
-/** Only a client's error keeps its message, code and headers. Any other error may hold a secret. */
+/** Whether an error's message was written for the client. Any other may hold a secret. */
+const isForClient = (error: unknown): boolean =>
+  isClientError(error) || (error instanceof BothyError && error.code === "E_HTTP");
+
 function toPublicError(ctx: RequestCtx, error: unknown): PublicError {
   const bothyError = error instanceof BothyError ? error : undefined;
   const status = bothyError?.status ?? 500;
   const common = { status, title: STATUS_CODES[status] ?? "Error", requestId: ctx.requestId };
 
-  if (isClientError(error)) {
-    const { headers = {}, errors } = (error.details ?? {}) as Partial<PublicError>;
-    return { ...common, code: error.code, message: error.message, headers, errors };
+  if (bothyError && isForClient(error)) {
+    const { code, message, publicMessage = message, details } = bothyError;
+    const { headers = {}, errors } = (details ?? {}) as Partial<PublicError>;
+    return { ...common, code, message: publicMessage, headers, errors };
   }
 
   const message =
@@ -87,6 +108,40 @@ function asProblemJson(publicError: PublicError): Reply {
   });
 }
 
+/** Whether `implement` made a route. Its caller reads RFC 9457, so `apiError` is not for it. */
+export function isRpcCall({ method, levels }: RouteInfo): boolean {
+  const { json, responses } = levels.at(-1) ?? {};
+  return method === "POST" && json === true && responses !== undefined;
+}
+
+const answersRpcCall = ({ routes, exchange }: RequestCtx): boolean =>
+  routes.some((route) => route.path === exchange.pattern && isRpcCall(route));
+
+/** Renders the app's own answer for a program, or where it gives none the usual one. */
+async function renderForProgram(
+  ctx: RequestCtx,
+  publicError: PublicError,
+): Promise<RenderedResult> {
+  const { headers, ...failure } = publicError;
+  try {
+    const answer =
+      ctx.apiError && !answersRpcCall(ctx) ? await ctx.apiError(ctx, failure) : undefined;
+    if (answer !== undefined) {
+      const rendered = await renderResult(ctx, answer);
+      const defaults = sendableHeaders(headers);
+      return {
+        ...rendered,
+        status: rendered.status ?? failure.status,
+        headers: { ...defaults.headers, ...rendered.headers },
+        cookies: [...(defaults.cookies ?? []), ...(rendered.cookies ?? [])],
+      };
+    }
+  } catch (err) {
+    ctx.log.error({ err }, "The app's apiError failed");
+  }
+  return renderResult(ctx, asProblemJson(publicError));
+}
+
 function asTextForHtmx({ status, message, requestId, headers }: PublicError): Reply {
   // htmx swaps in any status. An error must not replace the form that holds what the person typed.
   const keepPage = {
@@ -108,7 +163,7 @@ async function renderErrorPage(
   const render = async (page: Child): Promise<RenderedResult> =>
     renderResult(ctx, respond(await page, { status: info.status, headers }));
 
-  if (ctx.config.APP_ENV === "dev" && info.status >= 500) {
+  if (ctx.config.APP_ENV === "dev" && info.status >= 500 && !isForClient(error)) {
     return render(DevErrorPage({ error, root: ctx.paths.root }));
   }
   try {
@@ -119,12 +174,9 @@ async function renderErrorPage(
   return render(ErrorPage(info));
 }
 
-/** Renders a failed request's answer: JSON for a program, a line of text for htmx, or a page. */
-export async function renderError(ctx: RequestCtx, thrown: unknown): Promise<RenderedResult> {
-  const ownResponse = ownResponseOf(thrown);
-  if (ownResponse) return renderResult(ctx, ownResponse);
-
-  const error = translateHttpException(thrown);
+async function renderThrown(ctx: RequestCtx, thrown: unknown): Promise<RenderedResult> {
+  const translated = translateHttpException(thrown);
+  const error = sendableError(translated);
   if (isClientError(error)) {
     explainInDev(ctx, error);
   } else {
@@ -133,7 +185,22 @@ export async function renderError(ctx: RequestCtx, thrown: unknown): Promise<Ren
   }
 
   const publicError = toPublicError(ctx, error);
-  if (wantsJson(ctx)) return renderResult(ctx, asProblemJson(publicError));
+  if (wantsJson(ctx)) return renderForProgram(ctx, publicError);
   if (isHtmx(ctx)) return renderResult(ctx, asTextForHtmx(publicError));
-  return renderErrorPage(ctx, publicError, thrown);
+  return renderErrorPage(ctx, publicError, error === translated ? thrown : error);
+}
+
+async function renderOwnResponse(ctx: RequestCtx, error: HTTPException): Promise<RenderedResult> {
+  try {
+    return await renderResult(ctx, error.getResponse());
+  } catch (fault) {
+    return renderThrown(ctx, fault);
+  }
+}
+
+/** Renders a failed request's answer: JSON for a program, a line of text for htmx, or a page. */
+export async function renderError(ctx: RequestCtx, thrown: unknown): Promise<RenderedResult> {
+  const hasOwnResponse = isHttpException(thrown) && thrown.res;
+  const rendering = hasOwnResponse ? renderOwnResponse(ctx, thrown) : renderThrown(ctx, thrown);
+  return { ...(await rendering), isFailure: true };
 }

@@ -2,28 +2,26 @@
 // body. build-response.ts then adds what middleware asked for, and makes the `Response`.
 
 import { hash } from "node:crypto";
-import { Markup, type Rendering, renderIn } from "../../html/markup.ts";
-import type { MaybePromise } from "../../schema/maybe-promise.ts";
-import { isHtmx } from "../request/headers.ts";
+import { Markup, type Rendering, raw, renderIn } from "../../html/markup.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
+import { cancelUnsent } from "../middleware/unsent-body.ts";
+import { isJson, jsonType, withoutParameters } from "../openapi/media-types.ts";
+import { wantsHtml } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
+import { privateCacheControl } from "../session/private-answers.ts";
+import { setThroughHono } from "./build-response.ts";
+import { isBytes, toBuffer } from "./bytes.ts";
 import { allowSources } from "./content-security-policy.ts";
-import { isRedirect, Reply, type ReplyOptions } from "./handler-results.ts";
+import { encodeData, isForData } from "./formats.ts";
+import { fromResponse } from "./from-response.ts";
+import type { Reply } from "./handler-results.ts";
+import { attachmentNamed, type SendableHeaders, sendableHeaders } from "./header-values.ts";
+import type { RenderedResult } from "./rendered-result.ts";
+import { bytesType, downloadTypeOf, noOptions, ownTypeOf } from "./reply-options.ts";
+import { isBlankList, OpenStream, settleResult } from "./settle-content.ts";
 import { toJson } from "./to-json.ts";
 
-/** A handler's result, rendered but not yet a `Response`. */
-export interface RenderedResult {
-  /** Undefined where the result named none, so that `ctx.hono.status()` can decide. */
-  status: number | undefined;
-  /** By lower-case name. Node writes a plain object far faster than a `Headers`. */
-  headers: Record<string, string>;
-  /** Set-Cookie lines, which cannot share one header. */
-  cookies?: string[];
-  body: BodyInit | null;
-}
-
-const isMarkup = (content: unknown): content is Markup | Markup[] =>
-  content instanceof Markup ||
-  (Array.isArray(content) && content.some((item) => item instanceof Markup));
+export type { RenderedResult };
 
 /** Lets a page's inline scripts and styles through the content security policy, by their hashes. */
 export function allowInlineTags(ctx: RequestCtx, inline: Rendering["inline"]): void {
@@ -32,69 +30,142 @@ export function allowInlineTags(ctx: RequestCtx, inline: Rendering["inline"]): v
   }
 }
 
-const htmlHeaders = (): Record<string, string> => ({
+const htmlHeaders = (ctx: RequestCtx): Record<string, string> => ({
   "content-type": "text/html; charset=utf-8",
   // Without this, going back to an address that htmx has fetched shows the cached fragment as the
   // whole page.
   vary: "HX-Request, HX-Request-Type",
-  "cache-control": "private, no-cache",
+  "cache-control": privateCacheControl(ctx) ?? "private, no-cache",
 });
 
-function fromMarkup(ctx: RequestCtx, markup: Markup | Markup[]): MaybePromise<RenderedResult> {
+function fromMarkup(ctx: RequestCtx, markup: Markup): MaybePromise<RenderedResult> {
   const rendering: Rendering = { ctx, inline: [] };
   const finish = (body: string): RenderedResult => {
     allowInlineTags(ctx, rendering.inline);
-    return { status: undefined, headers: htmlHeaders(), body };
+    return { status: undefined, headers: htmlHeaders(ctx), body };
   };
   const html = renderIn(rendering, markup);
   return typeof html === "string" ? finish(html) : html.then(finish);
 }
 
-function fromResponse(ctx: RequestCtx, response: Response): RenderedResult {
-  const { status } = response;
-  const { "set-cookie": _, ...headers } = Object.fromEntries(response.headers);
-  const cookies = response.headers.getSetCookie();
-  if (!isRedirect(response)) return { status, headers, cookies, body: response.body };
-  if (!isHtmx(ctx)) return { status, headers, cookies, body: null };
+const typed = (contentType: string, body: RenderedResult["body"]): RenderedResult => ({
+  status: undefined,
+  headers: { "content-type": contentType },
+  body,
+});
 
-  // htmx would follow a real redirect, and swap the page that it finds into the open one.
-  const { location = "/", ...otherHeaders } = headers;
-  return {
-    status: 200,
-    headers: { ...otherHeaders, "hx-redirect": location, "cache-control": "no-store" },
-    cookies,
-    body: null,
-  };
+/** A blob may stand for a large file, so it is streamed. */
+async function fromBlob(ctx: RequestCtx, blob: Blob, type: string): Promise<RenderedResult> {
+  const rendered = await fromResponse(ctx, new Response(blob.stream()));
+  const headers = { "content-type": blob.type || type, "content-length": String(blob.size) };
+  return { status: undefined, headers, body: rendered.body };
 }
 
-function applyOptions(rendered: RenderedResult, options: ReplyOptions): RenderedResult {
-  const { status, headers = {} } = options;
-  for (const [name, value] of Object.entries(headers)) rendered.headers[name.toLowerCase()] = value;
-  return { ...rendered, status: status ?? rendered.status };
+async function fromFormData(ctx: RequestCtx, form: FormData): Promise<RenderedResult> {
+  return { ...(await fromResponse(ctx, new Response(form))), status: undefined };
 }
 
-/** Text and bytes that come with a content type are sent as they are. */
-function fromReply(ctx: RequestCtx, { content, options }: Reply): MaybePromise<RenderedResult> {
-  const headerNames = Object.keys(options.headers ?? {});
-  const hasType = headerNames.some((name) => name.toLowerCase() === "content-type");
-  if (hasType && (typeof content === "string" || content instanceof Uint8Array)) {
-    return applyOptions({ status: undefined, headers: {}, body: content as BodyInit }, options);
+/** An empty list may be of markup or of data, so the client's wish decides. */
+function fromBlankList(ctx: RequestCtx, list: unknown): MaybePromise<RenderedResult> {
+  const rendered = wantsHtml(ctx) ? fromMarkup(ctx, raw("")) : typed(jsonType, toJson(list));
+  return andThen(rendered, (ready) => {
+    ready.headers.vary = "Accept, HX-Request, HX-Request-Type";
+    return ready;
+  });
+}
+
+/** Renders data, for which `contentType` is what the options ask, if they do. */
+function fromData(
+  ctx: RequestCtx,
+  data: unknown,
+  contentType: string | undefined,
+): MaybePromise<RenderedResult> {
+  if (contentType === undefined) {
+    const mayBeMarkup = !ctx.exchange.json && isBlankList(data);
+    return mayBeMarkup ? fromBlankList(ctx, data) : typed(jsonType, toJson(data));
   }
 
-  const rendered = renderResult(ctx, content);
-  if (rendered instanceof Promise) return rendered.then((ready) => applyOptions(ready, options));
-  return applyOptions(rendered, options);
+  const type = withoutParameters(contentType) as string;
+  const isEmpty = data === null || (type === "text/html" && isBlankList(data));
+  if (isEmpty && !isJson(type)) return typed(contentType, "");
+  return andThen(encodeData(ctx, data, type), (body) => typed(contentType, body));
 }
 
-/** Renders what a handler or middleware returned. Only async components make it a promise. */
+/** Whether settled content is a body as it stands, and not data to be written as JSON. */
+export const isFinishedBody = (content: unknown): boolean =>
+  typeof content === "object" &&
+  content?.constructor !== Object &&
+  (isBytes(content) ||
+    [OpenStream, Blob, FormData, URLSearchParams].some((type) => content instanceof type));
+
+function fromFinishedBody(
+  ctx: RequestCtx,
+  content: unknown,
+  type = bytesType,
+): MaybePromise<RenderedResult> {
+  if (isBytes(content)) return typed(type, toBuffer(content));
+  if (content instanceof OpenStream) return typed(type, content.body);
+  if (content instanceof Blob) return fromBlob(ctx, content, type);
+  if (content instanceof FormData) return fromFormData(ctx, content);
+  return typed("application/x-www-form-urlencoded", String(content));
+}
+
+/** A string is data, unless it has been given a content type, here or through Hono. */
+function fromText(ctx: RequestCtx, text: string, contentType: string | undefined): RenderedResult {
+  if (contentType !== undefined) return typed(contentType, text);
+  const fromHono = withoutParameters(setThroughHono(ctx.hono).headers.get("content-type"));
+  return fromHono && !isJson(fromHono) ? typed(fromHono, text) : typed(jsonType, toJson(text));
+}
+
+function fromContent(ctx: RequestCtx, { content, options }: Reply): MaybePromise<RenderedResult> {
+  if (content instanceof Markup) return fromMarkup(ctx, content);
+  if (content === undefined) return { status: 204, headers: {}, body: null };
+  if (content instanceof Response) return fromResponse(ctx, content);
+
+  const ownType = ownTypeOf(options);
+  const type = ownType ?? downloadTypeOf(options);
+  if (isFinishedBody(content)) return fromFinishedBody(ctx, content, type);
+  if (typeof content === "string") return fromText(ctx, content, type);
+  if (type === undefined) return fromData(ctx, content, undefined);
+
+  // A file's name only suggests a type. Where there is no format for it, data stays JSON.
+  const isWritable = ownType !== undefined || isForData(ctx, withoutParameters(type) as string);
+  return fromData(ctx, content, isWritable ? type : jsonType);
+}
+
+function applyOptions(rendered: RenderedResult, { content, options }: Reply): RenderedResult {
+  let own: SendableHeaders;
+  try {
+    own = sendableHeaders(options.headers ?? {});
+  } catch (error) {
+    cancelUnsent(rendered.body);
+    throw error;
+  }
+  // Only the form's own type has the boundary between its parts.
+  if (content instanceof FormData) delete own.headers["content-type"];
+  if (options.download !== undefined) {
+    own.headers["content-disposition"] = attachmentNamed(options.download);
+  }
+
+  Object.assign(rendered.headers, own.headers);
+  if (own.cookies) rendered.cookies = [...(rendered.cookies ?? []), ...own.cookies];
+  // Plain JavaScript may give a status as text.
+  const status = options.status ?? rendered.status;
+  rendered.status = status === undefined ? undefined : Number(status);
+  return rendered;
+}
+
+function fromReply(ctx: RequestCtx, reply: Reply): MaybePromise<RenderedResult> {
+  const rendered = fromContent(ctx, reply);
+  if (reply.options === noOptions) return rendered;
+  return andThen(rendered, (ready) => applyOptions(ready, reply));
+}
+
+/** Renders what a handler or middleware returned. It is a promise only if something must wait. */
 export function renderResult(ctx: RequestCtx, result: unknown): MaybePromise<RenderedResult> {
-  if (isMarkup(result)) return fromMarkup(ctx, result);
-  if (result === undefined) return { status: 204, headers: {}, body: null };
-  if (result instanceof Response) return fromResponse(ctx, result);
-  if (result instanceof Reply) return fromReply(ctx, result);
-  return {
-    status: undefined,
-    headers: { "content-type": "application/json" },
-    body: toJson(result),
-  };
+  if (result instanceof Markup) return fromMarkup(ctx, result);
+  const reply = settleResult(ctx, result);
+  return reply instanceof Promise
+    ? reply.then((ready) => fromReply(ctx, ready))
+    : fromReply(ctx, reply);
 }

@@ -1,17 +1,86 @@
-function replaceUnsupported(_key: string, value: unknown): unknown {
+// Writes data as JSON, and refuses what `JSON.stringify` would turn into `{}` or other junk.
+
+import { Stream } from "node:stream";
+import { isBoxedPrimitive } from "node:util/types";
+import { Markup } from "../../html/markup.ts";
+import { Reply } from "./handler-results.ts";
+import { invalidResponse, typeNameOf } from "./invalid-response.ts";
+import { isThenable } from "./is-thenable.ts";
+
+/** Deeper data takes the slow way, where `JSON.stringify` notices a cycle. */
+const maxQuickDepth = 64;
+
+/** Whether data holds only plain objects, lists, dates and JSON's own scalars. */
+function isPlainData(value: unknown, depth = 0): boolean {
+  if (typeof value !== "object") {
+    return typeof value !== "bigint" && typeof value !== "function" && typeof value !== "symbol";
+  }
+  if (value === null) return true;
+  if (depth > maxQuickDepth) return false;
+
+  if (Array.isArray(value)) {
+    for (let index = 0; index < value.length; index++) {
+      if (!isPlainData(value[index], depth + 1)) return false;
+    }
+    return true;
+  }
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype !== Object.prototype && prototype !== null) return prototype === Date.prototype;
+  for (const key in value) {
+    if (!isPlainData((value as Record<string, unknown>)[key], depth + 1)) return false;
+  }
+  return true;
+}
+
+/** Whether an object has no fields, but is not just empty: a `Blob`, an `Error`, a `RegExp`. */
+function hidesItsContent(value: object): boolean {
+  if (Object.keys(value).length > 0 || isBoxedPrimitive(value)) return false;
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype === null || Object.getPrototypeOf(prototype) === null) {
+    return Symbol.toStringTag in value;
+  }
+  const members = Object.values(Object.getOwnPropertyDescriptors(prototype));
+  return Object.prototype.toString.call(value) !== "[object Object]" || members.some(isGetter);
+}
+
+const isGetter = ({ get }: PropertyDescriptor): boolean => get !== undefined;
+
+/** Returns what to do about a value that JSON has no form for, or undefined if it has one. */
+function adviceOn(value: unknown, isField: boolean): string | undefined {
+  // As a field, a function is a method, which JSON leaves out.
+  if (typeof value === "function") return isField ? undefined : "Call it.";
+  if (typeof value === "symbol") return "Send text instead.";
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return undefined;
+
+  if (isThenable(value)) return "Await it.";
+  if (value instanceof Markup) return "Make it text with `await render(ctx, markup)`.";
+  const isBody = ArrayBuffer.isView(value) || value instanceof Stream || value instanceof Reply;
+  if (isBody || hidesItsContent(value)) return "Make it plain data, or return it by itself.";
+  return undefined;
+}
+
+function translate(_key: string, value: unknown): unknown {
   if (typeof value === "bigint") return String(value);
   return value instanceof Set || value instanceof Map ? [...value] : value;
 }
 
-/** Returns JSON in which sets and maps survive as arrays, and bigints as strings. */
-export function toJson(data: unknown): string {
-  // A replacer makes stringify several times slower, so the first try goes without.
-  try {
-    const text = JSON.stringify(data) ?? "null";
-    const mayHaveLostASetOrMap = text.includes("{}");
-    if (!mayHaveLostASetOrMap) return text;
-  } catch {
-    // A bigint throws. Any other cause throws again below.
-  }
-  return JSON.stringify(data, replaceUnsupported);
+function translateOrRefuse(this: unknown, key: string, given: unknown): unknown {
+  const value = translate(key, given);
+  const advice = adviceOn(value, key !== "" && !Array.isArray(this));
+  if (advice === undefined) return value;
+  const place = key === "" ? "" : ` under ${JSON.stringify(key)}`;
+  throw invalidResponse(`JSON has no form for the ${typeNameOf(value)}${place}. ${advice}`);
 }
+
+/** Returns JSON in which sets and maps are arrays, and bigints strings. */
+export function toJson(data: unknown): string {
+  // A replacer makes stringify several times slower, and a look through the data far less so.
+  const text = isPlainData(data) ? JSON.stringify(data) : JSON.stringify(data, translateOrRefuse);
+  if (text === "null" && (typeof data === "number" || data instanceof Date)) {
+    throw invalidResponse(`JSON has no form for ${data}. Return null if there is no value.`);
+  }
+  return text ?? "null";
+}
+
+/** Like {@link toJson}, but refuses nothing. For a document, whose examples may hold a file. */
+export const toLenientJson = (data: object): string => JSON.stringify(data, translate);
