@@ -51,6 +51,9 @@ const loadLimitSeconds = 30;
 export const moduleName = (paths: Paths, file: string): string =>
   relative(join(paths.app, "src"), file).replace(/\.[cm]?[jt]sx?$/, "");
 
+/** Returns the path that an import may give for a file, with no extension and no "/index". */
+const stemOf = (file: string): string => file.replace(/(\/index)?\.([cm]?[jt]sx?|json)$/, "");
+
 function createRunner(
   compiler: DevEnvironment,
   onCompileError: (error: unknown, importer: string | undefined) => void,
@@ -72,6 +75,10 @@ function createRunner(
         }
 
         try {
+          // Vite would remember for good that this address has no file, though one may yet come.
+          if (specifier.startsWith("/") && !(await compiler.pluginContainer.resolveId(specifier))) {
+            throw new Error(`Cannot find "${url.slice(1)}". Does the file exist?`);
+          }
           return { result: await compiler.fetchModule(...args) };
         } catch (error) {
           onCompileError(error, importer);
@@ -163,6 +170,29 @@ export async function createModuleLoader(paths: Paths): Promise<ModuleLoader> {
     }
   }
 
+  /**
+   * Compiled code names the file that each import led to. When a file comes or goes, such an import
+   * may lead elsewhere, as "./page" does from page.ts to page.tsx. Returns the files that have one.
+   */
+  function importersToRecompile(files: readonly string[]): string[] {
+    const loaded = new Set(appFiles());
+    const stems = new Set(
+      files.filter((file) => !loaded.has(file) || !existsSync(file)).map(stemOf),
+    );
+    if (stems.size === 0) return [];
+
+    const targets = [...compiler.moduleGraph.idToModuleMap.values()].filter(
+      ({ file }) => file && stems.has(stemOf(file)),
+    );
+    // The compiler knows of imports that have not run yet, and the runner of those that were
+    // worked out as they ran.
+    const importerIds = targets.flatMap(({ id, importers }) => [
+      ...[...importers].map((importer) => importer.id),
+      ...(evaluatedModules.getModuleById(id ?? "")?.importers ?? []),
+    ]);
+    return importerIds.flatMap((id) => compiler.moduleGraph.getModuleById(id ?? "")?.file ?? []);
+  }
+
   function forget(filesOrFolders: readonly string[]): Map<string, Exports> {
     const forgotten = new Map<string, Exports>();
     const forgetWithImporters = (module: EvaluatedModuleNode | undefined): void => {
@@ -175,7 +205,8 @@ export async function createModuleLoader(paths: Paths): Promise<ModuleLoader> {
     const filesInFolders = filesOrFolders.flatMap((folder) =>
       appFiles().filter((file) => file.startsWith(`${folder}/`)),
     );
-    for (const file of [...filesOrFolders, ...filesInFolders]) {
+    const changed = [...filesOrFolders, ...filesInFolders];
+    for (const file of [...changed, ...importersToRecompile(changed)]) {
       compiler.moduleGraph.onFileChange(file);
       for (const module of evaluatedModules.getModulesByFile(file) ?? []) {
         forgetWithImporters(module);
