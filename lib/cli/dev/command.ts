@@ -6,6 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs, styleText } from "node:util";
 import { exitOnSignal } from "../../system/exit-on-signal.ts";
 import type { Paths } from "../../system/paths.ts";
+import { divertedErrors } from "../../system/stray-errors.ts";
 import { createHost } from "../app-loader/host.ts";
 import { createModuleLoader } from "../app-loader/module-loader.ts";
 import type { AssetEntry } from "../build/assets.ts";
@@ -71,7 +72,11 @@ function surviveUncaughtErrors(): void {
   // With the terminal gone, reporting a failed write as an exception would only raise it again.
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => process.exit(1));
   // Production would exit and be restarted. Here the next save is the cure.
-  process.on("uncaughtException", (error) => console.error(describeError(error)));
+  process.on("uncaughtException", (error) => {
+    const printAtRepl = divertedErrors.getStore();
+    if (printAtRepl) printAtRepl(error);
+    else console.error(describeError(error));
+  });
 }
 
 export async function run(args: string[], paths: Paths): Promise<void> {
@@ -84,6 +89,7 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   const tabs = createOpenTabs(assets);
   const loader = await createModuleLoader(paths);
   const host = createHost(loader.modules);
+  host.importFile = loader.import;
   const reloader = createReloader(paths, loader, host, tabs);
   const checkSoon = values["no-checks"] ? undefined : backgroundChecks(paths, assets.folder, say);
   exitOnSignal(host.stop);

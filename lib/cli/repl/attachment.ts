@@ -1,5 +1,4 @@
 // The app's side of one REPL: it runs what is typed, and keeps that code's errors from the app.
-import { AsyncLocalStorage } from "node:async_hooks";
 import { Console } from "node:console";
 import type { Socket } from "node:net";
 import { Writable } from "node:stream";
@@ -23,15 +22,19 @@ import {
   sql,
 } from "drizzle-orm";
 import * as library from "../../index.ts";
-import { findExport } from "./find-export.ts";
+import * as schemaTools from "../../schema/index.ts";
+import type { Paths } from "../../system/paths.ts";
+import { divertedErrors } from "../../system/stray-errors.ts";
+import { findExport, uniqueExports } from "./find-export.ts";
+import { createImporter } from "./importer.ts";
 import {
+  importerName,
   type ReplAnswer,
   type ReplQuestion,
   type ReplTarget,
   readReplMessages,
   sendReplMessage,
 } from "./protocol.ts";
-import { asObjectLiteral, isUnfinished } from "./syntax.ts";
 import { createVariables, type ReplVariables } from "./variables.ts";
 
 /** The operators of Drizzle that are in scope. */
@@ -63,29 +66,17 @@ const replFrames = /\n\s+at [^\n]*(<anonymous>:|node:inspector).*/s;
 /** Splits "ctx.config.PO" into "ctx.config" and "PO". The first part may be absent. */
 const objectAndPrefix = /^(?:(.*)\.)?([^.]*)$/;
 
-/** Follows typed code into its timers and promises, with the function that prints at its REPL. */
-const printAtRepl = new AsyncLocalStorage<(text: string) => void>();
-
 function describeThrown(thrown: unknown): string {
   if (thrown instanceof library.BothyError) return `${thrown.code}  ${thrown.message}`;
   if (!types.isNativeError(thrown)) return `Uncaught ${inspect(thrown)}`;
   return (thrown.stack ?? String(thrown)).replace(replFrames, "");
 }
 
-// Added when the first REPL attaches, and kept, since typed code may leave a timer behind.
-process.on("uncaughtException", (error) => {
-  const print = printAtRepl.getStore();
-  if (print) {
-    print(`${describeThrown(error)}\n`);
-    return;
-  }
-
-  // The error is the app's own. As with no REPL, it ends the process unless something handles it.
-  const hasOtherHandler = process.listenerCount("uncaughtException") > 1;
-  if (hasOtherHandler) return;
-  console.error(error);
-  process.exit(1);
-});
+function describeValue(value: unknown, colors: boolean): string {
+  // The exports of a compiled module are getters, whose values `inspect` would not show.
+  const isModule = Object.prototype.toString.call(value) === "[object Module]";
+  return inspect(isModule ? { ...(value as object) } : value, { colors, depth: inspectDepth });
+}
 
 function refuseExit(): never {
   throw new library.BothyError(
@@ -97,23 +88,22 @@ function refuseExit(): never {
 async function complete(variables: ReplVariables, word: string): Promise<ReplAnswer> {
   const [, object = "", prefix = ""] = objectAndPrefix.exec(word) ?? [];
   const names = new Set(await variables.names(object));
-  const matching = [...names].filter((name) => name.startsWith(prefix)).sort();
+  const matching = [...names]
+    .filter((name) => name.startsWith(prefix) && name !== importerName)
+    .sort();
   return { completions: matching.map((name) => (object ? `${object}.${name}` : name)) };
 }
 
 async function answer(variables: ReplVariables, question: ReplQuestion): Promise<ReplAnswer> {
   if ("complete" in question) return complete(variables, question.complete);
 
-  const objectLiteral = asObjectLiteral(question.evaluate);
-  if (!objectLiteral && isUnfinished(question.evaluate)) return { incomplete: true };
-
-  const outcome = await variables.evaluate(objectLiteral ?? question.evaluate);
+  const outcome = await variables.evaluate(question.evaluate);
   if ("thrown" in outcome) return { error: describeThrown(outcome.thrown) };
-  return { value: inspect(outcome.value, { colors: question.colours, depth: inspectDepth }) };
+  return { value: describeValue(outcome.value, question.colours) };
 }
 
 /** Returns what is in scope at the prompt, but for the documents. */
-function providedNames(target: ReplTarget, print: (text: string) => void): object {
+function providedNames(target: ReplTarget, paths: Paths, print: (text: string) => void): object {
   const output = new Writable({
     write(chunk, _encoding, done) {
       print(String(chunk));
@@ -129,13 +119,15 @@ function providedNames(target: ReplTarget, print: (text: string) => void): objec
   return {
     ...operators,
     ...library,
+    ...schemaTools,
+    [importerName]: createImporter(target, paths),
     console: new Console(output),
     process: new Proxy(process, {
       get: (realProcess, key) => (key === "exit" ? refuseExit : Reflect.get(realProcess, key)),
     }),
     find: (name: string): unknown => findExport(target.modules(), name),
-    // Outside `printAtRepl`, or the new system's errors would be taken for this REPL's ever after.
-    refresh: (): Promise<string> => printAtRepl.exit(restart),
+    // Outside `divertedErrors`, or the new system's errors would go to this REPL ever after.
+    refresh: (): Promise<string> => divertedErrors.exit(restart),
     get ctx() {
       return target.sys;
     },
@@ -143,18 +135,25 @@ function providedNames(target: ReplTarget, print: (text: string) => void): objec
 }
 
 /** Answers one person's REPL until they leave. */
-export async function serveAttachment(target: ReplTarget, socket: Socket): Promise<void> {
+export async function serveAttachment(
+  target: ReplTarget,
+  paths: Paths,
+  socket: Socket,
+): Promise<void> {
   const print = (printed: string): void => sendReplMessage(socket, { printed });
-  const provided = providedNames(target, print);
+  const printError = (thrown: unknown): void => print(`${describeThrown(thrown)}\n`);
+  const provided = providedNames(target, paths, print);
   using variables = await createVariables(provided);
 
   for await (const question of readReplMessages<ReplQuestion>(socket)) {
     // Read each time, since a save may change the documents. One named "ctx" must not hide the ctx.
     const { ctx: _, ...documents } = target.sys?.schema ?? {};
     Object.defineProperties(provided, Object.getOwnPropertyDescriptors(documents));
+    variables.setLastResorts(uniqueExports(target.modules()));
 
-    const reply = await printAtRepl
-      .run(print, () => answer(variables, question))
+    // Follows typed code into its timers and promises, whose errors then never reach the app.
+    const reply = await divertedErrors
+      .run(printError, () => answer(variables, question))
       .catch((error) => ({ error: describeThrown(error) }));
     sendReplMessage(socket, reply);
   }

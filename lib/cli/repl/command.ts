@@ -3,14 +3,17 @@ import { join } from "node:path";
 import { createInterface, type Interface } from "node:readline/promises";
 import { parseArgs, styleText } from "node:util";
 import type { Paths } from "../../system/paths.ts";
+import { compileTyped } from "./compile.ts";
 import { connectToApp, type ReplConnection } from "./connect.ts";
 import { socketFolder } from "./socket-folder.ts";
 
 export const help = `
 Usage: ./task repl [--pid PID]
 
-Attaches to the running app. In scope are ctx, the documents, the library, Drizzle's operators, and:
-  find("feat/app")          a loaded module; find("feat/app.default") is one of its exports
+Attaches to the running app, and runs TypeScript in it. In scope are ctx, the documents, all of
+bothy and bothy/schema, Drizzle's operators, the exports of the app's modules, and:
+  import … from "./src/…"   the same instance of a file as the app has
+  find("feat/app")          a loaded module; find("feat/app.default") or find("Page") is an export
   await refresh()           stops the components and starts them again
   --pid                     Which process, where several run. By default, the newest.
 Lines may be piped in; the exit code is then 1 if any of them threw.`;
@@ -67,11 +70,14 @@ export async function run(args: string[], paths: Paths): Promise<number> {
   }
 
   async function submitStatement(): Promise<void> {
+    const compiled = await compileTyped(statement);
+    if ("incomplete" in compiled) return;
+
     isEvaluating = true;
     const colours = isTerminal && process.stdout.hasColors();
-    const answer = await app.ask({ evaluate: statement, colours });
+    const answer =
+      "script" in compiled ? await app.ask({ evaluate: compiled.script, colours }) : compiled;
     isEvaluating = false;
-    if ("incomplete" in answer) return;
 
     statement = "";
     if ("value" in answer) console.log(answer.value);

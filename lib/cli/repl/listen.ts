@@ -14,7 +14,7 @@ export async function listenForRepl(target: ReplTarget, paths: Paths): Promise<v
     socket.on("error", () => socket.destroy());
     // Imported on first use, so that an app's start does not pay for it.
     import("./attachment.ts")
-      .then(({ serveAttachment }) => serveAttachment(target, socket))
+      .then(({ serveAttachment }) => serveAttachment(target, paths, socket))
       .catch(() => socket.destroy());
   });
 

@@ -13,19 +13,19 @@ export interface ReplTarget {
   sys: System | undefined;
   restart(): Promise<System>;
   modules(): AppModules;
+  /** Loads a file that the app has not. Only dev can. */
+  importFile?(file: string): Promise<object>;
 }
 
-/** From the prompt to the app: code to run, or the start of a name that Tab should complete. */
+/** The function that compiled code calls in place of `import`. */
+export const importerName = "__import";
+
+/** From the prompt to the app: a script to run, or the start of a name that Tab should complete. */
 export type ReplQuestion = { evaluate: string; colours: boolean } | { complete: string };
 
 /** From the app to the prompt. `printed` may come at any time. The others answer in order. */
 export type ReplAnswer =
-  | { printed: string }
-  | { value: string }
-  | { error: string }
-  /** The code needs more lines. */
-  | { incomplete: true }
-  | { completions: string[] };
+  { printed: string } | { value: string } | { error: string } | { completions: string[] };
 
 export function sendReplMessage(socket: Socket, message: ReplQuestion | ReplAnswer): void {
   socket.write(`${JSON.stringify(message)}\n`);

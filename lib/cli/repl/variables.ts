@@ -23,6 +23,8 @@ type EvaluationOutcome = { value: unknown } | { thrown: unknown };
 export interface ReplVariables extends Disposable {
   /** Runs code, and keeps its value in `_`. */
   evaluate(code: string): Promise<EvaluationOutcome>;
+  /** Sets the values of names that are found nowhere else, in place of those set before. */
+  setLastResorts(values: object): void;
   /** Returns the names that may follow `object.`, or for the empty string those in scope. */
   names(object: string): Promise<string[]>;
 }
@@ -78,7 +80,8 @@ function blockedError(): BothyError {
  * read afresh each time, and then in the app's globals.
  */
 export async function createVariables(provided: object): Promise<ReplVariables> {
-  Object.setPrototypeOf(provided, appGlobals());
+  const globals = appGlobals();
+  Object.setPrototypeOf(provided, globals);
   const sandbox = Object.create(provided);
   let received: unknown;
   Object.defineProperty(sandbox, receiverName, {
@@ -126,6 +129,9 @@ export async function createVariables(provided: object): Promise<ReplVariables> 
       const outcome = await evaluate(code);
       if ("value" in outcome) sandbox._ = outcome.value;
       return outcome;
+    },
+    setLastResorts(values) {
+      Object.setPrototypeOf(globals, values);
     },
     async names(object) {
       if (object !== "") {

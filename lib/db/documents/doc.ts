@@ -9,6 +9,7 @@ import type { DocTable } from "./doc-types.ts";
 import { describeField, docError, type Field } from "./field.ts";
 import { kindTraits } from "./field-kinds.ts";
 import { newId } from "./id.ts";
+import { printAsFields } from "./inspect-doc.ts";
 
 /** The fields of a unique key or an index: one name, or a list of names. */
 type KeyFields<Shape> = (keyof Shape & string) | readonly (keyof Shape & string)[];
@@ -155,6 +156,7 @@ export function doc<
     wide: described.some((field) => kindTraits[field.kind].wide),
   };
   const table = Object.assign(drizzleTable(name, described), { [info]: docInfo });
+  printAsFields(table, docInfo);
   return table as unknown as DocTable<Name, Shape, Unique>;
 }
 

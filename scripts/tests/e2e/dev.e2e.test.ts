@@ -245,6 +245,18 @@ describe("with a feature and a component of the user's", () => {
     expect(await text("/probe")).toContain('"later"');
   });
 
+  test("a file that is renamed to .tsx is followed, whether or not its import says so", async () => {
+    const rename = (from, to) =>
+      renameSync(join(project, "src/nested", from), join(project, "src/nested", to));
+    const importAs = (path) =>
+      write(project, "src/nested/inner.ts", `export { word } from "${path}";`);
+    await saved(() => rename("later.ts", "later.tsx"), /Cannot find "\.\/later\.ts"/);
+    await saved(() => importAs("./later.tsx"));
+    await saved(() => importAs("./later"));
+    await saved(() => rename("later.tsx", "later.ts"));
+    expect(await text("/probe")).toContain('"later"');
+  });
+
   test("a page that the app compresses still refreshes itself", async () => {
     const response = await fetch(`${url}/packed`, { headers: { accept: "text/html" } });
     expect(await response.text()).toMatch(/x{2000}.*dev\.js/);
@@ -328,6 +340,18 @@ describe("with a feature and a component of the user's", () => {
     expect(await repl("await refresh()")).toMatchObject({ code: 0 });
     expect(await bootId()).not.toBe(before);
     expect(statSync(join(project, `storage/repl/${dev.child.pid}.sock`)).mode & 0o777).toBe(0o600);
+  });
+
+  test("the REPL takes TypeScript, and imports files as the app has them", async () => {
+    write(project, "unused.ts", 'export { user as table } from "./src/schema.ts";');
+    const session = await repl(`import probe from "./src/probe.tsx"
+      import { table } from "./unused.ts"
+      import { z } from "zod"
+      const sum: number = answer + z.int().parse(1);
+      [sum, table === user, probe.routes === find("probe.default").routes]
+      find("schema")`);
+    expect(session.output).toMatch(/\[ 43, true, true \].*user: doc user \{ id: text, email/s);
+    expect(session.code).toBe(0);
   });
 
   test("./task run gives a script the ctx and no server", async () => {

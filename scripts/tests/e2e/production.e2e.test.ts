@@ -104,6 +104,15 @@ test("the REPL reaches the bundle's modules, and an error in it leaves the app s
   expect((await fetch(`${url}/healthz`)).status).toBe(200);
 });
 
+test("the REPL takes TypeScript, and imports the bundle's own instances and packages", async () => {
+  const code = `import { user as table } from "./src/schema.ts"
+    import { op as operations } from "bothy"
+    import { z } from "zod"
+    [table === user, operations === op, explain(z.int(), "x" as unknown)?.length, typeof Page]`;
+  const { output } = await attempt(project, ["./task", "repl"], {}, code);
+  expect(output).toContain("[ true, true, 1, 'function' ]");
+});
+
 test("an inline script runs, and user text that holds markup stays text", async () => {
   await page.goto(`${url}/inline`);
   const text = "</script><img src=x onerror=alert(1)>";

@@ -1,0 +1,81 @@
+// The REPL's `import`. Left to Node, it would load a second copy of the app's files and of the
+// library, with state of their own.
+import { existsSync } from "node:fs";
+import { join, relative, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { constants, runInThisContext } from "node:vm";
+import * as jsxRuntime from "../../html/jsx-runtime.ts";
+import * as library from "../../index.ts";
+import * as rpc from "../../rpc/index.ts";
+import { BothyError } from "../../schema/error.ts";
+import * as schema from "../../schema/index.ts";
+import { didYouMean } from "../../schema/suggest.ts";
+import type { Paths } from "../../system/paths.ts";
+import type { ReplTarget } from "./protocol.ts";
+
+/** Takes what `import()` does, and then the exports that a declaration names, which must exist. */
+type Importer = (specifier: unknown, options?: object, names?: string[]) => Promise<object>;
+
+const entryPoints = new Map<string, object>([
+  ["bothy", library],
+  ["bothy/schema", schema],
+  ["bothy/rpc", rpc],
+  ["bothy/jsx-runtime", jsxRuntime],
+]);
+
+/** As in "./src/ui.tsx", "src/ui.tsx", "/srv/app/src/ui.tsx" or a file's URL. */
+const filePath = /^(\.{0,2}\/|src\/|file:)/;
+const scriptExtension = /\.[cm]?[jt]sx?$/;
+
+/** Imports as a module in the project's folder would, wherever this one has been bundled to. */
+function importByNode(paths: Paths, specifier: string, options?: object): Promise<object> {
+  const load = runInThisContext("(specifier, options) => import(specifier, options)", {
+    filename: join(paths.root, "repl.js"),
+    importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
+  });
+  return load(specifier, options);
+}
+
+async function importFile(
+  target: ReplTarget,
+  paths: Paths,
+  specifier: string,
+  options?: object,
+): Promise<object> {
+  const path = specifier.startsWith("file:") ? fileURLToPath(specifier) : specifier;
+  const source = join(paths.app, "src");
+  // A path is from the project's folder. Failing that it is from src/, as when it is copied from
+  // src/main.ts.
+  const files = [resolve(paths.app, path), resolve(source, path)];
+  const nameOf = (file: string): string => relative(source, file).replace(scriptExtension, "");
+
+  const modules = target.modules();
+  for (const file of files) {
+    const name = [nameOf(file), `${nameOf(file)}/index`].find((key) => Object.hasOwn(modules, key));
+    if (name) return modules[name] as object;
+    if (existsSync(file)) break;
+  }
+
+  const file = files.find((candidate) => existsSync(candidate)) ?? resolve(paths.app, path);
+  if (target.importFile) return target.importFile(file);
+  if (!file.startsWith(`${source}/`)) return importByNode(paths, file, options);
+
+  const hint =
+    didYouMean(nameOf(file), Object.keys(modules)) ||
+    " In production, the REPL has the files that src/main.ts loads at start.";
+  throw new BothyError("E_REPL", `The app has no module ${JSON.stringify(specifier)}.${hint}`);
+}
+
+export function createImporter(target: ReplTarget, paths: Paths): Importer {
+  return async (typedSpecifier, options, names = []) => {
+    const specifier = String(typedSpecifier);
+    const module = filePath.test(specifier)
+      ? await importFile(target, paths, specifier, options)
+      : (entryPoints.get(specifier) ?? (await importByNode(paths, specifier, options)));
+
+    const missing = names.find((name) => !Object.hasOwn(module, name));
+    if (missing === undefined) return module;
+    const hint = didYouMean(missing, Object.keys(module)) || " If it is a type, use `import type`.";
+    throw new BothyError("E_REPL", `${specifier} has no export ${JSON.stringify(missing)}.${hint}`);
+  };
+}
