@@ -12,8 +12,10 @@ set -euo pipefail
 umask 022
 export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C.UTF-8
 
-packages=(ca-certificates dbus git iproute2 npm openssl sudo ufw unattended-upgrades)
+packages=(ca-certificates dbus git iproute2 npm openssl sudo unattended-upgrades)
 web_packages=(certbot nginx)
+firewall_packages=(ufw)
+oldest_node=24.7
 home=/home/app
 notes=()
 
@@ -76,11 +78,11 @@ add_swap() {
   fi
 }
 
+is_installed() { [ "$(dpkg-query --show --showformat '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]; }
+
 install_packages() {
   local package missing=()
-  for package in "$@"; do
-    [ "$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
-  done
+  for package in "$@"; do is_installed "$package" || missing+=("$package"); done
   [ ${#missing[@]} -gt 0 ] || return 0
   step "Installing ${missing[*]}"
   # A server that has just booted may be running apt itself, and `update` does not wait for the lock.
@@ -95,7 +97,7 @@ install_node() {
   local download arch name
   arch=$(dpkg --print-architecture)
   download=$(mktemp -d)
-  if (cd "$download" && quietly npm pack --loglevel=error "node-linux-${arch/amd64/x64}@24" npm@11); then
+  if (cd "$download" && quietly npm pack --loglevel=error "node-linux-${arch/amd64/x64}@^$oldest_node" npm@11); then
     for name in node npm; do
       mkdir "$download/$name"
       tar -xzf "$download/$name"-*.tgz -C "$download/$name" --strip-components=1 --no-same-owner
@@ -105,18 +107,25 @@ install_node() {
     mv "$download/npm" /usr/local/lib/node_modules/npm
     for name in npm npx; do ln -sfn "../lib/node_modules/npm/bin/$name-cli.js" "/usr/local/bin/$name"; done
     write /usr/local/bin/node 755 <"$download/node/bin/node"
-  elif node -e 'process.exit(parseInt(process.versions.node) < 24 ? 1 : 0)'; then
+  elif dpkg --compare-versions "$(node --print process.versions.node)" ge "$oldest_node"; then
     notes+=("Node could not be updated from npm, and stays at $(node --version).")
   else
-    fail "Could not fetch Node 24 from npm."
+    fail "The app needs Node $oldest_node or later, which could not be fetched from npm. This server has $(node --version)."
   fi
   rm -rf "$download"
 }
 
 as_app() { runuser -u app -- env --chdir="$home" HOME="$home" "$@"; }
 
+# Filters a list of SSH keys. cloud-init gives each of root's a command that only says "Please login as the user …",
+# which would turn app away too. This takes that command off, with the options that come with it.
+without_login_refusal() {
+  local forwarding='no-(port|agent|X11)-forwarding' command='command="([^"\\]|\\.)*"'
+  sed -E "/command=\"[^ ]* *[^ ]*Please log ?in as/I { s/($forwarding|$command),?//g; s/^(([^ \"]|\"[^\"]*\")*), /\1 /; s/^ +//; }"
+}
+
 add_user() {
-  local caller=${SUDO_USER:-root} keys
+  local caller=${SUDO_USER:-root} keys own_keys
   step "Adding the user app, with the SSH keys of $caller"
   # The password * matches nothing, yet does not count as a locked account, which sshd may turn away.
   id app >/dev/null 2>&1 || useradd --create-home --home-dir "$home" --shell /bin/bash --password '*' app
@@ -125,11 +134,13 @@ add_user() {
   as_app install -d -m 755 slots slots/blue slots/green
   as_app touch slots/blue/blue slots/green/green
   as_app ln -sfn live/release current
-  keys=$(getent passwd "$caller" | cut -d: -f6)/.ssh/authorized_keys
-  { cat "$keys" 2>/dev/null || true; } |
-    as_app sh -c 'umask 077; cd .ssh; touch authorized_keys; sort -u -o authorized_keys - authorized_keys'
-  [ -s "$home/.ssh/authorized_keys" ] ||
-    notes+=("$caller has no SSH keys, so nobody can deploy yet. Add yours with ssh-copy-id, then run setup again.")
+  keys=$(cat "$(getent passwd "$caller" | cut -d: -f6)/.ssh/authorized_keys" 2>/dev/null || true)
+  own_keys=$(as_app cat .ssh/authorized_keys 2>/dev/null || true)
+  # A key with any other command, such as a backup program's, keeps it, and so cannot deploy.
+  printf '%s\n' "$keys" "$own_keys" | without_login_refusal | sed '/^$/d' | sort -u |
+    as_app sh -c 'umask 077; cd .ssh; cat >authorized_keys.new && mv authorized_keys.new authorized_keys'
+  grep -qvE '^[[:space:]]*(#|$)|command="' "$home/.ssh/authorized_keys" ||
+    notes+=("$caller has no SSH key that can sign in, so nobody can deploy yet. Add yours with ssh-copy-id, then run setup again.")
 
   write /etc/sudoers.d/app 440 <<'END'
 app ALL=(root) NOPASSWD: /bin/systemctl start app@blue, /bin/systemctl stop app@blue
@@ -419,8 +430,59 @@ get_certificate() {
   fi
 }
 
-# enable_firewall PORT…: also keeps open whichever ports SSH uses.
+# with_port_open PORT: filters rules as iptables-save writes them. If they shut out all comers, the port is let in just
+# before that, so that a ban on one address still holds. What ufw has made is left to ufw.
+with_port_open() {
+  awk -v port="$1" '
+    BEGIN { accept = "-A INPUT -p tcp -m tcp --dport " port " -j ACCEPT" }
+    function add() { if (!is_open) print accept; is_open = 1 }
+    /^\*/ { in_filter = $1 == "*filter" }
+    in_filter {
+      if ($0 == accept) is_open = 1
+      if (/^:INPUT DROP/) drops_the_rest = 1
+      if (/^:ufw6?-/) drops_the_rest = 0
+      names_port = $0 ~ "--dports? ([0-9:]+,)*" port "[ ,]"
+      is_selective = / -[sd] |--match-set|INVALID|-m (recent|connlimit|hashlimit)| -p (udp|icmp)/ || (/--dport/ && !names_port)
+      if (/^-A INPUT .*-j (REJECT|DROP)/ && !is_selective) add()
+      if (/^COMMIT/ && drops_the_rest) add()
+    }
+    { print }'
+}
+
+# open_in_own_rules PORT: for iptables rules that came with the machine, as Oracle's do. Those in force and those that
+# are loaded at boot are changed apart, since saving the first would also save what Docker or fail2ban has added.
+open_in_own_rules() {
+  local program rules opened saved
+  for program in iptables ip6tables; do
+    rules=$("$program-save" -t filter 2>/dev/null) || rules=
+    opened=$(with_port_open "$1" <<<"$rules")
+    [ "$opened" = "$rules" ] || "$program-restore" <<<"$opened"
+  done
+  for saved in /etc/iptables/rules.v[46]; do
+    [ -f "$saved" ] || continue
+    opened=$(with_port_open "$1" <"$saved")
+    [ "$opened" = "$(cat "$saved")" ] || write "$saved" "$(stat -c %a "$saved")" <<<"$opened"
+  done
+}
+
+# enable_firewall PORT…
 enable_firewall() {
+  local port
+  for port in "$@"; do open_in_own_rules "$port"; done
+  # Installing ufw would remove this package, and with it rules that the machine may need, as for its network disks.
+  if is_installed iptables-persistent && ! grep -qsx ENABLED=yes /etc/ufw/ufw.conf; then
+    step "Keeping this machine's own iptables rules in place of ufw${1:+, with these ports open: $*}"
+    grep -qsE '^(:INPUT DROP|-A INPUT -j (REJECT|DROP))' /etc/iptables/rules.v4 ||
+      notes+=("The rules in /etc/iptables/rules.v4 do not seem to close the other ports. To have ufw do that, run
+    apt-get remove iptables-persistent netfilter-persistent, then run setup again.")
+  else
+    install_packages "${firewall_packages[@]}"
+    enable_ufw "$@"
+  fi
+}
+
+# enable_ufw PORT…: also keeps open whichever ports SSH uses.
+enable_ufw() {
   local port ports
   ports=$({
     sshd -T 2>/dev/null | awk '$1 == "port" { print $2 }' || true
@@ -442,6 +504,12 @@ END
   quietly systemctl enable --now apt-daily.timer apt-daily-upgrade.timer
 }
 
+note_blocked_mail_ports() {
+  grep -qsi DigitalOcean /sys/class/dmi/id/sys_vendor || return 0
+  notes+=("DigitalOcean blocks outgoing ports 25, 465 and 587, so mail cannot be sent by SMTP on those.
+    Use MailerSend or Resend, or another port in SMTP_URL if your mail service has one, such as 2525.")
+}
+
 check_input "$@"
 record_machine
 add_swap
@@ -451,6 +519,7 @@ add_user
 add_repository
 add_services
 enable_updates
+note_blocked_mail_ports
 if [ "$role" = worker ]; then
   enable_firewall
 else

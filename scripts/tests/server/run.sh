@@ -17,7 +17,7 @@ grep -qx ID=debian /etc/os-release || fail "This test runs on Debian only."
 for tool in debootstrap git ip openssl ssh systemd-nspawn unshare; do
   command -v "$tool" >/dev/null || fail "$tool is missing. Run: xargs apt-get install -y < scripts/tests/server/packages.txt"
 done
-node -e 'process.exit(parseInt(process.versions.node) < 24 ? 1 : 0)' || fail "This needs Node 24. Run ./task test:server"
+[ "$(node --version)" = "$(./task node --version)" ] || fail "This needs a newer Node. Run ./task test:server"
 
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/bothy/server-test
 mkdir -p "$cache"
@@ -63,13 +63,14 @@ tree=$("$here/tree.sh" "$cache")
 echo "Making a project, and caching its packages for the server"
 ./task new "$work/shop" >"$work/new.log" 2>&1 || fail "./task new failed: $(cat "$work/new.log")"
 registry=$(npm config get registry)
+oldest_node=$(sed -n 's/^oldest_node=//p' setup.sh)
 mkdir "$work/install"
 cp -r "$work/shop"/{package.json,package-lock.json,vendor} "$work/install"
 (
   cd "$work/install"
   npm_flags=(--cache="$cache/npm" --prefer-offline --ignore-scripts --no-audit --no-fund --loglevel=error)
   npm install --include=dev "${npm_flags[@]}"
-  npm pack "${npm_flags[@]}" "node-linux-$(node -p process.arch)@24" npm@11
+  npm pack "${npm_flags[@]}" "node-linux-$(node -p process.arch)@^$oldest_node" npm@11
 ) >/dev/null
 rm -rf "$work/install"
 

@@ -6,7 +6,7 @@ cache=$1
 here=$(dirname "$(realpath "$0")")
 
 suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
-offered="$(sed -n 's/^\(web_\)\?packages=(\(.*\))$/\2/p' "$here/../../../setup.sh" | xargs) postgresql"
+offered="$(sed -n 's/^\(web_\|firewall_\)\?packages=(\(.*\))$/\2/p' "$here/../../../setup.sh" | xargs) postgresql"
 tree=$cache/tree-$({ echo "$suite $offered" && cat "$0"; } | sha256sum | cut -c1-12)
 
 build() {
@@ -21,6 +21,8 @@ build() {
 
   # shellcheck disable=SC2086 # A list of package names.
   chroot "$draft" sh -ec 'apt-get clean; apt-get update; apt-get install -y --download-only --no-install-recommends "$@"' - $offered
+  # Apart, since it conflicts with ufw. Some providers' images come with it.
+  chroot "$draft" apt-get install -y --download-only --no-install-recommends iptables-persistent
   mkdir "$draft/srv/debs"
   for deb in "$draft"/var/cache/apt/archives/*.deb; do
     local name=${deb##*/}

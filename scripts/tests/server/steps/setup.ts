@@ -11,10 +11,27 @@ import {
   git,
   probeFile,
   project,
+  read,
   run,
   task,
 } from "../developer.ts";
 import { domain, liveVersion, origin, trust, visit } from "../visitor.ts";
+
+/** The options that cloud-init puts before each of root's keys. */
+const loginRefusal =
+  "no-port-forwarding,no-agent-forwarding,no-X11-forwarding," +
+  String.raw`command="echo 'Please login as the user \"debian\" rather than the user \"root\".';echo;exit 142"`;
+
+/** As in Oracle's images, and with a ban on one address. */
+const providerRules = `*filter
+:INPUT ACCEPT [0:0]
+-A INPUT -m state --state RELATED,ESTABLISHED -j ACCEPT
+-A INPUT -i lo -j ACCEPT
+-A INPUT -p tcp -m state --state NEW -m multiport --dports 22,2222 -j ACCEPT
+-A INPUT -s 192.0.2.99/32 -j DROP
+-A INPUT -j REJECT --reject-with icmp-host-prohibited
+-A OUTPUT -p tcp -m tcp --dport 3260 -j REJECT --reject-with tcp-reset
+COMMIT`;
 
 describe("setting up", () => {
   test("a project with no SERVER is told what to set", async () => {
@@ -39,11 +56,51 @@ describe("setting up", () => {
     expect(await fails(["./task", "deploy"])).toMatch(/E_SSH.*\.\/task setup/);
   });
 
+  test("where the image turns root away, setup says whom to sign in as", async () => {
+    await asRoot(`useradd --create-home --password '*' refused
+      mkdir /home/refused/.ssh
+      cat - /root/.ssh/authorized_keys <<'END' | paste -sd' ' >/home/refused/.ssh/authorized_keys
+${loginRefusal}
+END`);
+    const env = { SERVER: "refused@server.example.com:2222" };
+    expect(await fails(["./task", "setup"], { env })).toMatch(
+      /E_SSH.*set SERVER=debian@server\.example\.com:2222/,
+    );
+  });
+
+  test("run by hand on a provider's image, setup lets app sign in, and warns of blocked mail ports", async () => {
+    const output = await asRoot(`apt-get update -qq
+      DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends iptables-persistent >/dev/null
+      echo '${providerRules}' | tee /etc/iptables/rules.v4 | iptables-restore
+      echo ${Buffer.from(read("setup.sh")).toString("base64")} | base64 -d >/root/setup.sh
+      unshare --mount sh -ec 'mount -t tmpfs tmpfs /sys/class
+        mkdir -p /sys/class/dmi/id && echo DigitalOcean >/sys/class/dmi/id/sys_vendor
+        SUDO_USER=refused ROLE=worker bash /root/setup.sh ${origin}'
+      rm /etc/bothy/machine.env`);
+    expect(output).toMatch(/Note: DigitalOcean blocks outgoing ports 25, 465 and 587/);
+    expect(await run(["ssh", "-q", "app@server.example.com", "whoami"])).toBe("app");
+  });
+
   test("before DNS points at the server, the rest finishes and the fix is explained", async () => {
+    // An earlier release's setup copied the refusal.
+    await asRoot("cat /home/refused/.ssh/authorized_keys >/home/app/.ssh/authorized_keys");
     const output = await task("setup");
     expect(output).toContain(`There is no certificate for ${domain}`);
     expect(output).toMatch(/Point the DNS record.*run setup again/s);
     expect(await fails(["./task", "status"])).toContain("E_NOT_DEPLOYED");
+  });
+
+  test("the image's own firewall rules are kept, and let in the web, now and at the next boot", async () => {
+    await expectFirewall();
+    await asRoot("netfilter-persistent reload");
+    await expectFirewall();
+    expect(await asRoot("iptables -S")).toMatch(
+      /192\.0\.2\.99.*\n.*dport 80 -j ACCEPT\n.*dport 443 -j ACCEPT\n.*REJECT.*\n.*dport 3260/,
+    );
+    expect(await asRoot("command -v ufw || true")).toBe("");
+
+    // From here on the server has no rules of its own, so the next setup turns on ufw.
+    await asRoot("apt-get purge -qq iptables-persistent netfilter-persistent; iptables --flush");
   });
 
   test("the first deploy, from any branch and with no terminal or compiler, goes live", async () => {
