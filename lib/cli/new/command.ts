@@ -7,6 +7,7 @@ import { checkProjectPath, libraryRoot, readManifest } from "../support/package.
 import { writeSecretFile } from "../support/secret-file.ts";
 import { capture, progress, userPath } from "../support/terminal.ts";
 import { vendorLibrary } from "../support/vendor.ts";
+import { shellScripts } from "../upgrade/shell-scripts.ts";
 import { projectFiles } from "./project-files.ts";
 
 export const help = `
@@ -16,7 +17,6 @@ Makes a standalone project in DIR, which must be new or empty: the template, fre
 a copy of Bothy
 under vendor/, a lockfile, and a git repository with a first commit.`;
 
-const shellScripts = ["task", "setup.sh"];
 const configFiles = ["default", "dev", "test", "prod"].map((env) => `config/${env}.env`);
 
 /** Makes the first commit where git has no user. */

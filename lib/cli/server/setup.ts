@@ -1,11 +1,13 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import type { Readable } from "node:stream";
 import { parseArgs } from "node:util";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { libraryRoot } from "../support/package.ts";
+import { isAsShipped } from "../upgrade/shell-scripts.ts";
 import { localSecrets, prodConfig, secretsFileName } from "./prod-config.ts";
-import { parseServer, ssh } from "./ssh.ts";
+import { parseServer, type Server, ssh } from "./ssh.ts";
 
 export const help = `
 Usage: ./task setup
@@ -13,10 +15,37 @@ Usage: ./task setup
 Runs setup.sh on SERVER, for the site at BASE_URL. Set both in config/prod.env first.
 It is safe to run again, and leaves a running app running.`;
 
+/** What a cloud image answers, in place of running a command, to a user who may not sign in. */
+const loginRefusal = /Please login as the user "([\w.-]+)"/;
+
 /** Returns the project's own setup.sh, which it may have edited, or else the library's. */
 function setupScript(paths: Paths): Buffer {
-  const folder = existsSync(join(paths.root, "setup.sh")) ? paths.root : libraryRoot;
-  return readFileSync(join(folder, "setup.sh"));
+  const ownFile = join(paths.root, "setup.sh");
+  const packaged = readFileSync(join(libraryRoot, "setup.sh"));
+  if (!existsSync(ownFile)) return packaged;
+
+  const own = readFileSync(ownFile);
+  if (!own.equals(packaged) && isAsShipped(ownFile)) {
+    console.error("Your setup.sh is behind Bothy's. To refresh it, run ./task upgrade --scripts");
+  }
+  return own;
+}
+
+/** Prints the script's output. Throws if it is a refusal, for which some images even exit 0. */
+async function showOutput(output: Readable, { admin, host, port }: Server): Promise<void> {
+  let text = "";
+  for await (const chunk of output.setEncoding("utf8")) {
+    process.stdout.write(chunk);
+    text += chunk;
+  }
+
+  const user = loginRefusal.exec(text)?.[1];
+  if (!user) return;
+  const address = `${user}@${host.includes(":") ? `[${host}]` : host}${port ? `:${port}` : ""}`;
+  throw new BothyError(
+    "E_SSH",
+    `${host} does not let ${admin} sign in. In config/prod.env, set SERVER=${address}`,
+  );
 }
 
 export async function run(args: string[], paths: Paths): Promise<number> {
@@ -40,6 +69,7 @@ export async function run(args: string[], paths: Paths): Promise<number> {
   const exitCode = await ssh(server, [...sudo, ...env, ...bash], {
     user: server.admin,
     input: setupScript(paths),
+    read: (output) => showOutput(output, server),
   });
 
   // The secrets go too, unless the server has some, so that even the first deploy can be a plain

@@ -61,7 +61,10 @@ async function pack(source: string, scratch: string): Promise<string> {
     await copyAsPublished(source, packable);
   }
 
-  await capture("npm", ["pack", "--loglevel=error", packable], scratch);
+  // npm 12 refuses git and tarball URLs unless they are allowed, and the user has named this one.
+  // An older npm passes over flags that it does not know.
+  const flags = ["--allow-git=all", "--allow-remote=all", "--loglevel=error"];
+  await capture("npm", ["pack", ...flags, packable], scratch);
   return (await readdir(scratch)).find((name) => name.endsWith(".tgz")) ?? "";
 }
 

@@ -7,12 +7,15 @@ import type { Paths } from "../../system/paths.ts";
 import { readManifest } from "../support/package.ts";
 import { capture, progress, userPath } from "../support/terminal.ts";
 import { vendorLibrary } from "../support/vendor.ts";
+import { describeScripts, refreshScripts } from "./shell-scripts.ts";
 
 export const help = `
-Usage: ./task upgrade SOURCE
+Usage: ./task upgrade [SOURCE] [--scripts]
 
 Swaps the library in vendor/ for the one in SOURCE: a checkout of Bothy, a tarball, or a git URL.
-It changes vendor/, package.json and package-lock.json, and none of your other files.`;
+It changes vendor/, package.json and package-lock.json, and says if task or setup.sh is behind.
+  --scripts  Also replace task and setup.sh with the library's. One that you changed is kept as
+             NAME.bak. With no SOURCE, the library stays as it is.`;
 
 /** As in "git+https://host/bothy", "git://host/bothy" or "github:owner/bothy". */
 const npmGitAddress = /^(git\+\w+|git|github):/;
@@ -66,23 +69,7 @@ async function swapTarball(root: string, oldTarball: string, newTarball: string)
   await rm(join(root, oldTarball), { force: true });
 }
 
-/** The project's scripts are the user's to edit, so an upgrade only points out a difference. */
-async function reportChangedScripts(root: string): Promise<void> {
-  const read = (file: string): Promise<string> =>
-    readFile(join(root, file), "utf8").catch(() => "");
-
-  for (const name of ["task", "setup.sh"]) {
-    const packaged = `node_modules/bothy/${name}`;
-    if ((await read(name)) === (await read(packaged))) continue;
-    console.log(`Your ${name} differs from this version's. To compare: diff ${name} ${packaged}`);
-  }
-}
-
-export async function run(args: string[], { root }: Paths): Promise<void> {
-  const [source, extra] = parseArgs({ args, allowPositionals: true }).positionals;
-  if (!source || extra) throw new BothyError("E_USAGE", help.trim());
-  const oldTarball = currentTarball(root);
-
+async function upgradeLibrary(root: string, source: string, oldTarball: string): Promise<void> {
   progress(`Packing ${source}`);
   const tarball = await vendorLibrary(resolveSource(source), root);
   if (tarball === oldTarball) {
@@ -93,5 +80,16 @@ export async function run(args: string[], { root }: Paths): Promise<void> {
   progress("Installing it");
   await swapTarball(root, oldTarball, tarball);
   console.log(`Now on ${tarball}. Run ./task test, then commit vendor/ and the two package files.`);
-  await reportChangedScripts(root);
+}
+
+export async function run(args: string[], { root }: Paths): Promise<void> {
+  const options = { scripts: { type: "boolean" } } as const;
+  const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
+  const [source, extra] = positionals;
+  if (extra || !(source || values.scripts)) throw new BothyError("E_USAGE", help.trim());
+  const oldTarball = currentTarball(root);
+
+  if (source) await upgradeLibrary(root, source, oldTarball);
+  const lines = values.scripts ? refreshScripts(root) : describeScripts(root);
+  for (const line of lines) console.log(line);
 }
