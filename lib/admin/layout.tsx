@@ -10,6 +10,7 @@ const sections = {
   Jobs: "/admin/jobs",
   Documents: "/admin/documents",
   Log: "/admin/log",
+  "Live views": "/admin/live",
 };
 
 interface PageProps {

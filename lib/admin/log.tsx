@@ -41,7 +41,7 @@ const ChangeDetails = ({ ctx, change }: { ctx: Ctx; change: Change }): Markup =>
  * reading the log counts as reading none.
  */
 function watchAllDocuments(ctx: Ctx): void {
-  for (const table of documentsOf(ctx.schema)) ctx.store.reads?.add(infoOf(table).name);
+  for (const table of documentsOf(ctx.schema)) ctx.store.reads?.noteLogRead(infoOf(table).name);
 }
 
 const TransactionLog = adminView("log", async (ctx, { from }: { from?: number }) => {

@@ -25,7 +25,7 @@ const dbLayers: Layers = [
   ["db/queries"],
   ["db/writes"],
   ["db/log"],
-  ["db/migrations"],
+  ["db/following", "db/migrations"],
   ["db/settings.ts", "db/use-db.ts", "db/index.ts"],
 ];
 

@@ -55,12 +55,12 @@ export async function history<T extends AnyDoc>(
   const { database, past, reads } = storeOf(ctx);
   const info = infoOf(table);
   if (!info.history) throw historyOffError(info.name);
-  reads?.add(info.name);
   if (!(Number.isSafeInteger(limit) && limit >= 0)) {
     const message = `history: limit must be a whole number, not ${limit}.`;
     throw new BothyError("E_HISTORY_INVALID", message);
   }
   if (typeof id !== "string" || !isStorableText(id)) return [];
+  reads?.noteLogRead(info.name, id);
   const upToTxId = (await past?.txId()) ?? Number.MAX_SAFE_INTEGER;
 
   if (limit === 0) return [];

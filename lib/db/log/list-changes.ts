@@ -92,7 +92,7 @@ export async function listChanges<T extends AnyDoc>(
   const info = infoOf(table);
   if (!info.history) throw historyOffError(info.name);
   checkFilterFields(info, where);
-  reads?.add(info.name);
+  reads?.noteLogRead(info.name);
 
   const wanted = Object.entries(where);
   const matches = (doc: Change["before"]): boolean =>

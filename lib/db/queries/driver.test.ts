@@ -16,9 +16,8 @@ import {
 import { alias } from "drizzle-orm/sqlite-core";
 import { expect, test, vi } from "vitest";
 import { msg, startDb, user } from "../db.fixture.ts";
-import { history, lookup, op, submitTx } from "../index.ts";
+import { lookup, op, submitTx } from "../index.ts";
 import { readLog } from "../log/log.ts";
-import { trackReads } from "./driver.ts";
 
 async function seeded(env) {
   const ctx = await startDb(undefined, env);
@@ -122,22 +121,6 @@ test("writes by Drizzle and by SQL are logged, cascades included", async () => {
   await expect(db.update(user).set({ id: "new" }).where(eq(user.credits, 9))).rejects.toThrow(
     "cannot change",
   );
-});
-
-test("a tracking ctx notes each table that is read", async () => {
-  const { ctx, users } = await seeded();
-  const readBy = async (read) => {
-    const tables = new Set();
-    await read({ ...ctx, ...trackReads(ctx, tables) });
-    return [...tables].sort();
-  };
-  const authors = ctx.db.select({ id: msg.userId }).from(msg);
-  expect(await readBy(({ db }) => db.select().from(user).where(inArray(user.id, authors)))).toEqual(
-    ["msg", "user"],
-  );
-  expect(await readBy(({ db }) => db.all("select text from msg"))).toEqual(["msg"]);
-  expect(await readBy((view) => lookup(view, user, users[0].id))).toEqual(["user"]);
-  expect(await readBy((view) => history(view, msg, "x"))).toEqual(["msg"]);
 });
 
 test("DEBUG_REQUESTS logs each statement with its time, and no values", async () => {

@@ -10,6 +10,7 @@ import { effectOfStatement } from "../store/statement-effect.ts";
 import {
   type Db,
   type HasStore,
+  type ReadTracker,
   readDocs,
   type StatementRunner,
   type Store,
@@ -99,8 +100,8 @@ class CachingDb extends DrizzleDatabase<Driver> {
 export const dbFor = (store: Store, actor?: string): Db =>
   new CachingDb("async", sqlBuilder, new Driver(store, actor)) as unknown as Db;
 
-/** Keys to lay over a ctx, so that each read adds the names of its documents to `tables`. */
-export function trackReads(ctx: HasStore, tables: Set<string>): { db: Db; store: Store } {
-  const store = { ...storeOf(ctx), reads: tables };
+/** Keys to lay over a ctx, so that `reads` is told of each read. */
+export function trackReads(ctx: HasStore, reads: ReadTracker): { db: Db; store: Store } {
+  const store = { ...storeOf(ctx), reads };
   return { db: dbFor(store), store };
 }

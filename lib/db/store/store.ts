@@ -23,8 +23,16 @@ export interface Store {
   scope?: Scope;
   /** Set by `asOf`. */
   past?: Past;
-  /** Set while a live view renders. It collects the names of the documents that are read. */
-  reads?: Set<string>;
+  /** Set while a live view renders. */
+  reads?: ReadTracker;
+}
+
+/** Is told what a live view reads, before the read is made. See ../following/. */
+export interface ReadTracker {
+  /** Notes a read of the log, about one document or about all of a table. */
+  noteLogRead(table: string, id?: string): void;
+  /** Notes a statement, and returns the connection to run it on. */
+  connectionFor(store: Store, statement: Statement): Connection;
 }
 
 /** One system's open database, and the work that is under way on it. */
@@ -163,9 +171,7 @@ export function readDocs<T>(
   statement: Statement,
   read: StatementRunner<T>,
 ): MaybePromise<T> {
-  if (store.reads) {
-    for (const { name } of docsNamedIn(store.database, statement.sql)) store.reads.add(name);
-  }
-  if (!store.past) return read(readerOf(store), statement);
-  return andThen(store.past.rewrite(statement), (rewritten) => read(readerOf(store), rewritten));
+  const connection = store.reads?.connectionFor(store, statement) ?? readerOf(store);
+  if (!store.past) return read(connection, statement);
+  return andThen(store.past.rewrite(statement), (rewritten) => read(connection, rewritten));
 }

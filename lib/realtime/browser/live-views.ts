@@ -2,14 +2,23 @@
 // applies the updates. The server's side is ../views/live-socket.ts.
 
 import { connect, type SocketLink } from "../../rpc/connect.ts";
-import { type LiveMessage, liveSocketPath } from "../protocol.ts";
+import { applyPatch } from "../html-patch.ts";
+import { type FollowMessage, type LiveMessage, liveSocketPath } from "../protocol.ts";
 import { raiseEvent, showStatus } from "./dom-events.ts";
+import { noteEditables } from "./editable-text.ts";
 import { morph } from "./morph.ts";
+import { sourceHtmlOf } from "./source-html.ts";
 
 interface FollowedView {
   element: Element;
   /** The sealed ticket in `data-live`, which tells the server the view's name and props. */
   token: string;
+  /** The hash of the HTML that the element shows. */
+  hash: string;
+  /** That HTML as the server wrote it, if it is known. */
+  html?: string;
+  /** False while the HTML is being worked out from the element. */
+  isReady?: boolean;
 }
 
 /** By the id that names the view in messages. */
@@ -22,8 +31,24 @@ const endedTokens = new Set<string>();
 /** Open only while the page has a view to follow. */
 let link: SocketLink | undefined;
 
-function askToFollow(id: number, { element, token }: FollowedView): void {
-  link?.send({ follow: token, id, hash: element.getAttribute("data-live-hash") ?? "" });
+function askToFollow(id: number, { token, hash, html, isReady }: FollowedView): void {
+  if (!isReady) return;
+  const patches = html === undefined ? "later" : "now";
+  link?.send({ follow: token, id, hash, patches } satisfies FollowMessage);
+}
+
+async function startFollowing(element: Element, token: string): Promise<void> {
+  lastId += 1;
+  const id = lastId;
+  const view: FollowedView = { element, token, hash: element.getAttribute("data-live-hash") ?? "" };
+  views.set(id, view);
+  noteEditables(element);
+  const source = sourceHtmlOf(element, view.hash);
+  showStatus(element, "connecting");
+
+  view.html = await source;
+  view.isReady = true;
+  if (views.has(id)) askToFollow(id, view);
 }
 
 function showHtml(view: FollowedView, html: string, hash: string): void {
@@ -33,15 +58,24 @@ function showHtml(view: FollowedView, html: string, hash: string): void {
   next.setAttribute("data-live", view.token);
 
   view.element = morph(view.element, next);
+  Object.assign(view, { html, hash });
   view.element.setAttribute("data-live-hash", hash);
   raiseEvent(view.element, "bothy:update");
 }
 
-function receive({ id, html, hash = "", ended }: LiveMessage): void {
+function receive({ id, html, patch, from, hash = "", ended }: LiveMessage): void {
   const view = views.get(id);
   if (!view) return;
 
-  if (html !== undefined) showHtml(view, html, hash);
+  if (html !== undefined) {
+    showHtml(view, html, hash);
+  } else if (patch && view.html !== undefined && from === view.hash) {
+    showHtml(view, applyPatch(view.html, patch), hash);
+  } else if (patch) {
+    // The page is out of step. No render has an empty hash, so the server sends the whole view.
+    Object.assign(view, { html: undefined, hash: "" });
+    askToFollow(id, view);
+  }
   showStatus(view.element, ended ? "ended" : "open");
 
   if (ended) {
@@ -76,12 +110,8 @@ export function scanLiveViews(): void {
   }
 
   for (const element of unfollowed) {
-    const view = { element, token: element.getAttribute("data-live") ?? "" };
-    if (endedTokens.has(view.token)) continue;
-    lastId += 1;
-    views.set(lastId, view);
-    showStatus(element, "connecting");
-    askToFollow(lastId, view);
+    const token = element.getAttribute("data-live") ?? "";
+    if (!endedTokens.has(token)) void startFollowing(element, token);
   }
 
   if (views.size > 0) {

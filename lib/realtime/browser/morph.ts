@@ -1,4 +1,5 @@
 import { Idiomorph } from "idiomorph";
+import { keepTypedText, noteEditables } from "./editable-text.ts";
 import { findFormEdits } from "./form-edits.ts";
 
 /** The libraries that the page may have loaded, which must be told of changed elements. */
@@ -14,7 +15,8 @@ const preserved = "[hx-morph-skip], [hx-preserve]";
 const htmxAttribute = /^(data-)?hx-/;
 
 /** The attributes that scripts keep on an element, and that an update's HTML says nothing of. */
-const scriptAttribute = /^data-(htmx-powered|hyperscript-powered|live|live-hash|live-status)$/;
+export const scriptAttribute =
+  /^data-(htmx-powered|hyperscript-powered|live|live-hash|live-status)$/;
 
 /**
  * Makes `root` look like `next`, and keeps what the person has done to it. Returns the element
@@ -27,8 +29,9 @@ export function morph(root: Element, next: Element): Element {
 
   // Idiomorph skips a change if its `before…` callback returns false.
   const callbacks = {
-    beforeNodeMorphed(node: Node) {
+    beforeNodeMorphed(node: Node, fromServer: Node) {
       const isPreserved = node !== root && node instanceof Element && node.matches(preserved);
+      if (!isPreserved) keepTypedText(node, fromServer);
       return !isPreserved;
     },
     beforeAttributeUpdated(name: string, element: Element) {
@@ -64,6 +67,7 @@ export function morph(root: Element, next: Element): Element {
     result = next;
   }
 
+  noteEditables(result);
   for (const restore of choiceRestorers) restore();
   for (const element of withNewHtmxAttributes) htmx?.process(element, true);
   htmx?.process(result);

@@ -1,3 +1,4 @@
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Ctx, System } from "../../system/system.ts";
 import { readSession } from "../../web/session/session-table.ts";
 
@@ -9,7 +10,7 @@ export const identityKey = ({ user, session }: Identity): string =>
   `${user?.id ?? ""} ${session?.id ?? ""}`;
 
 /** Returns the identity as it is in the database now, or undefined if its session has ended. */
-export const freshIdentity = async (
+export const freshIdentity = (
   sys: System,
   { user, session }: Identity,
-): Promise<Identity | undefined> => (session ? readSession(sys, session.id) : { user });
+): MaybePromise<Identity | undefined> => (session ? readSession(sys, session.id) : { user });

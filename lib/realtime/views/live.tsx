@@ -1,17 +1,20 @@
 // Declares a live view, and renders it into a page with a ticket and the browser script. From then
-// on, live-socket.ts and shared-view.ts keep the page up to date.
+// on, view-registry.ts and shared-view.ts keep the page up to date.
 
 import { encodeJson } from "../../db/documents/json.ts";
+import { unsharedReads } from "../../db/following/render-reads.ts";
 import { type Child, deferred, type Markup, type Rendering, raw } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
 import { isRequest } from "../../web/request/request-ctx.ts";
 import { ScriptTag } from "../script.tsx";
 import { declaredViews, definitionOf, type ViewDefinition } from "./definitions.ts";
+import { followingLine } from "./explain-following.ts";
 import { identityKey } from "./identity.ts";
-import { insideView, renderView } from "./render-view.ts";
-import { withAttributes } from "./single-root.ts";
+import { hashOfHtml, insideView, renderView } from "./render-view.ts";
+import { singleRoot, withAttributes } from "./single-root.ts";
 import { sealTicket } from "./ticket.ts";
+import { countView } from "./view-limit.ts";
 
 const mostPropsBytes = 8192;
 const leastRefreshSeconds = 0.1;
@@ -61,16 +64,27 @@ async function renderInPage(
     throw invalidView(name, `needs the database, so it cannot be in a static page. ${advice}`);
   }
 
-  const sys = isRequest(ctx) ? ctx.exchange.system : ctx;
-  const rendered = await renderView(sys, definition, props, ctx, rendering.inline);
-  if (rendered.html === undefined) throw rendered.error;
+  countView(rendering, name);
 
+  const sys = isRequest(ctx) ? ctx.exchange.system : ctx;
+  const reads = ctx.config.DEBUG_REQUESTS ? unsharedReads() : undefined;
+  const rendered = await renderView(sys, definition, props, ctx, {
+    reads,
+    inline: rendering.inline,
+  });
+  if (rendered.output === undefined) throw rendered.error;
+  if (reads) {
+    if (rendered.personal && ctx.user) reads.noteLogRead("user", ctx.user.id);
+    ctx.log.info(followingLine(name, reads.end()));
+  }
+
+  const html = singleRoot(rendered.output);
   const token = sealTicket(ctx, { name, props, holder: ctx.user && identityKey(ctx) });
-  const attributes = ` data-live="${token}" data-live-hash="${rendered.hash}"`;
+  const attributes = ` data-live="${token}" data-live-hash="${hashOfHtml(html)}"`;
   return (
     <>
       <ScriptTag />
-      {raw(withAttributes(rendered.html, attributes))}
+      {raw(withAttributes(html, attributes))}
     </>
   );
 }
@@ -82,8 +96,8 @@ function checkRefreshSeconds(name: string, seconds: number): void {
 }
 
 /**
- * A component that renders in the page, and again in every open tab after a commit to a table that
- * it read. Its ctx has `user` and `session`, but nothing else of a request. Viewers share one
+ * A component that renders in the page, and again in every open tab after a commit that may change
+ * what it read. Its ctx has `user` and `session`, but nothing else of a request. Viewers share one
  * render unless it reads one of those two. Declare it at the top level of a module, under a name
  * that no other view has.
  *

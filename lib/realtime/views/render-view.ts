@@ -1,28 +1,24 @@
 import { hash } from "node:crypto";
 import { decodeJson } from "../../db/documents/json.ts";
 import { trackReads } from "../../db/queries/driver.ts";
+import type { ReadTracker } from "../../db/store/store.ts";
 import { type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
+import { hashCharacters } from "../protocol.ts";
 import type { ViewDefinition } from "./definitions.ts";
 import type { Identity } from "./identity.ts";
-import { singleRoot } from "./single-root.ts";
 
-/** What a render read, and so which changes make it out of date. */
-export interface ViewDependencies {
-  tables: Set<string>;
+/** The output of a render, or its error. */
+export type RenderedView = {
   /** Whether it read `ctx.user` or `ctx.session`. If not, it would be the same for anyone. */
   personal: boolean;
-}
-
-/** The HTML of a render or its error. A render that failed has dependencies too. */
-export type RenderedView = ViewDependencies &
-  ({ html: string; hash: string } | { html?: undefined; error: unknown });
+} & ({ output: string } | { output?: undefined; error: unknown });
 
 /** The key that marks the ctx of a live view's render. */
 export const insideView = Symbol("insideView");
 
-/** 96 bits, which is plenty to tell one render of a view from another. */
-const hashCharacters = 16;
+export const hashOfHtml = (html: string): string =>
+  hash("sha256", html, "base64url").slice(0, hashCharacters);
 
 /**
  * Renders a view from the bare system and an identity. The render for the page is made in the same
@@ -33,13 +29,12 @@ export async function renderView(
   definition: ViewDefinition,
   props: string,
   identity: Identity,
-  inline: Rendering["inline"] = [],
+  { reads, inline = [] }: { reads?: ReadTracker; inline?: Rendering["inline"] },
 ): Promise<RenderedView> {
-  const tables = new Set<string>();
   let personal = false;
   const ctx = {
     ...sys,
-    ...trackReads(sys, tables),
+    ...(reads && trackReads(sys, reads)),
     [insideView]: true,
     get user() {
       personal = true;
@@ -53,10 +48,9 @@ export async function renderView(
 
   try {
     const markup = definition.render(ctx, decodeJson(props) as never);
-    const html = singleRoot(await renderIn({ ctx, inline }, markup));
-    const htmlHash = hash("sha256", html, "base64url").slice(0, hashCharacters);
-    return { tables, personal, html, hash: htmlHash };
+    const output = await renderIn({ ctx, inline }, markup);
+    return { personal, output };
   } catch (error) {
-    return { tables, personal, error };
+    return { personal, error };
   }
 }

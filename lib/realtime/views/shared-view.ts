@@ -1,255 +1,197 @@
-// Keeps the viewers of one live view up to date. After a commit it works out which viewers are due,
-// renders once for all of them or once for each identity, and sends the HTML to those who lack it.
+// Keeps the viewers of one live view up to date. They are all one audience, until a render turns
+// out to be personal. Then there is an audience for each identity, until a render turns out not to
+// be.
 
-import { setImmediate } from "node:timers/promises";
-import { busCaughtUp } from "../../db/store/bus.ts";
-import type { System } from "../../system/system.ts";
 import { isRefusal } from "../../web/response/refusal.ts";
-import type { Frame, OpenSocket } from "../../web/websocket/open-socket.ts";
 import type { LiveMessage } from "../protocol.ts";
-import { coalesce } from "./coalesce.ts";
-import { definitionOf, type ViewDefinition } from "./definitions.ts";
-import { freshIdentity } from "./identity.ts";
-import { type RenderedView, renderView, type ViewDependencies } from "./render-view.ts";
+import { Audience, type AudienceOwner } from "./audience.ts";
+import { definitionOf } from "./definitions.ts";
+import { followingLine } from "./explain-following.ts";
+import { renderUpdate, type ViewServices } from "./render-update.ts";
+import type { Turn } from "./scheduler.ts";
 import type { Ticket } from "./ticket.ts";
+import { Update } from "./update.ts";
+import type { Viewer } from "./viewer.ts";
 
-/** One element of one open page. */
-export interface Viewer {
-  socket: OpenSocket;
-  /** The number that the page gave to the element. */
-  id: number;
-  /** Viewers with the same key may be sent the same personal render. */
-  identityKey: string;
-  /** The hash of the HTML that the element shows. */
-  hash: string;
-  /** What the last render for this viewer depended on. Undefined until the first. */
-  dependsOn?: ViewDependencies;
-  /** Whether to render for this viewer, commit or no commit. */
-  stale: boolean;
-  /** Stops following the view. */
-  leave(): void;
-}
-
-/** One name with one set of props, and everyone in this process who is looking at it. */
-export interface SharedView {
-  viewers: Set<Viewer>;
-  add(viewer: Viewer): void;
-  /** Tells the view what has changed: the names of tables, and users' {@link userChangeKey}s. */
-  notify(changeKeys: ReadonlySet<string>): void;
-  close(): void;
-}
-
-/** Stands for a change to one user, which makes only that user's personal renders out of date. */
-export const userChangeKey = (userId: string | undefined): string => `user ${userId}`;
-
-const personalRendersAtOnce = 4;
 const firstRetryMs = 500;
 const longestRetryMs = 30_000;
-const longestRestMs = 1000;
 
-const hasUserChanged = ({ dependsOn, socket }: Viewer, changes: Set<string>): boolean =>
-  dependsOn?.personal === true && changes.has(userChangeKey(socket.ctx.user?.id));
+/** The key of the audience of a view that is not personal. No `identityKey` is empty. */
+const everyone = "";
 
-const frameOf = (message: LiveMessage): Frame => ({
-  bytes: Buffer.from(JSON.stringify(message)),
-  binary: false,
-});
+/** One name with one set of props, and everyone in this process who is looking at it. */
+export class SharedView implements AudienceOwner {
+  readonly ticket: Ticket;
+  /** By `identityKey`, or else only {@link everyone}. */
+  readonly audiences = new Map<string, Audience>();
+  readonly followed: ViewServices["followed"];
+  readonly #services: ViewServices;
+  readonly #refreshTimer: NodeJS.Timeout | undefined;
+  #isPersonal = false;
+  /** Personal renders often come out alike, and then share the work of sending them. */
+  #lastUpdate: Update | undefined;
+  /** The audiences whose last render failed. */
+  readonly #failed = new Set<Audience>();
+  #retries = 0;
+  #retryTimer: NodeJS.Timeout | undefined;
+  #lastExplained: string | undefined;
 
-/** `ensureNotified` resolves once commits are being reported to the view's `notify`. */
-export function createSharedView(
-  sys: System,
-  { name, props }: Ticket,
-  ensureNotified: () => Promise<unknown>,
-): SharedView {
-  const viewers = new Set<Viewer>();
-  const renderSeconds = sys.metrics.histogram(
-    "bothy_live_render_seconds",
-    "Time to render a live view again",
-    ["view"],
-  );
-  /** Every table that any render has read. For most commits, it spares a look at each viewer. */
-  const tablesEverRead = new Set<string>();
-  /** What has changed since the due viewers were last picked. */
-  let pendingChanges = new Set<string>();
-  let rendering = false;
-  let failures = 0;
-  let retryTimer: NodeJS.Timeout | undefined;
+  constructor(services: ViewServices, ticket: Ticket) {
+    this.ticket = ticket;
+    this.followed = services.followed;
+    this.#services = services;
 
-  /** Returns the viewers that need a render, and forgets the reasons why they do. */
-  function takeDueViewers(): Viewer[] {
-    const changes = pendingChanges;
-    pendingChanges = new Set();
+    const refreshSeconds = definitionOf(services.sys, ticket.name)?.refreshSeconds;
+    if (refreshSeconds === undefined) return;
+    const wakeAll = (): void => {
+      for (const audience of this.audiences.values()) audience.wake();
+    };
+    this.#refreshTimer = setInterval(wakeAll, refreshSeconds * 1000).unref();
+  }
 
-    const due: Viewer[] = [];
-    // Viewers of one render share its set of tables, so a run of them needs only one comparison.
-    let tables: Set<string> | undefined;
-    let tableChanged = false;
-    for (const viewer of viewers) {
-      if (viewer.dependsOn?.tables !== tables) {
-        tables = viewer.dependsOn?.tables;
-        tableChanged = tables !== undefined && !tables.isDisjointFrom(changes);
-      }
-      if (viewer.stale || tableChanged || hasUserChanged(viewer, changes)) due.push(viewer);
-      viewer.stale = false;
+  #keyOf(viewer: Viewer): string {
+    return this.#isPersonal ? viewer.identityKey : everyone;
+  }
+
+  /** Puts a viewer in its audience, which is to render something no older than a moment. */
+  add(viewer: Viewer, dueAt = viewer.freshAt): void {
+    const key = this.#keyOf(viewer);
+    const audience = this.audiences.get(key) ?? new Audience(this);
+    this.audiences.set(key, audience);
+    audience.viewers.add(viewer);
+    audience.wake(dueAt);
+  }
+
+  /** Returns whether that was the last viewer, and so the view has closed. */
+  remove(viewer: Viewer): boolean {
+    const key = this.#keyOf(viewer);
+    const audience = this.audiences.get(key);
+    audience?.viewers.delete(viewer);
+    if (audience?.viewers.size === 0) {
+      this.audiences.delete(key);
+      this.#close(audience);
     }
-    return due;
+    if (this.audiences.size > 0) return false;
+    clearInterval(this.#refreshTimer);
+    clearTimeout(this.#retryTimer);
+    return true;
   }
 
-  /** Returns undefined if the viewer's session has ended. */
-  async function renderFor(viewer: Viewer): Promise<RenderedView | undefined> {
-    const identity = await freshIdentity(sys, viewer.socket.ctx);
-    if (!identity) return undefined;
-
-    const stopTimer = renderSeconds.startTimer({ view: name });
-    const definition = definitionOf(sys, name) as ViewDefinition;
-    const rendered = await renderView(sys, definition, props, identity);
-    stopTimer();
-
-    for (const table of rendered.tables) tablesEverRead.add(table);
-    if (rendered.personal) tablesEverRead.add("user");
-
-    // If a session ended before this render, in any process, this waits until its sockets are
-    // closed, so that they are not sent the result.
-    await busCaughtUp(sys);
-    return rendered;
+  #close(audience: Audience): void {
+    audience.close();
+    this.#failed.delete(audience);
   }
 
-  function endFor(audience: Viewer[]): void {
-    for (const viewer of audience) {
-      if (!viewers.has(viewer)) continue;
+  schedule(audience: Audience): void {
+    this.#services.scheduler.add(this.ticket.name, audience);
+  }
+
+  /** Leaves an audience only the viewers of one identity. The others need renders of their own. */
+  #split(audience: Audience, identityKey: string, dueAt: number): void {
+    this.#isPersonal = true;
+    this.audiences.clear();
+    for (const viewer of audience.viewers) {
+      if (viewer.identityKey === identityKey) continue;
+      audience.viewers.delete(viewer);
+      this.add(viewer, Math.max(dueAt, viewer.freshAt));
+    }
+    if (audience.viewers.size > 0) this.audiences.set(identityKey, audience);
+    else this.#close(audience);
+  }
+
+  /** Gives an audience all the viewers. */
+  #merge(audience: Audience): void {
+    this.#isPersonal = false;
+    for (const other of this.audiences.values()) {
+      if (other === audience) continue;
+      for (const viewer of other.viewers) audience.viewers.add(viewer);
+      this.#close(other);
+    }
+    this.audiences.clear();
+    this.audiences.set(everyone, audience);
+  }
+
+  async refresh(audience: Audience, turn: Turn): Promise<number> {
+    const { dueAt } = audience;
+    const first = audience.viewers.values().next().value as Viewer;
+    const startedAt = performance.now();
+    try {
+      const rendered = await renderUpdate(this.#services, this.ticket, audience, first, turn);
+      const renderMs = performance.now() - startedAt;
+      if (audience.isClosed) return 0;
+
+      if (!rendered) {
+        this.#end(audience, ({ identityKey }) => identityKey === first.identityKey);
+        return 0;
+      }
+      if (rendered.personal && !this.#isPersonal) this.#split(audience, first.identityKey, dueAt);
+      if (rendered.output === undefined) {
+        if (!isRefusal(rendered.error)) throw rendered.error;
+        this.#end(audience, ({ freshAt }) => freshAt <= dueAt);
+        return renderMs;
+      }
+      if (!rendered.personal && this.#isPersonal) this.#merge(audience);
+
+      this.#failed.delete(audience);
+      if (this.#failed.size === 0) this.#retries = 0;
+      if (this.#services.sys.config.DEBUG_REQUESTS) this.#explain(audience);
+      await this.#deliver(audience, rendered.output, dueAt, turn);
+      return renderMs;
+    } catch (error) {
+      this.#retryLater(audience, error);
+      return performance.now() - startedAt;
+    }
+  }
+
+  async #deliver(audience: Audience, output: string, dueAt: number, turn: Turn): Promise<void> {
+    const update = this.#lastUpdate?.output === output ? this.#lastUpdate : new Update(output);
+    this.#lastUpdate = update;
+    let left = audience.viewers.size;
+    for (const viewer of audience.viewers) {
+      // It came during the render, with a page that may be newer.
+      if (viewer.freshAt > dueAt) {
+        audience.wake(viewer.freshAt);
+      } else {
+        viewer.freshAt = dueAt;
+        update.sendTo(viewer);
+      }
+      left -= 1;
+      const pause = left > 0 && turn.pause();
+      if (pause) await pause;
+    }
+  }
+
+  /** Ends the view for some of an audience. The rest are still owed a render. */
+  #end(audience: Audience, isEnded: (viewer: Viewer) => boolean): void {
+    for (const viewer of [...audience.viewers].filter(isEnded)) {
       viewer.socket.send({ id: viewer.id, ended: true } satisfies LiveMessage);
       viewer.leave();
     }
+    if (!audience.isClosed) audience.wake();
   }
 
   /** After a failed render, the pages keep what they show. */
-  function retryLater(audience: Viewer[], err: unknown): void {
-    for (const viewer of audience) viewer.stale = true;
-    if (retryTimer || viewers.size === 0) return;
+  #retryLater(audience: Audience, err: unknown): void {
+    if (audience.isClosed) return;
+    this.#failed.add(audience);
+    if (this.#retryTimer) return;
 
-    sys.log.error({ err, view: name }, "A live view could not be rendered; will try again");
-    const waitMs = Math.min(longestRetryMs, firstRetryMs * 2 ** failures);
-    failures += 1;
-    retryTimer = setTimeout(() => {
-      retryTimer = undefined;
-      wake();
+    const view = this.ticket.name;
+    this.#services.sys.log.error(
+      { err, view },
+      "A live view could not be rendered; will try again",
+    );
+    const waitMs = Math.min(longestRetryMs, firstRetryMs * 2 ** this.#retries);
+    this.#retries += 1;
+    this.#retryTimer = setTimeout(() => {
+      this.#retryTimer = undefined;
+      for (const failed of this.#failed) failed.wake();
     }, waitMs).unref();
   }
 
-  /** Acts on a result of {@link renderFor}, for the viewers that it serves. */
-  function deliver(audience: Viewer[], rendered: RenderedView | undefined): void {
-    if (!rendered) {
-      endFor(audience);
-      return;
-    }
-    if (rendered.html === undefined) {
-      if (isRefusal(rendered.error)) endFor(audience);
-      else retryLater(audience, rendered.error);
-      return;
-    }
-
-    const { html, hash, tables, personal } = rendered;
-    const dependsOn = { tables, personal };
-    // Pages number their views alike, so nearly all of them can be sent the same bytes.
-    const framesById = new Map<number, Frame>();
-    for (const viewer of audience) {
-      // A viewer may have left during the render.
-      if (!viewers.has(viewer)) continue;
-
-      const { id, socket } = viewer;
-      if (viewer.hash !== hash) {
-        let frame = framesById.get(id);
-        if (!frame) {
-          frame = frameOf({ id, hash, html });
-          framesById.set(id, frame);
-        }
-        socket.sendFrame(frame);
-      } else if (!viewer.dependsOn) {
-        // A new viewer is waiting to hear that its HTML is up to date.
-        socket.send({ id } satisfies LiveMessage);
-      }
-      viewer.hash = hash;
-      viewer.dependsOn = dependsOn;
-    }
+  #explain(audience: Audience): void {
+    const line = followingLine(this.ticket.name, audience.queries);
+    if (line !== this.#lastExplained) this.#services.sys.log.info(line);
+    this.#lastExplained = line;
   }
-
-  /** Renders for one audience after another. Several calls may share the iterator. */
-  async function renderForEach(audiences: IterableIterator<Viewer[]>): Promise<void> {
-    for (const audience of audiences) {
-      // On SQLite a render never waits, so a thousand in a row would hold up every request.
-      await setImmediate();
-      const present = audience.find((viewer) => viewers.has(viewer));
-      if (!present) continue;
-      try {
-        deliver(audience, await renderFor(present));
-      } catch (error) {
-        retryLater(audience, error);
-      }
-    }
-  }
-
-  /** Brings the viewers up to date. Returns the time spent on rendering, in ms. */
-  async function refresh(due: Viewer[]): Promise<number> {
-    await ensureNotified();
-    const startedAt = performance.now();
-
-    // The render for the first viewer serves them all, unless it turns out to be personal.
-    const rendered = await renderFor(due[0] as Viewer);
-    if (rendered && !rendered.personal) {
-      const renderMs = performance.now() - startedAt;
-      deliver(due, rendered);
-      return renderMs;
-    }
-
-    const audiences = Map.groupBy(due, (viewer) => viewer.identityKey).values();
-    const firstAudience = audiences.next().value as Viewer[];
-    deliver(firstAudience, rendered);
-    await Promise.all(
-      Array.from({ length: personalRendersAtOnce }, () => renderForEach(audiences)),
-    );
-    return performance.now() - startedAt;
-  }
-
-  const wake = coalesce(async () => {
-    const due = takeDueViewers();
-    if (due.length === 0) return 0;
-
-    rendering = true;
-    const renderMs = await refresh(due).catch((error) => retryLater(due, error));
-    rendering = false;
-    if (!retryTimer) failures = 0;
-
-    // A view rests for as long as it rendered. A slow view on a busy table then takes at most half
-    // of the process's time.
-    return Math.min(renderMs ?? 0, longestRestMs);
-  });
-
-  function refreshAll(): void {
-    for (const viewer of viewers) viewer.stale = true;
-    wake();
-  }
-
-  const refreshSeconds = definitionOf(sys, name)?.refreshSeconds;
-  const refreshTimer =
-    refreshSeconds === undefined
-      ? undefined
-      : setInterval(refreshAll, refreshSeconds * 1000).unref();
-
-  return {
-    viewers,
-    add(viewer) {
-      viewers.add(viewer);
-      wake();
-    },
-    notify(changeKeys) {
-      // During a render any change may matter: what the render will have read is not yet known.
-      if (!rendering && tablesEverRead.isDisjointFrom(changeKeys)) return;
-      for (const key of changeKeys) pendingChanges.add(key);
-      wake();
-    },
-    close() {
-      clearInterval(refreshTimer);
-      clearTimeout(retryTimer);
-    },
-  };
 }

@@ -1,0 +1,22 @@
+import type { OpenSocket } from "../../web/websocket/open-socket.ts";
+import type { FollowMessage } from "../protocol.ts";
+
+/** One element of one open page. */
+export interface Viewer {
+  socket: OpenSocket;
+  /** The number that the page gave to the element. */
+  id: number;
+  /** Viewers with the same key may be sent the same personal render. */
+  identityKey: string;
+  /** The hash of the HTML that the element shows. */
+  hash: string;
+  /** That HTML, if the page can apply a patch to it. Viewers of one render share the text. */
+  html: string | undefined;
+  patches: FollowMessage["patches"];
+  /** Whether the page has had a message about this view since it asked to follow it. */
+  isAnswered: boolean;
+  /** What the element shows is at least as new as this moment. It is never sent anything older. */
+  freshAt: number;
+  /** Stops following the view. */
+  leave(): void;
+}
