@@ -44,6 +44,7 @@ test.each([
     "/documents/note",
     `/documents/user/${ann.id}`,
     "/log",
+    "/live",
   ]) {
     await page.goto(`/admin${path}`);
     await page.waitForSelector("[data-live-status=open]");

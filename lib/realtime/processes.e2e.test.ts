@@ -3,14 +3,16 @@ import { once } from "node:events";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { launchChromium, newPage } from "../../scripts/tests/e2e/chromium.ts";
 import { startPostgres } from "../../scripts/tests/postgres/server.ts";
+import { seededRandom } from "../../scripts/tests/soak/random.ts";
 import { temporaryDatabase } from "../db/engines/temporary.ts";
+import { emails, teamIds, viewCount } from "./many-views.fixture.tsx";
 import { openSocket, ordersIn } from "./realtime.fixture.ts";
 
 const [chromium, postgres] = await Promise.all([launchChromium(), startPostgres()]);
 afterAll(() => Promise.all([chromium.close(), postgres.stop()]));
 
 /** Gives a function that starts one more process on a fresh database. */
-async function cluster(serverUrl) {
+async function cluster(serverUrl, program = "process.fixture.tsx") {
   const database = await temporaryDatabase(serverUrl);
   const stops = [];
   onTestFinished(async () => {
@@ -26,7 +28,7 @@ async function cluster(serverUrl) {
       ...settings,
     };
     const execArgv = ["--import", "./scripts/source-loader.js"];
-    const child = fork(`${import.meta.dirname}/process.fixture.tsx`, {
+    const child = fork(`${import.meta.dirname}/${program}`, {
       env: { LOG_LEVEL: "silent", ...env },
       execArgv,
     });
@@ -77,6 +79,45 @@ describe.each([
     }
     for (const { messages } of signals)
       await expect.poll(() => messages.map((it) => it.signal).join()).toBe("a,b,c");
+  });
+
+  test("after each random commit by either process, every tab shows what a fresh page does", async () => {
+    const start = await cluster(serverUrl, "many-views-process.fixture.ts");
+    const processes = [await start(), await start()];
+    const { pick } = seededRandom("tabs");
+    const frames = [];
+    const tabs = [];
+    for (const [index, email] of [...emails, emails[0], undefined].entries()) {
+      const { url, say } = processes[index % 2];
+      const [[cookies]] = await say({ email });
+      const page = await newPage(chromium);
+      onTestFinished(() => page.context().close());
+      await page.context().addCookies(cookies.map(([name, value]) => ({ name, value, url })));
+      page.on("websocket", (socket) =>
+        socket.on("framereceived", ({ payload }) => frames.push(JSON.parse(payload))),
+      );
+      await page.goto(`${url}/${pick(teamIds)}`);
+      tabs.push(page);
+    }
+
+    /** The views in the page, or in some HTML, without the attributes that differ between loads. */
+    const viewsOf = (page, html) =>
+      page.evaluate((html) => {
+        const root = html ? new DOMParser().parseFromString(html, "text/html") : document;
+        const views = [...root.querySelectorAll("[data-live]")];
+        return views.map((view) => view.outerHTML.replace(/ data-live[\w-]*="[^"]*"/g, ""));
+      }, html);
+
+    for (let round = 0; round < 40; round++) {
+      await pick(processes).say({ seed: `write ${round}` });
+      for (const page of tabs) {
+        const fresh = await viewsOf(page, await (await page.request.get(page.url())).text());
+        expect(fresh).toHaveLength(viewCount);
+        await expect.poll(() => viewsOf(page), { interval: 10 }).toEqual(fresh);
+      }
+    }
+    expect(frames.filter(({ patch }) => patch).length).toBeGreaterThan(100);
+    expect(tabs.flatMap((page) => page.faults)).toEqual([]);
   });
 
   test("a tab that was cut off by a restart reconnects, and shows what was written meanwhile once", async () => {

@@ -1,9 +1,10 @@
 import { once } from "node:events";
 import { doc, useServer } from "bothy";
 import { testSystem } from "bothy/test";
-import { onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { WebSocket } from "ws";
 import { z } from "zod";
+import { applyPatch } from "./html-patch.ts";
 
 export const user = doc(
   "user",
@@ -30,7 +31,7 @@ export const cookieOf = (browser) =>
  * A websocket with a browser's cookies. `messages` holds what it has been sent, less the answers to
  * `roundTrip`.
  */
-export async function openSocket(url, browser = { cookies: [] }) {
+export async function openSocket(url, browser = { cookies: [] }, onMessage = (_) => {}) {
   const socket = new WebSocket(url, {
     origin: new URL(url).origin,
     headers: { cookie: cookieOf(browser) },
@@ -38,8 +39,9 @@ export async function openSocket(url, browser = { cookies: [] }) {
   const messages = [];
   socket.on("message", (data) => {
     const message = JSON.parse(data);
-    if (message.pong) socket.emit("answered");
-    else messages.push(message);
+    if (message.pong) return socket.emit("answered");
+    messages.push(message);
+    onMessage(message);
   });
   const closed = new Promise((resolve) => socket.on("close", resolve));
   await once(socket, "open");
@@ -60,3 +62,24 @@ export const ordersIn = (html) =>
       id,
     }),
   );
+
+/** The HTML of each live view in a page. No view may hold an element with its own tag. */
+export const viewsIn = (html) =>
+  [...html.matchAll(/<(\w+) data-live="[^"]+" data-live-hash="[^"]+"(.*?<\/\1>)/gs)].map(
+    ([, tag, rest]) => `<${tag}${rest}`,
+  );
+
+/** Loads a page and follows its views, with patches. `views` has the HTML that each shows. */
+export async function openPage(app, browser, path) {
+  const html = await (await browser.get(path)).text();
+  const views = viewsIn(html);
+  const tab = await openSocket(`${app.server.url}/_bothy/live`, browser, (message) => {
+    const { id, html, patch } = message;
+    views[id] = patch ? applyPatch(views[id], patch) : (html ?? views[id]);
+  });
+  for (const order of ordersIn(html)) tab.send({ ...order, patches: "now" });
+  await expect
+    .poll(() => tab.messages.length, { interval: 5 })
+    .toBeGreaterThanOrEqual(views.length);
+  return { ...tab, views };
+}

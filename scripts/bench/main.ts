@@ -2,7 +2,7 @@ import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { pinLoad, pinned } from "./cores.ts";
 import { type Finding, rounded } from "./figures.ts";
-import { live } from "./live.ts";
+import { live, liveBytes, liveFair, liveOwn, livePersonal } from "./live.ts";
 import { idleMemory, loadMemory, reloadMemory, socketMemory } from "./memory.ts";
 import { json, page, pageBare } from "./requests.ts";
 import { browserSize } from "./size.ts";
@@ -23,6 +23,10 @@ const rows: Record<string, Row> = {
   write: { measure: () => write(64), unit: "× the rate", least: 8 },
   "write-one": { measure: () => write(1), unit: "× the rate", least: 0.7 },
   live: { measure: live, unit: "× the time", most: 2 },
+  "live-own": { measure: liveOwn, unit: "× the CPU time", most: 1.5 },
+  "live-personal": { measure: livePersonal, unit: "× the time", most: 8 },
+  "live-bytes": { measure: liveBytes, unit: " bytes", most: 1000 },
+  "live-fair": { measure: liveFair, unit: "× the time", most: 5 },
   reload: { measure: reload, unit: "× the time", most: 0.1 },
   start: { measure: start, unit: "× the time", most: 0.5 },
   growth: { measure: growth, unit: "× the time", most: 1.5 },
@@ -38,7 +42,7 @@ const rows: Record<string, Row> = {
 
 const usage = `Usage: ./task bench [NAME…] [--json]
 
-Measures a production build beside its peers, on loopback. All rows take about 11 minutes; close other programs first.
+Measures a production build beside its peers, on loopback. All rows take about 14 minutes; close other programs first.
 With --json, the last line is {"NAME": result}. docs/performance.md describes the rows:
 
   ${Object.keys(rows).join("\n  ")}`;

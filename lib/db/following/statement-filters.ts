@@ -120,7 +120,9 @@ function filtersOfSelects(
 export const tablesNamedIn = (database: Database, sql: string): RowFilter[] =>
   docsNamedIn(database, sql).map(({ name }) => wholeTable(name));
 
-/** A change to a row that passes none of these filters, before or after, leaves the answer alone. */
+/**
+ * A change to a row that passes none of these filters, before or after, leaves the answer alone.
+ */
 export function filtersOf(database: Database, { sql, params }: Statement): RowFilter[] {
   const parsed = parse(sql);
   const { marks, bareTables, declaredNames } = parsed;

@@ -1,5 +1,5 @@
-// Keeps what the person has typed in a `contenteditable` element, so that an update does not undo it.
-// A form control remembers what the server gave it, and for these elements that is done here.
+// Keeps what the person has typed in a `contenteditable` element, so that an update does not undo
+// it. A form control remembers what the server gave it, and for these elements that is done here.
 
 const editable = '[contenteditable]:not([contenteditable="false" i])';
 
@@ -15,7 +15,9 @@ const serverContents = new WeakMap<Node, ServerContent>();
 /** Browsers type a no-break space wherever a plain one would collapse. */
 const textOf = (node: Node): string => (node.textContent ?? "").replace(/\s+/g, " ").trim();
 
-/** Notes the content of the editable elements in a view, where that has just come from the server. */
+/**
+ * Notes the content of the editable elements in a view, where that has just come from the server.
+ */
 export function noteEditables(root: Element): void {
   for (const element of [root, ...root.querySelectorAll(editable)]) {
     if (serverContents.has(element) || !element.matches(editable)) continue;

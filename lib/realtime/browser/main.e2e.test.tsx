@@ -36,7 +36,7 @@ const script = (ctx) =>
   });
 
 /** Opens a page with this body, signed in, under the default policy. */
-async function open(body, routes = [], scripts = Object.keys(libraries)) {
+async function open(body, routes = [], scripts = Object.keys(libraries), beforeLoad = (_) => {}) {
   const home = () => (
     <html lang="en">
       <head>
@@ -57,6 +57,7 @@ async function open(body, routes = [], scripts = Object.keys(libraries)) {
     await page.context().close();
     expect(page.faults).toEqual([]);
   });
+  await beforeLoad(page);
   await page.goto(app.server.url);
   const shows = (selector, ...texts) =>
     expect.poll(() => page.locator(selector).allTextContents()).toEqual(texts);
@@ -156,6 +157,103 @@ test("an update keeps focus, the caret, typed text and choices, while untouched 
     ...{ untouched: "2", untouchedLong: "2", untouchedBox: "on", untouchedChoice: "2" },
   });
   expect(await page.locator("details[open]").count()).toBe(1);
+});
+
+test("an update keeps what is being typed in a contenteditable, until the server has it", async () => {
+  const Board = live("board", async (ctx) => {
+    const all = await rows(ctx);
+    const title = all.findLast(({ text }) => text.startsWith("Plan"))?.text ?? "Plan";
+    return (
+      <div>
+        <b>{all.length}</b>
+        <h2 contenteditable class={`after-${all.length}`}>
+          {title}
+        </h2>
+        <h3 contenteditable="plaintext-only">{all.length}</h3>
+      </div>
+    );
+  });
+  const { app, page, shows } = await open(<Board />);
+  await page.waitForSelector("[data-live-status=open]");
+  await page.click("h2");
+  await page.keyboard.type(" for My");
+  await page.keyboard.press("ArrowLeft");
+  await say(app, "one");
+  await shows("b, h2.after-1, h3", "1", "Plan for My", "1");
+  await page.keyboard.type("a");
+  await page.click("b");
+  await say(app, "Plan from elsewhere");
+  await shows("b, h2", "2", "Plan for May");
+  await say(app, "Plan for May");
+  await shows("b", "3");
+  await say(app, "Plan for June");
+  await shows("h2", "Plan for June");
+});
+
+const Long = live("long", async (ctx) => (
+  <section class="a&b" hx-get="/never" hx-trigger="never" _="on never log 1">
+    {Array.from({ length: 200 }, (_, n) => (
+      <p title={`"${n}"`}>
+        Tom's &lt;{n}&gt;&nbsp;😀
+        <br />
+        <input type="checkbox" checked />
+      </p>
+    ))}
+    <svg viewBox="0 0 1 1" aria-hidden="true">
+      <path d="M0 0" />
+    </svg>
+    <b>{(await rows(ctx)).length}</b>
+  </section>
+));
+
+/** Opens a page whose messages from the server pass through `change`. */
+async function openThrough(body, change = (message) => message) {
+  const kinds = [];
+  const site = await open(body, [], undefined, (page) =>
+    page.routeWebSocket(/live/, (socket) => {
+      socket.connectToServer().onMessage((text) => {
+        const message = change(JSON.parse(text));
+        if (message?.hash) kinds.push(message.patch ? "patch" : "whole");
+        if (message) socket.send(JSON.stringify(message));
+      });
+    }),
+  );
+  await site.page.waitForSelector("[data-live-status=open]");
+  return { ...site, kinds };
+}
+
+test("the first update is already a patch, and a page that is out of step gets the whole view", async () => {
+  const lost = Promise.withResolvers();
+  let patches = 0;
+  const { app, shows, kinds } = await openThrough(<Long />, (message) =>
+    message.patch && ++patches === 2 ? lost.resolve() : message,
+  );
+  await say(app, "one");
+  await shows("b", "1");
+  await say(app, "two");
+  await lost.promise;
+  await say(app, "three");
+  await shows("b", "3");
+  await say(app, "four");
+  await shows("b", "4");
+  expect(kinds).toEqual(["patch", "patch", "whole", "patch"]);
+});
+
+test("a view whose HTML the browser has rearranged is sent whole once", async () => {
+  const Bare = live("bare", async (ctx) => (
+    <table>
+      <tr>
+        <td>{"Long. ".repeat(50)}</td>
+        <th>{(await rows(ctx)).length}</th>
+      </tr>
+    </table>
+  ));
+  const { app, shows, kinds } = await openThrough(<Bare />);
+  for (const count of ["1", "2"]) {
+    await say(app, count);
+    await shows("tbody th", count);
+  }
+  expect(kinds).toEqual(["whole", "patch"]);
 });
 
 test("htmx and hyperscript work in what a morph adds or changes, once, and an edit in progress stays", async () => {

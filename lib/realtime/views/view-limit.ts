@@ -14,8 +14,8 @@ export const tooManyViews = (name: string): BothyError =>
 const viewCounts = new WeakMap<Rendering, number>();
 
 /**
- * Counts a view in a page. Past the limit the page fails, so that its author sees why. In production
- * a page that is not all live is better than none, so there it is only logged.
+ * Counts a view in a page. Past the limit the page fails, so that its author sees why. In
+ * production a page that is not all live is better than none, so there it is only logged.
  */
 export function countView(rendering: Rendering, name: string): void {
   const count = (viewCounts.get(rendering) ?? 0) + 1;

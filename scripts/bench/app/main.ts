@@ -10,6 +10,7 @@ import {
   useTasks,
 } from "bothy";
 import chat from "./feat/chat.tsx";
+import crowd from "./feat/crowd.tsx";
 import growth from "./feat/growth.ts";
 import orders from "./feat/orders.ts";
 import sayings from "./feat/sayings.tsx";
@@ -21,6 +22,7 @@ export const features = [
   sayings,
   orders,
   chat,
+  crowd,
   writes,
   growth,
   admin,
