@@ -29,12 +29,12 @@ function contentsOf({ schema, examples, content = {} }: Body, types: readonly st
   return Object.fromEntries([...shared, ...byType]);
 }
 
-/** A lone schema is for the types on offer that carry data, or if there are none, for all. */
+/** A lone schema is for the types on offer that carry data, or if none is JSON, for all. */
 function typesForSchema(
   offered: readonly string[] = [jsonType],
   carriesData: (type: string) => boolean,
 ): readonly string[] {
-  return offered.some(carriesData) ? offered.filter(carriesData) : offered;
+  return offered.some(isJson) ? offered.filter(carriesData) : offered;
 }
 
 /** Whether a schema is for objects or lists only, so that no text or file could pass it. */
@@ -98,8 +98,12 @@ const hasFile = containing((def) => def.type === "file");
 function requestTypesOf(route: RouteInfo, app: WithFormats): readonly string[] {
   const form = inherited(route, "form");
   const consumes = inherited(route, "consumes");
+  // Beside a `request` schema, a form is left for the handler to read.
+  const hasBody = inherited(route, "body") !== undefined;
   const carriesData = (type: string): boolean =>
-    isJson(type) || formTypes.includes(type) || formatOf(app, type)?.decode !== undefined;
+    isJson(type) ||
+    (hasBody && formTypes.includes(type)) ||
+    formatOf(app, type)?.decode !== undefined;
   if (!form) return typesForSchema(consumes, carriesData);
   return consumes ?? (hasFile(form) ? ["multipart/form-data"] : formTypes);
 }

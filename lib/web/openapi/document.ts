@@ -11,7 +11,8 @@ import { type Segment, segmentsOf } from "../routing/pattern.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import { type JsonSchema, newSchemaSet } from "./json-schema.ts";
 import { eitherOperation, mergePaths } from "./merge-paths.ts";
-import { type Operation, operationOf } from "./operation.ts";
+import { operationOf } from "./operation.ts";
+import type { Operation } from "./operation-types.ts";
 import type { RawOpenApi } from "./options.ts";
 import { unusedName } from "./unused-name.ts";
 

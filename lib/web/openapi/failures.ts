@@ -6,7 +6,7 @@ import type { RouteInfo } from "../routing/route-table.ts";
 import { producedBy } from "./declared-bodies.ts";
 import type { SchemaSet } from "./json-schema.ts";
 import { jsonType } from "./media-types.ts";
-import type { MediaTypes, Operation } from "./operation.ts";
+import type { MediaTypes, Operation } from "./operation-types.ts";
 
 /** The body that response/render-error.ts sends to a program. */
 const problemDetails = z

@@ -1,12 +1,12 @@
-// To OpenAPI, `/users/{id}` and `/users/{userId}` are one path, which a document may list only once.
+// To OpenAPI, `/users/{id}` and `/users/{userId}` are one path, which a document may list once.
 
 import { isDeepStrictEqual } from "node:util";
 import { mapValues } from "../../schema/objects.ts";
 import type { JsonSchema } from "./json-schema.ts";
-import type { MediaTypes, Operation } from "./operation.ts";
+import type { MediaTypes, Operation } from "./operation-types.ts";
 
-type Paths = Record<string, Record<string, Operation>>;
-type Parameters = NonNullable<Operation["parameters"]>;
+type PathItems = Record<string, Record<string, Operation>>;
+type ParameterList = NonNullable<Operation["parameters"]>;
 
 const placeholder = /\{[^{}]*\}/g;
 
@@ -14,9 +14,9 @@ const namesIn = (path: string): string[] =>
   Array.from(path.matchAll(placeholder), ([text]) => text.slice(1, -1));
 
 /** Gives the path parameters of a path's item the names that they have in another path. */
-function renameParameters(item: Paths[string], from: string, to: string): Paths[string] {
+function renameParameters(item: PathItems[string], from: string, to: string): PathItems[string] {
   const [oldNames, newNames] = [namesIn(from), namesIn(to)];
-  const rename = (parameters: Parameters): Parameters =>
+  const rename = (parameters: ParameterList): ParameterList =>
     parameters.map((parameter) => {
       const name = parameter.in === "path" && newNames[oldNames.indexOf(parameter.name)];
       return name ? { ...parameter, name } : parameter;
@@ -51,8 +51,8 @@ function eitherContent(first?: MediaTypes, second?: MediaTypes): MediaTypes | un
   }));
 }
 
-function eitherParameters(first: Parameters = [], second: Parameters = []): Parameters {
-  const byName = (parameters: Parameters): Record<string, Parameters[number]> =>
+function eitherParameters(first: ParameterList = [], second: ParameterList = []): ParameterList {
+  const byName = (parameters: ParameterList): Record<string, ParameterList[number]> =>
     Object.fromEntries(parameters.map((item) => [`${item.in} ${item.name}`, item]));
   const [ofFirst, ofSecond] = [byName(first), byName(second)];
   const joined = joinRecords(ofFirst, ofSecond, (a, b) => ({
@@ -65,7 +65,7 @@ function eitherParameters(first: Parameters = [], second: Parameters = []): Para
   }));
 }
 
-/** Describes two routes that differ only in their parameters' patterns. The first gives the text. */
+/** Describes two routes that only their patterns tell apart. The first gives the texts. */
 export function eitherOperation(first: Operation, second: Operation): Operation {
   const [a, b] = [first.requestBody, second.requestBody];
   const body = a ?? b;
@@ -85,9 +85,9 @@ export function eitherOperation(first: Operation, second: Operation): Operation 
 }
 
 /** Lists each path once, with the parameter names of its first spelling. */
-export function mergePaths(paths: Paths): Paths {
+export function mergePaths(paths: PathItems): PathItems {
   const spellings = new Map<string, string>();
-  const merged: Paths = {};
+  const merged: PathItems = {};
   for (const [path, item] of Object.entries(paths)) {
     const shape = path.replace(placeholder, "{}");
     const spelling = spellings.get(shape) ?? path;

@@ -21,48 +21,15 @@ import {
   takesBody,
 } from "./declared-bodies.ts";
 import { withFailures } from "./failures.ts";
-import type { JsonSchema, SchemaSet } from "./json-schema.ts";
+import type { SchemaSet } from "./json-schema.ts";
 import { jsonType } from "./media-types.ts";
-
-// These types are OpenAPI's own objects, as far as the library writes them.
-
-interface HeaderObject {
-  required?: boolean;
-  description?: string;
-  style?: string;
-  explode?: boolean;
-  schema: JsonSchema;
-}
-
-interface ParameterObject extends HeaderObject {
-  name: string;
-  in: string;
-}
-
-export type MediaTypes = Record<
-  string,
-  {
-    schema?: JsonSchema;
-    examples?: Record<string, { value: unknown }>;
-    encoding?: Record<string, { style: string; explode: boolean }>;
-  }
->;
-
-export interface ResponseObject {
-  description: string;
-  headers?: Record<string, HeaderObject>;
-  content?: MediaTypes;
-}
-
-export interface Operation {
-  summary?: string;
-  description?: string;
-  tags?: string[];
-  parameters?: ParameterObject[];
-  requestBody?: { description?: string; required: boolean; content: MediaTypes };
-  responses: Record<string, ResponseObject>;
-  security?: Record<string, string[]>[];
-}
+import type {
+  HeaderObject,
+  MediaTypes,
+  Operation,
+  ParameterObject,
+  ResponseObject,
+} from "./operation-types.ts";
 
 /** Returns the fields of an object schema, or of all the objects in a union or an intersection. */
 const objectFieldsOf = (schema: Schema): [string, Schema][] =>

@@ -18,7 +18,7 @@ import { isJson } from "./media-types.ts";
 
 type BodyReader = (ctx: RequestCtx, schema: z.ZodType) => Promise<unknown>;
 
-/** Schemas and `JSON.stringify` recurse. A set, since a format's aliases may share a part widely. */
+/** Bounds the depth, since schemas recurse. Each level is a set, as YAML can share its parts. */
 function checkDepth(value: unknown, maxDepth: number): void {
   let level = new Set([value]);
   for (let depth = 0; level.size > 0; depth++) {

@@ -6,7 +6,7 @@ import { formTypes } from "../request/body.ts";
 import type { ApiDocument } from "./document.ts";
 import type { JsonSchema } from "./json-schema.ts";
 import { isJson } from "./media-types.ts";
-import type { MediaTypes, Operation, ResponseObject } from "./operation.ts";
+import type { MediaTypes, Operation, ResponseObject } from "./operation-types.ts";
 import type { RawOpenApi } from "./options.ts";
 import { pickKeys } from "./pick-keys.ts";
 import { type SwaggerSchema, toSwaggerSchema } from "./swagger-schema.ts";

@@ -14,7 +14,7 @@ type Encoded = string | ArrayBufferLike | ArrayBufferView;
 /** How to write and read one content type. A format may do only one of the two. */
 export interface BodyFormat {
   /** Writes a response's data. Under a schema, the data is checked and as JSON would carry it. */
-  // biome-ignore lint/suspicious/noExplicitAny: The app knows what its routes give, and needs no cast.
+  // biome-ignore lint/suspicious/noExplicitAny: An app's own type then needs no cast.
   encode?(value: any): Encoded | Promise<Encoded>;
   /** Reads a request's body, for the route's schema to check. If it throws, that is a 400. */
   decode?(text: string, bytes: Uint8Array): unknown;
@@ -35,6 +35,10 @@ export const isForData = (app: WithFormats, type: string): boolean =>
 const neverJson =
   /^(image|audio|video|font|multipart)\/|^text\/(?!plain|json|javascript|yaml)|xml|pdf|zip|excel|\bedn|cbor|msgpack|protobuf|urlencoded/;
 
+/** Whether data is one value that plain text can hold. */
+export const isScalar = (data: unknown): boolean =>
+  ["string", "number", "bigint", "boolean"].includes(typeof data);
+
 /** Writes data in a media type: by the app's format, or else as JSON. */
 export function encodeData(
   app: WithFormats,
@@ -50,6 +54,7 @@ export function encodeData(
     });
   }
 
+  if (type === "text/plain" && isScalar(data)) return String(data);
   const isObject = typeof data === "object" && data !== null;
   if (isObject && !isJson(type) && neverJson.test(type)) {
     throw invalidResponse(

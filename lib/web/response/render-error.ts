@@ -128,10 +128,14 @@ async function renderForProgram(
       ctx.apiError && !answersRpcCall(ctx) ? await ctx.apiError(ctx, failure) : undefined;
     if (answer !== undefined) {
       const rendered = await renderResult(ctx, answer);
+      // A `Response` has the status 200 where none was named.
+      const isUnnamed = answer instanceof Response && answer.ok;
+      const status = isUnnamed ? failure.status : (rendered.status ?? failure.status);
+      checkStatus(status);
       const defaults = sendableHeaders(headers);
       return {
         ...rendered,
-        status: rendered.status ?? failure.status,
+        status,
         headers: { ...defaults.headers, ...rendered.headers },
         cookies: [...(defaults.cookies ?? []), ...(rendered.cookies ?? [])],
       };

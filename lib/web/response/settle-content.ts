@@ -11,7 +11,7 @@ import { Reply, type ReplyOptions } from "./handler-results.ts";
 import { invalidResponse } from "./invalid-response.ts";
 import { isThenable } from "./is-thenable.ts";
 import { downloadTypeOf, mergeOptions, noOptions, ownTypeOf } from "./reply-options.ts";
-import { isNodeStream, type Source, sourceOf, usedBody, wasRead } from "./source.ts";
+import { type ItemSource, isNodeStream, sourceOf, usedBody, wasRead } from "./source.ts";
 import { readSoon, type StreamBody, streamBody } from "./stream-body.ts";
 
 /** Ends an endless iterator before it has used up the memory. */
@@ -70,7 +70,7 @@ function settleList(list: unknown[] | Set<unknown>): unknown {
   return toMarkup(list as Child);
 }
 
-async function readList(ctx: RequestCtx, source: Source, first: unknown): Promise<unknown> {
+async function readList(ctx: RequestCtx, source: ItemSource, first: unknown): Promise<unknown> {
   const items = [first];
   for (let read = await source.next(); !read.done; read = await source.next()) {
     ctx.hono.req.raw.signal.throwIfAborted();
@@ -123,8 +123,9 @@ async function settleIterable(
 
 /** An iterable with fields or a `toJSON` of its own, such as a page of results, is data. */
 function isSequence(value: object): value is AsyncIterable<unknown> | Iterable<unknown> {
-  if (Symbol.asyncIterator in value) return !("toJSON" in value);
-  if (!(Symbol.iterator in value) || "toJSON" in value || isBytes(value)) return false;
+  if (!(Symbol.asyncIterator in value || Symbol.iterator in value)) return false;
+  if (isNodeStream(value)) return true;
+  if ("toJSON" in value || isBytes(value)) return false;
   if ([Map, FormData, URLSearchParams].some((type) => value instanceof type)) return false;
   return ("next" in value && typeof value.next === "function") || Object.keys(value).length === 0;
 }

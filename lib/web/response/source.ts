@@ -4,7 +4,7 @@ import { Readable } from "node:stream";
 import { invalidResponse } from "./invalid-response.ts";
 
 /** A stream or an iterator that is being read. */
-export interface Source {
+export interface ItemSource {
   next(): Promise<{ done?: boolean; value?: unknown }>;
   /** Closes the file, or ends the loop, behind it. It never fails. */
   cancel(): void;
@@ -25,7 +25,7 @@ export const usedBody = (): Error =>
   invalidResponse("This body has been read already. Make a new one for each request, or clone it.");
 
 /** Starts to read a web stream, a Node stream or any iterable. */
-export function sourceOf(iterable: AnyIterable): Source {
+export function sourceOf(iterable: AnyIterable): ItemSource {
   if (iterable instanceof ReadableStream) {
     if (iterable.locked) throw usedBody();
     const reader = iterable.getReader();

@@ -7,12 +7,12 @@ import { BothyError } from "../../schema/error.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { isTextOrBytes, toBuffer } from "./bytes.ts";
 import { invalidResponse, typeNameOf } from "./invalid-response.ts";
-import type { Source } from "./source.ts";
+import type { ItemSource } from "./source.ts";
 
 /** How long the status waits for a stream's first chunk. */
 const firstChunkWaitMs = 250;
 
-type Read = Awaited<ReturnType<Source["next"]>>;
+type Read = Awaited<ReturnType<ItemSource["next"]>>;
 
 export type StreamBody = Buffer<ArrayBuffer> | ReadableStream<Uint8Array>;
 
@@ -46,7 +46,7 @@ interface StreamStart {
   next: Promise<Read>;
 }
 
-function streamRest(ctx: RequestCtx, source: Source, start: StreamStart): StreamBody {
+function streamRest(ctx: RequestCtx, source: ItemSource, start: StreamStart): StreamBody {
   let underWay: Promise<Read> | undefined = start.next;
   let isCancelled = false;
 
@@ -88,7 +88,7 @@ function streamRest(ctx: RequestCtx, source: Source, start: StreamStart): Stream
  */
 export async function streamBody(
   ctx: RequestCtx,
-  source: Source,
+  source: ItemSource,
   first: Read | Promise<Read>,
 ): Promise<StreamBody> {
   if (first instanceof Promise) return streamRest(ctx, source, { next: first });
