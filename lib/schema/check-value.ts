@@ -2,6 +2,8 @@
 // settings are all checked here; `explain` is the public form.
 
 import * as z from "zod/v4/core";
+import { runBounded } from "./bounded-schema.ts";
+import { mostProblems } from "./issue-budget.ts";
 import { problemsOf } from "./issues-to-problems.ts";
 import type { MaybePromise } from "./maybe-promise.ts";
 import type { Problem } from "./problem.ts";
@@ -11,19 +13,17 @@ import {
   markStandardMessage,
   type RunOptions,
   type RunResult,
-  runSchema,
   wordIssue,
 } from "./zod-internals.ts";
 
 /** The parsed value, or what is wrong with the input. */
 export type CheckResult<T> = { ok: true; value: T } | { ok: false; problems: Problem[] };
 
-const mostProblems = 100;
-
 function toCheckResult<T>(
   { value, issues }: RunResult,
   whole: unknown,
   options: RunOptions,
+  most: number,
 ): CheckResult<T> {
   if (issues.length === 0) return { ok: true, value: value as T };
 
@@ -31,15 +31,15 @@ function toCheckResult<T>(
   for (const issue of issues) {
     for (const problem of problemsOf(wordIssue(issue, options), whole, [])) {
       problems.push(problem);
-      if (problems.length === mostProblems) return { ok: false, problems };
+      if (problems.length === most) return { ok: false, problems };
     }
   }
   return { ok: false, problems };
 }
 
 /**
- * Zod runs out of stack on a value that is very deep, or has some 100,000 bad parts. That is the
- * value's fault, so it becomes a problem. Any other error is thrown again.
+ * Zod runs out of stack on a value that is very deep, or in which one refinement finds some 100,000
+ * faults. That is the value's fault, so it becomes a problem. Any other error is thrown again.
  */
 function fromStackOverflow(error: unknown, whole: unknown): CheckResult<never> {
   if (!(error instanceof RangeError && error.message.includes("call stack"))) throw error;
@@ -60,14 +60,15 @@ function runCheck<T>(
   whole: unknown,
   async: boolean,
   direction?: "backward",
+  most: number = mostProblems,
 ): MaybePromise<CheckResult<T>> {
   const options: RunOptions = { async, direction, error: markStandardMessage, reportInput: true };
   try {
-    const result = runSchema(schema, whole, options);
-    if (!(result instanceof Promise)) return toCheckResult<T>(result, whole, options);
+    const result = runBounded(schema, whole, options, most);
+    if (!(result instanceof Promise)) return toCheckResult<T>(result, whole, options, most);
     if (!async) throw new z.$ZodAsyncError();
     return result.then(
-      (settled) => toCheckResult<T>(settled, whole, options),
+      (settled) => toCheckResult<T>(settled, whole, options, most),
       (error) => fromStackOverflow(error, whole),
     );
   } catch (error) {
@@ -75,9 +76,16 @@ function runCheck<T>(
   }
 }
 
-/** Parses a value. A schema with async rules needs {@link checkValueAsync}. */
-export function checkValue<S extends Schema>(schema: S, whole: unknown): CheckResult<z.output<S>> {
-  return runCheck(schema, whole, false) as CheckResult<z.output<S>>;
+/**
+ * Parses a value, and looks for no more than `most` problems. A schema with async rules needs
+ * {@link checkValueAsync}.
+ */
+export function checkValue<S extends Schema>(
+  schema: S,
+  whole: unknown,
+  most: number = mostProblems,
+): CheckResult<z.output<S>> {
+  return runCheck(schema, whole, false, undefined, most) as CheckResult<z.output<S>>;
 }
 
 /** Whether a schema holds code of the app's own, which may be async. */

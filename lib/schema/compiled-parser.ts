@@ -1,6 +1,19 @@
 import { compile } from "zod/v4/core";
+import { boundedCopy } from "./bounded-schema.ts";
 import { mayBeAsync } from "./check-value.ts";
-import { perSchema, type Schema } from "./structure.ts";
+import { containing, perSchema, type Schema } from "./structure.ts";
+import { defOf } from "./zod-internals.ts";
+
+const takesAnyKeys = containing(
+  (def) =>
+    ["record", "any", "unknown"].includes(def.type) ||
+    (def.type === "object" && def.catchall !== undefined && defOf(def.catchall).type !== "never"),
+);
+
+/** The generated parser would merge the two sides as Zod does, in quadratic time. */
+const mergesManyKeys = containing(
+  (def) => def.type === "intersection" && takesAnyKeys(def.left) && takesAnyKeys(def.right),
+);
 
 /**
  * The same schema with a generated parser in front, which is several times faster on valid values.
@@ -9,5 +22,5 @@ import { perSchema, type Schema } from "./structure.ts";
  * bundle.
  */
 export const withCompiledParser = perSchema((schema) =>
-  mayBeAsync(schema) ? schema : compile(schema),
+  mayBeAsync(schema) || mergesManyKeys(schema) ? schema : compile(boundedCopy(schema)),
 ) as <S extends Schema>(schema: S) => S;

@@ -3,6 +3,7 @@
 
 import { ownValue } from "./objects.ts";
 import type { Problem } from "./problem.ts";
+import { eitherOf, showOptions, type UnionWants } from "./wanted.ts";
 
 /** What to ask for, by the type or the string format that was expected. */
 const wantedByKind: Record<string, string> = {
@@ -16,6 +17,16 @@ const wantedByKind: Record<string, string> = {
   email: "a valid email address",
   url: "a web address, such as https://example.com",
   e164: "a phone number with its country code, such as +441632960000",
+  boolean: "yes or no",
+  array: "a list",
+  tuple: "a list",
+  set: "a list",
+  map: "a list of pairs",
+  object: "a group of fields",
+  record: "a group of fields",
+  file: "a file",
+  null: "nothing",
+  undefined: "nothing",
 };
 
 const counted = (count: unknown, noun: string): string =>
@@ -71,7 +82,19 @@ function notAnOption({ value, params }: Problem): string {
   if (typeof File !== "undefined" && value instanceof File) {
     return `Choose a file of type ${options.join(" or ")}.`;
   }
-  return "Choose one of the options.";
+  return chooseAmong(options);
+}
+
+function chooseAmong(options: readonly unknown[]): string {
+  const shown = showOptions(options.filter((option) => option !== undefined));
+  if (shown.length > 1) return `Choose one of the options: ${eitherOf(shown)}.`;
+  return shown.length > 0 ? `Choose ${shown[0]}.` : "Leave this empty.";
+}
+
+function notInUnion({ kinds, values }: UnionWants): string {
+  if (kinds.length === 0) return chooseAmong(values);
+  const named = kinds.map((kind) => ownValue(wantedByKind, kind) ?? `a valid ${kind}`);
+  return `Enter ${eitherOf([...new Set(named), ...showOptions(values)])}.`;
 }
 
 /** What the person should do about a problem, in words that need no knowledge of the schema. */
@@ -81,6 +104,7 @@ export function defaultMessage(problem: Problem): string {
   if (rule === "required" || (value === "" && rule !== "unknown_key")) {
     return "This field is required.";
   }
+  if (params.wanted) return notInUnion(params.wanted as UnionWants);
 
   switch (rule) {
     case "too_small":
@@ -105,9 +129,10 @@ export function defaultMessage(problem: Problem): string {
       return `Use ${rule} letters only.`;
   }
 
-  if (params.discriminator !== undefined) return "Choose one of the options.";
+  if (params.discriminator !== undefined) return chooseAmong((params.options ?? []) as unknown[]);
+  if (params.matches) return "This fits more than one of the options. It must fit exactly one.";
   if (params.expected === "boolean") return "Choose yes or no.";
-  const wanted = ownValue(wantedByKind, String(params.expected ?? params.format));
+  const wanted = ownValue(wantedByKind, String(params.expected ?? params.format ?? ""));
   if (wanted) return `Enter ${wanted}.`;
   return params.code === "invalid_format"
     ? "This is not in the right format."

@@ -4,7 +4,7 @@
 import type * as z from "zod/v4/core";
 import { defaultMessage } from "./default-messages.ts";
 import { ownValue } from "./objects.ts";
-import type { Problem } from "./problem.ts";
+import { type Problem, shortKey } from "./problem.ts";
 
 /**
  * Text, in which `{maximum}` and the like stand for the problem's `params`; or a function, which
@@ -72,7 +72,8 @@ function wordingsOf(messages: Messages): Wording[] {
   return [messages];
 }
 
-const fieldName = (path: readonly PropertyKey[]): string => path.map(String).join(".");
+const fieldName = (path: readonly PropertyKey[]): string =>
+  path.map((key) => shortKey(String(key))).join(".");
 
 function fillIn(template: MessageTemplate | undefined, problem: Problem): string | undefined {
   if (typeof template !== "string") return template?.(problem);
@@ -85,7 +86,8 @@ function fillIn(template: MessageTemplate | undefined, problem: Problem): string
 function messageIn({ fields, rules, fallback }: Wording, problem: Problem): string | undefined {
   const { path, rule, params } = problem;
   const anyIndexPath = path.map((key) => (typeof key === "number" ? "*" : key));
-  const field = ownValue(fields, fieldName(path)) ?? ownValue(fields, fieldName(anyIndexPath));
+  const field =
+    fields && (ownValue(fields, fieldName(path)) ?? ownValue(fields, fieldName(anyIndexPath)));
   const byField = fillIn(typeof field === "object" ? ownValue(field, rule) : field, problem);
   if (byField !== undefined) return byField;
 
@@ -108,6 +110,12 @@ function messageFor(problem: Problem, wordings: Wording[]): string {
     if (message !== undefined) return message;
   }
   return problem.custom ? problem.message : defaultMessage(problem);
+}
+
+/** The same problems, each with its message for end users. */
+export function withReadableMessages(problems: readonly Problem[], messages: Messages): Problem[] {
+  const wordings = wordingsOf(messages);
+  return problems.map((problem) => ({ ...problem, message: messageFor(problem, wordings) }));
 }
 
 interface MessageAtPath {
@@ -138,12 +146,7 @@ function nest(messages: MessageAtPath[], depth: number): Humanized {
  * humanize(explain(person, value)); // { address: { street: ["This field is required."] } }
  */
 export function humanize(problems: readonly Problem[], messages: Messages = {}): Humanized {
-  const wordings = wordingsOf(messages);
-  const worded = problems.map((problem) => ({
-    path: problem.path,
-    message: messageFor(problem, wordings),
-  }));
-  return nest(worded, 0);
+  return nest(withReadableMessages(problems, messages), 0);
 }
 
 /**

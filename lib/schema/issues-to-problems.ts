@@ -2,11 +2,12 @@
 // does, or name several unknown keys; a problem is about one part of the value.
 
 import type * as z from "zod/v4/core";
+import { isGaveUpIssue } from "./issue-budget.ts";
 import { isObject } from "./objects.ts";
-import type { Problem } from "./problem.ts";
+import { type Problem, shortKey } from "./problem.ts";
 import type { Schema } from "./structure.ts";
 import { suggest } from "./suggest.ts";
-import { distanceOfIssues, wrongTypeDistance } from "./value-distance.ts";
+import { explainUnion } from "./union-issues.ts";
 import { type Def, defOf, listedValuesOf, type WordedIssue } from "./zod-internals.ts";
 
 /** The bad part of a value. Where the path cannot be followed, as into a set, the issue has it. */
@@ -27,15 +28,6 @@ function ruleOf(issue: WordedIssue, value: unknown): string {
   return value === undefined && issue.code !== "invalid_key" ? "required" : issue.code;
 }
 
-/** The issues of the one option of a union that the value was evidently meant to be, if any. */
-function issuesOfMeantOption(issuesByOption: WordedIssue[][]): WordedIssue[] | undefined {
-  const distances = issuesByOption.map(distanceOfIssues);
-  const least = Math.min(...distances);
-  const index = distances.indexOf(least);
-  const isEvident = least < wrongTypeDistance && index === distances.lastIndexOf(least);
-  return isEvident ? issuesByOption[index] : undefined;
-}
-
 /** The keys that an object or a record schema names. */
 function keysOf(def: Def): string[] {
   if (def.type === "object") return Object.keys(def.shape);
@@ -54,15 +46,36 @@ function* unknownKeyProblems(
   for (const key of issue.keys) {
     const suggestion = suggest(key, unusedKeys);
     const hint = suggestion === undefined ? "" : ` Did you mean ${JSON.stringify(suggestion)}?`;
+    const message = `Unknown key ${JSON.stringify(shortKey(key))}.${hint}`;
     yield {
       ...ofObject,
       path: [...ofObject.path, key],
       value: object[key],
       rule: "unknown_key",
-      message: ofObject.custom ? ofObject.message : `Unknown key ${JSON.stringify(key)}.${hint}`,
+      message: ofObject.custom ? ofObject.message : message,
       params: { code: issue.code, keys: [key], suggestion },
     };
   }
+}
+
+/** A recursive union's issues share their parts, and written out in full would have no end. */
+const mostInnerLevels = 2;
+
+/** An issue's own facts as plain data, without the schemas and values of those that it holds. */
+function factsOf(issue: WordedIssue, levels: number): Record<string, unknown> {
+  const { path: _path, message: _message, standard: _standard, input: _input, ...facts } = issue;
+  const plain = (issues: WordedIssue[]): object[] =>
+    issues
+      .filter((inner) => levels > 0 && !isGaveUpIssue(inner))
+      .map((inner) => ({
+        ...factsOf(inner, levels - 1),
+        path: inner.path,
+        message: inner.message,
+      }));
+
+  if (issue.code === "invalid_union") return { ...facts, errors: issue.errors?.map(plain) };
+  if (issue.code === "invalid_key") return { ...facts, issues: plain(issue.issues ?? []) };
+  return facts;
 }
 
 /** The problems in one issue. `prefix` is the path of the issue that holds this one, if any. */
@@ -71,13 +84,10 @@ export function* problemsOf(
   whole: unknown,
   prefix: PropertyKey[],
 ): Generator<Problem> {
-  const { path: relativePath, message, standard, input: _, ...params } = issue;
-  const path = [...prefix, ...relativePath];
+  if (isGaveUpIssue(issue)) return;
+  const path = [...prefix, ...issue.path];
 
-  // A union with a message of its own is reported whole, so that the message is seen.
-  const ofMeantOption =
-    issue.code === "invalid_union" && standard ? issuesOfMeantOption(issue.errors) : undefined;
-  const innerIssues = issue.code === "invalid_element" ? issue.issues : ofMeantOption;
+  const innerIssues = issue.code === "invalid_element" ? issue.issues : explainUnion(issue);
   if (innerIssues) {
     for (const inner of innerIssues) yield* problemsOf(inner, whole, path);
     return;
@@ -89,9 +99,9 @@ export function* problemsOf(
     value,
     whole,
     rule: ruleOf(issue, value),
-    message,
-    custom: !standard,
-    params,
+    message: issue.message,
+    custom: !issue.standard,
+    params: factsOf(issue, mostInnerLevels),
   };
   if (issue.code === "unrecognized_keys") yield* unknownKeyProblems(issue, problem);
   else yield problem;

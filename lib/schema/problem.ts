@@ -34,9 +34,40 @@ export interface PublicProblem {
   message: string;
 }
 
+/** A key may come from a request, and be as long as the request. */
+const longestKey = 200;
+const longestMessage = 1000;
+/** In characters, for all the paths in one report. */
+const roomForPaths = 20_000;
+
+const shortened = (text: string, longest: number): string =>
+  text.length > longest ? `${text.slice(0, longest).toWellFormed()}…` : text;
+
+/** A key as it is shown in a message or a log. */
+export const shortKey = (key: string): string => shortened(key, longestKey);
+
+/**
+ * The problems that fit in an answer or a line of the log, with long keys and messages cut. Without
+ * this, one long key would be repeated in the path of each problem below it.
+ */
+export function reportable<P extends Pick<Problem, "path" | "message">>(
+  problems: readonly P[],
+): P[] {
+  const reported: P[] = [];
+  let room = roomForPaths;
+  for (const problem of problems) {
+    if (room <= 0) break;
+    const path = problem.path.map((key) => (typeof key === "string" ? shortKey(key) : key));
+    const message = shortened(problem.message, longestMessage);
+    reported.push({ ...problem, path, message });
+    room -= path.map(String).join(".").length;
+  }
+  return reported;
+}
+
 /** Strips problems of their values. */
 export const publicProblems = (problems: readonly Problem[]): PublicProblem[] =>
-  problems.map(({ path, rule, message }) => ({
+  reportable(problems).map(({ path, rule, message }) => ({
     path: path.map((key) => (typeof key === "symbol" ? String(key) : key)),
     rule,
     message,
@@ -46,9 +77,9 @@ const mostSummarized = 5;
 
 /** The first few problems on one line, without the values, for the message of an error. */
 export function summarize(problems: readonly Pick<Problem, "path" | "message">[]): string {
-  const shown = problems
-    .slice(0, mostSummarized)
-    .map(({ path, message }) => (path.length ? `${z.toDotPath(path)}: ` : "") + message);
+  const shown = reportable(problems.slice(0, mostSummarized)).map(
+    ({ path, message }) => (path.length ? `${z.toDotPath(path)}: ` : "") + message,
+  );
   if (problems.length > shown.length) shown.push(`and ${problems.length - shown.length} more`);
   return shown.join("; ");
 }

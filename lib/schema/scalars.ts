@@ -24,7 +24,7 @@ const isoDate = new RegExp(
   "^((?:\\d{4}|[+-]\\d{6})-\\d\\d)" +
     "(?:(-\\d\\d)" +
     "(?:[T ](\\d\\d:\\d\\d(?::\\d\\d(?:\\.\\d{1,9})?)?)" +
-    "(Z|[+-]\\d\\d:\\d\\d)?)?)?$",
+    "(Z|[+-]\\d\\d(?::?\\d\\d)?)?)?)?$",
   "i",
 );
 
@@ -36,6 +36,11 @@ export function parseDate(text: string): Date | undefined {
   // Date would roll 30 February over into March. The minus undoes the dash that `day` starts with.
   if (new Date(`${month}${day}T00:00Z`).getUTCDate() !== -Number(day)) return undefined;
 
-  const date = new Date(`${month}${day}T${time}${zone.toUpperCase()}`);
+  // Date is only bound to read "+01:00". Other programs also write "+0100" and "+01".
+  const offset = zone.replace(
+    /^(.\d\d):?(\d\d)?$/,
+    (_, hours, minutes = "00") => `${hours}:${minutes}`,
+  );
+  const date = new Date(`${month}${day}T${time}${offset.toUpperCase()}`);
   return Number.isNaN(date.getTime()) ? undefined : date;
 }

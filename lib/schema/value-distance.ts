@@ -1,10 +1,13 @@
 // Measures how far a value is from fitting a schema, to tell which option of a union was meant.
 
+import { runBounded } from "./bounded-schema.ts";
+import { isGaveUpIssue } from "./issue-budget.ts";
 import type { Schema } from "./structure.ts";
-import { runSchema } from "./zod-internals.ts";
 
 /** The distance of a value that is not even of the right type. */
 export const wrongTypeDistance = 1e9;
+/** The least distance of a value with more issues than a check gathers. */
+export const gaveUpDistance = 1e6;
 /** A wrong literal usually marks another option of a union, so it outweighs many other issues. */
 const wrongLiteralDistance = 100;
 
@@ -12,12 +15,15 @@ const wrongLiteralDistance = 100;
 export function distanceOfIssues(
   issues: readonly { code?: string; path?: PropertyKey[] }[],
 ): number {
-  let sum = 0;
+  // How many issues a check had when it gave up says nothing about the value.
+  const gaveUp = issues.some(isGaveUpIssue);
+  let sum = gaveUp ? gaveUpDistance : 0;
   for (const { code, path } of issues) {
     if (!path?.length && (code === "invalid_type" || code === "invalid_value")) {
       return wrongTypeDistance;
     }
-    sum += code === "invalid_value" ? wrongLiteralDistance : 1;
+    if (code === "invalid_value") sum += wrongLiteralDistance;
+    else if (!gaveUp) sum++;
   }
   return sum;
 }
@@ -25,7 +31,7 @@ export function distanceOfIssues(
 /** How far a value is from a schema, where 0 fits. Async rules count as met, unawaited. */
 export function distanceFrom(schema: Schema, value: unknown): number {
   try {
-    const result = runSchema(schema, value, {});
+    const result = runBounded(schema, value, {});
     if (!(result instanceof Promise)) return distanceOfIssues(result.issues);
     result.catch(() => {});
   } catch {
@@ -53,4 +59,35 @@ export function byClosestOption(
     }
   }
   return closestValue;
+}
+
+type TryOptions = (value: unknown) => unknown;
+
+/** What each {@link oncePerValue} function has returned, for as long as the outermost one runs. */
+let remembered: Map<TryOptions, Map<object, unknown>> | undefined;
+let isTranslating = false;
+
+/**
+ * Wraps a function that tries each option of a union. The options of a recursive union each lead
+ * to the same parts of the value, which would double the work at every level.
+ */
+export function oncePerValue(translate: TryOptions): TryOptions {
+  return (value) => {
+    if (typeof value !== "object" || value === null) return translate(value);
+    if (isTranslating) {
+      remembered ??= new Map();
+      const results = remembered.get(translate) ?? new Map<object, unknown>();
+      remembered.set(translate, results);
+      if (!results.has(value)) results.set(value, translate(value));
+      return results.get(value);
+    }
+
+    isTranslating = true;
+    try {
+      return translate(value);
+    } finally {
+      isTranslating = false;
+      remembered = undefined;
+    }
+  };
 }

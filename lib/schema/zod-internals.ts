@@ -100,6 +100,23 @@ export const runSchema = (
   options: RunOptions,
 ): MaybePromise<RunResult> => schema._zod.run({ value, issues: [] }, options);
 
+/** Parses `soFar.value`, and adds to `soFar.issues`. A container does so with each of its parts. */
+export type Run = (soFar: RunResult, options: RunOptions) => MaybePromise<RunResult>;
+
+/** Runs a part as its container would. Assumes that `_zod.run` is a {@link Run}. */
+export const runPart = (
+  part: z.$ZodType,
+  soFar: RunResult,
+  options: RunOptions,
+): MaybePromise<RunResult> => part._zod.run(soFar, options);
+
+/** Whether an issue stops the rules that follow it. Assumes that Zod asks `util.aborted`. */
+export const isAborted = (soFar: RunResult): boolean => z.util.aborted(soFar);
+
+/** Whether an intersection would merge this value by its keys. Assumes Zod's own test. */
+export const isMergedByKey = (value: unknown): value is Record<string, unknown> =>
+  z.util.isPlainObject(value);
+
 /** An issue with its message. It has `standard` if that message is Zod's and not the schema's. */
 export type WordedIssue = z.$ZodIssue & { standard?: { raisedBy: unknown } };
 
@@ -125,6 +142,45 @@ export const wordIssue = (issue: z.$ZodRawIssue, options: RunOptions): WordedIss
  */
 export const copyWithDef = <S extends z.$ZodType>(schema: S, ...changes: object[]): S =>
   z.clone(schema, z.util.mergeDefs(defOf(schema), ...changes));
+
+/**
+ * A stand-in for a part of a container, which is the part in all but how it is run. Assumes that a
+ * container calls `_zod.run`, and reads all else that it needs from `_zod` or its prototype.
+ */
+export const withRun = (part: z.$ZodType, run: Run): z.$ZodType =>
+  Object.create(part, { _zod: { value: Object.create(part._zod, { run: { value: run } }) } });
+
+type SchemaClass = z.$constructor<z.$ZodType>;
+type DefWithWrap = Def & { wrapParse?: (parse: Run) => Run };
+
+const wrappingClasses = new Map<SchemaClass, SchemaClass>();
+
+/**
+ * {@link copyWithDef} that inherits the metadata, and whose parser, which runs before its checks,
+ * is what `wrapParse` makes of Zod's. Assumes that a subclass may replace `_zod.parse`, and that
+ * Zod puts its memory of the values that a recursive schema has met around the replacement.
+ */
+export function copyWithParse(
+  schema: z.$ZodType,
+  change: object,
+  wrapParse?: (parse: Run) => Run,
+): z.$ZodType {
+  const Base: SchemaClass = schema._zod.constr as SchemaClass;
+  const Wrapping =
+    wrappingClasses.get(Base) ??
+    z.$constructor<z.$ZodType>(`Wrapped${Base.name}`, (copy, def) => {
+      Base.init(copy, def);
+      copy._zod.parse = (def as DefWithWrap).wrapParse?.(copy._zod.parse) ?? copy._zod.parse;
+    });
+  wrappingClasses.set(Base, Wrapping);
+
+  const copy = new Wrapping(z.util.mergeDefs(defOf(schema), change, { wrapParse }));
+  copy._zod.parent = schema;
+  return copy;
+}
+
+/** Whether {@link copyWithParse} made this schema, or the one that it was compiled from. */
+export const isCopyWithParse = (schema: z.$ZodType): boolean => "wrapParse" in defOf(schema);
 
 /**
  * The change for {@link copyWithDef} that points a `z.lazy` at another schema. Assumes that Zod
@@ -162,6 +218,29 @@ export const withNote = <S extends z.$ZodType>(schema: S, name: string, note: un
 /** The note that {@link withNote} left on this schema, or on one that it was copied from. */
 export const noteOf = (schema: z.$ZodType, name: string): unknown =>
   Reflect.get(defOf(schema), name);
+
+/**
+ * Changes what later copies of a schema are made from, and not how the schema parses. Assumes that
+ * `.partial()`, `.extend()` and the like copy `_zod.def` or `def`, and that a parser keeps the def
+ * that it was built with. The old def is left alone, as other schemas may share it.
+ */
+export function amendDef(schema: z.$ZodType, changes: object): void {
+  const def = z.util.mergeDefs(defOf(schema), changes);
+  schema._zod.def = def;
+  if ("def" in schema) schema.def = def;
+}
+
+/**
+ * Calls `listener` whenever a schema is given metadata. Assumes that every way to give it ends in
+ * the global registry's `add`. Zod has no such event, and its registry cannot be listed.
+ */
+export function onMetadata(listener: (schema: z.$ZodType, meta: z.GlobalMeta) => void): void {
+  const add = z.globalRegistry.add.bind(z.globalRegistry);
+  z.globalRegistry.add = (schema, meta) => {
+    if (meta) listener(schema, meta as z.GlobalMeta);
+    return add(schema, meta);
+  };
+}
 
 /**
  * Makes `pick` and `omit` of `schema` act on `source` instead, and returns `schema`. Assumes that

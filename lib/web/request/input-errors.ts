@@ -1,8 +1,8 @@
 // The errors for input that was refused, whether by a route's schema or by its handler.
 
 import { BothyError } from "../../schema/error.ts";
-import { fieldMessages } from "../../schema/humanize.ts";
-import { type Problem, publicProblems, summarize } from "../../schema/problem.ts";
+import { fieldMessages, type Messages, withReadableMessages } from "../../schema/humanize.ts";
+import { type Problem, publicProblems, reportable, summarize } from "../../schema/problem.ts";
 import { httpError } from "../response/handler-results.ts";
 import { header, wantsJson } from "./headers.ts";
 import type { RequestCtx } from "./request-ctx.ts";
@@ -17,9 +17,14 @@ export interface RefusalDetails {
   fields: Record<string, string>;
 }
 
+const messagesOf = (ctx: RequestCtx): Messages => ({
+  locale: header(ctx, "accept-language"),
+  ...ctx.messages,
+});
+
 /** Returns a message for each field with a problem, in the language that the browser asks for. */
 export const messagesFor = (ctx: RequestCtx, problems: Problem[]): Record<string, string> =>
-  fieldMessages(problems, { locale: header(ctx, "accept-language"), ...ctx.messages });
+  fieldMessages(reportable(problems), messagesOf(ctx));
 
 const lineForEachField = (fields: Record<string, string>): string =>
   Object.entries(fields)
@@ -52,9 +57,10 @@ export function inputError(ctx: RequestCtx, source: InputSource, problems: Probl
   if (source === "params" && !isProgram) return httpError(404);
 
   const fields = messagesFor(ctx, problems);
-  const errors = publicProblems(problems).map((problem) => ({ in: source, ...problem }));
+  const readable = withReadableMessages(reportable(problems), messagesOf(ctx));
+  const errors = publicProblems(readable).map((problem) => ({ in: source, ...problem }));
   const message = isProgram
-    ? `The request's ${source} did not pass its schema: ${summarize(problems)}`
+    ? `The request's ${source} did not pass its schema: ${summarize(readable)}`
     : lineForEachField(fields);
   const status = source === "form" && !ctx.exchange.json ? 422 : 400;
   return new BothyError("E_INPUT_INVALID", message, {

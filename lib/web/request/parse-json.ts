@@ -4,8 +4,12 @@ import { malformedBody } from "./body-errors.ts";
 function isDeeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== "object" || value === null) return false;
   if (levels === 0) return true;
-  const children = Array.isArray(value) ? value : Object.values(value);
-  return children.some((child) => isDeeperThan(child, levels - 1));
+  if (Array.isArray(value)) return value.some((item) => isDeeperThan(item, levels - 1));
+  // A megabyte can hold 340,000 objects, and `Object.values` would make an array for each.
+  for (const key in value) {
+    if (isDeeperThan((value as Record<string, unknown>)[key], levels - 1)) return true;
+  }
+  return false;
 }
 
 function hasMoreOpeningBracketsThan(text: string, limit: number): boolean {
