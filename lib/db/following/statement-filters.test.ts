@@ -41,6 +41,7 @@ test("a read follows rows where its conditions allow, and else whole tables", as
     [joined("leftJoin", ofTeam, eq(team.id, "a")), "note team, team id"],
     [joined("leftJoin", and(ofTeam, eq(team.id, "a"))), "note, team"],
     [joined("leftJoin", and(ofTeam, eq(note.team, "a"))), "note team, team"],
+    [joined("rightJoin", and(ofTeam, eq(note.team, "a"))), "note, team"],
     [joined("fullJoin", ofTeam, eq(team.id, "a")), "note, team"],
     [
       ({ db }) =>
@@ -67,6 +68,11 @@ test("a read follows rows where its conditions allow, and else whole tables", as
       "note id, note size",
     ],
     [plain("SELECT * FROM Note n WHERE n.team = 'a' AND size IN (1, 2)"), "note size team"],
+    [
+      plain(`select (select count(*) from team t, note n where n.name = t.name) from team t
+        where t.name = 'a'`),
+      "note, team, team name",
+    ],
     [plain("select * from note where size = '1'"), "note"],
     [
       plain("select * from note where done between false and done = true"),
