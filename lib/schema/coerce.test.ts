@@ -298,3 +298,31 @@ test("any fields give a value, messages or a 4xx", async () => {
     { seed: 1, numRuns: 2000 },
   );
 });
+
+test("in a form, a blank is null for whatever is both nullable and optional, in any order", () => {
+  const inners = [z.string(), z.int(), z.date(), z.boolean(), z.enum(["a"]), z.array(z.int())];
+  const wrappings = [
+    (inner) => inner.nullish(),
+    (inner) => inner.optional().nullable(),
+    (inner) => inner.nullable().readonly().optional(),
+    (inner) => z.lazy(() => inner.nullable()).optional(),
+    (inner) => z.union([inner, z.null()]).optional(),
+    (inner) => z.object({ a: inner.nullable() }).partial().shape.a,
+  ];
+  for (const inner of inners) {
+    for (const wrap of wrappings) {
+      const shape = { a: wrap(inner) };
+      expect(submit(shape, "a=")).toEqual({ a: null });
+      expect([submit(shape, "").a, submit(shape, "a=", "query").a]).toEqual([undefined, undefined]);
+    }
+    expect(submit({ a: inner.optional() }, "a=").a).toBe(undefined);
+  }
+  expect(submit({ a: z.file().nullish() }, [["a", new File([], "")]]).a).toBe(undefined);
+});
+
+test.each(["+0130", "+01:30", "-0800", "+00", "-08"])("a date may have the offset %s", (offset) => {
+  const minutes = Number(offset.slice(0, 3)) * 60 + Number(offset.slice(3).replace(":", ""));
+  expect(submit({ at: z.date() }, [["at", `2018-04-27T18:25:37.000${offset}`]])).toEqual({
+    at: new Date(Date.UTC(2018, 3, 27, 18, 25 - minutes, 37)),
+  });
+});

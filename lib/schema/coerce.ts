@@ -12,7 +12,15 @@ import {
 import { BothyError } from "./error.ts";
 import { groupFields, isBlank, listItems, type SubmittedField } from "./field-names.ts";
 import { isObject, ownValue } from "./objects.ts";
-import { discriminatorOf, layersOf, perSchema, type Schema, unwrap } from "./structure.ts";
+import { noteSentIndexes } from "./sent-indexes.ts";
+import {
+  discriminatorOf,
+  facetsOf,
+  layersOf,
+  perSchema,
+  type Schema,
+  unwrap,
+} from "./structure.ts";
 import { byClosestOption, distanceFrom } from "./value-distance.ts";
 import { type Def, defOf, listedValuesOf, tagValuesOf } from "./zod-internals.ts";
 
@@ -29,6 +37,9 @@ interface FormReading {
   readsLeft: number;
 }
 
+const takesNull = (schema: Schema): boolean =>
+  ["nullable", "null"].includes(defOf(schema).type) || listedValuesOf(schema)?.has(null) === true;
+
 /** How a schema takes a field that is blank or absent. */
 const emptinessOf = perSchema((schema) => {
   const types = layersOf(schema).map((layer) => defOf(layer).type);
@@ -40,10 +51,14 @@ const emptinessOf = perSchema((schema) => {
   const { type } = defOf(inner);
   const checkbox =
     type === "boolean" || (type === "literal" && listedValuesOf(inner)?.has(true) === true);
+  const facets = [...layersOf(schema), ...(type === "union" ? facetsOf(inner) : [])];
+  const isFile = facets.some((facet) => defOf(facet).type === "file");
   return {
     optional: wrappers.includes("optional"),
     defaulted: wrappers.includes("default") || wrappers.includes("prefault"),
     nullable: types.includes("nullable"),
+    /** A file input cannot show the stored file, so an empty one does not ask to remove that. */
+    clearable: !isFile && facets.some(takesNull),
     checkbox,
     /** Whether a browser sends no field at all when the person has chosen nothing. */
     unsentWhenEmpty: checkbox || type === "array" || type === "set",
@@ -133,8 +148,12 @@ function readList(
   const items = listItems(fields, def.type === "tuple" ? def.items.length : 0);
   if (!items) return readUntyped(fields, reading, depth);
 
-  const values = items.map((item, index) =>
+  const values = items.map(([, item], index) =>
     readFields(itemSchemaAt(def, index), item, reading, depth + 1),
+  );
+  noteSentIndexes(
+    values,
+    items.map(([sentIndex]) => sentIndex),
   );
   return def.type === "set" ? new Set(values) : values;
 }
@@ -195,7 +214,11 @@ function readFields(
   if (schema === undefined) return readUntyped(fields, reading, depth);
 
   if (depth > 0 && fields.every(isBlank)) {
-    const { optional, defaulted, nullable, unsentWhenEmpty } = emptinessOf(schema);
+    const { optional, defaulted, nullable, clearable, unsentWhenEmpty } = emptinessOf(schema);
+    // Left out, a field would keep its stored value, and nothing could ever empty it.
+    const wasEmptied = reading.source === "form" && fields.length > 0;
+    if (optional && clearable && wasEmptied) return null;
+
     const choseNothing = unsentWhenEmpty && reading.source === "form";
     const isLeftOut = defaulted ? !choseNothing : optional;
     if (isLeftOut) return undefined;

@@ -1,3 +1,5 @@
+import { type DetailsByCode, emptyDetailsOf, type OtherCode } from "./error-details.ts";
+
 /** What a {@link BothyError} may carry beside its message. */
 export interface BothyErrorOptions {
   cause?: unknown;
@@ -12,26 +14,50 @@ export interface BothyErrorOptions {
   details?: Record<string, unknown>;
 }
 
+type AnyDetails = Record<string, unknown> | undefined;
+
+/** What `instanceof BothyError` finds: a union, in which a test of `code` narrows `details`. */
+type CaughtError =
+  | {
+      [Code in keyof DetailsByCode]: BothyError<
+        Code,
+        DetailsByCode[Code] & NonNullable<AnyDetails>
+      >;
+    }[keyof DetailsByCode]
+  | BothyError<OtherCode>
+  // This keeps `code` a plain string, and adds nothing to `details`.
+  | BothyError<string, never>;
+
 /**
  * Every error that Bothy raises. `code` is stable and has an entry in the manual; the message may
  * be reworded.
  *
  * @example throw new BothyError("E_NO_CREDITS", "You have no credits left.", { status: 402 });
  */
-export class BothyError extends Error {
+export class BothyError<
+  Code extends string = string,
+  Details extends AnyDetails = AnyDetails,
+> extends Error {
+  /** For the compiler only. A subclass with members of its own narrows to itself, as usual. */
+  declare static [Symbol.hasInstance]: <Class extends { prototype: unknown }>(
+    this: Class,
+    value: unknown,
+  ) => value is BothyError extends Class["prototype"] ? CaughtError : Class["prototype"];
+
   override name = "BothyError";
-  readonly code: string;
+  readonly code: Code;
   readonly status: number | undefined;
-  readonly details: Record<string, unknown> | undefined;
+  readonly details: Details;
   /** @internal */
   declare readonly publicMessage?: string;
 
   constructor(code: string, message: string, options: BothyErrorOptions = {}) {
     const { cause, status, details, publicMessage } = options;
     super(message, cause === undefined ? undefined : { cause });
-    this.code = code;
+    this.code = code as Code;
     this.status = status;
-    this.details = details;
+    const empty = emptyDetailsOf(code);
+    this.details = (empty ? { ...empty, ...details } : details) as Details;
     if (publicMessage !== undefined) this.publicMessage = publicMessage;
   }
 }

@@ -62,14 +62,14 @@ export function groupFields(
 const indexOrNothing = /^\d{0,15}$/;
 
 /**
- * The fields of each item of a list, or undefined if they do not name a list. An index only orders
- * the items: gaps are closed, so that a huge index costs nothing. The first `tupleLength` places
- * are kept even when empty.
+ * The index and the fields of each item of a list, or undefined if they do not name a list. An index
+ * only orders the items: gaps are closed, so that a huge index costs nothing. The first
+ * `tupleLength` places are kept even when empty.
  */
 export function listItems(
   fields: SubmittedField[],
   tupleLength: number,
-): SubmittedField[][] | undefined {
+): [index: number, fields: SubmittedField[]][] | undefined {
   const itemsByIndex = new Map<number, SubmittedField[]>(
     Array.from({ length: tupleLength }, (_, index) => [index, []]),
   );
@@ -77,12 +77,12 @@ export function listItems(
   for (const field of fields) {
     const [key, rest] = splitFirstKey(field.name);
     if (!indexOrNothing.test(key)) return undefined;
-    if (field.name === "" && tupleLength === 0 && isBlank(field)) continue;
 
     // Without an index, as in "tags" or "items[].name", each repeat of a name is the next item's.
     const repeat = repeatsByName.get(field.name) ?? 0;
     repeatsByName.set(field.name, repeat + 1);
+    if (field.name === "" && tupleLength === 0 && isBlank(field)) continue;
     addToGroup(itemsByIndex, key === "" ? repeat : Number(key), { name: rest, value: field.value });
   }
-  return [...itemsByIndex].sort(([a], [b]) => a - b).map(([, item]) => item);
+  return [...itemsByIndex].sort(([a], [b]) => a - b);
 }

@@ -37,3 +37,10 @@ export function engineError(
   const statement = sql.trim().replace(/\s+/g, " ").slice(0, mostSqlCharacters);
   return new BothyError(code, `${reason}, in: ${statement}`, { cause, details });
 }
+
+/** The `details` of an E_TX_UNIQUE, for the one key that an engine names. */
+export const clashDetails = (table: string, fields: string[]): Record<string, unknown> => ({
+  table,
+  fields,
+  clashes: [{ table, fields }],
+});

@@ -4,6 +4,7 @@ import { performWrite } from "../store/perform-write.ts";
 import { storeOf, type Writer } from "../store/store.ts";
 import { applyOp } from "./apply-op.ts";
 import type { Op } from "./op.ts";
+import { withEveryClash } from "./op-clashes.ts";
 import { snapshotOf } from "./snapshot.ts";
 
 /** What `submitTx` returns. */
@@ -41,10 +42,15 @@ export async function submitTx<const Ops extends readonly Op[]>(
     return { txId: Number.NaN, docs: docs as TxResult<Ops>["docs"] };
   }
 
-  return performWrite(store, applyAll, {
+  const writing = performWrite(store, applyAll, {
     actor: ctx.user?.id,
     onCommit: setTxId,
     // An operation on a document ends with its only write. Enqueueing a job may take several.
     oneWrite: ops.length === 1 && ops[0]?.kind !== "enqueue",
   });
+  try {
+    return await writing;
+  } catch (error) {
+    throw await withEveryClash(store, snapshot, error);
+  }
 }

@@ -44,6 +44,12 @@ export const showFields = (
 ): string =>
   `{ ${names.map((name) => `${name}: ${showValue(info, name, values[name])}`).join(", ")} }`;
 
+/** Says that the values of each of some unique keys are taken. */
+export function takenText(info: DocInfo, keys: Record<string, unknown>[]): string {
+  const shown = keys.map((values) => showFields(info, Object.keys(values), values));
+  return `another ${info.name} has ${shown.join(" and ")}, which must be unique.`;
+}
+
 /** An operation as it was written, without its fields: `op.update(user, "0193…")`. */
 function showOp(info: DocInfo, { kind, key }: DocOp): string {
   if (kind === "put") return `op.put(${info.name})`;

@@ -1,10 +1,13 @@
+import type { BothyError } from "../../schema/error.ts";
+import type { Clash } from "../../schema/error-details.ts";
 import { type DocInfo, decodeRow, type Row } from "../documents/doc-info.ts";
 import { hasCode } from "../engines/errors.ts";
 import { quote } from "../engines/sql-text.ts";
+import { clashOn, valuesOfClash, type WantedRow } from "../queries/clashes.ts";
 import type { Database, Writer } from "../store/store.ts";
 import type { BuiltRow } from "./build-row.ts";
 import { deleteSql, refsIn } from "./delete-sql.ts";
-import { type PlacedOp, showFields, txError } from "./tx-error.ts";
+import { type PlacedOp, showFields, takenText, txError } from "./tx-error.ts";
 
 // The statements that store and delete a document, and what to say when a constraint refuses them.
 
@@ -52,6 +55,37 @@ async function findBrokenRef(writer: Writer, info: DocInfo, row: Row): Promise<s
   return [];
 }
 
+/** A row that broke a unique key, and the clash that the engine named. */
+interface RefusedRow {
+  wanted: WantedRow;
+  named: Clash[];
+}
+
+const refusedRows = new WeakMap<object, RefusedRow>();
+
+/** Returns the row behind an E_TX_UNIQUE from {@link saveRow}. */
+export const refusedRowOf = (error: unknown): RefusedRow | undefined =>
+  refusedRows.get(Object(error));
+
+function uniqueError(
+  placed: PlacedOp,
+  info: DocInfo,
+  built: BuiltRow,
+  mode: SaveMode,
+  cause: BothyError,
+): BothyError {
+  const values = Object.fromEntries(info.fields.map(({ name }, at) => [name, built.values[at]]));
+  const wanted = { values, replaces: mode === "insert" ? undefined : values.id };
+  const fields = cause.details?.fields as string[];
+  const clash = Object.assign(clashOn(info, fields, wanted), { index: placed.index });
+
+  const problem = takenText(info, [valuesOfClash(clash) ?? {}]);
+  const details = { fields, clashes: [clash] };
+  const error = txError("E_TX_UNIQUE", placed, problem, { cause, details });
+  refusedRows.set(error, { wanted, named: [clash] });
+  return error;
+}
+
 /** Stores a row from `buildRow`. Returns the document as a later read will see it. */
 export async function saveRow(
   writer: Writer,
@@ -66,16 +100,13 @@ export async function saveRow(
     else await writer.run(insertSqlOf(info)[mode], built.values);
     return row;
   } catch (cause) {
-    if (!hasCode(cause, "E_TX_UNIQUE", "E_TX_REF")) throw cause;
-    const namedFields = cause.details?.fields as string[] | undefined;
-    const fields = namedFields ?? (await findBrokenRef(writer, info, row));
-    const shown = showFields(info, fields, row);
+    if (hasCode(cause, "E_TX_UNIQUE")) throw uniqueError(placed, info, built, mode, cause);
+    if (!hasCode(cause, "E_TX_REF")) throw cause;
+    const named = cause.details?.fields as string[];
+    const fields = named.length > 0 ? named : await findBrokenRef(writer, info, row);
     const target = info.fieldsByName.get(fields[0] ?? "")?.ref?.table();
-    const problem =
-      cause.code === "E_TX_UNIQUE"
-        ? `another ${info.name} has ${shown}, which must be unique.`
-        : `${shown} refers to a ${target} that does not exist.`;
-    throw txError(cause.code, placed, problem, { cause, details: { fields } });
+    const problem = `${showFields(info, fields, row)} refers to a ${target} that does not exist.`;
+    throw txError("E_TX_REF", placed, problem, { cause, details: { fields } });
   }
 }
 

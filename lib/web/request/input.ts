@@ -6,18 +6,24 @@ import { type CheckResult, checkValueAsync } from "../../schema/check-value.ts";
 import { coerceFields } from "../../schema/coerce.ts";
 import { coerceText } from "../../schema/coerce-text.ts";
 import { withCompiledParser } from "../../schema/compiled-parser.ts";
-import { BothyError } from "../../schema/error.ts";
-import { fieldKey } from "../../schema/field-names.ts";
+import type { Problem } from "../../schema/problem.ts";
+import { pathAsSent } from "../../schema/sent-indexes.ts";
 import { fromWire } from "../../schema/wire.ts";
 import { tokenField } from "../middleware/cross-site.tsx";
+import { declaredTypeReader } from "../openapi/read-body.ts";
 import { respond } from "../response/handler-results.ts";
 import { explainInDev } from "../response/render-error.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
-import type { FormState, Handler } from "../routing/route-types.ts";
+import type { Handler } from "../routing/route-types.ts";
 import { readForm, readJson, readQuery } from "./body.ts";
+import { formStateOf } from "./form-state.ts";
+import { type AcceptedInput, pointAtInput, refusalOf } from "./handler-errors.ts";
 import { header } from "./headers.ts";
-import { type InputSource, inputError, type RefusalDetails } from "./input-errors.ts";
+import { type InputSource, inputError } from "./input-errors.ts";
 import type { FormEntries, RequestCtx } from "./request-ctx.ts";
+
+/** The form field by which a form that is sent twice is known. Routes' schemas never see it. */
+export const onceField = "_once";
 
 const sourcesInOrder: readonly InputSource[] = ["params", "headers", "query", "form", "body"];
 
@@ -37,9 +43,9 @@ function shapeOf(schema: z.ZodType): Record<string, z.ZodType> {
   return {};
 }
 
-async function readFormWithoutToken(ctx: RequestCtx): Promise<FormEntries> {
+async function readOwnFields(ctx: RequestCtx): Promise<FormEntries> {
   const entries = await readForm(ctx);
-  return entries.filter(([name]) => name !== tokenField);
+  return entries.filter(([name]) => name !== tokenField && name !== onceField);
 }
 
 /**
@@ -60,36 +66,12 @@ const readers: Record<InputSource, (ctx: RequestCtx, schema: z.ZodType) => unkno
   params: (ctx, schema) => readNamedTexts(schema, (name) => ctx.hono.req.param(name)),
   headers: (ctx, schema) => readNamedTexts(schema, (name) => header(ctx, name)),
   query: (ctx, schema) => coerceFields(schema, readQuery(ctx), "query"),
-  form: async (ctx, schema) => coerceFields(schema, await readFormWithoutToken(ctx)),
+  form: async (ctx, schema) => coerceFields(schema, await readOwnFields(ctx)),
   body: (ctx, schema) => readJson(ctx).then((json) => fromWire(schema, json)),
 };
 
-function formStateOf(sent: FormEntries, messages: Record<string, string>): FormState {
-  // The client chooses the names, and may send "__proto__" or "constructor".
-  const form: FormState = {
-    values: Object.create(null),
-    lists: Object.create(null),
-    errors: Object.create(null),
-  };
-  Object.assign(form.errors, messages);
-
-  for (const [name, value] of sent) {
-    // A message is also found under the name as the form spells it, such as "a[b]" for "a.b".
-    const message = form.errors[fieldKey(name)];
-    if (message !== undefined) form.errors[name] = message;
-
-    if (typeof value !== "string") continue;
-    form.values[name] = value;
-    form.lists[name] ??= [];
-    form.lists[name].push(value);
-  }
-  return form;
-}
-
-function refusalDetailsOf(error: unknown): RefusalDetails | undefined {
-  const isInvalidInput = error instanceof BothyError && error.code === "E_INPUT_INVALID";
-  return isInvalidInput ? (error.details as RefusalDetails | undefined) : undefined;
-}
+const problemsAsSent = (sent: unknown, problems: Problem[]): Problem[] =>
+  problems.map((problem) => ({ ...problem, path: pathAsSent(sent, problem.path) }));
 
 /** Answers a refused form or query with the route's `onInvalid`, if the route has one. */
 function withOnInvalid(route: RouteInfo, handler: Handler): Handler {
@@ -100,11 +82,11 @@ function withOnInvalid(route: RouteInfo, handler: Handler): Handler {
     try {
       return await handler(ctx);
     } catch (error) {
-      const refusal = refusalDetailsOf(error);
+      const refusal = refusalOf(error);
       if (refusal?.source !== "form" && refusal?.source !== "query") throw error;
       explainInDev(ctx, error);
 
-      const sent = refusal.source === "form" ? await readFormWithoutToken(ctx) : readQuery(ctx);
+      const sent = refusal.source === "form" ? await readOwnFields(ctx) : readQuery(ctx);
       const page = await onInvalid(ctx, formStateOf(sent, refusal.fields));
       return page instanceof Response ? page : respond(page, { status: 422 });
     }
@@ -126,17 +108,27 @@ function checksOfRoute(route: RouteInfo): InputCheck[] {
 /** Puts the checked values of a route's schemas, and its groups', on the ctx for the handler. */
 export function withInput(route: RouteInfo, handler: Handler): Handler {
   const checks = checksOfRoute(route);
+  const readDeclared = declaredTypeReader(route);
 
   const checkThenHandle: Handler = async (ctx) => {
     const inputs = ctx as unknown as Record<InputSource, unknown>;
+    const accepted: AcceptedInput[] = [];
     for (const { source, schema, merges } of checks) {
-      const value = await readers[source](ctx, schema);
+      const read = readDeclared?.(ctx, source) ?? readers[source];
+      const value = await read(ctx, schema);
       const outcome = checkValueAsync(withCompiledParser(schema), value);
       const result: CheckResult<unknown> = outcome instanceof Promise ? await outcome : outcome;
-      if (!result.ok) throw inputError(ctx, source, result.problems);
+      if (!result.ok) throw inputError(ctx, source, problemsAsSent(value, result.problems));
       inputs[source] = merges ? Object.assign({}, inputs[source], result.value) : result.value;
+      if (source === "form" || source === "body") {
+        accepted.push({ source, sent: value, value: result.value });
+      }
     }
-    return handler(ctx);
+    try {
+      return await handler(ctx);
+    } catch (error) {
+      throw pointAtInput(ctx, error, accepted);
+    }
   };
 
   return withOnInvalid(route, checks.length === 0 ? handler : checkThenHandle);

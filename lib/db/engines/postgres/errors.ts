@@ -1,6 +1,6 @@
 import pg from "pg";
 import { BothyError } from "../../../schema/error.ts";
-import { engineError } from "../errors.ts";
+import { clashDetails, engineError } from "../errors.ts";
 
 /** Postgres's error codes (SQLSTATE), under the names that its manual gives them. */
 const uniqueViolation = "23505";
@@ -20,9 +20,12 @@ const outagePrefixes = [
   "57P", // The server is starting or stopping.
 ];
 
-/** From a detail like `Key ("teamId", "userId")=(a, b) already exists.` */
-const fieldsInDetail = (detail: string): string[] | undefined =>
-  /\((.*?)\)=/.exec(detail)?.[1]?.replaceAll('"', "").split(", ");
+/**
+ * From a detail like `Key ("teamId", "userId")=(a, b) already exists.` As on SQLite, an index on an
+ * expression gives none.
+ */
+const fieldsInDetail = (detail: string): string[] =>
+  /^[^(]*\(([\w", ]*)\)=/.exec(detail)?.[1]?.replaceAll('"', "").split(", ") ?? [];
 
 /** An error of pg, as one of ours. */
 export function fromPostgresError(error: unknown, sql: string): BothyError {
@@ -34,10 +37,10 @@ export function fromPostgresError(error: unknown, sql: string): BothyError {
     );
     return engineError(isBadValue ? "E_DB_QUERY" : "E_DB_UNAVAILABLE", error as Error, sql);
   }
-  const { code = "", detail = "" } = error;
+  const { code = "", detail = "", table = "" } = error;
   switch (code) {
     case uniqueViolation:
-      return engineError("E_TX_UNIQUE", error, sql, { fields: fieldsInDetail(detail) });
+      return engineError("E_TX_UNIQUE", error, sql, clashDetails(table, fieldsInDetail(detail)));
     case foreignKeyViolation:
       return engineError("E_TX_REF", error, sql, { fields: fieldsInDetail(detail) });
     case serializationFailure:

@@ -1,5 +1,5 @@
 import { BothyError } from "../../../schema/error.ts";
-import { engineError } from "../errors.ts";
+import { clashDetails, engineError } from "../errors.ts";
 
 /** Our codes for SQLite's extended result codes. Any other is E_DB_QUERY. */
 const ourCodes: [sqliteCode: RegExp, code: string][] = [
@@ -21,6 +21,7 @@ export function fromSqliteError(error: unknown, sql: string): unknown {
   if (code !== "E_TX_UNIQUE") return engineError(code, error, sql);
 
   // The message is like "UNIQUE constraint failed: member.teamId, member.userId".
-  const fields = [...error.message.matchAll(/\.(\w+)/g)].map(([, field]) => field);
-  return engineError(code, error, sql, { fields });
+  const columns = [...error.message.matchAll(/(\w+)\.(\w+)/g)];
+  const fields = columns.map(([, , field = ""]) => field);
+  return engineError(code, error, sql, clashDetails(columns[0]?.[1] ?? "", fields));
 }
