@@ -1,14 +1,16 @@
 // An attempt is one sign-in mail that has not been used yet: a row of `_bothy_sign_ins`. The mail's
-// link and its code both lead to that row, and using either deletes it.
+// link and its code both lead to that row, and using either spends it.
+//
+// A spent attempt stays for a moment, in case the browser that spent it repeats its request. Its
+// `id` and `browser` then start with "spent ", so that no search for a usable attempt finds it.
 
 import { createHmac, randomInt, randomUUID } from "node:crypto";
-import { execute, query } from "../db/store/sql.ts";
+import { execute, query, write } from "../db/store/sql.ts";
 import { signingKeys } from "../system/signing.ts";
 import type { Ctx } from "../system/system.ts";
-import { readCookie, writeCookie } from "../web/request/cookies.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { deleteExpiredRows } from "../web/session/expired-rows.ts";
-import { hashOf, randomSecret } from "../web/session/session-table.ts";
+import { browserHash } from "./browser-secret.ts";
 import { linkLifetimeSeconds } from "./link-token.ts";
 
 /** A row of `_bothy_sign_ins`. */
@@ -26,10 +28,9 @@ export interface Attempt {
   created_at: number;
 }
 
-/** Holds a random secret by which the browser that asked for a mail is known again. */
-const browserCookie = "bothy_sign_in";
-/** What `randomSecret` returns: 32 bytes in base64url. */
-const browserSecretPattern = /^[\w-]{43}$/;
+const spentPrefix = "spent ";
+/** How long after the first click a second one may arrive. */
+export const repeatSeconds = 30;
 
 // reasons.ts and the default pages and mail state the code's length and lifetime in words.
 const codeDigits = 6;
@@ -56,22 +57,13 @@ const codeHashes = (ctx: Ctx, attemptId: string, code: string): string[] =>
     createHmac("sha256", key).update(`${attemptId} ${code}`).digest("base64url"),
   );
 
-/** Returns what an attempt's `browser` holds if this browser asked for it. "" matches none. */
-export function browserHash(ctx: RequestCtx): string {
-  const secret = readCookie(ctx, browserCookie);
-  return secret ? hashOf(secret) : "";
-}
-
-/** Stores a new attempt for this browser. Returns its id, and the code to put in the mail. */
+/** Stores a new attempt for a browser. Returns its id, and the code to put in the mail. */
 export async function openAttempt(
-  ctx: RequestCtx,
+  ctx: Ctx,
+  browser: string,
   email: string,
   returnPath: string | undefined,
 ): Promise<{ id: string; code: string }> {
-  // A browser keeps its secret, so that a slow mail still works after another was asked for.
-  const cookie = readCookie(ctx, browserCookie) ?? "";
-  const secret = browserSecretPattern.test(cookie) ? cookie : randomSecret();
-
   const id = randomUUID();
   const code = String(randomInt(10 ** codeDigits)).padStart(codeDigits, "0");
   const now = Date.now();
@@ -83,60 +75,89 @@ export async function openAttempt(
     `insert into _bothy_sign_ins
        (id, email, browser, return_path, code_hash, code_tries, created_at, expires_at)
      values (?, ?, ?, ?, ?, 0, ?, ?)`,
-    [id, email, hashOf(secret), returnPath ?? null, codeHashes(ctx, id, code)[0], now, expiresAt],
+    [id, email, browser, returnPath ?? null, codeHashes(ctx, id, code)[0], now, expiresAt],
   );
-  writeCookie(ctx, browserCookie, secret, linkLifetimeSeconds);
   return { id, code };
 }
 
-async function newestAttemptWhere(
-  ctx: Ctx,
-  column: "id" | "browser",
-  value: string,
-): Promise<Attempt | undefined> {
+/** A row under the id that its link and code know. */
+const attemptOf = (row: Attempt): Attempt => ({ ...row, id: row.id.replace(spentPrefix, "") });
+
+/** Returns the attempt with an id, unless it has expired or another browser has spent it. */
+export async function findAttempt(ctx: RequestCtx, id: string): Promise<Attempt | undefined> {
+  const [row] = await query<Attempt>(
+    ctx,
+    "select * from _bothy_sign_ins where (id = ? or (id = ? and browser = ?)) and expires_at > ?",
+    [id, spentPrefix + id, spentPrefix + browserHash(ctx), Date.now()],
+  );
+  return row && attemptOf(row);
+}
+
+/** Whether an attempt can be used with no further proof: this browser asked for it, or spent it. */
+export const isOwnAttempt = (ctx: RequestCtx, { browser }: Attempt): boolean =>
+  browser.replace(spentPrefix, "") === browserHash(ctx);
+
+/** Returns the unspent attempt that this browser opened last. */
+export async function newestAttempt(ctx: RequestCtx): Promise<Attempt | undefined> {
   const [attempt] = await query<Attempt>(
     ctx,
-    `select * from _bothy_sign_ins where ${column} = ? and expires_at > ?
+    `select * from _bothy_sign_ins where browser = ? and expires_at > ?
      order by created_at desc limit 1`,
-    [value, Date.now()],
+    [browserHash(ctx), Date.now()],
   );
   return attempt;
 }
-
-/** Returns the attempt with an id, unless it is spent or has expired. */
-export const findAttempt = (ctx: Ctx, id: string): Promise<Attempt | undefined> =>
-  newestAttemptWhere(ctx, "id", id);
-
-/** Returns the attempt that this browser opened last. */
-export const newestAttempt = (ctx: RequestCtx): Promise<Attempt | undefined> =>
-  newestAttemptWhere(ctx, "browser", browserHash(ctx));
 
 /** Tries a code on each of this browser's attempts. Returns the one that fits, or why none does. */
 export async function tryCode(
   ctx: RequestCtx,
   code: string,
 ): Promise<Attempt | "code-wrong" | "code-tries" | "code-expired"> {
+  const browser = browserHash(ctx);
   const validSince = Date.now() - codeLifetimeSeconds * 1000;
+  const fits = ({ id, code_hash }: Attempt): boolean =>
+    codeHashes(ctx, id.replace(spentPrefix, ""), code).includes(code_hash);
 
-  // One statement both counts the try and hands out the hash, so that guesses which are sent all at
-  // once still get only `maxCodeTries` between them.
-  const tried = await execute<Attempt>(
-    ctx,
-    `update _bothy_sign_ins set code_tries = code_tries + 1
-     where browser = ? and code_tries < ? and created_at > ? returning *`,
-    [browserHash(ctx), maxCodeTries, validSince],
-  );
+  const tried = await write(ctx, async (writer) => {
+    // One statement both counts the try and hands out the hash, so that guesses which are sent all
+    // at once still get only `maxCodeTries` between them.
+    const rows = await writer.all<Attempt>(
+      `update _bothy_sign_ins set code_tries = code_tries + 1
+       where browser in (?, ?) and code_tries < ? and created_at > ? and expires_at > ?
+       returning *`,
+      [browser, spentPrefix + browser, maxCodeTries, validSince, Date.now()],
+    );
+    // The right code uses up no try, so that it can be sent twice on the last one.
+    const refund = "update _bothy_sign_ins set code_tries = code_tries - 1 where id = ?";
+    for (const { id } of rows.filter(fits)) await writer.run(refund, [id]);
+    return rows;
+  });
 
-  const match = tried.find(({ id, code_hash }) => codeHashes(ctx, id, code).includes(code_hash));
-  if (match) return match;
-  if (tried.some(({ code_tries }) => code_tries < maxCodeTries)) return "code-wrong";
+  const match = tried.find(fits);
+  if (match) return attemptOf(match);
+  const hasTriesLeft = (row: Attempt): boolean =>
+    row.browser === browser && row.code_tries < maxCodeTries;
+  if (tried.some(hasTriesLeft)) return "code-wrong";
 
   const newest = await newestAttempt(ctx);
   return newest && newest.created_at > validSince ? "code-tries" : "code-expired";
 }
 
 /** Uses up an attempt's link and code. Of any number of callers, in any process, one gets true. */
-export async function spendAttempt(ctx: Ctx, id: string): Promise<boolean> {
+export async function spendAttempt(ctx: RequestCtx, id: string): Promise<boolean> {
+  const browser = browserHash(ctx);
+  if (!browser) return deleteAttempt(ctx, id);
+
+  const spent = await execute(
+    ctx,
+    "update _bothy_sign_ins set id = ?, browser = ?, expires_at = ? where id = ? returning id",
+    [spentPrefix + id, spentPrefix + browser, Date.now() + repeatSeconds * 1000, id],
+  );
+  return spent.length > 0;
+}
+
+/** Removes an unspent attempt, and returns whether there was one. */
+export async function deleteAttempt(ctx: Ctx, id: string): Promise<boolean> {
   const deleted = await execute(ctx, "delete from _bothy_sign_ins where id = ? returning id", [id]);
   return deleted.length > 0;
 }

@@ -1,14 +1,25 @@
 import type { Child, Markup } from "../html/markup.ts";
 import { PlainPage } from "../web/response/plain-page.tsx";
 import { Captcha } from "./captcha-widget.tsx";
+import { OnceField } from "./once.tsx";
 import type { SignInPages } from "./options.ts";
 
 const Problem = ({ error }: { error?: string }): Child => error && <p role="alert">{error}</p>;
 
+/** Not `type="email"`, in which Chromium turns faß.example into fass.example, another domain. */
 const EmailField = ({ email }: { email?: string }): Markup => (
   <label>
     Email address
-    <input type="email" name="email" value={email} autocomplete="email" required autofocus />
+    <input
+      name="email"
+      inputmode="email"
+      autocapitalize="none"
+      spellcheck={false}
+      value={email}
+      autocomplete="email"
+      required
+      autofocus
+    />
   </label>
 );
 
@@ -19,6 +30,7 @@ export const defaultPages: SignInPages = {
       <Problem error={error} />
       <form method="post" action="/auth/send">
         <EmailField email={email} />
+        <OnceField />
         <Captcha />
         <button type="submit">Send me a link</button>
       </form>

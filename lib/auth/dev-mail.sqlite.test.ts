@@ -3,7 +3,10 @@ import { testSystem } from "bothy/test";
 import { expect, test } from "vitest";
 
 test("/dev/mail and its mails answer only for a local host name", async () => {
-  await using app = await testSystem({ features: [], env: { APP_ENV: "dev", LOG_LEVEL: "silent" } });
+  await using app = await testSystem({
+    features: [],
+    env: { APP_ENV: "dev", LOG_LEVEL: "silent" },
+  });
   await sendMail(app, { to: "a@example.com", subject: "Hi", text: "c0de", html: "<p>c0de</p>" });
   const [mailPath] = /\/dev\/mail\/[\w-]+/.exec(await (await app.request("/dev/mail")).text());
 

@@ -49,7 +49,7 @@ describe("the link", () => {
     expect(page).toContain('name="email"');
     expect(page).not.toContain(email);
     expect((await scanner.post(link)).status).toBe(422);
-    expect(scanner.cookies.size).toBe(0);
+    expect([...scanner.cookies.keys()]).toEqual(["bothy_sign_in"]);
     expect(await app.rows("_bothy_sign_ins")).toEqual(before);
     expect(await app.rows("_bothy_sessions")).toEqual([]);
     await browser.get(link);

@@ -5,7 +5,6 @@
 //   POST /auth/code           or
 //   GET  /auth/verify/:token  spends the attempt, makes the user if need be, and starts a session
 
-import { transact } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import type { Feature } from "../system/feature.ts";
@@ -15,24 +14,25 @@ import { header } from "../web/request/headers.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { type Reply, redirect, respond } from "../web/response/handler-results.ts";
 import { get, group, post } from "../web/routing/route-builders.ts";
-import { endSession, startSession } from "../web/session/browser-session.ts";
+import { endSession } from "../web/session/browser-session.ts";
 import { revokeSessions } from "../web/session/session-table.ts";
 import {
   type Attempt,
-  browserHash,
   findAttempt,
+  isOwnAttempt,
   newestAttempt,
   normalCode,
-  spendAttempt,
   tryCode,
 } from "./attempts.ts";
+import { markBrowser } from "./browser-secret.ts";
 import { defaultPages } from "./default-pages.tsx";
+import { finishSignIn } from "./finish-sign-in.ts";
 import { readLinkToken } from "./link-token.ts";
 import { type EmailAuthOptions, type SignInPages, withOptions } from "./options.ts";
 import { reasons, type SignInReason } from "./reasons.ts";
 import { forgetPage } from "./return-path.ts";
 import { type Refusal, sendSignInMail } from "./send-sign-in-mail.ts";
-import { ensureUser, normalAddress } from "./users.ts";
+import { normalAddress } from "./users.ts";
 
 const optionNames = ["home", "pages", "mail", "createUser", "checkAddress"];
 
@@ -109,15 +109,10 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
     return respond(await pages[page]({ email, error, reason }), { status, headers });
   }
 
-  async function finishSignIn(ctx: RequestCtx, attempt: Attempt): Promise<Response> {
-    // One transaction, so that the link stays usable if `createUser` throws.
-    const userId = await transact(ctx, async (tx) => {
-      const wasUnspent = await spendAttempt(tx, attempt.id);
-      return wasUnspent ? ensureUser(tx, attempt.email, options.createUser) : undefined;
-    });
-    if (!userId) return redirectToFailure("link-used");
+  async function signInBy(ctx: RequestCtx, attempt: Attempt): Promise<Response> {
+    const isSignedIn = await finishSignIn(ctx, attempt, options.createUser);
+    if (!isSignedIn) return redirectToFailure("link-used");
 
-    await startSession(ctx, userId);
     if (attempt.return_path) forgetPage(ctx);
     return redirect(attempt.return_path ?? options.home ?? "/");
   }
@@ -137,7 +132,7 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
       const fields = await textFields(ctx);
       const code = normalCode(fields.code ?? "");
       const outcome = code ? await tryCode(ctx, code) : "code-malformed";
-      if (typeof outcome !== "string") return finishSignIn(ctx, outcome);
+      if (typeof outcome !== "string") return signInBy(ctx, outcome);
       if (outcome === "code-tries" || outcome === "code-expired") return redirectToFailure(outcome);
       return showFormAgain("sent", (await newestAttempt(ctx))?.email, { reason: outcome });
     }),
@@ -152,15 +147,19 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
       const attempt = await attemptOfLink(ctx, ctx.params.token);
       if (typeof attempt === "string") return redirectToFailure(attempt);
 
-      const askedHere = attempt.browser === browserHash(ctx);
-      return askedHere && isRealVisit(ctx) ? finishSignIn(ctx, attempt) : pages.confirm({});
+      if (!isRealVisit(ctx)) return pages.confirm({});
+      if (isOwnAttempt(ctx, attempt)) return signInBy(ctx, attempt);
+
+      // So that this browser is known again if it sends the form twice.
+      markBrowser(ctx);
+      return pages.confirm({});
     }),
 
     post("/verify/:token", async (ctx) => {
       const { email = "" } = await textFields(ctx);
       const attempt = await attemptOfLink(ctx, ctx.params.token);
       if (typeof attempt === "string") return redirectToFailure(attempt);
-      if (normalAddress(email) === attempt.email) return finishSignIn(ctx, attempt);
+      if (normalAddress(email) === attempt.email) return signInBy(ctx, attempt);
       return showFormAgain("confirm", email, { reason: "address-mismatch" });
     }),
 

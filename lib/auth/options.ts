@@ -17,7 +17,7 @@ export interface SignInProps {
 
 /** The pages of signing in. Each is a whole page. */
 export interface SignInPages {
-  /** A form that posts `email` to `/auth/send`, with `<Captcha />` in it. */
+  /** A form that posts `email` to `/auth/send`, with `<OnceField />` and `<Captcha />` in it. */
   signIn(props: SignInProps): Child;
   /** A form that posts `code` to `/auth/code`. */
   sent(props: SignInProps): Child;

@@ -4,17 +4,20 @@ import { mailgunObjection } from "../outbound/address-check.ts";
 import { captchaOf, verifyCaptcha } from "../outbound/captcha.ts";
 import { sendMail } from "../outbound/mail/send-mail.ts";
 import { BothyError } from "../schema/error.ts";
+import { onceField } from "../web/request/input.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { type Allowance, refundAllowance, spendAllowance, tryAgainIn } from "./allowance.ts";
-import { openAttempt, spendAttempt } from "./attempts.ts";
+import { deleteAttempt, openAttempt, repeatSeconds } from "./attempts.ts";
+import { markBrowser, secretFrom } from "./browser-secret.ts";
 import { captchaAction } from "./captcha-widget.tsx";
 import { clientAddress, clientNetwork } from "./client-address.ts";
 import { defaultMail } from "./default-mail.tsx";
 import { signLinkToken } from "./link-token.ts";
+import { clearMark, setMark, wasDone } from "./once.tsx";
 import type { EmailAuthOptions } from "./options.ts";
 import { reasons, type SignInReason } from "./reasons.ts";
 import { returnPath } from "./return-path.ts";
-import { normalAddress, userTable } from "./users.ts";
+import { normalAddress, schemaObjection, userTable } from "./users.ts";
 
 /** Why a form was not accepted, and how to show it again. */
 export interface Refusal {
@@ -97,6 +100,82 @@ const jwtPattern = /eyJ[\w.-]*/g;
 const withoutLinkAndCode = (message: string, code: string): string =>
   message.replace(jwtPattern, "[secret]").replaceAll(code, "[secret]");
 
+/** One request for a mail, whose address is well formed. */
+interface MailRequest {
+  options: EmailAuthOptions;
+  fields: Record<string, string>;
+  email: string;
+  /** The secret for a browser that has none yet. By default, a random one. */
+  browserSecret?: string;
+}
+
+/** Does all that follows the client's limit. */
+async function checkAndMail(ctx: RequestCtx, request: MailRequest): Promise<Refusal | undefined> {
+  const { options, fields, email, browserSecret } = request;
+  // In this order a robot cannot use up someone else's allowance, and no paid service is called
+  // without a limit.
+  const allowances = mailAllowances(ctx, email);
+  const refusal =
+    (await captchaRefusal(ctx, fields)) ??
+    (await limitRefusal(ctx, allowances.address)) ??
+    (await addressRefusal(ctx, options, email));
+  if (refusal) return refusal;
+
+  const browser = markBrowser(ctx, browserSecret);
+  const { id, code } = await openAttempt(ctx, browser, email, returnPath(ctx, fields.next));
+  const link = `${ctx.config.BASE_URL}/auth/verify/${await signLinkToken(ctx, id)}`;
+  const writeMail = options.mail ?? defaultMail;
+  try {
+    const mail = await writeMail(ctx, { email, link, code });
+    await sendMail(ctx, { ...mail, to: email });
+    return undefined;
+  } catch (err) {
+    await deleteAttempt(ctx, id);
+    const providerFailed = err instanceof BothyError && err.code === "E_MAIL_FAILED";
+    if (!providerFailed) throw err;
+
+    const cause = withoutLinkAndCode(err.message, code);
+    ctx.log.error({ code: err.code }, `Could not send a sign-in mail. ${cause}`);
+    // Someone who kept trying through an outage should not be locked out once it is over.
+    await refundAllowance(ctx, allowances.address);
+    return { reason: "mail-failed", status: 503 };
+  }
+}
+
+/** How long a second send waits for the first, whose process may have died. */
+const longestSendSeconds = 60;
+
+/** Mails once for a form that may come twice. The second send waits to learn how the first went. */
+async function mailOnce(
+  ctx: RequestCtx,
+  request: MailRequest,
+  once: string,
+): Promise<Refusal | undefined> {
+  // The browser drops the first answer, so the second must bring the same cookie.
+  const key = secretFrom(ctx, "browser", [once, request.email, clientNetwork(ctx)]);
+  const { client } = mailAllowances(ctx, request.email);
+
+  while (!(await wasDone(ctx, key))) {
+    const limited = await limitRefusal(ctx, client);
+    if (limited) return limited;
+    if (!(await setMark(ctx, key, "running", longestSendSeconds))) {
+      await refundAllowance(ctx, client);
+      continue;
+    }
+
+    let isSent = false;
+    try {
+      const refusal = await checkAndMail(ctx, { ...request, browserSecret: key });
+      isSent = refusal === undefined;
+      return refusal;
+    } finally {
+      await (isSent ? setMark(ctx, key, "done", repeatSeconds) : clearMark(ctx, key));
+    }
+  }
+  markBrowser(ctx, key);
+  return undefined;
+}
+
 /**
  * Mails a link and a code, or returns why not. It never looks at the users, so no reply can tell
  * who has an account.
@@ -111,33 +190,14 @@ export async function sendSignInMail(
 
   const email = normalAddress(fields.email ?? "");
   if (!email) return { reason: "address-invalid" };
-
-  // In this order a robot cannot use up someone else's allowance, and no paid service is called
-  // without a limit.
-  const allowances = mailAllowances(ctx, email);
-  const refusal =
-    (await limitRefusal(ctx, allowances.client)) ??
-    (await captchaRefusal(ctx, fields)) ??
-    (await limitRefusal(ctx, allowances.address)) ??
-    (await addressRefusal(ctx, options, email));
-  if (refusal) return refusal;
-
-  const { id, code } = await openAttempt(ctx, email, returnPath(ctx, fields.next));
-  const link = `${ctx.config.BASE_URL}/auth/verify/${await signLinkToken(ctx, id)}`;
-  const writeMail = options.mail ?? defaultMail;
-  try {
-    const mail = await writeMail(ctx, { email, link, code });
-    await sendMail(ctx, { ...mail, to: email });
-    return undefined;
-  } catch (err) {
-    await spendAttempt(ctx, id);
-    const providerFailed = err instanceof BothyError && err.code === "E_MAIL_FAILED";
-    if (!providerFailed) throw err;
-
-    const cause = withoutLinkAndCode(err.message, code);
-    ctx.log.error({ code: err.code }, `Could not send a sign-in mail. ${cause}`);
-    // Someone who kept trying through an outage should not be locked out once it is over.
-    await refundAllowance(ctx, allowances.address);
-    return { reason: "mail-failed", status: 503 };
+  const objection = await schemaObjection(ctx, email);
+  if (objection) {
+    ctx.log.warn(`Someone could not sign in. ${objection}`);
+    return { reason: "address-refused" };
   }
+
+  const request = { options, fields, email };
+  const once = fields[onceField];
+  if (once) return mailOnce(ctx, request, once);
+  return (await limitRefusal(ctx, mailAllowances(ctx, email).client)) ?? checkAndMail(ctx, request);
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { launchChromium, newPage } from "../../scripts/tests/e2e/chromium.ts";
+import { slowLine } from "../../scripts/tests/e2e/slow-line.ts";
 import { standIn } from "../outbound/stand-in.fixture.ts";
 import { respond } from "../web/response/handler-results.ts";
 import { get, group, post } from "../web/routing/route-builders.ts";
@@ -85,7 +86,8 @@ test("without JavaScript: ask, survive a scanner, click the link from webmail, l
 
   const scanner = await open(link);
   await heading(scanner, "Finish signing in");
-  expect([await scanner.context().cookies(), await app.rows("_bothy_sessions")]).toEqual([[], []]);
+  expect(await scanner.context().cookies()).toMatchObject([{ name: "bothy_sign_in" }]);
+  expect(await app.rows("_bothy_sessions")).toEqual([]);
 
   const webmail = "https://mail.example.com/";
   await page.route(webmail, (route) =>
@@ -133,6 +135,42 @@ test("when the sign-in has ended, an htmx button sends the whole page to sign in
   await submit(page, "Six-digit code", `${code.slice(0, 3)} ${code.slice(3)}`);
   await heading(page, `Inbox of ${email}`);
   expect(page.url()).toBe(`${app.config.BASE_URL}/app/inbox?folder=2`);
+});
+
+test("without JavaScript, on a slow line: a double click on each form acts once and ends well", async () => {
+  const { app, open } = await setUp();
+  const posts = [];
+  async function openSlowly(path) {
+    const page = await open(path, { javaScriptEnabled: false });
+    page.on("request", (request) => request.method() === "POST" && posts.push(request));
+    const clickTwice = await slowLine(page);
+    async function submitTwice(label, text, nextHeading) {
+      await page.getByLabel(label).fill(text);
+      await clickTwice(page.getByRole("button"));
+      await heading(page, nextHeading);
+    }
+    return { page, clickTwice, submitTwice };
+  }
+  const inbox = `Inbox of ${email}`;
+
+  const { page, clickTwice, submitTwice } = await openSlowly("/auth/send");
+  await submitTwice("Email address", email, "Check your mail");
+  await submitTwice("Six-digit code", linkAndCode(app.mail[0].text).code, inbox);
+  expect([app.mail.length, (await app.rows("_bothy_sessions")).length]).toEqual([1, 1]);
+  await clickTwice(page.getByRole("button", { name: "Sign out" }));
+  await heading(page, "Home");
+
+  const phone = await openSlowly((await app.ask(email)).link);
+  await phone.submitTwice("Email address", email, inbox);
+  expect([posts.length, (await app.rows("_bothy_sessions")).length]).toEqual([8, 1]);
+});
+
+test("the form sends an international domain as it was typed", async () => {
+  const { app, open } = await setUp();
+  const page = await open("/auth/send");
+  await submit(page, "Email address", "a@faß.example");
+  await heading(page, "Check your mail");
+  expect(app.mail).toMatchObject([{ to: "a@xn--fa-hia.example" }]);
 });
 
 // Each script does what the service's documentation says that its own does.

@@ -1,27 +1,53 @@
 // Finds and makes the user document for a mail address.
 
+import { domainToUnicode } from "node:url";
 import { sql } from "drizzle-orm";
 import { z } from "zod";
 import { infoOf } from "../db/documents/doc-info.ts";
 import { lookup, op, submitTx } from "../db/index.ts";
-import { maxEmailLength } from "../outbound/mail/address.ts";
+import { comparableEmail, maxEmailLength } from "../outbound/mail/address.ts";
+import { checkValueAsync } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
 import type { Ctx } from "../system/system.ts";
 import { findUsers, type UserTable } from "../web/session/session-table.ts";
 import type { EmailAuthOptions } from "./options.ts";
 
-const addressSchema = z.email().max(maxEmailLength);
+/** What RFC 5322 allows between the dots before the "@", without quotes. */
+const atom = "[a-z\\d!#$%&'*+/=?^_`{|}~-]+";
+const domain = String.raw`(?:[a-z\d][a-z\d-]*\.)+(?:[a-z]{2,}|xn--[a-z\d-]+)`;
+const addressPattern = new RegExp(`^${atom}(?:\\.${atom})*@${domain}$`);
+/** Some mail programs decode "=?utf-8?q?…?=" even in an address, and so would mail another one. */
+const encodedWord = /=\?.*\?=/;
 
 /** Returns an address as it is stored and compared, or undefined if the text is no address. */
-export const normalAddress = (typed: string): string | undefined =>
-  addressSchema.safeParse(typed.trim().toLowerCase()).data;
+export function normalAddress(typed: string): string | undefined {
+  // Converting a domain takes time, so text that is far too long is refused first.
+  if (typed.trim().length > maxEmailLength * 2) return undefined;
+  const email = comparableEmail(typed.trim());
+  const isValid = email.length <= maxEmailLength && addressPattern.test(email);
+  return isValid && !encodedWord.test(email) ? email : undefined;
+}
+
+/** The rule for a user's `email` that takes every address which can sign in. */
+const emailRule = "z.email({ pattern: z.regexes.html5Email })";
+
+/**
+ * `z.email()` refuses some real addresses. If this is one, and the app's user could not hold it,
+ * returns what the developer can do about that.
+ */
+export async function schemaObjection(ctx: Ctx, email: string): Promise<string | undefined> {
+  if (z.regexes.email.test(email)) return undefined;
+  const schema = infoOf(userTable(ctx)).fieldsByName.get("email")?.schema;
+  if (!schema || (await checkValueAsync(schema, email)).ok) return undefined;
+  return `The address is valid, but the user's email in the schema refuses it. Use ${emailRule}.`;
+}
 
 /** Returns the schema's table of users. Throws if there is none with a unique `email`. */
 export function userTable(ctx: Ctx): UserTable {
   const table = findUsers(ctx);
   if (table && infoOf(table).unique.some((key) => key.join() === "email")) return table;
 
-  const needed = 'export const user = doc("user", { email: z.email() }, { unique: ["email"] })';
+  const needed = `export const user = doc("user", { email: ${emailRule} }, { unique: ["email"] })`;
   throw new BothyError(
     "E_AUTH_SCHEMA",
     `Signing in needs a user with a unique email in the schema: ${needed}`,
@@ -33,12 +59,13 @@ async function findUserId(ctx: Ctx, email: string): Promise<string | undefined> 
   const exact = await lookup(ctx, table, { email });
   if (exact) return exact.id;
 
-  // The app may have stored the address with capitals, as from an import. This reads the whole
-  // table, but only for such an address or a newcomer.
+  // The app may have stored the address with capitals or a Unicode domain, as from an import. This
+  // reads the whole table, but only for such an address or a newcomer.
+  const inUnicode = email.replace(/(?<=@).*xn--.*/, (name) => domainToUnicode(name) || name);
   const [row] = await ctx.db
     .select()
     .from(table)
-    .where(sql`lower(${table.email}) = ${email}`)
+    .where(sql`lower(${table.email}) in (${email}, ${inUnicode})`)
     .limit(1);
   return row?.id;
 }

@@ -6,7 +6,8 @@ import { z } from "zod";
 export const user = doc(
   "user",
   {
-    email: z.email(),
+    // Plain z.email() refuses some real addresses, such as r&d@example.com.
+    email: z.email({ pattern: z.regexes.html5Email }),
     name: z.string().trim().max(40).optional(),
     status: z.string().trim().max(80).optional(),
     joinedAt: z.date(),

@@ -75,7 +75,7 @@ function featureFile(crud: Crud, table: string): string {
   const picked = fields.map((field) => `${field.name}: true`).join(",");
   const inputs = fields.map((field) => crudFieldCode[field.type].input(field, formSchema));
 
-  return `import { type Ctx, type Doc, type FormState, feature, flash, get, group, httpError, lookup, op, post, redirect, schemaOf, signedIn, submitTx } from "bothy";
+  return `import { type Ctx, type Doc, type FormState, feature, flash, get, group, httpError, lookup, OnceField, op, post, redirect, schemaOf, signedIn, submitOnce, submitTx } from "bothy";
 import { desc, eq } from "drizzle-orm";
 import { z } from "zod";
 ${appImports(crud, table)}
@@ -101,6 +101,7 @@ const ${EditPage} = ({ saved, form }: { saved?: Doc<typeof ${table}>; form?: For
   <Page title={saved ? "Edit ${name.text}" : "New ${name.text}"}>
     <h1 class="mt-4">{saved ? "Edit ${name.text}" : "New ${name.text}"}</h1>
     <form method="post" action={saved ? \`${path}/\${saved.id}\` : "${path}"} class="card mt-6">
+      <OnceField />
       ${inputs.join("\n")}
       <div class="flex items-center gap-5 text-sm">
         <Button>Save</Button>
@@ -129,7 +130,7 @@ export default feature({
       get("/new", () => <${EditPage} />),
 
       post("", { form: ${formSchema}, onInvalid: (_, form) => <${EditPage} form={form} /> }, async (ctx) => {
-        await submitTx(ctx, [op.put(${table}, { ...ctx.form, userId: ctx.user.id })]);
+        await submitOnce(ctx, [op.put(${table}, { ...ctx.form, userId: ctx.user.id })]);
         flash(ctx, "The ${name.text} is saved.");
         return redirect("${path}");
       }),
@@ -145,8 +146,10 @@ export default feature({
         }),
 
         post("/delete", async (ctx) => {
-          const { id } = await ${findOwned}(ctx, ctx.params.id);
-          await submitTx(ctx, [op.delete(${table}, id)]);
+          // The second click of a double click finds it gone, and should end as the first did.
+          const saved = await lookup(ctx, ${table}, ctx.params.id);
+          if (saved && saved.userId !== ctx.user.id) throw httpError(404, "That ${name.text} is not yours.");
+          if (saved) await submitTx(ctx, [op.delete(${table}, saved.id)]);
           flash(ctx, "The ${name.text} is deleted.");
           return redirect("${path}");
         }),

@@ -47,6 +47,7 @@ test("the owner creates, edits and deletes one ${name.text}", async () => {
 
   await ann.post(\`\${path}/delete\`);
   await expect(app).toHaveDoc(${table}, {}, { count: 0 });
+  await expect(ann.post(\`\${path}/delete\`)).toRedirectTo("${path}");
 });
 
 test("a form with a mistake comes back, and saves nothing", async () => {

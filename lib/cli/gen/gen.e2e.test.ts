@@ -14,6 +14,7 @@ import {
   succeed,
   write,
 } from "../../../scripts/tests/e2e/project.ts";
+import { slowLine } from "../../../scripts/tests/e2e/slow-line.ts";
 
 const scratch = mkdtempSync(join(tmpdir(), "bothy-gen-test-"));
 const project = join(scratch, "app");
@@ -105,8 +106,12 @@ test.each([
   expect(await changes()).toBe(before);
 });
 
-test("in the production build, a person creates, corrects, edits and deletes with every type of field", async () => {
-  await task("build");
+let built;
+
+/** Starts the production build, and a browser. */
+async function serve() {
+  built ??= task("build");
+  await built;
   const port = await freePort();
   const url = `http://localhost:${port}`;
   const app = launch(project, ["./task", "start"], { PORT: port, BASE_URL: url });
@@ -114,6 +119,11 @@ test("in the production build, a person creates, corrects, edits and deletes wit
   await app.until(/Serving http/);
   const browser = await launchChromium();
   onTestFinished(() => browser.close());
+  return { app, url, browser };
+}
+
+test("in the production build, a person creates, corrects, edits and deletes with every type of field", async () => {
+  const { app, url, browser } = await serve();
   const page = await newPage(browser, { viewport: { width: 375, height: 700 } });
   await signInByLink(page, app, url, "ann@example.com");
 
@@ -185,4 +195,80 @@ test("in the production build, a person creates, corrects, edits and deletes wit
   await press("Delete");
   await page.getByText("No classes yet").waitFor();
   expect(page.faults).toEqual([]);
+});
+
+test.each([true, false])(
+  "two clicks on a slow line save and delete once (script: %s)",
+  async (javaScriptEnabled) => {
+    const { app, url, browser } = await serve();
+    const page = await newPage(browser, { javaScriptEnabled });
+    await signInByLink(page, app, url, `r&d=${javaScriptEnabled}@example.com`);
+    await page.goto(`${url}/posts/new`);
+    let posts = 0;
+    page.on("request", (request) => request.method() === "POST" && posts++);
+    const clickTwice = await slowLine(page);
+    const press = (name) => clickTwice(page.getByRole("button", { name }), { asDouble: false });
+    async function save(title) {
+      await page.getByLabel("Title").fill(title);
+      await page.getByLabel("Body").fill("Text");
+      await press("Save");
+    }
+
+    await save(" ");
+    await page.getByRole("alert").waitFor();
+    await save("Mine");
+    await page.waitForURL("**/posts");
+    await page.getByRole("link", { name: "Mine" }).click();
+    await press("Delete");
+    await page.getByText("No posts yet").waitFor();
+    expect(posts).toBe(javaScriptEnabled ? 3 : 6);
+  },
+);
+
+test("the template's forms act once on a slow line, and work again after an error or Back", async () => {
+  const { app, url, browser } = await serve();
+  const page = await newPage(browser);
+  const from = app.output().length;
+  await page.goto(url);
+  const clickTwice = await slowLine(page);
+  const button = (name) => page.getByRole("button", { name, exact: true }).first();
+  const codes = () =>
+    [
+      ...app
+        .output()
+        .slice(from)
+        .matchAll(/\\n(\d{6})\\n/g),
+    ].map(([, code]) => code);
+  async function askForMail() {
+    await page.getByLabel("Email address").fill("ann@пример.рф");
+    await clickTwice(button("Send me a link"));
+    await page.waitForURL("**/auth/sent/");
+  }
+  await askForMail();
+  await page.goBack();
+  await askForMail();
+  expect(codes()).toHaveLength(2);
+  await page.getByLabel("Code").fill(codes()[1]);
+  await clickTwice(button("Sign in"));
+  await page.waitForURL("**/app");
+
+  const writes = [];
+  page.on("request", (request) => request.method() !== "GET" && writes.push(request.method()));
+  await clickTwice(button("Send"));
+  await page.getByRole("alert").waitFor();
+  for (const [text, asDouble] of [
+    ["One", true],
+    ["Two", false],
+  ]) {
+    await page.getByLabel("Message").fill(text);
+    await clickTwice(button("Send"), { asDouble });
+    await expect.poll(() => page.getByLabel("Message").inputValue(), { timeout: 20_000 }).toBe("");
+  }
+  // The live view moves the next message under the pointer between the two clicks.
+  await page.getByText("Two").waitFor();
+  await clickTwice(button("Delete"));
+  await page.getByText("Two").waitFor({ state: "detached" });
+  await clickTwice(button("Sign out"));
+  await page.getByText("Come on in").waitFor();
+  expect([writes, page.faults]).toEqual([["POST", "POST", "POST", "DELETE", "POST"], []]);
 });

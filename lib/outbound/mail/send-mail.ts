@@ -1,7 +1,7 @@
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
 import { isHttpError } from "../http/http-error.ts";
-import { formatAddress, oneLine } from "./address.ts";
+import { type Address, formatAddress, oneLine, withAsciiDomain } from "./address.ts";
 import { type ChosenProvider, chooseProvider } from "./choose-provider.ts";
 import { composeMail, type Mail } from "./compose.ts";
 import { mailProviders } from "./providers/list.ts";
@@ -18,9 +18,23 @@ function failureReason(error: unknown): string {
   return `status ${response.status} ${typeof data === "string" ? data : JSON.stringify(data)}`;
 }
 
+/** Not every provider takes an international domain as people write it. */
+function withAsciiDomains({ from, to, replyTo, ...content }: OutgoingMail): OutgoingMail {
+  const convert = (address: Address): Address => ({
+    ...address,
+    email: withAsciiDomain(address.email),
+  });
+  return {
+    ...content,
+    from: convert(from),
+    to: to.map(convert),
+    replyTo: replyTo && convert(replyTo),
+  };
+}
+
 async function deliver(ctx: Ctx, { name, key }: ChosenProvider, mail: OutgoingMail): Promise<void> {
   try {
-    await mailProviders[name].send(ctx, mail, key);
+    await mailProviders[name].send(ctx, withAsciiDomains(mail), key);
   } catch (cause) {
     const reason = oneLine(failureReason(cause)).slice(0, maxReasonLength);
     const status = isHttpError(cause) ? cause.response.status : undefined;

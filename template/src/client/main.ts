@@ -3,6 +3,7 @@ import "htmx.org/dist/ext/hx-ws.js";
 import "hyperscript.org";
 import { caller, subscribe } from "bothy/rpc";
 import { api, signals } from "../shared/api.ts";
+import "./send-once.ts";
 
 function notify(text: string, kind: "info" | "error"): void {
   const notice = Object.assign(document.createElement("p"), { className: "notice", textContent: text });

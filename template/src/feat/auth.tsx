@@ -1,14 +1,26 @@
-import { Captcha, type Child, emailAuth, op, type SignInProps, submitTx, withCtx } from "bothy";
+import { Captcha, type Child, emailAuth, OnceField, op, type SignInProps, submitTx, withCtx } from "bothy";
 import { user } from "../schema.ts";
 import { Button, Field, Page } from "../ui.tsx";
 
+/** Not `type="email"`, in which Chromium turns faß.example into fass.example, another domain. */
 const EmailField = ({ email, error }: SignInProps) => (
-  <Field name="email" label="Email address" type="email" value={email} error={error} autocomplete="email" required />
+  <Field
+    name="email"
+    label="Email address"
+    inputmode="email"
+    autocapitalize="none"
+    spellcheck={false}
+    value={email}
+    error={error}
+    autocomplete="email"
+    required
+  />
 );
 
 export const SignInForm = (props: SignInProps) => (
   <form method="post" action="/auth/send" class="grid gap-4">
     <EmailField {...props} />
+    <OnceField />
     <Captcha />
     <Button>Send me a link</Button>
   </form>

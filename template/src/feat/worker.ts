@@ -1,12 +1,23 @@
-import { broadcast, type Ctx, changesTo, durable, feature, op, queue, sendMail, submitTx, type Tx } from "bothy";
+import {
+  broadcast,
+  type Ctx,
+  changesTo,
+  durable,
+  feature,
+  op,
+  queue,
+  schemaOf,
+  sendMail,
+  submitTx,
+  type Tx,
+} from "bothy";
 import { count } from "drizzle-orm";
-import { z } from "zod";
 import { user } from "../schema.ts";
 import { signals } from "../shared/api.ts";
 
 /** A queue: its jobs are stored in the database, and are tried again if they fail. */
 const welcomeMail = queue("welcome-mail", {
-  input: z.object({ email: z.email() }),
+  input: schemaOf(user).pick({ email: true }),
   async run(ctx, { email }) {
     const { APP_NAME, BASE_URL } = ctx.config;
     await sendMail(ctx, {
