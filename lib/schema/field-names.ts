@@ -62,8 +62,8 @@ export function groupFields(
 const indexOrNothing = /^\d{0,15}$/;
 
 /**
- * The index and the fields of each item of a list, or undefined if they do not name a list. An index
- * only orders the items: gaps are closed, so that a huge index costs nothing. The first
+ * The index and the fields of each item of a list, or undefined if they do not name a list. An
+ * index only orders the items: gaps are closed, so that a huge index costs nothing. The first
  * `tupleLength` places are kept even when empty.
  */
 export function listItems(

@@ -28,6 +28,7 @@ import { warnOfMissingValue } from "./missing-values.ts";
 import { PreparedQuery, type StatementSender } from "./prepared-query.ts";
 import { CachedSelect } from "./select-cache.ts";
 import { sqlBuilder } from "./sql-builder.ts";
+import { rethrowWithClashes } from "./statement-clashes.ts";
 
 // This is `ctx.db`. Drizzle's SQLite builders serve both engines, and this driver takes what they
 // build to the ctx's store: a read to its connection, and a write to its commit.
@@ -52,7 +53,9 @@ class Driver extends DrizzleSession implements StatementSender {
     if (effect === "read") return readDocs(this.store, statement, run);
     if (effect !== "control") {
       const options = { actor: this.actor, alone: effect === "other" };
-      return performWrite(this.store, (writer) => run(writer, statement), options);
+      return performWrite(this.store, (writer) => run(writer, statement), options).catch((error) =>
+        rethrowWithClashes(this.store, statement, error),
+      );
     }
     const message = `ctx.db cannot run "${statement.sql}". For a transaction, use transact.`;
     throw new BothyError("E_DB_QUERY", message);

@@ -1,6 +1,6 @@
 // Finds every unique key that a refused `submitTx` would break. Postgres answers nothing more in a
-// transaction that has failed, so the operations are tried again, in one that is never kept. A write
-// that succeeds pays nothing for this.
+// transaction that has failed, so the operations are tried again, in one that is never kept. A
+// write that succeeds pays nothing for this.
 
 import type { BothyError } from "../../schema/error.ts";
 import type { Clash } from "../../schema/error-details.ts";

@@ -38,7 +38,7 @@ const Actions = ({ url }: { url: string }) => (
   </span>
 );
 
-/** A live view: every open tab follows the tables that it reads. */
+/** A live view: every open tab follows what it reads. */
 const Messages = live("messages", async (ctx) => {
   const withAuthors = ctx.db.select().from(msg).innerJoin(user, eq(msg.userId, user.id));
   const rows = await withAuthors.orderBy(desc(msg.sentAt)).limit(20);
