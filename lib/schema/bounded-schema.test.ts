@@ -149,6 +149,10 @@ describe.each([
           return { value: parsed.data, issues: parsed.error?.issues ?? [] };
         });
         if (zod.thrown) continue;
+        if (!async) {
+          const compiled = checkValue(withCompiledParser(schema), value);
+          expect([compiled.ok, compiled.value]).toEqual([zod.issues.length === 0, zod.value]);
+        }
 
         for (const limit of [1, 100]) {
           const ours = await outcomeOf(() => runBounded(schema, value, { async }, limit));
@@ -301,6 +305,13 @@ describe("a large valid value", () => {
     expect(checkValue(side("o").and(side("k")), value)).toEqual({ ok: true, value });
     expect(explain(side("x").and(side("k")), value).map(({ path }) => path)).toEqual([["other"]]);
   });
+});
+
+test("a part that the compiler leaves to Zod is run, and limited, without its list", () => {
+  const schema = withCompiledParser(
+    z.array(z.array(z.int()).catch(({ issues }) => [issues.length])),
+  );
+  expect(checkValue(schema, [[1], Array(500).fill("x")]).value).toEqual([[1], [101]]);
 });
 
 test("a value that contains itself is parsed as Zod parses it", () => {

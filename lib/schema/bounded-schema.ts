@@ -3,7 +3,7 @@
 // Zod's own `abortEarly` would not do: it stops at the first issue, and never for a record, a
 // failed refinement or a rule such as `.min()`.
 
-import { ContainerVisit } from "./container-visit.ts";
+import { ContainerVisit, type PartRole } from "./container-visit.ts";
 import { type BudgetedOptions, mostProblems, newBudget } from "./issue-budget.ts";
 import { intersectionParser } from "./linear-intersection.ts";
 import type { MaybePromise } from "./maybe-promise.ts";
@@ -13,48 +13,53 @@ import {
   copyWithParse,
   type Def,
   defOf,
-  isCopyWithParse,
   lazyTargetChange,
   lazyTargetOf,
-  type Run,
   type RunResult,
   runPart,
   runSchema,
   withRun,
 } from "./zod-internals.ts";
 
-/** For each kind of part, makes the stand-in that hands it to the container's current visit. */
-type StandIns = Record<"item" | "key" | "entry" | "field", (part: Schema) => Schema>;
+/** Makes the stand-in for a part, which hands the part to its container's current visit. */
+type StandIn = (role: PartRole, part: Schema) => Schema;
 
-function boundedShape(shape: Record<PropertyKey, Schema>, standIns: StandIns): object {
+function boundedShape(shape: Record<PropertyKey, Schema>, standIn: StandIn): object {
   const bounded = {};
   for (const key of Reflect.ownKeys(shape)) {
     const field = shape[key] as Schema;
     // A getter ends the descent into a recursive schema. Zod reads it once.
     const isDeep = growthOf(field) === "deep";
-    const property = isDeep ? { get: () => standIns.field(field) } : { value: boundedCopy(field) };
+    const property = isDeep
+      ? { get: () => standIn("field", field) }
+      : { value: boundedCopy(field) };
     Object.defineProperty(bounded, key, { ...property, enumerable: true });
   }
   return bounded;
 }
 
 /** The parts of a container's def, replaced by their stand-ins. */
-function containerParts(def: Def, standIns: StandIns): object {
-  const { item, key, entry, field } = standIns;
+function containerParts(def: Def, standIn: StandIn): object {
   switch (def.type) {
     case "array":
-      return { element: item(def.element) };
+      return { element: standIn("item", def.element) };
     case "set":
-      return { valueType: item(def.valueType) };
+      return { valueType: standIn("item", def.valueType) };
     case "tuple":
-      return { items: def.items.map(field), rest: def.rest && item(def.rest) };
+      return {
+        items: def.items.map((item) => standIn("field", item)),
+        rest: def.rest && standIn("item", def.rest),
+      };
     case "record":
-      return { keyType: key(def.keyType), valueType: entry(def.valueType) };
+      return { keyType: standIn("key", def.keyType), valueType: standIn("entry", def.valueType) };
     case "map":
-      return { keyType: entry(def.keyType), valueType: entry(def.valueType) };
+      return { keyType: standIn("entry", def.keyType), valueType: standIn("entry", def.valueType) };
     default: {
       const { shape, catchall } = def as Def & { type: "object" };
-      return { shape: boundedShape(shape, standIns), catchall: catchall && entry(catchall) };
+      return {
+        shape: boundedShape(shape, standIn),
+        catchall: catchall && standIn("entry", catchall),
+      };
     }
   }
 }
@@ -62,22 +67,16 @@ function containerParts(def: Def, standIns: StandIns): object {
 function boundedContainer(schema: Schema): Schema {
   const def = defOf(schema);
   // Zod's loop over the parts does not wait, so a part always belongs to the latest open visit.
-  let visit: ContainerVisit;
+  let visit: ContainerVisit | undefined;
 
-  const standIn =
-    (runnerOf: (part: Schema) => Run) =>
-    (part: Schema): Schema =>
-      withRun(boundedCopy(part), runnerOf(boundedCopy(part)));
-  const parts = containerParts(def, {
-    item: standIn((part) => (soFar) => visit.runItem(part, soFar)),
-    key: standIn((part) => (soFar) => visit.runKey(part, soFar)),
-    entry: standIn((part) => (soFar) => visit.runEntry(part, soFar)),
-    // The issues of an absent field may be dropped, so they do not show that the container fails.
-    field: standIn(
-      (part) => (soFar, options) =>
-        soFar.value === undefined ? runPart(part, soFar, options) : visit.runEntry(part, soFar),
-    ),
-  });
+  // A compiled parser has its own loop, and runs a part that it could not compile with no visit.
+  const standIn: StandIn = (role, original) => {
+    const part = boundedCopy(original);
+    return withRun(part, (soFar, options) =>
+      visit?.options === options ? visit.runAs(role, part, soFar) : runPart(part, soFar, options),
+    );
+  };
+  const parts = containerParts(def, standIn);
   // An object with a fixed number of fields has issues in proportion to those of its lists.
   const isClosed = def.type === "object" && (!def.catchall || defOf(def.catchall).type === "never");
   if (isClosed && growthOf(schema) !== "deep") return copyWithParse(schema, parts);
@@ -125,10 +124,20 @@ function makeBoundedCopy(schema: Schema): Schema {
   }
 }
 
+const optimised = new WeakSet<Schema>();
+
 /** The schema to run in place of this one. Where the work cannot grow, it is the schema itself. */
 export const boundedCopy: (schema: Schema) => Schema = perSchema((schema) =>
-  isCopyWithParse(schema) || growthOf(schema) === "fixed" ? schema : makeBoundedCopy(schema),
+  optimised.has(schema) || growthOf(schema) === "fixed" ? schema : makeBoundedCopy(schema),
 );
+
+/** A schema that reads like this one, and runs as what `optimise` makes of its bounded copy. */
+export function withOptimisedCopy(schema: Schema, optimise: (copy: Schema) => Schema): Schema {
+  const copy = optimise(boundedCopy(schema));
+  const result = withRun(schema, (soFar, options) => runPart(copy, soFar, options));
+  optimised.add(result);
+  return result;
+}
 
 const hasIntersection = containing((def) => def.type === "intersection");
 

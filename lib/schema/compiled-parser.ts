@@ -1,5 +1,5 @@
 import { compile } from "zod/v4/core";
-import { boundedCopy } from "./bounded-schema.ts";
+import { withOptimisedCopy } from "./bounded-schema.ts";
 import { mayBeAsync } from "./check-value.ts";
 import { containing, perSchema, type Schema } from "./structure.ts";
 import { defOf } from "./zod-internals.ts";
@@ -22,5 +22,5 @@ const mergesManyKeys = containing(
  * bundle.
  */
 export const withCompiledParser = perSchema((schema) =>
-  mayBeAsync(schema) || mergesManyKeys(schema) ? schema : compile(boundedCopy(schema)),
+  mayBeAsync(schema) || mergesManyKeys(schema) ? schema : withOptimisedCopy(schema, compile),
 ) as <S extends Schema>(schema: S) => S;

@@ -17,11 +17,14 @@ const placeholder = Symbol("placeholder");
 const leaveLoop = Symbol("leave loop");
 const mostSkippedItems = 100;
 
+/** An item of a list, a key of a record, a fixed field or place, or any other part. */
+export type PartRole = "item" | "key" | "field" | "entry";
+
 /** A class, as one is made for every list in a value, and closures would be made with it. */
 export class ContainerVisit {
   private readonly def: Def;
   private readonly soFar: RunResult;
-  private readonly options: RunOptions;
+  readonly options: RunOptions;
   private readonly budget: IssueBudget;
   private readonly input: unknown;
   /** A pipe hands on the issues of its first stage, which are not this container's. */
@@ -50,13 +53,18 @@ export class ContainerVisit {
     this.nextIndex = def.type === "tuple" ? def.items.length : 0;
   }
 
-  /** Runs a key of a record. Its issues are not counted here: the record may try it as a number. */
-  runKey(key: Schema, ofKey: RunResult): MaybePromise<RunResult> {
-    return this.givesUp() ? ofKey : runPart(key, ofKey, this.options);
+  /** Runs a part for Zod's loop. */
+  runAs(role: PartRole, part: Schema, ofPart: RunResult): MaybePromise<RunResult> {
+    if (role === "item") return this.runItem(part, ofPart);
+    // These two are not counted, as their issues may be dropped: a record tries a key again as a
+    // number, and an absent field may be optional.
+    if (role === "key") return this.givesUp() ? ofPart : runPart(part, ofPart, this.options);
+    if (role === "field" && ofPart.value === undefined) return runPart(part, ofPart, this.options);
+    return this.runEntry(part, ofPart);
   }
 
   /** Runs a part that has a name, such as a value of a record. */
-  runEntry(part: Schema, ofPart: RunResult): MaybePromise<RunResult> {
+  private runEntry(part: Schema, ofPart: RunResult): MaybePromise<RunResult> {
     if (!this.postponed && !this.mustWait()) return this.start(part, ofPart);
     return new Promise((resolve) => {
       this.postponed ??= [];
@@ -65,7 +73,7 @@ export class ContainerVisit {
   }
 
   /** Runs an item of a list. Zod is given no promise, since it would make two more of each. */
-  runItem(item: Schema, ofItem: RunResult): RunResult {
+  private runItem(item: Schema, ofItem: RunResult): RunResult {
     const index = this.nextIndex++;
     if (this.issuesOfParts > 0 && this.givesUp()) return this.skipItem(ofItem);
     if (this.started && (this.postponedTail || this.mustWait())) {

@@ -144,11 +144,13 @@ export const copyWithDef = <S extends z.$ZodType>(schema: S, ...changes: object[
   z.clone(schema, z.util.mergeDefs(defOf(schema), ...changes));
 
 /**
- * A stand-in for a part of a container, which is the part in all but how it is run. Assumes that a
- * container calls `_zod.run`, and reads all else that it needs from `_zod` or its prototype.
+ * A stand-in that is the schema in all but how it is run. Assumes that a container calls the
+ * `_zod.run` of its parts, and reads all else that it needs from `_zod` or its prototype.
  */
-export const withRun = (part: z.$ZodType, run: Run): z.$ZodType =>
-  Object.create(part, { _zod: { value: Object.create(part._zod, { run: { value: run } }) } });
+export function withRun(schema: z.$ZodType, run: Run): z.$ZodType {
+  const internals = Object.create(schema._zod, { run: { value: run }, parent: { value: schema } });
+  return Object.create(schema, { _zod: { value: internals } });
+}
 
 type SchemaClass = z.$constructor<z.$ZodType>;
 type DefWithWrap = Def & { wrapParse?: (parse: Run) => Run };
@@ -178,9 +180,6 @@ export function copyWithParse(
   copy._zod.parent = schema;
   return copy;
 }
-
-/** Whether {@link copyWithParse} made this schema, or the one that it was compiled from. */
-export const isCopyWithParse = (schema: z.$ZodType): boolean => "wrapParse" in defOf(schema);
 
 /**
  * The change for {@link copyWithDef} that points a `z.lazy` at another schema. Assumes that Zod
