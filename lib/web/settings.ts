@@ -9,5 +9,6 @@ export const webSettings = z.object({
   MAX_SOCKET_BUFFER_BYTES: z.int().min(1).default(4_194_304),
   SOCKET_HEARTBEAT_SECONDS: z.number().positive().max(3600).default(25),
   SHUTDOWN_SECONDS: z.number().positive().max(3600).default(10),
+  PUBLIC_MAX_AGE_SECONDS: z.int().min(0).default(0),
   API_DOCS: z.boolean().default(true),
 });

@@ -36,6 +36,21 @@ test("Swagger UI shows the API and calls it, under the content security policy a
   expect(again.status).toBe(304);
 });
 
+test("Swagger UI takes a path and its own options, whose text stays text", async () => {
+  const filter = `</script>"'><img src=x onerror=alert(1)>`;
+  const swaggerUi = { path: "/reference", options: { filter } };
+  await using app = await testSystem({ features: [shop()], swaggerUi, env: { PORT: "0" } }, [
+    useServer,
+  ]);
+  await using browser = await launchChromium();
+  const page = await newPage(browser);
+
+  await page.goto(`${app.config.BASE_URL}/reference`);
+  expect(await page.getByPlaceholder("Filter by tag").inputValue()).toBe(filter);
+  expect(page.faults).toEqual([]);
+  expect((await app.request("/api/docs")).status).toBe(404);
+});
+
 test("signing in to another site with OAuth brings its token back to the page", async () => {
   await using provider = createServer((request, response) => {
     const { pathname, searchParams } = new URL(request.url, "http://provider");

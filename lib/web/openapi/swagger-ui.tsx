@@ -7,7 +7,7 @@ import { type Markup, raw } from "../../html/markup.ts";
 import { getMimeType } from "../hono-internals.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { allowSources } from "../response/content-security-policy.ts";
-import { isFresh } from "../static/conditional-request.ts";
+import { isFresh, requireVersion } from "../static/conditional-request.ts";
 import type { ApiDocument } from "./document.ts";
 
 /** Where Swagger UI's own files are served. */
@@ -120,6 +120,7 @@ export async function serveUiFile(ctx: RequestCtx, name: string): Promise<Respon
   };
 
   if (name === "oauth2-redirect.html") ctx.hono.header(openerPolicy, "unsafe-none");
+  requireVersion(ctx, { etag });
   if (isFresh(ctx, etag)) return new Response(null, { status: 304, headers });
   return new Response(await readFile(join(dirname(manifest), name)), { headers });
 }

@@ -7,11 +7,13 @@
 import { BothyError } from "../../schema/error.ts";
 import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
+import { parseHttpDate } from "./http-date.ts";
 
 /** What tells one version of a file from another, as sent in ETag and Last-Modified. */
 export interface FileVersion {
   etag: string;
-  lastModified: string;
+  /** A static page has no date. */
+  lastModified?: string;
 }
 
 /** The first and the last byte to send. */
@@ -23,18 +25,46 @@ export interface ByteRange {
 /** Matches `bytes=0-99`, `bytes=100-` (to the end) and `bytes=-50` (the last 50). */
 const singleRange = /^bytes=(\d*)-(\d*)$/;
 
+/** Finds each tag in a list such as `"a", W/"b"`. A tag may hold a comma. */
+const listedTag = /(W\/)?"[^"]*"/g;
+
+/** Whether the value of If-Match or If-None-Match is "*", or lists one of these tags. */
+function listsAny(list: string, tags: string[]): boolean {
+  return list === "*" || (list.match(listedTag) ?? []).some((tag) => tags.includes(tag));
+}
+
+function isUnmodifiedSince(date: string, lastModified: string): boolean {
+  const sinceMs = parseHttpDate(date);
+  // A date that is not valid is no condition.
+  return sinceMs === undefined || Date.parse(lastModified) <= sinceMs;
+}
+
+/** Throws a 412 if If-Match, or else If-Unmodified-Since, asks for another version than this. */
+export function requireVersion(ctx: RequestCtx, { etag, lastModified }: FileVersion): void {
+  const tags = header(ctx, "if-match");
+  const date = header(ctx, "if-unmodified-since");
+  if (tags !== undefined) {
+    // A weak tag never matches here, since it does not promise the same bytes.
+    if (listsAny(tags, [etag])) return;
+  } else if (!date || !lastModified || isUnmodifiedSince(date, lastModified)) {
+    return;
+  }
+  const condition = tags === undefined ? "If-Unmodified-Since" : "If-Match";
+  const message = `This is no longer the version that ${condition} asks for. Fetch it afresh.`;
+  throw new BothyError("E_PRECONDITION", message, { status: 412 });
+}
+
 /** Whether the client already has the version with this tag. */
 export function isFresh(ctx: RequestCtx, etag: string): boolean {
   // A proxy that compresses makes a tag weak, by putting "W/" before it.
-  const matches = ["*", etag, `W/${etag}`];
-  const tags = (header(ctx, "if-none-match") ?? "").split(",");
-  return tags.some((tag) => matches.includes(tag.trim()));
+  return listsAny(header(ctx, "if-none-match") ?? "", [etag, `W/${etag}`]);
 }
 
 /** Whether the client already has this version of a file, by its tag or else by its date. */
 export function hasVersion(ctx: RequestCtx, { etag, lastModified }: FileVersion): boolean {
   if (header(ctx, "if-none-match")) return isFresh(ctx, etag);
-  return header(ctx, "if-modified-since") === lastModified;
+  const sinceMs = parseHttpDate(header(ctx, "if-modified-since") ?? "");
+  return lastModified !== undefined && sinceMs === Date.parse(lastModified);
 }
 
 /**

@@ -3,11 +3,16 @@
 import { createReadStream, type Stats } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { Readable } from "node:stream";
+import { ReadableStream as NodeReadableStream } from "node:stream/web";
 import { getMimeType } from "../hono-internals.ts";
 import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { hasVersion, requestedRange } from "./conditional-request.ts";
+import {
+  type ByteRange,
+  hasVersion,
+  requestedRange,
+  requireVersion,
+} from "./conditional-request.ts";
 
 /** A file that exists, and for a compressed copy its Content-Encoding. */
 interface FileOnDisk {
@@ -68,6 +73,17 @@ async function findCompressedCopy(ctx: RequestCtx, path: string): Promise<FileOn
 const etagOf = ({ size, mtimeMs }: Stats): string =>
   `"${size.toString(36)}-${Math.round(mtimeMs * 1000).toString(36)}"`;
 
+function cacheControlOf({ config }: RequestCtx, hashed: boolean): string {
+  if (hashed) return cacheForAYear;
+  const seconds = config.PUBLIC_MAX_AGE_SECONDS;
+  return seconds > 0 ? `public, max-age=${seconds}` : "no-cache";
+}
+
+/** Opens the file only when the first chunk is asked for, which for HEAD is never. */
+async function* chunksOf(path: string, range: ByteRange | undefined): AsyncIterable<Uint8Array> {
+  yield* createReadStream(path, range);
+}
+
 /**
  * Answers with a file from `folder`, or returns undefined where there is none. With `hashed`, each
  * file's name holds a hash of its content, so it never changes and may have compressed copies.
@@ -89,13 +105,16 @@ export async function serveFile(
   const version = { etag: etagOf(stats), lastModified: stats.mtime.toUTCString() };
   const headers: Record<string, string> = {
     "content-type": getMimeType(wantedPath) ?? "application/octet-stream",
-    "cache-control": hashed ? cacheForAYear : "no-cache",
+    "cache-control": cacheControlOf(ctx, hashed),
     "accept-ranges": "bytes",
     "last-modified": version.lastModified,
     etag: version.etag,
   };
   if (hashed) headers.vary = "Accept-Encoding";
   if (encoding) headers["content-encoding"] = encoding;
+
+  // The conditions go in the order of RFC 9110, section 13.2.2.
+  requireVersion(ctx, version);
   if (hasVersion(ctx, version)) return new Response(null, { status: 304, headers });
 
   const range = requestedRange(ctx, stats.size, version);
@@ -103,7 +122,6 @@ export async function serveFile(
   headers["content-length"] = String(range ? range.end - range.start + 1 : stats.size);
 
   const init = { status: range ? 206 : 200, headers };
-  if (ctx.hono.req.method === "HEAD") return new Response(null, init);
   if (!range && stats.size <= maxBufferedBytes) return new Response(await readFile(path), init);
-  return new Response(Readable.toWeb(createReadStream(path, range)) as ReadableStream, init);
+  return new Response(NodeReadableStream.from(chunksOf(path, range)) as ReadableStream, init);
 }

@@ -6,7 +6,7 @@ import type { System } from "../../system/system.ts";
 import { respond } from "../response/handler-results.ts";
 import { allowInlineTags } from "../response/render-result.ts";
 import type { Handler } from "../routing/route-types.ts";
-import { isFresh } from "./conditional-request.ts";
+import { isFresh, requireVersion } from "./conditional-request.ts";
 
 interface RenderedPage {
   html: string;
@@ -35,6 +35,7 @@ export function staticPage(markup: Child): Handler {
     // In dev the names of the assets change under a page that does not.
     if (!page || ctx.config.APP_ENV === "dev") page = await renderPage(ctx.exchange.system, markup);
 
+    requireVersion(ctx, page);
     allowInlineTags(ctx, page.inline);
     const headers = {
       "content-type": "text/html; charset=utf-8",
