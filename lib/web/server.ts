@@ -99,8 +99,10 @@ export const useServer: Component = async (sys) => {
   const heartbeatTimer = setInterval(() => heartbeat(sys), heartbeatMs).unref();
   const stop = (): Promise<void> => stopServer().finally(() => clearInterval(heartbeatTimer));
 
-  function buildRouter({ use, stack, apiStack, errorPage, messages }: App): void {
-    router = createRouter({ ...serving, use, stack, apiStack, errorPage, messages });
+  function buildRouter(app: App): void {
+    const { use, stack, apiStack, errorPage, apiError, formats, messages } = app;
+    const reloadable = { use, stack, apiStack, errorPage, apiError, formats, messages };
+    router = createRouter({ ...serving, ...reloadable });
   }
 
   // The router needs the system before the port is known, so the address is filled in afterwards.

@@ -30,8 +30,8 @@ export interface OpenTabs {
   refresh(sys: System | undefined, what: TabRefresh): void;
 }
 
-/** The topic that every tab's socket joins. */
-const tabsTopic = tabSocketPath;
+/** The topic that every tab's socket joins. It is random, so that no topic of the app's is it. */
+const tabsTopic = randomUUID();
 
 export function createOpenTabs(assets: BuiltAssets): OpenTabs {
   const faults = new Map<string, unknown>();
@@ -44,7 +44,8 @@ export function createOpenTabs(assets: BuiltAssets): OpenTabs {
   const addScript = addTabScript(() => version);
 
   const showFault = middleware((ctx) => {
-    const wantsPage = ctx.hono.req.method === "GET" && !wantsJson(ctx) && !isUpgrade(ctx);
+    const isRead = ["GET", "HEAD"].includes(ctx.hono.req.method);
+    const wantsPage = isRead && !wantsJson(ctx) && !isUpgrade(ctx);
     if (faults.size === 0 || !wantsPage) return undefined;
 
     const [error] = faults.values();

@@ -1,6 +1,7 @@
 // The script that dev adds to each page, and the middleware that adds it. The script listens on a
 // websocket, whose other end is in open-tabs.ts.
 import type { MiddlewareHandler } from "hono";
+import { readAhead } from "../../web/middleware/read-ahead.ts";
 import { isHtmx } from "../../web/request/headers.ts";
 
 export const tabSocketPath = "/_bothy/dev";
@@ -64,6 +65,16 @@ function withTag(html: string, tag: string, isVisit: boolean): string {
   return isVisit ? html + tag : html;
 }
 
+/** A streamed page is passed on as it comes, and gets the tag after its last byte. */
+async function bodyWithTag(page: ReadableStream, tag: string, isVisit: boolean): Promise<BodyInit> {
+  const content = await readAhead(page);
+  if (content instanceof Uint8Array) return withTag(Buffer.from(content).toString(), tag, isVisit);
+  if (!isVisit) return content;
+  return content.pipeThrough(
+    new TransformStream({ flush: (out) => out.enqueue(Buffer.from(tag)) }),
+  );
+}
+
 /** Returns the middleware that adds {@link tabScript} to each page. */
 export function addTabScript(currentVersion: () => string): MiddlewareHandler {
   return async (c, next) => {
@@ -79,13 +90,13 @@ export function addTabScript(currentVersion: () => string): MiddlewareHandler {
       headers.get("content-type")?.startsWith("text/html") && !headers.has("content-encoding");
     if (!isPlainHtml || statusesWithoutPage.includes(status)) return;
     // Reloading the answer to a form would send the form again. htmx's page has the script already.
-    if (c.req.method !== "GET" || isHtmx(c.get("ctx"))) return;
+    if (!["GET", "HEAD"].includes(c.req.method) || isHtmx(c.get("ctx")) || !c.res.body) return;
 
-    const html = await c.res.text();
+    const body = await bodyWithTag(c.res.body, tag, isVisit);
     // A cached copy would carry an old version, and so reload for ever.
     for (const name of ["content-length", "etag", "last-modified"]) headers.delete(name);
     // Cleared first, or Hono would merge the old response's headers into the new one.
     c.res = undefined;
-    c.res = new Response(withTag(html, tag, isVisit), { status, headers });
+    c.res = new Response(body, { status, headers });
   };
 }

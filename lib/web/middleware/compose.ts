@@ -6,8 +6,7 @@ import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import {
   addPending,
-  buildResponse,
-  buildResponseWithoutPending,
+  checkFinishedResponse,
   replaceHonoResponse,
 } from "../response/build-response.ts";
 import { isThenable } from "../response/is-thenable.ts";
@@ -15,6 +14,7 @@ import { renderError } from "../response/render-error.ts";
 import { type RenderedResult, renderResult } from "../response/render-result.ts";
 import type { Handler } from "../routing/route-types.ts";
 import { applyOutcome, type Middleware, type Step } from "./ctx-middleware.ts";
+import { finishResult, ResponseTrail } from "./finish-body.ts";
 
 /** A route's middleware and handler as one function. An error in them becomes a response too. */
 export type Responder = (ctx: RequestCtx) => MaybePromise<Response>;
@@ -24,12 +24,12 @@ function sendResult(ctx: RequestCtx, result: unknown): MaybePromise<Response> {
   if (isThenable(result)) return Promise.resolve(result).then((ready) => sendResult(ctx, ready));
 
   const rendered = renderResult(ctx, result);
-  if (rendered instanceof Promise) return rendered.then((ready) => buildResponse(ctx, ready));
-  return buildResponse(ctx, rendered);
+  if (rendered instanceof Promise) return rendered.then((ready) => finishResult(ctx, ready));
+  return finishResult(ctx, rendered);
 }
 
 const sendError = async (ctx: RequestCtx, error: unknown): Promise<Response> =>
-  buildResponse(ctx, await renderError(ctx, error));
+  finishResult(ctx, await renderError(ctx, error));
 
 /** The fast path. Nothing waits for a promise unless a step or the handler returns one. */
 function composeLoop(steps: Step[], handler: Handler): Responder {
@@ -77,14 +77,16 @@ function composeChain(chain: readonly Middleware[], handler: Handler): Responder
   return async (ctx) => {
     const c = ctx.hono;
     c.set("ctx", ctx);
+    const trail = new ResponseTrail(ctx);
 
     // A middleware that calls next() twice at once fails while its first call is still running.
     // Whatever answers from deeper in the chain after that must not replace the error.
     let deepestToAnswer = chain.length;
 
     function answer(depth: number, rendered: RenderedResult): void {
+      const response = trail.build(rendered);
       if (depth > deepestToAnswer) return;
-      replaceHonoResponse(c, buildResponseWithoutPending(ctx, rendered));
+      replaceHonoResponse(c, response);
       addPending(ctx, c.res);
     }
 
@@ -100,7 +102,12 @@ function composeChain(chain: readonly Middleware[], handler: Handler): Responder
           if (nextCalls > 1) return refuseSecondCall(ctx);
           return runAt(depth + 1);
         });
-        if (nextCalls > 0) return;
+        if (nextCalls > 0) {
+          if (c.finalized) trail.note(c.res);
+          // As in Hono, a response that is returned after next() is not sent.
+          if (returned instanceof Response) trail.note(returned);
+          return;
+        }
 
         // The middleware has answered by itself, by returning a response or by setting `c.res`.
         if (returned || c.finalized) {
@@ -111,6 +118,7 @@ function composeChain(chain: readonly Middleware[], handler: Handler): Responder
       } catch (error) {
         if (nextCalls > 1) deepestToAnswer = Math.min(deepestToAnswer, depth);
         c.error = error instanceof Error ? error : new Error(String(error));
+        if (c.finalized) trail.note(c.res);
         // The headers of a response that was made before the error must not pass to the error's.
         if (c.finalized && depth <= deepestToAnswer) c.res = undefined;
         answer(depth, await renderError(ctx, error));
@@ -118,11 +126,15 @@ function composeChain(chain: readonly Middleware[], handler: Handler): Responder
     }
 
     await runAt(0);
-    if (!c.finalized) {
-      const error = new Error("A middleware called next() without awaiting it.");
+    try {
+      if (!c.finalized) throw new Error("A middleware called next() without awaiting it.");
+      // A middleware may have changed the response after next().
+      checkFinishedResponse(c.res);
+    } catch (error) {
+      if (c.finalized) c.res = undefined;
       answer(0, await renderError(ctx, error));
     }
-    return c.res;
+    return trail.finish(c.res);
   };
 }
 

@@ -4,9 +4,9 @@
 import type { MiddlewareHandler } from "hono";
 import { Markup } from "../../html/markup.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { buildResponseWithoutPending } from "../response/build-response.ts";
 import { Reply } from "../response/handler-results.ts";
 import { renderResult } from "../response/render-result.ts";
+import { buildForMiddleware } from "./finish-body.ts";
 
 /** What a step returns to answer the request, so that the handler never runs. */
 type EarlyAnswer = Response | Reply | Markup;
@@ -50,7 +50,7 @@ export function middleware<Outcome, Needs = unknown>(
     const ctx = c.get("ctx");
     const outcome = await run(ctx);
     if (applyOutcome(ctx, outcome) === "go on") return next();
-    return buildResponseWithoutPending(ctx, await renderResult(ctx, outcome));
+    return buildForMiddleware(ctx, await renderResult(ctx, outcome));
   };
   return Object.assign(handler, { step: run });
 }

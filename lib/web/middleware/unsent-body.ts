@@ -14,7 +14,11 @@ export function cancelUnsent(unsent: unknown): void {
   if (unsent instanceof Reply) {
     cancelUnsent(unsent.content);
   } else if (unsent instanceof Response) {
-    cancelUnsent(unsent.body);
+    try {
+      cancelUnsent(unsent.body);
+    } catch {
+      // The server's `Response` refuses to give a stream that is being read through another.
+    }
   } else if (unsent instanceof ReadableStream) {
     // Never awaited: one half of a cloned body does not finish cancelling until the other has.
     if (!unsent.locked) unsent.cancel().catch(ignore);
