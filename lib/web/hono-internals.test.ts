@@ -1,5 +1,12 @@
+import { Hono } from "hono";
 import { expect, test } from "vitest";
-import { expandIPv6, getMimeType, parseAccept, splitRoutingPath } from "./hono-internals.ts";
+import {
+  expandIPv6,
+  getMimeType,
+  keepingBodyOfHead,
+  parseAccept,
+  splitRoutingPath,
+} from "./hono-internals.ts";
 
 test("parseAccept lists each range with its quality, refused ones too", () => {
   const ranges = parseAccept("text/csv;charset=utf-8, image/*;q=0.5, */*;q=0");
@@ -32,4 +39,11 @@ test.each([
   ["/:date{[0-9]{4}/[0-9]{2}}/*", [":date{[0-9]{4}/[0-9]{2}}", "*"]],
 ])("splitRoutingPath splits %s", (path, segments) => {
   expect(splitRoutingPath(path)).toEqual(segments);
+});
+
+test("keepingBodyOfHead gets GET's body from an app whose handlers see HEAD", async () => {
+  const app = new Hono().get("/", (c) => c.text(c.req.method));
+  const head = () => new Request("http://localhost/", { method: "HEAD" });
+  expect((await app.fetch(head())).body).toBe(null);
+  expect(await (await app.fetch(keepingBodyOfHead(head()))).text()).toBe("HEAD");
 });

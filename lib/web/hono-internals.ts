@@ -1,6 +1,6 @@
 // Everything that Bothy takes from Hono beyond its documented API: four functions from
-// `hono/utils`, which the package exports but its manual does not describe. Each has its
-// assumption below, and a case in hono-internals.test.ts.
+// `hono/utils`, which the package exports but its manual does not describe, and one fact about
+// HEAD. Each has its assumption below, and a case in hono-internals.test.ts.
 //
 // Requests themselves go through the public `hono.fetch` and `Context`. A subclass of `Context` and
 // a dispatcher of our own save less than 5% of a request's processor time.
@@ -22,3 +22,19 @@ export { getMimeType } from "hono/utils/mime";
  * parameter's `{pattern}`. A splitter of our own could come to disagree with the routers.
  */
 export { splitRoutingPath } from "hono/utils/url";
+
+/**
+ * Makes a HEAD request that a Hono app answers with GET's body still on the response. Hono would
+ * drop that body without cancelling it. Assumes that `fetch` reads the method once to choose what
+ * to do, before any handler can. The handlers still see HEAD.
+ */
+export function keepingBodyOfHead(request: Request): Request {
+  let isChosen = false;
+  return Object.defineProperty(request, "method", {
+    get() {
+      if (isChosen) return "HEAD";
+      isChosen = true;
+      return "GET";
+    },
+  });
+}

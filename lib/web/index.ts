@@ -12,6 +12,7 @@ export { allowSources } from "./response/content-security-policy.ts";
 export type { ErrorInfo } from "./response/error-page.tsx";
 export { flash, takeFlash } from "./response/flash.ts";
 export { httpError, redirect, respond } from "./response/handler-results.ts";
+export { mount } from "./routing/mount.ts";
 export { del, get, group, patch, post, put } from "./routing/route-builders.ts";
 export type { FormState, Route } from "./routing/route-types.ts";
 export { urlFor } from "./routing/url-for.ts";

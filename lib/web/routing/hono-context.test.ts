@@ -100,3 +100,11 @@ test.each([[[]], [[get("/*", () => "other")]]])(
     expect(await response.json()).toEqual({ found: false });
   },
 );
+
+test("a failure that cannot even be described is a 500 with the request's id", async () => {
+  const unreadable = new Proxy({}, { getPrototypeOf: thrower(new Error("unreadable")) });
+  await using app = await serve([get("/", thrower(unreadable))]);
+  const failed = await app.request("/");
+  expect(failed.status).toBe(500);
+  expect(await failed.text()).toContain(failed.headers.get("x-request-id"));
+});

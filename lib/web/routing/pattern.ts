@@ -53,6 +53,12 @@ export function byExactness(a: string, b: string): number {
   return keyOfA < keyOfB ? -1 : 1;
 }
 
+/** Whether a segment always stands for exactly one segment of a request's path. */
+export const isSingleSegment = (segment: Segment): boolean =>
+  rankOf(segment) <= ranks.anyParam &&
+  !segment.optional &&
+  !segment.pattern?.source.replaceAll("[^/]", "").includes("/");
+
 function fitsSegment({ text, param, pattern }: Segment, part: string): boolean {
   if (text === "*") return true;
   if (!param) return part === text;

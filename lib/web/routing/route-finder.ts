@@ -22,7 +22,8 @@ export function newRouteFinder(routes: readonly RouteInfo[]): RouteFinder {
   }
 
   return (path, onlyMethod) => {
-    const methods = onlyMethod ? [onlyMethod] : routeMethods;
-    return methods.flatMap((method) => routesFor(method, path));
+    if (!onlyMethod) return routeMethods.flatMap((method) => routesFor(method, path));
+    // The method may be a client's text, which the routers must not take for a key of theirs.
+    return routesFor(routeMethods.includes(onlyMethod) ? onlyMethod : "ALL", path);
   };
 }

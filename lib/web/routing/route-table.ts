@@ -8,12 +8,12 @@ import { type Feature, featureError, featureLabel } from "../../system/feature.t
 import type { System } from "../../system/system.ts";
 import { docOptionNames } from "../openapi/options.ts";
 import { staticPage } from "../static/static-page.ts";
-import { type Segment, segmentsOf } from "./pattern.ts";
+import { isSingleSegment, type Segment, segmentsOf } from "./pattern.ts";
 import type { Handler, Route, RouteOptions } from "./route-types.ts";
 
 /** One row of the route table, at `ctx.routes`. */
 export interface RouteInfo {
-  /** An HTTP method, or "WS" for a websocket. */
+  /** An HTTP method, "WS" for a websocket, or "ALL" for a mounted app. */
   method: string;
   /** The whole pattern, with the prefixes of its groups. */
   path: string;
@@ -116,7 +116,7 @@ function rowsOfRoute(route: Route<never>, place: RoutePlace): RouteInfo[] {
   }
 
   if (typeof route?.path !== "string") {
-    fail("expected a route made by get, post, put, patch, del, socket or group.");
+    fail("expected a route made by get, post, put, patch, del, socket, mount or group.");
   }
   if (route.path !== "" && !route.path.startsWith("/")) {
     fail(`the path ${JSON.stringify(route.path)} must start with "/".`);
@@ -138,6 +138,7 @@ function rowsOfRoute(route: Route<never>, place: RoutePlace): RouteInfo[] {
   }
 
   const { method, handler } = route;
+  if (method === "ALL" && !handler) fail("the last argument of mount must be a Hono app.");
   if (!method || typeof handler !== "function") {
     fail("the last argument must be a handler, or a group's list.");
   }
@@ -147,9 +148,14 @@ function rowsOfRoute(route: Route<never>, place: RoutePlace): RouteInfo[] {
     fail((error as Error).message);
   }
 
+  if (method === "ALL" && !segmentsOf(path).every(isSingleSegment)) {
+    fail("a mount's prefix cannot have a wildcard, or a parameter that is optional or holds a /.");
+  }
+
   const row = {
     method,
-    path,
+    // In Hono this pattern fits the prefix itself too.
+    path: method === "ALL" ? joinPaths(path, "/*") : path,
     name: route.options.name,
     kind,
     levels,

@@ -60,14 +60,21 @@ function handToHono(c: Context, response: Response): Response {
 }
 
 /** The answer when even the error page has failed. */
-function lastResort(c: Context, error: unknown): Response {
-  console.error(error);
-  return handToHono(c, new Response("Internal Server Error", { status: 500 }));
+function lastResort({ log, requestId }: RequestCtx, err: unknown): Response {
+  log.error({ err }, "Request failed, and so did the answer to its failure");
+  const headers = { "content-type": "text/plain; charset=utf-8", "x-request-id": requestId };
+  return new Response(`Internal Server Error. Request ${requestId}.`, { status: 500, headers });
 }
+
+const isMount = ({ method }: RouteInfo): boolean => method === "ALL";
+
+/** Of two routes whose paths are as exact as each other, a mount goes last. */
+const byPrecedence = (a: RouteInfo, b: RouteInfo): number =>
+  byExactness(a.path, b.path) || Number(isMount(a)) - Number(isMount(b));
 
 /** Makes the function that answers every request. A reload in dev makes a new one. */
 export function createRouter(sys: System): Fetch {
-  const routes = sys.routes.toSorted((a, b) => byExactness(a.path, b.path));
+  const routes = sys.routes.toSorted(byPrecedence);
   const findRoutes = newRouteFinder(routes);
 
   // Each ctx is a copy of this one. Copying an object is far quicker than adding keys to the copy.
@@ -86,7 +93,7 @@ export function createRouter(sys: System): Fetch {
     const json = route !== undefined && failsInJson(route);
     const hasParams = route?.path.includes(":") ?? false;
 
-    function answer(c: Context): MaybePromise<Response> {
+    return (c) => {
       const startedAt = performance.now();
       const ctx = { ...blankCtx };
       ctx.requestId = randomUUID();
@@ -100,24 +107,18 @@ export function createRouter(sys: System): Fetch {
         const openedSocket = route?.method === "WS" && response.ok;
         observe(ctx, openedSocket ? 101 : response.status, startedAt);
 
-        const mayStillBeSending = response.status === 413 && c.env?.incoming;
+        const mayStillBeSending =
+          response.status === 413 && c.req.method !== "HEAD" && c.env?.incoming;
         if (!mayStillBeSending) return deliver(c, response);
         return lingerAfter(response, c.env.incoming).then((refusal) => deliver(c, refusal));
       };
 
+      // A responder never throws: its failure is a rejection.
       const response = responder(ctx);
       if (response instanceof Promise) {
-        return response.then(finish, (error) => lastResort(c, error));
+        return response.then(finish, (error) => finish(lastResort(ctx, error)));
       }
       return finish(response);
-    }
-
-    return (c) => {
-      try {
-        return answer(c);
-      } catch (error) {
-        return lastResort(c, error);
-      }
     };
   }
 
@@ -130,11 +131,26 @@ export function createRouter(sys: System): Fetch {
     return toHonoHandler(listMethods, asked)(c);
   }
 
+  /** A mount takes OPTIONS too, but not a preflight for a route that wins over the mount. */
+  function exceptOthersPreflights(answerMount: HonoHandler): HonoHandler {
+    return (c) => {
+      const asked = c.req.method === "OPTIONS" && c.req.header("access-control-request-method");
+      const [winner] = asked ? findRoutes(c.req.path, asked) : [];
+      if (!winner || isMount(winner)) return answerMount(c);
+      return answerOptions(c, [winner]);
+    };
+  }
+
   // Hono runs the first route that fits, and none of ours passes the request on to the next.
   const hono = new Hono();
   for (const route of routes) {
     const handler = withContract(route, withInput(route, route.handler));
-    hono.on(httpMethodOf(route), route.path, toHonoHandler(handler, route));
+    const answer = toHonoHandler(handler, route);
+    hono.on(
+      httpMethodOf(route),
+      route.path,
+      isMount(route) ? exceptOthersPreflights(answer) : answer,
+    );
   }
 
   const unmatched = unmatchedHandler(sys, findRoutes);
