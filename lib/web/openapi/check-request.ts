@@ -2,11 +2,10 @@
 
 import type { z } from "zod";
 import { checkValueAsync } from "../../schema/check-value.ts";
-import { BothyError } from "../../schema/error.ts";
-import { publicProblems, summarize } from "../../schema/problem.ts";
 import { mediaTypeOf, readBytes } from "../request/body.ts";
 import { unsupportedType } from "../request/body-errors.ts";
 import { header } from "../request/headers.ts";
+import { inputError } from "../request/input-errors.ts";
 import type { WithFormats } from "../response/formats.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import type { Handler } from "../routing/route-types.ts";
@@ -53,15 +52,6 @@ export function withProduces(route: RouteInfo, handler: Handler): Handler {
   };
 }
 
-async function checkBody(schema: z.ZodType, value: unknown): Promise<unknown> {
-  const result = await checkValueAsync(schema, value);
-  if (result.ok) return result.value;
-
-  const errors = publicProblems(result.problems).map((problem) => ({ in: "body", ...problem }));
-  const message = `The request's body did not pass its schema: ${summarize(result.problems)}`;
-  throw new BothyError("E_INPUT_INVALID", message, { status: 400, details: { errors } });
-}
-
 /** Returns the schemas of a route's `request` option, each with the types that it is for. */
 function requestSchemasOf(
   route: RouteInfo,
@@ -98,7 +88,9 @@ export function withConsumes(route: RouteInfo, handler: Handler): Handler {
     const match = isAbsent ? schemas[0] : bestMatch(schemas, ({ range }) => range, type);
     if (match) {
       const value = isAbsent ? undefined : await readBody(ctx, match.schema);
-      Object.assign(ctx, { body: await checkBody(match.schema, value) });
+      const result = await checkValueAsync(match.schema, value);
+      if (!result.ok) throw inputError(ctx, "body", result.problems);
+      Object.assign(ctx, { body: result.value });
     }
     return handler(ctx);
   };

@@ -152,7 +152,7 @@ describe("formats", () => {
       expect(await (await send(type, body)).json()).toBe("bigint");
     }
     expect((await (await send(lines, "watts,x")).json()).errors).toMatchObject([
-      { path: ["watts"] },
+      { path: ["watts"], message: expect.not.stringMatching(/expected/) },
     ]);
     for (const body of ["junk", "]".repeat(500) + "[".repeat(500)]) {
       expect((await (await send(packed, body)).json()).code).toBe("E_BODY_MALFORMED");

@@ -1,4 +1,4 @@
-import { once } from "node:events";
+import { EventEmitter, once } from "node:events";
 import { createReadStream, openAsBlob, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { Readable } from "node:stream";
@@ -173,6 +173,7 @@ test.each([
   ["bytes in data", () => new Map([[1, abc()]]), /Uint8Array/],
   ["a blob in data", () => ({ a: new Blob([]) }), /Blob/],
   ["a Response in data", () => [new Response("")], /Response/],
+  ["an emitter", () => new EventEmitter(), /EventEmitter/],
   ["a regular expression", () => /a/, /RegExp/],
   ["a cycle", () => ((a) => Object.assign(a, { a }))({}), /circular/],
   ["a rejected item", () => [<i />, Promise.reject(new Error("hidden"))], /hidden/],
@@ -196,6 +197,14 @@ test.each([
     expect(response.headers.has("content-disposition")).toBe(false);
     expect(await response.text()).toContain(response.headers.get("x-request-id"));
     expect(app.logOf(response)).toMatch(logged);
+  }
+});
+
+test("a stream that is not as long as it says is cut off", async () => {
+  for (const length of ["3", "9"]) {
+    const given = () =>
+      respond(Readable.from(["aa", "bb", "cc"]), { headers: { "content-length": length } });
+    await expect(answer(given)).rejects.toThrow();
   }
 });
 

@@ -1,5 +1,6 @@
 // Writes data as JSON, and refuses what `JSON.stringify` would turn into `{}` or other junk.
 
+import { EventEmitter } from "node:events";
 import { Stream } from "node:stream";
 import { isBoxedPrimitive } from "node:util/types";
 import { Markup } from "../../html/markup.ts";
@@ -34,7 +35,10 @@ function isPlainData(value: unknown, depth = 0): boolean {
 
 /** Whether an object has no fields, but is not just empty: a `Blob`, an `Error`, a `RegExp`. */
 function hidesItsContent(value: object): boolean {
-  if (Object.keys(value).length > 0 || isBoxedPrimitive(value)) return false;
+  const keys = Object.keys(value);
+  // Such as a `FileHandle`, whose only fields are those that keep its listeners.
+  if (value instanceof EventEmitter) return keys.every((key) => key.startsWith("_"));
+  if (keys.length > 0 || isBoxedPrimitive(value)) return false;
   const prototype = Object.getPrototypeOf(value);
   if (prototype === null || Object.getPrototypeOf(prototype) === null) {
     return Symbol.toStringTag in value;
