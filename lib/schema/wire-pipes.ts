@@ -1,8 +1,10 @@
 // Writes a value whose schema has two stages. The receiver runs both, so the JSON must hold what the
 // first stage needs, and beyond that only what the second names.
 
+import { runBounded } from "./bounded-schema.ts";
 import { isObject, isPlainObject } from "./objects.ts";
 import { facetsOf, type Schema, schemasAt } from "./structure.ts";
+import { oncePerValue } from "./value-distance.ts";
 import { reader } from "./wire-reader.ts";
 import {
   changesValue,
@@ -16,7 +18,6 @@ import {
   isOptionalInInput,
   listedValuesOf,
   type RunResult,
-  runSchema,
 } from "./zod-internals.ts";
 
 type PipeDef = Def & { type: "pipe" };
@@ -24,7 +25,7 @@ type PipeDef = Def & { type: "pipe" };
 /** What a schema makes of a value, valid or not. Undefined if it throws or has to wait. */
 export function parsedNow(schema: Schema, value: unknown): RunResult | undefined {
   try {
-    const result = runSchema(schema, value, {});
+    const result = runBounded(schema, value, {});
     if (!(result instanceof Promise)) return result;
     result.catch(() => {});
   } catch {
@@ -41,14 +42,22 @@ function codecWriter(schema: Schema, def: PipeDef, writer: TranslateFor): Transl
   const write = writer(def.in);
   const writeUnencoded = saysNothingOfInput(def.in) ? writer(def.out) : write;
   return (value) => {
-    const encoded = runSchema(schema, value, { direction: "backward", async: false });
+    const encoded = runBounded(schema, value, { direction: "backward", async: false });
     const hasFailed = encoded instanceof Promise || encoded.issues.length > 0;
     return hasFailed ? writeUnencoded(value) : write(encoded.value);
   };
 }
 
-const textOf = (json: unknown): string | undefined =>
-  JSON.stringify(json, (_, part) => (typeof part === "bigint" ? `${part}n` : part));
+function comparable(_key: string, part: unknown): unknown {
+  if (typeof part === "bigint") return `${part}n`;
+  return part instanceof Set || part instanceof Map ? [...part] : part;
+}
+
+/** What a schema makes of some JSON, as text to compare. Undefined if that cannot be known now. */
+function outcomeOf(schema: Schema, json: unknown): string | undefined {
+  const parsed = parsedNow(schema, reader(schema)(json));
+  return parsed && JSON.stringify([parsed.issues.length, parsed.value], comparable);
+}
 
 /**
  * In `z.preprocess` only the second stage names anything, so the JSON is in its form. That is the
@@ -56,21 +65,20 @@ const textOf = (json: unknown): string | undefined =>
  */
 function preprocessWriter(schema: Schema, def: PipeDef, writer: TranslateFor): Translate {
   const write = writer(def.out);
-  return (value) => {
+  return oncePerValue((value) => {
     const trimmed = write(value);
     const prepared = parsedNow(def.in, value);
-    if (!prepared) return trimmed;
+    if (!prepared || prepared.value === value) return trimmed;
 
     const result = write(prepared.value);
-    const leadsToResult = (json: unknown): boolean => {
-      const again = parsedNow(def.in, reader(schema)(json));
-      return again !== undefined && textOf(write(again.value)) === textOf(result);
-    };
-    if (isComposite(value)) return leadsToResult(trimmed) ? trimmed : result;
+    const wanted = outcomeOf(def.out, result);
+    // With an async second stage, every outcome is undefined, and the first form is taken.
+    const arrivesAsWanted = (json: unknown): boolean => outcomeOf(schema, json) === wanted;
+    if (isComposite(value)) return arrivesAsWanted(trimmed) ? trimmed : result;
     // Text cannot be trimmed, but the object that the function reads from it can.
     const forms = isComposite(result) ? [result, trimmed, value] : [trimmed, value];
-    return forms.find(leadsToResult) ?? trimmed;
-  };
+    return forms.find(arrivesAsWanted) ?? trimmed;
+  });
 }
 
 /** Whether one of the schemas refuses an object that lacks this key. */

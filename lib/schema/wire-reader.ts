@@ -2,7 +2,7 @@
 
 import { isObject, isPlainObject, mapValues, ownValue } from "./objects.ts";
 import { parseBigint, parseDate } from "./scalars.ts";
-import { containing, perSchema, type Schema, wrapped } from "./structure.ts";
+import { containing, discriminatorOf, perSchema, type Schema, wrapped } from "./structure.ts";
 import { distanceFrom } from "./value-distance.ts";
 import {
   builtOnFirstUse,
@@ -17,7 +17,7 @@ import {
   translateUnion,
   unchanged,
 } from "./wire-walk.ts";
-import { type Def, defOf } from "./zod-internals.ts";
+import { type Def, defOf, tagValuesOf } from "./zod-internals.ts";
 
 function readBigint(json: unknown): unknown {
   if (typeof json === "string") return parseBigint(json) ?? json;
@@ -65,6 +65,34 @@ function objectReader(def: Def & { type: "object" }): Translate {
   };
 }
 
+function unionReader(def: Def & { type: "union" }): Translate {
+  const key = discriminatorOf(def);
+  const hasBigintTag = (option: Schema): boolean =>
+    [...(tagValuesOf(option, key ?? "") ?? [])].some((tag) => typeof tag === "bigint");
+  const fallsBack = "unionFallback" in def && def.unionFallback;
+
+  // A value whose tag names no option is refused, so there is no need to try them all.
+  const needsTag = key !== undefined && !fallsBack && !def.options.some(hasBigintTag);
+  const options = needsTag ? def.options.slice(0, 1) : def.options;
+  return translateUnion(
+    def,
+    reader,
+    () => unchanged,
+    () => options,
+  );
+}
+
+function intersectionReader({ left, right }: Def & { type: "intersection" }): Translate {
+  // In a recursive schema the right side meets the parts that the left side has read.
+  const alreadyRead = new WeakSet<object>();
+  return (json) => {
+    if (alreadyRead.has(json as object)) return json;
+    const value = reader(right)(reader(left)(json));
+    if (value !== json && typeof value === "object" && value !== null) alreadyRead.add(value);
+    return value;
+  };
+}
+
 export const reader: TranslateFor = (schema) =>
   needsTranslation(schema) ? translatingReader(schema) : unchanged;
 
@@ -91,9 +119,9 @@ const translatingReader: TranslateFor = builtOnFirstUse((schema) => {
     case "object":
       return objectReader(def);
     case "union":
-      return translateUnion(def, reader, () => unchanged);
+      return unionReader(def);
     case "intersection":
-      return (json) => reader(def.right)(reader(def.left)(json));
+      return intersectionReader(def);
     case "array":
     case "tuple": {
       const read = translateList(def, itemReader);

@@ -10,7 +10,7 @@ import {
   type Schema,
   unwrap,
 } from "./structure.ts";
-import { byClosestOption, distanceFrom } from "./value-distance.ts";
+import { byClosestOption, distanceFrom, oncePerValue } from "./value-distance.ts";
 import { type Def, defOf, tagValuesOf } from "./zod-internals.ts";
 
 /** A reader or a writer. It never throws at a bad value, which is for the schema to refuse. */
@@ -90,7 +90,7 @@ export function translateUnion(
   optionsFor: (value: unknown) => readonly Schema[] = () => def.options,
 ): Translate {
   const key = discriminatorOf(def);
-  return (value) => {
+  return oncePerValue((value) => {
     if (key) {
       const tag = isObject(value) ? value[key] : undefined;
       const tagged = def.options.filter((option) => tagValuesOf(option, key)?.has(tag as string));
@@ -101,5 +101,5 @@ export function translateUnion(
       const translated = forOption(option)(value);
       return [translated, distanceFrom(option, asReceived(option)(translated))];
     });
-  };
+  });
 }

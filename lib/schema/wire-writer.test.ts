@@ -176,3 +176,21 @@ test.each([
   const result = await checkToWire(z.object({ x: schema, at: millis }), { x: value, at: day });
   expect(result.ok).toBe(false);
 });
+
+test("a recursive preprocess is not run twice as often at each level", async () => {
+  let calls = 0;
+  const node = z.object({
+    get children() {
+      return z.preprocess((list) => {
+        calls++;
+        return [...list];
+      }, z.array(node));
+    },
+  });
+  let [value, json] = [{ children: [] }, { children: [] }];
+  for (let depth = 0; depth < 14; depth++) {
+    [value, json] = [{ children: [value], hash: "hidden" }, { children: [json] }];
+  }
+  expect(await sent(node, value)).toEqual(json);
+  expect(calls).toBeLessThan(1000);
+});

@@ -5,7 +5,7 @@
 import { util } from "zod/v4/core";
 import { isObject, isPlainObject, mapValues, ownValue } from "./objects.ts";
 import { containing, type Schema, wrapped } from "./structure.ts";
-import { distanceFrom } from "./value-distance.ts";
+import { distanceFrom, oncePerValue } from "./value-distance.ts";
 import { parsedNow, pipeWriter } from "./wire-pipes.ts";
 import { reader } from "./wire-reader.ts";
 import {
@@ -134,7 +134,7 @@ function writerByType(schema: Schema): Translate {
     case "union":
       return unionWriter(def);
     case "intersection":
-      return (value) => mergeSides(writer(def.left)(value), writer(def.right)(value));
+      return oncePerValue((value) => mergeSides(writer(def.left)(value), writer(def.right)(value)));
     case "pipe":
       return pipeWriter(schema, def, writer);
   }
