@@ -1,9 +1,8 @@
 // Prints any value on one line, for an error message or the dashboard. Long parts are cut short,
 // and secrets are masked, whether known by their schema, by their key or as a password in a URL.
 
-import * as z from "zod/v4/core";
-import { ownValue } from "./objects.ts";
-import { facetsOf, type Schema } from "./structure.ts";
+import { isSecret } from "./secret.ts";
+import { facetsOf, type Schema, schemasAt } from "./structure.ts";
 import { maskPasswordInUrl } from "./url-password.ts";
 import { defOf } from "./zod-internals.ts";
 
@@ -26,39 +25,32 @@ const secretName =
   /secret|passw(or)?d|passphrase|token|credential|authorization|cookie|(api|private|access).?key/i;
 const keyWithoutQuotes = /^[\w$]{1,60}$/;
 
-/** The schema of what an object or a collection holds under `key`, if it has one. */
-function schemaAt(schema: Schema, key: unknown): Schema | undefined {
-  const def = defOf(schema);
-  if (def.type === "object") return ownValue(def.shape, String(key)) ?? def.catchall;
-  if (def.type === "tuple") return def.items[Number(key)] ?? def.rest ?? undefined;
-  if (def.type === "array") return def.element;
-  return "valueType" in def ? def.valueType : undefined;
-}
-
-const isMarkedSecret = (schemas: Schema[]): boolean =>
-  schemas.flatMap(facetsOf).some((schema) => z.globalRegistry.get(schema)?.secret === true);
-
 /** A whole value as a part, from which {@link partAt} leads down. */
 export function wholePart(value: unknown, schema?: Schema): ValuePart {
   const schemas = schema ? [schema] : [];
-  return { key: undefined, label: "", value, schemas, secret: isMarkedSecret(schemas) };
+  return { key: undefined, label: "", value, schemas, secret: schemas.some(isSecret) };
 }
 
-function labelOf(parent: unknown, key: unknown): string {
-  if (Array.isArray(parent) || parent instanceof Set) return "";
-  if (parent instanceof Map) return `${preview(key)} => `;
-  return `${typeof key === "string" && keyWithoutQuotes.test(key) ? key : preview(key)}: `;
+/** A key of a record or a map has a schema too, by which it may be secret. */
+function labelOf({ value, schemas }: ValuePart, key: unknown): string {
+  if (Array.isArray(value) || value instanceof Set) return "";
+  const keySchemas = schemas
+    .flatMap(facetsOf)
+    .map(defOf)
+    .flatMap((def) => ("keyType" in def ? [def.keyType] : []));
+  const keyPart = { ...wholePart(key), schemas: keySchemas, secret: keySchemas.some(isSecret) };
+
+  if (value instanceof Map) return `${previewPart(keyPart)} => `;
+  const isBare = !keyPart.secret && typeof key === "string" && keyWithoutQuotes.test(key);
+  return `${isBare ? key : previewPart(keyPart)}: `;
 }
 
 /** The part that `parent` holds under `key`. Everything inside a secret is secret. */
 export function partAt(parent: ValuePart, key: unknown, value: unknown): ValuePart {
-  const schemas = parent.schemas
-    .flatMap(facetsOf)
-    .map((facet) => schemaAt(facet, key))
-    .filter((schema) => schema !== undefined);
+  const schemas = schemasAt(parent.schemas, key);
   const secret =
-    parent.secret || isMarkedSecret(schemas) || (typeof key === "string" && secretName.test(key));
-  return { key, label: labelOf(parent.value, key), value, schemas, secret };
+    parent.secret || schemas.some(isSecret) || (typeof key === "string" && secretName.test(key));
+  return { key, label: labelOf(parent, key), value, schemas, secret };
 }
 
 /** The brackets and entries of a value that holds others; undefined for any other value. */
@@ -116,3 +108,10 @@ export function previewPart(part: ValuePart, room = longestText): string {
 /** A value on one line of about `room` characters, with long parts elided and secrets masked. */
 export const preview = (value: unknown, schema?: Schema, room?: number): string =>
   previewPart(wholePart(value, schema), room);
+
+/** {@link preview} for the value at `path` in a whole that `schema` describes. */
+export function previewAt(schema: Schema, path: readonly PropertyKey[], value: unknown): string {
+  let part = wholePart(undefined, schema);
+  for (const key of path) part = partAt(part, key, undefined);
+  return previewPart({ ...part, value });
+}

@@ -4,6 +4,7 @@
 import type { ZodType } from "zod";
 import * as z from "zod/v4/core";
 import { BothyError } from "./error.ts";
+import { asSecret, isMarkedSecret } from "./secret.ts";
 import type { Selected, Selection } from "./select-types.ts";
 import { containing, discriminatorOf, perSchema, type Schema, wrapped } from "./structure.ts";
 import { didYouMean } from "./suggest.ts";
@@ -130,9 +131,20 @@ function withParts(schema: Schema, parts: object): Schema {
   return copy;
 }
 
+/** What takes the place of a wrapper that is dropped, with the wrapper's description and marks. */
+function inPlaceOf(wrapper: Schema, inner: Schema): Schema {
+  const marked = isMarkedSecret(wrapper) ? asSecret(inner) : inner;
+  const { id: _, ...meta } = z.globalRegistry.get(wrapper) ?? {};
+  if (Object.keys(meta).length === 0) return marked;
+
+  const copy = z.clone(marked);
+  z.globalRegistry.add(copy, meta);
+  return copy;
+}
+
 function asRequired(field: Schema): Schema {
   const def = defOf(field);
-  if (def.type === "optional") return asRequired(def.innerType);
+  if (def.type === "optional") return inPlaceOf(field, asRequired(def.innerType));
   if (!isOptionalInOutput(field)) return field;
   return new z.$ZodNonOptional({ type: "nonoptional", innerType: field });
 }
@@ -140,8 +152,10 @@ function asRequired(field: Schema): Schema {
 /** Also drops the field's default, or an update of one field would reset the others. */
 function asOptional(field: Schema): Schema {
   const def = defOf(field);
-  if (def.type === "default" || def.type === "prefault") return asOptional(def.innerType);
-  if (def.type === "optional") return isDefaulted(field) ? asOptional(def.innerType) : field;
+  if (def.type === "optional" && !isDefaulted(field)) return field;
+  if (def.type === "optional" || def.type === "default" || def.type === "prefault") {
+    return inPlaceOf(field, asOptional(def.innerType));
+  }
   return new z.$ZodOptional({ type: "optional", innerType: field });
 }
 

@@ -1,4 +1,6 @@
+import * as fc from "fast-check";
 import { expect, test } from "vitest";
+import { preview } from "./preview.ts";
 import { maskPasswordInUrl, passwordInUrl } from "./url-password.ts";
 
 test("a URL's password is found and masked whole, even with an @ in it", () => {
@@ -16,4 +18,27 @@ test.each(["https://example.com:8080/a", "smtp://app@mail", "redis://app:@cache"
 
 test("a setting's password is found under a scheme of any length", () => {
   expect(passwordInUrl(`${"a".repeat(40)}://app:hunter2@db`)).toBe("hunter2");
+});
+
+test("a password is masked wherever its URL stands, and however the text is then cut", () => {
+  const urls = fc.record({
+    before: fc.constantFrom("", " ", "jdbc:", "Cannot reach ", "a\n", '{"url":"'),
+    scheme: fc.stringMatching(/^[a-z][a-z+]{0,40}$/),
+    user: fc.constantFrom("", "app", "ann@example.com", "a".repeat(70)),
+    password: fc.constantFrom("hunter2", "p@hunter2", "a/b:hunter2", "hunter2".repeat(20)),
+    after: fc.constantFrom("", ":465/x", " or redis://:hunter2@cache"),
+  });
+  fc.assert(
+    fc.property(urls, ({ before, scheme, user, password, after }) => {
+      const text = `${before}${scheme}://${user}:${password}@db${after}`;
+      expect(maskPasswordInUrl(text)).toContain(`${before}${scheme}://${user}:[secret]@`);
+      expect(maskPasswordInUrl(text) + preview({ [text]: [text] })).not.toContain("hunt");
+    }),
+    { seed: 1 },
+  );
+});
+
+test("an address further on in a sentence does not make a port a password", () => {
+  const text = "See http://localhost:8080 or write to ann@example.com";
+  expect(maskPasswordInUrl(text)).toBe(text);
 });

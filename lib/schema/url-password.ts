@@ -1,15 +1,26 @@
 // Finds the password in a URL such as "postgres://app:hunter2@db/app", to keep it out of output.
+// The text may come from a request, so each search here takes time in proportion to its length.
 
-/** Captures what comes before the password, then the password, which may itself hold an "@". */
-const urlWithPassword = (scheme: string): RegExp => new RegExp(`^(${scheme}://[^/:@]*:)(.+)@`, "i");
-
-const withAnyScheme = urlWithPassword("[a-z][\\w+.-]*");
-/** For text that may come from a request: the bound limits the search for the end of a scheme. */
-const withShortScheme = urlWithPassword("[a-z][\\w+.-]{0,20}");
+/** Captures what comes before the password, then the password. Either may itself hold an "@". */
+const urlWithPassword = /^([a-z][\w+.-]*:\/\/[^/:]*:)(.+)@/i;
+const beforePassword = /:\/\/[^/:]*:/;
 
 /** The password in a setting that is a URL, or undefined if there is none. */
-export const passwordInUrl = (text: string): string | undefined => withAnyScheme.exec(text)?.[2];
+export const passwordInUrl = (text: string): string | undefined => urlWithPassword.exec(text)?.[2];
 
-/** Any text, with "[secret]" in place of the password if the text is a URL that has one. */
-export const maskPasswordInUrl = (text: string): string =>
-  text.replace(withShortScheme, "$1[secret]@");
+function maskInWord(word: string): string {
+  const found = beforePassword.exec(word);
+  if (!found) return word;
+  const start = found.index + found[0].length;
+  const end = word.lastIndexOf("@");
+  return end > start ? `${word.slice(0, start)}[secret]${word.slice(end)}` : word;
+}
+
+/**
+ * Any text, with "[secret]" in place of the password of each URL in it. A password may hold spaces
+ * only in a URL that starts the text. Mask before cutting text short: a cut may remove the "@".
+ */
+export function maskPasswordInUrl(text: string): string {
+  if (!text.includes("@") || !text.includes("://")) return text;
+  return text.replace(urlWithPassword, "$1[secret]@").replace(/\S+/g, maskInWord);
+}

@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import { BothyError } from "../../schema/error.ts";
+import { isSecret } from "../../schema/secret.ts";
 import { containing, layersOf, unwrap } from "../../schema/structure.ts";
 import { defOf, isOptionalInInput, isZodSchema, noteOf } from "../../schema/zod-internals.ts";
 import type { Kind } from "../engines/engine.ts";
@@ -85,10 +86,8 @@ export function describeField(docName: string, name: string, schema: z.ZodType):
   const mayStayAbsent = whenOmitted?.success === true && !hasDefault;
   const required = !nullable && !mayStayAbsent;
 
-  // `.optional()` and the like wrap a schema, and the reference or the metadata may be on any
-  // layer.
-  const layers = layersOf(schema) as z.ZodType[];
-  const ref = layers
+  // `.optional()` and the like wrap a schema, and the reference may be on any layer.
+  const ref = layersOf(schema)
     .map((layer) => noteOf(layer, referenceNote) as Reference | undefined)
     .find(Boolean);
   if (ref?.onDelete === "set null" && required) {
@@ -104,7 +103,7 @@ export function describeField(docName: string, name: string, schema: z.ZodType):
     required,
     absent: nullable || required ? null : undefined,
     nullWhenOmitted: nullable && !whenOmitted?.success,
-    secret: layers.some((layer) => layer.meta?.()?.secret === true),
+    secret: isSecret(schema),
     ref,
     initial: hasDefault ? () => schema.parse(undefined) : undefined,
     encode: (value) => (value === undefined || value === null ? null : encode(value)),
