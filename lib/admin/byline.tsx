@@ -4,16 +4,22 @@ import { lookup } from "../db/queries/lookup.ts";
 import type { Markup } from "../html/markup.ts";
 import type { Ctx } from "../system/system.ts";
 import { formatUtc } from "./format.tsx";
-import { documentUrl } from "./urls.ts";
-import { shortId } from "./values.tsx";
+import { DocumentLink, fieldPart, valueText } from "./values.tsx";
 
-/** Links to the user who made a transaction, by address if that user still exists. */
+const maxAddressLength = 254;
+
+/** Links to the user who made a transaction, by address unless that is secret or the user is gone. */
 async function Actor({ ctx, id }: { ctx: Ctx; id: string | undefined }): Promise<Markup> {
   if (id === undefined) return <small>no user</small>;
 
   const userTable = findDoc(ctx.schema, "user");
   const user = userTable && ((await lookup(ctx, userTable, id)) as { email?: string } | undefined);
-  return <a href={documentUrl("user", id)}>{user?.email ?? shortId(id)}</a>;
+  const email = fieldPart(userTable, "email", user?.email);
+  return (
+    <DocumentLink ctx={ctx} name="user" id={id}>
+      {email.secret || !email.value ? undefined : valueText(email, maxAddressLength)}
+    </DocumentLink>
+  );
 }
 
 /** Shows a transaction's number, who made it, and when. */

@@ -41,6 +41,7 @@ async function History({ ctx, table, id, from }: HistoryProps): Promise<Markup> 
               </p>
             )}
             <Difference
+              ctx={ctx}
               table={table}
               before={versions[index + 1]?.doc}
               after={doc}
@@ -58,14 +59,20 @@ async function History({ ctx, table, id, from }: HistoryProps): Promise<Markup> 
   );
 }
 
-const CurrentFields = ({ table, row }: { table: AnyDoc; row: Record<string, unknown> }): Markup => (
+interface CurrentFieldsProps {
+  ctx: Ctx;
+  table: AnyDoc;
+  row: Record<string, unknown>;
+}
+
+const CurrentFields = ({ ctx, table, row }: CurrentFieldsProps): Markup => (
   <div class="card rows">
     <dl class="fields">
       {["id", ...fieldNamesExceptId(table)].map((field) => (
         <>
           <dt>{field}</dt>
           <dd>
-            <Value table={table} row={row} field={field} maxLength={maxValueLength} />
+            <Value ctx={ctx} table={table} row={row} field={field} maxLength={maxValueLength} />
           </dd>
         </>
       ))}
@@ -81,7 +88,7 @@ export const DocumentView = adminView(
     return (
       <div class="stack">
         {row ? (
-          <CurrentFields table={table} row={row} />
+          <CurrentFields ctx={ctx} table={table} row={row} />
         ) : (
           <p class="card empty">No {name} has this id now.</p>
         )}

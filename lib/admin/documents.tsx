@@ -1,7 +1,7 @@
 // The pages under /admin/documents: the app's tables, one table's documents, and one document.
 import { desc, lt, sql } from "drizzle-orm";
 import { z } from "zod";
-import { type AnyDoc, documentsOf, infoOf, type Row } from "../db/documents/doc-info.ts";
+import { type AnyDoc, documentsOf, findDoc, infoOf, type Row } from "../db/documents/doc-info.ts";
 import type { Markup } from "../html/markup.ts";
 import type { Ctx } from "../system/system.ts";
 import { flash } from "../web/response/flash.ts";
@@ -14,7 +14,7 @@ import { fieldNamesExceptId, findDocument, searchableFields, tableNamed } from "
 import { formatCappedCount } from "./format.tsx";
 import { Page } from "./layout.tsx";
 import { documentUrl } from "./urls.ts";
-import { shortId, Value } from "./values.tsx";
+import { DocumentLink, hasSecretIds, isSecretId, shortId, Value } from "./values.tsx";
 import { CardList, Pager, Table } from "./widgets.tsx";
 
 const pageSize = 25;
@@ -57,14 +57,20 @@ const DocumentList = adminView(
     const table = tableNamed(ctx, name);
     const fields = fieldNamesExceptId(table);
 
+    // A page starts after an id. Secret ids must stay out of the address, so it then holds a count.
+    const isCounted = hasSecretIds(table);
+    const skipped = isCounted && /^\d{1,9}$/.test(from ?? "") ? Number(from) : 0;
+
     // One more than a page is read, to learn whether there is a next page.
     const rows = (await ctx.db
       .select()
       .from(table)
-      .where(from === undefined ? undefined : lt(table.id, from))
+      .where(from === undefined || isCounted ? undefined : lt(table.id, from))
       .orderBy(desc(table.id))
-      .limit(pageSize + 1)) as Row[];
-    const next = rows.length > pageSize ? rows[pageSize - 1]?.id : undefined;
+      .limit(pageSize + 1)
+      .offset(skipped)) as Row[];
+    const pageEnd = isCounted ? String(skipped + pageSize) : rows[pageSize - 1]?.id;
+    const next = rows.length > pageSize ? pageEnd : undefined;
 
     return (
       <div class="stack">
@@ -73,15 +79,19 @@ const DocumentList = adminView(
         ) : (
           <Table label={`Documents of ${name}`} columns={["id", ...fields]}>
             {rows.slice(0, pageSize).map((row) => (
-              <tr id={`row-${row.id}`}>
+              <tr id={isSecretId(table, row.id) ? undefined : `row-${row.id}`}>
                 <td>
-                  <a href={documentUrl(name, row.id)}>
-                    <code>{shortId(row.id)}</code>
-                  </a>
+                  <DocumentLink ctx={ctx} name={name} id={row.id} />
                 </td>
                 {fields.map((field) => (
                   <td>
-                    <Value table={table} row={row} field={field} maxLength={maxCellLength} />
+                    <Value
+                      ctx={ctx}
+                      table={table}
+                      row={row}
+                      field={field}
+                      maxLength={maxCellLength}
+                    />
                   </td>
                 ))}
               </tr>
@@ -136,8 +146,11 @@ export const documentRoutes: Route[] = [
   get(
     "/documents/:name/:id",
     { params: z.object({ id: boundedText }), query: z.object({ from: z.int().min(1).optional() }) },
-    ({ params: { name, id }, query }) => (
-      <Page section="Documents" title={`${name} ${shortId(id)}`}>
+    ({ params: { name, id }, query, schema }) => (
+      <Page
+        section="Documents"
+        title={`${name} ${isSecretId(findDoc(schema, name), id) ? "[secret]" : shortId(id)}`}
+      >
         <DocumentView name={name} id={id} from={query.from} />
       </Page>
     ),

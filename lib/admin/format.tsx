@@ -1,5 +1,6 @@
 // How the dashboard writes numbers, times and errors.
 import type { Markup } from "../html/markup.ts";
+import { maskPasswordInUrl } from "../schema/url-password.ts";
 
 const secondMs = 1000;
 const minuteMs = 60 * secondMs;
@@ -50,7 +51,8 @@ export const RelativeTime = ({ time }: { time: Date }): Markup => (
 );
 
 /** Shows an error's first line, which opens to the rest if there is any. */
-export function ErrorTrace({ text }: { text: string }): Markup {
+export function ErrorTrace(props: { text: string }): Markup {
+  const text = maskPasswordInUrl(props.text);
   const [firstLine = ""] = text.split("\n", 1);
   const summary = firstLine.slice(0, maxSummaryLength);
   const code = <code>{summary}</code>;

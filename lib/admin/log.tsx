@@ -10,8 +10,7 @@ import type { Route } from "../web/routing/route-types.ts";
 import { adminView } from "./access.ts";
 import { Byline } from "./byline.tsx";
 import { Page } from "./layout.tsx";
-import { documentUrl } from "./urls.ts";
-import { Difference, shortId } from "./values.tsx";
+import { Difference, DocumentLink } from "./values.tsx";
 import { Badge, CardList, Pager } from "./widgets.tsx";
 
 const pageSize = 20;
@@ -28,11 +27,16 @@ const ChangeDetails = ({ ctx, change }: { ctx: Ctx; change: Change }): Markup =>
   <>
     <p class="line">
       <ChangeBadge {...change} />
-      <a href={documentUrl(change.table, change.id)}>
-        {change.table} <code>{shortId(change.id)}</code>
-      </a>
+      <span>
+        {change.table} <DocumentLink ctx={ctx} name={change.table} id={change.id} />
+      </span>
     </p>
-    <Difference {...change} table={findDoc(ctx.schema, change.table)} maxLength={maxValueLength} />
+    <Difference
+      {...change}
+      ctx={ctx}
+      table={findDoc(ctx.schema, change.table)}
+      maxLength={maxValueLength}
+    />
   </>
 );
 
