@@ -1,6 +1,7 @@
 import { isHttps } from "../request/cookies.ts";
 import type { Policy } from "../request/request-ctx.ts";
 import { policyHeader, widenPolicy } from "../response/content-security-policy.ts";
+import { checkHeader } from "../response/header-values.ts";
 import { type Middleware, middleware } from "./ctx-middleware.ts";
 
 const strictPolicy: Policy = {
@@ -59,6 +60,8 @@ export function securityHeaders({
 
   const overHttp = withoutDisabled({ ...defaults, ...overrides });
   const overHttps = withoutDisabled({ ...defaults, ...hsts, ...overrides });
+  // Responses share these headers, and do not check them again.
+  for (const [name, value] of Object.entries(overHttps)) checkHeader(name, value);
   // A policy that the app wrote as a header is sent as it is: `allowSources` cannot widen it.
   const policyToWiden = "content-security-policy" in overrides ? undefined : fullPolicy;
 
