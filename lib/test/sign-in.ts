@@ -1,6 +1,12 @@
 import { z } from "zod";
 import { emailAuthOptions } from "../auth/options.ts";
-import { createPlainUser, ensureUser, normalAddress, userTable } from "../auth/users.ts";
+import {
+  createPlainUser,
+  ensureUser,
+  normalAddress,
+  schemaObjection,
+  userTable,
+} from "../auth/users.ts";
 import { infoOf } from "../db/documents/doc-info.ts";
 import { transact } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
@@ -45,6 +51,9 @@ export async function signIn(ctx: Ctx, browser: Browser, address: string): Promi
       `signIn: ${JSON.stringify(address)} is not an email address.`,
     );
   }
+
+  const objection = await schemaObjection(ctx, email);
+  if (objection) throw new BothyError("E_AUTH_ADDRESS", `signIn("${email}"): ${objection}`);
 
   const options = emailAuthOptions(ctx);
   const userId = await transact(ctx, (tx) =>
