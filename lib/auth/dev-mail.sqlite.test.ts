@@ -1,4 +1,4 @@
-import { sendMail } from "bothy";
+import { raw, sendMail } from "bothy";
 import { testSystem } from "bothy/test";
 import { expect, test } from "vitest";
 
@@ -7,7 +7,12 @@ test("/dev/mail and its mails answer only for a local host name", async () => {
     features: [],
     env: { APP_ENV: "dev", LOG_LEVEL: "silent" },
   });
-  await sendMail(app, { to: "a@example.com", subject: "Hi", text: "c0de", html: "<p>c0de</p>" });
+  await sendMail(app, {
+    to: "a@example.com",
+    subject: "Hi",
+    text: "c0de",
+    html: raw("<p>c0de</p>"),
+  });
   const [mailPath] = /\/dev\/mail\/[\w-]+/.exec(await (await app.request("/dev/mail")).text());
 
   async function outcomes(headers) {

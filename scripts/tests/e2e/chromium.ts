@@ -11,15 +11,19 @@ const quiet = [
   "--disable-sync",
 ];
 
-/** Starts the Chromium that `CHROMIUM` names, or the first on the PATH. */
-export function launchChromium(): Promise<Browser> {
+/**
+ * Starts the Chromium that `CHROMIUM` names, or the first on the PATH. Playwright turns off the
+ * cache that keeps whole pages for Back, unless `backForwardCache` is set.
+ */
+export function launchChromium({ backForwardCache = false } = {}): Promise<Browser> {
   const onPath = (process.env.PATH ?? "")
     .split(delimiter)
     .flatMap((folder) => names.map((name) => join(folder, name)));
   const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
   if (!executablePath)
     throw new Error("The browser tests need Chromium. Install it, or set CHROMIUM to its path.");
-  return chromium.launch({ executablePath, args: quiet });
+  const ignoreDefaultArgs = backForwardCache ? ["--disable-back-forward-cache"] : [];
+  return chromium.launch({ executablePath, args: quiet, ignoreDefaultArgs });
 }
 
 /**
