@@ -65,10 +65,14 @@ async function signOut(page, button) {
   await page.getByText("Welcome").waitFor();
 }
 
-/** Goes back to a private address, which must lead to the sign-in form. */
-async function expectSignInAfterBack(page) {
-  await page.evaluate("history.go(-2)");
-  await page.locator("input[type=email]").waitFor({ timeout: 5000 });
+/** Goes back to a private address, from which the server must send the visitor home. */
+async function expectHomeAfterBack(page) {
+  await page.waitForLoadState();
+  await Promise.all([
+    page.waitForEvent("load", { timeout: 10_000 }),
+    page.evaluate("history.go(-2)"),
+  ]);
+  expect(new URL(page.url()).pathname).toBe("/");
   expect(await page.content()).not.toContain(email);
   await page.context().close();
 }
@@ -79,7 +83,7 @@ test.each(["/me", "/me/data", "/admin/documents/user"])(
     const page = await signedInAt(path);
     await page.goto("/public");
     await signOut(page, "Leave by form");
-    await expectSignInAfterBack(page);
+    await expectHomeAfterBack(page);
   },
 );
 
@@ -88,5 +92,5 @@ test("nor does htmx's history", async () => {
   await page.getByText("Boosted").click();
   await page.getByText("Public").waitFor();
   await signOut(page, "Leave by htmx");
-  await expectSignInAfterBack(page);
+  await expectHomeAfterBack(page);
 });
