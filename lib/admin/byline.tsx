@@ -8,7 +8,7 @@ import { DocumentLink, fieldPart, valueText } from "./values.tsx";
 
 const maxAddressLength = 254;
 
-/** Links to the user who made a transaction, by address unless that is secret or the user is gone. */
+/** Links to the user who made a transaction, by address unless that is secret or unknown. */
 async function Actor({ ctx, id }: { ctx: Ctx; id: string | undefined }): Promise<Markup> {
   if (id === undefined) return <small>no user</small>;
 

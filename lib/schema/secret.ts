@@ -47,7 +47,7 @@ onMetadata((schema, { secret }) => {
   const fields = secret === true && def.type === "object" ? { shape: secretShape(def) } : {};
   amendDef(schema, { [secretNote]: secret === true, ...fields });
 
-  // These two methods keep the def that their enum was built with, and a copy is built with the note.
+  // These two methods keep the def that their enum was built with, which in a copy has the note.
   if (isNewMark && "exclude" in schema && "extract" in schema) {
     const { exclude, extract } = z.clone(schema);
     Object.assign(schema, { exclude, extract });

@@ -1,5 +1,5 @@
-// Writes a value whose schema has two stages. The receiver runs both, so the JSON must hold what the
-// first stage needs, and beyond that only what the second names.
+// Writes a value whose schema has two stages. The receiver runs both, so the JSON must hold what
+// the first stage needs, and beyond that only what the second names.
 
 import { runBounded } from "./bounded-schema.ts";
 import { isObject, isPlainObject } from "./objects.ts";
@@ -61,7 +61,7 @@ function outcomeOf(schema: Schema, json: unknown): string | undefined {
 
 /**
  * In `z.preprocess` only the second stage names anything, so the JSON is in its form. That is the
- * value trimmed, if the function makes the same of it as of the whole, or else the function's result.
+ * value trimmed, if the function makes the same of it as of the whole, or else what it makes.
  */
 function preprocessWriter(schema: Schema, def: PipeDef, writer: TranslateFor): Translate {
   const write = writer(def.out);

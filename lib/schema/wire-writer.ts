@@ -1,6 +1,6 @@
 // From values to JSON that holds only what the schema names. A writer cannot count on a later check
-// to refuse a value of the wrong type, since `.catch()` and `z.preprocess` accept any. So it empties
-// each object that it does not recognise.
+// to refuse a value of the wrong type, since `.catch()` and `z.preprocess` accept any. So it
+// empties each object that it does not recognise.
 
 import { util } from "zod/v4/core";
 import { isObject, isPlainObject, mapValues, ownValue } from "./objects.ts";
@@ -72,8 +72,11 @@ function objectWriter(def: Def & { type: "object" }): Translate {
 
 function recordWriter({ keyType, valueType, mode }: Def & { type: "record" }): Translate {
   const write = writer(valueType);
+  // The usual record takes every key, and a check of each would double the time to write it.
+  const keyDef = defOf(keyType);
+  const takesAnyKey = keyDef.type === "string" && !keyDef.checks?.length && !("format" in keyDef);
   const isOwnKey = (key: string): boolean =>
-    distanceFrom(keyType, key) === 0 || distanceFrom(keyType, Number(key)) === 0;
+    takesAnyKey || distanceFrom(keyType, key) === 0 || distanceFrom(keyType, Number(key)) === 0;
 
   // A key of another kind stays for the check to refuse, and JSON leaves it out.
   const writeOther: Translate = mode === "loose" ? unchanged : () => undefined;
