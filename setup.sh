@@ -121,7 +121,7 @@ as_app() { runuser -u app -- env --chdir="$home" HOME="$home" "$@"; }
 # which would turn app away too. This takes that command off, with the options that come with it.
 without_login_refusal() {
   local forwarding='no-(port|agent|X11)-forwarding' command='command="([^"\\]|\\.)*"'
-  sed -E "/command=\"[^ ]* *[^ ]*Please log ?in as/I { s/($forwarding|$command),?//g; s/^(([^ \"]|\"[^\"]*\")*), /\1 /; s/^ +//; }"
+  sed -E "/command=\".*(Please log ?in as|exit 142)/I { s/($forwarding|$command),?//g; s/^(([^ \"]|\"[^\"]*\")*), /\1 /; s/^ +//; }"
 }
 
 add_user() {

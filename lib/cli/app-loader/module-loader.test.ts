@@ -14,6 +14,7 @@ const meanings: Record<string, string[]> = {
   "./word": ["word.js", "word.ts", "word.tsx", "word/index.ts"],
   "./moved/word.ts": ["moved/word.ts"],
 };
+const broken = "does not compile";
 const places = [...new Set(Object.values(meanings).flat())];
 
 /** A project in which main.ts imports importer.ts, and that imports a word. */
@@ -66,13 +67,14 @@ test.each(["static", "dynamic"])(
     const place = fc.constantFrom(...places);
     const change = fc.oneof(
       fc.record({ make: place }),
+      fc.record({ spoil: place }),
       fc.record({ remove: place }),
       fc.record({ remove: place, make: place }),
       fc.record({ importAs: fc.constantFrom(...Object.keys(meanings)) }),
     );
     const batches = await fc.sample(fc.array(change, { minLength: 1, maxLength: 2 }), {
       seed: 1,
-      numRuns: 60,
+      numRuns: 80,
     });
 
     const first = [{ make: "word.ts" }, { importAs: specifier }];
@@ -83,6 +85,10 @@ test.each(["static", "dynamic"])(
         if ("make" in change) {
           words.set(change.make, `${change.make} ${index}`);
           project.save(change.make, `export const word = "${words.get(change.make)}";`);
+        }
+        if ("spoil" in change) {
+          words.set(change.spoil, broken);
+          project.save(change.spoil, "export const word = <p>;");
         }
         if ("importAs" in change) {
           specifier = change.importAs;
@@ -96,6 +102,10 @@ test.each(["static", "dynamic"])(
         .then(async ({ read, state }) => ({ word: await read(), state }))
         .catch((error) => ({ error }));
       const step = `${index}: ${JSON.stringify(batch)}, importing ${specifier}`;
+      if (expected === broken) {
+        expect(loaded, step).toHaveProperty("error");
+        continue;
+      }
       if (expected === undefined) {
         expect(loaded, step).toMatchObject({
           error: { message: expect.stringMatching(/Does the file exist/) },

@@ -77,7 +77,7 @@ function createRunner(
         try {
           // Vite would remember for good that this address has no file, though one may yet come.
           if (specifier.startsWith("/") && !(await compiler.pluginContainer.resolveId(specifier))) {
-            throw new Error(`Cannot find "${url.slice(1)}". Does the file exist?`);
+            throw new Error(`Cannot find "${specifier}". Does the file exist?`);
           }
           return { result: await compiler.fetchModule(...args) };
         } catch (error) {

@@ -2,8 +2,7 @@
 // library, with state of their own.
 import { existsSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
-import { constants, runInThisContext } from "node:vm";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import * as jsxRuntime from "../../html/jsx-runtime.ts";
 import * as library from "../../index.ts";
 import * as rpc from "../../rpc/index.ts";
@@ -14,7 +13,11 @@ import type { Paths } from "../../system/paths.ts";
 import type { ReplTarget } from "./protocol.ts";
 
 /** Takes what `import()` does, and then the exports that a declaration names, which must exist. */
-type Importer = (specifier: unknown, options?: object, names?: string[]) => Promise<object>;
+type Importer = (
+  specifier: unknown,
+  options?: ImportCallOptions,
+  names?: string[],
+) => Promise<object>;
 
 const entryPoints = new Map<string, object>([
   ["bothy", library],
@@ -27,20 +30,15 @@ const entryPoints = new Map<string, object>([
 const filePath = /^(\.{0,2}\/|src\/|file:)/;
 const scriptExtension = /\.[cm]?[jt]sx?$/;
 
-/** Imports as a module in the project's folder would, wherever this one has been bundled to. */
-function importByNode(paths: Paths, specifier: string, options?: object): Promise<object> {
-  const load = runInThisContext("(specifier, options) => import(specifier, options)", {
-    filename: join(paths.root, "repl.js"),
-    importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
-  });
-  return load(specifier, options);
-}
+/** Finds the project's packages, as this file is under its node_modules/ or its build/. */
+const importByNode = (specifier: string, options?: ImportCallOptions): Promise<object> =>
+  import(/* @vite-ignore */ specifier, options);
 
 async function importFile(
   target: ReplTarget,
   paths: Paths,
   specifier: string,
-  options?: object,
+  options?: ImportCallOptions,
 ): Promise<object> {
   const path = specifier.startsWith("file:") ? fileURLToPath(specifier) : specifier;
   const source = join(paths.app, "src");
@@ -58,7 +56,7 @@ async function importFile(
 
   const file = files.find((candidate) => existsSync(candidate)) ?? resolve(paths.app, path);
   if (target.importFile) return target.importFile(file);
-  if (!file.startsWith(`${source}/`)) return importByNode(paths, file, options);
+  if (!file.startsWith(`${source}/`)) return importByNode(pathToFileURL(file).href, options);
 
   const hint =
     didYouMean(nameOf(file), Object.keys(modules)) ||
@@ -71,7 +69,7 @@ export function createImporter(target: ReplTarget, paths: Paths): Importer {
     const specifier = String(typedSpecifier);
     const module = filePath.test(specifier)
       ? await importFile(target, paths, specifier, options)
-      : (entryPoints.get(specifier) ?? (await importByNode(paths, specifier, options)));
+      : (entryPoints.get(specifier) ?? (await importByNode(specifier, options)));
 
     const missing = names.find((name) => !Object.hasOwn(module, name));
     if (missing === undefined) return module;

@@ -1,7 +1,7 @@
 // Runs typed code in a context of its own, through V8's inspector. The inspector's REPL mode
 // supplies top-level await, and lets a name be declared again.
 import { type Runtime, Session } from "node:inspector/promises";
-import { constants, createContext } from "node:vm";
+import { createContext } from "node:vm";
 import { BothyError } from "../../schema/error.ts";
 
 /** The longest that code may run without awaiting, during which the app answers nothing. */
@@ -65,7 +65,7 @@ async function openContext(session: Session, sandbox: object): Promise<number | 
   session.once("Runtime.executionContextCreated", ({ params }) => {
     contextId = params.context.id;
   });
-  createContext(sandbox, { importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER });
+  createContext(sandbox);
   return contextId;
 }
 

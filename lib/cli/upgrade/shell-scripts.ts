@@ -16,7 +16,7 @@ const shippedHashes = [
   "aabf02c2549f9c34",
   // setup.sh
   "ad6362de80e24cea",
-  "32c6ae76d1c1e842",
+  "e19627a5f1ec86a2",
 ];
 
 /** Whether the file is as some release of Bothy shipped it. */

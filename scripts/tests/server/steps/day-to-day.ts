@@ -28,7 +28,9 @@ describe("day to day", () => {
       .toMatch(/\d{4}-\d\d-\d\d [\d:]{8} info +Serving https:/);
     await interrupt(following);
     expect(
-      await run(["./task", "prod-repl"], { input: "[ctx.config.APP_ENV, process.pid].join()\n" }),
+      await run(["./task", "prod-repl"], {
+        input: "[ctx.config.APP_ENV, process.pid as number].join()\n",
+      }),
     ).toContain(`prod,${pid}`);
   });
 

@@ -72,6 +72,11 @@ END`);
     const output = await asRoot(`apt-get update -qq
       DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends iptables-persistent >/dev/null
       echo '${providerRules}' | tee /etc/iptables/rules.v4 | iptables-restore
+      printf '%s\\n' '*filter' ':INPUT DROP [0:0]' '-A INPUT -i lo -j ACCEPT' COMMIT >/etc/iptables/rules.v6
+      cat >>/home/refused/.ssh/authorized_keys <<'END'
+from="192.0.2.7",${loginRefusal} ssh-ed25519 AAAA office
+restrict,command="rrsync /backups" ssh-ed25519 BBBB backup
+END
       echo ${Buffer.from(read("setup.sh")).toString("base64")} | base64 -d >/root/setup.sh
       unshare --mount sh -ec 'mount -t tmpfs tmpfs /sys/class
         mkdir -p /sys/class/dmi/id && echo DigitalOcean >/sys/class/dmi/id/sys_vendor
@@ -79,11 +84,14 @@ END`);
       rm /etc/bothy/machine.env`);
     expect(output).toMatch(/Note: DigitalOcean blocks outgoing ports 25, 465 and 587/);
     expect(await run(["ssh", "-q", "app@server.example.com", "whoami"])).toBe("app");
+    expect(await asRoot("grep -v tester /home/app/.ssh/authorized_keys")).toBe(
+      'from="192.0.2.7" ssh-ed25519 AAAA office\nrestrict,command="rrsync /backups" ssh-ed25519 BBBB backup',
+    );
   });
 
   test("before DNS points at the server, the rest finishes and the fix is explained", async () => {
     // An earlier release's setup copied the refusal.
-    await asRoot("cat /home/refused/.ssh/authorized_keys >/home/app/.ssh/authorized_keys");
+    await asRoot("head -1 /home/refused/.ssh/authorized_keys >/home/app/.ssh/authorized_keys");
     const output = await task("setup");
     expect(output).toContain(`There is no certificate for ${domain}`);
     expect(output).toMatch(/Point the DNS record.*run setup again/s);
@@ -97,10 +105,13 @@ END`);
     expect(await asRoot("iptables -S")).toMatch(
       /192\.0\.2\.99.*\n.*dport 80 -j ACCEPT\n.*dport 443 -j ACCEPT\n.*REJECT.*\n.*dport 3260/,
     );
+    expect(await asRoot("ip6tables -S INPUT")).toMatch(/DROP\n.*\n.*dport 80 .*\n.*dport 443 .*$/);
     expect(await asRoot("command -v ufw || true")).toBe("");
 
     // From here on the server has no rules of its own, so the next setup turns on ufw.
-    await asRoot("apt-get purge -qq iptables-persistent netfilter-persistent; iptables --flush");
+    await asRoot(
+      "apt-get purge -qq iptables-persistent netfilter-persistent; iptables --flush; ip6tables -P INPUT ACCEPT; ip6tables --flush",
+    );
   });
 
   test("the first deploy, from any branch and with no terminal or compiler, goes live", async () => {
