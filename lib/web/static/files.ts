@@ -3,16 +3,11 @@
 import { createReadStream, type Stats } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { ReadableStream as NodeReadableStream } from "node:stream/web";
+import { Readable } from "node:stream";
 import { getMimeType } from "../hono-internals.ts";
 import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import {
-  type ByteRange,
-  hasVersion,
-  requestedRange,
-  requireVersion,
-} from "./conditional-request.ts";
+import { hasVersion, requestedRange, requireVersion } from "./conditional-request.ts";
 
 /** A file that exists, and for a compressed copy its Content-Encoding. */
 interface FileOnDisk {
@@ -79,11 +74,6 @@ function cacheControlOf({ config }: RequestCtx, hashed: boolean): string {
   return seconds > 0 ? `public, max-age=${seconds}` : "no-cache";
 }
 
-/** Opens the file only when the first chunk is asked for, which for HEAD is never. */
-async function* chunksOf(path: string, range: ByteRange | undefined): AsyncIterable<Uint8Array> {
-  yield* createReadStream(path, range);
-}
-
 /**
  * Answers with a file from `folder`, or returns undefined where there is none. With `hashed`, each
  * file's name holds a hash of its content, so it never changes and may have compressed copies.
@@ -123,5 +113,5 @@ export async function serveFile(
 
   const init = { status: range ? 206 : 200, headers };
   if (!range && stats.size <= maxBufferedBytes) return new Response(await readFile(path), init);
-  return new Response(NodeReadableStream.from(chunksOf(path, range)) as ReadableStream, init);
+  return new Response(Readable.toWeb(createReadStream(path, range)) as ReadableStream, init);
 }
