@@ -2,6 +2,7 @@
 
 import { inspect } from "node:util";
 import type { z } from "zod";
+import { isSecret } from "../schema/secret.ts";
 import { passwordInUrl } from "../schema/url-password.ts";
 import type { RawSetting } from "./config-sources.ts";
 
@@ -21,7 +22,7 @@ export function isSecretSetting(
     secretName.test(key) ||
     source.endsWith(".secret.env") ||
     passwordInUrl(text) !== undefined ||
-    schema?.meta()?.secret === true
+    (schema !== undefined && isSecret(schema))
   );
 }
 

@@ -103,6 +103,13 @@ test("secrets are readable by code, and print nowhere", async () => {
   }
 });
 
+test("a setting that is marked secret stays so when it is optional or has a default", async () => {
+  const marked = z.string().meta({ secret: true });
+  const settings = z.object({ ONE: marked.optional(), TWO: marked.default("none") });
+  const { config } = await start({}, { settings, env: { ONE: "hunter2-1", TWO: "hunter2-2" } });
+  expect(JSON.parse(JSON.stringify(config))).toMatchObject({ ONE: "[secret]", TWO: "[secret]" });
+});
+
 test("logged text cannot forge an entry or move the cursor", async () => {
   const { log } = await start({});
   const output = printed();
