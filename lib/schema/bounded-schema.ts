@@ -8,7 +8,7 @@ import { type BudgetedOptions, mostProblems, newBudget } from "./issue-budget.ts
 import { intersectionParser } from "./linear-intersection.ts";
 import type { MaybePromise } from "./maybe-promise.ts";
 import { growthOf } from "./schema-growth.ts";
-import { containing, perSchema, type Schema } from "./structure.ts";
+import { perSchema, type Schema } from "./structure.ts";
 import {
   copyWithParse,
   type Def,
@@ -69,12 +69,18 @@ function boundedContainer(schema: Schema): Schema {
   // Zod's loop over the parts does not wait, so a part always belongs to the latest open visit.
   let visit: ContainerVisit | undefined;
 
-  // A compiled parser has its own loop, and runs a part that it could not compile with no visit.
   const standIn: StandIn = (role, original) => {
     const part = boundedCopy(original);
-    return withRun(part, (soFar, options) =>
-      visit?.options === options ? visit.runAs(role, part, soFar) : runPart(part, soFar, options),
-    );
+    return withRun(part, (soFar, options) => {
+      // A compiled parser has its own loop, and runs a part that it cannot compile with no visit.
+      // The issues of an absent field may be dropped, so they do not show that the container fails.
+      if (visit?.options !== options || (role === "field" && soFar.value === undefined)) {
+        return runPart(part, soFar, options);
+      }
+      return (
+        visit.skipOrPostpone(role, part, soFar) ?? visit.take(role, runPart(part, soFar, options))
+      );
+    });
   };
   const parts = containerParts(def, standIn);
   // An object with a fixed number of fields has issues in proportion to those of its lists.
@@ -127,7 +133,7 @@ function makeBoundedCopy(schema: Schema): Schema {
 const optimised = new WeakSet<Schema>();
 
 /** The schema to run in place of this one. Where the work cannot grow, it is the schema itself. */
-export const boundedCopy: (schema: Schema) => Schema = perSchema((schema) =>
+const boundedCopy: (schema: Schema) => Schema = perSchema((schema) =>
   optimised.has(schema) || growthOf(schema) === "fixed" ? schema : makeBoundedCopy(schema),
 );
 
@@ -139,8 +145,6 @@ export function withOptimisedCopy(schema: Schema, optimise: (copy: Schema) => Sc
   return result;
 }
 
-const hasIntersection = containing((def) => def.type === "intersection");
-
 /**
  * Parses a value, in time and memory that are in proportion to its size. If it has more than
  * `problems` issues, the result has at least the first that many. Adds its state to `options`.
@@ -151,6 +155,6 @@ export function runBounded(
   options: BudgetedOptions,
   problems: number = mostProblems,
 ): MaybePromise<RunResult> {
-  options.budget = newBudget(problems, hasIntersection(schema));
+  options.budget = newBudget(problems, schema);
   return runSchema(boundedCopy(schema), value, options);
 }

@@ -1,8 +1,15 @@
 // One run of a container, such as a list or a record, on one value. Zod loops over the parts, and
-// hands each to the visit. That runs the part, or skips it because the container has failed already
-// and has issues enough, or puts it off because too many parts are waiting for async rules.
+// shows each to the visit. That lets the part run, or skips it because the container has failed and
+// has issues enough, or puts it off because too many parts are waiting for async rules.
 
-import { allowanceOf, budgetOf, gaveUpIssue, type IssueBudget, spend } from "./issue-budget.ts";
+import {
+  allowanceOf,
+  budgetOf,
+  gaveUpIssue,
+  type IssueBudget,
+  mayExcuseKeys,
+  spend,
+} from "./issue-budget.ts";
 import type { MaybePromise } from "./maybe-promise.ts";
 import type { Schema } from "./structure.ts";
 import { type Def, type Run, type RunOptions, type RunResult, runPart } from "./zod-internals.ts";
@@ -53,36 +60,32 @@ export class ContainerVisit {
     this.nextIndex = def.type === "tuple" ? def.items.length : 0;
   }
 
-  /** Runs a part for Zod's loop. */
-  runAs(role: PartRole, part: Schema, ofPart: RunResult): MaybePromise<RunResult> {
-    if (role === "item") return this.runItem(part, ofPart);
-    // These two are not counted, as their issues may be dropped: a record tries a key again as a
-    // number, and an absent field may be optional.
-    if (role === "key") return this.givesUp() ? ofPart : runPart(part, ofPart, this.options);
-    if (role === "field" && ofPart.value === undefined) return runPart(part, ofPart, this.options);
-    return this.runEntry(part, ofPart);
-  }
-
-  /** Runs a part that has a name, such as a value of a record. */
-  private runEntry(part: Schema, ofPart: RunResult): MaybePromise<RunResult> {
-    if (!this.postponed && !this.mustWait()) return this.start(part, ofPart);
+  /**
+   * What Zod's loop gets for a part that is not to run now. Otherwise undefined: the caller runs
+   * the part and passes it to {@link take}, which keeps this class off the stack of a deep value.
+   */
+  skipOrPostpone(
+    role: PartRole,
+    part: Schema,
+    ofPart: RunResult,
+  ): MaybePromise<RunResult> | undefined {
+    if (role === "item") return this.skipOrPostponeItem(part, ofPart);
+    if (this.givesUp()) return ofPart;
+    if (role === "key" || !(this.postponed || this.mustWait())) return undefined;
     return new Promise((resolve) => {
       this.postponed ??= [];
       this.postponed.push(() => resolve(this.start(part, ofPart)));
     });
   }
 
-  /** Runs an item of a list. Zod is given no promise, since it would make two more of each. */
-  private runItem(item: Schema, ofItem: RunResult): RunResult {
-    const index = this.nextIndex++;
-    if (this.issuesOfParts > 0 && this.givesUp()) return this.skipItem(ofItem);
-    if (this.started && (this.postponedTail || this.mustWait())) {
-      this.postponedTail ??= { item, from: index };
-    } else {
-      const result = runPart(item, ofItem, this.options);
-      if (!(result instanceof Promise)) return this.count(result);
-      this.storeItem(index, this.countLater(result));
-    }
+  /** Counts the issues of a part that was just run, and returns what Zod's loop gets for it. */
+  take(role: PartRole, result: MaybePromise<RunResult>): MaybePromise<RunResult> {
+    // A record may drop the issues of a key, and try it again as a number.
+    if (role === "key") return result;
+    if (!(result instanceof Promise)) return this.count(result);
+    if (role !== "item") return this.countLater(result);
+    // A list may be very long, and Zod would make two more promises of each that it is given.
+    this.storeItem(this.nextIndex - 1, this.countLater(result));
     return { value: placeholder, issues: [] };
   }
 
@@ -101,16 +104,24 @@ export class ContainerVisit {
 
   /** A container gives up only when it is certain to fail, so a valid value is checked in full. */
   private givesUp(): boolean {
-    const mayBeExcused = this.budget.hasIntersection && this.def.type === "record";
-    const ownIssues = mayBeExcused ? 0 : this.soFar.issues.length - this.inheritedIssues;
-    this.gaveUp ||= Math.max(ownIssues, this.issuesOfParts) >= allowanceOf(this.budget);
+    const allowance = allowanceOf(this.budget);
+    const ownIssues = this.soFar.issues.length - this.inheritedIssues;
+    this.gaveUp ||=
+      this.issuesOfParts >= allowance ||
+      (ownIssues >= allowance && !(this.def.type === "record" && mayExcuseKeys(this.budget)));
     return this.gaveUp;
   }
 
-  private skipItem(ofItem: RunResult): RunResult {
-    // A tuple adds the issues of its first items only after the loop.
-    if (++this.skippedItems > mostSkippedItems && this.def.type !== "tuple") throw leaveLoop;
-    return ofItem;
+  private skipOrPostponeItem(item: Schema, ofItem: RunResult): RunResult | undefined {
+    const index = this.nextIndex++;
+    if (this.issuesOfParts > 0 && this.givesUp()) {
+      // A tuple adds the issues of its first items only after the loop.
+      if (++this.skippedItems > mostSkippedItems && this.def.type !== "tuple") throw leaveLoop;
+      return ofItem;
+    }
+    if (!this.started || !(this.postponedTail || this.mustWait())) return undefined;
+    this.postponedTail ??= { item, from: index };
+    return { value: placeholder, issues: [] };
   }
 
   /** A container waits only for parts of its own, so no two can wait for each other. */

@@ -118,6 +118,10 @@ export function defaultMessage(problem: Problem): string {
       const hint = params.suggestion ? ` Did you mean "${params.suggestion}"?` : "";
       return `This field is not expected.${hint}`;
     }
+    case "invalid_key":
+      return "This is not allowed as a key.";
+    case "too_complex":
+      return "This is too deeply nested, or has too many faults, to check.";
     case "starts_with":
       return `Start with "${params.prefix}".`;
     case "ends_with":

@@ -34,6 +34,11 @@ test.each([
   [z.enum(["a"]), "b", 'Choose "a".'],
   [z.enum(["s", "m", "l"]), "xl", 'Choose one of the options: "s", "m" or "l".'],
   [z.array(z.int()), 1, "Enter a list."],
+  [
+    z.xor([z.int(), z.number()]),
+    1,
+    "This fits more than one of the options. It must fit exactly one.",
+  ],
   [z.literal(true), false, "Tick this box to continue."],
   [z.string().regex(/^a$/), "b", "This is not in the right format."],
   [z.file(), undefined, "Choose a file."],

@@ -2,6 +2,7 @@
 // that is millions, and more memory than a server has.
 
 import type * as z from "zod/v4/core";
+import { containing, type Schema } from "./structure.ts";
 import type { RunOptions } from "./zod-internals.ts";
 
 /** How many problems a check reports. */
@@ -22,15 +23,15 @@ export interface IssueBudget {
   left: number;
   /** How many parts are waiting for an async rule or a transform. */
   unsettled: number;
-  /** Whether a key that a record refuses may yet be taken by the other side of an intersection. */
-  hasIntersection: boolean;
+  /** The schema of the whole value, if that is known. */
+  schema: Schema | undefined;
 }
 
-export const newBudget = (problems: number, hasIntersection: boolean): IssueBudget => ({
+export const newBudget = (problems: number, schema?: Schema): IssueBudget => ({
   perContainer: problems,
   left: problems * issuesPerProblem,
   unsettled: 0,
-  hasIntersection,
+  schema,
 });
 
 /** Zod hands its options to every part of a schema, so the budget travels in them. */
@@ -38,13 +39,19 @@ export type BudgetedOptions = RunOptions & { budget?: IssueBudget };
 
 /** A compiled parser runs the parts that it could not compile with options of its own. */
 export function budgetOf(options: BudgetedOptions): IssueBudget {
-  options.budget ??= newBudget(mostProblems, true);
+  options.budget ??= newBudget(mostProblems);
   return options.budget;
 }
 
 /** How many issues a container may gather as things stand. */
 export const allowanceOf = (budget: IssueBudget): number =>
   budget.left > 0 ? budget.perContainer : 1;
+
+const hasIntersection = containing((def) => def.type === "intersection");
+
+/** Whether a key that a record refuses may yet be taken by the other side of an intersection. */
+export const mayExcuseKeys = ({ schema }: IssueBudget): boolean =>
+  schema === undefined || hasIntersection(schema);
 
 /** Takes issues off the budget, with those of each union's options. */
 export function spend(budget: IssueBudget, issues: readonly z.$ZodRawIssue[]): void {

@@ -81,5 +81,7 @@ export function summarize(problems: readonly Pick<Problem, "path" | "message">[]
     ({ path, message }) => (path.length ? `${z.toDotPath(path)}: ` : "") + message,
   );
   if (problems.length > shown.length) shown.push(`and ${problems.length - shown.length} more`);
-  return shown.join("; ");
+  // A message may be a sentence, whose full stop would stand before the semicolon.
+  const last = shown.splice(-1);
+  return [...shown.map((text) => text.replace(/\.$/, "")), ...last].join("; ");
 }

@@ -8,9 +8,12 @@ import {
   checksOf,
   checksWithRefinementsOnly,
   copyWithDef,
+  copyWithParse,
   defOf,
   describePartsAt,
+  isAborted,
   isDefaulted,
+  isMergedByKey,
   isOptionalInInput,
   isOptionalInOutput,
   isZodSchema,
@@ -23,10 +26,12 @@ import {
   type RunResult,
   rangeOfFormat,
   redirectPickAndOmit,
+  runPart,
   runSchema,
   tagValuesOf,
   templatePatternOf,
   withNote,
+  withRun,
   wordIssue,
 } from "./zod-internals.ts";
 
@@ -257,5 +262,49 @@ describe("writing JSON Schema", () => {
       properties: { chain: { $ref: "#/$defs/Chain" } },
       $defs: { Chain: { properties: { next: { $ref: "#/$defs/Chain" } } } },
     });
+  });
+});
+
+describe("changing how a schema is run", () => {
+  test("a container calls the stand-in for a part, and reads the rest from the part", () => {
+    const seen: unknown[] = [];
+    const tag = z.literal("a").optional();
+    const standIn = withRun(tag, (soFar, options) => {
+      seen.push(soFar.value);
+      return runPart(tag, soFar, options);
+    });
+    const union = z.discriminatedUnion("tag", [z.object({ tag: standIn as typeof tag })]);
+    expect([union.parse({ tag: "a" }), union.parse({})]).toEqual([{ tag: "a" }, {}]);
+    expect(seen).toEqual(["a", undefined]);
+  });
+
+  test("a wrapped parser runs before the checks, and inside the memory of a recursive schema", () => {
+    let runs = 0;
+    const original = z
+      .array(z.lazy(() => copy))
+      .min(1)
+      .describe("Nested");
+    const copy = copyWithParse(original, {}, (parse) => (soFar, options) => {
+      runs++;
+      return parse(soFar, options);
+    });
+    const empty: unknown[] = [];
+    const { issues } = runSchema(copy, [empty, empty], {}) as RunResult;
+    expect([runs, issues.map(({ code }) => code)]).toEqual([2, ["too_small", "too_small"]]);
+    expect(z.globalRegistry.get(copy)).toEqual({ description: "Nested" });
+  });
+
+  test("a wrong type stops the rules that follow, and a failed rule does not", () => {
+    const aborts = (value: unknown) => isAborted(runSchema(z.int().min(1), value, {}) as RunResult);
+    expect([aborts("x"), aborts(0)]).toEqual([true, false]);
+  });
+
+  test("an intersection merges plain objects by their keys, and nothing else", () => {
+    expect([{}, Object.create(null), new Map(), []].map(isMergedByKey)).toEqual([
+      true,
+      true,
+      false,
+      false,
+    ]);
   });
 });
