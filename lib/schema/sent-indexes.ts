@@ -13,7 +13,8 @@ export function noteSentIndexes(list: unknown[], indexes: number[]): void {
 export function pathAsSent(whole: unknown, path: readonly PropertyKey[]): PropertyKey[] {
   let part = whole;
   return path.map((key) => {
-    const sentIndex = Array.isArray(part) ? indexesByList.get(part)?.[Number(key)] : undefined;
+    const indexes = Array.isArray(part) && key !== "" ? indexesByList.get(part) : undefined;
+    const sentIndex = indexes?.[Number(key)];
     part = part instanceof Map ? part.get(key) : Object(part)[key];
     return sentIndex ?? key;
   });

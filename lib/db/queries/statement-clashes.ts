@@ -7,6 +7,7 @@ import { hasCode } from "../engines/errors.ts";
 import { keywordsOf, quote } from "../engines/sql-text.ts";
 import { listItems, type SqlToken, textOf, tokensOf, unquote } from "../engines/sql-tokens.ts";
 import type { Statement } from "../engines/statement.ts";
+import { runInScope } from "../store/scope.ts";
 import { readerOf, type Store } from "../store/store.ts";
 import { adaptStatement } from "./adapt-statement.ts";
 import { clashesOfRow, mostChecked, type WantedRow, withClashes } from "./clashes.ts";
@@ -105,8 +106,9 @@ export async function rethrowWithClashes(
   const table = findDoc(store.database.sys.schema, String(error.details?.table));
   if (!table) throw error;
 
-  // If the search itself fails, the first error still holds.
-  const found = await findClashes(store, infoOf(table), statement).catch(() => []);
+  // If the search itself fails, the first error still holds, and an open transaction must live on.
+  const search = (): Promise<Clash[]> => findClashes(store, infoOf(table), statement);
+  const found = await (store.scope ? runInScope(store.scope, search) : search()).catch(() => []);
   const named = error.details?.clashes as Clash[];
   const unfound = named.filter(
     (one) => !found.some(({ fields }) => `${fields}` === `${one.fields}`),

@@ -126,6 +126,36 @@ test("only fields that were sent are blamed, and the code reaches middleware", a
   await expect(app.browser().post("/other", { x: 1 })).toHaveStatus(500);
 });
 
+test("a value that the handler made from a field is that field's, and one of its own is not", async () => {
+  const form = z.object({ slug: z.string() });
+  const routes = [
+    post("/", { form, onInvalid }, (ctx) => submitTx(ctx, [op.put(team, { slug: "red" })])),
+  ];
+  await using app = await start(routes);
+  expect(await (await app.browser().post("/", { slug: "Réd!" })).json()).toEqual({ slug: taken });
+  await expect(app.browser().post("/", { slug: "blue" })).toHaveStatus(500);
+});
+
+test("keys of every kind are named, and a transaction that catches the clash goes on", async () => {
+  const values = { at: new Date(5), on: true, big: 2n ** 60n, part: 0.5 };
+  const shape = { at: z.date(), on: z.boolean(), big: z.bigint(), part: z.number() };
+  const item = doc("item", shape, { unique: Object.keys(shape) });
+  await using app = await testSystem({ schema: { item }, features: [] });
+  const other = { at: new Date(6), on: false, big: 1n, part: 1 };
+  const fieldsOf = (write) => write.catch((error) => error.details.fields);
+
+  const named = await transact(app, async (tx) => {
+    await submitTx(tx, [op.put(item, values), op.put(item, other)]);
+    return [
+      await fieldsOf(submitTx(tx, [op.put(item, values)])),
+      await fieldsOf(tx.db.insert(item).values(values)),
+      await fieldsOf(tx.db.update(item).set(values).where(eq(item.on, false))),
+    ];
+  });
+  expect(named).toEqual(Array(3).fill(Object.keys(shape)));
+  expect(await app.db.$count(item)).toBe(2);
+});
+
 test("formError counts rows as ctx.form does, and lands on the row that was sent", async () => {
   const form = z.object({ rows: z.array(z.object({ n: z.int() })) });
   const refuse = (ctx) => {

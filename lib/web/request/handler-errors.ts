@@ -51,25 +51,43 @@ function* partsWith(
 }
 
 /** A document's own rules may have trimmed a text, or changed its case. */
-const loosely = (value: unknown): unknown =>
+const tidied = (value: unknown): unknown =>
   typeof value === "string" ? value.trim().toLowerCase() : value;
 
+const isSameValue = (sent: unknown, taken: unknown): boolean =>
+  isDeepStrictEqual(tidied(sent), tidied(taken));
+
+const lettersOf = (text: string): string =>
+  text
+    .normalize("NFKD")
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}]/gu, "");
+
+/** Whether a handler could have made one value from the other, as "my-cafe" from "My Café". */
+function mayBeMadeFrom(sent: unknown, taken: unknown): boolean {
+  if (typeof sent !== "string" || typeof taken !== "string") return true;
+  const [left, right] = [lettersOf(sent), lettersOf(taken)];
+  return left.includes(right) || right.includes(left);
+}
+
 /**
- * Returns the parts of an input that a clash is about. A name may occur in several, as in rows, and
- * the values then tell which. Where the handler changed the values, it is the outermost.
+ * Returns the parts of an input that a clash is about. A name may occur in several, as in rows, or
+ * be that of a field which the handler filled in itself. The values tell.
  */
 function clashingParts(clash: Clash, { value, sent }: AcceptedInput): InputPart[] {
   const parts = [...partsWith(clash.fields, value, sent, [])];
   const taken = valuesOfClash(clash);
-  const holdsTakenValues = ({ object }: InputPart): boolean =>
-    Object.keys(object).every((name) =>
-      isDeepStrictEqual(loosely(object[name]), loosely(taken?.[name])),
+  const partsWhere = (fits: typeof isSameValue): InputPart[] =>
+    parts.filter(({ object }) =>
+      Object.keys(object).every((name) => fits(object[name], taken?.[name])),
     );
 
-  const matching = parts.filter(holdsTakenValues);
-  if (matching.length > 0) return matching;
+  const same = partsWhere(isSameValue);
+  if (same.length > 0) return same;
+  // Of several that are only alike, no row can be singled out.
+  const alike = partsWhere(mayBeMadeFrom);
   const isRow = ({ path }: InputPart): boolean => path.some((key) => typeof key === "number");
-  return parts.length === 1 ? parts : parts.filter((part) => !isRow(part)).slice(0, 1);
+  return alike.length === 1 ? alike : alike.filter((part) => !isRow(part)).slice(0, 1);
 }
 
 function takenProblems(clashes: Clash[], input: AcceptedInput): Problem[] {
