@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { op } from "../db/index.ts";
+import { op, transact } from "../db/index.ts";
 import { redirect } from "../web/response/handler-results.ts";
 import { get, post } from "../web/routing/route-builders.ts";
 import {
@@ -124,4 +124,13 @@ test("submitOnce skips only a form that has been written, with the same values",
   expect(await usersAfter({ foo: "a" }, { foo: "a" })).toBe(4);
   expect(await usersAfter({ _once, foo: "clash" })).toBe(5);
   expect(await usersAfter({ _once: await onceIn(await app.request("/")), foo: "a" })).toBe(6);
+});
+
+test("submitOnce writes once inside a transaction that runs again after a conflict", async () => {
+  const put = () => op.put(user, { email: `${Math.random()}@example.com`, joinedAt: op.now });
+  const routes = [post("/", (ctx) => transact(ctx, (tx) => submitOnce(tx, [put()])))];
+  const app = await startApp({ features: [{ routes }] });
+  const sends = [1, 2, 3, 4].map(() => app.browser().post("/", { _once: "same" }));
+  expect((await Promise.all(sends)).map(({ status }) => status)).toEqual([200, 200, 200, 200]);
+  expect(await app.rows("user")).toHaveLength(1);
 });

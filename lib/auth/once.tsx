@@ -2,6 +2,7 @@
 // mark in `_bothy_rate_limits`, where all processes see it and it expires like any count.
 
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Transaction } from "../db/engines/engine.ts";
 import { submitTx, transact } from "../db/index.ts";
 import { execute, query } from "../db/store/sql.ts";
 import type { Op } from "../db/writes/op.ts";
@@ -69,14 +70,19 @@ export const OnceField = (): Markup =>
     return <input type="hidden" name={onceField} value={randomSecret()} />;
   });
 
-/** How often each request has called `submitOnce`. Each call has a mark of its own. */
-const callCounts = new WeakMap<object, number>();
+/** For each request, its calls of `submitOnce`: each as the transaction that it was in, if any. */
+const callsByRequest = new WeakMap<object, (Transaction | undefined)[]>();
+
+/** Numbers a call, so that each has its own mark. One that a conflict undid gives its number up. */
+function countCall({ exchange, store }: RequestCtx): number {
+  const earlier = (callsByRequest.get(exchange) ?? []).filter((tx) => !tx?.conflict());
+  callsByRequest.set(exchange, [...earlier, store.scope?.tx]);
+  return earlier.length;
+}
 
 /** Returns what two sends of one form have in common, or undefined with no {@link OnceField}. */
 async function keyOfForm(ctx: RequestCtx): Promise<string | undefined> {
-  const call = (callCounts.get(ctx.exchange) ?? 0) + 1;
-  callCounts.set(ctx.exchange, call);
-
+  const call = countCall(ctx);
   if (!formTypes.includes(mediaTypeOf(ctx))) return undefined;
   const entries = await readForm(ctx);
   if (!entries.some(([name, value]) => name === onceField && value)) return undefined;

@@ -29,12 +29,15 @@ const mostLevels = 32;
 const mostReadsPerField = 500;
 /** Counted on top of the fields that were sent, so that a short form has reads to spare. */
 const spareFields = 10;
+const spareCharacters = 100_000;
 const longestNameShown = 80;
 
 /** The state of reading one form or query string. */
 interface FormReading {
   source: "form" | "query";
   readsLeft: number;
+  /** The same limit by size, or a thousand short fields would pay for the reads of one huge one. */
+  charactersLeft: number;
 }
 
 const takesNull = (schema: Schema): boolean =>
@@ -64,6 +67,12 @@ const emptinessOf = perSchema((schema) => {
     unsentWhenEmpty: checkbox || type === "array" || type === "set",
   };
 });
+
+const charactersIn = (fields: SubmittedField[]): number =>
+  fields.reduce(
+    (sum, { name, value }) => sum + name.length + (typeof value === "string" ? value.length : 0),
+    0,
+  );
 
 /** Whether any of the fields is meant for a part further down. */
 const namesParts = (fields: SubmittedField[]): boolean => fields.some(({ name }) => name !== "");
@@ -207,7 +216,8 @@ function readFields(
   depth: number,
 ): unknown {
   reading.readsLeft -= fields.length;
-  if (depth > mostLevels || reading.readsLeft < 0) {
+  reading.charactersLeft -= charactersIn(fields);
+  if (depth > mostLevels || reading.readsLeft < 0 || reading.charactersLeft < 0) {
     const message = `The fields are nested too deeply. Use at most ${mostLevels} levels.`;
     throw new BothyError("E_FIELDS_TOO_DEEP", message, { status: 400 });
   }
@@ -272,7 +282,8 @@ export function coerceFields(
   }
 
   const readsLeft = (fields.length + spareFields) * mostReadsPerField;
-  return readFields(schema, fields, { source, readsLeft }, 0) ?? {};
+  const charactersLeft = (charactersIn(fields) + spareCharacters) * mostReadsPerField;
+  return readFields(schema, fields, { source, readsLeft, charactersLeft }, 0) ?? {};
 }
 
 /**

@@ -1,4 +1,5 @@
 import { checkValue } from "../../schema/check-value.ts";
+import { mostProblems } from "../../schema/issue-budget.ts";
 import { isPlainObject } from "../../schema/objects.ts";
 import type { Problem } from "../../schema/problem.ts";
 import { containing, type Schema } from "../../schema/structure.ts";
@@ -90,15 +91,17 @@ export function checkExcusing<S extends Schema>(
   isExcused: (unknownKey: Problem) => boolean,
 ): ReturnType<typeof checkValue<S>> {
   let input = value;
-  while (true) {
-    const checked = checkValue(schema, input);
+  // Each round looks for twice as many, so that the rounds are few however many keys there are.
+  for (let most = mostProblems; ; most *= 2) {
+    const checked = checkValue(schema, input, most);
     if (checked.ok) return checked;
     const excused = checked.problems.filter(
       (problem) => problem.rule === "unknown_key" && isExcused(problem),
     );
     if (excused.length > 0 && input === value) input = copyData(value);
     const removed = excused.filter(({ path }) => removeKey(input, path));
-    if (removed.length === 0) return checked;
+    if (removed.length === 0)
+      return { ok: false, problems: checked.problems.slice(0, mostProblems) };
   }
 }
 

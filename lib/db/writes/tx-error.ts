@@ -1,8 +1,14 @@
-import { inspect } from "node:util";
 import { z } from "zod";
 import { BothyError, type BothyErrorOptions } from "../../schema/error.ts";
 import { isObject } from "../../schema/objects.ts";
-import { type Problem, publicProblems, summarize } from "../../schema/problem.ts";
+import { previewAt } from "../../schema/preview.ts";
+import {
+  type Problem,
+  publicProblems,
+  reportable,
+  shortKey,
+  summarize,
+} from "../../schema/problem.ts";
 import { type DocInfo, infoOf } from "../documents/doc-info.ts";
 import type { DocOp } from "./op.ts";
 
@@ -14,27 +20,11 @@ export interface PlacedOp {
   index: number;
 }
 
-const mostCharacters = 80;
 const mostProblemsShown = 5;
-const briefly = {
-  depth: 2,
-  maxArrayLength: 10,
-  maxStringLength: mostCharacters,
-  breakLength: Number.POSITIVE_INFINITY,
-};
 
-/** A value for a message, cut short. `fieldName` is the field that holds it, if any. */
-export function showValue(
-  info: DocInfo,
-  fieldName: PropertyKey | undefined,
-  value: unknown,
-): string {
-  const isSecret = fieldName !== undefined && info.fieldsByName.get(String(fieldName))?.secret;
-  if (isSecret && value !== undefined) return "[secret]";
-  if (typeof value !== "string") return inspect(value, briefly);
-  const isLong = value.length > mostCharacters;
-  return JSON.stringify(isLong ? `${value.slice(0, mostCharacters)}…` : value);
-}
+/** A value for a message, masked and cut short. `fieldName` is the field that holds it, if any. */
+export const showValue = (info: DocInfo, fieldName: string | undefined, value: unknown): string =>
+  previewAt(info.schema, fieldName === undefined ? [] : [fieldName], value);
 
 /** Some fields for a message, as in `{ email: "a@example.com" }`. */
 export const showFields = (
@@ -80,7 +70,7 @@ type FieldProblem = Pick<Problem, "path" | "value" | "rule" | "message">;
 function showProblem(info: DocInfo, { path, value, rule, message }: FieldProblem): string {
   if (rule === "unknown_key") return message;
   if (path.length === 0) return `${message} (${rule})`;
-  const shown = value === undefined ? "missing" : showValue(info, path[0], value);
+  const shown = value === undefined ? "missing" : previewAt(info.schema, path, value);
   return `"${z.core.toDotPath(path)}" is ${shown}: ${message} (${rule})`;
 }
 
@@ -91,7 +81,9 @@ export function invalidError(
   status?: number,
 ): BothyError {
   const info = infoOf(placed.op.table);
-  const lines = problems.slice(0, mostProblemsShown).map((problem) => showProblem(info, problem));
+  const lines = reportable(problems.slice(0, mostProblemsShown)).map((problem) =>
+    showProblem(info, problem),
+  );
   if (problems.length > lines.length) lines.push(`and ${problems.length - lines.length} more`);
   return txError("E_TX_INVALID", placed, lines.join("; "), {
     status,
@@ -102,6 +94,6 @@ export function invalidError(
 
 export function unknownKeyError(placed: PlacedOp, path: string[], hint = ""): BothyError {
   const docName = infoOf(placed.op.table).name;
-  const message = `${JSON.stringify(path.join("."))} is not a field of ${docName}.${hint}`;
+  const message = `${JSON.stringify(path.map(shortKey).join("."))} is not a field of ${docName}.${hint}`;
   return invalidError(placed, [{ path, value: undefined, rule: "unknown_key", message }]);
 }

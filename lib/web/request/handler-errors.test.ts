@@ -21,7 +21,12 @@ const json = (body) => ({
 
 async function start(routes, apiRoutes = [], more = {}) {
   const features = [feature({ routes, apiRoutes })];
-  const app = await testSystem({ schema: { seat, team }, features, ...more });
+  const app = await testSystem({
+    schema: { seat, team },
+    features,
+    env: { LOG_LEVEL: "silent" },
+    ...more,
+  });
   await submitTx(app, [op.put(seat, ann), op.put(seat, bob), op.put(team, { slug: "red" })]);
   return app;
 }
