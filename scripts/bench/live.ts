@@ -115,33 +115,41 @@ export async function liveBytes(): Promise<Finding> {
 }
 
 export async function liveFair(): Promise<Finding> {
-  const [seconds, writesEachSecond] = [4, 5];
+  const seconds = 4;
+  const gapMs = 1000 / 5;
   await using app = await serveApp();
   using followers = await watchAsCrowd(app, chatViewers, "/crowd/chat", 0);
   const { visitor } = firstOf(followers);
   for (let count = 0; count < 20; count++) await timed(visitor, followers, { text: newText() });
 
   const delays: number[] = [];
-  async function keepWriting(): Promise<void> {
-    for (let count = 0; count < seconds * writesEachSecond; count++) {
+  let lateWrites = 0;
+  /** Writes on the clock, for as long as the page is being timed. */
+  async function keepWriting(until: Promise<unknown>): Promise<void> {
+    const isOver = until.then(() => true);
+    do {
+      const startedAt = performance.now();
+      const shown = followers.next().then(() => performance.now() - startedAt);
       const [ms] = await Promise.all([
-        timed(visitor, followers, { text: newText() }),
-        sleep(1000 / writesEachSecond),
+        shown,
+        call(visitor, "/chat", { text: newText() }),
+        sleep(gapMs),
       ]);
       delays.push(ms);
-    }
+      if (ms > gapMs) lateWrites++;
+    } while (!(await Promise.race([isOver, sleep(0)])));
   }
   async function p95(isWriting: boolean): Promise<number> {
-    const [times] = await Promise.all([
-      pageTimes(app, "/sayings", seconds),
-      isWriting && keepWriting(),
-    ]);
+    const timing = pageTimes(app, "/sayings", seconds);
+    const [times] = await Promise.all([timing, isWriting && keepWriting(timing)]);
     for (const client of followers.clients) shownBy(client);
     return times.sort((a, b) => a - b)[Math.floor(times.length * 0.95)] as number;
   }
 
   const [busy, idle] = await alternate(5, [true, false], p95);
   await checkAgainstPages(followers);
+  const tooLate = `${lateWrites} of ${delays.length} writes were still being shown when the next was due`;
+  ok(lateWrites <= delays.length / 10, tooLate);
   const lines = [
     `During the writes: ${spread(busy, "ms")}`,
     `Idle: ${spread(idle, "ms")}`,

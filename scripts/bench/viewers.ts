@@ -1,4 +1,4 @@
-import { strictEqual } from "node:assert";
+import { ok, strictEqual } from "node:assert";
 import { randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
 import { applyPatch } from "../../lib/realtime/html-patch.ts";
@@ -13,7 +13,7 @@ export interface Client {
   /** The messages that have come, and have not been looked at. */
   unread: Buffer[];
   /** For a live view: its page, and what the view shows as of the messages that were looked at. */
-  view?: { path: string; html: string };
+  view?: { path: string; html: string; hash: string };
 }
 
 export interface Viewers extends Disposable {
@@ -142,7 +142,7 @@ async function loadView(visitor: Server, path: string): Promise<Required<Opening
   if (!follow || !hash) throw new Error(`${path} has no live view:\n${page}`);
   const html = page.replace(/^<script.*?<\/script>/, "").replace(liveAttributes, "");
   const greeting = JSON.stringify({ follow, id: 1, hash, patches: "now" } satisfies FollowMessage);
-  return { visitor, view: { path, html }, greeting };
+  return { visitor, view: { path, html, hash }, greeting };
 }
 
 /** Viewers of the live view on the app's chat page, who all have one session. */
@@ -168,7 +168,9 @@ export const watchAsCrowd = (
 export function shownBy({ unread, view }: Client): string {
   if (!view) throw new Error("This client follows no view.");
   for (const message of unread.splice(0)) {
-    const { html, patch } = JSON.parse(String(message)) as LiveMessage;
+    const { html, patch, from, hash, ended } = JSON.parse(String(message)) as LiveMessage;
+    ok(!ended && (!patch || from === view.hash), `A browser could not use ${message}`);
+    view.hash = hash ?? view.hash;
     view.html = patch ? applyPatch(view.html, patch) : (html ?? view.html);
   }
   return view.html;

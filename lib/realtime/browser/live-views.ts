@@ -5,7 +5,7 @@ import { connect, type SocketLink } from "../../rpc/connect.ts";
 import { applyPatch } from "../html-patch.ts";
 import { type FollowMessage, type LiveMessage, liveSocketPath } from "../protocol.ts";
 import { raiseEvent, showStatus } from "./dom-events.ts";
-import { noteEditables } from "./editable-text.ts";
+import { forgetTyping } from "./editable-text.ts";
 import { morph } from "./morph.ts";
 import { sourceHtmlOf } from "./source-html.ts";
 
@@ -42,11 +42,12 @@ async function startFollowing(element: Element, token: string): Promise<void> {
   const id = lastId;
   const view: FollowedView = { element, token, hash: element.getAttribute("data-live-hash") ?? "" };
   views.set(id, view);
-  noteEditables(element);
+  forgetTyping(element, false);
   const source = sourceHtmlOf(element, view.hash);
   showStatus(element, "connecting");
 
   view.html = await source;
+  if (view.html !== undefined) forgetTyping(element, true);
   view.isReady = true;
   if (views.has(id)) askToFollow(id, view);
 }

@@ -190,6 +190,38 @@ test("an update keeps what is being typed in a contenteditable, until the server
   await shows("h2", "Plan for June");
 });
 
+test("a contenteditable keeps the caret through autosaves and new rows, and follows once emptied", async () => {
+  const Notes = live("notes", async (ctx) => {
+    const all = await rows(ctx);
+    const saved = (mark) => all.findLast(({ text }) => text.startsWith(mark))?.text;
+    return (
+      <section>
+        {all.map(({ id }) => (
+          <div id={id} class="row" />
+        ))}
+        <div contenteditable class="draft">
+          {saved("Plan")}
+        </div>
+        <p contenteditable>{saved("Other")}</p>
+      </section>
+    );
+  });
+  const { app, page, shows } = await open(<Notes />);
+  await page.waitForSelector("[data-live-status=open]");
+  await page.click("p");
+  await page.keyboard.type("x");
+  await page.keyboard.press("Backspace");
+  await page.click(".draft");
+  await page.keyboard.type("Plan for ");
+  for (const text of ["Plan for", "Other text"]) {
+    const count = await page.locator(".row").count();
+    await say(app, text);
+    await expect.poll(() => page.locator(".row").count()).toBe(count + 1);
+  }
+  await page.keyboard.type("May");
+  await shows(".draft:not([id]), p", "Plan for May", "Other text");
+});
+
 const Long = live("long", async (ctx) => (
   <section class="a&b" hx-get="/never" hx-trigger="never" _="on never log 1">
     {Array.from({ length: 200 }, (_, n) => (

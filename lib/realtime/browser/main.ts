@@ -2,6 +2,7 @@
 // long as they are in the page, however they came there. ../script-text.ts tells how it is bundled.
 
 import { scriptPath } from "../protocol.ts";
+import { watchTyping } from "./editable-text.ts";
 import { scanLiveViews } from "./live-views.ts";
 import { scanSignalElements } from "./signal-elements.ts";
 
@@ -16,6 +17,7 @@ function scanPage(): void {
 const page = globalThis as { bothyWatching?: boolean };
 if (!page.bothyWatching) {
   page.bothyWatching = true;
+  watchTyping();
   new MutationObserver(scanPage).observe(document, {
     subtree: true,
     childList: true,

@@ -1,5 +1,5 @@
 import { Idiomorph } from "idiomorph";
-import { keepTypedText, noteEditables } from "./editable-text.ts";
+import { keepTypedText, pairTypedIn } from "./editable-text.ts";
 import { findFormEdits } from "./form-edits.ts";
 
 /** The libraries that the page may have loaded, which must be told of changed elements. */
@@ -60,14 +60,15 @@ export function morph(root: Element, next: Element): Element {
 
   let result = root;
   if (root.tagName === next.tagName && root.getAttribute("id") === next.getAttribute("id")) {
+    const unpair = pairTypedIn(root, next);
     Idiomorph.morph(root, next, { callbacks });
+    unpair();
   } else {
     callbacks.beforeNodeRemoved(root);
     root.replaceWith(next);
     result = next;
   }
 
-  noteEditables(result);
   for (const restore of choiceRestorers) restore();
   for (const element of withNewHtmxAttributes) htmx?.process(element, true);
   htmx?.process(result);

@@ -14,6 +14,8 @@ const shortestGapMs = 25;
 export interface AudienceOwner {
   followed: FollowedQueries;
   schedule(audience: Audience): void;
+  /** Says that an audience which was scheduled has had its turn. */
+  release(audience: Audience): void;
   /** Must not throw. Resolves to the time that it spent on rendering, in ms. */
   refresh(audience: Audience, turn: Turn): Promise<number>;
 }
@@ -27,6 +29,10 @@ export class Audience implements QueryFollower, Schedulable {
   queries: ReadonlySet<FollowedQuery> = new Set();
   /** The moment of the latest reason to render. */
   dueAt = 0;
+  /** The moment at which its viewers were last sent a render. */
+  deliveredAt = 0;
+  /** How long its last render took, waiting included. */
+  renderMs = 0;
   isClosed = false;
   readonly #owner: AudienceOwner;
   #isDue = false;
@@ -60,11 +66,12 @@ export class Audience implements QueryFollower, Schedulable {
     if (this.isClosed) return;
     this.#isDue = false;
     const startedAt = performance.now();
-    const renderMs = await this.#owner.refresh(this, turn);
+    this.renderMs = await this.#owner.refresh(this, turn);
+    this.#owner.release(this);
 
     // It rests for as long as it rendered, so a slow view on a busy table takes at most half of the
     // process's time.
-    const restedAt = performance.now() + Math.min(renderMs, longestRestMs);
+    const restedAt = performance.now() + Math.min(this.renderMs, longestRestMs);
     this.#restsUntil = Math.max(startedAt + shortestGapMs, restedAt);
     this.#isBusy = false;
     if (this.#isDue) this.#plan();
@@ -82,6 +89,7 @@ export class Audience implements QueryFollower, Schedulable {
   close(): void {
     this.isClosed = true;
     this.viewers.clear();
+    this.#owner.release(this);
     this.followOnly(new Set());
   }
 }

@@ -103,6 +103,53 @@ test("a reused answer is never shown beside a newer one that contradicts it", as
   expect(JSON.stringify(tabs[1].messages)).not.toContain("secret");
 });
 
+test("few personal renders wait at once, and one whose viewer has left gives up its place", async () => {
+  let gate: Promise<void> | undefined;
+  const waiting = [];
+  const { app, tabs } = await crowd(async (ctx) => {
+    const { length } = await inRoom(ctx, "a");
+    if (gate && waiting.push(ctx.user.email)) await gate;
+    return `${ctx.user.email} ${length}`;
+  }, 6);
+  gate = new Promise(() => {});
+  await say(app, "a", "hi");
+  await expect.poll(() => waiting.length).toBe(4);
+  await tabs[0].roundTrip();
+  gate = undefined;
+  const [stuck, others] = [true, false].map((isWaiting) =>
+    tabs.filter((_, n) => waiting.includes(`u${n}@example.com`) === isWaiting),
+  );
+  stuck[0].close();
+  await expect.poll(() => others.map(({ views }) => / 1</.test(views[0]))).toEqual([true, true]);
+});
+
+test("a view that stops being personal sends nobody an older render than they have", async () => {
+  const gates = new Map();
+  let renders = 0;
+  const { app, tabs, allShow } = await crowd(async (ctx) => {
+    const number = ++renders;
+    await gates.get(number)?.before;
+    const { length } = await inRoom(ctx, "a");
+    await gates.get(number)?.after;
+    return length === 1 ? "1 shared" : `${length} ${ctx.user.email}`;
+  }, 2);
+  // One render reads the first commit and is slow to finish. The other reads only after the second.
+  const [late, slow] = [Promise.withResolvers(), Promise.withResolvers()];
+  const first = renders + 1;
+  gates.set(first, { before: late.promise }).set(first + 1, { after: slow.promise });
+  gates.set(first + 2, { before: slow.promise.then(() => tabs[0].roundTrip()) });
+  await say(app, "a", "one");
+  await expect.poll(() => renders).toBe(first + 1);
+  await tabs[0].roundTrip();
+  await say(app, "a", "two");
+  late.resolve();
+  await expect.poll(() => tabs.some(({ views }) => views[0].includes("2 u"))).toBe(true);
+  const ahead = tabs.find(({ views }) => views[0].includes("2 u"));
+  slow.resolve();
+  await allShow("2 u");
+  expect(JSON.stringify(ahead.messages)).not.toContain("shared");
+});
+
 test("a page gets patches only from HTML that it holds, and the first script's page none", async () => {
   const view = async (ctx) => `${"Long. ".repeat(50)}${(await inRoom(ctx, "a")).length}`;
   const { app } = await crowd(view, 0);

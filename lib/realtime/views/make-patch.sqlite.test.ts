@@ -53,6 +53,15 @@ test.each(Object.keys(shapes))("a change to one of 500 rows costs about that row
   }
 });
 
+test("a row that is added among rows which repeat costs little", () => {
+  const { below, pick } = seededRandom("repeats");
+  const row = () => `<li class="check">${pick(["Passed", "Failed", "Skipped"])}</li>`;
+  const rows = Array.from({ length: 500 }, row);
+  for (const place of [0, below(500), 500]) {
+    expect(patchedBytes(rows.join(""), rows.toSpliced(place, 0, row()).join(""))).toBeLessThan(100);
+  }
+});
+
 test("a change in every row costs far less than the rows", () => {
   const page = (minute) =>
     Array.from(

@@ -30,10 +30,31 @@ function longestAgreeing(most: number, agrees: (from: number, to: number) => boo
 
 /** A patch that turns one text into another. */
 export function makePatch(oldHtml: string, html: string): HtmlPatch {
+  // Where rows repeat, a search may match the wrong ones. The two ends need no search.
+  const shorter = Math.min(oldHtml.length, html.length);
+  const head = longestAgreeing(
+    shorter,
+    (from, to) => oldHtml.slice(from, to) === html.slice(from, to),
+  );
+  const fromEnd = (text: string, from: number, to: number): string =>
+    text.slice(text.length - to, text.length - from);
+  const tail = longestAgreeing(
+    shorter - head,
+    (from, to) => fromEnd(oldHtml, from, to) === fromEnd(html, from, to),
+  );
+
+  const patch = patchAfter(oldHtml, html.slice(0, html.length - tail), head);
+  if (head > 0) patch.unshift([0, head]);
+  if (tail > 0) patch.push([oldHtml.length - tail, oldHtml.length]);
+  return patch;
+}
+
+/** The pieces for a text after its `head`, which is as long a start as it shares with the old. */
+function patchAfter(oldHtml: string, html: string, head: number): HtmlPatch {
   const patch: HtmlPatch = [];
-  /** How much of the new text the patch covers, and where in the old its last copy ended. */
-  let done = 0;
-  let oldDone = 0;
+  /** How much of the new text is covered, and where in the old the last copy ended. */
+  let done = head;
+  let oldDone = head;
   let farSearches = 0;
 
   const sameAfter = (oldAt: number, at: number): number =>
@@ -62,7 +83,7 @@ export function makePatch(oldHtml: string, html: string): HtmlPatch {
     return farSearches++ < mostFarSearches ? oldHtml.indexOf(probe) : -1;
   }
 
-  let at = 0;
+  let at = head;
   let stride = probeLength / 2;
   while (at + probeLength <= html.length) {
     const oldAt = find(at);

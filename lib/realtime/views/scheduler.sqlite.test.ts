@@ -66,6 +66,19 @@ test("renders that never finish hold up neither their own view's others nor anot
   await expect.poll(() => done.toSorted()).toEqual(["a", "b"]);
 });
 
+test("a view that comes late gets its share, and no more, beside a render that hangs", async () => {
+  const scheduler = new Scheduler();
+  const order = [];
+  const taking = (name) => () => {
+    now += 0.1;
+    if (order.push(name) === 200) add(scheduler, "late", 100, taking("late"));
+  };
+  add(scheduler, "hung", 1, () => new Promise(() => {}));
+  add(scheduler, "early", 400, taking("early"));
+  await expect.poll(() => order.length).toBe(500);
+  expect(order.slice(200, 300).filter((name) => name === "late").length).toBeCloseTo(50, -1);
+});
+
 test("slow queries take only a few connections, and leave one for each other view", async () => {
   const scheduler = new Scheduler();
   const answer = Promise.withResolvers();

@@ -8,14 +8,12 @@ const shareWhenBusy = 0.25;
 const longestSliceMs = 10;
 
 /**
- * With this many renders waiting for the database, only a view with none waiting starts another.
+ * With this many renders waiting for the database, only a lane with none waiting starts another.
  * The other connections stay free for requests.
  */
 const mostWaitingForDatabase = 4;
-/** For the renders of one view that wait for anything at all, such as another server. */
-const mostRunningInLane = 100;
 
-/** A view that holds up the process for longer than this then rests for as long again. */
+/** A lane that holds up the process for longer than this then rests for as long again. */
 const slowRenderMs = 10;
 export const longestRestMs = 1000;
 
@@ -32,7 +30,7 @@ export interface Schedulable {
   run(turn: Turn): Promise<void>;
 }
 
-/** The work for the views of one name, whatever their props. */
+/** Work of one kind, such as the views of one name. Each lane gets an equal share of the time. */
 interface Lane {
   /** First come, first served. */
   queue: Set<Schedulable>;
@@ -49,6 +47,8 @@ export class Scheduler {
   /** Only those that have work, or are resting. */
   readonly #lanes = new Map<string, Lane>();
   #waitingForDatabase = 0;
+  /** The `usedMs` of the lane that was chosen last. */
+  #clockMs = 0;
   #sliceEndsAt = 0;
   #isSlicePlanned = false;
   /** The lane whose work has the process now. It loses it by finishing or by waiting. */
@@ -63,14 +63,12 @@ export class Scheduler {
   }
 
   #newLane(name: string): Lane {
-    // A lane is owed nothing for the time in which it had no work.
-    const used = Array.from(this.#lanes.values(), ({ usedMs }) => usedMs);
     const lane: Lane = {
       queue: new Set(),
       paused: [],
       running: 0,
       waitingForDatabase: 0,
-      usedMs: used.length > 0 ? Math.min(...used) : 0,
+      usedMs: 0,
       isResting: false,
     };
     this.#lanes.set(name, lane);
@@ -90,9 +88,9 @@ export class Scheduler {
     });
   }
 
-  #canGo({ queue, paused, running, waitingForDatabase, isResting }: Lane): boolean {
+  #canGo({ queue, paused, waitingForDatabase, isResting }: Lane): boolean {
     if (paused.length > 0) return true;
-    if (queue.size === 0 || isResting || running >= mostRunningInLane) return false;
+    if (queue.size === 0 || isResting) return false;
     return waitingForDatabase === 0 || this.#waitingForDatabase < mostWaitingForDatabase;
   }
 
@@ -100,8 +98,12 @@ export class Scheduler {
     let next: Lane | undefined;
     for (const [name, lane] of this.#lanes) {
       if (lane.queue.size + lane.running === 0 && !lane.isResting) this.#lanes.delete(name);
-      else if (this.#canGo(lane) && lane.usedMs < (next?.usedMs ?? Infinity)) next = lane;
+      if (!this.#canGo(lane)) continue;
+      // A lane is owed nothing for the time in which it could not go.
+      lane.usedMs = Math.max(lane.usedMs, this.#clockMs);
+      if (!next || lane.usedMs < next.usedMs) next = lane;
     }
+    this.#clockMs = next?.usedMs ?? this.#clockMs;
     return next;
   }
 

@@ -2,6 +2,7 @@
 // out to be personal. Then there is an audience for each identity, until a render turns out not to
 // be.
 
+import { nextMoment } from "../../db/following/followed-queries.ts";
 import { isRefusal } from "../../web/response/refusal.ts";
 import type { LiveMessage } from "../protocol.ts";
 import { Audience, type AudienceOwner } from "./audience.ts";
@@ -12,6 +13,14 @@ import type { Turn } from "./scheduler.ts";
 import type { Ticket } from "./ticket.ts";
 import { Update } from "./update.ts";
 import type { Viewer } from "./viewer.ts";
+
+/**
+ * How many of a view's audiences the scheduler has at once. Renders that wait for one thing, such
+ * as another server, all go on in the same turn of the event loop, so there must be few.
+ */
+const mostScheduled = 4;
+/** Renders that took longer go in a lane of their own, where they keep no quick ones waiting. */
+const slowLaneMs = 100;
 
 const firstRetryMs = 500;
 const longestRetryMs = 30_000;
@@ -28,6 +37,9 @@ export class SharedView implements AudienceOwner {
   readonly #services: ViewServices;
   readonly #refreshTimer: NodeJS.Timeout | undefined;
   #isPersonal = false;
+  /** The audiences that the scheduler has, and those that wait for a place among them. */
+  readonly #scheduled = new Set<Audience>();
+  readonly #waiting = new Set<Audience>();
   /** Personal renders often come out alike, and then share the work of sending them. */
   #lastUpdate: Update | undefined;
   /** The audiences whose last render failed. */
@@ -83,7 +95,23 @@ export class SharedView implements AudienceOwner {
   }
 
   schedule(audience: Audience): void {
-    this.#services.scheduler.add(this.ticket.name, audience);
+    if (audience.isClosed) return;
+    if (this.#scheduled.size >= mostScheduled) {
+      this.#waiting.add(audience);
+      return;
+    }
+    this.#scheduled.add(audience);
+    const speed = audience.renderMs > slowLaneMs ? "slow" : "quick";
+    this.#services.scheduler.add(`${speed} ${this.ticket.name}`, audience);
+  }
+
+  release(audience: Audience): void {
+    this.#waiting.delete(audience);
+    if (!this.#scheduled.delete(audience)) return;
+    const [next] = this.#waiting;
+    if (!next) return;
+    this.#waiting.delete(next);
+    this.schedule(next);
   }
 
   /** Leaves an audience only the viewers of one identity. The others need renders of their own. */
@@ -104,7 +132,11 @@ export class SharedView implements AudienceOwner {
     this.#isPersonal = false;
     for (const other of this.audiences.values()) {
       if (other === audience) continue;
-      for (const viewer of other.viewers) audience.viewers.add(viewer);
+      for (const viewer of other.viewers) {
+        // The other's render may have read later than it was due, and later than this one.
+        viewer.freshAt = Math.max(viewer.freshAt, other.deliveredAt);
+        audience.viewers.add(viewer);
+      }
       this.#close(other);
     }
     this.audiences.clear();
@@ -146,6 +178,7 @@ export class SharedView implements AudienceOwner {
   async #deliver(audience: Audience, output: string, dueAt: number, turn: Turn): Promise<void> {
     const update = this.#lastUpdate?.output === output ? this.#lastUpdate : new Update(output);
     this.#lastUpdate = update;
+    audience.deliveredAt = nextMoment();
     let left = audience.viewers.size;
     for (const viewer of audience.viewers) {
       // It came during the render, with a page that may be newer.
