@@ -90,6 +90,13 @@ export interface TableRef {
   target: string;
 }
 
+/**
+ * - plain: its result follows from its arguments and the time.
+ * - random: each call may give another result.
+ * - unknown: it may be the app's own, and so may also read any table.
+ */
+export type FunctionKind = "plain" | "random" | "unknown";
+
 /** The part of an engine that needs no connection of its own. */
 export interface Dialect {
   name: EngineName;
@@ -117,6 +124,8 @@ export interface Dialect {
    * otherwise check references before the cascade has ended.
    */
   deleteWithCascade?(table: string, cascades: TableRef[]): string;
+  /** Tells what a name in lower case is where a bracket follows it. A keyword counts as plain. */
+  kindsOfFunctions(connection: Connection): Promise<(name: string) => FunctionKind>;
   /** All the tables, or `only` the one of that name. */
   describe(connection: Connection, only?: string): Promise<StoredTables>;
   /** Changes a column in a schema transaction, and leaves the rest of its table as it is. */

@@ -38,6 +38,10 @@ function columnOf(source: KnownSource, name: string | undefined): SourceColumn |
 const sourcesNamed = ({ sources }: SelectScope, name: string | undefined): KnownSource[] =>
   sources.filter(({ alias }) => namesIn(alias)[0] === name);
 
+/** Whether a name such as `t.id` spells a source's alias alike. To Postgres, "T" and t differ. */
+const isSpeltAs = (node: SqlNode, { alias }: KnownSource): boolean =>
+  node.text.replaceAll('"', "").startsWith(`${alias?.text.replaceAll('"', "")}.`);
+
 /** Postgres reads these as functions, even where a table has a column of that name. */
 const functionWithoutBrackets = /^(user|current_\w+|session_user|system_user|localtime(stamp)?)$/;
 
@@ -45,7 +49,10 @@ const functionWithoutBrackets = /^(user|current_\w+|session_user|system_user|loc
 function findColumn(scope: SelectScope, node: SqlNode): SourceColumn | undefined {
   const names = namesIn(node);
   if (names.length > 2 || functionWithoutBrackets.test(node.word)) return undefined;
-  const sources = names.length === 2 ? sourcesNamed(scope, names[0]) : scope.sources;
+  const sources =
+    names.length === 2
+      ? sourcesNamed(scope, names[0]).filter((source) => isSpeltAs(node, source))
+      : scope.sources;
   const columns = sources.flatMap((source) => columnOf(source, names.at(-1)) ?? []);
   return columns.length === 1 ? columns[0] : undefined;
 }

@@ -1,6 +1,9 @@
-import type { ChangedRow } from "../log/changed-rows.ts";
+import { followChangedRows } from "../log/changed-rows.ts";
+import { followRewrites } from "../log/rewritten.ts";
+import { type HasStore, storeOf } from "../store/store.ts";
 import { FilterIndex } from "./filter-index.ts";
-import type { RowFilter } from "./row-filter.ts";
+import { learnFunctions } from "./function-kinds.ts";
+import type { StatementInputs } from "./statement-filters.ts";
 
 let lastMoment = 0;
 
@@ -12,30 +15,61 @@ export interface QueryFollower {
   onChange(): void;
 }
 
+export interface QueryInputs extends StatementInputs {
+  /** Whether it reads history, which erasing and pruning change. */
+  readsPast?: boolean;
+}
+
 /** One query with one set of parameters, however many follow it. */
-export interface FollowedQuery {
+export interface FollowedQuery extends QueryInputs {
   key: string;
-  filters: RowFilter[];
   followers: Set<QueryFollower>;
   /** The moment at which a change to one of its rows was last heard of. */
   changedAt: number;
 }
 
-/** The queries that one process follows. Its owner passes the log's rows to `notify`. */
+function tellFollowers(queries: Iterable<FollowedQuery>): void {
+  for (const query of queries) {
+    query.changedAt = nextMoment();
+    for (const follower of query.followers) follower.onChange();
+  }
+}
+
+/** The queries that one process follows. */
 export class FollowedQueries {
   readonly #queries = new Map<string, FollowedQuery>();
   readonly #index = new FilterIndex<FollowedQuery>();
+  readonly #ofPast = new Set<FollowedQuery>();
+
+  /** Starts to hear of commits. Returns a function that stops. */
+  async listen(ctx: HasStore): Promise<() => void> {
+    await learnFunctions(storeOf(ctx).database);
+    const stopRows = await followChangedRows(ctx, (rows) =>
+      tellFollowers(this.#index.ownersAffectedBy(rows)),
+    );
+    try {
+      const stopRewrites = await followRewrites(ctx, () => tellFollowers(this.#ofPast));
+      return () => {
+        stopRows();
+        stopRewrites();
+      };
+    } catch (error) {
+      stopRows();
+      throw error;
+    }
+  }
 
   /**
    * Call this before the query runs. Then each commit is either in its answer, or is still to be
-   * heard of. `filtersOf` is called only for a key that nothing follows yet.
+   * heard of. `inputs` is called only for a key that nothing follows yet.
    */
-  follow(follower: QueryFollower, key: string, filtersOf: () => RowFilter[]): FollowedQuery {
+  follow(follower: QueryFollower, key: string, inputs: () => QueryInputs): FollowedQuery {
     let query = this.#queries.get(key);
     if (!query) {
-      query = { key, filters: filtersOf(), followers: new Set(), changedAt: 0 };
+      query = { ...inputs(), key, followers: new Set(), changedAt: 0 };
       this.#queries.set(key, query);
       this.#index.add(query, query.filters);
+      if (query.readsPast) this.#ofPast.add(query);
     }
     query.followers.add(follower);
     return query;
@@ -45,12 +79,6 @@ export class FollowedQueries {
     if (!query.followers.delete(follower) || query.followers.size > 0) return;
     this.#queries.delete(query.key);
     this.#index.remove(query, query.filters);
-  }
-
-  notify(rows: ChangedRow[]): void {
-    for (const query of this.#index.ownersAffectedBy(rows)) {
-      query.changedAt = nextMoment();
-      for (const follower of query.followers) follower.onChange();
-    }
+    this.#ofPast.delete(query);
   }
 }

@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { doc, ref } from "../index.ts";
-import { changedRowsCaughtUp, followChangedRows } from "../log/changed-rows.ts";
+import { changedRowsCaughtUp } from "../log/changed-rows.ts";
 import { trackReads } from "../queries/driver.ts";
+import { busCaughtUp } from "../store/bus.ts";
 import { FollowedQueries } from "./followed-queries.ts";
 import { RenderReads } from "./render-reads.ts";
 import { SharedAnswers } from "./shared-answers.ts";
@@ -23,7 +24,7 @@ export const note = doc("note", {
 export async function follower(ctx) {
   const followed = new FollowedQueries();
   const answers = new SharedAnswers();
-  await followChangedRows(ctx, (rows) => followed.notify(rows));
+  await followed.listen(ctx);
 
   /** `wakes` counts the times that it was told of a change. */
   async function follow(read) {
@@ -42,5 +43,5 @@ export async function follower(ctx) {
     const stop = () => queries.map((query) => followed.unfollow(state, query));
     return Object.assign(state, { answer, reads, stop, follows: [...new Set(described)].sort() });
   }
-  return { follow, caughtUp: () => changedRowsCaughtUp(ctx) };
+  return { follow, caughtUp: () => Promise.all([changedRowsCaughtUp(ctx), busCaughtUp(ctx)]) };
 }

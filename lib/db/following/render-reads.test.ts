@@ -53,6 +53,33 @@ test("an answer is not reused for other parameters, in another form, or after a 
   expect(await answerTo(({ db }) => db.values(query("A", ",x")))).toEqual([[2]]);
 });
 
+test("a random value is drawn anew for each read", async () => {
+  const { follow } = await start();
+  const token = onPostgres ? sql`select gen_random_uuid()` : sql`select hex(randomblob(8))`;
+  const draw = async ({ db }) => [await db.values(token), await db.values(sql`select random()`)];
+  const drawn = [(await follow(draw)).answer, (await follow(draw)).answer];
+  expect(new Set(drawn.flat(3)).size).toBe(4);
+});
+
+test("a render sees its own write", async () => {
+  const { follow } = await start();
+  const { answer } = await follow(async (view) => {
+    await lookup(view, note, "a");
+    await submitTx(view, [op.update(note, "a", { size: 2 })]);
+    return lookup(view, note, "a");
+  });
+  expect(answer.size).toBe(2);
+});
+
+test("a reused answer counts as mixed with the user, or with another query", async () => {
+  const { follow } = await start();
+  const read = (view) => lookup(view, note, "a");
+  const [first, alone] = [await follow(read), await follow(read)];
+  const beside = await follow((view) => Promise.all([read(view), lookup(view, team, "a")]));
+  const mixes = ({ reads }) => [reads.mixesMoments(false), reads.mixesMoments(true)].join();
+  expect([first, alone, beside].map(mixes)).toEqual(["false,false", "false,true", "true,true"]);
+});
+
 test("what a transaction has not committed reaches no other render", async () => {
   const { follow } = await start();
   await follow((view) =>

@@ -1,16 +1,18 @@
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Connection } from "../engines/engine.ts";
 import type { Statement } from "../engines/statement.ts";
-import { type ReadTracker, readerOf, type Store } from "../store/store.ts";
+import { type Database, type ReadTracker, readerOf, type Store } from "../store/store.ts";
 import {
   FollowedQueries,
   type FollowedQuery,
   nextMoment,
   type QueryFollower,
+  type QueryInputs,
 } from "./followed-queries.ts";
+import { learnFunctions } from "./function-kinds.ts";
 import { keyOfValue, type RowFilter, rowFilter, wholeTable } from "./row-filter.ts";
 import { copyOfRows, type SharedAnswer, SharedAnswers } from "./shared-answers.ts";
-import { filtersOf, tablesNamedIn } from "./statement-filters.ts";
+import { inputsOf } from "./statement-filters.ts";
 
 export interface ReadSetting {
   followed: FollowedQueries;
@@ -32,31 +34,47 @@ function keyOfParam(value: unknown): string {
 const keyOfStatement = ({ sql, params }: Statement): string =>
   `${sql}\0${params.map(keyOfParam).join()}`;
 
+const filterOfDocs = (table: string, id: string | undefined): RowFilter =>
+  id === undefined ? wholeTable(table) : rowFilter(table, [["id", new Set([keyOfValue(id)])]]);
+
+/** The rows that a query finds in the past are not the ones that the log's changes are to. */
+function inputsInPast(database: Database, statement: Statement): QueryInputs {
+  const { filters, mayVary } = inputsOf(database, statement);
+  return { filters: filters.map(({ table }) => wholeTable(table)), mayVary, readsPast: true };
+}
+
 /** What one render reads. It follows each query, and shares the answers with other renders. */
 export class RenderReads implements ReadTracker {
   readonly #queries = new Set<FollowedQuery>();
   readonly #setting: ReadSetting;
   /** The answers that it had from other renders. */
   readonly #reused = new Map<FollowedQuery, SharedAnswer>();
+  /** From then on a shared answer could lack its own write. */
+  #hasWritten = false;
   #isOver = false;
 
   constructor(setting: ReadSetting) {
     this.#setting = setting;
   }
 
-  #follow(key: string, filters: () => RowFilter[]): FollowedQuery {
-    return this.#setting.followed.follow(this.#setting.follower, key, filters);
+  #follow(key: string, inputs: () => QueryInputs): FollowedQuery {
+    return this.#setting.followed.follow(this.#setting.follower, key, inputs);
   }
 
-  /** Follows one document or a whole table, without counting that as read. */
-  followUnread(table: string, id?: string): FollowedQuery {
-    if (id === undefined) return this.#follow(`table ${table}`, () => [wholeTable(table)]);
-    const filters = (): RowFilter[] => [rowFilter(table, [["id", new Set([keyOfValue(id)])]])];
-    return this.#follow(`document ${table} ${id}`, filters);
+  /** Follows one document, without counting that as read. */
+  followUnread(table: string, id: string): FollowedQuery {
+    const inputs = (): QueryInputs => ({ filters: [filterOfDocs(table, id)], mayVary: false });
+    return this.#follow(`document ${table} ${id}`, inputs);
   }
 
   noteLogRead(table: string, id?: string): void {
-    if (!this.#isOver) this.#queries.add(this.followUnread(table, id));
+    if (this.#isOver) return;
+    const inputs = { filters: [filterOfDocs(table, id)], mayVary: false, readsPast: true };
+    this.#queries.add(this.#follow(`log ${JSON.stringify([table, id])}`, () => inputs));
+  }
+
+  noteWrite(): void {
+    this.#hasWritten = true;
   }
 
   connectionFor(store: Store, statement: Statement): Connection {
@@ -64,12 +82,12 @@ export class RenderReads implements ReadTracker {
     const connection = readerOf(store);
     if (this.#isOver) return connection;
 
-    // The rows that a query finds in the past are not the ones that the log's changes are to.
+    const key = keyOfStatement(statement);
     const query = past
-      ? this.#follow(`past ${statement.sql}`, () => tablesNamedIn(database, statement.sql))
-      : this.#follow(keyOfStatement(statement), () => filtersOf(database, statement));
+      ? this.#follow(`past ${key}`, () => inputsInPast(database, statement))
+      : this.#follow(key, () => inputsOf(database, statement));
     this.#queries.add(query);
-    if (past || scope) return connection;
+    if (past || scope || query.mayVary || this.#hasWritten) return connection;
 
     return {
       all: (sql, params, wide) =>
@@ -89,9 +107,9 @@ export class RenderReads implements ReadTracker {
     return copyOfRows(answer);
   }
 
-  /** Whether it put an answer from an earlier render beside the answer to another query. */
-  get mixesMoments(): boolean {
-    return this.#reused.size > 0 && this.#queries.size > 1;
+  /** Whether it put an answer from an earlier render beside that of another query, or its user. */
+  mixesMoments(hasReadUser: boolean): boolean {
+    return this.#reused.size > 0 && (hasReadUser || this.#queries.size > 1);
   }
 
   /** Whether an answer that it reused is now known to have been changed. */
@@ -107,11 +125,13 @@ export class RenderReads implements ReadTracker {
 }
 
 /** For finding out what a render would follow. Nothing hears of changes, and nothing is reused. */
-export const unsharedReads = (): RenderReads =>
-  new RenderReads({
+export async function unsharedReads(database: Database): Promise<RenderReads> {
+  await learnFunctions(database);
+  return new RenderReads({
     followed: new FollowedQueries(),
     follower: { onChange() {} },
     answers: new SharedAnswers(),
     freshAfter: Infinity,
     waitFor() {},
   });
+}

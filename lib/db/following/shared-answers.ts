@@ -32,6 +32,7 @@ function sizeOf(rows: object[]): number {
 
 function copyValue(value: unknown): unknown {
   if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(copyValue);
   if (Buffer.isBuffer(value)) return Buffer.from(value);
   // Postgres's driver has a class of its own for an interval.
   return Object.setPrototypeOf(structuredClone(value), Object.getPrototypeOf(value));

@@ -3,7 +3,7 @@ import { alias } from "drizzle-orm/sqlite-core";
 import { expect, test } from "vitest";
 import { seededRandom } from "../../../scripts/tests/soak/random.ts";
 import { onPostgres, startDb } from "../db.fixture.ts";
-import { asOf, erase, history, listChanges, lookup, op, submitTx } from "../index.ts";
+import { asOf, erase, history, listChanges, lookup, op, pruneHistory, submitTx } from "../index.ts";
 import { follower, note, team } from "./following.fixture.ts";
 
 async function start() {
@@ -79,7 +79,13 @@ test("a read follows rows where its conditions allow, and else whole tables", as
       onPostgres ? undefined : "note",
     ],
     [plain("with t as (select * from team where id = 'a') select * from t"), "team id"],
-    [plain("with note as (select * from team) select * from note where size = 1"), "note, team"],
+    [plain("with note as (select * from team) select * from note where size = 1"), "team"],
+    [plain("with t(n) as (select size from team where id = 'a') select * from t"), "team id"],
+    [plain("select cast(sum(size) as numeric(10, 2)) from note where name = 'a'"), "note name"],
+    [
+      plain(`select ${onPostgres ? "json_agg" : "json_array"}(id) from note where name = 'a'`),
+      "note name",
+    ],
     [plain("select * from note join team using (id) where id = 'a'"), "note, team"],
   ].filter(([, expected]) => expected !== undefined);
   const actual = [];
@@ -127,18 +133,39 @@ test("an erased row, whose values the log has lost, wakes all who may have shown
 test("what the app has made by hand in the database is followed too", async () => {
   const { ctx, follow, caughtUp } = await start();
   await ctx.db.run(sql`create view names as select name from team`);
-  const readers = [await follow(plain("select * from names"))];
+  const forms = [
+    "select * from names",
+    "select * from note a right join note b using (id), names",
+    "select * from (names join note on true)",
+    "with names as (select * from names) select * from names",
+  ];
   if (onPostgres) {
     await ctx.db.run(
-      sql`create function teams() returns bigint return (select count(*) from team)`,
+      sql`create function search() returns bigint return (select count(*) from team)`,
     );
-    readers.push(await follow(plain("select teams() from team where id = 'other'")));
+    forms.splice(-1, 0, "select search() from note where id = 'a'", "select * from search()");
   } else {
-    readers.push(await follow(plain("select 'A' in names")));
+    await ctx.db.run(sql`create virtual table words using fts5(name)`);
+    forms.splice(-1, 1, "select 'A' in names", "select * from words('a')");
   }
+  const readers = [await follow((view) => plain(forms[0])(asOf(view, new Date())))];
+  for (const form of forms) readers.push(await follow(plain(form)));
   await submitTx(ctx, [op.put(team, { id: "a", name: "A", size: 1 })]);
   await caughtUp();
-  expect(readers.map(({ wakes }) => wakes)).toEqual([1, 1]);
+  expect(readers.map(({ wakes }) => wakes)).toEqual(readers.map(() => 1));
+});
+
+test("erasing an earlier deletion, or pruning, wakes those who read history", async () => {
+  const { ctx, follow, caughtUp } = await start();
+  await submitTx(ctx, [op.put(team, { id: "a", name: "A", size: 1 })]);
+  await submitTx(ctx, [op.delete(team, "a")]);
+  await caughtUp();
+  const ofPast = await follow((view) => history(view, team, "a"));
+  const ofPresent = await follow((view) => lookup(view, team, "a"));
+  await erase(ctx, team, "a");
+  await pruneHistory(ctx, new Date(Date.now() + 1000));
+  await caughtUp();
+  expect([ofPast.wakes, ofPresent.wakes]).toEqual([2, 0]);
 });
 
 const texts = ["a", "b", "c"];

@@ -1,146 +1,144 @@
-import { documentsOf, infoOf } from "../documents/doc-info.ts";
+import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
 import { holdsAppData } from "../engines/log-table.ts";
-import {
-  allNodes,
-  isName,
-  namesIn,
-  parseSql,
-  type SqlNode,
-  splitAt,
-  wordAt,
-} from "../engines/sql-tree.ts";
+import { allNodes, namesIn, parseSql, type SqlNode, splitAt, wordAt } from "../engines/sql-tree.ts";
 import type { Statement } from "../engines/statement.ts";
 import { cachedBySql } from "../engines/statement-cache.ts";
-import { takesBracket } from "../queries/portable.ts";
-import { type Database, docsNamedIn } from "../store/store.ts";
+import type { Database } from "../store/store.ts";
 import { allowedBy, type SelectScope } from "./allowed-values.ts";
+import { kindOfFunction } from "./function-kinds.ts";
 import { type RowFilter, rowFilter, wholeTable } from "./row-filter.ts";
-import { namesDeclaredIn, readSelect } from "./select-parts.ts";
+import { readSelect, readWith, type SelectSource } from "./select-parts.ts";
 
 // Says which rows a statement's answer can depend on. It goes by the SQL, so it serves `lookup`,
-// Drizzle and plain SQL alike. It may name too many rows, and never too few: what it does not
-// understand counts as a read of whole tables.
+// Drizzle and plain SQL alike. It may name too many rows, and never too few: a condition that it
+// does not understand counts as a read of the whole table, and a source as a read of everything.
+
+/** What a statement's answer depends on. */
+export interface StatementInputs {
+  /** A change to a row that passes none of these, before or after, leaves the answer alone. */
+  filters: RowFilter[];
+  /** Whether two runs on the same data may be meant to differ, as with `random()`. */
+  mayVary: boolean;
+}
 
 interface ParsedStatement {
   nodes: SqlNode[];
   /** Its `?` marks, in order. */
   marks: SqlNode[];
-  /** What its `with` clauses declare, at any depth. */
-  declaredNames: Set<string>;
-  /** The names after `from` and `join`, for when its selects cannot be read. */
-  possibleTables: string[];
   /** Tables that it reads with no select: SQLite has `x in name`, and Postgres `table name`. */
   bareTables: string[];
-  /** Whether it calls a function that may be the app's own, and so may read any row. */
-  callsUnknown: boolean;
+  /** The words before its brackets: functions, but also keywords. */
+  calls: string[];
 }
-
-/** What else a bracket often follows on Postgres, besides what both engines have. */
-const alsoBuiltIn =
-  /^(any|array|array_agg|date_trunc|extract|greatest|least|now|to_char|to_timestamp|union)$/;
-
-const hasUnknownCall = (nodes: SqlNode[]): boolean =>
-  nodes.some((node, index) => {
-    if (!isName(node) || wordAt(nodes, index + 1) !== "(") return false;
-    return !takesBracket.test(node.word) && !alsoBuiltIn.test(node.word);
-  });
 
 const parse = cachedBySql((sql): ParsedStatement => {
   const nodes = parseSql(sql);
   const tokens = allNodes(nodes);
-  const queries = [nodes, ...tokens.flatMap(({ inside }) => (inside ? [inside] : []))];
-  const namesAfter = (word: RegExp): string[] =>
-    queries.flatMap((query) =>
-      query
-        .filter((_, index) => word.test(wordAt(query, index - 1)))
-        .flatMap((node) => namesIn(node).slice(-1)),
-    );
+  const runs = [nodes, ...tokens.flatMap(({ inside }) => (inside ? [inside] : []))];
+  const namesWhere = (fits: (run: SqlNode[], index: number) => boolean): string[] =>
+    runs
+      .flatMap((run) => run.filter((_, index) => fits(run, index)))
+      .map((node) => namesIn(node).join("."))
+      .filter((name) => name !== "");
+
+  // As in `with name(a, b) as (…)` and `from (…) as name(a, b)`.
+  const namesColumns = (run: SqlNode[], index: number): boolean =>
+    readWith(run).declared.some(({ nameToken }) => nameToken === run[index]) ||
+    wordAt(run, index - 1) === "as";
 
   return {
     nodes,
     marks: tokens.filter(({ text }) => text === "?"),
-    declaredNames: new Set(queries.flatMap(namesDeclaredIn)),
-    possibleTables: namesAfter(/^(from|join)$/),
-    bareTables: namesAfter(/^(in|table)$/),
-    callsUnknown: queries.some(hasUnknownCall),
+    bareTables: namesWhere((run, index) => /^(in|table)$/.test(wordAt(run, index - 1))),
+    calls: namesWhere((run, index) => wordAt(run, index + 1) === "(" && !namesColumns(run, index)),
   };
 });
 
-/** Filters for each table of each select in a statement. Undefined if one has an unknown form. */
-function filtersOfSelects(
-  { sys }: Database,
-  { nodes, declaredNames }: ParsedStatement,
-  params: SelectScope["params"],
-): { filters: RowFilter[]; tables: string[] } | undefined {
-  const docs = documentsOf(sys.schema).map(infoOf);
-  const filters: RowFilter[] = [];
-  const tables: string[] = [];
+/** What the queries around a select mean to it. */
+interface Surroundings {
+  outer: SelectScope["outer"];
+  /** The names that `with` clauses have declared for it. */
+  declared: string[];
+}
 
-  function readOne(query: SqlNode[], outer: SelectScope["outer"]): boolean {
-    const start = query.findIndex(({ word }) => word === "select");
-    if (start === -1) return readInside(query, outer);
-    const select = query.slice(start);
+/** Functions that make rows from their arguments. Any other may be a table, as FTS5's are. */
+const makesRows = /^(jsonb?_\w+|regexp_\w+|generate_series|unnest|string_to_table)$/;
+
+/** Whether a source may show documents unseen: an SQL view, or a table that triggers fill. */
+function isUnknown({ table, call }: SelectSource, declared: string[]): boolean {
+  if (call !== undefined) return !makesRows.test(call);
+  return table !== undefined && !declared.includes(table) && holdsAppData(table);
+}
+
+/** Filters for each table of each select in a statement. Undefined if it may read anything. */
+function filtersOfSelects(
+  docs: Map<string, DocInfo>,
+  nodes: SqlNode[],
+  params: SelectScope["params"],
+): RowFilter[] | undefined {
+  const filters: RowFilter[] = [];
+
+  // Each of these returns whether it understood what it was given.
+
+  function readPart(select: SqlNode[], { outer, declared }: Surroundings): boolean {
+    if (!select.some(({ word }) => word === "select"))
+      return readInside(select, { outer, declared });
     const parts = readSelect(select);
     if (!parts) return false;
 
     const sources = parts.sources.map((source) => {
-      if (source.table !== undefined) tables.push(source.table);
-      return { ...source, doc: docs.find(({ name }) => name.toLowerCase() === source.table) };
+      const { table = "" } = source;
+      return { ...source, doc: declared.includes(table) ? undefined : docs.get(table) };
     });
-    // Such a name is the table in one part of the statement, and something else in another.
-    if (sources.some(({ doc, table = "" }) => doc && declaredNames.has(table))) return false;
+    if (sources.some((source) => !source.doc && isUnknown(source, declared))) return false;
 
     const scope = { sources, outer, params };
-    const alternatives = allowedBy(scope, parts.where);
+    const alternatives = parts.hasPlainJoins ? allowedBy(scope, parts.where) : [new Map()];
     for (const allowed of alternatives) {
       for (const source of sources) {
         if (source.doc) filters.push(rowFilter(source.doc.name, [...(allowed.get(source) ?? [])]));
       }
     }
 
-    // A subquery in `with` or `from` does not see this select's columns.
+    // This select's conditions say nothing of the rows inside a subquery in its `from`.
     const inFrom = sources.flatMap(({ brackets }) => brackets ?? []);
     const others = select.filter((node) => !inFrom.includes(node));
     return (
-      readInside([...query.slice(0, start), ...inFrom], undefined) &&
-      readInside(others, { scope, allowed: alternatives })
+      readInside(inFrom, { outer: undefined, declared }) &&
+      readInside(others, { outer: { scope, allowed: alternatives }, declared })
     );
   }
 
-  const readAll = (query: SqlNode[], outer: SelectScope["outer"]): boolean =>
-    splitAt(query, /^(union|intersect|except|;)$/).every((part) => readOne(part, outer));
-
-  const readInside = (parts: SqlNode[], outer: SelectScope["outer"]): boolean =>
-    parts.every(({ inside }) => !inside || readAll(inside, outer));
-
-  return readAll(nodes, undefined) ? { filters, tables } : undefined;
-}
-
-/** The whole of each document that some SQL names. */
-export const tablesNamedIn = (database: Database, sql: string): RowFilter[] =>
-  docsNamedIn(database, sql).map(({ name }) => wholeTable(name));
-
-/**
- * A change to a row that passes none of these filters, before or after, leaves the answer alone.
- */
-export function filtersOf(database: Database, { sql, params }: Statement): RowFilter[] {
-  const parsed = parse(sql);
-  const { marks, bareTables, declaredNames } = parsed;
-  const values = new Map(marks.map((mark, index) => [mark, params[index]]));
-  const read = filtersOfSelects(database, parsed, values);
-
-  // Any other name may be an SQL view, or a table that triggers fill, from any document.
-  const docNames = documentsOf(database.sys.schema).map((table) => infoOf(table).name);
-  const known = new Set([...docNames.map((name) => name.toLowerCase()), ...declaredNames]);
-  const tables = [...(read?.tables ?? parsed.possibleTables), ...bareTables];
-  if (tables.some((name) => !known.has(name) && holdsAppData(name))) {
-    return docNames.map(wholeTable);
+  function readQuery(query: SqlNode[], around: Surroundings): boolean {
+    const { declared: items, isRecursive, rest } = readWith(query);
+    const names = items.map(({ name }) => name);
+    const understoodItems = items.every(({ body }, index) => {
+      const declared = [...around.declared, ...(isRecursive ? names : names.slice(0, index))];
+      return readInside(body, { outer: undefined, declared });
+    });
+    const inBody = { outer: around.outer, declared: [...around.declared, ...names] };
+    const parts = splitAt(rest, /^(union|intersect|except)$/);
+    return understoodItems && parts.every((part) => readPart(part, inBody));
   }
 
-  // An app cannot add functions to SQLite.
-  const mayCallOwn = parsed.callsUnknown && database.engine.dialect.name === "postgres";
-  const hasHiddenReads = mayCallOwn || bareTables.length > 0;
-  if (!read || hasHiddenReads || marks.length !== params.length)
-    return tablesNamedIn(database, sql);
-  return read.filters;
+  const readInside = (parts: SqlNode[], around: Surroundings): boolean =>
+    parts.every(({ inside }) => !inside || readQuery(inside, around));
+
+  const top = { outer: undefined, declared: [] };
+  return splitAt(nodes, /^;$/).every((query) => readQuery(query, top)) ? filters : undefined;
+}
+
+export function inputsOf(database: Database, { sql, params }: Statement): StatementInputs {
+  const { nodes, marks, bareTables, calls } = parse(sql);
+  const infos = documentsOf(database.sys.schema).map(infoOf);
+  const docs = new Map(infos.map((info) => [info.name.toLowerCase(), info]));
+  const kinds = calls.map((name) => kindOfFunction(database, name));
+  const mayVary = kinds.some((kind) => kind !== "plain");
+
+  // If the counts differ, the statement numbers its parameters, and no `?` has a known value.
+  const known = marks.length === params.length ? marks : [];
+  const values = new Map(known.map((mark, index) => [mark, params[index]]));
+  const isOpaque = kinds.includes("unknown") || bareTables.length > 0;
+  const filters = isOpaque ? undefined : filtersOfSelects(docs, nodes, values);
+  return { filters: filters ?? infos.map(({ name }) => wholeTable(name)), mayVary };
 }

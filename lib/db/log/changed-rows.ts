@@ -37,6 +37,8 @@ const pageTail = tailOf<{ id: number; rows: LogRow[] }>(({ engine: { reader } })
   name: "the log",
   newestId: () => newestSeqIn(reader),
   async itemsAfter(seq) {
+    // Renders ask often, and nearly always nothing is new. This finds that out in far less time.
+    if ((await newestSeqIn(reader)) <= seq) return [];
     const { sql, params } = selectRowsWithin(composeSql`seq > ${param(seq)}`, "asc", mostPerPage);
     const rows = await reader.all<LogRow>(sql, params);
     const last = rows.at(-1);

@@ -8,6 +8,7 @@ import { op } from "../writes/op.ts";
 import { submitTx } from "../writes/submit.ts";
 import { forgetErased, markErasure } from "./erased-copies.ts";
 import { newestSeqIn } from "./last-seq.ts";
+import { announceRewrite } from "./rewritten.ts";
 import { erasedImage } from "./rows.ts";
 
 /** A deletion may cascade to many documents, each with a long history. */
@@ -40,6 +41,7 @@ async function emptyVersions(
       where ${condition}`;
     await writer.run(sql, params);
   }
+  announceRewrite(writer);
 }
 
 /**

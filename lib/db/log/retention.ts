@@ -11,6 +11,7 @@ import { forgetErased } from "./erased-copies.ts";
 import { lastTxBy, readHorizon, type TxStamp } from "./horizon.ts";
 import { lastSeqUpTo } from "./last-seq.ts";
 import { notPastAnyPosition } from "./positions.ts";
+import { announceRewrite } from "./rewritten.ts";
 
 // Drops the parts of the log that are no longer wanted.
 
@@ -33,17 +34,23 @@ async function deleteBatch(writer: Connection, condition: Statement): Promise<nu
   return writer.run(deleting.sql, deleting.params);
 }
 
-/** Deletes rows of the log, with a commit for each batch. `conditionIn` is asked for each. */
+/**
+ * Deletes rows of the log, with a commit for each batch. `conditionIn` is asked for each. Returns
+ * how many.
+ */
 async function deleteRows(
   ctx: Ctx,
   conditionIn: (writer: Connection) => Statement | Promise<Statement>,
-): Promise<void> {
+): Promise<number> {
+  let total = 0;
   let deletedCount: number;
   do {
     deletedCount = await write(ctx, async (writer) =>
       deleteBatch(writer, await conditionIn(writer)),
     );
+    total += deletedCount;
   } while (deletedCount === rowsPerBatch);
+  return total;
 }
 
 /** Moves the horizon as near to `txId` as listeners allow, and never back. Returns its id. */
@@ -71,7 +78,8 @@ export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   // The horizon moves first, so that `asOf` refuses a moment whose rows are partly gone.
   const horizonId = await write(ctx, (writer) => advanceHorizon(ctx, writer, last.id));
   const lastSeq = await lastSeqUpTo(readerOf(storeOf(ctx)), horizonId);
-  await deleteRows(ctx, () => composeSql`seq <= ${param(lastSeq)}`);
+  const deletedCount = await deleteRows(ctx, () => composeSql`seq <= ${param(lastSeq)}`);
+  if (deletedCount > 0) await write(ctx, announceRewrite);
 }
 
 /** Drops the changes, up to a time, of the documents that are declared with `history: false`. */

@@ -12,7 +12,7 @@ const anyOf = (...lists: string[]): RegExp =>
 const startsQuery = anyOf("select with insert update delete values explain");
 
 /** The functions that both engines have, and the keywords that a bracket may follow. */
-export const takesBracket = anyOf(
+const takesBracket = anyOf(
   "count sum avg min max string_agg coalesce nullif cast",
   "row_number rank dense_rank percent_rank cume_dist ntile lag lead",
   "first_value last_value nth_value",

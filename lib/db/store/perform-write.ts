@@ -27,6 +27,7 @@ export function performWrite<T>(
   const { database, scope } = store;
   return new Promise<T>((resolve, reject) => {
     checkWritable(store);
+    store.reads?.noteWrite();
     if (scope) {
       const part = async (): Promise<T> => {
         const value = await work(writerOn(scope.tx, scope.now, scope.messages));

@@ -31,6 +31,7 @@ export interface Store {
 export interface ReadTracker {
   /** Notes a read of the log, about one document or about all of a table. */
   noteLogRead(table: string, id?: string): void;
+  noteWrite(): void;
   /** Notes a statement, and returns the connection to run it on. */
   connectionFor(store: Store, statement: Statement): Connection;
 }

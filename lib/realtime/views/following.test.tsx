@@ -3,6 +3,7 @@ import { testSystem } from "bothy/test";
 import { eq } from "drizzle-orm";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { seededRandom } from "../../../scripts/tests/soak/random.ts";
+import { changedRowsCaughtUp } from "../../db/log/changed-rows.ts";
 import * as many from "../many-views.fixture.tsx";
 import { msg, openPage, openSocket, ordersIn, other, serve, viewsIn } from "../realtime.fixture.ts";
 
@@ -86,21 +87,25 @@ test("personal renders of one commit run their common query once", async () => {
 
 test("a reused answer is never shown beside a newer one that contradicts it", async () => {
   const id = crypto.randomUUID();
+  let renders = 0;
   let duringRender: ((ctx) => Promise<unknown>) | undefined;
   const { app, tabs, allShow } = await crowd(async (ctx) => {
+    const isSecond = duringRender && ++renders === 2;
     const right = await lookup(ctx, other, id);
-    if (ctx.user.email === "u1@example.com") await duringRender?.(ctx);
+    if (isSecond) await duringRender(ctx);
     const rows = await inRoom(ctx, ctx.user.email);
     return right?.text === "granted" ? `sees ${rows.map(({ text }) => text)}` : `${right?.text}`;
   }, 2);
-  duringRender = async () => {
-    duringRender = undefined;
-    const secret = op.put(msg, { room: "u1@example.com", text: "secret" });
+  let target = "";
+  duringRender = async (ctx) => {
+    target = ctx.user.email;
+    const secret = op.put(msg, { room: target, text: "secret" });
     await submitTx(app, [op.update(other, id, { text: "withdrawn" }), secret]);
   };
   await submitTx(app, [op.put(other, { id, text: "granted" })]);
   await allShow("withdrawn");
-  expect(JSON.stringify(tabs[1].messages)).not.toContain("secret");
+  expect(target).toMatch(/^u\d@/);
+  expect(JSON.stringify(tabs.map(({ messages }) => messages))).not.toContain("secret");
 });
 
 test("few personal renders wait at once, and one whose viewer has left gives up its place", async () => {
@@ -142,6 +147,7 @@ test("a view that stops being personal sends nobody an older render than they ha
   await expect.poll(() => renders).toBe(first + 1);
   await tabs[0].roundTrip();
   await say(app, "a", "two");
+  await changedRowsCaughtUp(app);
   late.resolve();
   await expect.poll(() => tabs.some(({ views }) => views[0].includes("2 u"))).toBe(true);
   const ahead = tabs.find(({ views }) => views[0].includes("2 u"));

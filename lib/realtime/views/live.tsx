@@ -67,7 +67,7 @@ async function renderInPage(
   countView(rendering, name);
 
   const sys = isRequest(ctx) ? ctx.exchange.system : ctx;
-  const reads = ctx.config.DEBUG_REQUESTS ? unsharedReads() : undefined;
+  const reads = ctx.config.DEBUG_REQUESTS ? await unsharedReads(ctx.store.database) : undefined;
   const rendered = await renderView(sys, definition, props, ctx, {
     reads,
     inline: rendering.inline,

@@ -62,18 +62,18 @@ export async function renderUpdate(
       audience.followOnly(read, ofUser ? [...read, ofUser] : read);
     }
 
-    // A reused answer may be from before a commit that another of the render's queries saw. Such a
-    // mixture could show what no moment ever held, as new data under a right that was withdrawn.
-    if (!reads.mixesMoments) return rendered;
-    await waitFor(changedRowsCaughtUp(sys));
+    // If a session ended before this render, in any process, this waits until its sockets are
+    // closed, so that they are not sent the result.
+    const sessionsHeard = busCaughtUp(sys);
+    if (!reads.mixesMoments(rendered.personal)) return waitFor(sessionsHeard.then(() => rendered));
+
+    // A reused answer may be from before a commit that the rest of the render saw. Such a mixture
+    // could show what no moment ever held, as new data under a right that was withdrawn.
+    await waitFor(Promise.all([sessionsHeard, changedRowsCaughtUp(sys)]));
     return reads.reusedOutdated ? attempt(Infinity) : rendered;
   }
 
   const { dueAt } = audience;
   await waitFor(ensureNotified());
-  const rendered = await attempt(dueAt);
-  // If a session ended before this render, in any process, this waits until its sockets are closed,
-  // so that they are not sent the result.
-  await waitFor(busCaughtUp(sys));
-  return rendered;
+  return attempt(dueAt);
 }

@@ -2,7 +2,6 @@
 
 import { FollowedQueries, nextMoment } from "../../db/following/followed-queries.ts";
 import { SharedAnswers } from "../../db/following/shared-answers.ts";
-import { followChangedRows } from "../../db/log/changed-rows.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { Ctx, System } from "../../system/system.ts";
 import type { OpenSocket } from "../../web/websocket/open-socket.ts";
@@ -34,9 +33,7 @@ function createViewRegistry(sys: System): ViewRegistry {
 
   const followed = new FollowedQueries();
   // The log is read only while there are views.
-  const logSubscription = sharedSubscription(() =>
-    followChangedRows(sys, (rows) => followed.notify(rows)),
-  );
+  const logSubscription = sharedSubscription(() => followed.listen(sys));
   const renderSeconds = sys.metrics.histogram(
     "bothy_live_render_seconds",
     "Time to render a live view again",

@@ -4,6 +4,7 @@ import { adaptForPostgres } from "./adapt.ts";
 import { alterColumn } from "./alter-column.ts";
 import { deleteWithCascade } from "./delete-with-cascade.ts";
 import { describe, isLiveColumn, isOurTable } from "./describe.ts";
+import { kindsOfFunctions } from "./functions.ts";
 import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
 
 const types: Record<Kind, string> = {
@@ -71,6 +72,7 @@ export const postgresDialect: Dialect = {
       order by e.tbl ${order}, e.doc ${order}, e.seq ${order} limit 1)`;
   },
   deleteWithCascade,
+  kindsOfFunctions,
   describe,
   alterColumn,
   unfilledColumn(failure) {

@@ -59,6 +59,8 @@ export const sqliteDialect: Dialect = {
       where e.tbl = ${row}.tbl and e.doc = ${row}.doc and e.seq ${side} ${seq})`;
   },
   adapt: adaptForSqlite,
+  // An app cannot add functions to SQLite.
+  kindsOfFunctions: async () => (name) => (/^random(blob)?$/.test(name) ? "random" : "plain"),
   describe,
   alterColumn,
   rebuild,
