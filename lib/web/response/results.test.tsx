@@ -1,5 +1,6 @@
-import { EventEmitter, once } from "node:events";
+import { once } from "node:events";
 import { createReadStream, openAsBlob, readFileSync } from "node:fs";
+import { open } from "node:fs/promises";
 import { createServer } from "node:http";
 import { Readable } from "node:stream";
 import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
@@ -156,6 +157,10 @@ async function used(response) {
   await response.text();
   return response;
 }
+async function closedHandle() {
+  await using handle = await open(import.meta.filename);
+  return handle;
+}
 async function drained(stream) {
   await stream.toArray();
   return stream;
@@ -173,7 +178,7 @@ test.each([
   ["bytes in data", () => new Map([[1, abc()]]), /Uint8Array/],
   ["a blob in data", () => ({ a: new Blob([]) }), /Blob/],
   ["a Response in data", () => [new Response("")], /Response/],
-  ["an emitter", () => new EventEmitter(), /EventEmitter/],
+  ["a file handle", closedHandle, /FileHandle/],
   ["a regular expression", () => /a/, /RegExp/],
   ["a cycle", () => ((a) => Object.assign(a, { a }))({}), /circular/],
   ["a rejected item", () => [<i />, Promise.reject(new Error("hidden"))], /hidden/],

@@ -35,10 +35,9 @@ function isPlainData(value: unknown, depth = 0): boolean {
 
 /** Whether an object has no fields, but is not just empty: a `Blob`, an `Error`, a `RegExp`. */
 function hidesItsContent(value: object): boolean {
-  const keys = Object.keys(value);
-  // Such as a `FileHandle`, whose only fields are those that keep its listeners.
-  if (value instanceof EventEmitter) return keys.every((key) => key.startsWith("_"));
-  if (keys.length > 0 || isBoxedPrimitive(value)) return false;
+  // Such as a `FileHandle`, which has only methods and the fields that keep its listeners.
+  if (value instanceof EventEmitter) return !Object.entries(value).some(isDataField);
+  if (Object.keys(value).length > 0 || isBoxedPrimitive(value)) return false;
   const prototype = Object.getPrototypeOf(value);
   if (prototype === null || Object.getPrototypeOf(prototype) === null) {
     return Symbol.toStringTag in value;
@@ -46,6 +45,9 @@ function hidesItsContent(value: object): boolean {
   const members = Object.values(Object.getOwnPropertyDescriptors(prototype));
   return Object.prototype.toString.call(value) !== "[object Object]" || members.some(isGetter);
 }
+
+const isDataField = ([key, field]: [string, unknown]): boolean =>
+  !key.startsWith("_") && typeof field !== "function";
 
 const isGetter = ({ get }: PropertyDescriptor): boolean => get !== undefined;
 
