@@ -34,3 +34,13 @@ test("text that cannot be stored is a 400 that shows no operation, table or id",
     await expect(write(app, { text })).rejects.toThrow(`op.merge(ledger, "${id}")`);
   }
 });
+
+test("a write's error masks a nested secret and a URL's password", async () => {
+  await using app = await start();
+  const url = `smtp://app:${"hunter2".repeat(20)}@mail`;
+  const { message } = await write(app, { text: "", bank: { account: "hunter2" }, url }).catch(
+    (error) => error,
+  );
+  expect(message).toContain('"bank.account" is [secret]');
+  expect(message).toContain("smtp://app:[secret]@mail");
+});
