@@ -60,3 +60,10 @@ test.each([
   expect(response.status).toBe(status);
   expect((await response.text()).length).toBeLessThan(50_000);
 });
+
+test("a form's short fields do not pay for reading its one huge field again and again", async () => {
+  const body = new URLSearchParams(keyed(990, "1"));
+  body.set("next.".repeat(30) + "x".repeat(1_000_000), "1");
+  const response = await fetch(`${url}/form`, { method: "POST", body });
+  expect(await response.json()).toMatchObject({ code: "E_FIELDS_TOO_DEEP" });
+});
