@@ -1,3 +1,4 @@
+import { checkValue } from "../../schema/check-value.ts";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { isObject } from "../../schema/objects.ts";
@@ -58,11 +59,11 @@ const hasRightType: Record<Kind, (value: unknown) => boolean> = {
  */
 function keyParam(field: Field, value: unknown): unknown {
   // An id is looked for as it is.
-  const parsed = field.name === "id" ? undefined : field.schema.safeParse(value);
+  const parsed = field.name === "id" ? undefined : checkValue(field.schema, value);
   if (value === undefined) return null;
-  if (!parsed?.success && !hasRightType[field.kind](value)) return null;
+  if (!parsed?.ok && !hasRightType[field.kind](value)) return null;
 
-  const param = field.encode(parsed?.success ? parsed.data : value);
+  const param = field.encode(parsed?.ok ? parsed.value : value);
   return typeof param === "string" && !isStorableText(param) ? null : param;
 }
 
