@@ -6,8 +6,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs, styleText } from "node:util";
 import { exitOnSignal } from "../../system/exit-on-signal.ts";
 import type { Paths } from "../../system/paths.ts";
+import { maskText } from "../../system/secrets.ts";
 import { divertedErrors } from "../../system/stray-errors.ts";
-import { createHost } from "../app-loader/host.ts";
+import { createHost, type Host } from "../app-loader/host.ts";
 import { createModuleLoader } from "../app-loader/module-loader.ts";
 import type { AssetEntry } from "../build/assets.ts";
 import { writeSecretFile } from "../support/secret-file.ts";
@@ -68,14 +69,18 @@ function classifySaved(paths: Paths, files: string[]): SavedFiles {
   };
 }
 
-function surviveUncaughtErrors(): void {
+function surviveUncaughtErrors(host: Host): void {
   // With the terminal gone, reporting a failed write as an exception would only raise it again.
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => process.exit(1));
   // Production would exit and be restarted. Here the next save is the cure.
   process.on("uncaughtException", (error) => {
     const printAtRepl = divertedErrors.getStore();
-    if (printAtRepl) printAtRepl(error);
-    else console.error(describeError(error));
+    if (printAtRepl) {
+      printAtRepl(error);
+      return;
+    }
+    const text = describeError(error);
+    console.error(host.sys ? maskText(host.sys, text) : text);
   });
 }
 
@@ -93,7 +98,7 @@ export async function run(args: string[], paths: Paths): Promise<void> {
   const reloader = createReloader(paths, loader, host, tabs);
   const checkSoon = values["no-checks"] ? undefined : backgroundChecks(paths, assets.folder, say);
   exitOnSignal(host.stop);
-  surviveUncaughtErrors();
+  surviveUncaughtErrors(host);
 
   const refreshTabs = (what: TabRefresh): void => tabs.refresh(reloader.serving(), what);
 

@@ -245,6 +245,18 @@ describe("with a feature and a component of the user's", () => {
     expect(await text("/probe")).toContain('"later"');
   });
 
+  test("an exception that nothing catches is printed without its secret", async () => {
+    const secret = /APP_SECRET=(.+)/.exec(
+      readFileSync(join(project, "config/dev.secret.env"), "utf8"),
+    )[1];
+    const throwing = `setTimeout(() => { throw new Error("Bad key ${secret}") });`;
+    const undo = await saved(
+      () => edit(project, "src/nested/later.ts", /$/, throwing),
+      /Bad key \[secret\]/,
+    );
+    await saved(undo);
+  });
+
   test("a file that is renamed to .tsx is followed, whether or not its import says so", async () => {
     const rename = (from, to) =>
       renameSync(join(project, "src/nested", from), join(project, "src/nested", to));

@@ -43,6 +43,8 @@ export default feature({
       message: (ctx, _ws, { n }) => sendTo(ctx, "talk", <ul id="said" hx-swap-oob="beforeend"><li>{n + 1}</li></ul>),
     }),
     get("/search", { query: z.object({}) }, () => {}),
+    get("/rejects", (ctx) => void Promise.reject(new Error("Bad key " + ctx.config.APP_SECRET))),
+    get("/throws", (ctx) => void setTimeout(() => { throw new Error("Bad key " + ctx.config.APP_SECRET); })),
     get("/slow", (ctx) => new Promise((resolve) => { ctx.log.info("slow began"); setTimeout(resolve, 1000, "finished"); })),
   ],
 });`;
@@ -279,6 +281,16 @@ test("on SIGTERM a request finishes and the exit is clean; tabs reconnect and sh
     .poll(() => talk.locator("#said li").allInnerTexts(), { timeout: 90_000 })
     .toEqual(["42"]);
   expect(page.faults).toEqual([]);
+});
+
+test("a stray rejection is logged, and an exception ends the bundle after its requests", async () => {
+  await fetch(`${url}/rejects`);
+  await app.until(/"level":"error".*Bad key \[secret\]/);
+  const slow = fetch(`${url}/slow`);
+  await app.until(/slow began/);
+  await fetch(`${url}/throws`);
+  expect([await (await slow).json(), await app.exited]).toEqual(["finished", 1]);
+  expect(app.output()).toMatch(/"level":"fatal".*Bad key \[secret\]/);
 });
 
 test("production refuses to start without a real secret", async () => {
