@@ -1,3 +1,5 @@
+// From the write to the answer. These tests are in db/ so that they run on both engines.
+
 import { doc, feature, formError, op, post, submitTx, transact } from "bothy";
 import { testSystem } from "bothy/test";
 import { eq } from "drizzle-orm";
