@@ -6,6 +6,7 @@ import { BothyError } from "../schema/error.ts";
 import { ownValue } from "../schema/objects.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
+import { markRpcCall } from "../web/response/rpc-calls.ts";
 import type { Handler, Route, RouteOptions } from "../web/routing/route-types.ts";
 
 type Awaitable<Value> = Value | PromiseLike<Value>;
@@ -45,6 +46,8 @@ function routeForCall(name: string, { input, output }: Procedure, run: CallFunct
     if (isOptional) return undefined;
     throw new BothyError("E_NOT_FOUND", `${name} found nothing.`, { status: 404 });
   };
+  markRpcCall(handler);
+
   const responses = output ? { 200: output } : { 204: {} };
   const options = { json: true, body: input, responses } as RouteOptions;
   return { method: "POST", path: `/${name}`, options, handler };

@@ -87,7 +87,7 @@ export function withConsumes(route: RouteInfo, handler: Handler): Handler {
     // With no body there is no type to choose by, so the first schema says whether one is needed.
     const match = isAbsent ? schemas[0] : bestMatch(schemas, ({ range }) => range, type);
     if (match) {
-      const value = isAbsent ? undefined : await readBody(ctx, match.schema);
+      const value = isAbsent ? undefined : await readBody(route, ctx, match.schema);
       const result = await checkValueAsync(match.schema, value);
       if (!result.ok) throw inputError(ctx, "body", result.problems);
       Object.assign(ctx, { body: result.value });

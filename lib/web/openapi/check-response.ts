@@ -9,20 +9,24 @@ import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { publicProblems, summarize } from "../../schema/problem.ts";
 import { checkToWire, fromWire } from "../../schema/wire.ts";
 import { cancelUnsent } from "../middleware/unsent-body.ts";
+import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { setThroughHono } from "../response/build-response.ts";
-import { encodeData } from "../response/formats.ts";
+import { encodeData, isForData } from "../response/formats.ts";
 import { Reply, type ReplyOptions } from "../response/handler-results.ts";
+import { setThroughHono, typeThroughHono } from "../response/hono-headers.ts";
 import { invalidResponse } from "../response/invalid-response.ts";
+import { isBlankList } from "../response/lists.ts";
 import { isFinishedBody } from "../response/render-result.ts";
 import { mergeOptions, noOptions, ownTypeOf } from "../response/reply-options.ts";
-import { isBlankList, OpenStream, settleResult } from "../response/settle-content.ts";
+import { settleResult } from "../response/settle-content.ts";
+import { type Expected, OpenStream } from "../response/settle-iterable.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
 import type { Handler } from "../routing/route-types.ts";
 import {
   chooseBodyType,
   chooseDataType,
   type DeclaredResult,
+  declaredFor,
   type ResponseContract,
   schemaForData,
   schemaForType,
@@ -30,21 +34,13 @@ import {
   takesType,
 } from "./choose-type.ts";
 import {
-  type DeclaredResponse,
   isStructured,
   isSuccess,
+  listsStrings,
   producedBy,
   responsesOf,
 } from "./declared-bodies.ts";
-import { isJson, jsonType, withCharset, withoutParameters } from "./media-types.ts";
-
-function declaredFor(
-  { responses }: ResponseContract,
-  status: number,
-): DeclaredResponse | undefined {
-  const declared = responses[status] ?? responses[`${Math.floor(status / 100)}XX`];
-  return declared ?? (isSuccess(status) ? undefined : responses.default);
-}
+import { accepts, isJson, jsonType, withCharset, withoutParameters } from "./media-types.ts";
 
 /** Has no status, so the client gets a 500 and only the log gets the message. */
 function brokenContract(
@@ -72,20 +68,52 @@ function sendIfValid(
   throw brokenContract(contract, problem, { problems: publicProblems(outcome.problems) });
 }
 
-/** A finished `Response` can be refused, but not trimmed. */
-function checkResponse(contract: ResponseContract, response: Response): unknown {
-  const type = withoutParameters(response.headers.get("content-type")) ?? "";
-  const declared = declaredFor(contract, response.status);
-  const schema = declared && isJson(type) ? schemaForType(declared.contents, type) : undefined;
-  if (!schema) return response;
-
-  const json = response.clone().json();
-  const outcome = json.then((value) => checkValueAsync(schema, fromWire(schema, value)));
-  return sendIfValid(contract, response.status, outcome, () => response);
-}
-
 const sendAs = (type: string, body: unknown, options: ReplyOptions): Reply =>
   new Reply(body, mergeOptions(options, { headers: { "content-type": withCharset(type) } }));
+
+/** Returns a result with its status, and what the route declares for that. */
+function withDeclared(contract: ResponseContract, reply: Reply, status: number): DeclaredResult {
+  const contents = declaredFor(contract.responses, status)?.contents ?? {};
+  return { content: reply.content, options: reply.options, status, contents };
+}
+
+/** The Content-Type that `new Response(text)` has where none was named. */
+const defaultType = /^text\/plain; ?charset=UTF-8$/;
+
+/** A finished `Response` can be refused, but not trimmed. */
+function checkResponse(
+  contract: ResponseContract,
+  ctx: RequestCtx,
+  response: Response,
+  options: ReplyOptions,
+): unknown {
+  const asGiven = new Reply(response, options);
+  const result = withDeclared(contract, asGiven, options.status ?? response.status);
+  const givenType = ownTypeOf(options) ?? response.headers.get("content-type") ?? "";
+
+  // Where the default would be refused, the body is taken to be in the type that was asked for.
+  const needsType =
+    defaultType.test(givenType) &&
+    isSuccess(result.status) &&
+    !accepts(header(ctx, "accept"), "text/plain");
+  const newType = needsType ? chooseBodyType(contract, ctx, result) : undefined;
+  const reply = newType ? sendAs(newType, response, options) : asGiven;
+
+  const type = newType ?? (withoutParameters(givenType) as string);
+  const schema = schemaForType(result.contents, type);
+  if (!isJson(type) || !(schema || newType)) return reply;
+
+  const check = (value: unknown): unknown => {
+    if (!schema) return reply;
+    const outcome = checkValueAsync(schema, fromWire(schema, value));
+    return sendIfValid(contract, result.status, outcome, () => reply);
+  };
+  // Text that turns out to be no JSON keeps its own type.
+  return response
+    .clone()
+    .json()
+    .then(check, newType ? () => asGiven : undefined);
+}
 
 function checkData(
   contract: ResponseContract,
@@ -130,7 +158,7 @@ function checkContent(
   result: DeclaredResult,
 ): unknown {
   const { content, options, contents } = result;
-  const ownType = withoutParameters(ownTypeOf(options));
+  const ownType = withoutParameters(ownTypeOf(options)) ?? typeThroughHono(ctx);
   const isText = typeof content === "string";
   const isBlankPage = ctx.responseType === "text/html" && isBlankList(content);
   if (isBlankPage && !ownType) return new Reply(raw(""), options);
@@ -141,25 +169,24 @@ function checkContent(
 
     const type = chooseBodyType(contract, ctx, result);
     if (!isText) return type && takesType(content, type) ? sendAs(type, content, options) : asGiven;
-    if (type && !takesStringAsData(ctx, contents, type)) {
+    const isDownload = options.download !== undefined;
+    if (type && (isDownload || !takesStringAsData(ctx, contents, type))) {
       return checkText(contract, result, type, sendAs(type, content, options));
     }
-    if (!type && options.download !== undefined) return asGiven;
+    if (isDownload) return asGiven;
   }
   return checkData(contract, ctx, result, ownType ?? chooseDataType(contract, ctx, result));
 }
 
 function checkReply(contract: ResponseContract, ctx: RequestCtx, reply: Reply): unknown {
   const { content, options } = reply;
-  if (content instanceof Response) {
-    return andThen(checkResponse(contract, content), () => reply);
-  }
+  if (content instanceof Response) return checkResponse(contract, ctx, content, options);
 
   const status = options.status ?? setThroughHono(ctx.hono).status;
   const mayBeEmpty = status === 204 || (options.status === undefined && contract.responses[204]);
   if (content === undefined && mayBeEmpty) return reply;
 
-  const declared = declaredFor(contract, status);
+  const declared = declaredFor(contract.responses, status);
   // Otherwise forgetting `respond(…, { status: 201 })` would send every field unchecked.
   const needsSchema = content !== undefined && !(content instanceof Markup);
   if (!declared && contract.checksSuccess && isSuccess(status) && needsSchema) {
@@ -171,12 +198,18 @@ function checkReply(contract: ResponseContract, ctx: RequestCtx, reply: Reply): 
         "Set the status with respond().",
     );
   }
-  return checkContent(contract, ctx, {
-    content,
-    options,
-    status,
-    contents: declared?.contents ?? {},
-  });
+  return checkContent(contract, ctx, withDeclared(contract, reply, status));
+}
+
+/** Says what a stream or an iterator is expected to be, before any of it has been read. */
+function expectedOf(contract: ResponseContract, ctx: RequestCtx, options: ReplyOptions): Expected {
+  const status = options.status ?? setThroughHono(ctx.hono).status;
+  const result = withDeclared(contract, new Reply(undefined, options), status);
+  const type = chooseBodyType(contract, ctx, result) ?? ctx.responseType;
+  const schema = schemaForData(result.contents, type ?? jsonType);
+  // Strings for a type that cannot be written from data can only be its text.
+  const takesData = type === undefined || isForData(ctx, type);
+  return { type, listsStrings: takesData && schema !== undefined && listsStrings(schema) };
 }
 
 /** Checks what a handler returns. A failure is a 500, whose cause goes to the log. */
@@ -191,10 +224,9 @@ export function withResponseCheck(route: RouteInfo, handler: Handler): Handler {
   );
   const contract = { route, responses, checksSuccess, offered };
   return (ctx) => {
-    // Under JSON, strings are data, as they are where no type is offered.
-    const offeredType =
-      ctx.responseType && !isJson(ctx.responseType) ? ctx.responseType : undefined;
-    const settled = settleResult(ctx, handler(ctx), offeredType);
+    const settled = settleResult(ctx, handler(ctx), (options) =>
+      expectedOf(contract, ctx, options),
+    );
     return andThen(settled, (reply) => checkReply(contract, ctx, reply));
   };
 }

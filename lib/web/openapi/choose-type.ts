@@ -5,16 +5,27 @@ import { Markup } from "../../html/markup.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { isForData, isScalar } from "../response/formats.ts";
+import { isForData, plainTextOf } from "../response/formats.ts";
 import type { Reply } from "../response/handler-results.ts";
-import type { RouteInfo } from "../routing/route-table.ts";
+import { bytesType, downloadTypeOf } from "../response/reply-options.ts";
+import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import {
   type Contents,
   type DeclaredResponse,
   isStructured,
   isSuccess,
+  responsesOf,
 } from "./declared-bodies.ts";
-import { bestMatch, isJson, jsonType, negotiate, notAcceptable } from "./media-types.ts";
+import {
+  accepts,
+  bestMatch,
+  isInRange,
+  isJson,
+  jsonType,
+  negotiate,
+  notAcceptable,
+  withoutParameters,
+} from "./media-types.ts";
 
 /** What a route promises of its responses, worked out once. */
 export interface ResponseContract {
@@ -31,6 +42,15 @@ export interface ResponseContract {
 export interface DeclaredResult extends Reply {
   status: number;
   contents: Contents;
+}
+
+/** Returns what `responses` declares for a status: by itself, by its range, or as a failure. */
+export function declaredFor(
+  responses: ResponseContract["responses"],
+  status: number,
+): DeclaredResponse | undefined {
+  const declared = responses[status] ?? responses[`${Math.floor(status / 100)}XX`];
+  return declared ?? (isSuccess(status) ? undefined : responses.default);
 }
 
 /** Returns the schema that is declared for a type, or for a range that holds it. */
@@ -70,10 +90,33 @@ export function takesType(content: unknown, type: string): boolean {
   return !(content instanceof FormData || content instanceof URLSearchParams);
 }
 
-/** Returns the types that a result may be sent in, best first. Ranges name none. */
-function typesFor({ offered }: ResponseContract, { status, contents }: DeclaredResult): string[] {
-  const types = (isSuccess(status) && offered) || Object.keys(contents);
-  return types.filter((type) => !type.includes("*"));
+/** Returns the types and ranges that are documented for a result's status, best first. */
+function typesFor({ route, offered }: ResponseContract, result: DeclaredResult): readonly string[] {
+  const own = Object.keys(result.contents);
+  if (!isSuccess(result.status)) return own;
+  if (!offered) return [];
+  const types = [...(inherited(route, "produces") ?? []), ...own];
+  return types.length > 0 ? types : offered;
+}
+
+const isRange = (type: string): boolean => type.includes("*");
+
+/**
+ * Replaces each range with the types in it that can be written. It never takes one from the Accept
+ * header, or a visitor's text could be asked for as HTML.
+ */
+function spellOut(ctx: RequestCtx, types: readonly string[]): readonly string[] {
+  if (!types.some(isRange)) return types;
+  const known = [jsonType, "text/plain", ...Object.keys(ctx.formats ?? {})];
+  return types.flatMap((range) =>
+    isRange(range) ? known.filter((type) => isInRange(range, type)) : range,
+  );
+}
+
+/** Returns the media type that the name of a download stands for, if its extension is known. */
+function namedTypeOf({ options }: Reply): string | undefined {
+  const type = withoutParameters(downloadTypeOf(options));
+  return type === bytesType ? undefined : type;
 }
 
 /** Returns the type for text, bytes or markup that names none. */
@@ -82,11 +125,36 @@ export function chooseBodyType(
   ctx: RequestCtx,
   result: DeclaredResult,
 ): string | undefined {
-  if (isSuccess(result.status)) {
-    return ctx.responseType?.includes("*") ? undefined : ctx.responseType;
-  }
-  const types = typesFor(contract, result);
-  return negotiate(types, header(ctx, "accept")) ?? types[0];
+  const isText = typeof result.content === "string";
+  const documented = typesFor(contract, result);
+  const named = namedTypeOf(result);
+  if (named && documented.some((range) => isInRange(range, named))) return named;
+
+  const types = isText ? spellOut(ctx, documented) : documented;
+  // The handler has written its answer for `ctx.responseType`.
+  const expected = isSuccess(result.status) && types.find((type) => type === ctx.responseType);
+  const chosen = expected || (negotiate(types, header(ctx, "accept")) ?? types[0]);
+  // A string to download is sent as it is, so it is JSON only if its name says so.
+  if (isText && named && (!chosen || isJson(chosen))) return named;
+  return chosen && !isRange(chosen) ? chosen : undefined;
+}
+
+/** Returns those of the documented types that this data can be written in. */
+const writableTypes = (ctx: RequestCtx, types: readonly string[], data: unknown): string[] =>
+  spellOut(ctx, types).filter(
+    (type) => isForData(ctx, type) || (type === "text/plain" && plainTextOf(data) !== undefined),
+  );
+
+/** Chooses the type for the data that `apiError` gives. */
+export function chooseFailureType(
+  ctx: RequestCtx,
+  route: RouteInfo | undefined,
+  status: number,
+  data: unknown,
+): string {
+  const declared = route && declaredFor(responsesOf(route), status);
+  const writable = writableTypes(ctx, Object.keys(declared?.contents ?? {}), data);
+  return negotiate(writable, header(ctx, "accept")) ?? writable[0] ?? jsonType;
 }
 
 /** Chooses among the types that data can be written in. JSON is the last resort. */
@@ -96,20 +164,22 @@ export function chooseDataType(
   result: DeclaredResult,
 ): string {
   const { status, content } = result;
-  if (!contract.offered && isSuccess(status)) return jsonType;
+  const named = namedTypeOf(result);
+  if (!contract.offered && isSuccess(status)) {
+    return named && isForData(ctx, named) ? named : jsonType;
+  }
 
-  const writable = typesFor(contract, result).filter(
-    (type) => isForData(ctx, type) || (type === "text/plain" && isScalar(content)),
-  );
+  const writable = writableTypes(ctx, typesFor(contract, result), content);
   const accept = header(ctx, "accept");
+  if (named && writable.includes(named) && accepts(accept, named)) return named;
   const chosen = negotiate(writable, accept) ?? negotiate([jsonType], accept);
   if (chosen) return chosen;
   // A failure is worth more to the client than a 406 in its place.
   if (!isSuccess(status) || content === undefined) return writable[0] ?? jsonType;
 
   ctx.log.error(
-    `${contract.route.path} offers ${ctx.responseType}, but its handler gave data. ` +
-      "Add that type to the app's formats, or return text or bytes.",
+    `${contract.route.path} offers ${ctx.responseType}, but its handler gave data for a ${status}. ` +
+      "List that type for the status and add it to the app's formats, or return text or bytes.",
   );
   throw notAcceptable(writable.length > 0 ? writable : [jsonType]);
 }

@@ -15,7 +15,9 @@ const answer = async (pending) => {
   return [response.status, response.headers.get("content-type"), await response.text()];
 };
 const user = z.object({ id: z.int(), seen: z.set(z.date()).optional() });
-const row = { id: 1, hash: "private" };
+// The log holds stack traces, so this must be no word that a path could have.
+const secret = "<for no one>";
+const row = { id: 1, hash: secret };
 
 test("a body of a type that is not consumed is a 415, and the handler does not run", async () => {
   const handler = vi.fn(() => "ok");
@@ -127,11 +129,11 @@ test.each([
   [
     "a wrong field",
     { 200: user },
-    () => ({ id: "private" }),
+    () => ({ id: secret }),
     /200 response that did not pass its schema: id:/,
   ],
   ["nothing", { 200: user }, () => undefined, /expected object/],
-  ["a finished Response", { 200: user }, () => Response.json({ id: "private" }), /id:/],
+  ["a finished Response", { 200: user }, () => Response.json({ id: secret }), /id:/],
   ["an undeclared status", { 201: user }, () => row, /its responses are 201/],
 ])("%s is a 500 that tells the log and not the client", async (_, responses, handler, logged) => {
   const lines = [];
@@ -140,10 +142,11 @@ test.each([
   await using app = await testSystem({ features }, [useLog]);
   const [status, , text] = await answer(app.request("/out"));
   expect(status).toBe(500);
-  expect(text).not.toMatch(/private|schema/);
+  expect(text).not.toContain(secret);
+  expect(text).not.toContain("schema");
   const log = lines.join("");
   expect(log).toMatch(logged);
-  expect(log).not.toContain("private");
+  expect(log).not.toContain(secret);
 });
 
 test("a mistake in the options stops the start and names the route", async () => {

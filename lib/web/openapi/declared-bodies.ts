@@ -45,6 +45,17 @@ export const isStructured = perSchema((schema) => {
   return !takesText && hasAny(["object", "record", "map", "array", "tuple", "set"]);
 });
 
+/** Whether a schema is for a list that may hold strings. */
+export const listsStrings = perSchema((schema) =>
+  facetsOf(schema)
+    .map(defOf)
+    .flatMap((def) => {
+      if (def.type === "set") return facetsOf(def.valueType);
+      return def.type === "array" ? facetsOf(def.element) : [];
+    })
+    .some((item) => ["string", "enum", "literal", "template_literal"].includes(defOf(item).type)),
+);
+
 /** Whether a status, or a range such as "2XX", is a success. */
 export const isSuccess = (status: string | number): boolean => String(status).startsWith("2");
 

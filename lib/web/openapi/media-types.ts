@@ -11,6 +11,9 @@ export const jsonType = "application/json";
 /** Whether a type is JSON or is built on it, as "application/problem+json" is. */
 export const isJson = (type: string): boolean => type === jsonType || type.endsWith("+json");
 
+/** Whether a type is one that markup can be sent as. */
+export const isMarkupType = (type: string): boolean => type === "text/html" || type.endsWith("xml");
+
 /** Returns a Content-Type's media type, in lower case. */
 export const withoutParameters = (contentType: string | null | undefined): string | undefined =>
   contentType?.split(";")[0]?.trim().toLowerCase();
@@ -28,6 +31,10 @@ function exactnessOf(range: string, type: string): number {
   if (range.endsWith("/*") && type.startsWith(range.slice(0, -1))) return exactness.anySubtype;
   return exactness.none;
 }
+
+/** Whether a type is a range, or lies in it. */
+export const isInRange = (range: string, type: string): boolean =>
+  exactnessOf(range, type) > exactness.none;
 
 /** Returns the item whose range names a type most exactly. Among equals the first wins. */
 export function bestMatch<Item>(
@@ -55,7 +62,7 @@ function qualityOf(offer: string, wanted: Wanted): number {
   const ofWhole = bestMatch(wanted, ({ type }) => type, offer)?.q ?? 0;
   if (!offer.endsWith("*")) return ofWhole;
   // An offer may itself be a range: "image/*" serves a client that wants "image/png".
-  const ofBestPart = wanted.find(({ type }) => exactnessOf(offer, type) > exactness.none)?.q ?? 0;
+  const ofBestPart = wanted.find(({ type }) => isInRange(offer, type))?.q ?? 0;
   return Math.max(ofWhole, ofBestPart);
 }
 
@@ -80,6 +87,10 @@ export const accepts = (accept: string | undefined, type: string): boolean =>
 export const rulesOut = (accept: string | undefined, type: string): boolean =>
   accept?.includes("=0") === true &&
   bestMatch(rangesOf(accept), (range) => range.type, type)?.q === 0;
+
+/** Like {@link accepts}, but a client that takes JSON also takes a type that is built on it. */
+export const acceptsAnswer = (accept: string | undefined, type: string): boolean =>
+  accepts(accept, type) || (isJson(type) && accepts(accept, jsonType) && !rulesOut(accept, type));
 
 /** Returns how much an Accept header likes the types that have a word, such as "json", in them. */
 export function likingFor(accept: string, word: string): number {

@@ -48,21 +48,22 @@ function eitherContent(first?: MediaTypes, second?: MediaTypes): MediaTypes | un
   return joinRecords(first, second, (a, b) => ({
     ...a,
     schema: a.schema && b.schema && eitherSchema(a.schema, b.schema),
+    encoding: (a.encoding || b.encoding) && { ...b.encoding, ...a.encoding },
   }));
 }
 
 function eitherParameters(first: ParameterList = [], second: ParameterList = []): ParameterList {
   const byName = (parameters: ParameterList): Record<string, ParameterList[number]> =>
-    Object.fromEntries(parameters.map((item) => [`${item.in} ${item.name}`, item]));
+    Object.fromEntries(parameters.map((item) => [item.$ref ?? `${item.in} ${item.name}`, item]));
   const [ofFirst, ofSecond] = [byName(first), byName(second)];
   const joined = joinRecords(ofFirst, ofSecond, (a, b) => ({
     ...a,
     schema: eitherSchema(a.schema, b.schema),
   }));
-  return Object.entries(joined).map(([key, parameter]) => ({
-    ...parameter,
-    required: Boolean(ofFirst[key]?.required && ofSecond[key]?.required),
-  }));
+  return Object.entries(joined).map(([key, parameter]) => {
+    const required = Boolean(ofFirst[key]?.required && ofSecond[key]?.required);
+    return parameter.$ref ? parameter : { ...parameter, required };
+  });
 }
 
 /** Describes two routes that only their patterns tell apart. The first gives the texts. */

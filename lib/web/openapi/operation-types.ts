@@ -13,6 +13,8 @@ export interface HeaderObject {
 export interface ParameterObject extends HeaderObject {
   name: string;
   in: string;
+  /** Raw OpenAPI may give this in place of all the rest. */
+  $ref?: string;
 }
 
 export type MediaTypes = Record<

@@ -9,7 +9,7 @@ import { toWire } from "../../schema/wire.ts";
 import { defOf, isOptionalInInput } from "../../schema/zod-internals.ts";
 import type { System } from "../../system/system.ts";
 import { formTypes } from "../request/body.ts";
-import { isRpcCall } from "../response/render-error.ts";
+import { isRpcCall } from "../response/rpc-calls.ts";
 import type { Segment } from "../routing/pattern.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import {
@@ -131,11 +131,30 @@ function isSentInParts(field: Schema): boolean {
     });
 }
 
+/** Returns the keys of each record in a form whose values are sent in parts. */
+const nestedRecordKeysOf = (form: Schema): Schema[] =>
+  facetsOf(form)
+    .map(defOf)
+    .flatMap((def) =>
+      def.type === "record" && isSentInParts(def.valueType) ? facetsOf(def.keyType) : [],
+    );
+
+/** Returns the names that a record's key allows, if it lists them. */
+function namesOf(key: Schema): string[] {
+  const def = defOf(key);
+  if (def.type === "enum") return Object.values(def.entries).map(String);
+  return def.type === "literal" ? def.values.map(String) : [];
+}
+
+/** An `encoding` is by field name, so for a record with any keys only words can say this. */
+const openRecordHint = "Send each nested value as a field of its own, named like `key[field]`.";
+
 /** Without this, a client would send a form's nested objects as JSON, or with their names lost. */
 function encodingOf(form: Schema): MediaTypes[string]["encoding"] {
   const nested = objectFieldsOf(form).filter(([, field]) => isSentInParts(field));
-  if (nested.length === 0) return undefined;
-  return Object.fromEntries(nested.map(([name]) => [name, { style: "deepObject", explode: true }]));
+  const names = [...nested.map(([name]) => name), ...nestedRecordKeysOf(form).flatMap(namesOf)];
+  if (names.length === 0) return undefined;
+  return Object.fromEntries(names.map((name) => [name, { style: "deepObject", explode: true }]));
 }
 
 function requestBodyOf(
@@ -148,13 +167,17 @@ function requestBodyOf(
   const content = mediaTypesOf(contents, consumedBy(route) ?? [], schemas);
   if (!content) return undefined;
 
+  let description = inherited(route, "request")?.description;
   for (const type of formTypes) {
     const form = contents[type]?.schema;
-    if (form && content[type]) content[type].encoding = encodingOf(form);
+    if (!form || !content[type]) continue;
+    content[type].encoding = encodingOf(form);
+    const hasOpenKeys = nestedRecordKeysOf(form).some((key) => namesOf(key).length === 0);
+    if (hasOpenKeys) description ??= openRecordHint;
   }
 
   const required = Object.values(contents).some(({ schema }) => schema && !mayBeLeftOut(schema));
-  return { description: inherited(route, "request")?.description, required, content };
+  return { description, required, content };
 }
 
 /** Whether a response's schemas let the handler return nothing. */

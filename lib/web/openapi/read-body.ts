@@ -13,7 +13,7 @@ import type { InputSource } from "../request/input-errors.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { formatOf } from "../response/formats.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
-import { consumedBy, isStructured } from "./declared-bodies.ts";
+import { consumedBy, isStructured, requestOf } from "./declared-bodies.ts";
 import { isJson } from "./media-types.ts";
 
 type BodyReader = (ctx: RequestCtx, schema: z.ZodType) => Promise<unknown>;
@@ -46,8 +46,16 @@ async function decode(ctx: RequestCtx, type: string, bytes: Uint8Array): Promise
   }
 }
 
+/** A schema of a string that is also the one for JSON describes data, and not the body's text. */
+const isSharedWithJson = (route: RouteInfo, schema: z.ZodType): boolean =>
+  Object.entries(requestOf(route)).some(([type, body]) => isJson(type) && body.schema === schema);
+
 /** Returns the body as the value that the schema for its content type is to check. */
-export const readBody: BodyReader = async (ctx, schema) => {
+export async function readBody(
+  route: RouteInfo,
+  ctx: RequestCtx,
+  schema: z.ZodType,
+): Promise<unknown> {
   const type = mediaTypeOf(ctx);
   const hasFormat = formatOf(ctx, type)?.decode !== undefined;
   if (isJson(type) && !hasFormat) return fromWire(schema, await readJson(ctx));
@@ -57,7 +65,7 @@ export const readBody: BodyReader = async (ctx, schema) => {
   const kind = defOf(unwrap(schema)).type;
   if (kind === "file") return new File([bytes], "body", { type });
 
-  if (hasFormat && (kind !== "string" || isJson(type))) {
+  if (hasFormat && (kind !== "string" || isJson(type) || isSharedWithJson(route, schema))) {
     const value = await decode(ctx, type, bytes);
     checkDepth(value, ctx.config.MAX_JSON_DEPTH);
     return fromWire(schema, value);
@@ -67,7 +75,7 @@ export const readBody: BodyReader = async (ctx, schema) => {
     throw new BothyError("E_MEDIA_TYPE", `This address cannot read ${type}.`, { status: 415 });
   }
   return coerceText(schema, new TextDecoder().decode(bytes));
-};
+}
 
 /**
  * For a route that lists the types it takes, returns a function that gives the reader for its
@@ -77,9 +85,10 @@ export function declaredTypeReader(
   route: RouteInfo,
 ): ((ctx: RequestCtx, source: InputSource) => BodyReader | undefined) | undefined {
   if (!consumedBy(route)) return undefined;
+  const read: BodyReader = (ctx, schema) => readBody(route, ctx, schema);
   return (ctx, source) => {
     const type = mediaTypeOf(ctx);
     const isOtherType = source === "body" || (source === "form" && !formTypes.includes(type));
-    return isOtherType && type !== "" ? readBody : undefined;
+    return isOtherType && type !== "" ? read : undefined;
   };
 }

@@ -3,19 +3,23 @@
 // on `ctx.exchange`, and those of an app or of Hono middleware are on Hono's context.
 
 import type { Context } from "hono";
-import { accepts, notAcceptable, withoutParameters } from "../openapi/media-types.ts";
+import {
+  acceptsAnswer,
+  notAcceptable,
+  rulesOut,
+  withoutParameters,
+} from "../openapi/media-types.ts";
 import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { privateCacheControl } from "../session/private-answers.ts";
 import { policyHeader, widenPolicy } from "./content-security-policy.ts";
-import { checkHeader, isSendable, sendableValue } from "./header-values.ts";
+import { badFraming, checkHeader, isSendable, sendableValue } from "./header-values.ts";
+import { describesBody, setThroughHono } from "./hono-headers.ts";
 import { checkStatus } from "./invalid-response.ts";
 import type { RenderedResult } from "./rendered-result.ts";
+import { bytesType } from "./reply-options.ts";
 
 const statusesWithoutBody = [204, 205, 304];
-
-/** Returns the status and headers that were set through Hono's context, as an empty response. */
-export const setThroughHono = (c: Context): Response => c.newResponse(null);
 
 /**
  * Makes a response the one that Hono's context holds. Hono's setter would lay the headers of an
@@ -51,9 +55,6 @@ export function addPending(ctx: RequestCtx, { headers }: Response): void {
 
 type ResponseParts = Pick<RenderedResult, "headers" | "isFailure"> & { cookies: string[] };
 
-/** Headers that describe the body which a handler meant to send, and not that of its failure. */
-const describesBody = /^(content-(type|length|encoding|disposition)|etag|last-modified)$/;
-
 /** Adds the headers set through Hono. They win, except that cookies and Vary add up. */
 function addFromHono(fromHono: Headers, { headers, cookies, isFailure }: ResponseParts): void {
   for (const [name, given] of fromHono) {
@@ -72,7 +73,10 @@ function addFromHono(fromHono: Headers, { headers, cookies, isFailure }: Respons
 /** A route that negotiates sends no success in a type that the client has refused. */
 function checkAccepted(ctx: RequestCtx, contentType: string | undefined): void {
   const type = withoutParameters(contentType);
-  if (type === undefined || accepts(header(ctx, "accept"), type)) return;
+  const accept = header(ctx, "accept");
+  if (type === undefined || acceptsAnswer(accept, type)) return;
+  // Bytes offered as "image/*" are an image, though nothing says of which kind.
+  if (type === bytesType && ctx.responseType?.endsWith("*") && !rulesOut(accept, type)) return;
   ctx.log.warn(`${ctx.exchange.pattern} offers ${ctx.responseType}, but its handler gave ${type}.`);
   throw notAcceptable([type]);
 }
@@ -101,8 +105,9 @@ function build(ctx: RequestCtx, rendered: RenderedResult, withPending: boolean):
   const status = rendered.status ?? fromHono.status;
   checkStatus(status);
   let body = statusesWithoutBody.includes(status) ? null : rendered.body;
-  if (ctx.responseType !== undefined && body !== null && status < 300 && !rendered.isFailure) {
-    checkAccepted(ctx, headers["content-type"]);
+  if (ctx.responseType !== undefined && status < 300 && !rendered.isFailure) {
+    const hasContent = body instanceof ReadableStream || Boolean(body?.length);
+    if (hasContent) checkAccepted(ctx, headers["content-type"]);
   }
 
   // Given text, Node would go through it three times: to measure it, to join it to the headers, and
@@ -110,9 +115,12 @@ function build(ctx: RequestCtx, rendered: RenderedResult, withPending: boolean):
   if (typeof body === "string") body = Buffer.from(body);
   if (body instanceof Uint8Array) {
     fitLength(ctx, headers, body.length);
-  } else if (body === null) {
-    if (status !== 304) fitLength(ctx, headers, 0);
-  } else if (headers["content-length"] !== undefined && ctx.hono.env?.outgoing) {
+  } else if (body === null && status !== 304) {
+    fitLength(ctx, headers, 0);
+  }
+  for (const name of badFraming((name) => headers[name])) delete headers[name];
+  const hasLength = headers["content-length"] !== undefined;
+  if (hasLength && body instanceof ReadableStream && ctx.hono.env?.outgoing) {
     // Node then cuts the connection if the stream is not as long as its Content-Length says.
     ctx.hono.env.outgoing.strictContentLength = true;
   }
@@ -122,10 +130,11 @@ function build(ctx: RequestCtx, rendered: RenderedResult, withPending: boolean):
   return new Response(body, { status, headers: [...Object.entries(headers), ...lines] });
 }
 
-/** Throws if Node would refuse a response that middleware has changed since it was built. */
-export function checkFinishedResponse(response: Response): void {
-  checkStatus(response.status);
-  for (const [name, value] of response.headers) checkHeader(name, value);
+/** For a response that middleware has changed: mends its framing, or throws as Node would. */
+export function checkFinishedResponse({ status, headers }: Response): void {
+  checkStatus(status);
+  for (const [name, value] of headers) checkHeader(name, value);
+  for (const name of badFraming((name) => headers.get(name))) headers.delete(name);
 }
 
 /** Makes the whole response. */

@@ -35,9 +35,21 @@ export const isForData = (app: WithFormats, type: string): boolean =>
 const neverJson =
   /^(image|audio|video|font|multipart)\/|^text\/(?!plain|json|javascript|yaml)|xml|pdf|zip|excel|\bedn|cbor|msgpack|protobuf|urlencoded/;
 
-/** Whether data is one value that plain text can hold. */
-export const isScalar = (data: unknown): boolean =>
-  ["string", "number", "bigint", "boolean"].includes(typeof data);
+/** Returns the text of data that is one value, such as a number or a date. Null has none. */
+export function plainTextOf(data: unknown): string | undefined {
+  if (data === null) return "";
+  const value = data instanceof Date || data instanceof URL ? data.toJSON() : data;
+  const isScalar = ["string", "number", "bigint", "boolean"].includes(typeof value);
+  return isScalar ? String(value) : undefined;
+}
+
+/** Writes a whole answer as JSON. A list of buffers is the chunks of a body, and no data. */
+export function dataToJson(data: unknown): string {
+  if (Array.isArray(data) && data.some(Buffer.isBuffer)) {
+    throw invalidResponse("A list of buffers cannot be sent. Join them with Buffer.concat.");
+  }
+  return toJson(data);
+}
 
 /** Writes data in a media type: by the app's format, or else as JSON. */
 export function encodeData(
@@ -54,14 +66,15 @@ export function encodeData(
     });
   }
 
-  if (type === "text/plain" && isScalar(data)) return String(data);
+  const text = type === "text/plain" ? plainTextOf(data) : undefined;
+  if (text !== undefined) return text;
   const isObject = typeof data === "object" && data !== null;
   if (isObject && !isJson(type) && neverJson.test(type)) {
     throw invalidResponse(
       `Data cannot be sent as ${type}. Give text or bytes, or add the type to the app's formats.`,
     );
   }
-  return toJson(data);
+  return dataToJson(data);
 }
 
 function problemWith(type: string, format: BodyFormat | undefined): string | undefined {

@@ -3,8 +3,10 @@
 
 import { blockedUrl, runsScript } from "../../html/script-urls.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import { withoutParameters } from "../openapi/media-types.ts";
 import { isHtmx } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
+import { dropEncoding } from "./false-encoding.ts";
 import { isRedirect } from "./handler-results.ts";
 import { sendableHeaders } from "./header-values.ts";
 import { invalidResponse } from "./invalid-response.ts";
@@ -31,10 +33,6 @@ const decodedByFetch = ["gzip", "x-gzip", "deflate", "br", "zstd"];
 
 const itemsOf = (list = ""): string[] => list.split(",").map((item) => item.trim().toLowerCase());
 
-function dropEncoding(headers: Record<string, string>): void {
-  for (const name of ["content-encoding", "content-length", "content-digest"]) delete headers[name];
-}
-
 /** Drops the headers of a fetched response that are not true of the one that we send. */
 function dropUpstreamHeaders(headers: Record<string, string>): void {
   for (const name of [...itemsOf(headers.connection), ...upstreamOnly]) delete headers[name];
@@ -42,25 +40,16 @@ function dropUpstreamHeaders(headers: Record<string, string>): void {
   if (codings.every((coding) => decodedByFetch.includes(coding))) dropEncoding(headers);
 }
 
-const firstByteOfGzip = 0x1f;
-
-const cannotStartGzip = (chunk: unknown): boolean =>
-  chunk instanceof Uint8Array && chunk.length > 0 && chunk[0] !== firstByteOfGzip;
-
 async function withBody(
   ctx: RequestCtx,
   head: Omit<RenderedResult, "body">,
   stream: ReadableStream,
+  type: string | undefined,
 ): Promise<RenderedResult> {
-  const { headers } = head;
   const source = sourceOf(stream);
   try {
     const read = source.next();
-    const first = await readSoon(read, headers["content-type"]);
-    // `new Response(fetched.body, fetched)` has the decoded body, and the headers of the encoded.
-    if (headers["content-encoding"] === "gzip" && cannotStartGzip(first?.value)) {
-      dropEncoding(headers);
-    }
+    const first = await readSoon(read, withoutParameters(type));
     return { ...head, body: await streamBody(ctx, source, first ?? read) };
   } catch (error) {
     source.cancel();
@@ -68,8 +57,15 @@ async function withBody(
   }
 }
 
-/** Renders a `Response`. One with a body gives a promise, as the body's start is read first. */
-export function fromResponse(ctx: RequestCtx, response: Response): MaybePromise<RenderedResult> {
+/**
+ * Renders a `Response`. One with a body gives a promise, as the body's start is read first.
+ * `givenType` is the Content-Type that will replace its own.
+ */
+export function fromResponse(
+  ctx: RequestCtx,
+  response: Response,
+  givenType?: string,
+): MaybePromise<RenderedResult> {
   const { status } = response;
   if (status === 0) throw invalidResponse("Response.error() cannot be sent. Throw httpError(502).");
   const { headers, cookies } = sendableHeaders(response.headers);
@@ -89,6 +85,6 @@ export function fromResponse(ctx: RequestCtx, response: Response): MaybePromise<
   if (isFetched) dropUpstreamHeaders(headers);
   const { body } = response;
   return body
-    ? withBody(ctx, { status, headers, cookies }, body)
+    ? withBody(ctx, { status, headers, cookies }, body, givenType ?? headers["content-type"])
     : { status, headers, cookies, body };
 }

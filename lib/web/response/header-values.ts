@@ -106,6 +106,29 @@ export interface SendableHeaders {
   cookies?: string[];
 }
 
+/** Refuses an object that has no text of its own, which would be sent as "[object Object]". */
+function textOf(name: string, value: unknown): string {
+  const text = String(value);
+  if (typeof value === "string" || !text.includes("[object ")) return text;
+  throw invalidResponse(
+    `The header ${name} was given an object. Use JSON.stringify, or give text.`,
+  );
+}
+
+/**
+ * Returns the names of the headers that Node or a client would refuse for how they frame the body:
+ * a promise of trailers, which are never sent, and a length that is no number or is not the only
+ * framing.
+ */
+export function badFraming(read: (name: string) => string | null | undefined): string[] {
+  const names = typeof read("trailer") === "string" ? ["trailer"] : [];
+  const length = read("content-length");
+  if (typeof length === "string" && (!/^\s*\d+\s*$/.test(length) || read("transfer-encoding"))) {
+    names.push("content-length");
+  }
+  return names;
+}
+
 /** Encodes and checks headers. Plain JavaScript may give a number, a list or nothing as a value. */
 export function sendableHeaders(given: Record<string, string> | Headers): SendableHeaders {
   const sendable: SendableHeaders = { headers: {}, cookies: undefined };
@@ -114,9 +137,10 @@ export function sendableHeaders(given: Record<string, string> | Headers): Sendab
     const name = givenName.toLowerCase();
     if (name === "set-cookie") {
       sendable.cookies ??= [];
-      for (const line of [value].flat()) sendable.cookies.push(sendableValue(name, line));
+      for (const line of [value].flat())
+        sendable.cookies.push(sendableValue(name, textOf(name, line)));
     } else {
-      sendable.headers[name] = sendableValue(name, String(value));
+      sendable.headers[name] = sendableValue(name, textOf(name, value));
     }
   }
   return sendable;

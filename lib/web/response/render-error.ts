@@ -6,7 +6,7 @@ import type { Child } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import { isHtmx, wantsJson } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import type { RouteInfo } from "../routing/route-table.ts";
+import { renderApiError } from "./api-error.ts";
 import { DevErrorPage } from "./dev-error-page.tsx";
 import { type ErrorInfo, ErrorPage } from "./error-page.tsx";
 import { type Reply, respond } from "./handler-results.ts";
@@ -108,15 +108,6 @@ function asProblemJson(publicError: PublicError): Reply {
   });
 }
 
-/** Whether `implement` made a route. Its caller reads RFC 9457, so `apiError` is not for it. */
-export function isRpcCall({ method, levels }: RouteInfo): boolean {
-  const { json, responses } = levels.at(-1) ?? {};
-  return method === "POST" && json === true && responses !== undefined;
-}
-
-const answersRpcCall = ({ routes, exchange }: RequestCtx): boolean =>
-  routes.some((route) => route.path === exchange.pattern && isRpcCall(route));
-
 /** Renders the app's own answer for a program, or where it gives none the usual one. */
 async function renderForProgram(
   ctx: RequestCtx,
@@ -124,18 +115,11 @@ async function renderForProgram(
 ): Promise<RenderedResult> {
   const { headers, ...failure } = publicError;
   try {
-    const answer =
-      ctx.apiError && !answersRpcCall(ctx) ? await ctx.apiError(ctx, failure) : undefined;
-    if (answer !== undefined) {
-      const rendered = await renderResult(ctx, answer);
-      // A `Response` has the status 200 where none was named.
-      const isUnnamed = answer instanceof Response && answer.ok;
-      const status = isUnnamed ? failure.status : (rendered.status ?? failure.status);
-      checkStatus(status);
+    const rendered = await renderApiError(ctx, failure);
+    if (rendered) {
       const defaults = sendableHeaders(headers);
       return {
         ...rendered,
-        status,
         headers: { ...defaults.headers, ...rendered.headers },
         cookies: [...(defaults.cookies ?? []), ...(rendered.cookies ?? [])],
       };

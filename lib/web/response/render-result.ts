@@ -6,19 +6,22 @@ import { Markup, type Rendering, raw, renderIn } from "../../html/markup.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { cancelUnsent } from "../middleware/unsent-body.ts";
 import { isJson, jsonType, withoutParameters } from "../openapi/media-types.ts";
-import { wantsHtml } from "../request/headers.ts";
+import { isHtmx, wantsHtml } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { privateCacheControl } from "../session/private-answers.ts";
-import { setThroughHono } from "./build-response.ts";
 import { isBytes, toBuffer } from "./bytes.ts";
 import { allowSources } from "./content-security-policy.ts";
-import { encodeData, isForData } from "./formats.ts";
+import { claimsGzip, dropFalseGzip } from "./false-encoding.ts";
+import { dataToJson, encodeData, isForData } from "./formats.ts";
 import { fromResponse } from "./from-response.ts";
 import type { Reply } from "./handler-results.ts";
 import { attachmentNamed, type SendableHeaders, sendableHeaders } from "./header-values.ts";
+import { typeThroughHono } from "./hono-headers.ts";
+import { isBlankList, isEmptyList } from "./lists.ts";
 import type { RenderedResult } from "./rendered-result.ts";
 import { bytesType, downloadTypeOf, noOptions, ownTypeOf } from "./reply-options.ts";
-import { isBlankList, OpenStream, settleResult } from "./settle-content.ts";
+import { settleResult } from "./settle-content.ts";
+import { OpenStream } from "./settle-iterable.ts";
 import { toJson } from "./to-json.ts";
 
 export type { RenderedResult };
@@ -65,9 +68,13 @@ async function fromFormData(ctx: RequestCtx, form: FormData): Promise<RenderedRe
   return { ...(await fromResponse(ctx, new Response(form))), status: undefined };
 }
 
-/** An empty list may be of markup or of data, so the client's wish decides. */
+/**
+ * A list that would write nothing may be of markup or of data, so the client's wish decides. Only
+ * to htmx, which has no use for JSON, is `[false, null]` markup.
+ */
 function fromBlankList(ctx: RequestCtx, list: unknown): MaybePromise<RenderedResult> {
-  const rendered = wantsHtml(ctx) ? fromMarkup(ctx, raw("")) : typed(jsonType, toJson(list));
+  const isMarkup = wantsHtml(ctx) && (isHtmx(ctx) || isEmptyList(list));
+  const rendered = isMarkup ? fromMarkup(ctx, raw("")) : typed(jsonType, toJson(list));
   return andThen(rendered, (ready) => {
     ready.headers.vary = "Accept, HX-Request, HX-Request-Type";
     return ready;
@@ -82,7 +89,7 @@ function fromData(
 ): MaybePromise<RenderedResult> {
   if (contentType === undefined) {
     const mayBeMarkup = !ctx.exchange.json && isBlankList(data);
-    return mayBeMarkup ? fromBlankList(ctx, data) : typed(jsonType, toJson(data));
+    return mayBeMarkup ? fromBlankList(ctx, data) : typed(jsonType, dataToJson(data));
   }
 
   const type = withoutParameters(contentType) as string;
@@ -110,22 +117,19 @@ function fromFinishedBody(
   return typed("application/x-www-form-urlencoded", String(content));
 }
 
-/** A string is data, unless it has been given a content type, here or through Hono. */
-function fromText(ctx: RequestCtx, text: string, contentType: string | undefined): RenderedResult {
-  if (contentType !== undefined) return typed(contentType, text);
-  const fromHono = withoutParameters(setThroughHono(ctx.hono).headers.get("content-type"));
-  return fromHono && !isJson(fromHono) ? typed(fromHono, text) : typed(jsonType, toJson(text));
-}
+/** A string is data, unless it has been given a content type. */
+const fromText = (text: string, contentType: string | undefined): RenderedResult =>
+  contentType === undefined ? typed(jsonType, toJson(text)) : typed(contentType, text);
 
 function fromContent(ctx: RequestCtx, { content, options }: Reply): MaybePromise<RenderedResult> {
   if (content instanceof Markup) return fromMarkup(ctx, content);
   if (content === undefined) return { status: 204, headers: {}, body: null };
-  if (content instanceof Response) return fromResponse(ctx, content);
 
-  const ownType = ownTypeOf(options);
+  const ownType = ownTypeOf(options) ?? typeThroughHono(ctx);
+  if (content instanceof Response) return fromResponse(ctx, content, ownType);
   const type = ownType ?? downloadTypeOf(options);
   if (isFinishedBody(content)) return fromFinishedBody(ctx, content, type);
-  if (typeof content === "string") return fromText(ctx, content, type);
+  if (typeof content === "string") return fromText(content, type);
   if (type === undefined) return fromData(ctx, content, undefined);
 
   // A file's name only suggests a type. Where there is no format for it, data stays JSON.
@@ -157,8 +161,10 @@ function applyOptions(rendered: RenderedResult, { content, options }: Reply): Re
 
 function fromReply(ctx: RequestCtx, reply: Reply): MaybePromise<RenderedResult> {
   const rendered = fromContent(ctx, reply);
-  if (reply.options === noOptions) return rendered;
-  return andThen(rendered, (ready) => applyOptions(ready, reply));
+  return andThen(rendered, (ready) => {
+    const whole = reply.options === noOptions ? ready : applyOptions(ready, reply);
+    return claimsGzip(whole) ? dropFalseGzip(ctx, whole) : whole;
+  });
 }
 
 /** Renders what a handler or middleware returned. It is a promise only if something must wait. */

@@ -55,6 +55,10 @@ test.each([
   ["a stream of objects", () => Readable.from([{ a: 1 }]), json, '[{"a":1}]'],
   ["a map", () => new Map([["a", new Set([1])]]), json, '[["a",[1]]]'],
   ["methods and NaN", () => ({ a: Number.NaN, b() {}, c: {} }), json, '{"a":null,"c":{}}'],
+  ["a symbol field", () => ({ a: 1, b: Symbol() }), json, '{"a":1}'],
+  ["an empty boxed string", () => Object(""), json, '""'],
+  ["a set's strings as JSON", () => as(json, new Set(["a", "b"]).values()), json, '["a","b"]'],
+  ["a generator of JSON text", () => as(json, slowly("[1", "]")), json, "[1]"],
   ["an empty instance", () => [new (class {})(), new URL("a:b")], json, '[{},"a:b"]'],
   [
     "a page of results",
@@ -137,11 +141,10 @@ test("any view of any buffer sends the bytes that it covers", async () => {
 
 test("an empty list is HTML only for a client that asks for a page", async () => {
   expect(await answer(() => [], "/page", htmx)).toEqual([200, html, ""]);
-  expect(await answer(() => [[], false], "/page", { accept: "text/html" })).toEqual([
-    200,
-    html,
-    "",
-  ]);
+  expect(await answer(() => [[], false], "/page", htmx)).toEqual([200, html, ""]);
+  const browser = { accept: "text/html" };
+  expect(await answer(() => [[], []], "/page", browser)).toEqual([200, html, ""]);
+  expect(await answer(() => [false, null], "/page", browser)).toEqual([200, json, "[false,null]"]);
   for (const [path, headers] of [
     ["/api", htmx],
     ["/page", {}],
@@ -151,6 +154,18 @@ test("an empty list is HTML only for a client that asks for a page", async () =>
   }
   expect((await ask(() => [])).headers.get("vary")).toContain("Accept");
 });
+
+class Money {
+  #cents = 5;
+  format() {
+    return this.#cents;
+  }
+}
+class Box {
+  get size() {
+    return 1;
+  }
+}
 
 const missing = () => createReadStream("/no/such/file");
 async function used(response) {
@@ -168,7 +183,18 @@ async function drained(stream) {
 
 test.each([
   ["a function", () => () => 1, /function.*Call it/],
-  ["a symbol", () => ({ a: Symbol() }), /symbol under/],
+  ["a symbol", () => [Symbol()], /symbol under/],
+  ["a list of buffers", () => [Buffer.from("a")], /Buffer.concat/],
+  ["buffers to download", () => respond([Buffer.from("a")], { download: "a" }), /Buffer.concat/],
+  ["only private fields", () => new Money(), /the Money/],
+  ["only inherited getters", () => ({ a: new (class Crate extends Box {})() }), /the Crate/],
+  ["an iterable in data", () => ({ a: { [Symbol.asyncIterator]: slowly } }), /under ..a/],
+  ["an object as a header", () => respond(1, { headers: { "x-a": {} } }), /x-a was given an/],
+  [
+    "data that Hono calls an image",
+    (ctx) => ctx.hono.header("content-type", "image/png") ?? { a: 1 },
+    /cannot be sent as image/,
+  ],
   ["NaN", () => Number.NaN, /no form for NaN/],
   ["a returned error", () => new Error("hidden"), /hidden/],
   ["an error in data", () => ({ a: [new Error()] }), /the Error/],
@@ -277,6 +303,11 @@ describe("a response from fetch", () => {
   test("may be copied, and the app's own gzip is left alone", async () => {
     const copy = () => fetched("gzip").then((original) => new Response(original.body, original));
     const own = () => new Response(gzipSync(text), { headers: { "content-encoding": "gzip" } });
-    for (const given of [copy, own]) expect(await (await ask(given)).text()).toBe(text);
+    const inParts = (contentOf) => async () => {
+      const original = await fetched("gzip");
+      return respond(await contentOf(original), { headers: Object.fromEntries(original.headers) });
+    };
+    const parts = [inParts(({ body }) => body), inParts((original) => original.bytes())];
+    for (const given of [copy, own, ...parts]) expect(await (await ask(given)).text()).toBe(text);
   });
 });

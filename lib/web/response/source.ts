@@ -1,6 +1,8 @@
 // One way to read and to stop each kind of stream and iterator.
 
 import { Readable } from "node:stream";
+import type { RequestCtx } from "../request/request-ctx.ts";
+import { httpError } from "./handler-results.ts";
 import { invalidResponse } from "./invalid-response.ts";
 
 /** A stream or an iterator that is being read. */
@@ -10,7 +12,7 @@ export interface ItemSource {
   cancel(): void;
 }
 
-type AnyIterable = AsyncIterable<unknown> | Iterable<unknown>;
+export type AnyIterable = AsyncIterable<unknown> | Iterable<unknown>;
 
 const ignore = (): void => {};
 
@@ -40,4 +42,28 @@ export function sourceOf(iterable: AnyIterable): ItemSource {
     // An iterator's `return` waits for the read under way, which may never end.
     isNodeStream(iterable) ? iterable.on("error", ignore).destroy() : iterator.return?.();
   return { next: async () => iterator.next(), cancel: () => void stop().catch(ignore) };
+}
+
+/** The status that proxies log for a client that left before its answer. */
+const clientLeftStatus = 499;
+
+/** Runs the reading that comes before the status. A failure, or a client that leaves, stops it. */
+export async function whileClientWaits<Result>(
+  ctx: RequestCtx,
+  source: ItemSource,
+  read: () => Promise<Result>,
+): Promise<Result> {
+  const { signal } = ctx.hono.req.raw;
+  signal.addEventListener("abort", source.cancel);
+  try {
+    signal.throwIfAborted();
+    const result = await read();
+    signal.throwIfAborted();
+    return result;
+  } catch (error) {
+    source.cancel();
+    throw signal.aborted ? httpError(clientLeftStatus, "The client has left.") : error;
+  } finally {
+    signal.removeEventListener("abort", source.cancel);
+  }
 }

@@ -5,12 +5,17 @@ import { clearTimeout, setImmediate, setTimeout } from "node:timers";
 import { Markup, renderIn } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { isTextOrBytes, toBuffer } from "./bytes.ts";
+import { isBytes, toBuffer } from "./bytes.ts";
 import { invalidResponse, typeNameOf } from "./invalid-response.ts";
 import type { ItemSource } from "./source.ts";
 
 /** How long the status waits for a stream's first chunk. */
 const firstChunkWaitMs = 250;
+
+/** How long one source may keep other requests waiting. */
+const maxTurnMs = 4;
+
+export const eventsType = "text/event-stream";
 
 type Read = Awaited<ReturnType<ItemSource["next"]>>;
 
@@ -18,7 +23,7 @@ export type StreamBody = Buffer<ArrayBuffer> | ReadableStream<Uint8Array>;
 
 /** Returns the first read if it comes soon. Events may be long in coming, so they get no time. */
 export function readSoon(read: Promise<Read>, type?: string): Promise<Read | undefined> {
-  if (type?.startsWith("text/event-stream")) return readThisTurn(read);
+  if (type === eventsType) return readThisTurn(read);
   return new Promise((resolve, reject) => {
     const timer = setTimeout(resolve, firstChunkWaitMs, undefined);
     read.then(resolve, reject).finally(() => clearTimeout(timer));
@@ -31,8 +36,24 @@ const readThisTurn = (read: Promise<Read>): Promise<Read | undefined> =>
     read.then(resolve, reject);
   });
 
+/**
+ * Returns a function to await between reads, which now and then lets the event loop turn. A source
+ * that never waits, read by a client that keeps up, would otherwise run on promises alone.
+ */
+export function newPacer(): () => Promise<void> | undefined {
+  let turnStartedAt = performance.now();
+  return () => {
+    if (performance.now() - turnStartedAt < maxTurnMs) return undefined;
+    return new Promise((resolve) => setImmediate(resolve)).then(() => {
+      turnStartedAt = performance.now();
+    });
+  };
+}
+
 async function chunkOf(ctx: RequestCtx, item: unknown): Promise<Buffer<ArrayBuffer>> {
-  if (isTextOrBytes(item)) return toBuffer(item);
+  if (typeof item === "string") return toBuffer(item);
+  // A copy, since the source may fill the same memory again before this chunk has been sent.
+  if (isBytes(item)) return Buffer.from(toBuffer(item));
   if (item instanceof Markup) return toBuffer(await renderIn({ ctx, inline: [] }, item));
   throw invalidResponse(
     `A streamed body gave an item of type ${typeNameOf(item)}. Give text, bytes or markup.`,
@@ -49,12 +70,14 @@ interface StreamStart {
 function streamRest(ctx: RequestCtx, source: ItemSource, start: StreamStart): StreamBody {
   let underWay: Promise<Read> | undefined = start.next;
   let isCancelled = false;
+  const pace = newPacer();
 
   async function pull(out: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
-    const read = underWay ?? source.next();
-    underWay = undefined;
     try {
-      const { done, value } = await read;
+      if (!underWay) await pace();
+      if (isCancelled) return;
+      const { done, value } = await (underWay ?? source.next());
+      underWay = undefined;
       if (done) out.close();
       else out.enqueue(await chunkOf(ctx, value));
     } catch (err) {

@@ -27,23 +27,35 @@ function isPlainData(value: unknown, depth = 0): boolean {
   }
   const prototype = Object.getPrototypeOf(value);
   if (prototype !== Object.prototype && prototype !== null) return prototype === Date.prototype;
+  let hasFields = false;
   for (const key in value) {
     if (!isPlainData((value as Record<string, unknown>)[key], depth + 1)) return false;
+    hasFields = true;
   }
-  return true;
+  return hasFields || !isIterable(value);
+}
+
+const isIterable = (value: object): boolean =>
+  Symbol.iterator in value || Symbol.asyncIterator in value;
+
+/** Whether a class, or one that it extends, keeps its data behind getters or in private fields. */
+function hasHiddenMembers(prototype: object | null): boolean {
+  if (prototype === null || Object.getPrototypeOf(prototype) === null) return false;
+  if (Object.values(Object.getOwnPropertyDescriptors(prototype)).some(isGetter)) return true;
+  // Nothing but its source shows that a class has private fields.
+  const readsPrivateField = /\.#[\w$]/.test(String(prototype.constructor));
+  return readsPrivateField || hasHiddenMembers(Object.getPrototypeOf(prototype));
 }
 
 /** Whether an object has no fields, but is not just empty: a `Blob`, an `Error`, a `RegExp`. */
 function hidesItsContent(value: object): boolean {
   // Such as a `FileHandle`, which has only methods and the fields that keep its listeners.
   if (value instanceof EventEmitter) return !Object.entries(value).some(isDataField);
-  if (Object.keys(value).length > 0 || isBoxedPrimitive(value)) return false;
-  const prototype = Object.getPrototypeOf(value);
-  if (prototype === null || Object.getPrototypeOf(prototype) === null) {
-    return Symbol.toStringTag in value;
-  }
-  const members = Object.values(Object.getOwnPropertyDescriptors(prototype));
-  return Object.prototype.toString.call(value) !== "[object Object]" || members.some(isGetter);
+  if (isBoxedPrimitive(value)) return false;
+  if (isIterable(value)) return Object.values(value).every((field) => typeof field === "function");
+  if (Object.keys(value).length > 0) return false;
+  const isBuiltIn = Object.prototype.toString.call(value) !== "[object Object]";
+  return isBuiltIn || hasHiddenMembers(Object.getPrototypeOf(value));
 }
 
 const isDataField = ([key, field]: [string, unknown]): boolean =>
@@ -53,9 +65,9 @@ const isGetter = ({ get }: PropertyDescriptor): boolean => get !== undefined;
 
 /** Returns what to do about a value that JSON has no form for, or undefined if it has one. */
 function adviceOn(value: unknown, isField: boolean): string | undefined {
-  // As a field, a function is a method, which JSON leaves out.
+  // As a field, a function is a method and a symbol a tag. JSON leaves both out.
   if (typeof value === "function") return isField ? undefined : "Call it.";
-  if (typeof value === "symbol") return "Send text instead.";
+  if (typeof value === "symbol") return isField ? undefined : "Send text instead.";
   if (typeof value !== "object" || value === null || Array.isArray(value)) return undefined;
 
   if (isThenable(value)) return "Await it.";
