@@ -5,15 +5,21 @@ import { chooseFailureType } from "../openapi/choose-type.ts";
 import { withCharset } from "../openapi/media-types.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
+import type { ErrorInfo } from "./error-page.tsx";
 import { encodeData } from "./formats.ts";
 import { Reply } from "./handler-results.ts";
 import { describesBody, headersThroughHono, typeThroughHono } from "./hono-headers.ts";
 import { checkStatus } from "./invalid-response.ts";
-import type { ApiFailure } from "./render-error.ts";
 import { isFinishedBody, type RenderedResult, renderResult } from "./render-result.ts";
 import { mergeOptions, ownTypeOf } from "./reply-options.ts";
 import { isRpcCall } from "./rpc-calls.ts";
 import { settleResult } from "./settle-content.ts";
+
+/** What `apiError` is told of a failed request. All of it may be shown to the client. */
+export interface ApiFailure extends ErrorInfo {
+  /** What was wrong with each part of the input. */
+  errors?: { in: string; path: (string | number)[]; rule: string; message: string }[];
+}
 
 function routeOf({ routes, exchange, hono }: RequestCtx): RouteInfo | undefined {
   const method = hono.req.method === "HEAD" ? "GET" : hono.req.method;

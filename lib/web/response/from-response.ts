@@ -6,6 +6,7 @@ import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { withoutParameters } from "../openapi/media-types.ts";
 import { isHtmx } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
+import { privateCacheControl } from "../session/private-answers.ts";
 import { dropEncoding } from "./false-encoding.ts";
 import { isRedirect } from "./handler-results.ts";
 import { sendableHeaders } from "./header-values.ts";
@@ -27,6 +28,9 @@ const upstreamOnly = [
   "alt-svc",
   "x-request-id",
 ];
+
+/** These tell a cache what it may keep. The other server did not know whom we would answer. */
+const cachingHeaders = ["cache-control", "cdn-cache-control", "surrogate-control", "expires"];
 
 /** `fetch` decodes a body if it knows each of its codings. */
 const decodedByFetch = ["gzip", "x-gzip", "deflate", "br", "zstd"];
@@ -69,6 +73,10 @@ export function fromResponse(
   const { status } = response;
   if (status === 0) throw invalidResponse("Response.error() cannot be sent. Throw httpError(502).");
   const { headers, cookies } = sendableHeaders(response.headers);
+  const isFetched = response.type !== "default";
+  if (isFetched && privateCacheControl(ctx)) {
+    for (const name of cachingHeaders) delete headers[name];
+  }
 
   if (isRedirect(response)) {
     if (!isHtmx(ctx)) return { status, headers, cookies, body: null };
@@ -81,7 +89,6 @@ export function fromResponse(
   }
 
   if (response.bodyUsed) throw usedBody();
-  const isFetched = response.type !== "default";
   if (isFetched) dropUpstreamHeaders(headers);
   const { body } = response;
   return body

@@ -6,19 +6,13 @@ import type { Child } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import { isHtmx, wantsJson } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
-import { renderApiError } from "./api-error.ts";
+import { type ApiFailure, renderApiError } from "./api-error.ts";
 import { DevErrorPage } from "./dev-error-page.tsx";
-import { type ErrorInfo, ErrorPage } from "./error-page.tsx";
+import { ErrorPage } from "./error-page.tsx";
 import { type Reply, respond } from "./handler-results.ts";
 import { sendableHeaders } from "./header-values.ts";
 import { checkStatus } from "./invalid-response.ts";
 import { type RenderedResult, renderResult } from "./render-result.ts";
-
-/** What `apiError` is told of a failed request. All of it may be shown to the client. */
-export interface ApiFailure extends ErrorInfo {
-  /** What was wrong with each part of the input. */
-  errors?: { in: string; path: (string | number)[]; rule: string; message: string }[];
-}
 
 /** All that the client may be told of a failed request. */
 interface PublicError extends ApiFailure {
