@@ -1,6 +1,6 @@
 import type * as z from "zod/v4/core";
 import type { Procedures, RpcContext } from "./context.ts";
-import { type CallerOptions, type CallOptions, postCall } from "./post-call.ts";
+import { type CallerOptions, type CallOptions, convertedHeader, postCall } from "./post-call.ts";
 import type { Json, Sent } from "./wire-types.ts";
 
 /** The function for one call. Its input may be left out if the schema allows undefined. */
@@ -51,12 +51,13 @@ export function caller(
       const headers = { ...callerOptions.headers, ...callOptions.headers };
       const options = { ...callerOptions, ...callOptions, headers };
       if (typeof contextOrPath === "string") {
-        return postCall(`${contextOrPath}/${name}`, input, options);
+        return (await postCall(`${contextOrPath}/${name}`, input, options)).json;
       }
 
       const json = await contextOrPath.encodeInput(name, input);
+      if (contextOrPath.readsConverted(name)) headers[convertedHeader] = "true";
       const answer = await postCall(`${contextOrPath.path}/${name}`, json, options);
-      return contextOrPath.decodeOutput(name, answer);
+      return contextOrPath.decodeOutput(name, answer.json, answer.isConverted);
     };
   }
 

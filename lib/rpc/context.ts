@@ -6,7 +6,9 @@ import { type CheckResult, checkValueAsync } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
 import { publicProblems, summarize } from "../schema/problem.ts";
 import type { Schema } from "../schema/structure.ts";
-import { checkToWire, fromWire } from "../schema/wire.ts";
+import { checkInputToWire } from "../schema/wire-input.ts";
+import { itemReader } from "../schema/wire-reader.ts";
+import { convertedSchema, hasNarrowingPipe } from "../schema/wire-stages.ts";
 import { isZodSchema } from "../schema/zod-internals.ts";
 import { RpcError } from "./error.ts";
 
@@ -31,8 +33,10 @@ export interface RpcContext<Calls extends Procedures = Procedures> {
   // bundles no schema code.
   /** @internal Checks the input of a call, and returns it as JSON carries it. */
   readonly encodeInput: (name: string, input: unknown) => Promise<unknown>;
+  /** @internal Whether to ask for the answer to a call in its converted form. */
+  readonly readsConverted: (name: string) => boolean;
   /** @internal Checks the JSON that answered a call, and returns the output. */
-  readonly decodeOutput: (name: string, json: unknown) => Promise<unknown>;
+  readonly decodeOutput: (name: string, json: unknown, isConverted: boolean) => Promise<unknown>;
 }
 
 /** Values that the server pushes to browsers. */
@@ -40,7 +44,7 @@ export interface SignalContext<Value extends Schema = Schema> {
   readonly path: string;
   readonly schema: Value;
   /** @internal Checks the JSON of a signal, and returns its value. */
-  readonly decodeSignal: (json: unknown) => Promise<unknown>;
+  readonly decodeSignal: (json: unknown, isConverted?: boolean) => Promise<unknown>;
 }
 
 /** Such as "/api/v1.2". No segment is empty or starts with a dot. */
@@ -91,8 +95,15 @@ async function valueOrThrow(
   throw new RpcError(code, message, { problems });
 }
 
-const decode = (schema: Schema, json: unknown, subject: string): Promise<unknown> =>
-  valueOrThrow(checkValueAsync(schema, fromWire(schema, json)), "E_RPC_RESPONSE", subject);
+function decode(
+  declared: Schema,
+  json: unknown,
+  isConverted: boolean | undefined,
+  subject: string,
+): Promise<unknown> {
+  const schema = isConverted ? convertedSchema(declared) : declared;
+  return valueOrThrow(checkValueAsync(schema, itemReader(schema)(json)), "E_RPC_RESPONSE", subject);
+}
 
 /**
  * Declares calls, in code that both sides import. `path` is the whole path: a call is
@@ -116,12 +127,17 @@ export function rpcContext<const Calls extends Procedures>(
     async encodeInput(name, input) {
       const schema = procedures[name]?.input;
       if (!schema) return undefined;
-      return valueOrThrow(checkToWire(schema, input), "E_INPUT_INVALID", `The input of ${name}`);
+      const checking = checkInputToWire(schema, input);
+      return valueOrThrow(checking, "E_INPUT_INVALID", `The input of ${name}`);
     },
-    async decodeOutput(name, json) {
+    readsConverted(name) {
+      const schema = procedures[name]?.output;
+      return schema !== undefined && hasNarrowingPipe(schema);
+    },
+    async decodeOutput(name, json, isConverted) {
       const schema = procedures[name]?.output;
       if (!schema) return undefined;
-      return decode(schema, json, `The answer to ${name}`);
+      return decode(schema, json, isConverted, `The answer to ${name}`);
     },
   };
 }
@@ -137,5 +153,9 @@ export function signalContext<Value extends Schema>(
 ): SignalContext<Value> {
   checkPath(path);
   checkIsSchema(`The second argument for ${path}`, schema);
-  return { path, schema, decodeSignal: (json) => decode(schema, json, `A signal from ${path}`) };
+  return {
+    path,
+    schema,
+    decodeSignal: (json, isConverted) => decode(schema, json, isConverted, `A signal from ${path}`),
+  };
 }

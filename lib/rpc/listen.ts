@@ -20,13 +20,13 @@ export interface ListenOptions {
  * have the empty topic, which anyone may join.
  */
 export type SignalMessage = { topic: string } & (
-  | { signal: unknown }
+  | { signal: unknown; isConverted?: boolean }
   | { status: "open" | "refused" }
 );
 
 interface SignalSubscriber extends ListenOptions {
   topic: string;
-  receive(json: unknown): void;
+  receive(json: unknown, isConverted?: boolean): void;
   status?: SignalStatus;
   /** Whether it is in a gap, so that `onReconnect` is due when its status is next "open". */
   missed?: boolean;
@@ -75,7 +75,7 @@ function deliver(socket: SharedSocket, message: SignalMessage): void {
     if ("status" in message) {
       if (isItsTopic) setStatus(socket, subscriber, message.status);
     } else if (isItsTopic || message.topic === "") {
-      callSoon(socket, subscriber, () => subscriber.receive(message.signal));
+      callSoon(socket, subscriber, () => subscriber.receive(message.signal, message.isConverted));
     }
   }
 }
@@ -102,7 +102,7 @@ function openSharedSocket(url: string): SharedSocket {
 /** Passes each signal from `url` to `receive`, as JSON. Returns the function that stops it. */
 export function listen(
   url: string,
-  receive: (json: unknown) => void,
+  receive: (json: unknown, isConverted?: boolean) => void,
   options: ListenOptions,
 ): () => void {
   const sockets = sharedSockets();

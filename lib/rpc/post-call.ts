@@ -24,6 +24,18 @@ interface FailedCallBody {
   requestId?: string;
 }
 
+/**
+ * In a request, says that the caller can read a converted answer (schema/wire-stages.ts). In a
+ * response, says that the answer is one.
+ */
+export const convertedHeader = "bothy-converted";
+
+/** What answered a call. For a 204, `json` is undefined. */
+export interface CallAnswer {
+  json: unknown;
+  isConverted: boolean;
+}
+
 const defaultTimeoutMs = 30_000;
 /** The longest that a timer can wait. */
 const longestTimeoutMs = 2 ** 31 - 1;
@@ -76,18 +88,19 @@ function tryParseJson(text: string): unknown {
   }
 }
 
-/** Posts the input as JSON, and returns the JSON of the answer, or undefined for a 204. */
+/** Posts the input as JSON, and returns the answer. */
 export async function postCall(
   path: string,
   input: unknown,
   options: CallerOptions,
-): Promise<unknown> {
+): Promise<CallAnswer> {
   const { response, text } = await fetchWhole(path, input, options);
   const { status } = response;
-  if (status === 204) return undefined;
+  const isConverted = response.headers.has(convertedHeader);
+  if (status === 204) return { json: undefined, isConverted };
 
   const json = tryParseJson(text);
-  if (response.ok && json !== undefined) return json;
+  if (response.ok && json !== undefined) return { json, isConverted };
 
   const failed = json as FailedCallBody | null | undefined;
   if (typeof failed?.code === "string") {

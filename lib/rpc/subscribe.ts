@@ -46,9 +46,9 @@ export function subscribe(
 
   // A schema may be async and signals must keep their order, so each waits for the one before it.
   let lastDelivery: Promise<unknown> = Promise.resolve();
-  function receive(json: unknown): void {
+  function receive(json: unknown, isConverted?: boolean): void {
     lastDelivery = lastDelivery
-      .then(() => decodeSignal(json))
+      .then(() => decodeSignal(json, isConverted))
       .then((signal) => {
         if (subscribed) onSignal(signal as never);
       })

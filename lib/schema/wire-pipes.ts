@@ -1,125 +1,189 @@
-// Writes a value whose schema has two stages. The receiver runs both, so the JSON must hold what
-// the first stage needs, and beyond that only what the second names.
+// Finds the JSON for a narrowing pipe (wire-stages.ts) whose receiver will run both stages: the
+// form that holds least, of those from which the receiver gets the right result.
 
+import { $ZodAsyncError } from "zod/v4/core";
 import { runBounded } from "./bounded-schema.ts";
-import { isObject, isPlainObject } from "./objects.ts";
-import { facetsOf, type Schema, schemasAt } from "./structure.ts";
-import { oncePerValue } from "./value-distance.ts";
+import { andThen, type MaybePromise } from "./maybe-promise.ts";
+import { isObject, mapValues, ownValue } from "./objects.ts";
+import type { Schema } from "./structure.ts";
+import { inputWriter } from "./wire-input.ts";
 import { reader } from "./wire-reader.ts";
-import {
-  changesValue,
-  saysNothingOfInput,
-  type Translate,
-  type TranslateFor,
-} from "./wire-walk.ts";
-import {
-  type Def,
-  defOf,
-  isOptionalInInput,
-  listedValuesOf,
-  type RunResult,
-} from "./zod-internals.ts";
+import type { PipeDef } from "./wire-stages.ts";
+import type { Translate } from "./wire-walk.ts";
+import { writer } from "./wire-writer.ts";
+import { copyWithDef, defOf, type RunResult } from "./zod-internals.ts";
 
-type PipeDef = Def & { type: "pipe" };
+/** Thrown by a writer that has no JSON from which its receiver would get the right value. */
+export class Unsendable extends Error {}
 
-/** What a schema makes of a value, valid or not. Undefined if it throws or has to wait. */
-export function parsedNow(schema: Schema, value: unknown): RunResult | undefined {
-  try {
-    const result = runBounded(schema, value, {});
-    if (!(result instanceof Promise)) return result;
-    result.catch(() => {});
-  } catch {
-    // The real check runs the schema again, and reports it.
-  }
-  return undefined;
+/** What a schema makes of a value, valid or not. Undefined if it throws. */
+export function parsed(schema: Schema, value: unknown): MaybePromise<RunResult | undefined> {
+  const run = (async: boolean | undefined): MaybePromise<RunResult | undefined> => {
+    try {
+      const result = runBounded(schema, value, { async });
+      return result instanceof Promise ? result.catch(() => undefined) : result;
+    } catch (error) {
+      return !async && error instanceof $ZodAsyncError ? run(true) : undefined;
+    }
+  };
+  return run(undefined);
 }
 
-const isComposite = (value: unknown): value is object =>
-  typeof value === "object" && value !== null;
-
-/** A codec sends its encoded side. A value that it cannot encode is written as if it were that. */
-function codecWriter(schema: Schema, def: PipeDef, writer: TranslateFor): Translate {
-  const write = writer(def.in);
-  const writeUnencoded = saysNothingOfInput(def.in) ? writer(def.out) : write;
-  return (value) => {
-    const encoded = runBounded(schema, value, { direction: "backward", async: false });
-    const hasFailed = encoded instanceof Promise || encoded.issues.length > 0;
-    return hasFailed ? writeUnencoded(value) : write(encoded.value);
-  };
+/** Runs a pipe's first stage on what the sender holds. Undefined if that fails. */
+export function runFirstStage(def: PipeDef, value: unknown): MaybePromise<RunResult | undefined> {
+  const result = parsed(def.in, reader(def.in)(inputWriter(def.in)(value)));
+  return andThen(result, (first) => (first?.issues.length === 0 ? first : undefined));
 }
 
 function comparable(_key: string, part: unknown): unknown {
-  if (typeof part === "bigint") return `${part}n`;
+  if (typeof part === "bigint") return String(part);
   return part instanceof Set || part instanceof Map ? [...part] : part;
 }
 
-/** What a schema makes of some JSON, as text to compare. Undefined if that cannot be known now. */
-function outcomeOf(schema: Schema, json: unknown): string | undefined {
-  const parsed = parsedNow(schema, reader(schema)(json));
-  return parsed && JSON.stringify([parsed.issues.length, parsed.value], comparable);
+/** A value as it is after a trip through JSON. Undefined if it cannot make one. */
+function asJson(value: unknown, replacer?: typeof comparable): unknown {
+  try {
+    return JSON.parse(JSON.stringify(value, replacer));
+  } catch {
+    return undefined;
+  }
+}
+
+/** What a receiver makes of some JSON, as a list of one item, or of none if it refuses it. */
+async function outcomeOf(schema: Schema, json: unknown): Promise<unknown[]> {
+  const result = await parsed(schema, reader(schema)(asJson(json)));
+  return result?.issues.length === 0 ? [asJson(result.value, comparable)] : [];
+}
+
+const isComposite = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null;
+
+/** Whether `got` equals `wanted`, apart from the parts in which a second run, `again`, differs. */
+function agrees(got: unknown, wanted: unknown, again: unknown): boolean {
+  if (!isComposite(wanted)) {
+    return got === wanted || (wanted !== again && typeof got === typeof wanted && got !== null);
+  }
+  if (!isComposite(got) || Array.isArray(got) !== Array.isArray(wanted)) return false;
+  return Object.keys({ ...wanted, ...got }).every((key) =>
+    agrees(ownValue(got, key), ownValue(wanted, key), ownValue(Object(again), key)),
+  );
+}
+
+/** The keys that lead to a field. One path serves for all the items of a list. */
+type Path = string[];
+
+/** The fields of some JSON, each before those inside it, with their values. */
+function* fieldsIn(json: unknown, path: Path = []): Generator<[Path, unknown]> {
+  if (Array.isArray(json)) for (const item of json) yield* fieldsIn(item, path);
+  if (!isObject(json)) return;
+  for (const [key, part] of Object.entries(json)) {
+    yield [[...path, key], part];
+    yield* fieldsIn(part, [...path, key]);
+  }
+}
+
+function changedAt(json: unknown, path: Path, change: Translate): unknown {
+  if (path.length === 0) return change(json);
+  if (Array.isArray(json)) return json.map((item) => changedAt(item, path, change));
+  if (!isObject(json)) return json;
+  const [first, ...rest] = path;
+  return mapValues(json, (part, key) => (key === first ? changedAt(part, rest, change) : part));
+}
+
+/** Whether the receiver would get the right result from some JSON. */
+type ArrivalTest = (json: unknown) => Promise<boolean>;
+
+/** Each try parses the whole value, so their number has a limit. */
+const mostPathsTried = 500;
+
+/**
+ * Drops each field that the receiver can do without, and sends `true` for one that it only tests.
+ * Undefined if there are too many fields to try.
+ */
+async function pared(whole: unknown, arrives: ArrivalTest): Promise<unknown> {
+  const paths = new Map([...fieldsIn(whole)].map(([path]) => [JSON.stringify(path), path]));
+  let json = whole;
+  let tried = 0;
+  let replaced: Path | undefined;
+  for (const path of paths.values()) {
+    if (replaced?.every((key, index) => key === path[index])) continue;
+    if (++tried > mostPathsTried) return undefined;
+    for (const change of [() => undefined, (part: unknown) => part && true]) {
+      const smaller = changedAt(json, path, change);
+      if (!(await arrives(smaller))) continue;
+      [json, replaced] = [smaller, path];
+      break;
+    }
+  }
+  return asJson(json);
+}
+
+/** Whether the fields of `json` hold no text or number that cannot be read in `result` too. */
+function showsNoMoreThan(result: unknown, json: unknown): boolean {
+  const shown = JSON.stringify(result);
+  return [...fieldsIn(json)]
+    .flatMap(([, part]) => [part].flat(Number.POSITIVE_INFINITY))
+    .filter((part) => typeof part === "string" || typeof part === "number")
+    .every((part) => shown.includes(JSON.stringify(String(part)).slice(1, -1)));
+}
+
+/** The JSON for what a first stage has made, and the schema that gets the pipe's result from it. */
+export interface WrittenResult {
+  json: unknown;
+  readBy: Schema;
 }
 
 /**
- * In `z.preprocess` only the second stage names anything, so the JSON is in its form. That is the
- * value trimmed, if the function makes the same of it as of the whole, or else what it makes.
+ * The writer for a narrowing pipe, which returns a promise. `trim` drops what the pipe does not
+ * name, without running it.
  */
-function preprocessWriter(schema: Schema, def: PipeDef, writer: TranslateFor): Translate {
-  const write = writer(def.out);
-  return oncePerValue((value) => {
-    const trimmed = write(value);
-    const prepared = parsedNow(def.in, value);
-    if (!prepared || prepared.value === value) return trimmed;
+export function narrowingWriter(
+  schema: Schema,
+  def: PipeDef,
+  writeResult: (made: unknown) => Promise<WrittenResult>,
+  trim: Translate,
+): Translate {
+  const withoutChecks = copyWithDef(schema, { checks: [] });
+  // `z.any()` names its whole input. A `z.preprocess` names only its result.
+  const namesInput = defOf(def.in).type !== "transform";
 
-    const result = write(prepared.value);
-    const wanted = outcomeOf(def.out, result);
-    // With an async second stage, every outcome is undefined, and the first form is taken.
-    const arrivesAsWanted = (json: unknown): boolean => outcomeOf(schema, json) === wanted;
-    if (isComposite(value)) return arrivesAsWanted(trimmed) ? trimmed : result;
-    // Text cannot be trimmed, but the object that the function reads from it can.
-    const forms = isComposite(result) ? [result, trimmed, value] : [trimmed, value];
-    return forms.find(arrivesAsWanted) ?? trimmed;
-  });
-}
+  /** Makes the test of whether some JSON gives the receiver what `first` does. */
+  function arrivalTest(value: unknown, first: RunResult, wanted: unknown[]): ArrivalTest {
+    const firstJson = asJson(first.value, comparable);
+    return async (json) => {
+      const got = await outcomeOf(withoutChecks, json);
+      if (got.length === 0 || agrees(got, wanted, wanted)) return got.length > 0;
 
-/** Whether one of the schemas refuses an object that lacks this key. */
-const requiresKey = (schemas: Schema[], key: string): boolean =>
-  schemas
-    .flatMap(facetsOf)
-    .map(defOf)
-    .some((def) =>
-      def.type === "object"
-        ? Object.hasOwn(def.shape, key) && !isOptionalInInput(def.shape[key] as Schema)
-        : def.type === "record" && listedValuesOf(def.keyType)?.has(key),
-    );
+      // The first stage may add the time, or a random id.
+      const again = await runFirstStage(def, value);
+      if (!again || agrees(asJson(again.value, comparable), firstJson, firstJson)) return false;
+      const other = await writeResult(again.value);
+      return agrees(got, wanted, await outcomeOf(other.readBy, other.json));
+    };
+  }
 
-/** The parts of `json` that `named` has too, and those that the first stage requires. */
-function keepNamed(json: unknown, named: unknown, firstStage: Schema[]): unknown {
-  if (json === named || (named !== undefined && firstStage.every(saysNothingOfInput))) return named;
-  const keep = (part: unknown, key: string | number): unknown =>
-    keepNamed(part, Object(named)[key], schemasAt(firstStage, key));
+  async function write(value: unknown): Promise<unknown> {
+    const first = await runFirstStage(def, value);
+    // A value that is at fault is for the check to report.
+    if (!first) return trim(value);
+    const { json: result, readBy } = await writeResult(first.value);
+    const wanted = await outcomeOf(readBy, result);
+    if (wanted.length === 0) return trim(value);
 
-  if (Array.isArray(json)) return json.map(keep);
-  if (!isObject(json) || json instanceof Date) return json;
-  const keptEntries = Object.entries(json).filter(
-    ([key]) => (isPlainObject(named) && Object.hasOwn(named, key)) || requiresKey(firstStage, key),
-  );
-  return Object.fromEntries(keptEntries.map(([key, part]) => [key, keep(part, key)]));
-}
+    const arrives = arrivalTest(value, first, wanted);
+    if (await arrives(result)) return result;
+    const asText = typeof value === "string" && isComposite(result) && JSON.stringify(result);
+    if (asText && (await arrives(asText))) return asText;
 
-export function pipeWriter(schema: Schema, def: PipeDef, writer: TranslateFor): Translate {
-  if (def.reverseTransform) return codecWriter(schema, def, writer);
+    const whole = asJson((namesInput ? inputWriter : writer)(schema)(value));
+    const least = (await arrives(whole)) ? await pared(whole, arrives) : undefined;
+    if (least !== undefined && (namesInput || showsNoMoreThan(result, least))) return least;
 
-  const write = writer(def.in);
-  // A transform names nothing, and may read whatever the stage before it lets through.
-  if (defOf(def.out).type === "transform") return write;
-  const isOpen = saysNothingOfInput(def.in);
-  if (changesValue(def.in)) return isOpen ? preprocessWriter(schema, def, writer) : write;
-  if (isOpen) return writer(def.out);
+    const trimmed = await trim(value);
+    if (await arrives(trimmed)) return trimmed;
+    throw new Unsendable();
+  }
 
-  // Both stages describe the same value.
-  return (value) => {
-    const json = write(value);
-    if (!isComposite(json)) return json;
-    return keepNamed(json, writer(def.out)(reader(def.in)(json)), [def.in]);
-  };
+  // What stands in for an absent value is decided around the pipe, at the receiver.
+  return (value) => (value === undefined ? value : write(value));
 }

@@ -4,6 +4,7 @@ import { z } from "zod";
 import { withCompiledParser } from "./compiled-parser.ts";
 import { select } from "./select.ts";
 import { checkToWire, fromWire } from "./wire.ts";
+import { convertedSchema } from "./wire-stages.ts";
 
 // Each case is built as three things at once: a schema, what a careless handler returns for it, with
 // "hidden" wherever the schema names nothing, and the JSON that must be sent.
@@ -86,8 +87,9 @@ const forms = {
 };
 
 /** The JSON for a value, which the receiver must also accept. */
-async function sent(schema, value) {
-  const result = await checkToWire(schema, value);
+async function sent(declared, value, prefersConverted = false) {
+  const result = await checkToWire(declared, value, prefersConverted);
+  const schema = result.isConverted ? convertedSchema(declared) : declared;
   expect(result.problems).toBeUndefined();
   const json = JSON.parse(JSON.stringify(result.value));
   await z.parseAsync(schema, fromWire(schema, json));
@@ -101,6 +103,7 @@ test("under any nesting of schemas, exactly what they name is sent", async () =>
       let [schema, value, json] = leaf;
       for (const name of names) [schema, value, json] = forms[name](schema, value, json);
       expect(await sent(withCompiledParser(schema), value), names.join()).toEqual(json);
+      expect(await sent(schema, value, true), names.join()).toEqual(json);
     }),
     { seed: 1, numRuns: 400 },
   );
@@ -116,6 +119,24 @@ const cases = [
   ["a fallback", open.catch(full), "bad", { a: 1 }],
   ["a fallback beside an async rule", open.refine(async () => true).catch(full), full, { a: 1 }],
   ["an overwrite", open.overwrite(() => full), { a: 1 }, { a: 1 }],
+  ["a catch that keeps its input", z.string().catch((caught) => caught.input), full, {}],
+  [
+    "a check that adds a key",
+    open.check(({ value }) => void Object.assign(value, full)),
+    full,
+    { a: 1 },
+  ],
+  ["a loose transform", z.looseObject(open.shape).transform(same).pipe(open), full, { a: 1 }],
+  [
+    "an option that an async rule refuses",
+    z.union([
+      z.object({ a: z.int().transform(same), hash: z.string() }).refine(async () => false),
+      open,
+    ]),
+    full,
+    { a: 1 },
+  ],
+  ["a caught preprocess", z.preprocess(same, z.string()).catch(""), full, {}],
   ["a caught transform", z.string().transform(same).catch(""), full, {}],
   ["a caught list", z.object({ at: millis }).catch({ at: day }), [full], []],
   ["a loose first stage", z.looseObject({}).pipe(open), full, { a: 1 }],
@@ -132,6 +153,12 @@ const cases = [
   ["a row made into a list", z.preprocess((v) => [v].flat(), z.array(open)), full, [{ a: 1 }]],
   ["a row made into its id", z.preprocess((v) => v.a ?? v, z.int()), full, 1],
   ["JSON text", z.preprocess(orParsed, open), JSON.stringify(full), { a: 1 }],
+  [
+    "JSON text that must be text",
+    z.preprocess((text) => JSON.parse(text), open),
+    JSON.stringify(full),
+    '{"a":1}',
+  ],
   ["a URL made into text", z.preprocess(String, z.string()), new URL("http://a/"), "http://a/"],
   ["a preprocess that counts", z.preprocess((n) => n + 1, z.int()), 1, 1],
   [

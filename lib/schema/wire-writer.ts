@@ -1,12 +1,11 @@
-// From values to JSON that holds only what the schema names. A writer cannot count on a later check
-// to refuse a value of the wrong type, since `.catch()` and `z.preprocess` accept any. So it
-// empties each object that it does not recognise.
+// From values to JSON, with only the fields that each object names. wire-input.ts builds on this for
+// a call's input, and wire-trimming.ts for an answer.
 
 import { util } from "zod/v4/core";
+import { runBounded } from "./bounded-schema.ts";
 import { isObject, isPlainObject, mapValues, ownValue } from "./objects.ts";
 import { containing, type Schema, wrapped } from "./structure.ts";
-import { distanceFrom, oncePerValue } from "./value-distance.ts";
-import { parsedNow, pipeWriter } from "./wire-pipes.ts";
+import { oncePerValue } from "./value-distance.ts";
 import { reader } from "./wire-reader.ts";
 import {
   builtOnFirstUse,
@@ -20,24 +19,28 @@ import {
   translateUnion,
   unchanged,
 } from "./wire-walk.ts";
-import { type Def, defOf, isDefaulted } from "./zod-internals.ts";
+import { type Def, defOf, isDefaulted, type RunResult } from "./zod-internals.ts";
 
-/** Stands for an instance of any class. No schema of a record takes it, as one would take `{}`. */
-class Instance {}
-
-/** A value with nothing in it, but still of its kind, for the check to report. */
-function emptied(value: unknown): unknown {
-  if (typeof value !== "object" || value === null || value instanceof Date) return value;
-  if (Array.isArray(value)) return [];
-  return isPlainObject(value) ? {} : new Instance();
+/** What a schema makes of a value, valid or not. Undefined if it throws or has to wait. */
+export function parsedNow(schema: Schema, value: unknown): RunResult | undefined {
+  try {
+    const result = runBounded(schema, value, {});
+    if (!(result instanceof Promise)) return result;
+    result.catch(() => {});
+  } catch {
+    // The real check runs the schema again, and reports it.
+  }
+  return undefined;
 }
 
-/** `.catch()` and `z.coerce` pass any value, so their result must be sent, and not the value. */
-const replacesValue = (def: Def): boolean =>
-  def.type === "catch" || ("coerce" in def && def.coerce === true);
+/** The encoded side of a codec's value. Undefined if it cannot be encoded. */
+export function encodedNow(codec: Schema, value: unknown): RunResult | undefined {
+  const encoded = runBounded(codec, value, { direction: "backward", async: false });
+  return encoded instanceof Promise || encoded.issues.length > 0 ? undefined : encoded;
+}
 
-/** Joins what the two sides of an intersection made of one value. */
-function mergeSides(left: unknown, right: unknown): unknown {
+/** Joins two forms of one value, such as the two sides of an intersection made of it. */
+export function mergeSides(left: unknown, right: unknown): unknown {
   if (Array.isArray(left) && Array.isArray(right)) {
     return left.map((item, index) => mergeSides(item, right[index]));
   }
@@ -47,13 +50,17 @@ function mergeSides(left: unknown, right: unknown): unknown {
   );
 }
 
-function objectWriter(def: Def & { type: "object" }): Translate {
-  const writers = Object.entries(def.shape).map(([key, field]) => [key, writer(field)] as const);
+function objectWriter(
+  def: Def & { type: "object" },
+  forPart: TranslateFor,
+  writeMisfit: Translate,
+): Translate {
+  const writers = Object.entries(def.shape).map(([key, field]) => [key, forPart(field)] as const);
   // A strict object has `never` for its other keys.
   const writeOther =
-    def.catchall && defOf(def.catchall).type !== "never" ? writer(def.catchall) : undefined;
+    def.catchall && defOf(def.catchall).type !== "never" ? forPart(def.catchall) : undefined;
   return (value) => {
-    if (!isObject(value)) return emptied(value);
+    if (!isObject(value)) return writeMisfit(value);
     const json: Record<string, unknown> = {};
     for (const [key, write] of writers) {
       const written = write(value[key]);
@@ -70,33 +77,6 @@ function objectWriter(def: Def & { type: "object" }): Translate {
   };
 }
 
-function recordWriter({ keyType, valueType, mode }: Def & { type: "record" }): Translate {
-  const write = writer(valueType);
-  // The usual record takes every key, and a check of each would double the time to write it.
-  const keyDef = defOf(keyType);
-  const takesAnyKey = keyDef.type === "string" && !keyDef.checks?.length && !("format" in keyDef);
-  const isOwnKey = (key: string): boolean =>
-    takesAnyKey || distanceFrom(keyType, key) === 0 || distanceFrom(keyType, Number(key)) === 0;
-
-  // A key of another kind stays for the check to refuse, and JSON leaves it out.
-  const writeOther: Translate = mode === "loose" ? unchanged : () => undefined;
-  return (value) =>
-    util.isPlainObject(value)
-      ? mapValues(value, (item, key) => (isOwnKey(key) ? write : writeOther)(item))
-      : emptied(value);
-}
-
-/** Writes a set or a map as a list. One that is given as a list already has its items trimmed. */
-function collectionWriter(kind: typeof Set | typeof Map, writeItem: Translate): Translate {
-  return (value) =>
-    value instanceof kind || Array.isArray(value) ? [...value].map(writeItem) : emptied(value);
-}
-
-function pairWriter({ keyType, valueType }: Def & { type: "map" }): Translate {
-  return (pair) =>
-    isPair(pair) ? [writer(keyType)(pair[0]), writer(valueType)(pair[1])] : emptied(pair);
-}
-
 const hasStrictObject = containing(
   (def) => def.type === "object" && !!def.catchall && defOf(def.catchall).type === "never",
 );
@@ -106,48 +86,27 @@ const refusesKeysOf = (option: Schema, value: unknown): boolean =>
   !!parsedNow(option, value)?.issues.some(({ code }) => code === "unrecognized_keys");
 
 /** Once trimmed, a value may fit a strict object that it was not meant for. So those come last. */
-function unionWriter(def: Def & { type: "union" }): Translate {
-  return translateUnion(def, writer, reader, (value) => {
-    const refusing = def.options.filter((option) => refusesKeysOf(option, value));
-    return [...def.options.filter((option) => !refusing.includes(option)), ...refusing];
-  });
+export function optionsFor({ options }: Def & { type: "union" }, value: unknown): Schema[] {
+  const refusing = options.filter((option) => refusesKeysOf(option, value));
+  return [...options.filter((option) => !refusing.includes(option)), ...refusing];
 }
 
-function writerByType(schema: Schema): Translate {
-  const def = defOf(schema);
-  switch (def.type) {
-    case "date":
-      return (value) => (value instanceof Date && value.toJSON()) || emptied(value);
-    case "bigint":
-    case "literal":
-      return (value) => (typeof value === "bigint" ? String(value) : emptied(value));
-    case "set":
-      return collectionWriter(Set, writer(def.valueType));
-    case "map":
-      return collectionWriter(Map, pairWriter(def));
-    case "array":
-    case "tuple": {
-      const write = translateList(def, writer, () => null);
-      return (value) => (Array.isArray(value) ? write(value) : emptied(value));
-    }
-    case "object":
-      return objectWriter(def);
-    case "record":
-      return recordWriter(def);
-    case "union":
-      return unionWriter(def);
-    case "intersection":
-      return oncePerValue((value) => mergeSides(writer(def.left)(value), writer(def.right)(value)));
-    case "pipe":
-      return pipeWriter(schema, def, writer);
-  }
+/** The schema of a pipe's input: its first stage, unless that only hands the value on. */
+const inputStageOf = (def: Def & { type: "pipe" }): Schema =>
+  !def.reverseTransform && ["transform", "unknown", "any"].includes(defOf(def.in).type)
+    ? def.out
+    : def.in;
 
-  const inner = wrapped(schema);
-  if (!inner) return saysNothingOfInput(schema) || def.type === "file" ? unchanged : emptied;
-  const write = writer(inner);
-  // The default of a transform is one of its results, which the receiver could not take as input.
-  if (def.type === "default" && !hasOneWayPipe(schema)) {
+function wrapperWriter(schema: Schema, write: Translate): Translate {
+  const def = defOf(schema);
+  if (def.type === "default") {
+    // The default of a transform is one of its results, which the receiver could not take as input.
+    if (hasOneWayPipe(schema)) return (value) => (value === undefined ? value : write(value));
     return (value) => write(value === undefined ? def.defaultValue : value);
+  }
+  // `.catch()` passes any value, so its result must be sent, and not the value.
+  if (def.type === "catch" && !hasPipe(schema)) {
+    return (value) => write((parsedNow(schema, value) ?? { value }).value);
   }
   // What an optional or a nullable takes by itself is not for the schema inside it to replace.
   if (def.type === "optional" && !isDefaulted(schema)) {
@@ -156,8 +115,72 @@ function writerByType(schema: Schema): Translate {
   return def.type === "nullable" ? (value) => (value === null ? value : write(value)) : write;
 }
 
-export const writer: TranslateFor = builtOnFirstUse((schema) => {
-  const write = writerByType(schema);
-  if (!replacesValue(defOf(schema)) || hasPipe(schema)) return write;
+function writerByType(schema: Schema, forPart: TranslateFor, writeMisfit: Translate): Translate {
+  const def = defOf(schema);
+  // A set or a map is written as a list, and may be given as one.
+  const collection =
+    (kind: typeof Set | typeof Map, writeItem: Translate): Translate =>
+    (value) =>
+      value instanceof kind || Array.isArray(value)
+        ? [...value].map(writeItem)
+        : writeMisfit(value);
+
+  switch (def.type) {
+    case "date":
+      return (value) => (value instanceof Date && value.toJSON()) || writeMisfit(value);
+    case "bigint":
+    case "literal":
+      return (value) => (typeof value === "bigint" ? String(value) : writeMisfit(value));
+    case "set":
+      return collection(Set, forPart(def.valueType));
+    case "map":
+      return collection(Map, (pair) =>
+        isPair(pair)
+          ? [forPart(def.keyType)(pair[0]), forPart(def.valueType)(pair[1])]
+          : writeMisfit(pair),
+      );
+    case "array":
+    case "tuple": {
+      const write = translateList(def, forPart, writeMisfit === unchanged ? unchanged : () => null);
+      return (value) => (Array.isArray(value) ? write(value) : writeMisfit(value));
+    }
+    case "object":
+      return objectWriter(def, forPart, writeMisfit);
+    case "record":
+      return (value) =>
+        util.isPlainObject(value) ? mapValues(value, forPart(def.valueType)) : writeMisfit(value);
+    case "union":
+      return translateUnion(def, forPart, reader, (value) => optionsFor(def, value));
+    case "intersection":
+      return oncePerValue((value) =>
+        mergeSides(forPart(def.left)(value), forPart(def.right)(value)),
+      );
+    case "pipe": {
+      const write = forPart(inputStageOf(def));
+      if (!def.reverseTransform) return write;
+      return (value) => write((encodedNow(schema, value) ?? { value }).value);
+    }
+  }
+
+  const inner = wrapped(schema);
+  if (inner) return wrapperWriter(schema, forPart(inner));
+  return saysNothingOfInput(schema) || def.type === "file" ? unchanged : writeMisfit;
+}
+
+/** Writes one level of a schema. `writeMisfit` serves for a value of another type than it takes. */
+export function writeLevel(
+  schema: Schema,
+  forPart: TranslateFor,
+  writeMisfit: Translate,
+): Translate {
+  const def = defOf(schema);
+  const write = writerByType(schema, forPart, writeMisfit);
+  // `z.coerce` passes any value, so its result must be sent.
+  if (!("coerce" in def && def.coerce)) return write;
   return (value) => write((parsedNow(schema, value) ?? { value }).value);
-});
+}
+
+/** Leaves alone what it does not recognise, for the schema to convert or refuse. */
+export const writer: TranslateFor = builtOnFirstUse((schema) =>
+  writeLevel(schema, writer, unchanged),
+);

@@ -2,25 +2,18 @@
 // or a bigint travels as text, a set or a map as an array. A reader goes from JSON to value, and a
 // writer the other way. Each is built once for a schema.
 
-import { type CheckResult, checkDecoded, checkValueAsync } from "./check-value.ts";
-import { andThen, type MaybePromise } from "./maybe-promise.ts";
+import { type CheckResult, checkValueAsync } from "./check-value.ts";
+import type { MaybePromise } from "./maybe-promise.ts";
+import type { Problem } from "./problem.ts";
 import { containing, type Schema } from "./structure.ts";
+import { checkAndWrite } from "./wire-input.ts";
+import { Unsendable } from "./wire-pipes.ts";
 import { itemReader } from "./wire-reader.ts";
-import { hasOneWayPipe, hasPipe, needsTranslation } from "./wire-walk.ts";
+import { convertedSchema, hasNarrowingPipe } from "./wire-stages.ts";
+import { convertingWriter, trimmingWriter } from "./wire-trimming.ts";
+import { needsTranslation } from "./wire-walk.ts";
 import { writer } from "./wire-writer.ts";
 import { checksOf } from "./zod-internals.ts";
-
-const hasFields = containing((def) => def.type === "object");
-
-/**
- * Parsing drops the fields that a schema does not name. It does not look into an object that comes
- * from a default, a `.catch()` or an `.overwrite()`.
- */
-const mayKeepUnnamedFields = containing(
-  (def) =>
-    ((def.type === "default" || def.type === "catch") && hasFields(def.innerType)) ||
-    (def.type !== "string" && checksOf(def).some(({ check }) => check === "overwrite")),
-);
 
 /** Turns parsed JSON into what the schema takes, ready for `checkValue`. The JSON is unchanged. */
 export const fromWire = (schema: Schema, json: unknown): unknown => itemReader(schema)(json);
@@ -31,26 +24,74 @@ export const fromWire = (schema: Schema, json: unknown): unknown => itemReader(s
  */
 export const toWire = (schema: Schema, value: unknown): unknown => writer(schema)(value);
 
+/** With `isConverted`, the receiver must be told to read the JSON by the `convertedSchema`. */
+export type WireAnswer = CheckResult<unknown> & { isConverted?: boolean };
+
+const hasFields = containing((def) => def.type === "object");
+
 /**
- * Checks a value that is about to be sent, and returns its {@link toWire} form. Returns a promise
- * only if an async rule or a transform ran.
+ * Parsing drops the fields that a schema does not name. It does not look into what comes from a
+ * default, a `.catch()` or an `.overwrite()`, nor at what a check of the app's own adds.
  */
-export function checkToWire(schema: Schema, value: unknown): MaybePromise<CheckResult<unknown>> {
+const mayKeepUnnamedFields = containing(
+  (def) =>
+    def.type === "catch" ||
+    (def.type === "default" && hasFields(def.innerType)) ||
+    (!["string", "number"].includes(def.type) &&
+      checksOf(def).some(({ check }) => check === "overwrite" || check === "custom")),
+);
+
+const checkTrimmed = (schema: Schema, value: unknown): MaybePromise<WireAnswer> =>
+  checkAndWrite(schema, value, trimmingWriter(schema));
+
+async function checkConverted(schema: Schema, value: unknown): Promise<WireAnswer> {
+  const json = await convertingWriter(schema)(value);
+  const converted = convertedSchema(schema);
+  const received = await checkValueAsync(converted, fromWire(converted, json));
+  return received.ok ? { ok: true, value: json, isConverted: true } : received;
+}
+
+const unsendable = (whole: unknown): Problem => ({
+  path: [],
+  value: whole,
+  whole,
+  rule: "unsendable",
+  message:
+    "Cannot be sent without fields that its schema does not name. " +
+    "Convert the value in the handler, and not in a z.preprocess or a pipe",
+  custom: false,
+  params: {},
+});
+
+async function checkInEitherForm(
+  schema: Schema,
+  value: unknown,
+  prefersConverted: boolean,
+): Promise<WireAnswer> {
+  const checks = [checkTrimmed, checkConverted];
+  for (const check of prefersConverted ? checks.reverse() : checks) {
+    try {
+      return await check(schema, value);
+    } catch (error) {
+      if (!(error instanceof Unsendable)) throw error;
+    }
+  }
+  return { ok: false, problems: [unsendable(value)] };
+}
+
+/**
+ * Checks an answer or a signal, and returns it as data for `JSON.stringify`. It is converted
+ * (wire-stages.ts) if the receiver prefers that, or if no other form would arrive right.
+ */
+export function checkToWire(
+  schema: Schema,
+  value: unknown,
+  prefersConverted = false,
+): MaybePromise<WireAnswer> {
   if (!needsTranslation(schema) && !mayKeepUnnamedFields(schema)) {
     return checkValueAsync(schema, value);
   }
-  if (!hasPipe(schema)) {
-    return andThen(checkValueAsync(schema, value), (result) =>
-      result.ok ? { ok: true, value: toWire(schema, result.value) } : result,
-    );
-  }
-
-  // Parsing would change the value, so what is checked is what the receiver will get.
-  const json = toWire(schema, value);
-  return andThen(checkValueAsync(schema, fromWire(schema, json)), (received) => {
-    if (received.ok) return { ok: true, value: json };
-    if (hasOneWayPipe(schema)) return received;
-    // The sender holds a codec's decoded side, so problems with that side say more.
-    return andThen(checkDecoded(schema, value), (decoded) => (decoded.ok ? received : decoded));
-  });
+  return hasNarrowingPipe(schema)
+    ? checkInEitherForm(schema, value, prefersConverted)
+    : checkTrimmed(schema, value);
 }

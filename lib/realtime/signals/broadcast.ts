@@ -57,6 +57,7 @@ export async function broadcast<Value extends Schema>(
   const text = JSON.stringify({
     topic: target?.topic ?? "",
     signal: result.value ?? null,
+    isConverted: result.isConverted,
   } satisfies SignalMessage);
   if (Buffer.byteLength(text) > mostSignalBytes) {
     const message =
