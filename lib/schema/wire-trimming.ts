@@ -1,6 +1,6 @@
-// The writers for answers, whose JSON holds only what the schema names. They cannot count on a later
-// check to refuse a value of the wrong type, since `.catch()` and `z.preprocess` accept any, so they
-// empty each object that they do not recognise. They return a promise if they had to wait.
+// The writers for answers, whose JSON holds only what the schema names. They cannot count on a
+// later check to refuse a value of the wrong type, since `.catch()` and `z.preprocess` accept any,
+// so they empty each object that they do not recognise. They return a promise if they had to wait.
 
 import { util } from "zod/v4/core";
 import { mayBeAsync } from "./check-value.ts";

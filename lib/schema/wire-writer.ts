@@ -1,5 +1,5 @@
-// From values to JSON, with only the fields that each object names. wire-input.ts builds on this for
-// a call's input, and wire-trimming.ts for an answer.
+// From values to JSON, with only the fields that each object names. wire-input.ts builds on this
+// for a call's input, and wire-trimming.ts for an answer.
 
 import { util } from "zod/v4/core";
 import { runBounded } from "./bounded-schema.ts";
