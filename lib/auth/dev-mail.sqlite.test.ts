@@ -31,4 +31,14 @@ test("/dev/mail and its mails answer only for a local host name", async () => {
       expect(await outcomes({ [name]: host }), host).toEqual(Array(2).fill([403, false]));
     }
   }
+  for (const forwarded of [
+    "host=example.com",
+    'for=1.2.3.4;Host="a.example:81"',
+    "host=localhost, host=a.example",
+  ]) {
+    expect(await outcomes({ forwarded }), forwarded).toEqual(Array(2).fill([403, false]));
+  }
+  for (const forwarded of ["for=127.0.0.1", 'host="[::1]:80";proto=http']) {
+    expect(await outcomes({ forwarded }), forwarded).toEqual(Array(2).fill([200, true]));
+  }
 });

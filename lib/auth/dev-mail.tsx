@@ -43,6 +43,10 @@ const MailPreview = ({ mail }: { mail: SentMail }): Markup => (
 /** Matches "localhost:8080", "app.localhost", "127.0.0.1" and "[::1]". */
 const localHost = /^(([\w-]+\.)*localhost\.?|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
 
+/** The hosts in a Forwarded header, such as `for=192.0.2.1;host="example.com:81", host=b`. */
+const hostsIn = (forwarded = ""): (string | undefined)[] =>
+  [...forwarded.matchAll(/(?:^|[;,\s])host="?([^";,\s]*)/gi)].map(([, host]) => host);
+
 /**
  * Another site can point a name of its own at this machine, and then read pages under that name
  * (DNS rebinding). A tunnel opens the server to everyone, and may name its host only as forwarded.
@@ -52,6 +56,7 @@ const onlyForLocalHost = middleware((ctx) => {
     new URL(ctx.hono.req.url).host,
     header(ctx, "host"),
     header(ctx, "x-forwarded-host"),
+    ...hostsIn(header(ctx, "forwarded")),
   ];
   if (hosts.every((host) => host === undefined || localHost.test(host))) return;
   throw httpError(403, "This page shows sign-in links, so open it at localhost.");

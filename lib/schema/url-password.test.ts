@@ -38,7 +38,22 @@ test("a password is masked wherever its URL stands, and however the text is then
   );
 });
 
-test("an address further on in a sentence does not make a port a password", () => {
-  const text = "See http://localhost:8080 or write to ann@example.com";
+test.each([
+  "See http://localhost:8080 or write to ann@example.com",
+  "http://localhost:8080/x is down, please tell bob@example.com",
+  "http://localhost:8080 is down, please tell bob@example.com",
+  "http://[::1]:8080/x is down, please tell bob@example.com",
+  "https://example.com is down: please tell bob@example.com",
+])("a later address does not make a password of what lies between: %s", (text) => {
   expect(maskPasswordInUrl(text)).toBe(text);
+});
+
+test.each([
+  [" postgres://u:pass word@h", " postgres://u:[secret]@h"],
+  ["postgres://u:12 monkeys@h", "postgres://u:[secret]@h"],
+  ["postgres://my user:pw@h", "postgres://my user:[secret]@h"],
+  ["postgres://u:12/ab@h", "postgres://u:[secret]@h"],
+  ['{"a":"amqp:\\/\\/u:hunter2@h"}', '{"a":"amqp:\\/\\/u:[secret]@h"}'],
+])("the password in %s is masked", (text, masked) => {
+  expect(maskPasswordInUrl(text)).toBe(masked);
 });

@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
 import {
   admin,
   doc,
@@ -46,6 +48,7 @@ const feature = {
     group("/loop", routes),
     // Hono's kind of middleware makes the response another way.
     group("/chain", { use: [(_c, next) => next()] }, routes),
+    get("/fetched/:port", (ctx) => fetch(`http://127.0.0.1:${ctx.params.port}`)),
     post("/cart", (ctx) => updateSession(ctx, { cart: 1 })),
     post("/leave", (ctx) => endSession(ctx).then(() => <p>Bye</p>)),
   ],
@@ -88,4 +91,12 @@ test("a stranger's answers and static pages may be stored", async () => {
   expect(await cachingOf(app.request("/loop/page"))).toBe("private, no-cache");
   expect(await cachingOf(app.request("/loop/json"))).toBeNull();
   expect(await cachingOf(ann.get("/about"))).toBe("no-cache");
+});
+
+test("a fetched response keeps its own caching only for a stranger", async () => {
+  await using upstream = createServer((_, response) => response.writeHead(200, ownHeaders).end());
+  await once(upstream.listen(0, "127.0.0.1"), "listening");
+  const path = `/fetched/${upstream.address().port}`;
+  expect(await cachingOf(ann.get(path))).toBe("private, no-store");
+  expect(await cachingOf(app.browser().get(path))).toBe("public, max-age=60");
 });
