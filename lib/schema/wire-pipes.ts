@@ -14,7 +14,16 @@ import { writer } from "./wire-writer.ts";
 import { copyWithDef, defOf, type RunResult } from "./zod-internals.ts";
 
 /** Thrown by a writer that has no JSON from which its receiver would get the right value. */
-export class Unsendable extends Error {}
+export class Unsendable extends Error {
+  override message =
+    "Cannot be sent without fields that its schema does not name. " +
+    "Convert the value in the handler, and not in a z.preprocess or a pipe";
+}
+
+/** Thrown for a value that fails a pipe, where the check of its JSON would not show that. */
+export class Refused extends Unsendable {
+  override message = "Did not pass the first stage of a pipe, or the second after it";
+}
 
 /** What a schema makes of a value, valid or not. Undefined if it throws. */
 export function parsed(schema: Schema, value: unknown): MaybePromise<RunResult | undefined> {
@@ -162,13 +171,22 @@ export function narrowingWriter(
     };
   }
 
+  /** A value that is at fault is for the check to report. */
+  async function writeInvalid(value: unknown): Promise<unknown> {
+    const trimmed = await trim(value);
+    if ((await outcomeOf(withoutChecks, trimmed)).length > 0) throw new Refused();
+    return trimmed;
+  }
+
   async function write(value: unknown): Promise<unknown> {
     const first = await runFirstStage(def, value);
-    // A value that is at fault is for the check to report.
-    if (!first) return trim(value);
+    // The function of a `z.preprocess` may count on the defaults that trimming fills in.
+    if (!first) return namesInput ? writeInvalid(value) : trim(value);
     const { json: result, readBy } = await writeResult(first.value);
     const wanted = await outcomeOf(readBy, result);
-    if (wanted.length === 0) return trim(value);
+    if (wanted.length === 0) return writeInvalid(value);
+    // Most values pass through as they are, and need no trial.
+    if (result === value && first.value === value && !isComposite(value)) return value;
 
     const arrives = arrivalTest(value, first, wanted);
     if (await arrives(result)) return result;

@@ -11,6 +11,7 @@ import { distanceFrom, distanceOfIssues, oncePerValue } from "./value-distance.t
 import {
   narrowingWriter,
   parsed,
+  Refused,
   runFirstStage,
   Unsendable,
   type WrittenResult,
@@ -72,15 +73,22 @@ function writeByOptions(
   closest: { json?: unknown; distance: number } = { distance: Number.POSITIVE_INFINITY },
 ): MaybePromise<unknown> {
   if (!option) return closest.json;
-  return andThen(trimmingWriter(option)(value), (json) =>
+  const judge = (json: unknown): MaybePromise<unknown> =>
     andThen(parsed(option, reader(option)(json)), (result) => {
       // A rule that throws is run again by the check, which reports it.
       const distance = result ? distanceOfIssues(result.issues) : 0;
       if (distance === 0) return json;
       const closer = distance < closest.distance ? { json, distance } : closest;
       return writeByOptions(others, value, closer);
-    }),
-  );
+    });
+
+  const written = trimmingWriter(option)(value);
+  if (!(written instanceof Promise)) return judge(written);
+  return written.then(judge, (error) => {
+    const hasAnother = others.length > 0 || "json" in closest;
+    if (!(error instanceof Refused && hasAnother)) throw error;
+    return writeByOptions(others, value, closest);
+  });
 }
 
 function unionWriter(def: Def & { type: "union" }): Translate {
@@ -157,7 +165,7 @@ export const convertingWriter: TranslateFor = builtOnFirstUse((schema) => {
 
   return async (value) => {
     const first = await runFirstStage(def, value);
-    if (!first) throw new Unsendable();
+    if (!first) throw new Refused();
     return convertingWriter(def.out)(first.value);
   };
 });

@@ -221,3 +221,17 @@ test("a recursive preprocess is not run twice as often at each level", async () 
   expect(await sent(node, value)).toEqual(json);
   expect(calls).toBeLessThan(1000);
 });
+
+test("trimming does not make a value pass that a first stage spoils or refuses", async () => {
+  const renamed = z
+    .any()
+    .transform(({ hash }) => ({ a: hash }))
+    .pipe(open.partial());
+  const refusing = z.custom(({ hash }) => !hash).pipe(open);
+  for (const schema of [renamed, refusing]) {
+    expect((await checkToWire(schema, full)).ok).toBe(false);
+    expect((await checkToWire(schema, full, true)).ok).toBe(false);
+    const other = z.object({ b: z.int() });
+    expect(await sent(z.union([schema, other]), { ...full, b: 2 })).toEqual({ b: 2 });
+  }
+});

@@ -4,7 +4,6 @@
 
 import { type CheckResult, checkValueAsync } from "./check-value.ts";
 import type { MaybePromise } from "./maybe-promise.ts";
-import type { Problem } from "./problem.ts";
 import { containing, type Schema } from "./structure.ts";
 import { checkAndWrite } from "./wire-input.ts";
 import { Unsendable } from "./wire-pipes.ts";
@@ -51,32 +50,23 @@ async function checkConverted(schema: Schema, value: unknown): Promise<WireAnswe
   return received.ok ? { ok: true, value: json, isConverted: true } : received;
 }
 
-const unsendable = (whole: unknown): Problem => ({
-  path: [],
-  value: whole,
-  whole,
-  rule: "unsendable",
-  message:
-    "Cannot be sent without fields that its schema does not name. " +
-    "Convert the value in the handler, and not in a z.preprocess or a pipe",
-  custom: false,
-  params: {},
-});
-
 async function checkInEitherForm(
   schema: Schema,
   value: unknown,
   prefersConverted: boolean,
 ): Promise<WireAnswer> {
-  const checks = [checkTrimmed, checkConverted];
-  for (const check of prefersConverted ? checks.reverse() : checks) {
+  const checks = prefersConverted ? [checkConverted, checkTrimmed] : [checkTrimmed, checkConverted];
+  let message = "";
+  for (const check of checks) {
     try {
       return await check(schema, value);
     } catch (error) {
       if (!(error instanceof Unsendable)) throw error;
+      message = error.message;
     }
   }
-  return { ok: false, problems: [unsendable(value)] };
+  const problem = { path: [], value, whole: value, rule: "unsendable", message };
+  return { ok: false, problems: [{ ...problem, custom: false, params: {} }] };
 }
 
 /**
