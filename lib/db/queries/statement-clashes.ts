@@ -12,6 +12,9 @@ import { readerOf, type Store } from "../store/store.ts";
 import { adaptStatement } from "./adapt-statement.ts";
 import { clashesOfRow, mostChecked, type WantedRow, withClashes } from "./clashes.ts";
 
+/** Each row costs a query for each key. */
+const mostInsertedRows = 1000;
+
 const countParams = (sql: string): number => keywordsOf(sql).split("?").length - 1;
 
 const placeOf = (tokens: SqlToken[], ...words: string[]): number =>
@@ -43,7 +46,7 @@ function insertedRows({ params }: Statement, tokens: SqlToken[]): WantedRow[] {
   const names = itemsOf(columns).map(unquote);
   const read = valueReader(params);
   const lists = until(rest, "returning").filter(({ text }) => text !== ",");
-  return lists.slice(0, mostChecked).map((list) => ({
+  return lists.slice(0, mostInsertedRows).map((list) => ({
     values: Object.fromEntries(itemsOf(list).map((item, place) => [names[place], read(item)])),
   }));
 }
@@ -92,6 +95,7 @@ async function findClashes(store: Store, info: DocInfo, statement: Statement): P
   const clashes: Clash[] = [];
   for (const [place, row] of rows.entries()) {
     clashes.push(...(await clashesOfRow(readerOf(store), info, row, rows.slice(0, place))));
+    if (clashes.length >= mostChecked) break;
   }
   return clashes;
 }

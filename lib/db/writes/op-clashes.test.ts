@@ -133,14 +133,81 @@ test("only fields that were sent are blamed, and the code reaches middleware", a
   await expect(app.browser().post("/other", { x: 1 })).toHaveStatus(500);
 });
 
-test("a value that the handler made from a field is that field's, and one of its own is not", async () => {
-  const form = z.object({ slug: z.string() });
-  const routes = [
-    post("/", { form, onInvalid }, (ctx) => submitTx(ctx, [op.put(team, { slug: "red" })])),
-  ];
-  await using app = await start(routes);
-  expect(await (await app.browser().post("/", { slug: "Réd!" })).json()).toEqual({ slug: taken });
-  await expect(app.browser().post("/", { slug: "blue" })).toHaveStatus(500);
+test("a lone field of the key's name is blamed, whatever became of its value", async () => {
+  const form = z.object({ slug: z.string().default("red") });
+  const putRed = (ctx) => submitTx(ctx, [op.put(team, { slug: "red" })]);
+  await using app = await start(
+    [post("/", { form, onInvalid }, putRed)],
+    [post("/api", { body: form }, putRed)],
+  );
+  for (const slug of ["Réd!", "Rouge & Co"]) {
+    expect(await (await app.browser().post("/", { slug })).json()).toEqual({ slug: taken });
+  }
+  const response = await app.request("/api", json({}));
+  expect([response.status, (await response.json()).errors[0].path]).toEqual([409, ["slug"]]);
+});
+
+test("of several rows the nearest is blamed, and the list if none stands out", async () => {
+  const form = z.object({ rows: z.array(z.object({ slug: z.string() })) });
+  const slugOf = ({ slug }) => ({ slug: slug.toLowerCase().replace(" ", "-").replace("ß", "ss") });
+  const insert = (ctx, rows = ctx.form.rows) => ctx.db.insert(team).values(rows);
+  const ways = {
+    plain: insert,
+    slugs: (ctx) => insert(ctx, ctx.form.rows.map(slugOf)),
+    upsert: (ctx) => insert(ctx).onConflictDoUpdate({ target: team.id, set: { slug: "x" } }),
+  };
+  await using app = await start([
+    post("/:how", { form, onInvalid }, (ctx) => ways[ctx.params.how](ctx)),
+  ]);
+  await insert(app, [{ slug: "post-2" }, { slug: "strasse" }]);
+  const many = Array.from({ length: 120 }, (_, index) => (index === 110 ? "red" : `s${index}`));
+
+  for (const [how, slugs, blamed] of [
+    ["plain", ["RED", "red"], "rows.1.slug"],
+    ["plain", many, "rows.110.slug"],
+    ["slugs", ["Post", "Post 2"], "rows.1.slug"],
+    ["slugs", ["Stra", "Straße"], "rows"],
+    ["upsert", ["free", "red"], "rows"],
+  ]) {
+    const sent = Object.fromEntries(slugs.map((slug, index) => [`rows.${index}.slug`, slug]));
+    const response = await app.browser().post(`/${how}`, sent);
+    expect([response.status, Object.keys(await response.json())]).toEqual([422, [blamed]]);
+  }
+});
+
+test("an error finds the row that was sent, also where the schema drops or moves rows", async () => {
+  const rows = z.array(z.object({ slug: z.string() }));
+  const filled = (list) => list.filter(({ slug }) => slug);
+  const next = { "": "fresh", fresh: "red", red: "last" };
+  const forms = {
+    filtered: [z.object({ rows: rows.transform(filled) }), "rows.8.slug"],
+    moved: [z.object({ rows: rows.transform(([a, b, c]) => [c, a, b]) }), "rows.8.slug"],
+    whole: [z.object({ rows }).transform((form) => ({ rows: filled(form.rows) })), "rows.8.slug"],
+    changed: [
+      z.object({ rows: z.array(z.object({ slug: z.string().transform((slug) => next[slug]) })) }),
+      "rows.5.slug",
+    ],
+    madeUp: [z.object({ rows: rows.transform(() => [{ slug: "red" }]) }), "rows"],
+  };
+  const handlers = {
+    clash: (ctx) => ctx.db.insert(team).values(ctx.form.rows),
+    own(ctx) {
+      const index = ctx.form.rows.findIndex(({ slug }) => slug === "red");
+      throw formError({ [`rows.${index}.slug`]: "No." });
+    },
+  };
+  const cases = Object.entries(forms).flatMap(([name, [form, blamed]]) =>
+    Object.entries(handlers).map(([how, run]) => ({ path: `/${name}/${how}`, form, run, blamed })),
+  );
+  await using app = await start(
+    cases.map(({ path, form, run }) => post(path, { form, onInvalid }, run)),
+  );
+  for (const { path, blamed } of cases) {
+    const last = path.includes("madeUp") ? "other" : "red";
+    const sent = { "rows.2.slug": "", "rows.5.slug": "fresh", "rows.8.slug": last };
+    const errors = await (await app.browser().post(path, sent)).json();
+    expect([path, Object.keys(errors)]).toEqual([path, [blamed]]);
+  }
 });
 
 test("keys of every kind are named, and a transaction that catches the clash goes on", async () => {

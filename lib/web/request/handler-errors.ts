@@ -7,18 +7,10 @@ import { BothyError } from "../../schema/error.ts";
 import type { Clash, DetailsByCode } from "../../schema/error-details.ts";
 import { isPlainObject } from "../../schema/objects.ts";
 import type { Problem } from "../../schema/problem.ts";
-import { pathAsSent } from "../../schema/sent-indexes.ts";
+import { schemasAt } from "../../schema/structure.ts";
 import { formError, inputError, messagesFor, type RefusalDetails } from "./input-errors.ts";
 import type { RequestCtx } from "./request-ctx.ts";
-
-/** A form or a body that has passed one schema. */
-export interface AcceptedInput {
-  source: "form" | "body";
-  /** What the schema was given. */
-  sent: unknown;
-  /** What the schema made of it. */
-  value: unknown;
-}
+import { type AcceptedInput, isSameOnceTidied, sentPathOf } from "./sent-rows.ts";
 
 /** An object within an input. */
 interface InputPart {
@@ -28,82 +20,92 @@ interface InputPart {
 
 const mostLevels = 32;
 const mostProblems = 100;
+const oneIsTaken = "One of these is already taken.";
 
-/** Yields each object in a checked value, outermost first. `sent` is the same part as it came. */
-function* partsWith(
-  fields: string[],
-  value: unknown,
-  sent: unknown,
-  path: PropertyKey[],
-): Generator<InputPart> {
-  if (path.length > mostLevels || typeof sent !== "object" || sent === null) return;
-  if (isPlainObject(value)) {
-    // A field that a transform added, or that the schema dropped, is not one of the input's.
-    const own = fields.filter((name) => Object.hasOwn(value, name) && Object.hasOwn(sent, name));
-    if (own.length > 0) yield { path, object: Object.fromEntries(own.map((n) => [n, value[n]])) };
-  } else if (!Array.isArray(value)) {
-    return;
+/** Returns the objects of an input that have any of these fields, each with only those. */
+function partsWith(fields: string[], input: AcceptedInput): InputPart[] {
+  const parts: InputPart[] = [];
+  const isDeclared = (path: PropertyKey[]): boolean =>
+    path.reduce(schemasAt, [input.schema]).length > 0;
+
+  function visit(value: unknown, sent: unknown, path: PropertyKey[]): void {
+    if (path.length > mostLevels) return;
+    if (isPlainObject(value)) {
+      // A field that a transform added, or that the schema dropped, is not one of the input's.
+      const own = fields
+        .filter((name) => Object.hasOwn(value, name))
+        .filter((name) => Object.hasOwn(Object(sent), name) || isDeclared([...path, name]));
+      const object = Object.fromEntries(own.map((name) => [name, value[name]]));
+      if (own.length > 0) parts.push({ path, object });
+    } else if (!Array.isArray(value)) {
+      return;
+    }
+    for (const [key, child] of Array.isArray(value) ? value.entries() : Object.entries(value)) {
+      if (typeof child === "object") visit(child, Object(sent)[key], [...path, key]);
+    }
   }
-  for (const [key, child] of Array.isArray(value) ? value.entries() : Object.entries(value)) {
-    if (typeof child === "object")
-      yield* partsWith(fields, child, Object(sent)[key], [...path, key]);
-  }
+  visit(input.value, input.sent, []);
+  return parts;
 }
 
-/** A document's own rules may have trimmed a text, or changed its case. */
-const tidied = (value: unknown): unknown =>
-  typeof value === "string" ? value.trim().toLowerCase() : value;
+/** What a text has in common with a slug of it, as "My Café" with "my-cafe". */
+const lettersOf = (value: unknown): unknown =>
+  typeof value === "string" ? value.normalize("NFKD").replace(/[^\p{L}\p{N}]/gu, "") : value;
 
-const isSameValue = (sent: unknown, taken: unknown): boolean =>
-  isDeepStrictEqual(tidied(sent), tidied(taken));
-
-const lettersOf = (text: string): string =>
-  text
-    .normalize("NFKD")
-    .toLowerCase()
-    .replace(/[^\p{L}\p{N}]/gu, "");
-
-/** Whether a handler could have made one value from the other, as "my-cafe" from "My Café". */
-function mayBeMadeFrom(sent: unknown, taken: unknown): boolean {
-  if (typeof sent !== "string" || typeof taken !== "string") return true;
-  const [left, right] = [lettersOf(sent), lettersOf(taken)];
-  return left.includes(right) || right.includes(left);
-}
-
-/**
- * Returns the parts of an input that a clash is about. A name may occur in several, as in rows, or
- * be that of a field which the handler filled in itself. The values tell.
- */
-function clashingParts(clash: Clash, { value, sent }: AcceptedInput): InputPart[] {
-  const parts = [...partsWith(clash.fields, value, sent, [])];
+/** Returns the parts that a clash is about, or none if the values do not tell. */
+function clashingParts(clash: Clash, parts: InputPart[]): InputPart[] {
+  if (parts.length === 1) return parts;
   const taken = valuesOfClash(clash);
-  const partsWhere = (fits: typeof isSameValue): InputPart[] =>
+  if (!taken) return [];
+  const partsWhere = (fits: (sent: unknown, taken: unknown) => boolean): InputPart[] =>
     parts.filter(({ object }) =>
-      Object.keys(object).every((name) => fits(object[name], taken?.[name])),
+      Object.keys(object).every((name) => fits(object[name], taken[name])),
     );
 
-  const same = partsWhere(isSameValue);
-  if (same.length > 0) return same;
-  // Of several that are only alike, no row can be singled out.
-  const alike = partsWhere(mayBeMadeFrom);
-  const isRow = ({ path }: InputPart): boolean => path.some((key) => typeof key === "number");
-  return alike.length === 1 ? alike : alike.filter((part) => !isRow(part)).slice(0, 1);
+  for (const fits of [isDeepStrictEqual, isSameOnceTidied]) {
+    const same = partsWhere(fits);
+    if (same.length > 0) return same;
+  }
+  const alike = partsWhere((left, right) => isSameOnceTidied(lettersOf(left), lettersOf(right)));
+  return alike.length === 1 ? alike : [];
+}
+
+/** Returns the path of what holds all these parts: for rows, their list. */
+function sharedPath(parts: InputPart[]): PropertyKey[] {
+  const first = parts[0]?.path ?? [];
+  const end = first.findIndex((key, level) => parts.some(({ path }) => path[level] !== key));
+  return end < 0 ? first : first.slice(0, end);
+}
+
+/** Yields the path in the checked value, and the message, of each place to blame for a clash. */
+function* placesToBlame(clash: Clash, parts: InputPart[]): Generator<[PropertyKey[], string]> {
+  const clashing = clashingParts(clash, parts);
+  if (clashing.length === 0 && parts.length > 0) yield [sharedPath(parts), oneIsTaken];
+
+  for (const { path, object } of clashing) {
+    const names = Object.keys(object);
+    const message = `This ${names.length > 1 ? "combination " : ""}is already taken.`;
+    for (const name of names) yield [[...path, name], message];
+  }
 }
 
 function takenProblems(clashes: Clash[], input: AcceptedInput): Problem[] {
   const problems = new Map<string, Problem>();
-  for (const clash of clashes) {
-    for (const { path: parent, object } of clashingParts(clash, input)) {
-      const entries = Object.entries(object);
-      const message = `This ${entries.length > 1 ? "combination " : ""}is already taken.`;
-      for (const [name, value] of entries) {
-        const path = pathAsSent(input.sent, [...parent, name]);
-        const key = path.join(".");
-        if (problems.has(key)) continue;
+  const seen = new Set<string>();
+  for (const ofOneKey of Map.groupBy(clashes, ({ fields }) => fields.join()).values()) {
+    const parts = partsWith(ofOneKey[0]?.fields ?? [], input);
+    for (const clash of ofOneKey) {
+      for (const [place, text] of placesToBlame(clash, parts)) {
+        if (seen.has(place.join("."))) continue;
+        seen.add(place.join("."));
+
+        const path = sentPathOf(input, place);
+        const message = path.length < place.length ? oneIsTaken : text;
+        const value = place.reduce((part: unknown, key) => Object(part)[key], input.value);
         // As a named refinement, it can be reworded by `messages.rules.unique`.
         const wording = { rule: "unique", message, custom: true, params: { code: "custom" } };
-        problems.set(key, { path, value, whole: input.value, ...wording });
-        if (problems.size === mostProblems) return [...problems.values()];
+        problems.set(path.join("."), { path, value, whole: input.value, ...wording });
+        if (seen.size === mostProblems) return [...problems.values()];
       }
     }
   }
@@ -132,14 +134,14 @@ function takenError(
   });
 }
 
-/** A handler counts rows as `ctx.form` has them, with the gaps closed. */
+/** A handler counts rows as `ctx.form` has them, which need not be as they were sent. */
 function withRowsAsSent(error: BothyError, inputs: AcceptedInput[]): BothyError {
   const { source, fields } = error.details as unknown as RefusalDetails;
   if (source !== "form") return error;
 
   const nameAsSent = (name: string): string =>
     inputs
-      .map(({ sent }) => pathAsSent(sent, name.split(".")).join("."))
+      .map((input) => sentPathOf(input, name.split(".")).join("."))
       .find((sentName) => sentName !== name) ?? name;
   const renamed = Object.entries(fields).map(([name, message]) => [nameAsSent(name), message]);
   const isSame = isDeepStrictEqual(renamed, Object.entries(fields));

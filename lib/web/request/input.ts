@@ -17,10 +17,11 @@ import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import type { Handler } from "../routing/route-types.ts";
 import { readForm, readJson, readQuery } from "./body.ts";
 import { formStateOf } from "./form-state.ts";
-import { type AcceptedInput, pointAtInput, refusalOf } from "./handler-errors.ts";
+import { pointAtInput, refusalOf } from "./handler-errors.ts";
 import { header } from "./headers.ts";
 import { type InputSource, inputError } from "./input-errors.ts";
 import type { FormEntries, RequestCtx } from "./request-ctx.ts";
+import type { AcceptedInput } from "./sent-rows.ts";
 
 /** The form field by which a form that is sent twice is known. Routes' schemas never see it. */
 export const onceField = "_once";
@@ -121,7 +122,7 @@ export function withInput(route: RouteInfo, handler: Handler): Handler {
       if (!result.ok) throw inputError(ctx, source, problemsAsSent(value, result.problems));
       inputs[source] = merges ? Object.assign({}, inputs[source], result.value) : result.value;
       if (source === "form" || source === "body") {
-        accepted.push({ source, sent: value, value: result.value });
+        accepted.push({ source, schema, sent: value, value: result.value });
       }
     }
     try {
