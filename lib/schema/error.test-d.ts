@@ -68,3 +68,12 @@ declare const error: Error;
 if (error instanceof BothyError && error.code === "E_CHECK_FAILED") {
   expectTypeOf(error.details.edge).toEqualTypeOf<"args" | "returns">();
 }
+
+// A plain BothyError fits wherever a caught one does.
+if (caught instanceof BothyError) {
+  let replaced = caught;
+  replaced = new BothyError("E_OWN", "");
+  replaced = made;
+  replaced.message.trim();
+}
+[caught].filter((one) => one instanceof BothyError).push(new BothyError("E_OWN", ""), made);

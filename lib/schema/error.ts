@@ -47,7 +47,9 @@ export class BothyError<
   override name = "BothyError";
   readonly code: Code;
   readonly status: number | undefined;
-  readonly details: Details;
+  // This is `Details`. Behind a condition, the compiler compares it in both directions, which lets
+  // a plain BothyError be assigned to a CaughtError.
+  readonly details: Details extends infer Same ? Same : never;
   /** @internal */
   declare readonly publicMessage?: string;
 
@@ -57,7 +59,7 @@ export class BothyError<
     this.code = code as Code;
     this.status = status;
     const empty = emptyDetailsOf(code);
-    this.details = (empty ? { ...empty, ...details } : details) as Details;
+    this.details = (empty ? { ...empty, ...details } : details) as typeof this.details;
     if (publicMessage !== undefined) this.publicMessage = publicMessage;
   }
 }
