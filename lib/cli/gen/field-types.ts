@@ -55,9 +55,10 @@ export const fieldTypes = {
     testValues: { first: '"2030-01-31T09:30Z"', second: '"2030-02-28T17:00Z"', invalid: '"soon"' },
   },
   email: {
-    zod: "z.email().max(254)",
+    // Plain z.email() refuses r&d@example.com, and type="email" rewrites some domains.
+    zod: "z.email({ pattern: z.regexes.unicodeEmail }).max(254)",
     control: "Field",
-    props: 'type="email"',
+    props: 'inputmode="email" autocapitalize="none"',
     testValues: {
       first: '"first@example.com"',
       second: '"second@example.com"',

@@ -1,3 +1,4 @@
+import { domainToUnicode } from "node:url";
 import {
   del,
   type FormState,
@@ -26,6 +27,9 @@ import { api, signals } from "../shared/api.ts";
 import { Button, Card, Field, Page } from "../ui.tsx";
 
 const nameOf = (person: User): string => person.name ?? person.email.replace(/@.*/, "");
+
+/** An international domain is stored in punycode, as "xn--…". */
+const addressOf = (person: User): string => person.email.replace(/(?<=@).*/, (domain) => domainToUnicode(domain));
 
 const Actions = ({ url }: { url: string }) => (
   <span class="flex shrink-0 gap-3">
@@ -89,7 +93,7 @@ const StatusForm = ({ values, errors, saved }: { saved?: boolean } & Partial<For
 const appPage = ({ user: me }: { user: User }, form?: FormState) => (
   <Page title="Chat">
     <h1 class="mt-4">Hello, {nameOf(me)}</h1>
-    <p class="mt-1 text-muted">Signed in as {me.email}</p>
+    <p class="mt-1 text-muted">Signed in as {addressOf(me)}</p>
     <div id="chat" data-user-id={me.id} class="mt-6 grid items-start gap-5 md:grid-cols-[1fr_19rem]">
       <Card title="Chat">
         <Composer />
