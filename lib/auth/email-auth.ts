@@ -32,7 +32,7 @@ import { type EmailAuthOptions, type SignInPages, withOptions } from "./options.
 import { reasons, type SignInReason } from "./reasons.ts";
 import { forgetPage } from "./return-path.ts";
 import { type Refusal, sendSignInMail } from "./send-sign-in-mail.ts";
-import { normalAddress } from "./users.ts";
+import { normalAddress, withUnicodeDomain } from "./users.ts";
 
 const optionNames = ["home", "pages", "mail", "createUser", "checkAddress"];
 
@@ -64,6 +64,12 @@ async function textFields(ctx: RequestCtx): Promise<Record<string, string>> {
   return Object.fromEntries(
     fields.filter((field): field is [string, string] => typeof field[1] === "string"),
   );
+}
+
+/** Returns the address for which this browser last asked for a mail, as a person writes it. */
+async function mailedAddress(ctx: RequestCtx): Promise<string | undefined> {
+  const attempt = await newestAttempt(ctx);
+  return attempt ? withUnicodeDomain(attempt.email) : undefined;
 }
 
 const redirectToFailure = (reason: SignInReason): Response =>
@@ -126,7 +132,7 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
       return refusal ? showFormAgain("signIn", fields.email, refusal) : redirect("/auth/sent/");
     }),
 
-    get("/sent/", async (ctx) => pages.sent({ email: (await newestAttempt(ctx))?.email })),
+    get("/sent/", async (ctx) => pages.sent({ email: await mailedAddress(ctx) })),
 
     post("/code", async (ctx) => {
       const fields = await textFields(ctx);
@@ -134,7 +140,7 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
       const outcome = code ? await tryCode(ctx, code) : "code-malformed";
       if (typeof outcome !== "string") return signInBy(ctx, outcome);
       if (outcome === "code-tries" || outcome === "code-expired") return redirectToFailure(outcome);
-      return showFormAgain("sent", (await newestAttempt(ctx))?.email, { reason: outcome });
+      return showFormAgain("sent", await mailedAddress(ctx), { reason: outcome });
     }),
 
     // A wrong code leaves this URL in the address bar, from where it may be opened again.
@@ -147,8 +153,7 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
       const attempt = await attemptOfLink(ctx, ctx.params.token);
       if (typeof attempt === "string") return redirectToFailure(attempt);
 
-      if (!isRealVisit(ctx)) return pages.confirm({});
-      if (isOwnAttempt(ctx, attempt)) return signInBy(ctx, attempt);
+      if (isRealVisit(ctx) && isOwnAttempt(ctx, attempt)) return signInBy(ctx, attempt);
 
       // So that this browser is known again if it sends the form twice.
       markBrowser(ctx);

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { op, transact } from "../db/index.ts";
+import { standIn } from "../outbound/stand-in.fixture.ts";
 import { redirect } from "../web/response/handler-results.ts";
 import { get, post } from "../web/routing/route-builders.ts";
 import {
@@ -33,13 +34,15 @@ test("a link, a code or a confirmation that comes twice gives one session, to th
     link: (browser, { link }) => browser.get(link),
     code: (browser, { code }) => browser.post("/auth/code", { code }),
     confirm: (browser, { link }) => browser.post(link, { email }),
+    prefetched: (browser, { link }) => browser.post(link, { email }),
   };
   for (const [name, use] of Object.entries(ways)) {
     const asked = await app.ask(email, app.browser(), { next: "/app/page" });
-    const browser = name === "confirm" ? app.browser() : asked.browser;
+    const browser = ["link", "code"].includes(name) ? asked.browser : app.browser();
     const stranger = app.browser();
     await stranger.get(asked.link);
     if (name === "confirm") await browser.get(asked.link);
+    if (name === "prefetched") await browser.get(asked.link, { headers: { purpose: "prefetch" } });
     const late = twin(app, browser);
 
     const both = await Promise.all([use(twin(other, browser), asked), use(browser, asked)]);
@@ -96,6 +99,40 @@ test("a second send is not told that a mail went which the first failed to send"
   const app = await startApp({ features });
   const send = () => app.browser().post("/auth/send", { email, _once: "same" });
   expect((await Promise.all([send(), send()])).map(({ status }) => status)).toEqual([422, 422]);
+});
+
+test("a second send gets the first's refusal, though the captcha's token is spent", async () => {
+  const passed = { json: { success: true, hostname: "localhost", action: "sign_in" } };
+  const { url } = await standIn(passed, { json: { success: false } });
+  const app = await startApp({
+    features: [emailAuth({ checkAddress: () => "Not today." })],
+    env: { TURNSTILE_SITE_KEY: "site", TURNSTILE_SECRET_KEY: "secret", TURNSTILE_URL: url },
+  });
+  const form = { email, _once: "same", "cf-turnstile-response": "token" };
+  const send = async (fields) => (await app.browser().post("/auth/send", fields)).text();
+  for (const page of await Promise.all([send(form), send(form)])) {
+    expect(page).toContain("Not today.");
+  }
+  expect(await send({ ...form, email: "b@example.com" })).toContain("robots");
+  passTime(31);
+  expect(await send(form)).toContain("robots");
+});
+
+test("submitOnce changes a cookie, and takes the same form again after half a minute", async () => {
+  const put = () => op.put(user, { email: `${Math.random()}@example.com`, joinedAt: op.now });
+  const routes = [post("/", async (ctx) => [await submitOnce(ctx, [put()])])];
+  const browser = (await startApp({ features: [{ routes }] })).browser();
+  const cookies = new Set();
+  for (const [seconds, writes] of [
+    [0, true],
+    [20, false],
+    [11, true],
+  ]) {
+    passTime(seconds);
+    expect(await (await browser.post("/", { _once: "same" })).json()).toEqual([writes]);
+    cookies.add(browser.cookies.get("bothy_once"));
+  }
+  expect(cookies.size).toBe(3);
 });
 
 test("submitOnce skips only a form that has been written, with the same values", async () => {

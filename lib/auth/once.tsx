@@ -11,6 +11,7 @@ import type { Markup } from "../html/markup.ts";
 import { withCtx } from "../system/render.ts";
 import type { Ctx } from "../system/system.ts";
 import { formTypes, mediaTypeOf, readForm } from "../web/request/body.ts";
+import { writeCookie } from "../web/request/cookies.ts";
 import { onceField } from "../web/request/input.ts";
 import { isRequest, type RequestCtx } from "../web/request/request-ctx.ts";
 import { deleteExpiredRows } from "../web/session/expired-rows.ts";
@@ -18,7 +19,8 @@ import { hashOf, randomSecret } from "../web/session/session-table.ts";
 
 /** What a mark's `hits` says of the first send. */
 const states = { running: 0, done: 1 };
-const submitWindowSeconds = 300;
+const submitWindowSeconds = 30;
+const sentCookie = "bothy_once";
 const pollMs = 100;
 
 const markIdOf = (key: string): string => hashOf(`bothy once ${key}`);
@@ -95,13 +97,18 @@ async function keyOfForm(ctx: RequestCtx): Promise<string | undefined> {
 
 /**
  * `submitTx` for a form with a {@link OnceField}. It writes nothing if that form was sent with the
- * same values in the last five minutes. Resolves to whether it wrote.
+ * same values in the last 30 seconds. Resolves to whether it wrote.
  *
  * @example await submitOnce(ctx, [op.put(order, ctx.form)]);
  */
 export async function submitOnce(ctx: Ctx, ops: readonly Op[]): Promise<boolean> {
   const opsAtCall = Array.from(ops, snapshotOf);
   const key = isRequest(ctx) ? await keyOfForm(ctx) : undefined;
+  if (key && isRequest(ctx)) {
+    // Chromium keeps even a no-store page for Back, used field and all, unless a cookie changes.
+    // The cookie is no part of the key: a second click can come while a redirect is being followed.
+    writeCookie(ctx, sentCookie, randomSecret(), submitWindowSeconds);
+  }
 
   // One transaction, so that a write which fails leaves no mark.
   return transact(ctx, async (tx) => {

@@ -109,16 +109,14 @@ interface MailRequest {
   browserSecret?: string;
 }
 
-/** Does all that follows the client's limit. */
+/** Does all that follows the client's limit and the captcha. */
 async function checkAndMail(ctx: RequestCtx, request: MailRequest): Promise<Refusal | undefined> {
   const { options, fields, email, browserSecret } = request;
-  // In this order a robot cannot use up someone else's allowance, and no paid service is called
-  // without a limit.
+  // In this order, and after the captcha, a robot cannot use up someone else's allowance, and no
+  // paid service is called without a limit.
   const allowances = mailAllowances(ctx, email);
   const refusal =
-    (await captchaRefusal(ctx, fields)) ??
-    (await limitRefusal(ctx, allowances.address)) ??
-    (await addressRefusal(ctx, options, email));
+    (await limitRefusal(ctx, allowances.address)) ?? (await addressRefusal(ctx, options, email));
   if (refusal) return refusal;
 
   const browser = markBrowser(ctx, browserSecret);
@@ -140,6 +138,24 @@ async function checkAndMail(ctx: RequestCtx, request: MailRequest): Promise<Refu
     await refundAllowance(ctx, allowances.address);
     return { reason: "mail-failed", status: 503 };
   }
+}
+
+/**
+ * A captcha's token is good for one check. So if a form passes that and is then refused, a mark
+ * lets its second send through to the same refusal.
+ */
+async function passCaptchaAndMail(
+  ctx: RequestCtx,
+  request: MailRequest,
+): Promise<Refusal | undefined> {
+  const passKey = JSON.stringify(["captcha", request.browserSecret, request.fields]);
+  if (!captchaOf(ctx) || (await wasDone(ctx, passKey))) return checkAndMail(ctx, request);
+
+  const failure = await captchaRefusal(ctx, request.fields);
+  if (failure) return failure;
+  const refusal = await checkAndMail(ctx, request);
+  if (refusal) await setMark(ctx, passKey, "done", repeatSeconds);
+  return refusal;
 }
 
 /** How long a second send waits for the first, whose process may have died. */
@@ -165,7 +181,7 @@ async function mailOnce(
 
     let isSent = false;
     try {
-      const refusal = await checkAndMail(ctx, { ...request, browserSecret: key });
+      const refusal = await passCaptchaAndMail(ctx, { ...request, browserSecret: key });
       isSent = refusal === undefined;
       return refusal;
     } finally {
@@ -199,5 +215,9 @@ export async function sendSignInMail(
   const request = { options, fields, email };
   const once = fields[onceField];
   if (once) return mailOnce(ctx, request, once);
-  return (await limitRefusal(ctx, mailAllowances(ctx, email).client)) ?? checkAndMail(ctx, request);
+  return (
+    (await limitRefusal(ctx, mailAllowances(ctx, email).client)) ??
+    (await captchaRefusal(ctx, fields)) ??
+    checkAndMail(ctx, request)
+  );
 }

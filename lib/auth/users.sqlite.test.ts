@@ -69,6 +69,20 @@ test("where the user's schema refuses a real address, so does the form, and the 
   expect(await who(await wider.signIn("r&d@example.com"))).toBe("r&d@example.com");
 });
 
+test("no mail goes to an address that only z.email() takes, if the user's schema does not", async () => {
+  const app = await startApp({ schema });
+  const response = await app.browser().post("/auth/send", { email: "ann@foo-.example" });
+  expect([response.status, app.mail]).toEqual([422, []]);
+});
+
+test("the page that asks for the code shows an international domain in its own script", async () => {
+  const app = await startApp({ schema });
+  const { browser } = await app.ask("ann@пример.рф");
+  for (const page of [await browser.get("/auth/sent/"), await browser.post("/auth/code", {})]) {
+    expect(await page.text()).toContain("ann@пример.рф");
+  }
+});
+
 test("each provider gets the address whole, with its domain in punycode", async () => {
   const mail = { to: `a${signs}@faß.example`, subject: "Hello", text: "Hello" };
   const expected = `a${signs}@xn--fa-hia.example`;

@@ -28,18 +28,21 @@ export function normalAddress(typed: string): string | undefined {
   return isValid && !encodedWord.test(email) ? email : undefined;
 }
 
+/** Turns "a@xn--bcher-kva.example" into "a@bücher.example". */
+export const withUnicodeDomain = (email: string): string =>
+  email.replace(/(?<=@).*xn--.*/, (name) => domainToUnicode(name) || name);
+
 /** The rule for a user's `email` that takes every address which can sign in. */
 const emailRule = "z.email({ pattern: z.regexes.html5Email })";
 
-/**
- * `z.email()` refuses some real addresses. If this is one, and the app's user could not hold it,
- * returns what the developer can do about that.
- */
+/** If the app's user could not hold an address, returns what the developer can do about that. */
 export async function schemaObjection(ctx: Ctx, email: string): Promise<string | undefined> {
-  if (z.regexes.email.test(email)) return undefined;
   const schema = infoOf(userTable(ctx)).fieldsByName.get("email")?.schema;
   if (!schema || (await checkValueAsync(schema, email)).ok) return undefined;
-  return `The address is valid, but the user's email in the schema refuses it. Use ${emailRule}.`;
+
+  // `z.email()` refuses some real addresses.
+  const advice = z.regexes.email.test(email) ? "" : ` If it is valid, use ${emailRule}.`;
+  return `The user's email in the schema refuses the address.${advice}`;
 }
 
 /** Returns the schema's table of users. Throws if there is none with a unique `email`. */
@@ -61,11 +64,10 @@ async function findUserId(ctx: Ctx, email: string): Promise<string | undefined> 
 
   // The app may have stored the address with capitals or a Unicode domain, as from an import. This
   // reads the whole table, but only for such an address or a newcomer.
-  const inUnicode = email.replace(/(?<=@).*xn--.*/, (name) => domainToUnicode(name) || name);
   const [row] = await ctx.db
     .select()
     .from(table)
-    .where(sql`lower(${table.email}) in (${email}, ${inUnicode})`)
+    .where(sql`lower(${table.email}) in (${email}, ${withUnicodeDomain(email)})`)
     .limit(1);
   return row?.id;
 }

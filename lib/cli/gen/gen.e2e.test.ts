@@ -145,7 +145,7 @@ test("in the production build, a person creates, corrects, edits and deletes wit
     number: "1.25",
     date: "2030-01-31",
     datetime: "2030-01-31T09:30",
-    email: "a@example.com",
+    email: "r&d@faß.example",
     url: "https://example.com/",
   };
   const shown = async () =>
@@ -250,7 +250,7 @@ test("the template's forms act once on a slow line, and work again after an erro
   expect(codes()).toHaveLength(2);
   await page.getByLabel("Code").fill(codes()[1]);
   await clickTwice(button("Sign in"));
-  await page.waitForURL("**/app");
+  await page.getByText("Signed in as ann@пример.рф").waitFor();
 
   const writes = [];
   page.on("request", (request) => request.method() !== "GET" && writes.push(request.method()));
@@ -271,4 +271,56 @@ test("the template's forms act once on a slow line, and work again after an erro
   await clickTwice(button("Sign out"));
   await page.getByText("Come on in").waitFor();
   expect([writes, page.faults]).toEqual([["POST", "POST", "POST", "DELETE", "POST"], []]);
+});
+
+test("htmx drops only a repeat of what is on its way, and renews the field of a form that stays", async () => {
+  const { app, url, browser } = await serve();
+  const page = await newPage(browser);
+  await signInByLink(page, app, url, "htmx@example.com");
+  const controls = `
+    <form hx-post="/held/note" hx-swap="none">
+      <input type="hidden" name="_once" value="first"><input name="note">
+    </form>
+    <button type="button" hx-post="/held/like" hx-swap="none">Like</button>
+    <form hx-post="/held/plus" hx-swap="none"><button type="submit">+1</button></form>`;
+  await page.route("**/app", async (route) => {
+    const response = await route.fetch();
+    const body = (await response.text()).replace("</main>", `${controls}</main>`);
+    await route.fulfill({ response, body });
+  });
+  const sent = [];
+  let line = Promise.withResolvers();
+  await page.route("**/held/*", async (route) => {
+    sent.push(`${route.request().url().split("/").at(-1)} ${route.request().postData() ?? ""}`);
+    await line.promise;
+    await route.fulfill({ status: 204 });
+  });
+  /** Holds back the answers during `act`. Returns what was sent, once all has been answered. */
+  async function sentBy(act) {
+    line = Promise.withResolvers();
+    await act();
+    line.resolve();
+    await page.waitForFunction(() => !document.querySelector(".htmx-request"));
+    return sent.splice(0);
+  }
+  async function send(...notes) {
+    for (const note of notes) {
+      await page.locator("[name=note]").fill(note);
+      await page.keyboard.press("Enter");
+    }
+  }
+  await page.goto(`${url}/app`);
+
+  expect(await sentBy(() => send("one", "one", "two"))).toEqual([
+    "note _once=first&note=one",
+    "note _once=first&note=two",
+  ]);
+  expect(await sentBy(() => send("two"))).toEqual([expect.stringMatching(/_once=\d.*note=two/)]);
+  expect(await sentBy(() => page.getByText("Like").dblclick())).toEqual(["like "]);
+  await page.getByText("+1").hover();
+  for (const clickCount of [1, 2]) {
+    const click = () => page.mouse.down({ clickCount }).then(() => page.mouse.up({ clickCount }));
+    expect(await sentBy(click)).toEqual(["plus "]);
+  }
+  expect(page.faults).toEqual([]);
 });

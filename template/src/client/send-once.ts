@@ -1,27 +1,24 @@
-// On a slow line people click twice. This file makes every form act once.
+// On a slow line people click twice. This file makes every form, and every htmx button, act once.
 
 /** How long to hold a plain form. Its page may stay, as after a download or the Stop button. */
 const holdMs = 10_000;
-
-/** The plain forms that are on their way, each with the event that sent it. */
-const sending = new Map<EventTarget | null, SubmitEvent>();
-/** The forms and delete buttons whose htmx request is on its way. */
-const requesting = new WeakSet<Element>();
 
 function ignore(event: Event): void {
   event.preventDefault();
   event.stopImmediatePropagation();
 }
 
-// After a quick answer, the second click would land on what has taken the button's place.
-function ignoreSecondClick(event: MouseEvent): void {
-  const button = (event.target as Element).closest("[type=submit], [hx-delete]");
-  if (button && (event.detail > 1 || requesting.has(button))) ignore(event);
+/** The values of a form as one text, to compare them. */
+function textOf(values: FormData): string {
+  return JSON.stringify([...values], (_, value) => (value instanceof File ? [value.name, value.size] : value));
 }
 
+// Plain forms: one that is on its way is not sent again, unless it has been edited.
+
+const sending = new Map<EventTarget | null, SubmitEvent>();
+
 function ignoreSecondSend(event: SubmitEvent): void {
-  const isOnItsWay = sending.get(event.target)?.submitter === event.submitter;
-  if (isOnItsWay || requesting.has(event.target as Element)) ignore(event);
+  if (sending.get(event.target)?.submitter === event.submitter) ignore(event);
 }
 
 function hold(event: SubmitEvent): void {
@@ -31,13 +28,61 @@ function hold(event: SubmitEvent): void {
   setTimeout(() => sending.get(form) === event && sending.delete(form), holdMs);
 }
 
-addEventListener("click", ignoreSecondClick, { capture: true });
 addEventListener("submit", ignoreSecondSend, { capture: true });
 addEventListener("submit", hold);
 addEventListener("input", ({ target }) => sending.delete((target as HTMLInputElement).form));
 addEventListener("pagehide", () => sending.clear());
 
-document.addEventListener("htmx:before:request", ({ detail: { ctx } }) => {
-  if (ctx.request.method !== "GET") requesting.add(ctx.sourceElement);
+// htmx: a request is dropped if its element has the same one on its way. `hx-sync` opts out.
+
+const contentByRequest = new WeakMap<object, string>();
+const onItsWay = new WeakMap<Element, string | undefined>();
+
+document.addEventListener("htmx:config:request", (event) => {
+  const { request, sourceElement, sourceEvent } = event.detail.ctx;
+  const isByHand = sourceEvent?.type === "click" || sourceEvent?.type === "submit";
+  if (!isByHand || request.method === "GET" || sourceElement.hasAttribute("hx-sync")) return;
+
+  const content = request.action + textOf(request.body as FormData);
+  contentByRequest.set(request, content);
+  if (onItsWay.get(sourceElement) === content) event.preventDefault();
 });
-document.addEventListener("htmx:finally:request", ({ detail: { ctx } }) => requesting.delete(ctx.sourceElement));
+document.addEventListener("htmx:before:request", ({ detail: { ctx } }) => {
+  onItsWay.set(ctx.sourceElement, contentByRequest.get(ctx.request));
+});
+document.addEventListener("htmx:finally:request", ({ detail: { ctx } }) => onItsWay.delete(ctx.sourceElement));
+
+// After a quick answer, the second click of two lands on what has taken the button's place: an emptied form, or the
+// next row's Delete. It counts only if it repeats a form with nothing to fill in, such as "+1".
+
+const writingForms = "[method=post i], [hx-post], [hx-put], [hx-patch], [hx-delete]";
+let lastClicked: string | undefined;
+
+function ignoreSecondClick(event: MouseEvent): void {
+  const button = (event.target as Element).closest<HTMLButtonElement>("[type=submit], [hx-delete]");
+  if (button?.hasAttribute("hx-delete") && event.detail > 1) ignore(event);
+  const form = button?.form;
+  if (!form?.matches(writingForms)) return;
+
+  const addresses = ["action", "hx-post", "hx-put", "hx-patch", "hx-delete"].map((name) => form.getAttribute(name));
+  const clicked = addresses.join() + textOf(new FormData(form));
+  const hasFields = form.querySelector("input:not([type=hidden], [type=submit]), select, textarea") !== null;
+  if (event.detail > 1 && (hasFields || clicked !== lastClicked)) ignore(event);
+  else lastClicked = clicked;
+}
+
+addEventListener("click", ignoreSecondClick, { capture: true });
+
+// A form that is still there once it has been answered is a new one, and its <OnceField /> must tell the server so.
+
+function renewOnceFields(within: ParentNode | null): void {
+  for (const field of within?.querySelectorAll<HTMLInputElement>("input[name=_once]") ?? []) {
+    field.value = crypto.getRandomValues(new Uint32Array(8)).join("-");
+  }
+}
+
+document.addEventListener("htmx:after:request", ({ detail: { ctx } }) => {
+  const isLeaving = ctx.response?.headers.has("hx-redirect");
+  if (ctx.request.method !== "GET" && !isLeaving) renewOnceFields(ctx.sourceElement.closest("form"));
+});
+addEventListener("pageshow", ({ persisted }) => persisted && renewOnceFields(document));
