@@ -19,10 +19,12 @@ function loggerFor(sys: System, systems: readonly System[]): Logger {
   });
 }
 
-function fieldsFor(thrown: unknown): object {
+function fieldsFor(thrown: unknown, asText: () => string): object {
   if (thrown instanceof Error) return { err: thrown };
-  // JSON would leave out undefined, a symbol and a function.
-  return { thrown: typeof thrown === "object" ? thrown : String(thrown) };
+  // JSON would leave out undefined, a symbol and a function, and write a Map or a Response as {}.
+  if (typeof thrown !== "object") return { thrown: String(thrown) };
+  const isPlain = thrown === null || Array.isArray(thrown) || thrown.constructor === Object;
+  return { thrown: isPlain ? thrown : asText() };
 }
 
 /** Logs the error once, with the secrets of all these systems hidden. */
@@ -37,14 +39,14 @@ export function logStrayError(
 
   const sys = systems.find(({ log }) => log.isLevelEnabled(level));
   if (!sys) {
-    // Even with the log turned off, a process must not end without saying why.
-    if (level === "fatal") console.error(`${message}\n${asText()}`);
+    // Even with the log turned off, a process must not fail without saying why.
+    console.error(`${message}\n${asText()}`);
     return;
   }
 
   const log = loggerFor(sys, systems);
   try {
-    log[level](fieldsFor(thrown), message);
+    log[level](fieldsFor(thrown, asText), message);
   } catch {
     // pino cannot take a frozen error, for one, or a getter that throws.
     log[level]({ thrown: asText() }, message);

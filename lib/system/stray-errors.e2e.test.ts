@@ -37,10 +37,11 @@ function launch(scenario, settings = {}) {
     logged: (level) =>
       app.output.split("\n").filter((line) => line.startsWith(`{"level":"${level}"`)),
     printed: (text) => expect.poll(() => app.output).toContain(text),
-    async get(path) {
+    async fetch(path, init) {
       await app.printed("ready ");
-      return (await fetch(/ready (\S+)/.exec(app.output)[1] + path)).json();
+      return fetch(/ready (\S+)/.exec(app.output)[1] + path, init);
     },
+    get: async (path) => (await app.fetch(path)).json(),
     /** Starts a request, and returns the function that lets it finish. */
     async holdRequest() {
       const answer = app.get("/slow");
@@ -60,6 +61,7 @@ test("a rejection with any value is logged, and the process goes on", async () =
   const app = launch("serve");
   const count = await app.get("/reject");
   await expect.poll(() => app.logged("error").length).toBe(count);
+  expect(app.output).toContain("'in a map' => '[secret]'");
   expect(await app.get("/healthz")).toEqual({ status: "ok" });
   app.child.kill();
   expect(await app.exited).toBe(0);
@@ -122,6 +124,26 @@ test("an app's own handler decides whether the process goes on", async () => {
   expect(await app.exited).toBe(0);
 });
 
+test("an app's only handler of exceptions gets each rejection too, as an error", async () => {
+  const app = launch("own handler");
+  const count = await app.get("/reject");
+  await expect.poll(() => app.output.match(/handled unhandledRejection true/g)?.length).toBe(count);
+});
+
+test.each([
+  ["default", "HEAD"],
+  ["default", "GET"],
+  ["bytes", "HEAD"],
+  ["transform", "HEAD"],
+])("writes to a %s stream that %s left are logged once, and stop nothing", async (kind, method) => {
+  const app = launch("serve");
+  await (await app.fetch(`/fed/${kind}`, { method })).body?.cancel();
+  await expect.poll(() => app.get("/failed-writes")).toBeGreaterThan(30);
+  app.child.kill();
+  expect(await app.exited).toBe(0);
+  expect(app.logged("error")).toEqual([expect.stringContaining("cancel()")]);
+});
+
 test("an output that has been closed ends the process", async () => {
   const app = launch("serve");
   await app.printed("ready ");
@@ -146,6 +168,16 @@ test("a script that ends because its work was rejected exits with 1", async () =
   const app = launch("script");
   expect(await app.exited).toBe(1);
   expect(app.logged("error").join()).toContain("Bad key [secret]");
+});
+
+test.each([
+  ["script that stops", {}, 1],
+  ["script that stops", { LOG_LEVEL: "silent" }, 1],
+  ["script that stops, and listens", {}, 0],
+])("after a rejection, a %s %j exits with %i", async (scenario, settings, code) => {
+  const app = launch(scenario, settings);
+  expect(await app.exited).toBe(code);
+  expect(app.output).toContain("Bad key [secret]");
 });
 
 test("a stop removes the listeners", async () => {

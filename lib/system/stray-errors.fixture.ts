@@ -3,6 +3,10 @@
 import { once } from "node:events";
 import { type Component, get, startSystem, stopSystem, useConfig, useServer } from "../index.ts";
 
+interface Controller {
+  enqueue(chunk: Uint8Array<ArrayBuffer>): void;
+}
+
 const [, , scenario] = process.argv;
 const secret = process.env.APP_SECRET as string;
 const otherSecret = crypto.randomUUID();
@@ -32,6 +36,7 @@ const oddValues = [
   Object.assign(Object.create(null), { secret }),
   { toJSON: fail },
   circular(),
+  new Map([["in a map", secret]]),
   revokedProxy(),
   Symbol(secret),
   secret,
@@ -46,7 +51,25 @@ function throwSoon(thrown: unknown): void {
   });
 }
 
+/** Streams that are fed from a timer, and take no notice of being cancelled. */
+const fedStreams: Record<string, (start: (out: Controller) => void) => ReadableStream> = {
+  default: (start) => new ReadableStream({ start }),
+  bytes: (start) => new ReadableStream({ type: "bytes", start }),
+  transform: (start) => new TransformStream({ start }).readable,
+};
+let failedWrites = 0;
+
+function feed(out: Controller): void {
+  setInterval(() => {
+    failedWrites++;
+    out.enqueue(new Uint8Array(1));
+    failedWrites--;
+  }, 1);
+}
+
 const apiRoutes = [
+  ...Object.entries(fedStreams).map(([kind, make]) => get(`/fed/${kind}`, () => make(feed))),
+  get("/failed-writes", () => failedWrites),
   get("/slow", async () => {
     console.log("slow began");
     await once(process.stdin, "data");
@@ -73,7 +96,11 @@ const useTrouble: Component = (sys) => {
 const events = ["uncaughtException", "uncaughtExceptionMonitor", "unhandledRejection", "SIGTERM"];
 const countListeners = (): string => events.map((event) => process.listenerCount(event)).join();
 
-if (scenario === "own handler") process.on("uncaughtException", () => console.log("handled"));
+if (scenario === "own handler") {
+  process.on("uncaughtException", (error, origin) => {
+    console.log(`handled ${origin} ${Error.isError(error)}`);
+  });
+}
 if (scenario === "throw on signal") process.on("SIGTERM", () => setImmediate(fail));
 if (scenario === "two systems") {
   await startSystem({ ...app, env: { APP_SECRET: otherSecret } }, [useConfig, useFarewell]);
@@ -83,6 +110,12 @@ if (scenario === "stop") {
   const before = countListeners();
   await stopSystem(await startSystem(app, [useConfig]));
   console.log(`listeners restored: ${countListeners() === before}`);
+} else if (scenario?.startsWith("script that stops")) {
+  if (scenario.endsWith("listens")) process.on("unhandledRejection", () => {});
+  const sys = await startSystem(app, [useConfig]);
+  void Promise.resolve().then(fail);
+  await new Promise(setImmediate);
+  await stopSystem(sys);
 } else if (scenario === "script") {
   void startSystem(app, [useConfig]).then(fail);
 } else {

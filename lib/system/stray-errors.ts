@@ -6,6 +6,11 @@
 // always there, each would leave the exit to the other.
 
 import { AsyncLocalStorage } from "node:async_hooks";
+import {
+  closedStreamAdvice,
+  isClosedStreamError,
+  reportClosedStream,
+} from "./closed-stream-errors.ts";
 import { exitAfter } from "./exit-after.ts";
 import { runComponents, stopSystem } from "./lifecycle.ts";
 import { logStrayError } from "./log-stray-error.ts";
@@ -22,7 +27,6 @@ interface GuardedSystem {
 const guarded = new Set<GuardedSystem>();
 const guardedSystems = (): System[] => [...guarded].map(({ sys }) => sys);
 let isCrashing = false;
-let hasStrayRejection = false;
 
 /** What the other components get for their stops, after requests and jobs have had their time. */
 const spareStopSeconds = 2;
@@ -70,15 +74,38 @@ export function crash(thrown: unknown): void {
   }, limitSeconds * 1000).unref();
 }
 
+function logClosedStream(thrown: unknown): void {
+  reportClosedStream(() => logStrayError(guardedSystems(), "error", thrown, closedStreamAdvice));
+}
+
 function onException(thrown: unknown): void {
   const divert = divertedErrors.getStore();
-  if (process.listenerCount("uncaughtException") > 0) {
-    // The app has a handler of its own, which decides whether the process goes on.
-    if (!divert) logException("error", thrown, "An exception was not caught");
+  const isHarmless = isClosedStreamError(thrown);
+  const hasOwnHandler =
+    process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback();
+
+  if (!hasOwnHandler) {
+    // Node looks for a listener next, and exits at once if there is none.
+    process.once("uncaughtException", divert ?? (isHarmless ? logClosedStream : crash));
     return;
   }
-  // Node looks for a listener next, and exits at once if there is none.
-  process.once("uncaughtException", divert ?? crash);
+  // The app's handler decides whether the process goes on.
+  if (divert) return;
+  if (isHarmless) logClosedStream(thrown);
+  else logException("error", thrown, "An exception was not caught");
+}
+
+/** A script whose work was rejected must not report success. `process.exit` does not call this. */
+function failOnceOutOfWork(): void {
+  process.exitCode ||= 1;
+}
+
+/** Does as Node would if we did not listen for rejections, so that an error tracker gets them. */
+function passToExceptionListeners(reason: unknown): void {
+  const error = Error.isError(reason)
+    ? reason
+    : new Error("A promise was rejected with a value that is not an error.", { cause: reason });
+  (process as NodeJS.EventEmitter).emit("uncaughtException", error, "unhandledRejection");
 }
 
 function onRejection(reason: unknown): void {
@@ -87,26 +114,31 @@ function onRejection(reason: unknown): void {
     divert(reason);
     return;
   }
-  hasStrayRejection = true;
+  if (isClosedStreamError(reason)) {
+    logClosedStream(reason);
+    return;
+  }
   const message = "A promise was rejected, and nothing handled it. Is an await missing?";
   logStrayError(guardedSystems(), "error", reason, message);
-}
 
-/** A script whose work was rejected before it could stop its system must not report success. */
-function onOutOfWork(): void {
-  if (hasStrayRejection) process.exitCode ||= 1;
+  const appListensToo = process.listenerCount("unhandledRejection") > 1;
+  if (appListensToo) return;
+  if (process.listenerCount("uncaughtException") > 0) {
+    passToExceptionListeners(reason);
+  } else if (process.listenerCount("beforeExit", failOnceOutOfWork) === 0) {
+    // It stays after the systems have stopped.
+    process.on("beforeExit", failOnceOutOfWork);
+  }
 }
 
 const listeners = Object.entries({
   uncaughtExceptionMonitor: onException,
   unhandledRejection: onRejection,
-  beforeExit: onOutOfWork,
 });
 
 /** Returns the function that undoes this. */
 function guard(system: GuardedSystem): () => void {
   if (guarded.size === 0) {
-    hasStrayRejection = false;
     for (const [event, listener] of listeners) process.on(event, listener);
   }
   guarded.add(system);
