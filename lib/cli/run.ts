@@ -2,8 +2,10 @@ import { existsSync } from "node:fs";
 import { useListeners, useQueues, useTasks } from "../jobs/index.ts";
 import { BothyError } from "../schema/error.ts";
 import { newSystem } from "../start.ts";
-import { runComponents, stopSystem } from "../system/lifecycle.ts";
+import { stopSystem } from "../system/lifecycle.ts";
 import type { Paths } from "../system/paths.ts";
+import { withoutSecrets } from "../system/secrets.ts";
+import { runGuarded } from "../system/stray-errors.ts";
 import { useServer } from "../web/server.ts";
 import { loadApp } from "./app-loader/load-app.ts";
 import { userPath } from "./support/terminal.ts";
@@ -36,9 +38,11 @@ export async function run([typedPath, ...args]: string[], paths: Paths): Promise
   const components = loaded.components.filter(
     (component) => !skippedComponents.includes(component),
   );
-  const sys = await runComponents(newSystem(loaded.app), components);
+  const sys = await runGuarded(newSystem(loaded.app), components);
   try {
     await script(sys, args);
+  } catch (error) {
+    throw withoutSecrets(sys, error);
   } finally {
     await stopSystem(sys);
   }

@@ -98,6 +98,27 @@ test("a script given to run can start a system of its own", async () => {
   expect(started(output)).toEqual(["import", "before", "script", "main"]);
 });
 
+test.each(["throw error", "void Promise.reject(error)", "setTimeout(() => { throw error; })"])(
+  "a script given to run fails with its secrets masked: %s",
+  async (failure) => {
+    write(
+      project,
+      "failing.ts",
+      `export default async (ctx) => {
+        const error = new Error("Bad key " + ctx.config.APP_SECRET);
+        ${failure};
+        await new Promise((resolve) => setTimeout(resolve, 10));
+      };`,
+    );
+    const APP_SECRET = crypto.randomUUID();
+    const { code, output } = await attempt(project, ["./task", "run", "failing.ts"], {
+      APP_SECRET,
+    });
+    expect([code, output]).toEqual([1, expect.stringContaining("Bad key [secret]")]);
+    expect(output).not.toContain(APP_SECRET);
+  },
+);
+
 test.each(["dev", "start"])("%s holds the system of src/main.ts, and no other", async (command) => {
   if (command === "start") {
     expect(started(await succeed(project, ["./task", "build"]))).toEqual(["import", "before"]);
