@@ -14,6 +14,8 @@ export interface SwaggerUiOptions {
 
 /** Matches a path that starts with "/" and has no parameter, wildcard, query or fragment. */
 const plainPath = /^\/[^:*?#]*$/;
+/** Matches what a browser or the router would not take as it is written. */
+const rewrittenPart = /[%{}\\\p{Cc}]|\/\/|\/\.\.?(\/|$)/u;
 
 const jsonValue = z.json();
 const option = z
@@ -24,7 +26,14 @@ const option = z
   );
 
 const swaggerUiSchema = z.strictObject({
-  path: z.string().regex(plainPath, 'Must start with "/" and have no parameters.').optional(),
+  path: z
+    .string()
+    .regex(plainPath, 'Must start with "/" and have no parameters.')
+    .refine(
+      (path) => !rewrittenPart.test(path),
+      'Must be a plain path, with no "%", braces, backslash, "//" or segment of dots.',
+    )
+    .optional(),
   options: z.record(z.string(), option).optional(),
 });
 

@@ -2,6 +2,7 @@
 // whatever is malformed or declared twice.
 
 import type { Child } from "../../html/markup.ts";
+import { BothyError } from "../../schema/error.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import { isZodSchema } from "../../schema/zod-internals.ts";
 import { type Feature, featureError, featureLabel } from "../../system/feature.ts";
@@ -199,6 +200,13 @@ function signatureOf(route: RouteInfo): string {
   return `${httpMethodOf(route)} ${segmentsOf(route.path).map(withoutName).join("/")}`;
 }
 
+/** An app that has chosen a path for Swagger UI must not lose that page, or another, unawares. */
+function checkMayGiveWay(sys: System, { method, path }: RouteInfo, twin: RouteInfo): void {
+  if (method !== "GET" || path !== sys.swaggerUi?.path || !sys.config.API_DOCS) return;
+  const problem = `path: ${path} is taken by another route (${twin.feature}). Choose another.`;
+  throw new BothyError("E_CONFIG_INVALID", `In the app's swaggerUi: ${problem}`);
+}
+
 /**
  * Checks and flattens the routes of every feature. A route of the `builtIn` features gives way to
  * an app's route at the same path.
@@ -214,7 +222,10 @@ export function buildRouteTable(sys: System, builtIn: readonly Feature[]): Route
     for (const route of rowsOfFeature(sys, feature)) {
       const signature = signatureOf(route);
       const twin = bySignature.get(signature);
-      if (twin && builtIn.includes(feature)) continue;
+      if (twin && builtIn.includes(feature)) {
+        checkMayGiveWay(sys, route, twin);
+        continue;
+      }
       if (twin) throw takenError(`the route ${route.method} ${route.path}`, twin);
       bySignature.set(signature, route);
 
