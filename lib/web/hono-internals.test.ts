@@ -1,4 +1,5 @@
 import { Hono } from "hono";
+import { compress } from "hono/compress";
 import { expect, test } from "vitest";
 import {
   expandIPv6,
@@ -6,6 +7,7 @@ import {
   keepingBodyOfHead,
   parseAccept,
   splitRoutingPath,
+  usesCompress,
 } from "./hono-internals.ts";
 
 test("parseAccept lists each range with its quality, refused ones too", () => {
@@ -46,4 +48,10 @@ test("keepingBodyOfHead gets GET's body from an app whose handlers see HEAD", as
   const head = () => new Request("http://localhost/", { method: "HEAD" });
   expect((await app.fetch(head())).body).toBe(null);
   expect(await (await app.fetch(keepingBodyOfHead(head()))).text()).toBe("HEAD");
+});
+
+test("usesCompress finds the middleware, also in an inner app that handles its own errors", () => {
+  const inner = new Hono().use(compress()).onError((_, c) => c.text("failed"));
+  const apps = [inner, new Hono().route("/a", inner), new Hono().get("/", (c) => c.text("a"))];
+  expect(apps.map(usesCompress)).toEqual([true, true, false]);
 });

@@ -1,9 +1,12 @@
 // Everything that Bothy takes from Hono beyond its documented API: four functions from
-// `hono/utils`, which the package exports but its manual does not describe, and one fact about
+// `hono/utils`, which the package exports but its manual does not describe, and two facts about
 // HEAD. Each has its assumption below, and a case in hono-internals.test.ts.
 //
 // Requests themselves go through the public `hono.fetch` and `Context`. A subclass of `Context` and
 // a dispatcher of our own save less than 5% of a request's processor time.
+
+import type { Hono } from "hono";
+import { inspectRoutes } from "hono/dev";
 
 /**
  * Assumes that it lists each range of an Accept header with its `q`, keeping those with `q=0`.
@@ -38,3 +41,10 @@ export function keepingBodyOfHead(request: Request): Request {
     },
   });
 }
+
+/**
+ * Whether an app has Hono's `compress()`, which on HEAD drops the body without cancelling it.
+ * Assumes that its function has this name, to which a bundler may add a suffix.
+ */
+export const usesCompress = (app: object): boolean =>
+  inspectRoutes(app as Hono).some(({ name }) => /^compress[$\d]*$/.test(name));

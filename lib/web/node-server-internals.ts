@@ -1,12 +1,13 @@
 // Everything that Bothy assumes of @hono/node-server beyond its documented API. Each assumption has
-// a case in node-server-internals.test.ts.
+// a case in node-server-internals.test.ts, or in the tests of the file that uses it.
 //
 // One assumption has no function here. Starting a server replaces the global `Response` with a
 // lighter class, and the library's many `instanceof Response` checks assume that a `Response` of
 // Node's own, such as `fetch` returns, still passes.
 
-import type { IncomingMessage } from "node:http";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import { upgradeWebSocket } from "@hono/node-server";
+import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import type { Context } from "hono";
 import type { WebSocket } from "ws";
 
@@ -39,3 +40,19 @@ export const acceptWebSocket = (
   c: Context,
   onOpen: (socket: WebSocket) => void,
 ): Promise<Response> => upgradeWebSocket(c, { onOpen: (_, { raw }) => onOpen(raw as WebSocket) });
+
+/**
+ * Assumes that the adapter sends this type with a body that has none, unless the response's headers
+ * were given as a plain object and never read.
+ */
+export const defaultContentType = "text/plain; charset=UTF-8";
+
+/**
+ * Returns what to give the adapter, which for a handler that has written to Node's response itself
+ * must be `RESPONSE_ALREADY_SENT` and not a copy. Assumes that a copy is known by this header.
+ */
+export function unlessAlreadySent(response: Response, env?: object): Response {
+  const { outgoing } = (env ?? {}) as { outgoing?: ServerResponse };
+  const isSent = outgoing?.headersSent && response.headers.has("x-hono-already-sent");
+  return isSent ? RESPONSE_ALREADY_SENT : response;
+}

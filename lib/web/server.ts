@@ -9,6 +9,7 @@ import { BothyError } from "../schema/error.ts";
 import { addCollectedGauge } from "../system/metrics.ts";
 import type { App, Component, System } from "../system/system.ts";
 import { gracefulStop } from "./graceful-stop.ts";
+import { unlessAlreadySent } from "./node-server-internals.ts";
 import { createRouter, type Fetch } from "./routing/router.ts";
 import { heartbeat } from "./websocket/open-socket.ts";
 
@@ -57,7 +58,10 @@ function newTurnBarrier(): () => Promise<void> {
 function newHttpServer(fetch: Fetch, websockets: WebSocketServer): Server {
   const endOfTurn = newTurnBarrier();
   return createAdaptorServer({
-    fetch: (request, env) => endOfTurn().then(() => fetch(request, env)),
+    fetch: (request, env) =>
+      endOfTurn()
+        .then(() => fetch(request, env))
+        .then((response) => unlessAlreadySent(response, env)),
     websocket: { server: websockets as never },
     serverOptions: {
       keepAliveTimeout: keepAliveMs,

@@ -92,11 +92,15 @@ describe.each(Object.entries(surroundings))("with %s", (_, surround) => {
     const routes = [
       ...Object.entries(cases).map(([name, rest]) => get(`/${name}`, ...rest)),
       mount("/mounted", new Hono().get("/", () => endless()).get("/events", events)),
+      mount(
+        "/zipped",
+        new Hono().use(compress()).get("/", () => endless()),
+      ),
       get("/timed-out", { use: [timeout(1)] }, () => late.promise.then(() => endless())),
     ];
     await using app = await testSystem(surround({ features: [{ routes }], env }), [useServer]);
 
-    for (const name of [...Object.keys(cases), "mounted", "mounted/events"]) {
+    for (const name of [...Object.keys(cases), "mounted", "mounted/events", "zipped"]) {
       for (const method of ["HEAD", "GET"]) {
         const madeBefore = made;
         const response = await fetch(`${app.server.url}/${name}`, { method, headers: visit });
@@ -112,7 +116,7 @@ describe.each(Object.entries(surroundings))("with %s", (_, surround) => {
     await expect.poll(() => [made, open.size], { interval: 2 }).toEqual([madeBefore + 1, 0]);
   });
 
-  test("HEAD has the status, length and encoding of GET", async () => {
+  test("HEAD has the status, type, length and encoding of GET", async () => {
     const bodies = {
       page: () => <body>é</body>,
       long: () => <body>{"é".repeat(2000)}</body>,
@@ -120,6 +124,9 @@ describe.each(Object.entries(surroundings))("with %s", (_, surround) => {
       nothing: () => undefined,
       bytes: () => respond(new Uint8Array(7), { headers: { "content-type": "image/png" } }),
       response: () => new Response("é"),
+      untyped: () => new Response(new Uint8Array(7), { headers: { "x-a": "b" } }),
+      "untyped-with-cookie": () =>
+        new Response(new Uint8Array(7), { headers: { "set-cookie": "a=b" } }),
       html: (ctx) => ctx.hono.html("<body>é</body>"),
     };
     const longer = replaceWith(async (res) => new Response(`${await res.text()} and more`));
@@ -139,7 +146,8 @@ describe.each(Object.entries(surroundings))("with %s", (_, surround) => {
       const response = await fetch(app.server.url + path, { method, headers: visit });
       await response.arrayBuffer();
       const { status, headers } = response;
-      return [status, headers.get("content-length"), headers.get("content-encoding")];
+      const described = ["type", "length", "encoding"].map((key) => headers.get(`content-${key}`));
+      return [status, ...described];
     };
     for (const path of [...paths, "/small.html", "/large.html", "/missing"]) {
       expect(await summaryOf(path, "HEAD"), path).toEqual(await summaryOf(path, "GET"));

@@ -2,6 +2,7 @@
 // headers, and only now loses its body. Any stream that is not sent is cancelled.
 
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import { defaultContentType } from "../node-server-internals.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { buildResponse, buildResponseWithoutPending } from "../response/build-response.ts";
 import type { RenderedResult } from "../response/render-result.ts";
@@ -37,10 +38,12 @@ export const buildForMiddleware = (ctx: RequestCtx, rendered: RenderedResult): R
 const lengthOf = (body: ResponseContent): number | undefined =>
   typeof body === "string" || body instanceof Uint8Array ? Buffer.byteLength(body) : undefined;
 
-/** Returns the answer to HEAD, with the length that the server would have added for GET. */
-function withoutBody(response: Response, body: ResponseContent): Response {
+/** Returns the answer to HEAD, with the length and type that the server would add for GET. */
+function withoutBody(response: Response, body: ResponseContent, getsDefaultType = true): Response {
   cancelUnsent(body);
   const { status, headers } = response;
+  const isUntyped = body !== null && hasContent(response) && !headers.has("content-type");
+  if (isUntyped && getsDefaultType) headers.set("content-type", defaultContentType);
   const length = hasContent(response) ? lengthOf(body) : undefined;
   const isFramed = headers.has("content-length") || headers.has("transfer-encoding");
   if (length !== undefined && !isFramed) headers.set("content-length", String(length));
@@ -50,7 +53,9 @@ function withoutBody(response: Response, body: ResponseContent): Response {
 /** Makes the response to send, where no Hono middleware can replace it. */
 export function finishResult(ctx: RequestCtx, rendered: RenderedResult): Response {
   const response = buildOrCancel(buildResponse, ctx, rendered);
-  return isHead(ctx) ? withoutBody(response, rendered.body) : response;
+  if (!isHead(ctx)) return response;
+  // Without cookies the headers are a plain object, to which the server adds no type.
+  return withoutBody(response, rendered.body, response.headers.has("set-cookie"));
 }
 
 /** Returns a stream of the same content, and calls `onOver` when it ends or is cancelled. */

@@ -1,4 +1,5 @@
 import { request as nodeRequest } from "node:http";
+import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { csrfToken, get, group, middleware, mount, post, useServer } from "bothy";
 import { testSystem } from "bothy/test";
 import * as fc from "fast-check";
@@ -12,6 +13,11 @@ const legacy = new Hono()
   })
   .get("/missing", (c) => c.notFound())
   .get("/plan", (c) => c.text(`${c.env.ctx.plan} ${c.env.ctx.params.tenant}`))
+  .get("/direct", ({ env: { outgoing } }) => {
+    outgoing.writeHead(201).write("one ");
+    setTimeout(() => outgoing.end("two"), 5);
+    return RESPONSE_ALREADY_SENT;
+  })
   .post("/form", async (c) => c.json(await c.req.parseBody()))
   .post("/pipe", (c) => c.body(c.req.raw.body))
   .all("*", async (c) => {
@@ -80,6 +86,11 @@ test("it answers its own 404s and errors, and nothing beside its prefix", async 
   expect(await send("GET", "/v1/boom")).toMatchObject({ status: 500, text: "its own boom" });
   expect(await send("GET", "/v10")).toMatchObject({ status: 404, seen: undefined });
   expect((await (await app.request("/openapi.json")).json()).paths).not.toHaveProperty(["/v1/*"]);
+});
+
+test("it can write to Node's response itself", async () => {
+  expect(await send("GET", "/v1/direct")).toMatchObject({ status: 201, text: "one two" });
+  expect(await send("HEAD", "/v1/direct")).toMatchObject({ status: 201, text: "" });
 });
 
 test("a group's middleware runs first, and the app finds the ctx", async () => {

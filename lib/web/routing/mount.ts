@@ -1,6 +1,6 @@
 // `mount`: a route for every method, which hands its requests to another Hono app.
 
-import { keepingBodyOfHead } from "../hono-internals.ts";
+import { keepingBodyOfHead, usesCompress } from "../hono-internals.ts";
 import type { Middleware } from "../middleware/ctx-middleware.ts";
 import { readBytes } from "../request/body.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
@@ -51,7 +51,11 @@ async function forward(ctx: RequestCtx, app: MountedApp): Promise<Response> {
   // The server's own object and not a copy, since Hono's websocket helper leaves a note on it.
   const env = Object.assign(ctx.hono.env ?? {}, { ctx }) as never;
   const isHeadForHono = request.method === "HEAD" && "routes" in app;
-  return app.fetch(isHeadForHono ? keepingBodyOfHead(request) : request, env);
+  if (!isHeadForHono) return app.fetch(request, env);
+
+  // GET's body must come back, to be measured or cancelled. Where it can, the app still sees HEAD.
+  if (usesCompress(app)) return app.fetch(new Request(request, { method: "GET" }), env);
+  return app.fetch(keepingBodyOfHead(request), env);
 }
 
 /**
