@@ -7,6 +7,7 @@ import { runBounded } from "./bounded-schema.ts";
 import { checkValue } from "./check-value.ts";
 import { withCompiledParser } from "./compiled-parser.ts";
 import { isGaveUpIssue } from "./issue-budget.ts";
+import { mayFit } from "./may-fit.ts";
 import { wordIssue } from "./zod-internals.ts";
 
 /** How often the schemas' own rules and transforms have run. */
@@ -158,6 +159,7 @@ describe.each([
           const issues = ours.issues.map((issue) => wordIssue(issue, {}));
           if (zod.issues.length === 0) {
             expect([issues, ours.value]).toStrictEqual([[], zod.value]);
+            expect(mayFit(schema)(value)).toBe(true);
             seen.valid++;
           } else if (limit === 100) {
             const order = (list) => (async ? list.toSorted() : list);

@@ -7,8 +7,14 @@ import { ContainerVisit, type PartRole } from "./container-visit.ts";
 import { type BudgetedOptions, mostProblems, newBudget } from "./issue-budget.ts";
 import { intersectionParser } from "./linear-intersection.ts";
 import type { MaybePromise } from "./maybe-promise.ts";
+import {
+  noteVisit,
+  type RememberingOptions,
+  recursiveUnion,
+  rememberingOnlyResult,
+} from "./recursive-union.ts";
 import { growthOf } from "./schema-growth.ts";
-import { perSchema, type Schema } from "./structure.ts";
+import { discriminatorOf, perSchema, type Schema } from "./structure.ts";
 import {
   copyWithParse,
   type Def,
@@ -85,9 +91,11 @@ function boundedContainer(schema: Schema): Schema {
   const parts = containerParts(def, standIn);
   // An object with a fixed number of fields has issues in proportion to those of its lists.
   const isClosed = def.type === "object" && (!def.catchall || defOf(def.catchall).type === "never");
-  if (isClosed && growthOf(schema) !== "deep") return copyWithParse(schema, parts);
+  const isDeep = growthOf(schema) === "deep";
+  if (isClosed && !isDeep) return copyWithParse(schema, parts);
 
-  return copyWithParse(schema, parts, (parse) => (soFar, options) => {
+  const copy: Schema = copyWithParse(schema, parts, (parse) => (soFar, options) => {
+    if (isDeep) noteVisit(options, copy, soFar.value);
     const outer = visit;
     visit = new ContainerVisit(def, soFar, options);
     try {
@@ -96,10 +104,12 @@ function boundedContainer(schema: Schema): Schema {
       visit = outer;
     }
   });
+  return copy;
 }
 
 function makeBoundedCopy(schema: Schema): Schema {
   const def = defOf(schema);
+  const isDeep = growthOf(schema) === "deep";
   switch (def.type) {
     case "array":
     case "set":
@@ -108,11 +118,19 @@ function makeBoundedCopy(schema: Schema): Schema {
     case "map":
     case "object":
       return boundedContainer(schema);
-    case "union":
-      return copyWithParse(schema, { options: def.options.map(boundedCopy) });
+    case "union": {
+      const options = def.options.map(boundedCopy);
+      return isDeep && discriminatorOf(def) === undefined
+        ? recursiveUnion(schema, options)
+        : copyWithParse(schema, { options });
+    }
+    case "catch": {
+      const innerType = boundedCopy(def.innerType);
+      return copyWithParse(schema, { innerType }, isDeep ? rememberingOnlyResult : undefined);
+    }
     case "intersection": {
       const [left, right] = [boundedCopy(def.left), boundedCopy(def.right)];
-      return copyWithParse(schema, { left, right }, () => intersectionParser(left, right));
+      return copyWithParse(schema, { left, right }, () => intersectionParser(left, right, isDeep));
     }
     case "pipe":
       return copyWithParse(schema, { in: boundedCopy(def.in), out: boundedCopy(def.out) });
@@ -120,7 +138,7 @@ function makeBoundedCopy(schema: Schema): Schema {
       const target = (): Schema => boundedCopy(lazyTargetOf(schema));
       const copy = copyWithParse(schema, lazyTargetChange(target));
       // Zod takes a lazy schema that it has not yet followed for a recursive one, which is slower.
-      if (growthOf(schema) !== "deep") lazyTargetOf(copy);
+      if (!isDeep) lazyTargetOf(copy);
       return copy;
     }
     default:
@@ -152,7 +170,7 @@ export function withOptimisedCopy(schema: Schema, optimise: (copy: Schema) => Sc
 export function runBounded(
   schema: Schema,
   value: unknown,
-  options: BudgetedOptions,
+  options: BudgetedOptions & RememberingOptions,
   problems: number = mostProblems,
 ): MaybePromise<RunResult> {
   options.budget = newBudget(problems, schema);

@@ -8,6 +8,7 @@ import { problemsOf } from "./issues-to-problems.ts";
 import type { MaybePromise } from "./maybe-promise.ts";
 import type { Problem } from "./problem.ts";
 import { containing, type Schema } from "./structure.ts";
+import { withOtherOptions } from "./union-issues.ts";
 import {
   checksOf,
   markStandardMessage,
@@ -21,6 +22,7 @@ export type CheckResult<T> = { ok: true; value: T } | { ok: false; problems: Pro
 
 function toCheckResult<T>(
   { value, issues }: RunResult,
+  schema: Schema,
   whole: unknown,
   options: RunOptions,
   most: number,
@@ -30,7 +32,7 @@ function toCheckResult<T>(
   const problems: Problem[] = [];
   for (const issue of issues) {
     for (const problem of problemsOf(wordIssue(issue, options), whole, [])) {
-      problems.push(problem);
+      problems.push(withOtherOptions(problem, schema));
       if (problems.length === most) return { ok: false, problems };
     }
   }
@@ -65,10 +67,10 @@ function runCheck<T>(
   const options: RunOptions = { async, direction, error: markStandardMessage, reportInput: true };
   try {
     const result = runBounded(schema, whole, options, most);
-    if (!(result instanceof Promise)) return toCheckResult<T>(result, whole, options, most);
+    if (!(result instanceof Promise)) return toCheckResult<T>(result, schema, whole, options, most);
     if (!async) throw new z.$ZodAsyncError();
     return result.then(
-      (settled) => toCheckResult<T>(settled, whole, options, most),
+      (settled) => toCheckResult<T>(settled, schema, whole, options, most),
       (error) => fromStackOverflow(error, whole),
     );
   } catch (error) {

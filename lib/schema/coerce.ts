@@ -11,7 +11,7 @@ import {
 } from "./coerce-text.ts";
 import { BothyError } from "./error.ts";
 import { groupFields, isBlank, listItems, type SubmittedField } from "./field-names.ts";
-import { isObject, ownValue } from "./objects.ts";
+import { isObject, isPlainObject, ownValue } from "./objects.ts";
 import { noteSentIndexes } from "./sent-indexes.ts";
 import {
   discriminatorOf,
@@ -21,7 +21,7 @@ import {
   type Schema,
   unwrap,
 } from "./structure.ts";
-import { byClosestOption, distanceFrom } from "./value-distance.ts";
+import { byMeantOption, distanceFrom, issuesIn } from "./value-distance.ts";
 import { type Def, defOf, listedValuesOf, tagValuesOf } from "./zod-internals.ts";
 
 const mostLevels = 32;
@@ -182,6 +182,20 @@ function takesTag(option: Schema, key: string, tag: string | File | undefined): 
   return typeof tag === "string" ? matchValue(tags, tag) !== undefined : tags.has(undefined);
 }
 
+/** Adds to one reading of the fields those that were sent and that only another reading has. */
+function addSentFields(value: unknown, other: unknown, fields: SubmittedField[]): void {
+  if (Array.isArray(value) && Array.isArray(other)) {
+    for (const [index, [, item]] of (listItems(fields, 0) ?? []).entries()) {
+      addSentFields(value[index], other[index], item);
+    }
+  } else if (isPlainObject(value) && isPlainObject(other) && value !== other) {
+    for (const [key, group] of groupFields(fields, (name) => Object.hasOwn(other, name))) {
+      if (Object.hasOwn(value, key)) addSentFields(value[key], ownValue(other, key), group);
+      else if (Object.hasOwn(other, key)) value[key] = other[key];
+    }
+  }
+}
+
 function readUnion(
   union: Schema,
   fields: SubmittedField[],
@@ -202,10 +216,18 @@ function readUnion(
   }
 
   if (options.length === 1) return readFields(options[0], fields, reading, depth);
-  return byClosestOption(options, (option) => {
-    const value = readFields(option, fields, reading, depth);
-    return [value, distanceFrom(option, value)];
-  });
+  return byMeantOption(
+    options,
+    (option) => {
+      const value = readFields(option, fields, reading, depth);
+      return [value, issuesIn(option, value)];
+    },
+    // Without the field that it refused, another option might accept what the closest one read.
+    (closest, all) => {
+      for (const other of all) addSentFields(closest, other, fields);
+      return closest;
+    },
+  );
 }
 
 /** Reads the fields that were sent for one part of a schema. `depth` is 0 for the whole form. */

@@ -193,3 +193,10 @@ test("a schema that builds a new one at each level can be run", () => {
     "below.0.below.0.below",
   ]);
 });
+
+test("an intersection elsewhere in the schema does not lift a record's limit on bad keys", () => {
+  const counts = z.record(z.string().refine(counted(() => false)), z.int());
+  calls = 0;
+  explain(z.object({ counts }).and(z.object({})), { counts: keyed(5000, () => 1) });
+  expect(calls).toBe(100);
+});

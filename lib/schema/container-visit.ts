@@ -108,7 +108,8 @@ export class ContainerVisit {
     const ownIssues = this.soFar.issues.length - this.inheritedIssues;
     this.gaveUp ||=
       this.issuesOfParts >= allowance ||
-      (ownIssues >= allowance && !(this.def.type === "record" && mayExcuseKeys(this.budget)));
+      (ownIssues >= allowance &&
+        !(this.def.type === "record" && mayExcuseKeys(this.budget, this.def.keyType)));
     return this.gaveUp;
   }
 

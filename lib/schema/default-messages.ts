@@ -93,7 +93,9 @@ function chooseAmong(options: readonly unknown[]): string {
 
 function notInUnion({ kinds, values }: UnionWants): string {
   if (kinds.length === 0) return chooseAmong(values);
-  const named = kinds.map((kind) => ownValue(wantedByKind, kind) ?? `a valid ${kind}`);
+  const named = kinds.map(
+    (kind) => ownValue(wantedByKind, kind) ?? (kind.startsWith("text ") ? kind : `a valid ${kind}`),
+  );
   return `Enter ${eitherOf([...new Set(named), ...showOptions(values)])}.`;
 }
 

@@ -2,8 +2,8 @@
 // that is millions, and more memory than a server has.
 
 import type * as z from "zod/v4/core";
-import { containing, type Schema } from "./structure.ts";
-import type { RunOptions } from "./zod-internals.ts";
+import { containing, facetsOf, perSchema, type Schema } from "./structure.ts";
+import { defOf, type RunOptions } from "./zod-internals.ts";
 
 /** How many problems a check reports. */
 export const mostProblems = 100;
@@ -47,11 +47,21 @@ export function budgetOf(options: BudgetedOptions): IssueBudget {
 export const allowanceOf = (budget: IssueBudget): number =>
   budget.left > 0 ? budget.perContainer : 1;
 
-const hasIntersection = containing((def) => def.type === "intersection");
+/** Makes a test for an intersection that has a record with this schema of keys as one side. */
+const intersectsRecordOf = perSchema((keyType) =>
+  containing(
+    (def) =>
+      def.type === "intersection" &&
+      [def.left, def.right]
+        .flatMap(facetsOf)
+        .map(defOf)
+        .some((side) => side.type === "record" && side.keyType === keyType),
+  ),
+);
 
 /** Whether a key that a record refuses may yet be taken by the other side of an intersection. */
-export const mayExcuseKeys = ({ schema }: IssueBudget): boolean =>
-  schema === undefined || hasIntersection(schema);
+export const mayExcuseKeys = ({ schema }: IssueBudget, keyType: Schema): boolean =>
+  schema === undefined || intersectsRecordOf(keyType)(schema);
 
 /** Takes issues off the budget, with those of each union's options. */
 export function spend(budget: IssueBudget, issues: readonly z.$ZodRawIssue[]): void {

@@ -19,6 +19,7 @@ beforeAll(async () => {
       APP_SECRET: crypto.randomUUID(),
       BASE_URL: "http://localhost",
       HOST: "127.0.0.1",
+      MAX_SOCKET_MESSAGE_BYTES: "1048576",
       PORT: "0",
     },
     stdio: ["ignore", "ignore", "inherit", "ipc"],
@@ -51,6 +52,10 @@ test.each([
   ["lists", () => ({ ["k".repeat(1_000_000)]: empties(100) }), 400],
   ["tree", () => tree(15), 400],
   ["chain", () => chain(30), 400],
+  ["filter", () => ({ and: empties(340_000) }), 200],
+  ["filter", () => ({ and: Array(90_000).fill({ not: {} }) }), 200],
+  ["filter", () => ({ and: [...empties(340_000), 1] }), 400],
+  ["outline", () => ({ below: empties(340_000) }), 200],
 ])("a large body gets a short answer: %s", async (route, makeBody, status) => {
   const response = await fetch(`${url}/${route}`, {
     method: "POST",
@@ -59,6 +64,33 @@ test.each([
   });
   expect(response.status).toBe(status);
   expect((await response.text()).length).toBeLessThan(50_000);
+});
+
+async function askSocket(body) {
+  const socket = new WebSocket(`${url.replace("http", "ws")}/socket`);
+  await once(socket, "open");
+  socket.send(body);
+  const [{ data }] = await once(socket, "message");
+  socket.close();
+  return data;
+}
+
+async function ask(path, body) {
+  const headers = { "content-type": "application/json" };
+  return (await fetch(url + path, { method: "POST", headers, body })).text();
+}
+
+test.each([
+  ["a body", (body) => ask("/events", body)],
+  ["an RPC call", (body) => ask("/rpc/record", body)],
+  ["a socket message", askSocket],
+])("%s is not read to its end once its items fit no option of a union", async (_, send) => {
+  const answer = await send(JSON.stringify(empties(340_000)));
+  expect(answer).toContain("This field is required.");
+  expect(answer.length).toBeLessThan(50_000);
+  const { count } = JSON.parse(await ask("/checked-dates"));
+  expect(count).toBeGreaterThan(0);
+  expect(count).toBeLessThan(1000);
 });
 
 test("a form's short fields do not pay for reading its one huge field again and again", async () => {

@@ -76,11 +76,17 @@ function join(soFar: RunResult, left: RunResult, right: RunResult): RunResult {
   return soFar;
 }
 
-/** The parser for the intersection of two schemas. */
-export function intersectionParser(left: Schema, right: Schema): Run {
+/**
+ * The parser for the intersection of two schemas. In a recursive schema the right side waits for
+ * the left, or it would take a part that the left is still checking for a cycle, and accept it.
+ */
+export function intersectionParser(left: Schema, right: Schema, isRecursive: boolean): Run {
   return (soFar, options) => {
     const ofLeft = runSchema(left, soFar.value, options);
-    const ofRight = runSchema(right, soFar.value, options);
+    const ofRight =
+      isRecursive && ofLeft instanceof Promise
+        ? ofLeft.then(() => runSchema(right, soFar.value, options))
+        : runSchema(right, soFar.value, options);
     if (ofLeft instanceof Promise || ofRight instanceof Promise) {
       return Promise.all([ofLeft, ofRight]).then((sides) => join(soFar, ...sides));
     }

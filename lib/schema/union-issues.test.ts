@@ -42,6 +42,13 @@ test.each([
 });
 
 const kinds = ['Choose one of the options: "circle" or "box".'];
+const card = z.object({
+  kind: z.literal("card"),
+  brand: z.enum(["visa", "amex"]),
+  number: z.string(),
+});
+const tagged = z.discriminatedUnion("kind", [circle, box]);
+const brands = ['Choose one of the options: "visa" or "amex".'];
 const required = ["This field is required."];
 
 test.each([
@@ -55,8 +62,50 @@ test.each([
   [[circle, box], { kind: "star", width: 1 }, { kind: kinds }],
   [[z.int().or(z.null()), box], { kind: "box" }, { width: required }],
   [[z.string().max(1), z.string().min(5)], "abc", ["Enter at most 1 character."]],
+  [[box, card], { kind: "card", brand: "diners" }, { brand: brands, number: required }],
+  [[circle.or(box), card], { kind: "card", brand: "x" }, { brand: brands, number: required }],
+  [[tagged, card], { kind: "card", brand: "x" }, { brand: brands, number: required }],
+  [
+    [z.object({ email: z.email() }), card.omit({ kind: true })],
+    { brand: "diners", number: "1" },
+    { brand: brands },
+  ],
+  [
+    [tagged, card],
+    { kind: "star" },
+    { kind: ['Choose one of the options: "circle", "box" or "card".'] },
+  ],
+  [
+    [z.string().length(2), z.string().length(3)],
+    "abcd",
+    ["Enter text of 2 characters or text of 3 characters."],
+  ],
+  [
+    [z.templateLiteral([z.number(), "px"]), z.literal("auto")],
+    "x",
+    ['Enter text like "…px" or "auto".'],
+  ],
 ])("a union points into its nearest option (%#)", (options, value, messages) => {
   expect(humanize(explain(z.union(options), value))).toEqual(messages);
+});
+
+test("the option with the right tag is meant, however many faults it has", () => {
+  const path = z.object({ kind: z.literal("path"), points: z.array(z.int()) });
+  const problems = explain(z.union([circle, path]), { kind: "path", points: Array(150).fill("") });
+  expect(problems.map(({ path }) => path[0])).toEqual(Array(100).fill("points"));
+});
+
+test("text in the wrong format keeps its rule, and is told of the other options", () => {
+  const told = (id) => explain(z.object({ id }), { id: "x" });
+  expect(told(z.uuid().or(z.int()))).toMatchObject([
+    { rule: "uuid", message: "Invalid input: expected uuid or number" },
+  ]);
+  expect(humanize(told(z.uuid().or(z.literal("me"))))).toEqual({
+    id: ['Enter a valid uuid or "me".'],
+  });
+  expect(humanize(told(z.email().or(z.literal(""))))).toEqual({
+    id: ["Enter a valid email address."],
+  });
 });
 
 test("an unknown tag lists the tags, and a long enum only its first options", () => {

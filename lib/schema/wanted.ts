@@ -2,7 +2,7 @@
 
 /** What the options of a union take between them. */
 export interface UnionWants {
-  /** Types and string formats, by Zod's names, such as "number" and "email". */
+  /** Types and string formats, by Zod's names, such as "email", or phrases that start "text ". */
   kinds: string[];
   /** The values of literals and enums. */
   values: unknown[];

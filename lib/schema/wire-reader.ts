@@ -2,8 +2,9 @@
 
 import { isObject, isPlainObject, mapValues, ownValue } from "./objects.ts";
 import { parseBigint, parseDate } from "./scalars.ts";
-import { containing, discriminatorOf, perSchema, type Schema, wrapped } from "./structure.ts";
+import { containing, perSchema, type Schema, wrapped } from "./structure.ts";
 import { distanceFrom } from "./value-distance.ts";
+import { countingMisfits, unionReader } from "./wire-union-reader.ts";
 import {
   builtOnFirstUse,
   changesValue,
@@ -14,10 +15,9 @@ import {
   type Translate,
   type TranslateFor,
   translateList,
-  translateUnion,
   unchanged,
 } from "./wire-walk.ts";
-import { type Def, defOf, tagValuesOf } from "./zod-internals.ts";
+import { type Def, defOf } from "./zod-internals.ts";
 
 function readBigint(json: unknown): unknown {
   if (typeof json === "string") return parseBigint(json) ?? json;
@@ -28,8 +28,10 @@ const hasOpenPart = containing((def) => ["any", "unknown", "custom"].includes(de
 
 /** A pipe is read by its first stage, and by its second where the first leaves the form open. */
 function pipeReader(schema: Schema, def: Def & { type: "pipe" }): Translate {
-  const [readFirst, readSecond] = [reader(def.in), reader(def.out)];
-  if (def.reverseTransform || readSecond === unchanged) return readFirst;
+  const readFirst = reader(def.in);
+  if (def.reverseTransform || !needsTranslation(def.out)) return readFirst;
+  // The first stage may yet make a fit of what the second would refuse as it is.
+  const readSecond = countingMisfits(reader(def.out));
   if (["transform", "unknown", "any"].includes(defOf(def.in).type)) return readSecond;
 
   const isOpen = changesValue(def.in) ? saysNothingOfInput(def.in) : hasOpenPart(def.in);
@@ -42,10 +44,13 @@ function pipeReader(schema: Schema, def: Def & { type: "pipe" }): Translate {
 }
 
 /** The reader for an item of a list, or for a whole value, where null may stand for undefined. */
-export const itemReader: TranslateFor = perSchema((schema) => {
+const partReader: TranslateFor = perSchema((schema) => {
   const read = reader(schema);
   return nullIsUndefined(schema) ? (json) => read(json ?? undefined) : read;
 });
+
+/** The reader for a whole value. */
+export const itemReader: TranslateFor = perSchema((schema) => countingMisfits(partReader(schema)));
 
 function objectReader(def: Def & { type: "object" }): Translate {
   const readers = Object.entries(def.shape)
@@ -63,23 +68,6 @@ function objectReader(def: Def & { type: "object" }): Translate {
     }
     return object;
   };
-}
-
-function unionReader(def: Def & { type: "union" }): Translate {
-  const key = discriminatorOf(def);
-  const hasBigintTag = (option: Schema): boolean =>
-    [...(tagValuesOf(option, key ?? "") ?? [])].some((tag) => typeof tag === "bigint");
-  const fallsBack = "unionFallback" in def && def.unionFallback;
-
-  // A value whose tag names no option is refused, so there is no need to try them all.
-  const needsTag = key !== undefined && !fallsBack && !def.options.some(hasBigintTag);
-  const options = needsTag ? def.options.slice(0, 1) : def.options;
-  return translateUnion(
-    def,
-    reader,
-    () => unchanged,
-    () => options,
-  );
 }
 
 function intersectionReader({ left, right }: Def & { type: "intersection" }): Translate {
@@ -107,10 +95,10 @@ const translatingReader: TranslateFor = builtOnFirstUse((schema) => {
       return (json) =>
         def.values.find((value) => value === json || value === readBigint(json)) ?? json;
     case "set":
-      return (json) => (Array.isArray(json) ? new Set(json.map(itemReader(def.valueType))) : json);
+      return (json) => (Array.isArray(json) ? new Set(json.map(partReader(def.valueType))) : json);
     case "map": {
-      const readKey = itemReader(def.keyType);
-      const readValue = itemReader(def.valueType);
+      const readKey = partReader(def.keyType);
+      const readValue = partReader(def.valueType);
       return (json) =>
         Array.isArray(json) && json.every(isPair)
           ? new Map(json.map(([key, value]) => [readKey(key), readValue(value)]))
@@ -119,16 +107,23 @@ const translatingReader: TranslateFor = builtOnFirstUse((schema) => {
     case "object":
       return objectReader(def);
     case "union":
-      return unionReader(def);
+      return unionReader(def, reader);
     case "intersection":
       return intersectionReader(def);
     case "array":
     case "tuple": {
-      const read = translateList(def, itemReader);
+      const read = translateList(def, partReader);
       return (json) => (Array.isArray(json) ? read(json) : json);
     }
-    case "record":
-      return (json) => (isPlainObject(json) ? mapValues(json, reader(def.valueType)) : json);
+    case "record": {
+      // A loose record passes the values of other keys unchecked.
+      const read =
+        def.mode === "loose" ? countingMisfits(reader(def.valueType)) : reader(def.valueType);
+      return (json) => (isPlainObject(json) ? mapValues(json, read) : json);
+    }
+    case "catch":
+    case "success":
+      return countingMisfits(reader(def.innerType));
     case "pipe":
       return pipeReader(schema, def);
     default: {

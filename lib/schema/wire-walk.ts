@@ -10,7 +10,7 @@ import {
   type Schema,
   unwrap,
 } from "./structure.ts";
-import { byClosestOption, distanceFrom, oncePerValue } from "./value-distance.ts";
+import { byMeantOption, issuesIn, oncePerValue } from "./value-distance.ts";
 import { type Def, defOf, tagValuesOf } from "./zod-internals.ts";
 
 /** A reader or a writer. It never throws at a bad value, which is for the schema to refuse. */
@@ -87,7 +87,7 @@ export function translateUnion(
   def: Def & { type: "union" },
   forOption: TranslateFor,
   asReceived: TranslateFor,
-  optionsFor: (value: unknown) => readonly Schema[] = () => def.options,
+  optionsFor: (value: unknown) => readonly Schema[],
 ): Translate {
   const key = discriminatorOf(def);
   return oncePerValue((value) => {
@@ -97,9 +97,9 @@ export function translateUnion(
       if (tagged.length === 1) return forOption(tagged[0] as Schema)(value);
     }
 
-    return byClosestOption(optionsFor(value), (option) => {
+    return byMeantOption(optionsFor(value), (option) => {
       const translated = forOption(option)(value);
-      return [translated, distanceFrom(option, asReceived(option)(translated))];
+      return [translated, issuesIn(option, asReceived(option)(translated))];
     });
   });
 }

@@ -11,7 +11,9 @@ import {
   copyWithParse,
   defOf,
   describePartsAt,
+  forgetVisit,
   isAborted,
+  isBackReference,
   isDefaulted,
   isMergedByKey,
   isOptionalInInput,
@@ -292,6 +294,33 @@ describe("changing how a schema is run", () => {
     const { issues } = runSchema(copy, [empty, empty], {}) as RunResult;
     expect([runs, issues.map(({ code }) => code)]).toEqual([2, ["too_small", "too_small"]]);
     expect(z.globalRegistry.get(copy)).toEqual({ description: "Nested" });
+  });
+
+  test("a value that a recursive schema has met is parsed anew once it is forgotten", () => {
+    const nested = z.array(z.lazy(() => nested));
+    const [input, options] = [[], {}];
+    const parse = () => (runSchema(nested, input, options) as RunResult).value;
+    const first = parse();
+    expect(parse()).toBe(first);
+    forgetVisit(options, nested, input);
+    expect(parse()).not.toBe(first);
+  });
+
+  test("a result is marked where a value refers back to itself", () => {
+    const marks: boolean[] = [];
+    const item = withRun(
+      z.lazy(() => nested),
+      (soFar, options) => {
+        const result = runPart(nested, soFar, options) as RunResult;
+        marks.push(isBackReference(result));
+        return result;
+      },
+    );
+    const nested = z.array(item);
+    const cycle: unknown[] = [[]];
+    cycle.push(cycle);
+    runSchema(nested, cycle, {});
+    expect(marks).toEqual([false, true]);
   });
 
   test("a wrong type stops the rules that follow, and a failed rule does not", () => {

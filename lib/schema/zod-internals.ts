@@ -113,6 +113,18 @@ export const runPart = (
 /** Whether an issue stops the rules that follow it. Assumes that Zod asks `util.aborted`. */
 export const isAborted = (soFar: RunResult): boolean => z.util.aborted(soFar);
 
+/**
+ * Drops what a run remembers of one value, for one container of a recursive schema. Assumes that
+ * Zod keeps that in the options, under `~memo`, by container and then by value.
+ */
+export function forgetVisit(options: RunOptions, container: z.$ZodType, input: object): void {
+  type Memory = { buckets: WeakMap<z.$ZodType, WeakMap<object, unknown>> };
+  (options as { "~memo"?: Memory })["~memo"]?.buckets.get(container)?.delete(input);
+}
+
+/** Whether a result stands for a value that is still being parsed. Assumes Zod's `memo` flag. */
+export const isBackReference = (result: RunResult): boolean => result.memo === true;
+
 /** Whether an intersection would merge this value by its keys. Assumes Zod's own test. */
 export const isMergedByKey = (value: unknown): value is Record<string, unknown> =>
   z.util.isPlainObject(value);
