@@ -326,3 +326,18 @@ test.each(["+0130", "+01:30", "-0800", "+00", "-08"])("a date may have the offse
     at: new Date(Date.UTC(2018, 3, 27, 18, 25 - minutes, 37)),
   });
 });
+
+test("a blank is null also where a union makes a field optional, but not if a pipe refuses null", () => {
+  const text = z.string();
+  for (const a of [
+    text.optional().or(z.null()),
+    z.union([z.int().optional(), z.null()]),
+    z.union([z.int(), z.undefined(), z.null()]),
+    text.nullish().pipe(text.nullish()),
+    text.nullish().transform((value) => value),
+    text.pipe(text).nullish(),
+  ]) {
+    expect(submit({ a }, "a=")).toEqual({ a: null });
+  }
+  expect(submit({ a: text.nullish().pipe(text.optional()) }, "a=")).toEqual({ a: undefined });
+});

@@ -43,6 +43,19 @@ interface FormReading {
 const takesNull = (schema: Schema): boolean =>
   ["nullable", "null"].includes(defOf(schema).type) || listedValuesOf(schema)?.has(null) === true;
 
+/** Whether a null gets through a schema's layers, of which a pipe hands it on to its second half. */
+function letsNullThrough(schema: Schema): boolean {
+  for (const layer of layersOf(schema)) {
+    const def = defOf(layer);
+    if (def.type === "nullable") return true;
+    if (def.type !== "pipe" || ["transform", "any", "unknown"].includes(defOf(def.out).type)) {
+      continue;
+    }
+    if (!letsNullThrough(def.out)) return false;
+  }
+  return facetsOf(unwrap(schema)).some(takesNull);
+}
+
 /** How a schema takes a field that is blank or absent. */
 const emptinessOf = perSchema((schema) => {
   const types = layersOf(schema).map((layer) => defOf(layer).type);
@@ -56,12 +69,17 @@ const emptinessOf = perSchema((schema) => {
     type === "boolean" || (type === "literal" && listedValuesOf(inner)?.has(true) === true);
   const facets = [...layersOf(schema), ...(type === "union" ? facetsOf(inner) : [])];
   const isFile = facets.some((facet) => defOf(facet).type === "file");
+  const hasOptionalOption =
+    type === "union" &&
+    !types.includes("nonoptional") &&
+    facetsOf(inner).some((facet) => ["optional", "undefined"].includes(defOf(facet).type));
+  const mayBeLeftOut = wrappers.includes("optional") || hasOptionalOption;
   return {
     optional: wrappers.includes("optional"),
     defaulted: wrappers.includes("default") || wrappers.includes("prefault"),
     nullable: types.includes("nullable"),
     /** A file input cannot show the stored file, so an empty one does not ask to remove that. */
-    clearable: !isFile && facets.some(takesNull),
+    clearable: mayBeLeftOut && !isFile && letsNullThrough(schema),
     checkbox,
     /** Whether a browser sends no field at all when the person has chosen nothing. */
     unsentWhenEmpty: checkbox || type === "array" || type === "set",
@@ -249,7 +267,7 @@ function readFields(
     const { optional, defaulted, nullable, clearable, unsentWhenEmpty } = emptinessOf(schema);
     // Left out, a field would keep its stored value, and nothing could ever empty it.
     const wasEmptied = reading.source === "form" && fields.length > 0;
-    if (optional && clearable && wasEmptied) return null;
+    if (clearable && wasEmptied) return null;
 
     const choseNothing = unsentWhenEmpty && reading.source === "form";
     const isLeftOut = defaulted ? !choseNothing : optional;
