@@ -43,7 +43,7 @@ interface FormReading {
 const takesNull = (schema: Schema): boolean =>
   ["nullable", "null"].includes(defOf(schema).type) || listedValuesOf(schema)?.has(null) === true;
 
-/** Whether a null gets through a schema's layers, of which a pipe hands it on to its second half. */
+/** Whether a null gets through a schema's layers. A pipe hands it on to its second half. */
 function letsNullThrough(schema: Schema): boolean {
   for (const layer of layersOf(schema)) {
     const def = defOf(layer);

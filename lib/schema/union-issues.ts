@@ -103,7 +103,7 @@ function fieldsNamedBy({ schema }: Option, value: unknown): number {
   return new Set(keys.filter((key) => Object.hasOwn(value, key))).size;
 }
 
-/** Of options that are equally near, the one that names most of what was given, and faults least. */
+/** Of equally near options, the one that names most of what was given, and faults least. */
 function nearestOf(options: Option[], value: unknown): Option {
   const faultsInGiven = ({ issues }: Option): number =>
     issues.filter((issue) => issue.input !== undefined).length;
