@@ -242,6 +242,20 @@ export function amendDef(schema: z.$ZodType, changes: object): void {
 }
 
 /**
+ * Calls `listener` with each copy that is made of a schema, as by `.extend()`. Assumes that a copy
+ * is made by `new _zod.constr(def)`. Zod has no such event.
+ */
+export function onCopy(schema: z.$ZodType, listener: (copy: z.$ZodType) => void): void {
+  schema._zod.constr = new Proxy(schema._zod.constr, {
+    construct(Base, [def]) {
+      const copy = new Base(def);
+      listener(copy);
+      return copy;
+    },
+  });
+}
+
+/**
  * Calls `listener` whenever a schema is given metadata. Assumes that every way to give it ends in
  * the global registry's `add`. Zod has no such event, and its registry cannot be listed.
  */
