@@ -120,8 +120,10 @@ as_app() { runuser -u app -- env --chdir="$home" HOME="$home" "$@"; }
 # Filters a list of SSH keys. cloud-init gives each of root's a command that only says "Please login as the user …",
 # which would turn app away too. This takes that command off, with the options that come with it.
 without_login_refusal() {
-  local forwarding='no-(port|agent|X11)-forwarding' command='command="([^"\\]|\\.)*"'
-  sed -E "/command=\".*(Please log ?in as|exit 142)/I { s/($forwarding|$command),?//g; s/^(([^ \"]|\"[^\"]*\")*), /\1 /; s/^ +//; }"
+  local forwarding='no-(port|agent|X11)-forwarding' text='([^"\\]|\\.)*'
+  local options="([^[:space:]\"]|\"$text\")*"
+  sed -E "/^ *${options}command=\"echo $text(Please log ?in as|; ?exit 142\")/I {
+    s/($forwarding|command=\"$text\"),?//g; s/^($options), /\1 /; s/^ +//; }"
 }
 
 add_user() {
@@ -433,20 +435,77 @@ get_certificate() {
 # with_port_open PORT: filters rules as iptables-save writes them. If they shut out all comers, the port is let in just
 # before that, so that a ban on one address still holds. What ufw has made is left to ufw.
 with_port_open() {
-  awk -v port="$1" '
-    BEGIN { accept = "-A INPUT -p tcp -m tcp --dport " port " -j ACCEPT" }
-    function add() { if (!is_open) print accept; is_open = 1 }
-    /^\*/ { in_filter = $1 == "*filter" }
-    in_filter {
-      if ($0 == accept) is_open = 1
-      if (/^:INPUT DROP/) drops_the_rest = 1
-      if (/^:ufw6?-/) drops_the_rest = 0
-      names_port = $0 ~ "--dports? ([0-9:]+,)*" port "[ ,]"
-      is_selective = / -[sd] |--match-set|INVALID|-m (recent|connlimit|hashlimit)| -p (udp|icmp)/ || (/--dport/ && !names_port)
-      if (/^-A INPUT .*-j (REJECT|DROP)/ && !is_selective) add()
-      if (/^COMMIT/ && drops_the_rest) add()
+  local uplink
+  uplink=$({ ip route show default && ip -6 route show default; } 2>/dev/null | sed -n '1s/.* dev \([^ ]*\).*/\1/p') || true
+  awk -v port="$1" -v uplink="$uplink" '
+    # Whether a list such as "22,8000:8100" has the port.
+    function has_port(list,   ranges, ends, count, i) {
+      for (i = split(list, ranges, ","); i > 0; i--) {
+        count = split(ranges[i], ends, ":")
+        if (ends[1] + 0 <= port + 0 && port + 0 <= ends[count] + 0) return 1
+      }
+      return 0
     }
-    { print }'
+
+    # Takes away each condition that every visitor to the port meets, and sees whether any is left.
+    function matches_everyone(conditions,   words, count) {
+      if (match(conditions, /( !)? --dports? [0-9:,]+/)) {
+        count = split(substr(conditions, RSTART, RLENGTH), words, " ")
+        if (has_port(words[count]) == (words[1] == "!")) return 0
+        sub(/( !)? --dports? [0-9:,]+/, "", conditions)
+      }
+      if (index(conditions " ", " -i " uplink " ")) sub(/ -i [^ ]+/, "", conditions)
+      gsub(/ ! -i lo| -[sd] (0\.0\.0\.0|::)\/0| -p tcp| -m (tcp|multiport|state|conntrack)/, "", conditions)
+      gsub(/ --(ct)?state [A-Z,]*NEW[A-Z,]*| --syn| --tcp-flags FIN,SYN,RST,ACK SYN/, "", conditions)
+      return conditions == ""
+    }
+
+    # Follows a visitor through a chain. Returns the line that shuts them out, -1 if one lets them in, or else 0.
+    function follow(chain,   line, found) {
+      for (line = 1; line <= NR; line++) {
+        if (!(line in target_of) || chain_of[line] != chain || !matches_everyone(conditions_of[line])) continue
+        if (target_of[line] == "RETURN") return 0
+        if (target_of[line] == "ACCEPT") return -1
+        if (target_of[line] ~ /^(REJECT|DROP)$/) return line
+        found = follow(target_of[line])
+        # A chain that lets nobody in may also be where bans lead, so the port is opened before the jump to it.
+        if (found > 0 && chain_of[found] == target_of[line] && !accepts[target_of[line]]) return line
+        if (found) return found
+      }
+      return 0
+    }
+
+    { lines[NR] = $0 }
+    /^\*/ { in_filter = $1 == "*filter" }
+    !in_filter { next }
+    /^:INPUT DROP/ { drops_the_rest = 1 }
+    /^:ufw6?-/ { drops_the_rest = 0 }
+    /^COMMIT/ { last_line = NR; chain_of[NR] = "INPUT" }
+    $1 == "-A" && $2 !~ /^ufw6?-/ {
+      $1 = $1 # Leaves one space between words.
+      sub(/ -m comment --comment ("([^"\\]|\\.)*"|[^ "]+)/, "")
+      if (!match($0, / -[jg] [^ ]+/)) next
+      chain_of[NR] = $2
+      target_of[NR] = substr($0, RSTART + 4, RLENGTH - 4)
+      conditions_of[NR] = substr($0, 1, RSTART - 1)
+      sub(/^-A [^ ]+/, "", conditions_of[NR])
+      if (target_of[NR] == "ACCEPT") accepts[$2] = 1
+    }
+    END {
+      closing_line = follow("INPUT")
+      if (!closing_line && drops_the_rest) closing_line = last_line
+      for (line = 1; line <= NR; line++) {
+        if (line == closing_line) print "-A " chain_of[line] " -p tcp -m tcp --dport " port " -j ACCEPT"
+        print lines[line]
+      }
+    }'
+}
+
+# note_open_rules FILE VERSION: rules that close the other ports would have to change to let in one more, such as 8081.
+note_open_rules() {
+  if [ -f "$1" ] && [ "$(with_port_open 8081 <"$1")" != "$(cat "$1")" ]; then return; fi
+  notes+=("$2 seems to have no firewall: $1 does not close the other ports. Close them there, or leave
+    that to ufw: run apt-get remove iptables-persistent netfilter-persistent, then run setup again.")
 }
 
 # open_in_own_rules PORT: for iptables rules that came with the machine, as Oracle's do. Those in force and those that
@@ -471,10 +530,9 @@ enable_firewall() {
   for port in "$@"; do open_in_own_rules "$port"; done
   # Installing ufw would remove this package, and with it rules that the machine may need, as for its network disks.
   if is_installed iptables-persistent && ! grep -qsx ENABLED=yes /etc/ufw/ufw.conf; then
-    step "Keeping this machine's own iptables rules in place of ufw${1:+, with these ports open: $*}"
-    grep -qsE '^(:INPUT DROP|-A INPUT -j (REJECT|DROP))' /etc/iptables/rules.v4 ||
-      notes+=("The rules in /etc/iptables/rules.v4 do not seem to close the other ports. To have ufw do that, run
-    apt-get remove iptables-persistent netfilter-persistent, then run setup again.")
+    step "Keeping this machine's own iptables rules in place of ufw${1:+, and opening these ports if they are closed to all: $*}"
+    note_open_rules /etc/iptables/rules.v4 IPv4
+    [ ! -e /proc/net/if_inet6 ] || note_open_rules /etc/iptables/rules.v6 IPv6
   else
     install_packages "${firewall_packages[@]}"
     enable_ufw "$@"

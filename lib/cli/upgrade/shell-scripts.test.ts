@@ -58,6 +58,16 @@ test("each edited script is kept, and no copy takes the place of an earlier one"
   ]);
 });
 
+test("after a downgrade, a script is not called behind or said to be edited", () => {
+  const { root } = upgradedProject();
+  // Any hash that is listed earlier stands for an earlier release's.
+  cpSync(join(libraryRoot, "task"), join(root, "node_modules/bothy/setup.sh"));
+  expect(describeScripts(root)).toContain("Your setup.sh is from a later version than this one.");
+
+  writeFileSync(join(root, "setup.sh"), "from a release that this one does not know");
+  expect(describeScripts(root).join("\n")).toContain("or is from a later version");
+});
+
 test("a missing script is put back", () => {
   const { root, read } = upgradedProject();
   rmSync(join(root, "setup.sh"));

@@ -7,8 +7,9 @@ import { join } from "node:path";
 export const shellScripts = ["task", "setup.sh"];
 
 /**
- * The start of the SHA-256 of each script as Bothy has shipped it. A project keeps no record of
- * its originals, so this tells an old script from an edited one. Add to it when a script changes.
+ * The start of the SHA-256 of each script as Bothy has shipped it, oldest first. A project keeps no
+ * record of its originals, so this tells an old script from an edited one. Add to it when a script
+ * changes.
  */
 const shippedHashes = [
   // task
@@ -16,16 +17,21 @@ const shippedHashes = [
   "aabf02c2549f9c34",
   // setup.sh
   "ad6362de80e24cea",
-  "e19627a5f1ec86a2",
+  "63b2e8c1a6de9ab8",
 ];
 
-/** Whether the file is as some release of Bothy shipped it. */
-export function isAsShipped(file: string): boolean {
+/** Returns the file's place in `shippedHashes`. One that is not there comes after them all. */
+function placeInHistory(file: string): number {
   const digest = hash("sha256", readFileSync(file));
-  return shippedHashes.some((start) => digest.startsWith(start));
+  const place = shippedHashes.findIndex((start) => digest.startsWith(start));
+  return place === -1 ? Infinity : place;
 }
 
-type ScriptState = "current" | "behind" | "edited" | "missing";
+/** Whether the file is as this release of Bothy, or an earlier one, shipped it. */
+export const isAsShipped = (file: string): boolean => placeInHistory(file) !== Infinity;
+
+/** After a downgrade, a script is "ahead" to the later library, and "unknown" to the earlier. */
+type ScriptState = "current" | "behind" | "ahead" | "unknown" | "missing";
 
 /** The library's copy of a script, as a path in the project. */
 const packaged = (name: string): string => `node_modules/bothy/${name}`;
@@ -33,8 +39,10 @@ const packaged = (name: string): string => `node_modules/bothy/${name}`;
 function stateOf(root: string, name: string): ScriptState {
   const file = join(root, name);
   if (!existsSync(file)) return "missing";
-  if (readFileSync(file).equals(readFileSync(join(root, packaged(name))))) return "current";
-  return isAsShipped(file) ? "behind" : "edited";
+  const libraryFile = join(root, packaged(name));
+  if (readFileSync(file).equals(readFileSync(libraryFile))) return "current";
+  if (!isAsShipped(file)) return "unknown";
+  return placeInHistory(file) < placeInHistory(libraryFile) ? "behind" : "ahead";
 }
 
 /** Returns a line for each script that is not the installed library's, and then what to do. */
@@ -43,8 +51,9 @@ export function describeScripts(root: string): string[] {
     const linesByState: Record<ScriptState, string[]> = {
       current: [],
       behind: [`Your ${name} is behind this version's.`],
-      edited: [
-        `Your ${name} has changes of yours, and may be behind this version's. ` +
+      ahead: [`Your ${name} is from a later version than this one.`],
+      unknown: [
+        `Your ${name} has changes of yours and may be behind, or is from a later version. ` +
           `To compare: diff ${name} ${packaged(name)}`,
       ],
       missing: [`The project has no ${name}.`],
@@ -82,8 +91,7 @@ export function refreshScripts(root: string): string[] {
     if (state === "current") return `Your ${name} is up to date.`;
 
     const sentences = [`Refreshed ${name}.`];
-    if (state === "edited")
-      sentences.push(`Yours, with its changes, is now ${keepCopy(root, name)}.`);
+    if (state === "unknown") sentences.push(`Yours is now ${keepCopy(root, name)}.`);
     if (name === "setup.sh") sentences.push("Run ./task setup to bring a server up to date.");
     replaceScript(root, name);
     return sentences.join(" ");

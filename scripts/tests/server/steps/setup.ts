@@ -72,7 +72,7 @@ END`);
     const output = await asRoot(`apt-get update -qq
       DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends iptables-persistent >/dev/null
       echo '${providerRules}' | tee /etc/iptables/rules.v4 | iptables-restore
-      printf '%s\\n' '*filter' ':INPUT DROP [0:0]' '-A INPUT -i lo -j ACCEPT' COMMIT >/etc/iptables/rules.v6
+      printf '%s\\n' '*filter' ':INPUT ACCEPT [0:0]' COMMIT >/etc/iptables/rules.v6
       cat >>/home/refused/.ssh/authorized_keys <<'END'
 from="192.0.2.7",${loginRefusal} ssh-ed25519 AAAA office
 restrict,command="rrsync /backups" ssh-ed25519 BBBB backup
@@ -81,7 +81,9 @@ END
       unshare --mount sh -ec 'mount -t tmpfs tmpfs /sys/class
         mkdir -p /sys/class/dmi/id && echo DigitalOcean >/sys/class/dmi/id/sys_vendor
         SUDO_USER=refused ROLE=worker bash /root/setup.sh ${origin}'
-      rm /etc/bothy/machine.env`);
+      rm /etc/bothy/machine.env
+      printf '%s\\n' '*filter' ':INPUT DROP [0:0]' '-A INPUT -i lo -j ACCEPT' COMMIT >/etc/iptables/rules.v6`);
+    expect(output.match(/IPv\d(?= seems to have no firewall)/g)).toEqual(["IPv6"]);
     expect(output).toMatch(/Note: DigitalOcean blocks outgoing ports 25, 465 and 587/);
     expect(await run(["ssh", "-q", "app@server.example.com", "whoami"])).toBe("app");
     expect(await asRoot("grep -v tester /home/app/.ssh/authorized_keys")).toBe(
@@ -94,6 +96,7 @@ END
     await asRoot("head -1 /home/refused/.ssh/authorized_keys >/home/app/.ssh/authorized_keys");
     const output = await task("setup");
     expect(output).toContain(`There is no certificate for ${domain}`);
+    expect(output).not.toContain("no firewall");
     expect(output).toMatch(/Point the DNS record.*run setup again/s);
     expect(await fails(["./task", "status"])).toContain("E_NOT_DEPLOYED");
   });
