@@ -2,7 +2,7 @@
 // compiles each module, and Vite's module runner evaluates it. Unlike Node, the runner can forget a
 // module, which is how dev reloads.
 import { existsSync } from "node:fs";
-import { join, relative } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { createServer, type DevEnvironment, type Plugin } from "vite";
 import { createNodeImportMeta, type EvaluatedModuleNode, ModuleRunner } from "vite/module-runner";
 import { BothyError } from "../../schema/error.ts";
@@ -26,9 +26,9 @@ export interface ModuleLoader extends AsyncDisposable {
    * each forgotten module had, by file.
    */
   forget(files: readonly string[]): Map<string, Exports>;
-  /** Returns the loaded modules under src/, by {@link moduleName}. */
+  /** Returns the project's loaded modules, by {@link moduleName}. */
   modules(): Record<string, Exports>;
-  /** Returns the files of the loaded modules under src/. */
+  /** Returns the files of the project's loaded modules. */
   files(): string[];
 }
 
@@ -47,9 +47,19 @@ const sharedLibrary: Plugin = {
 /** How long src/main.ts may take to reach `startSystem`. */
 const loadLimitSeconds = 30;
 
-/** Returns a module's path under src/ with no extension, such as "feat/app". */
+/** Returns a module's path from src/ with no extension, such as "feat/app" or "../common/tax". */
 export const moduleName = (paths: Paths, file: string): string =>
   relative(join(paths.app, "src"), file).replace(/\.[cm]?[jt]sx?$/, "");
+
+/** Whether a file is the project's own. One in a package is not, even if that is linked in. */
+function isProjectFile(paths: Paths, file: string): boolean {
+  if (file.startsWith(join(paths.app, "src/"))) return true;
+  if (!file.startsWith(join(paths.root, "/"))) return false;
+  for (let folder = dirname(file); folder !== paths.root; folder = dirname(folder)) {
+    if (existsSync(join(folder, "package.json"))) return false;
+  }
+  return true;
+}
 
 /** Returns the path that an import may give for a file, with no extension and no "/index". */
 const stemOf = (file: string): string => file.replace(/(\/index)?\.([cm]?[jt]sx?|json)$/, "");
@@ -144,10 +154,14 @@ export async function createModuleLoader(paths: Paths): Promise<ModuleLoader> {
   const { evaluatedModules } = runner;
 
   const appModules = (): EvaluatedModuleNode[] =>
-    [...evaluatedModules.idToModuleMap.values()].filter(
-      (module) => module.file.startsWith(join(paths.app, "src/")) && module.exports,
-    );
+    [...evaluatedModules.idToModuleMap.values()].filter(({ exports, meta, file }) => {
+      const isLoadedByNode = meta && "externalize" in meta;
+      return exports && !isLoadedByNode && isProjectFile(paths, file);
+    });
   const appFiles = (): string[] => appModules().map((module) => module.file);
+  /** Leaves out an import such as "./notes.txt?raw", whose file is not itself a module. */
+  const plainModules = (): EvaluatedModuleNode[] =>
+    appModules().filter((module) => module.id === module.file);
 
   /** The runner would remember a module as failing, even once what it needed is there. */
   async function forgetFailedModules(): Promise<void> {
@@ -221,9 +235,9 @@ export async function createModuleLoader(paths: Paths): Promise<ModuleLoader> {
     forget,
     modules: () =>
       Object.fromEntries(
-        appModules().map((module) => [moduleName(paths, module.file), module.exports]),
+        plainModules().map((module) => [moduleName(paths, module.file), module.exports]),
       ),
-    files: appFiles,
+    files: () => plainModules().map((module) => module.file),
     async [Symbol.asyncDispose]() {
       await runner.close();
       await vite.close();

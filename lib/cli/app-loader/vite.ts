@@ -1,11 +1,18 @@
 // What every use of Vite shares: loading the app, bundling it, and running its tests.
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { InlineConfig, Plugin } from "vite";
 import type { Paths } from "../../system/paths.ts";
 
+/** Returns the path of a folder's main.ts, or of its main.tsx if it has only that. */
+export function mainIn(folder: string): string {
+  const [plain, withJsx] = [join(folder, "main.ts"), join(folder, "main.tsx")];
+  return !existsSync(plain) && existsSync(withJsx) ? withJsx : plain;
+}
+
 /** Returns the path of the app's src/main.ts. */
-export const mainFile = (paths: Paths): string => join(paths.app, "src/main.ts");
+export const mainFile = (paths: Paths): string => mainIn(join(paths.app, "src"));
 
 /** Whether an import names this library: "bothy", or an entry point such as "bothy/rpc". */
 export const isLibrary = (specifier: string): boolean => /^bothy($|\/)/.test(specifier);

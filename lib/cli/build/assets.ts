@@ -1,15 +1,15 @@
 // Bundles an app's browser code and styles. Both `build` and `dev` use it.
-import { existsSync } from "node:fs";
+import { existsSync, globSync } from "node:fs";
 import { mkdir, rename, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import tailwind from "@tailwindcss/vite";
 import { build, type Rolldown } from "vite";
 import type { Paths } from "../../system/paths.ts";
 import { compileError } from "../app-loader/compile-error.ts";
-import { baseConfig, thisLibrary } from "../app-loader/vite.ts";
+import { baseConfig, mainIn, thisLibrary } from "../app-loader/vite.ts";
 import { checkBrowserImports } from "./browser-imports.ts";
 
-/** The two entry points under src/client/. Either may be absent. */
+/** The two entry points under src/client/. Either may be absent, and main.ts may be main.tsx. */
 export const assetEntries = ["style.css", "main.ts"] as const;
 export type AssetEntry = (typeof assetEntries)[number];
 
@@ -41,6 +41,18 @@ function urlsForPage(output: Rolldown.RolldownOutput["output"]): string[] {
   return forPage.map((file) => `/${file.fileName}`);
 }
 
+/** An entry that is absent by mistake would otherwise drop out of every page unnoticed. */
+function warnOfMissing(entry: AssetEntry, client: string): void {
+  if (!existsSync(client)) return;
+  if (entry === "style.css") {
+    console.warn("There is no src/client/style.css, so <Assets /> does not load it.");
+    return;
+  }
+  for (const name of globSync("main.{js,jsx,mjs,mts}", { cwd: client })) {
+    console.warn(`src/client/${name} is not loaded by <Assets />. Name it main.ts or main.tsx.`);
+  }
+}
+
 /**
  * Bundles one entry into `folder/assets/` under hashed names. Returns the addresses that a page
  * must load.
@@ -51,12 +63,11 @@ export async function buildAsset(
   folder: string,
   { dev }: { dev: boolean },
 ): Promise<string[]> {
-  const input = join(paths.app, "src/client", entry);
+  const client = join(paths.app, "src/client");
+  const input = entry === "main.ts" ? mainIn(client) : join(client, entry);
   if (entry === "main.ts") await checkBrowserImports(paths);
   if (!existsSync(input)) {
-    if (entry === "style.css" && existsSync(dirname(input))) {
-      console.warn("There is no src/client/style.css, so <Assets /> does not load it.");
-    }
+    warnOfMissing(entry, client);
     return [];
   }
 

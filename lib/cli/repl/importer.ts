@@ -1,6 +1,7 @@
 // The REPL's `import`. Left to Node, it would load a second copy of the app's files and of the
 // library, with state of their own.
 import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
 import { join, relative, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import * as jsxRuntime from "../../html/jsx-runtime.ts";
@@ -26,13 +27,20 @@ const entryPoints = new Map<string, object>([
   ["bothy/jsx-runtime", jsxRuntime],
 ]);
 
-/** As in "./src/ui.tsx", "src/ui.tsx", "/srv/app/src/ui.tsx" or a file's URL. */
-const filePath = /^(\.{0,2}\/|src\/|file:)/;
+/** As in "./src/ui.tsx", "src/ui.tsx", "/srv/app/src/ui.tsx", a file's URL, or "#ui". */
+const filePath = /^(\.{0,2}\/|src\/|file:|#)/;
 const scriptExtension = /\.[cm]?[jt]sx?$/;
 
 /** Finds the project's packages, as this file is under its node_modules/ or its build/. */
 const importByNode = (specifier: string, options?: ImportCallOptions): Promise<object> =>
   import(/* @vite-ignore */ specifier, options);
+
+function pathOf(specifier: string, paths: Paths): string {
+  if (specifier.startsWith("file:")) return fileURLToPath(specifier);
+  if (!specifier.startsWith("#")) return specifier;
+  // A name from "imports" in the project's package.json.
+  return createRequire(join(paths.root, "package.json")).resolve(specifier);
+}
 
 async function importFile(
   target: ReplTarget,
@@ -40,7 +48,7 @@ async function importFile(
   specifier: string,
   options?: ImportCallOptions,
 ): Promise<object> {
-  const path = specifier.startsWith("file:") ? fileURLToPath(specifier) : specifier;
+  const path = pathOf(specifier, paths);
   const source = join(paths.app, "src");
   // A path is from the project's folder. Failing that it is from src/, as when it is copied from
   // src/main.ts.
@@ -56,7 +64,17 @@ async function importFile(
 
   const file = files.find((candidate) => existsSync(candidate)) ?? resolve(paths.app, path);
   if (target.importFile) return target.importFile(file);
-  if (!file.startsWith(`${source}/`)) return importByNode(pathToFileURL(file).href, options);
+  // JSON imports nothing, and a package's file is Node's to load in any case.
+  if (file.endsWith(".json") || file.includes("/node_modules/")) {
+    return importByNode(pathToFileURL(file).href, options);
+  }
+  if (existsSync(file)) {
+    const message =
+      `The app has not loaded ${JSON.stringify(specifier)} at start. In production the REPL ` +
+      "cannot load it, as it would get second copies of bothy and the app's files. " +
+      "Type its code here, or run it as a script with ./task run.";
+    throw new BothyError("E_REPL", message);
+  }
 
   const hint =
     didYouMean(nameOf(file), Object.keys(modules)) ||

@@ -4,7 +4,7 @@ import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
 import type { System } from "../../system/system.ts";
 
-/** The exports of the app's loaded modules, by their path under src/ with no extension. */
+/** The exports of the app's loaded modules, by their path from src/ with no extension. */
 export type AppModules = Record<string, Record<string, unknown>>;
 
 /** What a REPL attaches to. */

@@ -393,3 +393,21 @@ test("a stylesheet that is broken at start is named, with the cause, until it is
   write(project, "src/client/style.css", good);
   await expect.poll(() => text("/about/")).toMatch(/assets\/style-.*A bothy is/);
 });
+
+test("either main.ts may become main.tsx, in dev and in the build", async () => {
+  const rename = (from, to) => renameSync(join(project, from), join(project, to));
+  const script = async () => text(/\/assets\/main-[\w-]+\.js/.exec(await text("/"))?.[0] ?? "/");
+  rename("src/client/main.ts", "src/client/main.tsx");
+  edit(project, "src/client/main.tsx", /$/, 'document.title = "from main.tsx";');
+  await expect.poll(script).toContain("from main.tsx");
+
+  await saved(() => rename("src/main.ts", "src/main.tsx"), /Re(loaded|started) .*src\/main\.tsx/);
+  await saved(() => rename("src/client/main.tsx", "src/client/main.js"), /main\.js is not loaded/);
+  rename("src/client/main.js", "src/client/main.tsx");
+  await dev.stop();
+
+  await succeed(project, ["./task", "build"]);
+  const page = readFileSync(join(project, "build/public/about/index.html"), "utf8");
+  const [address] = /\/assets\/main-[\w-]+\.js/.exec(page);
+  expect(readFileSync(join(project, "build/public", address), "utf8")).toContain("from main.tsx");
+});

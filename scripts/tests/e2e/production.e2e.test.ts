@@ -62,6 +62,18 @@ async function start() {
 beforeAll(async () => {
   [browser] = await Promise.all([launchChromium(), newProject(project)]);
   write(project, "src/extra.tsx", extra);
+  write(project, "common/hits.ts", "let hits = 0;\nexport const hit = () => ++hits;");
+  write(project, "common/notes.txt", "Not code (at all");
+  write(project, "scripts/fix.ts", 'export { hit } from "../common/hits.ts";');
+  edit(project, "package.json", "{", '{ "imports": { "#common/*": "./common/*.ts" },');
+  edit(
+    project,
+    "src/main.ts",
+    /^/,
+    `import { hit } from "../common/hits.ts";
+    import notes from "../common/notes.txt?raw";
+    if (notes) hit();\n`,
+  );
   edit(
     project,
     "src/main.ts",
@@ -113,6 +125,14 @@ test("the REPL takes TypeScript, and imports the bundle's own instances and pack
     [table === user, operations === op, explain(z.int(), "x" as unknown)?.length, typeof Page]`;
   const { output } = await attempt(project, ["./task", "repl"], {}, code);
   expect(output).toContain("[ true, true, 1, 'function' ]");
+});
+
+test("the REPL has the app's files outside src/, and loads no second copy of any", async () => {
+  const code = `import { hit } from "./common/hits.ts"
+    [hit(), (await import("#common/hits")).hit()]
+    await import("./scripts/fix.ts")`;
+  const { output } = await attempt(project, ["./task", "repl"], {}, code);
+  expect(output).toMatch(/\[ 2, 3 \].*has not loaded "\.\/scripts\/fix\.ts".*\.\/task run/s);
 });
 
 test("an inline script runs, and user text that holds markup stays text", async () => {
