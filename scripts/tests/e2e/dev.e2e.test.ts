@@ -402,8 +402,8 @@ test("either main.ts may become main.tsx, in dev and in the build", async () => 
   await expect.poll(script).toContain("from main.tsx");
 
   await saved(() => rename("src/main.ts", "src/main.tsx"), /Re(loaded|started) .*src\/main\.tsx/);
-  await saved(() => rename("src/client/main.tsx", "src/client/main.js"), /main\.js is not loaded/);
-  rename("src/client/main.js", "src/client/main.tsx");
+  await saved(() => rename("src/client/main.tsx", "src/client/main.mts"), /main\.mts is not/);
+  rename("src/client/main.mts", "src/client/main.tsx");
   await dev.stop();
 
   await succeed(project, ["./task", "build"]);
