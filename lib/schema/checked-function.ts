@@ -2,7 +2,7 @@
 
 import * as z from "zod/v4/core";
 import { type CheckResult, checkValue, checkValueAsync } from "./check-value.ts";
-import { BothyError } from "./error.ts";
+import { BothyError, type CaughtError } from "./error.ts";
 import { pinpointProblems } from "./pinpoint.ts";
 import { publicProblems } from "./problem.ts";
 import type { Schema } from "./structure.ts";
@@ -28,7 +28,7 @@ interface CheckedOptions<A extends ArgSchemas, R extends Schema> {
   /** The schema of the result, or of the promise's value. By default the result is not checked. */
   returns?: R;
   /** By default throws the error. If it returns, the call goes on with the value as it was. */
-  onFailure?: (error: BothyError) => void;
+  onFailure?: (error: CaughtError) => void;
 }
 
 type UntypedFunction = (...args: unknown[]) => unknown;

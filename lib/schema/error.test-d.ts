@@ -1,6 +1,6 @@
 // Checked by tsc, and never run.
 import { expectTypeOf } from "vitest";
-import { BothyError } from "./index.ts";
+import { BothyError, checked } from "./index.ts";
 
 declare const caught: unknown;
 
@@ -77,3 +77,16 @@ if (caught instanceof BothyError) {
   replaced.message.trim();
 }
 [caught].filter((one) => one instanceof BothyError).push(new BothyError("E_OWN", ""), made);
+
+// A callback is handed an error that narrows, and may still declare it as a plain one.
+checked(
+  {
+    args: [],
+    onFailure(failure) {
+      if (failure.code !== "E_CHECK_FAILED") return;
+      expectTypeOf(failure.details.edge).toEqualTypeOf<"args" | "returns">();
+    },
+  },
+  () => 1,
+);
+checked({ args: [], onFailure: (failure: BothyError) => void failure }, () => 1);

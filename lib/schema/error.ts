@@ -17,7 +17,7 @@ export interface BothyErrorOptions {
 type AnyDetails = Record<string, unknown> | undefined;
 
 /** What `instanceof BothyError` finds: a union, in which a test of `code` narrows `details`. */
-type CaughtError =
+export type CaughtError =
   | {
       [Code in keyof DetailsByCode]: BothyError<
         Code,
