@@ -120,3 +120,14 @@ test("the wait between attempts doubles up to a ceiling, with jitter", async () 
   }
   expect(new Set(waits.slice(10)).size).toBeGreaterThan(1);
 });
+
+test("a converted signal is not converted again", async () => {
+  const twice = z.preprocess((n) => n * 2, z.int());
+  const told = [];
+  subscribe(signalContext("/doubled", twice), (n) => told.push(n), {
+    baseUrl: "https://a.example",
+  });
+  sockets[0].accept();
+  await sockets[0].say({ topic: "", signal: 1 }, { topic: "", signal: 4, isConverted: true });
+  expect(told).toEqual([2, 4]);
+});

@@ -184,3 +184,17 @@ test("a closed socket is in no audience", async () => {
   tab.close();
   await expect.poll(everyone).toBeUndefined();
 });
+
+test("a signal that has to be converted says so", async () => {
+  const output = z.object({ name: z.string() });
+  const fullName = z.preprocess(({ first, last }) => ({ name: `${first} ${last}` }), output);
+  const names = signalContext("/api/names", fullName);
+  const app = await serve({ routes: [signalRoute(names)] });
+  const tab = await openSocket(app.server.url + names.path);
+  await tab.roundTrip();
+
+  await broadcast(app, names, { first: "Ann", last: "Lee" });
+  await expect
+    .poll(() => tab.messages.at(-1))
+    .toEqual({ topic: "", signal: { name: "Ann Lee" }, isConverted: true });
+});
