@@ -121,3 +121,31 @@ test("select keeps the description of a wrapper that it drops", () => {
     home: { description: "Home", properties: { zip: { description: "Zip" } } },
   });
 });
+
+test("a field that is added to a secret object stays secret in another", () => {
+  const bank = z.object({ iban: text, home: z.object({ zip: text }) }).meta(secret);
+  const shapes = [
+    bank.partial().extend({ pin: text }).shape,
+    bank.merge(z.object({ pin: text })).shape,
+    mini.extend(mini.object({}).register(z.globalRegistry, secret), { pin: text }).shape,
+    bank.shape.home.extend({ pin: text }).shape,
+  ];
+  for (const shape of shapes) {
+    expect(preview({ pin: "hunter2" }, z.object({ ...shape }))).toBe("{ pin: [secret] }");
+  }
+});
+
+test("a mark lasts when a wrapper or a stage is taken off, and in a template literal", () => {
+  const same = (value) => value;
+  const derived = (meta) => [
+    text.default("0").meta(meta).removeDefault(),
+    text.optional().meta(meta).unwrap(),
+    z.input(text.transform(same).meta(meta)),
+    z.output(text.pipe(text).meta(meta)),
+    z.invertCodec(z.codec(text, text, { decode: same, encode: same }).meta(meta)),
+    z.templateLiteral(["hunter", text.meta(meta)]),
+  ];
+  const shown = (meta) => derived(meta).map((schema) => preview("hunter2", schema));
+  expect(shown(secret)).toEqual(Array(6).fill("[secret]"));
+  expect(shown({ title: "Plain" })).toEqual(Array(6).fill('"hunter2"'));
+});

@@ -3,8 +3,8 @@
 // do copy the def, so the mark is noted there too, as it is given.
 
 import * as z from "zod/v4/core";
-import { facetsOf, type Schema } from "./structure.ts";
-import { amendDef, defOf, noteOf, onMetadata } from "./zod-internals.ts";
+import { facetsOf, perSchema, type Schema } from "./structure.ts";
+import { amendDef, defOf, isZodSchema, noteOf, onCopy, onMetadata } from "./zod-internals.ts";
 
 const secretNote = "secret";
 
@@ -12,16 +12,22 @@ const secretNote = "secret";
 export const isMarkedSecret = (schema: Schema): boolean =>
   noteOf(schema, secretNote) === true || z.globalRegistry.get(schema)?.secret === true;
 
+function hasSecretPiece(schema: Schema): boolean {
+  const def = defOf(schema);
+  return def.type === "template_literal" && def.parts.filter(isZodSchema).some(isSecret);
+}
+
 /** Whether a schema's values are secret, by a mark on it or on any wrapper, option or stage. */
-export const isSecret = (schema: Schema): boolean => facetsOf(schema).some(isMarkedSecret);
+export const isSecret = (schema: Schema): boolean =>
+  facetsOf(schema).some((facet) => isMarkedSecret(facet) || hasSecretPiece(facet));
 
 /** A secret copy of a schema. Its metadata is unchanged, and so is its JSON Schema. */
-export function asSecret(schema: Schema): Schema {
+export const asSecret: (schema: Schema) => Schema = perSchema((schema) => {
   if (isMarkedSecret(schema)) return schema;
   const copy = z.clone(schema);
-  amendDef(copy, { [secretNote]: true });
+  mark(copy);
   return copy;
-}
+});
 
 /**
  * The shape of a secret object, whose fields stay secret in another object, as after `.merge()` or
@@ -29,10 +35,10 @@ export function asSecret(schema: Schema): Schema {
  */
 function secretShape(def: z.$ZodObjectDef): z.$ZodShape {
   const shape = {};
-  for (const key of Object.keys(z.util.rawShape(def) ?? def.shape)) {
+  for (const key of Reflect.ownKeys(z.util.rawShape(def) ?? def.shape)) {
     let field: Schema | undefined;
     const get = (): Schema => {
-      field ??= asSecret(def.shape[key] as Schema);
+      field ??= asSecret(def.shape[key as string] as Schema);
       return field;
     };
     Object.defineProperty(shape, key, { enumerable: true, configurable: true, get });
@@ -40,12 +46,29 @@ function secretShape(def: z.$ZodObjectDef): z.$ZodShape {
   return shape;
 }
 
+/** Secret copies of the parts that may come to stand for a schema, as after `.unwrap()`. */
+function secretParts(schema: Schema): object {
+  const def = defOf(schema);
+  if (def.type === "object") return { shape: secretShape(def) };
+  if (def.type === "pipe") return { in: asSecret(def.in), out: asSecret(def.out) };
+  return "innerType" in def ? { innerType: asSecret(def.innerType) } : {};
+}
+
+function mark(schema: Schema): void {
+  amendDef(schema, { [secretNote]: true, ...secretParts(schema) });
+  // A copy of an object may have more fields, as after `.extend()`.
+  if (defOf(schema).type === "object") onCopy(schema, markIfNoted);
+}
+
+function markIfNoted(copy: Schema): void {
+  if (noteOf(copy, secretNote) === true) mark(copy);
+}
+
 onMetadata((schema, { secret }) => {
   if (secret === undefined) return;
   const isNewMark = secret === true && noteOf(schema, secretNote) !== true;
-  const def = defOf(schema);
-  const fields = secret === true && def.type === "object" ? { shape: secretShape(def) } : {};
-  amendDef(schema, { [secretNote]: secret === true, ...fields });
+  if (isNewMark) mark(schema);
+  else amendDef(schema, { [secretNote]: secret === true });
 
   // These two methods keep the def that their enum was built with, which in a copy has the note.
   if (isNewMark && "exclude" in schema && "extract" in schema) {
