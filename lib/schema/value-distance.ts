@@ -28,7 +28,7 @@ export interface OptionIssues {
 }
 
 /** The distance that a value's issues add up to, tags aside. Most issues count as 1. */
-export function distanceOfIssues(issues: readonly Issue[]): number {
+function distanceOfIssues(issues: readonly Issue[]): number {
   const isWrongType = ({ code, path }: Issue): boolean =>
     !path?.length && (code === "invalid_type" || code === "invalid_value");
   if (issues.some(isWrongType)) return wrongTypeDistance;

@@ -7,7 +7,7 @@ import { mayBeAsync } from "./check-value.ts";
 import { andThen, type MaybePromise } from "./maybe-promise.ts";
 import { isObject, isPlainObject, mapValues } from "./objects.ts";
 import { discriminatorOf, type Schema } from "./structure.ts";
-import { distanceFrom, distanceOfIssues, oncePerValue } from "./value-distance.ts";
+import { closestOf, distanceFrom, type OptionAttempt, oncePerValue } from "./value-distance.ts";
 import {
   narrowingWriter,
   parsed,
@@ -70,24 +70,23 @@ function recordWriter(def: Def & { type: "record" }, forPart: TranslateFor): Tra
 function writeByOptions(
   [option, ...others]: Schema[],
   value: unknown,
-  closest: { json?: unknown; distance: number } = { distance: Number.POSITIVE_INFINITY },
+  failed: OptionAttempt[] = [],
 ): MaybePromise<unknown> {
-  if (!option) return closest.json;
+  if (!option) return closestOf(failed)?.value;
   const judge = (json: unknown): MaybePromise<unknown> =>
     andThen(parsed(option, reader(option)(json)), (result) => {
       // A rule that throws is run again by the check, which reports it.
-      const distance = result ? distanceOfIssues(result.issues) : 0;
-      if (distance === 0) return json;
-      const closer = distance < closest.distance ? { json, distance } : closest;
-      return writeByOptions(others, value, closer);
+      if (!result?.issues.length) return json;
+      const attempt = { schema: option, value: json, issues: result.issues };
+      return writeByOptions(others, value, [...failed, attempt]);
     });
 
   const written = trimmingWriter(option)(value);
   if (!(written instanceof Promise)) return judge(written);
   return written.then(judge, (error) => {
-    const hasAnother = others.length > 0 || "json" in closest;
+    const hasAnother = others.length + failed.length > 0;
     if (!(error instanceof Refused && hasAnother)) throw error;
-    return writeByOptions(others, value, closest);
+    return writeByOptions(others, value, failed);
   });
 }
 
