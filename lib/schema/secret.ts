@@ -14,7 +14,9 @@ export const isMarkedSecret = (schema: Schema): boolean =>
 
 function hasSecretPiece(schema: Schema): boolean {
   const def = defOf(schema);
-  return def.type === "template_literal" && def.parts.filter(isZodSchema).some(isSecret);
+  return (
+    def.type === "template_literal" && def.parts.some((part) => isZodSchema(part) && isSecret(part))
+  );
 }
 
 /** Whether a schema's values are secret, by a mark on it or on any wrapper, option or stage. */
