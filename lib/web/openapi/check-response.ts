@@ -3,11 +3,10 @@
 
 import { Markup, raw } from "../../html/markup.ts";
 import { type CheckResult, checkValueAsync } from "../../schema/check-value.ts";
-import { withCompiledParser } from "../../schema/compiled-parser.ts";
 import type { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { publicProblems, summarize } from "../../schema/problem.ts";
-import { checkToWire, fromWire } from "../../schema/wire.ts";
+import { fromWire } from "../../schema/wire.ts";
 import { cancelUnsent } from "../middleware/unsent-body.ts";
 import { header } from "../request/headers.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
@@ -22,6 +21,7 @@ import { settleResult } from "../response/settle-content.ts";
 import { type Expected, OpenStream } from "../response/settle-iterable.ts";
 import type { RouteInfo } from "../routing/route-table.ts";
 import type { Handler } from "../routing/route-types.ts";
+import { checkAnswer } from "./check-answer.ts";
 import {
   chooseBodyType,
   chooseDataType,
@@ -135,7 +135,7 @@ function checkData(
   const promisesNothing = !schema && !contract.offered && type === jsonType;
   if (promisesNothing) return new Reply(content, options);
   if (!schema) return send(content);
-  return sendIfValid(contract, status, checkToWire(withCompiledParser(schema), content), send);
+  return sendIfValid(contract, status, checkAnswer(ctx, schema, content), send);
 }
 
 /** Finished text can be refused, but not trimmed. Only JSON is read for a schema of data. */

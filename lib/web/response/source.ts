@@ -4,6 +4,7 @@ import { Readable } from "node:stream";
 import type { RequestCtx } from "../request/request-ctx.ts";
 import { httpError } from "./handler-results.ts";
 import { invalidResponse } from "./invalid-response.ts";
+import { destroySourcesWith } from "./piped-sources.ts";
 
 /** A stream or an iterator that is being read. */
 export interface ItemSource {
@@ -34,6 +35,7 @@ export function sourceOf(iterable: AnyIterable): ItemSource {
     return { next: () => reader.read(), cancel: () => void reader.cancel().catch(ignore) };
   }
 
+  if (isNodeStream(iterable)) destroySourcesWith(iterable);
   const iterator =
     Symbol.asyncIterator in iterable
       ? iterable[Symbol.asyncIterator]()
