@@ -69,10 +69,19 @@ test("where the user's schema refuses a real address, so does the form, and the 
   expect(await who(await wider.signIn("r&d@example.com"))).toBe("r&d@example.com");
 });
 
-test("no mail goes to an address that only z.email() takes, if the user's schema does not", async () => {
+test("no mail goes to a domain that cannot exist, though z.email() takes it", async () => {
   const app = await startApp({ schema });
   const response = await app.browser().post("/auth/send", { email: "ann@foo-.example" });
   expect([response.status, app.mail]).toEqual([422, []]);
+});
+
+test("a user from before the schema was tightened can still sign in", async () => {
+  const user = doc("user", { email: z.email().endsWith("@work.example") }, { unique: ["email"] });
+  const app = await startApp({ schema: { user } });
+  await app.db.insert(user).values({ email: "ann@home.example" });
+  const { browser, code } = await app.ask("ann@home.example");
+  await browser.post("/auth/code", { code });
+  expect(await who(browser)).toBe("ann@home.example");
 });
 
 test("the page that asks for the code shows an international domain in its own script", async () => {

@@ -14,7 +14,7 @@ import type { EmailAuthOptions } from "./options.ts";
 
 /** What RFC 5322 allows between the dots before the "@", without quotes. */
 const atom = "[a-z\\d!#$%&'*+/=?^_`{|}~-]+";
-const domain = String.raw`(?:[a-z\d][a-z\d-]*\.)+(?:[a-z]{2,}|xn--[a-z\d-]+)`;
+const domain = String.raw`(?:[a-z\d][a-z\d-]{0,62}(?<!-)\.)+(?:[a-z]{2,}|xn--[a-z\d-]+)`;
 const addressPattern = new RegExp(`^${atom}(?:\\.${atom})*@${domain}$`);
 /** Some mail programs decode "=?utf-8?q?…?=" even in an address, and so would mail another one. */
 const encodedWord = /=\?.*\?=/;
@@ -35,14 +35,16 @@ export const withUnicodeDomain = (email: string): string =>
 /** The rule for a user's `email` that takes every address which can sign in. */
 const emailRule = "z.email({ pattern: z.regexes.html5Email })";
 
-/** If the app's user could not hold an address, returns what the developer can do about that. */
+/**
+ * `z.email()` refuses some real addresses. If this is one, and the app's user could not hold it,
+ * returns what the developer can do about that. Any other address is let through, since it may be
+ * that of a user from before the schema was tightened.
+ */
 export async function schemaObjection(ctx: Ctx, email: string): Promise<string | undefined> {
+  if (z.regexes.email.test(email)) return undefined;
   const schema = infoOf(userTable(ctx)).fieldsByName.get("email")?.schema;
   if (!schema || (await checkValueAsync(schema, email)).ok) return undefined;
-
-  // `z.email()` refuses some real addresses.
-  const advice = z.regexes.email.test(email) ? "" : ` If it is valid, use ${emailRule}.`;
-  return `The user's email in the schema refuses the address.${advice}`;
+  return `The address is valid, but the user's email in the schema refuses it. Use ${emailRule}.`;
 }
 
 /** Returns the schema's table of users. Throws if there is none with a unique `email`. */
