@@ -98,6 +98,13 @@ test("a request and a stop that never finish are cut off", async () => {
   expect(app.logged("error").join()).toContain("cut off after 2.2 seconds");
 });
 
+test("an exception inside transact rolls it back, and its request gets a 500", async () => {
+  const app = launch("database", { DATABASE_URL: `${scratch}/app.db`, SHUTDOWN_SECONDS: "2" });
+  expect((await app.fetch("/throw-in-transact")).status).toBe(500);
+  expect(await app.exited).toBe(1);
+  expect(app.output).not.toMatch(/cut off/i);
+});
+
 test("with two systems, an exception is logged once without the secrets of either", async () => {
   const app = launch("two systems");
   await app.get("/throw-both");

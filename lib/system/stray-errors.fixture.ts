@@ -1,7 +1,16 @@
 // An app for a child process, started in the way that its argument names. It prints "ready" and its
 // address. /slow answers only when the parent writes to its input.
 import { once } from "node:events";
-import { type Component, get, startSystem, stopSystem, useConfig, useServer } from "../index.ts";
+import {
+  type Component,
+  get,
+  startSystem,
+  stopSystem,
+  transact,
+  useConfig,
+  useDb,
+  useServer,
+} from "../index.ts";
 
 interface Controller {
   enqueue(chunk: Uint8Array<ArrayBuffer>): void;
@@ -75,6 +84,7 @@ const apiRoutes = [
     await once(process.stdin, "data");
     return "done";
   }),
+  get("/throw-in-transact", (ctx) => transact(ctx, () => new Promise(() => setImmediate(fail)))),
   get("/reject", () => oddValues.map((value) => Promise.reject(value)).length),
   get("/throw", () => oddValues.map(throwSoon).length),
   get("/throw-both", () => [new Error(`${secret} ${otherSecret}`)].map(throwSoon).length),
@@ -119,7 +129,8 @@ if (scenario === "stop") {
 } else if (scenario === "script") {
   void startSystem(app, [useConfig]).then(fail);
 } else {
-  const sys = await startSystem(app, [useConfig, useFarewell, useTrouble, useServer]);
+  const first = scenario === "database" ? [useConfig, useDb] : [useConfig];
+  const sys = await startSystem(app, [...first, useFarewell, useTrouble, useServer]);
   if (scenario === "throw after start") fail();
   console.log(`ready ${sys.server?.url}`);
 }

@@ -28,6 +28,9 @@ const guarded = new Set<GuardedSystem>();
 const guardedSystems = (): System[] => [...guarded].map(({ sys }) => sys);
 let isCrashing = false;
 
+/** Each is called at an exception that stops the process, in the async context of its throw. */
+export const crashListeners = new Set<() => void>();
+
 /** What the other components get for their stops, after requests and jobs have had their time. */
 const spareStopSeconds = 2;
 
@@ -56,6 +59,7 @@ function stopLimitSeconds(systems: readonly System[]): number {
 /** Logs an exception, stops every system, and exits with 1. A later exception is only logged. */
 export function crash(thrown: unknown): void {
   logException("fatal", thrown, "An exception was not caught, so the process is stopping");
+  for (const listener of crashListeners) listener();
   if (isCrashing) return;
   isCrashing = true;
   // For a stop that waits for something that can no longer happen, so that Node runs out of work.

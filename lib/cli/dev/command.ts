@@ -4,6 +4,11 @@ import { existsSync, mkdirSync } from "node:fs";
 import { join, relative, sep } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs, styleText } from "node:util";
+import {
+  closedStreamAdvice,
+  isClosedStreamError,
+  reportClosedStream,
+} from "../../system/closed-stream-errors.ts";
 import { exitOnSignal } from "../../system/exit-on-signal.ts";
 import type { Paths } from "../../system/paths.ts";
 import { maskText } from "../../system/secrets.ts";
@@ -80,7 +85,9 @@ function surviveUncaughtErrors(host: Host): void {
       return;
     }
     const text = describeError(error);
-    console.error(host.sys ? maskText(host.sys, text) : text);
+    const masked = host.sys ? maskText(host.sys, text) : text;
+    if (!isClosedStreamError(error)) console.error(masked);
+    else reportClosedStream(() => console.error(`${closedStreamAdvice}.\n${masked}`));
   });
 }
 

@@ -1,5 +1,6 @@
 import { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import { crashListeners } from "../../system/stray-errors.ts";
 import type { Transaction } from "../engines/engine.ts";
 import { commit, finishBeforeClosing, ownOrNewestTxId } from "./commit.ts";
 import { type BusMessage, checkWritable, type Scope, type Store } from "./store.ts";
@@ -54,14 +55,23 @@ async function callWithScope<T>(
   timeoutSeconds: number,
   fn: (store: Store) => MaybePromise<T>,
 ): Promise<T> {
-  const timeout = Promise.withResolvers<never>();
+  const cutShort = Promise.withResolvers<never>();
   function timeOut(): void {
     const message =
       `transact was still running after ${timeoutSeconds} s, so it was rolled back. ` +
       "Do slow work before or after it, or raise timeoutSeconds.";
-    timeout.reject(new BothyError("E_TX_TIMEOUT", message));
+    cutShort.reject(new BothyError("E_TX_TIMEOUT", message));
   }
   const timer = setTimeout(timeOut, Math.min(timeoutSeconds * 1000, longestTimerMs));
+
+  // The function may now never end, and other requests' writes would wait behind it.
+  function onCrash(): void {
+    if (store.database.runningScope.getStore() !== scope) return;
+    cutShort.reject(
+      new Error("An exception was not caught inside transact, so it was rolled back."),
+    );
+  }
+  crashListeners.add(onCrash);
 
   async function call(): Promise<T> {
     try {
@@ -74,10 +84,11 @@ async function callWithScope<T>(
   }
 
   try {
-    return await Promise.race([store.database.runningScope.run(scope, call), timeout.promise]);
+    return await Promise.race([store.database.runningScope.run(scope, call), cutShort.promise]);
   } finally {
     scope.isOpen = false;
     clearTimeout(timer);
+    crashListeners.delete(onCrash);
   }
 }
 
