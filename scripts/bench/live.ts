@@ -67,9 +67,9 @@ export async function live(): Promise<Finding> {
 const chatViewers = 1000;
 const firstOf = ({ clients }: Viewers): Client => clients[0] as Client;
 
-export async function livePersonal(): Promise<Finding> {
+export async function livePersonal(path: "/crowd/chat" | "/crowd/greeting"): Promise<Finding> {
   await using app = await serveApp();
-  using followers = await watchAsCrowd(app, chatViewers, "/crowd/chat", 0);
+  using followers = await watchAsCrowd(app, chatViewers, path, 0);
   return await besideBroadcast(firstOf(followers).visitor, followers);
 }
 

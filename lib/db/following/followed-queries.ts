@@ -1,5 +1,6 @@
-import { followChangedRows } from "../log/changed-rows.ts";
+import { changedRowsCaughtUp, followChangedRows } from "../log/changed-rows.ts";
 import { followRewrites } from "../log/rewritten.ts";
+import { busCaughtUp } from "../store/bus.ts";
 import { type HasStore, storeOf } from "../store/store.ts";
 import { FilterIndex } from "./filter-index.ts";
 import { learnFunctions } from "./function-kinds.ts";
@@ -40,6 +41,16 @@ export class FollowedQueries {
   readonly #queries = new Map<string, FollowedQuery>();
   readonly #index = new FilterIndex<FollowedQuery>();
   readonly #ofPast = new Set<FollowedQuery>();
+
+  /** All that was committed before this moment has been heard of, in the log and on the bus. */
+  heardAt = 0;
+
+  /** Resolves once all that was committed before the call has been heard of. */
+  async catchUp(ctx: HasStore): Promise<void> {
+    const askedAt = nextMoment();
+    await Promise.all([changedRowsCaughtUp(ctx), busCaughtUp(ctx)]);
+    this.heardAt = Math.max(this.heardAt, askedAt);
+  }
 
   /** Starts to hear of commits. Returns a function that stops. */
   async listen(ctx: HasStore): Promise<() => void> {

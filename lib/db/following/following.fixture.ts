@@ -1,8 +1,6 @@
 import { z } from "zod";
 import { doc, ref } from "../index.ts";
-import { changedRowsCaughtUp } from "../log/changed-rows.ts";
 import { trackReads } from "../queries/driver.ts";
-import { busCaughtUp } from "../store/bus.ts";
 import { FollowedQueries } from "./followed-queries.ts";
 import { RenderReads } from "./render-reads.ts";
 import { SharedAnswers } from "./shared-answers.ts";
@@ -43,5 +41,5 @@ export async function follower(ctx) {
     const stop = () => queries.map((query) => followed.unfollow(state, query));
     return Object.assign(state, { answer, reads, stop, follows: [...new Set(described)].sort() });
   }
-  return { follow, caughtUp: () => Promise.all([changedRowsCaughtUp(ctx), busCaughtUp(ctx)]) };
+  return { follow, caughtUp: () => followed.catchUp(ctx) };
 }

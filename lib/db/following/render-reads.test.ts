@@ -2,6 +2,7 @@ import { eq, sql } from "drizzle-orm";
 import { expect, test, vi } from "vitest";
 import { onPostgres, startDb } from "../db.fixture.ts";
 import { lookup, op, submitTx, transact } from "../index.ts";
+import { nextMoment } from "./followed-queries.ts";
 import { follower, note, team } from "./following.fixture.ts";
 
 async function start() {
@@ -71,13 +72,15 @@ test("a render sees its own write", async () => {
   expect(answer.size).toBe(2);
 });
 
-test("a reused answer counts as mixed with the user, or with another query", async () => {
+test("a render is from before a moment only if it reused every answer, and each is that old", async () => {
   const { follow } = await start();
   const read = (view) => lookup(view, note, "a");
-  const [first, alone] = [await follow(read), await follow(read)];
+  const before = nextMoment();
+  const [first, second] = [await follow(read), await follow(read)];
   const beside = await follow((view) => Promise.all([read(view), lookup(view, team, "a")]));
-  const mixes = ({ reads }) => [reads.mixesMoments(false), reads.mixesMoments(true)].join();
-  expect([first, alone, beside].map(mixes)).toEqual(["false,false", "false,true", "true,true"]);
+  const after = nextMoment();
+  const ages = ({ reads }) => [before, after].map((moment) => reads.isAllFromBefore(moment)).join();
+  expect([first, second, beside].map(ages)).toEqual(["false,false", "false,true", "false,false"]);
 });
 
 test("what a transaction has not committed reaches no other render", async () => {

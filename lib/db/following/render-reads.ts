@@ -1,6 +1,7 @@
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Connection } from "../engines/engine.ts";
 import type { Statement } from "../engines/statement.ts";
+import { cachedBySql } from "../engines/statement-cache.ts";
 import { type Database, type ReadTracker, readerOf, type Store } from "../store/store.ts";
 import {
   FollowedQueries,
@@ -31,8 +32,11 @@ function keyOfParam(value: unknown): string {
   return `${typeof value} ${Object.is(value, -0) ? "-0" : String(value)}`;
 }
 
+/** Stands for a statement's SQL in a key, which is then far quicker to look up. */
+const numberOfSql = cachedBySql(nextMoment);
+
 const keyOfStatement = ({ sql, params }: Statement): string =>
-  `${sql}\0${params.map(keyOfParam).join()}`;
+  `${numberOfSql(sql)} ${params.map(keyOfParam).join()}`;
 
 const filterOfDocs = (table: string, id: string | undefined): RowFilter =>
   id === undefined ? wholeTable(table) : rowFilter(table, [["id", new Set([keyOfValue(id)])]]);
@@ -48,7 +52,9 @@ export class RenderReads implements ReadTracker {
   readonly #queries = new Set<FollowedQuery>();
   readonly #setting: ReadSetting;
   /** The answers that it had from other renders. */
-  readonly #reused = new Map<FollowedQuery, SharedAnswer>();
+  readonly #reused = new Map<SharedAnswer, FollowedQuery>();
+  /** Whether it has read anything from the database itself. */
+  #hasReadAnew = false;
   /** From then on a shared answer could lack its own write. */
   #hasWritten = false;
   #isOver = false;
@@ -69,6 +75,7 @@ export class RenderReads implements ReadTracker {
 
   noteLogRead(table: string, id?: string): void {
     if (this.#isOver) return;
+    this.#hasReadAnew = true;
     const inputs = { filters: [filterOfDocs(table, id)], mayVary: false, readsPast: true };
     this.#queries.add(this.#follow(`log ${JSON.stringify([table, id])}`, () => inputs));
   }
@@ -87,7 +94,10 @@ export class RenderReads implements ReadTracker {
       ? this.#follow(`past ${key}`, () => inputsInPast(database, statement))
       : this.#follow(key, () => inputsOf(database, statement));
     this.#queries.add(query);
-    if (past || scope || query.mayVary || this.#hasWritten) return connection;
+    if (past || scope || query.mayVary || this.#hasWritten) {
+      this.#hasReadAnew = true;
+      return connection;
+    }
 
     return {
       all: (sql, params, wide) =>
@@ -101,20 +111,21 @@ export class RenderReads implements ReadTracker {
   #share(query: FollowedQuery, form: string, run: () => MaybePromise<object[]>): unknown {
     const { answers, freshAfter, waitFor } = this.#setting;
     const found = answers.find(query, form, freshAfter);
-    if (found && !this.#reused.has(query)) this.#reused.set(query, found);
+    if (found) this.#reused.set(found, query);
+    this.#hasReadAnew ||= !found;
     const answer = found ?? answers.read(query, form, run);
     waitFor(answer.rows);
     return copyOfRows(answer);
   }
 
-  /** Whether it put an answer from an earlier render beside that of another query, or its user. */
-  mixesMoments(hasReadUser: boolean): boolean {
-    return this.#reused.size > 0 && (hasReadUser || this.#queries.size > 1);
+  /** Whether all that it read had been answered before a moment. */
+  isAllFromBefore(moment: number): boolean {
+    return !this.#hasReadAnew && this.#reused.keys().every(({ answeredAt }) => answeredAt < moment);
   }
 
   /** Whether an answer that it reused is now known to have been changed. */
   get reusedOutdated(): boolean {
-    return this.#reused.entries().some(([query, answer]) => query.changedAt > answer.readAt);
+    return this.#reused.entries().some(([answer, query]) => query.changedAt > answer.readAt);
   }
 
   /** Returns the queries that it made. What the render left running is not followed from now on. */

@@ -9,6 +9,8 @@ export interface SharedAnswer {
   form: string;
   /** The moment at which the query was sent. */
   readAt: number;
+  /** The moment at which its rows came. Infinity until then. */
+  answeredAt: number;
   rows: MaybePromise<object[]>;
   bytes: number;
 }
@@ -65,12 +67,13 @@ export class SharedAnswers {
   /** Runs a query, and keeps its answer unless it fails. */
   read(query: FollowedQuery, form: string, run: () => MaybePromise<object[]>): SharedAnswer {
     this.#drop(query);
-    const answer = { form, readAt: nextMoment(), rows: run(), bytes: 0 };
+    const answer = { form, readAt: nextMoment(), answeredAt: Infinity, rows: run(), bytes: 0 };
     this.#keep(query, answer);
 
     const isKept = (): boolean => this.#answers.get(query) === answer;
     const counted = andThen(answer.rows, (rows) => {
       answer.rows = rows;
+      answer.answeredAt = nextMoment();
       if (isKept()) this.#count(answer, sizeOf(rows));
     });
     if (counted instanceof Promise) counted.catch(() => isKept() && this.#drop(query));

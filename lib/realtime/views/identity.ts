@@ -1,4 +1,5 @@
-import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import { type FollowedQuery, nextMoment } from "../../db/following/followed-queries.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Ctx, System } from "../../system/system.ts";
 import { readSession } from "../../web/session/session-table.ts";
 
@@ -9,8 +10,32 @@ export type Identity = Pick<Ctx, "user" | "session">;
 export const identityKey = ({ user, session }: Identity): string =>
   `${user?.id ?? ""} ${session?.id ?? ""}`;
 
-/** Returns the identity as it is in the database now, or undefined if its session has ended. */
-export const freshIdentity = (
+/** An identity as it was read from the database. */
+export interface KnownIdentity {
+  identity: Identity;
+  /** The query that hears of changes to its user. */
+  ofUser: FollowedQuery | undefined;
+  /** The moments at which it was asked for, and at which it came. */
+  readAt: number;
+  answeredAt: number;
+}
+
+/** Reads an identity as it is in the database now. Returns undefined if its session has ended. */
+export function readIdentity(
   sys: System,
   { user, session }: Identity,
-): MaybePromise<Identity | undefined> => (session ? readSession(sys, session.id) : { user });
+  ofUser: FollowedQuery | undefined,
+): MaybePromise<KnownIdentity | undefined> {
+  const readAt = nextMoment();
+  const read: MaybePromise<Identity | undefined> = session
+    ? readSession(sys, session.id)
+    : { user };
+  return andThen(
+    read,
+    (identity) => identity && { identity, ofUser, readAt, answeredAt: nextMoment() },
+  );
+}
+
+/** Whether its user has not changed and its session not expired, as far as has been heard. */
+export const stillHolds = ({ identity, ofUser, readAt }: KnownIdentity): boolean =>
+  (ofUser?.changedAt ?? 0) < readAt && Date.now() < Number(identity.session?.expiresAt ?? Infinity);

@@ -14,16 +14,39 @@ const mostFarSearches = 200;
 /** After each miss the next probe is further on, up to this far. */
 const longestStride = 256;
 
-/** The greatest length up to `most` at which the two texts agree, given a test for a stretch. */
-function longestAgreeing(most: number, agrees: (from: number, to: number) => boolean): number {
+/** Below this length it is quicker to compare single characters than slices. */
+const shortestSlice = 64;
+
+/** How many characters two texts have in common, going forwards from a place in each. */
+function sameAfter(a: string, aAt: number, b: string, bAt: number): number {
+  const most = Math.min(a.length - aAt, b.length - bAt);
   let length = 0;
-  let stride = 32;
-  let isGrowing = true;
-  while (stride >= 1) {
-    const fits = length + stride <= most && agrees(length, length + stride);
-    if (fits) length += stride;
-    else isGrowing = false;
-    stride = isGrowing ? stride * 2 : stride / 2;
+  for (let size = 4096; size >= shortestSlice; size >>= 2) {
+    while (
+      length + size <= most &&
+      a.slice(aAt + length, aAt + length + size) === b.slice(bAt + length, bAt + length + size)
+    ) {
+      length += size;
+    }
+  }
+  while (length < most && a.charCodeAt(aAt + length) === b.charCodeAt(bAt + length)) length++;
+  return length;
+}
+
+/** The same going backwards, up to a limit. */
+function sameBefore(a: string, aAt: number, b: string, bAt: number, limit: number): number {
+  const most = Math.min(aAt, bAt, limit);
+  let length = 0;
+  for (let size = 4096; size >= shortestSlice; size >>= 2) {
+    while (
+      length + size <= most &&
+      a.slice(aAt - length - size, aAt - length) === b.slice(bAt - length - size, bAt - length)
+    ) {
+      length += size;
+    }
+  }
+  while (length < most && a.charCodeAt(aAt - length - 1) === b.charCodeAt(bAt - length - 1)) {
+    length++;
   }
   return length;
 }
@@ -31,17 +54,9 @@ function longestAgreeing(most: number, agrees: (from: number, to: number) => boo
 /** A patch that turns one text into another. */
 export function makePatch(oldHtml: string, html: string): HtmlPatch {
   // Where rows repeat, a search may match the wrong ones. The two ends need no search.
-  const shorter = Math.min(oldHtml.length, html.length);
-  const head = longestAgreeing(
-    shorter,
-    (from, to) => oldHtml.slice(from, to) === html.slice(from, to),
-  );
-  const fromEnd = (text: string, from: number, to: number): string =>
-    text.slice(text.length - to, text.length - from);
-  const tail = longestAgreeing(
-    shorter - head,
-    (from, to) => fromEnd(oldHtml, from, to) === fromEnd(html, from, to),
-  );
+  const head = sameAfter(oldHtml, 0, html, 0);
+  const rest = Math.min(oldHtml.length, html.length) - head;
+  const tail = sameBefore(oldHtml, oldHtml.length, html, html.length, rest);
 
   const patch = patchAfter(oldHtml, html.slice(0, html.length - tail), head);
   if (head > 0) patch.unshift([0, head]);
@@ -57,22 +72,11 @@ function patchAfter(oldHtml: string, html: string, head: number): HtmlPatch {
   let oldDone = head;
   let farSearches = 0;
 
-  const sameAfter = (oldAt: number, at: number): number =>
-    longestAgreeing(
-      Math.min(oldHtml.length - oldAt, html.length - at),
-      (from, to) => oldHtml.slice(oldAt + from, oldAt + to) === html.slice(at + from, at + to),
-    );
-
-  const sameBefore = (oldAt: number, at: number): number =>
-    longestAgreeing(
-      Math.min(oldAt, at - done),
-      (from, to) => oldHtml.slice(oldAt - to, oldAt - from) === html.slice(at - to, at - from),
-    );
-
   /** Where the old text has the probe that starts at `at` in the new, or -1. */
   function find(at: number): number {
     const probe = html.slice(at, at + probeLength);
-    const places = [oldDone - probeLength, oldDone - nearby];
+    const places = [oldDone - probeLength];
+    if (oldDone > probeLength) places.push(oldDone - nearby);
     // A long stretch with no match may have taken the place of as much old text.
     if (at - done > nearby / 2) places.push(oldDone + (at - done) - nearby / 2);
     for (const place of places) {
@@ -84,7 +88,7 @@ function patchAfter(oldHtml: string, html: string, head: number): HtmlPatch {
   }
 
   let at = head;
-  let stride = probeLength / 2;
+  let stride = probeLength;
   while (at + probeLength <= html.length) {
     const oldAt = find(at);
     if (oldAt === -1) {
@@ -93,8 +97,8 @@ function patchAfter(oldHtml: string, html: string, head: number): HtmlPatch {
       continue;
     }
 
-    const before = at > done ? sameBefore(oldAt, at) : at - done;
-    const after = sameAfter(oldAt, at);
+    const before = at > done ? sameBefore(oldHtml, oldAt, html, at, at - done) : at - done;
+    const after = sameAfter(oldHtml, oldAt, html, at);
     if (at - before > done) patch.push(html.slice(done, at - before));
     done = at + after;
     oldDone = oldAt + after;
@@ -103,7 +107,7 @@ function patchAfter(oldHtml: string, html: string, head: number): HtmlPatch {
     // Rows look alike, so this match may have been with the wrong one. The next probe starts inside
     // it, to take in both what the rows share and what tells them apart.
     at = done - probeLength / 2;
-    stride = probeLength / 2;
+    stride = probeLength;
   }
 
   if (done < html.length) patch.push(html.slice(done));

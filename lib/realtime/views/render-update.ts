@@ -4,13 +4,12 @@
 import type { FollowedQueries } from "../../db/following/followed-queries.ts";
 import { RenderReads } from "../../db/following/render-reads.ts";
 import type { SharedAnswers } from "../../db/following/shared-answers.ts";
-import { changedRowsCaughtUp } from "../../db/log/changed-rows.ts";
-import { busCaughtUp } from "../../db/store/bus.ts";
+import { copyData } from "../../db/writes/copy-data.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { System } from "../../system/system.ts";
 import type { Audience } from "./audience.ts";
 import { definitionOf, type ViewDefinition } from "./definitions.ts";
-import { freshIdentity } from "./identity.ts";
+import { type KnownIdentity, readIdentity, stillHolds } from "./identity.ts";
 import { type RenderedView, renderView } from "./render-view.ts";
 import type { Scheduler, Turn } from "./scheduler.ts";
 import type { Ticket } from "./ticket.ts";
@@ -35,7 +34,7 @@ export async function renderUpdate(
   { sys, followed, answers, ensureNotified, recordRender }: ViewServices,
   { name, props }: Ticket,
   audience: Audience,
-  { socket }: Viewer,
+  viewer: Viewer,
   turn: Turn,
 ): Promise<RenderedView | undefined> {
   function waitFor<T>(read: MaybePromise<T>): MaybePromise<T> {
@@ -43,18 +42,34 @@ export async function renderUpdate(
     return read;
   }
 
-  async function attempt(freshAfter: number): Promise<RenderedView | undefined> {
+  const { dueAt } = audience;
+  const { ctx } = viewer.socket;
+
+  /** With `mayReuse`, it takes the user from the last render, and answers from other renders. */
+  async function attempt(mayReuse: boolean): Promise<RenderedView | undefined> {
+    const freshAfter = mayReuse ? dueAt : Infinity;
     const reads = new RenderReads({ followed, follower: audience, answers, freshAfter, waitFor });
     // Whether the render will look at the user is not yet known.
-    const userId = socket.ctx.user?.id;
-    const ofUser = userId === undefined ? undefined : reads.followUnread("user", userId);
+    const ofUser = ctx.user && reads.followUnread("user", ctx.user.id);
+    const kept = viewer.known;
+    const reusesUser = mayReuse && kept !== undefined && kept.ofUser === ofUser && stillHolds(kept);
+    viewer.known = undefined;
+
+    let known: KnownIdentity | undefined;
     let rendered: RenderedView | undefined;
     try {
-      const identity = await waitFor(freshIdentity(sys, socket.ctx));
-      if (!identity) return undefined;
+      known = reusesUser ? kept : await waitFor(readIdentity(sys, ctx, ofUser));
+      if (!known) return undefined;
+      const { user, session } = known.identity;
       const definition = definitionOf(sys, name) as ViewDefinition;
       const startedAt = performance.now();
-      rendered = await renderView(sys, definition, props, identity, { reads });
+      rendered = await renderView(
+        sys,
+        definition,
+        props,
+        { user: copyData(user), session },
+        { reads },
+      );
       recordRender(name, performance.now() - startedAt);
     } finally {
       const read = reads.end();
@@ -62,18 +77,21 @@ export async function renderUpdate(
       audience.followOnly(read, ofUser ? [...read, ofUser] : read);
     }
 
-    // If a session ended before this render, in any process, this waits until its sockets are
-    // closed, so that they are not sent the result.
-    const sessionsHeard = busCaughtUp(sys);
-    if (!reads.mixesMoments(rendered.personal)) return waitFor(sessionsHeard.then(() => rendered));
+    // The process must have heard of every commit that the render may have seen. That closes the
+    // sockets of sessions which ended before, so that they are not sent the result. It also shows
+    // whether something reused is older than the rest: such a mixture could hold what no moment
+    // ever did, as new data under a right that was withdrawn.
+    const { heardAt } = followed;
+    const isHeard = Math.max(dueAt, known.answeredAt) < heardAt && reads.isAllFromBefore(heardAt);
+    if (!isHeard) await waitFor(followed.catchUp(sys));
+    // The log does not tell of changes to a session's values, so those are never reused.
+    const isUserOutdated = reusesUser && (rendered.readsSession || !stillHolds(known));
+    if (isUserOutdated || reads.reusedOutdated) return attempt(false);
 
-    // A reused answer may be from before a commit that the rest of the render saw. Such a mixture
-    // could show what no moment ever held, as new data under a right that was withdrawn.
-    await waitFor(Promise.all([sessionsHeard, changedRowsCaughtUp(sys)]));
-    return reads.reusedOutdated ? attempt(Infinity) : rendered;
+    if (rendered.personal && !rendered.readsSession) viewer.known = known;
+    return rendered;
   }
 
-  const { dueAt } = audience;
   await waitFor(ensureNotified());
-  return attempt(dueAt);
+  return attempt(true);
 }

@@ -12,10 +12,41 @@ import type { Identity } from "./identity.ts";
 export type RenderedView = {
   /** Whether it read `ctx.user` or `ctx.session`. If not, it would be the same for anyone. */
   personal: boolean;
+  readsSession: boolean;
 } & ({ output: string } | { output?: undefined; error: unknown });
 
 /** The key that marks the ctx of a live view's render. */
 export const insideView = Symbol("insideView");
+
+/** Who a render is for, and which parts of that it has looked at. */
+interface IdentityUse {
+  identity: Identity;
+  readsUser: boolean;
+  readsSession: boolean;
+}
+
+type ViewCtx = { [insideView]: IdentityUse };
+
+// Every ctx has the same two getters, which V8 then makes and reads far more quickly. They are
+// enumerable, so that a copy of the ctx counts as a read of both.
+const identityGetters: PropertyDescriptorMap = {
+  user: {
+    enumerable: true,
+    configurable: true,
+    get(this: ViewCtx) {
+      this[insideView].readsUser = true;
+      return this[insideView].identity.user;
+    },
+  },
+  session: {
+    enumerable: true,
+    configurable: true,
+    get(this: ViewCtx) {
+      this[insideView].readsSession = true;
+      return this[insideView].identity.session;
+    },
+  },
+};
 
 export const hashOfHtml = (html: string): string =>
   hash("sha256", html, "base64url").slice(0, hashCharacters);
@@ -31,26 +62,19 @@ export async function renderView(
   identity: Identity,
   { reads, inline = [] }: { reads?: ReadTracker; inline?: Rendering["inline"] },
 ): Promise<RenderedView> {
-  let personal = false;
-  const ctx = {
-    ...sys,
-    ...(reads && trackReads(sys, reads)),
-    [insideView]: true,
-    get user() {
-      personal = true;
-      return identity.user;
-    },
-    get session() {
-      personal = true;
-      return identity.session;
-    },
-  };
+  const use = { identity, readsUser: false, readsSession: false };
+  const keys = Object.assign({}, sys, reads && trackReads(sys, reads), { [insideView]: use });
+  const ctx = Object.defineProperties(keys, identityGetters);
+  const outcome = (): Pick<RenderedView, "personal" | "readsSession"> => ({
+    personal: use.readsUser || use.readsSession,
+    readsSession: use.readsSession,
+  });
 
   try {
     const markup = definition.render(ctx, decodeJson(props) as never);
     const output = await renderIn({ ctx, inline }, markup);
-    return { personal, output };
+    return Object.assign(outcome(), { output });
   } catch (error) {
-    return { personal, error };
+    return Object.assign(outcome(), { error });
   }
 }

@@ -2,7 +2,7 @@
 // works in short slices, so that requests are served in between.
 
 /** How long the scheduler works in one turn of the event loop. A render is never cut short. */
-const shortestSliceMs = 0.3;
+const shortestSliceMs = 0.5;
 /** On a busy server, slices grow to this share of the time between them, so that views keep up. */
 const shareWhenBusy = 0.25;
 const longestSliceMs = 10;

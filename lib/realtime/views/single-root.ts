@@ -14,9 +14,9 @@ function isOneElement(html: string): boolean {
   if (loneVoidTag.test(html)) return true;
 
   // For a div, this matches each `<div` and each `</div>`, and captures the slash.
-  const tagsOfThatName = new RegExp(`<(/?)${name}(?=[\\s/>])>?`, "gi");
+  const tags = new RegExp(`<(/?)${name}(?=[\\s/>])>?`, "gi");
   let depth = 0;
-  for (const match of html.matchAll(tagsOfThatName)) {
+  for (let match = tags.exec(html); match; match = tags.exec(html)) {
     depth += match[1] === "/" ? -1 : 1;
     if (depth === 0) return match.index + match[0].length === html.length;
   }

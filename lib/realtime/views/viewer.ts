@@ -1,5 +1,6 @@
 import type { OpenSocket } from "../../web/websocket/open-socket.ts";
 import type { FollowMessage } from "../protocol.ts";
+import type { KnownIdentity } from "./identity.ts";
 
 /** One element of one open page. */
 export interface Viewer {
@@ -8,6 +9,8 @@ export interface Viewer {
   id: number;
   /** Viewers with the same key may be sent the same personal render. */
   identityKey: string;
+  /** Kept from its last render, if that read the user and not the session. */
+  known?: KnownIdentity;
   /** The hash of the HTML that the element shows. */
   hash: string;
   /** That HTML, if the page can apply a patch to it. Viewers of one render share the text. */

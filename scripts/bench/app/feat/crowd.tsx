@@ -19,12 +19,12 @@ import { msg, user } from "../schema.ts";
 
 const nameOf = (person: { email: string }): string => person.email.replace(/@.*/, "");
 
-/** The template's chat. It also greets the viewer, so that no two viewers get the same HTML. */
-const Chat = live("crowd.chat", async (ctx) => {
+/** The template's chat. With `greets` it names the viewer, so that no two get the same HTML. */
+const Chat = live("crowd.chat", async (ctx, { greets }: { greets: boolean }) => {
   const withAuthors = ctx.db.select().from(msg).innerJoin(user, eq(msg.userId, user.id));
   const rows = await withAuthors.orderBy(desc(msg.sentAt)).limit(20);
   return (
-    <ul class="divide-y divide-line" aria-label={`Chat for ${ctx.user?.email}`}>
+    <ul class="divide-y divide-line" title={greets ? `Chat for ${ctx.user?.email}` : undefined}>
       {rows.map(({ msg: { id, text }, user: author }) => (
         <li id={`msg-${id}`} class="py-3">
           <div class="flex items-baseline gap-3 text-sm">
@@ -72,7 +72,8 @@ export default feature({
     post("/crowd/join", { body: z.object({ messages: z.int() }) }, join),
     get("/crowd/cpu", () => process.cpuUsage()),
     group("/crowd", { use: [signedIn] }, [
-      get("/chat", () => <Chat />),
+      get("/chat", () => <Chat greets={false} />),
+      get("/greeting", () => <Chat greets />),
       get("/own", { name: "own", query: z.object({ limit: z.int() }) }, (ctx) => (
         <Own limit={ctx.query.limit} />
       )),
