@@ -1,11 +1,20 @@
-import { get, live, lookup, op, submitTx, useServer } from "bothy";
+import { get, live, lookup, op, submitTx, updateSession, useServer } from "bothy";
 import { testSystem } from "bothy/test";
 import { eq } from "drizzle-orm";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { seededRandom } from "../../../scripts/tests/soak/random.ts";
 import { changedRowsCaughtUp } from "../../db/log/changed-rows.ts";
 import * as many from "../many-views.fixture.tsx";
-import { msg, openPage, openSocket, ordersIn, other, serve, viewsIn } from "../realtime.fixture.ts";
+import {
+  msg,
+  openPage,
+  openSocket,
+  ordersIn,
+  other,
+  serve,
+  user,
+  viewsIn,
+} from "../realtime.fixture.ts";
 
 const say = (ctx, room, text) => submitTx(ctx, [op.put(msg, { room, text })]);
 const inRoom = (ctx, room) => ctx.db.select().from(msg).where(eq(msg.room, room)).orderBy(msg.id);
@@ -81,8 +90,33 @@ test("personal renders of one commit run their common query once", async () => {
   const info = vi.spyOn(app.log, "info");
   await say(app, "a", "hi");
   await allShow("1!");
-  const selects = info.mock.calls.filter(([{ sql }]) => /from "msg" where "msg"."room"/.test(sql));
-  expect(selects).toHaveLength(1);
+  const selects = (from) => info.mock.calls.filter(([{ sql }]) => from.test(sql)).length;
+  expect([/from "msg" where "msg"."room"/, /from _bothy_sessions/].map(selects)).toEqual([1, 0]);
+});
+
+test("a render gets its user and session as they are, whatever the last one read or changed", async () => {
+  const View = live("view", async (ctx) => {
+    const { length } = await inRoom(ctx, "a");
+    const shown = `${length} ${ctx.user.name} ${length === 3 ? ctx.session.data.theme : ""}`;
+    ctx.user.name = "changed by a render";
+    return shown;
+  });
+  const routes = [
+    get("/", () => <View />),
+    get("/dark", (ctx) => updateSession(ctx, { theme: "dark" })),
+  ];
+  const app = await serve({ routes });
+  const browser = await app.signIn("a@example.com");
+  const { views } = await openPage(app, browser, "/");
+  const shows = (text) => expect.poll(() => views[0]).toBe(`<span>${text}</span>`);
+  await say(app, "a", "one");
+  await shows("1 undefined ");
+  await submitTx(app, [op.merge(user, { email: "a@example.com" }, { name: "Ann" })]);
+  await say(app, "a", "two");
+  await shows("2 Ann ");
+  await browser.get("/dark");
+  await say(app, "a", "three");
+  await shows("3 Ann dark");
 });
 
 test("a reused answer is never shown beside a newer one that contradicts it", async () => {

@@ -10,6 +10,7 @@ import type { System } from "../../system/system.ts";
 import type { Audience } from "./audience.ts";
 import { definitionOf, type ViewDefinition } from "./definitions.ts";
 import { type KnownIdentity, readIdentity, stillHolds } from "./identity.ts";
+import type { Outbox } from "./outbox.ts";
 import { type RenderedView, renderView } from "./render-view.ts";
 import type { Scheduler, Turn } from "./scheduler.ts";
 import type { Ticket } from "./ticket.ts";
@@ -19,6 +20,7 @@ import type { Viewer } from "./viewer.ts";
 export interface ViewServices {
   sys: System;
   scheduler: Scheduler;
+  outbox: Outbox;
   followed: FollowedQueries;
   answers: SharedAnswers;
   /** Resolves once commits are being reported to `followed`. */

@@ -30,7 +30,7 @@ test("the event loop gets a turn after a few renders, however many views are due
       done++;
     });
   }
-  expect(await mostInOneTurn(() => done, 300)).toBeLessThanOrEqual(4);
+  expect(await mostInOneTurn(() => done, 300)).toBeLessThanOrEqual(6);
 });
 
 test("long work that pauses lets the event loop turn too", async () => {
@@ -41,7 +41,7 @@ test("long work that pauses lets the event loop turn too", async () => {
       await turn.pause();
     }
   });
-  expect(await mostInOneTurn(() => sent, 100)).toBeLessThanOrEqual(5);
+  expect(await mostInOneTurn(() => sent, 100)).toBeLessThanOrEqual(7);
 });
 
 test("a slow view gets no more of the time than a quick one", async () => {

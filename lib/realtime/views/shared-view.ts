@@ -4,7 +4,6 @@
 
 import { nextMoment } from "../../db/following/followed-queries.ts";
 import { isRefusal } from "../../web/response/refusal.ts";
-import type { LiveMessage } from "../protocol.ts";
 import { Audience, type AudienceOwner } from "./audience.ts";
 import { definitionOf } from "./definitions.ts";
 import { followingLine } from "./explain-following.ts";
@@ -186,7 +185,7 @@ export class SharedView implements AudienceOwner {
         audience.wake(viewer.freshAt);
       } else {
         viewer.freshAt = dueAt;
-        update.sendTo(viewer);
+        update.sendTo(viewer, this.#services.outbox);
       }
       left -= 1;
       const pause = left > 0 && turn.pause();
@@ -197,7 +196,7 @@ export class SharedView implements AudienceOwner {
   /** Ends the view for some of an audience. The rest are still owed a render. */
   #end(audience: Audience, isEnded: (viewer: Viewer) => boolean): void {
     for (const viewer of [...audience.viewers].filter(isEnded)) {
-      viewer.socket.send({ id: viewer.id, ended: true } satisfies LiveMessage);
+      this.#services.outbox.send(viewer.socket, { id: viewer.id, ended: true });
       viewer.leave();
     }
     if (!audience.isClosed) audience.wake();

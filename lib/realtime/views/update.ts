@@ -1,6 +1,7 @@
 import type { Frame } from "../../web/websocket/open-socket.ts";
 import type { LiveMessage } from "../protocol.ts";
 import { makePatch } from "./make-patch.ts";
+import type { Outbox } from "./outbox.ts";
 import { hashOfHtml } from "./render-view.ts";
 import { singleRoot } from "./single-root.ts";
 import type { Viewer } from "./viewer.ts";
@@ -23,12 +24,12 @@ export class Update {
   }
 
   /** Sends a viewer whatever it needs to show this render, which may be nothing. */
-  sendTo(viewer: Viewer): void {
+  sendTo(viewer: Viewer, outbox: Outbox): void {
     if (viewer.hash !== this.#hash) {
-      viewer.socket.sendFrame(this.#frameFor(viewer));
+      outbox.sendFrame(viewer.socket, this.#frameFor(viewer));
       viewer.patches &&= "now";
     } else if (!viewer.isAnswered) {
-      viewer.socket.send({ id: viewer.id } satisfies LiveMessage);
+      outbox.send(viewer.socket, { id: viewer.id });
     }
     viewer.isAnswered = true;
     viewer.hash = this.#hash;

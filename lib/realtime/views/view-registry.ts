@@ -5,10 +5,11 @@ import { SharedAnswers } from "../../db/following/shared-answers.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { Ctx, System } from "../../system/system.ts";
 import type { OpenSocket } from "../../web/websocket/open-socket.ts";
-import { type FollowMessage, type LiveMessage, mostViews } from "../protocol.ts";
+import { type FollowMessage, mostViews } from "../protocol.ts";
 import { sharedSubscription } from "../shared-subscription.ts";
 import { definitionOf } from "./definitions.ts";
 import { identityKey } from "./identity.ts";
+import { Outbox } from "./outbox.ts";
 import type { ViewServices } from "./render-update.ts";
 import { Scheduler } from "./scheduler.ts";
 import { SharedView } from "./shared-view.ts";
@@ -43,6 +44,7 @@ function createViewRegistry(sys: System): ViewRegistry {
     sys,
     followed,
     scheduler: new Scheduler(),
+    outbox: new Outbox(),
     answers: new SharedAnswers(),
     ensureNotified: logSubscription.ensure,
     recordRender: (view, ms) => renderSeconds.observe({ view }, ms / 1000),
@@ -66,7 +68,7 @@ function createViewRegistry(sys: System): ViewRegistry {
       sys.log.error({ view: ticket.name }, tooManyViews(ticket.name).message);
     }
     if (!entitled || !definitionOf(sys, ticket.name) || isOverLimit) {
-      openSocket.send({ id, ended: true } satisfies LiveMessage);
+      services.outbox.send(openSocket, { id, ended: true });
       return;
     }
 
