@@ -79,7 +79,7 @@ test("a read follows rows where its conditions allow, and else whole tables", as
       onPostgres ? undefined : "note",
     ],
     [plain("with t as (select * from team where id = 'a') select * from t"), "team id"],
-    [plain("with note as (select * from team) select * from note where size = 1"), "team"],
+    [plain("with note as (select * from team) select * from note where size = 1"), "note, team"],
     [plain("with t(n) as (select size from team where id = 'a') select * from t"), "team id"],
     [plain("select cast(sum(size) as numeric(10, 2)) from note where name = 'a'"), "note name"],
     [

@@ -112,6 +112,9 @@ function filtersOfSelects(
   function readQuery(query: SqlNode[], around: Surroundings): boolean {
     const { declared: items, isRecursive, rest } = readWith(query);
     const names = items.map(({ name }) => name);
+    // To Postgres, "Msg" and msg are two names, so such a one may not hide its table after all.
+    for (const doc of names.flatMap((name) => docs.get(name) ?? []))
+      filters.push(wholeTable(doc.name));
     const understoodItems = items.every(({ body }, index) => {
       const declared = [...around.declared, ...(isRecursive ? names : names.slice(0, index))];
       return readInside(body, { outer: undefined, declared });

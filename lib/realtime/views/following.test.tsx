@@ -1,6 +1,6 @@
-import { get, live, lookup, op, submitTx, updateSession, useServer } from "bothy";
+import { get, live, lookup, middleware, op, submitTx, updateSession, useServer } from "bothy";
 import { testSystem } from "bothy/test";
-import { eq } from "drizzle-orm";
+import { eq, sql } from "drizzle-orm";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { seededRandom } from "../../../scripts/tests/soak/random.ts";
 import { changedRowsCaughtUp } from "../../db/log/changed-rows.ts";
@@ -84,12 +84,17 @@ test("a write renders only for the users whose rows it touches, before or after"
   expect(renderedFor.sort()).toEqual(["u1@example.com", "u1@example.com", "u2@example.com"]);
 });
 
-test("personal renders of one commit run their common query once", async () => {
+test("personal renders of one commit run their common query once, and read no session", async () => {
   const view = async (ctx) => `${ctx.user.email} ${(await inRoom(ctx, "a")).length}!`;
+  // A user is reused for only a few seconds, which a slow machine could pass.
+  const stopped = vi.spyOn(Date, "now").mockReturnValue(Date.now());
+  onTestFinished(() => stopped.mockRestore());
   const { app, allShow } = await crowd(view, 8, { DEBUG_REQUESTS: "true" });
-  const info = vi.spyOn(app.log, "info");
-  await say(app, "a", "hi");
+  await say(app, "a", "one");
   await allShow("1!");
+  const info = vi.spyOn(app.log, "info");
+  await say(app, "a", "two");
+  await allShow("2!");
   const selects = (from) => info.mock.calls.filter(([{ sql }]) => from.test(sql)).length;
   expect([/from "msg" where "msg"."room"/, /from _bothy_sessions/].map(selects)).toEqual([1, 0]);
 });
@@ -117,6 +122,40 @@ test("a render gets its user and session as they are, whatever the last one read
   await browser.get("/dark");
   await say(app, "a", "three");
   await shows("3 Ann dark");
+});
+
+test("a personal view ends once a session that plain SQL has deleted is read again", async () => {
+  const view = async (ctx) => `${ctx.user.email} ${(await inRoom(ctx, "a")).length}`;
+  const { app, tabs } = await crowd(view, 1);
+  await app.db.run(sql`delete from _bothy_sessions`);
+  const later = vi.spyOn(Date, "now").mockReturnValue(Date.now() + 6000);
+  onTestFinished(() => later.mockRestore());
+  await say(app, "a", "private");
+  await expect.poll(() => tabs[0].messages).toEqual([{ id: 0 }, { id: 0, ended: true }]);
+});
+
+test("a user that the app's own middleware made reaches updates as it is", async () => {
+  class Account {
+    id = "own";
+    #role = "admin";
+    role() {
+      return this.#role;
+    }
+  }
+  const View = live("view", async (ctx) => `${ctx.user.role()} ${await ctx.db.$count(msg)}`);
+  const app = await testSystem(
+    {
+      schema: { msg },
+      features: [{ routes: [get("/", () => <View />)] }],
+      stack: [middleware(() => ({ user: new Account() }))],
+      env: { PORT: "0" },
+    },
+    [useServer],
+  );
+  onTestFinished(() => app.close());
+  const { views } = await openPage(app, app.browser(), "/");
+  await say(app, "a", "hi");
+  await expect.poll(() => views).toEqual(["<span>admin 1</span>"]);
 });
 
 test("a reused answer is never shown beside a newer one that contradicts it", async () => {

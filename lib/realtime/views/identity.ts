@@ -18,7 +18,12 @@ export interface KnownIdentity {
   /** The moments at which it was asked for, and at which it came. */
   readAt: number;
   answeredAt: number;
+  /** The time after which it must be read again, in milliseconds. */
+  expiresAt: number;
 }
+
+/** Nothing tells of a session that plain SQL has deleted, so each is read again this often. */
+const longestReuseMs = 5000;
 
 /** Reads an identity as it is in the database now. Returns undefined if its session has ended. */
 export function readIdentity(
@@ -30,12 +35,14 @@ export function readIdentity(
   const read: MaybePromise<Identity | undefined> = session
     ? readSession(sys, session.id)
     : { user };
-  return andThen(
-    read,
-    (identity) => identity && { identity, ofUser, readAt, answeredAt: nextMoment() },
-  );
+  return andThen(read, (identity) => {
+    if (!identity) return undefined;
+    const sessionEndsAt = identity.session?.expiresAt.getTime() ?? Infinity;
+    const expiresAt = Math.min(Date.now() + longestReuseMs, sessionEndsAt);
+    return { identity, ofUser, readAt, answeredAt: nextMoment(), expiresAt };
+  });
 }
 
-/** Whether its user has not changed and its session not expired, as far as has been heard. */
-export const stillHolds = ({ identity, ofUser, readAt }: KnownIdentity): boolean =>
-  (ofUser?.changedAt ?? 0) < readAt && Date.now() < Number(identity.session?.expiresAt ?? Infinity);
+/** Whether it is recent, and its user has not changed as far as has been heard. */
+export const stillHolds = ({ ofUser, readAt, expiresAt }: KnownIdentity): boolean =>
+  (ofUser?.changedAt ?? 0) < readAt && Date.now() < expiresAt;

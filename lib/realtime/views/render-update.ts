@@ -46,13 +46,15 @@ export async function renderUpdate(
 
   const { dueAt } = audience;
   const { ctx } = viewer.socket;
+  // With a session, updates are for its user, whatever middleware has made of `ctx.user`.
+  const userId = ctx.session ? ctx.session.userId : ctx.user?.id;
 
   /** With `mayReuse`, it takes the user from the last render, and answers from other renders. */
   async function attempt(mayReuse: boolean): Promise<RenderedView | undefined> {
     const freshAfter = mayReuse ? dueAt : Infinity;
     const reads = new RenderReads({ followed, follower: audience, answers, freshAfter, waitFor });
     // Whether the render will look at the user is not yet known.
-    const ofUser = ctx.user && reads.followUnread("user", ctx.user.id);
+    const ofUser = userId === undefined ? undefined : reads.followUnread("user", userId);
     const kept = viewer.known;
     const reusesUser = mayReuse && kept !== undefined && kept.ofUser === ofUser && stillHolds(kept);
     viewer.known = undefined;
@@ -63,15 +65,11 @@ export async function renderUpdate(
       known = reusesUser ? kept : await waitFor(readIdentity(sys, ctx, ofUser));
       if (!known) return undefined;
       const { user, session } = known.identity;
+      // The next render may get this user too. One that middleware made is not ours to copy.
+      const identity = { user: session ? copyData(user) : user, session };
       const definition = definitionOf(sys, name) as ViewDefinition;
       const startedAt = performance.now();
-      rendered = await renderView(
-        sys,
-        definition,
-        props,
-        { user: copyData(user), session },
-        { reads },
-      );
+      rendered = await renderView(sys, definition, props, identity, { reads });
       recordRender(name, performance.now() - startedAt);
     } finally {
       const read = reads.end();

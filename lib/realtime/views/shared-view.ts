@@ -18,7 +18,7 @@ import type { Viewer } from "./viewer.ts";
  * as another server, all go on in the same turn of the event loop, so there must be few.
  */
 const mostScheduled = 4;
-/** Renders that took longer go in a lane of their own, where they keep no quick ones waiting. */
+/** Renders that took longer go in a lane of their own, so that other props do not wait for them. */
 const slowLaneMs = 100;
 
 const firstRetryMs = 500;
