@@ -11,6 +11,7 @@ import {
   escapeHtml,
   Markup,
   toMarkup,
+  voidTags,
 } from "./markup.ts";
 
 type JsxProps = Record<string, unknown> & { children?: Child };
@@ -28,11 +29,6 @@ export declare namespace JSX {
   }
   interface IntrinsicElements extends Elements {}
 }
-
-/** The elements that have no content and no closing tag. */
-const voidTags = new Set(
-  "area base br col embed hr img input link meta source track wbr".split(" "),
-);
 
 /** A tag's text, ready to write. The fewer pieces a page is joined from, the less it costs. */
 interface TagText {

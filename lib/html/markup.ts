@@ -45,6 +45,11 @@ export class Markup {
   }
 }
 
+/** The elements that have no content and no closing tag. */
+export const voidTags = new Set(
+  "area base br col embed hr img input link meta source track wbr".split(" "),
+);
+
 const needsEscape = /[&<>"']/;
 
 const entities: Record<string, string> = {

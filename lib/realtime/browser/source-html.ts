@@ -1,30 +1,19 @@
 // A patch applies to the HTML that the server wrote, and a page has only the elements made from it.
 // This writes them out again as the server's JSX does, so that the HTML need not be sent twice.
 
+import { escapeHtml, voidTags } from "../../html/markup.ts";
 import { hashCharacters } from "../protocol.ts";
 import { scriptAttribute } from "./morph.ts";
 
-const entities: Record<string, string> = {
-  "&": "&amp;",
-  "<": "&lt;",
-  ">": "&gt;",
-  '"': "&quot;",
-  "'": "&#39;",
-};
-
-const escaped = (text: string): string => text.replace(/[&<>"']/g, (mark) => entities[mark] ?? "");
-
-const voidTag = /^(area|base|br|col|embed|hr|img|input|link|meta|source|track|wbr)$/;
-
 function write(node: Node): string {
-  if (!(node instanceof Element)) return escaped(node.textContent ?? "");
+  if (!(node instanceof Element)) return escapeHtml(node.textContent ?? "");
 
   const tag = node.localName;
   const attributes = [...node.attributes]
     .filter(({ name }) => !scriptAttribute.test(name))
-    .map(({ name, value }) => ` ${name}="${escaped(value)}"`)
+    .map(({ name, value }) => ` ${name}="${escapeHtml(value)}"`)
     .join("");
-  if (voidTag.test(tag)) return `<${tag}${attributes}/>`;
+  if (voidTags.has(tag)) return `<${tag}${attributes}/>`;
 
   const { childNodes } = node instanceof HTMLTemplateElement ? node.content : node;
   const isCode = tag === "script" || tag === "style";

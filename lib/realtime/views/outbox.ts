@@ -1,4 +1,4 @@
-import type { Frame, OpenSocket } from "../../web/websocket/open-socket.ts";
+import { type Frame, type OpenSocket, textFrame } from "../../web/websocket/open-socket.ts";
 import type { LiveMessage } from "../protocol.ts";
 
 const mostHeld = 40;
@@ -13,7 +13,7 @@ export class Outbox {
   #isWatching = false;
 
   send(socket: OpenSocket, message: LiveMessage): void {
-    this.sendFrame(socket, { bytes: Buffer.from(JSON.stringify(message)), binary: false });
+    this.sendFrame(socket, textFrame(JSON.stringify(message)));
   }
 
   sendFrame(socket: OpenSocket, frame: Frame): void {

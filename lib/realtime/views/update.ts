@@ -1,4 +1,4 @@
-import type { Frame } from "../../web/websocket/open-socket.ts";
+import { type Frame, textFrame } from "../../web/websocket/open-socket.ts";
 import type { LiveMessage } from "../protocol.ts";
 import { makePatch } from "./make-patch.ts";
 import type { Outbox } from "./outbox.ts";
@@ -41,8 +41,8 @@ export class Update {
     if (this.#last?.id !== id || this.#last.from !== from) {
       const message = this.#messages.get(from) ?? this.#messageFrom(from, html);
       this.#messages.set(from, message);
-      const bytes = Buffer.from(`{"id":${id},${message.slice(1)}`);
-      this.#last = { id, from, frame: { bytes, binary: false } };
+      const frame = textFrame(`{"id":${id},${message.slice(1)}`);
+      this.#last = { id, from, frame };
     }
     return this.#last.frame;
   }

@@ -90,7 +90,7 @@ export class OpenSocket implements Socket {
   }
 }
 
-const textFrame = (text: string): Frame => ({ bytes: Buffer.from(text), binary: false });
+export const textFrame = (text: string): Frame => ({ bytes: Buffer.from(text), binary: false });
 
 function toFrame(ctx: Ctx, message: unknown): Frame | Promise<Frame | undefined> {
   if (message instanceof Uint8Array) return { bytes: message, binary: true };
