@@ -2,12 +2,14 @@ import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { pinLoad, pinned } from "./cores.ts";
 import { type Finding, rounded } from "./figures.ts";
+import { growth, logSize } from "./history.ts";
 import { live, liveBytes, liveFair, liveOwn, livePersonal } from "./live.ts";
 import { idleMemory, loadMemory, reloadMemory, socketMemory } from "./memory.ts";
+import { hotPg, pagePg, pagePgRate, writePg, writePgRate } from "./postgres.ts";
 import { json, page, pageBare } from "./requests.ts";
 import { browserSize } from "./size.ts";
 import { reload, start } from "./startup.ts";
-import { growth, jobs, pageOnPostgres, write, writeOnPostgres } from "./storage.ts";
+import { jobs, write, writeLimit } from "./storage.ts";
 
 interface Row {
   measure(): Promise<Finding>;
@@ -22,6 +24,7 @@ const rows: Record<string, Row> = {
   json: { measure: json, unit: "× the rate", least: 0.8 },
   write: { measure: () => write(64), unit: "× the rate", least: 8 },
   "write-one": { measure: () => write(1), unit: "× the rate", least: 0.7 },
+  "write-limit": { measure: writeLimit, unit: "× the rate", least: 0.4 },
   live: { measure: live, unit: "× the time", most: 2 },
   "live-own": { measure: liveOwn, unit: "× the CPU time", most: 1.5 },
   "live-personal": { measure: () => livePersonal("/crowd/chat"), unit: "× the time", most: 8 },
@@ -31,8 +34,12 @@ const rows: Record<string, Row> = {
   reload: { measure: reload, unit: "× the time", most: 0.1 },
   start: { measure: start, unit: "× the time", most: 0.5 },
   growth: { measure: growth, unit: "× the time", most: 1.5 },
-  "page-postgres": { measure: pageOnPostgres, unit: " a second" },
-  "write-postgres": { measure: writeOnPostgres, unit: " a second" },
+  "log-size": { measure: logSize, unit: " MB", most: 10 },
+  "page-pg": { measure: pagePg, unit: "× the rate", least: 1.5 },
+  "page-postgres": { measure: pagePgRate, unit: " a second" },
+  "write-pg": { measure: writePg, unit: "× the rate", least: 1.5 },
+  "write-postgres": { measure: writePgRate, unit: " a second" },
+  "hot-pg": { measure: hotPg, unit: "× the rate", least: 0.5 },
   jobs: { measure: jobs, unit: " a second" },
   "memory-idle": { measure: idleMemory, unit: " MB", most: 100 },
   "memory-socket": { measure: socketMemory, unit: " KB each", most: 30 },
@@ -43,7 +50,7 @@ const rows: Record<string, Row> = {
 
 const usage = `Usage: ./task bench [NAME…] [--json]
 
-Measures a production build beside its peers, on loopback. All rows take about 14 minutes; close other programs first.
+Measures a production build beside its peers, on loopback. All rows take about 17 minutes; close other programs first.
 With --json, the last line is {"NAME": result}. docs/performance.md describes the rows:
 
   ${Object.keys(rows).join("\n  ")}`;

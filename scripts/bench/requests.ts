@@ -48,7 +48,12 @@ export const rates = (loads: Load[]): number[] => loads.map(({ perSecond }) => p
 export const p99 = (loads: Load[]): string =>
   `${rounded(median(loads.map(({ p99Ms }) => p99Ms)))} ms`;
 
-async function race(exchange: Exchange, app: Server, name: string, peer: Server): Promise<Finding> {
+/** A comparison of rates, with Bothy's own rounds. */
+export interface Race extends Finding {
+  ours: Load[];
+}
+
+async function race(exchange: Exchange, app: Server, name: string, peer: Server): Promise<Race> {
   const [ours, theirs] = await alternate(rounds, [app, peer], (server) =>
     load(server, exchange, roundSeconds),
   );
@@ -57,15 +62,20 @@ async function race(exchange: Exchange, app: Server, name: string, peer: Server)
   const doubt = busy > busiest ? ", so it may have held the faster side back" : "";
   lines.push(`p99 latency: ${p99(ours)} beside ${p99(theirs)}`);
   lines.push(`The load generator was ${Math.round(busy * 100)}% busy${doubt}`);
-  return { value, lines };
+  return { value, lines, ours };
+}
+
+/** Races the signed-in page, once both sides have turned a stranger away. */
+export async function racePage(app: Server, peer: Server): Promise<Race> {
+  for (const server of [app, peer])
+    strictEqual((await send({ ...server, cookie: "" }, "/sayings")).status, 303);
+  return await race(sayingsPage, app, "Hono stack", peer);
 }
 
 export async function page(): Promise<Finding> {
   await using app = await serveApp();
   await using peer = await serveHono();
-  for (const server of [app, peer])
-    strictEqual((await send({ ...server, cookie: "" }, "/sayings")).status, 303);
-  return await race(sayingsPage, app, "Hono stack", peer);
+  return await racePage(app, peer);
 }
 
 export async function pageBare(): Promise<Finding> {

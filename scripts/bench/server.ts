@@ -10,6 +10,8 @@ import { onServerCore } from "./cores.ts";
 export interface Server extends AsyncDisposable {
   port: number;
   url: string;
+  /** Its SQLite file, or its Postgres URL. */
+  database: string;
   /** Sent with every request, once someone has signed in. */
   cookie: string;
   /** From the start of the process to its first response. */
@@ -90,6 +92,7 @@ export async function serve(
   return {
     port: Number(port),
     url,
+    database,
     cookie: "",
     startMs,
     log,

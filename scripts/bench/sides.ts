@@ -118,8 +118,8 @@ export const servePeer = (
   serve(peersFolder(), ["node", `${name}.js`], { ...options, env: { NODE_ENV: "production" } });
 
 /** The Hono stack, with someone signed in. */
-export async function serveHono(): Promise<Server> {
-  const server = await servePeer("hono");
+export async function serveHono(options?: ServeOptions): Promise<Server> {
+  const server = await servePeer("hono", options);
   await send(server, "/sign-in");
   return server;
 }
@@ -139,9 +139,13 @@ async function signIn(server: Server): Promise<void> {
   throw new Error(`No sign-in link was logged:\n${server.log()}`);
 }
 
+/** The benchmark's app, with nobody signed in and nothing added to its database. */
+export const serveBareApp = (options?: ServeOptions): Promise<Server> =>
+  serve(appFolder(), production, options);
+
 /** The benchmark's app, with someone signed in and the sayings stored. */
 export async function serveApp(options?: ServeOptions): Promise<Server> {
-  const server = await serve(appFolder(), production, options);
+  const server = await serveBareApp(options);
   await signIn(server);
   await call(server, "/sayings", sayings);
   return server;

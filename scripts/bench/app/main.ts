@@ -9,11 +9,13 @@ import {
   useServer,
   useTasks,
 } from "bothy";
+import articles from "./feat/articles.ts";
 import chat from "./feat/chat.tsx";
 import crowd from "./feat/crowd.tsx";
 import growth from "./feat/growth.ts";
 import orders from "./feat/orders.ts";
 import sayings from "./feat/sayings.tsx";
+import tallies from "./feat/tallies.ts";
 import writes from "./feat/writes.ts";
 import * as schema from "./schema.ts";
 
@@ -24,7 +26,9 @@ export const features = [
   chat,
   crowd,
   writes,
+  tallies,
   growth,
+  articles,
   admin,
 ];
 

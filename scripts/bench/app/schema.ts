@@ -21,4 +21,12 @@ export const msg = doc(
 
 export const saying = doc("saying", { text: z.string().max(200) });
 
-export const counter = doc("counter", { label: z.string(), count: z.int() });
+export const counter = doc(
+  "counter",
+  { label: z.string(), count: z.int(), openedAt: z.date() },
+  { index: ["openedAt"] },
+);
+
+export const tally = doc("tally", { id: z.string(), n: z.int() });
+
+export const article = doc("article", { id: z.string(), body: z.string(), views: z.int() });

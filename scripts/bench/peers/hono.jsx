@@ -2,25 +2,18 @@
 /** @jsxImportSource hono/jsx */
 import { serve } from "@hono/node-server";
 import { count } from "drizzle-orm";
-import { drizzle } from "drizzle-orm/better-sqlite3";
-import { integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
 import { Hono } from "hono";
 import { getCookie, setCookie } from "hono/cookie";
 import { csrf } from "hono/csrf";
 import { html } from "hono/html";
 import { secureHeaders } from "hono/secure-headers";
 import { jwtVerify, SignJWT } from "jose";
-import { v7 as uuid } from "uuid";
-import { sqlite, userId } from "./database.js";
+import { repeat } from "./repeat.js";
 
-const saying = sqliteTable("saying", { id: text().primaryKey(), text: text().notNull() });
-const msg = sqliteTable("msg", {
-  id: text().primaryKey().$defaultFn(uuid),
-  userId: text().notNull(),
-  text: text().notNull(),
-  sentAt: integer({ mode: "timestamp_ms" }).notNull(),
-});
-const db = drizzle(sqlite);
+const onPostgres = process.env.DATABASE_URL?.startsWith("postgres:");
+const { db, findUser, msg, routes, saying, userId } = await import(
+  onPostgres ? "./on-postgres.js" : "./on-sqlite.js"
+);
 
 // Imported once: given bytes, jose would import the key again for each request.
 const secret = Buffer.from(process.env.APP_SECRET);
@@ -31,8 +24,9 @@ const key = await crypto.subtle.importKey("raw", secret, { name: "HMAC", hash: "
 
 async function signedIn(c, next) {
   const verified = await jwtVerify(getCookie(c, "session") ?? "", key).catch(() => undefined);
-  if (!verified) return c.redirect("/", 303);
-  c.set("userId", verified.payload.sub);
+  const user = verified && (await findUser(verified.payload.sub));
+  if (!user) return c.redirect("/", 303);
+  c.set("user", user);
   await next();
 }
 
@@ -78,20 +72,18 @@ app.get("/sayings", signedIn, async (c) => {
 });
 
 app.post("/messages", signedIn, async (c) => {
-  const { writers, seconds } = await c.req.json();
-  const startedAt = performance.now();
-  let done = 0;
-  const writer = async () => {
-    for (; performance.now() - startedAt < seconds * 1000; done++) {
-      await db
-        .insert(msg)
-        .values({ userId: c.get("userId"), text: "Is the stove lit yet?", sentAt: new Date() });
-    }
-  };
-  await Promise.all(Array.from({ length: writers }, writer));
-  return c.json({ done, perSecond: (done * 1000) / (performance.now() - startedAt) });
+  const write = () =>
+    db
+      .insert(msg)
+      .values({ userId: c.get("user").id, text: "Is the stove lit yet?", sentAt: new Date() });
+  return c.json(await repeat(await c.req.json(), write));
 });
 
-app.get("/messages", signedIn, (c) => c.json(db.select({ stored: count() }).from(msg).get()));
+app.get("/messages", signedIn, async (c) => {
+  const [counted] = await db.select({ stored: count() }).from(msg);
+  return c.json(counted);
+});
+
+app.route("/", routes);
 
 serve({ fetch: app.fetch, hostname: "127.0.0.1", port: Number(process.env.PORT) });
