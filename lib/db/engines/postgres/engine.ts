@@ -5,12 +5,12 @@ import { postgresConnection, wideTypes } from "./connection.ts";
 import { postgresDialect } from "./dialect.ts";
 import { fromPostgresError } from "./errors.ts";
 import { heartbeatPoolConfig, postgresHeartbeats } from "./heartbeats.ts";
+import { Pool } from "./pool.ts";
 import { watchForSilence } from "./silent-connections.ts";
 import { beginPostgres } from "./transaction.ts";
 import { watchCommits } from "./watch.ts";
 
-/** With one for heartbeats and one that watches for commits, these make the manual's 21. */
-const mostConnections = { readers: 9, writers: 10 };
+const pooledConnections = 9;
 
 // pg reads `bigint` and `numeric` as text. We want numbers, except for an integer past 2^53.
 function parseWide(text: string): number | string {
@@ -40,21 +40,27 @@ export async function openPostgres(url: string): Promise<Engine> {
     keepAliveInitialDelayMillis: 10_000,
     connectionTimeoutMillis: 30_000,
   };
-  // Two pools, so that transactions which hold every writer can still read through their outer ctx.
-  const readers = newPool({ ...config, max: mostConnections.readers });
-  const writers = newPool({ ...config, max: mostConnections.writers });
+  const pool = new Pool(pooledConnections, async () => {
+    const client = new pg.Client(config);
+    await client.connect();
+    return { client, backend: undefined, settings: [], unanswered: 0, isClosed: false };
+  });
   const heartbeatPool = newPool({ ...config, ...heartbeatPoolConfig });
   const silence = watchForSilence();
-  // A reader is out of its pool for just one statement.
-  readers.on("acquire", silence.sent).on("release", (_error, client) => silence.answered(client));
   async function close(): Promise<void> {
-    await Promise.all([readers.end(), writers.end(), heartbeatPool.end()]);
+    pool.close();
+    await heartbeatPool.end();
   }
-  const reader = postgresConnection((query) =>
-    readers.query(query).catch((error) => {
+  const reader = postgresConnection(async (query) => {
+    const loan = await pool.borrow("read");
+    try {
+      return await loan.ask((client) => client.query(query));
+    } catch (error) {
       throw fromPostgresError(error, query.text);
-    }),
-  );
+    } finally {
+      loan.release();
+    }
+  });
 
   try {
     const [row] = await reader.values("select current_schema()");
@@ -63,7 +69,7 @@ export async function openPostgres(url: string): Promise<Engine> {
       dialect: postgresDialect,
       reader,
       namespace: `${quote(schema)}.`,
-      begin: (mode) => beginPostgres(writers, mode, silence),
+      begin: (mode) => beginPostgres(pool, mode, "transact"),
       heartbeats: postgresHeartbeats(heartbeatPool, reader, silence),
       watch: (wake) => watchCommits(config, schema, wake),
       // Copies of the database, and of its dead rows, are the server's to manage.

@@ -27,6 +27,11 @@ const outagePrefixes = [
 const fieldsInDetail = (detail: string): string[] =>
   /^[^(]*\(([\w", ]*)\)=/.exec(detail)?.[1]?.replaceAll('"', "").split(", ") ?? [];
 
+/** Whether the server, or a pooler, refused a connection only because it has its fill of them. */
+export const isTooManyConnections = (error: unknown): boolean =>
+  error instanceof pg.DatabaseError &&
+  (error.code === "53300" || /no more connections allowed|max client/i.test(error.message));
+
 /** An error of pg, as one of ours. */
 export function fromPostgresError(error: unknown, sql: string): BothyError {
   if (!(error instanceof pg.DatabaseError)) {

@@ -5,7 +5,7 @@ import { hasCode, transactionEnded } from "../errors.ts";
 import { postgresConnection, type SendQuery } from "./connection.ts";
 import { fromPostgresError } from "./errors.ts";
 import { commitLock } from "./log-triggers.ts";
-import type { SilenceWatch } from "./silent-connections.ts";
+import type { Pool, Purpose } from "./pool.ts";
 
 /** The bytes of "both", to keep our advisory lock apart from other programs'. */
 const schemaLockKey = 0x626f7468;
@@ -35,30 +35,17 @@ function parseUnitIds(setting: string | null | undefined): number[] {
 
 /** Takes a client from the pool, and keeps it until the transaction has ended. */
 export async function beginPostgres(
-  pool: pg.Pool,
+  pool: Pool,
   mode: TransactionMode,
-  silence: SilenceWatch,
+  purpose: Purpose,
 ): Promise<Transaction> {
-  const client = await pool.connect().catch((error) => {
-    throw fromPostgresError(error, "begin");
-  });
+  const client = await pool.borrow(purpose);
   let isOpen = true;
   let conflict: BothyError | undefined;
   let hasKeptUnit = false;
 
-  /** Reads in a `transact` may be sent side by side, and pg then queues them. */
-  let unanswered = 0;
-  async function ask(query: pg.QueryConfig): Promise<pg.QueryResult> {
-    if (unanswered === 0) silence.sent(client);
-    unanswered++;
-    try {
-      return await client.query(query);
-    } finally {
-      unanswered--;
-      if (unanswered === 0) silence.answered(client);
-      else silence.sent(client);
-    }
-  }
+  const ask = (query: pg.QueryConfig): Promise<pg.QueryResult> =>
+    client.ask((connection) => connection.query(query));
 
   const send: SendQuery = async (query) => {
     if (!isOpen) throw transactionEnded();
@@ -111,14 +98,13 @@ export async function beginPostgres(
       isOpen = false;
       await ask({ text: "rollback" }).then(
         () => client.release(),
-        // Given an error, the pool closes the client instead of using it again.
-        (error) => client.release(error),
+        () => client.release(true),
       );
     },
   };
 
   try {
-    await script(beginSql[mode]);
+    await script(beginSql[mode].replace(";", () => [";", ...client.settings, ""].join(";")));
     return tx;
   } catch (error) {
     await tx.rollback();
