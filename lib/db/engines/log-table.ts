@@ -11,8 +11,15 @@ import type { Connection } from "./engine.ts";
 //   time, actor     When, in milliseconds, and the id of the user who made the change.
 //   tbl, doc        The document's table and id.
 //   before, after   Its *images*: the whole row as JSON, or null where there was no row.
+//                   Large ones are later packed, so read them through ../log/packed-sql.ts.
 //
 // Only this folder and ../log/ may use the table.
+
+/**
+ * An upgrade with no SQL, for a format that only stores new things in the same tables. A start does
+ * not apply it, so that the release before can run until the first such thing is stored.
+ */
+export const onFirstUse = "";
 
 /**
  * Where SQLite's triggers keep notes during a statement. It is made with them and holds nothing

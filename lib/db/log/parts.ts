@@ -1,6 +1,7 @@
 import { composeSql, param, type Statement } from "../engines/statement.ts";
 import { query } from "../store/sql.ts";
 import { type HasStore, storeOf } from "../store/store.ts";
+import { wholeImage } from "./packed-sql.ts";
 import { erasedImage, type LogRow, sizeOfImages, transactionsOf } from "./rows.ts";
 import { hasChanges, type Tx } from "./tx.ts";
 
@@ -69,8 +70,9 @@ async function* piecesOf(ctx: HasStore, tx: LargeTx, afterSeq: number) {
     const rangeEnd = Math.min(seq + rowsLeftInRange, tx.lastSeq);
 
     for (const cut of await cutsIn(ctx, firstAndLastRows(ctx, tx, seq, rangeEnd), rangeEnd)) {
-      const { sql, params } = composeSql`select f.seq, f.tx, f.time, f.actor, f.tbl, f.doc, l.after,
-        case when l.before = '${erasedImage}' then l.before else f.before end as before
+      const { sql, params } = composeSql`select f.seq, f.tx, f.time, f.actor, f.tbl, f.doc,
+        case when l.before = '${erasedImage}' then l.before else ${wholeImage("f.before")} end
+          as before, ${wholeImage("l.after")} as after
         ${firstAndLastRows(ctx, tx, seq, cut)}`;
       const [piece] = transactionsOf(storeOf(ctx).database, await query<LogRow>(ctx, sql, params));
       seq = cut;

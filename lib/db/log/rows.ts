@@ -2,6 +2,8 @@ import { type AnyDoc, findDoc, infoOf } from "../documents/doc-info.ts";
 import type { Field } from "../documents/field.ts";
 import { composeSql, param, type Statement } from "../engines/statement.ts";
 import type { Database } from "../store/store.ts";
+import { isSameImage, withoutOverridden } from "./image-text.ts";
+import { wholeImage, wholeSize } from "./packed-sql.ts";
 import type { Change, Tx } from "./tx.ts";
 
 // From the rows of the log's table to transactions. engines/log-table.ts describes the columns.
@@ -17,12 +19,13 @@ export interface LogRow {
   after: string | null;
 }
 
-/** What to select for a {@link LogRow}. */
-export const logColumns = "seq, coalesce(tx, seq) as tx, time, actor, tbl, doc, before, after";
+/** What to select for a {@link LogRow}, whose images are whole however they are stored. */
+export const logColumns = `seq, coalesce(tx, seq) as tx, time, actor, tbl, doc,
+  ${wholeImage("before")} as before, ${wholeImage("after")} as after`;
 
-/** SQL for the size of two images in bytes. Neither engine has to load them for it. */
+/** SQL for the size of two images in bytes, once they are whole. */
 export const sizeOfImages = (before: string, after: string): string =>
-  `coalesce(octet_length(${before}), 0) + coalesce(octet_length(${after}), 0)`;
+  `${wholeSize(before)} + ${wholeSize(after)}`;
 
 /**
  * Selects the log's rows that meet a condition, from one end. It stops at so many rows, or after
@@ -76,7 +79,7 @@ function decodeField(field: Field, stored: unknown): unknown {
 function decodeImage(table: AnyDoc | undefined, id: string, json: string | null): Change["before"] {
   if (json === null) return undefined;
   if (json === erasedImage) return { id };
-  if (!table) return JSON.parse(json);
+  if (!table) return JSON.parse(withoutOverridden(json));
 
   const { fields, wide } = infoOf(table);
   const image: Record<string, unknown> = JSON.parse(json, wide ? keepWideIntegers : undefined);
@@ -93,7 +96,7 @@ function netChange({ sys }: Database, rows: LogRow[]): Change | undefined {
   const { tbl, doc, before } = rows[0] as LogRow;
   const { after } = rows.at(-1) as LogRow;
   const wasErased = after === null && rows.some((row) => row.before === erasedImage);
-  if (before === after && !wasErased) return undefined;
+  if (isSameImage(before, after) && !wasErased) return undefined;
 
   const table = findDoc(sys.schema, tbl);
   return {

@@ -32,6 +32,15 @@ export const libraryTables: TableGroups = {
   // log/positions.ts: how far each durable listener has read the log.
   positions: ["create table _bothy_positions (name text primary key, tx bigint not null)"],
 
+  // log/bases.ts, which explains the columns. The table stays empty until the log is packed.
+  bases: [
+    `create table _bothy_bases (
+       id bigserial primary key, seq bigint not null, last_seq bigint not null,
+       tbl text not null, doc text not null, waste bigint not null, image text not null
+     );
+     create index _bothy_bases_seq on _bothy_bases (seq)`,
+  ],
+
   // jobs/queues/job-table.ts, which explains the columns.
   jobs: [
     `create table _bothy_jobs (

@@ -1,5 +1,6 @@
 import { BothyError } from "../../schema/error.ts";
 import type { Connection, Dialect, Transaction } from "../engines/engine.ts";
+import { onFirstUse } from "../engines/log-table.ts";
 import type { TableGroups } from "./library-tables.ts";
 
 // `_bothy_meta` holds facts about the database itself, each as JSON under a name.
@@ -65,8 +66,9 @@ export async function upgradeFormats(
           "Upgrade Bothy, or restore a backup from before the upgrade.",
       );
     }
-    missingUpgrades.push(...upgrades.slice(format));
-    formats[group] = upgrades.length;
+    const needed = upgrades.findLastIndex((sql) => sql !== onFirstUse) + 1;
+    missingUpgrades.push(...upgrades.slice(format, needed));
+    formats[group] = Math.max(format, needed);
   }
   if (missingUpgrades.length === 0) return;
   await tx.script(missingUpgrades.join("\n;\n"));
