@@ -10,6 +10,9 @@ import type { SqliteConnection } from "./connection.ts";
 // REPLACE deletes the rows that are in its way without firing a delete trigger. So before a write,
 // the rows that it clashes with are noted in `displacedTable`, and after it those that have gone
 // are logged as deleted. A write that is ignored leaves its few notes until the next one.
+//
+// Every write runs this SQL, so none of it that always runs may need a temporary b-tree, which
+// costs more to set up than the write itself. An `in` list needs one.
 
 /** The upgrades that lead to each format of the log. Append, and never edit. */
 export const logFormat = [
@@ -79,13 +82,14 @@ function triggerBodies(logged: LoggedTable): Record<TriggerRole, string> {
     const pairs = columns.map((column) => `${quoteText(column.name)}, ${exactValue(row, column)}`);
     return `json_object(${pairs.join(", ")})`;
   };
+  const intoLog = "insert into _bothy_log (time, tbl, doc, before, after)";
   const log = (id: string, before: string, after: string): string =>
-    `insert into _bothy_log (time, tbl, doc, before, after)
-     select ${nowMs}, ${tbl}, ${id}, ${before}, ${after}`;
+    `${intoLog} values (${nowMs}, ${tbl}, ${id}, ${before}, ${after})`;
 
-  const newTypes = columns.map((column) => `typeof(new.${quote(column.name)})`);
+  // Every other type of value sorts before the empty BLOB.
+  const blobTests = columns.map((column) => `new.${quote(column.name)} >= x''`);
   const refuseBlobs = `select raise(abort, 'A document cannot hold a BLOB')
-    where 'blob' in (${newTypes.join(", ")})`;
+    where ${blobTests.join(" or ")}`;
 
   const notes = `${displacedTable} where tbl = ${tbl}`;
   const isGone = `not exists (select 1 from ${table} t where t.id = ${displacedTable}.doc)`;
@@ -105,7 +109,7 @@ function triggerBodies(logged: LoggedTable): Record<TriggerRole, string> {
   // out of date. So that row is noted too, and every note is kept up to date.
   const latestImage = `coalesce((select image from ${notes} and doc = old.id), ${image("old")})`;
   const logNoted = (condition: string): string => `
-    ${log("doc", "image", "null")} from ${notes} and (${condition});
+    ${intoLog} select ${nowMs}, ${tbl}, doc, image, null from ${notes} and (${condition});
     delete from ${notes} and (${condition})`;
 
   return {
@@ -132,8 +136,9 @@ function triggerBodies(logged: LoggedTable): Record<TriggerRole, string> {
   };
 }
 
+// Without a rowid, deleting from it would need a temporary b-tree.
 const createDisplacedTable = `create table if not exists ${displacedTable} (
-  tbl text, doc text, image text, primary key (tbl, doc)) without rowid;`;
+  tbl text, doc text, image text, primary key (tbl, doc));`;
 
 export const stopLogging = (table: string): string => `
   ${triggerNames(table)
