@@ -69,6 +69,11 @@ export interface Transaction extends Connection {
  */
 export type TransactionMode = "shared" | "exclusive" | "schema";
 
+export interface BeginOptions {
+  /** Set it if every unit will change only a few rows, which makes them cheaper to undo. */
+  small?: boolean;
+}
+
 /**
  * How a field is stored. documents/field-kinds.ts chooses the kind for a Zod schema. Whatever
  * depends on the kind is in a `Record<Kind, …>`, so the compiler lists what a new kind needs.
@@ -171,7 +176,7 @@ export interface Engine {
   reader: Connection;
   /** A prefix that makes a name mean the real table, even where a `with` clause has that name. */
   namespace: string;
-  begin(mode: TransactionMode): Promise<Transaction>;
+  begin(mode: TransactionMode, options?: BeginOptions): Promise<Transaction>;
   /** @internal */
   heartbeats: Heartbeats;
   /**

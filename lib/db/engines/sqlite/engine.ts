@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { setImmediate as nextLoopTurn, setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
@@ -10,6 +10,7 @@ import { sqliteDialect } from "./dialect.ts";
 import { codeOfError } from "./errors.ts";
 import { sqliteHeartbeats } from "./heartbeats.ts";
 import { sqliteTransaction } from "./transaction.ts";
+import { undoStoreChooser } from "./undo-store.ts";
 
 const longestLockWaitSeconds = 120;
 const lockRetryMs = 1;
@@ -28,23 +29,6 @@ const walLimitBytes = 64 * 1024 * 1024;
 const pragmas = `
   pragma journal_mode = wal; pragma synchronous = full; pragma secure_delete = on;
   pragma journal_size_limit = ${walLimitBytes}`;
-
-/**
- * Where SQLite keeps the pages with which it can undo part of a transaction. Past 64 KB they go to
- * an unnamed file. In memory they have no bound, and each statement takes longer than the last.
- */
-function tempStore(): "file" | "memory" {
-  const { SQLITE_TMPDIR, TMPDIR } = process.env;
-  const canWrite = [SQLITE_TMPDIR, TMPDIR, "/var/tmp", "/tmp"].some((folder) => {
-    try {
-      accessSync(folder ?? "", constants.W_OK);
-      return true;
-    } catch {
-      return false;
-    }
-  });
-  return canWrite ? "file" : "memory";
-}
 
 /** Tries again while another process holds the lock. SQLite's own wait stops the event loop. */
 async function whenUnlocked(attempt: () => unknown): Promise<void> {
@@ -75,7 +59,7 @@ async function openForWriting(file: string): Promise<Sqlite.Database> {
     // Made here, because SQLite would let every user of the machine read it.
     if (!existsSync(file)) writeFileSync(file, "", { flag: "a", mode: 0o600 });
     db = new Sqlite(file, { timeout: 0 });
-    await whenUnlocked(() => db?.exec(`${pragmas}; pragma temp_store = ${tempStore()}`));
+    await whenUnlocked(() => db?.exec(pragmas));
     return db;
   } catch (cause) {
     db?.close();
@@ -94,6 +78,7 @@ export async function openSqlite(file: string): Promise<Engine> {
   const readingDb = new Sqlite(file, { readonly: true });
   const heartbeats = sqliteHeartbeats(file);
   const writer = sqliteConnection(writingDb, heartbeats.afterStatement);
+  const chooseUndoStore = undoStoreChooser(writer);
   let lastTurn: Promise<void> = Promise.resolve();
   let pausedAt = performance.now();
 
@@ -116,7 +101,7 @@ export async function openSqlite(file: string): Promise<Engine> {
     namespace: "main.",
     heartbeats,
 
-    async begin(mode) {
+    async begin(mode, { small = false } = {}) {
       const endTurn = await takeTurn();
       const release = (): void => {
         if (mode === "schema") writingDb.pragma("foreign_keys = on");
@@ -126,7 +111,10 @@ export async function openSqlite(file: string): Promise<Engine> {
         // Foreign keys go off before BEGIN: inside a transaction the pragma does nothing,
         // and rebuilding a parent table would cascade into its children.
         if (mode === "schema") await whenUnlocked(() => writingDb.pragma("foreign_keys = off"));
-        await whenUnlocked(() => writer.run("begin immediate"));
+        await whenUnlocked(() => {
+          chooseUndoStore(small);
+          writer.run("begin immediate");
+        });
       } catch (error) {
         release();
         throw error;
