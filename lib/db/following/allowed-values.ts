@@ -1,8 +1,8 @@
 import type { DocInfo } from "../documents/doc-info.ts";
 import { namesIn, type SqlNode } from "../engines/sql-tree.ts";
-import { both, commonTo, demandsOf, type Equality } from "./equalities.ts";
+import { both, commonTo, demandsOf, type Equality } from "../queries/equalities.ts";
+import type { SelectSource } from "../queries/select-parts.ts";
 import { familyOfKind, familyOfValue, keyOfValue, type ValueFamily } from "./row-filter.ts";
-import type { SelectSource } from "./select-parts.ts";
 
 // Works out which values the columns of one select can have in its rows. A limit carries from one
 // column to another that must equal it: through a join, or into a subquery.

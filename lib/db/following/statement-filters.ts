@@ -3,11 +3,11 @@ import { holdsAppData } from "../engines/log-table.ts";
 import { allNodes, namesIn, parseSql, type SqlNode, splitAt, wordAt } from "../engines/sql-tree.ts";
 import type { Statement } from "../engines/statement.ts";
 import { cachedBySql } from "../engines/statement-cache.ts";
+import { readSelect, readWith, type SelectSource } from "../queries/select-parts.ts";
 import type { Database } from "../store/store.ts";
 import { allowedBy, type SelectScope } from "./allowed-values.ts";
 import { kindOfFunction } from "./function-kinds.ts";
 import { type RowFilter, rowFilter, wholeTable } from "./row-filter.ts";
-import { readSelect, readWith, type SelectSource } from "./select-parts.ts";
 
 // Says which rows a statement's answer can depend on. It goes by the SQL, so it serves `lookup`,
 // Drizzle and plain SQL alike. It may name too many rows, and never too few: a condition that it
