@@ -72,6 +72,7 @@ export const useDb: Component = async (sys) => {
   const store = { database };
   // An earlier process may have ended before it could.
   await forgetErased(database);
+  engine.giveSpaceBack?.(sys.log);
   const sweepTimer = setInterval(() => {
     sweep({ ...sys, store }).catch((err) => {
       if (!database.closed) sys.log.warn({ err }, "Could not prune the log");

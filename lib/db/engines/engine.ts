@@ -1,3 +1,4 @@
+import type { Logger } from "pino";
 import type { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type {
@@ -121,9 +122,9 @@ export interface Dialect {
   /**
    * SQL for the `seq` of the first or the last row that the log has for the document of its row
    * `row`, counting from or up to `seq`. It uses the index by document, whatever the statistics
-   * say.
+   * say. Only the rows `e` that meet `condition` count.
    */
-  seqOfDocument(row: string, end: "first" | "last", seq: string): string;
+  seqOfDocument(row: string, end: "first" | "last", seq: string, condition?: string): string;
   /**
    * SQL that deletes the row with the id `?` and all that it cascades to, on an engine that would
    * otherwise check references before the cascade has ended.
@@ -174,6 +175,11 @@ export interface Engine {
   dialect: Dialect;
   /** Sees only what has been committed. */
   reader: Connection;
+  /**
+   * @internal Like `reader`, for a statement that may take long. It is set on an engine whose
+   * `reader` holds up the event loop.
+   */
+  longReader?: Connection;
   /** A prefix that makes a name mean the real table, even where a `with` clause has that name. */
   namespace: string;
   begin(mode: TransactionMode, options?: BeginOptions): Promise<Transaction>;
@@ -191,5 +197,12 @@ export interface Engine {
    * can. Returns false if another connection was in the way.
    */
   forgetDeleted?(): Promise<boolean>;
+  /**
+   * @internal Await it between the statements of a long transaction. It lets other requests in, and
+   * keeps the commit short. It is set on an engine that holds up the event loop.
+   */
+  betweenSlices?(): Promise<void>;
+  /** @internal From now on, gives freed space back to the disk, if that is the engine's job. */
+  giveSpaceBack?(log: Logger): void;
   close(): Promise<void>;
 }

@@ -37,6 +37,7 @@ export function traced(engine: Engine, log: Logger): Engine {
   return {
     ...engine,
     reader: tracing(engine.reader),
+    longReader: engine.longReader && tracing(engine.longReader),
     async begin(mode) {
       const tx = await engine.begin(mode);
       return { ...tx, ...tracing(tx), commit: () => timed("commit", tx.commit) };

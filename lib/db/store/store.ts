@@ -103,8 +103,8 @@ export interface Scope {
 export interface Past {
   /** The last transaction that can be seen. */
   txId(): Promise<number>;
-  /** Turns a query into one that sees the documents as they were. */
-  rewrite(statement: Statement): Promise<Statement>;
+  /** Turns a query into one that sees the documents as they were, and says if it may take long. */
+  rewrite(statement: Statement): Promise<Statement & { mayBeLong?: boolean }>;
 }
 
 /** Any ctx that has a database. */
@@ -132,6 +132,12 @@ export function readerOf({ database, scope }: Store): Connection {
   if (scope) return scope.tx;
   if (database.closed) throw closedError();
   return database.engine.reader;
+}
+
+/** Where to read what has been committed with a statement that may take long. */
+export function longReaderOf(database: Database): Connection {
+  const reader = readerOf({ database });
+  return database.engine.longReader ?? reader;
 }
 
 export function checkWritable({ database, scope, past }: Store): void {
@@ -174,5 +180,7 @@ export function readDocs<T>(
 ): MaybePromise<T> {
   const connection = store.reads?.connectionFor(store, statement) ?? readerOf(store);
   if (!store.past) return read(connection, statement);
-  return andThen(store.past.rewrite(statement), (rewritten) => read(connection, rewritten));
+  return andThen(store.past.rewrite(statement), (rewritten) =>
+    read(rewritten.mayBeLong ? longReaderOf(store.database) : connection, rewritten),
+  );
 }

@@ -65,10 +65,11 @@ export const postgresDialect: Dialect = {
   fieldOfImage: (image, field, kind) => `(${image}::json ->> ${quoteText(field)})::${types[kind]}`,
   adapt: adaptForPostgres,
   // Given equalities, a planner that has seen few documents would walk the primary key instead.
-  seqOfDocument(row, end, seq) {
+  seqOfDocument(row, end, seq, condition = "true") {
     const [side, order] = end === "first" ? [">=", "asc"] : ["<=", "desc"];
     return `(select case when e.tbl = ${row}.tbl and e.doc = ${row}.doc then e.seq end
       from _bothy_log e where (e.tbl, e.doc, e.seq) ${side} (${row}.tbl, ${row}.doc, ${seq})
+      and (e.tbl <> ${row}.tbl or e.doc <> ${row}.doc or ${condition})
       order by e.tbl ${order}, e.doc ${order}, e.seq ${order} limit 1)`;
   },
   deleteWithCascade,

@@ -53,10 +53,10 @@ export const sqliteDialect: Dialect = {
   startLogging,
   stopLogging,
   fieldOfImage,
-  seqOfDocument(row, end, seq) {
+  seqOfDocument(row, end, seq, condition = "true") {
     const [pick, side] = end === "first" ? ["min", ">="] : ["max", "<="];
     return `(select ${pick}(e.seq) from _bothy_log e
-      where e.tbl = ${row}.tbl and e.doc = ${row}.doc and e.seq ${side} ${seq})`;
+      where e.tbl = ${row}.tbl and e.doc = ${row}.doc and e.seq ${side} ${seq} and ${condition})`;
   },
   adapt: adaptForSqlite,
   // An app cannot add functions to SQLite.
