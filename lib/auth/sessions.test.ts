@@ -321,3 +321,21 @@ describe("a test's signIn", () => {
     });
   });
 });
+
+test("requests that come together each get their own user, and an ended session none", async () => {
+  const app = await startApp();
+  const emails = ["a", "b", "c", "d"].map((name) => `${name}@example.com`);
+  const browsers = [];
+  for (const address of emails) browsers.push(await app.signIn(address));
+  const stranger = app.browser();
+  stranger.cookies.set("bothy_session", "made-up");
+  const everyone = () => Promise.all([...browsers, stranger, ...browsers].map(who));
+  const nobody = await who(app.browser());
+  expect(await everyone()).toEqual([...emails, nobody, ...emails]);
+
+  const underWay = everyone();
+  await revokeSessions(app, await idOf(app));
+  const remaining = [nobody, ...emails.slice(1)];
+  expect(await everyone()).toEqual([...remaining, nobody, ...remaining]);
+  await underWay;
+});

@@ -29,6 +29,19 @@ export interface Connection {
   values(sql: string, params?: Params, wide?: boolean): MaybePromise<unknown[][]>;
   /** Returns the number of rows changed. */
   run(sql: string, params?: Params): MaybePromise<number>;
+  /** @internal Only outside a transaction, and where each statement costs a round trip. */
+  gathered?: GatheredReads;
+}
+
+/**
+ * @internal Cheaper forms of `Connection.values`, by which reads that wait at the same time can
+ * share a statement. Each still gets rows of its own, which were read after it asked.
+ */
+export interface GatheredReads {
+  /** For a select whose answer follows from the data and its parameters alone. */
+  values(sql: string, params: Params, wide: boolean): Promise<unknown[][]>;
+  /** For a select of at most one row, which ends in `id = ?` and has no other parameter. */
+  valuesById(sql: string, id: string, wide: boolean): Promise<unknown[][]>;
 }
 
 /**

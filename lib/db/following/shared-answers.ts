@@ -1,4 +1,5 @@
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
+import { copyRow } from "../engines/row-values.ts";
 import { type FollowedQuery, nextMoment } from "./followed-queries.ts";
 
 // Keeps the answers to queries for a short while, so that renders which make the same query run it
@@ -30,19 +31,6 @@ function sizeOf(rows: object[]): number {
     }
   }
   return bytes;
-}
-
-function copyValue(value: unknown): unknown {
-  if (typeof value !== "object" || value === null) return value;
-  if (Array.isArray(value)) return value.map(copyValue);
-  if (Buffer.isBuffer(value)) return Buffer.from(value);
-  // Postgres's driver has a class of its own for an interval.
-  return Object.setPrototypeOf(structuredClone(value), Object.getPrototypeOf(value));
-}
-
-function copyRow(row: object): object {
-  if (Array.isArray(row)) return row.map(copyValue);
-  return Object.fromEntries(Object.entries(row).map(([key, value]) => [key, copyValue(value)]));
 }
 
 /** An answer's rows, with nothing in them that another render has. */

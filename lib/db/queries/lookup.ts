@@ -87,13 +87,26 @@ export function selectByKey(info: DocInfo, key: unknown): Statement {
   return { sql: uniqueKey.sql, params };
 }
 
+function readRows(
+  connection: Connection,
+  info: DocInfo,
+  { sql, params }: Statement,
+): MaybePromise<unknown[][]> {
+  const { gathered } = connection;
+  // `asOf` sends other SQL in its place.
+  if (gathered && sql === uniqueKeysOf(info)[0]?.sql && typeof params[0] === "string") {
+    return gathered.valuesById(sql, params[0], info.wide);
+  }
+  return (gathered ?? connection).values(sql, params, info.wide);
+}
+
 /** Runs a select from {@link selectByKey}, and returns the document that it finds. */
 export const readOne = (
   connection: Connection,
   info: DocInfo,
-  { sql, params }: Statement,
+  statement: Statement,
 ): MaybePromise<Row | undefined> =>
-  andThen(connection.values(sql, params, info.wide), ([row]) => row && decodeRow(info, row));
+  andThen(readRows(connection, info, statement), ([row]) => row && decodeRow(info, row));
 
 /**
  * The document with an id or a unique key, or undefined where there is none.

@@ -43,10 +43,12 @@ const plainRows =
 /** Runs a statement, and returns its rows as the objects that the query selected. */
 export const mappedRows =
   ({ wide, mapRow }: RowMapper): StatementRunner<unknown[]> =>
-  (connection, { sql, params, keepsBooleans }: AdaptedStatement) =>
-    andThen(connection.values(sql, params, wide), (rows) =>
+  (connection, { sql, params, keepsBooleans, isRepeatable }: AdaptedStatement) => {
+    const reader = (isRepeatable && connection.gathered) || connection;
+    return andThen(reader.values(sql, params, wide), (rows) =>
       rows.map((row) => mapRow(row, keepsBooleans)),
     );
+  };
 
 /** A query that Drizzle has built, ready to run. */
 export class PreparedQuery implements DrizzleQuery {

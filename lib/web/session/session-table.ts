@@ -108,7 +108,7 @@ function selectWithUser(users: DocInfo): string {
     const columns = users.fields.map(({ name }) => `u.${quote(name)}`).join(", ");
     sql = `select s.user_id, s.data, s.user_agent, s.created_at, s.expires_at, ${columns}
       from _bothy_sessions s left join "user" u on u.id = s.user_id
-      where s.id = ? and (s.user_id is null or u.id is not null)`;
+      where (s.user_id is null or u.id is not null) and s.id = ?`;
     joins.set(users, sql);
   }
   return sql;
@@ -132,7 +132,10 @@ export function readSession(
   }
 
   const users = infoOf(table);
-  const rows = readerOf(storeOf(ctx)).values(selectWithUser(users), [id], users.wide);
+  const sql = selectWithUser(users);
+  const reader = readerOf(storeOf(ctx));
+  const rows =
+    reader.gathered?.valuesById(sql, id, users.wide) ?? reader.values(sql, [id], users.wide);
   return andThen(rows, ([values]) => {
     if (!values) return undefined;
     const [user_id, data, user_agent, created_at, expires_at] = values;

@@ -4,6 +4,7 @@ import { quote } from "../sql-text.ts";
 import { postgresConnection, wideTypes } from "./connection.ts";
 import { postgresDialect } from "./dialect.ts";
 import { fromPostgresError } from "./errors.ts";
+import { gatheredReads, type SendWhenFree } from "./gathered-reads.ts";
 import { heartbeatPoolConfig, postgresHeartbeats } from "./heartbeats.ts";
 import { Pool } from "./pool.ts";
 import { watchForSilence } from "./silent-connections.ts";
@@ -51,8 +52,9 @@ export async function openPostgres(url: string): Promise<Engine> {
     pool.close();
     await heartbeatPool.end();
   }
-  const reader = postgresConnection(async (query) => {
+  const sendWhenFree: SendWhenFree = async (makeQuery) => {
     const loan = await pool.borrow("read");
+    const query = makeQuery();
     try {
       return await loan.ask((client) => client.query(query));
     } catch (error) {
@@ -60,7 +62,11 @@ export async function openPostgres(url: string): Promise<Engine> {
     } finally {
       loan.release();
     }
-  });
+  };
+  const reader = {
+    ...postgresConnection((query) => sendWhenFree(() => query)),
+    gathered: gatheredReads(sendWhenFree),
+  };
 
   try {
     const [row] = await reader.values("select current_schema()");
