@@ -17,7 +17,7 @@ export interface SqliteConnection extends Connection {
 export const mostParams = 32_766;
 
 /** The library's SQL uses a few of Postgres's words. This is what SQLite needs changed. */
-const forSqlite = (sql: string): string =>
+export const forSqlite = (sql: string): string =>
   mapKeywords(sql, (part) =>
     part
       // Where a bare parameter could sway its plan, as in a join or a limit, SQLite compiles the
@@ -31,7 +31,7 @@ const forSqlite = (sql: string): string =>
   );
 
 /** `safeIntegers` reads every integer as a bigint. Only those past 2^53 need to stay so. */
-const toNumberIfExact = (value: unknown): unknown =>
+export const toNumberIfExact = (value: unknown): unknown =>
   typeof value === "bigint" && Number.isSafeInteger(Number(value)) ? Number(value) : value;
 
 // A statement's memory is freed only by the garbage collector, which cannot see it and so is in no

@@ -1,5 +1,5 @@
 import type { Connection } from "../engine.ts";
-import { displacedTable } from "../log-table.ts";
+import { displacedTable, onFirstUse } from "../log-table.ts";
 import { keywordsOf, quote, quoteText } from "../sql-text.ts";
 import { clashConditions, type SqliteColumn } from "./clash-conditions.ts";
 import type { SqliteConnection } from "./connection.ts";
@@ -20,6 +20,8 @@ export const logFormat = [
        seq integer primary key, tx integer, time integer not null, actor text,
        tbl text not null, doc text not null, before text, after text);
      create index _bothy_log_doc on _bothy_log (tbl, doc)`,
+  // Format 2 may have packed images: see ../../log/packed-sql.ts.
+  onFirstUse,
 ];
 
 const julianDayOf1970 = 2440587.5;
