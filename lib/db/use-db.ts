@@ -17,8 +17,7 @@ function newDatabase(engine: Engine, { schema, log, metrics }: System): Database
   return {
     engine,
     sys: { schema, log },
-    pendingWrites: [],
-    isCommitting: false,
+    takesTurnsUntil: 0,
     unfinished: new Set(),
     closed: false,
     runningScope: new AsyncLocalStorage(),
@@ -42,7 +41,8 @@ function newDatabase(engine: Engine, { schema, log, metrics }: System): Database
 async function closeDatabase(database: Database): Promise<void> {
   database.closed = true;
   removeAllWatchers(database);
-  await Promise.allSettled(database.unfinished);
+  // A write that was put off ends by starting another group commit.
+  while (database.unfinished.size > 0) await Promise.allSettled(database.unfinished);
   await forgetErased(database);
   await database.engine.close();
 }

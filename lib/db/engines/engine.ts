@@ -53,12 +53,12 @@ export interface Transaction extends Connection {
   /** Runs any number of statements, with no parameters. */
   script(sql: string): MaybePromise<unknown>;
   /** Starts a unit. `actor` is the user whom the log names for its changes. */
-  beginUnit(actor: string | undefined): MaybePromise<unknown>;
+  beginUnit(actor: string | undefined): void;
   /**
    * @internal A cheaper `beginUnit`, for a unit whose last statement is its only write. A failed
    * statement undoes itself, so such a unit needs no savepoint.
    */
-  beginOneWrite?(actor: string | undefined): MaybePromise<unknown>;
+  beginOneWrite?(actor: string | undefined): void;
   /** Ends the unit, and keeps its changes for the commit. */
   keepUnit(): MaybePromise<unknown>;
   /** Ends the unit, and undoes its changes. */
@@ -68,6 +68,8 @@ export interface Transaction extends Connection {
    * From then on, no other transaction can commit before this one.
    */
   flush(): MaybePromise<unknown>;
+  /** @internal Set where each answer costs a round trip to a server. */
+  pipeline?: Pipeline;
   /** A conflict that has doomed this transaction, even if the code that met it caught the error. */
   conflict(): BothyError | undefined;
   /** Returns the log's id for each unit that was kept, or 0 where the unit changed no document. */
@@ -77,15 +79,58 @@ export interface Transaction extends Connection {
 }
 
 /**
+ * @internal Ways to spare a transaction round trips. A *deferred* statement waits for the next
+ * trip. If one fails, the transaction is lost, and every later statement throws its error.
+ */
+export interface Pipeline {
+  /** Defers its statements. Their promises resolve after the trip, and never if it fails. */
+  later: Connection;
+  countDeferred(): number;
+  /** Makes a round trip for the deferred statements, if there are any. */
+  send(): Promise<unknown>;
+  /** Runs statements about savepoints. They are deferred if they cannot fail. */
+  control(...statements: string[]): MaybePromise<unknown>;
+  /** A deferred `flush`. */
+  deferFlush(): void;
+  /** The deferred statement that failed, with its unit's place among all that were begun. */
+  failure(): { error: Error; unit: number | undefined } | undefined;
+  /** Makes the statements that are under way fail. */
+  interrupt(): void;
+}
+
+/**
  * - shared: serializable. It may run beside other writers, and then may conflict with them.
+ * - upkeep: for the library's own tables. It runs beside shared writers, and is not serializable.
  * - exclusive: the only writer.
  * - schema: the only writer, and tables can be rebuilt without their references cascading.
  */
-export type TransactionMode = "shared" | "exclusive" | "schema";
+export type TransactionMode = "shared" | "upkeep" | "exclusive" | "schema";
+
+/** How long a statement may wait for a lock, and may run. Past that, it throws `HeldUp`. */
+export interface Patience {
+  lockMs: number;
+  statementMs?: number;
+}
 
 export interface BeginOptions {
   /** Set it if every unit will change only a few rows, which makes them cheaper to undo. */
   small?: boolean;
+
+  // The rest are for an engine whose writers run side by side.
+
+  /** A connection is kept for the group commit. */
+  isGroupCommit?: boolean;
+  patience?: Patience;
+
+  // Reservations, which keep a shared transaction from conflicts. If one cannot be had soon, the
+  // transaction begins with none.
+
+  /** Waits for the end of others that have this set, in any process. */
+  inTurn?: boolean;
+  /** Tables to keep other writers out of. */
+  tables?: string[];
+  /** Selects that lock rows. */
+  rows?: { sql: string; params: Params }[];
 }
 
 /**

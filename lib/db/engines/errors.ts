@@ -44,3 +44,13 @@ export const clashDetails = (table: string, fields: string[]): Record<string, un
   fields,
   clashes: [{ table, fields }],
 });
+
+/** Says that a statement ran out of `Patience`. The app never sees it: the write is tried again. */
+export class HeldUp extends Error {
+  readonly reason: "lock" | "slow";
+
+  constructor(reason: HeldUp["reason"], cause: BothyError) {
+    super(cause.message, { cause });
+    this.reason = reason;
+  }
+}

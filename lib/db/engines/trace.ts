@@ -38,9 +38,10 @@ export function traced(engine: Engine, log: Logger): Engine {
     ...engine,
     reader: tracing(engine.reader),
     longReader: engine.longReader && tracing(engine.longReader),
-    async begin(mode) {
-      const tx = await engine.begin(mode);
-      return { ...tx, ...tracing(tx), commit: () => timed("commit", tx.commit) };
+    async begin(mode, options) {
+      const tx = await engine.begin(mode, options);
+      const pipeline = tx.pipeline && { ...tx.pipeline, later: tracing(tx.pipeline.later) };
+      return { ...tx, ...tracing(tx), pipeline, commit: () => timed("commit", tx.commit) };
     },
   };
 }

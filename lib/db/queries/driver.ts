@@ -29,6 +29,7 @@ import { PreparedQuery, type StatementSender } from "./prepared-query.ts";
 import { CachedSelect } from "./select-cache.ts";
 import { sqlBuilder } from "./sql-builder.ts";
 import { rethrowWithClashes } from "./statement-clashes.ts";
+import { subjectsOfStatement } from "./statement-subjects.ts";
 
 // This is `ctx.db`. Drizzle's SQLite builders serve both engines, and this driver takes what they
 // build to the ctx's store: a read to its connection, and a write to its commit.
@@ -52,7 +53,12 @@ class Driver extends DrizzleSession implements StatementSender {
       runner(connection, adaptStatement(this.store.database, final, statement.sql));
     if (effect === "read") return readDocs(this.store, statement, run);
     if (effect !== "control") {
-      const options = { actor: this.actor, alone: effect === "other" };
+      const options = {
+        actor: this.actor,
+        alone: effect === "other",
+        oneStatement: effect === "write",
+        subjects: () => subjectsOfStatement(this.store.database, statement),
+      };
       return performWrite(this.store, (writer) => run(writer, statement), options).catch((error) =>
         rethrowWithClashes(this.store, statement, error),
       );

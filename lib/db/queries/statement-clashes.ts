@@ -15,7 +15,7 @@ import { clashesOfRow, mostChecked, type WantedRow, withClashes } from "./clashe
 /** Each row costs a query for each key. */
 const mostInsertedRows = 1000;
 
-const countParams = (sql: string): number => keywordsOf(sql).split("?").length - 1;
+export const countParams = (sql: string): number => keywordsOf(sql).split("?").length - 1;
 
 const placeOf = (tokens: SqlToken[], ...words: string[]): number =>
   tokens.findIndex(({ text }) => words.includes(text.toLowerCase()));
@@ -37,15 +37,14 @@ function valueReader(params: Statement["params"]): (expression: string) => unkno
 }
 
 /** From `insert into t (a, b) values (?, ?), (?, ?)`. */
-function insertedRows({ params }: Statement, tokens: SqlToken[]): WantedRow[] {
+export function insertedRows({ params }: Statement, tokens: SqlToken[]): WantedRow[] {
   const [_insert, _into, _table, columns, keyword, ...rest] = tokens;
-  // With "on conflict", some of the clashes are expected.
-  if (!columns || keyword?.text.toLowerCase() !== "values" || placeOf(rest, "on") >= 0) return [];
+  if (!columns || keyword?.text.toLowerCase() !== "values") return [];
 
   const itemsOf = ({ text }: SqlToken): string[] => listItems(text.slice(1, -1));
   const names = itemsOf(columns).map(unquote);
   const read = valueReader(params);
-  const lists = until(rest, "returning").filter(({ text }) => text !== ",");
+  const lists = until(rest, "on", "returning").filter(({ text }) => text !== ",");
   return lists.slice(0, mostInsertedRows).map((list) => ({
     values: Object.fromEntries(itemsOf(list).map((item, place) => [names[place], read(item)])),
   }));
@@ -88,7 +87,9 @@ async function findClashes(store: Store, info: DocInfo, statement: Statement): P
   const table = info.name.toLowerCase();
 
   let rows: WantedRow[] = [];
-  if (verb === "insert" && third === table) rows = insertedRows(statement, tokens);
+  // With "on conflict", some of the clashes are expected.
+  if (verb === "insert" && third === table && placeOf(tokens, "on") < 0)
+    rows = insertedRows(statement, tokens);
   if (verb === "update" && second === table)
     rows = await updatedRows(store, info, statement, tokens);
 

@@ -1,14 +1,23 @@
 import { BothyError } from "../../schema/error.ts";
 import { encodeJson } from "../documents/json.ts";
-import type { Transaction } from "../engines/engine.ts";
+import type { BeginOptions, Transaction } from "../engines/engine.ts";
+import { HeldUp } from "../engines/errors.ts";
 import { newestTxIdIn } from "../engines/log-table.ts";
 import type { BusMessage, Database, Writer } from "./store.ts";
+import { isWritten, type Subject, selectsFor } from "./subjects.ts";
 
 // One commit, from BEGIN to COMMIT. Both group-commit.ts and scope.ts end here.
 
 const mostAttempts = 6;
-/** Later attempts shut other writers out, so that a busy document cannot starve a transaction. */
-const sharedAttempts = 2;
+/** How long a process's group commits take turns with others', after it has met a rival. */
+const turnsLastMs = 1000;
+
+export interface CommitOptions extends Pick<BeginOptions, "small" | "isGroupCommit" | "patience"> {
+  /** Shuts other writers out from the start. */
+  exclusive?: boolean;
+  /** The documents that the last attempt named. It is called after a conflict. */
+  subjects(): Subject[];
+}
 
 export interface Committed<T> {
   /** What the body returned. */
@@ -27,27 +36,50 @@ export function writerOn(tx: Transaction, now: number, messages: BusMessage[]): 
 }
 
 async function insertMessages(tx: Transaction, messages: BusMessage[]): Promise<void> {
+  const { pipeline } = tx;
   // The flush fixes this transaction's place among commits, so message ids rise in commit order.
-  await tx.flush();
+  // No other can commit from then on, so the rest goes in one round trip with the commit.
+  if (pipeline) pipeline.deferFlush();
+  else await tx.flush();
   for (const { channel, payload } of messages) {
     const sql = "insert into _bothy_messages (time, channel, payload) values (?, ?, ?)";
-    await tx.run(sql, [Date.now(), channel, payload]);
+    const params = [Date.now(), channel, payload];
+    if (pipeline) void pipeline.later.run(sql, params);
+    else await tx.run(sql, params);
   }
 }
 
 /**
+ * Each attempt after a conflict shuts more writers out, so that a busy document cannot starve a
+ * transaction: the second locks the rows that it is to write, the next two their tables, and the
+ * last two everything.
+ */
+function begin(database: Database, options: CommitOptions, attempt: number): Promise<Transaction> {
+  const { engine, takesTurnsUntil } = database;
+  if (options.exclusive || attempt > 4) return engine.begin("exclusive", options);
+  const inTurn = options.isGroupCommit && performance.now() < takesTurnsUntil;
+  if (attempt === 1) return engine.begin("shared", inTurn ? { ...options, inTurn } : options);
+
+  const written = options.subjects().filter(isWritten);
+  if (attempt === 2) {
+    return engine.begin("shared", { ...options, inTurn, rows: selectsFor(written, false) });
+  }
+  const tables = [...new Set(written.map(({ info }) => info.name))];
+  return engine.begin("shared", { ...options, inTurn, tables });
+}
+
+/**
  * Runs `body` in a transaction, sends the messages that it added, commits, and wakes the watchers.
- * After a conflict it starts again, `body` included. `exclusive` shuts other writers out.
+ * After a conflict it starts again, `body` included.
  */
 export async function commit<T>(
   database: Database,
-  { exclusive }: { exclusive: boolean },
+  options: CommitOptions,
   body: (tx: Transaction, messages: BusMessage[]) => Promise<T>,
 ): Promise<Committed<T>> {
   for (let attempt = 1; ; attempt++) {
     const startedAt = performance.now();
-    const mode = exclusive || attempt > sharedAttempts ? "exclusive" : "shared";
-    const tx = await database.engine.begin(mode);
+    const tx = await begin(database, options, attempt);
     try {
       const messages: BusMessage[] = [];
       const value = await body(tx, messages);
@@ -60,6 +92,9 @@ export async function commit<T>(
     } catch (error) {
       await tx.rollback();
       const conflict = tx.conflict();
+      if (options.patience && (conflict || error instanceof HeldUp)) {
+        database.takesTurnsUntil = performance.now() + turnsLastMs;
+      }
       if (!conflict) throw error;
       if (attempt === mostAttempts) {
         throw new BothyError(

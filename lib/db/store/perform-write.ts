@@ -1,18 +1,17 @@
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { ownOrNewestTxId, writerOn } from "./commit.ts";
-import { addToGroupCommit } from "./group-commit.ts";
 import { runInScope } from "./scope.ts";
-import { checkWritable, type Store, type Writer } from "./store.ts";
+import { checkWritable, type Store, type Writer, type WriteTraits } from "./store.ts";
+import { addToWriteQueue } from "./write-queue.ts";
 
-export interface WriteOptions<T> {
+/** A long `transact` must not keep all that it has written in memory. */
+const mostWritesNoted = 1000;
+
+export interface WriteOptions<T> extends WriteTraits {
   /** The user whom the log names. Inside `transact`, the scope's own actor is named instead. */
   actor?: string;
   /** Called after the commit, with what the work returned and the transaction's id. */
   onCommit?: (value: T, txId: number) => void;
-  /** Set it if the work's last statement is its only write, which allows a cheaper start. */
-  oneWrite?: boolean;
-  /** Set it if the work could affect other writes in its commit. It then gets one to itself. */
-  alone?: boolean;
 }
 
 /**
@@ -22,13 +21,15 @@ export interface WriteOptions<T> {
 export function performWrite<T>(
   store: Store,
   work: (writer: Writer) => MaybePromise<T>,
-  { actor, onCommit, oneWrite, alone }: WriteOptions<T> = {},
+  options: WriteOptions<T> = {},
 ): Promise<T> {
+  const { actor, onCommit } = options;
   const { database, scope } = store;
   return new Promise<T>((resolve, reject) => {
     checkWritable(store);
     store.reads?.noteWrite();
     if (scope) {
+      if (scope.writes.length < mostWritesNoted) scope.writes.push(options);
       const part = async (): Promise<T> => {
         const value = await work(writerOn(scope.tx, scope.now, scope.messages));
         if (onCommit) scope.onCommit.push((txId) => onCommit(value, txId));
@@ -52,6 +53,13 @@ export function performWrite<T>(
       }
     }
 
-    addToGroupCommit(database, { actor, oneWrite, alone, work, onCommitted, onFailed: reject });
+    addToWriteQueue(database, {
+      actor,
+      traits: options,
+      subjects: undefined,
+      work,
+      onCommitted,
+      onFailed: reject,
+    });
   });
 }

@@ -3,7 +3,14 @@ import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { crashListeners } from "../../system/stray-errors.ts";
 import type { Transaction } from "../engines/engine.ts";
 import { commit, finishBeforeClosing, ownOrNewestTxId } from "./commit.ts";
-import { type BusMessage, checkWritable, type Scope, type Store } from "./store.ts";
+import {
+  type BusMessage,
+  checkWritable,
+  type Scope,
+  type Store,
+  type WriteTraits,
+} from "./store.ts";
+import type { Subject } from "./subjects.ts";
 
 // A scope is a transaction that stays open while a function of the app runs, as in `transact`. It
 // has a commit to itself, with one unit.
@@ -24,16 +31,20 @@ async function inSavepoint<T>(scope: Scope, work: () => MaybePromise<T>): Promis
   const { tx, messages, onCommit } = scope;
   const messagesBefore = messages.length;
   const callbacksBefore = onCommit.length;
-  await tx.run("savepoint part");
+  // By its depth, so that a savepoint which could not be made is never taken for an outer one.
+  const part = `part${scope.depth}`;
+  const control = (sql: string): MaybePromise<unknown> =>
+    tx.pipeline ? tx.pipeline.control(sql) : tx.run(sql);
+  await control(`savepoint ${part}`);
   try {
     const value = await work();
-    await tx.run("release part");
+    await control(`release ${part}`);
     return value;
   } catch (error) {
     messages.length = messagesBefore;
     onCommit.length = callbacksBefore;
     try {
-      await tx.script("rollback to part; release part");
+      await tx.script(`rollback to ${part}; release ${part}`);
     } catch {
       // The whole transaction is lost, which its commit will find. The first error says why.
     }
@@ -61,6 +72,7 @@ async function callWithScope<T>(
       `transact was still running after ${timeoutSeconds} s, so it was rolled back. ` +
       "Do slow work before or after it, or raise timeoutSeconds.";
     cutShort.reject(new BothyError("E_TX_TIMEOUT", message));
+    scope.tx.pipeline?.interrupt();
   }
   const timer = setTimeout(timeOut, Math.min(timeoutSeconds * 1000, longestTimerMs));
 
@@ -102,20 +114,28 @@ export async function openScope<T>(
   const { database, scope: outer } = store;
   const justOpened = { isOpen: true, lastWrite: Promise.resolve() };
   if (outer) {
-    const nested = { ...outer, ...justOpened };
+    const nested = { ...outer, ...justOpened, depth: outer.depth + 1 };
     return runInScope(outer, () => callWithScope(store, nested, timeoutSeconds, fn));
   }
 
+  let writes: WriteTraits[] = [];
+  const subjects = (): Subject[] => writes.flatMap((write) => write.subjects?.() ?? []);
+
   async function attempt(tx: Transaction, messages: BusMessage[]) {
-    const scope: Scope = { ...justOpened, tx, messages, now: Date.now(), onCommit: [] };
-    await tx.beginUnit(actor);
+    writes = [];
+    const now = Date.now();
+    const scope: Scope = { ...justOpened, tx, messages, now, onCommit: [], writes, depth: 0 };
+    tx.beginUnit(actor);
     const result = await callWithScope(store, scope, timeoutSeconds, fn);
     await tx.keepUnit();
     return { result, onCommit: scope.onCommit };
   }
 
   const { transactions } = database.metrics;
-  const committing = finishBeforeClosing(database, commit(database, { exclusive }, attempt));
+  const committing = finishBeforeClosing(
+    database,
+    commit(database, { exclusive, subjects }, attempt),
+  );
   const { value, unitIds } = await committing.catch((error) => {
     transactions.inc({ outcome: "failed" });
     throw error;

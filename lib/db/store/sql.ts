@@ -19,4 +19,4 @@ export const write = <T>(ctx: HasStore, work: (writer: Writer) => MaybePromise<T
 
 /** {@link write} for one statement. Returns the rows of its RETURNING clause. */
 export const execute = <Row>(ctx: HasStore, sql: string, params?: Params): Promise<Row[]> =>
-  write(ctx, (writer) => writer.all<Row>(sql, params));
+  performWrite(storeOf(ctx), (writer) => writer.all<Row>(sql, params), { oneStatement: true });

@@ -8,6 +8,8 @@ import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
 import type { Connection, Engine, Transaction } from "../engines/engine.ts";
 import { transactionEnded } from "../engines/errors.ts";
 import type { Statement } from "../engines/statement.ts";
+import type { Batch } from "./batch.ts";
+import type { Subject } from "./subjects.ts";
 
 // A system has one Database. Each ctx has a Store, which is its view of that database: the present,
 // the inside of a `transact` (a Scope), or the past. This file says which connection a store reads
@@ -40,10 +42,8 @@ export interface ReadTracker {
 export interface Database {
   engine: Engine;
   sys: Pick<System, "schema" | "log">;
-  /** Writes that wait for the next group commit, oldest first. */
-  pendingWrites: PendingWrite[];
-  /** Whether `pendingWrites` are being committed, or are about to be. */
-  isCommitting: boolean;
+  /** Until when, by `performance.now`, group commits take turns with other processes'. */
+  takesTurnsUntil: number;
   /** Group commits and `transact` calls, which closing must wait for. */
   unfinished: Set<Promise<unknown>>;
   closed: boolean;
@@ -62,6 +62,8 @@ export interface Writer extends Connection, Pick<Transaction, "flush"> {
   now: number;
   /** Sends a message on the bus, if and when the transaction commits. */
   publish(channel: string, payload: unknown): void;
+  /** @internal Set where the write may go on without waiting for its statements' answers. */
+  batch?: Batch;
 }
 
 /** A message on the bus. */
@@ -71,13 +73,26 @@ export interface BusMessage {
   payload: string;
 }
 
+/** What a write tells of itself, so that it can be run in the cheapest way. */
+export interface WriteTraits {
+  /** The work's last statement is its only write. See {@link Transaction.beginOneWrite}. */
+  oneWrite?: boolean;
+  /** The work sends one statement, as soon as it is called, and no more. */
+  oneStatement?: boolean;
+  /** The work changes only a few rows. */
+  small?: boolean;
+  /** The work could affect other writes in its commit, and so gets one to itself. */
+  alone?: boolean;
+  /** The documents that the work names. It must not throw, and is seldom called on SQLite. */
+  subjects?(): Subject[];
+}
+
 /** A write that waits for the next group commit, in which it will be one unit. */
 export interface PendingWrite {
   actor: string | undefined;
-  /** See {@link Transaction.beginOneWrite}. */
-  oneWrite?: boolean;
-  /** Whether it must have a commit to itself. */
-  alone?: boolean;
+  traits: WriteTraits;
+  /** Kept from the first call of `traits.subjects`. */
+  subjects: Subject[] | undefined;
   work(writer: Writer): unknown;
   /** Called after the commit, with what `work` returned. `txId` is 0 if nothing was logged. */
   onCommitted(value: unknown, txId: number): void;
@@ -95,6 +110,10 @@ export interface Scope {
   messages: BusMessage[];
   /** Each is called with the transaction's id, after the commit, and is awaited. */
   onCommit: ((txId: number) => MaybePromise<void>)[];
+  /** The traits of its writes so far, by which a later attempt reserves their documents. */
+  writes: WriteTraits[];
+  /** How many savepoints are around it. */
+  depth: number;
   /** Writes take turns, so that their savepoints nest. The next one waits for this promise. */
   lastWrite: Promise<unknown>;
 }

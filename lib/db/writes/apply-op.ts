@@ -1,11 +1,13 @@
 import { isDeepStrictEqual } from "node:util";
 import { BothyError } from "../../schema/error.ts";
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { isObject } from "../../schema/objects.ts";
 import { type DocInfo, findDoc, infoOf, type Row } from "../documents/doc-info.ts";
 import { readOne, selectByKey } from "../queries/lookup.ts";
 import type { Database, Writer } from "../store/store.ts";
 import { buildRow, givenFields, type RowBase } from "./build-row.ts";
 import { type DocOp, type Op, writeJob } from "./op.ts";
+import { storedKey } from "./op-subjects.ts";
 import { invalidError, type PlacedOp, showValue, txError } from "./tx-error.ts";
 import { deleteRow, type SaveMode, saveRow } from "./write-row.ts";
 
@@ -19,8 +21,11 @@ interface RunningOp extends PlacedOp {
 }
 
 /** The document that the operation's key finds. */
-const readCurrent = ({ writer, info, op }: RunningOp) =>
-  readOne(writer, info, selectByKey(info, op.key));
+function readCurrent({ writer, info, op }: RunningOp): MaybePromise<Row | undefined> {
+  const select = selectByKey(info, op.key);
+  const guess = writer.batch?.guess(info, storedKey(info, op.key), select);
+  return guess ? guess.doc : readOne(writer, info, select);
+}
 
 /** Stores `base` with the operation's fields laid over it. */
 function save(running: RunningOp, base: RowBase, mode: SaveMode): Promise<Row> {

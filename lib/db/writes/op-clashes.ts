@@ -56,7 +56,9 @@ export async function withEveryClash(store: Store, ops: Op[], error: unknown): P
   const failedAt = Number(error.details?.index);
 
   let clashes: Clash[] = [];
-  async function tryAll(writer: Writer): Promise<never> {
+  async function tryAll(given: Writer): Promise<never> {
+    // Each operation needs its answer at once.
+    const writer = { ...given, batch: undefined };
     const found: Clash[] = [];
     for (const [index, op] of ops.slice(0, failedAt + mostChecked).entries()) {
       if (op?.kind === "enqueue") continue;

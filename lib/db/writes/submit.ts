@@ -5,7 +5,10 @@ import { storeOf, type Writer } from "../store/store.ts";
 import { applyOp } from "./apply-op.ts";
 import type { Op } from "./op.ts";
 import { withEveryClash } from "./op-clashes.ts";
+import { subjectsOfOps } from "./op-subjects.ts";
 import { snapshotOf } from "./snapshot.ts";
+
+const mostSmallOps = 20;
 
 /** What `submitTx` returns. */
 export interface TxResult<Ops extends readonly Op[] = Op[]> {
@@ -47,6 +50,9 @@ export async function submitTx<const Ops extends readonly Op[]>(
     onCommit: setTxId,
     // An operation on a document ends with its only write. Enqueueing a job may take several.
     oneWrite: ops.length === 1 && ops[0]?.kind !== "enqueue",
+    // A delete may cascade without bound.
+    small: ops.length <= mostSmallOps && ops.every((op) => op?.kind !== "delete"),
+    subjects: () => subjectsOfOps(store.database, snapshot),
   });
   try {
     return await writing;

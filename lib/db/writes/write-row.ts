@@ -3,6 +3,7 @@ import type { Clash } from "../../schema/error-details.ts";
 import { type DocInfo, decodeRow, type Row } from "../documents/doc-info.ts";
 import { hasCode } from "../engines/errors.ts";
 import { quote } from "../engines/sql-text.ts";
+import type { Statement } from "../engines/statement.ts";
 import { clashOn, valuesOfClash, type WantedRow } from "../queries/clashes.ts";
 import type { Database, Writer } from "../store/store.ts";
 import type { BuiltRow } from "./build-row.ts";
@@ -34,14 +35,17 @@ function insertSqlOf(info: DocInfo): Record<InsertMode, string> {
   return sql;
 }
 
-function updateRow(writer: Writer, info: DocInfo, { values, changed }: BuiltRow): unknown {
-  if (changed.length === 0) return;
+/** Undefined for an update that has nothing to write. */
+function statementFor(info: DocInfo, built: BuiltRow, mode: SaveMode): Statement | undefined {
+  const { values, changed } = built;
+  if (mode !== "update") return { sql: insertSqlOf(info)[mode], params: values };
+  if (changed.length === 0) return undefined;
   const assignments = changed.map((place) => `${quote(info.fields[place]?.name ?? "")} = ?`);
   const [id] = values;
-  return writer.run(`update ${quote(info.name)} set ${assignments.join(", ")} where id = ?`, [
-    ...changed.map((place) => values[place]),
-    id,
-  ]);
+  return {
+    sql: `update ${quote(info.name)} set ${assignments.join(", ")} where id = ?`,
+    params: [...changed.map((place) => values[place]), id],
+  };
 }
 
 /** For an engine that does not say which reference is broken. Returns that field, as a list. */
@@ -95,9 +99,15 @@ export async function saveRow(
   mode: SaveMode,
 ): Promise<Row> {
   const row = decodeRow(info, built.values);
+  const statement = statementFor(info, built, mode);
+  if (!statement) return row;
+  if (writer.batch) {
+    await writer.batch.store(info, row.id, built.values, statement);
+    return row;
+  }
   try {
-    if (mode === "update") await updateRow(writer, info, built);
-    else await writer.run(insertSqlOf(info)[mode], built.values);
+    const running = writer.run(statement.sql, statement.params);
+    if (running instanceof Promise) await running;
     return row;
   } catch (cause) {
     if (hasCode(cause, "E_TX_UNIQUE")) throw uniqueError(placed, info, built, mode, cause);
@@ -117,8 +127,13 @@ export async function deleteRow(
   id: string,
   { engine, sys: { schema } }: Database,
 ): Promise<void> {
+  const statement = { sql: deleteSql(engine.dialect, schema, info), params: [id] };
+  if (writer.batch) {
+    await writer.batch.store(info, id, null, statement);
+    return;
+  }
   try {
-    await writer.run(deleteSql(engine.dialect, schema, info), [id]);
+    await writer.run(statement.sql, statement.params);
   } catch (cause) {
     if (!hasCode(cause, "E_TX_REF")) throw cause;
     const restricting = refsIn(schema, "restrict").filter(({ target }) => target === info.name);

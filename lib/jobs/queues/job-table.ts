@@ -77,13 +77,20 @@ export async function insertJob(
 
   const now = Date.now();
   const state = dueAt > now ? "scheduled" : "ready";
-  const [row] = await writer.all<{ id: number }>(
-    `insert into _bothy_jobs (queue, state, state_at, priority, job_key, created_at, input)
-     values (?, ?, ?, ?, ?, ?, ?) returning id`,
-    [queue, state, dueAt, priority, key ?? null, now, input],
-  );
+  const job = { id: Number.NaN, duplicate: false };
+  async function insert(connection: Connection): Promise<void> {
+    const [row] = await connection.all<{ id: number }>(
+      `insert into _bothy_jobs (queue, state, state_at, priority, job_key, created_at, input)
+       values (?, ?, ?, ?, ?, ?, ?) returning id`,
+      [queue, state, dueAt, priority, key ?? null, now, input],
+    );
+    job.id = (row as { id: number }).id;
+  }
+  // Nothing looks at the id before the commit, by when a batch has filled it in.
+  if (writer.batch) writer.batch.defer(insert);
+  else await insert(writer);
   announceWork(writer, queue);
-  return { id: (row as { id: number }).id, duplicate: false };
+  return job;
 }
 
 /**

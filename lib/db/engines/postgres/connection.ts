@@ -4,9 +4,10 @@ import { changeValues } from "../row-values.ts";
 import { mapKeywords } from "../sql-text.ts";
 import { checkParamCount, fitsInt64 } from "../statement.ts";
 import { cachedBySql } from "../statement-cache.ts";
+import type { TripResult } from "./round-trip.ts";
 
 /** Sends one query, through a pool or a transaction's own client. */
-export type SendQuery = (query: pg.QueryConfig & { rowMode?: "array" }) => Promise<pg.QueryResult>;
+export type SendQuery = (query: pg.QueryConfig & { rowMode?: "array" }) => Promise<TripResult>;
 
 /** The protocol counts parameters in 16 bits, and pg lets a larger count wrap around. */
 const mostParams = 65_535;
@@ -20,7 +21,7 @@ const numberParams = cachedBySql((sql) => {
   return mapKeywords(sql, (part) => part.replace(/\?/g, nextParam));
 });
 
-function queryOf(sql: string, params: Params): pg.QueryConfig {
+export function queryOf(sql: string, params: Params): pg.QueryConfig {
   checkParamCount(params, mostParams, "Postgres");
   return { text: sql.includes("?") ? numberParams(sql) : sql, values: [...params] };
 }
@@ -29,7 +30,7 @@ function queryOf(sql: string, params: Params): pg.QueryConfig {
 export const wideTypes: number[] = [pg.types.builtins.INT8, pg.types.builtins.NUMERIC];
 
 /** A result's rows, with a bigint wherever SQLite would give one. */
-function withBigints<Row extends object>({ rows, fields }: pg.QueryResult<Row>): Row[] {
+function withBigints({ rows, fields }: TripResult): TripResult["rows"] {
   function toBigint(value: unknown, key: string | number): unknown {
     if (typeof value !== "string" || !/^-?\d{16,19}$/.test(value)) return value;
     const field = typeof key === "number" ? fields[key] : fields.findLast((f) => f.name === key);

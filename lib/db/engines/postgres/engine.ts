@@ -75,7 +75,7 @@ export async function openPostgres(url: string): Promise<Engine> {
       dialect: postgresDialect,
       reader,
       namespace: `${quote(schema)}.`,
-      begin: (mode) => beginPostgres(pool, mode, "transact"),
+      begin: (mode, options) => beginPostgres(pool, mode, options),
       heartbeats: postgresHeartbeats(heartbeatPool, reader, silence),
       watch: (wake) => watchCommits(config, schema, wake),
       // Copies of the database, and of its dead rows, are the server's to manage.

@@ -1,4 +1,5 @@
 import type { Dialect } from "../engine.ts";
+import { onFirstUse } from "../log-table.ts";
 import { quote } from "../sql-text.ts";
 
 // How Postgres fills the log (see ../log-table.ts).
@@ -63,7 +64,11 @@ const format1 = `
   end $$`;
 
 /** The upgrades that lead to each format of the log. Append, and never edit. */
-export const logFormat = [format1];
+export const logFormat = [
+  format1,
+  // Format 2 may have packed images: see ../../log/packed-sql.ts.
+  onFirstUse,
+];
 
 /** Postgres's catalog lists a logged table's trigger under this name. */
 export const logTrigger = "_bothy_log";

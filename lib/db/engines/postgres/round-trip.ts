@@ -27,7 +27,7 @@ export interface TripOutcome {
 interface Wire {
   stream: { cork(): void; uncork(): void };
   parse(message: { name: string; text: string }): void;
-  bind(message: { statement: string; values: unknown[] }): void;
+  bind(message: { statement: string; values: readonly unknown[] }): void;
   describe(message: { type: "P" }): void;
   execute(): void;
   close(message: { type: "S"; name: string }): void;
@@ -36,6 +36,12 @@ interface Wire {
 }
 const { prepareValue } = (pg as unknown as { utils: { prepareValue(value: unknown): unknown } })
   .utils;
+
+/** The same statement, with its values as text. Throws if one cannot be written out. */
+export const withEncodedValues = (query: TripQuery): TripQuery => ({
+  ...query,
+  values: query.values?.map((value) => prepareValue(value)),
+});
 
 /** A statement that comes this often is parsed and planned only once. */
 const fewestToName = 4;
@@ -54,11 +60,11 @@ function namesForRepeats(queries: readonly TripQuery[]): Map<string, string> {
 
 // A name lasts only for its trip. One that stayed would fail behind a pooler, and once a migration
 // had changed its table.
-function write(wire: Wire, queries: readonly TripQuery[], encoded: unknown[][]): void {
+function write(wire: Wire, queries: readonly TripQuery[]): void {
   const names = namesForRepeats(queries);
   const parsed = new Set<string>();
   wire.stream.cork();
-  for (const [index, { text }] of queries.entries()) {
+  for (const { text, values = [] } of queries) {
     const name = names.get(text) ?? "";
     if (name !== "" && !parsed.has(name)) {
       // A trip that failed never got to close its names.
@@ -66,7 +72,7 @@ function write(wire: Wire, queries: readonly TripQuery[], encoded: unknown[][]):
     }
     if (name === "" || !parsed.has(name)) wire.parse({ name, text });
     parsed.add(name);
-    wire.bind({ statement: name, values: encoded[index] ?? [] });
+    wire.bind({ statement: name, values });
     wire.describe({ type: "P" });
     wire.execute();
   }
@@ -83,7 +89,6 @@ class Trip implements pg.Submittable {
   readonly outcome = Promise.withResolvers<TripOutcome>();
   private readonly client: pg.ClientBase;
   private readonly queries: readonly TripQuery[];
-  private readonly encoded: unknown[][];
   private readonly results: TripResult[] = [];
   private current = emptyResult();
   private parsers: ParseValue[] = [];
@@ -92,12 +97,11 @@ class Trip implements pg.Submittable {
 
   constructor(client: pg.ClientBase, queries: readonly TripQuery[]) {
     this.client = client;
-    this.queries = queries;
-    this.encoded = queries.map(({ values = [] }) => values.map((value) => prepareValue(value)));
+    this.queries = queries.map(withEncodedValues);
   }
 
   submit(connection: pg.Connection): void {
-    write(connection as unknown as Wire, this.queries, this.encoded);
+    write(connection as unknown as Wire, this.queries);
   }
 
   handleRowDescription({ fields }: { fields: pg.FieldDef[] }): void {

@@ -1,31 +1,21 @@
-import pg from "pg";
 import type { BothyError } from "../../../schema/error.ts";
-import type { Transaction, TransactionMode } from "../engine.ts";
-import { hasCode, transactionEnded } from "../errors.ts";
-import { postgresConnection, type SendQuery } from "./connection.ts";
+import type { MaybePromise } from "../../../schema/maybe-promise.ts";
+import type { BeginOptions, Pipeline, Transaction, TransactionMode } from "../engine.ts";
+import { HeldUp, hasCode, transactionEnded } from "../errors.ts";
+import { postgresConnection } from "./connection.ts";
 import { fromPostgresError } from "./errors.ts";
 import { commitLock } from "./log-triggers.ts";
-import type { Pool, Purpose } from "./pool.ts";
-
-/** The bytes of "both", to keep our advisory lock apart from other programs'. */
-const schemaLockKey = 0x626f7468;
-
-// The lock on `_bothy_meta` is what makes a writer the only one. LOCK TABLE, unlike an advisory
-// lock, takes no snapshot, so a transaction that had to wait sees the work that it waited for.
-// A schema transaction takes an advisory lock too, since in a new database the table is not there.
-const beginSql: Record<TransactionMode, string> = {
-  shared: "begin isolation level serializable; lock table _bothy_meta in row share mode",
-  exclusive: "begin isolation level read committed; lock table _bothy_meta in exclusive mode",
-  schema: `begin isolation level read committed;
-    select pg_advisory_xact_lock(${schemaLockKey}, hashtext(current_schema()));
-    do $$ begin
-      if to_regclass('_bothy_meta') is not null then lock table _bothy_meta in exclusive mode;
-      end if;
-    end $$`,
-};
+import { open } from "./opening.ts";
+import { isLockTimeout, wasCancelled, withoutLimits } from "./patience.ts";
+import type { Pool } from "./pool.ts";
+import { type TripQuery, type TripResult, withEncodedValues } from "./round-trip.ts";
+import { StatementQueue } from "./statement-queue.ts";
 
 /** Fires the deferred triggers that write the log. log-triggers.ts explains them. */
 const writeLog = "set constraints all immediate";
+
+/** How long a rollback lets a statement finish. Cancelling one costs two new connections. */
+const rollbackGraceMs = 100;
 
 /** From the setting `bothy.ids`: ",12,,15" is three units, and the second changed nothing. */
 function parseUnitIds(setting: string | null | undefined): number[] {
@@ -33,78 +23,149 @@ function parseUnitIds(setting: string | null | undefined): number[] {
   return ids.map(Number);
 }
 
-/** Takes a client from the pool, and keeps it until the transaction has ended. */
+/** Only a text with no parameters can hold several statements. */
+const mayBeScript = ({ text, values = [] }: TripQuery): boolean =>
+  values.length === 0 && text.includes(";");
+
+/** Borrows a connection, and keeps it until the transaction has ended. */
 export async function beginPostgres(
   pool: Pool,
   mode: TransactionMode,
-  purpose: Purpose,
+  options: BeginOptions = {},
 ): Promise<Transaction> {
-  const client = await pool.borrow(purpose);
-  let isOpen = true;
+  const client = await pool.borrow(options.isGroupCommit ? "commit" : "transact");
+  const queue = new StatementQueue(client, explain);
+  let phase: "opening" | "open" | "ended" = "opening";
   let conflict: BothyError | undefined;
-  let hasKeptUnit = false;
+  const { patience } = options;
+  let unitCount = 0;
+  /** `start` is where it begins among the deferred statements, until it has a savepoint. */
+  let unit: { index: number; start: number | undefined } | undefined;
 
-  const ask = (query: pg.QueryConfig): Promise<pg.QueryResult> =>
-    client.ask((connection) => connection.query(query));
+  function explain(cause: unknown, sql: string, waitedMs: number): Error {
+    const error = fromPostgresError(cause, sql);
+    if (phase !== "opening" && hasCode(error, "E_TX_CONFLICT")) conflict ??= error;
+    if (phase === "opening" || !patience) return error;
+    const { statementMs = Number.POSITIVE_INFINITY } = patience;
+    if (isLockTimeout(error)) return new HeldUp("lock", error);
+    return wasCancelled(error) && waitedMs >= statementMs ? new HeldUp("slow", error) : error;
+  }
 
-  const send: SendQuery = async (query) => {
-    if (!isOpen) throw transactionEnded();
+  function defer(text: string, values?: unknown[]): void {
+    queue.deferred.push({ query: { text, values }, unit: unit?.index });
+  }
+
+  /** Most units of a batch are over before any of them is sent, and so never need one. */
+  function giveUnitSavepoint(): void {
+    if (unit?.start === undefined) return;
+    queue.deferred.splice(unit.start, 0, { query: { text: "savepoint unit" }, unit: unit.index });
+    unit.start = undefined;
+  }
+
+  function readyToSend(): StatementQueue {
+    if (phase === "ended") throw transactionEnded();
+    giveUnitSavepoint();
+    return queue;
+  }
+
+  const sendAll = (texts: string[]): Promise<TripResult[]> =>
+    readyToSend().send(texts.map((text) => ({ text })));
+
+  /** A value that cannot be sent must fail its own statement, and not the others of its trip. */
+  function encoded(query: TripQuery): TripQuery {
     try {
-      return await ask(query);
+      return withEncodedValues(query);
     } catch (cause) {
-      const error = fromPostgresError(cause, query.text);
-      if (hasCode(error, "E_TX_CONFLICT")) conflict ??= error;
-      throw error;
+      throw fromPostgresError(cause, query.text);
     }
+  }
+
+  async function send(query: TripQuery): Promise<TripResult> {
+    if (mayBeScript(query)) return readyToSend().sendScript(query);
+    const [result] = await readyToSend().send([encoded(query)]);
+    return result as TripResult;
+  }
+
+  function control(...texts: string[]): MaybePromise<unknown> {
+    if (phase === "ended" || !queue.isHealthy) return sendAll(texts);
+    for (const text of texts) defer(text);
+  }
+
+  /** The wait for the log's lock, and the writing of the log, take as long as they take. */
+  function deferLogWrite(): void {
+    if (patience) for (const text of withoutLimits(client.settings)) defer(text);
+    defer(writeLog);
+  }
+
+  function deferFlush(): void {
+    deferLogWrite();
+    defer("set constraints all deferred");
+    defer(`select ${commitLock}, pg_notify('bothy', current_schema())`);
+  }
+
+  const pipeline: Pipeline = {
+    later: postgresConnection(
+      (query) =>
+        new Promise((onResult) => {
+          queue.deferred.push({ query: encoded(query), unit: unit?.index, onResult });
+        }),
+    ),
+    countDeferred: () => queue.deferred.length,
+    send: () => sendAll([]),
+    control,
+    deferFlush,
+    failure: () => queue.failure,
+    interrupt: () => queue.interrupt(0),
   };
-  // pg answers several statements with a list of results, and one statement with a bare result.
-  const script = async (text: string): Promise<pg.QueryResult[]> => [await send({ text })].flat();
 
   const tx: Transaction = {
     ...postgresConnection(send),
-    script,
+    script: async (text) => readyToSend().sendScript({ text }),
+    pipeline,
 
-    // Once a unit has been kept, one savepoint stays open between units. It is released on the way
-    // into the next unit, which saves a round trip.
     beginUnit(actor) {
-      const releasePrevious = hasKeptUnit ? "release unit;" : "";
-      const actorSql = actor === undefined ? "null" : pg.escapeLiteral(actor);
-      return script(
-        `${releasePrevious} savepoint unit; insert into _bothy_units values (${actorSql})`,
-      );
+      unit = { index: unitCount++, start: queue.deferred.length };
+      defer("insert into _bothy_units values ($1)", [actor]);
     },
-    keepUnit() {
-      hasKeptUnit = true;
+    async keepUnit() {
+      if (unit?.start === undefined) await control("release unit");
+      unit = undefined;
     },
-    undoUnit: () => script(`rollback to unit; ${hasKeptUnit ? "" : "release unit"}`),
+    async undoUnit() {
+      giveUnitSavepoint();
+      await control("rollback to unit", "release unit");
+      unit = undefined;
+    },
 
-    flush: () =>
-      script(`${writeLog}; set constraints all deferred;
-              select ${commitLock}, pg_notify('bothy', current_schema())`),
+    async flush() {
+      deferFlush();
+      await sendAll([]);
+    },
     conflict: () => conflict,
 
     async commit() {
       if (conflict) throw conflict;
-      const [, selected] = await script(
-        `${writeLog}; select current_setting('bothy.ids', true) as ids; commit`,
-      );
-      isOpen = false;
+      deferLogWrite();
+      const [selected] = await sendAll([
+        "select current_setting('bothy.ids', true) as ids",
+        "commit",
+      ]);
+      phase = "ended";
       client.release();
       return parseUnitIds(selected?.rows[0].ids);
     },
 
     async rollback() {
-      if (!isOpen) return;
-      isOpen = false;
-      await ask({ text: "rollback" }).then(
-        () => client.release(),
-        () => client.release(true),
-      );
+      if (phase === "ended") return;
+      phase = "ended";
+      queue.interrupt(rollbackGraceMs);
+      client.release(!(await queue.rollBack()));
     },
   };
 
   try {
-    await script(beginSql[mode].replace(";", () => [";", ...client.settings, ""].join(";")));
+    await open(queue, client.settings, mode, options);
+    phase = "open";
     return tx;
   } catch (error) {
     await tx.rollback();

@@ -41,7 +41,7 @@ export async function runSql(run: MigrationRun, sql: string, isLogged = false): 
     return;
   }
   await startLogging(tx, dialect, loggedTables);
-  await tx.beginUnit(undefined);
+  tx.beginUnit(undefined);
   await tx.script(sql);
   await tx.keepUnit();
   await tx.flush();

@@ -1,0 +1,113 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { BeginOptions, TransactionMode } from "../engine.ts";
+import { hasCode } from "../errors.ts";
+import { quote } from "../sql-text.ts";
+import { queryOf } from "./connection.ts";
+import { isLockTimeout, limitsOf, waitForLocks, withoutLimits } from "./patience.ts";
+import type { TripQuery } from "./round-trip.ts";
+import type { StatementQueue } from "./statement-queue.ts";
+
+// How a transaction begins, and what it locks first.
+//
+// Each one locks `_bothy_meta`, and the mode of that lock says whom it shuts out:
+//
+//   row share                Nobody but an exclusive transaction.
+//   share update exclusive   Also others with this mode. Group commits take turns by it.
+//   exclusive                All writers.
+//
+// LOCK TABLE, unlike an advisory lock or a row's, takes no snapshot. So a transaction that had to
+// wait for one sees the work that it waited for, and does not conflict with it.
+
+/** The bytes of "both", to keep our advisory lock apart from other programs'. */
+const schemaLockKey = 0x626f7468;
+
+/** A request for a lock that waits keeps later writers waiting behind it, so it soon gives up. */
+const reserveMs = 100;
+/** Only those who want a turn themselves queue behind a request for one. */
+const turnMs = 500;
+/** A row that changes during the wait for its lock is too new for the snapshot. */
+const mostTriesForRows = 20;
+/** Each try at the exclusive lock waits this much longer, so that a busy server yields it too. */
+const exclusiveWaitGrowth = 1.2;
+
+const asQueries = (texts: string[]): TripQuery[] => texts.map((text) => ({ text }));
+
+const lockMeta = (mode: string): string => `lock table _bothy_meta in ${mode} mode`;
+
+/** A new database has no `_bothy_meta` yet, so a schema transaction takes an advisory lock too. */
+const lockSchema = [
+  `select pg_advisory_xact_lock(${schemaLockKey}, hashtext(current_schema()))`,
+  `do $$ begin
+    if to_regclass('_bothy_meta') is not null then ${lockMeta("exclusive")}; end if;
+  end $$`,
+];
+
+function reservationsOf({ inTurn, tables = [], rows = [] }: BeginOptions): TripQuery[] {
+  const texts = inTurn ? [waitForLocks(turnMs), lockMeta("share update exclusive")] : [];
+  if (tables.length > 0 || rows.length > 0) texts.push(waitForLocks(reserveMs));
+  if (tables.length > 0) {
+    texts.push(`lock table ${tables.toSorted().map(quote).join(", ")} in share row exclusive mode`);
+  }
+  return [...asQueries(texts), ...rows.map(({ sql, params }) => queryOf(sql, params))];
+}
+
+/** Sends an opening. If it fails, rolls back and returns the error. Throws after an outage. */
+async function tryOpening(queue: StatementQueue, opening: TripQuery[]): Promise<unknown> {
+  try {
+    await queue.send(opening);
+    return undefined;
+  } catch (error) {
+    if (hasCode(error, "E_DB_UNAVAILABLE") || !(await queue.rollBack())) throw error;
+    return error;
+  }
+}
+
+async function openExclusive(
+  queue: StatementQueue,
+  begin: string[],
+  after: string[],
+): Promise<void> {
+  for (let waitMs = reserveMs; ; waitMs *= exclusiveWaitGrowth) {
+    const opening = [...begin, waitForLocks(waitMs), lockMeta("exclusive"), ...after];
+    const error = await tryOpening(queue, asQueries(opening));
+    if (!error) return;
+    if (!isLockTimeout(error)) throw error;
+    await sleep(waitMs);
+  }
+}
+
+/** Returns false if the reservations could not be had. No transaction is open then. */
+async function openReserved(queue: StatementQueue, opening: TripQuery[]): Promise<boolean> {
+  for (let tries = 0; tries < mostTriesForRows; tries++) {
+    const error = await tryOpening(queue, opening);
+    if (!hasCode(error, "E_TX_CONFLICT")) return !error;
+  }
+  return false;
+}
+
+/** Begins a transaction. One that reserves nothing has its opening deferred. */
+export async function open(
+  queue: StatementQueue,
+  settings: string[],
+  mode: TransactionMode,
+  options: BeginOptions,
+): Promise<void> {
+  const isolation = mode === "shared" ? "serializable" : "read committed";
+  const begin = [`begin isolation level ${isolation}`, ...settings];
+  const limits = options.patience ? limitsOf(options.patience) : [];
+  const afterLocks = [...withoutLimits(settings), ...limits];
+  if (mode === "schema") {
+    await queue.send(asQueries([...begin, ...lockSchema]));
+    return;
+  }
+  if (mode === "exclusive") return openExclusive(queue, begin, afterLocks);
+
+  const shared = asQueries([...begin, lockMeta("row share")]);
+  const reservations = reservationsOf(options);
+  if (reservations.length > 0) {
+    if (await openReserved(queue, [...shared, ...reservations, ...asQueries(afterLocks)])) return;
+  }
+  for (const query of [...shared, ...asQueries(limits)]) {
+    queue.deferred.push({ query, unit: undefined });
+  }
+}

@@ -1,0 +1,99 @@
+import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
+import { type SqlToken, textOf, tokensOf, unquote } from "../engines/sql-tokens.ts";
+import type { Statement } from "../engines/statement.ts";
+import { type Database, docsNamedIn } from "../store/store.ts";
+import { type RowKey, type Subject, type SubjectRole, uniqueKeysOf } from "../store/subjects.ts";
+import { countParams, insertedRows } from "./statement-clashes.ts";
+
+// The documents that a write through `ctx.db` names. See ../store/subjects.ts.
+
+type Values = Record<string, unknown>;
+
+/** Keys are nearly always of these types, which are stored as they are. */
+const isPlain = (value: unknown): boolean => typeof value === "string" || typeof value === "number";
+
+const keyOf = (names: string[], values: Values): RowKey => ({
+  names,
+  params: names.map((name) => values[name]),
+});
+
+const uniqueKeysIn = (info: DocInfo, values: Values): RowKey[] =>
+  uniqueKeysOf(info)
+    .map((names) => keyOf(names, values))
+    .filter(({ params }) => params.every(isPlain));
+
+/** The keys that a row with these values takes, and the documents that it refers to. */
+export function subjectsOfRow(
+  schema: Record<string, unknown>,
+  info: DocInfo,
+  role: SubjectRole,
+  values: Values,
+): Subject[] {
+  const subjects: Subject[] = uniqueKeysIn(info, values).map((key) => ({ info, role, key }));
+  for (const { name, ref } of info.fields) {
+    const target = ref && isPlain(values[name]) && findDoc(schema, ref.table());
+    if (!target) continue;
+    const key = { names: ["id"], params: [values[name]] };
+    subjects.push({ info: infoOf(target), role: "refers", key });
+  }
+  return subjects;
+}
+
+const comparedWithParams = /"?(\w+)"?\s*(?:=\s*\?|in\s*\(\s*\?(?:\s*,\s*\?)*\s*\))/gi;
+
+/** The values that an update's or a delete's `where` compares each field with. */
+function comparisonsIn(
+  info: DocInfo,
+  { sql, params }: Statement,
+  tokens: SqlToken[],
+): Map<string, unknown[]> {
+  const compared = new Map<string, unknown[]>();
+  const place = tokens.findIndex(({ text }) => text.toLowerCase() === "where");
+  if (place < 0) return compared;
+  const where = textOf(sql, tokens.slice(place));
+  let paramsBefore = countParams(sql.slice(0, tokens[place]?.start));
+  let countedTo = 0;
+  for (const { 0: comparison, 1: name = "", index } of where.matchAll(comparedWithParams)) {
+    paramsBefore += countParams(where.slice(countedTo, index));
+    countedTo = index;
+    const values = params.slice(paramsBefore, paramsBefore + countParams(comparison));
+    if (info.fieldsByName.has(name)) compared.set(name, (compared.get(name) ?? []).concat(values));
+  }
+  return compared;
+}
+
+/** By id if the statement has any, or else by a unique key, or else by whatever it compares. */
+function keysOfChange(info: DocInfo, compared: Map<string, unknown[]>): (RowKey | undefined)[] {
+  if (compared.size === 0) return [undefined];
+  const fullKey = uniqueKeysOf(info).find((names) => names.every((name) => compared.has(name)));
+  const [name = "", ...others] = fullKey ?? compared.keys();
+  const otherParams = others.map((other) => compared.get(other)?.[0]);
+  return (compared.get(name) ?? []).map((value) => ({
+    names: [name, ...others],
+    params: [value, ...otherParams],
+  }));
+}
+
+/** Where the table's name stands, after each verb. */
+const tablePlaces: Record<string, number> = { update: 1, insert: 2, delete: 2 };
+
+export function subjectsOfStatement(database: Database, statement: Statement): Subject[] {
+  const { schema } = database.sys;
+  const tokens = tokensOf(statement.sql);
+  const verb = tokens[0]?.text.toLowerCase() ?? "";
+  if (!Object.hasOwn(tablePlaces, verb)) {
+    const named = docsNamedIn(database, statement.sql);
+    return named.map((info) => ({ info, role: "changes", key: undefined }));
+  }
+  const table = findDoc(schema, unquote(tokens[tablePlaces[verb] ?? 0]?.text ?? ""));
+  if (!table) return [];
+
+  const info = infoOf(table);
+  if (verb === "insert") {
+    const rows = insertedRows(statement, tokens);
+    return rows.flatMap(({ values }) => subjectsOfRow(schema, info, "replaces", values));
+  }
+  const role = verb === "update" ? "changes" : "replaces";
+  const keys = keysOfChange(info, comparisonsIn(info, statement, tokens));
+  return keys.map((key) => ({ info, role, key }));
+}
