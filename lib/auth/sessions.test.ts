@@ -1,12 +1,15 @@
 import { once } from "node:events";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { z } from "zod";
+import { onPostgres } from "../db/db.fixture.ts";
+import { Pool } from "../db/engines/postgres/pool.ts";
 import { doc, lookup, op, submitTx } from "../db/index.ts";
 import { newestTxId, readLog } from "../db/log/log.ts";
 import { middleware } from "../web/middleware/ctx-middleware.ts";
 import { get, post } from "../web/routing/route-builders.ts";
 import { listSessions, revokeSessions, startSession, updateSession } from "../web/session/index.ts";
+import { insertSession, readSession } from "../web/session/session-table.ts";
 import { socket } from "../web/websocket/socket-route.ts";
 import { cluster, location, passTime, site, startApp, user, who } from "./auth.fixture.ts";
 import { emailAuth } from "./email-auth.ts";
@@ -338,4 +341,23 @@ test("requests that come together each get their own user, and an ended session 
   const remaining = [nobody, ...emails.slice(1)];
   expect(await everyone()).toEqual([...remaining, nobody, ...remaining]);
   await underWay;
+});
+
+test.runIf(onPostgres)("sessions that are read together take one statement", async () => {
+  const app = await startApp();
+  await app.signIn(email);
+  const userId = await idOf(app);
+  const stored = await Promise.all([
+    insertSession(app, { userId, data: { n: 1 } }),
+    insertSession(app, { data: { n: 2 } }),
+  ]);
+  const borrow = vi.spyOn(Pool.prototype, "borrow");
+  onTestFinished(() => borrow.mockRestore());
+
+  const found = await Promise.all(stored.map(({ session }) => readSession(app, session.id)));
+  expect(found).toEqual([
+    { session: stored[0].session, user: expect.objectContaining({ id: userId, email }) },
+    { session: stored[1].session, user: undefined },
+  ]);
+  expect(borrow.mock.calls.filter(([purpose]) => purpose === "read")).toHaveLength(1);
 });

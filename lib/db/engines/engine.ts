@@ -40,7 +40,7 @@ export interface Connection {
 export interface GatheredReads {
   /** For a select whose answer follows from the data and its parameters alone. */
   values(sql: string, params: Params, wide: boolean): Promise<unknown[][]>;
-  /** For a select of at most one row, which ends in `id = ?` and has no other parameter. */
+  /** For `select a, b from … id = ?`: bare columns, at most one row, and no other parameter. */
   valuesById(sql: string, id: string, wide: boolean): Promise<unknown[][]>;
 }
 

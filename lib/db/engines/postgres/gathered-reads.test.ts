@@ -1,3 +1,4 @@
+import { inspect } from "node:util";
 import { eq, gt, sql } from "drizzle-orm";
 import pg from "pg";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
@@ -5,7 +6,7 @@ import { z } from "zod";
 import { failure, onPostgres, project } from "../../db.fixture.ts";
 import { asOf, doc, lookup, op, submitTx, transact } from "../../index.ts";
 import { gatheredReads } from "./gathered-reads.ts";
-import { Pool } from "./pool.ts";
+import { Loan, Pool } from "./pool.ts";
 
 const note = doc(
   "note",
@@ -142,6 +143,21 @@ describe.runIf(onPostgres)("on Postgres", () => {
     expect(await lookup(ctx, other, "a")).toEqual({ id: "a" });
     await locker.query("commit");
     expect(await held).toEqual(notes.slice(0, awkwardIds.length));
+  });
+
+  test("a small document does not wait for a large one to arrive", async () => {
+    const { ctx, notes } = await seeded();
+    const large = { ...noteOf("large", -1), tags: ["x".repeat(100_000)] };
+    await submitTx(ctx, [op.put(note, large)]);
+    const ask = vi.spyOn(Loan.prototype, "ask");
+    onTestFinished(() => ask.mockRestore());
+
+    const found = await Promise.all(["large", "a", "A"].map((id) => lookup(ctx, note, id)));
+    expect(found).toEqual([large, notes[0], notes[1]]);
+    const whole = { depth: 6, maxStringLength: null };
+    const answers = ask.mock.settledResults.map(({ value }) => inspect(value, whole));
+    const [withSmall] = answers.filter((text) => text.includes("'A'"));
+    expect(withSmall.length).toBeLessThan(100_000);
   });
 
   test("an id that the server refuses fails only its own read", async () => {

@@ -1,6 +1,7 @@
 import type pg from "pg";
 import { BothyError } from "../../../schema/error.ts";
-import type { GatheredReads, Params } from "../engine.ts";
+import type { MaybePromise } from "../../../schema/maybe-promise.ts";
+import type { Connection, GatheredReads, Params } from "../engine.ts";
 import { copyRow } from "../row-values.ts";
 import { cachedBySql } from "../statement-cache.ts";
 import { postgresConnection, type SendQuery } from "./connection.ts";
@@ -18,27 +19,36 @@ export type SendWhenFree = (makeQuery: () => Query) => Promise<pg.QueryResult>;
 
 /** Keeps a statement's plan and its answer small, however many reads are waiting. */
 const mostIds = 100;
-/** A longer value would cost its neighbours more than it saves, so its read goes alone. */
-const longestValue = 1000;
+/** A longer parameter would cost its neighbours more than it saves, so its read goes alone. */
+const longestParam = 1000;
+/** A row with a larger value is read alone, so that nobody else waits for it to arrive. */
+const mostValueBytes = 32_768;
 
-/** From `select … id = ?`, the select for a list of ids. Each row starts with its id. */
+/**
+ * From `select COLUMNS from … id = ?`, the select for a list of ids. Each row starts with its id,
+ * and large rows are left out. Postgres knows the length of a text without fetching it.
+ */
 const selectForMany = cachedBySql((sql) =>
-  sql.replace(/^select (.*\s)(\S+) = \?$/s, "select $2, $1$2 = any(?)"),
+  sql.replace(/^select (.*?)\s+(from .*\s)(\S+) = \?$/s, (_, columns: string, from, id) => {
+    const sizes = [id, ...columns.split(", ")].map((column) => `octet_length(${column}::text)`);
+    const isSmall = `greatest(${sizes.join(", ")}) <= ${mostValueBytes}`;
+    return `select ${id}, ${columns} ${from}${id} = any($1) and ${isSmall}`;
+  }),
 );
 
 function isComparable(value: unknown): boolean {
-  if (typeof value === "string") return value.length <= longestValue;
+  if (typeof value === "string") return value.length <= longestParam;
   return value === null || typeof value === "boolean" || Number.isFinite(value);
 }
 
 interface SameReads {
   callers: number;
-  rows: Promise<unknown[][]>;
+  rows: MaybePromise<unknown[][]>;
 }
 
 interface ReadsById {
   ids: Set<string>;
-  rows: Promise<Map<unknown, unknown[]>>;
+  rows: MaybePromise<unknown[][]>;
 }
 
 export function gatheredReads(sendWhenFree: SendWhenFree): GatheredReads {
@@ -46,40 +56,33 @@ export function gatheredReads(sendWhenFree: SendWhenFree): GatheredReads {
   const waitingSame = new Map<string, SameReads>();
   const waitingById = new Map<string, ReadsById>();
 
-  /** `close` stops others from joining, and returns the statement's parameters. */
-  async function readOnceFree(
-    sql: string,
-    wide: boolean,
-    close: () => Params,
-  ): Promise<unknown[][]> {
-    const connection = postgresConnection((query) =>
-      sendWhenFree(() => ({ ...query, values: [...close()] })),
+  /**
+   * A connection for one statement. `close` stops others from joining, and returns what those who
+   * have joined change in it.
+   */
+  const joinable = (close: () => Partial<Query>): Connection =>
+    postgresConnection((query) =>
+      // It is also closed if it never gets a connection.
+      sendWhenFree(() => ({ ...query, ...close() })).finally(close),
     );
-    try {
-      return await connection.values(sql, [], wide);
-    } finally {
-      // It may never have got a connection.
-      close();
-    }
-  }
 
   function startSame(name: string, sql: string, params: Params, wide: boolean): SameReads {
-    const rows = readOnceFree(sql, wide, () => {
+    const connection = joinable(() => {
       if (waitingSame.get(name) === reads) waitingSame.delete(name);
-      return params;
+      return {};
     });
-    const reads = { callers: 0, rows };
+    const reads = { callers: 0, rows: connection.values(sql, params, wide) };
     waitingSame.set(name, reads);
     return reads;
   }
 
-  function startById(sql: string, wide: boolean): ReadsById {
+  function startById(sql: string, firstId: string, wide: boolean): ReadsById {
     const ids = new Set<string>();
-    const rows = readOnceFree(selectForMany(sql), wide, () => {
+    const connection = joinable(() => {
       if (waitingById.get(sql)?.ids === ids) waitingById.delete(sql);
-      return [[...ids]];
+      return ids.size === 1 ? {} : { text: selectForMany(sql), values: [[...ids]] };
     });
-    const reads = { ids, rows: rows.then((all) => new Map(all.map((row) => [row[0], row]))) };
+    const reads = { ids, rows: connection.values(sql, [firstId], wide) };
     waitingById.set(sql, reads);
     return reads;
   }
@@ -96,18 +99,22 @@ export function gatheredReads(sendWhenFree: SendWhenFree): GatheredReads {
 
     async valuesById(sql, id, wide) {
       if (!isComparable(id)) return alone.values(sql, [id], wide);
-      const reads = waitingById.get(sql) ?? startById(sql, wide);
-      reads.ids.add(id);
-      if (reads.ids.size === mostIds) waitingById.delete(sql);
+      const { ids, rows } = waitingById.get(sql) ?? startById(sql, id, wide);
+      ids.add(id);
+      if (ids.size === mostIds) waitingById.delete(sql);
+
       try {
-        const row = (await reads.rows).get(id);
-        return row ? [copyRow(row.slice(1))] : [];
+        const found = await rows;
+        if (ids.size === 1) return found.map(copyRow);
+        const row = found.find(([rowId]) => rowId === id);
+        if (row) return [copyRow(row.slice(1))];
       } catch (error) {
+        // Any other fault may lie in another's id, such as one that the server cannot encode.
         const isOutage = error instanceof BothyError && error.code === "E_DB_UNAVAILABLE";
-        if (isOutage || reads.ids.size === 1) throw error;
-        // The fault may lie in another's id, such as one that the server's encoding cannot hold.
-        return alone.values(sql, [id], wide);
+        if (isOutage || ids.size === 1) throw error;
       }
+      // The row is large or missing, or the shared statement failed.
+      return alone.values(sql, [id], wide);
     },
   };
 }
