@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, realpathSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { setImmediate as nextLoopTurn, setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
@@ -8,9 +8,13 @@ import { saveSnapshot } from "./backup.ts";
 import { sqliteConnection } from "./connection.ts";
 import { sqliteDialect } from "./dialect.ts";
 import { codeOfError } from "./errors.ts";
+import { keepSpace, type SpaceKeeper } from "./free-space.ts";
 import { sqliteHeartbeats } from "./heartbeats.ts";
+import { longReader } from "./long-reader.ts";
+import { threadPool } from "./thread-pool.ts";
 import { sqliteTransaction } from "./transaction.ts";
 import { undoStoreChooser } from "./undo-store.ts";
+import { type SqliteFile, walLimitBytes, walOf } from "./wal.ts";
 
 const longestLockWaitSeconds = 120;
 const lockRetryMs = 1;
@@ -21,8 +25,6 @@ const lockRetryMs = 1;
 const pauseEveryMs = 50;
 /** SQLite cannot tell one process of another's commit, so watchers are woken this often. */
 const pollMs = 25;
-/** After a large transaction, the write-ahead log is cut back to this size. */
-const walLimitBytes = 64 * 1024 * 1024;
 
 // `synchronous = full` puts each commit on disk before it is reported. `secure_delete` overwrites
 // deleted rows, which `erase` relies on.
@@ -59,7 +61,12 @@ async function openForWriting(file: string): Promise<Sqlite.Database> {
     // Made here, because SQLite would let every user of the machine read it.
     if (!existsSync(file)) writeFileSync(file, "", { flag: "a", mode: 0o600 });
     db = new Sqlite(file, { timeout: 0 });
-    await whenUnlocked(() => db?.exec(pragmas));
+    await whenUnlocked(() => {
+      // This lets free-space.ts shrink the file. It can be set only before the first write.
+      const isNew = db?.pragma("page_count", { simple: true }) === 0;
+      if (isNew) db?.exec("pragma auto_vacuum = incremental");
+      db?.exec(pragmas);
+    });
     return db;
   } catch (cause) {
     db?.close();
@@ -71,7 +78,7 @@ async function openForWriting(file: string): Promise<Sqlite.Database> {
 
 /**
  * Opens a file with two connections. One writes, for one transaction at a time. The other reads,
- * and so never sees uncommitted work.
+ * and so never sees uncommitted work. Threads open more, for as long as they have work.
  */
 export async function openSqlite(file: string): Promise<Engine> {
   const writingDb = await openForWriting(file);
@@ -95,9 +102,17 @@ export async function openSqlite(file: string): Promise<Engine> {
     return endTurn;
   }
 
+  const reader = sqliteConnection(readingDb, heartbeats.afterStatement);
+  const path = realpathSync(file);
+  const threads = threadPool(path, pragmas);
+  const sqliteFile: SqliteFile = { path, writingDb, readingDb, threads, takeTurn };
+  const wal = walOf(sqliteFile);
+  let spaceKeeper: SpaceKeeper | undefined;
+
   return {
     dialect: sqliteDialect,
-    reader: sqliteConnection(readingDb, heartbeats.afterStatement),
+    reader,
+    longReader: longReader(threads, reader),
     namespace: "main.",
     heartbeats,
 
@@ -105,6 +120,7 @@ export async function openSqlite(file: string): Promise<Engine> {
       const endTurn = await takeTurn();
       const release = (): void => {
         if (mode === "schema") writingDb.pragma("foreign_keys = on");
+        spaceKeeper?.noteWrite();
         endTurn();
       };
       try {
@@ -129,19 +145,20 @@ export async function openSqlite(file: string): Promise<Engine> {
 
     snapshot: (label) => saveSnapshot(file, label),
 
-    async forgetDeleted() {
-      const endTurn = await takeTurn();
-      try {
-        // The write-ahead log holds old copies of pages until it is emptied.
-        const [result] = writer.all<{ busy: number }>("pragma wal_checkpoint(truncate)");
-        return result?.busy === 0;
-      } finally {
-        endTurn();
-      }
+    // The write-ahead log holds old copies of pages until it is emptied.
+    forgetDeleted: wal.empty,
+    betweenSlices: wal.betweenSlices,
+
+    giveSpaceBack(log) {
+      spaceKeeper ??= keepSpace(sqliteFile, wal, log);
     },
 
     async close() {
+      await spaceKeeper?.stop();
+      await wal.settled();
       const endTurn = await takeTurn();
+      // The writer closes last, and so can remove the write-ahead log.
+      await threads.close();
       readingDb.close();
       writingDb.close();
       endTurn();

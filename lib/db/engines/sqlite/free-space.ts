@@ -1,0 +1,154 @@
+import { statfsSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "pino";
+import { codeOfError } from "./errors.ts";
+import type { SqliteFile, Wal } from "./wal.ts";
+
+// SQLite keeps the pages of deleted rows for later use. This gives them back to the disk, from a
+// thread, once writes have paused. A file with `auto_vacuum` can do so a few pages at a time. One
+// without must be rebuilt by VACUUM, which gives it that setting too.
+
+const megabyte = 1_000_000;
+const lookEveryMs = 1000;
+/** Where writes never pause, the pages are given back after this many looks. */
+const mostBusyLooks = 60;
+const afterFailureMs = 3_600_000;
+const leastFreeBytes = megabyte;
+const pagesPerSlice = 500;
+/** Long enough for a writer in another process to get the lock. */
+const betweenSlicesMs = 3;
+/** Writes wait for VACUUM, which takes about a second for each 100 MB that is in use. */
+const mostBytesToRebuild = 200 * megabyte;
+const leastFreeShareToRebuild = 0.25;
+/** VACUUM makes a temporary copy, and another in the WAL. The third is room for other writes. */
+const copiesToRebuild = 3;
+const incrementalMode = 2;
+
+/** VACUUM keeps the rowids of any table with a primary key or an index. */
+const selectRenumberedTable = `select name from pragma_table_list t
+  where schema = 'main' and type in ('table', 'shadow') and name not glob 'sqlite_*'
+    and not exists (select 1 from pragma_index_list(t.name))
+    and not exists (select 1 from pragma_table_info(t.name) where pk)`;
+
+export interface SpaceKeeper {
+  /** Has it look at the files soon. It costs next to nothing. */
+  noteWrite(): void;
+  /** Resolves once it no longer uses the database. */
+  stop(): Promise<void>;
+}
+
+export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper {
+  const { path, readingDb, threads, takeTurn } = file;
+  const pragma = (name: string): number => Number(readingDb.pragma(name, { simple: true }));
+  const freeBytes = (): number => pragma("freelist_count") * pragma("page_size");
+  let timer: NodeJS.Timeout | undefined;
+  let looking: Promise<void> = Promise.resolve();
+  let hasWritten = false;
+  let isStopped = false;
+  /** Changes with each commit, by any process. */
+  let lastVersion: number | undefined;
+  let busyLooks = 0;
+  /** Whether the database's file waits for a checkpoint, which is when it shrinks. */
+  let hasShrunk = false;
+  let hasAdvised = false;
+  let failedAt = -Infinity;
+
+  async function writeInTurn(...statements: string[]): Promise<void> {
+    const endTurn = await takeTurn();
+    try {
+      for (const sql of statements) await threads.write(sql);
+      hasShrunk = true;
+    } finally {
+      endTurn();
+    }
+  }
+
+  async function dropFreePages(): Promise<void> {
+    // Counted first, so that it ends even if other writes keep freeing pages.
+    for (let left = pragma("freelist_count"); left > 0 && !isStopped; left -= pagesPerSlice) {
+      await writeInTurn(`pragma incremental_vacuum(${pagesPerSlice})`);
+      await sleep(betweenSlicesMs);
+    }
+  }
+
+  function obstacleToRebuilding(usedBytes: number): string | undefined {
+    if (usedBytes > mostBytesToRebuild) return "writes would wait too long for it";
+    const { bavail, bsize } = statfsSync(path);
+    if (bavail * bsize < usedBytes * copiesToRebuild) return "the disk has too little room for it";
+    const table = readingDb.prepare(selectRenumberedTable).pluck().get();
+    return table ? `it could change the rowids of the table ${table}` : undefined;
+  }
+
+  async function rebuildIfItPays(): Promise<void> {
+    const free = freeBytes();
+    const total = pragma("page_count") * pragma("page_size");
+    if (free < total * leastFreeShareToRebuild) return;
+    const obstacle = obstacleToRebuilding(total - free);
+    if (!obstacle) return writeInTurn("pragma auto_vacuum = incremental", "vacuum");
+    if (hasAdvised) return;
+    hasAdvised = true;
+    log.info(
+      `${Math.round(free / megabyte)} MB of ${path} are free, and new data will use them. ` +
+        `Only VACUUM can shrink this file, and ${obstacle}. To do it yourself, run ` +
+        '"pragma auto_vacuum = incremental; vacuum" in the sqlite3 shell at a quiet time.',
+    );
+  }
+
+  /** Returns whether there is nothing left to do. */
+  async function look(): Promise<boolean> {
+    const version = pragma("data_version");
+    const isIdle = version === lastVersion;
+    lastVersion = version;
+    busyLooks = isIdle ? 0 : (busyLooks + 1) % mostBusyLooks;
+    const isDue = busyLooks === 0 && performance.now() - failedAt > afterFailureMs;
+
+    if (isDue && freeBytes() >= leastFreeBytes) {
+      if (pragma("auto_vacuum") === incrementalMode) await dropFreePages();
+      else if (isIdle) await rebuildIfItPays();
+    }
+    if (hasShrunk || wal.isOverdue() || (isIdle && wal.isLarge())) {
+      if (!(await wal.empty())) return false;
+      hasShrunk = false;
+    }
+    return isIdle;
+  }
+
+  async function lookAndGoOn(): Promise<void> {
+    hasWritten = false;
+    let isDone = false;
+    try {
+      isDone = await look();
+    } catch (err) {
+      // Another process has the lock, or else this is not worth trying again soon.
+      isDone = !codeOfError(err).includes("BUSY");
+      if (isDone && performance.now() - failedAt > afterFailureMs) {
+        log.warn({ err }, "Could not give the database's free space back to the disk");
+        failedAt = performance.now();
+        // A failed VACUUM leaves its copy in the WAL, on a disk that may be full.
+        isDone = false;
+      }
+    }
+    timer = undefined;
+    if (!isDone || hasWritten) lookSoon();
+  }
+
+  function lookSoon(): void {
+    if (timer || isStopped) return;
+    timer = setTimeout(() => {
+      looking = lookAndGoOn();
+    }, lookEveryMs).unref();
+  }
+
+  lookSoon();
+  return {
+    noteWrite() {
+      hasWritten = true;
+      lookSoon();
+    },
+    stop() {
+      isStopped = true;
+      clearTimeout(timer);
+      return looking;
+    },
+  };
+}
