@@ -1,53 +1,40 @@
 import type { DocInfo } from "../documents/doc-info.ts";
-import { defaultSql, type Field } from "../documents/field.ts";
-import type { Dialect, Engine } from "../engines/engine.ts";
-import { quote, quoteText } from "../engines/sql-text.ts";
+import { quote } from "../engines/sql-text.ts";
 import { parseSql, wordAt } from "../engines/sql-tree.ts";
-import { commaSeparated, composeSql, param, type Statement } from "../engines/statement.ts";
-import { type Database, docsNamedIn } from "../store/store.ts";
+import { commaSeparated, composeSql, type Statement } from "../engines/statement.ts";
+import { type Database, docsNamedIn, longReaderOf, readerOf } from "../store/store.ts";
 import { widenGroups } from "./as-of-group-by.ts";
+import { type Moment, pastFromIndex, pastFromLogEnd, pastOfIds } from "./as-of-table.ts";
 import { historyOffError } from "./horizon.ts";
-import { erasedImage } from "./rows.ts";
+import { idsAskedFor } from "./ids-asked-for.ts";
+import { newestSeqIn } from "./last-seq.ts";
+import { hasFewerRows } from "./table-rows.ts";
 
 // Makes any query see the past, by putting a `with` clause in front of it. The clause has the same
 // name as a document's table, and so takes its place in the query:
 //
 //   with "user" as (the rows that it had then) select … from "user"
 
-/** SQL for a field's value in the log's row `l`, as it was before that change. */
-function valueBeforeChange(dialect: Dialect, field: Field): string {
-  if (field.name === "id") return "l.doc";
-  const value = dialect.fieldOfImage("l.before", field.name, field.kind);
-  const initial = defaultSql(field);
-  if (initial === undefined) return value;
+/** So few of the log's rows are quick to read, whatever the query needs of them. */
+const fewRows = 1000;
 
-  // A version from before the field was added gets its default. In an optional field, that must be
-  // told from a real null, by whether the image has the key at all.
-  if (field.required) return `coalesce(${value}, ${initial})`;
-  const lacksKey = `replace(l.before, ${quoteText(`"${field.name}":`)}, '') = l.before`;
-  return `case when ${lacksKey} then ${initial} else ${value} end`;
-}
+/** Whether the engine may be able to find a query's rows by their ids, as in a join. */
+const mayGoById = (sql: string): boolean =>
+  /\bid"?\s*([=<>]|in\b|between\b)|([=<>]|order by|using)[\s(]*("?\w+"?\.)?"?id\b/i.test(sql);
 
-/**
- * A table as it was just after a transaction. That is the rows which have not changed since, and
- * for each of the others, the `before` of its first later change.
- */
-function tableAsOf({ dialect, namespace }: Engine, info: DocInfo, txId: number): Statement {
-  const table = quote(info.name);
-  const values = info.fields.map((field) => valueBeforeChange(dialect, field)).join(", ");
-  // The test of `seq` follows from that of the id, but it can use the index.
-  const isLaterChange = (row: string): Statement =>
-    composeSql`${row}.tbl = ${quoteText(info.name)} and ${row}.seq > ${param(txId)}
-      and coalesce(${row}.tx, ${row}.seq) > ${param(txId)}`;
-
-  return composeSql`${table} as not materialized (
-    select ${info.columns} from ${namespace}${table} t
-    where not exists (select 1 from _bothy_log l where l.doc = t.id and ${isLaterChange("l")})
-    union all
-    select ${values} from _bothy_log l
-    where ${isLaterChange("l")} and l.before <> '${erasedImage}'
-    and not exists (select 1 from _bothy_log e
-      where e.doc = l.doc and ${isLaterChange("e")} and e.seq < l.seq))`;
+/** A table's past for any query. The choice here changes only how long the query takes. */
+async function wholePast(
+  database: Database,
+  info: DocInfo,
+  moment: Moment,
+  sql: string,
+): Promise<Statement> {
+  const lastSeq = await moment.lastSeq();
+  const rowsSince = (await newestSeqIn(readerOf({ database }))) - lastSeq;
+  const isIndexQuicker =
+    rowsSince > fewRows &&
+    (mayGoById(sql) || (await hasFewerRows(longReaderOf(database), info.name, rowsSince)));
+  return (isIndexQuicker ? pastFromIndex : pastFromLogEnd)(database.engine, info, lastSeq);
 }
 
 const readsTable = (sql: string, name: string): boolean =>
@@ -61,18 +48,36 @@ function leadingWith(sql: string): string {
   return keywords.map(({ space, text }) => space + text).join("");
 }
 
-/** The same query, on the documents as they were just after a transaction. */
-export function queryAsOf(database: Database, txId: number, statement: Statement): Statement {
+function withTables(tables: Statement[], { sql, params }: Statement): Statement {
+  const list = commaSeparated(tables);
+  // A query has only one `with`, so where it has its own, our tables join that list.
+  const ownWith = leadingWith(sql);
+  if (!ownWith) return composeSql`with ${list} ${{ sql, params }}`;
+  return composeSql`${ownWith} ${list}, ${{ sql: sql.slice(ownWith.length), params }}`;
+}
+
+/** The same query, on the documents as they were at a moment. */
+export async function queryAsOf(
+  database: Database,
+  moment: Moment,
+  statement: Statement,
+): Promise<Statement & { mayBeLong?: boolean }> {
   const docs = docsNamedIn(database, statement.sql);
   const withoutPast = docs.find(({ name, history }) => !history && readsTable(statement.sql, name));
   if (withoutPast) throw historyOffError(withoutPast.name);
-  if (docs.length === 0) return statement;
 
-  const tables = commaSeparated(docs.map((info) => tableAsOf(database.engine, info, txId)));
-  const sql = widenGroups(statement.sql, docs);
-  const { params } = statement;
-  // A query has only one `with`, so where it has its own, our tables join that list.
-  const ownWith = leadingWith(sql);
-  if (!ownWith) return composeSql`with ${tables} ${{ sql, params }}`;
-  return composeSql`${ownWith} ${tables}, ${{ sql: sql.slice(ownWith.length), params }}`;
+  const tables: Statement[] = [];
+  let mayBeLong = false;
+  for (const info of docs) {
+    const ids = idsAskedFor(statement, info);
+    if (ids?.length === 0) continue;
+    mayBeLong ||= !ids;
+    const rows = ids
+      ? pastOfIds(database.engine, info, moment, ids)
+      : await wholePast(database, info, moment, statement.sql);
+    tables.push(composeSql`${quote(info.name)} as not materialized (${rows})`);
+  }
+  if (tables.length === 0) return statement;
+  const widened = { ...statement, sql: widenGroups(statement.sql, docs) };
+  return { ...withTables(tables, widened), mayBeLong };
 }

@@ -1,11 +1,12 @@
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
 import type { Connection } from "../engines/engine.ts";
-import { newestTxIdIn } from "../engines/log-table.ts";
 import { dbFor } from "../queries/driver.ts";
 import { type Database, type Past, readerOf, storeOf } from "../store/store.ts";
 import { queryAsOf } from "./as-of-query.ts";
+import type { Moment } from "./as-of-table.ts";
 import { lastTxBy, readHorizon, type TxStamp } from "./horizon.ts";
+import { lastSeqUpTo } from "./last-seq.ts";
 
 /** An id below every horizon, for a time whose transactions have been pruned. */
 const prunedTxId = -1;
@@ -20,11 +21,27 @@ async function txIdAtTime(
   return last?.id ?? 0;
 }
 
-async function checkCommitted(reader: Connection, txId: number): Promise<number> {
-  const newest = await newestTxIdIn(reader);
-  if (txId <= newest) return txId;
-  const message = `asOf: there is no transaction ${txId} yet. The newest is ${newest}.`;
-  throw new BothyError("E_HISTORY_INVALID", message);
+/** A transaction with more rows than this is not gone through, but searched for its end. */
+const mostRowsToPass = 1024;
+
+async function momentAfter(reader: Connection, txId: number): Promise<Moment> {
+  const txOfRow = "select coalesce(tx, seq) from _bothy_log";
+  const [[newest, further] = []] = (await reader.values(
+    `select (${txOfRow} order by seq desc limit 1), (${txOfRow} where seq > ? order by seq limit 1)`,
+    [Math.min(txId + mostRowsToPass, Number.MAX_SAFE_INTEGER)],
+  )) as (number | null)[][];
+  if (txId > (newest ?? 0)) {
+    const message = `asOf: there is no transaction ${txId} yet. The newest is ${newest ?? 0}.`;
+    throw new BothyError("E_HISTORY_INVALID", message);
+  }
+
+  let found: number | undefined;
+  async function lastSeq(): Promise<number> {
+    found ??= await lastSeqUpTo(reader, txId);
+    return found;
+  }
+  const isLarge = (further ?? Infinity) <= txId;
+  return { txId, nearLastSeq: isLarge ? await lastSeq() : txId, lastSeq };
 }
 
 function pastAt(database: Database, moment: number | Date): Past {
@@ -33,27 +50,29 @@ function pastAt(database: Database, moment: number | Date): Past {
   // A copy, since the caller could change a Date.
   const timeOrId = Number(moment);
   /** Fixed at the first read, so that all reads agree even where the time has not yet come. */
-  let pinnedId: number | undefined;
+  let pinned: Moment | undefined;
 
-  async function txId(): Promise<number> {
+  async function unprunedMoment(): Promise<Moment> {
     const reader = readerOf({ database });
     // Read each time, because pruning may pass the moment while this ctx is in use.
     const horizon = await readHorizon(reader);
-    if (pinnedId === undefined) {
-      const found = isTime
-        ? await txIdAtTime(reader, timeOrId, horizon)
-        : await checkCommitted(reader, timeOrId);
+    if (pinned === undefined) {
+      const txId = isTime ? await txIdAtTime(reader, timeOrId, horizon) : timeOrId;
+      const found = await momentAfter(reader, txId);
       // Another read may have got there during the wait.
-      pinnedId ??= found;
+      pinned ??= found;
     }
-    if (!horizon || pinnedId >= horizon.id) return pinnedId;
+    if (!horizon || pinned.txId >= horizon.id) return pinned;
 
     const oldest = `transaction ${horizon.id}, ${new Date(horizon.time).toISOString()}`;
     const message = `asOf: ${label} has been pruned. History starts at ${oldest}.`;
     throw new BothyError("E_HISTORY_PRUNED", message);
   }
 
-  return { txId, rewrite: async (statement) => queryAsOf(database, await txId(), statement) };
+  return {
+    txId: async () => (await unprunedMoment()).txId,
+    rewrite: async (statement) => queryAsOf(database, await unprunedMoment(), statement),
+  };
 }
 
 function isValidMoment(moment: number | Date): boolean {

@@ -4,12 +4,17 @@ import { didYouMean } from "../../schema/suggest.ts";
 import type { Ctx } from "../../system/system.ts";
 import { type AnyDoc, type DocInfo, infoOf } from "../documents/doc-info.ts";
 import type { Doc } from "../documents/doc-types.ts";
-import { composeSql, param } from "../engines/statement.ts";
+import { isStorableText } from "../documents/field.ts";
+import { composeSql } from "../engines/statement.ts";
 import { query } from "../store/sql.ts";
-import { type Database, outsideAnyScope, storeOf } from "../store/store.ts";
+import { type Database, outsideAnyScope, readerOf, storeOf } from "../store/store.ts";
+import { seqsOfDocument } from "./document-rows.ts";
 import { historyOffError } from "./horizon.ts";
+import { lastSeqUpTo } from "./last-seq.ts";
 import { largestPart, partsOf, type TxInLog } from "./parts.ts";
 import { holdsVersion, type LogRow, selectRowsWithin, transactionsOf } from "./rows.ts";
+import { amongSeqs, largestSlice } from "./slices.ts";
+import { seqsOfTable } from "./table-rows.ts";
 import { type Change, changesTo } from "./tx.ts";
 
 /** A change, with the transaction that made it. */
@@ -28,43 +33,68 @@ interface ChangeFilter<D> {
   limit?: number;
 }
 
-const mostPerRead = { rows: 500, bytes: largestPart.bytes };
+/** Gives the `seq` of the rows to read before some place in the log, newest first. */
+type FindSeqs = (beforeSeq: number) => AsyncIterable<number[]>;
+
+/** Reads those of the rows that hold a version, a slice at a time. */
+async function* rowsOf(
+  database: Database,
+  seqLists: AsyncIterable<number[]>,
+  rowsAtFirst: number,
+): AsyncGenerator<LogRow> {
+  let count = rowsAtFirst;
+  let isFirst = true;
+  for await (let seqs of seqLists) {
+    while (seqs.length > 0) {
+      if (!isFirst) await new Promise(setImmediate);
+      isFirst = false;
+      const wanted = seqs.slice(0, Math.min(count, largestSlice.rows));
+      const condition = composeSql`${amongSeqs(wanted)} and ${holdsVersion}`;
+      const { sql, params } = selectRowsWithin(condition, "desc", largestSlice);
+      const rows = await query<LogRow>(outsideAnyScope(database), sql, params);
+      yield* rows;
+      // Their size may have cut the rows short.
+      const reached = rows.at(-1)?.seq ?? Math.min(...wanted);
+      seqs = seqs.filter((seq) => seq < reached);
+      count = rows.length * 2 || largestSlice.rows;
+    }
+  }
+}
 
 /**
- * The transactions that changed one table, newest first. One that does not fit in a read is left to
- * be read in parts, which may hold other tables' changes too.
+ * The transactions of some rows, newest first. One that has too many of the rows is left to be read
+ * in parts, which may hold other tables' changes too.
  */
 async function* transactionsBackwards(
   database: Database,
-  table: string,
-  beforeTxId: number,
-  upToTxId: number,
+  find: FindSeqs,
+  beforeSeq: number,
+  rowsAtFirst: number,
 ): AsyncGenerator<TxInLog> {
-  let beforeSeq = beforeTxId;
-  while (true) {
-    // `|| ''` keeps the engines off the index by table, with which they would sort all of the
-    // table's rows for each page.
-    const isWanted = composeSql`tbl || '' = ${param(table)} and ${holdsVersion}
-      and seq < ${param(beforeSeq)} and coalesce(tx, seq) <= ${param(upToTxId)}`;
-    const { sql, params } = selectRowsWithin(isWanted, "desc", mostPerRead);
-    const newestFirst = await query<LogRow>(outsideAnyScope(database), sql, params);
-    const [newest] = newestFirst;
-    const oldest = newestFirst.at(-1);
-    if (!newest || !oldest) return;
-
-    // The limits may have cut off the start of the oldest row's transaction.
-    const isCut = oldest.seq !== oldest.tx;
-    const whole = isCut ? newestFirst.filter((row) => row.tx !== oldest.tx) : newestFirst;
-    if (whole.length > 0) {
-      yield* transactionsOf(database, whole.toReversed()).reverse();
-    } else {
-      const { tx: id, time, actor, seq: lastSeq } = newest;
-      yield { id, time: new Date(time), actor: actor ?? undefined, lastSeq };
+  let endSeq: number | undefined = beforeSeq;
+  while (endSeq !== undefined) {
+    const rows: AsyncIterable<LogRow> = rowsOf(database, find(endSeq), rowsAtFirst);
+    endSeq = undefined;
+    let ofOneTx: LogRow[] = [];
+    let bytes = 0;
+    for await (const row of rows) {
+      const [newest = row] = ofOneTx;
+      if (row.tx !== newest.tx) {
+        yield* transactionsOf(database, ofOneTx.reverse());
+        ofOneTx = [];
+        bytes = 0;
+      } else if (ofOneTx.length >= largestPart.rows || (ofOneTx[1] && bytes > largestPart.bytes)) {
+        const { tx: id, time, actor, seq: lastSeq } = newest;
+        yield { id, time: new Date(time), actor: actor ?? undefined, lastSeq };
+        ofOneTx = [];
+        // The search starts again, before the rest of this transaction.
+        endSeq = id;
+        break;
+      }
+      ofOneTx.push(row);
+      bytes += (row.before?.length ?? 0) + (row.after?.length ?? 0);
     }
-    beforeSeq = (whole.at(-1) ?? oldest).tx;
-
-    // SQLite answers without waiting, so a long search would otherwise hold up every other request.
-    if (newestFirst.length === mostPerRead.rows) await new Promise(setImmediate);
+    yield* transactionsOf(database, ofOneTx.reverse());
   }
 }
 
@@ -97,8 +127,16 @@ export async function listChanges<T extends AnyDoc>(
   const wanted = Object.entries(where);
   const matches = (doc: Change["before"]): boolean =>
     doc !== undefined && wanted.every(([key, value]) => isDeepStrictEqual(doc[key], value));
-  const upToTxId = (await past?.txId()) ?? Number.MAX_SAFE_INTEGER;
-  const txs = transactionsBackwards(database, info.name, before, upToTxId);
+  const lastSeq = past ? await lastSeqUpTo(readerOf({ database }), await past.txId()) : Infinity;
+  const beforeSeq = Math.min(Math.ceil(before), lastSeq + 1, Number.MAX_SAFE_INTEGER);
+  const { id } = where as { id?: unknown };
+  const isId = typeof id === "string" && isStorableText(id);
+  if (!(beforeSeq > 0) || (id !== undefined && !isId)) return [];
+
+  const find: FindSeqs = (seq) =>
+    isId ? seqsOfDocument(database, info.name, id, seq) : seqsOfTable(database, info.name, seq);
+  // One more row shows that the last transaction is whole.
+  const txs = transactionsBackwards(database, find, beforeSeq, Math.ceil(limit) + 1);
 
   const found: LoggedChange<Doc<T>>[] = [];
   while (found.length < limit) {

@@ -7,50 +7,55 @@ import { pruneMessages } from "../store/bus.ts";
 import { writeMeta } from "../store/meta.ts";
 import { write } from "../store/sql.ts";
 import { readerOf, storeOf } from "../store/store.ts";
+import { releaseBases } from "./bases.ts";
 import { forgetErased } from "./erased-copies.ts";
 import { lastTxBy, readHorizon, type TxStamp } from "./horizon.ts";
 import { lastSeqUpTo } from "./last-seq.ts";
 import { notPastAnyPosition } from "./positions.ts";
 import { announceRewrite } from "./rewritten.ts";
+import { amongSeqs, largestSlice, sliceToRemove } from "./slices.ts";
+import { seqsOfTable } from "./table-rows.ts";
 
 // Drops the parts of the log that are no longer wanted.
 
 /** Long enough for every running process to have read what it follows. */
 const graceMs = 5 * 60_000;
 const dayMs = 86_400_000;
-/** Few enough that other writes do not wait long. */
-const rowsPerBatch = 5000;
 
-/** Deletes a batch of the rows that meet a condition. Returns how many. */
-async function deleteBatch(writer: Connection, condition: Statement): Promise<number> {
+/** Deletes the rows that meet a condition, all of which are in `slice`. Returns how many. */
+async function deleteRows(
+  writer: Connection,
+  slice: Statement,
+  condition: Statement | string = "true",
+): Promise<number> {
   // The newest row is emptied but stays, because the next id follows from it.
   const newestSeq = "(select max(seq) from _bothy_log)";
   const emptying = composeSql`update _bothy_log set before = null, after = null
-    where seq = ${newestSeq} and ${condition}`;
+    where seq = ${newestSeq} and ${slice} and ${condition}`;
   await writer.run(emptying.sql, emptying.params);
 
-  const deleting = composeSql`delete from _bothy_log where seq in (select seq from _bothy_log
-    where seq < ${newestSeq} and ${condition} limit ${String(rowsPerBatch)})`;
-  return writer.run(deleting.sql, deleting.params);
+  const deleting = composeSql`delete from _bothy_log
+    where seq < ${newestSeq} and ${slice} and ${condition}`;
+  const deletedCount = await writer.run(deleting.sql, deleting.params);
+  await releaseBases(writer, slice);
+  return deletedCount;
 }
 
-/**
- * Deletes rows of the log, with a commit for each batch. `conditionIn` is asked for each. Returns
- * how many.
- */
-async function deleteRows(
-  ctx: Ctx,
-  conditionIn: (writer: Connection) => Statement | Promise<Statement>,
-): Promise<number> {
-  let total = 0;
-  let deletedCount: number;
-  do {
-    deletedCount = await write(ctx, async (writer) =>
-      deleteBatch(writer, await conditionIn(writer)),
-    );
-    total += deletedCount;
-  } while (deletedCount === rowsPerBatch);
-  return total;
+/** Deletes the log's rows up to `lastSeq`, with a commit for each slice. Returns how many. */
+async function deleteUpTo(ctx: Ctx, lastSeq: number): Promise<number> {
+  const store = storeOf(ctx);
+  let deletedCount = 0;
+  let reached = 0;
+  while (true) {
+    const rest = composeSql`seq > ${param(reached)} and seq <= ${param(lastSeq)}`;
+    const last = (await sliceToRemove(readerOf(store), rest)).at(-1);
+    if (last === undefined) return deletedCount;
+    const slice = composeSql`seq > ${param(reached)} and seq <= ${param(last)}`;
+    deletedCount += await write(ctx, (writer) => deleteRows(writer, slice));
+    reached = last;
+    // Inside `transact` there is no commit to wait for.
+    if (store.scope) await store.database.engine.betweenSlices?.();
+  }
 }
 
 /** Moves the horizon as near to `txId` as listeners allow, and never back. Returns its id. */
@@ -78,8 +83,30 @@ export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   // The horizon moves first, so that `asOf` refuses a moment whose rows are partly gone.
   const horizonId = await write(ctx, (writer) => advanceHorizon(ctx, writer, last.id));
   const lastSeq = await lastSeqUpTo(readerOf(storeOf(ctx)), horizonId);
-  const deletedCount = await deleteRows(ctx, () => composeSql`seq <= ${param(lastSeq)}`);
+  const deletedCount = await deleteUpTo(ctx, lastSeq);
   if (deletedCount > 0) await write(ctx, announceRewrite);
+}
+
+/** Deletes one table's rows up to a transaction, as far as listeners allow. */
+async function deleteChangesTo(sys: Ctx, table: string, txId: number): Promise<void> {
+  const reader = readerOf(sys.store);
+  const lastSeq = await lastSeqUpTo(reader, await notPastAnyPosition(sys, reader, txId));
+  for await (const newestFirst of seqsOfTable(sys.store.database, table, lastSeq + 1)) {
+    let rest = newestFirst.reverse();
+    while (rest.length > 0) {
+      const wanted = rest.slice(0, largestSlice.rows);
+      const seqs = await sliceToRemove(reader, amongSeqs(wanted));
+      const reached = seqs.at(-1) ?? Math.max(...wanted);
+      rest = rest.filter((seq) => seq > reached);
+      // Another process may have deleted them all.
+      if (seqs.length === 0) continue;
+      await write(sys, async (writer) => {
+        const handledId = await notPastAnyPosition(sys, writer, txId);
+        const isHandled = composeSql`coalesce(tx, seq) <= ${param(handledId)}`;
+        await deleteRows(writer, amongSeqs(seqs), isHandled);
+      });
+    }
+  }
 }
 
 /** Drops the changes, up to a time, of the documents that are declared with `history: false`. */
@@ -91,12 +118,7 @@ async function pruneUnkeptChanges(sys: Ctx, untilMs: number): Promise<void> {
   const last = await lastTxBy(readerOf(sys.store), untilMs);
   if (!last) return;
 
-  for (const { name } of unkept) {
-    await deleteRows(sys, async (writer) => {
-      const txId = await notPastAnyPosition(sys, writer, last.id);
-      return composeSql`tbl = ${param(name)} and coalesce(tx, seq) <= ${param(txId)}`;
-    });
-  }
+  for (const { name } of unkept) await deleteChangesTo(sys, name, last.id);
 }
 
 /** Drops what has outlived its use, from the log and from the bus. `useDb` runs it each minute. */

@@ -2,7 +2,7 @@ import type { AsyncLocalStorage } from "node:async_hooks";
 import type { BaseSQLiteDatabase } from "drizzle-orm/sqlite-core";
 import type { Counter, Histogram } from "prom-client";
 import { BothyError } from "../../schema/error.ts";
-import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { System } from "../../system/system.ts";
 import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
 import type { Connection, Engine, Transaction } from "../engines/engine.ts";
@@ -198,8 +198,13 @@ export function readDocs<T>(
   read: StatementRunner<T>,
 ): MaybePromise<T> {
   const connection = store.reads?.connectionFor(store, statement) ?? readerOf(store);
-  if (!store.past) return read(connection, statement);
-  return andThen(store.past.rewrite(statement), (rewritten) =>
-    read(rewritten.mayBeLong ? longReaderOf(store.database) : connection, rewritten),
-  );
+  const { database, past } = store;
+  if (!past) return read(connection, statement);
+  return past.rewrite(statement).then(async (rewritten) => {
+    if (!rewritten.mayBeLong) return read(connection, rewritten);
+    const result = await read(longReaderOf(database), rewritten);
+    // This throws if pruning passed the moment while the read was waiting to start.
+    await past.txId();
+    return result;
+  });
 }

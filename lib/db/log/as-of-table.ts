@@ -1,0 +1,103 @@
+import type { DocInfo } from "../documents/doc-info.ts";
+import { defaultSql, type Field } from "../documents/field.ts";
+import type { Dialect, Engine } from "../engines/engine.ts";
+import { quote, quoteText } from "../engines/sql-text.ts";
+import { commaSeparated, composeSql, param, type Statement } from "../engines/statement.ts";
+import { imageWithField } from "./packed-sql.ts";
+import { erasedImage } from "./rows.ts";
+
+// SQL for a table as it was just after a transaction. That is the rows which have not changed
+// since, and for each of the others, the `before` of its first later change. The three selects here
+// differ in how they find those changes, and so in what they cost.
+
+/** A place in the log, between two transactions. */
+export interface Moment {
+  /** The last transaction that can be seen. */
+  txId: number;
+  /** The `seq` at which that transaction ends. It takes a search, so it is found only if needed. */
+  lastSeq(): Promise<number>;
+  /** That `seq`, or one a little before it. */
+  nearLastSeq: number;
+}
+
+/** SQL for a field's value in the log's row `l`, as it was before that change. */
+function valueBeforeChange(dialect: Dialect, field: Field): string {
+  if (field.name === "id") return "l.doc";
+  const image = imageWithField("l.before", field.name);
+  const value = dialect.fieldOfImage(image, field.name, field.kind);
+  const initial = defaultSql(field);
+  if (initial === undefined) return value;
+
+  // A version from before the field was added gets its default. In an optional field, that must be
+  // told from a real null, by whether the image has the key at all.
+  if (field.required) return `coalesce(${value}, ${initial})`;
+  const lacksKey = `replace(${image}, ${quoteText(`"${field.name}":`)}, '') = ${image}`;
+  return `case when ${lacksKey} then ${initial} else ${value} end`;
+}
+
+const valuesBeforeChange = (dialect: Dialect, { fields }: DocInfo): string =>
+  fields.map((field) => valueBeforeChange(dialect, field)).join(", ");
+
+/** Whether the document of the log's row `l` was there before that change, and is not erased. */
+const existedBefore = `l.before <> '${erasedImage}'`;
+
+/** Right only for the documents with some ids. It takes a step in the index for each. */
+export function pastOfIds(
+  { dialect, namespace }: Engine,
+  info: DocInfo,
+  { txId, nearLastSeq }: Moment,
+  ids: Statement[],
+): Statement {
+  const table = quoteText(info.name);
+  const firstLaterChange = {
+    sql: dialect.seqOfDocument("d", "first", "?", "coalesce(e.tx, e.seq) > ?"),
+    params: [nearLastSeq, txId],
+  };
+  const rows = commaSeparated(ids.map((id) => composeSql`(cast(${id} as text))`));
+  return composeSql`select ${info.columns} from ${namespace}${quote(info.name)} t
+    where (select ${firstLaterChange} from (select ${table} as tbl, t.id as doc) d) is null
+    union all
+    select ${valuesBeforeChange(dialect, info)} from _bothy_log l
+    where ${existedBefore} and l.seq in (select ${firstLaterChange}
+      from (select ${table} as tbl, column1 as doc from (values ${rows}) ids) d)`;
+}
+
+const isChangedAfter = (info: DocInfo, id: string, seq: number): Statement =>
+  composeSql`select 1 from _bothy_log e
+    where e.tbl = ${quoteText(info.name)} and e.doc = ${id} and e.seq > ${param(seq)}`;
+
+/**
+ * Reads all of the log after `lastSeq`, and nothing before it. The table's own indexes can give the
+ * order of its unchanged rows.
+ */
+export function pastFromLogEnd(
+  { dialect, namespace }: Engine,
+  info: DocInfo,
+  lastSeq: number,
+): Statement {
+  const firstLaterChange = { sql: dialect.seqOfDocument("l", "first", "?"), params: [lastSeq + 1] };
+  // `|| ''` keeps the engines off the index by table. With one bound and no statistics, Postgres
+  // would expect a third of the log. It takes no order from a part of a union that has a `where`.
+  return composeSql`select ${info.columns} from (
+      select ${info.columns}, 0 as _bothy_is_old from ${namespace}${quote(info.name)}
+      union all
+      select ${valuesBeforeChange(dialect, info)}, 1 from _bothy_log l
+      where l.seq > ${param(lastSeq)} and l.seq < ${String(Number.MAX_SAFE_INTEGER)}
+        and l.tbl || '' = ${quoteText(info.name)} and ${existedBefore}
+        and l.seq = ${firstLaterChange}) t
+    where _bothy_is_old = 1 or not exists (${isChangedAfter(info, "t.id", lastSeq)})`;
+}
+
+/** Reads the log's index for all of the table, or for the ids that the query leads it to. */
+export function pastFromIndex(
+  { dialect, namespace }: Engine,
+  info: DocInfo,
+  lastSeq: number,
+): Statement {
+  return composeSql`select ${info.columns} from ${namespace}${quote(info.name)} t
+    where not exists (${isChangedAfter(info, "t.id", lastSeq)})
+    union all
+    select ${valuesBeforeChange(dialect, info)} from _bothy_log l
+    where l.tbl = ${quoteText(info.name)} and l.seq > ${param(lastSeq)} and ${existedBefore}
+    and not exists (${isChangedAfter(info, "l.doc", lastSeq)} and e.seq < l.seq)`;
+}
