@@ -184,6 +184,11 @@ export interface Dialect {
    */
   seqOfDocument(row: string, end: "first" | "last", seq: string, condition?: string): string;
   /**
+   * Frees the room of rows that updates have replaced in the log, on an engine that keeps them, if
+   * `deadBytes` is worth it. `shrink` also gives the room back to the disk, under a brief lock.
+   */
+  vacuumLog?(connection: Connection, deadBytes: number, how: { shrink: boolean }): Promise<void>;
+  /**
    * SQL that deletes the row with the id `?` and all that it cascades to, on an engine that would
    * otherwise check references before the cascade has ended.
    */

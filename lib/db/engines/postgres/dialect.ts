@@ -6,6 +6,7 @@ import { deleteWithCascade } from "./delete-with-cascade.ts";
 import { describe, isLiveColumn, isOurTable } from "./describe.ts";
 import { kindsOfFunctions } from "./functions.ts";
 import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
+import { vacuumLog } from "./vacuum-log.ts";
 
 const types: Record<Kind, string> = {
   // Ordered by code point, as on SQLite, whatever the server's locale.
@@ -72,6 +73,7 @@ export const postgresDialect: Dialect = {
       and (e.tbl <> ${row}.tbl or e.doc <> ${row}.doc or ${condition})
       order by e.tbl ${order}, e.doc ${order}, e.seq ${order} limit 1)`;
   },
+  vacuumLog,
   deleteWithCascade,
   kindsOfFunctions,
   describe,
