@@ -1,9 +1,9 @@
 import { once } from "node:events";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { z } from "zod";
 import { onPostgres } from "../db/db.fixture.ts";
-import { Pool } from "../db/engines/postgres/pool.ts";
+import { countStatements } from "../db/engines/postgres/count-statements.fixture.ts";
 import { doc, lookup, op, submitTx } from "../db/index.ts";
 import { newestTxId, readLog } from "../db/log/log.ts";
 import { middleware } from "../web/middleware/ctx-middleware.ts";
@@ -351,13 +351,12 @@ test.runIf(onPostgres)("sessions that are read together take one statement", asy
     insertSession(app, { userId, data: { n: 1 } }),
     insertSession(app, { data: { n: 2 } }),
   ]);
-  const borrow = vi.spyOn(Pool.prototype, "borrow");
-  onTestFinished(() => borrow.mockRestore());
+  const statements = countStatements("from _bothy_sessions");
 
   const found = await Promise.all(stored.map(({ session }) => readSession(app, session.id)));
   expect(found).toEqual([
     { session: stored[0].session, user: expect.objectContaining({ id: userId, email }) },
     { session: stored[1].session, user: undefined },
   ]);
-  expect(borrow.mock.calls.filter(([purpose]) => purpose === "read")).toHaveLength(1);
+  expect(statements()).toBe(1);
 });

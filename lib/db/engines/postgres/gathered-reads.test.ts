@@ -5,8 +5,9 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { failure, onPostgres, project } from "../../db.fixture.ts";
 import { asOf, doc, lookup, op, submitTx, transact } from "../../index.ts";
+import { countStatements } from "./count-statements.fixture.ts";
 import { gatheredReads } from "./gathered-reads.ts";
-import { Loan, Pool } from "./pool.ts";
+import { Loan } from "./pool.ts";
 
 const note = doc(
   "note",
@@ -90,9 +91,7 @@ test("a read inside transact sees its writes, and the same read outside does not
 describe.runIf(onPostgres)("on Postgres", () => {
   test("lookups by id share statements, as do selects that are the same", async () => {
     const { ctx } = await seeded();
-    const borrow = vi.spyOn(Pool.prototype, "borrow");
-    onTestFinished(() => borrow.mockRestore());
-    const statements = () => borrow.mock.calls.filter(([purpose]) => purpose === "read").length;
+    const statements = countStatements('from "note"');
 
     await Promise.all(ids.slice(-150).map((id) => lookup(ctx, note, id)));
     expect(statements()).toBe(2);
