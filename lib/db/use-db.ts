@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { BothyError } from "../schema/error.ts";
+import { addCollectedGauge } from "../system/metrics.ts";
 import type { Component, System } from "../system/system.ts";
 import type { Engine } from "./engines/engine.ts";
 import { databaseLocation, openEngine } from "./engines/location.ts";
@@ -38,6 +39,30 @@ function newDatabase(engine: Engine, { schema, log, metrics }: System): Database
   };
 }
 
+function addConnectionMetrics({ connectionUse }: Engine, { metrics }: System): void {
+  if (!connectionUse) return;
+  addCollectedGauge(metrics, {
+    name: "bothy_db_connections",
+    help: "Open connections to Postgres",
+    labelNames: ["state"],
+    collect(gauge) {
+      const { inUse, idle } = connectionUse();
+      gauge.set({ state: "in_use" }, inUse);
+      gauge.set({ state: "idle" }, idle);
+    },
+  });
+  addCollectedGauge(metrics, {
+    name: "bothy_db_connections_waiting",
+    help: "Reads and transactions that wait for a connection",
+    collect: (gauge) => gauge.set(connectionUse().waiting),
+  });
+  addCollectedGauge(metrics, {
+    name: "bothy_db_connections_limit",
+    help: "The most connections that this process opens",
+    collect: (gauge) => gauge.set(connectionUse().limit),
+  });
+}
+
 async function closeDatabase(database: Database): Promise<void> {
   database.closed = true;
   removeAllWatchers(database);
@@ -56,7 +81,10 @@ export const useDb: Component = async (sys) => {
   if (!sys.config) {
     throw new BothyError("E_DB_MISSING", "useDb needs the settings. List useConfig before it.");
   }
-  const engine = await openEngine(databaseLocation(sys));
+  const engine = await openEngine(databaseLocation(sys), {
+    connections: sys.config.DATABASE_CONNECTIONS,
+    log: sys.log,
+  });
   async function prepare(): Promise<void> {
     const applied = await prepareDatabase(engine, sys);
     for (const name of applied) sys.log.info(`Applied the migration ${name}`);
@@ -70,6 +98,7 @@ export const useDb: Component = async (sys) => {
 
   const database = newDatabase(sys.config.DEBUG_REQUESTS ? traced(engine, sys.log) : engine, sys);
   const store = { database };
+  addConnectionMetrics(engine, sys);
   // An earlier process may have ended before it could.
   await forgetErased(database);
   engine.giveSpaceBack?.(sys.log);

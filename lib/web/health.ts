@@ -10,7 +10,9 @@ export const health: Feature = {
   apiRoutes: [
     get("/healthz", async (ctx) => {
       try {
-        if (ctx.store) await query(ctx, "select 1");
+        const { engine, closed } = ctx.store?.database ?? {};
+        if (engine?.checkHealth && !closed) await engine.checkHealth();
+        else if (engine) await query(ctx, "select 1");
         return respond({ status: "ok" }, { headers: noStore });
       } catch (err) {
         ctx.log.error({ err }, "The health check could not reach the database");

@@ -233,6 +233,20 @@ export interface Heartbeats {
   afterStatement?: Set<() => void>;
 }
 
+export type EngineLog = Record<"info" | "warn" | "error", (message: string) => void>;
+
+export interface EngineOptions {
+  /** The most connections to open to a server. */
+  connections: number;
+  log: EngineLog;
+}
+
+/** Counts of a process's connections to a server, and of the work that waits for one. */
+export type ConnectionUse = Record<"inUse" | "idle" | "waiting" | "limit", number>;
+
+/** Is given the names of the app's tables, and the SQL of its migrations. */
+export type GuardTables = (tables: string[], migrations: string[]) => Promise<void>;
+
 /** An open database. All that differs between SQLite and Postgres is behind this. */
 export interface Engine {
   dialect: Dialect;
@@ -267,5 +281,14 @@ export interface Engine {
   betweenSlices?(): Promise<void>;
   /** @internal From now on, gives freed space back to the disk, if that is the engine's job. */
   giveSpaceBack?(log: Logger): void;
+  /** @internal Throws within seconds if the server is away. It waits for no other work. */
+  checkHealth?(): Promise<void>;
+  /** @internal */
+  connectionUse?(): ConnectionUse;
+  /**
+   * @internal Call it at the start of a schema transaction, and its result at the end. That closes
+   * the tables to those whom a server lets into every new table.
+   */
+  guardTables?(tx: Transaction): Promise<GuardTables>;
   close(): Promise<void>;
 }

@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
-import type { Engine } from "./engine.ts";
+import type { Engine, EngineOptions } from "./engine.ts";
 
 // From the setting DATABASE_URL to an open engine.
 
@@ -47,11 +47,17 @@ export function databaseLocation({ config, paths }: Located): Location {
 export const wouldBeCreated = (location: Location): boolean =>
   location.engine === "sqlite" && !existsSync(location.file);
 
-/** Opens a database, and loads only the driver that it needs. */
-export async function openEngine(location: Location): Promise<Engine> {
+/** Two releases then fit a server that allows 22, and leave room for a command. */
+const defaultConnections = 10;
+
+/** Opens a database, and loads only the driver that it needs. A command's log is the terminal. */
+export async function openEngine(
+  location: Location,
+  { connections = defaultConnections, log = console }: Partial<EngineOptions> = {},
+): Promise<Engine> {
   if (location.engine === "postgres") {
     const { openPostgres } = await import("./postgres/engine.ts");
-    return openPostgres(location.url);
+    return openPostgres(location.url, { connections, log });
   }
   const { openSqlite } = await import("./sqlite/engine.ts");
   return openSqlite(location.file);

@@ -33,6 +33,7 @@ import { type MigrationState, migrationStatesIn } from "./status.ts";
 //   3. Compare the tables with the schema, and warn of what differs. Make drafts for what the
 //      schema adds. Production refuses instead, unless the app has no migrations at all.
 //   4. Put the old drafts' data back, and give each table its triggers for the log.
+//   5. Close the tables to a provider's API roles.
 
 /** The parts of a system that preparing its database needs. */
 export type SystemToPrepare = Pick<System, "schema" | "paths" | "config" | "log">;
@@ -209,6 +210,7 @@ async function prepareInTransaction(
   const loggedTables = new Set([...Object.keys(layout), ...loggedTablesIn(stored)]);
   const preparation: Preparation = { tx, dialect, sys, layout, loggedTables, misses };
 
+  const guardTables = await engine.guardTables?.(tx);
   await upgradeFormats(tx, dialect, libraryTables);
 
   const toRun: MigrationsToRun = usesMigrations
@@ -248,6 +250,10 @@ async function prepareInTransaction(
   const stranded = await restoreRemainingRows(tx, dialect, waitingRows, fieldsIn(sys.schema));
   for (const saved of stranded) reportStranded(sys, saved);
   await startLogging(tx, dialect, loggedTables);
+  await guardTables?.(
+    [...loggedTables],
+    applied.map(({ sql }) => sql),
+  );
   return pending.map(({ name }) => name);
 }
 

@@ -9,9 +9,9 @@ const longestSliceMs = 10;
 
 /**
  * With this many renders waiting for the database, only a lane with none waiting starts another.
- * The other connections stay free for requests.
+ * The other connections stay free for requests: of the default 10, reads can have 6.
  */
-const mostWaitingForDatabase = 4;
+const mostWaitingFor = (connections: number): number => Math.max(1, Math.min(4, connections - 6));
 
 /** A lane that holds up the process for longer than this then rests for as long again. */
 const slowRenderMs = 10;
@@ -46,6 +46,7 @@ interface Lane {
 export class Scheduler {
   /** Only those that have work, or are resting. */
   readonly #lanes = new Map<string, Lane>();
+  readonly #mostWaitingForDatabase: number;
   #waitingForDatabase = 0;
   /** The `usedMs` of the lane that was chosen last. */
   #clockMs = 0;
@@ -55,6 +56,11 @@ export class Scheduler {
   #holder: Lane | undefined;
   #heldSince = 0;
   #isWatchingForWait = false;
+
+  /** `connections` is the most that the process opens to its database, if there is a limit. */
+  constructor(connections = Number.POSITIVE_INFINITY) {
+    this.#mostWaitingForDatabase = mostWaitingFor(connections);
+  }
 
   add(name: string, work: Schedulable): void {
     const lane = this.#lanes.get(name) ?? this.#newLane(name);
@@ -91,7 +97,7 @@ export class Scheduler {
   #canGo({ queue, paused, waitingForDatabase, isResting }: Lane): boolean {
     if (paused.length > 0) return true;
     if (queue.size === 0 || isResting) return false;
-    return waitingForDatabase === 0 || this.#waitingForDatabase < mostWaitingForDatabase;
+    return waitingForDatabase === 0 || this.#waitingForDatabase < this.#mostWaitingForDatabase;
   }
 
   #nextLane(): Lane | undefined {

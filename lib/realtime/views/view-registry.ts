@@ -43,7 +43,7 @@ function createViewRegistry(sys: System): ViewRegistry {
   const services: ViewServices = {
     sys,
     followed,
-    scheduler: new Scheduler(),
+    scheduler: new Scheduler(sys.store?.database.engine.connectionUse?.().limit),
     outbox: new Outbox(),
     answers: new SharedAnswers(),
     ensureNotified: logSubscription.ensure,

@@ -26,8 +26,20 @@ export function queryOf(sql: string, params: Params): pg.QueryConfig {
   return { text: sql.includes("?") ? numberParams(sql) : sql, values: [...params] };
 }
 
-/** The types that can hold an integer past 2^53, which engine.ts leaves as its digits. */
-export const wideTypes: number[] = [pg.types.builtins.INT8, pg.types.builtins.NUMERIC];
+/** The types that can hold an integer past 2^53, which is left as its digits. */
+const wideTypes: number[] = [pg.types.builtins.INT8, pg.types.builtins.NUMERIC];
+
+// pg reads `bigint` and `numeric` as text. We want numbers, except for an integer past 2^53.
+function parseWide(text: string): number | string {
+  // Arithmetic can leave a whole number with zeros after its point.
+  const digits = text.replace(/\.0+$/, "");
+  return digits.includes(".") || Number.isSafeInteger(Number(digits)) ? Number(digits) : digits;
+}
+
+export const typeParsers: pg.CustomTypesConfig = {
+  getTypeParser: (oid: number) =>
+    wideTypes.includes(oid) ? parseWide : pg.types.getTypeParser(oid),
+};
 
 /** A result's rows, with a bigint wherever SQLite would give one. */
 function withBigints({ rows, fields }: TripResult): TripResult["rows"] {

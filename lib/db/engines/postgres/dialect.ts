@@ -1,3 +1,4 @@
+import type pg from "pg";
 import type { Dialect, Kind, Transaction } from "../engine.ts";
 import { quote, quoteText } from "../sql-text.ts";
 import { adaptForPostgres } from "./adapt.ts";
@@ -55,7 +56,7 @@ async function beginLoad(tx: Transaction): Promise<() => Promise<void>> {
   };
 }
 
-const notNullFailure = /column "(\w+)" of relation "(\w+)" contains null/;
+const notNullViolation = "23502";
 
 export const postgresDialect: Dialect = {
   name: "postgres",
@@ -79,8 +80,10 @@ export const postgresDialect: Dialect = {
   describe,
   alterColumn,
   unfilledColumn(failure) {
-    const [, column, table] = notNullFailure.exec(failure.message) ?? [];
-    return table && column ? { table, column } : undefined;
+    // The text is in the server's language. One that names a row is about a write, and not a change
+    // to the table.
+    const { code, table, column, detail } = (failure.cause ?? {}) as Partial<pg.DatabaseError>;
+    return code === notNullViolation && table && column && !detail ? { table, column } : undefined;
   },
   // Postgres has checked them already, at each statement.
   checkReferences() {},

@@ -9,11 +9,14 @@ const serializationFailure = "40001";
 const deadlockDetected = "40P01";
 const protocolViolation = "08P01";
 const diskFull = "53100";
+const readOnlyTransaction = "25006";
 const characterNotInRepertoire = "22021";
 
 /** Codes that start with one of these mean that no statement could have run. */
 const outagePrefixes = [
   "08", // The connection failed.
+  "25P03", // The server ended a transaction that was idle for too long.
+  "25P04", // Or one that took too long.
   "28", // The user or password is wrong.
   "3D", // There is no such database.
   "53300", // There are too many connections.
@@ -32,8 +35,21 @@ export const isTooManyConnections = (error: unknown): boolean =>
   error instanceof pg.DatabaseError &&
   (error.code === "53300" || /no more connections allowed|max client/i.test(error.message));
 
+/** Whether a server was reached, and would not let this client in. */
+export const isLoginRefused = (error: unknown): boolean =>
+  isTooManyConnections(error) ||
+  (error instanceof pg.DatabaseError && /^28/.test(error.code ?? ""));
+
+export const isReadOnly = (error: unknown): boolean =>
+  error instanceof pg.DatabaseError && error.code === readOnlyTransaction;
+
+const readOnlyAdvice =
+  "The database takes no writes. It may be a replica, or its provider may have set " +
+  "default_transaction_read_only because it is full.";
+
 /** An error of pg, as one of ours. */
 export function fromPostgresError(error: unknown, sql: string): BothyError {
+  if (error instanceof BothyError) return error;
   if (!(error instanceof pg.DatabaseError)) {
     // pg could not write the statement out, as with a circular value, or else the network failed.
     // Node's own errors, such as that for a bad URL, have a code.
@@ -53,6 +69,10 @@ export function fromPostgresError(error: unknown, sql: string): BothyError {
       return engineError("E_TX_CONFLICT", error, sql);
     case diskFull:
       return engineError("E_DB_FULL", error, sql);
+    case readOnlyTransaction: {
+      const message = `${readOnlyAdvice} (${error.message})`;
+      return new BothyError("E_DB_UNAVAILABLE", message, { cause: error, status: 503 });
+    }
     case characterNotInRepertoire:
       return new BothyError("E_DB_QUERY", "Text cannot hold a NUL character.", { status: 400 });
   }

@@ -7,7 +7,7 @@ import { failure, onPostgres, project } from "../../db.fixture.ts";
 import { asOf, doc, lookup, op, submitTx, transact } from "../../index.ts";
 import { countStatements } from "./count-statements.fixture.ts";
 import { gatheredReads } from "./gathered-reads.ts";
-import { Loan } from "./pool.ts";
+import { Loan } from "./loan.ts";
 
 const note = doc(
   "note",

@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import type pg from "pg";
 
-// What we use of pg's client that its types leave out. pool.test.ts fails if one of them goes.
+// What we use of pg's client that its types leave out. The tests of this folder rely on each.
 
 interface BackendKey {
   /** The server's process for this connection. A pooler makes one up. */
@@ -17,3 +17,30 @@ export const usesDirectTls = (client: pg.Client): boolean =>
 
 /** The socket, whose counts of bytes show a statement's progress. pg swaps it when TLS starts. */
 export const socketOf = (client: pg.Client): Socket => client.connection.stream as Socket;
+
+/** Sets the `options` to send at login. Given none in its config, pg would send PGOPTIONS. */
+export function setLoginOptions(client: pg.Client, options: string): void {
+  const { connectionParameters } = client as unknown as { connectionParameters: pg.ClientConfig };
+  connectionParameters.options = options;
+}
+
+/**
+ * Calls `listener` ahead of pg when the server asks for the password, with the SASL mechanisms that
+ * it offers, and when it sends its proof that it knows the password too.
+ */
+export function onLoginStep(
+  client: pg.Client,
+  listener: (step: "request" | "proof", mechanisms: string[]) => void,
+): void {
+  for (const method of ["CleartextPassword", "MD5Password", "SASL"]) {
+    client.connection.on(`authentication${method}`, ({ mechanisms = [] }) => {
+      listener("request", mechanisms);
+    });
+  }
+  client.connection.on("authenticationSASLFinal", () => listener("proof", []));
+}
+
+/** Calls `listener` with each error that the server sends, whoever has asked. */
+export function onServerError(client: pg.Client, listener: (error: unknown) => void): void {
+  client.connection.on("errorMessage", listener);
+}

@@ -1,35 +1,57 @@
 import type pg from "pg";
 import { socketOf } from "./pg-internals.ts";
 
-/** How to find a session among the server's processes. */
-export type Backend =
-  /** A process of this id that had started by then, on the server that started at that time. */
-  | { pid: number; startedBy: string; serverStartedAt: string }
-  /** Behind a pooler, whichever process has this `application_name` for the moment. */
-  | { name: string };
+/**
+ * What a connection is borrowed for.
+ *
+ * - read: one statement outside any transaction.
+ * - commit: the group commit, which must not wait for the app or for a locked row.
+ * - transact: a transaction that may stay open for long.
+ * - migrate: a schema transaction.
+ * - vital: a heartbeat, or a question about the server's health.
+ * - listen: the wait for notifications.
+ */
+export type Purpose = "read" | "commit" | "transact" | "migrate" | "vital" | "listen";
+
+/** A session's own process on the server. The times are the server's, in milliseconds. */
+export interface Backend {
+  pid: number;
+  /** A process with this id that started later is another. */
+  startedBy: number;
+  serverStartedAt: number;
+}
 
 /** One open connection to the server, or to a pooler in front of it. */
 export interface Session {
   client: pg.Client;
-  /** Undefined behind a pooler that hides it. */
+  /** Undefined behind a pooler, which may give each transaction to another process. */
   backend: Backend | undefined;
+  /** Behind a pooler, its statements or transactions carry this, so that they can be found. */
+  tag: string;
   /** `set local` statements that each transaction must start with. */
-  settings: string[];
+  settings(): string[];
+  /** What it was last borrowed for. */
+  purpose?: Purpose;
   /** How many questions wait for an answer. */
   unanswered: number;
+  /** Set if it is not to be lent again. */
+  isSpent?: boolean;
   isClosed: boolean;
 }
 
-/** Closes a session without waiting for the server. Its statements fail with `reason`. */
-export function closeSession(session: Session, reason?: Error): void {
+const goodbyeMs = 1000;
+
+/** Says goodbye, and gives the other end a moment to close. A silent one never would. */
+export async function closeSession(session: Session): Promise<void> {
   if (session.isClosed) return;
   session.isClosed = true;
-  const socket = socketOf(session.client);
-  if (reason) {
-    socket.destroy(reason);
-    return;
-  }
-  // This says goodbye, and would then wait for the other end to close, which a silent one never does.
-  void session.client.end();
-  socket.once("finish", () => socket.destroy());
+  const timer = setTimeout(() => socketOf(session.client).destroy(), goodbyeMs);
+  await session.client.end();
+  clearTimeout(timer);
+}
+
+/** Closes a session at once. Its statements fail with `reason`. */
+export function breakSession(session: Session, reason: Error): void {
+  session.isClosed = true;
+  socketOf(session.client).destroy(reason);
 }

@@ -1,55 +1,235 @@
 import type pg from "pg";
+import type { EngineLog } from "../engine.ts";
+import { isAtWork, type ServerProcess, selectProcesses, terminateSql } from "./activity.ts";
+import { fromPostgresError, isLoginRefused } from "./errors.ts";
+import type { Loan } from "./loan.ts";
+import { afterWaiting } from "./answer-timer.ts";
+import { socketOf } from "./pg-internals.ts";
+import type { Pool } from "./pool.ts";
+import { breakSession, type Session } from "./session.ts";
 
 // After a failover, or when a router forgets a connection, a statement can go unanswered for many
-// minutes. A holder would go on sending heartbeats while it could record nothing. So with each
-// heartbeat, the server is asked about the statements that are late.
+// minutes. From here that looks just like a slow statement. So while an answer is late, the server
+// is asked on another connection what it is doing, in a *survey*:
+//
+//   - If two surveys in a row find it not at work on the statement, that connection is silent.
+//   - If no survey gets through for long, and nothing else does, all connections are.
+//
+// Time is counted in ticks, one a second, so a blocked event loop is not taken for silence.
 
-const lateSeconds = 5;
+const lateTicks = 3;
+const silentTicks = 5;
+const unreachableTicks = 8;
+/** An outage lasts at least this long, so that whoever polls /healthz sees it. */
+const shortestOutageTicks = 3;
+/** The server is not at work on a large statement until all of it has arrived. */
+const slowestBytesPerTick = 500_000;
+const briefMs = 2000;
 
-/** pg sets this on each client, and leaves it out of its types. */
-const backendOf = (client: pg.ClientBase): number =>
-  (client as unknown as { processID: number }).processID;
-
-/** The backends that are at work or waiting for a lock, or have only just finished. */
-const selectBusy = `select pg_backend_pid() as own, array(
-  select pid from pg_stat_activity
-  where state not like 'idle%' or state_change > now() - interval '${lateSeconds} s') as busy`;
-
-export interface SilenceWatch {
-  /** Call it when a client has sent a statement. */
-  sent(client: pg.PoolClient): void;
-  answered(client: pg.PoolClient): void;
-  /**
-   * Ends each connection whose statement the server is not running, so that the statement fails.
-   */
-  endSilent(asker: pg.PoolClient): Promise<void>;
+/** What the ticks have seen of one session. */
+interface Signs {
+  openedAt: number;
+  heardAt: number;
+  /** The socket's counts when it was last heard. */
+  bytesRead: number;
+  bytesWritten: number;
+  /** For how many ticks a question has had no answer. */
+  quiet: number;
+  /** How many surveys in a row have found the server not at work on that question. */
+  idleSurveys: number;
 }
 
-export function watchForSilence(): SilenceWatch {
-  const sentAt = new Map<pg.PoolClient, number>();
+/** Such a session is only asked what a live server answers at once. */
+const asksBriefly = ({ purpose }: Session): boolean => purpose === "vital" || purpose === "listen";
 
-  async function endSilent(asker: pg.PoolClient): Promise<void> {
-    const lateBefore = performance.now() - lateSeconds * 1000;
-    const late = [...sentAt].filter(([, time]) => time < lateBefore);
-    if (late.length === 0) return;
-    const [{ own, busy }] = (await asker.query(selectBusy)).rows;
-    // A pooler makes up the ids that it gives its clients, and they then tell nothing.
-    if (own !== backendOf(asker)) return;
+export class SilenceWatch {
+  /** Why the database counts as down, while it does. */
+  outage: Error | undefined;
+  readonly #pool: Pool;
+  readonly #log: EngineLog;
+  readonly #signs = new Map<Session, Signs>();
+  readonly #timer = setInterval(() => this.#onTick(), 1000).unref();
+  /** Closed here, but maybe not on the server, where they would hold locks and fill its limit. */
+  #abandoned: Session[] = [];
+  #tick = 0;
+  #heardAt = 0;
+  #failedAt = 0;
+  #isSurveying = false;
+  /** The tick at which the first survey began that has not been followed by an answer. */
+  #askingSince: number | undefined;
 
-    for (const [client, time] of late) {
-      if (sentAt.get(client) !== time || busy.includes(backendOf(client))) continue;
-      // With a statement under way, this closes the socket at once.
-      void (client as unknown as pg.Client).end();
+  constructor(pool: Pool, log: EngineLog) {
+    this.#pool = pool;
+    this.#log = log;
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+  }
+
+  /** Runs what takes a live server no time, and fails if the answer takes longer than `ms`. */
+  async askBriefly(sqlFor: (loan: Loan) => string, ms = briefMs): Promise<pg.QueryResult> {
+    const controller = new AbortController();
+    const timedOut = Promise.withResolvers<never>();
+    let loan: Loan | undefined;
+    const stopTimer = afterWaiting(ms, () => {
+      const reason = new Error(`It gave no answer in ${ms / 1000} s`);
+      controller.abort(reason);
+      if (!loan) return;
+      // The idle ones are likely to be silent too, and the next question must not go to one.
+      this.#abandon(this.#pool.closeIdle());
+      this.#pool.writeOff(loan.session);
+      timedOut.reject(reason);
+    });
+
+    let sql = "";
+    try {
+      const borrowed = await this.#pool.borrow("vital", controller.signal);
+      loan = borrowed;
+      sql = sqlFor(borrowed);
+      const answer = borrowed.ask((client) => client.query(sql));
+      answer.then(
+        () => borrowed.release(),
+        () => borrowed.release(true),
+      );
+      return await Promise.race([answer, timedOut.promise]);
+    } catch (error) {
+      throw fromPostgresError(error, sql);
+    } finally {
+      stopTimer();
     }
   }
 
-  return {
-    sent(client) {
-      sentAt.set(client, performance.now());
-    },
-    answered(client) {
-      sentAt.delete(client);
-    },
-    endSilent,
-  };
+  #abandon(sessions: Session[]): void {
+    this.#abandoned = [...this.#abandoned, ...sessions].slice(-10 * this.#pool.size);
+  }
+
+  #readSigns(): void {
+    const tick = this.#tick;
+    for (const session of this.#signs.keys()) {
+      if (session.isClosed) this.#signs.delete(session);
+    }
+    for (const session of this.#pool.sessions) {
+      if (session.isClosed) continue;
+      const { bytesRead, bytesWritten } = socketOf(session.client);
+      const signs = this.#signs.get(session);
+      if (signs?.bytesRead === bytesRead) {
+        signs.quiet = session.unanswered > 0 ? signs.quiet + 1 : 0;
+        continue;
+      }
+      this.#heardAt = tick;
+      this.#signs.set(session, {
+        openedAt: signs?.openedAt ?? tick,
+        heardAt: tick,
+        bytesRead,
+        bytesWritten: session.unanswered > 0 ? (signs?.bytesWritten ?? 0) : bytesWritten,
+        quiet: 0,
+        idleSurveys: 0,
+      });
+    }
+  }
+
+  #late(): [Session, Signs][] {
+    return [...this.#signs].filter(([, { quiet }]) => quiet >= lateTicks);
+  }
+
+  #onTick(): void {
+    this.#tick++;
+    this.#readSigns();
+    if (this.#isUnreachable()) this.#giveUp();
+
+    const isInDoubt = this.#askingSince !== undefined || this.outage !== undefined;
+    if (isInDoubt || this.#late().length > 0 || this.#pool.isSlowToConnect) void this.#survey();
+  }
+
+  #isUnreachable(): boolean {
+    const since = Math.max(this.#askingSince ?? this.#tick, this.#heardAt);
+    if (this.#tick - since < unreachableTicks) return false;
+    // A server that turns a login away is there, and may well be at work on the open connections.
+    const { connectError, isSlowToConnect } = this.#pool;
+    const cannotConnect = isSlowToConnect || (!!connectError && !isLoginRefused(connectError));
+    return cannotConnect || this.#late().some(([session]) => asksBriefly(session));
+  }
+
+  #giveUp(): void {
+    this.#askingSince = this.#tick;
+    const reason = new Error("It has stopped answering");
+    // A pooler whose connections all wait for a migration's locks gives no answer either.
+    const isSpared = ({ purpose, backend }: Session): boolean => purpose === "migrate" && !backend;
+    const lost = [...this.#signs.keys()].filter((session) => !isSpared(session));
+    this.#pool.setOutage(reason);
+    this.#end(lost, reason, "Postgres has stopped answering, on old connections and on new ones.");
+  }
+
+  async #survey(): Promise<void> {
+    if (this.#isSurveying) return;
+    this.#isSurveying = true;
+    this.#askingSince ??= this.#tick;
+    const late = this.#late();
+    try {
+      const { rows } = await this.askBriefly(() => selectProcesses);
+      this.#noteAnswer();
+      this.#judge(late, rows);
+      await this.#clearUp(rows);
+    } catch (error) {
+      // A server may keep its list of processes to itself. That too is an answer.
+      if ((error as { code?: string }).code === "E_DB_QUERY") this.#noteAnswer();
+    }
+    this.#isSurveying = false;
+  }
+
+  #noteAnswer(): void {
+    this.#askingSince = undefined;
+    this.#pool.setOutage(undefined);
+    const isOver = this.#tick - this.#failedAt >= shortestOutageTicks && this.#suspects() === 0;
+    if (!this.outage || !isOver) return;
+    this.outage = undefined;
+    this.#log.info("Postgres is answering again.");
+  }
+
+  #suspects(): number {
+    return this.#late().filter(([, { idleSurveys }]) => idleSurveys > 0).length;
+  }
+
+  #judge(late: [Session, Signs][], processes: ServerProcess[]): void {
+    const silent = late.filter(([session, signs]) => {
+      const { bytesRead, bytesWritten } = socketOf(session.client);
+      if (session.isClosed || bytesRead !== signs.bytesRead) return false;
+      signs.idleSurveys = isAtWork(session, processes) ? 0 : signs.idleSurveys + 1;
+      const sendingTicks = Math.floor((bytesWritten - signs.bytesWritten) / slowestBytesPerTick);
+      return signs.idleSurveys >= 2 && signs.quiet >= silentTicks + sendingTicks;
+    });
+    if (silent.length === 0) return;
+
+    // If no connection of their age has been heard since, the way to the server was lost for all.
+    // The server may be at work for some of them, but its answer would never come.
+    const askedAt = this.#tick - Math.min(...silent.map(([, { quiet }]) => quiet));
+    const old = [...this.#signs].filter(([, { openedAt }]) => openedAt <= askedAt + 1);
+    const areAllLost =
+      silent.some(([session]) => asksBriefly(session)) &&
+      old.every(([, { heardAt }]) => heardAt <= askedAt + 1);
+    const lost = (areAllLost ? old : silent).map(([session]) => session);
+    this.#abandon(this.#pool.closeIdle());
+    const reason = new Error("The connection went silent, as after a failover");
+    this.#end(lost, reason, "Connections to Postgres have gone silent, as after a failover.");
+  }
+
+  #end(sessions: Session[], reason: Error, whatHappened: string): void {
+    if (!this.outage) {
+      this.#log.error(
+        `${whatHappened} The work in flight has failed, and new connections are being tried.`,
+      );
+    }
+    this.outage = reason;
+    this.#failedAt = this.#tick;
+    for (const session of sessions) breakSession(session, reason);
+    this.#abandon(sessions);
+  }
+
+  async #clearUp(processes: ServerProcess[]): Promise<void> {
+    const abandoned = this.#abandoned;
+    const sql = terminateSql(abandoned, processes);
+    if (sql) await this.askBriefly(() => sql);
+    this.#abandoned = this.#abandoned.filter((session) => !abandoned.includes(session));
+  }
 }

@@ -1,9 +1,13 @@
 import { randomBytes } from "node:crypto";
+import type { EngineLog } from "../engine.ts";
 import { quote } from "../sql-text.ts";
 import { openPostgres } from "./engine.ts";
 
+/** The test's own system gives the same warnings. */
+const quiet: EngineLog = { info() {}, warn() {}, error() {} };
+
 async function runOnce(url: string, sql: string): Promise<void> {
-  const engine = await openPostgres(url);
+  const engine = await openPostgres(url, { connections: 4, log: quiet });
   try {
     await engine.reader.run(sql);
   } finally {

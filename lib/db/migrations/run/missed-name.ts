@@ -23,15 +23,27 @@ const absences = [
   /(?:column|relation) "?(?:\w+\.)?(\w+)"? (?:of relation \S+ |named in key )?does not exist/,
 ];
 
+/** Postgres's codes for the same. Its text may be in any language. */
+const absenceCodes = ["42703", "42P01"];
+
+/** The names that a failure may be for want of, in lower case. */
+function absentNamesIn(failure: Error): string[] {
+  const name = absences.map((pattern) => pattern.exec(failure.message)?.[1]).find(Boolean);
+  if (name) return [name.toLowerCase()];
+  const { code = "", message = "" } = (failure.cause ?? {}) as NodeJS.ErrnoException;
+  return absenceCodes.includes(code) ? (message.toLowerCase().match(/\w+/g) ?? []) : [];
+}
+
 /** Throws a `MissedName` if a failure may be due to a rename that the migration did not know of. */
 export function checkForMissedName({ migration, found }: MigrationPlan, failure: Error): void {
-  const names = absences.map((pattern) => pattern.exec(failure.message)?.[1]);
-  const missed = names.find(Boolean)?.toLowerCase();
-  if (!missed || migration.knownNames || migration.missedNames.includes(missed)) return;
-  const isFormerName = Object.values(found)
+  if (migration.knownNames) return;
+  const formerNames = Object.values(found)
     .flatMap((table) => [table, ...Object.values(table.columns)])
-    .some(({ formerNames }) => formerNames.some((name) => name.toLowerCase() === missed));
-  if (isFormerName) throw new MissedName(migration.name, missed);
+    .flatMap((named) => named.formerNames.map((name) => name.toLowerCase()));
+  const missed = absentNamesIn(failure).find(
+    (name) => formerNames.includes(name) && !migration.missedNames.includes(name),
+  );
+  if (missed) throw new MissedName(migration.name, missed);
 }
 
 const createdView = /\bcreate\s+view\s+(?:if\s+not\s+exists\s+)?("[^"]+"|`[^`]+`|\w+)/gi;
