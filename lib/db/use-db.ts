@@ -6,6 +6,7 @@ import type { Engine } from "./engines/engine.ts";
 import { databaseLocation, openEngine } from "./engines/location.ts";
 import { traced } from "./engines/trace.ts";
 import { forgetErased } from "./log/erased-copies.ts";
+import { keepPacked } from "./log/keep-packed.ts";
 import { sweep } from "./log/retention.ts";
 import { prepareDatabase } from "./migrations/on-start.ts";
 import { dbFor } from "./queries/driver.ts";
@@ -107,9 +108,11 @@ export const useDb: Component = async (sys) => {
       if (!database.closed) sys.log.warn({ err }, "Could not prune the log");
     });
   }, sweepEveryMs).unref();
+  const stopPacking = keepPacked(database, engine);
 
-  function stop(): Promise<void> {
+  async function stop(): Promise<void> {
     clearInterval(sweepTimer);
+    await stopPacking();
     return closeDatabase(database);
   }
   return {

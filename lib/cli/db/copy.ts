@@ -7,6 +7,7 @@ import { quote } from "../../db/engines/sql-text.ts";
 import { checkSqlite } from "../../db/engines/sqlite/backup.ts";
 import type { StoredTable } from "../../db/engines/stored-tables.ts";
 import { readHorizon } from "../../db/log/horizon.ts";
+import { allowPacking, readPackedSeq } from "../../db/log/pack-gate.ts";
 import { loggedTablesIn, startLogging, stopLogging } from "../../db/log/triggers.ts";
 import {
   beginPrepared,
@@ -149,6 +150,8 @@ async function copyAll(
 
   const horizon = await readHorizon(source.tx);
   if (horizon) await writeMeta(target.tx, "horizon", horizon);
+  const packedSeq = await readPackedSeq(source.tx);
+  if (packedSeq !== undefined) await allowPacking(target.tx, packedSeq);
   await startLogging(target.tx, dialect, loggedTables);
 }
 

@@ -179,7 +179,7 @@ test("a document without history reaches listeners and is then swept, as are old
   expect(await tables()).toEqual(["user", "visit"]);
   await sweep(ctx, inAnHour());
   expect(await tables()).toEqual(["user"]);
-  expect(await ctx.db.values("select payload from _bothy_messages")).toEqual([["3"]]);
+  expect(await ctx.db.values("select payload from _bothy_messages where id > 0")).toEqual([["3"]]);
   expect((await failure(history(ctx, visit, docs[1].id))).code).toBe("E_HISTORY_OFF");
   expect((await failure(lookup(asOf(ctx, txId), visit, docs[1].id))).code).toBe("E_HISTORY_OFF");
 });

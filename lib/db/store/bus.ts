@@ -47,10 +47,13 @@ export const subscribeToBus = <Payload>(
 export const busCaughtUp = (ctx: HasStore): Promise<void> =>
   messageTail(storeOf(ctx).database).caughtUp();
 
-/** Deletes the messages from before a time. The newest stays, as the next id follows from it. */
+/**
+ * Deletes the messages from before a time. The newest stays, as the next id follows from it. The
+ * rows of canary.ts, whose ids are below 1, are not messages.
+ */
 export async function pruneMessages(ctx: HasStore, beforeMs: number): Promise<void> {
-  const stale =
-    "from _bothy_messages where time < ? and id < (select max(id) from _bothy_messages)";
+  const stale = `from _bothy_messages
+    where time < ? and id > 0 and id < (select max(id) from _bothy_messages)`;
   // A read first, so that an idle app makes no commit.
   const found = await query(ctx, `select 1 ${stale} limit 1`, [beforeMs]);
   if (found.length > 0) await write(ctx, (writer) => writer.run(`delete ${stale}`, [beforeMs]));

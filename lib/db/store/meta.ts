@@ -1,6 +1,7 @@
 import { BothyError } from "../../schema/error.ts";
 import type { Connection, Dialect, Transaction } from "../engines/engine.ts";
 import { onFirstUse } from "../engines/log-table.ts";
+import { newDatabaseNote, placeCanary } from "./canary.ts";
 import type { TableGroups } from "./library-tables.ts";
 
 // `_bothy_meta` holds facts about the database itself, each as JSON under a name.
@@ -10,8 +11,9 @@ import type { TableGroups } from "./library-tables.ts";
  * - horizon: how far history has been pruned (log/horizon.ts).
  * - drafts: what dev has added with no migration (migrations/dev-sync.ts).
  * - erasure: set while copies of erased documents may remain (log/erased-copies.ts).
+ * - survey, packed: how much packing would save, and then how far it has got (log/packer.ts).
  */
-type MetaName = "formats" | "horizon" | "drafts" | "erasure";
+type MetaName = "formats" | "horizon" | "drafts" | "erasure" | "survey" | "packed";
 
 export const metaTable = "_bothy_meta";
 
@@ -55,6 +57,7 @@ export async function upgradeFormats(
     "create table if not exists _bothy_meta (name text primary key, value text not null)",
   );
   const formats = (await readMeta<Record<string, number>>(tx, "formats")) ?? {};
+  const isNewDatabase = formats.log === undefined;
   const missingUpgrades: string[] = [];
   for (const [group, upgrades] of Object.entries({ log: dialect.logFormat, ...groups })) {
     const format = formats[group] ?? 0;
@@ -73,4 +76,10 @@ export async function upgradeFormats(
   if (missingUpgrades.length === 0) return;
   await tx.script(missingUpgrades.join("\n;\n"));
   await writeMeta(tx, "formats", formats);
+  if (isNewDatabase) await placeCanary(tx, newDatabaseNote);
+}
+
+/** Records the log's format, for a change that `onFirstUse` has put off. */
+export async function setLogFormat(tx: Connection, log: number): Promise<void> {
+  await writeMeta(tx, "formats", { ...(await readMeta<object>(tx, "formats")), log });
 }

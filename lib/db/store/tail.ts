@@ -20,22 +20,33 @@ export interface Tail<Item> {
   caughtUp(): Promise<void>;
 }
 
+/** Those of a database's watchers that want other processes' commits too. */
+const tailWatchers = new WeakMap<Database, Set<() => void>>();
+
 function addWatcher(database: Database, wake: () => void): void {
+  const watchers = tailWatchers.get(database) ?? new Set();
+  tailWatchers.set(database, watchers.add(wake));
   database.watchers.add(wake);
   database.stopWatching ??= database.engine.watch(() => {
-    for (const watcher of database.watchers) watcher();
+    for (const watcher of watchers) watcher();
   });
+}
+
+function stopWatching(database: Database): void {
+  tailWatchers.delete(database);
+  database.stopWatching?.();
+  database.stopWatching = undefined;
 }
 
 function removeWatcher(database: Database, wake: () => void): void {
   database.watchers.delete(wake);
-  if (database.watchers.size === 0) removeAllWatchers(database);
+  tailWatchers.get(database)?.delete(wake);
+  if (!tailWatchers.get(database)?.size) stopWatching(database);
 }
 
 export function removeAllWatchers(database: Database): void {
   database.watchers.clear();
-  database.stopWatching?.();
-  database.stopWatching = undefined;
+  stopWatching(database);
 }
 
 function createTail<Item extends { id: number }>(

@@ -31,7 +31,8 @@ async function advanceSequences(tx: Transaction): Promise<void> {
   );
   for (const { tbl, name, sequence } of columns) {
     if (!sequence) continue;
-    await tx.all(`select setval(?, max(${quote(name)})) from ${quote(tbl)}`, [sequence]);
+    const sql = `select setval(?, max(${quote(name)})) from ${quote(tbl)} where ${quote(name)} > 0`;
+    await tx.all(sql, [sequence]);
   }
 }
 
