@@ -8,28 +8,41 @@ const exclude = ["**/node_modules/**", "**/*.e2e.test.*"];
 
 const sqliteOnly = "**/*.sqlite.test.*";
 
-// The folders that touch the database run on each engine. Their files share a worker's modules,
-// which would take longer to load than to test. So each test must undo its fake timers and spies.
+// Test files share a worker's modules, which would take longer to load than to test.
+const restoreGlobals = "scripts/tests/restore-globals.ts";
+const sharingWorkers = { isolate: false, setupFiles: [restoreGlobals] };
+
+// The folders that touch the database run on each engine.
 const databaseFolders =
   "{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/tests/formats}";
 const onEachEngine = {
+  ...sharingWorkers,
   include: testsIn(databaseFolders),
   exclude: [...exclude, sqliteOnly],
-  isolate: false,
+  // Their concurrent tests mostly sleep.
+  maxConcurrency: 9,
 };
 const sqlite = { ...onEachEngine, name: "sqlite" };
 const postgres = {
   ...onEachEngine,
   name: "postgres",
   globalSetup: "scripts/tests/postgres/global-setup.ts",
-  setupFiles: "scripts/tests/postgres/test-setup.ts",
+  setupFiles: [restoreGlobals, "scripts/tests/postgres/test-setup.ts"],
 };
 
-// All the others run once, on SQLite, each file in a process of its own.
+// These need modules that have not been loaded yet, so each file has a process of its own.
+const isolated = {
+  name: "isolated",
+  include: [...testsIn("lib/cli/{app-loader,test}"), "lib/db/documents/id.sqlite.test.ts"],
+  exclude,
+};
+
+// All the others run once, on SQLite.
 const once = {
+  ...sharingWorkers,
   name: "once",
   include: testsIn("{lib,template,scripts}"),
-  exclude: [...exclude, `${databaseFolders}/**/!(*.sqlite).test.{ts,tsx}`],
+  exclude: [...exclude, ...isolated.include, `${databaseFolders}/**/!(*.sqlite).test.{ts,tsx}`],
 };
 
 // These need Chromium and take minutes, so they run only when asked for, by project or by file.
@@ -52,7 +65,7 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { poll: { timeout: 20_000 } },
-    projects: [once, sqlite, postgres, ...(wantsE2e ? [e2e] : [])].map((test) => ({
+    projects: [isolated, once, sqlite, postgres, ...(wantsE2e ? [e2e] : [])].map((test) => ({
       extends: true,
       test,
     })),

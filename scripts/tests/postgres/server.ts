@@ -80,6 +80,13 @@ function whenReady(child: ChildProcess): Promise<void> {
   });
 }
 
+// Tests open thousands of short connections, and each is a new process of the server's. With these
+// it starts with its libraries loaded and linked, and takes its memory in a few large pages.
+const quickConnections = {
+  settings: { shared_preload_libraries: "plpgsql" },
+  env: { LD_BIND_NOW: "1", GLIBC_TUNABLES: "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=8000000" },
+};
+
 /**
  * Starts a Postgres of its own on a free loopback port. Unless `durable`, it skips fsync, which
  * only a power cut shows.
@@ -90,7 +97,9 @@ export async function startPostgres({ durable = false } = {}): Promise<PostgresS
   mkdirSync(data, { mode: 0o700 });
   if (owner) for (const folder of [scratch, data]) chownSync(folder, owner.uid, owner.gid);
   const programs = findPrograms(scratch);
-  const options = { ...owner, cwd: scratch, env: { PATH: process.env.PATH, LC_ALL: "C" } };
+  const tuning = durable ? undefined : quickConnections;
+  const env = { PATH: process.env.PATH, LC_ALL: "C", ...tuning?.env };
+  const options = { ...owner, cwd: scratch, env };
   const initdb = [
     "-D",
     data,
@@ -112,6 +121,7 @@ export async function startPostgres({ durable = false } = {}): Promise<PostgresS
     unix_socket_directories: "",
     max_connections: 300,
     fsync: durable,
+    ...tuning?.settings,
   };
   const args = ["-D", data, ...Object.entries(settings).map(([key, value]) => `--${key}=${value}`)];
   let child: ChildProcess | undefined;
