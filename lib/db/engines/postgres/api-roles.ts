@@ -9,7 +9,7 @@ import { grantsIn, type MigrationGrant, relationsMadeIn } from "./api-grants.ts"
 /** Supabase's two, Neon's, and the name that PostgREST's manual uses. */
 const apiRoles = "'anon', 'authenticated', 'anonymous', 'web_anon'";
 
-const inOurSchema = `c.relnamespace = quote_ident(current_schema())::regnamespace
+const inOurSchema = `c.relnamespace = (select quote_ident(current_schema())::regnamespace)
   and c.relkind in ('r', 'p', 'v', 'm', 'S')`;
 
 const selectExisting = `

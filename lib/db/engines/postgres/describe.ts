@@ -5,7 +5,8 @@ import { logTrigger } from "./log-triggers.ts";
 
 /** Conditions on the catalog: `pg_class t` is a table of our schema; a column is in use. */
 export const isOurTable =
-  "t.relnamespace = quote_ident(current_schema())::regnamespace and t.relkind = 'r'";
+  // As a subquery, the schema is looked up once, and not for each table of the database.
+  "t.relnamespace = (select quote_ident(current_schema())::regnamespace) and t.relkind = 'r'";
 export const isLiveColumn = "attnum > 0 and not attisdropped";
 
 /** One table, as the catalog has it. Keys name their columns by number. An empty list is null. */
