@@ -9,10 +9,16 @@ export interface PostgresProxy {
   cut(): void;
   /** Drops all that the open connections send, with no word to either end. New ones work. */
   silence(): void;
+  /** The same, for only the connection that next sends this text. */
+  silenceAt(text: string): void;
+  /** The same for all, and new connections get no answer either. */
+  hang(): void;
   /** Lets new connections through again. */
   mend(): void;
   /** Ends the connection whose next commit follows this text, in place of the commit's answer. */
   loseAnswerAfter(text: string): void;
+  /** How often clients have sent this text. */
+  count(text: string): () => number;
   close(): void;
 }
 
@@ -20,50 +26,84 @@ export async function startProxy(databaseUrl: string): Promise<PostgresProxy> {
   const url = new URL(databaseUrl);
   const serverPort = Number(url.port);
   const sockets = new Set<Socket>();
-  let isCut = false;
+  /** Neither end of these hears anything more, not even that the other has closed. */
+  const silenced = new WeakSet<Socket>();
+  const counts = new Map<string, number>();
+  let newcomers: "joined" | "cut" | "ignored" = "joined";
   let doomingText: string | undefined;
+  let silencingText: string | undefined;
+
+  function track(socket: Socket): void {
+    sockets.add(socket);
+    socket.setNoDelay().on("error", () => {});
+    socket.on("close", () => sockets.delete(socket));
+  }
 
   function join(client: Socket): void {
     const server = connect(serverPort, url.hostname);
+    track(server);
     for (const socket of [client, server]) {
-      sockets.add(socket);
-      socket.setNoDelay().on("error", () => {});
-      socket.on("close", () => {
-        sockets.delete(socket);
+      const endBoth = (): void => {
+        if (silenced.has(client)) return;
         client.destroy();
         server.destroy();
-      });
+      };
+      socket.on("end", endBoth).on("close", endBoth);
     }
 
     let isDoomed = false;
     client.on("data", (chunk) => {
+      if (silencingText && chunk.includes(silencingText)) {
+        silencingText = undefined;
+        silenced.add(client);
+      }
+      if (silenced.has(client)) return;
       server.write(chunk);
+      for (const [text, count] of counts) if (chunk.includes(text)) counts.set(text, count + 1);
       if (!doomingText || !chunk.includes(doomingText)) return;
       doomingText = undefined;
       isDoomed = true;
     });
     server.on("data", (chunk) => {
+      if (silenced.has(client)) return;
       if (isDoomed && chunk.includes("COMMIT")) client.destroy();
       else client.write(chunk);
     });
   }
 
-  const proxy = createServer((client) => (isCut ? client.destroy() : join(client)));
+  const proxy = createServer({ allowHalfOpen: true }, (client) => {
+    track(client);
+    if (newcomers === "joined") join(client);
+    else if (newcomers === "cut") client.destroy();
+    else client.resume();
+  });
   await once(proxy.listen(0, "127.0.0.1"), "listening");
   url.port = String((proxy.address() as AddressInfo).port);
 
   function cut(): void {
-    isCut = true;
+    newcomers = "cut";
     for (const socket of sockets) socket.destroy();
+  }
+  function silence(): void {
+    for (const socket of sockets) silenced.add(socket);
   }
   return {
     url: url.href,
     cut,
-    silence() {
-      for (const socket of sockets) socket.removeAllListeners("data").resume();
+    silence,
+    silenceAt(text) {
+      silencingText = text;
+    },
+    hang() {
+      silence();
+      newcomers = "ignored";
     },
     mend() {
-      isCut = false;
+      newcomers = "joined";
+    },
+    count(text) {
+      counts.set(text, 0);
+      return () => counts.get(text) ?? 0;
     },
     loseAnswerAfter(text) {
       doomingText = text;

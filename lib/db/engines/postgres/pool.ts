@@ -1,7 +1,7 @@
 import type { ConnectionUse } from "../engine.ts";
+import { afterWaiting } from "./answer-timer.ts";
 import { fromPostgresError, isTooManyConnections } from "./errors.ts";
 import { Loan } from "./loan.ts";
-import { afterWaiting } from "./answer-timer.ts";
 import { socketOf } from "./pg-internals.ts";
 import { closeSession, type Purpose, type Session } from "./session.ts";
 

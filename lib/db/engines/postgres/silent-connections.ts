@@ -1,9 +1,9 @@
 import type pg from "pg";
 import type { EngineLog } from "../engine.ts";
 import { isAtWork, type ServerProcess, selectProcesses, terminateSql } from "./activity.ts";
+import { afterWaiting } from "./answer-timer.ts";
 import { fromPostgresError, isLoginRefused } from "./errors.ts";
 import type { Loan } from "./loan.ts";
-import { afterWaiting } from "./answer-timer.ts";
 import { socketOf } from "./pg-internals.ts";
 import type { Pool } from "./pool.ts";
 import { breakSession, type Session } from "./session.ts";
