@@ -127,10 +127,8 @@ export interface BeginOptions {
 
   /** Waits for the end of others that have this set, in any process. */
   inTurn?: boolean;
-  /** Tables to keep other writers out of. */
-  tables?: string[];
-  /** Selects that lock rows. */
-  rows?: { sql: string; params: Params }[];
+  /** Statements that lock rows or tables. */
+  locks?: { sql: string; params: Params }[];
 }
 
 /**

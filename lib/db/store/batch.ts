@@ -3,7 +3,8 @@ import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { type DocInfo, decodeRow, type Row } from "../documents/doc-info.ts";
 import type { Connection, Pipeline } from "../engines/engine.ts";
 import type { Statement } from "../engines/statement.ts";
-import { type RowKey, type Subject, selectsFor, tagOf, uniqueKeysOf } from "./subjects.ts";
+import { joinWriters, selectsFor } from "./subject-locks.ts";
+import { type RowKey, type Subject, tagOf, uniqueKeysOf } from "./subjects.ts";
 
 // On Postgres, a group's writes run ahead of the server, so that the whole group takes three round
 // trips at most:
@@ -50,6 +51,7 @@ export class Batch {
     const lookedUp = subjects.filter(({ isLookedUp }) => isLookedUp);
     if (lookedUp.length < 2) return;
     this.#isGuessing = true;
+    for (const { sql } of joinWriters(lookedUp)) void this.#pipeline.later.run(sql);
     const reads = selectsFor(lookedUp, true).map(async ({ info, keys, sql, params }) => {
       const rows = await this.#pipeline.later.values(sql, params, info.wide);
       for (const key of keys) this.#know(tagOf(info, key), null);

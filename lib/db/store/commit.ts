@@ -4,7 +4,8 @@ import type { BeginOptions, Transaction } from "../engines/engine.ts";
 import { HeldUp } from "../engines/errors.ts";
 import { newestTxIdIn } from "../engines/log-table.ts";
 import type { BusMessage, Database, Writer } from "./store.ts";
-import { isWritten, type Subject, selectsFor } from "./subjects.ts";
+import { joinWriters, selectsFor, shutOutWriters } from "./subject-locks.ts";
+import { isWritten, type Subject } from "./subjects.ts";
 
 // One commit, from BEGIN to COMMIT. Both group-commit.ts and scope.ts end here.
 
@@ -15,7 +16,7 @@ const turnsLastMs = 1000;
 export interface CommitOptions extends Pick<BeginOptions, "small" | "isGroupCommit" | "patience"> {
   /** Shuts other writers out from the start. */
   exclusive?: boolean;
-  /** The documents that the last attempt named. It is called after a conflict. */
+  /** The documents that the attempts so far have named. It is called after a conflict. */
   subjects(): Subject[];
 }
 
@@ -61,11 +62,11 @@ function begin(database: Database, options: CommitOptions, attempt: number): Pro
   if (attempt === 1) return engine.begin("shared", inTurn ? { ...options, inTurn } : options);
 
   const written = options.subjects().filter(isWritten);
-  if (attempt === 2) {
-    return engine.begin("shared", { ...options, inTurn, rows: selectsFor(written, false) });
-  }
-  const tables = [...new Set(written.map(({ info }) => info.name))];
-  return engine.begin("shared", { ...options, inTurn, tables });
+  const locks =
+    attempt === 2
+      ? [...joinWriters(written), ...selectsFor(written, false)]
+      : shutOutWriters(written);
+  return engine.begin("shared", { ...options, inTurn, locks });
 }
 
 /**

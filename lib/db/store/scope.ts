@@ -118,11 +118,10 @@ export async function openScope<T>(
     return runInScope(outer, () => callWithScope(store, nested, timeoutSeconds, fn));
   }
 
-  let writes: WriteTraits[] = [];
+  const writes: WriteTraits[] = [];
   const subjects = (): Subject[] => writes.flatMap((write) => write.subjects?.() ?? []);
 
   async function attempt(tx: Transaction, messages: BusMessage[]) {
-    writes = [];
     const now = Date.now();
     const scope: Scope = { ...justOpened, tx, messages, now, onCommit: [], writes, depth: 0 };
     tx.beginUnit(actor);

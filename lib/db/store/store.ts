@@ -110,7 +110,7 @@ export interface Scope {
   messages: BusMessage[];
   /** Each is called with the transaction's id, after the commit, and is awaited. */
   onCommit: ((txId: number) => MaybePromise<void>)[];
-  /** The traits of its writes so far, by which a later attempt reserves their documents. */
+  /** The traits of its writes, in all attempts so far. The next attempt locks their subjects. */
   writes: WriteTraits[];
   /** How many savepoints are around it. */
   depth: number;

@@ -1,7 +1,5 @@
 import type { DocInfo } from "../documents/doc-info.ts";
 import type { Params } from "../engines/engine.ts";
-import { quote } from "../engines/sql-text.ts";
-import type { Statement } from "../engines/statement.ts";
 
 // A write's *subjects* are the documents that it names, as far as can be told before it runs. They
 // decide what is read or locked ahead, and which writes keep their order. They may be incomplete,
@@ -39,39 +37,6 @@ export const uniqueKeysOf = (info: DocInfo): string[][] => [["id"], ...info.uniq
 export function tagOf(info: DocInfo, { names, params }: RowKey): string {
   const texts = params.map((value) => String(typeof value === "boolean" ? Number(value) : value));
   return `${info.name} ${names} ${JSON.stringify(texts)}`;
-}
-
-/** Keeps a statement quick to plan. */
-const mostKeys = 1000;
-
-/** A select of documents by one of their keys. */
-export interface SelectByKeys extends Statement {
-  info: DocInfo;
-  keys: RowKey[];
-}
-
-/**
- * Selects for the first so many of these subjects, which lock the rows that are to be written. All
- * processes lock in the same order, by table and then by id. Only Postgres can run them.
- */
-export function selectsFor(subjects: Subject[], wholeRows: boolean): SelectByKeys[] {
-  const keyed = subjects.filter(({ key }) => key).slice(0, mostKeys);
-  const shapeOf = (subject: Subject): string =>
-    `${subject.info.name} ${isWritten(subject)} ${subject.key?.names}`;
-  const byShape = [...Map.groupBy(keyed, shapeOf)].sort(([a], [b]) => (a < b ? -1 : 1));
-
-  return byShape.map(([, alike]) => {
-    const [first] = alike as [Subject];
-    const { info } = first;
-    const allKeys = alike.map(({ key }) => key as RowKey);
-    const keys = [...new Map(allKeys.map((key) => [tagOf(info, key), key])).values()];
-    const { names } = keys[0] as RowKey;
-    const marks = `(${names.map(() => "?").join(", ")})`;
-    const sql = `select ${wholeRows ? info.columns : "id"} from ${quote(info.name)}
-      where (${names.map(quote).join(", ")}) in (${keys.map(() => marks).join(", ")})
-      ${isWritten(first) ? "order by id for no key update" : ""}`;
-    return { sql, params: keys.flatMap(({ params }) => params), info, keys };
-  });
 }
 
 /** For each role, those that it must not overtake on the same document. */

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { BeginOptions, TransactionMode } from "../engine.ts";
 import { hasCode } from "../errors.ts";
-import { quote } from "../sql-text.ts";
 import { queryOf } from "./connection.ts";
 import { isLockTimeout, limitsOf, waitForLocks, withoutLimits } from "./patience.ts";
 import type { TripQuery } from "./round-trip.ts";
@@ -42,13 +41,10 @@ const lockSchema = [
   end $$`,
 ];
 
-function reservationsOf({ inTurn, tables = [], rows = [] }: BeginOptions): TripQuery[] {
+function reservationsOf({ inTurn, locks = [] }: BeginOptions): TripQuery[] {
   const texts = inTurn ? [waitForLocks(turnMs), lockMeta("share update exclusive")] : [];
-  if (tables.length > 0 || rows.length > 0) texts.push(waitForLocks(reserveMs));
-  if (tables.length > 0) {
-    texts.push(`lock table ${tables.toSorted().map(quote).join(", ")} in share row exclusive mode`);
-  }
-  return [...asQueries(texts), ...rows.map(({ sql, params }) => queryOf(sql, params))];
+  if (locks.length > 0) texts.push(waitForLocks(reserveMs));
+  return [...asQueries(texts), ...locks.map(({ sql, params }) => queryOf(sql, params))];
 }
 
 /** Sends an opening. If it fails, rolls back and returns the error. Throws after an outage. */
@@ -85,29 +81,39 @@ async function openReserved(queue: StatementQueue, opening: TripQuery[]): Promis
   return false;
 }
 
-/** Begins a transaction. One that reserves nothing has its opening deferred. */
+/**
+ * Begins a transaction. One that reserves nothing has its opening deferred.
+ *
+ * Returns whether it has the `locks` that it asked for. It then waits only briefly for any other
+ * lock, since that one is out of order, and Postgres takes a second to notice a deadlock.
+ */
 export async function open(
   queue: StatementQueue,
   settings: string[],
   mode: TransactionMode,
   options: BeginOptions,
-): Promise<void> {
+): Promise<boolean> {
+  const { patience, locks = [] } = options;
   const isolation = mode === "shared" ? "serializable" : "read committed";
   const begin = [`begin isolation level ${isolation}`, ...settings];
-  const limits = options.patience ? limitsOf(options.patience) : [];
-  const afterLocks = [...withoutLimits(settings), ...limits];
+  const limits = patience ? limitsOf(patience) : [];
   if (mode === "schema") {
     await queue.send(asQueries([...begin, ...lockSchema]));
-    return;
+    return false;
   }
-  if (mode === "exclusive") return openExclusive(queue, begin, afterLocks);
+  if (mode === "exclusive") {
+    await openExclusive(queue, begin, [...withoutLimits(settings), ...limits]);
+    return false;
+  }
 
   const shared = asQueries([...begin, lockMeta("row share")]);
   const reservations = reservationsOf(options);
   if (reservations.length > 0) {
-    if (await openReserved(queue, [...shared, ...reservations, ...asQueries(afterLocks)])) return;
+    const opening = [...shared, ...reservations, ...asQueries(limits)];
+    if (await openReserved(queue, opening)) return locks.length > 0;
   }
   for (const query of [...shared, ...asQueries(limits)]) {
     queue.deferred.push({ query, unit: undefined });
   }
+  return false;
 }

@@ -38,14 +38,17 @@ export async function beginPostgres(
   let phase: "opening" | "open" | "ended" = "opening";
   let conflict: BothyError | undefined;
   const { patience } = options;
+  let hasReserved = false;
   let unitCount = 0;
   /** `start` is where it begins among the deferred statements, until it has a savepoint. */
   let unit: { index: number; start: number | undefined } | undefined;
 
   function explain(cause: unknown, sql: string, waitedMs: number): Error {
     const error = fromPostgresError(cause, sql);
-    if (phase !== "opening" && hasCode(error, "E_TX_CONFLICT")) conflict ??= error;
-    if (phase === "opening" || !patience) return error;
+    if (phase === "opening") return error;
+    const mayBeDeadlocked = hasReserved && !patience && isLockTimeout(error);
+    if (mayBeDeadlocked || hasCode(error, "E_TX_CONFLICT")) conflict ??= error;
+    if (!patience) return error;
     const { statementMs = Number.POSITIVE_INFINITY } = patience;
     if (isLockTimeout(error)) return new HeldUp("lock", error);
     return wasCancelled(error) && waitedMs >= statementMs ? new HeldUp("slow", error) : error;
@@ -93,7 +96,7 @@ export async function beginPostgres(
 
   /** The wait for the log's lock, and the writing of the log, take as long as they take. */
   function deferLogWrite(): void {
-    if (patience) for (const text of withoutLimits(client.settings)) defer(text);
+    if (patience || hasReserved) for (const text of withoutLimits(client.settings)) defer(text);
     defer(writeLog);
   }
 
@@ -164,7 +167,7 @@ export async function beginPostgres(
   };
 
   try {
-    await open(queue, client.settings, mode, options);
+    hasReserved = await open(queue, client.settings, mode, options);
     phase = "open";
     return tx;
   } catch (error) {
