@@ -1,0 +1,196 @@
+import { eq, sql } from "drizzle-orm";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { z } from "zod";
+import { stopSystem } from "../../system/lifecycle.ts";
+import { failure, onPostgres, project } from "../db.fixture.ts";
+import { doc, erase, lookup, op, ref, submitTx, transact } from "../index.ts";
+
+// A write that waited behind a stranger would wait for ever here, since each lock is held until the
+// bystanders are done.
+
+const account = doc("account", { id: z.string(), n: z.int() });
+const note = doc("note", { id: z.string(), accountId: ref(account, { onDelete: "cascade" }) });
+const ids = Array.from({ length: 30 }, (_, n) => `${n}`);
+
+const add = (ctx, id, amount = 1) => submitTx(ctx, [op.update(account, id, { n: op.add(amount) })]);
+const multiply = (ctx, id) =>
+  ctx.db.update(account).set({ n: sql`n * 10` }).where(eq(account.id, id)).run();
+const balance = async (ctx, id) => (await lookup(ctx, account, id)).n;
+
+async function setUp() {
+  const { start } = await project();
+  const another = () => start({ account, note });
+  const ctx = await another();
+  await submitTx(
+    ctx,
+    ["free", ...ids].map((id) => op.put(account, { id, n: 0 })),
+  );
+  return { ctx, another };
+}
+
+/** Locks some accounts, in a transaction that stays open until the answer is called. */
+async function hold(ctx, ...heldIds) {
+  const [locked, end] = [Promise.withResolvers(), Promise.withResolvers()];
+  const done = transact(ctx, async (tx) => {
+    for (const id of heldIds) await add(tx, id, 0);
+    locked.resolve();
+    await end.promise;
+  });
+  onTestFinished(() => end.resolve());
+  await locked.promise;
+  return () => {
+    end.resolve();
+    return done;
+  };
+}
+
+const isRunning = async (ctx, mark) =>
+  (
+    await ctx.db.all(sql`select 1 from pg_stat_activity
+      where state = 'active' and query like ${`%${mark}%`} and pid <> pg_backend_pid()`)
+  ).length > 0;
+
+describe.runIf(onPostgres)("on Postgres", () => {
+  test("only the writes that need a locked row wait, and they keep their order", async () => {
+    const { ctx } = await setUp();
+    await add(ctx, "0");
+    const release = await hold(ctx, "0", "1");
+    const newAccount = op.put(account, { id: "new", n: 0 });
+    const waiting = [
+      multiply(ctx, "0"),
+      add(ctx, "0", 2),
+      submitTx(ctx, [newAccount, op.update(account, "1", { n: op.add(5) })]),
+      submitTx(ctx, [op.put(note, { id: "early", accountId: "new" })]),
+    ];
+    await add(ctx, "free");
+    waiting.push(
+      submitTx(ctx, [op.put(note, { id: "late", accountId: "new" })]),
+      submitTx(
+        ctx,
+        ["0", "1"].map((id) => op.update(account, id, { n: op.add(1) })),
+      ),
+      multiply(ctx, "1"),
+    );
+    await Promise.all([
+      multiply(ctx, "free"),
+      submitTx(ctx, [op.put(note, { id: "beside", accountId: "0" })]),
+      transact(ctx, (tx) => add(tx, "2")),
+    ]);
+    expect(await ctx.db.$count(note)).toBe(1);
+
+    await Promise.all([release(), ...waiting]);
+    const balances = await Promise.all(["0", "1", "free"].map((id) => balance(ctx, id)));
+    expect(balances).toEqual([13, 60, 10]);
+    expect(await ctx.db.$count(note)).toBe(3);
+  });
+
+  test("more locked rows than connections hold up nothing else, and a stop waits for them", async () => {
+    const { ctx, another } = await setUp();
+    const holder = await another();
+    const [first, ...others] = ids;
+    const [releaseFirst, releaseOthers] = [await hold(holder, first), await hold(ctx, ...others)];
+    const [firstWrite, ...otherWrites] = ids.map((id) => add(ctx, id));
+    await add(ctx, "free");
+    await transact(ctx, (tx) => add(tx, "free"));
+    await Promise.all([releaseFirst(), firstWrite]);
+
+    otherWrites.push(add(ctx, "1"));
+    await Promise.all([stopSystem(ctx), releaseOthers(), ...otherWrites]);
+    const balances = await Promise.all(ids.map((id) => balance(holder, id)));
+    expect(balances).toEqual(ids.map((id) => (id === "1" ? 2 : 1)));
+  });
+
+  test("an erase that waits for a transact, and a slow write, let other writes by", async () => {
+    const { ctx } = await setUp();
+    const release = await hold(ctx, "0");
+    const erased = erase(ctx, account, "1");
+    await expect.poll(() => isRunning(ctx, "in exclusive mode"), { interval: 5 }).toBe(true);
+    await add(ctx, "free");
+    await Promise.all([release(), erased]);
+
+    // The slow one goes on until the sequence has moved.
+    await ctx.db.run(sql`create sequence done`);
+    const slowSql = sql`do $$ begin
+      while not (select is_called from done) loop perform pg_sleep(0.01); end loop;
+      update account set n = 7 where id = '2'; end $$`;
+    const slow = ctx.db.run(slowSql).execute();
+    await submitTx(ctx, [op.put(note, { id: "a", accountId: "2" })]);
+    await ctx.db.all(sql`select nextval('done')`);
+    await slow;
+    expect(await balance(ctx, "2")).toBe(7);
+  });
+
+  test("the app's own NOWAIT fails, and does not wait", async () => {
+    const { ctx } = await setUp();
+    const release = await hold(ctx, "0");
+    const error = await failure(ctx.db.all(sql`select 1 from account for update nowait`));
+    expect(error.code).toBe("E_DB_QUERY");
+    await release();
+  });
+
+  test("a timeout stops a statement, frees its rows, and spares an outer transact", async () => {
+    const { ctx } = await setUp();
+    const stuck = (mark) => async (tx) => {
+      await add(tx, "0");
+      await Promise.all([1, 2].map(() => tx.db.all(sql.raw(`select pg_sleep(600) as ${mark}`))));
+    };
+    const timeout = { timeoutSeconds: 0.2 };
+    expect((await failure(transact(ctx, stuck("stuck_alone"), timeout))).code).toBe("E_TX_TIMEOUT");
+    expect(await isRunning(ctx, "stuck_alone")).toBe(false);
+
+    await transact(ctx, async (tx) => {
+      await add(tx, "0", 5);
+      expect((await failure(transact(tx, stuck("nested"), timeout))).code).toBe("E_TX_TIMEOUT");
+      await add(tx, "0", 10);
+    });
+    expect(await balance(ctx, "0")).toBe(15);
+  });
+
+  test("a transact that meets a conflict locks only its rows for the next attempt", async () => {
+    const { ctx, another } = await setUp();
+    const rival = await another();
+    let attempts = 0;
+    let blocked;
+    await transact(ctx, async (tx) => {
+      attempts++;
+      const n = await balance(tx, "0");
+      if (attempts === 1) await add(rival, "0", 10);
+      else blocked = add(rival, "0", 100);
+      await add(rival, "free");
+      await submitTx(tx, [op.update(account, "0", { n: n * 2 })]);
+    });
+    await blocked;
+    expect([attempts, await balance(ctx, "0")]).toEqual([2, 120]);
+  });
+
+  test("a batch and a transact cannot each miss the other's write", async () => {
+    const { ctx, another } = await setUp();
+    const rival = await another();
+    const takeIfFree = (mine, other) => [
+      op.match(account, other, { n: 0 }),
+      op.update(account, mine, { n: 1 }),
+    ];
+    let hasRivalRun = false;
+    await transact(ctx, async (tx) => {
+      const isFree = (await balance(tx, "1")) === 0;
+      if (!hasRivalRun) await Promise.all([submitTx(rival, takeIfFree("1", "0")), add(rival, "2")]);
+      hasRivalRun = true;
+      if (isFree) await add(tx, "0");
+    });
+    expect([await balance(ctx, "0"), await balance(ctx, "1")]).toEqual([0, 1]);
+  });
+
+  test("two processes on the same rows lose no update, and seldom try again", async () => {
+    const { ctx, another } = await setUp();
+    const systems = [ctx, await another()];
+    const rounds = 20;
+    async function writer(_, n) {
+      for (let round = 0; round < rounds; round++) await add(systems[n % 2], `${(n + round) % 5}`);
+    }
+    await Promise.all(Array.from({ length: 30 }, writer));
+    const balances = await Promise.all(ids.slice(0, 5).map((id) => balance(ctx, id)));
+    expect(balances).toEqual(Array(5).fill(6 * rounds));
+    const { values } = await ctx.store.database.metrics.retries.get();
+    expect(values[0].value).toBeLessThan(rounds);
+  });
+});
