@@ -9,6 +9,7 @@ import { open } from "./opening.ts";
 import { isLockTimeout, wasCancelled, withoutLimits } from "./patience.ts";
 import type { Pool } from "./pool.ts";
 import { type TripQuery, type TripResult, withEncodedValues } from "./round-trip.ts";
+import type { Purpose } from "./session.ts";
 import { StatementQueue } from "./statement-queue.ts";
 
 /** Fires the deferred triggers that write the log. log-triggers.ts explains them. */
@@ -27,13 +28,18 @@ function parseUnitIds(setting: string | null | undefined): number[] {
 const mayBeScript = ({ text, values = [] }: TripQuery): boolean =>
   values.length === 0 && text.includes(";");
 
+function purposeOf(mode: TransactionMode, { isGroupCommit }: BeginOptions): Purpose {
+  if (mode === "schema") return "migrate";
+  return isGroupCommit ? "commit" : "transact";
+}
+
 /** Borrows a connection, and keeps it until the transaction has ended. */
 export async function beginPostgres(
   pool: Pool,
   mode: TransactionMode,
   options: BeginOptions = {},
 ): Promise<Transaction> {
-  const client = await pool.borrow(options.isGroupCommit ? "commit" : "transact");
+  const client = await pool.borrow(purposeOf(mode, options));
   const queue = new StatementQueue(client, explain);
   let phase: "opening" | "open" | "ended" = "opening";
   let conflict: BothyError | undefined;
