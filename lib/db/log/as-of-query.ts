@@ -17,6 +17,8 @@ import { hasFewerRows } from "./table-rows.ts";
 
 /** So few of the log's rows are quick to read, whatever the query needs of them. */
 const fewRows = 1000;
+/** With more, Postgres might not keep their ids in memory, and would read them for each row. */
+const manyRows = 1_000_000;
 
 /** Whether the engine may be able to find a query's rows by their ids, as in a join. */
 const mayGoById = (sql: string): boolean =>
@@ -33,7 +35,9 @@ async function wholePast(
   const rowsSince = (await newestSeqIn(readerOf({ database }))) - lastSeq;
   const isIndexQuicker =
     rowsSince > fewRows &&
-    (mayGoById(sql) || (await hasFewerRows(longReaderOf(database), info.name, rowsSince)));
+    (rowsSince > manyRows ||
+      mayGoById(sql) ||
+      (await hasFewerRows(longReaderOf(database), info.name, rowsSince)));
   return (isIndexQuicker ? pastFromIndex : pastFromLogEnd)(database.engine, info, lastSeq);
 }
 

@@ -22,7 +22,6 @@ export interface Moment {
 
 /** SQL for a field's value in the log's row `l`, as it was before that change. */
 function valueBeforeChange(dialect: Dialect, field: Field): string {
-  if (field.name === "id") return "l.doc";
   const image = imageWithField("l.before", field.name);
   const value = dialect.fieldOfImage(image, field.name, field.kind);
   const initial = defaultSql(field);
@@ -35,8 +34,8 @@ function valueBeforeChange(dialect: Dialect, field: Field): string {
   return `case when ${lacksKey} then ${initial} else ${value} end`;
 }
 
-const valuesBeforeChange = (dialect: Dialect, { fields }: DocInfo): string =>
-  fields.map((field) => valueBeforeChange(dialect, field)).join(", ");
+const valuesBeforeChange = (dialect: Dialect, { fields }: DocInfo, id = "l.doc"): string =>
+  fields.map((field) => (field.name === "id" ? id : valueBeforeChange(dialect, field))).join(", ");
 
 /** Whether the document of the log's row `l` was there before that change, and is not erased. */
 const existedBefore = `l.before <> '${erasedImage}'`;
@@ -62,10 +61,6 @@ export function pastOfIds(
       from (select ${table} as tbl, column1 as doc from (values ${rows}) ids) d)`;
 }
 
-const isChangedAfter = (info: DocInfo, id: string, seq: number): Statement =>
-  composeSql`select 1 from _bothy_log e
-    where e.tbl = ${quoteText(info.name)} and e.doc = ${id} and e.seq > ${param(seq)}`;
-
 /**
  * Reads all of the log after `lastSeq`, and nothing before it. The table's own indexes can give the
  * order of its unchanged rows.
@@ -76,16 +71,17 @@ export function pastFromLogEnd(
   lastSeq: number,
 ): Statement {
   const firstLaterChange = { sql: dialect.seqOfDocument("l", "first", "?"), params: [lastSeq + 1] };
-  // `|| ''` keeps the engines off the index by table. With one bound and no statistics, Postgres
-  // would expect a third of the log. It takes no order from a part of a union that has a `where`.
+  // With one bound and no statistics, Postgres would expect a third of the log. Each `|| ''` keeps
+  // the engines from using, or building, an index over more of the log than these rows.
+  const laterChanges = composeSql`from _bothy_log l where l.tbl || '' = ${quoteText(info.name)}
+    and l.seq > ${param(lastSeq)} and l.seq < ${String(Number.MAX_SAFE_INTEGER)}`;
+  const values = valuesBeforeChange(dialect, info, "cast(l.doc || '' as text)");
+  // The last condition is outside, as Postgres takes no order from a union's part that has one.
   return composeSql`select ${info.columns} from (
       select ${info.columns}, 0 as _bothy_is_old from ${namespace}${quote(info.name)}
       union all
-      select ${valuesBeforeChange(dialect, info)}, 1 from _bothy_log l
-      where l.seq > ${param(lastSeq)} and l.seq < ${String(Number.MAX_SAFE_INTEGER)}
-        and l.tbl || '' = ${quoteText(info.name)} and ${existedBefore}
-        and l.seq = ${firstLaterChange}) t
-    where _bothy_is_old = 1 or not exists (${isChangedAfter(info, "t.id", lastSeq)})`;
+      select ${values}, 1 ${laterChanges} and ${existedBefore} and l.seq = ${firstLaterChange}) t
+    where _bothy_is_old = 1 or t.id || '' not in (select l.doc ${laterChanges})`;
 }
 
 /** Reads the log's index for all of the table, or for the ids that the query leads it to. */
@@ -94,10 +90,12 @@ export function pastFromIndex(
   info: DocInfo,
   lastSeq: number,
 ): Statement {
+  const laterChangesTo = (id: string): Statement => composeSql`select 1 from _bothy_log e
+    where e.tbl = ${quoteText(info.name)} and e.doc = ${id} and e.seq > ${param(lastSeq)}`;
   return composeSql`select ${info.columns} from ${namespace}${quote(info.name)} t
-    where not exists (${isChangedAfter(info, "t.id", lastSeq)})
+    where not exists (${laterChangesTo("t.id")})
     union all
     select ${valuesBeforeChange(dialect, info)} from _bothy_log l
     where l.tbl = ${quoteText(info.name)} and l.seq > ${param(lastSeq)} and ${existedBefore}
-    and not exists (${isChangedAfter(info, "l.doc", lastSeq)} and e.seq < l.seq)`;
+    and not exists (${laterChangesTo("l.doc")} and e.seq < l.seq)`;
 }
