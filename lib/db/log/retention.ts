@@ -35,7 +35,7 @@ async function deleteRows(
   await writer.run(emptying.sql, emptying.params);
 
   const deleting = composeSql`delete from _bothy_log
-    where seq < ${newestSeq} and ${slice} and ${condition}`;
+    where seq <> ${newestSeq} and ${slice} and ${condition}`;
   const deletedCount = await writer.run(deleting.sql, deleting.params);
   await releaseBases(writer, slice);
   return deletedCount;
@@ -48,7 +48,7 @@ async function deleteUpTo(ctx: Ctx, lastSeq: number): Promise<number> {
   let reached = 0;
   while (true) {
     const rest = composeSql`seq > ${param(reached)} and seq <= ${param(lastSeq)}`;
-    const last = (await sliceToRemove(readerOf(store), rest)).at(-1);
+    const last = (await sliceToRemove(readerOf(store), rest)).seqs.at(-1);
     if (last === undefined) return deletedCount;
     const slice = composeSql`seq > ${param(reached)} and seq <= ${param(last)}`;
     deletedCount += await write(ctx, (writer) => deleteRows(writer, slice));
@@ -95,7 +95,7 @@ async function deleteChangesTo(sys: Ctx, table: string, txId: number): Promise<v
     let rest = newestFirst.reverse();
     while (rest.length > 0) {
       const wanted = rest.slice(0, largestSlice.rows);
-      const seqs = await sliceToRemove(reader, amongSeqs(wanted));
+      const { seqs } = await sliceToRemove(reader, amongSeqs(wanted));
       const reached = seqs.at(-1) ?? Math.max(...wanted);
       rest = rest.filter((seq) => seq > reached);
       // Another process may have deleted them all.

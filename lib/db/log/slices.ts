@@ -1,5 +1,5 @@
 import type { Connection } from "../engines/engine.ts";
-import { composeSql, type Statement } from "../engines/statement.ts";
+import { composeSql, param, type Statement } from "../engines/statement.ts";
 import { sizeOfImages } from "./rows.ts";
 
 // SQLite answers without waiting, so long work on the log would hold up every request. It is done
@@ -15,29 +15,47 @@ export function amongSeqs(seqs: number[]): Statement {
   return { sql: `seq in (${"?, ".repeat(length - 1)}?)`, params };
 }
 
+/**
+ * The first rows of a select that has an order. Postgres would sort all the rows if it believed
+ * them to be under a plain limit. With only the inner one, it would expect a long run, and compile
+ * the query.
+ */
+export function firstRows(select: Statement, count: number): Statement {
+  const limit = composeSql`cast(${param(count)} as bigint)`;
+  return composeSql`select * from (${select} limit (select ${limit})) ordered limit ${limit}`;
+}
+
 type SizedRow = [seq: number, doc: string, storedBytes: number, wholeBytes: number];
 
-/** The `seq` of the oldest rows that meet a condition, as many as one slice can delete or empty. */
+/** Some of the log's rows, and about how many bytes it takes to remove them. */
+export interface Slice {
+  seqs: number[];
+  bytes: number;
+}
+
+export const isFull = ({ seqs, bytes }: Slice): boolean =>
+  seqs.length >= largestSlice.rows || bytes >= largestSlice.bytes;
+
+/** The oldest rows that meet a condition, as many as one slice can delete or empty. */
 export async function sliceToRemove(
   connection: Connection,
   condition: Statement,
-): Promise<number[]> {
-  // Postgres would sort a table that it believed to be under a plain limit.
-  const { sql, params } = composeSql`select seq, doc,
-      coalesce(octet_length(before), 0) + coalesce(octet_length(after), 0),
-      ${sizeOfImages("before", "after")}
-    from _bothy_log where ${condition} order by seq limit (select ${String(largestSlice.rows)})`;
+): Promise<Slice> {
+  const select = composeSql`select seq, doc,
+      coalesce(octet_length(before), 0) + coalesce(octet_length(after), 0) as stored_bytes,
+      ${sizeOfImages("before", "after")} as whole_bytes
+    from _bothy_log where ${condition} order by seq`;
+  const { sql, params } = firstRows(select, largestSlice.rows);
   const rows = (await connection.values(sql, params)) as SizedRow[];
 
-  const seqs: number[] = [];
+  const slice: Slice = { seqs: [], bytes: 0 };
   const docs = new Set<string>();
-  let bytes = 0;
   for (const [seq, doc, storedBytes, wholeBytes] of rows) {
-    if (bytes >= largestSlice.bytes) break;
+    if (isFull(slice)) break;
+    slice.seqs.push(seq);
     // A document's base may have to be written again, but only once.
-    bytes += docs.has(doc) ? storedBytes : wholeBytes;
+    slice.bytes += docs.has(doc) ? storedBytes : wholeBytes;
     docs.add(doc);
-    seqs.push(seq);
   }
-  return seqs;
+  return slice;
 }

@@ -1,6 +1,7 @@
 import type { Connection } from "../engines/engine.ts";
 import { composeSql, param, type Statement } from "../engines/statement.ts";
 import { type Database, longReaderOf, readerOf } from "../store/store.ts";
+import { firstRows } from "./slices.ts";
 
 // Finds one table's rows in the log, newest first. An index for that would slow every write, and
 // the one that there is has them by document. So two searches take turns. One reads the log
@@ -20,8 +21,10 @@ const searchGrowth = 4;
  * tables after it. Given `tbl = ?`, Postgres may read all of the table's entries, to sort them.
  */
 const selectEntries = (table: string, count: number): Statement =>
-  composeSql`select seq, tbl from _bothy_log where tbl >= ${param(table)}
-    order by tbl, doc, seq limit (select cast(${param(count)} as bigint))`;
+  firstRows(
+    composeSql`select seq, tbl from _bothy_log where tbl >= ${param(table)} order by tbl, doc, seq`,
+    count,
+  );
 
 /** Whether the log has fewer than so many rows of a table. It reads no more than that. */
 export async function hasFewerRows(
