@@ -115,6 +115,11 @@ export interface Patience {
 export interface BeginOptions {
   /** Set it if every unit will change only a few rows, which makes them cheaper to undo. */
   small?: boolean;
+  /**
+   * Set it for one unit whose statements may take long. SQLite then runs it in a thread. What it
+   * cannot do there is reported as a conflict, and must be tried again without this.
+   */
+  long?: boolean;
 
   // The rest are for an engine whose writers run side by side.
 
