@@ -45,9 +45,12 @@ export const clashDetails = (table: string, fields: string[]): Record<string, un
   clashes: [{ table, fields }],
 });
 
-/** Says that a statement ran out of `Patience`. The app never sees it: the write is tried again. */
+/**
+ * Says that a statement ran out of `Patience`, or that a group commit keeps meeting conflicts. The
+ * app never sees it: the write is tried again.
+ */
 export class HeldUp extends Error {
-  readonly reason: "lock" | "slow";
+  readonly reason: "lock" | "slow" | "conflict";
 
   constructor(reason: HeldUp["reason"], cause: BothyError) {
     super(cause.message, { cause });

@@ -10,6 +10,8 @@ import { isWritten, type Subject } from "./subjects.ts";
 // One commit, from BEGIN to COMMIT. Both group-commit.ts and scope.ts end here.
 
 const mostAttempts = 6;
+/** The group commit never waits to shut others out, since all of the process's writes would wait. */
+const mostGroupAttempts = 2;
 /** How long a process's group commits take turns with others', after it has met a rival. */
 const turnsLastMs = 1000;
 
@@ -57,16 +59,18 @@ async function insertMessages(tx: Transaction, messages: BusMessage[]): Promise<
  */
 function begin(database: Database, options: CommitOptions, attempt: number): Promise<Transaction> {
   const { engine, takesTurnsUntil } = database;
+  if (options.isGroupCommit) {
+    return engine.begin("shared", { ...options, inTurn: performance.now() < takesTurnsUntil });
+  }
   if (options.exclusive || attempt > 4) return engine.begin("exclusive", options);
-  const inTurn = options.isGroupCommit && performance.now() < takesTurnsUntil;
-  if (attempt === 1) return engine.begin("shared", inTurn ? { ...options, inTurn } : options);
+  if (attempt === 1) return engine.begin("shared", options);
 
   const written = options.subjects().filter(isWritten);
   const locks =
     attempt === 2
       ? [...joinWriters(written), ...selectsFor(written, false)]
       : shutOutWriters(written);
-  return engine.begin("shared", { ...options, inTurn, locks });
+  return engine.begin("shared", { ...options, locks });
 }
 
 /**
@@ -97,6 +101,9 @@ export async function commit<T>(
         database.takesTurnsUntil = performance.now() + turnsLastMs;
       }
       if (!conflict) throw error;
+      if (options.isGroupCommit && attempt === mostGroupAttempts) {
+        throw new HeldUp("conflict", conflict);
+      }
       if (attempt === mostAttempts) {
         throw new BothyError(
           "E_TX_CONFLICT",

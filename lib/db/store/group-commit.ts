@@ -1,11 +1,11 @@
-import type { Patience, Pipeline } from "../engines/engine.ts";
-import { HeldUp, hasCode } from "../engines/errors.ts";
+import type { Patience } from "../engines/engine.ts";
+import { HeldUp } from "../engines/errors.ts";
 import { type Committed, commit } from "./commit.ts";
+import { failureOf, type GroupFailure, groupsToRetry, nextPlan } from "./group-failure.ts";
 import {
   type Delay,
+  type GroupAttempt,
   type GroupPlan,
-  type GroupProgress,
-  LostAtWrite,
   runGroup,
   subjectsOf,
   type WriteOutcome,
@@ -17,8 +17,6 @@ import type { Database, PendingWrite } from "./store.ts";
 // write is a unit of that commit: it succeeds or fails alone, and has its own entry in the log.
 
 const largestGroup = 256;
-/** After this many of a batch's writes have failed, the group runs statement by statement. */
-const mostUnbatched = 3;
 /** Without a batch, each write that needs a locked row waits this long in its turn. */
 const briefLockMs = 2;
 
@@ -79,62 +77,6 @@ function report(database: Database, lane: Lane, committed: Committed<WriteOutcom
   if (failedCount > 0) transactions.inc({ outcome: "failed" }, failedCount);
 }
 
-/** Why a group's transaction was lost. `culprit` is the write to blame, if that is known. */
-interface GroupFailure {
-  error: unknown;
-  culprit: PendingWrite | undefined;
-  wasBatched: boolean;
-}
-
-/** A deferred statement's error reaches whichever write next waits, and so overrules that one's. */
-function failureOf(
-  thrown: unknown,
-  { begun, hasRunAll }: GroupProgress,
-  pipeline: Pipeline | undefined,
-): Omit<GroupFailure, "wasBatched"> {
-  const deferred = pipeline?.failure();
-  if (!deferred) {
-    const isLost = thrown instanceof LostAtWrite;
-    return isLost
-      ? { error: thrown.cause, culprit: thrown.write }
-      : { error: thrown, culprit: undefined };
-  }
-  const { error, unit } = deferred;
-  const mayHaveCommitted = hasRunAll && hasCode(error, "E_DB_UNAVAILABLE");
-  return { error, culprit: unit === undefined || mayHaveCommitted ? undefined : begun[unit] };
-}
-
-/** Another way to run the same group, if there is one worth trying. */
-function nextPlan(plan: GroupPlan, failure: GroupFailure): GroupPlan | undefined {
-  const { error, culprit, wasBatched } = failure;
-  if (culprit && error instanceof HeldUp) {
-    return { ...plan, isBatched: false, delays: new Map(plan.delays).set(culprit, error.reason) };
-  }
-  if (!wasBatched || hasCode(error, "E_DB_UNAVAILABLE")) return undefined;
-  const { unbatched } = plan;
-  const canLeaveOut = culprit && !unbatched.includes(culprit) && unbatched.length < mostUnbatched;
-  return canLeaveOut
-    ? { ...plan, unbatched: [...unbatched, culprit] }
-    : { ...plan, isBatched: false };
-}
-
-/**
- * The smaller groups in which to try a failed group's writes again, in order. There may be none.
- */
-function groupsToRetry(writes: PendingWrite[], { error, culprit }: GroupFailure): PendingWrite[][] {
-  if (writes.length === 1) return [];
-  if (culprit) {
-    const index = writes.indexOf(culprit);
-    const groups = [writes.slice(0, index), [culprit], writes.slice(index + 1)];
-    return groups.filter((group) => group.length > 0);
-  }
-  // A connection that was lost at the commit may have committed. After a long wait for a lock or a
-  // connection, each write would wait as long again.
-  if (hasCode(error, "E_DB_UNAVAILABLE", "E_DB_BUSY")) return [];
-  // Any of the writes may have spoilt the commit.
-  return writes.map((write) => [write]);
-}
-
 /** Commits a group and reports on its writes. If the transaction is lost, returns why. */
 async function tryGroup(
   database: Database,
@@ -149,25 +91,15 @@ async function tryGroup(
     small: writes.every(({ traits }) => traits.small),
     subjects: () => writesToTry(writes, plan).flatMap(subjectsOf),
   };
-  let progress: GroupProgress = { begun: [], hasRunAll: false };
-  let pipeline: Pipeline | undefined;
+  let attempt: GroupAttempt | undefined;
   let committed: Committed<WriteOutcome[]>;
   try {
     committed = await commit(database, options, (tx, messages) => {
-      progress = { begun: [], hasRunAll: false };
-      pipeline = tx.pipeline;
-      return runGroup(writes, plan, progress, tx, messages);
+      attempt = { tx, messages, begun: [], hasRunAll: false };
+      return runGroup(writes, plan, attempt);
     });
   } catch (thrown) {
-    // A conflict has had its attempts already, and says nothing about the write that met it.
-    if (
-      hasCode(thrown, "E_TX_CONFLICT", "E_DB_UNAVAILABLE") &&
-      thrown !== pipeline?.failure()?.error
-    ) {
-      return { error: thrown, culprit: undefined, wasBatched: false };
-    }
-    const wasBatched = plan.isBatched && pipeline !== undefined;
-    return { ...failureOf(thrown, progress, pipeline), wasBatched };
+    return failureOf(thrown, attempt);
   }
   report(database, lane, committed);
   return undefined;
@@ -186,7 +118,7 @@ export async function commitGroup(
   let failure: GroupFailure | undefined;
   while (plan) {
     failure = await tryGroup(database, lane, writes, plan);
-    plan = failure && nextPlan(plan, failure);
+    plan = failure && nextPlan(writes, plan, failure);
   }
   if (!failure) return;
 

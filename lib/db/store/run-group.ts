@@ -36,8 +36,10 @@ export interface GroupPlan {
   delays: Map<PendingWrite, Delay>;
 }
 
-/** What an attempt has got done. */
-export interface GroupProgress {
+export interface GroupAttempt {
+  tx: Transaction;
+  /** What to send on the bus if it commits. */
+  messages: BusMessage[];
   /** The write of each unit that was begun. */
   begun: PendingWrite[];
   /** Once it is set, the commit may have been sent. */
@@ -66,10 +68,9 @@ export const writesToTry = (writes: PendingWrite[], { delays }: GroupPlan): Pend
 export async function runGroup(
   writes: PendingWrite[],
   plan: GroupPlan,
-  progress: GroupProgress,
-  tx: Transaction,
-  messages: BusMessage[],
+  attempt: GroupAttempt,
 ): Promise<WriteOutcome[]> {
+  const { tx, messages } = attempt;
   const batch = plan.isBatched && tx.pipeline ? new Batch(tx.pipeline) : undefined;
   if (batch) {
     const mayLookUp = writesToTry(writes, plan).filter(({ traits }) => !traits.oneStatement);
@@ -92,7 +93,7 @@ export async function runGroup(
     }
 
     try {
-      progress.begun.push(write);
+      attempt.begun.push(write);
       batch?.beginUnit();
       if (write.traits.oneWrite && tx.beginOneWrite) tx.beginOneWrite(write.actor);
       else tx.beginUnit(write.actor);
@@ -126,6 +127,6 @@ export async function runGroup(
   }
 
   if (batch) await batch.confirm();
-  progress.hasRunAll = true;
+  attempt.hasRunAll = true;
   return outcomes;
 }

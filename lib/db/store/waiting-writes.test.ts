@@ -120,6 +120,21 @@ describe.runIf(onPostgres)("on Postgres", () => {
     expect(await balance(ctx, "2")).toBe(7);
   });
 
+  test("writes that keep meeting conflicts go aside together, and let others by", async () => {
+    const { ctx } = await setUp();
+    await ctx.store.database.engine.reader.run(`create sequence tries;
+      create function conflict() returns trigger language plpgsql as $$ begin
+        if nextval('tries') <= 5 then raise serialization_failure; end if; return new; end $$;
+      create trigger conflict before update on account for each row execute function conflict()`);
+    const [first, second, bystander] = await Promise.all([
+      add(ctx, "0"),
+      add(ctx, "1"),
+      submitTx(ctx, [op.put(note, { id: "a", accountId: "2" })]),
+    ]);
+    expect([first.txId, second.txId]).toEqual([bystander.txId + 1, bystander.txId + 2]);
+    expect([await balance(ctx, "0"), await balance(ctx, "1")]).toEqual([1, 1]);
+  });
+
   test("the app's own NOWAIT fails, and does not wait", async () => {
     const { ctx } = await setUp();
     const release = await hold(ctx, "0");

@@ -7,7 +7,7 @@ import { SubjectSet } from "./subjects.ts";
 
 // The writes that the queue has put off. One that was held up starts a *line*, and later writes to
 // its documents join that line, so that they keep their order. A line commits on a connection of
-// its own. Once its first write is settled, whatever is left goes back to the queue.
+// its own. Once any of its writes is settled, whatever is left goes back to the queue.
 //
 // Any number of rows may be locked, and connections are few. So the lines that wait for a lock take
 // turns on two of them.
@@ -30,6 +30,8 @@ export class WaitingWrites {
   /** The writes that must follow more than one line. Any line's end sends them back to the queue. */
   #between: Omit<Line, "isOver"> = { writes: [], subjects: new SubjectSet() };
   #overCount = 0;
+  /** The writes of one group that met a conflict share a line, so that they still share a commit. */
+  #conflictLine: Line | undefined;
   /** The lines that wait for their turn. */
   readonly #locked: Line[] = [];
   #lockWaiters = 0;
@@ -46,7 +48,7 @@ export class WaitingWrites {
 
   add(write: PendingWrite, delay: Delay): void {
     const [first, second] = this.#linesBefore(write);
-    const line = second ? this.#between : (first ?? this.#startLine(delay));
+    const line = second ? this.#between : (first ?? this.#lineFor(delay));
     line.writes.push(write);
     line.subjects.add(subjectsOf(write));
   }
@@ -70,6 +72,12 @@ export class WaitingWrites {
     return [...this.#lines, this.#between].filter((line) => line.subjects.precedes(subjects));
   }
 
+  #lineFor(delay: Delay): Line {
+    if (delay !== "conflict") return this.#startLine(delay);
+    this.#conflictLine ??= this.#startLine(delay);
+    return this.#conflictLine;
+  }
+
   #startLine(delay: Delay): Line {
     const line: Line = { writes: [], subjects: new SubjectSet(), isOver: false };
     this.#lines.add(line);
@@ -80,6 +88,7 @@ export class WaitingWrites {
   }
 
   async #run(line: Line, delay: Delay): Promise<void> {
+    this.#conflictLine = undefined;
     if (delay === "slow") {
       await this.#tryLine(line, line.writes.splice(0, 1), undefined);
       return;
@@ -113,7 +122,7 @@ export class WaitingWrites {
     };
     await commitGroup(this.#database, lane, group);
     line.writes.unshift(...left);
-    if (left[0] === group[0]) return;
+    if (left.length === group.length) return;
 
     line.isOver = true;
     this.#overCount++;
