@@ -10,12 +10,13 @@ import { isWritten, type Subject } from "./subjects.ts";
 // One commit, from BEGIN to COMMIT. Both group-commit.ts and scope.ts end here.
 
 const mostAttempts = 6;
-/** The group commit never waits to shut others out, since all of the process's writes would wait. */
+/** The group commit never waits to shut others out: all of the process's writes would wait too. */
 const mostGroupAttempts = 2;
 /** How long a process's group commits take turns with others', after it has met a rival. */
 const turnsLastMs = 1000;
 
-export interface CommitOptions extends Pick<BeginOptions, "small" | "isGroupCommit" | "patience"> {
+export interface CommitOptions
+  extends Pick<BeginOptions, "small" | "long" | "isGroupCommit" | "patience"> {
   /** Shuts other writers out from the start. */
   exclusive?: boolean;
   /** The documents that the attempts so far have named. It is called after a conflict. */
@@ -62,7 +63,9 @@ function begin(database: Database, options: CommitOptions, attempt: number): Pro
   if (options.isGroupCommit) {
     return engine.begin("shared", { ...options, inTurn: performance.now() < takesTurnsUntil });
   }
-  if (options.exclusive || attempt > 4) return engine.begin("exclusive", options);
+  if (options.exclusive || attempt > 4) {
+    return engine.begin("exclusive", { ...options, long: options.long && attempt === 1 });
+  }
   if (attempt === 1) return engine.begin("shared", options);
 
   const written = options.subjects().filter(isWritten);

@@ -21,7 +21,7 @@ const largestGroup = 256;
 const briefLockMs = 2;
 
 /** Where a group commits: in the process's queue, or aside from it. */
-export interface Lane {
+export interface Committer {
   isGroupCommit: boolean;
   /** With none, no write is ever held up. */
   patience: Patience | undefined;
@@ -56,7 +56,11 @@ function idsToReport(unitIds: number[]): number[] {
 }
 
 /** Tells each write of a committed group how it went. */
-function report(database: Database, lane: Lane, committed: Committed<WriteOutcome[]>): void {
+function report(
+  database: Database,
+  committer: Committer,
+  committed: Committed<WriteOutcome[]>,
+): void {
   const txIds = idsToReport(committed.unitIds);
   let keptCount = 0;
   let failedCount = 0;
@@ -68,7 +72,7 @@ function report(database: Database, lane: Lane, committed: Committed<WriteOutcom
       outcome.write.onFailed(outcome.error);
       failedCount++;
     } else {
-      lane.putOff(outcome.write, outcome.delay);
+      committer.putOff(outcome.write, outcome.delay);
     }
   }
 
@@ -80,11 +84,11 @@ function report(database: Database, lane: Lane, committed: Committed<WriteOutcom
 /** Commits a group and reports on its writes. If the transaction is lost, returns why. */
 async function tryGroup(
   database: Database,
-  lane: Lane,
+  committer: Committer,
   writes: PendingWrite[],
   plan: GroupPlan,
 ): Promise<GroupFailure | undefined> {
-  const { isGroupCommit, patience } = lane;
+  const { isGroupCommit, patience } = committer;
   const options = {
     isGroupCommit,
     patience: patience && !plan.isBatched ? { ...patience, lockMs: briefLockMs } : patience,
@@ -101,29 +105,29 @@ async function tryGroup(
   } catch (thrown) {
     return failureOf(thrown, attempt);
   }
-  report(database, lane, committed);
+  report(database, committer, committed);
   return undefined;
 }
 
-/** Settles each of the writes, or hands it to the lane to be put off. It never rejects. */
+/** Settles each of the writes, or hands it to the committer to be put off. It never rejects. */
 export async function commitGroup(
   database: Database,
-  lane: Lane,
+  committer: Committer,
   writes: PendingWrite[],
 ): Promise<void> {
   const delays = new Map<PendingWrite, Delay>();
-  for (const write of writes) if (lane.mustWait(write)) delays.set(write, "follows");
+  for (const write of writes) if (committer.mustWait(write)) delays.set(write, "follows");
 
   let plan: GroupPlan | undefined = { isBatched: true, unbatched: [], delays };
   let failure: GroupFailure | undefined;
   while (plan) {
-    failure = await tryGroup(database, lane, writes, plan);
+    failure = await tryGroup(database, committer, writes, plan);
     plan = failure && nextPlan(writes, plan, failure);
   }
   if (!failure) return;
 
   const groups = groupsToRetry(writes, failure);
-  for (const group of groups) await commitGroup(database, lane, group);
+  for (const group of groups) await commitGroup(database, committer, group);
   if (groups.length > 0) return;
 
   database.metrics.transactions.inc({ outcome: "failed" }, writes.length);

@@ -25,6 +25,8 @@ export interface ScopeOptions {
   timeoutSeconds?: number;
   /** Shuts other writers out from the start. */
   exclusive?: boolean;
+  /** With `exclusive`, says that the work may take long, and is all the library's own. */
+  long?: boolean;
 }
 
 async function inSavepoint<T>(scope: Scope, work: () => MaybePromise<T>): Promise<T> {
@@ -107,7 +109,7 @@ async function callWithScope<T>(
 /** Runs `fn` in a transaction of its own, or in a savepoint of the store's open transaction. */
 export async function openScope<T>(
   store: Store,
-  { actor, timeoutSeconds = defaultTimeoutSeconds, exclusive = false }: ScopeOptions,
+  { actor, timeoutSeconds = defaultTimeoutSeconds, exclusive = false, long }: ScopeOptions,
   fn: (store: Store) => MaybePromise<T>,
 ): Promise<T> {
   checkWritable(store);
@@ -133,7 +135,7 @@ export async function openScope<T>(
   const { transactions } = database.metrics;
   const committing = finishBeforeClosing(
     database,
-    commit(database, { exclusive, subjects }, attempt),
+    commit(database, { exclusive, long, subjects }, attempt),
   );
   const { value, unitIds } = await committing.catch((error) => {
     transactions.inc({ outcome: "failed" });

@@ -27,10 +27,10 @@ export class WaitingWrites {
   readonly #database: Database;
   readonly #onRelease: () => void;
   readonly #lines = new Set<Line>();
-  /** The writes that must follow more than one line. Any line's end sends them back to the queue. */
+  /** The writes that must follow several lines. Any line's end sends them back to the queue. */
   #between: Omit<Line, "isOver"> = { writes: [], subjects: new SubjectSet() };
   #overCount = 0;
-  /** The writes of one group that met a conflict share a line, so that they still share a commit. */
+  /** A group's writes that met a conflict share a line, so that they still share a commit. */
   #conflictLine: Line | undefined;
   /** The lines that wait for their turn. */
   readonly #locked: Line[] = [];
@@ -111,7 +111,7 @@ export class WaitingWrites {
   async #tryLine(line: Line, group: PendingWrite[], patience: Patience | undefined): Promise<void> {
     const left: PendingWrite[] = [];
     const subjectsLeft = new SubjectSet();
-    const lane = {
+    const committer = {
       isGroupCommit: false,
       patience,
       mustWait: (write: PendingWrite) => subjectsLeft.precedes(subjectsOf(write)),
@@ -120,7 +120,7 @@ export class WaitingWrites {
         subjectsLeft.add(subjectsOf(write));
       },
     };
-    await commitGroup(this.#database, lane, group);
+    await commitGroup(this.#database, committer, group);
     line.writes.unshift(...left);
     if (left.length === group.length) return;
 

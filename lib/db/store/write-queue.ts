@@ -1,5 +1,5 @@
 import { finishBeforeClosing } from "./commit.ts";
-import { commitGroup, type Lane, takeGroup } from "./group-commit.ts";
+import { type Committer, commitGroup, takeGroup } from "./group-commit.ts";
 import type { Database, PendingWrite } from "./store.ts";
 import { WaitingWrites } from "./waiting-writes.ts";
 
@@ -10,7 +10,7 @@ import { WaitingWrites } from "./waiting-writes.ts";
 const lockMs = 25;
 const statementMs = 500;
 
-class WriteQueue implements Lane {
+class WriteQueue implements Committer {
   readonly isGroupCommit = true;
   readonly patience = { lockMs, statementMs };
   readonly #database: Database;
@@ -29,8 +29,8 @@ class WriteQueue implements Lane {
     this.#start();
   }
 
-  mustWait: Lane["mustWait"] = (write) => this.#waiting.precedes(write);
-  putOff: Lane["putOff"] = (write, delay) => this.#waiting.add(write, delay);
+  mustWait: Committer["mustWait"] = (write) => this.#waiting.precedes(write);
+  putOff: Committer["putOff"] = (write, delay) => this.#waiting.add(write, delay);
 
   #start(): void {
     if (this.#isCommitting) return;

@@ -37,7 +37,9 @@ const lockMeta = (mode: string): string => `lock table _bothy_meta in ${mode} mo
 const lockSchema = [
   `select pg_advisory_xact_lock(${schemaLockKey}, hashtext(current_schema()))`,
   `do $$ begin
-    if to_regclass('_bothy_meta') is not null then ${lockMeta("exclusive")}; end if;
+    if to_regclass(quote_ident(current_schema()) || '._bothy_meta') is not null then
+      ${lockMeta("exclusive")};
+    end if;
   end $$`,
 ];
 

@@ -6,7 +6,7 @@ import { roundTrip, type TripOutcome, type TripQuery, type TripResult } from "./
 // The statements of one transaction, on their way to the server. One whose answer is not needed yet
 // is *deferred*: it waits here, and goes in the round trip of the next one whose answer is.
 
-interface Deferred {
+interface DeferredQuery {
   query: TripQuery;
   /** The unit that it belongs to, if any. */
   unit: number | undefined;
@@ -27,7 +27,7 @@ const within = (ms: number, work: Promise<unknown>): Promise<boolean> =>
 
 export class StatementQueue {
   /** Oldest first. */
-  deferred: Deferred[] = [];
+  deferred: DeferredQuery[] = [];
   /**
    * The first deferred statement that failed. Its sender has gone on as if it had worked, so
    * nothing more is sent but the rollback.
