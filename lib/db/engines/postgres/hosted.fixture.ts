@@ -26,7 +26,7 @@ export async function sqlAt(url: string, sql: string): Promise<Record<string, un
 }
 
 export interface HostedSystem extends Ctx {
-  /** Each line of its log, as "level: message". */
+  /** Each line of its log but those for requests, as "level: message". */
   lines: string[];
   healthStatus(): Promise<number>;
 }
@@ -56,7 +56,7 @@ export async function hostedDatabase(
     const lines: string[] = [];
     function write(line: string): void {
       const { level, msg } = JSON.parse(line);
-      lines.push(`${pino.levels.labels[level]}: ${msg}`);
+      if (!msg.startsWith("GET ")) lines.push(`${pino.levels.labels[level]}: ${msg}`);
     }
     const useLog: Component = (sys) => ({ ...sys, log: pino({}, { write }) });
     const app = { schema: { item }, features: [], env: { DATABASE_URL: databaseUrl, ...env } };

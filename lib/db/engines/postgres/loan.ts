@@ -37,6 +37,7 @@ export class Loan implements BorrowedClient {
   }
 
   async ask<T>(use: (client: pg.ClientBase) => Promise<T>): Promise<T> {
+    if (this.session.loss) throw this.session.loss;
     this.session.unanswered++;
     try {
       return await use(this.session.client);

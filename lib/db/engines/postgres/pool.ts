@@ -236,7 +236,8 @@ export class Pool {
   }
 
   #adopt(session: Session): void {
-    const forget = (): void => {
+    const forget = (error?: Error): void => {
+      session.loss ??= error;
       void closeSession(session);
       this.sessions.delete(session);
       const index = this.#idle.findIndex((idle) => idle.session === session);
@@ -261,7 +262,9 @@ export class Pool {
     } catch (error) {
       this.connectError = error;
       if (isTooManyConnections(error)) this.#refusedAtTick = this.#tick;
-      const hasOthers = this.#idle.length + this.#lentInAll > this.#lent.listen;
+      const hasOthers = [...this.sessions].some(
+        (session) => session.purpose !== "listen" && !this.#writtenOff.has(session),
+      );
       if (hasOthers || isTooManyConnections(error)) this.#retryLater();
       else this.#fail(({ place }) => place < laterPlace, error);
     }

@@ -36,6 +36,8 @@ export interface Session {
   unanswered: number;
   /** Set if it is not to be lent again. */
   isSpent?: boolean;
+  /** Why it was lost, if it was. pg tells only the statement that was in flight. */
+  loss?: Error;
   isClosed: boolean;
 }
 
@@ -53,5 +55,6 @@ export async function closeSession(session: Session): Promise<void> {
 /** Closes a session at once. Its statements fail with `reason`. */
 export function breakSession(session: Session, reason: Error): void {
   session.isClosed = true;
+  session.loss ??= reason;
   socketOf(session.client).destroy(reason);
 }

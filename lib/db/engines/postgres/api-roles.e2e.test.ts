@@ -1,0 +1,106 @@
+import { afterAll, expect, test } from "vitest";
+import { startPostgres } from "../../../../scripts/tests/postgres/server.ts";
+import { app } from "../../migrations/migrations.fixture.ts";
+import { hostedDatabase, item, sqlAt } from "./hosted.fixture.ts";
+
+// Roles belong to a whole server, so these tests have one to themselves.
+const server = await startPostgres();
+afterAll(server.stop);
+await sqlAt(server.url, "create role anon; create role authenticated; create role reports");
+
+/** An app on a database whose defaults, like Supabase's, give the API roles each new table. */
+async function hostedApp(context, privileges = "all") {
+  const db = await hostedDatabase(server.url, context);
+  const hosted = await app(db.url);
+  const sql = (text) => sqlAt(hosted.url, text);
+  await sql(`alter default privileges grant ${privileges} on tables to anon, authenticated;
+    alter default privileges grant ${privileges} on sequences to anon, authenticated;
+    alter default privileges grant select on tables to reports`);
+  const [{ schema }] = await sql("select current_schema() as schema");
+  await sql(`grant usage on schema ${schema} to public`);
+
+  /** Each table, view and sequence that a role may read or write. */
+  async function openTo(role) {
+    const rows = await sql(`select relname from pg_class
+      where relnamespace = '${schema}'::regnamespace and case when relkind = 'S'
+        then has_sequence_privilege('${role}', oid, 'select, usage, update')
+        else relkind <> 'i' and has_table_privilege('${role}', oid, 'select, insert, update, delete') end`);
+    return rows.map(({ relname }) => relname).sort();
+  }
+  const grantAsBefore = () =>
+    sql(`grant ${privileges} on all tables in schema ${schema} to anon, authenticated;
+      grant ${privileges} on all sequences in schema ${schema} to anon, authenticated`);
+  return { ...hosted, sql, openTo, grantAsBefore };
+}
+
+const custom = `create table tally (id serial primary key, secret text);
+  -- create table theirs
+  create view "Names" as select name from item;`;
+
+test.for(["all", "select"])(
+  "new tables are closed, where the default is %s",
+  async (privileges, context) => {
+    const { release, prod, handWritten, openTo, warnings } = await hostedApp(context, privileges);
+    await release({ item });
+    handWritten(
+      "99990101000000_custom",
+      `${custom} do $$ begin create table made (n int); end $$;`,
+    );
+    await prod({ item });
+    expect([await openTo("anon"), await openTo("authenticated")]).toEqual([[], []]);
+    expect(await openTo("reports")).toEqual(
+      expect.arrayContaining(["item", "tally", "_bothy_log"]),
+    );
+    expect(warnings).toEqual([]);
+  },
+);
+
+test.for(["all", "select"])(
+  "old tables that were given %s are closed, and a stranger's left",
+  async (privileges, context) => {
+    const { release, prod, handWritten, sql, openTo, grantAsBefore, warnings } = await hostedApp(
+      context,
+      privileges,
+    );
+    await release({ item });
+    handWritten("99990101000000_custom", custom);
+    await prod({ item });
+    await sql("create table theirs (n int)");
+    await grantAsBefore();
+    await prod({ item });
+    await prod({ item });
+    expect([await openTo("anon"), await openTo("authenticated")]).toEqual([["theirs"], ["theirs"]]);
+    expect(warnings).toEqual([
+      expect.stringMatching(/^Took back the grants of anon, authenticated/),
+    ]);
+  },
+);
+
+test("grants that someone chose stay", async (context) => {
+  const { release, prod, handWritten, sql, openTo } = await hostedApp(context);
+  await release({ item });
+  handWritten(
+    "99990101000000_custom",
+    `${custom}
+    grant select on "Names" to anon;
+    grant select (id) on tally to anon;
+    create table guarded (n int);
+    alter table guarded enable row level security;`,
+  );
+  await prod({ item });
+  await sql("grant select, insert on item to authenticated");
+  await prod({ item });
+  expect(await openTo("anon")).toEqual(["Names", "guarded"]);
+  expect(await openTo("authenticated")).toEqual(["guarded", "item"]);
+  const may = await sql(`select has_table_privilege('anon', '"Names"', 'delete') as "delete",
+    has_column_privilege('anon', 'tally', 'id', 'select') as id,
+    has_column_privilege('anon', 'tally', 'secret', 'select') as secret`);
+  expect(may).toEqual([{ delete: false, id: true, secret: false }]);
+});
+
+test("a grant to everyone is warned of", async (context) => {
+  const { release, sql, warnings } = await hostedApp(context);
+  await sql("alter default privileges grant select on tables to public");
+  await release({ item });
+  expect(warnings).toEqual([expect.stringContaining("can be read by anon, authenticated")]);
+});

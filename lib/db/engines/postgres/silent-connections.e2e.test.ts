@@ -1,0 +1,189 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { afterAll, describe, test, vi } from "vitest";
+import { startPostgres } from "../../../../scripts/tests/postgres/server.ts";
+import { stopSystem } from "../../../system/lifecycle.ts";
+import { failure } from "../../db.fixture.ts";
+import { lookup, op, submitTx, transact } from "../../index.ts";
+import { followLog } from "../../log/log.ts";
+import { acquireLease } from "../../store/lease.ts";
+import { query } from "../../store/sql.ts";
+import { hostedDatabase, item } from "./hosted.fixture.ts";
+
+// These mostly wait, so they run side by side. Without the watch, each would wait for many minutes.
+vi.setConfig({ maxConcurrency: 20, testTimeout: 60_000 });
+const server = await startPostgres();
+afterAll(server.stop);
+
+const id = crypto.randomUUID();
+const add = (ctx) => submitTx(ctx, [op.update(item, id, { ratio: op.add(1) })]);
+const pause = (ctx, seconds) => query(ctx, `select pg_sleep(${seconds})`);
+const codesOf = (work) => Promise.all(work.map(async (each) => (await failure(each)).code));
+const recovery = "info: Postgres is answering again.";
+const soon = { timeout: 30_000 };
+
+/** What lies between the app and the server. Each returns the app's URL, and the part to break. */
+const routes = {
+  "a direct connection": async (db) => {
+    const network = await db.proxy();
+    return { url: network.url, network };
+  },
+  "the way to a pooler": async (db) => {
+    const network = await db.proxy((await db.pooler()).url);
+    return { url: network.url, network };
+  },
+  "the way from a pooler": async (db) => {
+    const network = await db.proxy();
+    const settings = { server_connect_timeout: 2, server_login_retry: 1 };
+    return { url: (await db.pooler(network.url, settings)).url, network };
+  },
+};
+
+async function startOn(route, context, env = {}) {
+  const db = await hostedDatabase(server.url, context);
+  const { url, network } = await routes[route](db);
+  const ctx = await db.start(url, env);
+  await submitTx(ctx, [op.put(item, { id, name: "a" })]);
+  return { db, ctx, network };
+}
+
+/** Starts a transact that locks the item, and that goes on to read once `goOn` is called. */
+async function holdItem(ctx) {
+  const [locked, gate] = [Promise.withResolvers(), Promise.withResolvers()];
+  const done = transact(ctx, async (tx) => {
+    await add(tx);
+    await pause(tx, 0);
+    locked.resolve();
+    await gate.promise;
+    await pause(tx, 0);
+  });
+  await locked.promise;
+  return { done, goOn: gate.resolve };
+}
+
+describe.concurrent.for(Object.keys(routes))("on %s", (route) => {
+  test.for(["silence", "hang"])(
+    "%s fails what is in flight, and is got over",
+    async (how, context) => {
+      const { expect } = context;
+      const { ctx, network } = await startOn(route, context);
+      const held = await holdItem(ctx);
+      await Promise.all([1, 2, 3].map(() => pause(ctx, 0.3)));
+
+      network[how]();
+      held.goOn();
+      const write = submitTx(ctx, [op.put(item, { name: "b" })]);
+      const codes = await codesOf([held.done, write, pause(ctx, 0)]);
+      expect(codes).toEqual(Array(3).fill("E_DB_UNAVAILABLE"));
+      expect(await ctx.healthStatus()).toBe(503);
+
+      network.mend();
+      await expect.poll(() => ctx.lines, soon).toContain(recovery);
+      expect(await ctx.healthStatus()).toBe(200);
+      // The server never learnt that the transact's connection had closed, and kept its lock.
+      await add(ctx);
+      expect(await lookup(ctx, item, { id })).toMatchObject({ ratio: 1 });
+      expect(ctx.lines.filter((line) => line.includes("Postgres"))).toEqual([
+        expect.stringMatching(/^error: .*(gone silent|stopped answering)/),
+        recovery,
+      ]);
+    },
+  );
+});
+
+describe.concurrent.for(["a direct connection", "the way to a pooler"])("on %s", (route) => {
+  test("long statements and waits for a lock are no failure", async (context) => {
+    const { ctx } = await startOn(route, context);
+    await followLog(ctx, () => {});
+    const held = await holdItem(ctx);
+    const waits = [add(ctx), transact(ctx, (tx) => pause(tx, 16))];
+    // These take every connection that reads can have.
+    const reads = Promise.all(Array.from({ length: 4 }, () => pause(ctx, 16)));
+    await sleep(8000);
+    context.expect(await ctx.healthStatus()).toBe(200);
+    await reads;
+    held.goOn();
+    await Promise.all([held.done, ...waits]);
+    context.expect(ctx.lines).toEqual([]);
+  });
+
+  test("one silent connection fails alone", async (context) => {
+    const { ctx, network } = await startOn(route, context);
+    await followLog(ctx, () => {});
+    const slow = pause(ctx, 12);
+    network.silenceAt("'doomed'");
+    context.expect(await codesOf([query(ctx, "select 'doomed'")])).toEqual(["E_DB_UNAVAILABLE"]);
+    await slow;
+  });
+
+  test("a statement that the server still runs fails with the rest", async (context) => {
+    const { db, ctx, network } = await startOn(route, context);
+    await followLog(ctx, () => {});
+    const endless = pause(ctx, 600);
+    await sleep(1500);
+    network.silence();
+    context.expect(await codesOf([endless])).toEqual(["E_DB_UNAVAILABLE"]);
+    const sleeping = `select from pg_stat_activity where wait_event = 'PgSleep' and usename = '${db.name}'`;
+    await context.expect.poll(() => db.admin(sleeping), soon).toEqual([]);
+  });
+});
+
+describe.concurrent("on a direct connection", () => {
+  const route = "a direct connection";
+
+  test("a lease outlives the silence, and notifications come back", async (context) => {
+    const { expect } = context;
+    const { ctx, network } = await startOn(route, context);
+    await followLog(ctx, () => {});
+    const lease = await acquireLease(ctx, "one", { seconds: 5 });
+    await sleep(1000);
+    const listens = network.count("listen bothy");
+    network.silence();
+    await expect.poll(() => ctx.lines, soon).toContain(recovery);
+    await expect.poll(listens, soon).toBe(1);
+    expect(lease.signal.aborted).toBe(false);
+    await lease.release();
+  });
+
+  test("/healthz alone finds the silence out", async (context) => {
+    const { ctx, network } = await startOn(route, context);
+    network.silence();
+    context.expect(await ctx.healthStatus()).toBe(503);
+    await context.expect.poll(() => ctx.lines, soon).toContain(recovery);
+  });
+
+  test("silence is found while new connections are turned away", async (context) => {
+    const { db, ctx, network } = await startOn(route, context);
+    await followLog(ctx, () => {});
+    await Promise.all([1, 2].map(() => pause(ctx, 0.3)));
+    await db.admin(`alter role ${db.name} connection limit 1`);
+    network.silence();
+    context.expect(await codesOf([add(ctx)])).toEqual(["E_DB_UNAVAILABLE"]);
+  });
+
+  test("a long statement on the only connection allowed is no failure", async (context) => {
+    const db = await hostedDatabase(server.url, context);
+    await db.admin(`alter role ${db.name} connection limit 1`);
+    const ctx = await db.start();
+    await pause(ctx, 16);
+    context.expect(ctx.lines).toEqual([]);
+  });
+
+  test("a stop ends while nothing answers", async (context) => {
+    const { ctx, network } = await startOn(route, context);
+    await followLog(ctx, () => {});
+    await acquireLease(ctx, "one");
+    network.hang();
+    const write = codesOf([add(ctx)]);
+    await stopSystem(ctx);
+    context.expect(await write).toEqual(["E_DB_UNAVAILABLE"]);
+  });
+});
+
+test("a blocked event loop is no failure", async (context) => {
+  const { ctx } = await startOn("a direct connection", context);
+  const work = Promise.all([pause(ctx, 1), ctx.healthStatus(), add(ctx)]);
+  await sleep(1);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 12_000);
+  context.expect((await work)[1]).toBe(200);
+  context.expect(ctx.lines).toEqual([]);
+});
