@@ -3,7 +3,14 @@ import { composeSql, param, type Statement } from "../engines/statement.ts";
 import type { Writer } from "../store/store.ts";
 import { releaseBases } from "./bases.ts";
 import { erasedImage } from "./rows.ts";
-import { amongSeqs, isFull, largestSlice, type Slice, sliceToRemove } from "./slices.ts";
+import {
+  amongSeqs,
+  isFull,
+  largestSlice,
+  type Slice,
+  sliceToRemove,
+  storedSize,
+} from "./slices.ts";
 
 // Takes erased documents' versions out of the log. Their rows are emptied and not deleted, so that
 // no transaction id is used twice.
@@ -13,7 +20,6 @@ interface DocumentName {
   id: string;
 }
 
-const pauseEveryMs = 4;
 /** An erasure that frees less than this leaves its rows where they are. */
 const leastBytesToTidy = 256 * 1024;
 
@@ -51,11 +57,11 @@ async function* erasedDocuments(
   }
 }
 
-/** The rows of some documents. Those with short histories share a slice. */
+/** Conditions for the rows of some documents. Those with short histories share a slice. */
 async function* slicesOf(
   writer: Writer,
   documents: AsyncIterable<DocumentName>,
-): AsyncGenerator<Slice> {
+): AsyncGenerator<Statement> {
   let shared: Slice = { seqs: [], bytes: 0 };
   for await (const document of documents) {
     let slice: Slice | undefined;
@@ -65,60 +71,54 @@ async function* slicesOf(
       shared.seqs.push(...slice.seqs);
       shared.bytes += slice.bytes;
       if (isFull(shared)) {
-        yield shared;
+        yield amongSeqs(shared.seqs);
         shared = { seqs: [], bytes: 0 };
       }
     } while (isFull(slice));
   }
-  if (shared.seqs.length > 0) yield shared;
+  if (shared.seqs.length > 0) yield amongSeqs(shared.seqs);
 }
 
-async function emptyInSlices(
-  writer: Writer,
-  seqBefore: number,
-  named: DocumentName,
-  betweenSlices: () => Promise<void>,
-): Promise<void> {
-  let pausedAt = -Infinity;
-  async function pause(): Promise<void> {
-    if (performance.now() - pausedAt < pauseEveryMs) return;
-    await betweenSlices();
-    pausedAt = performance.now();
-  }
-
-  const emptied: Slice[] = [];
-  for await (const slice of slicesOf(writer, erasedDocuments(writer, seqBefore, named))) {
-    await pause();
-    await emptyRows(writer, seqBefore, amongSeqs(slice.seqs));
-    emptied.push(slice);
-  }
-  if (emptied.reduce((sum, { bytes }) => sum + bytes, 0) < leastBytesToTidy) return;
-
-  // Setting the key stores each row anew, which frees the pages that are now nearly empty. That can
-  // leave pieces of the rows that it moves, so it waits until all have been emptied.
-  for (const { seqs } of emptied) {
-    await pause();
-    const { sql, params } = composeSql`update _bothy_log set seq = seq where ${amongSeqs(seqs)}`;
-    await writer.run(sql, params);
-  }
-  await betweenSlices();
+async function bytesIn(writer: Writer, condition: Statement): Promise<number> {
+  const { sql, params } = composeSql`select sum(${storedSize}) from _bothy_log where ${condition}`;
+  const [row] = await writer.values(sql, params);
+  return Number(row?.[0]);
 }
 
-/**
- * Empties the rows of all documents that were deleted after `seqBefore`, and of the `named` one.
- * That may have been deleted long ago, and then has no new deletion.
- */
+export interface Erasure {
+  /** Every document that was deleted after this row is erased. */
+  seqBefore: number;
+  /** So is this one, which may have been deleted long ago, and then has no new deletion. */
+  named: DocumentName;
+  /** Set it if the writer holds up the event loop. It is called between slices of the work. */
+  pause?: () => Promise<void>;
+}
+
 export async function emptyVersions(
-  { betweenSlices }: Engine,
+  { giveSpaceBack }: Engine,
   writer: Writer,
-  seqBefore: number,
-  named: DocumentName,
+  { seqBefore, named, pause }: Erasure,
 ): Promise<void> {
   await writer.flush();
-  if (betweenSlices) return emptyInSlices(writer, seqBefore, named, betweenSlices);
-
-  // Where requests do not wait for a statement, few statements let other writers in soonest.
   const isDeleted = composeSql`(tbl, doc) in (select tbl, doc ${deletionsAfter(seqBefore)})`;
-  await emptyRows(writer, seqBefore, isDeleted);
-  await emptyRows(writer, seqBefore, ofDocument(named));
+  const conditions = pause
+    ? slicesOf(writer, erasedDocuments(writer, seqBefore, named))
+    : [isDeleted, ofDocument(named)];
+
+  const emptied: Statement[] = [];
+  let freedBytes = 0;
+  for await (const condition of conditions) {
+    if (giveSpaceBack) freedBytes += await bytesIn(writer, condition);
+    await emptyRows(writer, seqBefore, condition);
+    emptied.push(condition);
+    await pause?.();
+  }
+  if (freedBytes < leastBytesToTidy) return;
+
+  // Setting the key makes SQLite store a row anew, which frees the pages that are now nearly empty.
+  // That can leave pieces of the rows that it moves, so it waits until all have been emptied.
+  for (const { sql, params } of emptied) {
+    await writer.run(`update _bothy_log set seq = seq where ${sql}`, params);
+    await pause?.();
+  }
 }

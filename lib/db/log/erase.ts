@@ -23,20 +23,24 @@ async function lastSeq(writer: Writer): Promise<number> {
  * to. Listeners see a deletion whose `before` holds only the id.
  */
 export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> {
+  const { database, scope: outerScope } = storeOf(ctx);
+  // A transaction of its own is a long one, which never holds up the event loop.
+  const pause = outerScope && database.engine.betweenSlices;
+
   async function deleteAndEmpty(store: Store): Promise<void> {
     const tx = { ...ctx, store };
     const seqBefore = await write(tx, lastSeq);
     await submitTx(tx, [op.delete(table, id)]);
     await write(tx, async (writer) => {
       const named = { table: infoOf(table).name, id };
-      await emptyVersions(store.database.engine, writer, seqBefore, named);
+      await emptyVersions(database.engine, writer, { seqBefore, named, pause });
       announceRewrite(writer);
-      await markErasure(store.database, writer);
+      await markErasure(database, writer);
     });
-    store.scope?.onCommit.push(() => forgetErased(store.database));
+    store.scope?.onCommit.push(() => forgetErased(database));
   }
 
   // Exclusive, so that every deletion after `seqBefore` is this transaction's own.
-  const options = { actor: ctx.user?.id, exclusive: true, timeoutSeconds };
+  const options = { actor: ctx.user?.id, exclusive: true, long: true, timeoutSeconds };
   await openScope(storeOf(ctx), options, deleteAndEmpty);
 }

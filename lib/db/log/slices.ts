@@ -25,6 +25,9 @@ export function firstRows(select: Statement, count: number): Statement {
   return composeSql`select * from (${select} limit (select ${limit})) ordered limit ${limit}`;
 }
 
+/** SQL for the bytes that a row's images take, packed or not. */
+export const storedSize = "coalesce(octet_length(before), 0) + coalesce(octet_length(after), 0)";
+
 type SizedRow = [seq: number, doc: string, storedBytes: number, wholeBytes: number];
 
 /** Some of the log's rows, and about how many bytes it takes to remove them. */
@@ -37,12 +40,8 @@ export const isFull = ({ seqs, bytes }: Slice): boolean =>
   seqs.length >= largestSlice.rows || bytes >= largestSlice.bytes;
 
 /** The oldest rows that meet a condition, as many as one slice can delete or empty. */
-export async function sliceToRemove(
-  connection: Connection,
-  condition: Statement,
-): Promise<Slice> {
-  const select = composeSql`select seq, doc,
-      coalesce(octet_length(before), 0) + coalesce(octet_length(after), 0) as stored_bytes,
+export async function sliceToRemove(connection: Connection, condition: Statement): Promise<Slice> {
+  const select = composeSql`select seq, doc, ${storedSize} as stored_bytes,
       ${sizeOfImages("before", "after")} as whole_bytes
     from _bothy_log where ${condition} order by seq`;
   const { sql, params } = firstRows(select, largestSlice.rows);

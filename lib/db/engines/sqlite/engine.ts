@@ -3,15 +3,17 @@ import { dirname } from "node:path";
 import { setImmediate as nextLoopTurn, setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import { BothyError } from "../../../schema/error.ts";
-import type { Engine } from "../engine.ts";
+import type { Engine, Transaction } from "../engine.ts";
 import { saveSnapshot } from "./backup.ts";
 import { sqliteConnection } from "./connection.ts";
 import { sqliteDialect } from "./dialect.ts";
-import { codeOfError } from "./errors.ts";
+import { codeOfError, fromSqliteError } from "./errors.ts";
 import { keepSpace, type SpaceKeeper } from "./free-space.ts";
 import { sqliteHeartbeats } from "./heartbeats.ts";
-import { longReader } from "./long-reader.ts";
+import { type SqliteThread, ThreadLost } from "./thread.ts";
+import { longReader } from "./thread-connection.ts";
 import { threadPool } from "./thread-pool.ts";
+import { threadTransaction } from "./thread-transaction.ts";
 import { sqliteTransaction } from "./transaction.ts";
 import { undoStoreChooser } from "./undo-store.ts";
 import { type SqliteFile, walLimitBytes, walOf } from "./wal.ts";
@@ -37,7 +39,7 @@ async function whenUnlocked(attempt: () => unknown): Promise<void> {
   let deadline: number | undefined;
   while (true) {
     try {
-      attempt();
+      await attempt();
       return;
     } catch (cause) {
       // Both SQLITE_BUSY and our E_DB_BUSY.
@@ -109,6 +111,24 @@ export async function openSqlite(file: string): Promise<Engine> {
   const wal = walOf(sqliteFile);
   let spaceKeeper: SpaceKeeper | undefined;
 
+  /** Undefined if there can be no thread. */
+  async function beginInThread(onEnd: () => void): Promise<Transaction | undefined> {
+    let thread: SqliteThread | undefined;
+    const putBack = (): void => thread && threads.putBack(thread);
+    try {
+      thread = threads.take();
+      await whenUnlocked(() => thread?.run({ sql: "begin immediate", on: "writer" }));
+    } catch (error) {
+      putBack();
+      if (error instanceof ThreadLost) return undefined;
+      throw fromSqliteError(error, "begin immediate");
+    }
+    return threadTransaction(thread, () => {
+      putBack();
+      onEnd();
+    });
+  }
+
   return {
     dialect: sqliteDialect,
     reader,
@@ -116,7 +136,7 @@ export async function openSqlite(file: string): Promise<Engine> {
     namespace: "main.",
     heartbeats,
 
-    async begin(mode, { small = false } = {}) {
+    async begin(mode, { small = false, long = false } = {}) {
       const endTurn = await takeTurn();
       const release = (): void => {
         if (mode === "schema") writingDb.pragma("foreign_keys = on");
@@ -124,6 +144,8 @@ export async function openSqlite(file: string): Promise<Engine> {
         endTurn();
       };
       try {
+        const inThread = long && (await beginInThread(release));
+        if (inThread) return inThread;
         // Foreign keys go off before BEGIN: inside a transaction the pragma does nothing,
         // and rebuilding a parent table would cascade into its children.
         if (mode === "schema") await whenUnlocked(() => writingDb.pragma("foreign_keys = off"));

@@ -53,10 +53,10 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
   let hasAdvised = false;
   let failedAt = -Infinity;
 
-  async function writeInTurn(...statements: string[]): Promise<void> {
+  async function writeInTurn(sql: string): Promise<void> {
     const endTurn = await takeTurn();
     try {
-      for (const sql of statements) await threads.write(sql);
+      await threads.write({ sql, isScript: true });
       hasShrunk = true;
     } finally {
       endTurn();
@@ -84,7 +84,7 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
     const total = pragma("page_count") * pragma("page_size");
     if (free < total * leastFreeShareToRebuild) return;
     const obstacle = obstacleToRebuilding(total - free);
-    if (!obstacle) return writeInTurn("pragma auto_vacuum = incremental", "vacuum");
+    if (!obstacle) return writeInTurn("pragma auto_vacuum = incremental; vacuum");
     if (hasAdvised) return;
     hasAdvised = true;
     log.info(

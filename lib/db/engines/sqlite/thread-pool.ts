@@ -1,4 +1,9 @@
-import { type SqliteThread, startThread, ThreadLost, type ThreadStatement } from "./thread.ts";
+import {
+  type SqliteThread,
+  startThread,
+  type ThreadResult,
+  type ThreadStatement,
+} from "./thread.ts";
 
 // Threads are started when a statement finds none free, and are ended when they have been idle.
 
@@ -7,9 +12,12 @@ const mostReads = 4;
 const idleMs = 20_000;
 
 export interface ThreadPool {
-  read(statement: ThreadStatement): Promise<object[]>;
+  read(statement: ThreadStatement): Promise<ThreadResult>;
   /** Runs a statement on a connection that can write. It never waits for a read. */
-  write<Row>(sql: string): Promise<Row[]>;
+  write(statement: ThreadStatement): Promise<ThreadResult>;
+  /** A thread for several statements. It must be put back before the pool is closed. */
+  take(): SqliteThread;
+  putBack(thread: SqliteThread): void;
   /** Makes new reads wait. Resolves when the others have ended, with the function that resumes. */
   pauseReads(): Promise<() => void>;
   /** Waits for the statements that have been asked for, and ends the threads. */
@@ -37,19 +45,23 @@ export function threadPool(file: string, pragmas: string): ThreadPool {
     if (longest) keepIn(unfinished, longest.thread.end());
   }
 
-  async function run(statement: ThreadStatement): Promise<object[]> {
-    // The one that was used last, so that those which a rush has left over come to an end.
+  // The one that was used last, so that those which a rush has left over come to an end.
+  function take(): SqliteThread {
     const free = idle.pop();
     clearTimeout(free?.timer);
-    const thread = free?.thread ?? startThread(file, pragmas);
-    let isLost = false;
+    return free?.thread ?? startThread(file, pragmas);
+  }
+
+  function putBack(thread: SqliteThread): void {
+    if (!thread.isLost()) idle.push({ thread, timer: setTimeout(endLongestIdle, idleMs).unref() });
+  }
+
+  async function run(statement: ThreadStatement): Promise<ThreadResult> {
+    const thread = take();
     try {
       return await thread.run(statement);
-    } catch (error) {
-      isLost = error instanceof ThreadLost;
-      throw error;
     } finally {
-      if (!isLost) idle.push({ thread, timer: setTimeout(endLongestIdle, idleMs).unref() });
+      putBack(thread);
     }
   }
 
@@ -61,13 +73,15 @@ export function threadPool(file: string, pragmas: string): ThreadPool {
 
   return {
     read(statement) {
-      const { promise, resolve } = Promise.withResolvers<object[]>();
+      const { promise, resolve } = Promise.withResolvers<ThreadResult>();
       waitingReads.push(() => resolve(keepIn(runningReads, run(statement)).finally(startReads)));
       startReads();
       return keepIn(unfinished, promise);
     },
 
-    write: <Row>(sql: string) => keepIn(unfinished, run({ sql, writes: true })) as Promise<Row[]>,
+    write: (statement) => keepIn(unfinished, run({ ...statement, on: "writer" })),
+    take,
+    putBack,
 
     async pauseReads() {
       const pause = {};

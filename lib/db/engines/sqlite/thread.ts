@@ -11,15 +11,23 @@ export interface ThreadStatement {
   asLists?: boolean;
   /** Whether to give every integer as a bigint. */
   wide?: boolean;
-  /** Whether it needs a connection that can write. */
-  writes?: boolean;
+  /** Whether it may be several statements. They then give no rows. */
+  isScript?: boolean;
+  /** By default it runs on the reader. On "transaction", it fails unless the writer has one open. */
+  on?: "writer" | "transaction";
 }
 
-type ThreadAnswer = { rows: object[] } | { failure: { message: string; code?: string } };
+export interface ThreadResult {
+  rows: object[];
+  changes: number;
+}
+
+type ThreadAnswer = ThreadResult | { failure: { message: string; code?: string } };
 
 export interface SqliteThread {
-  /** Runs one statement at a time. Rejects with SQLite's error, or with a {@link ThreadLost}. */
-  run(statement: ThreadStatement): Promise<object[]>;
+  /** Runs statements in order. Rejects with SQLite's error, or with a {@link ThreadLost}. */
+  run(statement: ThreadStatement): Promise<ThreadResult>;
+  isLost(): boolean;
   end(): Promise<void>;
 }
 
@@ -38,18 +46,21 @@ const program = `
   const reader = new Sqlite(file, { readonly: true, timeout: ${lockWaitMs.reading} });
   let writer;
 
-  function run({ sql, params = [], asLists = false, wide = false, writes }) {
-    if (writes) {
-      writer ??= new Sqlite(file, { fileMustExist: true, timeout: ${lockWaitMs.writing} });
+  function run({ sql, params = [], asLists = false, wide = false, isScript, on }) {
+    if (on && !writer) {
+      writer = new Sqlite(file, { fileMustExist: true, timeout: ${lockWaitMs.writing} });
       writer.exec(pragmas);
     }
-    const db = writes ? writer : reader;
+    const db = on ? writer : reader;
+    // SQLite may roll back by itself, as on a full disk.
+    if (on === "transaction" && !db.inTransaction) throw new Error("The transaction has ended");
+    if (isScript) {
+      db.exec(sql);
+      return { rows: [], changes: 0 };
+    }
     const statement = db.prepare(sql);
-    if (statement.reader) return statement.raw(asLists).safeIntegers(wide).all(params);
-    // Unlike run, exec takes a pragma through all its steps.
-    if (writes) db.exec(sql);
-    else statement.run(params);
-    return [];
+    if (!statement.reader) return { rows: [], changes: statement.run(params).changes };
+    return { rows: statement.raw(asLists).safeIntegers(wide).all(params), changes: 0 };
   }
 
   parentPort.on("message", (statement) => {
@@ -59,7 +70,7 @@ const program = `
       return parentPort.close();
     }
     try {
-      parentPort.postMessage({ rows: run(statement) });
+      parentPort.postMessage(run(statement));
     } catch ({ message, code }) {
       parentPort.postMessage({ failure: { message, code } });
     }
@@ -79,17 +90,17 @@ function startWorker(file: string, pragmas: string): Worker {
 /** `pragmas` are for the connection that writes. */
 export function startThread(file: string, pragmas: string): SqliteThread {
   const worker = startWorker(file, pragmas);
-  let waiting: PromiseWithResolvers<ThreadAnswer> | undefined;
+  const waiting: PromiseWithResolvers<ThreadAnswer>[] = [];
   let lost: ThreadLost | undefined;
   let cause: unknown;
-  worker.on("message", (answer) => waiting?.resolve(answer));
+  worker.on("message", (answer) => waiting.shift()?.resolve(answer));
   worker.on("error", (error) => {
     cause = error;
   });
   const exited = new Promise<void>((resolve) => {
     worker.on("exit", () => {
       lost = new ThreadLost("A thread for SQLite has ended", { cause });
-      waiting?.reject(lost);
+      for (const { reject } of waiting) reject(lost);
       resolve();
     });
   });
@@ -101,15 +112,17 @@ export function startThread(file: string, pragmas: string): SqliteThread {
       worker.ref();
       try {
         worker.postMessage(statement);
-        waiting = Promise.withResolvers();
-        const answer = await waiting.promise;
-        if ("rows" in answer) return answer.rows;
+        const asked = Promise.withResolvers<ThreadAnswer>();
+        waiting.push(asked);
+        const answer = await asked.promise;
+        if ("rows" in answer) return answer;
         throw Object.assign(new Error(answer.failure.message), { code: answer.failure.code });
       } finally {
-        waiting = undefined;
-        worker.unref();
+        if (waiting.length === 0) worker.unref();
       }
     },
+
+    isLost: () => lost !== undefined,
 
     end() {
       worker.ref();

@@ -54,8 +54,10 @@ export function walOf({ path, writingDb, threads, takeTurn }: SqliteFile): Wal {
 
   /** Undefined if the WAL is too small to need a thread, or if there can be none. */
   async function checkpointInThread(mode: string): Promise<{ busy: number }[] | undefined> {
+    if (!isLarge()) return undefined;
     try {
-      return isLarge() ? await threads.write(`pragma wal_checkpoint(${mode})`) : undefined;
+      const { rows } = await threads.write({ sql: `pragma wal_checkpoint(${mode})` });
+      return rows as { busy: number }[];
     } catch (error) {
       if (!(error instanceof ThreadLost)) throw error;
       return undefined;
