@@ -44,6 +44,18 @@ export interface GatheredReads {
   valuesById(sql: string, id: string, wide: boolean): Promise<unknown[][]>;
 }
 
+/** @internal A table, and the columns to fill: quoted, and with commas between them. */
+export interface RowTarget {
+  name: string;
+  columns: string;
+}
+
+/** @internal A row to insert, and the user whom the log names for it. */
+export interface NewRow {
+  values: Params;
+  actor: string | undefined;
+}
+
 /**
  * One transaction of the engine, from BEGIN to COMMIT. To share the cost of a commit, it can hold
  * many of the app's transactions. Each of those is a *unit*: it succeeds or fails alone, and is one
@@ -59,6 +71,12 @@ export interface Transaction extends Connection {
    * statement undoes itself, so such a unit needs no savepoint.
    */
   beginOneWrite?(actor: string | undefined): void;
+  /**
+   * @internal Inserts and keeps a unit for each row, in order, at less cost than one by one. Returns
+   * false if it has stored none: one was refused, or else the table is not fit for this and
+   * `buildRows` was not called.
+   */
+  insertUnits?(target: RowTarget, buildRows: () => NewRow[]): boolean;
   /** Ends the unit, and keeps its changes for the commit. */
   keepUnit(): MaybePromise<unknown>;
   /** Ends the unit, and undoes its changes. */

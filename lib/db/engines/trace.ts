@@ -41,7 +41,9 @@ export function traced(engine: Engine, log: Logger): Engine {
     async begin(mode, options) {
       const tx = await engine.begin(mode, options);
       const pipeline = tx.pipeline && { ...tx.pipeline, later: tracing(tx.pipeline.later) };
-      return { ...tx, ...tracing(tx), pipeline, commit: () => timed("commit", tx.commit) };
+      const commit = (): MaybePromise<number[]> => timed("commit", tx.commit);
+      // Without `insertUnits`, each write has a statement to show.
+      return { ...tx, ...tracing(tx), pipeline, commit, insertUnits: undefined };
     },
   };
 }

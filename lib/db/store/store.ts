@@ -5,7 +5,7 @@ import { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { System } from "../../system/system.ts";
 import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
-import type { Connection, Engine, Transaction } from "../engines/engine.ts";
+import type { Connection, Engine, RowTarget, Transaction } from "../engines/engine.ts";
 import { transactionEnded } from "../engines/errors.ts";
 import type { Statement } from "../engines/statement.ts";
 import type { Batch } from "./batch.ts";
@@ -73,6 +73,13 @@ export interface BusMessage {
   payload: string;
 }
 
+/** @internal A write that only inserts one row. */
+export interface NewDocument {
+  target: RowTarget;
+  /** Returns the row's values and what the work would return, or throws what the work would. */
+  build(now: number): { values: unknown[]; result: unknown };
+}
+
 /** What a write tells of itself, so that it can be run in the cheapest way. */
 export interface WriteTraits {
   /** The work's last statement is its only write. See {@link Transaction.beginOneWrite}. */
@@ -81,6 +88,8 @@ export interface WriteTraits {
   oneStatement?: boolean;
   /** The work changes only a few rows. */
   small?: boolean;
+  /** @internal Another way to do the work, which can share a statement. See insert-together.ts. */
+  newDocument?: NewDocument;
   /** The work could affect other writes in its commit, and so gets one to itself. */
   alone?: boolean;
   /** The documents that the work names. It must not throw, and is seldom called on SQLite. */

@@ -47,7 +47,18 @@ type TriggerRole = keyof typeof triggerPrefixes;
 const triggerNames = (table: string): string[] =>
   Object.values(triggerPrefixes).map((prefix) => prefix + table);
 
+const selectTriggers = `select name, sql from sqlite_schema
+  where type = 'trigger' and tbl_name = ? collate nocase order by rowid`;
+
 export const isLogTrigger = (name: string): boolean => name.startsWith(triggerPrefixes.insert);
+
+/** Whether a table is logged, and has no trigger of the app's. */
+export function hasOnlyLogTriggers(connection: SqliteConnection, table: string): boolean {
+  const names = connection
+    .all<{ name: string }>(selectTriggers, [table])
+    .map((trigger) => trigger.name);
+  return names.some(isLogTrigger) && names.every((name) => triggerNames(table).includes(name));
+}
 
 /** What a table's triggers depend on. */
 interface LoggedTable {
@@ -155,11 +166,7 @@ export async function startLogging(connection: Connection, name: string): Promis
      from pragma_table_info(?)`,
     [name],
   );
-  const triggers = await connection.all<{ name: string; sql: string }>(
-    `select name, sql from sqlite_schema
-     where type = 'trigger' and tbl_name = ? collate nocase order by rowid`,
-    [name],
-  );
+  const triggers = await connection.all<{ name: string; sql: string }>(selectTriggers, [name]);
   const appTriggers = triggers.filter((trigger) => !triggerNames(name).includes(trigger.name));
   const bodies = triggerBodies({
     name,

@@ -5,10 +5,14 @@ import type { Transaction } from "../engine.ts";
 import { transactionEnded } from "../errors.ts";
 import type { SqliteConnection } from "./connection.ts";
 import { isTooDeep, runInStages } from "./deep-cascade.ts";
+import { insertRows, stampRows, tableChecker } from "./insert-rows.ts";
 import { refreshLogging } from "./log-triggers.ts";
 
 /** One of these words, after any white space and comments. */
 const changesSchema = /^(\s|--.*\n|\/\*([^*]|\*(?!\/))*\*\/)*(create|alter|drop)\b/i;
+
+const notLogged = (): BothyError =>
+  new BothyError("E_DB_QUERY", "A write could not be logged, so nothing was kept.");
 
 /**
  * The transaction that has just begun on `db`. `onEnd` is called after its commit or rollback.
@@ -26,6 +30,7 @@ export function sqliteTransaction(
   let seqBeforeUnit: number | undefined;
   let unitActor: string | undefined;
   let unitHasSavepoint = false;
+  let takesRowsTogether: ((table: string) => boolean) | undefined;
   const keptIds: number[] = [];
 
   // SQLite may roll back by itself, as on a full disk. A later statement would be committed alone.
@@ -37,7 +42,9 @@ export function sqliteTransaction(
   function runStatement<T>(sql: string, run: (on: SqliteConnection) => T): MaybePromise<T> {
     try {
       const result = run(openConnection());
-      return changesSchema.test(sql) ? refreshLogging(connection).then(() => result) : result;
+      if (!changesSchema.test(sql)) return result;
+      takesRowsTogether = undefined;
+      return refreshLogging(connection).then(() => result);
     } catch (error) {
       if (!isTooDeep(error)) throw error;
       return runInStages(db, openConnection(), () => run(connection));
@@ -69,6 +76,24 @@ export function sqliteTransaction(
     // This is cheaper because a savepoint copies each page that the unit changes.
     beginOneWrite: (actor) => beginUnit(actor, false),
 
+    insertUnits(target, buildRows) {
+      openConnection();
+      takesRowsTogether ??= tableChecker(connection);
+      if (!takesRowsTogether(target.name)) return false;
+      const rows = buildRows();
+      if (rows.length === 0) return true;
+      seqBeforeUnit ??= lastSeq();
+      try {
+        insertRows(connection, target, rows);
+      } catch (error) {
+        if (db.inTransaction) return false;
+        throw error;
+      }
+      if (stampRows(connection, seqBeforeUnit, rows) !== rows.length) throw notLogged();
+      for (const _ of rows) keptIds.push(++seqBeforeUnit);
+      return true;
+    },
+
     keepUnit() {
       const previousSeq = seqBeforeUnit ?? 0;
       const txId = previousSeq + 1;
@@ -87,7 +112,7 @@ export function sqliteTransaction(
         openConnection().script("rollback to unit; release unit");
       } else if (lastSeq() !== seqBeforeUnit) {
         // The write worked and its stamp failed. Only failing the whole commit can undo that write.
-        throw new BothyError("E_DB_QUERY", "A write could not be logged, so nothing was kept.");
+        throw notLogged();
       }
     },
 
