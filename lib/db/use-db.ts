@@ -108,11 +108,11 @@ export const useDb: Component = async (sys) => {
       if (!database.closed) sys.log.warn({ err }, "Could not prune the log");
     });
   }, sweepEveryMs).unref();
-  const stopPacking = keepPacked(database, engine);
+  const stopPacking = sys.config.PACK_HISTORY === false ? undefined : keepPacked(database, engine);
 
   async function stop(): Promise<void> {
     clearInterval(sweepTimer);
-    await stopPacking();
+    await stopPacking?.();
     return closeDatabase(database);
   }
   return {

@@ -1,6 +1,7 @@
 import { composeSql, param } from "../engines/statement.ts";
 import { type HasStore, storeOf } from "../store/store.ts";
 import { tailOf } from "../store/tail.ts";
+import { parseWhole } from "./image-text.ts";
 import { newestSeqIn } from "./last-seq.ts";
 import { largestPart } from "./parts.ts";
 import { charactersIn, erasedImage, type LogRow, selectRowsWithin } from "./rows.ts";
@@ -20,7 +21,7 @@ export interface ChangedRow {
 function imagesOf({ doc, before, after }: LogRow): StoredValues[] {
   const isErased = (before ?? after ?? erasedImage) === erasedImage;
   if (isErased) return [{ id: doc }];
-  return [before, after].flatMap((json) => (json === null ? [] : JSON.parse(json)));
+  return [before, after].flatMap((json) => (json === null ? [] : parseWhole(json)));
 }
 
 /** Small enough that a page is matched in a few milliseconds. */

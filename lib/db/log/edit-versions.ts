@@ -2,13 +2,7 @@ import type { Transaction } from "../engines/engine.ts";
 import { keyRanges } from "../engines/key-ranges.ts";
 import { quoteText } from "../engines/sql-text.ts";
 import { commaSeparated, composeSql, param, type Statement } from "../engines/statement.ts";
-import {
-  absentValue,
-  baseIdIn,
-  overridesIn,
-  packedImage,
-  withoutOverridden,
-} from "./image-text.ts";
+import { absentValue, baseIdIn, overridesIn, packedImage, parseWhole } from "./image-text.ts";
 import { isPacked, wholeImage, wholeSize } from "./packed-sql.ts";
 import { erasedImage } from "./rows.ts";
 
@@ -39,8 +33,7 @@ const keepDigits = (_key: string, value: unknown, context?: { source: string }):
   typeof value === "number" && context ? rawJSON(context.source) : value;
 
 /** Parses what `wholeImage` gave. */
-export const parseImage = (json: string): LogImage =>
-  JSON.parse(withoutOverridden(json), keepDigits);
+export const parseImage = (json: string): LogImage => parseWhole(json, keepDigits);
 
 /** A name that no document or field can have, under which dropped data stays in the log. */
 export const retiredName = (name: string): string => `${name} (dropped)`;

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { baseIdWidth, packedStart } from "./packed-sql.ts";
 
 // Takes images apart and puts them together as text, so that every number keeps its digits.
@@ -61,29 +62,44 @@ export const baseIdIn = (image: string | null): number | undefined =>
 /** The members in which a packed image differs from its base. */
 export const overridesIn = (packed: string): Member[] => membersOf(packed)?.slice(1) ?? [];
 
-/** Whether `wholeImage` made this text of a base and a packed image. */
-const isJoined = (image: string): boolean => image.includes(`,${baseKey}:`);
-
-/** What `wholeImage` gave, with each field once. */
-export function withoutOverridden(image: string): string {
-  const members = (isJoined(image) && membersOf(image)) || [];
-  const joint = members.findIndex(([key]) => key === baseKey);
-  if (joint === -1) return image;
-  const overrides = members.slice(joint + 1);
-  const overridden = new Set(overrides.map(([key]) => key));
-  return imageOf([
-    ...members.slice(0, joint).filter(([key]) => !overridden.has(key)),
-    ...overrides.filter(([, value]) => value !== absentValue),
-  ]);
+/** What `wholeImage` gave, as a whole image and the packed one that follows it, if any. */
+function splitWhole(text: string): [whole: string, packed?: string] {
+  // Within a stored value each quote is escaped, so this can only be where two images meet.
+  const end = text.indexOf(`}${packedStart}`) + 1;
+  return end === 0 ? [text] : [text.slice(0, end), text.slice(end)];
 }
 
-const sortedMembers = (image: string): string | undefined =>
-  membersOf(withoutOverridden(image))?.map(String).sort().join();
+/** Parses what `wholeImage` gave. */
+export function parseWhole(
+  text: string,
+  reviver?: Parameters<typeof JSON.parse>[1],
+): Record<string, unknown> {
+  const [whole, packed] = splitWhole(text);
+  const values = JSON.parse(whole, reviver);
+  if (packed === undefined) return values;
+  for (const [name, value] of Object.entries(JSON.parse(packed, reviver))) {
+    if (name === "" || Array.isArray(value)) delete values[name];
+    else values[name] = value;
+  }
+  return values;
+}
+
+/** The members of a version, in the order of their keys. */
+function sortedMembers([whole, packed]: [string, string?]): Member[] | undefined {
+  const overrides = packed === undefined ? [] : overridesIn(packed);
+  const overridden = new Set(overrides.map(([key]) => key));
+  return membersOf(whole)
+    ?.filter(([key]) => !overridden.has(key))
+    .concat(overrides.filter(([, value]) => value !== absentValue))
+    .sort(([one], [other]) => Number(one > other) - Number(one < other));
+}
 
 /** Whether two results of `wholeImage` are the same version, however each was stored. */
 export function isSameImage(one: string | null, other: string | null): boolean {
   if (one === other) return true;
-  if (one === null || other === null || !(isJoined(one) || isJoined(other))) return false;
-  const members = sortedMembers(one);
-  return members !== undefined && members === sortedMembers(other);
+  if (one === null || other === null) return false;
+  const images = [one, other].map(splitWhole);
+  if (images.every(([, packed]) => packed === undefined)) return false;
+  const [members, otherMembers] = images.map(sortedMembers);
+  return members !== undefined && isDeepStrictEqual(members, otherMembers);
 }

@@ -27,15 +27,11 @@ const fromBaseOf = (image: string, selection: string): string =>
   `(select ${selection} from _bothy_bases base where base.id = ${baseIdOf(image)})`;
 
 /**
- * An image for `JSON.parse`, with every field. A packed one is joined to the end of its base, since
- * of two keys that are the same, the parser takes the later. SQLite's own JSON functions do not.
+ * An image with all its fields, for `parseWhole` in image-text.ts: a packed one follows its base.
+ * Were that ever lost, the text would fail to parse, where null would pass for a deletion.
  */
-export function wholeImage(image: string): string {
-  const openBase = fromBaseOf(image, "substr(base.image, 1, length(base.image) - 1)");
-  // Were the base ever lost, the text would fail to parse, where null would pass for a deletion.
-  return `case when ${isPacked(image)}
-    then coalesce(${openBase}, 'no base') || ',' || substr(${image}, 2) else ${image} end`;
-}
+export const wholeImage = (image: string): string => `case when ${isPacked(image)}
+  then coalesce(${fromBaseOf(image, "base.image")}, '{no base}') || ${image} else ${image} end`;
 
 /** The image from which SQL can read one field: this one, or else its base. */
 export function imageWithField(image: string, field: string): string {

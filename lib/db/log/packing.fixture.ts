@@ -3,7 +3,6 @@ import { z } from "zod";
 import { seededRandom } from "../../../scripts/tests/soak/random.ts";
 import { project } from "../db.fixture.ts";
 import { asOf, doc, erase, history, listChanges, op, pruneHistory, submitTx } from "../index.ts";
-import { newDatabaseNote, removeCanary } from "../store/canary.ts";
 import { query, write } from "../store/sql.ts";
 import { readHorizon } from "./horizon.ts";
 import { lastSeqUpTo } from "./last-seq.ts";
@@ -22,15 +21,15 @@ import {
 } from "./rewrite.ts";
 import { startLogging, stopLogging } from "./triggers.ts";
 
+/** Settings under which a log is packed only when its test says so. */
+export const packedByHand = { PACK_HISTORY: "false" };
+
 /** Packs all that there is, however little that saves. */
 export async function packAll(ctx) {
   await write(ctx, (writer) => allowPacking(writer));
   const { takeStep } = packerOn(ctx.store.database.engine);
   while ((await takeStep()) !== "done");
 }
-
-/** Leaves a database as release 0.1.0 would have made it. */
-export const makeOlder = (ctx) => write(ctx, (writer) => removeCanary(writer, newDatabaseNote));
 
 /** All the text that the log and its bases hold. */
 export async function storedText(ctx) {
@@ -52,7 +51,7 @@ const schemas = {
   boolean: z.boolean().nullable().default(true),
 };
 const storedKinds = { long: "text" };
-const awkwardTexts = ['"', "\\", '\\"', '{"":1,', '"f0":null', "}", "[]", "é🙂\n", "7", "12"];
+const awkwardTexts = ['"', "\\", '\\"', '}{"":1,', '"f0":null', "}", "[]", "é🙂\n", "7", "12"];
 const ids = ["a", "b", "c"];
 
 /** What the two databases' table looks like by now, and how to make values for it. */
@@ -208,9 +207,8 @@ export async function comparePackedWithWhole(seed, stepCount, serverUrl) {
   const model = newModel(seed);
   const { below, pick } = model;
   let table = tableOf(model);
-  const start = async () => (await project(serverUrl)).start({ table });
+  const start = async () => (await project(serverUrl)).start({ table }, packedByHand);
   const [whole, packed] = await Promise.all([start(), start()]);
-  await makeOlder(whole);
   await write(packed, (writer) => allowPacking(writer));
   const { engine } = packed.store.database;
   const { takeStep } = packerOn(engine);

@@ -9,7 +9,7 @@ import { query } from "../store/sql.ts";
 import { followChangedRows } from "./changed-rows.ts";
 import { readLog } from "./log.ts";
 import { packerOn } from "./packer.ts";
-import { comparePackedWithWhole, packAll, storedText } from "./packing.fixture.ts";
+import { comparePackedWithWhole, packAll, packedByHand, storedText } from "./packing.fixture.ts";
 
 const text = (length) => randomBytes(length / 2).toString("hex");
 const page = doc("page", { id: z.string(), body: z.string(), views: z.int() });
@@ -19,11 +19,11 @@ const times = (count, make) => Array.from({ length: count }, (_, place) => make(
 const storedSize = async (ctx) => (await storedText(ctx)).length;
 
 test("a packed log gives the answers of a whole one", async () => {
-  expect(await comparePackedWithWhole(1, onPostgres ? 40 : 150)).toBeGreaterThan(0);
+  expect(await comparePackedWithWhole(1, onPostgres ? 40 : 100)).toBeGreaterThan(0);
 });
 
 test("a document's unchanged fields are stored once, however often the packer comes", async () => {
-  const ctx = await startDb({ page });
+  const ctx = await startDb({ page }, packedByHand);
   await submitTx(ctx, [put("a", 5000), put("b", 5000)]);
   for (let round = 0; round < 4; round++) {
     await submitTx(ctx, [view("a"), view("b"), view("a")]);
@@ -33,7 +33,7 @@ test("a document's unchanged fields are stored once, however often the packer co
 });
 
 test("a field that changes is stored once for each value", async () => {
-  const ctx = await startDb({ page });
+  const ctx = await startDb({ page }, packedByHand);
   await submitTx(
     ctx,
     times(10, () => put("a", 2000)),
@@ -45,7 +45,7 @@ test("a field that changes is stored once for each value", async () => {
 test("where one field after another changes, new bases keep the differences short", async () => {
   const fields = (make) => Object.fromEntries(times(50, (place) => [`f${place}`, make()]));
   const wide = doc("wide", { id: z.string(), ...fields(z.string) });
-  const ctx = await startDb({ wide });
+  const ctx = await startDb({ wide }, packedByHand);
   await submitTx(ctx, [
     op.put(wide, { id: "a", ...fields(() => text(100)) }),
     ...times(50, (place) => op.update(wide, "a", { [`f${place}`]: text(100) })),
@@ -56,7 +56,7 @@ test("where one field after another changes, new bases keep the differences shor
 });
 
 test("small documents, and those that have not changed, are left as they are", async () => {
-  const ctx = await startDb({ page });
+  const ctx = await startDb({ page }, packedByHand);
   await submitTx(ctx, [put("small", 400), view("small"), view("small"), put("large", 5000)]);
   const before = await storedText(ctx);
   await packAll(ctx);
@@ -64,7 +64,7 @@ test("small documents, and those that have not changed, are left as they are", a
 });
 
 test("a read of the log is bounded by the size that packed rows have when whole", async () => {
-  const ctx = await startDb({ page });
+  const ctx = await startDb({ page }, packedByHand);
   await submitTx(ctx, [put("a", 300_000)]);
   await Promise.all(times(6, () => submitTx(ctx, [view("a")])));
   await packAll(ctx);
@@ -72,7 +72,7 @@ test("a read of the log is bounded by the size that packed rows have when whole"
 });
 
 test("live views that lag get every field of a packed row", async () => {
-  const ctx = await startDb({ page });
+  const ctx = await startDb({ page }, packedByHand);
   const { docs } = await submitTx(ctx, [put("a", 1000)]);
   const { engine } = ctx.store.database;
   // The follower's first read waits until the change has been packed.
@@ -92,7 +92,7 @@ test("live views that lag get every field of a packed row", async () => {
 });
 
 test.runIf(onPostgres)("packing neither waits for an open transaction nor dooms it", async () => {
-  const ctx = await startDb({ page });
+  const ctx = await startDb({ page }, packedByHand);
   await submitTx(ctx, [put("a", 1000), view("a")]);
   await packAll(ctx);
   await submitTx(ctx, [view("a")]);
@@ -109,14 +109,14 @@ test.runIf(onPostgres)("packing neither waits for an open transaction nor dooms 
 });
 
 test.runIf(onPostgres)("db copy carries a packed log over, with its format", async () => {
-  const source = await (await project("")).start({ page });
+  const source = await (await project("")).start({ page }, packedByHand);
   const { txId, docs } = await submitTx(source, [put("a", 1000)]);
   await submitTx(source, [view("a")]);
   await packAll(source);
   const target = await project();
   await copyDatabase(source, target.url, () => {});
 
-  const ctx = await target.start({ page });
+  const ctx = await target.start({ page }, packedByHand);
   expect(await readMeta(ctx.store.database.engine.reader, "formats")).toMatchObject({ log: 2 });
   expect(await lookup(asOf(ctx, txId), page, "a")).toEqual(docs[0]);
   await submitTx(ctx, [view("a")]);

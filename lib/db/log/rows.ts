@@ -2,7 +2,7 @@ import { type AnyDoc, findDoc, infoOf } from "../documents/doc-info.ts";
 import type { Field } from "../documents/field.ts";
 import { composeSql, param, type Statement } from "../engines/statement.ts";
 import type { Database } from "../store/store.ts";
-import { isSameImage, withoutOverridden } from "./image-text.ts";
+import { isSameImage, parseWhole } from "./image-text.ts";
 import { wholeImage, wholeSize } from "./packed-sql.ts";
 import type { Change, Tx } from "./tx.ts";
 
@@ -15,6 +15,7 @@ export interface LogRow {
   actor: string | null;
   tbl: string;
   doc: string;
+  /** Read the images with `parseWhole`. */
   before: string | null;
   after: string | null;
 }
@@ -82,10 +83,10 @@ function decodeField(field: Field, stored: unknown): unknown {
 function decodeImage(table: AnyDoc | undefined, id: string, json: string | null): Change["before"] {
   if (json === null) return undefined;
   if (json === erasedImage) return { id };
-  if (!table) return JSON.parse(withoutOverridden(json));
+  if (!table) return parseWhole(json);
 
   const { fields, wide } = infoOf(table);
-  const image: Record<string, unknown> = JSON.parse(json, wide ? keepWideIntegers : undefined);
+  const image = parseWhole(json, wide ? keepWideIntegers : undefined);
   const doc: Record<string, unknown> = {};
   for (const field of fields) {
     const value = decodeField(field, image[field.name]);

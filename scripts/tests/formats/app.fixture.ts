@@ -35,6 +35,10 @@ export const sample = {
   nothing: null,
 };
 
+/** A thing has had each of these counts beside this note, which is enough to have its log packed. */
+export const longCounts = [0, 1, 2, 3];
+export const longNote = "A long note. ".repeat(30_000);
+
 export const env = {
   APP_ENV: "prod",
   APP_SECRET: "Fx1vQ9rT4mZc7HbW2kLp8NdY5sGj3UaE6oRi0XwV",

@@ -20,9 +20,21 @@ import pg from "pg";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { checkMigrations } from "../../../lib/cli/db/check.ts";
 import { checkSqlite } from "../../../lib/db/engines/sqlite/backup.ts";
+import { allowPacking } from "../../../lib/db/log/pack-gate.ts";
+import { packSlice } from "../../../lib/db/log/pack-slice.ts";
+import { write } from "../../../lib/db/store/sql.ts";
 import { listTasks } from "../../../lib/jobs/tasks/task-list.ts";
 import { createRouter } from "../../../lib/web/routing/router.ts";
-import { env, formatsFolder, sample, storedApp, thing, user } from "./app.fixture.ts";
+import {
+  env,
+  formatsFolder,
+  longCounts,
+  longNote,
+  sample,
+  storedApp,
+  thing,
+  user,
+} from "./app.fixture.ts";
 
 const serverUrl = process.env.DATABASE_URL;
 const engine = serverUrl ? "postgres" : "sqlite";
@@ -49,9 +61,23 @@ async function restore(bytes) {
   return join(folder, "app.db");
 }
 
+/** The packer itself would pass over documents as small as most of these. */
+const packEveryRow = (sys) =>
+  write(sys, async (writer) => {
+    const seqs = (await writer.values("select seq from _bothy_log")).flat();
+    await allowPacking(writer, Math.max(...seqs));
+    await packSlice(writer, sys.store.database.engine.dialect, seqs);
+    expect(await writer.values("select id from _bothy_bases")).not.toEqual([]);
+  });
+
 test("there are stored databases to open", () => expect(stored).not.toEqual([]));
 
-test.each(stored)("%s opens whole, and goes on working", async (file) => {
+const cases = stored.flatMap((file) => [
+  [file, "as it is"],
+  [file, "packed"],
+]);
+
+test.each(cases)("%s opens whole, and goes on working %s", async (file, how) => {
   const root = join(formatsFolder, dirname(file));
   const facts = JSON.parse(readFileSync(join(root, "facts.json"), "utf8"))[engine];
   const DATABASE_URL = await restore(gunzipSync(readFileSync(join(formatsFolder, file))));
@@ -69,12 +95,22 @@ test.each(stored)("%s opens whole, and goes on working", async (file) => {
   onTestFinished(() => stopSystem(sys));
 
   await checkMigrations(sys);
+  if (how === "packed") await packEveryRow(sys);
   const whole = { ...sample, id: facts.thingId, ownerId: facts.userId };
   expect(await lookup(sys, thing, facts.thingId)).toStrictEqual({ ...whole, title: "second" });
   expect(await lookup(asOf(sys, facts.firstTx), thing, facts.thingId)).toStrictEqual({
     ...whole,
     title: "first",
   });
+  if (facts.longThingId) {
+    const versions = await history(sys, thing, facts.longThingId);
+    const long = { ...whole, id: facts.longThingId, title: "long", note: longNote };
+    expect(versions.map(({ doc }) => doc)).toStrictEqual(
+      longCounts.map((count) => ({ ...long, count })),
+    );
+    const [, { txId, doc }] = versions;
+    expect(await lookup(asOf(sys, txId), thing, facts.longThingId)).toStrictEqual(doc);
+  }
   await expect
     .poll(() => new Set(seen))
     .toEqual(new Set([facts.unheardTx, { at: sample.nested.at }]));

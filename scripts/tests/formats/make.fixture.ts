@@ -19,6 +19,7 @@ import {
   doc,
   feature,
   get,
+  newId,
   op,
   startSession,
   startSystem,
@@ -33,10 +34,21 @@ import {
 import { z } from "zod";
 import { generateMigration } from "../../../lib/cli/db/generate.ts";
 import { backupSqlite } from "../../../lib/db/engines/sqlite/backup.ts";
+import { readPackedSeq } from "../../../lib/db/log/pack-gate.ts";
 import { findPaths } from "../../../lib/system/paths.ts";
 import { newBrowser } from "../../../lib/test/browser.ts";
 import { createRouter } from "../../../lib/web/routing/router.ts";
-import { env, formatsFolder, sample, storedApp, thing, thingFields, user } from "./app.fixture.ts";
+import {
+  env,
+  formatsFolder,
+  longCounts,
+  longNote,
+  sample,
+  storedApp,
+  thing,
+  thingFields,
+  user,
+} from "./app.fixture.ts";
 
 const [name, postgresUrl] = process.argv.slice(2);
 const folder = join(formatsFolder, name);
@@ -88,6 +100,11 @@ await onEachEngine({ user, oldThing }, [useListeners, useTasks], async (sys, kno
     op.put(oldThing, { ...oldSample, ownerId: owner.id, name: "first", ratio: "0.1", gone: "x" }),
   ]);
   Object.assign(known, { userId: owner.id, thingId: docs[0].id, firstTx: txId });
+
+  const long = { ...docs[0], id: newId(), name: "long", note: longNote };
+  for (const count of longCounts) await submitTx(sys, [op.put(oldThing, { ...long, count })]);
+  known.longThingId = long.id;
+  while (!(await readPackedSeq(sys.store.database.engine.reader))) await sleep(100);
   // For the task to run, and the listener to save its place.
   await sleep(2500);
 });
