@@ -110,9 +110,9 @@ export const useDb: Component = async (sys) => {
   }, sweepEveryMs).unref();
   const stopPacking = sys.config.PACK_HISTORY === false ? undefined : keepPacked(database, engine);
 
-  async function stop(): Promise<void> {
+  function stop(): Promise<void> {
     clearInterval(sweepTimer);
-    await stopPacking?.();
+    stopPacking?.();
     return closeDatabase(database);
   }
   return {

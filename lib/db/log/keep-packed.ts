@@ -1,4 +1,6 @@
 import type { Engine } from "../engines/engine.ts";
+import { hasCode } from "../engines/errors.ts";
+import { finishBeforeClosing } from "../store/commit.ts";
 import type { Database } from "../store/store.ts";
 import { gateCheckMs } from "./pack-gate.ts";
 import { type PackerState, packerOn } from "./packer.ts";
@@ -10,8 +12,11 @@ import { type PackerState, packerOn } from "./packer.ts";
 const afterCommitMs = 1000;
 const afterFailureMs = 30_000;
 
-/** Returns the function that stops it. `engine` is the database's own, without any tracing. */
-export function keepPacked(database: Database, engine: Engine): () => Promise<void> {
+/**
+ * Returns the function to call before closing the database. `engine` is the database's own, without
+ * any tracing.
+ */
+export function keepPacked(database: Database, engine: Engine): () => void {
   const { log } = database.sys;
   const packer = packerOn(engine);
   /** Set from when a step is planned until it has ended. */
@@ -30,7 +35,10 @@ export function keepPacked(database: Database, engine: Engine): () => Promise<vo
 
   function report(state: typeof lastState, err?: unknown): void {
     if (state === lastState || isStopped) return;
-    if (state === "failed") log.warn({ err }, "Could not pack the log; will try again");
+    // An outage is no news about packing.
+    if (state === "failed" && !hasCode(err, "E_DB_UNAVAILABLE")) {
+      log.warn({ err }, "Could not pack the log; will try again");
+    }
     if (state === "waiting") {
       log.info(
         "History will be packed once no older release of Bothy has run for a few minutes. " +
@@ -65,12 +73,14 @@ export function keepPacked(database: Database, engine: Engine): () => Promise<vo
     if (!timer) stepIn(afterCommitMs);
   }
 
-  database.watchers.add(onCommit);
-  onCommit();
-  return async () => {
+  async function stop(): Promise<void> {
     isStopped = true;
     clearTimeout(timer);
     await currentStep;
     await packer.leave().catch((err) => log.warn({ err }, "Could not lower the log's format"));
-  };
+  }
+
+  database.watchers.add(onCommit);
+  onCommit();
+  return () => void finishBeforeClosing(database, stop());
 }
