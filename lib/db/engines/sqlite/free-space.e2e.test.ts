@@ -1,0 +1,91 @@
+import { mkdtempSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import Sqlite from "better-sqlite3";
+import { sql } from "drizzle-orm";
+import { test } from "vitest";
+import { z } from "zod";
+import { startSystem, useConfig } from "../../../start.ts";
+import { stopSystem } from "../../../system/lifecycle.ts";
+import { doc, erase, op, pruneHistory, ref, submitTx, useDb } from "../../index.ts";
+
+const owner = doc("owner", { id: z.string() });
+const note = doc("note", { ownerId: ref(owner, { onDelete: "cascade" }), text: z.string() });
+
+/** A system with 20 MB in its log. `setUp` is SQL for a file that is there before its start. */
+async function startLarge({ onTestFinished }, setUp?: string) {
+  const root = mkdtempSync(join(tmpdir(), "bothy-space-test-"));
+  const file = join(root, "app.db");
+  if (setUp) new Sqlite(file).exec(`pragma journal_mode = wal; ${setUp}`).close();
+  const lines: string[] = [];
+  const keepLines = (sys) => {
+    const info = (line) => lines.push(line);
+    return { ...sys, log: Object.assign(Object.create(sys.log), { info }) };
+  };
+  const env = { DATABASE_URL: file, APP_SECRET: "0123456789abcdef".repeat(3), LOG_LEVEL: "silent" };
+  const app = { schema: { owner, note }, features: [], root, env };
+  const ctx = await startSystem(app, [useConfig, keepLines, useDb]);
+  const other = new Sqlite(file);
+  onTestFinished(async () => {
+    other.close();
+    await stopSystem(ctx);
+    rmSync(root, { recursive: true });
+  });
+
+  await submitTx(ctx, [op.put(owner, { id: "a" }), op.put(owner, { id: "b" })]);
+  // Rows of this size share their pages, and have none to themselves.
+  await ctx.db.run(sql`insert into note (id, "ownerId", text)
+    with recursive n (i) as (select 1 union all select i + 1 from n where i < 8000)
+    select i, iif(i % 100, 'a', 'b'), hex(randomblob(600)) from n`);
+  const megabytes = () => (statSync(file).size + statSync(`${file}-wal`).size) / 1e6;
+  return { ctx, other, megabytes, lines };
+}
+
+async function deleteAndPrune(ctx) {
+  await submitTx(ctx, [op.delete(owner, "a")]);
+  await pruneHistory(ctx, new Date());
+}
+
+const oldFile = "create table mine (text unique)";
+
+test.concurrent.for([
+  ["pruning a new file", undefined, deleteAndPrune],
+  ["erasing from a new file", undefined, (ctx) => erase(ctx, owner, "a")],
+  ["pruning a file with no auto_vacuum", oldFile, deleteAndPrune],
+])("%s gives space back, and keeps every row and rowid", async ([, setUp, free], context) => {
+  const { ctx, other, megabytes } = await startLarge(context, setUp);
+  const kept = other.prepare(`select rowid, * from note where "ownerId" = 'b'`);
+  const before = kept.all();
+  context.expect(megabytes()).toBeGreaterThan(20);
+
+  await free(ctx);
+  await context.expect.poll(megabytes).toBeLessThan(3);
+  context.expect(kept.all()).toEqual(before);
+  context.expect(other.pragma("integrity_check", { simple: true })).toBe("ok");
+  context.expect(other.pragma("auto_vacuum", { simple: true })).toBe(2);
+  await submitTx(ctx, [op.delete(owner, "b")]);
+  context.expect(kept.all()).toEqual([]);
+});
+
+test.concurrent.for([
+  ["reads", "begin; select count(*) from note"],
+  ["has the lock", "begin immediate"],
+])("while another program %s, a file shrinks only afterwards", async ([, holding], context) => {
+  const { ctx, other, megabytes } = await startLarge(context, oldFile);
+  await deleteAndPrune(ctx);
+  other.exec(holding);
+  await sleep(4000);
+  context.expect(megabytes()).toBeGreaterThan(20);
+  context.expect(other.prepare("select count(*) from note").pluck().get()).toBe(80);
+  other.exec("commit");
+  await context.expect.poll(megabytes).toBeLessThan(3);
+});
+
+test.concurrent("a file is not rebuilt if that could change rowids", async (context) => {
+  const setUp = "create table mine (text); insert into mine (rowid, text) values (7, '')";
+  const { ctx, other, lines } = await startLarge(context, setUp);
+  await deleteAndPrune(ctx);
+  await context.expect.poll(() => lines.join()).toContain("the rowids of the table mine");
+  context.expect(other.prepare("select rowid from mine").pluck().get()).toBe(7);
+});
