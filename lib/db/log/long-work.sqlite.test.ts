@@ -30,7 +30,7 @@ async function startWithPost() {
   const { txId } = await submitTx(ctx, [op.put(post, { id: "0", text: secret })]);
   const holdsSecret = () =>
     [url, `${url}-wal`].some((path) => existsSync(path) && readFileSync(path).includes(secret));
-  return { ctx, then: asOf(ctx, txId), holdsSecret };
+  return { ctx, past: asOf(ctx, txId), holdsSecret };
 }
 
 const numbersUpTo = (count) =>
@@ -40,8 +40,8 @@ const addReplies = (ctx, count, parent = "0") =>
   ctx.db.run(sql`insert into post (id, text, "parentId") ${numbersUpTo(count)}
     select i, ${secret}, ${sql.raw(parent)} from n`);
 
-const slowRead = (then) =>
-  then.db.get(sql`${numbersUpTo(500_000)} select count(*) from n left join post on id = i`);
+const slowRead = (past) =>
+  past.db.get(sql`${numbersUpTo(500_000)} select count(*) from n left join post on id = i`);
 
 /** How many turns the event loop gets during some work. */
 async function turnsDuring(work) {
@@ -58,18 +58,18 @@ async function turnsDuring(work) {
 }
 
 test("a slow read of the past lets other work in, and an erasure beside it leaves no copy", async () => {
-  const { ctx, then, holdsSecret } = await startWithPost();
+  const { ctx, past, holdsSecret } = await startWithPost();
   let hasEnded = false;
-  const reading = slowRead(then).finally(() => {
+  const reading = slowRead(past).finally(() => {
     hasEnded = true;
   });
   await submitTx(ctx, [op.put(post, { id: "other", text: "" })]);
-  expect(await lookup(then, post, "other")).toBeUndefined();
+  expect(await lookup(past, post, "other")).toBeUndefined();
   expect(hasEnded).toBe(false);
 
   // With this thread there already, the next read starts before the erasure.
   await reading;
-  const second = slowRead(then);
+  const second = slowRead(past);
   await new Promise(setImmediate);
   await erase(ctx, post, "0");
   expect(holdsSecret()).toBe(false);
@@ -77,24 +77,24 @@ test("a slow read of the past lets other work in, and an erasure beside it leave
 });
 
 test("a thread gives the values and the errors that the main connection does", async () => {
-  const { ctx, then } = await startWithPost();
+  const { ctx, past } = await startWithPost();
   const query = sql`select x'00ff' as bytes, 9007199254740993 as wide, ${2} || '' as text, 1.5 as id
     from post order by post.text desc, id limit 1`;
-  expect(await then.db.all(query)).toStrictEqual(await ctx.db.all(query));
-  expect(await then.db.values(query)).toStrictEqual(await ctx.db.values(query));
+  expect(await past.db.all(query)).toStrictEqual(await ctx.db.all(query));
+  expect(await past.db.values(query)).toStrictEqual(await ctx.db.values(query));
 
   const wrong = sql`select missing from post`;
   const { code } = await failure(ctx.db.all(wrong));
-  await expect(then.db.all(wrong)).rejects.toMatchObject({ code, message: /no such column/ });
+  await expect(past.db.all(wrong)).rejects.toMatchObject({ code, message: /no such column/ });
 });
 
 test("emptying the WAL does not keep a transaction from the read that it waits for", async () => {
-  const { ctx, then } = await startWithPost();
+  const { ctx, past } = await startWithPost();
   let emptying;
   await transact(ctx, async () => {
     emptying = ctx.store.database.engine.forgetDeleted();
     await new Promise(setImmediate);
-    expect(await then.db.select().from(post)).toHaveLength(1);
+    expect(await past.db.select().from(post)).toHaveLength(1);
   });
   expect(await emptying).toBe(true);
 });

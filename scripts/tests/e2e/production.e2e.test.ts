@@ -118,6 +118,13 @@ test("the REPL reaches the bundle's modules, and an error in it leaves the app s
   expect((await fetch(`${url}/healthz`)).status).toBe(200);
 });
 
+test("the bundle reads the past in a thread", async () => {
+  const code = `const rows = await asOf(ctx, new Date()).db.select().from(user);
+    [rows[0].email, process.report.getReport().workers.length > 0]`;
+  const { output } = await attempt(project, ["./task", "repl"], {}, code);
+  expect(output).toContain("[ 'ann@example.com', true ]");
+});
+
 test("the REPL takes TypeScript, and imports the bundle's own instances and packages", async () => {
   const code = `import { user as table } from "./src/schema.ts"
     import { op as operations } from "bothy"
