@@ -7,7 +7,7 @@ import {
   amongSeqs,
   isFull,
   largestSlice,
-  type Slice,
+  type RowSlice,
   sliceToRemove,
   storedSize,
 } from "./slices.ts";
@@ -62,9 +62,9 @@ async function* slicesOf(
   writer: Writer,
   documents: AsyncIterable<DocumentName>,
 ): AsyncGenerator<Statement> {
-  let shared: Slice = { seqs: [], bytes: 0 };
+  let shared: RowSlice = { seqs: [], bytes: 0 };
   for await (const document of documents) {
-    let slice: Slice | undefined;
+    let slice: RowSlice | undefined;
     do {
       const rest = composeSql`${ofDocument(document)} and seq > ${param(slice?.seqs.at(-1) ?? 0)}`;
       slice = await sliceToRemove(writer, rest);

@@ -31,23 +31,26 @@ export const storedSize = "coalesce(octet_length(before), 0) + coalesce(octet_le
 type SizedRow = [seq: number, doc: string, storedBytes: number, wholeBytes: number];
 
 /** Some of the log's rows, and about how many bytes it takes to remove them. */
-export interface Slice {
+export interface RowSlice {
   seqs: number[];
   bytes: number;
 }
 
-export const isFull = ({ seqs, bytes }: Slice): boolean =>
+export const isFull = ({ seqs, bytes }: RowSlice): boolean =>
   seqs.length >= largestSlice.rows || bytes >= largestSlice.bytes;
 
 /** The oldest rows that meet a condition, as many as one slice can delete or empty. */
-export async function sliceToRemove(connection: Connection, condition: Statement): Promise<Slice> {
+export async function sliceToRemove(
+  connection: Connection,
+  condition: Statement,
+): Promise<RowSlice> {
   const select = composeSql`select seq, doc, ${storedSize} as stored_bytes,
       ${sizeOfImages("before", "after")} as whole_bytes
     from _bothy_log where ${condition} order by seq`;
   const { sql, params } = firstRows(select, largestSlice.rows);
   const rows = (await connection.values(sql, params)) as SizedRow[];
 
-  const slice: Slice = { seqs: [], bytes: 0 };
+  const slice: RowSlice = { seqs: [], bytes: 0 };
   const docs = new Set<string>();
   for (const [seq, doc, storedBytes, wholeBytes] of rows) {
     if (isFull(slice)) break;

@@ -10,6 +10,8 @@ import type { SqliteFile, Wal } from "./wal.ts";
 
 const megabyte = 1_000_000;
 const lookEveryMs = 1000;
+/** Another program, such as a replicator, may hold on to the WAL for good. */
+const slowestLookMs = 16_000;
 /** Where writes never pause, the pages are given back after this many looks. */
 const mostBusyLooks = 60;
 const afterFailureMs = 3_600_000;
@@ -47,6 +49,7 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
   let isStopped = false;
   /** Changes with each commit, by any process. */
   let lastVersion: number | undefined;
+  let delayMs = lookEveryMs;
   let busyLooks = 0;
   /** Whether the database's file waits for a checkpoint, which is when it shrinks. */
   let hasShrunk = false;
@@ -107,9 +110,13 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
       else if (isIdle) await rebuildIfItPays();
     }
     if (hasShrunk || wal.isOverdue() || (isIdle && wal.isLarge())) {
-      if (!(await wal.empty())) return false;
+      if (!(await wal.empty())) {
+        delayMs = Math.min(delayMs * 2, slowestLookMs);
+        return false;
+      }
       hasShrunk = false;
     }
+    delayMs = lookEveryMs;
     return isIdle;
   }
 
@@ -136,7 +143,7 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
     if (timer || isStopped) return;
     timer = setTimeout(() => {
       looking = lookAndGoOn();
-    }, lookEveryMs).unref();
+    }, delayMs).unref();
   }
 
   lookSoon();

@@ -13,7 +13,7 @@ export interface ThreadStatement {
   wide?: boolean;
   /** Whether it may be several statements. They then give no rows. */
   isScript?: boolean;
-  /** By default it runs on the reader. On "transaction", it fails unless the writer has one open. */
+  /** By default, the reader. "transaction" is the writer, which must have one open. */
   on?: "writer" | "transaction";
 }
 
