@@ -2,6 +2,7 @@
 import { defineConfig } from "vitest/config";
 import { appUnderTest } from "./lib/cli/test/vitest-plugin.ts";
 import { findPaths } from "./lib/system/paths.ts";
+import { memoryFolder } from "./scripts/tests/memory-folder.ts";
 
 const testsIn = (folders: string) => [`${folders}/**/*.test.{ts,tsx}`];
 const exclude = ["**/node_modules/**", "**/*.e2e.test.*"];
@@ -22,7 +23,9 @@ const onEachEngine = {
   // Their concurrent tests mostly sleep.
   maxConcurrency: 9,
 };
-const sqlite = { ...onEachEngine, name: "sqlite" };
+// SQLite's tests would spend much of their time waiting for the disk.
+const TMPDIR = memoryFolder();
+const sqlite = { ...onEachEngine, name: "sqlite", env: TMPDIR ? { TMPDIR } : {} };
 const postgres = {
   ...onEachEngine,
   name: "postgres",
