@@ -40,10 +40,10 @@ const modeForSsl: Record<string, string> = {
 /** Undefined where nothing says. */
 function modeOf(params: UrlParams): string | undefined {
   const { sslmode, ssl, sslrootcert, sslnegotiation } = params;
-  if (sslmode) return sslmode;
-  if (ssl) return modeForSsl[ssl] ?? "verify-full";
-  if (sslrootcert === "system" || sslnegotiation === "direct") return "verify-full";
-  return sslrootcert || params.sslcert ? "require" : undefined;
+  const mode = sslmode ?? (ssl && (modeForSsl[ssl] ?? "verify-full"));
+  // Anyone can get a certificate from a public authority, so only the name in it proves anything.
+  if (sslrootcert === "system" && mode !== "disable") return "verify-full";
+  return mode ?? (sslnegotiation === "direct" ? "verify-full" : undefined);
 }
 
 function readFileOf(params: UrlParams, name: keyof UrlParams): string | undefined {
@@ -80,13 +80,6 @@ function authoritiesOf(params: UrlParams): string | string[] | undefined {
 
 export function planTls(params: UrlParams): TlsPlan {
   const mode = modeOf(params);
-  if (params.sslrootcert === "system" && mode !== "verify-full") {
-    throw new BothyError(
-      "E_DB_URL",
-      `sslrootcert=system needs sslmode=verify-full, not ${mode}: ` +
-        "anyone can get a certificate from a public authority. Change DATABASE_URL.",
-    );
-  }
   if (mode === "disable") return { choices: [false] };
 
   const ca = authoritiesOf(params);
@@ -105,7 +98,7 @@ export function planTls(params: UrlParams): TlsPlan {
 
   switch (mode) {
     case undefined:
-      return { choices: [unverified, false] };
+      return { choices: [lenient, false] };
     case "allow":
       return { choices: [false, lenient] };
     case "prefer":
@@ -115,7 +108,6 @@ export function planTls(params: UrlParams): TlsPlan {
     case "no-verify":
       return { choices: [unverified] };
     case "verify-ca":
-      // A public authority vouches for nothing but the name.
       return { choices: [ca ? anyName : full] };
     default:
       return { choices: [full] };

@@ -13,9 +13,9 @@ test("a provider's own parameters are left to pg, as they were written", () => {
 });
 
 test("the URL comes before the environment", () => {
-  const env = { PGSSLMODE: "disable", PGSSLROOTCERT: "ca.crt" };
+  const env = { PGSSLMODE: "disable", PGSSLROOTCERT: "system", PGSSLCERT: "no-such.crt" };
   const paramsOf = (query) => readPostgresUrl(base + query, env).params;
-  expect(paramsOf("")).toEqual({ sslmode: "disable", sslrootcert: "ca.crt" });
+  expect(paramsOf("")).toEqual({ sslmode: "disable", sslrootcert: "system" });
   expect(paramsOf("?sslmode=require").sslmode).toBe("require");
   expect(paramsOf("?ssl=true").sslmode).toBeUndefined();
 });

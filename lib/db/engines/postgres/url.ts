@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+
 // Splits DATABASE_URL into what pg is left to read, and the parameters that pg would give another
 // meaning than libpq does. libpq is the library behind psql, and providers write their URLs for it.
 
@@ -37,26 +39,42 @@ export interface PostgresUrl {
 /** In `options`, spaces part the words, and a backslash escapes the next character. */
 const optionPattern = /(?:-c\s*|--(?!cluster=))([\w.-]+)=((?:\\.|[^\s\\])*)|(?:\\.|[^\s\\])+/g;
 
+const fileParams = ["sslrootcert", "sslcert", "sslkey", "sslcrl"];
+
+/** As in libpq, a variable that names a missing file counts for nothing. */
+function paramsIn(env: NodeJS.ProcessEnv): UrlParams {
+  const entries = Object.entries(variables).flatMap(([name, variable]) => {
+    const value = variable && env[variable];
+    if (!value) return [];
+    const isMissing = fileParams.includes(name) && value !== "system" && !existsSync(value);
+    return isMissing ? [] : [[name, value]];
+  });
+  return Object.fromEntries(entries);
+}
+
+function withEnvironment(own: UrlParams, env: NodeJS.ProcessEnv): UrlParams {
+  const params = { ...paramsIn(env), ...own };
+  if (own.ssl) params.sslmode = own.sslmode;
+  // Whoever puts a certificate in the URL does not mean to go without TLS.
+  else if (own.sslrootcert || own.sslcert) params.sslmode ??= "require";
+  return params;
+}
+
 export function readPostgresUrl(url: string, env: NodeJS.ProcessEnv = process.env): PostgresUrl {
   const [, base = url, query = ""] = /^([^?#]*)\?([^#]*)/.exec(url) ?? [];
-  const params: UrlParams = {};
-  for (const [name, variable] of Object.entries(variables)) {
-    if (variable && env[variable]) params[name as keyof UrlParams] = env[variable];
-  }
-
+  const own: UrlParams = {};
   const keptPairs: string[] = [];
   const ownOptions: string[] = [];
   for (const pair of query.split("&")) {
     const [name = "", value = ""] = [...new URLSearchParams(pair)][0] ?? [];
     if (Object.hasOwn(variables, name)) {
-      if (value) params[name as keyof UrlParams] = value;
+      if (value) own[name as keyof UrlParams] = value;
     } else if (settingParams.includes(name)) {
       if (/^\d/.test(value)) ownOptions.push(`-c ${name}=${Number.parseInt(value, 10)}`);
     } else if (pair) keptPairs.push(pair);
   }
-  // Whatever the URL says of TLS comes before the environment.
-  if (params.ssl && !/(^|&)sslmode=[^&]/.test(query)) params.sslmode = undefined;
 
+  const params = withEnvironment(own, env);
   const options = [params.options ?? "", ...ownOptions].join(" ").trim();
   const settings = new Map<string, string>();
   const others: string[] = [];
