@@ -4,6 +4,7 @@ import { fromPostgresError, isTooManyConnections } from "./errors.ts";
 import { Loan } from "./loan.ts";
 import { socketOf } from "./pg-internals.ts";
 import { closeSession, type Purpose, type Session } from "./session.ts";
+import { type Waiter, WaitingLine } from "./waiting-line.ts";
 
 export type { BorrowedClient } from "./loan.ts";
 export type { Purpose };
@@ -22,15 +23,6 @@ const slowConnectTicks = 3;
 const crampedTicks = 10;
 const retryAfterRefusalMs = 250;
 
-interface Waiter {
-  purpose: Purpose;
-  /** Rises with each waiter. */
-  place: number;
-  sinceTick: number;
-  resolve(loan: Loan): void;
-  reject(error: unknown): void;
-}
-
 interface Attempt {
   sinceTick: number;
   controller: AbortController;
@@ -43,9 +35,6 @@ export interface SessionSource {
   readonly timeoutMs: number;
 }
 
-const byPurpose = <T>(initial: () => T): Record<Purpose, T> =>
-  Object.fromEntries(purposes.map((purpose) => [purpose, initial()])) as Record<Purpose, T>;
-
 export class Pool {
   /** The most connections that it opens. */
   readonly size: number;
@@ -53,21 +42,23 @@ export class Pool {
   readonly sessions = new Set<Session>();
   /** Why the last attempt to connect failed, if it did. */
   connectError: unknown;
+  /** Is told of each session that was lost or closed in the middle of its work. */
+  onBroken: ((session: Session) => void) | undefined;
   readonly #source: SessionSource;
   /** The last to be given back is last, and is lent first, so that spare ones run out of time. */
   readonly #idle: { session: Session; sinceTick: number }[] = [];
-  readonly #lent = byPurpose(() => 0);
-  readonly #waiting = byPurpose(() => new Set<Waiter>());
+  readonly #lent = { read: 0, commit: 0, transact: 0, migrate: 0, vital: 0, listen: 0 };
+  readonly #waiting = new WaitingLine();
   readonly #attempts = new Set<Attempt>();
   readonly #writtenOff = new WeakSet<Session>();
   readonly #timer = setInterval(() => this.#tidy(), 1000).unref();
   #lentInAll = 0;
-  #waitingInAll = 0;
-  #nextPlace = 0;
   #tick = 0;
   #refusedAtTick = Number.NEGATIVE_INFINITY;
   #retryTimer: NodeJS.Timeout | undefined;
+  /** While it is set, all but vital work fails with it. */
   #outage: Error | undefined;
+  #isClosed = false;
   /** Set from the moment that the pool is closing. */
   #drained: PromiseWithResolvers<void> | undefined;
 
@@ -87,31 +78,31 @@ export class Pool {
 
   get use(): ConnectionUse {
     const idle = this.#idle.length;
-    return { inUse: this.#lentInAll, idle, waiting: this.#waitingInAll, limit: this.size };
+    return { inUse: this.#lentInAll, idle, waiting: this.#waiting.size, limit: this.size };
   }
 
   /** Rejects with E_DB_UNAVAILABLE if no connection can be had, or once `signal` is aborted. */
   borrow(purpose: Purpose, signal?: AbortSignal): Promise<Loan> {
-    if (this.#drained || (this.#outage && purpose !== "vital")) {
+    // The work that closing waits for may need the silence to be found out.
+    if (purpose === "vital" ? this.#isClosed : this.#drained || this.#outage) {
       const reason = this.#outage ?? new Error("Its connections have been closed");
       return Promise.reject(fromPostgresError(reason, ""));
     }
-    if (this.#waitingInAll === 0 && this.#canLend(purpose)) {
+    if (this.#waiting.size === 0 && this.#canLend(purpose)) {
       return Promise.resolve(this.#lend(purpose));
     }
-    return new Promise((resolve, reject) => {
-      const waiter = { purpose, place: this.#nextPlace++, sinceTick: this.#tick, resolve, reject };
-      this.#waiting[purpose].add(waiter);
-      this.#waitingInAll++;
-      signal?.addEventListener("abort", () => this.#fail((it) => it === waiter, signal.reason));
-      this.#serve();
-    });
+    const loan = this.#waiting.join(purpose, this.#tick, signal);
+    this.#serve();
+    // With one waiter fewer, a pool that is closing may be done.
+    signal?.addEventListener("abort", () => this.#serve());
+    return loan;
   }
 
   /** Given a reason, fails all but vital work at once. Given none, ends that. */
   setOutage(reason: Error | undefined): void {
     this.#outage = reason;
-    if (reason) this.#fail(({ purpose }) => purpose !== "vital", reason);
+    if (reason) this.#waiting.fail(({ purpose }) => purpose !== "vital", reason);
+    this.#serve();
   }
 
   /** Stops counting a lent connection that may be dead. It is closed if it is ever given back. */
@@ -133,6 +124,7 @@ export class Pool {
     this.#drained ??= Promise.withResolvers();
     this.#serve();
     await this.#drained.promise;
+    this.#isClosed = true;
     clearInterval(this.#timer);
     clearTimeout(this.#retryTimer);
     for (const { controller } of this.#attempts) controller.abort(new Error("The pool is closed"));
@@ -155,14 +147,18 @@ export class Pool {
     return free > this.#keptFromOthers(purpose);
   }
 
-  /** The longest waiter that can be served, with those first whose purpose has no connection. */
+  /** A purpose that has no connection comes first, and otherwise the longer wait. */
+  #goesBefore(one: Waiter, other: Waiter): boolean {
+    const hasNone = this.#lent[one.purpose] === 0;
+    return hasNone === (this.#lent[other.purpose] === 0) ? one.place < other.place : hasNone;
+  }
+
   #nextWaiter(): Waiter | undefined {
     let next: Waiter | undefined;
     for (const purpose of purposes) {
-      if (this.#waiting[purpose].size === 0 || !this.#canLend(purpose)) continue;
-      const [first] = this.#waiting[purpose] as Iterable<Waiter> as [Waiter];
-      const lead = next && Math.sign(this.#lent[next.purpose]) - Math.sign(this.#lent[purpose]);
-      if (!next || (lead || next.place - first.place) > 0) next = first;
+      const first = this.#waiting.firstFor(purpose);
+      if (!first || !this.#canLend(purpose)) continue;
+      if (!next || this.#goesBefore(first, next)) next = first;
     }
     return next;
   }
@@ -174,7 +170,7 @@ export class Pool {
     for (const purpose of purposes) {
       const kept = this.#keptFromOthers(purpose);
       const allowed = Math.max(free - kept, this.#lent[purpose] === 0 ? 1 : 0);
-      const served = Math.min(this.#waiting[purpose].size, allowed);
+      const served = Math.min(this.#waiting.countFor(purpose), allowed);
       wanted += served;
       if (purpose === "transact" && served > 0 && this.#lent.transact > 0) wanted += kept;
     }
@@ -188,21 +184,21 @@ export class Pool {
   }
 
   #serve(): void {
-    while (this.#waitingInAll > 0) {
+    while (this.#waiting.size > 0) {
       const waiter = this.#nextWaiter();
       if (!waiter) break;
-      this.#waiting[waiter.purpose].delete(waiter);
-      this.#waitingInAll--;
+      this.#waiting.remove(waiter);
       waiter.resolve(this.#lend(waiter.purpose));
     }
-    if (this.#waitingInAll + this.#lentInAll === 0) this.#drained?.resolve();
-    if (this.#waitingInAll === 0 || this.#retryTimer) return;
+    if (this.#waiting.size + this.#lentInAll === 0) this.#drained?.resolve();
+    if (this.#waiting.size === 0 || this.#retryTimer) return;
 
     const room = this.size - this.#lentInAll - this.#idle.length - this.#attempts.size;
-    let count = Math.min(room, this.#shortfall());
-    if (count > 0) count = Math.min(room, this.#shortfall() - this.#hopefulAttempts());
+    if (room <= 0) return;
+    const hopeful = this.#hopefulAttempts();
+    let count = Math.min(room, this.#shortfall() - hopeful);
     // Each refusal costs the server a process and a line of its log.
-    if (this.connectError && this.isCramped) count = Math.min(count, 1 - this.#hopefulAttempts());
+    if (this.connectError && this.isCramped) count = Math.min(count, 1 - hopeful);
     for (; count > 0; count--) void this.#open();
   }
 
@@ -225,6 +221,7 @@ export class Pool {
     if (isCounted) this.#endLoan(session);
     if (isCounted && isReusable && !session.isSpent) this.#keep(session);
     else void closeSession(session);
+    if (!isReusable || session.loss) this.onBroken?.(session);
     this.#serve();
   };
 
@@ -250,7 +247,7 @@ export class Pool {
 
   async #open(): Promise<void> {
     const attempt = { sinceTick: this.#tick, controller: new AbortController() };
-    const laterPlace = this.#nextPlace;
+    const laterPlace = this.#waiting.nextPlace;
     const { timeoutMs } = this.#source;
     const stopTimer = afterWaiting(timeoutMs, () => {
       attempt.controller.abort(new Error(`Connecting took more than ${timeoutMs / 1000} s`));
@@ -266,7 +263,7 @@ export class Pool {
         (session) => session.purpose !== "listen" && !this.#writtenOff.has(session),
       );
       if (hasOthers || isTooManyConnections(error)) this.#retryLater();
-      else this.#fail(({ place }) => place < laterPlace, error);
+      else this.#waiting.fail(({ place }) => place < laterPlace, error);
     }
     stopTimer();
     this.#attempts.delete(attempt);
@@ -275,32 +272,20 @@ export class Pool {
 
   /** Meanwhile the waiters share the connections that are open. */
   #retryLater(): void {
-    if (this.#waitingInAll === 0) return;
+    if (this.#waiting.size === 0) return;
     this.#retryTimer ??= setTimeout(() => {
       this.#retryTimer = undefined;
       this.#serve();
     }, retryAfterRefusalMs);
   }
 
-  #fail(isChosen: (waiter: Waiter) => boolean, reason: unknown): void {
-    for (const waiters of Object.values(this.#waiting)) {
-      for (const waiter of waiters) {
-        if (!isChosen(waiter)) continue;
-        waiters.delete(waiter);
-        this.#waitingInAll--;
-        waiter.reject(fromPostgresError(reason, ""));
-      }
-    }
-    if (this.#waitingInAll + this.#lentInAll === 0) this.#drained?.resolve();
-  }
-
   #tidy(): void {
     this.#tick++;
-    if (this.#waitingInAll > 0) {
+    if (this.#waiting.size > 0) {
       const allBusy = `No connection came free in ${longestWaitTicks} s. See DATABASE_CONNECTIONS`;
       const isOverdue = ({ sinceTick }: Waiter): boolean =>
         this.#tick - sinceTick > longestWaitTicks;
-      this.#fail(isOverdue, this.connectError ?? new Error(allBusy));
+      this.#waiting.fail(isOverdue, this.connectError ?? new Error(allBusy));
       this.#serve();
     }
     const fewestIdle = this.#lent.transact > 0 ? this.#keptFromOthers("transact") : 0;

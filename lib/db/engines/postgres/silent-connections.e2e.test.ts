@@ -10,7 +10,7 @@ import { query } from "../../store/sql.ts";
 import { hostedDatabase, item } from "./hosted.fixture.ts";
 
 // These mostly wait, so they run side by side. Without the watch, each would wait for many minutes.
-vi.setConfig({ maxConcurrency: 20, testTimeout: 60_000 });
+vi.setConfig({ maxConcurrency: 30, testTimeout: 60_000 });
 const server = await startPostgres();
 afterAll(server.stop);
 
@@ -166,6 +166,28 @@ describe.concurrent("on a direct connection", () => {
     const ctx = await db.start();
     await pause(ctx, 16);
     context.expect(ctx.lines).toEqual([]);
+  });
+
+  test("a transact that times out in the silence leaves no lock behind", async (context) => {
+    const { ctx, network } = await startOn(route, context);
+    network.silenceAt("'doomed'");
+    async function addAndHang(tx) {
+      await add(tx);
+      await pause(tx, 0);
+      await query(tx, "select 'doomed'");
+    }
+    const timingOut = transact(ctx, addAndHang, { timeoutSeconds: 1 });
+    context.expect(await codesOf([timingOut])).toEqual(["E_TX_TIMEOUT"]);
+    await add(ctx);
+    context.expect(await lookup(ctx, item, { id })).toMatchObject({ ratio: 1 });
+  });
+
+  test("a stop ends while a read is silent", async (context) => {
+    const { ctx, network } = await startOn(route, context);
+    network.silence();
+    const read = codesOf([pause(ctx, 0)]);
+    await stopSystem(ctx);
+    context.expect(await read).toEqual(["E_DB_UNAVAILABLE"]);
   });
 
   test("a stop ends while nothing answers", async (context) => {

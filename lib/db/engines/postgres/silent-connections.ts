@@ -1,5 +1,6 @@
 import type pg from "pg";
 import type { EngineLog } from "../engine.ts";
+import { hasCode } from "../errors.ts";
 import { isAtWork, type ServerProcess, selectProcesses, terminateSql } from "./activity.ts";
 import { afterWaiting } from "./answer-timer.ts";
 import { fromPostgresError, isLoginRefused } from "./errors.ts";
@@ -61,6 +62,9 @@ export class SilenceWatch {
   constructor(pool: Pool, log: EngineLog) {
     this.#pool = pool;
     this.#log = log;
+    pool.onBroken = (session) => {
+      if (!asksBriefly(session)) this.#abandon([session]);
+    };
   }
 
   stop(): void {
@@ -140,6 +144,7 @@ export class SilenceWatch {
 
     const isInDoubt = this.#askingSince !== undefined || this.outage !== undefined;
     if (isInDoubt || this.#late().length > 0 || this.#pool.isSlowToConnect) void this.#survey();
+    else if (this.#abandoned.length > 0) void this.#clearUpAlone();
   }
 
   #isUnreachable(): boolean {
@@ -173,7 +178,7 @@ export class SilenceWatch {
       await this.#clearUp(rows);
     } catch (error) {
       // A server may keep its list of processes to itself. That too is an answer.
-      if ((error as { code?: string }).code === "E_DB_QUERY") this.#noteAnswer();
+      if (hasCode(error, "E_DB_QUERY")) this.#noteAnswer();
     }
     this.#isSurveying = false;
   }
@@ -224,6 +229,18 @@ export class SilenceWatch {
     this.#failedAt = this.#tick;
     for (const session of sessions) breakSession(session, reason);
     this.#abandon(sessions);
+  }
+
+  /** Unlike a survey's, its failure is no sign of silence: the server may just be down. */
+  async #clearUpAlone(): Promise<void> {
+    if (this.#isSurveying) return;
+    this.#isSurveying = true;
+    try {
+      await this.#clearUp((await this.askBriefly(() => selectProcesses)).rows);
+    } catch (error) {
+      if (hasCode(error, "E_DB_QUERY")) this.#abandoned = [];
+    }
+    this.#isSurveying = false;
   }
 
   async #clearUp(processes: ServerProcess[]): Promise<void> {
