@@ -1,6 +1,6 @@
-import type { Session } from "./session.ts";
+import type { ServerLink } from "./session.ts";
 
-// What the server says that our sessions are doing.
+// What the server says that our links are doing.
 
 export interface ServerProcess {
   pid: number;
@@ -25,7 +25,7 @@ export const selectProcesses = `
     wait_event_type = 'Client' as "awaitsClient"
   from pg_stat_activity where usename = session_user and datname = current_database()`;
 
-function serves(process: ServerProcess, { backend, tag }: Session): boolean {
+function serves(process: ServerProcess, { backend, tag }: ServerLink): boolean {
   // Once idle, a pooler's process is free for others, and only shows its last statement.
   if (!backend) return process.state !== "idle" && process.labels.includes(tag);
   return (
@@ -35,18 +35,18 @@ function serves(process: ServerProcess, { backend, tag }: Session): boolean {
   );
 }
 
-/** Whether the server may be running a session's statement, or waiting for a lock for it. */
-export function isAtWork(session: Session, processes: ServerProcess[]): boolean {
+/** Whether the server may be running a link's statement, or waiting for a lock for it. */
+export function isAtWork(link: ServerLink, processes: ServerProcess[]): boolean {
   return processes.some((process) => {
-    if (process.state === null) return !session.backend || serves(process, session);
-    return serves(process, session) && !process.state.startsWith("idle") && !process.awaitsClient;
+    if (process.state === null) return !link.backend || serves(process, link);
+    return serves(process, link) && !process.state.startsWith("idle") && !process.awaitsClient;
   });
 }
 
-/** SQL that ends what is left of some sessions on the server. Undefined if nothing is. */
-export function terminateSql(sessions: Session[], processes: ServerProcess[]): string | undefined {
+/** SQL that ends what is left of some links on the server. Undefined if nothing is. */
+export function terminateSql(links: ServerLink[], processes: ServerProcess[]): string | undefined {
   const pids = processes
-    .filter((process) => sessions.some((session) => serves(process, session)))
+    .filter((process) => links.some((link) => serves(process, link)))
     .map(({ pid }) => pid);
   if (pids.length === 0) return undefined;
   return `select pg_terminate_backend(pid) from pg_stat_activity where pid in (${pids.join()})`;

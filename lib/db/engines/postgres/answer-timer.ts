@@ -1,8 +1,8 @@
 const stepMs = 250;
 
 /**
- * A `setTimeout` for the wait for an answer. Time for which the event loop was blocked hardly counts,
- * since the answer may have come meanwhile. Returns a function that cancels it.
+ * A `setTimeout` for the wait for an answer. Time for which the event loop was blocked hardly
+ * counts, since the answer may have come meanwhile. Returns a function that cancels it.
  */
 export function afterWaiting(ms: number, giveUp: () => void): () => void {
   let stepsLeft = Math.ceil(ms / stepMs);

@@ -24,7 +24,8 @@ async function hostedApp(context, privileges = "all") {
     const rows = await sql(`select relname from pg_class
       where relnamespace = '${schema}'::regnamespace and case when relkind = 'S'
         then has_sequence_privilege('${role}', oid, 'select, usage, update')
-        else relkind <> 'i' and has_table_privilege('${role}', oid, 'select, insert, update, delete') end`);
+        else relkind <> 'i'
+          and has_table_privilege('${role}', oid, 'select, insert, update, delete') end`);
     return rows.map(({ relname }) => relname).sort();
   }
   const grantAsBefore = () =>

@@ -2,9 +2,9 @@ import type { EngineLog, GuardTables, Transaction } from "../engine.ts";
 import { quote } from "../sql-text.ts";
 import { grantsIn, type MigrationGrant, relationsMadeIn } from "./api-grants.ts";
 
-// Some providers serve a schema over HTTP to anyone who has a public key, as one of these roles, and
-// by default grant those roles everything on each new table. Such blanket grants are taken back from
-// the app's tables. A grant that someone chose to make stays.
+// Some providers serve a schema over HTTP to anyone who has a public key, as one of these roles,
+// and by default grant those roles everything on each new table. Such blanket grants are taken back
+// from the app's tables. A grant that someone chose to make stays.
 
 /** Supabase's two, Neon's, and the name that PostgREST's manual uses. */
 const apiRoles = "'anon', 'authenticated', 'anonymous', 'web_anon'";
@@ -41,7 +41,8 @@ const selectAccess = `
     array(select d.privilege_type from pg_default_acl, aclexplode(defaclacl) d
       where d.grantee = r.oid and defaclrole = c.relowner and defaclnamespace in (0, c.relnamespace)
         and defaclobjtype::text = case c.relkind when 'S' then 'S' else 'r' end) as defaults,
-    array(select format('%s (%I)', g.privilege_type, attname) from pg_attribute, aclexplode(attacl) g
+    array(select format('%s (%I)', g.privilege_type, attname)
+      from pg_attribute, aclexplode(attacl) g
       where attrelid = c.oid and not attisdropped and g.grantee = r.oid) as "onColumns"
   from pg_class c, aclexplode(c.relacl) a, pg_roles r
   where ${inOurSchema} and r.oid = a.grantee and rolname in (${apiRoles})

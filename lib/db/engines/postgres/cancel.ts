@@ -20,7 +20,9 @@ function packet(...numbers: number[]): Buffer {
   return bytes;
 }
 
-/** Encrypts the socket as the client's own is. Some providers route by the name in the handshake. */
+/**
+ * Encrypts the socket as the client's own is. Some providers route by the name in the handshake.
+ */
 async function encrypted(socket: Socket, client: pg.Client, signal: AbortSignal): Promise<Socket> {
   const { host } = client;
   const ssl = client.ssl as unknown as ConnectionOptions;

@@ -8,10 +8,10 @@ import { findHomeSchema, type HomeSchema } from "./home-schema.ts";
 import { type LogIn, loginFor } from "./login.ts";
 import { backendKeyOf, onServerError, socketOf } from "./pg-internals.ts";
 import { type Overrides, overridesFor, settingColumns } from "./server-settings.ts";
-import type { Backend, Session } from "./session.ts";
+import type { Backend, ServerLink } from "./session.ts";
 import { type PostgresUrl, readPostgresUrl } from "./url.ts";
 
-// Makes sessions that mean the same on any server. A session with a process of its own gets our
+// Makes links that mean the same on any server. A link with a process of its own gets our
 // settings once. Behind a pooler they would leak to other clients, and be lost to this one, so each
 // transaction sets them for itself.
 
@@ -46,7 +46,7 @@ export class Connector {
     this.#logIn = loginFor(this.#url, log);
   }
 
-  /** The schema of the app's tables, once a session has been made. */
+  /** The schema of the app's tables, once a link has been made. */
   get schema(): string {
     return this.#home?.schema ?? "";
   }
@@ -58,25 +58,25 @@ export class Connector {
     return this.#home ? connectMs : firstConnectMs;
   }
 
-  async connect(signal: AbortSignal): Promise<Session> {
-    const session = await this.#open(signal);
+  async connect(signal: AbortSignal): Promise<ServerLink> {
+    const link = await this.#open(signal);
     // After a failover the old server may live on as a replica. A new connection can find the new.
-    onServerError(session.client, (error) => {
-      if (isReadOnly(error)) session.isSpent = true;
+    onServerError(link.client, (error) => {
+      if (isReadOnly(error)) link.isSpent = true;
     });
-    return session;
+    return link;
   }
 
-  async #open(signal: AbortSignal): Promise<Session> {
+  async #open(signal: AbortSignal): Promise<ServerLink> {
     const client = await this.#logIn(signal);
     try {
       const facts = await this.#factsOf(client);
       const tag = `bothy:${randomBytes(6).toString("hex")}`;
-      const session = { client, tag, unanswered: 0, isClosed: false };
+      const link = { client, tag, unanswered: 0, isClosed: false };
       if (facts.pid === backendKeyOf(client).processID) {
         const { all } = this.#overridesFor(facts);
         await client.query(all.map((assignment) => `set ${assignment}`).join(";")).catch(explain);
-        return { ...session, backend: facts, settings: () => [] };
+        return { ...link, backend: facts, settings: () => [] };
       }
 
       this.#noteBehindPooler(facts);
@@ -86,7 +86,7 @@ export class Connector {
         local(`application_name = ${name}`),
         ...this.#forTransactions,
       ];
-      return { ...session, backend: undefined, settings };
+      return { ...link, backend: undefined, settings };
     } catch (error) {
       socketOf(client).destroy();
       throw error;

@@ -4,8 +4,8 @@ import type { EngineLog } from "../engine.ts";
 import { quote } from "../sql-text.ts";
 import { schemasIn } from "./server-settings.ts";
 
-// Finds, once at start, the schema that holds the app's tables. Postgres would take the first of its
-// `search_path` that exists, which changes when someone makes a schema with the role's name.
+// Finds, once at start, the schema that holds the app's tables. Postgres would take the first of
+// its `search_path` that exists, which changes when someone makes a schema with the role's name.
 
 interface SchemaRow {
   name: string;

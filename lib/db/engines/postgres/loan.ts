@@ -1,6 +1,6 @@
 import type pg from "pg";
 import { cancelStatement } from "./cancel.ts";
-import type { Session } from "./session.ts";
+import type { ServerLink } from "./session.ts";
 
 export interface BorrowedClient {
   /** Sends something and waits for the answer. If the connection goes silent, that fails. */
@@ -21,41 +21,41 @@ const migrationSettings = [
 
 /** One use of one of the pool's connections. */
 export class Loan implements BorrowedClient {
-  readonly session: Session;
-  readonly #giveBack: (session: Session, isReusable: boolean) => void;
+  readonly link: ServerLink;
+  readonly #giveBack: (link: ServerLink, isReusable: boolean) => void;
   #isReleased = false;
   #wasCancelled = false;
 
-  constructor(session: Session, giveBack: (session: Session, isReusable: boolean) => void) {
-    this.session = session;
+  constructor(link: ServerLink, giveBack: (link: ServerLink, isReusable: boolean) => void) {
+    this.link = link;
     this.#giveBack = giveBack;
   }
 
   get settings(): string[] {
-    const settings = this.session.settings();
-    return this.session.purpose === "migrate" ? [...settings, ...migrationSettings] : settings;
+    const settings = this.link.settings();
+    return this.link.purpose === "migrate" ? [...settings, ...migrationSettings] : settings;
   }
 
   async ask<T>(use: (client: pg.ClientBase) => Promise<T>): Promise<T> {
-    if (this.session.loss) throw this.session.loss;
-    this.session.unanswered++;
+    if (this.link.loss) throw this.link.loss;
+    this.link.unanswered++;
     try {
-      return await use(this.session.client);
+      return await use(this.link.client);
     } finally {
-      this.session.unanswered--;
+      this.link.unanswered--;
     }
   }
 
   async cancel(): Promise<void> {
     if (this.#isReleased) return;
     this.#wasCancelled = true;
-    await cancelStatement(this.session.client);
+    await cancelStatement(this.link.client);
   }
 
   release(broken = false): void {
     if (this.#isReleased) return;
     this.#isReleased = true;
     // A request to cancel can arrive late, and would stop the next borrower's statement.
-    this.#giveBack(this.session, !broken && !this.#wasCancelled);
+    this.#giveBack(this.link, !broken && !this.#wasCancelled);
   }
 }

@@ -3,14 +3,14 @@ import { afterWaiting } from "./answer-timer.ts";
 import { fromPostgresError, isTooManyConnections } from "./errors.ts";
 import { Loan } from "./loan.ts";
 import { socketOf } from "./pg-internals.ts";
-import { closeSession, type Purpose, type Session } from "./session.ts";
+import { closeLink, type Purpose, type ServerLink } from "./session.ts";
 import { type Waiter, WaitingLine } from "./waiting-line.ts";
 
 export type { BorrowedClient } from "./loan.ts";
 export type { Purpose };
 
-// All of a process's connections come from one pool, so that one number bounds them. Time is counted
-// in ticks of a timer, one a second, so that a blocked event loop runs nothing out of time.
+// All of a process's connections come from one pool, so that one number bounds them. Time is
+// counted in ticks of a timer, one a second, so that a blocked event loop runs nothing out of time.
 
 /** Each of these can always have one connection, so that no kind of work can starve another. */
 export const keptFor: Purpose[] = ["vital", "commit", "read", "transact"];
@@ -23,15 +23,15 @@ const slowConnectTicks = 3;
 const crampedTicks = 10;
 const retryAfterRefusalMs = 250;
 
-interface Attempt {
+interface ConnectAttempt {
   sinceTick: number;
   controller: AbortController;
 }
 
-/** Where sessions come from. */
-export interface SessionSource {
+/** Where links come from. */
+export interface LinkSource {
   /** Must fail soon after `signal` is aborted. */
-  connect(signal: AbortSignal): Promise<Session>;
+  connect(signal: AbortSignal): Promise<ServerLink>;
   readonly timeoutMs: number;
 }
 
@@ -39,18 +39,18 @@ export class Pool {
   /** The most connections that it opens. */
   readonly size: number;
   /** All that are open. */
-  readonly sessions = new Set<Session>();
+  readonly links = new Set<ServerLink>();
   /** Why the last attempt to connect failed, if it did. */
   connectError: unknown;
-  /** Is told of each session that was lost or closed in the middle of its work. */
-  onBroken: ((session: Session) => void) | undefined;
-  readonly #source: SessionSource;
+  /** Is told of each link that was lost or closed in the middle of its work. */
+  onBroken: ((link: ServerLink) => void) | undefined;
+  readonly #source: LinkSource;
   /** The last to be given back is last, and is lent first, so that spare ones run out of time. */
-  readonly #idle: { session: Session; sinceTick: number }[] = [];
+  readonly #idle: { link: ServerLink; sinceTick: number }[] = [];
   readonly #lent = { read: 0, commit: 0, transact: 0, migrate: 0, vital: 0, listen: 0 };
   readonly #waiting = new WaitingLine();
-  readonly #attempts = new Set<Attempt>();
-  readonly #writtenOff = new WeakSet<Session>();
+  readonly #attempts = new Set<ConnectAttempt>();
+  readonly #writtenOff = new WeakSet<ServerLink>();
   readonly #timer = setInterval(() => this.#tidy(), 1000).unref();
   #lentInAll = 0;
   #tick = 0;
@@ -62,7 +62,7 @@ export class Pool {
   /** Set from the moment that the pool is closing. */
   #drained: PromiseWithResolvers<void> | undefined;
 
-  constructor(size: number, source: SessionSource) {
+  constructor(size: number, source: LinkSource) {
     this.size = size;
     this.#source = source;
   }
@@ -106,17 +106,17 @@ export class Pool {
   }
 
   /** Stops counting a lent connection that may be dead. It is closed if it is ever given back. */
-  writeOff(session: Session): void {
-    this.#endLoan(session);
-    this.#writtenOff.add(session);
+  writeOff(link: ServerLink): void {
+    this.#endLoan(link);
+    this.#writtenOff.add(link);
     this.#serve();
   }
 
   /** Closes the idle connections, and returns them. */
-  closeIdle(): Session[] {
-    const sessions = this.#idle.splice(0).map(({ session }) => session);
-    for (const session of sessions) void closeSession(session);
-    return sessions;
+  closeIdle(): ServerLink[] {
+    const links = this.#idle.splice(0).map(({ link }) => link);
+    for (const link of links) void closeLink(link);
+    return links;
   }
 
   /** Lets the work that has a connection, or waits for one, finish first. */
@@ -128,7 +128,7 @@ export class Pool {
     clearInterval(this.#timer);
     clearTimeout(this.#retryTimer);
     for (const { controller } of this.#attempts) controller.abort(new Error("The pool is closed"));
-    await Promise.all([...this.sessions].map(closeSession));
+    await Promise.all([...this.links].map(closeLink));
   }
 
   /** How many connections are kept for purposes, other than this one, that have none. */
@@ -178,7 +178,7 @@ export class Pool {
   }
 
   #hopefulAttempts(): number {
-    const isHopeful = ({ sinceTick }: Attempt): boolean =>
+    const isHopeful = ({ sinceTick }: ConnectAttempt): boolean =>
       this.#tick - sinceTick < slowConnectTicks;
     return [...this.#attempts].filter(isHopeful).length;
   }
@@ -203,46 +203,46 @@ export class Pool {
   }
 
   #lend(purpose: Purpose): Loan {
-    const { session } = this.#idle.pop() as { session: Session };
-    session.purpose = purpose;
+    const { link } = this.#idle.pop() as { link: ServerLink };
+    link.purpose = purpose;
     this.#lent[purpose]++;
     this.#lentInAll++;
-    socketOf(session.client).ref();
-    return new Loan(session, this.#takeBack);
+    socketOf(link.client).ref();
+    return new Loan(link, this.#takeBack);
   }
 
-  #endLoan({ purpose }: Session): void {
+  #endLoan({ purpose }: ServerLink): void {
     this.#lent[purpose as Purpose]--;
     this.#lentInAll--;
   }
 
-  readonly #takeBack = (session: Session, isReusable: boolean): void => {
-    const isCounted = !this.#writtenOff.has(session);
-    if (isCounted) this.#endLoan(session);
-    if (isCounted && isReusable && !session.isSpent) this.#keep(session);
-    else void closeSession(session);
-    if (!isReusable || session.loss) this.onBroken?.(session);
+  readonly #takeBack = (link: ServerLink, isReusable: boolean): void => {
+    const isCounted = !this.#writtenOff.has(link);
+    if (isCounted) this.#endLoan(link);
+    if (isCounted && isReusable && !link.isSpent) this.#keep(link);
+    else void closeLink(link);
+    if (!isReusable || link.loss) this.onBroken?.(link);
     this.#serve();
   };
 
-  #keep(session: Session): void {
-    if (session.isClosed) return;
+  #keep(link: ServerLink): void {
+    if (link.isClosed) return;
     // An idle connection must not keep a script from ending.
-    socketOf(session.client).unref();
-    this.#idle.push({ session, sinceTick: this.#tick });
+    socketOf(link.client).unref();
+    this.#idle.push({ link, sinceTick: this.#tick });
   }
 
-  #adopt(session: Session): void {
+  #adopt(link: ServerLink): void {
     const forget = (error?: Error): void => {
-      session.loss ??= error;
-      void closeSession(session);
-      this.sessions.delete(session);
-      const index = this.#idle.findIndex((idle) => idle.session === session);
+      link.loss ??= error;
+      void closeLink(link);
+      this.links.delete(link);
+      const index = this.#idle.findIndex((idle) => idle.link === link);
       if (index >= 0) this.#idle.splice(index, 1);
     };
-    session.client.on("error", forget).on("end", forget);
-    this.sessions.add(session);
-    this.#keep(session);
+    link.client.on("error", forget).on("end", forget);
+    this.links.add(link);
+    this.#keep(link);
   }
 
   async #open(): Promise<void> {
@@ -259,8 +259,8 @@ export class Pool {
     } catch (error) {
       this.connectError = error;
       if (isTooManyConnections(error)) this.#refusedAtTick = this.#tick;
-      const hasOthers = [...this.sessions].some(
-        (session) => session.purpose !== "listen" && !this.#writtenOff.has(session),
+      const hasOthers = [...this.links].some(
+        (link) => link.purpose !== "listen" && !this.#writtenOff.has(link),
       );
       if (hasOthers || isTooManyConnections(error)) this.#retryLater();
       else this.#waiting.fail(({ place }) => place < laterPlace, error);
@@ -291,7 +291,7 @@ export class Pool {
     const fewestIdle = this.#lent.transact > 0 ? this.#keptFromOthers("transact") : 0;
     const isStale = (sinceTick = this.#tick): boolean => this.#tick - sinceTick > longestIdleTicks;
     while (this.#idle.length > fewestIdle && isStale(this.#idle[0]?.sinceTick)) {
-      void closeSession((this.#idle.shift() as { session: Session }).session);
+      void closeLink((this.#idle.shift() as { link: ServerLink }).link);
     }
   }
 }

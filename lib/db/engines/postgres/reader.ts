@@ -6,7 +6,7 @@ import { fromPostgresError } from "./errors.ts";
 import { gatheredReads, type SendWhenFree } from "./gathered-reads.ts";
 import type { Pool } from "./pool.ts";
 import { roundTrip } from "./round-trip.ts";
-import type { Session } from "./session.ts";
+import type { ServerLink } from "./session.ts";
 
 // Runs each statement on a connection that is borrowed for just that long.
 
@@ -36,7 +36,7 @@ async function readInTransaction(
 }
 
 async function readBehindPooler(
-  { client, tag }: Session,
+  { client, tag }: ServerLink,
   connector: Connector,
   untagged: ReadQuery,
 ): Promise<pg.QueryResult> {
@@ -57,10 +57,10 @@ export function postgresReader(pool: Pool, connector: Connector): Connection {
   const sendWhenFree: SendWhenFree = async (makeQuery) => {
     const loan = await pool.borrow("read");
     const query = makeQuery();
-    const { session } = loan;
+    const { link } = loan;
     try {
       const result = await loan.ask((client) =>
-        session.backend ? client.query(query) : readBehindPooler(session, connector, query),
+        link.backend ? client.query(query) : readBehindPooler(link, connector, query),
       );
       loan.release();
       return result;

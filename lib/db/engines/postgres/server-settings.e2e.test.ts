@@ -44,8 +44,10 @@ const makeShadow = (db) =>
 
 /** Each setting would change one of these. */
 const probe = String.raw`select 0.1::float8 + 0.2::float8 as sum, to_timestamp(0)::text as time,
-  to_timestamp(86400) as date, '01/02/2020'::date::text as day, interval '1 day 2 hours'::text as span,
-  'é😀'::bytea::text as bytes, 'é😀' as text, 'a\nb' as slash, E'\'' as quote, '{NULL}'::text[] as list,
+  to_timestamp(86400) as date, '01/02/2020'::date::text as day,
+  interval '1 day 2 hours'::text as span,
+  'é😀'::bytea::text as bytes, 'é😀' as text, 'a\nb' as slash,
+  E'\'' as quote, '{NULL}'::text[] as list,
   null::int = null as same, 'item'::regclass::text as name, lower('A'),
   current_setting('synchronous_commit') as durable`;
 const expected = {
@@ -133,7 +135,8 @@ describe.for(Object.keys(routes))("%s", (route) => {
     const ctx = await db.start(
       `${await routes[route](db)}?options=${options}&statement_timeout=9000`,
     );
-    const sql = `select current_setting('timezone') as zone, current_setting('statement_timeout') as timeout,
+    const sql = `select current_setting('timezone') as zone,
+      current_setting('statement_timeout') as timeout,
       0.1::float8 + 0.2::float8 as sum`;
     const chosen = [{ zone: "Asia/Tokyo", timeout: "9s", sum: 0.1 + 0.2 }];
     expect([await query(ctx, sql), await transact(ctx, (tx) => query(tx, sql))]).toEqual([

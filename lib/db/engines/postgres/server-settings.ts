@@ -8,7 +8,9 @@ interface Rule {
   value: string;
   /** The server's values that are as good. By default, only `value`. */
   accepts?: RegExp;
-  /** Set where the server's is left alone if it is as good, as the operator may need to change it. */
+  /**
+   * Set where the server's is left alone if it is as good, as the operator may need to change it.
+   */
   onlyIfWrong?: boolean;
   /** Set where a value that DATABASE_URL chooses stands. */
   yieldsToUrl?: boolean;

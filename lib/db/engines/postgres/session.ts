@@ -13,7 +13,7 @@ import { socketOf } from "./pg-internals.ts";
  */
 export type Purpose = "read" | "commit" | "transact" | "migrate" | "vital" | "listen";
 
-/** A session's own process on the server. The times are the server's, in milliseconds. */
+/** A link's own process on the server. The times are the server's, in milliseconds. */
 export interface Backend {
   pid: number;
   /** A process with this id that started later is another. */
@@ -22,7 +22,7 @@ export interface Backend {
 }
 
 /** One open connection to the server, or to a pooler in front of it. */
-export interface Session {
+export interface ServerLink {
   client: pg.Client;
   /** Undefined behind a pooler, which may give each transaction to another process. */
   backend: Backend | undefined;
@@ -44,17 +44,17 @@ export interface Session {
 const goodbyeMs = 1000;
 
 /** Says goodbye, and gives the other end a moment to close. A silent one never would. */
-export async function closeSession(session: Session): Promise<void> {
-  if (session.isClosed) return;
-  session.isClosed = true;
-  const timer = setTimeout(() => socketOf(session.client).destroy(), goodbyeMs);
-  await session.client.end();
+export async function closeLink(link: ServerLink): Promise<void> {
+  if (link.isClosed) return;
+  link.isClosed = true;
+  const timer = setTimeout(() => socketOf(link.client).destroy(), goodbyeMs);
+  await link.client.end();
   clearTimeout(timer);
 }
 
-/** Closes a session at once. Its statements fail with `reason`. */
-export function breakSession(session: Session, reason: Error): void {
-  session.isClosed = true;
-  session.loss ??= reason;
-  socketOf(session.client).destroy(reason);
+/** Closes a link at once. Its statements fail with `reason`. */
+export function breakLink(link: ServerLink, reason: Error): void {
+  link.isClosed = true;
+  link.loss ??= reason;
+  socketOf(link.client).destroy(reason);
 }

@@ -122,7 +122,8 @@ describe.concurrent.for(["a direct connection", "the way to a pooler"])("on %s",
     await sleep(1500);
     network.silence();
     context.expect(await codesOf([endless])).toEqual(["E_DB_UNAVAILABLE"]);
-    const sleeping = `select from pg_stat_activity where wait_event = 'PgSleep' and usename = '${db.name}'`;
+    const sleeping = `select from pg_stat_activity
+      where wait_event = 'PgSleep' and usename = '${db.name}'`;
     await context.expect.poll(() => db.admin(sleeping), soon).toEqual([]);
   });
 });

@@ -7,7 +7,7 @@ import { fromPostgresError, isLoginRefused } from "./errors.ts";
 import type { Loan } from "./loan.ts";
 import { socketOf } from "./pg-internals.ts";
 import type { Pool } from "./pool.ts";
-import { breakSession, type Session } from "./session.ts";
+import { breakLink, type ServerLink } from "./session.ts";
 
 // After a failover, or when a router forgets a connection, a statement can go unanswered for many
 // minutes. From here that looks just like a slow statement. So while an answer is late, the server
@@ -27,7 +27,7 @@ const shortestOutageTicks = 3;
 const slowestBytesPerTick = 500_000;
 const briefMs = 2000;
 
-/** What the ticks have seen of one session. */
+/** What the ticks have seen of one link. */
 interface Signs {
   openedAt: number;
   heardAt: number;
@@ -40,18 +40,19 @@ interface Signs {
   idleSurveys: number;
 }
 
-/** Such a session is only asked what a live server answers at once. */
-const asksBriefly = ({ purpose }: Session): boolean => purpose === "vital" || purpose === "listen";
+/** Such a link is only asked what a live server answers at once. */
+const asksBriefly = ({ purpose }: ServerLink): boolean =>
+  purpose === "vital" || purpose === "listen";
 
 export class SilenceWatch {
   /** Why the database counts as down, while it does. */
   outage: Error | undefined;
   readonly #pool: Pool;
   readonly #log: EngineLog;
-  readonly #signs = new Map<Session, Signs>();
+  readonly #signs = new Map<ServerLink, Signs>();
   readonly #timer = setInterval(() => this.#onTick(), 1000).unref();
   /** Closed here, but maybe not on the server, where they would hold locks and fill its limit. */
-  #abandoned: Session[] = [];
+  #abandoned: ServerLink[] = [];
   #tick = 0;
   #heardAt = 0;
   #failedAt = 0;
@@ -62,8 +63,8 @@ export class SilenceWatch {
   constructor(pool: Pool, log: EngineLog) {
     this.#pool = pool;
     this.#log = log;
-    pool.onBroken = (session) => {
-      if (!asksBriefly(session)) this.#abandon([session]);
+    pool.onBroken = (link) => {
+      if (!asksBriefly(link)) this.#abandon([link]);
     };
   }
 
@@ -82,7 +83,7 @@ export class SilenceWatch {
       if (!loan) return;
       // The idle ones are likely to be silent too, and the next question must not go to one.
       this.#abandon(this.#pool.closeIdle());
-      this.#pool.writeOff(loan.session);
+      this.#pool.writeOff(loan.link);
       timedOut.reject(reason);
     });
 
@@ -104,36 +105,36 @@ export class SilenceWatch {
     }
   }
 
-  #abandon(sessions: Session[]): void {
-    this.#abandoned = [...this.#abandoned, ...sessions].slice(-10 * this.#pool.size);
+  #abandon(links: ServerLink[]): void {
+    this.#abandoned = [...this.#abandoned, ...links].slice(-10 * this.#pool.size);
   }
 
   #readSigns(): void {
     const tick = this.#tick;
-    for (const session of this.#signs.keys()) {
-      if (session.isClosed) this.#signs.delete(session);
+    for (const link of this.#signs.keys()) {
+      if (link.isClosed) this.#signs.delete(link);
     }
-    for (const session of this.#pool.sessions) {
-      if (session.isClosed) continue;
-      const { bytesRead, bytesWritten } = socketOf(session.client);
-      const signs = this.#signs.get(session);
+    for (const link of this.#pool.links) {
+      if (link.isClosed) continue;
+      const { bytesRead, bytesWritten } = socketOf(link.client);
+      const signs = this.#signs.get(link);
       if (signs?.bytesRead === bytesRead) {
-        signs.quiet = session.unanswered > 0 ? signs.quiet + 1 : 0;
+        signs.quiet = link.unanswered > 0 ? signs.quiet + 1 : 0;
         continue;
       }
       this.#heardAt = tick;
-      this.#signs.set(session, {
+      this.#signs.set(link, {
         openedAt: signs?.openedAt ?? tick,
         heardAt: tick,
         bytesRead,
-        bytesWritten: session.unanswered > 0 ? (signs?.bytesWritten ?? 0) : bytesWritten,
+        bytesWritten: link.unanswered > 0 ? (signs?.bytesWritten ?? 0) : bytesWritten,
         quiet: 0,
         idleSurveys: 0,
       });
     }
   }
 
-  #late(): [Session, Signs][] {
+  #late(): [ServerLink, Signs][] {
     return [...this.#signs].filter(([, { quiet }]) => quiet >= lateTicks);
   }
 
@@ -153,15 +154,16 @@ export class SilenceWatch {
     // A server that turns a login away is there, and may well be at work on the open connections.
     const { connectError, isSlowToConnect } = this.#pool;
     const cannotConnect = isSlowToConnect || (!!connectError && !isLoginRefused(connectError));
-    return cannotConnect || this.#late().some(([session]) => asksBriefly(session));
+    return cannotConnect || this.#late().some(([link]) => asksBriefly(link));
   }
 
   #giveUp(): void {
     this.#askingSince = this.#tick;
     const reason = new Error("It has stopped answering");
     // A pooler whose connections all wait for a migration's locks gives no answer either.
-    const isSpared = ({ purpose, backend }: Session): boolean => purpose === "migrate" && !backend;
-    const lost = [...this.#signs.keys()].filter((session) => !isSpared(session));
+    const isSpared = ({ purpose, backend }: ServerLink): boolean =>
+      purpose === "migrate" && !backend;
+    const lost = [...this.#signs.keys()].filter((link) => !isSpared(link));
     this.#pool.setOutage(reason);
     this.#end(lost, reason, "Postgres has stopped answering, on old connections and on new ones.");
   }
@@ -196,11 +198,11 @@ export class SilenceWatch {
     return this.#late().filter(([, { idleSurveys }]) => idleSurveys > 0).length;
   }
 
-  #judge(late: [Session, Signs][], processes: ServerProcess[]): void {
-    const silent = late.filter(([session, signs]) => {
-      const { bytesRead, bytesWritten } = socketOf(session.client);
-      if (session.isClosed || bytesRead !== signs.bytesRead) return false;
-      signs.idleSurveys = isAtWork(session, processes) ? 0 : signs.idleSurveys + 1;
+  #judge(late: [ServerLink, Signs][], processes: ServerProcess[]): void {
+    const silent = late.filter(([link, signs]) => {
+      const { bytesRead, bytesWritten } = socketOf(link.client);
+      if (link.isClosed || bytesRead !== signs.bytesRead) return false;
+      signs.idleSurveys = isAtWork(link, processes) ? 0 : signs.idleSurveys + 1;
       const sendingTicks = Math.floor((bytesWritten - signs.bytesWritten) / slowestBytesPerTick);
       return signs.idleSurveys >= 2 && signs.quiet >= silentTicks + sendingTicks;
     });
@@ -211,15 +213,15 @@ export class SilenceWatch {
     const askedAt = this.#tick - Math.min(...silent.map(([, { quiet }]) => quiet));
     const old = [...this.#signs].filter(([, { openedAt }]) => openedAt <= askedAt + 1);
     const areAllLost =
-      silent.some(([session]) => asksBriefly(session)) &&
+      silent.some(([link]) => asksBriefly(link)) &&
       old.every(([, { heardAt }]) => heardAt <= askedAt + 1);
-    const lost = (areAllLost ? old : silent).map(([session]) => session);
+    const lost = (areAllLost ? old : silent).map(([link]) => link);
     this.#abandon(this.#pool.closeIdle());
     const reason = new Error("The connection went silent, as after a failover");
     this.#end(lost, reason, "Connections to Postgres have gone silent, as after a failover.");
   }
 
-  #end(sessions: Session[], reason: Error, whatHappened: string): void {
+  #end(links: ServerLink[], reason: Error, whatHappened: string): void {
     if (!this.outage) {
       this.#log.error(
         `${whatHappened} The work in flight has failed, and new connections are being tried.`,
@@ -227,8 +229,8 @@ export class SilenceWatch {
     }
     this.outage = reason;
     this.#failedAt = this.#tick;
-    for (const session of sessions) breakSession(session, reason);
-    this.#abandon(sessions);
+    for (const link of links) breakLink(link, reason);
+    this.#abandon(links);
   }
 
   /** Unlike a survey's, its failure is no sign of silence: the server may just be down. */
@@ -247,6 +249,6 @@ export class SilenceWatch {
     const abandoned = this.#abandoned;
     const sql = terminateSql(abandoned, processes);
     if (sql) await this.askBriefly(() => sql);
-    this.#abandoned = this.#abandoned.filter((session) => !abandoned.includes(session));
+    this.#abandoned = this.#abandoned.filter((link) => !abandoned.includes(link));
   }
 }

@@ -40,7 +40,7 @@ export function watchCommits(pool: Pool, schema: string, wake: () => void): () =
     if (stopped.signal.aborted) return loan.release();
 
     listener = loan;
-    loan.session.client.on("notification", onNotification).on("error", () => drop(loan));
+    loan.link.client.on("notification", onNotification).on("error", () => drop(loan));
     await send(loan, "listen bothy");
     // A commit may have come while nothing was listening.
     if (listener === loan) wake();
@@ -48,7 +48,7 @@ export function watchCommits(pool: Pool, schema: string, wake: () => void): () =
 
   async function handBack(loan: Loan): Promise<void> {
     listener = undefined;
-    loan.session.client.off("notification", onNotification);
+    loan.link.client.off("notification", onNotification);
     await send(loan, "unlisten bothy");
     loan.release();
   }
@@ -57,7 +57,7 @@ export function watchCommits(pool: Pool, schema: string, wake: () => void): () =
   const timer = setInterval(() => {
     polls++;
     if (!listener) void listen();
-    else if (listener.session.unanswered === 0) {
+    else if (listener.link.unanswered === 0) {
       if (pool.isCramped) void handBack(listener);
       else if (polls % pollsPerPing === 0) void send(listener, "select");
     }
