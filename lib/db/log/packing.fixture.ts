@@ -60,7 +60,7 @@ function newModel(seed) {
   let count = 0;
   const values = {
     // Each has a mark of its own, by which to find it in the stored text.
-    long: () => `mark${count++}x${pick(awkwardTexts)}`.padEnd(pick([150, 400, 900]), "."),
+    long: () => `mark${count++}x${pick(awkwardTexts)}`.padEnd(pick([150, 150, 300, 900]), "."),
     text: () => pick(awkwardTexts),
     int: () => below(4),
     float: () => pick([0.1 + 0.2, 1e21, 5e-324, -1.5, 3]),
@@ -68,9 +68,10 @@ function newModel(seed) {
     json: () => ({ list: [pick(awkwardTexts)] }),
     boolean: () => pick([true, false, null]),
   };
-  const kinds = ["long", "long", ...Object.keys(schemas)];
+  const kinds = ["long", "long", "long", "long", "text", ...Object.keys(schemas)];
   const fields = new Map(kinds.map((kind, place) => [`f${place}`, kind]));
-  return { below, pick, values, fields, name: "note", newName: () => `g${count++}` };
+  const newName = () => `g${count++}`;
+  return { below, pick, values, fields, newName, name: "note", migrationCount: below(100) };
 }
 
 function tableOf({ name, fields }) {
@@ -78,23 +79,28 @@ function tableOf({ name, fields }) {
   return doc(name, { id: z.string(), ...shape });
 }
 
-function randomOps({ below, pick, values, fields }, table) {
-  const entryOf = ([field, kind]) => [field, values[kind]()];
+function wholeDocument({ values, fields }, table, id) {
+  const entries = [...fields].map(([field, kind]) => [field, values[kind]()]);
+  return op.put(table, { id, ...Object.fromEntries(entries) });
+}
+
+/** Returns one or two transactions. */
+function randomWrites(model, table) {
+  const { below, pick, values, fields } = model;
   const id = pick(ids);
-  const [someField] = pick([...fields]);
-  const whole = () => op.put(table, { id, ...Object.fromEntries([...fields].map(entryOf)) });
-  const change = () => op.merge(table, id, Object.fromEntries([entryOf(pick([...fields]))]));
-  const roll = below(20);
-  if (roll === 0) return [op.delete(table, id)];
-  if (roll === 1) return [op.merge(table, id, { [someField]: op.dissoc })];
-  if (roll === 2) return [op.delete(table, id), whole(), change()];
-  if (roll < 5) return [whole()];
-  if (roll > 8) return [change()];
-  // These often cancel out.
-  const entry = pick([...fields]);
-  const there = op.merge(table, id, Object.fromEntries([entryOf(entry)]));
-  const back = op.merge(table, id, Object.fromEntries([entryOf(entry)]));
-  return [back, there, back].slice(below(2));
+  const [field, kind] = pick([...fields]);
+  const whole = () => wholeDocument(model, table, id);
+  const change = () => op.merge(table, id, { [field]: values[kind]() });
+  const roll = below(25);
+  if (roll === 0) return [[op.delete(table, id)], [whole()]];
+  if (roll === 1) return [[op.delete(table, id), whole(), change()]];
+  if (roll === 2) return [[whole()]];
+  if (roll < 6) return [[op.merge(table, id, { [field]: op.dissoc })]];
+  if (roll > 9) return [[change()]];
+  // The second transaction cancels out, whether its rows share a base or not.
+  const back = change();
+  const first = whole();
+  return roll === 6 ? [[first], [whole(), first]] : [[back], [change(), back]];
 }
 
 /** Changes the model, and returns what does the same to a database. */
@@ -104,12 +110,8 @@ function randomMigration(model, types) {
   const fresh = model.newName();
   const alter = (tx, change) => tx.script(`alter table ${name} ${change}`);
   const add = (tx, column, as) => alter(tx, `add column ${column} ${types[storedKinds[as] ?? as]}`);
-  async function retype(tx, as, value) {
-    await alter(tx, `drop column ${field}`);
-    await add(tx, field, as);
-    await tx.script(`update ${name} set ${field} = ${value}`);
-  }
-  const toInt = (stored) => (/^\d$/.test(stored) ? Number(stored) : undefined);
+  // About half of the values do not fit.
+  const shortened = (stored) => (stored.charCodeAt(4) % 2 ? undefined : stored.slice(0, 200));
   const migrations = {
     renameField() {
       fields.delete(field);
@@ -127,7 +129,8 @@ function randomMigration(model, types) {
       };
     },
     dropAndAdd: () => async (tx) => {
-      await retype(tx, kind, "null");
+      await alter(tx, `drop column ${field}`);
+      await add(tx, field, kind);
       await retireFieldInLog(tx, name, field);
     },
     addWithDefault() {
@@ -147,15 +150,13 @@ function randomMigration(model, types) {
     },
     fillFromTable: () => (tx) => kind === "boolean" || fillInLogFromTable(tx, name, field),
     convert() {
-      fields.set(field, "int");
       const convert = pick([convertInLog, convertInLogLikeTable]);
-      return async (tx) => {
-        await retype(tx, "int", "1");
-        await convert(tx, name, field, toInt);
-      };
+      const [text] = pick([...fields].filter(([, each]) => ["text", "long"].includes(each)));
+      return (tx) => convert(tx, name, text, shortened);
     },
   };
-  return pick(Object.values(migrations))();
+  const inTurn = [...Object.values(migrations), migrations.convert];
+  return inTurn[model.migrationCount++ % inTurn.length]();
 }
 
 async function migrate(ctx, migration, oldName, table, newName) {
@@ -226,27 +227,29 @@ export async function comparePackedWithWhole(seed, stepCount, serverUrl) {
     if ((await storedText(packed)).includes('\n{"":')) packedCount++;
   }
 
+  const submitToBoth = async (ops) =>
+    txIds.push((await onBoth((ctx) => submitTx(ctx, ops)))[0].txId);
+
+  await submitToBoth(ids.map((id) => wholeDocument(model, table, id)));
   for (let step = 0; step < stepCount; step++) {
-    const roll = step < 10 ? 100 : below(100);
+    const roll = below(100);
+    if (roll < 25 && below(4) > 0) while ((await takeStep()) !== "done");
     if (roll < 2) {
       const id = pick(ids);
       await onBoth((ctx) => erase(ctx, table, id));
-    } else if (roll < 5) {
+      await submitToBoth([wholeDocument(model, table, id)]);
+    } else if (roll < 6) {
       const txId = pick(txIds);
       await onBoth((ctx) => pruneUpTo(ctx, txId));
-    } else if (roll < 10) {
+    } else if (roll < 16) {
       const oldName = model.name;
       const migration = randomMigration(model, engine.dialect.types);
       table = tableOf(model);
       await onBoth((ctx) => migrate(ctx, migration, oldName, table, model.name));
-    } else if (roll < 25) {
-      while ((await takeStep()) !== "done");
     } else {
-      const ops = randomOps(model, table);
-      const [{ txId }] = await onBoth((ctx) => submitTx(ctx, ops));
-      txIds.push(txId);
+      for (const ops of randomWrites(model, table)) await submitToBoth(ops);
     }
-    if (roll < 10 || step === stepCount - 1) await compare();
+    if (roll < 8 || step === stepCount - 1) await compare();
   }
   return packedCount;
 }

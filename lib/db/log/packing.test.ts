@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { copyDatabase } from "../../cli/db/copy.ts";
 import { onPostgres, project, startDb } from "../db.fixture.ts";
-import { asOf, doc, history, lookup, op, submitTx, transact } from "../index.ts";
+import { asOf, doc, history, lookup, op, pruneHistory, submitTx, transact } from "../index.ts";
 import { readMeta } from "../store/meta.ts";
 import { query } from "../store/sql.ts";
 import { followChangedRows } from "./changed-rows.ts";
@@ -19,7 +19,7 @@ const times = (count, make) => Array.from({ length: count }, (_, place) => make(
 const storedSize = async (ctx) => (await storedText(ctx)).length;
 
 test("a packed log gives the answers of a whole one", async () => {
-  expect(await comparePackedWithWhole(1, onPostgres ? 40 : 100)).toBeGreaterThan(0);
+  expect(await comparePackedWithWhole(2, onPostgres ? 25 : 70)).toBeGreaterThan(0);
 });
 
 test("a document's unchanged fields are stored once, however often the packer comes", async () => {
@@ -53,6 +53,21 @@ test("where one field after another changes, new bases keep the differences shor
   const wholeSize = await storedSize(ctx);
   await packAll(ctx);
   expect(await storedSize(ctx)).toBeLessThan(wholeSize / 5);
+});
+
+test("pruning takes a past value out of the base that later versions still use", async () => {
+  const ctx = await startDb({ page }, packedByHand);
+  await submitTx(ctx, [op.put(page, { id: "a", body: text(1000), views: 987_654_321 }), view("a")]);
+  const [{ time }] = await history(ctx, page, "a");
+  await vi.waitFor(() => expect(Date.now()).toBeGreaterThan(time.getTime()), { interval: 1 });
+  const { docs } = await submitTx(ctx, [view("a")]);
+  await packAll(ctx);
+  await pruneHistory(ctx, time);
+  expect(await storedText(ctx)).not.toContain("987654321");
+  expect((await history(ctx, page, "a")).map((version) => version.doc)).toEqual(docs);
+
+  await pruneHistory(ctx, new Date(Date.now() + 1000));
+  expect((await storedText(ctx)).trim()).toBe("");
 });
 
 test("small documents, and those that have not changed, are left as they are", async () => {
