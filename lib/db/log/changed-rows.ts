@@ -4,7 +4,7 @@ import { tailOf } from "../store/tail.ts";
 import { parseWhole } from "./image-text.ts";
 import { newestSeqIn } from "./last-seq.ts";
 import { largestPart } from "./parts.ts";
-import { charactersIn, erasedImage, type LogRow, selectRowsWithin } from "./rows.ts";
+import { erasedImage, type LogRow, selectRowsWithin } from "./rows.ts";
 
 // Follows the log a row at a time, for those who compare stored values and need no documents. It
 // takes a transaction of any size a page at a time.
@@ -29,7 +29,9 @@ const mostPerPage = { rows: 500, bytes: largestPart.bytes };
 
 /** Whether a page may have been cut short. A character takes at most three bytes. */
 const isLong = (rows: LogRow[]): boolean =>
-  rows.length === mostPerPage.rows || charactersIn(rows) >= mostPerPage.bytes / 3;
+  rows.length === mostPerPage.rows ||
+  rows.reduce((sum, { before, after }) => sum + (before?.length ?? 0) + (after?.length ?? 0), 0) >=
+    mostPerPage.bytes / 3;
 
 /** An item is a page, and its id is the `seq` of its last row. */
 const pageTail = tailOf<{ id: number; rows: LogRow[] }>(({ engine: { reader } }) => ({

@@ -28,9 +28,6 @@ export const logColumns = `seq, coalesce(tx, seq) as tx, time, actor, tbl, doc,
 export const sizeOfImages = (before: string, after: string): string =>
   `${wholeSize(before)} + ${wholeSize(after)}`;
 
-export const charactersIn = (rows: LogRow[]): number =>
-  rows.reduce((sum, { before, after }) => sum + (before?.length ?? 0) + (after?.length ?? 0), 0);
-
 /**
  * Selects the log's rows that meet a condition, from one end. It stops at so many rows, or after
  * the one that brings their size to so many bytes.
