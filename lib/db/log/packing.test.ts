@@ -18,8 +18,9 @@ const view = (id) => op.update(page, id, { views: op.add(1) });
 const times = (count, make) => Array.from({ length: count }, (_, place) => make(place));
 const storedSize = async (ctx) => (await storedText(ctx)).length;
 
-test("a packed log gives the answers of a whole one", async () => {
-  expect(await comparePackedWithWhole(2, onPostgres ? 25 : 70)).toBeGreaterThan(0);
+// packing.e2e.test.ts runs more seeds, and on both engines.
+test.skipIf(onPostgres)("a packed log gives the answers of a whole one", async () => {
+  expect(await comparePackedWithWhole(2, 70)).toBeGreaterThan(0);
 });
 
 test("a document's unchanged fields are stored once, however often the packer comes", async () => {

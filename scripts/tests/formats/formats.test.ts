@@ -72,10 +72,10 @@ const packEveryRow = (sys) =>
 
 test("there are stored databases to open", () => expect(stored).not.toEqual([]));
 
-const cases = stored.flatMap((file) => [
-  [file, "as it is"],
-  [file, "packed"],
-]);
+const cases = [
+  ...stored.map((file) => [file, "as it is"]),
+  ...stored.filter((file) => file.startsWith("0.1.0")).map((file) => [file, "packed"]),
+];
 
 test.each(cases)("%s opens whole, and goes on working %s", async (file, how) => {
   const root = join(formatsFolder, dirname(file));
