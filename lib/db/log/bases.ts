@@ -28,7 +28,8 @@ function withoutPastValues(base: string, packed: string): string {
 /** Makes a later row the first of a run. */
 async function shortenRun(writer: Connection, baseId: number, seq: number): Promise<void> {
   const [row] = await writer.all<{ image: string; before: string | null; after: string }>(
-    "select b.image, l.before, l.after from _bothy_bases b, _bothy_log l where b.id = ? and l.seq = ?",
+    `select b.image, l.before, l.after from _bothy_bases b, _bothy_log l
+     where b.id = ? and l.seq = ?`,
     [baseId, seq],
   );
   if (!row) return;

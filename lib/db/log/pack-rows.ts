@@ -21,7 +21,7 @@ export interface StoredRow {
 }
 
 /** A row of `_bothy_bases`, and the values of its image by key. */
-export interface Run {
+export interface ImageRun {
   id: number;
   seq: number;
   lastSeq: number;
@@ -49,7 +49,7 @@ const sizeOf = (members: Iterable<Member>): number =>
  * other fields than the base, or differs so much that a base of its own would take less room.
  */
 function overridesFor(
-  run: Run,
+  run: ImageRun,
   version: Map<string, string> | undefined,
   earlier: Member[],
 ): Member[] | undefined {
@@ -75,7 +75,7 @@ function overridesFor(
 export function packRow(
   row: StoredRow,
   previous: StoredRow | undefined,
-  runs: Map<number, Run>,
+  runs: Map<number, ImageRun>,
 ): void {
   const { seq, tbl, doc } = row;
   const before = valuesOf(row.before);

@@ -1,7 +1,7 @@
 import type { Connection, Dialect } from "../engines/engine.ts";
 import { commaSeparated, composeSql, param, type Statement } from "../engines/statement.ts";
 import { baseIdIn } from "./image-text.ts";
-import { packRow, type Run, type StoredRow } from "./pack-rows.ts";
+import { type ImageRun, packRow, type StoredRow } from "./pack-rows.ts";
 
 // Packs a few rows of the log inside a transaction.
 //
@@ -49,7 +49,7 @@ function saveRows(tx: Connection, rows: StoredRow[]): Promise<void> {
   );
 }
 
-function insertBases(tx: Connection, runs: Run[]): Promise<void> {
+function insertBases(tx: Connection, runs: ImageRun[]): Promise<void> {
   const rows = runs.map(({ id, seq, lastSeq, tbl, doc, waste, image }) => {
     const values = [id, seq, lastSeq, tbl, doc, waste, image].map(param);
     return composeSql`(${commaSeparated(values)})`;
@@ -62,7 +62,7 @@ function insertBases(tx: Connection, runs: Run[]): Promise<void> {
   );
 }
 
-function extendRuns(tx: Connection, runs: Run[]): Promise<void> {
+function extendRuns(tx: Connection, runs: ImageRun[]): Promise<void> {
   const edits = runs.map(
     ({ id, lastSeq, waste }) => composeSql`(${commaSeparated([id, lastSeq, waste].map(bigint))})`,
   );
@@ -90,7 +90,7 @@ export async function packSlice(tx: Connection, dialect: Dialect, seqs: number[]
     rows.flatMap(({ previousSeq }) => previousSeq ?? []).filter((seq) => !seqs.includes(seq)),
   );
   const allRows = [...earlierRows, ...rows];
-  const oldRuns = await lockRows<Run>(
+  const oldRuns = await lockRows<ImageRun>(
     tx,
     `select id, seq, last_seq as "lastSeq", tbl, doc, waste, image from _bothy_bases where id`,
     allRows.flatMap(({ after }) => baseIdIn(after) ?? []),

@@ -49,7 +49,8 @@ interface Survey {
 /** Surveys the next rows. A `before` repeats the last `after`, so all of it can be saved. */
 async function stretchAfter(reader: Connection, seq: number): Promise<Survey | undefined> {
   const [stretch] = await reader.all<Survey | { seq: null }>(
-    `select max(seq) as seq, sum(case when bytes >= ${leastImageBytes} then bytes else 0 end) as bytes
+    `select max(seq) as seq,
+       sum(case when bytes >= ${leastImageBytes} then bytes else 0 end) as bytes
      from (select seq, octet_length(before) as bytes from _bothy_log
            where seq > ? order by seq limit ${rowsPerStretch}) stretch`,
     [seq],

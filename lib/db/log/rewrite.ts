@@ -72,7 +72,8 @@ export function fillInLog(
   // A packed image that lacks the field gets it from its base.
   const filled = (image: string): Statement => composeSql`${image} = case
     when ${image} = '${erasedImage}' then ${image}
-    when ${contains(image, key)} then replace(${image}, ${param(`${key}null`)}, ${param(key + json)})
+    when ${contains(image, key)}
+      then replace(${image}, ${param(`${key}null`)}, ${param(key + json)})
     when ${isPacked(image)} then ${image}
     else substr(${image}, 1, length(${image}) - 1) || ${param(`,${key}${json}}`)} end`;
   return updateVersions(tx, table, (images) => ({ set: commaSeparated(images.map(filled)) }));

@@ -35,7 +35,7 @@ export const sample = {
   nothing: null,
 };
 
-/** A thing has had each of these counts beside this note, which is enough to have its log packed. */
+/** A thing has had each of these counts beside this note, which is enough to be packed. */
 export const longCounts = [0, 1, 2, 3];
 export const longNote = "A long note. ".repeat(30_000);
 
