@@ -2,6 +2,7 @@ import type { Patience } from "../engines/engine.ts";
 import { HeldUp } from "../engines/errors.ts";
 import { type Committed, commit } from "./commit.ts";
 import { failureOf, type GroupFailure, groupsToRetry, nextPlan } from "./group-failure.ts";
+import { runSharingInserts } from "./insert-together.ts";
 import {
   type Delay,
   type GroupAttempt,
@@ -100,7 +101,7 @@ async function tryGroup(
   try {
     committed = await commit(database, options, (tx, messages) => {
       attempt = { tx, messages, begun: [], hasRunAll: false };
-      return runGroup(writes, plan, attempt);
+      return (tx.insertUnits ? runSharingInserts : runGroup)(writes, plan, attempt);
     });
   } catch (thrown) {
     return failureOf(thrown, attempt);

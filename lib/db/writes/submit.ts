@@ -3,6 +3,7 @@ import type { Ctx } from "../../system/system.ts";
 import { performWrite } from "../store/perform-write.ts";
 import { storeOf, type Writer } from "../store/store.ts";
 import { applyOp } from "./apply-op.ts";
+import { asNewDocument } from "./new-document.ts";
 import type { Op } from "./op.ts";
 import { withEveryClash } from "./op-clashes.ts";
 import { subjectsOfOps } from "./op-subjects.ts";
@@ -52,6 +53,7 @@ export async function submitTx<const Ops extends readonly Op[]>(
     oneWrite: ops.length === 1 && ops[0]?.kind !== "enqueue",
     // A delete may cascade without bound.
     small: ops.length <= mostSmallOps && ops.every((op) => op?.kind !== "delete"),
+    newDocument: asNewDocument(store.database, snapshot),
     subjects: () => subjectsOfOps(store.database, snapshot),
   });
   try {

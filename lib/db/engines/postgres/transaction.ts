@@ -7,9 +7,8 @@ import { fromPostgresError } from "./errors.ts";
 import { commitLock } from "./log-triggers.ts";
 import { open } from "./opening.ts";
 import { isLockTimeout, wasCancelled, withoutLimits } from "./patience.ts";
-import type { Pool } from "./pool.ts";
+import type { Pool, Purpose } from "./pool.ts";
 import { type TripQuery, type TripResult, withEncodedValues } from "./round-trip.ts";
-import type { Purpose } from "./session.ts";
 import { StatementQueue } from "./statement-queue.ts";
 
 /** Fires the deferred triggers that write the log. log-triggers.ts explains them. */
