@@ -21,7 +21,7 @@ export interface ChangedRow {
 function imagesOf({ doc, before, after }: LogRow): StoredValues[] {
   const isErased = (before ?? after ?? erasedImage) === erasedImage;
   if (isErased) return [{ id: doc }];
-  return [before, after].flatMap((json) => (json === null ? [] : parseWhole(json)));
+  return [before, after].flatMap((json) => (json === null ? [] : [parseWhole(json)]));
 }
 
 /** Small enough that a page is matched in a few milliseconds. */

@@ -29,8 +29,8 @@ export type LogImage = Record<string, unknown>;
 export const { rawJSON } = JSON as unknown as { rawJSON(text: string): { rawJSON: string } };
 
 /** A reviver for `JSON.parse` that keeps each number's digits, as a bigint would be rounded. */
-const keepDigits = (_key: string, value: unknown, context?: { source: string }): unknown =>
-  typeof value === "number" && context ? rawJSON(context.source) : value;
+const keepDigits = (_key: string, value: unknown, context?: { source?: string }): unknown =>
+  typeof value === "number" && context?.source ? rawJSON(context.source) : value;
 
 /** Parses what `wholeImage` gave. */
 export const parseImage = (json: string): LogImage => parseWhole(json, keepDigits);

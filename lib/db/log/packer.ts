@@ -22,7 +22,7 @@ const bytesToVacuum = { underLoad: 32 * 1024 * 1024, atRest: 2 * 1024 * 1024 };
 /**
  * - working: there is more to do at once.
  * - waiting: an older release may be running.
- * - pausing: another process is packing, or what is left needs writes to have stopped.
+ * - pausing: it has caught up with the writes, or another process is packing.
  * - done: there is nothing to do until the next commit.
  */
 export type PackerState = "working" | "waiting" | "pausing" | "done";
@@ -46,16 +46,25 @@ interface Survey {
   bytes: number;
 }
 
+/** Some of the log's rows, with the survey of just those. */
+interface Stretch extends Survey {
+  rows: number;
+}
+
+/** Whether it is short enough to pause after. To follow each write at once would slow them all. */
+const isCaughtUp = ({ rows, bytes }: Stretch): boolean =>
+  rows < rowsPerStretch && bytes < mostPerSlice.bytes;
+
 /** Surveys the next rows. A `before` repeats the last `after`, so all of it can be saved. */
-async function stretchAfter(reader: Connection, seq: number): Promise<Survey | undefined> {
-  const [stretch] = await reader.all<Survey | { seq: null }>(
-    `select max(seq) as seq,
+async function stretchAfter(reader: Connection, seq: number): Promise<Stretch | undefined> {
+  const [stretch] = await reader.all<Stretch>(
+    `select max(seq) as seq, count(*) as "rows",
        sum(case when bytes >= ${leastImageBytes} then bytes else 0 end) as bytes
      from (select seq, octet_length(before) as bytes from _bothy_log
            where seq > ? order by seq limit ${rowsPerStretch}) stretch`,
     [seq],
   );
-  return stretch?.seq === null ? undefined : stretch;
+  return stretch?.rows ? stretch : undefined;
 }
 
 /** The rows worth packing in a stretch, in slices. */
@@ -85,6 +94,7 @@ export function packerOn(engine: Engine): Packer {
   /** How far this process has got. Rows up to here are packed, small, or in `slices`. */
   let plannedSeq = 0;
   let slices: Slice[] = [];
+  let pausesAfterSlices = false;
   /** The size of the rows that have been replaced since each kind of vacuum. */
   const deadBytes = { underLoad: 0, atRest: 0 };
   let lastState: PackerState = "done";
@@ -111,7 +121,7 @@ export function packerOn(engine: Engine): Packer {
       Math.floor(stretch.seq / rowsBetweenSaves) > Math.floor(survey.seq / rowsBetweenSaves);
     survey = { seq: stretch.seq, bytes: survey.bytes + stretch.bytes };
     if (isDue) await inTransaction((tx) => writeMeta(tx, "survey", survey));
-    return "working";
+    return isCaughtUp(stretch) && survey.bytes < worthwhileBytes ? "pausing" : "working";
   }
 
   /** Packs some rows, and records that none up to `toSeq` is left. */
@@ -154,6 +164,10 @@ export function packerOn(engine: Engine): Packer {
     if (plannedSeq - packedSeq >= rowsBetweenSaves) {
       return packUpTo(plannedSeq, { seqs: [], bytes: 0 });
     }
+    if (pausesAfterSlices) {
+      pausesAfterSlices = false;
+      return "pausing";
+    }
 
     const fromSeq = Math.max(plannedSeq, packedSeq);
     const stretch = await stretchAfter(reader, fromSeq);
@@ -163,6 +177,7 @@ export function packerOn(engine: Engine): Packer {
     }
     if (stretch.bytes > 0) slices = await slicesOf(reader, fromSeq, stretch.seq);
     plannedSeq = stretch.seq;
+    pausesAfterSlices = isCaughtUp(stretch);
     return "working";
   }
 

@@ -72,7 +72,7 @@ describe.each(["sqlite", "postgres"])("on %s", (engine) => {
 
     // A subscriber has the engine watch for commits, which must not wake the packer.
     onTestFinished(await subscribeToBus(ctx, "news", () => {}));
-    await sleep(1500);
+    await sleep(2500);
     const reads = vi.spyOn(ctx.store.database.engine.reader, "all");
     await sleep(2500);
     expect(reads.mock.calls.filter(([sql]) => !sql.includes("_bothy_messages"))).toEqual([]);

@@ -79,6 +79,19 @@ test("small documents, and those that have not changed, are left as they are", a
   expect(await storedText(ctx)).toBe(before);
 });
 
+test.each([false, true])("the packer does not follow each write (packing: %s)", async (isOn) => {
+  const ctx = await startDb({ page }, packedByHand);
+  await submitTx(ctx, [put("a", 1000)]);
+  if (isOn) await packAll(ctx);
+  const { takeStep } = packerOn(ctx.store.database.engine);
+  const states = [];
+  for (let round = 0; round < 3; round++) {
+    await submitTx(ctx, [view("a")]);
+    states.push(await takeStep());
+  }
+  expect(states).toContain("pausing");
+});
+
 test("a read of the log is bounded by the size that packed rows have when whole", async () => {
   const ctx = await startDb({ page }, packedByHand);
   await submitTx(ctx, [put("a", 300_000)]);
