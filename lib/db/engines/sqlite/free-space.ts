@@ -16,7 +16,7 @@ const slowestLookMs = 16_000;
 const mostBusyLooks = 60;
 const afterFailureMs = 3_600_000;
 const leastFreeBytes = megabyte;
-const pagesPerSlice = 500;
+const pagesPerSlice = 1000;
 /** Long enough for a writer in another process to get the lock. */
 const betweenSlicesMs = 3;
 /** Writes wait for VACUUM, which takes about a second for each 100 MB that is in use. */
@@ -51,7 +51,7 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
   let lastVersion: number | undefined;
   let delayMs = lookEveryMs;
   let busyLooks = 0;
-  /** Whether the database's file waits for a checkpoint, which is when it shrinks. */
+  /** Whether pages have been given back since the WAL was last emptied. */
   let hasShrunk = false;
   let hasAdvised = false;
   let failedAt = -Infinity;
@@ -69,7 +69,8 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
   async function dropFreePages(): Promise<void> {
     // Counted first, so that it ends even if other writes keep freeing pages.
     for (let left = pragma("freelist_count"); left > 0 && !isStopped; left -= pagesPerSlice) {
-      await writeInTurn(`pragma incremental_vacuum(${pagesPerSlice})`);
+      // A checkpoint cuts the file, which takes long if it is left until the end.
+      await writeInTurn(`pragma incremental_vacuum(${pagesPerSlice}); pragma wal_checkpoint`);
       await sleep(betweenSlicesMs);
     }
   }
