@@ -52,6 +52,13 @@ export function walOf({ path, writingDb, threads, takeTurn }: SqliteFile): Wal {
     commitsCheckpoint = isAllowed;
   }
 
+  /** The next commit then has little left to wait for. */
+  async function syncInBackground(): Promise<void> {
+    // Closing a file drops the process's locks on it, but SQLite has none on this one.
+    await using file = await open(walPath, "r+");
+    await file.datasync();
+  }
+
   /** Undefined if the WAL is too small to need a thread, or if there can be none. */
   async function checkpointInThread(mode: string): Promise<{ busy: number }[] | undefined> {
     if (!isLarge()) return undefined;
@@ -65,10 +72,11 @@ export function walOf({ path, writingDb, threads, takeTurn }: SqliteFile): Wal {
   }
 
   async function truncate(): Promise<boolean> {
+    const fromThread = await checkpointInThread("truncate");
     const [result] =
-      (await checkpointInThread("truncate")) ??
-      (writingDb.pragma("wal_checkpoint(truncate)") as { busy: number }[]);
+      fromThread ?? (writingDb.pragma("wal_checkpoint(truncate)") as { busy: number }[]);
     if (result?.busy !== 0) return false;
+    if (fromThread) await syncInBackground();
     letCommitsCheckpoint(true);
     return true;
   }
@@ -106,10 +114,7 @@ export function walOf({ path, writingDb, threads, takeTurn }: SqliteFile): Wal {
     async betweenSlices() {
       if (!isLarge()) return nextLoopTurn();
       letCommitsCheckpoint(false);
-      // The commit then has little left to wait for. Closing a file drops the process's locks on
-      // it, but SQLite has none on this one.
-      await using file = await open(walPath, "r+");
-      await file.datasync();
+      await syncInBackground();
     },
 
     empty() {
