@@ -1,4 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "drizzle-orm";
 import { expect, test } from "vitest";
 import { z } from "zod";
@@ -70,8 +71,8 @@ test("a slow read of the past lets other work in, and an erasure beside it leave
   // With this thread there already, the next read starts before the erasure.
   await reading;
   const second = slowRead(past);
-  await new Promise(setImmediate);
-  await erase(ctx, post, "0");
+  await sleep(10);
+  await transact(ctx, (tx) => erase(tx, post, "0"));
   expect(holdsSecret()).toBe(false);
   expect(await second).toEqual({ "count(*)": 500_000 });
 });

@@ -16,7 +16,7 @@ import { threadPool } from "./thread-pool.ts";
 import { threadTransaction } from "./thread-transaction.ts";
 import { sqliteTransaction } from "./transaction.ts";
 import { undoStoreChooser } from "./undo-store.ts";
-import { type SqliteFile, walLimitBytes, walOf } from "./wal.ts";
+import { type SqliteFile, walOf } from "./wal.ts";
 
 const longestLockWaitSeconds = 120;
 const lockRetryMs = 1;
@@ -30,9 +30,7 @@ const pollMs = 25;
 
 // `synchronous = full` puts each commit on disk before it is reported. `secure_delete` overwrites
 // deleted rows, which `erase` relies on.
-const pragmas = `
-  pragma journal_mode = wal; pragma synchronous = full; pragma secure_delete = on;
-  pragma journal_size_limit = ${walLimitBytes}`;
+const pragmas = "pragma journal_mode = wal; pragma synchronous = full; pragma secure_delete = on";
 
 /** Tries again while another process holds the lock. SQLite's own wait stops the event loop. */
 async function whenUnlocked(attempt: () => unknown): Promise<void> {

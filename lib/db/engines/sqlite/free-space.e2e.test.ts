@@ -82,6 +82,17 @@ test.concurrent.for([
   await context.expect.poll(megabytes).toBeLessThan(3);
 });
 
+test.concurrent("a large WAL is emptied even while writes go on", async (context) => {
+  const { ctx, other } = await startLarge(context);
+  await ctx.db.run(sql`create table mine as select zeroblob(70000000)`);
+  const walBytes = () => statSync(`${other.name}-wal`).size;
+  context.expect(walBytes()).toBeGreaterThan(70e6);
+  for (let id = 0; walBytes() > 10e6; id++) {
+    context.expect(id).toBeLessThan(1000);
+    await Promise.all([submitTx(ctx, [op.put(owner, { id: String(id) })]), sleep(20)]);
+  }
+});
+
 test.concurrent("a file is not rebuilt if that could change rowids", async (context) => {
   const setUp = "create table mine (text); insert into mine (rowid, text) values (7, '')";
   const { ctx, other, lines } = await startLarge(context, setUp);

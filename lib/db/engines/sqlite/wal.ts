@@ -12,8 +12,8 @@ import type { ThreadPool } from "./thread-pool.ts";
 const pagesPerCheckpoint = 1000;
 /** Ordinary writes keep the WAL under this size. */
 const usualBytes = 5_000_000;
-/** Once a larger WAL has been checkpointed, the next write cuts it back to this size. */
-export const walLimitBytes = 64 * 1024 * 1024;
+/** SQLite's own `journal_size_limit` would have some commit cut it, on the event loop. */
+const mostBytes = 64 * 1024 * 1024;
 const firstPatienceMs = 100;
 
 /** What those who look after a database's files need from its engine. */
@@ -109,7 +109,7 @@ export function walOf({ path, writingDb, threads, takeTurn }: SqliteFile): Wal {
   return {
     isLarge,
     // Reads that overlap without end would let it grow without end.
-    isOverdue: () => !commitsCheckpoint || size() > walLimitBytes,
+    isOverdue: () => !commitsCheckpoint || size() > mostBytes,
 
     async betweenSlices() {
       if (!isLarge()) return nextLoopTurn();
