@@ -154,6 +154,17 @@ describe.for(Object.keys(routes))("%s", (route) => {
     await expectSameValues(await db.start(url));
   });
 
+  test("a transact's timeout stops its statement", async (context) => {
+    const db = await hostedDatabase(server.url, context);
+    const ctx = await db.start(await routes[route](db));
+    const endless = transact(ctx, (tx) => query(tx, "select pg_sleep(600)"), {
+      timeoutSeconds: 0.3,
+    });
+    expect((await failure(endless)).code).toBe("E_TX_TIMEOUT");
+    const selectSleeping = "select from pg_stat_activity where wait_event = 'PgSleep'";
+    await expect.poll(() => db.admin(selectSleeping)).toEqual([]);
+  });
+
   test("the server's timeouts stand, with errors that name them", async (context) => {
     const db = await hostedDatabase(server.url, context);
     await db.admin(`alter role ${db.name} set statement_timeout = 500;

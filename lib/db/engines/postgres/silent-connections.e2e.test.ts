@@ -128,7 +128,7 @@ describe.concurrent.for(["a direct connection", "the way to a pooler"])("on %s",
   });
 });
 
-describe.concurrent("on a direct connection", () => {
+describe.concurrent("besides", () => {
   const route = "a direct connection";
 
   test("a lease outlives the silence, and notifications come back", async (context) => {
@@ -181,6 +181,15 @@ describe.concurrent("on a direct connection", () => {
     context.expect(await codesOf([timingOut])).toEqual(["E_TX_TIMEOUT"]);
     await add(ctx);
     context.expect(await lookup(ctx, item, { id })).toMatchObject({ ratio: 1 });
+  });
+
+  test("a migration outlasts a pooler that has no connection left to ask on", async (context) => {
+    const db = await hostedDatabase(server.url, context);
+    const ctx = await db.start((await db.pooler(db.url, { default_pool_size: 1 })).url);
+    const migration = await ctx.store.database.engine.begin("schema");
+    await migration.script("select pg_sleep(15); create table made ()");
+    await migration.commit();
+    context.expect(await db.admin("select from made")).toEqual([]);
   });
 
   test("a stop ends while a read is silent", async (context) => {
