@@ -1,4 +1,4 @@
-import type { ServerLink } from "./session.ts";
+import type { ServerLink } from "./link.ts";
 
 // What the server says that our links are doing.
 

@@ -5,10 +5,10 @@ import type { EngineLog } from "../engine.ts";
 import { millisecondsOf } from "./activity.ts";
 import { isReadOnly } from "./errors.ts";
 import { findHomeSchema, type HomeSchema } from "./home-schema.ts";
+import type { Backend, ServerLink } from "./link.ts";
 import { type LogIn, loginFor } from "./login.ts";
 import { backendKeyOf, onServerError, socketOf } from "./pg-internals.ts";
 import { type Overrides, overridesFor, settingColumns } from "./server-settings.ts";
-import type { Backend, ServerLink } from "./session.ts";
 import { type PostgresUrl, readPostgresUrl } from "./url.ts";
 
 // Makes links that mean the same on any server. A link with a process of its own gets our

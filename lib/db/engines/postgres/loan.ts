@@ -1,6 +1,6 @@
 import type pg from "pg";
 import { cancelStatement } from "./cancel.ts";
-import type { ServerLink } from "./session.ts";
+import type { ServerLink } from "./link.ts";
 
 export interface BorrowedClient {
   /** Sends something and waits for the answer. If the connection goes silent, that fails. */

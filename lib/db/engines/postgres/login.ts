@@ -129,6 +129,8 @@ export function loginFor(url: PostgresUrl, log: EngineLog): LogIn {
     try {
       await client.connect();
       if (wasBound && !isBound()) throw bindingLost();
+      // This attempt may have begun beside the first, before there was a floor.
+      if (wasVerified && ssl !== plan.verified) throw new Error("The server must be verified");
     } catch (error) {
       socketOf(client).destroy();
       if (!isOptionsRefused(error) || sentOptions === url.otherOptions) {

@@ -1,9 +1,9 @@
 import type { ConnectionUse } from "../engine.ts";
 import { afterWaiting } from "./answer-timer.ts";
 import { fromPostgresError, isTooManyConnections } from "./errors.ts";
+import { closeLink, type Purpose, type ServerLink } from "./link.ts";
 import { Loan } from "./loan.ts";
 import { socketOf } from "./pg-internals.ts";
-import { closeLink, type Purpose, type ServerLink } from "./session.ts";
 import { type Waiter, WaitingLine } from "./waiting-line.ts";
 
 export type { BorrowedClient } from "./loan.ts";

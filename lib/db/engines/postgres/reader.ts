@@ -4,9 +4,9 @@ import { postgresConnection, type SendQuery } from "./connection.ts";
 import type { Connector } from "./connector.ts";
 import { fromPostgresError } from "./errors.ts";
 import { gatheredReads, type SendWhenFree } from "./gathered-reads.ts";
+import type { ServerLink } from "./link.ts";
 import type { Pool } from "./pool.ts";
 import { roundTrip } from "./round-trip.ts";
-import type { ServerLink } from "./session.ts";
 
 // Runs each statement on a connection that is borrowed for just that long.
 

@@ -4,10 +4,10 @@ import { hasCode } from "../errors.ts";
 import { isAtWork, type ServerProcess, selectProcesses, terminateSql } from "./activity.ts";
 import { afterWaiting } from "./answer-timer.ts";
 import { fromPostgresError, isLoginRefused } from "./errors.ts";
+import { breakLink, type ServerLink } from "./link.ts";
 import type { Loan } from "./loan.ts";
 import { socketOf } from "./pg-internals.ts";
 import type { Pool } from "./pool.ts";
-import { breakLink, type ServerLink } from "./session.ts";
 
 // After a failover, or when a router forgets a connection, a statement can go unanswered for many
 // minutes. From here that looks just like a slow statement. So while an answer is late, the server

@@ -1,6 +1,6 @@
 import { fromPostgresError } from "./errors.ts";
+import type { Purpose } from "./link.ts";
 import type { Loan } from "./loan.ts";
-import type { Purpose } from "./session.ts";
 
 export interface Waiter {
   purpose: Purpose;
