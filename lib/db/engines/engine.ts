@@ -124,12 +124,6 @@ export interface Pipeline {
  */
 export type TransactionMode = "shared" | "upkeep" | "exclusive" | "schema";
 
-/** How long a statement may wait for a lock, and may run. Past that, it throws `HeldUp`. */
-export interface Patience {
-  lockMs: number;
-  statementMs?: number;
-}
-
 export interface BeginOptions {
   /** Set it if every unit will change only a few rows, which makes them cheaper to undo. */
   small?: boolean;
@@ -143,7 +137,8 @@ export interface BeginOptions {
 
   /** A connection is kept for the group commit. */
   isGroupCommit?: boolean;
-  patience?: Patience;
+  /** A statement that waits or works for longer than this throws `HeldUp`. */
+  patienceMs?: number;
 
   // Reservations, which keep a shared transaction from conflicts. If one cannot be had soon, the
   // transaction begins with none.

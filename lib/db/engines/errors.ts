@@ -46,11 +46,11 @@ export const clashDetails = (table: string, fields: string[]): Record<string, un
 });
 
 /**
- * Says that a statement ran out of `Patience`, or that a group commit keeps meeting conflicts. The
+ * Says that a statement took longer than `patienceMs`, or that a group commit keeps meeting conflicts. The
  * app never sees it: the write is tried again.
  */
 export class HeldUp extends Error {
-  readonly reason: "lock" | "slow" | "conflict";
+  readonly reason: "slow" | "conflict";
 
   constructor(reason: HeldUp["reason"], cause: BothyError) {
     super(cause.message, { cause });

@@ -2,36 +2,30 @@ import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
 import { type SqlToken, textOf, tokensOf, unquote } from "../engines/sql-tokens.ts";
 import type { Statement } from "../engines/statement.ts";
 import { type Database, docsNamedIn } from "../store/store.ts";
-import { type RowKey, type Subject, type SubjectRole, uniqueKeysOf } from "../store/subjects.ts";
+import { newRowOf, type RowKey, type Subject, uniqueKeysOf } from "../store/subjects.ts";
 import { countParams, insertedRows } from "./statement-clashes.ts";
 
 // The documents that a write through `ctx.db` names. See ../store/subjects.ts.
 
 type Values = Record<string, unknown>;
 
-/** Keys are nearly always of these types, which are stored as they are. */
-const isPlain = (value: unknown): boolean => typeof value === "string" || typeof value === "number";
-
-const keyOf = (names: string[], values: Values): RowKey => ({
-  names,
-  params: names.map((name) => values[name]),
-});
-
-const uniqueKeysIn = (info: DocInfo, values: Values): RowKey[] =>
-  uniqueKeysOf(info)
-    .map((names) => keyOf(names, values))
-    .filter(({ params }) => params.every(isPlain));
-
-/** The keys that a row with these values takes, and the documents that it refers to. */
+/**
+ * The keys that a row with these values takes, and the documents that it refers to. `keyOf` gives
+ * the stored values of some of its fields.
+ */
 export function subjectsOfRow(
   schema: Record<string, unknown>,
   info: DocInfo,
-  role: SubjectRole,
   values: Values,
+  keyOf: (names: string[]) => RowKey,
 ): Subject[] {
-  const subjects: Subject[] = uniqueKeysIn(info, values).map((key) => ({ info, role, key }));
+  const keys = uniqueKeysOf(info)
+    .filter((names) => names.every((name) => values[name] !== undefined))
+    .map(keyOf)
+    .filter(({ params }) => !params.includes(null));
+  const subjects: Subject[] = keys.map((key) => ({ info, role: "replaces", key }));
   for (const { name, ref } of info.fields) {
-    const target = ref && isPlain(values[name]) && findDoc(schema, ref.table());
+    const target = ref && typeof values[name] === "string" && findDoc(schema, ref.table());
     if (!target) continue;
     const key = { names: ["id"], params: [values[name]] };
     subjects.push({ info: infoOf(target), role: "refers", key });
@@ -91,7 +85,14 @@ export function subjectsOfStatement(database: Database, statement: Statement): S
   const info = infoOf(table);
   if (verb === "insert") {
     const rows = insertedRows(statement, tokens);
-    return rows.flatMap(({ values }) => subjectsOfRow(schema, info, "replaces", values));
+    const named = rows.flatMap(({ values }) => {
+      const keyOf = (names: string[]): RowKey => ({
+        names,
+        params: names.map((name) => values[name]),
+      });
+      return subjectsOfRow(schema, info, values, keyOf);
+    });
+    return [...named, newRowOf(info)];
   }
   const role = verb === "update" ? "changes" : "replaces";
   const keys = keysOfChange(info, comparisonsIn(info, statement, tokens));

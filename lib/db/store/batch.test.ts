@@ -52,7 +52,7 @@ describe.runIf(onPostgres)("a batch", () => {
     const add = (n) => op.update(shelf, "9", { n: op.add(n % 2 ? 1 : -1000) });
     expect(await all((n) => submitTx(ctx, [add(n)]))).toBe(3);
     const clash = op.put(shelf, { name: "1", n: 0 });
-    expect(await all((n) => submitTx(ctx, [n === 30 ? clash : put(n + 200)]))).toBeLessThan(6);
+    expect(await all((n) => submitTx(ctx, [n === 30 ? clash : put(n + 200)]))).toBeLessThan(14);
     expect((await lookup(ctx, shelf, "9")).n).toBe(90);
   });
 

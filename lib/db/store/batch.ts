@@ -3,8 +3,8 @@ import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { type DocInfo, decodeRow, type Row } from "../documents/doc-info.ts";
 import type { Connection, Pipeline } from "../engines/engine.ts";
 import type { Statement } from "../engines/statement.ts";
-import { joinWriters, selectsFor } from "./subject-locks.ts";
-import { type RowKey, type Subject, tagOf, uniqueKeysOf } from "./subjects.ts";
+import { joinWriters, keyLists, selectAndLock } from "./subject-locks.ts";
+import { isWritten, type RowKey, type Subject, tagOf, uniqueKeysOf } from "./subjects.ts";
 
 // On Postgres, a group's writes run ahead of the server, so that the whole group takes three round
 // trips at most:
@@ -18,7 +18,8 @@ import { type RowKey, type Subject, tagOf, uniqueKeysOf } from "./subjects.ts";
 // The lookups are sent too, in their places. So a guess that is wrong, as it is after a trigger or
 // a cascade, costs only time: group-commit.ts runs the group again, statement by statement.
 
-/** Bounds the memory of a very large transaction. */
+// These bound the memory of a very large transaction.
+const mostPreloaded = 1000;
 const mostDeferred = 2000;
 
 /** A row's values, or null where there is no such row. */
@@ -48,13 +49,15 @@ export class Batch {
 
   /** The first trip. For a single lookup it would save nothing. */
   async preload(subjects: Subject[]): Promise<void> {
-    const lookedUp = subjects.filter(({ isLookedUp }) => isLookedUp);
+    const lookedUp = subjects.filter(({ isLookedUp }) => isLookedUp).slice(0, mostPreloaded);
     if (lookedUp.length < 2) return;
     this.#isGuessing = true;
     for (const { sql } of joinWriters(lookedUp)) void this.#pipeline.later.run(sql);
-    const reads = selectsFor(lookedUp, true).map(async ({ info, keys, sql, params }) => {
+    const reads = keyLists(lookedUp, isWritten).map(async (list) => {
+      const { info } = list.first;
+      const { sql, params } = selectAndLock(list, info.columns);
       const rows = await this.#pipeline.later.values(sql, params, info.wide);
-      for (const key of keys) this.#know(tagOf(info, key), null);
+      for (const key of list.keys) this.#know(tagOf(info, key), null);
       for (const row of rows) this.#learn(info, row[0], row);
     });
     await this.#pipeline.send();

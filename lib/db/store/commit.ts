@@ -4,8 +4,8 @@ import type { BeginOptions, Transaction } from "../engines/engine.ts";
 import { HeldUp } from "../engines/errors.ts";
 import { newestTxIdIn } from "../engines/log-table.ts";
 import type { BusMessage, Database, Writer } from "./store.ts";
-import { joinWriters, selectsFor, shutOutWriters } from "./subject-locks.ts";
-import { isWritten, type Subject } from "./subjects.ts";
+import { lockRows, shutOutWriters } from "./subject-locks.ts";
+import { commonSubjects, isWritten, type Subject } from "./subjects.ts";
 
 // One commit, from BEGIN to COMMIT. Both group-commit.ts and scope.ts end here.
 
@@ -16,10 +16,10 @@ const mostGroupAttempts = 2;
 const turnsLastMs = 1000;
 
 export interface CommitOptions
-  extends Pick<BeginOptions, "small" | "long" | "isGroupCommit" | "patience"> {
+  extends Pick<BeginOptions, "small" | "long" | "isGroupCommit" | "patienceMs"> {
   /** Shuts other writers out from the start. */
   exclusive?: boolean;
-  /** The documents that the attempts so far have named. It is called after a conflict. */
+  /** The documents that the last attempt named. It is called after a conflict. */
   subjects(): Subject[];
 }
 
@@ -54,25 +54,27 @@ async function insertMessages(tx: Transaction, messages: BusMessage[]): Promise<
 }
 
 /**
- * Each attempt after a conflict shuts more writers out, so that a busy document cannot starve a
- * transaction: the second locks the rows that it is to write, the next two their tables, and the
- * last two everything.
+ * Later attempts shut more and more writers out, so that a busy document cannot starve a
+ * transaction. `written` has what each earlier attempt tried to write.
  */
-function begin(database: Database, options: CommitOptions, attempt: number): Promise<Transaction> {
-  const { engine, takesTurnsUntil } = database;
+function begin(
+  { engine, takesTurnsUntil }: Database,
+  options: CommitOptions,
+  written: Subject[][],
+): Promise<Transaction> {
   if (options.isGroupCommit) {
     return engine.begin("shared", { ...options, inTurn: performance.now() < takesTurnsUntil });
   }
+  const attempt = written.length + 1;
   if (options.exclusive || attempt > 4) {
     return engine.begin("exclusive", { ...options, long: options.long && attempt === 1 });
   }
-  if (attempt === 1) return engine.begin("shared", options);
+  if (attempt <= 2) return engine.begin("shared", options);
 
-  const written = options.subjects().filter(isWritten);
-  const locks =
-    attempt === 2
-      ? [...joinWriters(written), ...selectsFor(written, false)]
-      : shutOutWriters(written);
+  // Rows that it may not write again would be locked out of order, and lead to deadlocks.
+  const [first = [], second = []] = written;
+  const rows = attempt === 3 ? commonSubjects(first, second) : [];
+  const locks = rows.length > 0 ? lockRows(rows) : shutOutWriters(written.flat());
   return engine.begin("shared", { ...options, locks });
 }
 
@@ -85,9 +87,10 @@ export async function commit<T>(
   options: CommitOptions,
   body: (tx: Transaction, messages: BusMessage[]) => Promise<T>,
 ): Promise<Committed<T>> {
+  const written: Subject[][] = [];
   for (let attempt = 1; ; attempt++) {
     const startedAt = performance.now();
-    const tx = await begin(database, options, attempt);
+    const tx = await begin(database, options, written);
     try {
       const messages: BusMessage[] = [];
       const value = await body(tx, messages);
@@ -100,10 +103,8 @@ export async function commit<T>(
     } catch (error) {
       await tx.rollback();
       const conflict = tx.conflict();
-      if (options.patience && (conflict || error instanceof HeldUp)) {
-        database.takesTurnsUntil = performance.now() + turnsLastMs;
-      }
       if (!conflict) throw error;
+      if (options.patienceMs) database.takesTurnsUntil = performance.now() + turnsLastMs;
       if (options.isGroupCommit && attempt === mostGroupAttempts) {
         throw new HeldUp("conflict", conflict);
       }
@@ -114,6 +115,7 @@ export async function commit<T>(
           { cause: conflict, status: 503 },
         );
       }
+      written.push(options.subjects().filter(isWritten));
       database.metrics.retries.inc();
     }
   }

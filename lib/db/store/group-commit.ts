@@ -1,31 +1,28 @@
-import type { Patience } from "../engines/engine.ts";
-import { HeldUp } from "../engines/errors.ts";
+import { HeldUp, hasCode } from "../engines/errors.ts";
 import { type Committed, commit } from "./commit.ts";
-import { failureOf, type GroupFailure, groupsToRetry, nextPlan } from "./group-failure.ts";
-import { runSharingInserts } from "./insert-together.ts";
 import {
   type Delay,
-  type GroupAttempt,
-  type GroupPlan,
-  runGroup,
-  subjectsOf,
-  type WriteOutcome,
-  writesToTry,
-} from "./run-group.ts";
+  delaysAfter,
+  failureOf,
+  type Group,
+  type GroupFailure,
+  groupsToRetry,
+} from "./group-failure.ts";
+import { runSharingInserts } from "./insert-together.ts";
+import { type GroupAttempt, runGroup, subjectsOf, type WriteOutcome } from "./run-group.ts";
 import type { Database, PendingWrite } from "./store.ts";
+import { isWritten, SubjectSet } from "./subjects.ts";
 
 // Most of a commit's time is the wait for the disk, so writes that arrive together share one. Each
 // write is a unit of that commit: it succeeds or fails alone, and has its own entry in the log.
 
 const largestGroup = 256;
-/** Without a batch, each write that needs a locked row waits this long in its turn. */
-const briefLockMs = 2;
 
 /** Where a group commits: in the process's queue, or aside from it. */
 export interface Committer {
   isGroupCommit: boolean;
   /** With none, no write is ever held up. */
-  patience: Patience | undefined;
+  patienceMs: number | undefined;
   /** Whether a write must follow one that has been put off. */
   mustWait(write: PendingWrite): boolean;
   /** Takes over a write that has not run. */
@@ -56,83 +53,107 @@ function idsToReport(unitIds: number[]): number[] {
   });
 }
 
-/** Tells each write of a committed group how it went. */
+/** Whether a write that found a unique key taken must wait for one that may set the key free. */
+function mayGetKeyLater(committer: Committer, write: PendingWrite, error: unknown): boolean {
+  if (!hasCode(error, "E_TX_UNIQUE")) return false;
+  const tables = new Set(
+    subjectsOf(write)
+      .filter(isWritten)
+      .map(({ info }) => info),
+  );
+  for (const info of tables) write.subjects?.push({ info, role: "clashes", key: undefined });
+  return committer.mustWait(write);
+}
+
+type Delays = ReadonlyMap<PendingWrite, Delay>;
+
+/** Tells each write of a group how it went, or puts it off. There is an outcome for each other. */
 function report(
-  database: Database,
+  { metrics }: Database,
   committer: Committer,
-  committed: Committed<WriteOutcome[]>,
+  writes: PendingWrite[],
+  delays: Delays,
+  { value: outcomes, unitIds }: Committed<WriteOutcome[]>,
 ): void {
-  const txIds = idsToReport(committed.unitIds);
-  let keptCount = 0;
-  let failedCount = 0;
-  for (const outcome of committed.value) {
-    if ("value" in outcome) {
-      outcome.write.onCommitted(outcome.value, txIds[keptCount] ?? 0);
-      keptCount++;
+  const txIds = idsToReport(unitIds);
+  const count = { tried: 0, committed: 0, failed: 0 };
+  for (const write of writes) {
+    const delay = delays.get(write);
+    const outcome = delay ? undefined : outcomes[count.tried++];
+    if (!outcome || ("error" in outcome && mayGetKeyLater(committer, write, outcome.error))) {
+      committer.putOff(write, delay ?? "follows");
     } else if ("error" in outcome) {
-      outcome.write.onFailed(outcome.error);
-      failedCount++;
+      write.onFailed(outcome.error);
+      count.failed++;
     } else {
-      committer.putOff(outcome.write, outcome.delay);
+      write.onCommitted(outcome.value, txIds[count.committed++] ?? 0);
     }
   }
 
-  const { transactions } = database.metrics;
-  transactions.inc({ outcome: "committed" }, keptCount);
-  if (failedCount > 0) transactions.inc({ outcome: "failed" }, failedCount);
+  metrics.transactions.inc({ outcome: "committed" }, count.committed);
+  if (count.failed > 0) metrics.transactions.inc({ outcome: "failed" }, count.failed);
 }
 
-/** Commits a group and reports on its writes. If the transaction is lost, returns why. */
 async function tryGroup(
   database: Database,
-  committer: Committer,
-  writes: PendingWrite[],
-  plan: GroupPlan,
-): Promise<GroupFailure | undefined> {
-  const { isGroupCommit, patience } = committer;
+  { isGroupCommit, patienceMs }: Committer,
+  { writes, isBatched }: Group,
+): Promise<Committed<WriteOutcome[]> | GroupFailure> {
+  if (writes.length === 0) return { value: [], unitIds: [] };
   const options = {
     isGroupCommit,
-    patience: patience && !plan.isBatched ? { ...patience, lockMs: briefLockMs } : patience,
+    patienceMs,
     small: writes.every(({ traits }) => traits.small),
-    subjects: () => writesToTry(writes, plan).flatMap(subjectsOf),
+    subjects: () => writes.flatMap(subjectsOf),
   };
   let attempt: GroupAttempt | undefined;
-  let committed: Committed<WriteOutcome[]>;
   try {
-    committed = await commit(database, options, (tx, messages) => {
-      attempt = { tx, messages, begun: [], hasRunAll: false };
-      return (tx.insertUnits ? runSharingInserts : runGroup)(writes, plan, attempt);
+    return await commit(database, options, (tx, messages) => {
+      attempt = { tx, messages, isBatched, begun: [], hasRunAll: false };
+      return (tx.insertUnits ? runSharingInserts : runGroup)(writes, attempt);
     });
   } catch (thrown) {
     return failureOf(thrown, attempt);
   }
-  report(database, committer, committed);
-  return undefined;
+}
+
+/** The delays that are `known`, and those of the writes that must follow. */
+function withFollowers(committer: Committer, writes: PendingWrite[], known?: Delays): Delays {
+  const delays = new Map<PendingWrite, Delay>();
+  let delayed: SubjectSet | undefined;
+  for (const write of writes) {
+    const follows = committer.mustWait(write) || delayed?.precedes(subjectsOf(write));
+    const delay = follows ? "follows" : known?.get(write);
+    if (!delay) continue;
+    delays.set(write, delay);
+    delayed ??= new SubjectSet();
+    delayed.add(subjectsOf(write));
+  }
+  return delays;
 }
 
 /** Settles each of the writes, or hands it to the committer to be put off. It never rejects. */
 export async function commitGroup(
   database: Database,
   committer: Committer,
-  writes: PendingWrite[],
+  group: Group,
+  knownDelays?: Delays,
 ): Promise<void> {
-  const delays = new Map<PendingWrite, Delay>();
-  for (const write of writes) if (committer.mustWait(write)) delays.set(write, "follows");
+  const { writes, isBatched } = group;
+  const delays = withFollowers(committer, writes, knownDelays);
+  const tried = delays.size > 0 ? writes.filter((write) => !delays.has(write)) : writes;
+  const result = await tryGroup(database, committer, { writes: tried, isBatched });
+  if (!("error" in result)) return report(database, committer, writes, delays, result);
 
-  let plan: GroupPlan | undefined = { isBatched: true, unbatched: [], delays };
-  let failure: GroupFailure | undefined;
-  while (plan) {
-    failure = await tryGroup(database, committer, writes, plan);
-    plan = failure && nextPlan(writes, plan, failure);
+  const { error, culprit } = result;
+  if (error instanceof HeldUp) {
+    const newDelays = await delaysAfter(database, tried, error, culprit);
+    return commitGroup(database, committer, group, new Map([...delays, ...newDelays]));
   }
-  if (!failure) return;
-
-  const groups = groupsToRetry(writes, failure);
-  for (const group of groups) await commitGroup(database, committer, group);
+  const groups = groupsToRetry(group, tried, result);
+  for (const smaller of groups) await commitGroup(database, committer, smaller, delays);
   if (groups.length > 0) return;
 
-  database.metrics.transactions.inc({ outcome: "failed" }, writes.length);
-  // No statement of a write's was held up, so the server's own timeout is the cause.
-  const error = failure.error instanceof HeldUp ? failure.error.cause : failure.error;
-  for (const write of writes) write.onFailed(error);
+  const outcomes = tried.map((write) => ({ write, error }));
+  report(database, committer, writes, delays, { value: outcomes, unitIds: [] });
 }

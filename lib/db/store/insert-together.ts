@@ -1,11 +1,5 @@
 import type { NewRow, Transaction } from "../engines/engine.ts";
-import {
-  type GroupAttempt,
-  type GroupPlan,
-  LostAtWrite,
-  runGroup,
-  type WriteOutcome,
-} from "./run-group.ts";
+import { type GroupAttempt, LostAtWrite, runGroup, type WriteOutcome } from "./run-group.ts";
 import type { NewDocument, PendingWrite } from "./store.ts";
 
 // On SQLite, starting a statement and making it undoable cost about as much as the row that it
@@ -56,7 +50,6 @@ function tryTogether(tx: Transaction, writes: PendingWrite[]): WriteOutcome[] | 
 /** Like `runGroup`, to which it leaves the writes that share no statement. */
 export async function runSharingInserts(
   writes: PendingWrite[],
-  plan: GroupPlan,
   attempt: GroupAttempt,
 ): Promise<WriteOutcome[]> {
   const outcomes: WriteOutcome[] = [];
@@ -64,7 +57,7 @@ export async function runSharingInserts(
     if (outcomes.length === end) return;
     const some = writes.slice(outcomes.length, end);
     // A copy, since only the last of these calls has run all.
-    outcomes.push(...(await runGroup(some, plan, { ...attempt })));
+    outcomes.push(...(await runGroup(some, { ...attempt })));
   }
 
   for (let start = 0; start < writes.length; ) {

@@ -2,6 +2,7 @@ import { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { crashListeners } from "../../system/stray-errors.ts";
 import type { Transaction } from "../engines/engine.ts";
+import { transactionEnded } from "../engines/errors.ts";
 import { commit, finishBeforeClosing, ownOrNewestTxId } from "./commit.ts";
 import {
   type BusMessage,
@@ -43,12 +44,15 @@ async function inSavepoint<T>(scope: Scope, work: () => MaybePromise<T>): Promis
     await control(`release ${part}`);
     return value;
   } catch (error) {
-    messages.length = messagesBefore;
-    onCommit.length = callbacksBefore;
     try {
       await tx.script(`rollback to ${part}; release ${part}`);
     } catch {
-      // The whole transaction is lost, which its commit will find. The first error says why.
+      // The scope is abandoned, or the whole transaction is lost, which its commit will find.
+    }
+    // After a timeout these have been cut back already, and may hold an outer scope's again.
+    if (!scope.isAbandoned()) {
+      messages.length = messagesBefore;
+      onCommit.length = callbacksBefore;
     }
     throw error;
   }
@@ -61,29 +65,68 @@ export function runInScope<T>(scope: Scope, work: () => MaybePromise<T>): Promis
   return result;
 }
 
-/** Calls the app's function with a store in `scope`, and closes the scope when that is over. */
+/**
+ * The same transaction, which takes no statement once its scope is abandoned. The function that
+ * timed out is still running, and an outer scope may go on to commit.
+ */
+function untilAbandoned(tx: Transaction, isAbandoned: () => boolean): Transaction {
+  function guard<Args extends unknown[], Result>(method: (...args: Args) => Result) {
+    return (...args: Args): Result => {
+      if (isAbandoned()) throw transactionEnded();
+      return method(...args);
+    };
+  }
+  const { all, values, run, script, flush, pipeline } = tx;
+  return {
+    ...tx,
+    all: guard(all) as Transaction["all"],
+    values: guard(values),
+    run: guard(run),
+    script: guard(script),
+    flush: guard(flush),
+    pipeline: pipeline && { ...pipeline, control: guard(pipeline.control) },
+  };
+}
+
+/** What a scope takes from the one around it, or from its transaction. */
+type Surroundings = Omit<Scope, "isOpen" | "lastWrite">;
+
+/** Calls the app's function with a store in a new scope, and closes the scope when that is over. */
 async function callWithScope<T>(
   store: Store,
-  scope: Scope,
+  around: Surroundings,
   timeoutSeconds: number,
   fn: (store: Store) => MaybePromise<T>,
 ): Promise<T> {
-  const cutShort = Promise.withResolvers<never>();
+  let isCutShort = false;
+  const isAbandoned = (): boolean => isCutShort || around.isAbandoned();
+  const scope: Scope = {
+    ...around,
+    tx: untilAbandoned(around.tx, isAbandoned),
+    depth: around.depth + 1,
+    isOpen: true,
+    isAbandoned,
+    lastWrite: Promise.resolve(),
+  };
+
+  const abandoned = Promise.withResolvers<never>();
+  function cutShort(reason: Error): void {
+    if (!isAbandoned()) scope.tx.pipeline?.interrupt();
+    isCutShort = true;
+    abandoned.reject(reason);
+  }
   function timeOut(): void {
     const message =
       `transact was still running after ${timeoutSeconds} s, so it was rolled back. ` +
       "Do slow work before or after it, or raise timeoutSeconds.";
-    cutShort.reject(new BothyError("E_TX_TIMEOUT", message));
-    scope.tx.pipeline?.interrupt();
+    cutShort(new BothyError("E_TX_TIMEOUT", message));
   }
   const timer = setTimeout(timeOut, Math.min(timeoutSeconds * 1000, longestTimerMs));
 
   // The function may now never end, and other requests' writes would wait behind it.
   function onCrash(): void {
     if (store.database.runningScope.getStore() !== scope) return;
-    cutShort.reject(
-      new Error("An exception was not caught inside transact, so it was rolled back."),
-    );
+    cutShort(new Error("An exception was not caught inside transact, so it was rolled back."));
   }
   crashListeners.add(onCrash);
 
@@ -98,7 +141,7 @@ async function callWithScope<T>(
   }
 
   try {
-    return await Promise.race([store.database.runningScope.run(scope, call), cutShort.promise]);
+    return await Promise.race([store.database.runningScope.run(scope, call), abandoned.promise]);
   } finally {
     scope.isOpen = false;
     clearTimeout(timer);
@@ -114,22 +157,20 @@ export async function openScope<T>(
 ): Promise<T> {
   checkWritable(store);
   const { database, scope: outer } = store;
-  const justOpened = { isOpen: true, lastWrite: Promise.resolve() };
-  if (outer) {
-    const nested = { ...outer, ...justOpened, depth: outer.depth + 1 };
-    return runInScope(outer, () => callWithScope(store, nested, timeoutSeconds, fn));
-  }
+  if (outer) return runInScope(outer, () => callWithScope(store, outer, timeoutSeconds, fn));
 
-  const writes: WriteTraits[] = [];
+  let writes: WriteTraits[] = [];
   const subjects = (): Subject[] => writes.flatMap((write) => write.subjects?.() ?? []);
 
   async function attempt(tx: Transaction, messages: BusMessage[]) {
-    const now = Date.now();
-    const scope: Scope = { ...justOpened, tx, messages, now, onCommit: [], writes, depth: 0 };
+    writes = [];
+    const onCommit: Scope["onCommit"] = [];
+    const isAbandoned = (): boolean => false;
+    const around = { tx, messages, now: Date.now(), onCommit, writes, depth: 0, isAbandoned };
     tx.beginUnit(actor);
-    const result = await callWithScope(store, scope, timeoutSeconds, fn);
+    const result = await callWithScope(store, around, timeoutSeconds, fn);
     await tx.keepUnit();
-    return { result, onCommit: scope.onCommit };
+    return { result, onCommit };
   }
 
   const { transactions } = database.metrics;

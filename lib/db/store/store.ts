@@ -102,6 +102,8 @@ export interface PendingWrite {
   traits: WriteTraits;
   /** Kept from the first call of `traits.subjects`. */
   subjects: Subject[] | undefined;
+  /** When it first met a lock, by `performance.now`. */
+  lockedSince?: number;
   work(writer: Writer): unknown;
   /** Called after the commit, with what `work` returned. `txId` is 0 if nothing was logged. */
   onCommitted(value: unknown, txId: number): void;
@@ -119,9 +121,11 @@ export interface Scope {
   messages: BusMessage[];
   /** Each is called with the transaction's id, after the commit, and is awaited. */
   onCommit: ((txId: number) => MaybePromise<void>)[];
-  /** The traits of its writes, in all attempts so far. The next attempt locks their subjects. */
+  /** The traits of its writes. After a conflict, a later attempt locks their subjects. */
   writes: WriteTraits[];
-  /** How many savepoints are around it. */
+  /** Whether it, or a scope around it, has timed out. Its work may still be running. */
+  isAbandoned(): boolean;
+  /** 1 for the outermost. */
   depth: number;
   /** Writes take turns, so that their savepoints nest. The next one waits for this promise. */
   lastWrite: Promise<unknown>;

@@ -1,6 +1,5 @@
-import type { DocInfo } from "../documents/doc-info.ts";
 import { quote } from "../engines/sql-text.ts";
-import type { Statement } from "../engines/statement.ts";
+import { composeSql, type Statement } from "../engines/statement.ts";
 import { isWritten, type RowKey, type Subject, tagOf } from "./subjects.ts";
 
 // Postgres's statements that lock a write's subjects ahead of it. Every process locks in the same
@@ -26,32 +25,43 @@ export const joinWriters = (subjects: Subject[]): Statement[] =>
 /** Keeps a statement quick to plan. */
 const mostKeys = 1000;
 
-/** A select of documents by one of their keys. */
-export interface SelectByKeys extends Statement {
-  info: DocInfo;
+/** Some keys of one table, which have the same fields. */
+export interface KeyList {
+  /** The first subject that has one of them. All are of its kind. */
+  first: Subject;
   keys: RowKey[];
+  /** `from … where …`, for the rows with these keys. */
+  from: Statement;
 }
 
-/**
- * Selects for the first so many of these subjects, which lock the rows that are to be written.
- * Send `joinWriters` first.
- */
-export function selectsFor(subjects: Subject[], wholeRows: boolean): SelectByKeys[] {
-  const keyed = subjects.filter(({ key }) => key).slice(0, mostKeys);
-  const shapeOf = (subject: Subject): string =>
-    `${subject.info.name} ${isWritten(subject)} ${subject.key?.names}`;
-  const byShape = [...Map.groupBy(keyed, shapeOf)].sort(([a], [b]) => (a < b ? -1 : 1));
+function keyListOf(alike: Subject[]): KeyList {
+  const [first] = alike as [Subject];
+  const allKeys = alike.map(({ key }) => key as RowKey);
+  const keys = [...new Map(allKeys.map((key) => [tagOf(first.info, key), key])).values()];
+  const { names } = keys[0] as RowKey;
+  const marks = `(${names.map(() => "?").join(", ")})`;
+  const sql = `from ${quote(first.info.name)}
+    where (${names.map(quote).join(", ")}) in (${keys.map(() => marks).join(", ")})`;
+  return { first, keys, from: { sql, params: keys.flatMap(({ params }) => params) } };
+}
 
-  return byShape.map(([, alike]) => {
-    const [first] = alike as [Subject];
-    const { info } = first;
-    const allKeys = alike.map(({ key }) => key as RowKey);
-    const keys = [...new Map(allKeys.map((key) => [tagOf(info, key), key])).values()];
-    const { names } = keys[0] as RowKey;
-    const marks = `(${names.map(() => "?").join(", ")})`;
-    const sql = `select ${wholeRows ? info.columns : "id"} from ${quote(info.name)}
-      where (${names.map(quote).join(", ")}) in (${keys.map(() => marks).join(", ")})
-      ${isWritten(first) ? "order by id for no key update" : ""}`;
-    return { sql, params: keys.flatMap(({ params }) => params), info, keys };
+/** Gathers the keys of subjects into lists, in the order of their tables. Kinds are kept apart. */
+export function keyLists(subjects: Subject[], kindOf: (subject: Subject) => unknown): KeyList[] {
+  const keyed = subjects.filter(({ key }) => key);
+  const shapeOf = (subject: Subject): string =>
+    `${subject.info.name} ${kindOf(subject)} ${subject.key?.names}`;
+  const byShape = [...Map.groupBy(keyed, shapeOf)].sort(([a], [b]) => (a < b ? -1 : 1));
+  return byShape.flatMap(([, alike]) => {
+    const parts = Map.groupBy(alike, (_, place) => Math.floor(place / mostKeys));
+    return [...parts.values()].map(keyListOf);
   });
 }
+
+/** Selects some columns, and locks the rows if they are to be written. Send `joinWriters` first. */
+export const selectAndLock = ({ first, from }: KeyList, columns: string): Statement =>
+  composeSql`select ${columns} ${from} ${isWritten(first) ? "order by id for no key update" : ""}`;
+
+export const lockRows = (written: Subject[]): Statement[] => [
+  ...joinWriters(written),
+  ...keyLists(written, isWritten).map((list) => selectAndLock(list, "id")),
+];

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { DocInfo } from "../documents/doc-info.ts";
 import type { Params } from "../engines/engine.ts";
 
@@ -15,9 +16,10 @@ export interface RowKey {
  * - refers: the write needs the document to exist.
  * - reads: it depends on the document's fields.
  * - changes: it updates them.
- * - replaces: it may also create or delete the document.
+ * - replaces: it may also create or delete the document, or change one of its unique keys.
+ * - clashes: it found a unique key taken, which a write that replaces a document may set free.
  */
-export type SubjectRole = "refers" | "reads" | "changes" | "replaces";
+export type SubjectRole = "refers" | "reads" | "changes" | "replaces" | "clashes";
 
 export interface Subject {
   info: DocInfo;
@@ -27,6 +29,13 @@ export interface Subject {
   /** Whether an operation will look the document up by this key. */
   isLookedUp?: boolean;
 }
+
+/** A row whose id is not known yet. It has a stand-in, which no other write names. */
+export const newRowOf = (info: DocInfo): Subject => ({
+  info,
+  role: "replaces",
+  key: { names: ["id"], params: [randomUUID()] },
+});
 
 export const isWritten = ({ role }: Subject): boolean => role === "changes" || role === "replaces";
 
@@ -39,12 +48,19 @@ export function tagOf(info: DocInfo, { names, params }: RowKey): string {
   return `${info.name} ${names} ${JSON.stringify(texts)}`;
 }
 
+/** Those of `subjects` that have a key which is also among `others`. */
+export function commonSubjects(subjects: Subject[], others: Subject[]): Subject[] {
+  const tags = new Set(others.map(({ info, key }) => key && tagOf(info, key)));
+  return subjects.filter(({ info, key }) => key && tags.has(tagOf(info, key)));
+}
+
 /** For each role, those that it must not overtake on the same document. */
 const mustFollow: Record<SubjectRole, SubjectRole[]> = {
   refers: ["replaces"],
   reads: ["changes", "replaces"],
   changes: ["reads", "changes", "replaces"],
   replaces: ["refers", "reads", "changes", "replaces"],
+  clashes: ["replaces"],
 };
 
 /** The subjects of some writes, to tell whether a later write must come after them. */

@@ -10,6 +10,7 @@ import { doc, erase, lookup, op, ref, submitTx, transact } from "../index.ts";
 
 const account = doc("account", { id: z.string(), n: z.int() });
 const note = doc("note", { id: z.string(), accountId: ref(account, { onDelete: "cascade" }) });
+const shift = doc("shift", { day: z.date(), hours: z.int().optional() }, { unique: ["day"] });
 const ids = Array.from({ length: 30 }, (_, n) => `${n}`);
 
 const add = (ctx, id, amount = 1) => submitTx(ctx, [op.update(account, id, { n: op.add(amount) })]);
@@ -19,7 +20,7 @@ const balance = async (ctx, id) => (await lookup(ctx, account, id)).n;
 
 async function setUp() {
   const { start } = await project();
-  const another = () => start({ account, note });
+  const another = () => start({ account, note, shift });
   const ctx = await another();
   await submitTx(
     ctx,
@@ -124,7 +125,7 @@ describe.runIf(onPostgres)("on Postgres", () => {
     const { ctx } = await setUp();
     await ctx.store.database.engine.reader.run(`create sequence tries;
       create function conflict() returns trigger language plpgsql as $$ begin
-        if nextval('tries') <= 5 then raise serialization_failure; end if; return new; end $$;
+        if nextval('tries') <= 4 then raise serialization_failure; end if; return new; end $$;
       create trigger conflict before update on account for each row execute function conflict()`);
     const [first, second, bystander] = await Promise.all([
       add(ctx, "0"),
@@ -135,12 +136,61 @@ describe.runIf(onPostgres)("on Postgres", () => {
     expect([await balance(ctx, "0"), await balance(ctx, "1")]).toEqual([1, 1]);
   });
 
-  test("the app's own NOWAIT fails, and does not wait", async () => {
+  test("the app's own NOWAIT and timeouts end its wait", async () => {
     const { ctx } = await setUp();
     const release = await hold(ctx, "0");
-    const error = await failure(ctx.db.all(sql`select 1 from account for update nowait`));
-    expect(error.code).toBe("E_DB_QUERY");
+    const statements = [
+      sql`select 1 from account for update nowait`,
+      sql`set local lock_timeout = 150; update account set n = 1`,
+    ];
+    for (const statement of statements) {
+      expect((await failure(ctx.db.run(statement))).code).toBe("E_DB_QUERY");
+    }
     await release();
+  });
+
+  test("a trigger that catches every error still waits for its row", async () => {
+    const { ctx } = await setUp();
+    await ctx.store.database.engine.reader.run(`
+      create function count_note() returns trigger language plpgsql as $$ begin
+        update account set n = n + 1 where id = '0'; return null;
+      exception when others then return null; end $$;
+      create trigger count_note after insert on note for each row execute function count_note()`);
+    const release = await hold(ctx, "0");
+    const written = submitTx(ctx, [op.put(note, { id: "a", accountId: "1" })]);
+    await add(ctx, "free");
+    await Promise.all([release(), written]);
+    expect(await balance(ctx, "0")).toBe(1);
+  });
+
+  test("a locked table holds up its own writes, which then share a commit again", async () => {
+    const { ctx } = await setUp();
+    const outsider = await ctx.store.database.engine.begin("shared");
+    onTestFinished(outsider.rollback);
+    await outsider.run("lock table shift in share mode");
+    const puts = ids.map((id) => submitTx(ctx, [op.put(shift, { day: new Date(Number(id)) })]));
+    await add(ctx, "free");
+    await outsider.rollback();
+    await Promise.all(puts);
+    const [[commits]] = await ctx.db.values(sql`select count(distinct xmin::text) from shift`);
+    expect(commits).toBeLessThan(10);
+  });
+
+  test("a write waits for an earlier one that gives it a key, or sets one free", async () => {
+    const { ctx } = await setUp();
+    const [old, fresh] = [new Date(1), new Date(2)];
+    const { id } = (await submitTx(ctx, [op.put(shift, { day: old })])).docs[0];
+    const release = await hold(ctx, "0");
+    const locked = op.update(account, "0", { n: 1 });
+    const writes = [
+      submitTx(ctx, [op.put(shift, { day: fresh }), op.delete(shift, id), locked]),
+      submitTx(ctx, [op.update(shift, { day: fresh }, { hours: 1 })]),
+      submitTx(ctx, [op.put(shift, { day: old, hours: 2 })]),
+    ];
+    await add(ctx, "free");
+    await Promise.all([release(), ...writes]);
+    const shifts = await ctx.db.select().from(shift).orderBy(shift.day);
+    expect(shifts.map(({ hours }) => hours)).toEqual([2, 1]);
   });
 
   test("a timeout stops a statement, frees its rows, and spares an outer transact", async () => {
@@ -155,13 +205,19 @@ describe.runIf(onPostgres)("on Postgres", () => {
 
     await transact(ctx, async (tx) => {
       await add(tx, "0", 5);
-      expect((await failure(transact(tx, stuck("nested"), timeout))).code).toBe("E_TX_TIMEOUT");
+      const slowWrite = (inner) =>
+        inner.db.run(sql`delete from account where pg_sleep(600) is null`);
+      const longWrite = (inner) =>
+        submitTx(inner, Array(20_000).fill(op.update(account, "0", { n: op.add(1) })));
+      for (const slow of [stuck("nested"), slowWrite, longWrite]) {
+        expect((await failure(transact(tx, slow, timeout))).code).toBe("E_TX_TIMEOUT");
+      }
       await add(tx, "0", 10);
     });
     expect(await balance(ctx, "0")).toBe(15);
   });
 
-  test("a transact that meets a conflict locks only its rows for the next attempt", async () => {
+  test("a transact that keeps meeting conflicts locks only its rows", async () => {
     const { ctx, another } = await setUp();
     const rival = await another();
     let attempts = 0;
@@ -169,13 +225,13 @@ describe.runIf(onPostgres)("on Postgres", () => {
     await transact(ctx, async (tx) => {
       attempts++;
       const n = await balance(tx, "0");
-      if (attempts === 1) await add(rival, "0", 10);
+      if (attempts < 3) await add(rival, "0", 5);
       else blocked = add(rival, "0", 100);
       await add(rival, "free");
       await submitTx(tx, [op.update(account, "0", { n: n * 2 })]);
     });
     await blocked;
-    expect([attempts, await balance(ctx, "0")]).toEqual([2, 120]);
+    expect([attempts, await balance(ctx, "0")]).toEqual([3, 120]);
   });
 
   test("a batch and a transact cannot each miss the other's write", async () => {

@@ -1,40 +1,62 @@
-import type { Patience } from "../engines/engine.ts";
+import { setTimeout as sleep } from "node:timers/promises";
 import { finishBeforeClosing } from "./commit.ts";
-import { commitGroup, takeGroup } from "./group-commit.ts";
-import { type Delay, subjectsOf } from "./run-group.ts";
+import { findLocked } from "./find-locked.ts";
+import { type Committer, commitGroup, takeGroup } from "./group-commit.ts";
+import type { Delay } from "./group-failure.ts";
+import { subjectsOf } from "./run-group.ts";
 import type { Database, PendingWrite } from "./store.ts";
-import { SubjectSet } from "./subjects.ts";
+import { commonSubjects, SubjectSet } from "./subjects.ts";
 
-// The writes that the queue has put off. One that was held up starts a *line*, and later writes to
-// its documents join that line, so that they keep their order. A line commits on a connection of
-// its own. Once any of its writes is settled, whatever is left goes back to the queue.
+// The writes that the queue has put off. Each starts a *line*, or joins that of an earlier write to
+// its documents, so that they keep their order. When a line is over, whatever is left in it goes
+// back to the queue. What ends it depends on why it began:
 //
-// Any number of rows may be locked, and connections are few. So the lines that wait for a lock take
-// turns on two of them.
+//   conflict   Its writes commit aside, where they may lock more than the queue would wait for.
+//   slow       Its first write commits aside, however long that takes.
+//   locked     Its lock is found to be free. Any number of lines can wait in this way, on no
+//              connection. But a busy row is never free, so after a while it does as a slow one.
 
-const mostLockWaiters = 2;
-/** A turn is as long as lets every line have one in about a second, within these bounds. */
-const turnMs = { round: 1000, least: 5, most: 250 };
+/** Longer than another process's batch takes, and the most that one write may hold up the rest. */
+export const patienceMs = 100;
+/** How many lines may each keep a connection for long. One is always left for a slow line. */
+const mostPatientLines = 3;
+const lookEveryMs = 20;
+const lookForMs = 1000;
 
-interface Line {
-  /** Oldest first. */
+/** Writes that keep their order, oldest first. */
+interface WriteOrder {
   writes: PendingWrite[];
   subjects: SubjectSet;
-  isOver: boolean;
+}
+
+interface Line extends WriteOrder {
+  delay: Delay;
+  state: "new" | "waiting" | "committing" | "over";
+}
+
+const emptyOrder = (): WriteOrder => ({ writes: [], subjects: new SubjectSet() });
+const firstOf = ({ writes }: Line): PendingWrite => writes[0] as PendingWrite;
+
+/** A line's first write, and the next ones for as long as they can need no other lock. */
+function takeAlike(line: Line): PendingWrite[] {
+  const subjects = subjectsOf(firstOf(line));
+  const isAlike = (write: PendingWrite, place: number): boolean =>
+    place === 0 || commonSubjects(subjectsOf(write), subjects).length === subjectsOf(write).length;
+  const group = takeGroup(line.writes);
+  const end = group.findIndex((write, place) => !isAlike(write, place));
+  if (end > 0) line.writes.unshift(...group.splice(end));
+  return group;
 }
 
 export class WaitingWrites {
   readonly #database: Database;
   readonly #onRelease: () => void;
-  readonly #lines = new Set<Line>();
+  /** Oldest first. */
+  #lines: Line[] = [];
   /** The writes that must follow several lines. Any line's end sends them back to the queue. */
-  #between: Omit<Line, "isOver"> = { writes: [], subjects: new SubjectSet() };
-  #overCount = 0;
-  /** A group's writes that met a conflict share a line, so that they still share a commit. */
-  #conflictLine: Line | undefined;
-  /** The lines that wait for their turn. */
-  readonly #locked: Line[] = [];
-  #lockWaiters = 0;
+  #between = emptyOrder();
+  #patientCount = 0;
+  #isLooking = false;
 
   /** `onRelease` is called when there is something for `release` to return. */
   constructor(database: Database, onRelease: () => void) {
@@ -43,89 +65,123 @@ export class WaitingWrites {
   }
 
   precedes(write: PendingWrite): boolean {
-    return this.#lines.size > 0 && this.#linesBefore(write).length > 0;
+    return this.#lines.length > 0 && this.#ordersBefore(write).length > 0;
   }
 
   add(write: PendingWrite, delay: Delay): void {
-    const [first, second] = this.#linesBefore(write);
-    const line = second ? this.#between : (first ?? this.#lineFor(delay));
-    line.writes.push(write);
-    line.subjects.add(subjectsOf(write));
+    const [first, second] = this.#ordersBefore(write);
+    const order = second ? this.#between : (first ?? this.#lineFor(delay));
+    if (delay === "locked") write.lockedSince ??= performance.now();
+    order.writes.push(write);
+    order.subjects.add(subjectsOf(write));
   }
 
   hasReleased(): boolean {
-    return this.#overCount > 0;
+    return this.#lines.some(({ state }) => state === "over");
   }
 
   /** Takes out the writes that can go back to the queue. Call it only between two groups. */
   release(): PendingWrite[] {
-    const over = [...this.#lines].filter(({ isOver }) => isOver);
+    const over = this.#lines.filter(({ state }) => state === "over");
     const released = [...over, this.#between].flatMap(({ writes }) => writes);
-    for (const line of over) this.#lines.delete(line);
-    this.#overCount = 0;
-    this.#between = { writes: [], subjects: new SubjectSet() };
+    this.#lines = this.#lines.filter(({ state }) => state !== "over");
+    this.#between = emptyOrder();
     return released;
   }
 
-  #linesBefore(write: PendingWrite): Omit<Line, "isOver">[] {
+  #ordersBefore(write: PendingWrite): WriteOrder[] {
     const subjects = subjectsOf(write);
-    return [...this.#lines, this.#between].filter((line) => line.subjects.precedes(subjects));
+    return [...this.#lines, this.#between].filter((order) => order.subjects.precedes(subjects));
   }
 
   #lineFor(delay: Delay): Line {
-    if (delay !== "conflict") return this.#startLine(delay);
-    this.#conflictLine ??= this.#startLine(delay);
-    return this.#conflictLine;
-  }
+    // A group's writes that met a conflict share a line, so that they still share a commit.
+    const isShared = (line: Line): boolean => line.state === "new" && line.delay === "conflict";
+    const shared = delay === "conflict" && this.#lines.find(isShared);
+    if (shared) return shared;
 
-  #startLine(delay: Delay): Line {
-    const line: Line = { writes: [], subjects: new SubjectSet(), isOver: false };
-    this.#lines.add(line);
-    // The rest of the group joins the line first.
-    const running = Promise.resolve().then(() => this.#run(line, delay));
-    finishBeforeClosing(this.#database, running);
+    const line: Line = { ...emptyOrder(), delay, state: "new" };
+    const isFirstNew = this.#lines.at(-1)?.state !== "new";
+    this.#lines.push(line);
+    // The rest of the group joins its lines first.
+    if (isFirstNew) this.#inBackground(Promise.resolve().then(() => this.#serveLines()));
     return line;
   }
 
-  async #run(line: Line, delay: Delay): Promise<void> {
-    this.#conflictLine = undefined;
-    if (delay === "slow") {
-      await this.#tryLine(line, line.writes.splice(0, 1), undefined);
-      return;
-    }
-    // A new line goes first, since most locks are brief.
-    this.#locked.unshift(line);
-    if (this.#lockWaiters === mostLockWaiters) return;
-
-    this.#lockWaiters++;
-    for (let next = this.#locked.shift(); next; next = this.#locked.shift()) {
-      const share = (turnMs.round * mostLockWaiters) / (this.#locked.length + 1);
-      const lockMs = Math.max(turnMs.least, Math.min(share, turnMs.most));
-      await this.#tryLine(next, takeGroup(next.writes), { lockMs });
-      if (!next.isOver) this.#locked.push(next);
-    }
-    this.#lockWaiters--;
+  #inBackground(work: Promise<void>): void {
+    finishBeforeClosing(this.#database, work);
   }
 
-  /** Tries to commit the writes that were taken from the front of a line. */
-  async #tryLine(line: Line, group: PendingWrite[], patience: Patience | undefined): Promise<void> {
-    const left: PendingWrite[] = [];
-    const subjectsLeft = new SubjectSet();
-    const committer = {
+  #waitsForLock(line: Line): boolean {
+    return line.state === "waiting" && line.delay === "locked";
+  }
+
+  /** Starts whatever is due. */
+  #serveLines(): void {
+    for (const line of this.#lines) {
+      if (line.state === "new") line.state = "waiting";
+      if (line.state !== "waiting") continue;
+      if (line.delay === "conflict") {
+        this.#inBackground(this.#commitAside(line, takeGroup(line.writes), patienceMs));
+      } else if (this.#mayBePatient(line)) {
+        this.#inBackground(this.#commitPatiently(line));
+      }
+    }
+    if (!this.#isLooking && this.#lines.some(this.#waitsForLock)) this.#inBackground(this.#look());
+  }
+
+  #mayBePatient(line: Line): boolean {
+    if (line.delay !== "locked") return this.#patientCount < mostPatientLines;
+    const waitedMs = performance.now() - (firstOf(line).lockedSince ?? 0);
+    return waitedMs > lookForMs && this.#patientCount < mostPatientLines - 1;
+  }
+
+  /** Ends the lines whose locks are free. It rests for longer where there are many. */
+  async #look(): Promise<void> {
+    this.#isLooking = true;
+    let restMs = lookEveryMs;
+    while (this.#lines.some(this.#waitsForLock)) {
+      await sleep(restMs);
+      const startedAt = performance.now();
+      const lines = this.#lines.filter(this.#waitsForLock);
+      const locked = new Set(await findLocked(this.#database, lines.map(firstOf)));
+      restMs = lookEveryMs + 2 * (performance.now() - startedAt);
+      for (const line of lines) {
+        if (this.#waitsForLock(line) && !locked.has(firstOf(line))) this.#end(line);
+      }
+      this.#serveLines();
+    }
+    this.#isLooking = false;
+  }
+
+  async #commitPatiently(line: Line): Promise<void> {
+    const writes = line.delay === "locked" ? takeAlike(line) : line.writes.splice(0, 1);
+    this.#patientCount++;
+    await this.#commitAside(line, writes, undefined);
+    this.#patientCount--;
+    this.#serveLines();
+  }
+
+  /** Commits writes from the front of a line, on a connection of their own, and ends the line. */
+  async #commitAside(line: Line, writes: PendingWrite[], limitMs?: number): Promise<void> {
+    line.state = "committing";
+    const left = emptyOrder();
+    const committer: Committer = {
       isGroupCommit: false,
-      patience,
-      mustWait: (write: PendingWrite) => subjectsLeft.precedes(subjectsOf(write)),
-      putOff(write: PendingWrite): void {
-        left.push(write);
-        subjectsLeft.add(subjectsOf(write));
+      patienceMs: limitMs,
+      mustWait: (write) => left.subjects.precedes(subjectsOf(write)),
+      putOff(write) {
+        left.writes.push(write);
+        left.subjects.add(subjectsOf(write));
       },
     };
-    await commitGroup(this.#database, committer, group);
-    line.writes.unshift(...left);
-    if (left.length === group.length) return;
+    await commitGroup(this.#database, committer, { writes, isBatched: true });
+    line.writes.unshift(...left.writes);
+    this.#end(line);
+  }
 
-    line.isOver = true;
-    this.#overCount++;
+  #end(line: Line): void {
+    line.state = "over";
     this.#onRelease();
   }
 }

@@ -1,18 +1,14 @@
 import { finishBeforeClosing } from "./commit.ts";
 import { type Committer, commitGroup, takeGroup } from "./group-commit.ts";
 import type { Database, PendingWrite } from "./store.ts";
-import { WaitingWrites } from "./waiting-writes.ts";
+import { patienceMs, WaitingWrites } from "./waiting-writes.ts";
 
 // A process's writes go through one queue, a group at a time. So that none holds up the rest, a
 // write that needs a locked row, or is slow, is put off to waiting-writes.ts.
 
-/** Longer than another process's batch takes, and the most that a locked row costs a bystander. */
-const lockMs = 25;
-const statementMs = 500;
-
 class WriteQueue implements Committer {
   readonly isGroupCommit = true;
-  readonly patience = { lockMs, statementMs };
+  readonly patienceMs = patienceMs;
   readonly #database: Database;
   readonly #waiting: WaitingWrites;
   /** Oldest first. */
@@ -44,8 +40,8 @@ class WriteQueue implements Committer {
       await new Promise(setImmediate);
       if (this.#waiting.hasReleased())
         this.#pending = this.#waiting.release().concat(this.#pending);
-      const group = takeGroup(this.#pending);
-      if (group.length > 0) await commitGroup(this.#database, this, group);
+      const group = { writes: takeGroup(this.#pending), isBatched: true };
+      await commitGroup(this.#database, this, group);
     } while (this.#pending.length > 0 || this.#waiting.hasReleased());
     this.#isCommitting = false;
   }

@@ -3,7 +3,13 @@ import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
 import { selectByKey } from "../queries/lookup.ts";
 import { subjectsOfRow } from "../queries/statement-subjects.ts";
 import type { Database } from "../store/store.ts";
-import { type RowKey, type Subject, type SubjectRole, uniqueKeysOf } from "../store/subjects.ts";
+import {
+  newRowOf,
+  type RowKey,
+  type Subject,
+  type SubjectRole,
+  uniqueKeysOf,
+} from "../store/subjects.ts";
 import type { DocOp, Op } from "./op.ts";
 
 // The documents that operations name. See ../store/subjects.ts.
@@ -29,10 +35,17 @@ function subjectsOfOp({ sys }: Database, { kind, table, key, fields }: DocOp): S
   const info = infoOf(table);
   if (!findDoc(sys.schema, info.name)) return [];
   const role = roles[kind];
-  const values = { ...(isObject(key) && key), ...(isObject(fields) && fields) };
-  const named = kind === "match" ? [] : subjectsOfRow(sys.schema, info, role, values);
-  if (kind === "put") return named;
-  return [{ info, role, key: storedKey(info, key), isLookedUp: true }, ...named];
+  const lookedUp =
+    kind === "put" ? [] : [{ info, role, key: storedKey(info, key), isLookedUp: true }];
+  if (kind === "match" || !isObject(fields)) return lookedUp;
+
+  // Only a put or a merge can give a document its id.
+  const values = { ...(kind === "merge" && isObject(key) && key), ...fields };
+  if (kind === "update") values.id = undefined;
+  const keyOf = (names: string[]): RowKey =>
+    storedKey(info, Object.fromEntries(names.map((name) => [name, values[name]])));
+  const made = kind === "put" && values.id === undefined ? [newRowOf(info)] : [];
+  return [...lookedUp, ...made, ...subjectsOfRow(sys.schema, info, values, keyOf)];
 }
 
 export const subjectsOfOps = (database: Database, ops: Op[]): Subject[] =>

@@ -2,9 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { BeginOptions, TransactionMode } from "../engine.ts";
 import { hasCode } from "../errors.ts";
 import { queryOf } from "./connection.ts";
-import { isLockTimeout, limitsOf, waitForLocks, withoutLimits } from "./patience.ts";
 import type { TripQuery } from "./round-trip.ts";
 import type { StatementQueue } from "./statement-queue.ts";
+import { isLockTimeout, limitLockWaits, limitStatements, resetTimeout } from "./timeouts.ts";
 
 // How a transaction begins, and what it locks first.
 //
@@ -26,12 +26,12 @@ const reserveMs = 100;
 const turnMs = 500;
 /** A row that changes during the wait for its lock is too new for the snapshot. */
 const mostTriesForRows = 20;
-/** Each try at the exclusive lock waits this much longer, so that a busy server yields it too. */
-const exclusiveWaitGrowth = 1.2;
+/** A try at the exclusive lock may last this share of the wait so far, so that one succeeds. */
+const exclusiveTryShare = 1 / 50;
 
 const asQueries = (texts: string[]): TripQuery[] => texts.map((text) => ({ text }));
 
-const lockMeta = (mode: string): string => `lock table _bothy_meta in ${mode} mode`;
+export const lockMeta = (mode: string): string => `lock table _bothy_meta in ${mode} mode`;
 
 /** A new database has no `_bothy_meta` yet, so a schema transaction takes an advisory lock too. */
 const lockSchema = [
@@ -44,8 +44,8 @@ const lockSchema = [
 ];
 
 function reservationsOf({ inTurn, locks = [] }: BeginOptions): TripQuery[] {
-  const texts = inTurn ? [waitForLocks(turnMs), lockMeta("share update exclusive")] : [];
-  if (locks.length > 0) texts.push(waitForLocks(reserveMs));
+  const texts = inTurn ? [limitLockWaits(turnMs), lockMeta("share update exclusive")] : [];
+  if (locks.length > 0) texts.push(limitLockWaits(reserveMs));
   return [...asQueries(texts), ...locks.map(({ sql, params }) => queryOf(sql, params))];
 }
 
@@ -55,7 +55,8 @@ async function tryOpening(queue: StatementQueue, opening: TripQuery[]): Promise<
     await queue.send(opening);
     return undefined;
   } catch (error) {
-    if (hasCode(error, "E_DB_UNAVAILABLE") || !(await queue.rollBack())) throw error;
+    const outage = hasCode(error, "E_DB_UNAVAILABLE") ? error : await queue.rollBack();
+    if (outage) throw outage;
     return error;
   }
 }
@@ -65,12 +66,15 @@ async function openExclusive(
   begin: string[],
   after: string[],
 ): Promise<void> {
-  for (let waitMs = reserveMs; ; waitMs *= exclusiveWaitGrowth) {
-    const opening = [...begin, waitForLocks(waitMs), lockMeta("exclusive"), ...after];
+  const startedAt = performance.now();
+  while (true) {
+    const waitMs = Math.max(reserveMs, (performance.now() - startedAt) * exclusiveTryShare);
+    const opening = [...begin, limitLockWaits(waitMs), lockMeta("exclusive"), ...after];
     const error = await tryOpening(queue, asQueries(opening));
     if (!error) return;
     if (!isLockTimeout(error)) throw error;
-    await sleep(waitMs);
+    // The writers that it kept waiting get twice as long.
+    await sleep(2 * waitMs);
   }
 }
 
@@ -83,39 +87,29 @@ async function openReserved(queue: StatementQueue, opening: TripQuery[]): Promis
   return false;
 }
 
-/**
- * Begins a transaction. One that reserves nothing has its opening deferred.
- *
- * Returns whether it has the `locks` that it asked for. It then waits only briefly for any other
- * lock, since that one is out of order, and Postgres takes a second to notice a deadlock.
- */
+/** Begins a transaction. One that reserves nothing has its opening deferred. */
 export async function open(
   queue: StatementQueue,
   settings: string[],
   mode: TransactionMode,
   options: BeginOptions,
-): Promise<boolean> {
-  const { patience, locks = [] } = options;
+): Promise<void> {
   const isolation = mode === "shared" ? "serializable" : "read committed";
   const begin = [`begin isolation level ${isolation}`, ...settings];
-  const limits = patience ? limitsOf(patience) : [];
+  const limit = options.patienceMs ? [limitStatements(options.patienceMs)] : [];
+  const afterLocks = [...resetTimeout("lock_timeout", settings), ...limit];
   if (mode === "schema") {
     await queue.send(asQueries([...begin, ...lockSchema]));
-    return false;
+    return;
   }
-  if (mode === "exclusive") {
-    await openExclusive(queue, begin, [...withoutLimits(settings), ...limits]);
-    return false;
-  }
+  if (mode === "exclusive") return openExclusive(queue, begin, afterLocks);
 
   const shared = asQueries([...begin, lockMeta("row share")]);
   const reservations = reservationsOf(options);
   if (reservations.length > 0) {
-    const opening = [...shared, ...reservations, ...asQueries(limits)];
-    if (await openReserved(queue, opening)) return locks.length > 0;
+    if (await openReserved(queue, [...shared, ...reservations, ...asQueries(afterLocks)])) return;
   }
-  for (const query of [...shared, ...asQueries(limits)]) {
+  for (const query of [...shared, ...asQueries(limit)]) {
     queue.deferred.push({ query, unit: undefined });
   }
-  return false;
 }

@@ -33,11 +33,11 @@ export class StatementQueue {
    * nothing more is sent but the rollback.
    */
   failure: { error: Error; unit: number | undefined } | undefined;
-  hasSent = false;
   readonly #client: BorrowedClient;
   readonly #explain: ExplainError;
   /** Trips take turns. This never rejects. */
   #lastTrip: Promise<unknown> = Promise.resolve();
+  #hasSent = false;
   #tripsUnderWay = 0;
   #lastTripFailed = false;
 
@@ -88,15 +88,15 @@ export class StatementQueue {
     });
   }
 
-  /** Drops what is deferred, and rolls back. Returns false if the connection is broken. */
-  rollBack(): Promise<boolean> {
+  /** Drops what is deferred, and rolls back. Returns the error if the connection is broken. */
+  rollBack(): Promise<Error | undefined> {
     this.deferred = [];
     const rollback = [{ text: "rollback" }];
     return this.#inTurn(async () => {
-      if (!this.hasSent) return true;
+      if (!this.#hasSent) return undefined;
       const { error } = await this.#ask(rollback, (client) => roundTrip(client, rollback));
-      this.hasSent = false;
-      return !error;
+      this.#hasSent = false;
+      return error;
     });
   }
 
@@ -129,7 +129,7 @@ export class StatementQueue {
     run: (client: pg.ClientBase) => Promise<TripOutcome>,
   ): Promise<{ results: TripResult[]; error?: Error }> {
     const startedAt = performance.now();
-    this.hasSent = true;
+    this.#hasSent = true;
     const { results, error } = await this.#client
       .ask(run)
       .catch((error): TripOutcome => ({ results: [], error }));

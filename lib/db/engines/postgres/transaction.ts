@@ -5,14 +5,18 @@ import { HeldUp, hasCode, transactionEnded } from "../errors.ts";
 import { postgresConnection } from "./connection.ts";
 import { fromPostgresError } from "./errors.ts";
 import { commitLock } from "./log-triggers.ts";
-import { open } from "./opening.ts";
-import { isLockTimeout, wasCancelled, withoutLimits } from "./patience.ts";
+import { lockMeta, open } from "./opening.ts";
 import type { Pool, Purpose } from "./pool.ts";
 import { type TripQuery, type TripResult, withEncodedValues } from "./round-trip.ts";
 import { StatementQueue } from "./statement-queue.ts";
+import { resetTimeout, wasCancelled } from "./timeouts.ts";
 
 /** Fires the deferred triggers that write the log. log-triggers.ts explains them. */
 const writeLog = "set constraints all immediate";
+const lockLog = `select ${commitLock}, pg_notify('bothy', current_schema())`;
+
+/** These wait for all writers alike, so `patienceMs` does not hold for them. */
+const withoutPatience = [lockMeta("row share"), writeLog, lockLog, "commit"];
 
 /** How long a rollback lets a statement finish. Cancelling one costs two new connections. */
 const rollbackGraceMs = 100;
@@ -42,8 +46,7 @@ export async function beginPostgres(
   const queue = new StatementQueue(client, explain);
   let phase: "opening" | "open" | "ended" = "opening";
   let conflict: BothyError | undefined;
-  const { patience } = options;
-  let hasReserved = false;
+  const { patienceMs } = options;
   let unitCount = 0;
   /** `start` is where it begins among the deferred statements, until it has a savepoint. */
   let unit: { index: number; start: number | undefined } | undefined;
@@ -51,12 +54,9 @@ export async function beginPostgres(
   function explain(cause: unknown, sql: string, waitedMs: number): Error {
     const error = fromPostgresError(cause, sql);
     if (phase === "opening") return error;
-    const mayBeDeadlocked = hasReserved && !patience && isLockTimeout(error);
-    if (mayBeDeadlocked || hasCode(error, "E_TX_CONFLICT")) conflict ??= error;
-    if (!patience) return error;
-    const { statementMs = Number.POSITIVE_INFINITY } = patience;
-    if (isLockTimeout(error)) return new HeldUp("lock", error);
-    return wasCancelled(error) && waitedMs >= statementMs ? new HeldUp("slow", error) : error;
+    if (hasCode(error, "E_TX_CONFLICT")) conflict ??= error;
+    const isOverdue = patienceMs && waitedMs >= patienceMs && !withoutPatience.includes(sql);
+    return isOverdue && wasCancelled(error) ? new HeldUp("slow", error) : error;
   }
 
   function defer(text: string, values?: unknown[]): void {
@@ -99,16 +99,16 @@ export async function beginPostgres(
     for (const text of texts) defer(text);
   }
 
-  /** The wait for the log's lock, and the writing of the log, take as long as they take. */
   function deferLogWrite(): void {
-    if (patience || hasReserved) for (const text of withoutLimits(client.settings)) defer(text);
+    const reset = patienceMs ? resetTimeout("statement_timeout", client.settings) : [];
+    for (const text of reset) defer(text);
     defer(writeLog);
   }
 
   function deferFlush(): void {
     deferLogWrite();
     defer("set constraints all deferred");
-    defer(`select ${commitLock}, pg_notify('bothy', current_schema())`);
+    defer(lockLog);
   }
 
   const pipeline: Pipeline = {
@@ -167,12 +167,13 @@ export async function beginPostgres(
       if (phase === "ended") return;
       phase = "ended";
       queue.interrupt(rollbackGraceMs);
-      client.release(!(await queue.rollBack()));
+      const outage = await queue.rollBack();
+      client.release(outage !== undefined);
     },
   };
 
   try {
-    hasReserved = await open(queue, client.settings, mode, options);
+    await open(queue, client.settings, mode, options);
     phase = "open";
     return tx;
   } catch (error) {
