@@ -20,8 +20,8 @@ interface DocumentName {
   id: string;
 }
 
-/** An erasure that frees less than this leaves its rows where they are. */
-const leastBytesToTidy = 256 * 1024;
+/** Moving rows can leave pieces of their neighbours for a later erasure to miss, so it must pay. */
+const leastBytesToTidy = 2 * 1024 * 1024;
 
 const ofDocument = ({ table, id }: DocumentName): Statement =>
   composeSql`tbl = ${param(table)} and doc = ${param(id)}`;
