@@ -72,8 +72,8 @@ export interface Transaction extends Connection {
    */
   beginOneWrite?(actor: string | undefined): void;
   /**
-   * @internal Inserts and keeps a unit for each row, in order, at less cost than one by one. Returns
-   * false if it has stored none: one was refused, or else the table is not fit for this and
+   * @internal Inserts and keeps a unit for each row, in order, at less cost than one by one.
+   * Returns false if it has stored none: one was refused, or the table is not fit for this and
    * `buildRows` was not called.
    */
   insertUnits?(target: RowTarget, buildRows: () => NewRow[]): boolean;
