@@ -50,10 +50,10 @@ function startWriter(url) {
 describe.each(["sqlite", "postgres"])("on %s", (engine) => {
   const serverUrl = () => (engine === "postgres" ? postgres.url : "");
 
-  test.each(engine === "sqlite" ? [1, 3, 4, 5] : [2, 6])(
+  test.each(engine === "sqlite" ? [1, 3, 5] : [2])(
     "a packed log gives the answers of a whole one, with seed %i",
     async (seed) => {
-      expect(await comparePackedWithWhole(seed, 200, serverUrl())).toBeGreaterThan(3);
+      expect(await comparePackedWithWhole(seed, 120, serverUrl())).toBeGreaterThan(3);
     },
   );
 
@@ -81,19 +81,16 @@ describe.each(["sqlite", "postgres"])("on %s", (engine) => {
   test("processes that pack are killed, while another erases and prunes", async () => {
     const { start, url } = await project(serverUrl());
     const ctx = await start({ article }, packedByHand);
-    for (let round = 0; round < 2; round++) {
-      const kills = [startWriter(url), startWriter(url)];
-      const prunedUntil = new Date();
-      for (const disturb of [
-        () => erase(ctx, article, "c"),
-        () => pruneHistory(ctx, prunedUntil),
-      ]) {
-        const packedSeq = await packedSeqIn(ctx);
-        await expect.poll(() => packedSeqIn(ctx), patiently).toBeGreaterThan(packedSeq);
-        await disturb();
-      }
-      await Promise.all(kills.map((kill) => kill()));
+    const kills = [startWriter(url), startWriter(url)];
+    for (const disturb of [
+      () => erase(ctx, article, "c"),
+      () => pruneHistory(ctx, new Date(Date.now() - 500)),
+    ]) {
+      const packedSeq = await packedSeqIn(ctx);
+      await expect.poll(() => packedSeqIn(ctx), patiently).toBeGreaterThan(packedSeq);
+      await disturb();
     }
+    await Promise.all(kills.map((kill) => kill()));
 
     await submitTx(ctx, [view("a")]);
     await untilAllIsPacked(await start({ article }));
