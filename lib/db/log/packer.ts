@@ -47,17 +47,17 @@ interface Survey {
 }
 
 /** Some of the log's rows, with the survey of just those. */
-interface Stretch extends Survey {
+interface LogStretch extends Survey {
   rows: number;
 }
 
 /** Whether it is short enough to pause after. To follow each write at once would slow them all. */
-const isCaughtUp = ({ rows, bytes }: Stretch): boolean =>
+const isCaughtUp = ({ rows, bytes }: LogStretch): boolean =>
   rows < rowsPerStretch && bytes < mostPerSlice.bytes;
 
 /** Surveys the next rows. A `before` repeats the last `after`, so all of it can be saved. */
-async function stretchAfter(reader: Connection, seq: number): Promise<Stretch | undefined> {
-  const [stretch] = await reader.all<Stretch>(
+async function stretchAfter(reader: Connection, seq: number): Promise<LogStretch | undefined> {
+  const [stretch] = await reader.all<LogStretch>(
     `select max(seq) as seq, count(*) as "rows",
        sum(case when bytes >= ${leastImageBytes} then bytes else 0 end) as bytes
      from (select seq, octet_length(before) as bytes from _bothy_log
