@@ -1,5 +1,5 @@
 import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
-import { type SqlToken, textOf, tokensOf, unquote } from "../engines/sql-tokens.ts";
+import { tokensOf, unquote } from "../engines/sql-tokens.ts";
 import type { Statement } from "../engines/statement.ts";
 import { type Database, docsNamedIn } from "../store/store.ts";
 import { newRowOf, type RowKey, type Subject, uniqueKeysOf } from "../store/subjects.ts";
@@ -35,17 +35,15 @@ export function subjectsOfRow(
 
 const comparedWithParams = /"?(\w+)"?\s*(?:=\s*\?|in\s*\(\s*\?(?:\s*,\s*\?)*\s*\))/gi;
 
-/** The values that an update's or a delete's `where` compares each field with. */
+/** The values that a statement compares each field with, from a place in its SQL on. */
 function comparisonsIn(
   info: DocInfo,
   { sql, params }: Statement,
-  tokens: SqlToken[],
+  start: number,
 ): Map<string, unknown[]> {
   const compared = new Map<string, unknown[]>();
-  const place = tokens.findIndex(({ text }) => text.toLowerCase() === "where");
-  if (place < 0) return compared;
-  const where = textOf(sql, tokens.slice(place));
-  let paramsBefore = countParams(sql.slice(0, tokens[place]?.start));
+  const where = sql.slice(start);
+  let paramsBefore = countParams(sql.slice(0, start));
   let countedTo = 0;
   for (const { 0: comparison, 1: name = "", index } of where.matchAll(comparedWithParams)) {
     paramsBefore += countParams(where.slice(countedTo, index));
@@ -77,7 +75,11 @@ export function subjectsOfStatement(database: Database, statement: Statement): S
   const verb = tokens[0]?.text.toLowerCase() ?? "";
   if (!Object.hasOwn(tablePlaces, verb)) {
     const named = docsNamedIn(database, statement.sql);
-    return named.map((info) => ({ info, role: "changes", key: undefined }));
+    return named.flatMap((info) => {
+      const ids = comparisonsIn(info, statement, 0).get("id");
+      const keys = ids?.map((id) => ({ names: ["id"], params: [id] })) ?? [undefined];
+      return keys.map((key) => ({ info, role: "changes", key }));
+    });
   }
   const table = findDoc(schema, unquote(tokens[tablePlaces[verb] ?? 0]?.text ?? ""));
   if (!table) return [];
@@ -95,6 +97,9 @@ export function subjectsOfStatement(database: Database, statement: Statement): S
     return [...named, newRowOf(info)];
   }
   const role = verb === "update" ? "changes" : "replaces";
-  const keys = keysOfChange(info, comparisonsIn(info, statement, tokens));
+  const where = tokens.find(({ text }) => text.toLowerCase() === "where");
+  const keys = where
+    ? keysOfChange(info, comparisonsIn(info, statement, where.start))
+    : [undefined];
   return keys.map((key) => ({ info, role, key }));
 }

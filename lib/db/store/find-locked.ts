@@ -19,7 +19,7 @@ const rowLocks: Partial<Record<SubjectRole, string>> = {
 
 /** The tables that nobody but their holder can write to. */
 const selectLockedTables = `select relname from pg_locks join pg_class on pg_class.oid = relation
-  where granted and pg_table_is_visible(relation)
+  where locktype = 'relation' and granted and pg_table_is_visible(relation)
     and database = (select oid from pg_database where datname = current_database())
     and mode in ('ShareLock', 'ShareRowExclusiveLock', 'ExclusiveLock', 'AccessExclusiveLock')`;
 
@@ -51,11 +51,11 @@ async function lockedAmong(
   };
 }
 
-/** Those of the writes whose subjects are locked. If that cannot be told, it finds none. */
+/** Those of the writes whose subjects are locked. Undefined if that cannot be told. */
 export async function findLocked(
   { engine }: Database,
   writes: PendingWrite[],
-): Promise<PendingWrite[]> {
+): Promise<PendingWrite[] | undefined> {
   try {
     const tx = await engine.begin("upkeep", { isGroupCommit: true, patienceMs });
     try {
@@ -67,7 +67,7 @@ export async function findLocked(
       await tx.rollback();
     }
   } catch {
-    // The writes will meet the same fault, or wait for their locks as for a slow statement.
-    return [];
+    // The writes meet any lasting fault themselves, and report it.
+    return undefined;
   }
 }

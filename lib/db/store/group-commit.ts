@@ -11,7 +11,7 @@ import {
 import { runSharingInserts } from "./insert-together.ts";
 import { type GroupAttempt, runGroup, subjectsOf, type WriteOutcome } from "./run-group.ts";
 import type { Database, PendingWrite } from "./store.ts";
-import { isWritten, SubjectSet } from "./subjects.ts";
+import { SubjectSet, subjectsOfFailure } from "./subjects.ts";
 
 // Most of a commit's time is the wait for the disk, so writes that arrive together share one. Each
 // write is a unit of that commit: it succeeds or fails alone, and has its own entry in the log.
@@ -53,15 +53,15 @@ function idsToReport(unitIds: number[]): number[] {
   });
 }
 
-/** Whether a write that found a unique key taken must wait for one that may set the key free. */
-function mayGetKeyLater(committer: Committer, write: PendingWrite, error: unknown): boolean {
-  if (!hasCode(error, "E_TX_UNIQUE")) return false;
-  const tables = new Set(
-    subjectsOf(write)
-      .filter(isWritten)
-      .map(({ info }) => info),
-  );
-  for (const info of tables) write.subjects?.push({ info, role: "clashes", key: undefined });
+/** Whether a write may have broken a constraint only because it overtook one that is put off. */
+function mayHaveOvertaken(
+  { sys }: Database,
+  committer: Committer,
+  { write, error }: { write: PendingWrite; error: unknown },
+): boolean {
+  if (!hasCode(error, "E_TX_UNIQUE", "E_TX_REF")) return false;
+  const subjects = subjectsOf(write);
+  write.subjects = [...subjects, ...subjectsOfFailure(sys.schema, subjects, error)];
   return committer.mustWait(write);
 }
 
@@ -69,7 +69,7 @@ type Delays = ReadonlyMap<PendingWrite, Delay>;
 
 /** Tells each write of a group how it went, or puts it off. There is an outcome for each other. */
 function report(
-  { metrics }: Database,
+  database: Database,
   committer: Committer,
   writes: PendingWrite[],
   delays: Delays,
@@ -80,7 +80,7 @@ function report(
   for (const write of writes) {
     const delay = delays.get(write);
     const outcome = delay ? undefined : outcomes[count.tried++];
-    if (!outcome || ("error" in outcome && mayGetKeyLater(committer, write, outcome.error))) {
+    if (!outcome || ("error" in outcome && mayHaveOvertaken(database, committer, outcome))) {
       committer.putOff(write, delay ?? "follows");
     } else if ("error" in outcome) {
       write.onFailed(outcome.error);
@@ -90,8 +90,9 @@ function report(
     }
   }
 
-  metrics.transactions.inc({ outcome: "committed" }, count.committed);
-  if (count.failed > 0) metrics.transactions.inc({ outcome: "failed" }, count.failed);
+  const { transactions } = database.metrics;
+  transactions.inc({ outcome: "committed" }, count.committed);
+  if (count.failed > 0) transactions.inc({ outcome: "failed" }, count.failed);
 }
 
 async function tryGroup(

@@ -65,7 +65,7 @@ export async function delaysAfter(
   if (culprit) delays.set(culprit, "slow");
   // All are looked for at once, or each would hold up the group in its turn.
   const locked = reason === "slow" ? await findLocked(database, writes) : [];
-  for (const write of locked) delays.set(write, "locked");
+  for (const write of locked ?? []) delays.set(write, "locked");
   if (delays.size > 0) return delays;
   return new Map(likelyToConflict(writes).map((write) => [write, "conflict"]));
 }

@@ -89,12 +89,12 @@ function untilAbandoned(tx: Transaction, isAbandoned: () => boolean): Transactio
 }
 
 /** What a scope takes from the one around it, or from its transaction. */
-type Surroundings = Omit<Scope, "isOpen" | "lastWrite">;
+type ScopeBase = Omit<Scope, "isOpen" | "lastWrite">;
 
 /** Calls the app's function with a store in a new scope, and closes the scope when that is over. */
 async function callWithScope<T>(
   store: Store,
-  around: Surroundings,
+  around: ScopeBase,
   timeoutSeconds: number,
   fn: (store: Store) => MaybePromise<T>,
 ): Promise<T> {

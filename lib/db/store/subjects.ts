@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
-import type { DocInfo } from "../documents/doc-info.ts";
+import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
 import type { Params } from "../engines/engine.ts";
+import { hasCode } from "../engines/errors.ts";
 
 // A write's *subjects* are the documents that it names, as far as can be told before it runs. They
 // decide what is read or locked ahead, and which writes keep their order. They may be incomplete,
@@ -18,8 +19,9 @@ export interface RowKey {
  * - changes: it updates them.
  * - replaces: it may also create or delete the document, or change one of its unique keys.
  * - clashes: it found a unique key taken, which a write that replaces a document may set free.
+ * - dangles: it would have broken a reference, which any write to this table may mend.
  */
-export type SubjectRole = "refers" | "reads" | "changes" | "replaces" | "clashes";
+export type SubjectRole = "refers" | "reads" | "changes" | "replaces" | "clashes" | "dangles";
 
 export interface Subject {
   info: DocInfo;
@@ -54,6 +56,25 @@ export function commonSubjects(subjects: Subject[], others: Subject[]): Subject[
   return subjects.filter(({ info, key }) => key && tags.has(tagOf(info, key)));
 }
 
+const refersTo = (info: DocInfo, target: DocInfo): boolean =>
+  info.fields.some(({ ref }) => ref?.table() === target.name);
+
+/** The tables in which another write could take away the cause of an E_TX_UNIQUE or E_TX_REF. */
+export function subjectsOfFailure(
+  schema: Record<string, unknown>,
+  subjects: Subject[],
+  error: unknown,
+): Subject[] {
+  const written = [...new Set(subjects.filter(isWritten).map(({ info }) => info))];
+  if (hasCode(error, "E_TX_UNIQUE")) {
+    return written.map((info) => ({ info, role: "clashes", key: undefined }));
+  }
+  return documentsOf(schema)
+    .map(infoOf)
+    .filter((info) => written.some((other) => refersTo(info, other) || refersTo(other, info)))
+    .map((info) => ({ info, role: "dangles", key: undefined }));
+}
+
 /** For each role, those that it must not overtake on the same document. */
 const mustFollow: Record<SubjectRole, SubjectRole[]> = {
   refers: ["replaces"],
@@ -61,6 +82,7 @@ const mustFollow: Record<SubjectRole, SubjectRole[]> = {
   changes: ["reads", "changes", "replaces"],
   replaces: ["refers", "reads", "changes", "replaces"],
   clashes: ["replaces"],
+  dangles: ["changes", "replaces"],
 };
 
 /** The subjects of some writes, to tell whether a later write must come after them. */

@@ -10,7 +10,11 @@ import { doc, erase, lookup, op, ref, submitTx, transact } from "../index.ts";
 
 const account = doc("account", { id: z.string(), n: z.int() });
 const note = doc("note", { id: z.string(), accountId: ref(account, { onDelete: "cascade" }) });
-const shift = doc("shift", { day: z.date(), hours: z.int().optional() }, { unique: ["day"] });
+const shift = doc(
+  "shift",
+  { day: z.date(), hours: z.int().optional(), accountId: ref(account).optional() },
+  { unique: ["day"] },
+);
 const ids = Array.from({ length: 30 }, (_, n) => `${n}`);
 
 const add = (ctx, id, amount = 1) => submitTx(ctx, [op.update(account, id, { n: op.add(amount) })]);
@@ -90,13 +94,18 @@ describe.runIf(onPostgres)("on Postgres", () => {
     const holder = await another();
     const [first, ...others] = ids;
     const [releaseFirst, releaseOthers] = [await hold(holder, first), await hold(ctx, ...others)];
+    // Whoever waits for a row has a lock that the server lists under the row's table.
+    const rival = transact(holder, (tx) =>
+      tx.db.all(sql`select 1 as queued from account where id = '2' for update`),
+    );
+    await expect.poll(() => isRunning(ctx, "as queued")).toBe(true);
     const [firstWrite, ...otherWrites] = ids.map((id) => add(ctx, id));
     await add(ctx, "free");
     await transact(ctx, (tx) => add(tx, "free"));
     await Promise.all([releaseFirst(), firstWrite]);
 
     otherWrites.push(add(ctx, "1"));
-    await Promise.all([stopSystem(ctx), releaseOthers(), ...otherWrites]);
+    await Promise.all([stopSystem(ctx), releaseOthers(), rival, ...otherWrites]);
     const balances = await Promise.all(ids.map((id) => balance(holder, id)));
     expect(balances).toEqual(ids.map((id) => (id === "1" ? 2 : 1)));
   });
@@ -176,15 +185,16 @@ describe.runIf(onPostgres)("on Postgres", () => {
     expect(commits).toBeLessThan(10);
   });
 
-  test("a write waits for an earlier one that gives it a key, or sets one free", async () => {
+  test("a write waits for an earlier one that gives it a key, or takes an obstacle away", async () => {
     const { ctx } = await setUp();
     const [old, fresh] = [new Date(1), new Date(2)];
-    const { id } = (await submitTx(ctx, [op.put(shift, { day: old })])).docs[0];
+    const { id } = (await submitTx(ctx, [op.put(shift, { day: old, accountId: "1" })])).docs[0];
     const release = await hold(ctx, "0");
     const locked = op.update(account, "0", { n: 1 });
     const writes = [
       submitTx(ctx, [op.put(shift, { day: fresh }), op.delete(shift, id), locked]),
       submitTx(ctx, [op.update(shift, { day: fresh }, { hours: 1 })]),
+      submitTx(ctx, [op.delete(account, "1")]),
       submitTx(ctx, [op.put(shift, { day: old, hours: 2 })]),
     ];
     await add(ctx, "free");

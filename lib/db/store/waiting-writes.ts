@@ -144,7 +144,8 @@ export class WaitingWrites {
       await sleep(restMs);
       const startedAt = performance.now();
       const lines = this.#lines.filter(this.#waitsForLock);
-      const locked = new Set(await findLocked(this.#database, lines.map(firstOf)));
+      const firsts = lines.map(firstOf);
+      const locked = new Set((await findLocked(this.#database, firsts)) ?? firsts);
       restMs = lookEveryMs + 2 * (performance.now() - startedAt);
       for (const line of lines) {
         if (this.#waitsForLock(line) && !locked.has(firstOf(line))) this.#end(line);
@@ -175,7 +176,7 @@ export class WaitingWrites {
         left.subjects.add(subjectsOf(write));
       },
     };
-    await commitGroup(this.#database, committer, { writes, isBatched: true });
+    await commitGroup(this.#database, committer, { writes, isBatched: writes.length > 1 });
     line.writes.unshift(...left.writes);
     this.#end(line);
   }
