@@ -46,8 +46,8 @@ export const clashDetails = (table: string, fields: string[]): Record<string, un
 });
 
 /**
- * Says that a statement took longer than `patienceMs`, or that a group commit keeps meeting conflicts. The
- * app never sees it: the write is tried again.
+ * Says that a statement took longer than `patienceMs`, or that a group commit keeps meeting
+ * conflicts. The app never sees it: the write is tried again.
  */
 export class HeldUp extends Error {
   readonly reason: "slow" | "conflict";

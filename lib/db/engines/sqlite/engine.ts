@@ -166,7 +166,10 @@ export async function openSqlite(file: string): Promise<Engine> {
     snapshot: (label) => saveSnapshot(file, label),
 
     // The write-ahead log holds old copies of pages until it is emptied.
-    forgetDeleted: wal.empty,
+    forgetDeleted() {
+      spaceKeeper?.noteErasure();
+      return wal.empty();
+    },
     betweenSlices: wal.betweenSlices,
 
     giveSpaceBack(log) {

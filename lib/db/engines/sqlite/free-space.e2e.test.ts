@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { mkdtempSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,7 +9,7 @@ import { test } from "vitest";
 import { z } from "zod";
 import { startSystem, useConfig } from "../../../start.ts";
 import { stopSystem } from "../../../system/lifecycle.ts";
-import { doc, erase, op, pruneHistory, ref, submitTx, useDb } from "../../index.ts";
+import { doc, erase, op, pruneHistory, ref, submitTx, transact, useDb } from "../../index.ts";
 
 const owner = doc("owner", { id: z.string() });
 const note = doc("note", { ownerId: ref(owner, { onDelete: "cascade" }), text: z.string() });
@@ -99,4 +100,28 @@ test.concurrent("a file is not rebuilt if that could change rowids", async (cont
   await deleteAndPrune(ctx);
   await context.expect.poll(() => lines.join()).toContain("the rowids of the table mine");
   context.expect(other.prepare("select rowid from mine").pluck().get()).toBe(7);
+});
+
+test.concurrent("no piece of an erased row stays in a page's unused part", async (context) => {
+  const { ctx, other } = await startLarge(context);
+  const owners = Array.from({ length: 20 }, (_, n) => `o${n}`);
+  await submitTx(
+    ctx,
+    owners.map((id) => op.put(owner, { id })),
+  );
+  // Rows that grow and shrink are moved from page to page.
+  for (let round = 1; round <= 20; round++) {
+    await ctx.db.run(sql`insert into note (id, "ownerId", text)
+      with recursive n (i) as (select 0 union all select i + 1 from n where i < 299)
+      select 'n' || i, 'o' || (i % 20), replace(hex(zeroblob(i * ${round} * 37 % 90)), '00', '<secret>')
+      from n where true on conflict (id) do update set text = excluded.text`);
+  }
+  await transact(ctx, async (tx) => {
+    for (const id of owners) await erase(tx, owner, id);
+  });
+
+  // Another process reads it, since closing the file here would drop SQLite's locks on it.
+  const hasPiece = () => spawnSync("grep", ["-qa", "<secret>", other.name]).status === 0;
+  context.expect(hasPiece()).toBe(true);
+  await context.expect.poll(hasPiece).toBe(false);
 });

@@ -21,6 +21,8 @@ const pagesPerSlice = 1000;
 const betweenSlicesMs = 3;
 /** Writes wait for VACUUM, which takes about a second for each 100 MB that is in use. */
 const mostBytesToRebuild = 200 * megabyte;
+/** After an erasure it gives no space back, so it is done only where it is brief, and seldom. */
+const afterErasure = { mostBytes: 100 * megabyte, everyMs: 600_000 };
 const leastFreeShareToRebuild = 0.25;
 /** VACUUM makes a temporary copy, and another in the WAL. The third is room for other writes. */
 const copiesToRebuild = 3;
@@ -35,6 +37,11 @@ const selectRenumberedTable = `select name from pragma_table_list t
 export interface SpaceKeeper {
   /** Has it look at the files soon. It costs next to nothing. */
   noteWrite(): void;
+  /**
+   * Has it rebuild the file in a pause. When SQLite moves a row to another page, it may leave a
+   * piece in the unused part of the old one, which no deletion overwrites.
+   */
+  noteErasure(): void;
   /** Resolves once it no longer uses the database. */
   stop(): Promise<void>;
 }
@@ -55,6 +62,9 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
   let hasShrunk = false;
   let hasAdvised = false;
   let failedAt = -Infinity;
+  /** Since the file was last rebuilt. */
+  let erasureCount = 0;
+  let rebuiltAt = -Infinity;
 
   async function writeInTurn(sql: string): Promise<void> {
     const endTurn = await takeTurn();
@@ -83,12 +93,25 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
     return table ? `it could change the rowids of the table ${table}` : undefined;
   }
 
+  async function rebuild(): Promise<void> {
+    const erasures = erasureCount;
+    await writeInTurn("pragma auto_vacuum = incremental; vacuum");
+    erasureCount -= erasures;
+    rebuiltAt = performance.now();
+  }
+
+  async function rebuildAfterErasure(): Promise<void> {
+    const usedBytes = pragma("page_count") * pragma("page_size") - freeBytes();
+    if (usedBytes > afterErasure.mostBytes || obstacleToRebuilding(usedBytes)) erasureCount = 0;
+    else if (performance.now() - rebuiltAt > afterErasure.everyMs) await rebuild();
+  }
+
   async function rebuildIfItPays(): Promise<void> {
     const free = freeBytes();
     const total = pragma("page_count") * pragma("page_size");
     if (free < total * leastFreeShareToRebuild) return;
     const obstacle = obstacleToRebuilding(total - free);
-    if (!obstacle) return writeInTurn("pragma auto_vacuum = incremental; vacuum");
+    if (!obstacle) return rebuild();
     if (hasAdvised) return;
     hasAdvised = true;
     log.info(
@@ -106,6 +129,7 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
     busyLooks = isIdle ? 0 : (busyLooks + 1) % mostBusyLooks;
     const isDue = busyLooks === 0 && performance.now() - failedAt > afterFailureMs;
 
+    if (isDue && isIdle && erasureCount > 0) await rebuildAfterErasure();
     if (isDue && freeBytes() >= leastFreeBytes) {
       if (pragma("auto_vacuum") === incrementalMode) await dropFreePages();
       else if (isIdle) await rebuildIfItPays();
@@ -118,7 +142,7 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
       hasShrunk = false;
     }
     delayMs = lookEveryMs;
-    return isIdle;
+    return isIdle && erasureCount === 0;
   }
 
   async function lookAndGoOn(): Promise<void> {
@@ -151,6 +175,10 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
   return {
     noteWrite() {
       hasWritten = true;
+      lookSoon();
+    },
+    noteErasure() {
+      erasureCount++;
       lookSoon();
     },
     stop() {
