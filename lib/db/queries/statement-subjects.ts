@@ -2,36 +2,16 @@ import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
 import { tokensOf, unquote } from "../engines/sql-tokens.ts";
 import type { Statement } from "../engines/statement.ts";
 import { type Database, docsNamedIn } from "../store/store.ts";
-import { newRowOf, type RowKey, type Subject, uniqueKeysOf } from "../store/subjects.ts";
+import {
+  newRowOf,
+  type RowKey,
+  type Subject,
+  subjectsOfRow,
+  uniqueKeysOf,
+} from "../store/subjects.ts";
 import { countParams, insertedRows } from "./statement-clashes.ts";
 
 // The documents that a write through `ctx.db` names. See ../store/subjects.ts.
-
-type Values = Record<string, unknown>;
-
-/**
- * The keys that a row with these values takes, and the documents that it refers to. `keyOf` gives
- * the stored values of some of its fields.
- */
-export function subjectsOfRow(
-  schema: Record<string, unknown>,
-  info: DocInfo,
-  values: Values,
-  keyOf: (names: string[]) => RowKey,
-): Subject[] {
-  const keys = uniqueKeysOf(info)
-    .filter((names) => names.every((name) => values[name] !== undefined))
-    .map(keyOf)
-    .filter(({ params }) => !params.includes(null));
-  const subjects: Subject[] = keys.map((key) => ({ info, role: "replaces", key }));
-  for (const { name, ref } of info.fields) {
-    const target = ref && typeof values[name] === "string" && findDoc(schema, ref.table());
-    if (!target) continue;
-    const key = { names: ["id"], params: [values[name]] };
-    subjects.push({ info: infoOf(target), role: "refers", key });
-  }
-  return subjects;
-}
 
 const comparedWithParams = /"?(\w+)"?\s*(?:=\s*\?|in\s*\(\s*\?(?:\s*,\s*\?)*\s*\))/gi;
 
@@ -87,13 +67,9 @@ export function subjectsOfStatement(database: Database, statement: Statement): S
   const info = infoOf(table);
   if (verb === "insert") {
     const rows = insertedRows(statement, tokens);
-    const named = rows.flatMap(({ values }) => {
-      const keyOf = (names: string[]): RowKey => ({
-        names,
-        params: names.map((name) => values[name]),
-      });
-      return subjectsOfRow(schema, info, values, keyOf);
-    });
+    const named = rows.flatMap(({ values }) =>
+      subjectsOfRow(schema, { info, role: "replaces" }, values),
+    );
     return [...named, newRowOf(info)];
   }
   const role = verb === "update" ? "changes" : "replaces";
@@ -101,5 +77,10 @@ export function subjectsOfStatement(database: Database, statement: Statement): S
   const keys = where
     ? keysOfChange(info, comparisonsIn(info, statement, where.start))
     : [undefined];
-  return keys.map((key) => ({ info, role, key }));
+  const assignments = { ...statement, sql: statement.sql.slice(0, where?.start) };
+  const assigned = [...comparisonsIn(info, assignments, 0)].map(([name, [value]]) => [name, value]);
+  return [
+    ...keys.map((key): Subject => ({ info, role, key })),
+    ...subjectsOfRow(schema, { info, role: "replaces" }, Object.fromEntries(assigned)),
+  ];
 }

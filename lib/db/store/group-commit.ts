@@ -1,7 +1,7 @@
-import { HeldUp, hasCode } from "../engines/errors.ts";
+import { HeldUp } from "../engines/errors.ts";
 import { type Committed, commit } from "./commit.ts";
 import {
-  type Delay,
+  type Delays,
   delaysAfter,
   failureOf,
   type Group,
@@ -10,8 +10,8 @@ import {
 } from "./group-failure.ts";
 import { runSharingInserts } from "./insert-together.ts";
 import { type GroupAttempt, runGroup, subjectsOf, type WriteOutcome } from "./run-group.ts";
-import type { Database, PendingWrite } from "./store.ts";
-import { SubjectSet, subjectsOfFailure } from "./subjects.ts";
+import type { Database, Delay, PendingWrite } from "./store.ts";
+import { SubjectIndex } from "./subject-index.ts";
 
 // Most of a commit's time is the wait for the disk, so writes that arrive together share one. Each
 // write is a unit of that commit: it succeeds or fails alone, and has its own entry in the log.
@@ -53,20 +53,6 @@ function idsToReport(unitIds: number[]): number[] {
   });
 }
 
-/** Whether a write may have broken a constraint only because it overtook one that is put off. */
-function mayHaveOvertaken(
-  { sys }: Database,
-  committer: Committer,
-  { write, error }: { write: PendingWrite; error: unknown },
-): boolean {
-  if (!hasCode(error, "E_TX_UNIQUE", "E_TX_REF")) return false;
-  const subjects = subjectsOf(write);
-  write.subjects = [...subjects, ...subjectsOfFailure(sys.schema, subjects, error)];
-  return committer.mustWait(write);
-}
-
-type Delays = ReadonlyMap<PendingWrite, Delay>;
-
 /** Tells each write of a group how it went, or puts it off. There is an outcome for each other. */
 function report(
   database: Database,
@@ -80,7 +66,7 @@ function report(
   for (const write of writes) {
     const delay = delays.get(write);
     const outcome = delay ? undefined : outcomes[count.tried++];
-    if (!outcome || ("error" in outcome && mayHaveOvertaken(database, committer, outcome))) {
+    if (!outcome) {
       committer.putOff(write, delay ?? "follows");
     } else if ("error" in outcome) {
       write.onFailed(outcome.error);
@@ -121,14 +107,14 @@ async function tryGroup(
 /** The delays that are `known`, and those of the writes that must follow. */
 function withFollowers(committer: Committer, writes: PendingWrite[], known?: Delays): Delays {
   const delays = new Map<PendingWrite, Delay>();
-  let delayed: SubjectSet | undefined;
+  let delayed: SubjectIndex<PendingWrite> | undefined;
   for (const write of writes) {
     const follows = committer.mustWait(write) || delayed?.precedes(subjectsOf(write));
-    const delay = follows ? "follows" : known?.get(write);
+    const delay = follows ? "follows" : (known?.get(write) ?? write.delay);
     if (!delay) continue;
     delays.set(write, delay);
-    delayed ??= new SubjectSet();
-    delayed.add(subjectsOf(write));
+    delayed ??= new SubjectIndex();
+    delayed.add(write, subjectsOf(write));
   }
   return delays;
 }
@@ -148,13 +134,18 @@ export async function commitGroup(
 
   const { error, culprit } = result;
   if (error instanceof HeldUp) {
-    const newDelays = await delaysAfter(database, tried, error, culprit);
-    return commitGroup(database, committer, group, new Map([...delays, ...newDelays]));
+    const newDelays = await delaysAfter(database, tried, delays, error, culprit);
+    // With nothing to blame, it is the batch's own reading ahead that takes long.
+    const next = newDelays.size > 0 ? group : { writes, isBatched: false };
+    if (newDelays.size > 0 || isBatched) {
+      return commitGroup(database, committer, next, new Map([...delays, ...newDelays]));
+    }
   }
   const groups = groupsToRetry(group, tried, result);
   for (const smaller of groups) await commitGroup(database, committer, smaller, delays);
   if (groups.length > 0) return;
 
-  const outcomes = tried.map((write) => ({ write, error }));
+  const cause = error instanceof HeldUp ? error.cause : error;
+  const outcomes = tried.map((write) => ({ write, error: cause }));
   report(database, committer, writes, delays, { value: outcomes, unitIds: [] });
 }

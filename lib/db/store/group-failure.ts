@@ -1,7 +1,7 @@
 import { type HeldUp, hasCode } from "../engines/errors.ts";
-import { findLocked } from "./find-locked.ts";
+import { findLocked, learnSubjects } from "./probes.ts";
 import { type GroupAttempt, LostAtWrite, subjectsOf } from "./run-group.ts";
-import type { Database, PendingWrite } from "./store.ts";
+import type { Database, Delay, PendingWrite } from "./store.ts";
 
 // What to try next when a group has lost its whole transaction, so that only the write to blame
 // fails or waits.
@@ -9,15 +9,7 @@ import type { Database, PendingWrite } from "./store.ts";
 /** Failures often come together, so this many writes from a failed one on run with no batch. */
 const unbatchedAfterFailure = 4;
 
-/**
- * Why a write is put off.
- *
- * - locked: one of its subjects is locked.
- * - slow: one of its statements took long, at work or on a lock that is not a subject's.
- * - conflict: its group kept meeting conflicts.
- * - follows: it must come after a write that is put off.
- */
-export type Delay = "locked" | "slow" | "conflict" | "follows";
+export type Delays = ReadonlyMap<PendingWrite, Delay>;
 
 /** Some writes to commit together, and whether in a batch. */
 export interface Group {
@@ -54,20 +46,47 @@ function likelyToConflict(writes: PendingWrite[]): PendingWrite[] {
   return writes.some(readsRows) ? writes.filter(readsRows) : writes;
 }
 
-/** The writes to put off after a group was held up. There is one at least. */
+/** The same for writes that do the same kind of thing to the same tables. */
+function shapeOf(write: PendingWrite): string {
+  const roles = new Set(subjectsOf(write).map(({ info, role }) => `${role} ${info.name}`));
+  return `${write.traits.oneStatement} ${[...roles].sort()}`;
+}
+
+/**
+ * A slow write, or if one of its shape was slow before, all of that shape. They may all be waiting
+ * for one row, as through a trigger, and each would hold up the group in its turn.
+ */
+function likelyToBeSlow(
+  culprit: PendingWrite,
+  writes: PendingWrite[],
+  earlier: Delays,
+): PendingWrite[] {
+  const isAlike = (write: PendingWrite): boolean => shapeOf(write) === shapeOf(culprit);
+  const isSecond = [...earlier].some(([write, delay]) => delay === "slow" && isAlike(write));
+  return isSecond && subjectsOf(culprit).length > 0 ? writes.filter(isAlike) : [culprit];
+}
+
+/** Which of a group's writes to put off after it was held up, besides the `earlier` ones. */
 export async function delaysAfter(
   database: Database,
   writes: PendingWrite[],
+  earlier: Delays,
   { reason }: HeldUp,
   culprit: PendingWrite | undefined,
-): Promise<Map<PendingWrite, Delay>> {
+): Promise<Delays> {
   const delays = new Map<PendingWrite, Delay>();
-  if (culprit) delays.set(culprit, "slow");
-  // All are looked for at once, or each would hold up the group in its turn.
-  const locked = reason === "slow" ? await findLocked(database, writes) : [];
-  for (const write of locked ?? []) delays.set(write, "locked");
-  if (delays.size > 0) return delays;
-  return new Map(likelyToConflict(writes).map((write) => [write, "conflict"]));
+  function delayAll(some: PendingWrite[], delay: Delay): void {
+    for (const write of some) delays.set(write, delay);
+  }
+
+  if (reason === "conflict") {
+    delayAll(likelyToConflict(writes), "conflict");
+  } else {
+    if (culprit) delayAll(likelyToBeSlow(culprit, writes, earlier), "slow");
+    delayAll((await findLocked(database, writes)) ?? [], "locked");
+  }
+  await learnSubjects(database, [...delays.keys()]);
+  return delays;
 }
 
 /**

@@ -96,12 +96,24 @@ export interface WriteTraits {
   subjects?(): Subject[];
 }
 
+/**
+ * Why a write is put off.
+ *
+ * - locked: one of its subjects is locked.
+ * - slow: one of its statements took long, at work or on a lock that is not a subject's.
+ * - conflict: its group kept meeting conflicts.
+ * - follows: it must come after a write that is put off.
+ */
+export type Delay = "locked" | "slow" | "conflict" | "follows";
+
 /** A write that waits for the next group commit, in which it will be one unit. */
 export interface PendingWrite {
   actor: string | undefined;
   traits: WriteTraits;
   /** Kept from the first call of `traits.subjects`. */
   subjects: Subject[] | undefined;
+  /** Set if it was held up aside from the queue, which then need not find that out again. */
+  delay?: Delay;
   /** When it first met a lock, by `performance.now`. */
   lockedSince?: number;
   work(writer: Writer): unknown;

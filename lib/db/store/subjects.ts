@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
+import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
 import type { Params } from "../engines/engine.ts";
-import { hasCode } from "../engines/errors.ts";
 
 // A write's *subjects* are the documents that it names, as far as can be told before it runs. They
 // decide what is read or locked ahead, and which writes keep their order. They may be incomplete,
@@ -18,10 +17,8 @@ export interface RowKey {
  * - reads: it depends on the document's fields.
  * - changes: it updates them.
  * - replaces: it may also create or delete the document, or change one of its unique keys.
- * - clashes: it found a unique key taken, which a write that replaces a document may set free.
- * - dangles: it would have broken a reference, which any write to this table may mend.
  */
-export type SubjectRole = "refers" | "reads" | "changes" | "replaces" | "clashes" | "dangles";
+export type SubjectRole = "refers" | "reads" | "changes" | "replaces";
 
 export interface Subject {
   info: DocInfo;
@@ -56,52 +53,26 @@ export function commonSubjects(subjects: Subject[], others: Subject[]): Subject[
   return subjects.filter(({ info, key }) => key && tags.has(tagOf(info, key)));
 }
 
-const refersTo = (info: DocInfo, target: DocInfo): boolean =>
-  info.fields.some(({ ref }) => ref?.table() === target.name);
-
-/** The tables in which another write could take away the cause of an E_TX_UNIQUE or E_TX_REF. */
-export function subjectsOfFailure(
+/**
+ * The unique keys of a row with these values, in a role, and the documents that it refers to.
+ * `keyOf` gives the stored form of some of the values, where they are not in that form already.
+ */
+export function subjectsOfRow(
   schema: Record<string, unknown>,
-  subjects: Subject[],
-  error: unknown,
+  { info, role }: Pick<Subject, "info" | "role">,
+  values: Record<string, unknown>,
+  keyOf = (names: string[]): RowKey => ({ names, params: names.map((name) => values[name]) }),
 ): Subject[] {
-  const written = [...new Set(subjects.filter(isWritten).map(({ info }) => info))];
-  if (hasCode(error, "E_TX_UNIQUE")) {
-    return written.map((info) => ({ info, role: "clashes", key: undefined }));
+  const keys = uniqueKeysOf(info)
+    .filter((names) => names.every((name) => values[name] !== undefined))
+    .map(keyOf)
+    .filter(({ params }) => !params.includes(null));
+  const subjects: Subject[] = keys.map((key) => ({ info, role, key }));
+  for (const { name, ref } of info.fields) {
+    const target = ref && typeof values[name] === "string" && findDoc(schema, ref.table());
+    if (!target) continue;
+    const key = { names: ["id"], params: [values[name]] };
+    subjects.push({ info: infoOf(target), role: "refers", key });
   }
-  return documentsOf(schema)
-    .map(infoOf)
-    .filter((info) => written.some((other) => refersTo(info, other) || refersTo(other, info)))
-    .map((info) => ({ info, role: "dangles", key: undefined }));
-}
-
-/** For each role, those that it must not overtake on the same document. */
-const mustFollow: Record<SubjectRole, SubjectRole[]> = {
-  refers: ["replaces"],
-  reads: ["changes", "replaces"],
-  changes: ["reads", "changes", "replaces"],
-  replaces: ["refers", "reads", "changes", "replaces"],
-  clashes: ["replaces"],
-  dangles: ["changes", "replaces"],
-};
-
-/** The subjects of some writes, to tell whether a later write must come after them. */
-export class SubjectSet {
-  readonly #tags = new Set<string>();
-
-  add(subjects: Subject[]): void {
-    for (const { info, role, key } of subjects) {
-      this.#tags.add(`${role} ${key ? tagOf(info, key) : `all ${info.name}`}`);
-      this.#tags.add(`${role} some ${info.name}`);
-    }
-  }
-
-  precedes(subjects: Subject[]): boolean {
-    return subjects.some(({ info, role, key }) => {
-      const tags = key ? [tagOf(info, key), `all ${info.name}`] : [`some ${info.name}`];
-      return mustFollow[role].some((other) =>
-        tags.some((tag) => this.#tags.has(`${other} ${tag}`)),
-      );
-    });
-  }
+  return subjects;
 }

@@ -1,5 +1,5 @@
 import { eq, sql } from "drizzle-orm";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { stopSystem } from "../../system/lifecycle.ts";
 import { failure, onPostgres, project } from "../db.fixture.ts";
@@ -158,18 +158,41 @@ describe.runIf(onPostgres)("on Postgres", () => {
     await release();
   });
 
-  test("a trigger that catches every error still waits for its row", async () => {
+  test.each([
+    ["catches every error", "exception when others then return null;", ids.slice(0, 1)],
+    ["many writes fire", "", ids],
+  ])("a trigger that %s waits for its row, and others do not", async (_, handler, noteIds) => {
     const { ctx } = await setUp();
-    await ctx.store.database.engine.reader.run(`
+    const { engine } = ctx.store.database;
+    await engine.reader.run(`
       create function count_note() returns trigger language plpgsql as $$ begin
-        update account set n = n + 1 where id = '0'; return null;
-      exception when others then return null; end $$;
+        update account set n = n + 1 where id = '0'; return null; ${handler} end $$;
       create trigger count_note after insert on note for each row execute function count_note()`);
-    const release = await hold(ctx, "0");
-    const written = submitTx(ctx, [op.put(note, { id: "a", accountId: "1" })]);
+    const outsider = await engine.begin("upkeep");
+    onTestFinished(outsider.rollback);
+    await outsider.run("select from account where id = '0' for update");
+
+    const begin = vi.spyOn(engine, "begin");
+    const written = noteIds.map((id) => submitTx(ctx, [op.put(note, { id, accountId: "1" })]));
     await add(ctx, "free");
-    await Promise.all([release(), written]);
-    expect(await balance(ctx, "0")).toBe(1);
+    expect(begin.mock.calls.length).toBeLessThan(ids.length);
+    await Promise.all([outsider.rollback(), ...written]);
+    expect(await balance(ctx, "0")).toBe(noteIds.length);
+  });
+
+  test("a batch that is slow to read ahead runs without doing so", async () => {
+    const { ctx } = await setUp();
+    const { engine } = ctx.store.database;
+    const { begin } = engine;
+    engine.begin = async (...args) => {
+      const tx = await begin(...args);
+      const { later } = tx.pipeline;
+      const slowly = (text) => text.replace(/ order by id for/, " and pg_sleep(1) is not null$&");
+      const values = (text, ...rest) => later.values(slowly(text), ...rest);
+      return { ...tx, pipeline: { ...tx.pipeline, later: { ...later, values } } };
+    };
+    await Promise.all([add(ctx, "0"), add(ctx, "0")]);
+    expect(await balance(ctx, "0")).toBe(2);
   });
 
   test("a locked table holds up its own writes, which then share a commit again", async () => {
@@ -195,12 +218,16 @@ describe.runIf(onPostgres)("on Postgres", () => {
       submitTx(ctx, [op.put(shift, { day: fresh }), op.delete(shift, id), locked]),
       submitTx(ctx, [op.update(shift, { day: fresh }, { hours: 1 })]),
       submitTx(ctx, [op.delete(account, "1")]),
+      submitTx(ctx, [op.put(account, { id: "1", n: 7 })]),
       submitTx(ctx, [op.put(shift, { day: old, hours: 2 })]),
     ];
-    await add(ctx, "free");
+    // A write that is wrong whatever the waiting one does is told so at once.
+    const stray = op.put(shift, { day: new Date(3), accountId: "nobody" });
+    expect((await failure(submitTx(ctx, [stray]))).code).toBe("E_TX_REF");
     await Promise.all([release(), ...writes]);
     const shifts = await ctx.db.select().from(shift).orderBy(shift.day);
     expect(shifts.map(({ hours }) => hours)).toEqual([2, 1]);
+    expect(await balance(ctx, "1")).toBe(7);
   });
 
   test("a timeout stops a statement, frees its rows, and spares an outer transact", async () => {

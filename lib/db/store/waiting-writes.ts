@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { finishBeforeClosing } from "./commit.ts";
-import { findLocked } from "./find-locked.ts";
 import { type Committer, commitGroup, takeGroup } from "./group-commit.ts";
-import type { Delay } from "./group-failure.ts";
+import { findLocked } from "./probes.ts";
 import { subjectsOf } from "./run-group.ts";
-import type { Database, PendingWrite } from "./store.ts";
-import { commonSubjects, SubjectSet } from "./subjects.ts";
+import type { Database, Delay, PendingWrite } from "./store.ts";
+import { SubjectIndex } from "./subject-index.ts";
+import { commonSubjects } from "./subjects.ts";
 
 // The writes that the queue has put off. Each starts a *line*, or joins that of an earlier write to
 // its documents, so that they keep their order. When a line is over, whatever is left in it goes
@@ -26,7 +26,6 @@ const lookForMs = 1000;
 /** Writes that keep their order, oldest first. */
 interface WriteOrder {
   writes: PendingWrite[];
-  subjects: SubjectSet;
 }
 
 interface Line extends WriteOrder {
@@ -34,7 +33,6 @@ interface Line extends WriteOrder {
   state: "new" | "waiting" | "committing" | "over";
 }
 
-const emptyOrder = (): WriteOrder => ({ writes: [], subjects: new SubjectSet() });
 const firstOf = ({ writes }: Line): PendingWrite => writes[0] as PendingWrite;
 
 /** A line's first write, and the next ones for as long as they can need no other lock. */
@@ -54,7 +52,8 @@ export class WaitingWrites {
   /** Oldest first. */
   #lines: Line[] = [];
   /** The writes that must follow several lines. Any line's end sends them back to the queue. */
-  #between = emptyOrder();
+  readonly #between: WriteOrder = { writes: [] };
+  readonly #index = new SubjectIndex<WriteOrder>();
   #patientCount = 0;
   #isLooking = false;
 
@@ -65,15 +64,19 @@ export class WaitingWrites {
   }
 
   precedes(write: PendingWrite): boolean {
-    return this.#lines.length > 0 && this.#ordersBefore(write).length > 0;
+    return this.#lines.length > 0 && this.#index.precedes(subjectsOf(write));
   }
 
   add(write: PendingWrite, delay: Delay): void {
-    const [first, second] = this.#ordersBefore(write);
-    const order = second ? this.#between : (first ?? this.#lineFor(delay));
+    const earlier = this.#index.ownersBefore(subjectsOf(write));
+    const first: WriteOrder | undefined = earlier.next().value;
+    const order = earlier.some((other) => other !== first)
+      ? this.#between
+      : (first ?? this.#lineFor(delay));
+    write.delay = undefined;
     if (delay === "locked") write.lockedSince ??= performance.now();
     order.writes.push(write);
-    order.subjects.add(subjectsOf(write));
+    this.#index.add(order, subjectsOf(write));
   }
 
   hasReleased(): boolean {
@@ -83,15 +86,11 @@ export class WaitingWrites {
   /** Takes out the writes that can go back to the queue. Call it only between two groups. */
   release(): PendingWrite[] {
     const over = this.#lines.filter(({ state }) => state === "over");
-    const released = [...over, this.#between].flatMap(({ writes }) => writes);
     this.#lines = this.#lines.filter(({ state }) => state !== "over");
-    this.#between = emptyOrder();
-    return released;
-  }
-
-  #ordersBefore(write: PendingWrite): WriteOrder[] {
-    const subjects = subjectsOf(write);
-    return [...this.#lines, this.#between].filter((order) => order.subjects.precedes(subjects));
+    return [...over, this.#between].flatMap((order) => {
+      this.#index.delete(order);
+      return order.writes.splice(0);
+    });
   }
 
   #lineFor(delay: Delay): Line {
@@ -100,7 +99,7 @@ export class WaitingWrites {
     const shared = delay === "conflict" && this.#lines.find(isShared);
     if (shared) return shared;
 
-    const line: Line = { ...emptyOrder(), delay, state: "new" };
+    const line: Line = { writes: [], delay, state: "new" };
     const isFirstNew = this.#lines.at(-1)?.state !== "new";
     this.#lines.push(line);
     // The rest of the group joins its lines first.
@@ -166,18 +165,20 @@ export class WaitingWrites {
   /** Commits writes from the front of a line, on a connection of their own, and ends the line. */
   async #commitAside(line: Line, writes: PendingWrite[], limitMs?: number): Promise<void> {
     line.state = "committing";
-    const left = emptyOrder();
+    const left: PendingWrite[] = [];
+    const subjectsLeft = new SubjectIndex<PendingWrite>();
     const committer: Committer = {
       isGroupCommit: false,
       patienceMs: limitMs,
-      mustWait: (write) => left.subjects.precedes(subjectsOf(write)),
-      putOff(write) {
-        left.writes.push(write);
-        left.subjects.add(subjectsOf(write));
+      mustWait: (write) => subjectsLeft.precedes(subjectsOf(write)),
+      putOff(write, delay) {
+        if (delay !== "follows") write.delay = delay;
+        left.push(write);
+        subjectsLeft.add(write, subjectsOf(write));
       },
     };
     await commitGroup(this.#database, committer, { writes, isBatched: writes.length > 1 });
-    line.writes.unshift(...left.writes);
+    line.writes.unshift(...left);
     this.#end(line);
   }
 

@@ -1,13 +1,13 @@
 import { isObject } from "../../schema/objects.ts";
 import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
 import { selectByKey } from "../queries/lookup.ts";
-import { subjectsOfRow } from "../queries/statement-subjects.ts";
 import type { Database } from "../store/store.ts";
 import {
   newRowOf,
   type RowKey,
   type Subject,
   type SubjectRole,
+  subjectsOfRow,
   uniqueKeysOf,
 } from "../store/subjects.ts";
 import type { DocOp, Op } from "./op.ts";
@@ -45,7 +45,11 @@ function subjectsOfOp({ sys }: Database, { kind, table, key, fields }: DocOp): S
   const keyOf = (names: string[]): RowKey =>
     storedKey(info, Object.fromEntries(names.map((name) => [name, values[name]])));
   const made = kind === "put" && values.id === undefined ? [newRowOf(info)] : [];
-  return [...lookedUp, ...made, ...subjectsOfRow(sys.schema, info, values, keyOf)];
+  return [
+    ...lookedUp,
+    ...made,
+    ...subjectsOfRow(sys.schema, { info, role: "replaces" }, values, keyOf),
+  ];
 }
 
 export const subjectsOfOps = (database: Database, ops: Op[]): Subject[] =>
