@@ -86,6 +86,7 @@ test("a read follows rows where its conditions allow, and else whole tables", as
       plain(`select ${onPostgres ? "json_agg" : "json_array"}(id) from note where name = 'a'`),
       "note name",
     ],
+    [plain("select * from only note where id = 'a'"), onPostgres ? "note, team" : undefined],
     [plain("select * from note join team using (id) where id = 'a'"), "note, team"],
   ].filter(([, expected]) => expected !== undefined);
   const actual = [];

@@ -42,7 +42,7 @@ async function wholePast(
 }
 
 const readsTable = (sql: string, name: string): boolean =>
-  new RegExp(`(from|join)\\s+"?${name}\\b`, "i").test(sql);
+  new RegExp(`((from|join)\\s+|\\bonly[\\s(]+)"?${name}\\b`, "i").test(sql);
 
 /** A query's text up to the end of its opening `with` or `with recursive`, or else "". */
 function leadingWith(sql: string): string {
@@ -73,7 +73,7 @@ export async function queryAsOf(
   const tables: Statement[] = [];
   let mayBeLong = false;
   for (const info of docs) {
-    const ids = idsAskedFor(statement, info);
+    const ids = idsAskedFor(statement, info, docs);
     if (ids?.length === 0) continue;
     mayBeLong ||= !ids;
     const rows = ids

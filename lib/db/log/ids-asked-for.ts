@@ -16,6 +16,7 @@ const mostIds = 200;
 interface SelectIds {
   /** Each table that the select reads, in lower case, and the ids to which it is limited. */
   tables: Map<string, IdInSql[] | undefined>;
+  aliases: string[];
   markCount: number;
 }
 
@@ -50,18 +51,32 @@ const readIds = cachedBySql((sql): SelectIds | null => {
   }
 
   const tables = new Map(sources.map((source) => [source.table ?? "", idsOf(source)]));
-  return { tables, markCount: marks.length };
+  const aliases = sources.flatMap(({ alias }) => namesIn(alias));
+  return { tables, aliases, markCount: marks.length };
 });
 
 /**
  * The only ids of a table that can bear on a query's answer, or undefined if any may. There are
- * none if the query does not read the table, as where only a field has its name.
+ * none if the query has the table's name only as that of another document's field. `docs` are all
+ * the documents that the query names.
  */
-export function idsAskedFor({ sql, params }: Statement, info: DocInfo): Statement[] | undefined {
+export function idsAskedFor(
+  { sql, params }: Statement,
+  info: DocInfo,
+  docs: DocInfo[],
+): Statement[] | undefined {
   const select = readIds(sql);
   if (select?.markCount !== params.length) return undefined;
+  const docsRead = docs.filter(({ name }) => select.tables.has(name.toLowerCase()));
+  // A source that is no document may be a keyword, with a table where its alias seems to be.
+  if (docsRead.length !== select.tables.size) return undefined;
+
   const table = info.name.toLowerCase();
-  if (!select.tables.has(table)) return [];
+  if (!select.tables.has(table)) {
+    const fields = docsRead.flatMap((doc) => doc.fields);
+    const isField = fields.some(({ name }) => name.toLowerCase() === table);
+    return isField && !select.aliases.includes(table) ? [] : undefined;
+  }
 
   const ids = select.tables.get(table);
   // The engines differ in how they compare an id with anything but a text.

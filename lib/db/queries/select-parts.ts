@@ -41,6 +41,8 @@ function readSource(nodes: SqlNode[], isOptional: boolean): SelectSource | undef
   const target = wordAt(named, 0) === "lateral" ? named.slice(1) : named;
   const [first, second] = target;
   if (!first || more.length > 0 || !(isName(first) || isSubquery(first))) return undefined;
+  // In `only msg`, the table is `msg` to Postgres, and `only` to SQLite.
+  if (first.word === "only") return undefined;
 
   const name = namesIn(first).join(".");
   const isCall = isName(first) && second?.word === "(";
