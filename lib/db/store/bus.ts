@@ -7,6 +7,8 @@ import { tailOf } from "./tail.ts";
 // size, arrive in the order of their commits, and cannot get lost. commit.ts inserts them.
 
 const messagesPerRead = 200;
+/** So few that deleting them takes some milliseconds, for which SQLite holds up every request. */
+const mostToPruneAtOnce = { messages: 256, bytes: 1024 * 1024 };
 
 const messageTail = tailOf<BusMessage & { id: number }>(({ engine: { reader } }) => ({
   name: "the bus",
@@ -47,14 +49,38 @@ export const subscribeToBus = <Payload>(
 export const busCaughtUp = (ctx: HasStore): Promise<void> =>
   messageTail(storeOf(ctx).database).caughtUp();
 
+/** The id of the last message that fits in a slice, which has at least one. */
+function endOfSlice(messages: { id: number; bytes: number }[]): number | undefined {
+  let lastId: number | undefined;
+  let total = 0;
+  for (const { id, bytes } of messages) {
+    lastId = id;
+    total += bytes;
+    if (total >= mostToPruneAtOnce.bytes) break;
+  }
+  return lastId;
+}
+
 /**
- * Deletes the messages from before a time. The newest stays, as the next id follows from it. The
- * rows of canary.ts, whose ids are below 1, are not messages.
+ * Deletes the messages from before a time, with a commit for each slice. The newest stays, as the
+ * next id follows from it. The rows of canary.ts, whose ids are below 1, are not messages.
  */
 export async function pruneMessages(ctx: HasStore, beforeMs: number): Promise<void> {
   const stale = `from _bothy_messages
-    where time < ? and id > 0 and id < (select max(id) from _bothy_messages)`;
-  // A read first, so that an idle app makes no commit.
-  const found = await query(ctx, `select 1 ${stale} limit 1`, [beforeMs]);
-  if (found.length > 0) await write(ctx, (writer) => writer.run(`delete ${stale}`, [beforeMs]));
+    where time < ? and id > ? and id < (select max(id) from _bothy_messages)`;
+  let reachedId = 0;
+  while (true) {
+    const params = [beforeMs, reachedId];
+    // A read first, so that an idle app makes no commit.
+    const oldest = await query<{ id: number; bytes: number }>(
+      ctx,
+      `select id, octet_length(payload) as bytes ${stale}
+       order by id limit ${mostToPruneAtOnce.messages}`,
+      params,
+    );
+    const lastId = endOfSlice(oldest);
+    if (lastId === undefined) return;
+    await write(ctx, (writer) => writer.run(`delete ${stale} and id <= ?`, [...params, lastId]));
+    reachedId = lastId;
+  }
 }
