@@ -1,4 +1,5 @@
 import { exitAfter } from "./exit-after.ts";
+import { exitAtOnce } from "./exit-at-once.ts";
 
 const stopSignals = ["SIGTERM", "SIGINT"] as const;
 
@@ -14,7 +15,7 @@ export function exitOnSignal(stop: () => Promise<void>): () => void {
 
   function onSignal(): void {
     if (firstSignalAt !== undefined) {
-      if (performance.now() - firstSignalAt > sameKeystrokeMs) process.exit(1);
+      if (performance.now() - firstSignalAt > sameKeystrokeMs) exitAtOnce();
       return;
     }
 

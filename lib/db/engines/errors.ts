@@ -57,3 +57,8 @@ export class HeldUp extends Error {
     this.reason = reason;
   }
 }
+
+export function closedError(): BothyError {
+  const message = "The system has stopped, and its database is closed.";
+  return new BothyError("E_DB_CLOSED", message, { status: 503 });
+}

@@ -60,5 +60,5 @@ export async function openEngine(
     return openPostgres(location.url, { connections, log });
   }
   const { openSqlite } = await import("./sqlite/engine.ts");
-  return openSqlite(location.file);
+  return openSqlite(location.file, log);
 }

@@ -6,7 +6,7 @@ import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { System } from "../../system/system.ts";
 import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
 import type { Connection, Engine, RowTarget, Transaction } from "../engines/engine.ts";
-import { transactionEnded } from "../engines/errors.ts";
+import { closedError, transactionEnded } from "../engines/errors.ts";
 import type { Statement } from "../engines/statement.ts";
 import type { Batch } from "./batch.ts";
 import type { Subject } from "./subjects.ts";
@@ -165,11 +165,6 @@ export function storeOf(ctx: HasStore): Store {
 
 /** A stand-in for a ctx that sees the committed present, outside any `transact` or `asOf`. */
 export const outsideAnyScope = (database: Database): HasStore => ({ store: { database } });
-
-function closedError(): BothyError {
-  const message = "The system has stopped, and its database is closed.";
-  return new BothyError("E_DB_CLOSED", message, { status: 503 });
-}
 
 /** The connection that a store reads from. Inside `transact`, it sees the transaction's writes. */
 export function readerOf({ database, scope }: Store): Connection {

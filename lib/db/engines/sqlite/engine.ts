@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { setImmediate as nextLoopTurn, setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import { BothyError } from "../../../schema/error.ts";
-import type { Engine, Transaction } from "../engine.ts";
+import type { Engine, EngineLog, Transaction } from "../engine.ts";
 import { saveSnapshot } from "./backup.ts";
 import { sqliteConnection } from "./connection.ts";
 import { sqliteDialect } from "./dialect.ts";
@@ -80,7 +80,7 @@ async function openForWriting(file: string): Promise<Sqlite.Database> {
  * Opens a file with two connections. One writes, for one transaction at a time. The other reads,
  * and so never sees uncommitted work. Threads open more, for as long as they have work.
  */
-export async function openSqlite(file: string): Promise<Engine> {
+export async function openSqlite(file: string, log: EngineLog = console): Promise<Engine> {
   const writingDb = await openForWriting(file);
   const readingDb = new Sqlite(file, { readonly: true });
   const heartbeats = sqliteHeartbeats(file);
@@ -104,7 +104,7 @@ export async function openSqlite(file: string): Promise<Engine> {
 
   const reader = sqliteConnection(readingDb, heartbeats.afterStatement);
   const path = realpathSync(file);
-  const threads = threadPool(path, pragmas);
+  const threads = threadPool(path, pragmas, log);
   const sqliteFile: SqliteFile = { path, writingDb, readingDb, threads, takeTurn };
   const wal = walOf(sqliteFile);
   let spaceKeeper: SpaceKeeper | undefined;
@@ -168,7 +168,7 @@ export async function openSqlite(file: string): Promise<Engine> {
     // The write-ahead log holds old copies of pages until it is emptied.
     forgetDeleted() {
       spaceKeeper?.noteErasure();
-      return wal.empty();
+      return wal.empty({ outlastsReads: true });
     },
     betweenSlices: wal.betweenSlices,
 

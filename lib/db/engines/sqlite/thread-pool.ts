@@ -1,3 +1,5 @@
+import type { EngineLog } from "../engine.ts";
+import { closedError } from "../errors.ts";
 import {
   type SqliteThread,
   startThread,
@@ -10,6 +12,14 @@ import {
 /** More than one, so that a quick read does not wait behind a slow one. */
 const mostReads = 4;
 const idleMs = 20_000;
+const longReadSeconds = 10;
+/** The app's own query comes after the `with` clauses that make it see the past. */
+const loggedEndOfSql = 300;
+
+const longReadWarning = (sql: string): string =>
+  `A read of the past has run for ${longReadSeconds} s. SQLite cannot interrupt it, and the ` +
+  "process cannot stop until it ends. If it never does, send SIGTERM or press Ctrl-C twice. " +
+  `Its SQL ends with: ${sql.replace(/\s+/g, " ").slice(-loggedEndOfSql)}`;
 
 export interface ThreadPool {
   read(statement: ThreadStatement): Promise<ThreadResult>;
@@ -18,19 +28,21 @@ export interface ThreadPool {
   /** A thread for several statements. It must be put back before the pool is closed. */
   take(): SqliteThread;
   putBack(thread: SqliteThread): void;
-  /** Makes new reads wait. Resolves when the others have ended, with the function that resumes. */
-  pauseReads(): Promise<() => void>;
-  /** Waits for the statements that have been asked for, and ends the threads. */
+  /** Makes new reads wait. Returns the function that resumes them. */
+  pauseReads(): () => void;
+  /** Resolves when the reads that are running now have ended. */
+  readsEnded(): Promise<unknown>;
+  /** Refuses the reads that wait, finishes the other statements, and ends the threads. */
   close(): Promise<void>;
 }
 
-export function threadPool(file: string, pragmas: string): ThreadPool {
+export function threadPool(file: string, pragmas: string, log: EngineLog): ThreadPool {
   const idle: { thread: SqliteThread; timer: NodeJS.Timeout }[] = [];
   /** Statements that run or wait, and threads that are ending. */
   const unfinished = new Set<Promise<unknown>>();
   const runningReads = new Set<Promise<unknown>>();
-  /** Each starts a read, oldest first. */
-  const waitingReads: (() => void)[] = [];
+  /** Oldest first. */
+  const waitingReads: { start(): void; reject(error: Error): void }[] = [];
   const pauses = new Set<object>();
 
   function keepIn<T>(set: Set<Promise<unknown>>, work: Promise<T>): Promise<T> {
@@ -65,16 +77,28 @@ export function threadPool(file: string, pragmas: string): ThreadPool {
     }
   }
 
+  async function runRead(statement: ThreadStatement): Promise<ThreadResult> {
+    const warn = (): void => log.warn(longReadWarning(statement.sql));
+    const timer = setTimeout(warn, longReadSeconds * 1000).unref();
+    try {
+      return await run(statement);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
   function startReads(): void {
     while (waitingReads.length > 0 && pauses.size === 0 && runningReads.size < mostReads) {
-      waitingReads.shift()?.();
+      waitingReads.shift()?.start();
     }
   }
 
   return {
     read(statement) {
-      const { promise, resolve } = Promise.withResolvers<ThreadResult>();
-      waitingReads.push(() => resolve(keepIn(runningReads, run(statement)).finally(startReads)));
+      const { promise, resolve, reject } = Promise.withResolvers<ThreadResult>();
+      const start = (): void =>
+        resolve(keepIn(runningReads, runRead(statement)).finally(startReads));
+      waitingReads.push({ start, reject });
       startReads();
       return keepIn(unfinished, promise);
     },
@@ -83,17 +107,19 @@ export function threadPool(file: string, pragmas: string): ThreadPool {
     take,
     putBack,
 
-    async pauseReads() {
+    pauseReads() {
       const pause = {};
       pauses.add(pause);
-      await Promise.allSettled(runningReads);
       return () => {
         pauses.delete(pause);
         startReads();
       };
     },
 
+    readsEnded: () => Promise.allSettled(runningReads),
+
     async close() {
+      for (const { reject } of waitingReads.splice(0)) reject(closedError());
       while (unfinished.size > 0 || idle.length > 0) {
         endLongestIdle();
         await Promise.allSettled(unfinished);

@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import { Worker } from "node:worker_threads";
+import { holdsUpExit } from "../../../system/exit-at-once.ts";
 import type { Params } from "../engine.ts";
 
 // A worker thread with connections of its own, for a statement that would hold up the event loop.
@@ -46,11 +47,19 @@ const program = `
   const reader = new Sqlite(file, { readonly: true, timeout: ${lockWaitMs.reading} });
   let writer;
 
-  function run({ sql, params = [], asLists = false, wide = false, isScript, on }) {
-    if (on && !writer) {
-      writer = new Sqlite(file, { fileMustExist: true, timeout: ${lockWaitMs.writing} });
-      writer.exec(pragmas);
+  function openWriter() {
+    const db = new Sqlite(file, { fileMustExist: true, timeout: ${lockWaitMs.writing} });
+    try {
+      return db.exec(pragmas);
+    } catch (error) {
+      // Without its pragmas, it would erase and not overwrite.
+      db.close();
+      throw error;
     }
+  }
+
+  function run({ sql, params = [], asLists = false, wide = false, isScript, on }) {
+    if (on) writer ??= openWriter();
     const db = on ? writer : reader;
     // SQLite may roll back by itself, as on a full disk.
     if (on === "transaction" && !db.inTransaction) throw new Error("The transaction has ended");
@@ -114,7 +123,7 @@ export function startThread(file: string, pragmas: string): SqliteThread {
         worker.postMessage(statement);
         const asked = Promise.withResolvers<ThreadAnswer>();
         waiting.push(asked);
-        const answer = await asked.promise;
+        const answer = await holdsUpExit(asked.promise);
         if ("rows" in answer) return answer;
         throw Object.assign(new Error(answer.failure.message), { code: answer.failure.code });
       } finally {

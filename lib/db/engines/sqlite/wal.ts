@@ -14,7 +14,9 @@ const pagesPerCheckpoint = 1000;
 const usualBytes = 5_000_000;
 /** SQLite's own `journal_size_limit` would have some commit cut it, on the event loop. */
 const mostBytes = 64 * 1024 * 1024;
+/** How long new reads are held back for the sake of emptying it. */
 const firstPatienceMs = 100;
+const patienceWhenHugeMs = 1000;
 
 /** What those who look after a database's files need from its engine. */
 export interface SqliteFile {
@@ -34,8 +36,11 @@ export interface Wal {
   isOverdue(): boolean;
   /** See `Engine.betweenSlices`. */
   betweenSlices(): Promise<void>;
-  /** Checkpoints it, and cuts it to nothing. Returns false if another program was in the way. */
-  empty(): Promise<boolean>;
+  /**
+   * Checkpoints it, and cuts it to nothing. Returns false if another program was in the way, or a
+   * slow read of ours. With `outlastsReads`, it waits for those however long they take.
+   */
+  empty(options?: { outlastsReads?: boolean }): Promise<boolean>;
   /** Resolves once every call of `empty` so far has ended. */
   settled(): Promise<unknown>;
 }
@@ -81,9 +86,24 @@ export function walOf({ path, writingDb, threads, takeTurn }: SqliteFile): Wal {
     return true;
   }
 
-  async function empty(patienceMs: number): Promise<boolean> {
+  function readsEndWithin(ms: number): Promise<boolean> {
+    const { promise, resolve } = Promise.withResolvers<boolean>();
+    const timer = setTimeout(resolve, ms, false);
+    threads.readsEnded().then(() => resolve(true));
+    return promise.finally(() => clearTimeout(timer));
+  }
+
+  async function empty(patienceMs: number, outlastsReads: boolean): Promise<boolean> {
     // A read holds on to the WAL. Ours are waited for first, while writes can still go on.
-    const resumeReads = await threads.pauseReads();
+    const resumeReads = threads.pauseReads();
+    if (!(await readsEndWithin(patienceMs))) {
+      resumeReads();
+      if (!outlastsReads) return false;
+      await threads.readsEnded();
+      // With ever more patience, since slow reads may overlap without end.
+      return empty(patienceMs * 2, outlastsReads);
+    }
+
     let timer: NodeJS.Timeout | undefined;
     let endTurn: (() => void) | undefined;
     try {
@@ -101,7 +121,7 @@ export function walOf({ path, writingDb, threads, takeTurn }: SqliteFile): Wal {
       endTurn?.();
       resumeReads();
     }
-    return empty(patienceMs * 2);
+    return empty(patienceMs * 2, outlastsReads);
   }
 
   let lastEmptying: Promise<unknown> = Promise.resolve();
@@ -117,9 +137,10 @@ export function walOf({ path, writingDb, threads, takeTurn }: SqliteFile): Wal {
       await syncInBackground();
     },
 
-    empty() {
+    empty({ outlastsReads = false } = {}) {
+      const patienceMs = size() > mostBytes ? patienceWhenHugeMs : firstPatienceMs;
       // One at a time, since a checkpoint gives up when it meets another.
-      const emptying = lastEmptying.then(() => empty(firstPatienceMs));
+      const emptying = lastEmptying.then(() => empty(patienceMs, outlastsReads));
       lastEmptying = emptying.catch(() => {});
       return emptying;
     },
