@@ -7,6 +7,7 @@ import { databaseLocation, openEngine } from "./engines/location.ts";
 import { traced } from "./engines/trace.ts";
 import { forgetErased } from "./log/erased-copies.ts";
 import { keepPacked } from "./log/keep-packed.ts";
+import { reopenGate } from "./log/pack-gate.ts";
 import { sweep } from "./log/retention.ts";
 import { prepareDatabase } from "./migrations/on-start.ts";
 import { dbFor } from "./queries/driver.ts";
@@ -92,6 +93,7 @@ export const useDb: Component = async (sys) => {
   }
   try {
     await prepare();
+    if (sys.config.PACK_HISTORY === false) await reopenGate(engine);
   } catch (error) {
     await engine.close();
     throw error;

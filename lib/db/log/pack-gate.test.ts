@@ -14,7 +14,8 @@ const page = doc("page", { id: z.string(), body: z.string(), views: z.int() });
 
 /** A database whose log has `bytes` to save, and a packer whose time the test lets pass. */
 async function withLog({ bytes, isOlder }) {
-  const ctx = await (await project()).start({ page }, packedByHand);
+  const { start } = await project();
+  const ctx = await start({ page }, packedByHand);
   if (isOlder) await write(ctx, (writer) => removeCanary(writer, newDatabaseNote));
   await submitTx(ctx, [
     op.put(page, { id: "a", body: "x".repeat(bytes), views: 0 }),
@@ -38,7 +39,11 @@ async function withLog({ bytes, isOlder }) {
       "delete from _bothy_messages where time < ? and id < (select max(id) from _bothy_messages)",
       [Date.now() - 300_000],
     );
-  return { ctx, packer, runFor, sweepAsOld };
+  async function formatAfterStartWithoutPacking() {
+    await start({ page }, { PACK_HISTORY: "false" });
+    return (await readMeta(engine.reader, "formats")).log;
+  }
+  return { ctx, packer, runFor, sweepAsOld, formatAfterStartWithoutPacking };
 }
 
 const open = { format: 1, isPacked: false };
@@ -76,4 +81,18 @@ test("an older database is packed only once no older release runs, or can start"
   expect(await runFor(60)).toEqual(open);
   expect(await runFor(70)).toEqual(barred);
   expect(await runFor(0)).toEqual(packed);
+});
+
+test("a start without packing takes off the mark, unless the log is packed", async () => {
+  const { runFor, formatAfterStartWithoutPacking } = await withLog({
+    bytes: 1_100_000,
+    isOlder: true,
+  });
+  expect(await runFor(100)).toEqual(barred);
+  expect(await formatAfterStartWithoutPacking()).toBe(1);
+
+  // A process that was waiting has to start over.
+  expect(await runFor(60)).toEqual(open);
+  expect(await runFor(90)).toEqual(packed);
+  expect(await formatAfterStartWithoutPacking()).toBe(2);
 });

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Connection } from "../engines/engine.ts";
+import type { Connection, Engine } from "../engines/engine.ts";
 import { newDatabaseNote, placeCanary, readCanary, removeCanary } from "../store/canary.ts";
 import { readMeta, setLogFormat, writeMeta } from "../store/meta.ts";
 
@@ -92,4 +92,17 @@ export async function leaveGate(tx: Connection): Promise<void> {
   if (note !== undefined && stepOf(note) === "watching") return;
   if (note !== undefined) await removeCanary(tx, note);
   await beginStep(tx, "watching");
+}
+
+/** Leaves the gate for a process that may have been killed while the format was raised. */
+export async function reopenGate(engine: Engine): Promise<void> {
+  const formats = await readMeta<{ log: number }>(engine.reader, "formats");
+  if (formats?.log !== packedFormat || (await readPackedSeq(engine.reader)) !== undefined) return;
+  const tx = await engine.begin("upkeep");
+  try {
+    await leaveGate(tx);
+    await tx.commit();
+  } finally {
+    await tx.rollback();
+  }
 }
