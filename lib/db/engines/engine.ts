@@ -297,6 +297,12 @@ export interface Engine {
   betweenSlices?(): Promise<void>;
   /** @internal From now on, gives freed space back to the disk, if that is the engine's job. */
   giveSpaceBack?(log: Logger): void;
+  /**
+   * @internal Says that rows are shrinking by about so many bytes. Returns true if the engine will
+   * get that room back by itself. If not, store the rows anew, by setting their key. That merges
+   * their pages, but can leave pieces of rows behind that a later erasure misses.
+   */
+  takesOnSlack?(bytes: number): boolean;
   /** @internal Throws within seconds if the server is away. It waits for no other work. */
   checkHealth?(): Promise<void>;
   /** @internal */

@@ -95,7 +95,7 @@ export interface Erasure {
 }
 
 export async function emptyVersions(
-  { giveSpaceBack }: Engine,
+  { takesOnSlack }: Engine,
   writer: Writer,
   { seqBefore, named, pause }: Erasure,
 ): Promise<void> {
@@ -108,12 +108,12 @@ export async function emptyVersions(
   const emptied: Statement[] = [];
   let freedBytes = 0;
   for await (const condition of conditions) {
-    if (giveSpaceBack) freedBytes += await bytesIn(writer, condition);
+    if (takesOnSlack) freedBytes += await bytesIn(writer, condition);
     await emptyRows(writer, seqBefore, condition);
     emptied.push(condition);
     await pause?.();
   }
-  if (freedBytes < leastBytesToTidy) return;
+  if (freedBytes < leastBytesToTidy || takesOnSlack?.(freedBytes)) return;
 
   // Setting the key makes SQLite store a row anew, which frees the pages that are now nearly empty.
   // That can leave pieces of the rows that it moves, so it waits until all have been emptied.

@@ -30,21 +30,20 @@ async function runForRows(
 }
 
 /** Stores the images of `rows` that are packed. */
-function saveRows(tx: Connection, rows: StoredRow[]): Promise<void> {
+function saveRows(tx: Connection, rows: StoredRow[], inPlace: boolean): Promise<void> {
   const ifPacked = (image: string | null): Statement =>
     param(baseIdIn(image) === undefined ? null : image);
   const edits = rows.map(
     ({ seq, before, after }) =>
       composeSql`(${bigint(seq)}, ${ifPacked(before)}, ${ifPacked(after)})`,
   );
-  // Setting the key makes SQLite delete the row and insert it again. Only then does it merge the
-  // pages that have become nearly empty.
   return runForRows(
     tx,
     edits,
     (values) => composeSql`with edits (edited, new_before, new_after) as (values ${values})
       update _bothy_log
-      set seq = seq, before = coalesce(new_before, before), after = coalesce(new_after, after)
+      set ${inPlace ? "" : "seq = seq,"}
+        before = coalesce(new_before, before), after = coalesce(new_after, after)
       from edits where edited = seq and seq in (${listOf(rows.map(({ seq }) => seq))})`,
   );
 }
@@ -75,8 +74,16 @@ function extendRuns(tx: Connection, runs: ImageRun[]): Promise<void> {
   );
 }
 
-/** Packs the rows that have these `seq`s, where that saves room. */
-export async function packSlice(tx: Connection, dialect: Dialect, seqs: number[]): Promise<void> {
+/**
+ * Packs the rows that have these `seq`s, where that saves room. For `inPlace`, see
+ * `Engine.takesOnSlack`.
+ */
+export async function packSlice(
+  tx: Connection,
+  dialect: Dialect,
+  seqs: number[],
+  inPlace: boolean,
+): Promise<void> {
   const rows = await lockRows<StoredRow & { previousSeq: number | null }>(
     tx,
     `select seq, tbl, doc, before, after,
@@ -107,7 +114,7 @@ export async function packSlice(tx: Connection, dialect: Dialect, seqs: number[]
     return row.before === before && row.after === after ? [] : [row];
   });
   // The rows go first, so that the bases can have the pages which they free.
-  await saveRows(tx, changedRows);
+  await saveRows(tx, changedRows, inPlace);
   await insertBases(tx, [...new Set(runs.values()).difference(new Set(oldRuns))]);
   await extendRuns(tx, oldRuns);
 }

@@ -134,7 +134,7 @@ export function packerOn(engine: Engine): Packer {
       const packedSeq = Number(row[0]);
       if (packedSeq >= toSeq) return "working";
       const left = seqs.filter((seq) => seq > packedSeq);
-      await packSlice(tx, dialect, left);
+      await packSlice(tx, dialect, left, engine.takesOnSlack?.(bytes) ?? true);
       await writeMeta(tx, "packed", toSeq);
       deadBytes.underLoad += bytes;
       deadBytes.atRest += bytes;

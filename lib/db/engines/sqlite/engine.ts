@@ -172,6 +172,8 @@ export async function openSqlite(file: string, log: EngineLog = console): Promis
     },
     betweenSlices: wal.betweenSlices,
 
+    takesOnSlack: (bytes) => spaceKeeper?.takesOnSlack(bytes) ?? false,
+
     giveSpaceBack(log) {
       spaceKeeper ??= keepSpace(sqliteFile, wal, log);
     },

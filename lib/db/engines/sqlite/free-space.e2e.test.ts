@@ -125,3 +125,28 @@ test.concurrent("no piece of an erased row stays in a page's unused part", async
   context.expect(hasPiece()).toBe(true);
   await context.expect.poll(hasPiece).toBe(false);
 });
+
+test("packing moves no row, and the room that it leaves in pages comes back", async (context) => {
+  const { ctx, other, megabytes } = await startLarge(context);
+  await ctx.db.run(sql`insert into note (id, "ownerId", text)
+    with recursive n (i) as (select 0 union all select i + 1 from n where i < 299)
+    select 'n' || i, 'a', replace(hex(zeroblob(10 + i * 37 % 400)), '00', '<secret>') from n`);
+  for (let round = 0; round < 20; round++) {
+    await ctx.db.run(sql`update note set "ownerId" = ${"ba"[round % 2]} where id glob 'n*'`);
+  }
+  // This keeps the file from being rebuilt, which would hide any piece that packing had left.
+  const writing = setInterval(() => submitTx(ctx, [op.put(owner, { id: `${Date.now()}` })]), 300);
+  context.onTestFinished(() => clearInterval(writing));
+  const whole = other
+    .prepare(`select count(*) from _bothy_log where length(before) > 1000`)
+    .pluck();
+  await context.expect.poll(() => whole.get()).toBe(0);
+
+  await transact(ctx, async (tx) => {
+    for (let n = 0; n < 300; n++) await erase(tx, note, `n${n}`);
+  });
+  context.expect(spawnSync("grep", ["-qa", "<secret>", other.name]).status).toBe(1);
+  clearInterval(writing);
+  const before = megabytes();
+  await context.expect.poll(megabytes).toBeLessThan(before - 10);
+});

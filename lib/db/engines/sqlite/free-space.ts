@@ -6,7 +6,8 @@ import type { SqliteFile, Wal } from "./wal.ts";
 
 // SQLite keeps the pages of deleted rows for later use. This gives them back to the disk, from a
 // thread, once writes have paused. A file with `auto_vacuum` can do so a few pages at a time. One
-// without must be rebuilt by VACUUM, which gives it that setting too.
+// without must be rebuilt by VACUUM, which gives it that setting too. So must a file with much
+// *slack*, which is the room that rows leave inside their pages when they shrink.
 
 const megabyte = 1_000_000;
 const lookEveryMs = 1000;
@@ -42,6 +43,8 @@ export interface SpaceKeeper {
    * piece in the unused part of the old one, which no deletion overwrites.
    */
   noteErasure(): void;
+  /** See `Engine.takesOnSlack`. */
+  takesOnSlack(bytes: number): boolean;
   /** Resolves once it no longer uses the database. */
   stop(): Promise<void>;
 }
@@ -50,6 +53,7 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
   const { path, readingDb, threads, takeTurn } = file;
   const pragma = (name: string): number => Number(readingDb.pragma(name, { simple: true }));
   const freeBytes = (): number => pragma("freelist_count") * pragma("page_size");
+  const bytesInUse = (): number => pragma("page_count") * pragma("page_size") - freeBytes();
   let timer: NodeJS.Timeout | undefined;
   let looking: Promise<void> = Promise.resolve();
   let hasWritten = false;
@@ -65,6 +69,8 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
   /** Since the file was last rebuilt. */
   let erasureCount = 0;
   let rebuiltAt = -Infinity;
+  /** By about how much rows have shrunk since the slack was last measured. */
+  let shrunkBytes = 0;
 
   async function writeInTurn(sql: string): Promise<void> {
     const endTurn = await takeTurn();
@@ -101,13 +107,22 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
   }
 
   async function rebuildAfterErasure(): Promise<void> {
-    const usedBytes = pragma("page_count") * pragma("page_size") - freeBytes();
+    const usedBytes = bytesInUse();
     if (usedBytes > afterErasure.mostBytes || obstacleToRebuilding(usedBytes)) erasureCount = 0;
     else if (performance.now() - rebuiltAt > afterErasure.everyMs) await rebuild();
   }
 
-  async function rebuildIfItPays(): Promise<void> {
-    const free = freeBytes();
+  async function rebuildIfSlack(): Promise<void> {
+    const measuredBytes = shrunkBytes;
+    const sql = "select sum(unused) from dbstat('main', 1)";
+    const { rows } = await threads.read({ sql, asLists: true });
+    const [[slack] = []] = rows as number[][];
+    await rebuildIfItPays(slack);
+    shrunkBytes -= measuredBytes;
+  }
+
+  async function rebuildIfItPays(slack = 0): Promise<void> {
+    const free = freeBytes() + slack;
     const total = pragma("page_count") * pragma("page_size");
     if (free < total * leastFreeShareToRebuild) return;
     const obstacle = obstacleToRebuilding(total - free);
@@ -115,7 +130,7 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
     if (hasAdvised) return;
     hasAdvised = true;
     log.info(
-      `${Math.round(free / megabyte)} MB of ${path} are free, and new data will use them. ` +
+      `${Math.round(free / megabyte)} MB of ${path} are unused. ` +
         `Only VACUUM can shrink this file, and ${obstacle}. To do it yourself, run ` +
         '"pragma auto_vacuum = incremental; vacuum" in the sqlite3 shell at a quiet time.',
     );
@@ -130,6 +145,7 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
     const isDue = busyLooks === 0 && performance.now() - failedAt > afterFailureMs;
 
     if (isDue && isIdle && erasureCount > 0) await rebuildAfterErasure();
+    if (isDue && isIdle && shrunkBytes >= leastFreeBytes) await rebuildIfSlack();
     if (isDue && freeBytes() >= leastFreeBytes) {
       if (pragma("auto_vacuum") === incrementalMode) await dropFreePages();
       else if (isIdle) await rebuildIfItPays();
@@ -180,6 +196,12 @@ export function keepSpace(file: SqliteFile, wal: Wal, log: Logger): SpaceKeeper 
     noteErasure() {
       erasureCount++;
       lookSoon();
+    },
+    takesOnSlack(bytes) {
+      if (obstacleToRebuilding(bytesInUse())) return false;
+      shrunkBytes += bytes;
+      lookSoon();
+      return true;
     },
     stop() {
       isStopped = true;
