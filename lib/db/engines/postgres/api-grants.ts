@@ -1,16 +1,22 @@
-import { isComment, listItems, textOf, tokensOf, unquote } from "../sql-tokens.ts";
+import { isComment, listItems, tokensOf, unquote } from "../sql-tokens.ts";
+import { schemasIn } from "./server-settings.ts";
 
-// Reads from the app's migrations what api-roles.ts needs: what they make, and what they grant.
+// Reads from the app's migrations what api-roles.ts needs: what they make in the app's schema, and
+// what they grant there. A *relation* is a table, a view or a sequence.
 
-export interface MigrationGrant {
+interface Grant {
+  does: "grant" | "revoke";
   /** In upper case, as the catalog has them, or "ALL". */
   privileges: string[];
-  /** Undefined for `on all tables in schema`. */
-  relations: string[] | undefined;
+  /** Names, or the kind in `on all tables in schema`. */
+  on: string[] | "tables" | "sequences";
   roles: string[];
 }
 
-/** Each statement's text, without its comments. */
+export type MigrationEvent =
+  { does: "create"; name: string } | { does: "rename"; name: string; oldName: string } | Grant;
+
+/** Each statement's text, without its comments, and with one space between its tokens. */
 function statementsIn(sql: string): string[] {
   const statements: string[][] = [[]];
   for (const token of tokensOf(sql)) {
@@ -20,36 +26,134 @@ function statementsIn(sql: string): string[] {
   return statements.map((words) => words.join(" "));
 }
 
-/** A name as the catalog has it, without its schema. */
-function bareName(sql: string): string {
-  const name = textOf(sql, tokensOf(sql).slice(-1));
-  return name.startsWith('"') ? unquote(name) : name.toLowerCase();
+const catalogName = (word: string): string =>
+  word.startsWith('"') ? unquote(word) : word.toLowerCase();
+
+const word = String.raw`(?:(?:"[^"]*")+|\w+)`;
+const path = String.raw`(?:${word} \. )*${word}`;
+const paths = `${path}(?: , ${path})*`;
+const kind = "(?:materialized |foreign )?(?:table|view|sequence)";
+const pattern = (source: string): RegExp => new RegExp(`^${source}`, "i");
+
+const creating = pattern(
+  `create (?:or replace )?(?:unlogged |recursive )?${kind} (?:if not exists )?(${path})`,
+);
+const renaming = pattern(`alter ${kind} (?:if exists )?(?:only )?(${path}) rename to (${word})$`);
+const dropping = pattern(`drop ${kind} (?:if exists )?(${paths})`);
+const granting = pattern(
+  "(grant|revoke) (?!grant option)(.+?) on " +
+    `(?:all (tables|sequences) in schema |table |sequence )?(${paths}) ` +
+    `(?:to|from) (?:group )?(${paths})`,
+);
+const settingPath = pattern(
+  "(?:set (?:local |session )?search_path (?:=|to) (.+)|reset search_path)",
+);
+
+/** The names, of those in a list, that mean a relation of the app's schema. */
+type FindNames = (list?: string) => string[];
+
+function namesIn(list: string, home: string, currentSchema: string): string[] {
+  return listItems(list).flatMap((item) => {
+    const [name = "", , schema = currentSchema] = tokensOf(item)
+      .map(({ text }) => catalogName(text))
+      .reverse();
+    return schema === home ? [name] : [];
+  });
 }
 
-const name = String.raw`((?:(?:"[^"]+"|\w+) \. )?(?:"[^"]+"|\w+))`;
-const kind = "(?:table|view|sequence)";
-const making = [
-  new RegExp(String.raw`^create (?:\w+ ){0,3}?${kind} (?:if not exists )?${name}`, "i"),
-  new RegExp(`^alter (?:materialized )?${kind} .* rename to ${name}$`, "i"),
-];
-const granting = /^grant (.+?) on (?:table |sequence )?(.+?) to (.+?)(?: with grant option)?$/i;
+/** Where a name without a schema is looked for first, if the statement changes that. */
+function schemaSetBy(statement: string, home: string): string | undefined {
+  const [isMatch, value = "default"] = settingPath.exec(statement) ?? [];
+  if (!isMatch) return undefined;
+  const schemas = schemasIn(value.replaceAll("'", '"'));
+  const first = schemas.find((name) => name !== "$user" && name !== "pg_catalog");
+  return first === "default" ? home : (first ?? home);
+}
 
-/** The names of the tables, views and sequences that some SQL makes. */
-export const relationsMadeIn = (sql: string): string[] =>
-  statementsIn(sql).flatMap((statement) =>
-    making.flatMap((pattern) => pattern.exec(statement)?.slice(1).map(bareName) ?? []),
-  );
+function grantIn(statement: string, home: string, findNames: FindNames): Grant | undefined {
+  const [, verb, privileges = "", allOf, targets = "", roles = ""] = granting.exec(statement) ?? [];
+  if (!verb) return undefined;
+  if (allOf && !listItems(targets).map(catalogName).includes(home)) return undefined;
+  return {
+    does: verb.toLowerCase() as Grant["does"],
+    privileges: listItems(privileges.toUpperCase().replace(" PRIVILEGES", "")),
+    on: (allOf?.toLowerCase() as Grant["on"] | undefined) ?? findNames(targets),
+    roles: listItems(roles).map(catalogName),
+  };
+}
 
-export function grantsIn(sql: string): MigrationGrant[] {
-  return statementsIn(sql).flatMap((statement) => {
-    const [, privileges, relations, roles] = granting.exec(statement) ?? [];
-    if (!privileges || !relations || !roles) return [];
-    return {
-      privileges: listItems(privileges.toUpperCase().replace(" PRIVILEGES", "")),
-      relations: /^all \w+ in schema/i.test(relations)
-        ? undefined
-        : listItems(relations).map(bareName),
-      roles: listItems(roles).map(bareName),
-    };
+/** What the migrations do in the schema `home`, in order. */
+export function eventsIn(migrations: string[], home: string): MigrationEvent[] {
+  const events: MigrationEvent[] = [];
+  const existing = new Set<string>();
+  let currentSchema = home;
+  const findNames: FindNames = (list) => (list ? namesIn(list, home, currentSchema) : []);
+
+  function read(statement: string): void {
+    currentSchema = schemaSetBy(statement, home) ?? currentSchema;
+    for (const name of findNames(dropping.exec(statement)?.[1])) existing.delete(name);
+    for (const name of findNames(creating.exec(statement)?.[1])) {
+      const keepsGrants = /^create (or replace|(\w+ )+if not exists) /i.test(statement);
+      if (!(keepsGrants && existing.has(name))) events.push({ does: "create", name });
+      existing.add(name);
+    }
+    const [, renamed, newName = ""] = renaming.exec(statement) ?? [];
+    for (const oldName of findNames(renamed)) {
+      events.push({ does: "rename", name: catalogName(newName), oldName });
+      existing.delete(oldName);
+      existing.add(catalogName(newName));
+    }
+    const grant = grantIn(statement, home, findNames);
+    if (grant) events.push(grant);
+  }
+
+  for (const sql of migrations) {
+    currentSchema = home;
+    statementsIn(sql).forEach(read);
+  }
+  return events;
+}
+
+/** One role's hold on one relation. */
+export interface Holding {
+  name: string;
+  /** For a column's sequence, its table. Otherwise the same as `name`. */
+  owner: string;
+  isSequence: boolean;
+  role: string;
+  privileges: string[];
+}
+
+/** The privileges, of those held, that the migrations have granted and not revoked. */
+export function chosenPrivileges(
+  holding: Holding,
+  events: MigrationEvent[],
+  isNew: boolean,
+): string[] {
+  // Goes back in time, to the statement that made the relation.
+  let { name, owner } = holding;
+  const ownKind = holding.isSequence ? "sequences" : "tables";
+  let latestFirst: Grant[] = [];
+  let isOriginKnown = false;
+  for (const event of events.toReversed()) {
+    if (event.does === "create") {
+      isOriginKnown = event.name === name || event.name === owner;
+      if (isOriginKnown) break;
+    } else if (event.does === "rename") {
+      if (event.name === name) name = event.oldName;
+      if (event.name === owner) owner = event.oldName;
+    } else if (event.roles.includes(holding.role)) {
+      const covers = Array.isArray(event.on) ? event.on.includes(name) : event.on === ownKind;
+      if (covers) latestFirst.push(event);
+    }
+  }
+  // What a `do` block or a function has just made may be younger than any grant on all tables.
+  if (isNew && !isOriginKnown) latestFirst = latestFirst.filter(({ on }) => Array.isArray(on));
+
+  return holding.privileges.filter((privilege) => {
+    const last = latestFirst.find(
+      ({ privileges }) => privileges.includes(privilege) || privileges.includes("ALL"),
+    );
+    return last?.does === "grant";
   });
 }

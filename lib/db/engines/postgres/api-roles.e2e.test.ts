@@ -99,6 +99,83 @@ test("grants that someone chose stay", async (context) => {
   expect(may).toEqual([{ delete: false, id: true, secret: false }]);
 });
 
+/** Migrations, and what they leave open to `anon`. HOME stands for the app's schema. */
+const histories = {
+  "a table of the same name in another schema": [
+    ["create view api.item as select 1; grant select on api.item to anon"],
+    [],
+  ],
+  "all tables of another schema": [["grant select on all tables in schema api to anon"], []],
+  "a name that another search path finds": [
+    [
+      `create view api.item as select 1; set local search_path = api;
+      grant select on item to anon; set local search_path = HOME; grant select on tally to anon`,
+    ],
+    ["tally"],
+  ],
+  "all functions": [["grant all on all functions in schema HOME to anon"], []],
+  "a schema with a table's name": [["create schema item; grant all on schema item to anon"], []],
+  "all sequences": [["grant all on all sequences in schema HOME to anon"], ["tally_id_seq"]],
+  "a table with its schema": [['grant select on table "HOME".item to anon'], ["item"]],
+  "all tables, before others are made": [
+    [
+      "grant select on all tables in schema api, HOME to anon; create table later (id serial)",
+      "create table latest (); do $$ begin create table unseen (); end $$",
+    ],
+    ["Names", "item", "tally"],
+  ],
+  "a table that is made anew": [
+    [
+      "create table a (); create table b (); grant select on a, b to anon",
+      "drop table a, b; create table a (); create table if not exists b ()",
+    ],
+    [],
+  ],
+  "what is then renamed or replaced": [
+    [
+      'grant select on tally, "Names" to anon',
+      `alter table tally rename to score; create table tally ();
+      create or replace view "Names" as select name from item`,
+    ],
+    ["Names", "score"],
+  ],
+  "what is then revoked": [
+    [
+      "grant select on item, tally to anon",
+      `revoke all on item from anon cascade; revoke grant option for select on tally from anon;
+      grant all on item to anon; revoke select, insert, update, delete on item from anon`,
+    ],
+    ["tally"],
+  ],
+};
+
+test.for(Object.keys(histories))("a grant on %s opens no more", async (name, context) => {
+  const [migrations, open] = histories[name];
+  const { release, prod, handWritten, sql, openTo, grantAsBefore } = await hostedApp(context);
+  const [{ home }] = await sql("select current_schema() as home");
+  await release({ item });
+  await grantAsBefore();
+  for (const [index, text] of [`${custom} create schema api`, ...migrations].entries()) {
+    handWritten(`9999010100000${index}_custom`, `${text.replaceAll("HOME", home)};`);
+  }
+  await prod({ item });
+  expect(await openTo("anon")).toEqual(open);
+
+  await grantAsBefore();
+  await prod({ item });
+  // Once it is old, a table that no statement names cannot be told from a stranger's.
+  expect((await openTo("anon")).filter((table) => table !== "unseen")).toEqual(open);
+});
+
+test("a stranger's table is not taken for its namesake in another schema", async (context) => {
+  const { release, prod, handWritten, sql, openTo } = await hostedApp(context);
+  await release({ item });
+  await sql("create table theirs (n int)");
+  handWritten("99990101000000_custom", "create schema api; create table api.theirs ();");
+  await prod({ item });
+  expect(await openTo("anon")).toEqual(["theirs"]);
+});
+
 test("a grant to everyone is warned of", async (context) => {
   const { release, sql, warnings } = await hostedApp(context);
   await sql("alter default privileges grant select on tables to public");

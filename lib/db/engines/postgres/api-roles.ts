@@ -1,6 +1,6 @@
 import type { EngineLog, GuardTables, Transaction } from "../engine.ts";
 import { quote } from "../sql-text.ts";
-import { grantsIn, type MigrationGrant, relationsMadeIn } from "./api-grants.ts";
+import { chosenPrivileges, eventsIn, type Holding } from "./api-grants.ts";
 
 // Some providers serve a schema over HTTP to anyone who has a public key, as one of these roles,
 // and by default grant those roles everything on each new table. Such blanket grants are taken back
@@ -13,19 +13,13 @@ const inOurSchema = `c.relnamespace = (select quote_ident(current_schema())::reg
   and c.relkind in ('r', 'p', 'v', 'm', 'S')`;
 
 const selectExisting = `
-  select array(select c.oid::text from pg_class c where ${inOurSchema})
+  select current_schema(), array(select c.oid::text from pg_class c where ${inOurSchema})
   where exists (select from pg_roles where rolname in (${apiRoles}))`;
 
 /** What one role may do with one table, view or sequence. */
-interface Access {
+interface Access extends Holding {
   oid: string;
-  name: string;
-  /** For a column's sequence, its table. Otherwise the same as `name`. */
-  owner: string;
-  isSequence: boolean;
   hasRowSecurity: boolean;
-  role: string;
-  privileges: string[];
   /** Those that the role gets on each new one of its kind. */
   defaults: string[];
   /** Such as `SELECT (title)`. A revoke on the table takes these with it. */
@@ -68,13 +62,9 @@ function isBlanket(access: Access, isNew: boolean, all: Access[]): boolean {
   return hasAll(all.find(({ name, role }) => name === marker && role === access.role)?.privileges);
 }
 
-function revokeSql(access: Access, grants: MigrationGrant[]): string {
-  const chosen = grants
-    .filter(({ roles }) => roles.includes(access.role) && !isLibrarys(access))
-    .filter(({ relations }) => relations?.includes(access.name) ?? true)
-    .flatMap(({ privileges }) => privileges);
+function revokeSql(access: Access, chosen: string[]): string {
   const unwanted = access.privileges.filter((privilege) => !chosen.includes(privilege));
-  if (unwanted.length === 0 || chosen.includes("ALL")) return "";
+  if (unwanted.length === 0) return "";
 
   const [relation, role] = [quote(access.name), quote(access.role)];
   const revoke = `revoke ${unwanted.join()} on ${relation} from ${role} cascade;`;
@@ -86,23 +76,27 @@ const listOf = (names: string[]): string => [...new Set(names)].sort().join(", "
 
 /** On a server that has none of the roles, it costs one statement. */
 export async function guardFromApiRoles(tx: Transaction, log: EngineLog): Promise<GuardTables> {
-  const [[existing] = []] = (await tx.values(selectExisting)) as [string[]][];
-  if (!existing) return async () => {};
+  const [row] = await tx.values(selectExisting);
+  if (!row) return async () => {};
+  const [home, existing] = row as [string, string[]];
+  const isNew = ({ oid }: Access): boolean => !existing.includes(oid);
 
   return async (tables, migrations) => {
     const all = await tx.all<Access>(selectAccess);
-    const ours = new Set([...tables, ...migrations.flatMap(relationsMadeIn)]);
-    const grants = migrations.flatMap(grantsIn);
+    const events = eventsIn(migrations, home);
+    const ours = new Set([...tables, ...events.flatMap((it) => ("name" in it ? it.name : []))]);
+    const revokeOf = (access: Access): string =>
+      revokeSql(access, isLibrarys(access) ? [] : chosenPrivileges(access, events, isNew(access)));
     const underPolicies = all.filter((access) => access.hasRowSecurity).map(({ name }) => name);
     const exposed = all.filter((access) => {
       if (isLibrarys(access)) return true;
-      const isNew = !existing.includes(access.oid);
-      if (!(isNew || ours.has(access.owner)) || underPolicies.includes(access.owner)) return false;
-      return isBlanket(access, isNew, all) && revokeSql(access, grants) !== "";
+      const isOurs = isNew(access) || ours.has(access.owner);
+      if (!isOurs || underPolicies.includes(access.owner)) return false;
+      return isBlanket(access, isNew(access), all) && revokeOf(access) !== "";
     });
-    if (exposed.length > 0) await tx.script(exposed.map((it) => revokeSql(it, grants)).join(""));
+    if (exposed.length > 0) await tx.script(exposed.map(revokeOf).join(""));
 
-    const old = exposed.filter(({ oid }) => existing.includes(oid));
+    const old = exposed.filter((access) => !isNew(access));
     if (old.length > 0) {
       log.warn(
         `Took back the grants of ${listOf(old.map(({ role }) => role))}, by which a provider's ` +
