@@ -54,6 +54,17 @@ describe.runIf(onPostgres)("the pool", () => {
     expect(await ctx.healthStatus()).toBe(200);
   });
 
+  test("puts a health check ahead of all that wait for the only connection", async (context) => {
+    const db = await hostedDatabase(process.env.DATABASE_URL, context);
+    await db.admin(`alter role ${db.name} connection limit 1`);
+    const ctx = await db.start();
+    let finished = 0;
+    const reads = times(20, () => query(ctx, "select pg_sleep(0.002)").then(() => finished++));
+    await ctx.store.database.engine.checkHealth();
+    expect(finished).toBeLessThanOrEqual(1);
+    await reads;
+  });
+
   test("of two releases and a command fit a limit of 22", async (context) => {
     const db = await hostedDatabase(process.env.DATABASE_URL, context);
     const releases = [await db.start(), await db.start()];

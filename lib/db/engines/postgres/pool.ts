@@ -147,8 +147,9 @@ export class Pool {
     return free > this.#keptFromOthers(purpose);
   }
 
-  /** A purpose that has no connection comes first, and otherwise the longer wait. */
+  /** Vital work comes first, then a purpose that has no connection, and then the longer wait. */
   #goesBefore(one: Waiter, other: Waiter): boolean {
+    if (one.purpose === "vital" || other.purpose === "vital") return one.purpose === "vital";
     const hasNone = this.#lent[one.purpose] === 0;
     return hasNone === (this.#lent[other.purpose] === 0) ? one.place < other.place : hasNone;
   }
