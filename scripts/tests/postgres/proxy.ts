@@ -13,6 +13,10 @@ export interface PostgresProxy {
   silenceAt(text: string): void;
   /** The same for all, and new connections get no answer either. */
   hang(): void;
+  /** Lets each client send only so many bytes a second. */
+  throttle(bytesPerSecond: number): void;
+  /** Keeps back what a client next sends with this text. Resolves to a function that sends it. */
+  holdAt(text: string): Promise<() => void>;
   /** Lets new connections through again. */
   mend(): void;
   /** Ends the connection whose next commit follows this text, in place of the commit's answer. */
@@ -32,6 +36,8 @@ export async function startProxy(databaseUrl: string): Promise<PostgresProxy> {
   let newcomers: "joined" | "cut" | "ignored" = "joined";
   let doomingText: string | undefined;
   let silencingText: string | undefined;
+  let hold: { text: string; resolve(send: () => void): void } | undefined;
+  let msPerByte = 0;
 
   function track(socket: Socket): void {
     sockets.add(socket);
@@ -58,7 +64,16 @@ export async function startProxy(databaseUrl: string): Promise<PostgresProxy> {
         silenced.add(client);
       }
       if (silenced.has(client)) return;
+      if (hold && chunk.includes(hold.text)) {
+        hold.resolve(() => server.write(chunk));
+        hold = undefined;
+        return;
+      }
       server.write(chunk);
+      if (msPerByte > 0) {
+        client.pause();
+        setTimeout(() => client.resume(), chunk.length * msPerByte);
+      }
       for (const [text, count] of counts) if (chunk.includes(text)) counts.set(text, count + 1);
       if (!doomingText || !chunk.includes(doomingText)) return;
       doomingText = undefined;
@@ -98,6 +113,13 @@ export async function startProxy(databaseUrl: string): Promise<PostgresProxy> {
       silence();
       newcomers = "ignored";
     },
+    throttle(bytesPerSecond) {
+      msPerByte = 1000 / bytesPerSecond;
+    },
+    holdAt: (text) =>
+      new Promise((resolve) => {
+        hold = { text, resolve };
+      }),
     mend() {
       newcomers = "joined";
     },

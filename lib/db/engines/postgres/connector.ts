@@ -28,6 +28,10 @@ const selectFacts = `select pg_catalog.pg_backend_pid() as pid,
 
 type Facts = Backend & { name: string; schema: string | null; search_path: string };
 
+/** The settings that `set` cannot change, and if $1, those that the login has chosen. */
+const selectSettled = `select pg_catalog.lower(name) as name from pg_catalog.pg_settings
+  where context not in ('user', 'superuser') or $1 and source = 'client'`;
+
 const local = (assignment: string): string => `set local ${assignment}`;
 
 export class Connector {
@@ -38,6 +42,7 @@ export class Connector {
   /** Behind a pooler, what is once found wrong stays listed: its servers may not all be alike. */
   #forReads: string[] = [];
   #forTransactions: string[] = [];
+  #settledBehindPooler: string[] = [];
   #readSettingsAt = 0;
 
   constructor(url: string, log: EngineLog) {
@@ -72,13 +77,16 @@ export class Connector {
     try {
       const facts = await this.#factsOf(client);
       const tag = `bothy:${randomBytes(6).toString("hex")}`;
-      const link = { client, tag, unanswered: 0, isClosed: false };
-      if (facts.pid === backendKeyOf(client).processID) {
-        const { all } = this.#overridesFor(facts);
+      const link = { client, tag, unanswered: 0, bytesAnswered: 0, isClosed: false };
+      const isDirect = facts.pid === backendKeyOf(client).processID;
+      const settled = await this.#settledOn(client, isDirect);
+      if (isDirect) {
+        const { all } = this.#overridesFor(facts, settled);
         await client.query(all.map((assignment) => `set ${assignment}`).join(";")).catch(explain);
         return { ...link, backend: facts, settings: () => [] };
       }
 
+      this.#settledBehindPooler = settled;
       this.#noteBehindPooler(facts);
       await client.query([...this.#forTransactions, "select"].join(";")).catch(explain);
       const name = pg.escapeLiteral(`${facts.name.slice(0, 40)} ${tag}`.trim());
@@ -108,17 +116,25 @@ export class Connector {
     return facts;
   }
 
-  #overridesFor(facts: Facts): Overrides {
+  /** The server is asked, since what stands before it may have dropped the URL's `options`. */
+  async #settledOn(client: pg.Client, isDirect: boolean): Promise<string[]> {
+    if (this.#url.settings.size === 0) return [];
+    const { rows } = await client.query<{ name: string }>(selectSettled, [isDirect]);
+    return rows.map(({ name }) => name);
+  }
+
+  #overridesFor(facts: Facts, settled: string[]): Overrides {
     const home = this.#home as HomeSchema;
     return overridesFor(facts as unknown as Record<string, string>, {
       ofUrl: this.#url.settings,
+      settled,
       searchPath: home.searchPath,
       isGoodPath: (path) => home.isGoodPath(path) && facts.schema === home.schema,
     });
   }
 
   #noteBehindPooler(facts: Facts): void {
-    const { needed, all } = this.#overridesFor(facts);
+    const { needed, all } = this.#overridesFor(facts, this.#settledBehindPooler);
     this.#forReads = [...new Set([...this.#forReads, ...needed.map(local)])];
     this.#forTransactions = [...new Set([...this.#forTransactions, ...all.map(local)])];
     this.#readSettingsAt = performance.now();

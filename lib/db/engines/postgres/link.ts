@@ -34,12 +34,18 @@ export interface ServerLink {
   purpose?: Purpose;
   /** How many questions wait for an answer. */
   unanswered: number;
+  /** How many bytes it had sent before those questions. */
+  bytesAnswered: number;
   /** Set if it is not to be lent again. */
   isSpent?: boolean;
   /** Why it was lost, if it was. pg tells only the statement that was in flight. */
   loss?: Error;
   isClosed: boolean;
 }
+
+/** Such a link is only asked what a live server answers at once. */
+export const asksBriefly = ({ purpose }: ServerLink): boolean =>
+  purpose === "vital" || purpose === "listen";
 
 const goodbyeMs = 1000;
 

@@ -1,6 +1,7 @@
 import type pg from "pg";
 import { cancelStatement } from "./cancel.ts";
 import type { ServerLink } from "./link.ts";
+import { socketOf } from "./pg-internals.ts";
 
 export interface BorrowedClient {
   /** Sends something and waits for the answer. If the connection goes silent, that fails. */
@@ -38,6 +39,9 @@ export class Loan implements BorrowedClient {
 
   async ask<T>(use: (client: pg.ClientBase) => Promise<T>): Promise<T> {
     if (this.link.loss) throw this.link.loss;
+    if (this.link.unanswered === 0) {
+      this.link.bytesAnswered = socketOf(this.link.client).bytesWritten;
+    }
     this.link.unanswered++;
     try {
       return await use(this.link.client);

@@ -145,6 +145,14 @@ describe.for(Object.keys(routes))("%s", (route) => {
     ]);
   });
 
+  test("the URL can hold a setting that only a login may choose", async (context) => {
+    const db = await hostedDatabase(server.url, context);
+    const options = encodeURIComponent("-c ignore_system_indexes=off -c work_mem=5MB");
+    const ctx = await db.start(`${await routes[route](db)}?options=${options}`);
+    expect(await query(ctx, "show work_mem")).toEqual([{ work_mem: "5MB" }]);
+    await expectSameValues(ctx);
+  });
+
   test("as a replica's session, a write is logged or the start is refused", async (context) => {
     const db = await hostedDatabase(server.url, context);
     await db.admin(`alter role ${db.name} set session_replication_role = replica`);
@@ -188,6 +196,13 @@ describe.for(Object.keys(routes))("%s", (route) => {
     await migration.script("select pg_sleep(0.7)");
     await migration.commit();
   });
+});
+
+test("what the login has set stays as it is", async (context) => {
+  const db = await hostedDatabase(server.url, context);
+  const options = encodeURIComponent("-c log_connections=off -c temp_tablespaces=pg_default,b");
+  const ctx = await db.start(`${db.adminUrl}?options=${options}`);
+  expect(await query(ctx, "show temp_tablespaces")).toEqual([{ temp_tablespaces: "pg_default,b" }]);
 });
 
 test("a change to the server's file does not reach open connections", async (context) => {

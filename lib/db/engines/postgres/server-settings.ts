@@ -69,6 +69,8 @@ export interface Overrides {
 export interface Wishes {
   /** The settings that DATABASE_URL chooses. */
   ofUrl: Map<string, string>;
+  /** Settings that the URL's are not sent for: the login has applied them, or only it could. */
+  settled: string[];
   /** The app's schema first, and then those where its extensions may be. */
   searchPath: string;
   /** Whether a `search_path` of the server's finds the same things. */
@@ -83,6 +85,7 @@ export function overridesFor(values: ServerValues, wishes: Wishes): Overrides {
   }
 
   for (const [name, value] of wishes.ofUrl) {
+    if (wishes.settled.includes(name)) continue;
     const isOurs = name === "search_path" || name === "client_encoding";
     if (!isOurs && (rules[name]?.yieldsToUrl ?? !rules[name])) add(name, value, true);
   }

@@ -7,16 +7,19 @@ import { lookup, op, submitTx, transact } from "../../index.ts";
 import { followLog } from "../../log/log.ts";
 import { acquireLease } from "../../store/lease.ts";
 import { query } from "../../store/sql.ts";
-import { hostedDatabase, item } from "./hosted.fixture.ts";
+import { hostedDatabase, item, sqlAt } from "./hosted.fixture.ts";
 
 // These mostly wait, so they run side by side. Without the watch, each would wait for many minutes.
-vi.setConfig({ maxConcurrency: 30, testTimeout: 60_000 });
+vi.setConfig({ maxConcurrency: 60, testTimeout: 60_000 });
+// Each pooler listens for the exit of this process.
+process.setMaxListeners(60);
 const server = await startPostgres();
 afterAll(server.stop);
 
 const id = crypto.randomUUID();
 const add = (ctx) => submitTx(ctx, [op.update(item, id, { ratio: op.add(1) })]);
 const pause = (ctx, seconds) => query(ctx, `select pg_sleep(${seconds})`);
+const upload = (ctx, bytes) => query(ctx, "select length(?::text)", ["x".repeat(bytes)]);
 const codesOf = (work) => Promise.all(work.map(async (each) => (await failure(each)).code));
 const recovery = "info: Postgres is answering again.";
 const soon = { timeout: 30_000 };
@@ -38,10 +41,20 @@ const routes = {
   },
 };
 
-async function startOn(route, context, env = {}) {
+/** Ways in which a server tells less of what its processes do. Each is SQL for a role's name. */
+const secrecies = {
+  "a role that is set at login": (name) => `create role ${name}_owner role ${name};
+    alter database ${name} owner to ${name}_owner; alter role ${name} set role = ${name}_owner`,
+  "untracked activities": (name) => `alter database ${name} set track_activities = off`,
+  "no statistics": () => "revoke select on pg_stat_activity from public",
+  "no list of locks either": () => "revoke select on pg_stat_activity, pg_locks from public",
+};
+
+async function startOn(route, context, secrecy) {
   const db = await hostedDatabase(server.url, context);
+  if (secrecy) await db.admin(secrecies[secrecy](db.name));
   const { url, network } = await routes[route](db);
-  const ctx = await db.start(url, env);
+  const ctx = await db.start(url);
   await submitTx(ctx, [op.put(item, { id, name: "a" })]);
   return { db, ctx, network };
 }
@@ -126,6 +139,56 @@ describe.concurrent.for(["a direct connection", "the way to a pooler"])("on %s",
       where wait_event = 'PgSleep' and usename = '${db.name}'`;
     await context.expect.poll(() => db.admin(sleeping), soon).toEqual([]);
   });
+
+  test.for(Object.keys(secrecies))("with %s, only silence is a failure", async (how, context) => {
+    const { expect } = context;
+    const { ctx, network } = await startOn(route, context, how);
+    await followLog(ctx, () => {});
+    await Promise.all([pause(ctx, 8), transact(ctx, (tx) => pause(tx, 8))]);
+    expect(ctx.lines).toEqual([]);
+    network.silence();
+    expect(await codesOf([add(ctx)])).toEqual(["E_DB_UNAVAILABLE"]);
+    expect(await ctx.healthStatus()).toBe(503);
+  });
+
+  test.for(Object.keys(secrecies).slice(0, 2))(
+    "with %s, a lone silent transact fails and leaves no lock",
+    async (how, context) => {
+      const { ctx, network } = await startOn(route, context, how);
+      network.silenceAt("'doomed'");
+      const doomed = transact(ctx, async (tx) => {
+        await add(tx);
+        await pause(tx, 0);
+        await query(tx, "select 'doomed'");
+      });
+      context.expect(await codesOf([doomed])).toEqual(["E_DB_UNAVAILABLE"]);
+      await add(ctx);
+      context.expect(await lookup(ctx, item, { id })).toMatchObject({ ratio: 1 });
+    },
+  );
+
+  test("a slow upload is no failure", async (context) => {
+    const { ctx, network } = await startOn(route, context);
+    network.throttle(20_000);
+    context.expect(await upload(ctx, 300_000)).toEqual([{ length: 300_000 }]);
+    context.expect(ctx.lines).toEqual([]);
+  });
+
+  // At the slowest rate allowed, these bytes would outlast the test.
+  test("an upload fails with another silent connection", async (context) => {
+    const { ctx, network } = await startOn(route, context);
+    const held = await holdItem(ctx);
+    const begun = network.holdAt("length(");
+    const uploading = codesOf([upload(ctx, 3e6)]);
+    await begun;
+    network.silence();
+    // These open new connections, which work.
+    const reads = Promise.allSettled([1, 2, 3, 4, 5].map(() => pause(ctx, 0.1)));
+    held.goOn();
+    context.expect(await codesOf([held.done])).toEqual(["E_DB_UNAVAILABLE"]);
+    context.expect(await uploading).toEqual(["E_DB_UNAVAILABLE"]);
+    await reads;
+  });
 });
 
 describe.concurrent("besides", () => {
@@ -143,6 +206,53 @@ describe.concurrent("besides", () => {
     await expect.poll(listens, soon).toBe(1);
     expect(lease.signal.aborted).toBe(false);
     await lease.release();
+  });
+
+  test("an upload fails once its process is gone", async (context) => {
+    const { db, ctx, network } = await startOn(route, context);
+    network.silenceAt("length(");
+    const uploading = codesOf([upload(ctx, 3e6)]);
+    await sleep(1000);
+    await db.admin(`select pg_terminate_backend(pid) from pg_stat_activity
+      where usename = '${db.name}'`);
+    context.expect(await uploading).toEqual(["E_DB_UNAVAILABLE"]);
+  });
+
+  test("what a busy connection has sent before earns it no time", async (context) => {
+    const { ctx, network } = await startOn(route, context);
+    await upload(ctx, 3e6);
+    await pause(ctx, 1.5);
+    network.silenceAt("'doomed'");
+    context.expect(await codesOf([query(ctx, "select 'doomed'")])).toEqual(["E_DB_UNAVAILABLE"]);
+  });
+
+  test("with no statistics, a lone silent write fails", async (context) => {
+    const { ctx, network } = await startOn(route, context, "no statistics");
+    network.silenceAt("begin isolation");
+    context.expect(await codesOf([add(ctx)])).toEqual(["E_DB_UNAVAILABLE"]);
+  });
+
+  test("a pooler's process is not ended once it serves another client", async (context) => {
+    const { expect } = context;
+    const db = await hostedDatabase(server.url, context);
+    const pooler = await db.pooler(db.url, { default_pool_size: 3 });
+    const network = await db.proxy(pooler.url);
+    const ctx = await db.start(network.url);
+    const sleepers = `from pg_stat_activity
+      where wait_event = 'PgSleep' and usename = '${db.name}'`;
+    await followLog(ctx, () => {});
+    const endless = codesOf([pause(ctx, 600)]);
+    await sleep(1500);
+    network.silence();
+    const sendTerminate = await network.holdAt("pg_terminate_backend");
+    await endless;
+
+    // The pooler lends the process that came free last.
+    await db.admin(`select pg_cancel_backend(pid), pg_sleep(0.1) ${sleepers}`);
+    const stranger = sqlAt(pooler.url, "select 1 as one from pg_sleep(2)");
+    await expect.poll(() => db.admin(`select ${sleepers}`), soon).toHaveLength(1);
+    sendTerminate();
+    expect(await stranger).toEqual([{ one: 1 }]);
   });
 
   test("/healthz alone finds the silence out", async (context) => {

@@ -1,10 +1,10 @@
 import type pg from "pg";
 import type { EngineLog } from "../engine.ts";
 import { hasCode } from "../errors.ts";
-import { isAtWork, type ServerProcess, selectProcesses, terminateSql } from "./activity.ts";
+import { isAtWork, isGone, type ServerView, surveys, terminateSql } from "./activity.ts";
 import { afterWaiting } from "./answer-timer.ts";
 import { fromPostgresError, isLoginRefused } from "./errors.ts";
-import { breakLink, type ServerLink } from "./link.ts";
+import { asksBriefly, breakLink, type ServerLink } from "./link.ts";
 import type { Loan } from "./loan.ts";
 import { socketOf } from "./pg-internals.ts";
 import type { Pool } from "./pool.ts";
@@ -24,25 +24,24 @@ const unreachableTicks = 8;
 /** An outage lasts at least this long, so that whoever polls /healthz sees it. */
 const shortestOutageTicks = 3;
 /** The server is not at work on a large statement until all of it has arrived. */
-const slowestBytesPerTick = 500_000;
+const slowestBytesPerTick = 16_000;
 const briefMs = 2000;
 
 /** What the ticks have seen of one link. */
 interface Signs {
   openedAt: number;
   heardAt: number;
-  /** The socket's counts when it was last heard. */
+  /** The socket's count when it was last heard. */
   bytesRead: number;
-  bytesWritten: number;
   /** For how many ticks a question has had no answer. */
   quiet: number;
   /** How many surveys in a row have found the server not at work on that question. */
   idleSurveys: number;
 }
 
-/** Such a link is only asked what a live server answers at once. */
-const asksBriefly = ({ purpose }: ServerLink): boolean =>
-  purpose === "vital" || purpose === "listen";
+/** How long a link's open questions may take to reach the server. */
+const sendingTicksOf = ({ client, bytesAnswered }: ServerLink): number =>
+  Math.floor((socketOf(client).bytesWritten - bytesAnswered) / slowestBytesPerTick);
 
 export class SilenceWatch {
   /** Why the database counts as down, while it does. */
@@ -95,9 +94,11 @@ export class SilenceWatch {
       const answer = borrowed.ask((client) => client.query(sql));
       answer.then(
         () => borrowed.release(),
-        () => borrowed.release(true),
+        (error) => borrowed.release(!hasCode(fromPostgresError(error, sql), "E_DB_QUERY")),
       );
-      return await Promise.race([answer, timedOut.promise]);
+      const result = await Promise.race([answer, timedOut.promise]);
+      // A script is answered with a result for each statement.
+      return [result].flat().at(-1) as pg.QueryResult;
     } catch (error) {
       throw fromPostgresError(error, sql);
     } finally {
@@ -116,7 +117,7 @@ export class SilenceWatch {
     }
     for (const link of this.#pool.links) {
       if (link.isClosed) continue;
-      const { bytesRead, bytesWritten } = socketOf(link.client);
+      const { bytesRead } = socketOf(link.client);
       const signs = this.#signs.get(link);
       if (signs?.bytesRead === bytesRead) {
         signs.quiet = link.unanswered > 0 ? signs.quiet + 1 : 0;
@@ -127,7 +128,6 @@ export class SilenceWatch {
         openedAt: signs?.openedAt ?? tick,
         heardAt: tick,
         bytesRead,
-        bytesWritten: link.unanswered > 0 ? (signs?.bytesWritten ?? 0) : bytesWritten,
         quiet: 0,
         idleSurveys: 0,
       });
@@ -174,15 +174,26 @@ export class SilenceWatch {
     this.#askingSince ??= this.#tick;
     const late = this.#late();
     try {
-      const { rows } = await this.askBriefly(() => selectProcesses);
+      const view = await this.#view();
       this.#noteAnswer();
-      this.#judge(late, rows);
-      await this.#clearUp(rows);
-    } catch (error) {
-      // A server may keep its list of processes to itself. That too is an answer.
-      if (hasCode(error, "E_DB_QUERY")) this.#noteAnswer();
+      this.#judge(late, view);
+      await this.#clearUp();
+    } catch {
+      // The next tick asks again, and `#askingSince` counts how long that has gone on.
     }
     this.#isSurveying = false;
+  }
+
+  /** A server may keep its processes to itself. That too is an answer, and gives undefined. */
+  async #view(): Promise<ServerView | undefined> {
+    for (const { script, isComplete } of surveys) {
+      try {
+        return { processes: (await this.askBriefly(() => script)).rows, isComplete };
+      } catch (error) {
+        if (!hasCode(error, "E_DB_QUERY")) throw error;
+      }
+    }
+    return undefined;
   }
 
   #noteAnswer(): void {
@@ -198,27 +209,43 @@ export class SilenceWatch {
     return this.#late().filter(([, { idleSurveys }]) => idleSurveys > 0).length;
   }
 
-  #judge(late: [ServerLink, Signs][], processes: ServerProcess[]): void {
+  #judge(late: [ServerLink, Signs][], view: ServerView | undefined): void {
     const silent = late.filter(([link, signs]) => {
-      const { bytesRead, bytesWritten } = socketOf(link.client);
-      if (link.isClosed || bytesRead !== signs.bytesRead) return false;
-      signs.idleSurveys = isAtWork(link, processes) ? 0 : signs.idleSurveys + 1;
-      const sendingTicks = Math.floor((bytesWritten - signs.bytesWritten) / slowestBytesPerTick);
-      return signs.idleSurveys >= 2 && signs.quiet >= silentTicks + sendingTicks;
+      if (link.isClosed || socketOf(link.client).bytesRead !== signs.bytesRead) return false;
+      signs.idleSurveys = isAtWork(link, view) ? 0 : signs.idleSurveys + 1;
+      const mayBeSending = signs.quiet < lateTicks + sendingTicksOf(link) && !isGone(link, view);
+      return signs.idleSurveys >= 2 && signs.quiet >= silentTicks && !mayBeSending;
     });
     if (silent.length === 0) return;
 
-    // If no connection of their age has been heard since, the way to the server was lost for all.
-    // The server may be at work for some of them, but its answer would never come.
-    const askedAt = this.#tick - Math.min(...silent.map(([, { quiet }]) => quiet));
-    const old = [...this.#signs].filter(([, { openedAt }]) => openedAt <= askedAt + 1);
-    const areAllLost =
-      silent.some(([link]) => asksBriefly(link)) &&
-      old.every(([, { heardAt }]) => heardAt <= askedAt + 1);
-    const lost = (areAllLost ? old : silent).map(([link]) => link);
+    const lost = new Set([...silent.map(([link]) => link), ...this.#lostWith(silent, view)]);
     this.#abandon(this.#pool.closeIdle());
     const reason = new Error("The connection went silent, as after a failover");
-    this.#end(lost, reason, "Connections to Postgres have gone silent, as after a failover.");
+    this.#end([...lost], reason, "Connections to Postgres have gone silent, as after a failover.");
+  }
+
+  /**
+   * If no connection of their age has been heard since some went silent, the way to the server was
+   * lost for all. The server may be at work for some of them, but its answer would never come.
+   */
+  #lostWith(silent: [ServerLink, Signs][], view: ServerView | undefined): ServerLink[] {
+    const silentSince = this.#tick + 1 - Math.min(...silent.map(([, { quiet }]) => quiet));
+    const soundAt = Math.max(...silent.map(([, { heardAt }]) => heardAt));
+    const isProven = silent.some(([link]) => asksBriefly(link));
+    const oldestFirst = [...this.#signs];
+    const oldestSilent = oldestFirst.findIndex(([link]) => silent.some(([it]) => it === link));
+
+    const isLost = ([link, signs]: [ServerLink, Signs], place: number): boolean => {
+      // Any silent link is proof enough against one that was only spared for its size.
+      const isLarge = signs.quiet > 0 && lateTicks + sendingTicksOf(link) > silentTicks;
+      if (!isProven && !(isLarge && !isAtWork(link, view))) return false;
+      // A younger connection may have been opened since the silence began, and proves nothing.
+      const peers = oldestFirst.filter(
+        ([, { openedAt }], other) => other <= Math.max(place, oldestSilent) || openedAt < soundAt,
+      );
+      return peers.every(([, { heardAt }]) => heardAt <= silentSince);
+    };
+    return oldestFirst.filter(isLost).map(([link]) => link);
   }
 
   #end(links: ServerLink[], reason: Error, whatHappened: string): void {
@@ -237,18 +264,19 @@ export class SilenceWatch {
   async #clearUpAlone(): Promise<void> {
     if (this.#isSurveying) return;
     this.#isSurveying = true;
-    try {
-      await this.#clearUp((await this.askBriefly(() => selectProcesses)).rows);
-    } catch (error) {
-      if (hasCode(error, "E_DB_QUERY")) this.#abandoned = [];
-    }
+    await this.#clearUp();
     this.#isSurveying = false;
   }
 
-  async #clearUp(processes: ServerProcess[]): Promise<void> {
+  async #clearUp(): Promise<void> {
     const abandoned = this.#abandoned;
-    const sql = terminateSql(abandoned, processes);
-    if (sql) await this.askBriefly(() => sql);
+    if (abandoned.length === 0) return;
+    try {
+      await this.askBriefly(() => terminateSql(abandoned));
+    } catch (error) {
+      // Only a refusal is final.
+      if (!hasCode(error, "E_DB_QUERY")) return;
+    }
     this.#abandoned = this.#abandoned.filter((link) => !abandoned.includes(link));
   }
 }
