@@ -83,8 +83,8 @@ describe.concurrent.for(Object.keys(routes))("on %s", (route) => {
       // Each waits for the others, so that a pooler too has opened a connection for each.
       await query(ctx, "create sequence arrivals");
       const meet = `do $$ begin perform nextval('arrivals');
-        while (select last_value from arrivals) < 3 loop perform pg_sleep(0.01); end loop; end $$`;
-      await Promise.all([1, 2, 3].map(() => query(ctx, meet)));
+        while (select last_value from arrivals) < 5 loop perform pg_sleep(0.01); end loop; end $$`;
+      await Promise.all([1, 2, 3, 4, 5].map(() => query(ctx, meet)));
 
       network[how]();
       held.goOn();
