@@ -1,5 +1,6 @@
 import pg from "pg";
-import type { Connection, Heartbeats } from "../engine.ts";
+import type { Connection } from "../engine.ts";
+import type { Heartbeats } from "../heartbeats.ts";
 import type { SilenceWatch } from "./silent-connections.ts";
 
 // Each heartbeat is a row of `_bothy_leases`. It is written on a connection that is kept free,

@@ -1,6 +1,6 @@
 import { readdirSync, realpathSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import type { Heartbeats } from "../engine.ts";
+import type { Heartbeats } from "../heartbeats.ts";
 
 // Nothing can be written to the database while another writer has its lock. So each heartbeat is an
 // empty file beside it, whose modification time is when the heartbeat runs out. The calls are
