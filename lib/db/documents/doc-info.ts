@@ -51,6 +51,9 @@ export function infoOf(table: AnyDoc): DocInfo {
   throw new BothyError("E_DOC_INVALID", message);
 }
 
+/** The names of the fields in the id, and then in each unique key. */
+export const keyNamesOf = ({ unique }: DocInfo): string[][] => [["id"], ...unique];
+
 /** Undefined for anything but a column of a document. */
 export const fieldOfColumn = (column: object): Field | undefined =>
   (column as { [columnField]?: Field })[columnField];

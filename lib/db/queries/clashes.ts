@@ -3,7 +3,7 @@
 
 import { BothyError } from "../../schema/error.ts";
 import type { Clash } from "../../schema/error-details.ts";
-import type { DocInfo } from "../documents/doc-info.ts";
+import { type DocInfo, keyNamesOf } from "../documents/doc-info.ts";
 import type { Connection } from "../engines/engine.ts";
 import { quote } from "../engines/sql-text.ts";
 
@@ -44,7 +44,7 @@ export async function clashesOfRow(
   earlier: WantedRow[] = [],
 ): Promise<Clash[]> {
   const clashes: Clash[] = [];
-  for (const key of [["id"], ...info.unique]) {
+  for (const key of keyNamesOf(info)) {
     const params = key.map((name) => row.values[name]);
     if (params.some((value) => value === undefined || value === null)) continue;
 

@@ -3,7 +3,14 @@ import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { isObject } from "../../schema/objects.ts";
 import type { Ctx } from "../../system/system.ts";
-import { type AnyDoc, type DocInfo, decodeRow, infoOf, type Row } from "../documents/doc-info.ts";
+import {
+  type AnyDoc,
+  type DocInfo,
+  decodeRow,
+  infoOf,
+  keyNamesOf,
+  type Row,
+} from "../documents/doc-info.ts";
 import type { Doc, Key } from "../documents/doc-types.ts";
 import { type Field, isStorableText } from "../documents/field.ts";
 import type { Connection, Kind } from "../engines/engine.ts";
@@ -30,7 +37,7 @@ function describeKey(info: DocInfo, names: string[]): UniqueKey {
 function uniqueKeysOf(info: DocInfo): UniqueKey[] {
   let keys = keysByDoc.get(info);
   if (!keys) {
-    keys = [["id"], ...info.unique].map((names) => describeKey(info, names));
+    keys = keyNamesOf(info).map((names) => describeKey(info, names));
     keysByDoc.set(info, keys);
   }
   return keys;
@@ -77,7 +84,7 @@ export function selectByKey(info: DocInfo, key: unknown): Statement {
   );
   if (!uniqueKey) {
     const asKey = (fields: string[]): string => `{ ${fields.join(", ")} }`;
-    const known = [["id"], ...info.unique].map(asKey).join(" or ");
+    const known = keyNamesOf(info).map(asKey).join(" or ");
     throw new BothyError(
       "E_DOC_KEY",
       `${asKey(names)} is not a unique key of ${info.name}. Use ${known}, or query ctx.db.`,

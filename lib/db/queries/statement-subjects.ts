@@ -1,14 +1,8 @@
-import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
+import { type DocInfo, findDoc, infoOf, keyNamesOf } from "../documents/doc-info.ts";
 import { tokensOf, unquote } from "../engines/sql-tokens.ts";
 import type { Statement } from "../engines/statement.ts";
 import { type Database, docsNamedIn } from "../store/store.ts";
-import {
-  newRowOf,
-  type RowKey,
-  type Subject,
-  subjectsOfRow,
-  uniqueKeysOf,
-} from "../store/subjects.ts";
+import { newRowOf, type RowKey, type Subject, subjectsOfRow } from "../store/subjects.ts";
 import { countParams, insertedRows } from "./statement-clashes.ts";
 
 // The documents that a write through `ctx.db` names. See ../store/subjects.ts.
@@ -37,7 +31,7 @@ function comparisonsIn(
 /** By id if the statement has any, or else by a unique key, or else by whatever it compares. */
 function keysOfChange(info: DocInfo, compared: Map<string, unknown[]>): (RowKey | undefined)[] {
   if (compared.size === 0) return [undefined];
-  const fullKey = uniqueKeysOf(info).find((names) => names.every((name) => compared.has(name)));
+  const fullKey = keyNamesOf(info).find((names) => names.every((name) => compared.has(name)));
   const [name = "", ...others] = fullKey ?? compared.keys();
   const otherParams = others.map((other) => compared.get(other)?.[0]);
   return (compared.get(name) ?? []).map((value) => ({

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
-import { type DocInfo, decodeRow, type Row } from "../documents/doc-info.ts";
+import { type DocInfo, decodeRow, keyNamesOf, type Row } from "../documents/doc-info.ts";
 import type { Connection, Pipeline } from "../engines/engine.ts";
 import type { Statement } from "../engines/statement.ts";
 import { joinWriters, keyLists, selectAndLock } from "./subject-locks.ts";
-import { isWritten, type RowKey, type Subject, tagOf, uniqueKeysOf } from "./subjects.ts";
+import { isWritten, type RowKey, type Subject, tagOf } from "./subjects.ts";
 
 // On Postgres, a group's writes run ahead of the server, so that the whole group takes three round
 // trips at most:
@@ -28,7 +28,7 @@ type KnownRow = readonly unknown[] | null;
 function keysOfRow(info: DocInfo, values: readonly unknown[]): RowKey[] {
   const valueOfField = (name: string): unknown =>
     values[info.fields.findIndex((field) => field.name === name)];
-  return uniqueKeysOf(info)
+  return keyNamesOf(info)
     .map((names) => ({ names, params: names.map(valueOfField) }))
     .filter(({ params }) => !params.includes(null));
 }

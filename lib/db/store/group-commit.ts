@@ -65,10 +65,12 @@ function report(
   const count = { tried: 0, committed: 0, failed: 0 };
   for (const write of writes) {
     const delay = delays.get(write);
-    const outcome = delay ? undefined : outcomes[count.tried++];
-    if (!outcome) {
-      committer.putOff(write, delay ?? "follows");
-    } else if ("error" in outcome) {
+    if (delay) {
+      committer.putOff(write, delay);
+      continue;
+    }
+    const outcome = outcomes[count.tried++] as WriteOutcome;
+    if ("error" in outcome) {
       write.onFailed(outcome.error);
       count.failed++;
     } else {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
+import { type DocInfo, findDoc, infoOf, keyNamesOf } from "../documents/doc-info.ts";
 import type { Params } from "../engines/engine.ts";
 
 // A write's *subjects* are the documents that it names, as far as can be told before it runs. They
@@ -38,9 +38,6 @@ export const newRowOf = (info: DocInfo): Subject => ({
 
 export const isWritten = ({ role }: Subject): boolean => role === "changes" || role === "replaces";
 
-/** The names of the fields in the id and in each unique key. */
-export const uniqueKeysOf = (info: DocInfo): string[][] => [["id"], ...info.unique];
-
 /** Equal for equal keys, whether their values are on their way to the database or from it. */
 export function tagOf(info: DocInfo, { names, params }: RowKey): string {
   const texts = params.map((value) => String(typeof value === "boolean" ? Number(value) : value));
@@ -63,7 +60,7 @@ export function subjectsOfRow(
   values: Record<string, unknown>,
   keyOf = (names: string[]): RowKey => ({ names, params: names.map((name) => values[name]) }),
 ): Subject[] {
-  const keys = uniqueKeysOf(info)
+  const keys = keyNamesOf(info)
     .filter((names) => names.every((name) => values[name] !== undefined))
     .map(keyOf)
     .filter(({ params }) => !params.includes(null));

@@ -1,5 +1,5 @@
 import { isObject } from "../../schema/objects.ts";
-import { type DocInfo, findDoc, infoOf } from "../documents/doc-info.ts";
+import { type DocInfo, findDoc, infoOf, keyNamesOf } from "../documents/doc-info.ts";
 import { selectByKey } from "../queries/lookup.ts";
 import type { Database } from "../store/store.ts";
 import {
@@ -8,7 +8,6 @@ import {
   type Subject,
   type SubjectRole,
   subjectsOfRow,
-  uniqueKeysOf,
 } from "../store/subjects.ts";
 import type { DocOp, Op } from "./op.ts";
 
@@ -28,7 +27,7 @@ export function storedKey(info: DocInfo, key: unknown): RowKey {
   const given = isObject(key) ? Object.keys(key) : ["id"];
   const isGiven = (names: string[]): boolean =>
     names.length === given.length && names.every((name) => given.includes(name));
-  return { names: uniqueKeysOf(info).find(isGiven) as string[], params };
+  return { names: keyNamesOf(info).find(isGiven) as string[], params };
 }
 
 function subjectsOfOp({ sys }: Database, { kind, table, key, fields }: DocOp): Subject[] {

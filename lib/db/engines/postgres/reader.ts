@@ -6,7 +6,7 @@ import { fromPostgresError } from "./errors.ts";
 import { gatheredReads, type SendWhenFree } from "./gathered-reads.ts";
 import type { ServerLink } from "./link.ts";
 import type { Pool } from "./pool.ts";
-import { roundTrip } from "./round-trip.ts";
+import { mayBeScript, roundTrip } from "./round-trip.ts";
 
 // Runs each statement on a connection that is borrowed for just that long.
 
@@ -22,8 +22,7 @@ async function readInTransaction(
   query: ReadQuery,
 ): Promise<pg.QueryResult> {
   const opening = [begin, ...settings];
-  // The text may be several statements, which a round trip does not take.
-  if (query.text.includes(";") && !query.values?.length) {
+  if (mayBeScript(query)) {
     await client.query(opening.join(";"));
     const result = await client.query(query);
     await client.query("commit");

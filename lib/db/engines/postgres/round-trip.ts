@@ -37,6 +37,10 @@ interface Wire {
 const { prepareValue } = (pg as unknown as { utils: { prepareValue(value: unknown): unknown } })
   .utils;
 
+/** A round trip takes no text with several statements. Only one with no values can be such. */
+export const mayBeScript = ({ text, values = [] }: TripQuery): boolean =>
+  values.length === 0 && text.includes(";");
+
 /** The same statement, with its values as text. Throws if one cannot be written out. */
 export const withEncodedValues = (query: TripQuery): TripQuery => ({
   ...query,

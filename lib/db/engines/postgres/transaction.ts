@@ -7,7 +7,7 @@ import { fromPostgresError } from "./errors.ts";
 import { commitLock } from "./log-triggers.ts";
 import { lockMeta, open } from "./opening.ts";
 import type { Pool, Purpose } from "./pool.ts";
-import { type TripQuery, type TripResult, withEncodedValues } from "./round-trip.ts";
+import { mayBeScript, type TripQuery, type TripResult, withEncodedValues } from "./round-trip.ts";
 import { StatementQueue } from "./statement-queue.ts";
 import { resetTimeout, wasCancelled } from "./timeouts.ts";
 
@@ -26,10 +26,6 @@ function parseUnitIds(setting: string | null | undefined): number[] {
   const [, ...ids] = (setting ?? "").split(",");
   return ids.map(Number);
 }
-
-/** Only a text with no parameters can hold several statements. */
-const mayBeScript = ({ text, values = [] }: TripQuery): boolean =>
-  values.length === 0 && text.includes(";");
 
 function purposeOf(mode: TransactionMode, { isGroupCommit }: BeginOptions): Purpose {
   if (mode === "schema") return "migrate";
