@@ -65,8 +65,8 @@ export interface NewRow {
 export interface Transaction extends Connection {
   /** Runs any number of statements, with no parameters. */
   script(sql: string): MaybePromise<unknown>;
-  /** Starts a unit. `actor` is the user whom the log names for its changes. */
-  beginUnit(actor: string | undefined): void;
+  /** Starts a unit, at once on both engines. `actor` is the user whom the log names for it. */
+  beginUnit(actor: string | undefined): MaybePromise<unknown>;
   /**
    * @internal A cheaper `beginUnit`, for a unit whose last statement is its only write. A failed
    * statement undoes itself, so such a unit needs no savepoint.
