@@ -2,12 +2,12 @@ import { Assets, type Child, type Ctx, takeFlash, wantsFragment, withCtx } from 
 import type { JSX } from "bothy/jsx-runtime";
 
 const Header = ({ ctx }: { ctx: Ctx }) => (
-  <header class="flex items-center justify-between gap-4 py-5">
+  <header class="flex flex-wrap items-center justify-between gap-4 py-5">
     <a href="/" class="flex min-w-0 items-center gap-2.5 font-semibold">
       <img src="/favicon.svg" alt="" class="size-7" />
       <span class="truncate">{ctx.config.APP_NAME}</span>
     </a>
-    <nav class="flex shrink-0 items-center gap-5 text-sm">
+    <nav class="flex flex-wrap items-center gap-x-5 gap-y-2 text-sm">
       <a href="/about/" class="link">
         About
       </a>

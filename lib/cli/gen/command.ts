@@ -14,6 +14,7 @@ import { featureCode, featureTest } from "./feature-code.ts";
 import { parseFields } from "./fields.ts";
 import { inferFields } from "./infer.ts";
 import { type NameForms, parseName, pluralOf } from "./names.ts";
+import { addNavigationLink } from "./navigation.ts";
 import {
   addDocument,
   addFeature,
@@ -100,10 +101,14 @@ async function planCrud(args: string[], paths: Paths): Promise<GenerationPlan> {
 
   const crud = { name, path, fields, exportName };
   sources.push(...addFeature(project, name, path, crudCode(crud), crudTest(crud)));
+  const link = addNavigationLink(project, { path, label: pluralOf(name).title });
   return {
-    sources,
+    sources: [...sources, ...link.sources],
     document: name.camel,
-    notes: [`With ./task dev running, sign in and open ${project.sys.config.BASE_URL}${path}`],
+    notes: [
+      ...link.notes,
+      `With ./task dev running, sign in and open ${project.sys.config.BASE_URL}${path}`,
+    ],
   };
 }
 

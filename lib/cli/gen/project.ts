@@ -37,7 +37,7 @@ export function readAppFile(paths: Paths, file: string): string | undefined {
 const projectError = (message: string): BothyError => new BothyError("E_GEN_PROJECT", message);
 const takenError = (message: string): BothyError => new BothyError("E_GEN_TAKEN", message);
 
-function requireSource({ sys }: LoadedProject, file: string): SourceFile {
+export function requireSource({ sys }: LoadedProject, file: string): SourceFile {
   const text = readAppFile(sys.paths, file);
   if (text === undefined) {
     throw projectError(`The generators need ${file}, as the template has it.`);
