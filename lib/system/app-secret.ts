@@ -14,6 +14,14 @@ const nonProductionFiles = ["default.env", "dev.env", "dev.secret.env", "test.en
 /** Returns a random value for `APP_SECRET`. */
 export const newSecret = (): string => randomBytes(newSecretBytes).toString("base64url");
 
+const temporaryPrefix = "only-for-this-run:";
+
+/** Returns a stand-in for a system outside production that has no `APP_SECRET`. */
+export const temporarySecret = (): string => temporaryPrefix + newSecret();
+
+/** Whether a secret is such a stand-in, which no other process has. */
+export const isTemporarySecret = (secret: string): boolean => secret.startsWith(temporaryPrefix);
+
 /** Returns why a secret is not fit for production and what to do, or undefined if it is fit. */
 export function appSecretProblem(
   sources: ConfigSources,

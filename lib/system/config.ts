@@ -5,7 +5,7 @@ import type { z } from "zod";
 import { checkValue } from "../schema/check-value.ts";
 import { coerceText } from "../schema/coerce-text.ts";
 import { BothyError } from "../schema/error.ts";
-import { appSecretProblem, newSecret } from "./app-secret.ts";
+import { appSecretProblem, temporarySecret } from "./app-secret.ts";
 import { isSecretSetting, maskWhenPrinted, textsToHideInLog } from "./config-masking.ts";
 import { type ConfigSources, gatherSettings, type RawSetting } from "./config-sources.ts";
 import { createLogger } from "./logger.ts";
@@ -92,7 +92,7 @@ export function loadConfig(sources: ConfigSources, schemas: readonly z.ZodObject
   }
   values.BASE_URL ??= `http://localhost:${values.PORT}`;
   // Dev and test may do without a secret. What they sign then lasts only as long as the system.
-  values.APP_SECRET ??= newSecret();
+  values.APP_SECRET ??= temporarySecret();
   secretKeys.add("APP_SECRET");
 
   return {

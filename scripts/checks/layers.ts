@@ -25,6 +25,7 @@ const dbLayers: Layers = [
   ["db/queries"],
   ["db/writes"],
   ["db/log"],
+  ["db/lists"],
   ["db/following", "db/migrations"],
   ["db/settings.ts", "db/use-db.ts", "db/index.ts"],
 ];

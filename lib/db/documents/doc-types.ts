@@ -34,24 +34,29 @@ export type Key<T extends AnyDoc> =
 /**
  * The Drizzle column for a field whose schema is `S`. An optional field counts as "not null", with
  * undefined among its values, because a query returns it as undefined and never as null.
+ * `documentShape` is for the compiler only, which finds the column's document by it.
  */
-type Column<Table extends string, Name extends string, S> = SQLiteColumn<{
-  name: Name;
-  tableName: Table;
-  dataType: "custom";
-  columnType: "SQLiteCustomColumn";
-  data: Exclude<z.output<S>, null>;
-  driverParam: unknown;
-  notNull: null extends z.output<S> ? false : true;
-  hasDefault: Name extends "id" ? true : undefined extends z.input<S> ? true : false;
-  isPrimaryKey: Name extends "id" ? true : false;
-  isAutoincrement: false;
-  hasRuntimeDefault: false;
-  enumValues: undefined;
-  baseColumn: never;
-  identity: undefined;
-  generated: undefined;
-}>;
+type Column<Table extends string, Name extends string, S, Shape> = SQLiteColumn<
+  {
+    name: Name;
+    tableName: Table;
+    dataType: "custom";
+    columnType: "SQLiteCustomColumn";
+    data: Exclude<z.output<S>, null>;
+    driverParam: unknown;
+    notNull: null extends z.output<S> ? false : true;
+    hasDefault: Name extends "id" ? true : undefined extends z.input<S> ? true : false;
+    isPrimaryKey: Name extends "id" ? true : false;
+    isAutoincrement: false;
+    hasRuntimeDefault: false;
+    enumValues: undefined;
+    baseColumn: never;
+    identity: undefined;
+    generated: undefined;
+  },
+  object,
+  { documentShape?: Shape }
+>;
 
 /** What `doc` returns: a Drizzle table that knows its schema. */
 export type DocTable<
@@ -62,5 +67,5 @@ export type DocTable<
   name: Name;
   schema: undefined;
   dialect: "sqlite";
-  columns: { [K in keyof WithId<Shape> & string]: Column<Name, K, WithId<Shape>[K]> };
+  columns: { [K in keyof WithId<Shape> & string]: Column<Name, K, WithId<Shape>[K], Shape> };
 }> & { readonly [info]: DocInfo<Closed<Shape>, Unique> };

@@ -18,7 +18,7 @@ export interface DocOptions<Shape, Unique> {
   /** Unique keys. A list inside the list is a compound key. */
   unique?: readonly Unique[];
   /** Indexes, written the same way. Each `ref` gets one by itself. */
-  index?: readonly KeyFields<Shape>[];
+  index?: readonly KeyFields<Shape & { id: unknown }>[];
   /** With false, old versions are dropped once listeners have seen them. By default, true. */
   history?: boolean;
 }

@@ -5,6 +5,15 @@ import { type AnyDoc, infoOf } from "./doc-info.ts";
 import { type OnDelete, type Reference, referenceNote } from "./field.ts";
 
 /**
+ * The function is typed as returning void, so that a table can refer to itself without the compiler
+ * needing the type that it is still working out.
+ */
+type RefTarget = AnyDoc | (() => void);
+
+/** The schema of a `ref`. Its extra key is for the compiler only, which types relations by it. */
+type RefSchema<Target> = z.ZodString & { readonly "~refersTo"?: Target };
+
+/**
  * A field that holds the id of another document, as a foreign key with an index. Deleting the other
  * document is by default refused ("restrict"). To refer to a type that is declared later, or to the
  * same type, pass a function.
@@ -12,12 +21,10 @@ import { type OnDelete, type Reference, referenceNote } from "./field.ts";
  * @example
  * doc("msg", { userId: ref(user, { onDelete: "cascade" }), replyTo: ref(() => msg).optional() });
  */
-export function ref(
-  // The function is typed as returning void, so that a table can refer to itself without the
-  // compiler needing the type that it is still working out.
-  target: AnyDoc | (() => void),
+export function ref<Target extends RefTarget = RefTarget>(
+  target: Target,
   { onDelete = "restrict" }: { onDelete?: OnDelete } = {},
-): z.ZodString {
+): RefSchema<Target> {
   if (!["restrict", "cascade", "set null"].includes(onDelete)) {
     const message = `ref: onDelete is "restrict", "cascade" or "set null", not "${onDelete}".`;
     throw new BothyError("E_DOC_INVALID", message);
@@ -26,7 +33,7 @@ export function ref(
   const getTarget = (isLazy ? target : () => target) as () => AnyDoc;
   const reference: Reference = { table: () => infoOf(getTarget()).name, onDelete };
 
-  const targetId = (isLazy ? z.string() : infoOf(target).schema.shape.id) as z.ZodType;
+  const targetId = (isLazy ? z.string() : infoOf(getTarget()).schema.shape.id) as z.ZodType;
   // A default for the other document's id is no default for a reference to it.
   const id = (targetId instanceof z.ZodDefault ? targetId.unwrap() : targetId) as z.ZodString;
   return withNote(id, referenceNote, reference);
