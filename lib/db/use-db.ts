@@ -11,6 +11,7 @@ import { reopenGate } from "./log/pack-gate.ts";
 import { sweep } from "./log/retention.ts";
 import { prepareDatabase } from "./migrations/on-start.ts";
 import { dbFor } from "./queries/driver.ts";
+import { searchedDocuments } from "./search/presence.ts";
 import type { Database } from "./store/store.ts";
 import { removeAllWatchers } from "./store/tail.ts";
 
@@ -111,6 +112,12 @@ export const useDb: Component = async (sys) => {
     });
   }, sweepEveryMs).unref();
   const stopPacking = sys.config.PACK_HISTORY === false ? undefined : keepPacked(database, engine);
+  async function startIndexing(): Promise<void> {
+    if (searchedDocuments(sys.schema).length === 0) return;
+    const { keepIndexed } = await import("./search/keep-indexed.ts");
+    keepIndexed(database);
+  }
+  await startIndexing();
 
   function stop(): Promise<void> {
     clearInterval(sweepTimer);
@@ -121,7 +128,7 @@ export const useDb: Component = async (sys) => {
     ...sys,
     store,
     db: dbFor(store),
-    reload: [...sys.reload, prepare],
+    reload: [...sys.reload, prepare, startIndexing],
     stop: [...sys.stop, stop],
   };
 };

@@ -26,6 +26,7 @@ const dbLayers: Layers = [
   ["db/writes"],
   ["db/log"],
   ["db/lists"],
+  ["db/search"],
   ["db/following", "db/migrations"],
   ["db/settings.ts", "db/use-db.ts", "db/index.ts"],
 ];

@@ -15,6 +15,8 @@ import {
   type SystemToPrepare,
 } from "../../db/migrations/on-start.ts";
 import { migrationsTable } from "../../db/migrations/status.ts";
+import { recheckIndexes } from "../../db/search/index-tables.ts";
+import { indexesTable } from "../../db/search/presence.ts";
 import { metaTable, writeMeta } from "../../db/store/meta.ts";
 import { BothyError } from "../../schema/error.ts";
 
@@ -25,7 +27,8 @@ const rowsPerBatch = 200;
 /** Below what Postgres takes in one statement. */
 const mostParams = 30_000;
 /** These describe one database, and the other has its own. */
-const notCopied = [metaTable, migrationsTable];
+const isNotCopied = (table: string): boolean =>
+  [metaTable, migrationsTable, displacedTable].includes(table) || table.startsWith(indexesTable);
 
 /** One of the two databases, with its transaction. */
 interface CopySide {
@@ -128,13 +131,11 @@ async function copyAll(
   const sourceTables = await source.engine.dialect.describe(source.tx);
   const targetTables = await dialect.describe(target.tx);
   for (const [name, { logged }] of sourceTables) {
-    if (targetTables.has(name) || name === displacedTable) continue;
+    if (targetTables.has(name) || isNotCopied(name)) continue;
     if (logged) throw copyError(`The table ${name} is not in the schema. Run ./task db generate.`);
     report(`Left behind: ${name}, which no migration makes on Postgres`);
   }
-  const toCopy = [...sourceTables].filter(
-    ([name]) => targetTables.has(name) && !notCopied.includes(name),
-  );
+  const toCopy = [...sourceTables].filter(([name]) => targetTables.has(name) && !isNotCopied(name));
 
   // The log is copied like any other table, so the copying itself must not be logged.
   const loggedTables = new Set(loggedTablesIn(targetTables));
@@ -152,6 +153,7 @@ async function copyAll(
   if (horizon) await writeMeta(target.tx, "horizon", horizon);
   const packedSeq = await readPackedSeq(source.tx);
   if (packedSeq !== undefined) await allowPacking(target.tx, packedSeq);
+  if (targetTables.has(indexesTable)) await recheckIndexes(target.tx);
   await startLogging(target.tx, dialect, loggedTables);
 }
 

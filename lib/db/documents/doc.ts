@@ -10,6 +10,7 @@ import { describeField, docError, type Field } from "./field.ts";
 import { kindTraits } from "./field-kinds.ts";
 import { newId } from "./id.ts";
 import { printAsFields } from "./inspect-doc.ts";
+import { searchedFields, type TextField } from "./search-fields.ts";
 
 /** The fields of a unique key or an index: one name, or a list of names. */
 type KeyFields<Shape> = (keyof Shape & string) | readonly (keyof Shape & string)[];
@@ -21,9 +22,11 @@ export interface DocOptions<Shape, Unique> {
   index?: readonly KeyFields<Shape & { id: unknown }>[];
   /** With false, old versions are dropped once listeners have seen them. By default, true. */
   history?: boolean;
+  /** The fields that `listDocs` can search. A match in an earlier one ranks higher. */
+  search?: readonly TextField<Shape>[];
 }
 
-const optionNames = ["unique", "index", "history"];
+const optionNames = ["unique", "index", "history", "search"];
 
 const validName = /^[A-Za-z]\w{0,49}$/;
 const nameRule = "must start with a letter and hold at most 50 letters, digits and underscores";
@@ -152,6 +155,7 @@ export function doc<
     unique: keyLists(name, "unique", options.unique ?? [], fieldNames),
     index: keyLists(name, "index", options.index ?? [], fieldNames),
     history: options.history ?? true,
+    search: searchedFields(name, options.search ?? [], described),
     columns: fieldNames.map(quote).join(", "),
     wide: described.some((field) => kindTraits[field.kind].wide),
   };

@@ -4,6 +4,7 @@ import type { System } from "../../system/system.ts";
 import type { Dialect, Engine, Transaction } from "../engines/engine.ts";
 import type { StoredTables } from "../engines/stored-tables.ts";
 import { loggedTablesIn, startLogging, stopLogging } from "../log/triggers.ts";
+import { indexesTable, searchedDocuments } from "../search/presence.ts";
 import { libraryTables } from "../store/library-tables.ts";
 import { metaTable, upgradeFormats } from "../store/meta.ts";
 import { fieldsIn } from "./bad-rows.ts";
@@ -33,7 +34,8 @@ import { type MigrationState, migrationStatesIn } from "./status.ts";
 //   3. Compare the tables with the schema, and warn of what differs. Make drafts for what the
 //      schema adds. Production refuses instead, unless the app has no migrations at all.
 //   4. Put the old drafts' data back, and give each table its triggers for the log.
-//   5. Close the tables to a provider's API roles.
+//   5. Make the search indexes that the schema asks for.
+//   6. Close the tables to a provider's API roles.
 
 /** The parts of a system that preparing its database needs. */
 export type SystemToPrepare = Pick<System, "schema" | "paths" | "config" | "log">;
@@ -193,6 +195,18 @@ function reportStranded({ config, log }: SystemToPrepare, saved: SavedRows): voi
   log.warn(`${problem} It is kept in ${saved.holder}.`);
 }
 
+async function prepareSearch(
+  { tx, dialect, sys }: Preparation,
+  stored: StoredTables,
+  hasRedrafted: boolean,
+): Promise<void> {
+  const documents = searchedDocuments(sys.schema);
+  if (documents.length === 0 && !stored.has(indexesTable)) return;
+  const { prepareIndexes, recheckIndexes } = await import("../search/index-tables.ts");
+  if (hasRedrafted && stored.has(indexesTable)) await recheckIndexes(tx);
+  await prepareIndexes(tx, dialect, documents, { dropsAtOnce: sys.config.APP_ENV === "dev" });
+}
+
 /** Returns the names of the migrations that it applied. */
 async function prepareInTransaction(
   tx: Transaction,
@@ -250,6 +264,7 @@ async function prepareInTransaction(
   const stranded = await restoreRemainingRows(tx, dialect, waitingRows, fieldsIn(sys.schema));
   for (const saved of stranded) reportStranded(sys, saved);
   await startLogging(tx, dialect, loggedTables);
+  await prepareSearch(preparation, stored, takesOutDrafts);
   await guardTables?.(
     [...loggedTables],
     applied.map(({ sql }) => sql),

@@ -44,10 +44,20 @@ function isShared(node: SqlNode, index: number, nodes: SqlNode[]): boolean {
   return node.word !== "using" && (!next.word.startsWith("'") || takesBracket.test(node.word));
 }
 
+/** A subquery of the library's, such as a search, is fit for its engine whatever is around it. */
+function blankLibrarySql(nodes: SqlNode[]): void {
+  for (const [index, node] of nodes.entries()) {
+    if (!node.inside) continue;
+    if (wordAt(nodes, index + 1) === "_bothy_found") node.inside = parseSql("select 1");
+    else blankLibrarySql(node.inside);
+  }
+}
+
 /** The tables of a statement, or null if some of its SQL is only for Postgres. */
 const tablesOf = cachedBySql((sql): string[] | null => {
   const statement = parseSql<never>(sql);
   if (!startsQuery.test(wordAt(statement, 0))) return null;
+  blankLibrarySql(statement);
   const tables = new Set<string>();
   for (const { nodes, clause, select } of outline({ nodes: statement, mentions: [] })) {
     // After `into`, a name before a bracket is the table's.

@@ -1,0 +1,109 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Connection, Engine } from "../engines/engine.ts";
+import { closedError } from "../engines/errors.ts";
+import { changedIdsAfter } from "../log/changed-ids.ts";
+import { newestSeqIn } from "../log/last-seq.ts";
+import { finishBeforeClosing } from "../store/commit.ts";
+import { type Database, readerOf } from "../store/store.ts";
+import { idsFrom, readWords, storeEntries } from "./entries.ts";
+import { remakeIndex } from "./index-tables.ts";
+import {
+  type IndexProgress,
+  progressColumns,
+  readProgress,
+  type SearchIndex,
+} from "./search-index.ts";
+
+// Brings an index up to date, in steps that each take a short transaction. The log only says which
+// rows to look at. Their text comes from the table, so a step can always be taken again.
+
+/** Long enough for a writer in another process to get SQLite's lock. */
+const betweenStepsMs = 3;
+
+/** Indexes the next changes in the log. Returns the new `readTo`. */
+async function readLog(tx: Connection, index: SearchIndex, readTo: number): Promise<number> {
+  const { changes, lastSeq } = await changedIdsAfter(tx, index.table, readTo);
+  if (changes.length === 0) return lastSeq;
+  const slice = await readWords(tx, index, [...new Set(changes.map(({ id }) => id))]);
+  await storeEntries(tx, index, slice);
+  const done = new Set(slice.ids);
+  const firstLeft = changes.find(({ id }) => !done.has(id));
+  return firstLeft ? firstLeft.seq - 1 : lastSeq;
+}
+
+/** Compares the next rows with their entries. Returns the new `checkFrom`. */
+async function checkRows(tx: Connection, index: SearchIndex, from: string): Promise<string | null> {
+  const ids = await idsFrom(tx, index, from, { orEntries: true });
+  const slice = await readWords(tx, index, ids);
+  await storeEntries(tx, index, slice);
+  return ids[slice.ids.length] ?? null;
+}
+
+/** Returns undefined if the index has been dropped. */
+async function takeStep(engine: Engine, index: SearchIndex): Promise<IndexProgress | undefined> {
+  const tx = await engine.begin("upkeep");
+  try {
+    // The update locks the row, so that processes take turns.
+    const [before] = await tx.all<IndexProgress>(
+      `update _bothy_search set unwanted_at = null where name = ? returning ${progressColumns}`,
+      [index.name],
+    );
+    if (!before) return undefined;
+    // Both move at each step. Pruning could otherwise overtake a long check, and start it again.
+    const readTo = await readLog(tx, index, before.readTo);
+    const checkFrom =
+      before.checkFrom === null ? null : await checkRows(tx, index, before.checkFrom);
+    const save = "update _bothy_search set read_to = ?, check_from = ? where name = ?";
+    await tx.run(save, [readTo, checkFrom, index.name]);
+    await tx.commit();
+    return { readTo, checkFrom };
+  } finally {
+    await tx.rollback();
+  }
+}
+
+/** The step that is under way for each index, by its name. All who wait for an index share it. */
+const stepsUnderWay = new WeakMap<Database, Map<string, Promise<IndexProgress | undefined>>>();
+
+function sharedStep(database: Database, index: SearchIndex): Promise<IndexProgress | undefined> {
+  const steps = stepsUnderWay.get(database) ?? new Map();
+  stepsUnderWay.set(database, steps);
+  async function step(): Promise<IndexProgress | undefined> {
+    const progress = await takeStep(database.engine, index);
+    if (!progress) await remakeIndex(database.engine, index);
+    return progress;
+  }
+  if (!steps.has(index.name)) {
+    const stepping = step().finally(() => steps.delete(index.name));
+    steps.set(index.name, finishBeforeClosing(database, stepping));
+  }
+  return steps.get(index.name);
+}
+
+/** Resolves once an index has all that was committed before the call. */
+export async function catchUp(database: Database, index: SearchIndex): Promise<void> {
+  const reader = readerOf({ database });
+  const goal = await newestSeqIn(reader);
+  while (true) {
+    if (database.closed) throw closedError();
+    const progress = await sharedStep(database, index);
+    if (progress?.checkFrom === null && progress.readTo >= goal) return;
+    await sleep(betweenStepsMs);
+  }
+}
+
+/**
+ * - none: the index is up to date.
+ * - short: it lacks only changes in the next stretch of the log.
+ * - long: it lacks more, or may.
+ */
+export type Backlog = { size: "none"; readTo: number } | { size: "short" | "long" };
+
+/** It only reads. A few changes to other tables are no backlog. */
+export async function backlogOf(connection: Connection, index: SearchIndex): Promise<Backlog> {
+  const progress = await readProgress(connection, index);
+  if (progress?.checkFrom !== null) return { size: "long" };
+  const { changes, hasMore } = await changedIdsAfter(connection, index.table, progress.readTo);
+  if (hasMore) return { size: "long" };
+  return changes.length > 0 ? { size: "short" } : { size: "none", readTo: progress.readTo };
+}
