@@ -1,6 +1,7 @@
-import { and, asc, count, getTableColumns, inArray, lte, type SQL, sql } from "drizzle-orm";
+import { and, asc, count, getTableColumns, lte, type SQL, sql } from "drizzle-orm";
 import { BothyError } from "../../schema/error.ts";
 import type { Row } from "../documents/doc-info.ts";
+import { isOneOf } from "../queries/long-list.ts";
 import type { Db } from "../store/store.ts";
 import { mostRelatedRows, type RelatedPlan, type RelatedRows, type Relation } from "./relations.ts";
 import { termOf } from "./sort-keys.ts";
@@ -12,7 +13,7 @@ import { termOf } from "./sort-keys.ts";
 function belongingTo(parents: Row[], { parentField, column, where }: RelatedRows): SQL | undefined {
   const ids = new Set(parents.map((parent) => parent[parentField]));
   const present = [...ids].filter((id) => typeof id === "string");
-  return present.length > 0 ? and(inArray(column, present), where) : undefined;
+  return present.length > 0 ? and(isOneOf(column, present), where) : undefined;
 }
 
 async function readRelated(db: Db, relation: Relation, condition: SQL): Promise<Row[]> {

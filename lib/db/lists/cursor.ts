@@ -1,17 +1,13 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
+import type { BothyError } from "../../schema/error.ts";
 import { isTemporarySecret } from "../../system/app-secret.ts";
 import { signingKeys } from "../../system/signing.ts";
 import type { System } from "../../system/system.ts";
 import { decodeJson, encodeJson } from "../documents/json.ts";
 import { inputError } from "./options.ts";
 
-/** Where a page starts. */
-export interface Cursor {
-  /** Whether the page is the one before `place`, and not the one after it. */
-  isBackward: boolean;
-  /** The sort values of the row beside the page. With none, the page is at an end of the list. */
-  place?: unknown[];
-}
+// A cursor is a signature and then a list of values, in base64url. The signature also covers the
+// list's order, which is not in the cursor.
 
 /** What a cursor is signed for. */
 export interface CursorUse {
@@ -35,13 +31,16 @@ const signatureOf = (key: Buffer | string, ordering: string, payload: Buffer): B
     .digest()
     .subarray(0, signatureBytes);
 
-export function writeCursor({ system, ordering }: CursorUse, cursor: Cursor): string {
-  const payload = Buffer.from(encodeJson([Number(cursor.isBackward), ...(cursor.place ?? [])]));
+export const cursorError = (label: string, problem: string): BothyError =>
+  inputError("E_LIST_CURSOR", label, `${problem} Start again from the first page.`);
+
+export function writeCursor({ system, ordering }: CursorUse, values: unknown[]): string {
+  const payload = Buffer.from(encodeJson(values));
   const [key = ""] = keysOf(system);
   return Buffer.concat([signatureOf(key, ordering, payload), payload]).toString("base64url");
 }
 
-export function readCursor({ system, label, ordering }: CursorUse, text: unknown): Cursor {
+export function readCursor({ system, label, ordering }: CursorUse, text: unknown): unknown[] {
   const bytes = Buffer.from(typeof text === "string" ? text : "", "base64url");
   const [signature, payload] = [bytes.subarray(0, signatureBytes), bytes.subarray(signatureBytes)];
   // Decoding skips stray characters and spare bits, so an edit can leave the bytes as they were.
@@ -49,11 +48,6 @@ export function readCursor({ system, label, ordering }: CursorUse, text: unknown
     payload.length > 0 &&
     bytes.toString("base64url") === text &&
     keysOf(system).some((key) => timingSafeEqual(signature, signatureOf(key, ordering, payload)));
-  if (!isValid) {
-    const problem =
-      "The cursor was changed, or is from another list or order. Start again from the first page.";
-    throw inputError("E_LIST_CURSOR", label, problem);
-  }
-  const [isBackward, ...place] = decodeJson(payload.toString()) as unknown[];
-  return { isBackward: isBackward === 1, place: place.length > 0 ? place : undefined };
+  if (isValid) return decodeJson(payload.toString()) as unknown[];
+  throw cursorError(label, "The cursor was changed, or is from another list or order.");
 }

@@ -3,7 +3,6 @@ import { type AnyDoc, infoOf } from "../documents/doc-info.ts";
 import { dbFor } from "../queries/driver.ts";
 import { storeOf } from "../store/store.ts";
 import { addRelated } from "./add-related.ts";
-import { readCursor, writeCursor } from "./cursor.ts";
 import type { Counts, DocList, DocWith, ListOptions, Relations } from "./list-types.ts";
 import {
   checkOptionNames,
@@ -13,6 +12,7 @@ import {
   listError,
   wholeNumber,
 } from "./options.ts";
+import { cursorOf, startOf } from "./page-start.ts";
 import { readPage } from "./read-page.ts";
 import { countRows } from "./read-rows.ts";
 import { planRelated } from "./relations.ts";
@@ -69,19 +69,21 @@ export async function listDocs<
   if (hasCursor && offset > 0) {
     throw inputError("E_LIST_INPUT", label, "Give a cursor or an offset, and not both.");
   }
-  const cursor = hasCursor ? readCursor(use, options.cursor) : { isBackward: false };
 
   const db = dbFor(store);
   const source = { db, isPostgres: engine.dialect.name === "postgres", table, where };
+  const start = hasCursor
+    ? await startOf(use, options.cursor, source, keys)
+    : { isBackward: false };
   const [{ rows, next, previous }, total] = await Promise.all([
-    readPage(source, { ...cursor, keys, limit, offset }),
+    readPage(source, { ...start, keys, limit, offset }),
     options.total ? countRows(source) : undefined,
   ]);
   await addRelated(db, rows, plan);
   return {
     rows,
-    next: next && writeCursor(use, next),
-    previous: previous && writeCursor(use, previous),
+    next: next && cursorOf(use, next),
+    previous: previous && cursorOf(use, previous),
     ...(options.total && { total }),
   } as never;
 }

@@ -1,8 +1,8 @@
-import { and, Column, count, getTableColumns, type SQL, sql } from "drizzle-orm";
+import { and, count, getTableColumns, type SQL, sql } from "drizzle-orm";
 import type { SQLiteSelect } from "drizzle-orm/sqlite-core";
 import type { Row } from "../documents/doc-info.ts";
 import type { Db } from "../store/store.ts";
-import { fromPlace } from "./seek.ts";
+import { stretchesOf } from "./seek.ts";
 import { type ListedTable, type SortKey, termOf } from "./sort-keys.ts";
 
 /** All the rows of a list, in no order. */
@@ -22,7 +22,7 @@ export interface ListRange {
   offset?: number;
 }
 
-/** A document, with its value for each sort key as the engine has it. */
+/** A document, with its value for each sort key as the engine has it. The last is its id. */
 export interface PlacedRow {
   row: Row;
   place: unknown[];
@@ -37,22 +37,27 @@ function select({ db, table, where }: ListSource, fields: object, more?: SQL): S
 }
 
 /**
- * A key's value in a form that compares as equal when it is sent back. On Postgres an expression
- * may be of any type, such as a decimal with more digits than a number holds, so it comes as text.
+ * The keys' values, in a form that compares as equal when it is sent back. Postgres gives them as
+ * text, since it has types that JavaScript cannot hold exactly, such as the decimal from an `avg`.
  */
-const exactValue = ({ isPostgres }: ListSource, { value }: SortKey): SQL =>
-  isPostgres && !(value instanceof Column) ? sql`cast(${value} as text)` : sql`${value}`;
+function placeFields({ isPostgres }: ListSource, keys: SortKey[]): Record<number, SQL.Aliased> {
+  const values = keys.map(({ value }) =>
+    isPostgres ? sql`cast(${value} as text)` : sql`${value}`,
+  );
+  return { ...values.map((value, index) => value.as(`_place${index}`)) };
+}
 
 export async function readRows(source: ListSource, range: ListRange): Promise<PlacedRow[]> {
   const { keys, from, limit, offset = 0 } = range;
-  const fields = {
-    row: getTableColumns(source.table),
-    place: Object.fromEntries(keys.map((key, index) => [index, exactValue(source, key)])),
-  };
-  const found = await select(source, fields, from && fromPlace(keys, from))
-    .orderBy(...keys.map(termOf))
-    .limit(limit)
-    .offset(offset);
+  const fields = { row: getTableColumns(source.table), place: placeFields(source, keys) };
+  const [first, second] = stretchesOf(keys, from, source.isPostgres).map((stretch) =>
+    select(source, fields, stretch.where).orderBy(...stretch.keys.map(termOf)),
+  ) as [SQLiteSelect, SQLiteSelect?];
+
+  // Both engines give the parts of a `union all` in turn, where each has a limit. Sorting the whole
+  // would make them read the second part even when the first fills the page.
+  const whole = second ? first.limit(offset + limit).unionAll(second.limit(offset + limit)) : first;
+  const found = await whole.limit(limit).offset(offset);
   return found.map(({ row, place }) => ({ row, place: Object.values(place) }));
 }
 

@@ -3,6 +3,7 @@ import { cachedBySql } from "../engines/statement-cache.ts";
 import type { Database } from "../store/store.ts";
 import { settleCasts } from "./column-casts.ts";
 import { keepFractions } from "./divisions.ts";
+import { longListsForPostgres } from "./long-list.ts";
 import { documentsIfPortable } from "./portable.ts";
 
 export interface AdaptedStatement extends Statement {
@@ -29,7 +30,7 @@ export function adaptStatement(
     return dialect.adapt(keepFractions(settled, "sqlite"), params);
   }
   const documents = documentsIfPortable(written, sys.schema);
-  const settled = { sql: settleCasts(sql, documents !== undefined), params };
+  const settled = { sql: settleCasts(longListsForPostgres(sql), documents !== undefined), params };
   if (!documents) return { ...dialect.adapt(settled.sql, params), keepsBooleans: true };
   const adapted = dialect.adapt(keepFractions(settled, "postgres"), params, documents);
   return { sql: adapted.sql, params: adapted.params, isRepeatable: !callsRandom(written) };

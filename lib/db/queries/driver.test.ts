@@ -33,7 +33,16 @@ async function seeded(env) {
 test("selects that look alike are not taken for one another", async () => {
   const { db } = await seeded();
   const credits = () => db.select({ n: user.credits }).from(user);
+  const upTo = (most) => credits().where(sql`${user.credits} <= ${most}`).orderBy(user.credits);
   const cases = [
+    [() => upTo(1).unionAll(upTo(2).limit(5)), [1, 1, 2]],
+    [() => upTo(2).unionAll(upTo(3).limit(1)), [1, 2, 1]],
+    [() => upTo(2).except(upTo(3).limit(1)), [2]],
+    [() => upTo(2).unionAll(upTo(3).limit(1)).limit(1), [1]],
+    [() => upTo(2).unionAll(upTo(3).limit(1)).limit(2).offset(1), [2, 1]],
+    [() => upTo(2).unionAll(upTo(3).limit(1)).orderBy(desc(user.credits)), [2, 1, 1]],
+    [() => upTo(0).unionAll(db.select({ n: count() }).from(user)), [3]],
+    [() => upTo(0).unionAll(db.select({ n: count() }).from(msg)), [1]],
     [() => credits().where(eq(user.credits, 1)), [1]],
     [() => credits().where(eq(user.credits, 2)), [2]],
     [() => credits().where(gt(user.credits, 2)), [3]],

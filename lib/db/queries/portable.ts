@@ -1,6 +1,7 @@
 import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
 import { isName, parseSql, type SqlNode, wordAt } from "../engines/sql-tree.ts";
 import { cachedBySql } from "../engines/statement-cache.ts";
+import { withoutLongLists } from "./long-list.ts";
 import { outline } from "./query-outline.ts";
 
 // A statement is portable if it uses only documents, and only SQL that both engines have. Any other
@@ -55,7 +56,7 @@ function blankLibrarySql(nodes: SqlNode[]): void {
 
 /** The tables of a statement, or null if some of its SQL is only for Postgres. */
 const tablesOf = cachedBySql((sql): string[] | null => {
-  const statement = parseSql<never>(sql);
+  const statement = parseSql<never>(withoutLongLists(sql));
   if (!startsQuery.test(wordAt(statement, 0))) return null;
   blankLibrarySql(statement);
   const tables = new Set<string>();

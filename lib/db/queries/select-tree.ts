@@ -2,6 +2,7 @@ import { Column, Param, SQL, StringChunk, Table } from "drizzle-orm";
 import type { SQLiteSelectConfig } from "drizzle-orm/sqlite-core";
 import { fieldOfColumn } from "../documents/doc-info.ts";
 import {
+  clausesOf,
   decoderOf,
   defaultDecoder,
   inlinesParams,
@@ -160,6 +161,18 @@ function walkSelection(walk: Walk, fields: object): boolean {
   return true;
 }
 
+/** A further part of a union or the like, with the range of the whole so far. */
+function walkSetOperator(walk: Walk, operator: SQLiteSelectConfig["setOperators"][0]): boolean {
+  const part = clausesOf(operator.rightSelect);
+  // Drizzle turns the columns in such an order into bare names, which are new at each use.
+  if (!part || part.withList || !isLastingTable(part.table) || operator.orderBy) return false;
+  for (const step of [open, operator.type, operator.isAll, part.table]) descend(walk, step);
+  if (!walkSelect(walk, part, true)) return false;
+  descend(walk, close);
+  const { limit, offset } = rowRangeOf(operator);
+  return walkAll(walk, [limit, offset]);
+}
+
 function walkSelect(walk: Walk, config: SQLiteSelectConfig, isPartialSelect: boolean): boolean {
   descend(walk, config.distinct);
   if (!isPartialSelect) descend(walk, allColumns);
@@ -174,7 +187,8 @@ function walkSelect(walk: Walk, config: SQLiteSelectConfig, isPartialSelect: boo
 
   const { limit, offset } = rowRangeOf(config);
   const { where, groupBy, having, orderBy } = config;
-  return walkAll(walk, [where, groupBy, having, orderBy, limit, offset]);
+  if (!walkAll(walk, [where, groupBy, having, orderBy, limit, offset])) return false;
+  return config.setOperators.every((operator) => walkSetOperator(walk, operator));
 }
 
 /** A select's node and its parameters. Undefined for one with subqueries, aliases and the like. */
@@ -184,7 +198,7 @@ export function findInTree<Value>(
   isPartialSelect: boolean,
 ): Walk<Value> | undefined {
   const { table } = config;
-  if (config.withList || config.setOperators.length > 0 || !isLastingTable(table)) return undefined;
+  if (config.withList || !isLastingTable(table)) return undefined;
 
   let tree = trees.get(table);
   if (!tree || tree.size > mostBytes) {
