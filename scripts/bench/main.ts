@@ -3,6 +3,7 @@ import { parseArgs } from "node:util";
 import { pinLoad, pinned } from "./cores.ts";
 import { type Finding, rounded } from "./figures.ts";
 import { growth, logSize } from "./history.ts";
+import { listDeep } from "./lists.ts";
 import { live, liveBytes, liveFair, liveOwn, livePersonal } from "./live.ts";
 import { idleMemory, loadMemory, reloadMemory, socketMemory } from "./memory.ts";
 import { hotPg, pagePg, pagePgRate, writePg, writePgRate } from "./postgres.ts";
@@ -35,6 +36,7 @@ const rows: Record<string, Row> = {
   start: { measure: start, unit: "× the time", most: 0.5 },
   growth: { measure: growth, unit: "× the time", most: 1.5 },
   "log-size": { measure: logSize, unit: " MB", most: 10 },
+  "list-deep": { measure: listDeep, unit: "× the time", most: 2 },
   "page-pg": { measure: pagePg, unit: "× the rate", least: 1.5 },
   "page-postgres": { measure: pagePgRate, unit: " a second" },
   "write-pg": { measure: writePg, unit: "× the rate", least: 1.5 },

@@ -17,7 +17,7 @@ interface Databases extends AsyncDisposable {
   peer: ServeOptions;
 }
 
-async function startDatabases(): Promise<Databases> {
+export async function startDatabases(): Promise<Databases> {
   const { url, stop } = await startPostgres({ durable: true });
   const client = new pg.Client(url);
   await client.connect();

@@ -80,14 +80,21 @@ function randomTerm(random) {
     return sign * compareValues(a, b);
   }
   const term = direction?.(value) ?? value;
-  return { term: nulls ? sql`${term} nulls ${sql.raw(nulls)}` : term, sign, compare };
+  return {
+    term: nulls ? sql`${term} nulls ${sql.raw(nulls)}` : term,
+    sign,
+    compare,
+    isId: value === item.id,
+  };
 }
 
 function randomList(random) {
   const terms = Array.from({ length: random.pick([0, 1, 1, 2, 2, 3]) }, () => randomTerm(random));
   const [where, passes] = random.pick(filters);
+  // A rewritten row keeps its place if only the terms after the id have changed.
+  const deciding = terms.slice(0, terms.findIndex(({ isId }) => isId) + 1 || terms.length);
   const compare = (a, b) =>
-    terms.map((term) => term.compare(a, b)).find(Boolean) ??
+    deciding.map((term) => term.compare(a, b)).find(Boolean) ??
     (terms.at(-1)?.sign ?? -1) * compareValues(a.id, b.id);
   const options = { where, orderBy: terms.map(({ term }) => term), limit: random.pick([2, 5, 6]) };
   return { options, compare, sorted: (rows) => [...rows].filter(passes).sort(compare) };
@@ -163,6 +170,16 @@ test.each(seeds)("random lists give what the model gives (seed %i)", async (seed
     (list) => checkRelation(asOf(ctx, txId), firstRows, list),
   ];
   for (let index = 0; index < listsPerSeed; index++) {
-    await ways[index % ways.length](randomList(random));
+    const list = randomList(random);
+    const { sql: text } = ctx.db
+      .select({ id: item.id })
+      .from(item)
+      .where(list.options.where)
+      .orderBy(...list.options.orderBy)
+      .toSQL();
+    await ways[index % ways.length](list).catch((error) => {
+      console.error(`The list that failed: ${text}`);
+      throw error;
+    });
   }
 });

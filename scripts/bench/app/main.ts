@@ -13,6 +13,7 @@ import articles from "./feat/articles.ts";
 import chat from "./feat/chat.tsx";
 import crowd from "./feat/crowd.tsx";
 import growth from "./feat/growth.ts";
+import lists from "./feat/lists.ts";
 import orders from "./feat/orders.ts";
 import sayings from "./feat/sayings.tsx";
 import tallies from "./feat/tallies.ts";
@@ -29,6 +30,7 @@ export const features = [
   tallies,
   growth,
   articles,
+  lists,
   admin,
 ];
 
