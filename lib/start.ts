@@ -6,6 +6,7 @@ import { adminSettings } from "./admin/settings.ts";
 import { watchTraffic } from "./admin/traffic.ts";
 import { authBuiltIn } from "./auth/built-in.ts";
 import { authSettings } from "./auth/settings.ts";
+import { listRules } from "./db/rules/rule-book.ts";
 import { dbSettings } from "./db/settings.ts";
 import { checkBackgroundWork } from "./jobs/check-features.ts";
 import { jobsSettings } from "./jobs/settings.ts";
@@ -85,6 +86,7 @@ export function newSystem(app: App): System {
   } as unknown as System;
 
   checkFeatureKeys(sys);
+  listRules(sys);
   checkBackgroundWork(sys);
   checkFormats(sys);
   return { ...sys, routes: buildRouteTable(sys, []) };

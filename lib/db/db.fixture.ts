@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { z } from "zod";
 import { startSystem, useConfig } from "../start.ts";
+import type { Feature } from "../system/feature.ts";
 import { stopSystem } from "../system/lifecycle.ts";
 import type { Component, Ctx } from "../system/system.ts";
 import { doc } from "./documents/doc.ts";
@@ -46,6 +47,7 @@ export async function project(serverUrl?: string, beforeDb: Component[] = []) {
   async function start(
     schema: Record<string, unknown> = { user, msg },
     env: Record<string, string> = {},
+    features: Feature[] = [],
   ) {
     const settings = {
       DATABASE_URL: url,
@@ -53,7 +55,7 @@ export async function project(serverUrl?: string, beforeDb: Component[] = []) {
       LOG_LEVEL: "silent",
       ...env,
     };
-    const ctx: Ctx = await startSystem({ schema, features: [], root, env: settings }, [
+    const ctx: Ctx = await startSystem({ schema, features, root, env: settings }, [
       useConfig,
       ...beforeDb,
       useDb,

@@ -11,6 +11,8 @@ export { history, type Version } from "./log/history.ts";
 export { type LoggedChange, listChanges } from "./log/list-changes.ts";
 export { pruneHistory } from "./log/retention.ts";
 export { type Change, changesTo, type Tx } from "./log/tx.ts";
+export { asUser, unrestricted } from "./rules/restrict.ts";
+export { type Rule, rule } from "./rules/rule.ts";
 export { useDb } from "./use-db.ts";
 export { type Op, op } from "./writes/op.ts";
 export { submitTx, type TxResult } from "./writes/submit.ts";

@@ -12,6 +12,7 @@ import { sweep } from "./log/retention.ts";
 import { prepareDatabase } from "./migrations/on-start.ts";
 import { dbFor } from "./queries/driver.ts";
 import { searchedDocuments } from "./search/presence.ts";
+import { loadRules } from "./rules/rule-book.ts";
 import type { Database } from "./store/store.ts";
 import { removeAllWatchers } from "./store/tail.ts";
 
@@ -102,6 +103,7 @@ export const useDb: Component = async (sys) => {
 
   const database = newDatabase(sys.config.DEBUG_REQUESTS ? traced(engine, sys.log) : engine, sys);
   const store = { database };
+  loadRules(database, sys);
   addConnectionMetrics(engine, sys);
   // An earlier process may have ended before it could.
   await forgetErased(database);
@@ -128,7 +130,7 @@ export const useDb: Component = async (sys) => {
     ...sys,
     store,
     db: dbFor(store),
-    reload: [...sys.reload, prepare, startIndexing],
+    reload: [...sys.reload, () => loadRules(database, sys), prepare, startIndexing],
     stop: [...sys.stop, stop],
   };
 };

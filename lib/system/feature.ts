@@ -11,7 +11,7 @@ export interface Feature {
 }
 
 /**
- * Every key of a feature, with the type of its value. web/ and jobs/ merge their keys into
+ * Every key of a feature, with the type of its value. db/, web/ and jobs/ merge their keys into
  * {@link Feature}, and a new key must be listed here too.
  */
 const featureKeyTypes: Record<string, "list" | "object" | "string"> = {
@@ -22,6 +22,7 @@ const featureKeyTypes: Record<string, "list" | "object" | "string"> = {
   tasks: "list",
   queues: "list",
   onTx: "list",
+  rules: "list",
 };
 
 /** Holds the stack of the call to `feature`, from which a message can name the feature's file. */
@@ -30,8 +31,8 @@ const callSiteKey = Symbol("definedIn");
 type FeatureWithCallSite = Feature & { [callSiteKey]?: { stack: string } };
 
 /**
- * Declares a feature: routes, static pages, tasks, queues and transaction listeners that belong
- * together.
+ * Declares a feature: routes, static pages, rules, tasks, queues and transaction listeners that
+ * belong together.
  *
  * @example export default feature({ routes: [get("/", () => <h1>Hello</h1>)] });
  */

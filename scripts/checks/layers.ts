@@ -25,6 +25,7 @@ const dbLayers: Layers = [
   ["db/queries"],
   ["db/writes"],
   ["db/log"],
+  ["db/rules"],
   ["db/lists"],
   ["db/search"],
   ["db/following", "db/migrations"],

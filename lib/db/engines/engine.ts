@@ -192,6 +192,10 @@ export interface Dialect {
   startLogging(connection: Connection, table: string, stored: StoredTable): MaybePromise<string>;
   /** SQL that drops those triggers. */
   stopLogging(table: string): string;
+  /** A `?` that is compared and sorted as a column of this kind would be. */
+  paramOfKind(kind: Kind): string;
+  /** The SQL behind each view, function and the like that has one of these lower-case names. */
+  definitionsOf(connection: Connection, names: string[]): Promise<[name: string, sql: string][]>;
   /** SQL for one field of an image, which is a row that the log holds as JSON. */
   fieldOfImage(image: string, field: string, kind: Kind): string;
   /**

@@ -2,6 +2,7 @@ import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Connection } from "../engines/engine.ts";
 import type { Statement } from "../engines/statement.ts";
 import { cachedBySql } from "../engines/statement-cache.ts";
+import type { ReadLimits } from "../store/access.ts";
 import { type Database, type ReadTracker, readerOf, type Store } from "../store/store.ts";
 import {
   FollowedQueries,
@@ -41,9 +42,17 @@ const keyOfStatement = ({ sql, params }: Statement): string =>
 const filterOfDocs = (table: string, id: string | undefined): RowFilter =>
   id === undefined ? wholeTable(table) : rowFilter(table, [["id", new Set([keyOfValue(id)])]]);
 
+function inputsOfAll(database: Database, statements: Statement[]): QueryInputs {
+  const inputs = statements.map((statement) => inputsOf(database, statement));
+  return {
+    filters: inputs.flatMap(({ filters }) => filters),
+    mayVary: inputs.some(({ mayVary }) => mayVary),
+  };
+}
+
 /** The rows that a query finds in the past are not the ones that the log's changes are to. */
-function inputsInPast(database: Database, statement: Statement): QueryInputs {
-  const { filters, mayVary } = inputsOf(database, statement);
+function inputsInPast(database: Database, statements: Statement[]): QueryInputs {
+  const { filters, mayVary } = inputsOfAll(database, statements);
   return { filters: filters.map(({ table }) => wholeTable(table)), mayVary, readsPast: true };
 }
 
@@ -84,15 +93,17 @@ export class RenderReads implements ReadTracker {
     this.#hasWritten = true;
   }
 
-  connectionFor(store: Store, statement: Statement): Connection {
+  connectionFor(store: Store, statement: Statement, limits?: ReadLimits): Connection {
     const { database, scope, past } = store;
     const connection = readerOf(store);
     if (this.#isOver) return connection;
 
-    const key = keyOfStatement(statement);
+    const ofRules = Array.from(limits?.byDoc.values() ?? [], ({ select }) => select);
+    const statements = [statement, ...ofRules];
+    const key = statements.map(keyOfStatement).join(" & ");
     const query = past
-      ? this.#follow(`past ${key}`, () => inputsInPast(database, statement))
-      : this.#follow(key, () => inputsOf(database, statement));
+      ? this.#follow(`past ${key}`, () => inputsInPast(database, statements))
+      : this.#follow(key, () => inputsOfAll(database, statements));
     this.#queries.add(query);
     if (past || scope || query.mayVary || this.#hasWritten) {
       this.#hasReadAnew = true;

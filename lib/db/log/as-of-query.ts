@@ -1,19 +1,22 @@
 import type { DocInfo } from "../documents/doc-info.ts";
-import { quote } from "../engines/sql-text.ts";
-import { parseSql, wordAt } from "../engines/sql-tree.ts";
-import { commaSeparated, composeSql, type Statement } from "../engines/statement.ts";
+import type { Engine } from "../engines/engine.ts";
+import { composeSql, type Statement } from "../engines/statement.ts";
+import { type Shadow, withShadows } from "../queries/shadow-tables.ts";
+import type { ReadLimit, ReadLimits } from "../store/access.ts";
 import { type Database, docsNamedIn, longReaderOf, readerOf } from "../store/store.ts";
-import { widenGroups } from "./as-of-group-by.ts";
-import { type Moment, pastFromIndex, pastFromLogEnd, pastOfIds } from "./as-of-table.ts";
+import {
+  latestVersion,
+  type Moment,
+  pastFromIndex,
+  pastFromLogEnd,
+  pastOfIds,
+} from "./as-of-table.ts";
 import { historyOffError } from "./horizon.ts";
 import { idsAskedFor } from "./ids-asked-for.ts";
 import { newestSeqIn } from "./last-seq.ts";
 import { hasFewerRows } from "./table-rows.ts";
 
-// Makes any query see the past, by putting a `with` clause in front of it. The clause has the same
-// name as a document's table, and so takes its place in the query:
-//
-//   with "user" as (the rows that it had then) select … from "user"
+// Makes any query see the past, by putting each table's past in the table's place.
 
 /** So few of the log's rows are quick to read, whatever the query needs of them. */
 const fewRows = 1000;
@@ -44,20 +47,14 @@ async function wholePast(
 const readsTable = (sql: string, name: string): boolean =>
   new RegExp(`((from|join)\\s+|\\bonly[\\s(]+)"?${name}\\b`, "i").test(sql);
 
-/** A query's text up to the end of its opening `with` or `with recursive`, or else "". */
-function leadingWith(sql: string): string {
-  const nodes = /\bwith\b/i.test(sql) ? parseSql(sql) : [];
-  if (wordAt(nodes, 0) !== "with") return "";
-  const keywords = nodes.slice(0, wordAt(nodes, 1) === "recursive" ? 2 : 1);
-  return keywords.map(({ space, text }) => space + text).join("");
-}
-
-function withTables(tables: Statement[], { sql, params }: Statement): Statement {
-  const list = commaSeparated(tables);
-  // A query has only one `with`, so where it has its own, our tables join that list.
-  const ownWith = leadingWith(sql);
-  if (!ownWith) return composeSql`with ${list} ${{ sql, params }}`;
-  return composeSql`${ownWith} ${list}, ${{ sql: sql.slice(ownWith.length), params }}`;
+/**
+ * The versions among `rows` that a visitor may see. Today's rights must allow both that version and
+ * the document's latest, so that a document which is hidden now has no past either.
+ */
+function readablePast(engine: Engine, info: DocInfo, limit: ReadLimit, rows: Statement): Statement {
+  const latest = `(${latestVersion(engine, info, "_bothy_past.id")})`;
+  return composeSql`select * from (${limit.rowsOf(composeSql`(${rows})`)}) _bothy_past
+    where exists (${limit.rowsOf(latest)})`;
 }
 
 /** The same query, on the documents as they were at a moment. */
@@ -65,12 +62,13 @@ export async function queryAsOf(
   database: Database,
   moment: Moment,
   statement: Statement,
+  limits?: ReadLimits,
 ): Promise<Statement & { mayBeLong?: boolean }> {
   const docs = docsNamedIn(database, statement.sql);
   const withoutPast = docs.find(({ name, history }) => !history && readsTable(statement.sql, name));
   if (withoutPast) throw historyOffError(withoutPast.name);
 
-  const tables: Statement[] = [];
+  const tables: Shadow[] = [];
   let mayBeLong = false;
   for (const info of docs) {
     const ids = idsAskedFor(statement, info, docs);
@@ -79,9 +77,8 @@ export async function queryAsOf(
     const rows = ids
       ? pastOfIds(database.engine, info, moment, ids)
       : await wholePast(database, info, moment, statement.sql);
-    tables.push(composeSql`${quote(info.name)} as not materialized (${rows})`);
+    const limit = limits?.byDoc.get(info);
+    tables.push([info, limit ? readablePast(database.engine, info, limit, rows) : rows]);
   }
-  if (tables.length === 0) return statement;
-  const widened = { ...statement, sql: widenGroups(statement.sql, docs) };
-  return { ...withTables(tables, widened), mayBeLong };
+  return tables.length === 0 ? statement : { ...withShadows(tables, statement), mayBeLong };
 }

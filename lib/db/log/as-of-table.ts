@@ -7,7 +7,7 @@ import { imageWithField } from "./packed-sql.ts";
 import { erasedImage } from "./rows.ts";
 
 // SQL for a table as it was just after a transaction. That is the rows which have not changed
-// since, and for each of the others, the `before` of its first later change. The three selects here
+// since, and for each of the others, the `before` of its first later change. The selects here
 // differ in how they find those changes, and so in what they cost.
 
 /** A place in the log, between two transactions. */
@@ -98,4 +98,38 @@ export function pastFromIndex(
     select ${valuesBeforeChange(dialect, info)} from _bothy_log l
     where l.tbl = ${quoteText(info.name)} and l.seq > ${param(lastSeq)} and ${existedBefore}
     and not exists (${laterChangesTo("l.doc")} and e.seq < l.seq)`;
+}
+
+/** One document as it is now, or if it is deleted as it last was. `id` is SQL. */
+export function latestVersion({ dialect, namespace }: Engine, info: DocInfo, id: string): string {
+  const lastChange = dialect.seqOfDocument("d", "last", String(Number.MAX_SAFE_INTEGER));
+  return `select ${info.columns} from ${namespace}${quote(info.name)} t where t.id = ${id}
+    union all
+    select ${valuesBeforeChange(dialect, info)} from _bothy_log l
+    where l.after is null and ${existedBefore} and l.seq = (select ${lastChange}
+      from (select ${quoteText(info.name)} as tbl, ${id} as doc) d)`;
+}
+
+/**
+ * Items of a `with` clause that show a table as it was before the running write, which began after
+ * `lastSeq`. The old rows are decoded once, however often a query looks for one.
+ */
+export function pastInsideWrite(
+  { dialect, namespace }: Engine,
+  info: DocInfo,
+  lastSeq: number,
+): Statement[] {
+  const [table, oldRows] = [quote(info.name), quote(`_bothy_old_${info.name}`)];
+  const changes = composeSql`from _bothy_log l
+    where l.tbl || '' = ${quoteText(info.name)} and l.seq > ${param(lastSeq)}`;
+  const firstChange = { sql: dialect.seqOfDocument("l", "first", "?"), params: [lastSeq + 1] };
+  return [
+    composeSql`${oldRows} (${info.columns}) as materialized (
+      select ${valuesBeforeChange(dialect, info)} ${changes}
+      and ${existedBefore} and l.seq = ${firstChange})`,
+    composeSql`${table} as not materialized (
+      select ${info.columns} from ${namespace}${table} t
+      where t.id || '' not in (select l.doc ${changes})
+      union all select * from ${oldRows})`,
+  ];
 }

@@ -71,7 +71,8 @@ function pastAt(database: Database, moment: number | Date): Past {
 
   return {
     txId: async () => (await unprunedMoment()).txId,
-    rewrite: async (statement) => queryAsOf(database, await unprunedMoment(), statement),
+    rewrite: async (statement, limits) =>
+      queryAsOf(database, await unprunedMoment(), statement, limits),
   };
 }
 

@@ -33,3 +33,10 @@ export async function lastSeqUpTo(connection: Connection, txId: number): Promise
   }
   return high;
 }
+
+/** The names of the documents that have changed after a `seq`. */
+export async function tablesChangedAfter(connection: Connection, seq: number): Promise<string[]> {
+  // The `|| ''` keeps SQLite from reading the index over all of the log.
+  const sql = "select distinct tbl || '' from _bothy_log where seq > ?";
+  return (await connection.values(sql, [seq])).map(([name]) => String(name));
+}

@@ -1,20 +1,22 @@
 import { getTableColumns, type Query, TransactionRollbackError } from "drizzle-orm";
 import { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { BothyError } from "../../schema/error.ts";
-import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Statement } from "../engines/statement.ts";
 import { cachedBySql } from "../engines/statement-cache.ts";
 import { performWrite } from "../store/perform-write.ts";
 import { openScope } from "../store/scope.ts";
-import { effectOfStatement } from "../store/statement-effect.ts";
+import { effectOfStatement, type StatementEffect } from "../store/statement-effect.ts";
 import {
   type Db,
   type HasStore,
   type ReadTracker,
   readDocs,
+  readerOf,
   type StatementRunner,
   type Store,
   storeOf,
+  type Writer,
 } from "../store/store.ts";
 import { adaptStatement } from "./adapt-statement.ts";
 import {
@@ -47,22 +49,39 @@ class Driver extends DrizzleSession implements StatementSender {
     this.actor = actor;
   }
 
+  #read<T>(statement: Statement, runner: StatementRunner<T>): MaybePromise<T> {
+    return readDocs(this.store, statement, (connection, final) =>
+      runner(connection, adaptStatement(this.store.database, final, statement.sql)),
+    );
+  }
+
+  #write<T>(statement: Statement, runner: StatementRunner<T>, effect: StatementEffect): Promise<T> {
+    const { store, actor } = this;
+    const run: StatementRunner<T> = (connection, final) =>
+      runner(connection, adaptStatement(store.database, final, statement.sql));
+    const checked = store.access?.forStatement(statement);
+    const work = (writer: Writer): MaybePromise<T> =>
+      checked ? checked(writer, run) : run(writer, statement);
+    const options = {
+      actor,
+      alone: effect === "other",
+      oneStatement: effect === "write" && !checked,
+      subjects: () => subjectsOfStatement(store.database, statement),
+    };
+    return performWrite(store, work, options).catch((error) =>
+      rethrowWithClashes(store, statement, error),
+    );
+  }
+
   send<T>(statement: Statement, runner: StatementRunner<T>): MaybePromise<T> {
     const effect = effectOf(statement.sql);
-    const run: StatementRunner<T> = (connection, final) =>
-      runner(connection, adaptStatement(this.store.database, final, statement.sql));
-    if (effect === "read") return readDocs(this.store, statement, run);
-    if (effect !== "control") {
-      const options = {
-        actor: this.actor,
-        alone: effect === "other",
-        oneStatement: effect === "write",
-        subjects: () => subjectsOfStatement(this.store.database, statement),
-      };
-      return performWrite(this.store, (writer) => run(writer, statement), options).catch((error) =>
-        rethrowWithClashes(this.store, statement, error),
-      );
+    if (effect === "read") {
+      const { access, isLibrarySql } = this.store;
+      if (!access) return this.#read(statement, runner);
+      const vetted = access.vetRead(statement, { connection: readerOf(this.store), isLibrarySql });
+      return andThen(vetted, (safe) => this.#read(safe, runner));
     }
+    if (effect !== "control") return this.#write(statement, runner, effect);
     const message = `ctx.db cannot run "${statement.sql}". For a transaction, use transact.`;
     throw new BothyError("E_DB_QUERY", message);
   }

@@ -3,7 +3,7 @@ import type { StatementRunner } from "../store/store.ts";
 import { DrizzleSelect, type DrizzleSession, type PlaceholderValues } from "./drizzle-internals.ts";
 import { firstRowOnly } from "./first-row.ts";
 import { mappedRows, type PreparedQuery, type StatementSender, toParam } from "./prepared-query.ts";
-import { findInTree, keepInTree, type SelectTrees } from "./select-tree.ts";
+import { findInTree, hasSameParams, keepInTree, type SelectTrees } from "./select-tree.ts";
 
 // Drizzle takes longer to build a select's SQL than SQLite takes to run it. Two selects that
 // differ only in their parameters have the same SQL, so the second reuses what the first built.
@@ -18,14 +18,6 @@ interface SelectPlan {
 const plans: SelectTrees<SelectPlan | null> = new WeakMap();
 
 type CachingSession = DrizzleSession & StatementSender;
-
-/** A plan is safe only if the walk of the select found the very parameters that Drizzle did. */
-function planFrom({ query, mapper }: PreparedQuery, walkedParams: unknown[]): SelectPlan | null {
-  const sameParams =
-    query.params.length === walkedParams.length &&
-    query.params.every((value, index) => value === walkedParams[index]);
-  return sameParams && mapper ? { sql: query.sql, run: mappedRows(mapper) } : null;
-}
 
 /** A select that reuses the SQL and the row mapper of an earlier one like it. */
 export class CachedSelect extends DrizzleSelect<CachingSession> {
@@ -49,7 +41,10 @@ export class CachedSelect extends DrizzleSelect<CachingSession> {
     const prepared = this._prepare() as PreparedQuery;
     const rows = onlyFirst ? prepared.get(values).then((row) => [row]) : prepared.all();
     if (found && plan === undefined) {
-      keepInTree(found, planFrom(prepared, found.params), prepared.query.sql.length);
+      const { query, mapper } = prepared;
+      const isSafe = mapper && hasSameParams(found, query.params);
+      const built = isSafe ? { sql: query.sql, run: mappedRows(mapper) } : null;
+      keepInTree(found, built, query.sql.length);
     }
     return rows;
   }

@@ -53,6 +53,7 @@ const parameter = Symbol("parameter");
 const bigintParameter = Symbol("bigint parameter");
 const open = Symbol("open");
 const close = Symbol("close");
+const subquery = Symbol("subquery");
 const allColumns = Symbol("all columns");
 
 function descend(walk: Walk, key: unknown): void {
@@ -67,6 +68,9 @@ function descend(walk: Walk, key: unknown): void {
 
 /** Steps are told apart by identity, and an alias or a subquery is a new object at each use. */
 const isLastingTable = (table: unknown): boolean => table instanceof Table && !isAlias(table);
+
+const isPlainSelect = ({ withList, table }: SQLiteSelectConfig): boolean =>
+  !withList && isLastingTable(table);
 
 function walkAll(walk: Walk, parts: unknown[]): boolean {
   for (const part of parts) if (!walkPart(walk, part)) return false;
@@ -107,6 +111,15 @@ function walkPart(walk: Walk, part: unknown): boolean {
     if (inlinesParams(part)) return false;
     descend(walk, open);
     if (!walkAll(walk, part.queryChunks)) return false;
+    descend(walk, close);
+    return true;
+  }
+  const subselect = clausesOf(part);
+  if (subselect) {
+    if (!isPlainSelect(subselect)) return false;
+    descend(walk, subquery);
+    descend(walk, subselect.table);
+    if (!walkSelect(walk, subselect, true)) return false;
     descend(walk, close);
     return true;
   }
@@ -165,7 +178,7 @@ function walkSelection(walk: Walk, fields: object): boolean {
 function walkSetOperator(walk: Walk, operator: SQLiteSelectConfig["setOperators"][0]): boolean {
   const part = clausesOf(operator.rightSelect);
   // Drizzle turns the columns in such an order into bare names, which are new at each use.
-  if (!part || part.withList || !isLastingTable(part.table) || operator.orderBy) return false;
+  if (!part || !isPlainSelect(part) || operator.orderBy) return false;
   for (const step of [open, operator.type, operator.isAll, part.table]) descend(walk, step);
   if (!walkSelect(walk, part, true)) return false;
   descend(walk, close);
@@ -191,14 +204,14 @@ function walkSelect(walk: Walk, config: SQLiteSelectConfig, isPartialSelect: boo
   return config.setOperators.every((operator) => walkSetOperator(walk, operator));
 }
 
-/** A select's node and its parameters. Undefined for one with subqueries, aliases and the like. */
+/** A select's node and its parameters. Undefined for one with aliases, `with` and the like. */
 export function findInTree<Value>(
   trees: SelectTrees<Value>,
   config: SQLiteSelectConfig,
   isPartialSelect: boolean,
 ): Walk<Value> | undefined {
   const { table } = config;
-  if (config.withList || !isLastingTable(table)) return undefined;
+  if (!isPlainSelect(config)) return undefined;
 
   let tree = trees.get(table);
   if (!tree || tree.size > mostBytes) {
@@ -214,3 +227,7 @@ export function keepInTree<Value>({ tree, node }: Walk<Value>, value: Value, byt
   node.value = value;
   tree.size += bytes;
 }
+
+/** What was built is safe to reuse only if the walk found the very parameters that Drizzle did. */
+export const hasSameParams = ({ params }: Walk, built: unknown[]): boolean =>
+  built.length === params.length && built.every((value, index) => value === params[index]);

@@ -8,7 +8,7 @@ import { keywordsOf, quote } from "../engines/sql-text.ts";
 import { listItems, type SqlToken, textOf, tokensOf, unquote } from "../engines/sql-tokens.ts";
 import type { Statement } from "../engines/statement.ts";
 import { runInScope } from "../store/scope.ts";
-import { readerOf, type Store } from "../store/store.ts";
+import { readDocs, readerOf, type Store } from "../store/store.ts";
 import { adaptStatement } from "./adapt-statement.ts";
 import { clashesOfRow, mostChecked, type WantedRow, withClashes } from "./clashes.ts";
 
@@ -73,8 +73,10 @@ async function updatedRows(
     sql: `select ${info.columns} from ${quote(info.name)} ${where} limit ${mostChecked}`,
     params: params.slice(firstParam, firstParam + countParams(where)),
   };
-  const adapted = adaptStatement(store.database, select, select.sql);
-  const rows = await readerOf(store).all(adapted.sql, adapted.params, info.wide);
+  const rows = await readDocs(store, select, (connection, final) => {
+    const adapted = adaptStatement(store.database, final, select.sql);
+    return connection.all(adapted.sql, adapted.params, info.wide);
+  });
   return rows.map((row) => ({
     values: { ...row, ...Object.fromEntries(changes) },
     replaces: row.id,

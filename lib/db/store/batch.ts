@@ -69,7 +69,7 @@ export class Batch {
     const known = this.#known.get(tagOf(info, key));
     if (known === undefined) return undefined;
     const docOf = (row?: KnownRow): Row | undefined => (row ? decodeRow(info, row) : undefined);
-    this.#check(async (connection) => {
+    this.assume(async (connection) => {
       const [found] = await connection.values(select.sql, select.params, info.wide);
       return isDeepStrictEqual(docOf(found), docOf(known));
     });
@@ -90,7 +90,7 @@ export class Batch {
 
   /** Defers the one statement that `work` sends at once. The work is over before the commit. */
   defer(work: (connection: Connection) => unknown): void {
-    this.#check(async (connection) => {
+    this.assume(async (connection) => {
       await work(connection);
       return true;
     });
@@ -112,8 +112,11 @@ export class Batch {
     if (verdicts.includes(false)) throw new Error("A batch took something wrong for granted");
   }
 
-  /** Whatever a check throws is met again, and reported, when the group runs without a batch. */
-  #check(holds: (connection: Connection) => Promise<boolean>): void {
+  /**
+   * Takes something for granted, and defers the statement that `holds` sends at once to check it.
+   * Whatever that throws is met again, and reported, when the group runs without a batch.
+   */
+  assume(holds: (connection: Connection) => Promise<boolean>): void {
     this.#checks.push(holds(this.#pipeline.later).catch(() => false));
   }
 

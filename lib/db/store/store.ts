@@ -7,7 +7,9 @@ import type { System } from "../../system/system.ts";
 import { type DocInfo, documentsOf, infoOf } from "../documents/doc-info.ts";
 import type { Connection, Engine, RowTarget, Transaction } from "../engines/engine.ts";
 import { closedError, transactionEnded } from "../engines/errors.ts";
+import { unsealing } from "../engines/sql-parts.ts";
 import type { Statement } from "../engines/statement.ts";
+import type { Access, ReadLimits } from "./access.ts";
 import type { Batch } from "./batch.ts";
 import type { Subject } from "./subjects.ts";
 
@@ -27,6 +29,10 @@ export interface Store {
   past?: Past;
   /** Set while a live view renders. */
   reads?: ReadTracker;
+  /** Set where the rules hold. */
+  access?: Access;
+  /** Lets SQL from `ctx.db` name the library's tables that the rules would otherwise close. */
+  isLibrarySql?: boolean;
 }
 
 /** Is told what a live view reads, before the read is made. See ../following/. */
@@ -34,8 +40,8 @@ export interface ReadTracker {
   /** Notes a read of the log, about one document or about all of a table. */
   noteLogRead(table: string, id?: string): void;
   noteWrite(): void;
-  /** Notes a statement, and returns the connection to run it on. */
-  connectionFor(store: Store, statement: Statement): Connection;
+  /** Notes a statement and what the rules add to it, and returns the connection to run it on. */
+  connectionFor(store: Store, statement: Statement, limits?: ReadLimits): Connection;
 }
 
 /** One system's open database, and the work that is under way on it. */
@@ -148,7 +154,7 @@ export interface Past {
   /** The last transaction that can be seen. */
   txId(): Promise<number>;
   /** Turns a query into one that sees the documents as they were, and says if it may take long. */
-  rewrite(statement: Statement): Promise<Statement & { mayBeLong?: boolean }>;
+  rewrite(statement: Statement, limits?: ReadLimits): Promise<Statement & { mayBeLong?: boolean }>;
 }
 
 /** Any ctx that has a database. */
@@ -215,12 +221,16 @@ export type StatementRunner<T> = (connection: Connection, statement: Statement) 
 export function readDocs<T>(
   store: Store,
   statement: Statement,
-  read: StatementRunner<T>,
+  runner: StatementRunner<T>,
 ): MaybePromise<T> {
-  const connection = store.reads?.connectionFor(store, statement) ?? readerOf(store);
-  const { database, past } = store;
-  if (!past) return read(connection, statement);
-  return past.rewrite(statement).then(async (rewritten) => {
+  const { database, past, access } = store;
+  const limits = access?.limitsOn(statement.sql);
+  const connection = store.reads?.connectionFor(store, statement, limits) ?? readerOf(store);
+  const read: StatementRunner<T> = limits
+    ? (on, final) => runner(unsealing(on, database.engine.dialect.name), final)
+    : runner;
+  if (!past) return read(connection, limits ? limits.applyTo(statement) : statement);
+  return past.rewrite(statement, limits).then(async (rewritten) => {
     if (!rewritten.mayBeLong) return read(connection, rewritten);
     const result = await read(longReaderOf(database), rewritten);
     // This throws if pruning passed the moment while the read was waiting to start.

@@ -1,12 +1,14 @@
 import { isDeepStrictEqual } from "node:util";
 import { BothyError } from "../../schema/error.ts";
-import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import { isObject } from "../../schema/objects.ts";
 import { type DocInfo, findDoc, infoOf, type Row } from "../documents/doc-info.ts";
 import { readOne, selectByKey } from "../queries/lookup.ts";
+import type { OpJudge, OpRules } from "../store/access.ts";
 import type { Database, Writer } from "../store/store.ts";
 import { buildRow, givenFields, type RowBase } from "./build-row.ts";
 import { type DocOp, type Op, writeJob } from "./op.ts";
+import { checkWrite, forbiddenOp, type JudgedOp, mayRead } from "./op-rules.ts";
 import { storedKey } from "./op-subjects.ts";
 import { invalidError, type PlacedOp, showValue, txError } from "./tx-error.ts";
 import { deleteRow, type SaveMode, saveRow } from "./write-row.ts";
@@ -18,19 +20,38 @@ interface RunningOp extends PlacedOp {
   writer: Writer;
   info: DocInfo;
   database: Database;
+  /** Set if a rule holds for it. */
+  judge: OpJudge | undefined;
 }
 
-/** The document that the operation's key finds. */
-function readCurrent({ writer, info, op }: RunningOp): MaybePromise<Row | undefined> {
+const isJudged = (running: RunningOp): running is RunningOp & JudgedOp =>
+  running.judge !== undefined;
+
+/** The document that the operation's key finds, even if a rule hides it. */
+function readStored({ writer, info, op }: RunningOp): MaybePromise<Row | undefined> {
   const select = selectByKey(info, op.key);
   const guess = writer.batch?.guess(info, storedKey(info, op.key), select);
   return guess ? guess.doc : readOne(writer, info, select);
 }
 
+async function unlessHidden(running: RunningOp, stored: Row | undefined): Promise<Row | undefined> {
+  return stored && isJudged(running) && !(await mayRead(running, stored.id)) ? undefined : stored;
+}
+
+/** The document that the operation's key finds. One that a rule hides is missing. */
+function readCurrent(running: RunningOp): MaybePromise<Row | undefined> {
+  const stored = readStored(running);
+  return running.judge ? andThen(stored, (row) => unlessHidden(running, row)) : stored;
+}
+
 /** Stores `base` with the operation's fields laid over it. */
 function save(running: RunningOp, base: RowBase, mode: SaveMode): Promise<Row> {
   const { writer, info } = running;
-  return saveRow(writer, running, info, buildRow(running, info, base, writer.now), mode);
+  const built = buildRow(running, info, base, writer.now);
+  const store = (): Promise<Row> => saveRow(writer, running, info, built, mode);
+  if (!isJudged(running)) return store();
+  const { values } = built;
+  return checkWrite(running, { kind: mode, id: values[0] as string, row: values }).then(store);
 }
 
 const saveChanges = (running: RunningOp, stored: Row): Promise<Row> =>
@@ -51,14 +72,18 @@ function put(running: RunningOp): Promise<Row> {
 async function putOverStored(running: RunningOp, refusal: unknown): Promise<Row> {
   const { writer, info } = running;
   const { id } = givenFields(running, info);
-  const stored = id === undefined ? id : await readOne(writer, info, selectByKey(info, { id }));
+  const found = id === undefined ? id : await readOne(writer, info, selectByKey(info, { id }));
+  const stored = await unlessHidden(running, found);
   if (!stored) throw refusal;
   return save(running, { values: {}, stored }, "upsert");
 }
 
 async function merge(running: RunningOp): Promise<Row> {
-  const current = await readCurrent(running);
-  if (current) return saveChanges(running, current);
+  const stored = await readStored(running);
+  if (stored && isJudged(running) && !(await mayRead(running, stored.id))) {
+    throw forbiddenOp(running, running.judge.hiddenRefusal());
+  }
+  if (stored) return saveChanges(running, stored);
   const { key } = running.op;
   // A plain insert, so that the id offered for a new document cannot replace another that has it.
   return save(running, { values: isObject(key) ? key : { id: key } }, "insert");
@@ -81,7 +106,9 @@ async function update(running: RunningOp): Promise<Row> {
 async function remove(running: RunningOp): Promise<undefined> {
   const { writer, info, database } = running;
   const current = await readCurrent(running);
-  if (current) await deleteRow(writer, running, info, current.id, database);
+  if (!current) return;
+  if (isJudged(running)) await checkWrite(running, { kind: "delete", id: current.id });
+  await deleteRow(writer, running, info, current.id, database);
 }
 
 /** To `op.match`, null and undefined both mean that a field has no value. */
@@ -117,10 +144,16 @@ const docOps: Record<DocOp["kind"], (running: RunningOp) => Promise<Row | undefi
   match,
 };
 
+/** What all the operations of one `submitTx` share. */
+export interface OpSetting {
+  database: Database;
+  rules: OpRules | undefined;
+}
+
 /** Runs `ops[index]` of a transaction. Returns its entry in the result's `docs`. */
 export function applyOp(
   writer: Writer,
-  database: Database,
+  { database, rules }: OpSetting,
   op: Op,
   index: number,
 ): Promise<unknown> {
@@ -136,5 +169,5 @@ export function applyOp(
     const problem = `${info.name} is not in the system's schema. Export it from src/schema.ts.`;
     throw txError("E_DOC_UNKNOWN", { op, index }, problem);
   }
-  return docOps[op.kind]({ op, index, writer, info, database });
+  return docOps[op.kind]({ op, index, writer, info, database, judge: rules?.(info) });
 }

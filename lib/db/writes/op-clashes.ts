@@ -8,8 +8,8 @@ import { infoOf } from "../documents/doc-info.ts";
 import { hasCode } from "../engines/errors.ts";
 import { clashesOfRow, mostChecked, valuesOfClash, withClashes } from "../queries/clashes.ts";
 import { performWrite } from "../store/perform-write.ts";
-import type { Database, Store, Writer } from "../store/store.ts";
-import { applyOp } from "./apply-op.ts";
+import type { Store, Writer } from "../store/store.ts";
+import { applyOp, type OpSetting } from "./apply-op.ts";
 import type { DocOp, Op } from "./op.ts";
 import { takenText, txError } from "./tx-error.ts";
 import { refusedRowOf } from "./write-row.ts";
@@ -21,10 +21,10 @@ function mayHaveMore(ops: Op[]): boolean {
 }
 
 /** Runs one operation. If it fails, undoes it and returns its clashes. */
-async function tryOp(writer: Writer, database: Database, op: Op, index: number): Promise<Clash[]> {
+async function tryOp(writer: Writer, setting: OpSetting, op: Op, index: number): Promise<Clash[]> {
   await writer.run("savepoint trial");
   try {
-    await applyOp(writer, database, op, index);
+    await applyOp(writer, setting, op, index);
     await writer.run("release trial");
     return [];
   } catch (error) {
@@ -51,7 +51,12 @@ function describe(ops: Op[], clashes: Clash[]): string {
 }
 
 /** Returns the error of a `submitTx`, and if that is a clash, with all the others named too. */
-export async function withEveryClash(store: Store, ops: Op[], error: unknown): Promise<unknown> {
+export async function withEveryClash(
+  store: Store,
+  setting: OpSetting,
+  ops: Op[],
+  error: unknown,
+): Promise<unknown> {
   if (!hasCode(error, "E_TX_UNIQUE") || !refusedRowOf(error) || !mayHaveMore(ops)) return error;
   const failedAt = Number(error.details?.index);
 
@@ -62,8 +67,8 @@ export async function withEveryClash(store: Store, ops: Op[], error: unknown): P
     const found: Clash[] = [];
     for (const [index, op] of ops.slice(0, failedAt + mostChecked).entries()) {
       if (op?.kind === "enqueue") continue;
-      if (index < failedAt) await applyOp(writer, store.database, op, index);
-      else found.push(...(await tryOp(writer, store.database, op, index)));
+      if (index < failedAt) await applyOp(writer, setting, op, index);
+      else found.push(...(await tryOp(writer, setting, op, index)));
     }
     clashes = found;
     throw error as BothyError;

@@ -40,9 +40,10 @@ export async function submitTx<const Ops extends readonly Op[]>(
   }
 
   const snapshot = Array.from(ops, snapshotOf);
+  const setting = { database: store.database, rules: store.access?.forOps() };
   async function applyAll(writer: Writer): Promise<TxResult<Ops>> {
     const docs: unknown[] = [];
-    for (const op of snapshot) docs.push(await applyOp(writer, store.database, op, docs.length));
+    for (const op of snapshot) docs.push(await applyOp(writer, setting, op, docs.length));
     return { txId: Number.NaN, docs: docs as TxResult<Ops>["docs"] };
   }
 
@@ -53,12 +54,12 @@ export async function submitTx<const Ops extends readonly Op[]>(
     oneWrite: ops.length === 1 && ops[0]?.kind !== "enqueue",
     // A delete may cascade without bound.
     small: ops.length <= mostSmallOps && ops.every((op) => op?.kind !== "delete"),
-    newDocument: asNewDocument(store.database, snapshot),
+    newDocument: asNewDocument(setting, snapshot),
     subjects: () => subjectsOfOps(store.database, snapshot),
   });
   try {
     return await writing;
   } catch (error) {
-    throw await withEveryClash(store, snapshot, error);
+    throw await withEveryClash(store, setting, snapshot, error);
   }
 }

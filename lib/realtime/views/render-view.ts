@@ -1,6 +1,7 @@
 import { hash } from "node:crypto";
 import { decodeJson } from "../../db/documents/json.ts";
 import { trackReads } from "../../db/queries/driver.ts";
+import { hasRules, putUnderRules } from "../../db/rules/restrict.ts";
 import type { ReadTracker } from "../../db/store/store.ts";
 import { type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
@@ -65,6 +66,7 @@ export async function renderView(
   const use = { identity, readsUser: false, readsSession: false };
   const keys = Object.assign({}, sys, reads && trackReads(sys, reads), { [insideView]: use });
   const ctx = Object.defineProperties(keys, identityGetters);
+  if (hasRules(sys)) putUnderRules(ctx);
   const outcome = (): Pick<RenderedView, "personal" | "readsSession"> => ({
     personal: use.readsUser || use.readsSession,
     readsSession: use.readsSession,

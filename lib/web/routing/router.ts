@@ -12,6 +12,7 @@
 import { randomUUID } from "node:crypto";
 import { type Context, Hono } from "hono";
 import { matchedRoutes } from "hono/route";
+import { hasRules, putUnderRules } from "../../db/rules/restrict.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { logWithRequestId } from "../../system/pino-internals.ts";
 import type { System } from "../../system/system.ts";
@@ -86,6 +87,8 @@ export function createRouter(sys: System): Fetch {
     exchange: undefined,
   } as unknown as RequestCtx;
 
+  const isRuled = hasRules(sys);
+
   /** Puts a handler behind a route's middleware, or with no route behind that of files and 404s. */
   function toHonoHandler(handler: Handler, route?: RouteInfo, deliver = handToHono): HonoHandler {
     const responder = compose(middlewareOf(sys, route), handler);
@@ -101,6 +104,7 @@ export function createRouter(sys: System): Fetch {
       ctx.hono = c;
       ctx.params = hasParams ? c.req.param() : {};
       ctx.exchange = newExchange(sys, route?.path, json);
+      if (isRuled) putUnderRules(ctx);
       if (sys.config.DEBUG_REQUESTS) explainRouting(ctx, route, findRoutes(c.req.path));
 
       const finish = (response: Response): MaybePromise<Response> => {

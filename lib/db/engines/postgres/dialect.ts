@@ -5,7 +5,7 @@ import { adaptForPostgres } from "./adapt.ts";
 import { alterColumn } from "./alter-column.ts";
 import { deleteWithCascade } from "./delete-with-cascade.ts";
 import { describe, isLiveColumn, isOurTable } from "./describe.ts";
-import { kindsOfFunctions } from "./functions.ts";
+import { definitionsOf, kindsOfFunctions } from "./functions.ts";
 import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
 import { vacuumLog } from "./vacuum-log.ts";
 
@@ -65,6 +65,8 @@ export const postgresDialect: Dialect = {
   logFormat,
   startLogging,
   stopLogging,
+  paramOfKind: (kind) => `?::${types[kind]}`,
+  definitionsOf,
   fieldOfImage: (image, field, kind) => `(${image}::json ->> ${quoteText(field)})::${types[kind]}`,
   adapt: adaptForPostgres,
   // Given equalities, a planner that has seen few documents would walk the primary key instead.

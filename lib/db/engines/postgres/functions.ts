@@ -23,3 +23,16 @@ export const kindsOfFunctions: Dialect["kindsOfFunctions"] = async (connection) 
   return (name) =>
     kindsByRank[ranks.get(name) ?? -1] ?? (alsoKeyword.test(name) ? "plain" : "unknown");
 };
+
+// What Postgres itself comes with has an oid below 16384.
+const selectDefinitions = `
+  select relname::text, pg_get_viewdef(oid) from pg_class
+  where oid >= 16384 and relkind in ('v', 'm') and lower(relname) = any($1::text[])
+  union all
+  select proname::text, concat(prosrc, ' ', pg_get_function_sqlbody(pg_proc.oid))
+  from pg_proc join pg_language on pg_language.oid = prolang
+  where pg_proc.oid >= 16384 and lanname not in ('c', 'internal')
+    and lower(proname) = any($1::text[])`;
+
+export const definitionsOf: Dialect["definitionsOf"] = async (connection, names) =>
+  (await connection.values(selectDefinitions, [names])) as [string, string][];

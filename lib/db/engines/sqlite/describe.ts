@@ -1,4 +1,4 @@
-import type { Connection } from "../engine.ts";
+import type { Connection, Dialect } from "../engine.ts";
 import type { StoredTable, StoredTables } from "../stored-tables.ts";
 import { isLogTrigger } from "./log-triggers.ts";
 
@@ -56,3 +56,11 @@ export async function describe(connection: Connection, only?: string): Promise<S
   }
   return tables;
 }
+
+// Views and virtual tables are what has no page of its own.
+const selectDefinitions = `select name, sql from sqlite_schema
+  where type in ('view', 'table') and rootpage = 0 and name not glob '_bothy_*'
+  and lower(name) in (select value from json_each(?))`;
+
+export const definitionsOf: Dialect["definitionsOf"] = async (connection, names) =>
+  (await connection.values(selectDefinitions, [JSON.stringify(names)])) as [string, string][];

@@ -2,7 +2,7 @@ import { BothyError } from "../../../schema/error.ts";
 import type { Dialect, Kind, Transaction } from "../engine.ts";
 import { quoteText } from "../sql-text.ts";
 import { adaptForSqlite } from "./adapt.ts";
-import { describe } from "./describe.ts";
+import { definitionsOf, describe } from "./describe.ts";
 import { makeWayFor } from "./hand-made.ts";
 import { logFormat, startLogging, stopLogging } from "./log-triggers.ts";
 import { alterColumn, rebuild } from "./rebuild.ts";
@@ -52,6 +52,8 @@ export const sqliteDialect: Dialect = {
   logFormat,
   startLogging,
   stopLogging,
+  paramOfKind: (kind) => (types[kind] === "blob" ? "?" : `cast(? as ${types[kind]})`),
+  definitionsOf,
   fieldOfImage,
   seqOfDocument(row, end, seq, condition = "true") {
     const [pick, side] = end === "first" ? ["min", ">="] : ["max", "<="];

@@ -1,11 +1,11 @@
 import type { DocInfo } from "../documents/doc-info.ts";
 import { quote } from "../engines/sql-text.ts";
 import { namesIn, parseSql, printSql, type SqlNode, surround } from "../engines/sql-tree.ts";
-import { termsIn } from "../queries/clauses.ts";
-import { outline, type Select } from "../queries/query-outline.ts";
+import { termsIn } from "./clauses.ts";
+import { outline, type Select } from "./query-outline.ts";
 
 // Postgres lets a query that groups by a table's id select the table's other columns, but only
-// where the id is a primary key, and a table's past has none. So in a query of the past,
+// where the id is a primary key, and a `with` clause in the table's place has none. So there,
 //
 //   group by "user"."id"   becomes   group by "user"."id", "user"."email", …
 //
