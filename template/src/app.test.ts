@@ -31,7 +31,8 @@ test("everyone sees a message, and only its author can change it", async () => {
 
   const [message] = await app.db.select().from(msg);
   const path = `/app/messages/${message?.id}`;
-  await expect(bob.post(path, { text: "Mine now" })).toHaveStatus(404);
+  await expect(bob.post(path, { text: "Mine now" })).toHaveStatus(403);
+  await expect(bob.request(path, { method: "DELETE" })).toHaveStatus(403);
   await ann.post(path, { text: "Edited" });
   await expect(app).toHaveDoc(msg, { text: "Edited" });
   await ann.request(path, { method: "DELETE" });

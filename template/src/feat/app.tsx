@@ -14,6 +14,7 @@ import {
   op,
   post,
   redirect,
+  rule,
   schemaOf,
   signalRoute,
   signedIn,
@@ -113,18 +114,22 @@ const appPage = ({ user: me }: { user: User }, form?: FormState) => (
 );
 
 /** Middleware that adds `message` to the ctx of the routes behind it. */
-const ownMessage = middleware(async (ctx) => {
+const withMessage = middleware(async (ctx) => {
   const message = await lookup(ctx, msg, ctx.params.id ?? "");
-  if (!message || message.userId !== ctx.user?.id) throw httpError(404, "That message is gone, or is not yours.");
+  if (!message) throw httpError(404, "That message is gone.");
   return { message };
 });
 
-// The forms take their rules from the documents.
+// The forms take their checks from the documents.
 const nameForm = schemaOf(user).pick({ name: true });
 const statusForm = schemaOf(user).pick({ status: true });
 const textForm = schemaOf(msg).pick({ text: true });
 
 export default feature({
+  // A rule holds for every query and write of a request, so no handler checks whose a message is.
+  // `user` has none, so any handler can read and write any user. ./task rules lists what has one.
+  rules: [rule(msg, { read: () => true, write: (ctx) => eq(msg.userId, ctx.user.id) })],
+
   routes: [
     group("/app", { use: [signedIn] }, [
       get("", { name: "app" }, appPage),
@@ -141,7 +146,7 @@ export default feature({
         await submitTx(ctx, [op.put(msg, { userId: ctx.user.id, text: ctx.form.text, sentAt: op.now })]);
         return <Composer />;
       }),
-      group("/messages/:id", { use: [ownMessage] }, [
+      group("/messages/:id", { use: [withMessage] }, [
         get("", { name: "message" }, ({ message: { id, text } }) => <Composer id={id} values={{ text }} />),
         post("", { form: textForm, onInvalid: (ctx, form) => <Composer {...ctx.params} {...form} /> }, async (ctx) => {
           await submitTx(ctx, [op.update(msg, ctx.message.id, ctx.form)]);
