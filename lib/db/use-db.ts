@@ -11,8 +11,8 @@ import { reopenGate } from "./log/pack-gate.ts";
 import { sweep } from "./log/retention.ts";
 import { prepareDatabase } from "./migrations/on-start.ts";
 import { dbFor } from "./queries/driver.ts";
-import { searchedDocuments } from "./search/presence.ts";
 import { loadRules } from "./rules/rule-book.ts";
+import { searchedDocuments } from "./search/presence.ts";
 import type { Database } from "./store/store.ts";
 import { removeAllWatchers } from "./store/tail.ts";
 

@@ -20,7 +20,7 @@ const selectedOne = { one: sql`1` };
 /** As in the select cache, conditions that differ only in their parameters share their SQL. */
 const texts: SelectTrees<string | null> = new WeakMap();
 
-/** `select 1 from "doc" where …`. A whole select is built, since that settles what its names mean. */
+/** `select 1 from "doc" where …`. Building a whole select settles what its names mean. */
 function selectWhere({ table }: ListedRule, where: SQL): Statement {
   const config = { table, fields: selectedOne, where, setOperators: [] };
   const found = findInTree(texts, config, true);

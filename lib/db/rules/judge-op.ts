@@ -9,8 +9,8 @@ import {
   explainVerdict,
   hasRowWithId,
   publicMessageOf,
-  type Verdict,
   verdictSql,
+  type WriteVerdict,
 } from "./verdict.ts";
 
 // An operation knows its row before it writes. So it is judged first, on the tables as they are.
@@ -48,7 +48,7 @@ export function opJudge(rights: Rights, rule: ListedRule): OpJudge {
         newRow: row ? selectOf(row) : "",
         rowsOf: (condition, source) => condition.rowsOf(source),
       });
-      const verdict = (await selectValue(connection, expression)) as Verdict | null;
+      const verdict = (await selectValue(connection, expression)) as WriteVerdict | null;
       return verdict === null ? undefined : explainVerdict(rights, rule, verdict);
     },
 

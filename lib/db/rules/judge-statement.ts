@@ -7,7 +7,13 @@ import { pastInsideWrite } from "../log/as-of-table.ts";
 import { newestSeqIn, tablesChangedAfter } from "../log/last-seq.ts";
 import type { Rights } from "./rights.ts";
 import type { ListedRule } from "./rule-book.ts";
-import { explainVerdict, forbidden, hasRowWithId, type Verdict, verdictSql } from "./verdict.ts";
+import {
+  explainVerdict,
+  forbidden,
+  hasRowWithId,
+  verdictSql,
+  type WriteVerdict,
+} from "./verdict.ts";
 import { splitWrite, type WriteForm } from "./write-form.ts";
 
 // Which rows an insert, update or delete writes is known only once it has run. So it runs with one
@@ -19,7 +25,7 @@ const reportColumn = "_bothy_report";
 interface Judgement {
   /** What the statement must return for each row. */
   report: Statement | string;
-  verdictOn(reports: unknown[]): Promise<Verdict | undefined>;
+  verdictOn(reports: unknown[]): Promise<WriteVerdict | undefined>;
 }
 
 interface RuledWrite {
@@ -39,7 +45,10 @@ function judgeInReturning({ rights, rule, form }: RuledWrite): Judgement {
     newRow: `(select ${form.rowName}.*)`,
     rowsOf: (condition, source) => condition.rowsOf(source),
   });
-  return { report, verdictOn: async (reports) => reports.find(Boolean) as Verdict | undefined };
+  return {
+    report,
+    verdictOn: async (reports) => reports.find(Boolean) as WriteVerdict | undefined,
+  };
 }
 
 /** On SQLite it sees the statement half done. But the log there has each change at once. */
@@ -55,7 +64,7 @@ async function judgeFromLog({ rights, rule, form, connection }: RuledWrite): Pro
   });
   const seqBefore = await newestSeqIn(connection);
 
-  async function verdictOn(ids: unknown[]): Promise<Verdict | undefined> {
+  async function verdictOn(ids: unknown[]): Promise<WriteVerdict | undefined> {
     const changed = await tablesChangedAfter(connection, seqBefore);
     const pasts = changed
       .flatMap((name) => findDoc(sys.schema, name) ?? [])
@@ -63,7 +72,7 @@ async function judgeFromLog({ rights, rule, form, connection }: RuledWrite): Pro
     const { sql, params } = composeSql`${pasts.length > 0 ? "with" : ""} ${commaSeparated(pasts)}
       select max(${verdict}) from json_each(${param(JSON.stringify(ids))}) _bothy_written`;
     const [row] = await connection.values(sql, params);
-    return (row?.[0] ?? undefined) as Verdict | undefined;
+    return (row?.[0] ?? undefined) as WriteVerdict | undefined;
   }
   return { report: "id", verdictOn };
 }

@@ -36,8 +36,8 @@ export function unrestricted<C extends Ctx>(ctx: C): C {
 }
 
 /**
- * A ctx that reads and writes as someone's request would: under the rules, and with that user in the
- * log. With undefined, it is a visitor who is not signed in.
+ * A ctx that reads and writes as someone's request would: under the rules, and with that user in
+ * the log. With undefined, it is a visitor who is not signed in.
  *
  * @example await listDocs(asUser(ctx, subscriber), post, { limit: 5 });
  */

@@ -14,7 +14,7 @@ import type { ListedRule, RuleBook } from "./rule-book.ts";
  * - hidden: it would change a row that the visitor cannot read.
  * - before, after: the row fails `update` as it was, or as it would be.
  */
-export type Verdict = "hidden" | "create" | "before" | "after" | "delete";
+export type WriteVerdict = "hidden" | "create" | "before" | "after" | "delete";
 
 /** A write to one row. */
 export interface JudgedWrite {
@@ -32,14 +32,14 @@ export interface JudgedWrite {
 export const hasRowWithId = (rows: Statement | string, id: Statement | string): Statement =>
   composeSql`exists (select 1 from (${rows}) _bothy_row where _bothy_row.id = ${id})`;
 
-/** SQL that gives a {@link Verdict}, or null if the write is allowed. */
+/** SQL that gives a {@link WriteVerdict}, or null if the write is allowed. */
 export function verdictSql(rights: Rights, rule: ListedRule, write: JudgedWrite): Statement {
   const { kind, id, oldTable, newRow } = write;
   const allowed = (action: WriteAction | "read", source: Statement | string): Statement =>
     write.rowsOf(rights.condition(rule, action), source);
-  const unlessOld = (action: WriteAction | "read", verdict: Verdict): Statement =>
+  const unlessOld = (action: WriteAction | "read", verdict: WriteVerdict): Statement =>
     composeSql`when not ${hasRowWithId(allowed(action, oldTable), id)} then '${verdict}'`;
-  const unlessNew = (action: WriteAction, verdict: Verdict): Statement =>
+  const unlessNew = (action: WriteAction, verdict: WriteVerdict): Statement =>
     composeSql`when not exists (${allowed(action, newRow)}) then '${verdict}'`;
 
   const ofNew = (): Statement => composeSql`case ${unlessNew("create", "create")} end`;
@@ -53,7 +53,7 @@ export function verdictSql(rights: Rights, rule: ListedRule, write: JudgedWrite)
   return composeSql`case when ${isThere} then ${ofChange} else ${ofNew()} end`;
 }
 
-const meanings: Record<Exclude<Verdict, "hidden">, [action: WriteAction, refused: string]> = {
+const meanings: Record<Exclude<WriteVerdict, "hidden">, [action: WriteAction, refused: string]> = {
   create: ["create", "the new row"],
   before: ["update", "the row as it is"],
   after: ["update", "the row as it would be after the change"],
@@ -61,7 +61,7 @@ const meanings: Record<Exclude<Verdict, "hidden">, [action: WriteAction, refused
 };
 
 /** A sentence that names the rule behind a verdict. */
-export function explainVerdict(rights: Rights, rule: ListedRule, verdict: Verdict): string {
+export function explainVerdict(rights: Rights, rule: ListedRule, verdict: WriteVerdict): string {
   const named = `rule(${rule.info.name}) in ${rule.owner()}`;
   if (!rights.isSignedIn) return `${named} lets nobody write who is not signed in.`;
   if (verdict === "hidden") return `it would replace a row that "read" of ${named} hides.`;

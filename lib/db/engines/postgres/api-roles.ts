@@ -17,7 +17,7 @@ const selectExisting = `
   where exists (select from pg_roles where rolname in (${apiRoles}))`;
 
 /** What one role may do with one table, view or sequence. */
-interface Access extends Holding {
+interface RoleAccess extends Holding {
   oid: string;
   hasRowSecurity: boolean;
   /** Those that the role gets on each new one of its kind. */
@@ -48,10 +48,10 @@ const selectReadersOfLog = `select rolname from pg_roles
     and has_table_privilege(oid, '_bothy_log', 'select')
     and has_schema_privilege(oid, current_schema(), 'usage')`;
 
-const isLibrarys = ({ owner }: Access): boolean => owner.startsWith("_bothy_");
+const isLibrarys = ({ owner }: RoleAccess): boolean => owner.startsWith("_bothy_");
 
 /** Whether a role got its privileges along with those on all other tables. */
-function isBlanket(access: Access, isNew: boolean, all: Access[]): boolean {
+function isBlanket(access: RoleAccess, isNew: boolean, all: RoleAccess[]): boolean {
   const hasAll = (privileges: string[] = []): boolean =>
     privileges.length > 0 && privileges.every((each) => access.privileges.includes(each));
   // No API needs TRUNCATE or to set a sequence. They come only with `grant all`.
@@ -62,7 +62,7 @@ function isBlanket(access: Access, isNew: boolean, all: Access[]): boolean {
   return hasAll(all.find(({ name, role }) => name === marker && role === access.role)?.privileges);
 }
 
-function revokeSql(access: Access, chosen: string[]): string {
+function revokeSql(access: RoleAccess, chosen: string[]): string {
   const unwanted = access.privileges.filter((privilege) => !chosen.includes(privilege));
   if (unwanted.length === 0) return "";
 
@@ -79,13 +79,13 @@ export async function guardFromApiRoles(tx: Transaction, log: EngineLog): Promis
   const [row] = await tx.values(selectExisting);
   if (!row) return async () => {};
   const [home, existing] = row as [string, string[]];
-  const isNew = ({ oid }: Access): boolean => !existing.includes(oid);
+  const isNew = ({ oid }: RoleAccess): boolean => !existing.includes(oid);
 
   return async (tables, migrations) => {
-    const all = await tx.all<Access>(selectAccess);
+    const all = await tx.all<RoleAccess>(selectAccess);
     const events = eventsIn(migrations, home);
     const ours = new Set([...tables, ...events.flatMap((it) => ("name" in it ? it.name : []))]);
-    const revokeOf = (access: Access): string =>
+    const revokeOf = (access: RoleAccess): string =>
       revokeSql(access, isLibrarys(access) ? [] : chosenPrivileges(access, events, isNew(access)));
     const underPolicies = all.filter((access) => access.hasRowSecurity).map(({ name }) => name);
     const exposed = all.filter((access) => {

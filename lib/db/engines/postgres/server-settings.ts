@@ -4,7 +4,7 @@ import { quote } from "../sql-text.ts";
 // A server, a database and a role can each change what a statement means, or how its result is
 // written. These are the settings that we depend on, and what to make of the server's.
 
-interface Rule {
+interface SettingRule {
   value: string;
   /** The server's values that are as good. By default, only `value`. */
   accepts?: RegExp;
@@ -16,7 +16,7 @@ interface Rule {
   yieldsToUrl?: boolean;
 }
 
-const rules: Record<string, Rule> = {
+const rules: Record<string, SettingRule> = {
   // Below 1, a double is written with 15 digits or fewer, and is not read back the same.
   extra_float_digits: { value: "3", accepts: /^[123]$/ },
   timezone: { value: "UTC", accepts: /^(Etc\/)?(UTC|GMT)$/, yieldsToUrl: true },
