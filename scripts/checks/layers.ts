@@ -26,8 +26,8 @@ const dbLayers: Layers = [
   ["db/writes"],
   ["db/log"],
   ["db/rules"],
-  ["db/lists"],
   ["db/search"],
+  ["db/lists"],
   ["db/following", "db/migrations"],
   ["db/settings.ts", "db/use-db.ts", "db/index.ts"],
 ];

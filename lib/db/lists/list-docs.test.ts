@@ -32,6 +32,7 @@ test("what comes from a query string is used, or refused with a 400", async () =
   const refused = [
     ...[...odd, 0, 1001].map((limit) => [{ limit }, "limit must be a whole number from 1 to 1000"]),
     ...odd.map((offset) => [{ offset }, "offset must be a whole number"]),
+    [{ search: ["a", "b"] }, "search must be one text"],
     [{ cursor: next, offset: 1 }, "not both"],
   ];
   for (const [options, text] of refused) {

@@ -1,22 +1,23 @@
 import type { Ctx } from "../../system/system.ts";
 import { type AnyDoc, infoOf } from "../documents/doc-info.ts";
 import { dbFor } from "../queries/driver.ts";
-import { storeOf } from "../store/store.ts";
+import { matchesOf } from "../search/matches.ts";
+import { type Store, storeOf } from "../store/store.ts";
 import { addRelated } from "./add-related.ts";
-import type { Counts, DocList, DocWith, ListOptions, Relations } from "./list-types.ts";
-import {
-  checkOptionNames,
-  conditionOf,
-  inputError,
-  isBlank,
-  listError,
-  wholeNumber,
-} from "./options.ts";
+import type {
+  Counts,
+  DocList,
+  DocWith,
+  ListOptions,
+  PageOptions,
+  Relations,
+} from "./list-types.ts";
+import { checkOptionNames, conditionOf, inputError, isBlank, wholeNumber } from "./options.ts";
 import { cursorOf, startOf } from "./page-start.ts";
 import { readPage } from "./read-page.ts";
-import { countRows } from "./read-rows.ts";
+import { countRows, type ListSource } from "./read-rows.ts";
 import { planRelated } from "./relations.ts";
-import { type ListedTable, sortKeysOf, withTieBreak } from "./sort-keys.ts";
+import { type ListedTable, type SortKey, scoreKey, sortKeysOf, withTieBreak } from "./sort-keys.ts";
 
 const defaultLimit = 100;
 const mostLimit = 1000;
@@ -25,6 +26,36 @@ const optionNames = [
   ...["where", "orderBy", "search", "with", "count"],
   ...["limit", "offset", "cursor", "total"],
 ];
+
+function rangeOf(label: string, options: PageOptions): { limit: number; offset: number } {
+  const limit = wholeNumber(label, "limit", options.limit, [1, mostLimit]) ?? defaultLimit;
+  const offset = wholeNumber(label, "offset", options.offset, [0, Number.MAX_SAFE_INTEGER]) ?? 0;
+  if (offset === 0 || isBlank(options.cursor)) return { limit, offset };
+  throw inputError("E_LIST_INPUT", label, "Give a cursor or an offset, and not both.");
+}
+
+/** Which rows a list has, and their order. */
+async function sortedSource(
+  store: Store,
+  table: ListedTable,
+  label: string,
+  options: PageOptions,
+): Promise<{ source: ListSource; keys: SortKey[] }> {
+  const where = conditionOf(label, options.where);
+  const keys = sortKeysOf(label, table, options.orderBy);
+  const words = options.search ?? "";
+  if (typeof words !== "string") {
+    throw inputError("E_LIST_INPUT", label, "The search must be one text.");
+  }
+
+  const matches = await matchesOf(store, table, words);
+  if (matches && keys.length === 0) keys.push(scoreKey(matches, words));
+  // Under rules, only the library's own SQL may name the search index.
+  const reader = matches ? { ...store, isLibrarySql: true } : store;
+  const isPostgres = store.database.engine.dialect.name === "postgres";
+  const source = { db: dbFor(reader), isPostgres, table, where, matches };
+  return { source, keys: withTieBreak(table, keys) };
+}
 
 /**
  * One page of documents, with their related documents and counts. The number of queries depends on
@@ -51,35 +82,25 @@ export async function listDocs<
   options: ListOptions<T, With, Count, Total> = {},
 ): Promise<DocList<DocWith<T, With, Count>, Total>> {
   const store = storeOf(ctx);
-  const { engine, sys } = store.database;
   const table = doc as AnyDoc as ListedTable;
-  const label = `listDocs(${infoOf(table).name})`;
+  const { name } = infoOf(table);
+  const label = `listDocs(${name})`;
   checkOptionNames(label, options, optionNames);
-  if (!isBlank(options.search)) throw listError(label, "this document has no search fields.");
+  const plan = planRelated({ schema: store.database.sys.schema, table, label }, options);
+  const { limit, offset } = rangeOf(label, options);
+  const { source, keys } = await sortedSource(store, table, label, options);
 
-  const plan = planRelated({ schema: sys.schema, table, label }, options);
-  const where = conditionOf(label, options.where);
-  const keys = withTieBreak(table, sortKeysOf(label, table, options.orderBy));
-  const limit = wholeNumber(label, "limit", options.limit, [1, mostLimit]) ?? defaultLimit;
-  const offset = wholeNumber(label, "offset", options.offset, [0, Number.MAX_SAFE_INTEGER]) ?? 0;
+  const order = keys.map((key) => [key.name, key.isDescending, key.nulls]);
+  const use = { system: ctx, label, ordering: JSON.stringify([name, order]) };
+  const start = isBlank(options.cursor)
+    ? { isBackward: false }
+    : await startOf(use, options.cursor, source, keys);
 
-  const order = keys.map(({ name, isDescending, nulls }) => [name, isDescending, nulls]);
-  const use = { system: ctx, label, ordering: JSON.stringify([infoOf(table).name, order]) };
-  const hasCursor = !isBlank(options.cursor);
-  if (hasCursor && offset > 0) {
-    throw inputError("E_LIST_INPUT", label, "Give a cursor or an offset, and not both.");
-  }
-
-  const db = dbFor(store);
-  const source = { db, isPostgres: engine.dialect.name === "postgres", table, where };
-  const start = hasCursor
-    ? await startOf(use, options.cursor, source, keys)
-    : { isBackward: false };
   const [{ rows, next, previous }, total] = await Promise.all([
     readPage(source, { ...start, keys, limit, offset }),
     options.total ? countRows(source) : undefined,
   ]);
-  await addRelated(db, rows, plan);
+  await addRelated(dbFor(store), rows, plan);
   return {
     rows,
     next: next && cursorOf(use, next),

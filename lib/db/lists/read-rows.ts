@@ -1,6 +1,7 @@
-import { and, count, getTableColumns, type SQL, sql } from "drizzle-orm";
+import { and, count, eq, getTableColumns, type SQL, sql } from "drizzle-orm";
 import type { SQLiteSelect } from "drizzle-orm/sqlite-core";
 import type { Row } from "../documents/doc-info.ts";
+import type { Matches } from "../search/matches.ts";
 import type { Db } from "../store/store.ts";
 import { stretchesOf } from "./seek.ts";
 import { type ListedTable, type SortKey, termOf } from "./sort-keys.ts";
@@ -11,6 +12,8 @@ export interface ListSource {
   isPostgres: boolean;
   table: ListedTable;
   where: SQL | undefined;
+  /** Set for a search. */
+  matches: Matches | undefined;
 }
 
 /** Some neighbouring rows of a list. */
@@ -28,12 +31,11 @@ export interface PlacedRow {
   place: unknown[];
 }
 
-function select({ db, table, where }: ListSource, fields: object, more?: SQL): SQLiteSelect {
-  return db
-    .select(fields as Record<string, SQL>)
-    .from(table)
-    .where(and(where, more))
-    .$dynamic() as unknown as SQLiteSelect;
+function select(source: ListSource, fields: object, more?: SQL): SQLiteSelect {
+  const { db, table, where, matches } = source;
+  const all = db.select(fields as Record<string, SQL>).from(table);
+  const found = matches ? all.innerJoin(matches, eq(matches.id, table.id)) : all;
+  return (found as unknown as SQLiteSelect).where(and(where, more));
 }
 
 /**

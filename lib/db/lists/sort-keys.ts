@@ -13,6 +13,7 @@ import { parseSql } from "../engines/sql-tree.ts";
 import { inlinesParams } from "../queries/drizzle-internals.ts";
 import { toParam } from "../queries/prepared-query.ts";
 import { sqlBuilder } from "../queries/sql-builder.ts";
+import type { Matches } from "../search/matches.ts";
 import { listError } from "./options.ts";
 
 /** A document's table, as Drizzle's builders need it. */
@@ -108,6 +109,14 @@ export function sortKeysOf(place: string, table: ListedTable, orderBy: unknown):
   const terms = [orderBy].flat().filter((term) => term !== undefined);
   return terms.map((term) => sortKeyOf(place, table, term));
 }
+
+/** Best match first. A score means nothing for other words, so they are part of its name. */
+export const scoreKey = ({ score }: Matches, words: string): SortKey => ({
+  value: sql`${score}`,
+  isDescending: true,
+  nulls: "none",
+  name: `score for ${words.trim()}`,
+});
 
 /**
  * Ends an order with the id, so that no two rows tie. The id follows the direction of the key
