@@ -1,3 +1,4 @@
+import { unrestricted } from "../db/index.ts";
 import type { Child, Markup } from "../html/markup.ts";
 import { comparableEmail } from "../outbound/mail/address.ts";
 import { live } from "../realtime/views/live.tsx";
@@ -18,9 +19,9 @@ export function checkAdmin(ctx: Ctx): void {
 }
 
 /**
- * Makes a live view for the dashboard. It checks the user at each render, because an open tab may
- * outlast its owner's place in ADMIN_EMAILS. `refreshSeconds` is for data that is not in the log,
- * whose changes would otherwise cause no render.
+ * Makes a live view for the dashboard, in which no rule holds. It checks the user at each render,
+ * because an open tab may outlast its owner's place in ADMIN_EMAILS. `refreshSeconds` is for data
+ * that is not in the log, whose changes would otherwise cause no render.
  */
 export function adminView<Props extends object>(
   name: string,
@@ -29,6 +30,9 @@ export function adminView<Props extends object>(
 ): (props: Props) => Markup {
   const guarded = (ctx: Ctx, props: Props): Child => {
     checkAdmin(ctx);
+    // In place, since the view's components get this ctx too.
+    const { store, db } = unrestricted(ctx);
+    Object.assign(ctx, { store, db });
     return render(ctx, props);
   };
   return live(`bothy.admin.${name}`, guarded, { refreshSeconds });

@@ -2,6 +2,7 @@
 import { desc, lt, sql } from "drizzle-orm";
 import { z } from "zod";
 import { type AnyDoc, documentsOf, findDoc, infoOf, type Row } from "../db/documents/doc-info.ts";
+import { unrestricted } from "../db/index.ts";
 import type { Markup } from "../html/markup.ts";
 import type { Ctx } from "../system/system.ts";
 import { flash } from "../web/response/flash.ts";
@@ -124,7 +125,7 @@ export const documentRoutes: Route[] = [
         .join(" or ");
 
       if (ctx.query.find) {
-        const row = await findDocument(ctx, table, ctx.query.find);
+        const row = await findDocument(unrestricted(ctx), table, ctx.query.find);
         if (row) return redirect(documentUrl(name, row.id));
         flash(ctx, `No ${name} has that ${keyNames}.`, "error");
       }

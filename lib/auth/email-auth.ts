@@ -4,7 +4,10 @@
 //   GET  /auth/sent/          asks for the code
 //   POST /auth/code           or
 //   GET  /auth/verify/:token  spends the attempt, makes the user if need be, and starts a session
+//
+// Nobody is signed in yet, so this work and the app's hooks are unrestricted. The pages are not.
 
+import { unrestricted } from "../db/index.ts";
 import { BothyError } from "../schema/error.ts";
 import { didYouMean } from "../schema/suggest.ts";
 import type { Feature } from "../system/feature.ts";
@@ -128,7 +131,7 @@ export function emailAuth(options: EmailAuthOptions = {}): Feature {
 
     post("/send", async (ctx) => {
       const fields = await textFields(ctx);
-      const refusal = await sendSignInMail(ctx, options, fields);
+      const refusal = await sendSignInMail(unrestricted(ctx), options, fields);
       return refusal ? showFormAgain("signIn", fields.email, refusal) : redirect("/auth/sent/");
     }),
 

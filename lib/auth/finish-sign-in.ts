@@ -1,7 +1,7 @@
 // Turns an attempt into a session. A double click sends a link or a code twice, and the browser
 // drops the first answer, cookie and all. So the second request must end as the first did.
 
-import { transact } from "../db/index.ts";
+import { transact, unrestricted } from "../db/index.ts";
 import { writeCookie } from "../web/request/cookies.ts";
 import type { RequestCtx } from "../web/request/request-ctx.ts";
 import { resumeSession, startSessionWith } from "../web/session/browser-session.ts";
@@ -31,7 +31,7 @@ export async function finishSignIn(
 
   // One transaction, so that the link stays usable if `createUser` throws, and so that a second
   // request which finds it spent also finds the session.
-  await transact(ctx, async (tx) => {
+  await transact(unrestricted(ctx), async (tx) => {
     if (!(await spendAttempt(tx, attempt.id))) return;
     await startSessionWith(tx, await ensureUser(tx, attempt.email, createUser), secret);
   });

@@ -2,6 +2,7 @@
 // ends it. The rows are in session-table.ts.
 
 import { dbFor } from "../../db/queries/driver.ts";
+import { putUnderRules } from "../../db/rules/restrict.ts";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { User } from "../../system/system.ts";
@@ -26,8 +27,10 @@ import {
 function setVisitor(ctx: RequestCtx, session: Session | undefined, user: User | undefined): void {
   ctx.session = session;
   ctx.user = user;
-  // So that the log names this user for writes through plain Drizzle too.
-  ctx.db = dbFor(ctx.store, user?.id);
+  // So that the log names this user for writes through plain Drizzle too. The ctx may be a copy, as
+  // in `transact`, whose rules would go on asking about the original's user.
+  if (ctx.store.access) putUnderRules(ctx, user?.id);
+  else ctx.db = dbFor(ctx.store, user?.id);
 }
 
 /** Sets `ctx.session` and `ctx.user` from a secret, unless its session has ended. */
