@@ -123,9 +123,12 @@ export function pastInsideWrite(
   const changes = composeSql`from _bothy_log l
     where l.tbl || '' = ${quoteText(info.name)} and l.seq > ${param(lastSeq)}`;
   const firstChange = { sql: dialect.seqOfDocument("l", "first", "?"), params: [lastSeq + 1] };
+  // These images are new, and so whole. SQLite uses the table's indexes through a union only if
+  // each value has its column's affinity, which a default around it would take away.
+  const values = info.fields.map(({ name, kind }) => dialect.fieldOfImage("l.before", name, kind));
   return [
     composeSql`${oldRows} (${info.columns}) as materialized (
-      select ${valuesBeforeChange(dialect, info)} ${changes}
+      select ${values.join(", ")} ${changes}
       and ${existedBefore} and l.seq = ${firstChange})`,
     composeSql`${table} as not materialized (
       select ${info.columns} from ${namespace}${table} t

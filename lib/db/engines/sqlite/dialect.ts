@@ -33,11 +33,9 @@ async function checkReferences(tx: Transaction): Promise<void> {
 function fieldOfImage(image: string, field: string, kind: Kind): string {
   const value = `${image} ->> ${quoteText(field)}`;
   const type = types[kind];
-  // A cast to `blob` would turn a number into the bytes of its digits.
-  if (type === "blob") return value;
   if (type === "text") return `cast(${value} as text)`;
-  // Plain SQL can leave 1.5 or 'abc' in an integer column, which a cast would change. The second
-  // select is never reached, and only gives the whole its affinity.
+  // Plain SQL can leave 1.5 or 'abc' in an integer column, which a cast would change, as one to
+  // `blob` would a number. The second select is never reached: it gives the whole its affinity.
   const asStored =
     type === "real" ? `iif(typeof(${value}) = 'integer', 1.0 * (${value}), ${value})` : value;
   return `(select ${asStored} union all select cast(null as ${type}))`;
