@@ -55,7 +55,7 @@ type Column<Table extends string, Name extends string, S, Shape> = SQLiteColumn<
     generated: undefined;
   },
   object,
-  { documentShape?: Shape }
+  { documentShape?: Shape | object }
 >;
 
 /** What `doc` returns: a Drizzle table that knows its schema. */

@@ -10,8 +10,11 @@ import { type OnDelete, type Reference, referenceNote } from "./field.ts";
  */
 type RefTarget = AnyDoc | (() => void);
 
-/** The schema of a `ref`. Its extra key is for the compiler only, which types relations by it. */
-type RefSchema<Target> = z.ZodString & { readonly "~refersTo"?: Target };
+/**
+ * The schema of a `ref`. Its extra key is for the compiler only, which types relations by it. With
+ * `object` there, refs to different documents can still be assigned to each other.
+ */
+type RefSchema<Target> = z.ZodString & { readonly "~refersTo"?: Target | object };
 
 /**
  * A field that holds the id of another document, as a foreign key with an index. Deleting the other

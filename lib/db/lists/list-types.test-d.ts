@@ -103,3 +103,7 @@ listDocs(ctx, post, { with: { tags: { by: tagging.postId, one: true } } });
 listDocs(ctx, post, { with: { tags: { by: tagging.postId, with: { author: post.userId } } } });
 // @ts-expect-error Not an option of lookup.
 lookup(ctx, post, "p1", { limit: 5 });
+
+// What a ref's type remembers does not keep it from standing for another.
+const refs = [ref(user)];
+refs.push(ref(post), z.string());

@@ -79,31 +79,33 @@ export type DocList<Row, Total extends boolean = false> = {
 
 type NameOf<T> = T extends { _: { name: infer Name } } ? Name : string;
 
-type OwnerOf<Column> = Column extends {
-  _: { tableName: infer Name extends string; documentShape?: infer Shape extends z.ZodRawShape };
-}
-  ? DocTable<Name, Shape>
+type ShapeOfOwner<Column> = Column extends { _: { documentShape?: infer Shape } }
+  ? Extract<Shape, z.ZodRawShape>
   : never;
 
-type SchemaOfColumn<Column> = Column extends {
-  _: { name: infer Name; documentShape?: infer Shape };
-}
-  ? Shape[Name & keyof Shape]
+type OwnerOf<Column> = Column extends { _: { tableName: infer Name extends string } }
+  ? DocTable<Name, ShapeOfOwner<Column>>
   : never;
+
+type SchemaOfColumn<Column> = ShapeOfOwner<Column>[NameOf<Column> & keyof ShapeOfOwner<Column>];
 
 /** A function whose return type does not name a document may refer to any. */
 type CalledIfLazy<Target> = Target extends AnyDoc
   ? Target
   : Target extends () => AnyDoc
     ? ReturnType<Target>
-    : AnyDoc;
+    : Target extends () => void
+      ? AnyDoc
+      : never;
 
 /** Looks through `.optional()` and the like. It is `never` for a field that is no ref. */
-type TargetOfField<Field> = "~refersTo" extends keyof Field
-  ? CalledIfLazy<NonNullable<Field["~refersTo" & keyof Field]>>
-  : Field extends { def: { innerType: infer Inner } }
-    ? TargetOfField<Inner>
-    : never;
+type TargetOfField<Field> = [Field] extends [never]
+  ? never
+  : "~refersTo" extends keyof Field
+    ? CalledIfLazy<NonNullable<Field["~refersTo" & keyof Field]>>
+    : Field extends { def: { innerType: infer Inner } }
+      ? TargetOfField<Inner>
+      : never;
 
 type TargetOf<Column> = TargetOfField<SchemaOfColumn<Column>>;
 
@@ -164,7 +166,7 @@ export type DocWith<T extends AnyDoc, With, Count> = [keyof With | keyof Count] 
 
 // The mistakes. Each becomes a type that nothing fits, and whose text the compiler shows.
 
-type Mistake<Text extends string> = { mistake: Text };
+type Mistake<Text extends string> = { [Key in Text]: never };
 
 type FieldNames<T> = T extends AnyDoc
   ? string extends keyof T[typeof info]["schema"]["shape"]
