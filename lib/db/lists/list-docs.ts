@@ -2,7 +2,7 @@ import type { Ctx } from "../../system/system.ts";
 import { type AnyDoc, infoOf } from "../documents/doc-info.ts";
 import { dbFor } from "../queries/driver.ts";
 import { matchesOf } from "../search/matches.ts";
-import { type Store, storeOf } from "../store/store.ts";
+import { readerOf, type Store, storeOf } from "../store/store.ts";
 import { addRelated } from "./add-related.ts";
 import type {
   Counts,
@@ -17,7 +17,14 @@ import { cursorOf, startOf } from "./page-start.ts";
 import { readPage } from "./read-page.ts";
 import { countRows, type ListSource } from "./read-rows.ts";
 import { planRelated } from "./relations.ts";
-import { type ListedTable, type SortKey, scoreKey, sortKeysOf, withTieBreak } from "./sort-keys.ts";
+import {
+  type ListedTable,
+  type SortKey,
+  scoreKey,
+  sortKeysOf,
+  termOf,
+  withTieBreak,
+} from "./sort-keys.ts";
 
 const defaultLimit = 100;
 const mostLimit = 1000;
@@ -49,8 +56,16 @@ async function sortedSource(
   }
 
   const matches = await matchesOf(store, table, words);
+  if (matches && store.access) {
+    // Only the library's SQL may name the search index, so the app's part is vetted by itself.
+    const ownPart = dbFor(store)
+      .select()
+      .from(table)
+      .where(where)
+      .orderBy(...keys.map(termOf));
+    await store.access.vetRead(ownPart.toSQL(), { connection: readerOf(store) });
+  }
   if (matches && keys.length === 0) keys.push(scoreKey(matches, words));
-  // Under rules, only the library's own SQL may name the search index.
   const reader = matches ? { ...store, isLibrarySql: true } : store;
   const isPostgres = store.database.engine.dialect.name === "postgres";
   const source = { db: dbFor(reader), isPostgres, table, where, matches };

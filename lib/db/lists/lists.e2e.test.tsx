@@ -70,7 +70,9 @@ test("a live list is rendered once for all its viewers, and a bad cursor is a 40
   });
   const routes = [
     get("/", () => <Latest />),
-    get("/posts", { query: z.object({ cursor: z.string() }) }, (ctx) => listDocs(ctx, post, { ...options, cursor: ctx.query.cursor })),
+    get("/posts", { query: z.object({ cursor: z.string() }) }, (ctx) =>
+      listDocs(ctx, post, { ...options, cursor: ctx.query.cursor }),
+    ),
   ];
   const app = await testSystem({ schema: blog, features: [{ routes }], env: { PORT: "0" } }, [
     useServer,
