@@ -101,25 +101,37 @@ test("SQL that would get around the rules is refused, and the message says why",
     "select * from all_notes": "all_notes uses note",
     "select * from further": "all_notes uses note",
     "insert into memo (id) select id from further": "all_notes uses note",
+    "select * from (all_notes join team on true)": "all_notes uses note",
+    "select 1 from team left join all_notes v on true": "all_notes uses note",
+    "select 1 from team order by (select max(id) from all_notes)": "all_notes uses note",
+    "select * from (with all_notes as (select 1) select 1) t, all_notes": "all_notes uses note",
+    "select 1 from team; select * from all_notes": "all_notes uses note",
+    "update all_notes set id = id": "all_notes uses note",
+    "delete from all_notes": "all_notes uses note",
+    "insert into all_notes values ('new')": "all_notes uses note",
+    "update memo set id = v.id from all_notes v": "all_notes uses note",
     "select after from _bothy_log": "_bothy_log could show hidden rows",
     [`select * from ${home} note`]: "a dot before note",
     "select 1; select * from note": "several statements",
     ...(onPostgres
       ? {
           "select notes()": "notes uses note",
+          "with all_notes as (select * from all_notes) select * from all_notes": "uses note",
+          "select * from only all_notes": "all_notes uses note",
           "select query_to_xml('select * from no' || 'te', true, true, '')": "query_to_xml",
           'select * from U&"n\\006fte"': "escapes",
         }
       : {
           "select * from main.[note]": "a dot before note",
           "select 1 from team where 'cat' in all_notes": "all_notes uses note",
-          "select * from 'all_notes'": "all_notes uses note",
+          "select * from team, 'all_notes'": "all_notes uses note",
+          "select * from ('all_notes')": "all_notes uses note",
         }),
   };
   for (const [form, reason] of Object.entries(refused)) {
-    const error = await failure(ann.db.all(form));
-    expect(error.code, form).toBe("E_FORBIDDEN");
-    expect(error.message).toContain(reason);
+    const error = await ann.db.all(form).catch((thrown) => thrown);
+    expect.soft(error.code, form).toBe("E_FORBIDDEN");
+    expect.soft(error.message ?? "", form).toContain(reason);
   }
   expect(await ann.db.all("select * from teams")).toHaveLength(2);
   expect(await unrestricted(ann).db.all("select * from further")).toHaveLength(4);
@@ -131,6 +143,10 @@ describe("a rule's own queries", () => {
       notExists(ctx.db.select().from(member).where(eq(member.teamId, note.teamId))),
     "a comma join": () =>
       sql`not exists (select 1 from team t, member m where m."teamId" = ${note.teamId})`,
+    "a text that SQLite takes for a name": () => {
+      const table = sql.raw(onPostgres ? "only member" : "'member'");
+      return sql`not exists (select 1 from team t, ${table} m where m."teamId" = ${note.teamId})`;
+    },
     "a with clause": () =>
       sql`not exists (with m as (select * from member) select 1 from m where m."teamId" = ${note.teamId})`,
   };

@@ -27,7 +27,7 @@ export function withRealTables(
       // The condition's own `with` may take a table's name. SQLite also has [name] and 'name'.
       if (node.word === "with" || node.word === "[") return false;
       if (node.inside) return qualify(node.inside);
-      if (!isName(node)) return !isSource && previous !== "in";
+      if (!isName(node)) return !names.includes(node.word.slice(1, -1));
 
       const [name = "", more] = namesIn(node);
       if (more !== undefined || !names.includes(name)) return true;

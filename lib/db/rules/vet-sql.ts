@@ -1,17 +1,18 @@
 import type { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
+import type { EngineName } from "../engines/engine.ts";
 import { quote } from "../engines/sql-text.ts";
 import {
   allNodes,
-  isName,
   namesIn,
   parseSql,
   printSql,
   type SqlNode,
+  wordAt,
 } from "../engines/sql-tree.ts";
 import { documentsIfPortable } from "../queries/portable.ts";
 import type { VetSetting } from "../store/access.ts";
-import { cachedByBook, type ListedRule, type RuleBook } from "./rule-book.ts";
+import { cachedByBook, type RuleBook } from "./rule-book.ts";
 import { forbidden } from "./verdict.ts";
 import { hasSeveralStatements } from "./write-form.ts";
 
@@ -35,7 +36,7 @@ const wordsOf = (sql: string): string[] => [
   ...new Set(sql.toLowerCase().match(/[\w$\x80-\uffff]+/g)),
 ];
 
-/** The last word of a name in any of SQLite's forms: "name", 'name' or [name]. */
+/** A name in any of SQLite's forms: "name", 'name' or [name]. */
 const bareName = (node: SqlNode | undefined): string =>
   /\w+/.exec((node?.inside?.[0] ?? node)?.word ?? "")?.[0] ?? "";
 
@@ -47,40 +48,51 @@ interface VettedText {
   mayGoFurther: boolean;
 }
 
-function vetText({ database, rules, rulesIn }: RuleBook, sql: string): VettedText {
-  const nodes = parseSql(sql);
-  const tokens = allNodes(nodes);
+/** Drops the namespace from each name such as `main.note`. Returns whether there was any. */
+function dropNamespaces({ database, rules }: RuleBook, tokens: SqlNode[]): boolean {
   const [namespace] = namesIn(parseSql(database.engine.namespace)[0]);
-  const isRuled = rulesIn(sql).length > 0;
-  let problem: string | undefined;
-  let isMended = false;
-  let hasOddSource = false;
-
-  for (const [index, node] of tokens.entries()) {
-    const next = tokens[index + 1];
+  let hasDropped = false;
+  for (const node of tokens) {
     const names = namesIn(node);
     const place = names.findIndex((name, at) => names[at - 1] === namespace && rules.has(name));
-    if (place > 0) {
-      // As in `main.note`, which becomes `"note"`.
-      const { info } = rules.get(names[place] as string) as ListedRule;
-      const after = node.text.split(".").slice(place + 1);
-      node.text = [quote(info.name), ...after].join(".");
-      isMended = true;
-    }
-    if (node.word === "." && rules.has(bareName(next))) {
-      problem = `it has a dot before ${bareName(next)}, with spaces or unusual quotes`;
-    }
-    if (node.word === "u" && next?.word === "&") problem = "it has a name or text with escapes";
-    const takesTable = /^(from|join|in|table)$/.test(node.word);
-    const isUsual = next?.word === "(" || (/^(from|join)$/.test(node.word) && isName(next));
-    hasOddSource ||= takesTable && !isUsual;
+    const rule = rules.get(names[place] ?? "");
+    if (!rule) continue;
+    node.text = [quote(rule.info.name), ...node.text.split(".").slice(place + 1)].join(".");
+    hasDropped = true;
   }
-  if (isRuled && hasSeveralStatements(sql)) problem = "it holds several statements";
+  return hasDropped;
+}
 
+/** A way of naming a table that {@link dropNamespaces} would not see through. */
+function disguiseIn({ rules }: RuleBook, tokens: SqlNode[]): string | undefined {
+  for (const [index, { word }] of tokens.entries()) {
+    const next = tokens[index + 1];
+    if (word === "." && rules.has(bareName(next))) {
+      return `it has a dot before ${bareName(next)}, with spaces or unusual quotes`;
+    }
+    if (word === "u" && next?.word === "&") return "it has a name or a text with escapes";
+  }
+  return undefined;
+}
+
+/** Postgres has `table name`. SQLite has `x in name`, and takes 'name' for a table's. */
+function mayHaveOddSource(tokens: SqlNode[], engine: EngineName): boolean {
+  return tokens.some(({ word }, index) => {
+    if (word === "in") return wordAt(tokens, index + 1) !== "(";
+    return word === "table" || (engine === "sqlite" && word.startsWith("'"));
+  });
+}
+
+function vetText(book: RuleBook, sql: string): VettedText {
+  const { engine, sys } = book.database;
+  const nodes = parseSql(sql);
+  const tokens = allNodes(nodes);
+  const isScript = book.rulesIn(sql).length > 0 && hasSeveralStatements(sql);
   return {
-    sql: isMended ? printSql(nodes).texts.join("?") : sql,
-    problem,
-    mayGoFurther: hasOddSource || !documentsIfPortable(sql, database.sys.schema),
+    problem: isScript ? "it holds several statements" : disguiseIn(book, tokens),
+    sql: dropNamespaces(book, tokens) ? printSql(nodes).texts.join("?") : sql,
+    mayGoFurther:
+      mayHaveOddSource(tokens, engine.dialect.name) || !documentsIfPortable(sql, sys.schema),
   };
 }
 
