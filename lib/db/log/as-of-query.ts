@@ -51,7 +51,12 @@ const readsTable = (sql: string, name: string): boolean =>
  * The versions among `rows` that a visitor may see. Today's rights must allow both that version and
  * the document's latest, so that a document which is hidden now has no past either.
  */
-function readablePast(engine: Engine, info: DocInfo, limit: ReadLimit, rows: Statement): Statement {
+export function readablePast(
+  engine: Engine,
+  info: DocInfo,
+  limit: ReadLimit,
+  rows: Statement,
+): Statement {
   const latest = `(${latestVersion(engine, info, "_bothy_past.id")})`;
   return composeSql`select * from (${limit.rowsOf(composeSql`(${rows})`)}) _bothy_past
     where exists (${limit.rowsOf(latest)})`;

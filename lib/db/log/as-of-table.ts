@@ -34,7 +34,7 @@ function valueBeforeChange(dialect: Dialect, field: Field): string {
   return `case when ${lacksKey} then ${initial} else ${value} end`;
 }
 
-const valuesBeforeChange = (dialect: Dialect, { fields }: DocInfo, id = "l.doc"): string =>
+export const valuesBeforeChange = (dialect: Dialect, { fields }: DocInfo, id = "l.doc"): string =>
   fields.map((field) => (field.name === "id" ? id : valueBeforeChange(dialect, field))).join(", ");
 
 /** Whether the document of the log's row `l` was there before that change, and is not erased. */
