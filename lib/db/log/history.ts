@@ -8,6 +8,7 @@ import { seqsOfDocument } from "./document-rows.ts";
 import { historyOffError } from "./horizon.ts";
 import { lastSeqUpTo } from "./last-seq.ts";
 import { type FindSeqs, transactionsBackwards } from "./read-backwards.ts";
+import { readableChanges } from "./readable-changes.ts";
 import type { Tx } from "./tx.ts";
 
 /** A document as one transaction left it. */
@@ -26,7 +27,8 @@ export async function history<T extends AnyDoc>(
   id: string,
   { limit = Number.MAX_SAFE_INTEGER }: { limit?: number } = {},
 ): Promise<Version<Doc<T>>[]> {
-  const { database, past, reads } = storeOf(ctx);
+  const store = storeOf(ctx);
+  const { database, past, reads } = store;
   const info = infoOf(table);
   if (!info.history) throw historyOffError(info.name);
   if (!(Number.isSafeInteger(limit) && limit >= 0)) {
@@ -41,6 +43,15 @@ export async function history<T extends AnyDoc>(
   const find: FindSeqs = (seq) => seqsOfDocument(database, info.name, id, seq);
   const beforeSeq = Math.min(lastSeq + 1, Number.MAX_SAFE_INTEGER);
   const newestFirst: Version<Doc<T>>[] = [];
+  const readable = readableChanges(store, info, { find, beforeSeq, id, likelyCount: limit });
+  if (readable) {
+    for await (const { txId, time, actor, after } of readable) {
+      newestFirst.push({ txId, time, actor, doc: after as Doc<T> | undefined });
+      if (newestFirst.length === limit) break;
+    }
+    return newestFirst.reverse();
+  }
+
   // One more row shows that the last transaction is whole. None is too large to load, since only
   // two of its rows are read.
   for await (const tx of transactionsBackwards(database, find, beforeSeq, limit + 1)) {
