@@ -7,7 +7,7 @@ import { listDeep } from "./lists.ts";
 import { live, liveBytes, liveFair, liveOwn, livePersonal } from "./live.ts";
 import { idleMemory, loadMemory, reloadMemory, socketMemory } from "./memory.ts";
 import { hotPg, pagePg, pagePgRate, writePg, writePgRate } from "./postgres.ts";
-import { json, page, pageBare } from "./requests.ts";
+import { json, page, pageBare, rules } from "./requests.ts";
 import { browserSize } from "./size.ts";
 import { reload, start } from "./startup.ts";
 import { jobs, write, writeLimit } from "./storage.ts";
@@ -23,6 +23,7 @@ const rows: Record<string, Row> = {
   page: { measure: page, unit: "× the rate", least: 3 },
   "page-bare": { measure: pageBare, unit: "× the rate", least: 0.65 },
   json: { measure: json, unit: "× the rate", least: 0.8 },
+  rules: { measure: rules, unit: "× the rate", least: 0.8 },
   write: { measure: () => write(64), unit: "× the rate", least: 8 },
   "write-one": { measure: () => write(1), unit: "× the rate", least: 0.7 },
   "write-limit": { measure: writeLimit, unit: "× the rate", least: 0.4 },

@@ -1,7 +1,7 @@
 import { strictEqual } from "node:assert";
 import { alternate, beside, type Finding, median, rounded } from "./figures.ts";
 import { type Exchange, type Load, load } from "./load.ts";
-import { type Server, send } from "./server.ts";
+import { call, type Server, send } from "./server.ts";
 import { sayings, serveApp, serveHono, servePeer } from "./sides.ts";
 
 const rounds = 7;
@@ -82,6 +82,15 @@ export async function pageBare(): Promise<Finding> {
   await using app = await serveApp();
   await using peer = await servePeer("fastify");
   return await race(sayingsPage, app, "Fastify and Eta", peer);
+}
+
+/** The other side is the same app with no rules, whose query has the rule's condition. */
+export async function rules(): Promise<Finding> {
+  await using ruled = await serveApp({ env: { BENCH_RULES: "1" } });
+  await using byHand = await serveApp();
+  const path = "/team-sayings";
+  for (const server of [ruled, byHand]) await call(server, path, sayings);
+  return await race({ ...sayingsPage, path }, ruled, "The condition by hand", byHand);
 }
 
 export async function json(): Promise<Finding> {

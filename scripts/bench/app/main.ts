@@ -17,6 +17,7 @@ import lists from "./feat/lists.ts";
 import orders from "./feat/orders.ts";
 import sayings from "./feat/sayings.tsx";
 import tallies from "./feat/tallies.ts";
+import teams from "./feat/teams.tsx";
 import writes from "./feat/writes.ts";
 import * as schema from "./schema.ts";
 
@@ -31,6 +32,7 @@ export const features = [
   growth,
   articles,
   lists,
+  teams,
   admin,
 ];
 

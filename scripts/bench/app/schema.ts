@@ -30,3 +30,11 @@ export const counter = doc(
 export const tally = doc("tally", { id: z.string(), n: z.int() });
 
 export const article = doc("article", { id: z.string(), body: z.string(), views: z.int() });
+
+export const member = doc("member", { teamId: z.string(), userId: ref(user) });
+
+export const teamSaying = doc(
+  "teamSaying",
+  { teamId: z.string(), sayingId: z.string(), text: z.string().max(200) },
+  { index: ["teamId"] },
+);

@@ -24,15 +24,16 @@ const Sayings = ({ rows }: { rows: Doc<typeof saying>[] }) => (
   </html>
 );
 
+export function sayingsPage(rows: Doc<typeof saying>[]) {
+  rows.push({ id: "new", text: "One more, added for this request." });
+  rows.sort((a, b) => (a.text < b.text ? -1 : 1));
+  return <Sayings rows={rows} />;
+}
+
 export default feature({
   routes: [
     group("/sayings", { use: [signedIn] }, [
-      get("", async (ctx) => {
-        const rows = await ctx.db.select().from(saying);
-        rows.push({ id: "new", text: "One more, added for this request." });
-        rows.sort((a, b) => (a.text < b.text ? -1 : 1));
-        return <Sayings rows={rows} />;
-      }),
+      get("", async (ctx) => sayingsPage(await ctx.db.select().from(saying))),
       post("", { body: z.array(schemaOf(saying)) }, async (ctx) => {
         await submitTx(
           ctx,
