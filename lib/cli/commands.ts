@@ -49,6 +49,10 @@ export const sections: Record<string, Record<string, CommandListing>> = {
       summary: "List the routes",
       load: () => import("./routes.ts"),
     },
+    rules: {
+      summary: "List the access rules, and the documents that have none",
+      load: () => import("./rules.ts"),
+    },
     repl: {
       summary: "Attach to the running app",
       load: () => import("./repl/command.ts"),

@@ -1,4 +1,4 @@
-// For the commands that read the app and do not serve it: build, routes, run, db and gen.
+// For the commands that read the app and do not serve it: build, routes, rules, run, db and gen.
 import { z } from "zod";
 import { newSystem, useConfig } from "../../start.ts";
 import { newSecret } from "../../system/app-secret.ts";
