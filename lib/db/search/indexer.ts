@@ -81,29 +81,39 @@ function sharedStep(database: Database, index: SearchIndex): Promise<IndexProgre
 }
 
 /** Resolves once an index has all that was committed before the call. */
-export async function catchUp(database: Database, index: SearchIndex): Promise<void> {
+export async function catchUp(
+  database: Database,
+  index: SearchIndex,
+  afterStep?: () => void,
+): Promise<void> {
   const reader = readerOf({ database });
   const goal = await newestSeqIn(reader);
   while (true) {
     if (database.closed) throw closedError();
     const progress = await sharedStep(database, index);
     if (progress?.checkFrom === null && progress.readTo >= goal) return;
+    afterStep?.();
     await sleep(betweenStepsMs);
   }
 }
 
 /**
  * - none: the index is up to date.
- * - short: it lacks only changes in the next stretch of the log.
+ * - short: it lacks so few changes that a search could read their rows itself.
  * - long: it lacks more, or may.
  */
 export type Backlog = { size: "none"; readTo: number } | { size: "short" | "long" };
+
+/** In rows of the log. */
+const longestShortBacklog = 10_000;
 
 /** It only reads. A few changes to other tables are no backlog. */
 export async function backlogOf(connection: Connection, index: SearchIndex): Promise<Backlog> {
   const progress = await readProgress(connection, index);
   if (progress?.checkFrom !== null) return { size: "long" };
-  const { changes, hasMore } = await changedIdsAfter(connection, index.table, progress.readTo);
-  if (hasMore) return { size: "long" };
-  return changes.length > 0 ? { size: "short" } : { size: "none", readTo: progress.readTo };
+  const { readTo } = progress;
+  const { changes, hasMore } = await changedIdsAfter(connection, index.table, readTo);
+  if (changes.length === 0 && !hasMore) return { size: "none", readTo };
+  const isLong = hasMore && (await newestSeqIn(connection)) - readTo > longestShortBacklog;
+  return { size: isLong ? "long" : "short" };
 }

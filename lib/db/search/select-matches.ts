@@ -1,7 +1,6 @@
 import type { DocInfo } from "../documents/doc-info.ts";
 import { composeSql, param, type Statement } from "../engines/statement.ts";
-import type { Store } from "../store/store.ts";
-import { readerOf } from "../store/store.ts";
+import { type Database, readerOf, type Store } from "../store/store.ts";
 import { selectItems } from "./entries.ts";
 import { backlogOf, catchUp } from "./indexer.ts";
 import { pointsSql } from "./score.ts";
@@ -11,14 +10,14 @@ import { searchUnindexed, type Unindexed } from "./unindexed.ts";
 
 // Writes the select of a search's matches, once the index is ready for it.
 
-/** How long a search waits for a few rows to be indexed. A long `transact` may hold that up. */
-const patienceMs = 100;
+/** After this long for one step, the indexer is taken to be held up, as by a long `transact`. */
+const patienceMs = 150;
 
-async function endsInTime(work: Promise<void>): Promise<boolean> {
-  const { promise: late, resolve } = Promise.withResolvers<false>();
-  const timer = setTimeout(resolve, patienceMs, false);
+async function catchUpUnlessHeldUp(database: Database, index: SearchIndex): Promise<void> {
+  const heldUp = Promise.withResolvers<void>();
+  const timer = setTimeout(heldUp.resolve, patienceMs);
   try {
-    return await Promise.race([work.then(() => true), late]);
+    await Promise.race([catchUp(database, index, () => timer.refresh()), heldUp.promise]);
   } finally {
     clearTimeout(timer);
   }
@@ -32,8 +31,8 @@ async function settle(store: Store, index: SearchIndex, terms: Terms): Promise<U
   if (!isInTransact) {
     const backlog = await backlogOf(readerOf(store), index);
     if (backlog.size === "none") return { readTo: backlog.readTo, staleIds: [], scores: new Map() };
-    const caughtUp = catchUp(database, index);
-    await (backlog.size === "short" ? endsInTime(caughtUp) : caughtUp);
+    if (backlog.size === "short") await catchUpUnlessHeldUp(database, index);
+    else await catchUp(database, index);
   }
   return searchUnindexed(store, index, terms);
 }

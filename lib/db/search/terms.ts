@@ -40,11 +40,14 @@ function tokensOfTerm(term: string): SoughtToken[] {
   return tokens.map((token) => ({ token, isPrefix: !term.endsWith(" ") }));
 }
 
-/** Long tokens are likely to be rare. A short prefix is slow to look up, so it is a last resort. */
+/** A word's first letter is slow to look up and narrows little down, so it is a last resort. */
+const isInitial = (term: string): boolean => /^ .$/.test(term);
+
+/** The longest tokens, which are likely to be the rarest. */
 function bestTokens(required: string[]): SoughtToken[] {
-  const all = required.flatMap(tokensOfTerm);
-  const quick = all.filter(({ token, isPrefix }) => !isPrefix || token.length > 2);
-  return (quick.length > 0 ? quick : all)
+  return required
+    .filter((term) => required.length === 1 || !isInitial(term))
+    .flatMap(tokensOfTerm)
     .sort((one, other) => other.token.length - one.token.length)
     .slice(0, mostTokens);
 }
