@@ -39,6 +39,8 @@ export interface SearchSql {
   selectEntries(index: IndexTables, json: Statement): Statement;
   /** A condition that the entry `e` meets if it has all these tokens. Others may meet it too. */
   mayHaveTokens(index: IndexTables, tokens: SoughtToken[]): Statement;
+  /** Follows a key, to ask for the values of a select. It has the engine look each of them up. */
+  isAmong(select: Statement): Statement;
   /** Ends a subquery that is to be run once, and not for each row that it is joined to. */
   runOnce: string;
   /** The function that makes rows from a JSON list of texts, with the column `value`. */

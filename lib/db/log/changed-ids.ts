@@ -14,7 +14,7 @@ export interface ChangedIds {
   hasMore: boolean;
 }
 
-const rowsPerStretch = 500;
+const rowsPerStretch = 200;
 
 /** The next stretch after the row `afterSeq`. */
 export async function changedIdsAfter(

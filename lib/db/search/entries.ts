@@ -8,8 +8,8 @@ import { spacedOut, tokensOfWord, wordsOf } from "./words.ts";
 
 // Makes an index's entries from its table's rows, a slice at a time. It reads past any rules.
 
-/** So few that a slice takes some milliseconds. */
-const largestSlice = { rows: 500, bytes: 128 * 1024 };
+/** So few that a slice takes some milliseconds, even where FTS5 has to delete each token. */
+const largestSlice = { rows: 100, bytes: 16 * 1024 };
 
 /** Some ids, and for each that has a row, the words of each searched field. */
 export interface WordsSlice {
@@ -46,7 +46,7 @@ export async function readWords(
     select(
       connection,
       composeSql`select id, ${values} from ${quote(index.table)}
-        where id in (${selectItems(index, ids)})`,
+        where id ${index.sql.isAmong(selectItems(index, ids))}`,
     );
 
   const candidates = wanted.slice(0, largestSlice.rows);
@@ -78,7 +78,7 @@ export async function storeEntries(
   const run = (statement: Statement) => tx.run(statement.sql, statement.params);
   const gone = ids.filter((id) => !words.has(id));
   if (gone.length > 0) {
-    await run(composeSql`delete from ${name} where doc in (${selectItems(index, gone)})`);
+    await run(composeSql`delete from ${name} where doc ${sql.isAmong(selectItems(index, gone))}`);
   }
   if (words.size === 0) return;
 

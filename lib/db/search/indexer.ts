@@ -17,6 +17,8 @@ import {
 // Brings an index up to date, in steps that each take a short transaction. The log only says which
 // rows to look at. Their text comes from the table, so a step can always be taken again.
 
+/** A step starts no new slice after this long. On SQLite, all other work waits for it. */
+const stepMs = 15;
 /** Long enough for a writer in another process to get SQLite's lock. */
 const betweenStepsMs = 3;
 
@@ -39,6 +41,21 @@ async function checkRows(tx: Connection, index: SearchIndex, from: string): Prom
   return ids[slice.ids.length] ?? null;
 }
 
+async function advance(
+  tx: Connection,
+  index: SearchIndex,
+  { readTo, checkFrom }: IndexProgress,
+): Promise<IndexProgress> {
+  const endAt = performance.now() + stepMs;
+  const goal = await newestSeqIn(tx);
+  do {
+    // Both move together. Pruning could otherwise overtake a long check, and start it again.
+    if (readTo < goal) readTo = await readLog(tx, index, readTo);
+    if (checkFrom !== null) checkFrom = await checkRows(tx, index, checkFrom);
+  } while ((readTo < goal || checkFrom !== null) && performance.now() < endAt);
+  return { readTo, checkFrom };
+}
+
 /** Returns undefined if the index has been dropped. */
 async function takeStep(engine: Engine, index: SearchIndex): Promise<IndexProgress | undefined> {
   const tx = await engine.begin("upkeep");
@@ -49,14 +66,11 @@ async function takeStep(engine: Engine, index: SearchIndex): Promise<IndexProgre
       [index.name],
     );
     if (!before) return undefined;
-    // Both move at each step. Pruning could otherwise overtake a long check, and start it again.
-    const readTo = await readLog(tx, index, before.readTo);
-    const checkFrom =
-      before.checkFrom === null ? null : await checkRows(tx, index, before.checkFrom);
+    const after = await advance(tx, index, before);
     const save = "update _bothy_search set read_to = ?, check_from = ? where name = ?";
-    await tx.run(save, [readTo, checkFrom, index.name]);
+    await tx.run(save, [after.readTo, after.checkFrom, index.name]);
     await tx.commit();
-    return { readTo, checkFrom };
+    return after;
   } finally {
     await tx.rollback();
   }

@@ -1,5 +1,5 @@
 import { type IndexTables, recheckSql, type SearchSql } from "../search-sql.ts";
-import { composeSql, param } from "../statement.ts";
+import { composeSql, param, type Statement } from "../statement.ts";
 
 // The tokens are a `tsvector` with a GIN index. It is cast from text, as each `tsquery` is, so no
 // parser, dictionary or locale of the server's takes part.
@@ -31,6 +31,12 @@ function create({ name, table, textColumns }: IndexTables, isErasure: string): s
     ${trigger("migrated", "after insert on _bothy_migrations", recheckSql(name))}`;
 }
 
+/**
+ * The planner expects ten items in an array. It expects a prefix in 2% of all rows, and would join
+ * those by reading the whole of the document's table.
+ */
+const isAmong = (select: Statement): Statement => composeSql`= any(array(${select}))`;
+
 export const postgresSearch: SearchSql = {
   create,
   drop: (name) => `
@@ -48,11 +54,10 @@ export const postgresSearch: SearchSql = {
   mayHaveTokens({ name }, tokens) {
     const all = tokens.map(({ token, isPrefix }) => `'${token}'${isPrefix ? ":*" : ""}`);
     const query = param(`${all.join(" & ")} | ${anyToken}`);
-    // The planner expects a prefix in 2% of all rows, and would join them by reading the whole of
-    // the document's table. Of an array it expects ten items.
-    return composeSql`e.ctid = any(array(
-      select ctid from ${name} where tokens @@ cast(${query} as tsquery)))`;
+    const found = composeSql`select ctid from ${name} where tokens @@ cast(${query} as tsquery)`;
+    return composeSql`e.ctid ${isAmong(found)}`;
   },
+  isAmong,
   runOnce: "offset 0",
   listItems: "json_array_elements_text",
   objectItems: "json_each_text",

@@ -50,6 +50,7 @@ export const sqliteSearch: SearchSql = {
     const fts = `${name}_fts`;
     return composeSql`e.entry in (select rowid from ${fts} where ${fts} match ${param(query)})`;
   },
+  isAmong: (select) => composeSql`in (${select})`,
   // A subquery with an offset is never merged into the query around it.
   runOnce: "limit -1 offset 0",
   listItems: "json_each",
