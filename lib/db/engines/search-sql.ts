@@ -30,6 +30,8 @@ export interface SoughtToken {
 }
 
 export interface SearchSql {
+  /** How many rows, and how much of their text, to index at a time. */
+  largestSlice: { rows: number; bytes: number };
   /** Makes the entries' table and the triggers. `isErasure` is about the log's `old` and `new`. */
   create(index: IndexTables, isErasure: string): string;
   drop(name: string): string;

@@ -14,23 +14,22 @@ export interface ChangedIds {
   hasMore: boolean;
 }
 
-const rowsPerStretch = 200;
-
-/** The next stretch after the row `afterSeq`. */
+/** The stretch of up to `rowCount` rows after the row `afterSeq`. */
 export async function changedIdsAfter(
   connection: Connection,
   table: string,
   afterSeq: number,
+  rowCount = 200,
 ): Promise<ChangedIds> {
   // With the table in its `where`, a planner might read all of that table's history.
   const select = composeSql`select seq, case when tbl = ${param(table)} then doc end as id
     from _bothy_log where seq > ${param(afterSeq)} order by seq`;
-  const { sql, params } = firstRows(select, rowsPerStretch);
+  const { sql, params } = firstRows(select, rowCount);
   const rows = (await connection.values(sql, params)) as [number, string | null][];
   return {
     changes: rows.flatMap(([seq, id]) => (id === null ? [] : [{ seq, id }])),
     lastSeq: rows.at(-1)?.[0] ?? afterSeq,
-    hasMore: rows.length === rowsPerStretch,
+    hasMore: rows.length === rowCount,
   };
 }
 

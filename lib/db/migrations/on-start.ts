@@ -4,7 +4,6 @@ import type { System } from "../../system/system.ts";
 import type { Dialect, Engine, Transaction } from "../engines/engine.ts";
 import type { StoredTables } from "../engines/stored-tables.ts";
 import { loggedTablesIn, startLogging, stopLogging } from "../log/triggers.ts";
-import { indexesTable, searchedDocuments } from "../search/presence.ts";
 import { libraryTables } from "../store/library-tables.ts";
 import { metaTable, upgradeFormats } from "../store/meta.ts";
 import { fieldsIn } from "./bad-rows.ts";
@@ -25,6 +24,7 @@ import {
   type SavedRows,
   takeOutDrafts,
 } from "./saved-rows.ts";
+import { guardIndexes, prepareSearch } from "./search-indexes.ts";
 import { type MigrationState, migrationStatesIn } from "./status.ts";
 
 // Makes a database fit the library and the app, at each start and at each reload in dev:
@@ -113,6 +113,7 @@ async function migrate(
   const findField = fieldsIn(sys.schema);
   const migrating = { tx, dialect, loggedTables, finalTables, findField, isAhead };
 
+  const settleIndexes = await guardIndexes(tx, stored, plans);
   await stopLogging(tx, dialect, loggedTables);
   let waiting = await takeOutDrafts(tx, stored);
   for (const plan of plans) {
@@ -123,6 +124,7 @@ async function migrate(
     }
     waiting = await restoreReadyRows(tx, dialect, waiting);
   }
+  await settleIndexes?.();
   return waiting;
 }
 
@@ -195,18 +197,6 @@ function reportStranded({ config, log }: SystemToPrepare, saved: SavedRows): voi
   log.warn(`${problem} It is kept in ${saved.holder}.`);
 }
 
-async function prepareSearch(
-  { tx, dialect, sys }: Preparation,
-  stored: StoredTables,
-  hasRedrafted: boolean,
-): Promise<void> {
-  const documents = searchedDocuments(sys.schema);
-  if (documents.length === 0 && !stored.has(indexesTable)) return;
-  const { prepareIndexes, recheckIndexes } = await import("../search/index-tables.ts");
-  if (hasRedrafted && stored.has(indexesTable)) await recheckIndexes(tx);
-  await prepareIndexes(tx, dialect, documents, { dropsAtOnce: sys.config.APP_ENV === "dev" });
-}
-
 /** Returns the names of the migrations that it applied. */
 async function prepareInTransaction(
   tx: Transaction,
@@ -264,7 +254,7 @@ async function prepareInTransaction(
   const stranded = await restoreRemainingRows(tx, dialect, waitingRows, fieldsIn(sys.schema));
   for (const saved of stranded) reportStranded(sys, saved);
   await startLogging(tx, dialect, loggedTables);
-  await prepareSearch(preparation, stored, takesOutDrafts);
+  await prepareSearch(tx, dialect, stored, { schema: sys.schema, isDev });
   await guardTables?.(
     [...loggedTables],
     applied.map(({ sql }) => sql),

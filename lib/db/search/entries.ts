@@ -8,9 +8,6 @@ import { spacedOut, tokensOfWord, wordsOf } from "./words.ts";
 
 // Makes an index's entries from its table's rows, a slice at a time. It reads past any rules.
 
-/** So few that a slice takes some milliseconds, even where FTS5 has to delete each token. */
-const largestSlice = { rows: 100, bytes: 16 * 1024 };
-
 /** Some ids, and for each that has a row, the words of each searched field. */
 export interface WordsSlice {
   ids: string[];
@@ -49,6 +46,7 @@ export async function readWords(
         where id ${index.sql.isAmong(selectItems(index, ids))}`,
     );
 
+  const { largestSlice } = index.sql;
   const candidates = wanted.slice(0, largestSlice.rows);
   const size = columns.map((column) => `coalesce(octet_length(${column}), 0)`).join(" + ");
   const sizes = new Map((await selectRows(size, candidates)) as [string, number][]);
@@ -99,11 +97,11 @@ export async function storeEntries(
  */
 export async function idsFrom(
   connection: Connection,
-  { name, table }: SearchIndex,
+  { name, table, sql }: SearchIndex,
   firstId: string,
   { orEntries }: { orEntries: boolean },
 ): Promise<string[]> {
-  const count = largestSlice.rows + 1;
+  const count = sql.largestSlice.rows + 1;
   function first(column: string, source: string): Statement {
     const all = composeSql`select ${column} from ${source} where ${column} >= ${param(firstId)}`;
     return composeSql`select * from (${firstRows(composeSql`${all} order by 1`, count)}) part`;

@@ -78,3 +78,12 @@ export async function recheckIndexes(tx: Transaction): Promise<void> {
   const sql = "update _bothy_search set check_from = '', read_to = ?";
   await tx.run(sql, [await newestSeqIn(tx)]);
 }
+
+/** Returns a function that calls off the checks which have been asked for since. */
+export async function saveChecks(tx: Transaction): Promise<() => Promise<void>> {
+  const saved = await tx.values("select check_from, name from _bothy_search");
+  return async () => {
+    const sql = "update _bothy_search set check_from = ? where name = ?";
+    for (const row of saved) await tx.run(sql, row);
+  };
+}

@@ -24,7 +24,8 @@ const betweenStepsMs = 3;
 
 /** Indexes the next changes in the log. Returns the new `readTo`. */
 async function readLog(tx: Connection, index: SearchIndex, readTo: number): Promise<number> {
-  const { changes, lastSeq } = await changedIdsAfter(tx, index.table, readTo);
+  const { rows } = index.sql.largestSlice;
+  const { changes, lastSeq } = await changedIdsAfter(tx, index.table, readTo, rows);
   if (changes.length === 0) return lastSeq;
   const slice = await readWords(tx, index, [...new Set(changes.map(({ id }) => id))]);
   await storeEntries(tx, index, slice);

@@ -1,10 +1,7 @@
-import { asc, desc, eq, type SQL } from "drizzle-orm";
+import { asc, desc, eq, sql } from "drizzle-orm";
 import { z } from "zod";
-import type { Ctx } from "../../system/system.ts";
-import { doc } from "../documents/doc.ts";
+import { doc, op, submitTx } from "../index.ts";
 import { dbFor } from "../queries/driver.ts";
-import { op } from "../writes/op.ts";
-import { submitTx } from "../writes/submit.ts";
 import { matchesOf } from "./matches.ts";
 
 export const postFields = {
@@ -16,25 +13,36 @@ export const postFields = {
 
 export const post = doc("post", postFields, { search: ["title", "body", "tags"] });
 
-/** Each match's id and score, the best first. */
-export async function scored(ctx: Ctx, text: string, table = post, where?: SQL) {
-  const matches = await matchesOf(ctx.store, table, text);
-  if (!matches) throw new Error("The search is blank");
-  return dbFor({ ...ctx.store })
+/** The same document, as a release without search has it. */
+export const unsearched = doc("post", postFields);
+
+export const selectScored = (ctx, matches, table = post, where = undefined) =>
+  dbFor(ctx.store)
     .select({ id: table.id, score: matches.score })
     .from(table)
     .innerJoin(matches, eq(matches.id, table.id))
     .where(where)
     .orderBy(desc(matches.score), asc(table.id));
-}
+
+/** Each match's id and score, the best first. */
+export const scored = async (ctx, text, table = post, where = undefined) =>
+  selectScored(ctx, await matchesOf(ctx.store, table, text), table, where);
 
 /** The ids that a search finds, the best first. */
-export const found = async (...search: Parameters<typeof scored>): Promise<string[]> =>
-  (await scored(...search)).map(({ id }) => id);
+export const found = async (...search) => (await scored(...search)).map(({ id }) => id);
 
 /** Stores a post for each id, with that title. */
-export const putTitles = (ctx: Ctx, titles: Record<string, string>): Promise<unknown> =>
+export const putTitles = (ctx, titles) =>
   submitTx(
     ctx,
     Object.entries(titles).map(([id, title]) => op.put(post, { id, title })),
   );
+
+export const indexNames = async ({ db }) =>
+  (await db.values(sql`select name from _bothy_search order by name`)).flat();
+
+/** The ids that the database's first index holds, without bringing it up to date. */
+export async function entriesOf(ctx) {
+  const [name] = await indexNames(ctx);
+  return (await ctx.db.values(sql.raw(`select doc from ${name} order by doc`))).flat();
+}

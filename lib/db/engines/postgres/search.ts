@@ -38,6 +38,7 @@ function create({ name, table, textColumns }: IndexTables, isErasure: string): s
 const isAmong = (select: Statement): Statement => composeSql`= any(array(${select}))`;
 
 export const postgresSearch: SearchSql = {
+  largestSlice: { rows: 1000, bytes: 256 * 1024 },
   create,
   drop: (name) => `
     drop function if exists ${name}_erased, ${name}_pruned, ${name}_migrated cascade;

@@ -32,6 +32,8 @@ function create({ name, table, textColumns }: IndexTables, isErasure: string): s
 }
 
 export const sqliteSearch: SearchSql = {
+  // A slice holds up the event loop, and FTS5 rewrites a page for each token that it deletes.
+  largestSlice: { rows: 100, bytes: 16 * 1024 },
   create,
   drop: (name) => `
     drop trigger if exists ${name}_erased;

@@ -1,0 +1,102 @@
+import { sql } from "drizzle-orm";
+import { expect, test } from "vitest";
+import { z } from "zod";
+import { copyDatabase } from "../../cli/db/copy.ts";
+import { onPostgres, project } from "../db.fixture.ts";
+import { doc, op, submitTx } from "../index.ts";
+import { app, reload } from "../migrations/migrations.fixture.ts";
+import { found, indexNames, post, postFields, putTitles, unsearched } from "./search.fixture.ts";
+
+const searchTables = async ({ store: { database } }) =>
+  [...(await database.engine.dialect.describe(database.engine.reader)).keys()].filter((name) =>
+    name.startsWith("_bothy_search"),
+  );
+
+test("two lists of fields work side by side, and one that is out of use is dropped", async () => {
+  const { start } = await project();
+  const plain = await start({ post: unsearched });
+  expect(await searchTables(plain)).toEqual([]);
+  const byBody = doc("post", postFields, { search: ["body"] });
+  const [older, newer] = [await start({ post }), await start({ post: byBody })];
+  await submitTx(plain, [op.put(post, { id: "a", title: "red", body: "blue" })]);
+  expect([await found(older, "red"), await found(newer, "red", byBody)]).toEqual([["a"], []]);
+
+  await start({ post: unsearched });
+  expect(await indexNames(plain)).toHaveLength(2);
+  await plain.db.run(sql`update _bothy_search set unwanted_at = unwanted_at - 3600000`);
+  await start({ post: unsearched });
+  expect(await searchTables(plain)).toEqual(["_bothy_search"]);
+
+  // A process that still needs its index makes it again.
+  await putTitles(plain, { b: "red" });
+  expect(await found(older, "red")).toEqual(["a", "b"]);
+  expect(await indexNames(plain)).toHaveLength(1);
+});
+
+test("what a migration changes without the log is found, and other migrations cost no check", async () => {
+  const { release, prod, handWritten, warnings } = await app();
+  const note = (fields, name = "note") =>
+    doc(name, { id: z.string(), ...fields }, { search: ["text"] });
+  const first = note({ text: z.string().optional() });
+  const ctx = await release({ note: first });
+  await submitTx(ctx, [op.put(first, { id: "a", text: "red" }), op.put(first, { id: "b" })]);
+  expect(await found(ctx, "red", first)).toEqual(["a"]);
+
+  const wider = note({ text: z.string().optional(), n: z.int().optional() });
+  await release({ note: wider });
+  expect(await ctx.db.values(sql`select check_from from _bothy_search`)).toEqual([[null]]);
+
+  const filled = note({ text: z.string().default("red"), n: z.int().optional() });
+  expect(await found(await release({ note: filled }), "red", filled)).toEqual(["a", "b"]);
+
+  handWritten(
+    "99990101000000_swap",
+    `alter table note rename column text to old_text;
+     alter table note add column text text not null default 'blue';
+     alter table note drop column old_text;`,
+  );
+  expect(warnings).toEqual([]);
+  await prod({ note: filled });
+  expect([await found(ctx, "red", first), await found(ctx, "blue", first)]).toEqual([
+    [],
+    ["a", "b"],
+  ]);
+});
+
+test("a migration by a release that knows nothing of search has the rows checked", async () => {
+  const ctx = await (await project()).start({ post });
+  await putTitles(ctx, { a: "red" });
+  await found(ctx, "red");
+  await ctx.db.run(sql`alter table post rename column body to old_body`);
+  await ctx.db.run(sql`alter table post add column body text default 'blue'`);
+  await ctx.db.run(sql`insert into _bothy_migrations values ('swap', '', 0)`);
+  expect(await found(ctx, "blue")).toEqual(["a"]);
+});
+
+test("dev follows a schema whose searched drafts come and go", async () => {
+  const { dev } = await app();
+  const note = (fields, search) => doc("note", { id: z.string(), ...fields }, { search });
+  const first = note({ text: z.string() }, []);
+  const ctx = await dev({ note: first });
+  await submitTx(ctx, [op.put(first, { id: "a", text: "red" })]);
+  const second = note({ text: z.string(), more: z.string().default("blue") }, ["text", "more"]);
+  await reload(ctx, { note: second });
+  expect(await found(ctx, "red blue", second)).toEqual(["a"]);
+  await reload(ctx, { note: first });
+  expect(await searchTables(ctx)).toEqual(["_bothy_search"]);
+  await submitTx(ctx, [op.update(first, "a", { text: "green" })]);
+  await reload(ctx, { note: second });
+  expect(await found(ctx, "green blue", second)).toEqual(["a"]);
+});
+
+test.runIf(onPostgres)("a database that is copied to Postgres is indexed there", async () => {
+  const from = await (await project("")).start({ post });
+  const target = await project();
+  await putTitles(from, { a: "été" });
+  await found(from, "ete");
+  await putTitles(from, { b: "été" });
+  const lines: string[] = [];
+  await copyDatabase(from, target.url, (line) => lines.push(line));
+  expect(lines.join()).not.toContain("_bothy_search");
+  expect(await found(await target.start({ post }), "ete")).toEqual(["a", "b"]);
+});
