@@ -8,6 +8,7 @@ import { live, liveBytes, liveFair, liveOwn, livePersonal } from "./live.ts";
 import { idleMemory, loadMemory, reloadMemory, socketMemory } from "./memory.ts";
 import { hotPg, pagePg, pagePgRate, writePg, writePgRate } from "./postgres.ts";
 import { json, page, pageBare, rules } from "./requests.ts";
+import { search } from "./search.ts";
 import { browserSize } from "./size.ts";
 import { reload, start } from "./startup.ts";
 import { jobs, write, writeLimit } from "./storage.ts";
@@ -38,6 +39,7 @@ const rows: Record<string, Row> = {
   growth: { measure: growth, unit: "× the time", most: 1.5 },
   "log-size": { measure: logSize, unit: " MB", most: 10 },
   "list-deep": { measure: listDeep, unit: "× the time", most: 2 },
+  search: { measure: search, unit: "× the time", most: 2 },
   "page-pg": { measure: pagePg, unit: "× the rate", least: 1.5 },
   "page-postgres": { measure: pagePgRate, unit: " a second" },
   "write-pg": { measure: writePg, unit: "× the rate", least: 1.5 },

@@ -80,13 +80,18 @@ export function buildTemplate(project: string, client?: string): void {
 
 export const templateFolder = folder("template", buildTemplate);
 
-const appFolder = folder("app", (project) => {
-  console.error("Building the benchmark's app");
-  copySource(join(import.meta.dirname, "app"), join(project, "src"));
+/** Builds the app whose source is in the folder of that name. */
+function buildApp(project: string, name: string): void {
+  console.error(`Building the benchmark's ${name}`);
+  copySource(join(import.meta.dirname, name), join(project, "src"));
+  cpSync(join(import.meta.dirname, "app/repeat.ts"), join(project, "app/repeat.ts"));
   equip(project);
   run(project, ["node", "task.js", "db", "generate", "initial"]);
   run(project, ["node", "task.js", "build"]);
-});
+}
+
+const appFolder = folder("app", (project) => buildApp(project, "app"));
+const searchAppFolder = folder("search-app", (project) => buildApp(project, "search-app"));
 
 export const peersFolder = folder("peers", (peers) => {
   const installed = join(peerSource, "node_modules/.installed.json");
@@ -150,3 +155,6 @@ export async function serveApp(options?: ServeOptions): Promise<Server> {
   await call(server, "/sayings", sayings);
   return server;
 }
+
+export const serveSearchApp = (options?: ServeOptions): Promise<Server> =>
+  serve(searchAppFolder(), production, options);

@@ -24,6 +24,7 @@ const graceMs = 10 * 60_000;
 async function createIfMissing(tx: Transaction, index: SearchIndex): Promise<void> {
   if (await readProgress(tx, index)) return;
   await tx.script(index.sql.drop(index.name) + index.sql.create(index, emptiesDeletion));
+  // Making the log's triggers has locked it, so no row can be committed between these two reads.
   const [anyRow] = await tx.values(`select 1 from ${quote(index.table)} limit 1`);
   await tx.run("insert into _bothy_search (name, tbl, read_to, check_from) values (?, ?, ?, ?)", [
     index.name,

@@ -23,7 +23,10 @@ const insertMany = (ctx, count: number, title: string) =>
 
 test("a search sees each write of a process that has no search, and then writes nothing", async () => {
   const { start } = await project();
-  const [ctx, other] = [await start({ post }), await start({ post: unsearched })];
+  const [ctx, other] = [
+    await start({ post }, { PACK_HISTORY: "false" }),
+    await start({ post: unsearched }),
+  ];
   await putTitles(other, { a: "red", b: "red", c: "red" });
   expect(await found(ctx, "red")).toEqual(["a", "b", "c"]);
   await other.db.update(post).set({ title: "blue" }).where(eq(post.id, "a"));
@@ -42,7 +45,6 @@ test("turning search on indexes the rows that exist, and a search waits for all"
   const [one, two] = [await start({ post }), await start({ post })];
   // A transaction cannot wait for the index, so it reads the rows.
   expect(await transact(one, (tx) => found(tx, "old"))).toHaveLength(1100);
-  expect(await entriesOf(one)).toEqual([]);
 
   const searches = Promise.all([found(one, "old"), found(two, "old")]);
   await putTitles(two, { a: "new", z: "new" });

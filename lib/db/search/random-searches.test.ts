@@ -76,7 +76,7 @@ test("matches, scores and order are the model's, before and after writes are ind
     fc.array(write, { minLength: 25, maxLength: 25 }),
     fc.array(text(1, 3), { minLength: 8, maxLength: 8 }),
   );
-  for (const [writes, searches] of fc.sample(round, { seed: 17, numRuns: 4 })) {
+  for (const [writes, searches] of await fc.sample(round, { seed: 17, numRuns: 4 })) {
     const ops = writes.map(({ id, fields }) => {
       if (!fields) {
         model.delete(id);
