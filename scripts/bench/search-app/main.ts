@@ -23,7 +23,7 @@ import * as schema from "./schema.ts";
 const { member, note } = schema;
 
 const matchCount = 20;
-const reader = { id: "reader", email: "reader@example.com" };
+const reader = { id: "reader", email: "reader@example.com", joinedAt: new Date() };
 
 // A tenth of the notes are in the reader's team, and among them are all that hold the word.
 const search = feature({
