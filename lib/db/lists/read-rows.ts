@@ -33,9 +33,11 @@ export interface PlacedRow {
 
 function select(source: ListSource, fields: object, more?: SQL): SQLiteSelect {
   const { db, table, where, matches } = source;
-  const all = db.select(fields as Record<string, SQL>).from(table);
-  const found = matches ? all.innerJoin(matches, eq(matches.id, table.id)) : all;
-  return (found as unknown as SQLiteSelect).where(and(where, more));
+  const selection = db.select(fields as Record<string, SQL>);
+  // SQLite keeps a cross join's order. It would otherwise start from all rows that fit an index.
+  const rows = matches ? selection.from(matches).crossJoin(table) : selection.from(table);
+  const isMatch = matches && eq(matches.id, table.id);
+  return (rows as unknown as SQLiteSelect).where(and(isMatch, where, more));
 }
 
 /**

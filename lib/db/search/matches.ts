@@ -22,7 +22,7 @@ function asDrizzleSql(statement: Statement): SQL {
 }
 
 /**
- * The documents that match a search, to be inner-joined to their table: that join is what applies
+ * The documents that match a search, to be joined to their table: that join is what applies
  * the rules. It has all that was committed before the call. Undefined for a blank search.
  */
 export async function matchesOf(
