@@ -15,7 +15,7 @@ const sharingWorkers = { isolate: false, setupFiles: [restoreGlobals] };
 
 // The folders that touch the database run on each engine.
 const databaseFolders =
-  "{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scripts/tests/formats}";
+  "{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scaffolds,scripts/tests/formats}";
 const onEachEngine = {
   ...sharingWorkers,
   include: testsIn(databaseFolders),
@@ -51,7 +51,7 @@ const once = {
 // These need Chromium and take minutes, so they run only when asked for, by project or by file.
 const e2e = {
   name: "e2e",
-  include: ["{lib,scripts}/**/*.e2e.test.{ts,tsx}"],
+  include: ["{lib,scaffolds,scripts}/**/*.e2e.test.{ts,tsx}"],
   testTimeout: 300_000,
   hookTimeout: 300_000,
 };

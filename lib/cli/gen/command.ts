@@ -24,6 +24,7 @@ import {
   requireExports,
 } from "./project.ts";
 import { readSamples } from "./samples.ts";
+import { planTeams } from "./teams/plan.ts";
 
 export const help = `
 Usage: ./task gen KIND NAME …
@@ -34,6 +35,7 @@ and tests
       --path /PATH       Where the pages go, by default /NAME or its plural
   doc NAME FIELD…        A document and its migration
   doc NAME --from FILE   The same, with the fields inferred from records in a JSON file
+  teams                  Teams, members with roles, invitations by mail, their rules and tests
 
 A FIELD is NAME:TYPE, or NAME:TYPE:optional. The types are string, text, int, number, boolean, \
 date,
@@ -125,7 +127,7 @@ async function planDoc(args: string[], paths: Paths): Promise<GenerationPlan> {
   return { sources: [schema], document: name.camel, notes };
 }
 
-const generators = { feature: planFeature, crud: planCrud, doc: planDoc };
+const generators = { feature: planFeature, crud: planCrud, doc: planDoc, teams: planTeams };
 
 export async function run([name = "", ...args]: string[], paths: Paths): Promise<void> {
   if (!name) throw usageError("Say what to generate.");

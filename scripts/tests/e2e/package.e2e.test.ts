@@ -74,7 +74,7 @@ test("the tarball has compiled code, types, maps and the template, and no tests 
     files.filter(
       (file) =>
         /\.(test|test-d|fixture)\.|secret\.env|^package\/lib/.test(file) &&
-        !file.includes("/template/"),
+        !/^package\/(template|scaffolds)\//.test(file),
     ),
   ).toEqual([]);
   expect(

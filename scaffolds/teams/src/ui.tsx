@@ -1,0 +1,2 @@
+// Stands in for the app's own file. It is not copied.
+export * from "../../../template/src/ui.tsx";
