@@ -1,5 +1,6 @@
 import type { Ctx } from "../../system/system.ts";
 import { type AnyDoc, infoOf } from "../documents/doc-info.ts";
+import { isStorableText } from "../documents/field.ts";
 import { openScope } from "../store/scope.ts";
 import { write } from "../store/sql.ts";
 import { type Store, storeOf, type Writer } from "../store/store.ts";
@@ -20,15 +21,22 @@ async function lastSeq(writer: Writer): Promise<number> {
 
 /**
  * Deletes a document and all its versions, and likewise each document that the deletion cascades
- * to. Listeners see a deletion whose `before` holds only the id.
+ * to. Listeners see a deletion whose `before` holds only the id. Under a rule it needs the right
+ * to delete, and leaves a hidden document alone.
  */
 export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> {
-  const { database, scope: outerScope } = storeOf(ctx);
+  const { database, scope: outerScope, access } = storeOf(ctx);
+  const judge = access?.forOps()(infoOf(table));
   // A transaction of its own is a long one, which never holds up the event loop.
   const pause = outerScope && database.engine.betweenSlices;
 
   async function deleteAndEmpty(store: Store): Promise<void> {
     const tx = { ...ctx, store };
+    // Deleting a hidden or deleted document does nothing, and so would not guard its past.
+    if (judge && typeof id === "string") {
+      const mayErase = (writer: Writer): Promise<boolean> => judge.mayErase(writer, id);
+      if (!isStorableText(id) || !(await write(tx, mayErase))) return;
+    }
     const seqBefore = await write(tx, lastSeq);
     await submitTx(tx, [op.delete(table, id)]);
     await write(tx, async (writer) => {

@@ -78,6 +78,14 @@ export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   if (!(until instanceof Date) || Number.isNaN(until.getTime())) {
     throw new BothyError("E_HISTORY_INVALID", `pruneHistory takes a Date, not ${until}.`);
   }
+  if (storeOf(ctx).access) {
+    const message =
+      "pruneHistory drops the past of every document, which no rule can allow. " +
+      "Call it in a task, or with unrestricted(ctx).";
+    const publicMessage =
+      ctx.config.APP_ENV === "dev" ? message : "You are not allowed to do that.";
+    throw new BothyError("E_FORBIDDEN", message, { status: 403, publicMessage });
+  }
   const last = await lastTxBy(readerOf(storeOf(ctx)), until.getTime());
   if (!last) return;
   // The horizon moves first, so that `asOf` refuses a moment whose rows are partly gone.

@@ -2,11 +2,13 @@ import type { Connection } from "../engines/engine.ts";
 import { unsealing } from "../engines/sql-parts.ts";
 import { quote } from "../engines/sql-text.ts";
 import { commaSeparated, composeSql, param, type Statement } from "../engines/statement.ts";
+import { latestVersion } from "../log/as-of-table.ts";
 import type { OpJudge, RowValues } from "../store/access.ts";
 import type { Rights } from "./rights.ts";
 import type { ListedRule } from "./rule-book.ts";
 import {
   explainVerdict,
+  forbidden,
   hasRowWithId,
   publicMessageOf,
   verdictSql,
@@ -50,6 +52,20 @@ export function opJudge(rights: Rights, rule: ListedRule): OpJudge {
       });
       const verdict = (await selectValue(connection, expression)) as WriteVerdict | null;
       return verdict === null ? undefined : explainVerdict(rights, rule, verdict);
+    },
+
+    async mayErase(connection, id) {
+      const latest = `(${latestVersion(rights.book.database.engine, rule.info, "_bothy_erased.id")})`;
+      const allows = (action: "read" | "delete"): Promise<unknown> =>
+        selectValue(
+          connection,
+          composeSql`exists (select 1 from (select cast(${param(id)} as text) as id) _bothy_erased
+            where exists (${rights.condition(rule, action).rowsOf(latest)}))`,
+        );
+      if (!(await allows("read"))) return false;
+      if (await allows("delete")) return true;
+      const message = `erase(${name}): ${explainVerdict(rights, rule, "delete")}`;
+      throw forbidden(rights.book, message, { table: name });
     },
 
     hiddenRefusal: () => explainVerdict(rights, rule, "hidden"),

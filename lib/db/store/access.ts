@@ -59,6 +59,8 @@ export interface OpJudge {
   mayRead(connection: Connection, id: string): Promise<boolean>;
   /** Why a write is refused, or undefined if it is allowed. */
   refusalOf(connection: Connection, write: RowWrite): Promise<string | undefined>;
+  /** Like `mayRead`, for a deleted document too. Throws if it is readable but not deletable. */
+  mayErase(connection: Connection, id: string): Promise<boolean>;
   /** Why a document that the visitor cannot read may not be replaced. */
   hiddenRefusal(): string;
   /** The message that a visitor may see, for an error with this one. */

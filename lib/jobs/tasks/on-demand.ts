@@ -1,5 +1,6 @@
 // The two ways to run a task outside its schedule.
 
+import { unrestricted } from "../../db/rules/restrict.ts";
 import { write } from "../../db/store/sql.ts";
 import { BothyError } from "../../schema/error.ts";
 import { didYouMean } from "../../schema/suggest.ts";
@@ -40,7 +41,7 @@ export async function runTask(ctx: Ctx, name: string): Promise<void> {
 
   try {
     const { tick } = await ensureTaskRecord(ctx, name);
-    const run = await runWithLease(ctx, task, tick, lease);
+    const run = await runWithLease(unrestricted(ctx), task, tick, lease);
     await recordEnd(ctx, run);
     if (run.failure) throw run.failure.err;
   } finally {
