@@ -107,6 +107,10 @@ function narrow(scope: SelectScope, allowed: AllowedValues, demand: Demand): boo
   return remaining.size !== earlier?.size;
 }
 
+/** `1 = 0` is the SQL of a rule that gives false. */
+const isNeverTrue = ({ subject, anyOf }: Equality): boolean =>
+  subject.text === "1" && anyOf.length === 1 && anyOf[0]?.text === "0";
+
 /** What a select's conditions allow, for each way in which they can be met. */
 export function allowedBy(scope: SelectScope, where: SqlNode[]): AllowedValues[] {
   const required = scope.sources.filter(({ isOptional }) => !isOptional);
@@ -116,7 +120,8 @@ export function allowedBy(scope: SelectScope, where: SqlNode[]): AllowedValues[]
     .filter(({ isOptional }) => isOptional)
     .flatMap((only) => commonTo(demandsOf(only.on)).map((equality) => ({ ...equality, only })));
 
-  return alternatives.map((equalities) => {
+  const possible = alternatives.filter((equalities) => !equalities.some(isNeverTrue));
+  return possible.map((equalities) => {
     const allowed: AllowedValues = new Map();
     const demands: Demand[] = [...equalities, ...ofLeftJoins];
     // A limit on one column may allow one on another, so this goes on until nothing changes.

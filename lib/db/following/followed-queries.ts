@@ -86,6 +86,12 @@ export class FollowedQueries {
     return query;
   }
 
+  /** Tells the followers of something that is not in the log that it has changed. */
+  announce(key: string): void {
+    const query = this.#queries.get(key);
+    if (query) tellFollowers([query]);
+  }
+
   unfollow(follower: QueryFollower, query: FollowedQuery): void {
     if (!query.followers.delete(follower) || query.followers.size > 0) return;
     this.#queries.delete(query.key);

@@ -42,19 +42,19 @@ const keyOfStatement = ({ sql, params }: Statement): string =>
 const filterOfDocs = (table: string, id: string | undefined): RowFilter =>
   id === undefined ? wholeTable(table) : rowFilter(table, [["id", new Set([keyOfValue(id)])]]);
 
-function inputsOfAll(database: Database, statements: Statement[]): QueryInputs {
+/** The rows that a query finds in the past are not the ones that the log's changes are to. */
+function inputsInPast(database: Database, statements: Statement[]): QueryInputs {
   const inputs = statements.map((statement) => inputsOf(database, statement));
   return {
-    filters: inputs.flatMap(({ filters }) => filters),
+    filters: inputs.flatMap(({ filters }) => filters).map(({ table }) => wholeTable(table)),
     mayVary: inputs.some(({ mayVary }) => mayVary),
+    readsPast: true,
   };
 }
 
-/** The rows that a query finds in the past are not the ones that the log's changes are to. */
-function inputsInPast(database: Database, statements: Statement[]): QueryInputs {
-  const { filters, mayVary } = inputsOfAll(database, statements);
-  return { filters: filters.map(({ table }) => wholeTable(table)), mayVary, readsPast: true };
-}
+/** The selects of the readable rows, by table. */
+const selectsOf = (limits: ReadLimits | undefined): Map<string, Statement> =>
+  new Map(Array.from(limits?.byDoc ?? [], ([{ name }, { select }]) => [name, select]));
 
 /** What one render reads. It follows each query, and shares the answers with other renders. */
 export class RenderReads implements ReadTracker {
@@ -103,7 +103,7 @@ export class RenderReads implements ReadTracker {
     const key = statements.map(keyOfStatement).join(" & ");
     const query = past
       ? this.#follow(`past ${key}`, () => inputsInPast(database, statements))
-      : this.#follow(key, () => inputsOfAll(database, statements));
+      : this.#follow(key, () => inputsOf(database, statement, selectsOf(limits)));
     this.#queries.add(query);
     if (past || scope || query.mayVary || this.#hasWritten) {
       this.#hasReadAnew = true;

@@ -70,13 +70,22 @@ function isUnknown({ table, call }: SelectSource, declared: string[]): boolean {
   return table !== undefined && !declared.includes(table) && holdsAppData(table);
 }
 
-/** Filters for each table of each select in a statement. Undefined if it may read anything. */
-function filtersOfSelects(
+/** The rows of one table that a select may use, in one of the ways to meet its conditions. */
+interface TableRead {
+  table: string;
+  /** The keys of the values that some fields can have. */
+  allowed: ReadonlyMap<string, ReadonlySet<string>>;
+  /** Whether the select is the one that the statement starts with. */
+  isOutermost?: boolean;
+}
+
+/** The reads of each table of each select in a statement. Undefined if it may read anything. */
+function readsOfSelects(
   docs: Map<string, DocInfo>,
   nodes: SqlNode[],
   params: SelectScope["params"],
-): RowFilter[] | undefined {
-  const filters: RowFilter[] = [];
+): TableRead[] | undefined {
+  const reads: TableRead[] = [];
 
   // Each of these returns whether it understood what it was given.
 
@@ -96,7 +105,13 @@ function filtersOfSelects(
     const alternatives = parts.hasPlainJoins ? allowedBy(scope, parts.where) : [new Map()];
     for (const allowed of alternatives) {
       for (const source of sources) {
-        if (source.doc) filters.push(rowFilter(source.doc.name, [...(allowed.get(source) ?? [])]));
+        if (!source.doc) continue;
+        const isOutermost = select[0] === nodes[0];
+        reads.push({
+          table: source.doc.name,
+          allowed: allowed.get(source) ?? new Map(),
+          isOutermost,
+        });
       }
     }
 
@@ -114,7 +129,7 @@ function filtersOfSelects(
     const names = items.map(({ name }) => name);
     // To Postgres, "Msg" and msg are two names, so such a one may not hide its table after all.
     for (const doc of names.flatMap((name) => docs.get(name) ?? []))
-      filters.push(wholeTable(doc.name));
+      reads.push({ table: doc.name, allowed: new Map() });
     const understoodItems = items.every(({ body }, index) => {
       const declared = [...around.declared, ...(isRecursive ? names : names.slice(0, index))];
       return readInside(body, { outer: undefined, declared });
@@ -128,10 +143,16 @@ function filtersOfSelects(
     parts.every(({ inside }) => !inside || readQuery(inside, around));
 
   const top = { outer: undefined, declared: [] };
-  return splitAt(nodes, /^;$/).every((query) => readQuery(query, top)) ? filters : undefined;
+  return splitAt(nodes, /^;$/).every((query) => readQuery(query, top)) ? reads : undefined;
 }
 
-export function inputsOf(database: Database, { sql, params }: Statement): StatementInputs {
+interface StatementReads {
+  /** Undefined if it may read anything. */
+  reads: TableRead[] | undefined;
+  mayVary: boolean;
+}
+
+function readsOf(database: Database, { sql, params }: Statement): StatementReads {
   const { nodes, marks, bareTables, calls } = parse(sql);
   const infos = documentsOf(database.sys.schema).map(infoOf);
   const docs = new Map(infos.map((info) => [info.name.toLowerCase(), info]));
@@ -142,6 +163,45 @@ export function inputsOf(database: Database, { sql, params }: Statement): Statem
   const known = marks.length === params.length ? marks : [];
   const values = new Map(known.map((mark, index) => [mark, params[index]]));
   const isOpaque = kinds.includes("unknown") || bareTables.length > 0;
-  const filters = isOpaque ? undefined : filtersOfSelects(docs, nodes, values);
-  return { filters: filters ?? infos.map(({ name }) => wholeTable(name)), mayVary };
+  return { reads: isOpaque ? undefined : readsOfSelects(docs, nodes, values), mayVary };
+}
+
+/** The rows that are in both of two reads of one table. */
+function intersect(first: TableRead, second: TableRead): TableRead {
+  const allowed = new Map(first.allowed);
+  for (const [field, keys] of second.allowed) {
+    allowed.set(field, allowed.get(field)?.intersection(keys) ?? keys);
+  }
+  return { table: first.table, allowed };
+}
+
+/**
+ * `ofRules` has a select of the readable rows for each table that the rules limit. The statement
+ * sees a row only if that passes both. What the rules' own queries read counts in full.
+ */
+export function inputsOf(
+  database: Database,
+  statement: Statement,
+  ofRules: ReadonlyMap<string, Statement> = new Map(),
+): StatementInputs {
+  const own = readsOf(database, statement);
+  const rules = new Map(Array.from(ofRules, ([name, select]) => [name, readsOf(database, select)]));
+  const all = [own, ...rules.values()];
+  const mayVary = all.some((part) => part.mayVary);
+  if (!own.reads || all.some(({ reads }) => !reads)) {
+    const tables = documentsOf(database.sys.schema).map((table) => infoOf(table).name);
+    return { filters: tables.map(wholeTable), mayVary };
+  }
+
+  const visible = own.reads.flatMap((read) => {
+    const readable = rules.get(read.table)?.reads?.filter(({ isOutermost }) => isOutermost);
+    return readable ? readable.map((rows) => intersect(read, rows)) : [read];
+  });
+  const byRules = [...rules.values()]
+    .flatMap(({ reads = [] }) => reads)
+    .filter(({ isOutermost }) => !isOutermost);
+  const filters = [...visible, ...byRules].map(({ table, allowed }) =>
+    rowFilter(table, [...allowed]),
+  );
+  return { filters, mayVary };
 }

@@ -22,6 +22,11 @@ export function putUnderRules(ctx: Ctx, actor?: string): void {
   ctx.db = dbFor(ctx.store, actor);
 }
 
+/** Leaves a ctx, and the copies made of it, only a stranger's rights. Its `user` stays. */
+export function withdrawRights({ store }: Ctx): void {
+  if (store.access instanceof VisitorAccess) store.access.signOut();
+}
+
 /**
  * The same ctx, for which no rule holds. It stays in the same `transact` or `asOf`, and the log
  * still names its user.

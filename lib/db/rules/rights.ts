@@ -4,6 +4,7 @@ import { dbFor } from "../queries/driver.ts";
 import { Condition } from "./condition.ts";
 import { type PartName, ruleError } from "./rule.ts";
 import type { ListedRule, RuleBook } from "./rule-book.ts";
+import { insideView, ruleCtxInView } from "./view-ctx.ts";
 
 export type WriteAction = "create" | "update" | "delete";
 
@@ -44,11 +45,12 @@ export class Rights {
   }
 
   /** What a rule's functions are given. */
-  #ctx(): Ctx {
-    if (!this.#ruleCtx) {
-      const store = { database: this.book.database };
-      this.#ruleCtx = { ...this.#visitor, store, db: dbFor(store) };
-    }
+  #ctx({ info }: ListedRule): Ctx {
+    if (this.#ruleCtx) return this.#ruleCtx;
+    const store = { database: this.book.database };
+    const db = dbFor(store);
+    if (insideView in this.#visitor) return ruleCtxInView(this.#visitor, { store, db }, info.name);
+    this.#ruleCtx = { ...this.#visitor, store, db };
     return this.#ruleCtx;
   }
 
@@ -59,7 +61,7 @@ export class Rights {
     return checkedAnswer(
       rule,
       name,
-      typeof part === "function" ? part(this.#ctx() as never) : part,
+      typeof part === "function" ? part(this.#ctx(rule) as never) : part,
     );
   }
 

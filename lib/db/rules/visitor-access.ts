@@ -62,7 +62,7 @@ function checkedStatement(rights: Rights, given: Statement): CheckedStatement {
  */
 export class VisitorAccess implements Access {
   readonly #database: Database;
-  readonly #visitor: Ctx;
+  #visitor: Ctx;
   readonly #firstBook: RuleBook;
 
   constructor(book: RuleBook, visitor: Ctx) {
@@ -79,6 +79,11 @@ export class VisitorAccess implements Access {
   /** A write runs later, and perhaps again, so it keeps the visitor that it began with. */
   #fixedRights(): Rights {
     return new Rights(this.#book, { ...this.#visitor });
+  }
+
+  /** From now on the visitor is a stranger, whatever the ctx says. */
+  signOut(): void {
+    this.#visitor = { ...this.#visitor, user: undefined, session: undefined };
   }
 
   limitsOn(sql: string): ReadLimits | undefined {

@@ -3,6 +3,7 @@
 
 import { encodeJson } from "../../db/documents/json.ts";
 import { unsharedReads } from "../../db/following/render-reads.ts";
+import { insideView } from "../../db/rules/view-ctx.ts";
 import { type Child, deferred, type Markup, type Rendering, raw } from "../../html/markup.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
@@ -11,7 +12,7 @@ import { ScriptTag } from "../script.tsx";
 import { declaredViews, definitionOf, type ViewDefinition } from "./definitions.ts";
 import { followingLine } from "./explain-following.ts";
 import { identityKey } from "./identity.ts";
-import { hashOfHtml, insideView, renderView } from "./render-view.ts";
+import { hashOfHtml, renderView } from "./render-view.ts";
 import { singleRoot, withAttributes } from "./single-root.ts";
 import { sealTicket } from "./ticket.ts";
 import { countView } from "./view-limit.ts";

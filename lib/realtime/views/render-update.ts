@@ -1,15 +1,16 @@
 // One render of a live view for the pages that follow it: who it is for, what it may reuse of other
 // renders, and what must be known before its result is sent.
 
-import type { FollowedQueries } from "../../db/following/followed-queries.ts";
+import type { FollowedQueries, QueryInputs } from "../../db/following/followed-queries.ts";
 import { RenderReads } from "../../db/following/render-reads.ts";
 import type { SharedAnswers } from "../../db/following/shared-answers.ts";
+import { hasRules } from "../../db/rules/restrict.ts";
 import { copyData } from "../../db/writes/copy-data.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { System } from "../../system/system.ts";
 import type { Audience } from "./audience.ts";
 import { definitionOf, type ViewDefinition } from "./definitions.ts";
-import { type KnownIdentity, readIdentity, stillHolds } from "./identity.ts";
+import { type KnownIdentity, keyOfSession, readIdentity, stillHolds } from "./identity.ts";
 import type { Outbox } from "./outbox.ts";
 import { type RenderedView, renderView } from "./render-view.ts";
 import type { Scheduler, Turn } from "./scheduler.ts";
@@ -27,6 +28,8 @@ export interface ViewServices {
   ensureNotified(): Promise<unknown>;
   recordRender(name: string, ms: number): void;
 }
+
+const noRows = (): QueryInputs => ({ filters: [], mayVary: false });
 
 /**
  * Renders a view for one viewer of an audience, which from then on follows what that render read.
@@ -55,6 +58,10 @@ export async function renderUpdate(
     const reads = new RenderReads({ followed, follower: audience, answers, freshAfter, waitFor });
     // Whether the render will look at the user is not yet known.
     const ofUser = userId === undefined ? undefined : reads.followUnread("user", userId);
+    const ofSession =
+      ctx.session && hasRules(sys)
+        ? followed.follow(audience, keyOfSession(ctx.session.id), noRows)
+        : undefined;
     const kept = viewer.known;
     const reusesUser = mayReuse && kept !== undefined && kept.ofUser === ofUser && stillHolds(kept);
     viewer.known = undefined;
@@ -62,7 +69,7 @@ export async function renderUpdate(
     let known: KnownIdentity | undefined;
     let rendered: RenderedView | undefined;
     try {
-      known = reusesUser ? kept : await waitFor(readIdentity(sys, ctx, ofUser));
+      known = reusesUser ? kept : await waitFor(readIdentity(sys, viewer.socket, ofUser));
       if (!known) return undefined;
       const { user, session } = known.identity;
       // The next render may get this user too. One that middleware made is not ours to copy.
@@ -74,7 +81,11 @@ export async function renderUpdate(
     } finally {
       const read = reads.end();
       if (ofUser && rendered?.personal) read.add(ofUser);
-      audience.followOnly(read, ofUser ? [...read, ofUser] : read);
+      if (ofSession && rendered?.readsSession) read.add(ofSession);
+      audience.followOnly(
+        read,
+        [...read, ofUser, ofSession].filter((query) => query !== undefined),
+      );
     }
 
     // The process must have heard of every commit that the render may have seen. That closes the

@@ -2,6 +2,7 @@ import { hash } from "node:crypto";
 import { decodeJson } from "../../db/documents/json.ts";
 import { trackReads } from "../../db/queries/driver.ts";
 import { hasRules, putUnderRules } from "../../db/rules/restrict.ts";
+import { insideView } from "../../db/rules/view-ctx.ts";
 import type { ReadTracker } from "../../db/store/store.ts";
 import { type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
@@ -15,9 +16,6 @@ export type RenderedView = {
   personal: boolean;
   readsSession: boolean;
 } & ({ output: string } | { output?: undefined; error: unknown });
-
-/** The key that marks the ctx of a live view's render. */
-export const insideView = Symbol("insideView");
 
 /** Who a render is for, and which parts of that it has looked at. */
 interface IdentityUse {

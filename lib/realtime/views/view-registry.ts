@@ -2,13 +2,15 @@
 
 import { FollowedQueries, nextMoment } from "../../db/following/followed-queries.ts";
 import { SharedAnswers } from "../../db/following/shared-answers.ts";
+import { subscribeToBus } from "../../db/store/bus.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { Ctx, System } from "../../system/system.ts";
+import { changedChannel } from "../../web/session/session-table.ts";
 import type { OpenSocket } from "../../web/websocket/open-socket.ts";
 import { type FollowMessage, mostViews } from "../protocol.ts";
 import { sharedSubscription } from "../shared-subscription.ts";
 import { definitionOf } from "./definitions.ts";
-import { identityKey } from "./identity.ts";
+import { identityKey, keyOfSession } from "./identity.ts";
 import { Outbox } from "./outbox.ts";
 import type { ViewServices } from "./render-update.ts";
 import { Scheduler } from "./scheduler.ts";
@@ -25,6 +27,23 @@ interface ViewRegistry {
   dropAll(openSocket: OpenSocket): void;
 }
 
+/** Hears of commits, and of changes to sessions' values. Returns a function that stops. */
+async function listen(sys: System, followed: FollowedQueries): Promise<() => void> {
+  const stopCommits = await followed.listen(sys);
+  try {
+    const stopSessions = await subscribeToBus<string>(sys, changedChannel, (id) =>
+      followed.announce(keyOfSession(id)),
+    );
+    return () => {
+      stopCommits();
+      stopSessions();
+    };
+  } catch (error) {
+    stopCommits();
+    throw error;
+  }
+}
+
 function createViewRegistry(sys: System): ViewRegistry {
   const views = new Map<string, SharedView>();
   /** Each socket's viewers, by the ids that its page gave them. */
@@ -34,7 +53,7 @@ function createViewRegistry(sys: System): ViewRegistry {
 
   const followed = new FollowedQueries();
   // The log is read only while there are views.
-  const logSubscription = sharedSubscription(() => followed.listen(sys));
+  const logSubscription = sharedSubscription(() => listen(sys, followed));
   const renderSeconds = sys.metrics.histogram(
     "bothy_live_render_seconds",
     "Time to render a live view again",

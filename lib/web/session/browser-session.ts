@@ -3,6 +3,7 @@
 
 import { dbFor } from "../../db/queries/driver.ts";
 import { putUnderRules } from "../../db/rules/restrict.ts";
+import { copyData } from "../../db/writes/copy-data.ts";
 import { BothyError } from "../../schema/error.ts";
 import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
 import type { User } from "../../system/system.ts";
@@ -23,6 +24,9 @@ import {
   type SessionData,
   sessionLifetimeSeconds,
 } from "./session-table.ts";
+
+/** For a request that opens a socket under rules, its user before middleware could change it. */
+export const sessionUsers = new WeakMap<RequestCtx, User>();
 
 function setVisitor(ctx: RequestCtx, session: Session | undefined, user: User | undefined): void {
   ctx.session = session;
@@ -51,7 +55,10 @@ export const sessions = (): Middleware =>
 
     // A websocket must close when its session ends. Watching for that starts before the session is
     // read, so that no sign-out can fall between the two.
-    return closeSocketsWithSessions(ctx.exchange.system).then(() => resumeSession(ctx, secret));
+    return closeSocketsWithSessions(ctx.exchange.system).then(async () => {
+      await resumeSession(ctx, secret);
+      if (ctx.user && ctx.store.access) sessionUsers.set(ctx, copyData(ctx.user));
+    });
   });
 
 /** Gives the browser a new session, and ends the one that it had. */

@@ -1,14 +1,16 @@
 // A websocket keeps the ctx of the request that opened it, so nothing would tell it of a sign-out.
 // This file watches for sessions that end, in any process, and closes their sockets in this one.
+// Under rules, it also has a socket read its user or its session again when they change.
 
 import { followChangedDocs } from "../../db/log/changed-docs.ts";
+import { hasRules, withdrawRights } from "../../db/rules/restrict.ts";
 import { subscribeToBus } from "../../db/store/bus.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { System } from "../../system/system.ts";
 import { closeCodes } from "../websocket/close-codes.ts";
-import { socketsOf } from "../websocket/open-socket.ts";
+import { type OpenSocket, socketsOf } from "../websocket/open-socket.ts";
 import type { Session } from "./session-table.ts";
-import { endedChannel } from "./session-table.ts";
+import { changedChannel, endedChannel } from "./session-table.ts";
 
 /** How often the open sockets are checked, which is how an expiry gets noticed. */
 const checkIntervalMs = 1000;
@@ -22,6 +24,13 @@ interface SessionWatcher extends AsyncDisposable {
   start(): Promise<unknown>;
 }
 
+/** Closes a socket. What its handlers have left running reads as a stranger from now on. */
+export function signOut({ ctx, raw }: OpenSocket): void {
+  withdrawRights(ctx);
+  // The raw socket does not wait for messages that are still being rendered.
+  raw.close(closeCodes.policyViolation, "signed out");
+}
+
 function newSessionWatcher(sys: System): SessionWatcher {
   /** When each session ended or each user was deleted, by the id of either. */
   const endedAt = new Map<string, number>();
@@ -32,11 +41,8 @@ function newSessionWatcher(sys: System): SessionWatcher {
 
   function closeEndedSockets(): void {
     const now = Date.now();
-    for (const { ctx, raw } of socketsOf(sys).open) {
-      if (ctx.session && isOver(ctx.session, now)) {
-        // The raw socket does not wait for messages that are still being rendered.
-        raw.close(closeCodes.policyViolation, "signed out");
-      }
+    for (const socket of socketsOf(sys).open) {
+      if (socket.ctx.session && isOver(socket.ctx.session, now)) signOut(socket);
     }
 
     for (const [id, time] of endedAt) {
@@ -49,12 +55,23 @@ function newSessionWatcher(sys: System): SessionWatcher {
     if (ids.length > 0) closeEndedSockets();
   }
 
+  /** Takes the ids of users or of sessions. */
+  function noteChanged(ids: string[]): void {
+    if (ids.length === 0 || !hasRules(sys)) return;
+    const changed = new Set<string | undefined>(ids);
+    for (const { ctx, visitor } of socketsOf(sys).open) {
+      if (changed.has(ctx.user?.id) || changed.has(ctx.session?.id)) void visitor?.update();
+    }
+  }
+
   const follow = (): Promise<unknown> =>
     Promise.all([
       subscribeToBus(sys, endedChannel, (sessionIds) => noteEnded(sessionIds as string[])),
+      subscribeToBus<string>(sys, changedChannel, (sessionId) => noteChanged([sessionId])),
       followChangedDocs(sys, (docs) => {
-        const deletedUsers = docs.filter(({ table, isGone }) => table === "user" && isGone);
-        noteEnded(deletedUsers.map(({ id }) => id));
+        const users = docs.filter(({ table }) => table === "user");
+        noteEnded(users.filter(({ isGone }) => isGone).map(({ id }) => id));
+        noteChanged(users.map(({ id }) => id));
       }),
     ]);
 

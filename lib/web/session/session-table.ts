@@ -6,6 +6,7 @@ import { type DocInfo, decodeRow, findDoc, infoOf } from "../../db/documents/doc
 import type { DocTable } from "../../db/documents/doc-types.ts";
 import { decodeJson, encodeJson } from "../../db/documents/json.ts";
 import { quote } from "../../db/engines/sql-text.ts";
+import { hasRules } from "../../db/rules/restrict.ts";
 import { query, write } from "../../db/store/sql.ts";
 import { readerOf, storeOf } from "../../db/store/store.ts";
 import { copyData } from "../../db/writes/copy-data.ts";
@@ -44,6 +45,8 @@ interface SessionRow {
 export const sessionLifetimeSeconds = 60 * 24 * 3600;
 /** The bus channel that carries the ids of sessions as they end. */
 export const endedChannel = "bothy.sessions.ended";
+/** Carries the id of a session whose values have changed. Only rules need to hear of that. */
+export const changedChannel = "bothy.sessions.changed";
 /** Each of the session's requests reads and parses its values, so they have to stay small. */
 const maxDataBytes = 16_384;
 const maxUserAgentLength = 256;
@@ -192,6 +195,7 @@ export function mergeSessionData(
     if (!row) return undefined;
     const data = encodeData({ ...toSession(row).data, ...changesAtCall });
     await writer.run("update _bothy_sessions set data = ? where id = ?", [data, id]);
+    if (data !== row.data && hasRules(ctx)) writer.publish(changedChannel, id);
     return toSession({ ...row, data });
   });
 }

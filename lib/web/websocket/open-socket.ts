@@ -30,11 +30,19 @@ export interface Frame {
   binary: boolean;
 }
 
+/** Keeps a socket's `ctx.user` and `ctx.session` up to date. See socket-visitor.ts. */
+export interface VisitorUpdater {
+  /** Reads both again. Resolves to false once the visitor is signed out, and never rejects. */
+  update(): Promise<boolean>;
+}
+
 /** A {@link Socket} with the members that only the library uses. */
 export class OpenSocket implements Socket {
   /** The ctx of the request that opened the socket. */
   readonly ctx: RequestCtx;
   readonly raw: WebSocket;
+  /** Set where there are rules, or in dev may come to be. */
+  visitor: VisitorUpdater | undefined;
   /** Whether the client has answered the last ping of {@link heartbeat}. */
   answeredPing = true;
   /** Set while a message waits for its async components, so that later ones queue behind it. */

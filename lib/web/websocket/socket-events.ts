@@ -3,6 +3,7 @@
 
 import type { WebSocket } from "ws";
 import type { z } from "zod";
+import { hasRules } from "../../db/rules/restrict.ts";
 import { checkValueAsync } from "../../schema/check-value.ts";
 import { coerceFields } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
@@ -16,6 +17,7 @@ import { isRefusal } from "../response/refusal.ts";
 import type { Handler } from "../routing/route-types.ts";
 import { closeCodes } from "./close-codes.ts";
 import { OpenSocket, type Socket, socketsOf } from "./open-socket.ts";
+import { SocketVisitor } from "./socket-visitor.ts";
 
 /**
  * A socket's handlers run one at a time, in order: a message that comes while `open` awaits is
@@ -121,6 +123,8 @@ export function serveSocket(ctx: RequestCtx, raw: WebSocket, endpoint: SocketEnd
   }
 
   openSockets.add(socket);
+  const mayHaveRules = hasRules(ctx) || (ctx.store && ctx.config.APP_ENV === "dev");
+  if (mayHaveRules) socket.visitor = new SocketVisitor(socket);
   raw.on("pong", () => {
     socket.answeredPing = true;
   });
@@ -128,8 +132,9 @@ export function serveSocket(ctx: RequestCtx, raw: WebSocket, endpoint: SocketEnd
   raw.on("message", (data: Buffer, binary) => {
     // Once the server has begun to close the socket, as at sign-out, its messages are not obeyed.
     if (raw.readyState !== raw.OPEN) return;
-    runInTurn(() => {
+    runInTurn(async () => {
       if (openFailed) return undefined;
+      if (socket.visitor && !(await socket.visitor.update())) return undefined;
       return handleMessage(socket, latestEndpoint(ctx, endpoint), data, binary);
     });
   });
