@@ -50,7 +50,7 @@ test("the rules hold in every kind of request, for whoever is its user by then",
     }),
     mount(
       "/hono",
-      new Hono().get("/", async (c) => c.json(await list(c.get("ctx")))),
+      new Hono().get("/", async (c) => c.json(await list(c.env.ctx))),
     ),
     get("/broken", () => Promise.reject(httpError(410))),
     implement(calls, { list }),
