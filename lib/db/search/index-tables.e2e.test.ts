@@ -11,6 +11,7 @@ import {
   entriesOf,
   found,
   indexNames,
+  indexPosts,
   post,
   postFields,
   putTitles,
@@ -85,7 +86,7 @@ describe.each(["sqlite", "postgres"])("on %s", (engine) => {
   test("a migration by a release that knows nothing of search has the rows checked", async () => {
     const ctx = await (await project(serverUrl())).start({ post });
     await putTitles(ctx, { a: "red" });
-    await found(ctx, "red");
+    await indexPosts(ctx);
     await ctx.db.run(sql`alter table post rename column body to old_body`);
     await ctx.db.run(sql`alter table post add column body text default 'blue'`);
     await ctx.db.run(sql`insert into _bothy_migrations values ('swap', '', 0)`);
@@ -141,7 +142,7 @@ test("a database that is copied to Postgres is indexed there", async () => {
   const from = await (await project("")).start({ post });
   const target = await project(postgres.url);
   await putTitles(from, { a: "été" });
-  await found(from, "ete");
+  await indexPosts(from);
   await putTitles(from, { b: "été" });
   const lines: string[] = [];
   await copyDatabase(from, target.url, (line) => lines.push(line));

@@ -9,6 +9,7 @@ import { matchesOf } from "./matches.ts";
 import {
   entriesOf,
   found,
+  indexPosts,
   post,
   postFields,
   putTitles,
@@ -32,7 +33,7 @@ test("a search sees each write of a process that has no search, and then writes 
   await other.db.update(post).set({ title: "blue" }).where(eq(post.id, "a"));
   await other.db.run(sql`delete from post where id = 'b'`);
   expect([await found(ctx, "red"), await found(ctx, "blue")]).toEqual([["c"], ["a"]]);
-  expect(await entriesOf(ctx)).toEqual(["a", "c"]);
+  expect(await indexPosts(ctx)).toEqual(["a", "c"]);
 
   const begin = vi.spyOn(ctx.store.database.engine, "begin");
   expect(await found(ctx, "red")).toEqual(["c"]);
@@ -50,20 +51,20 @@ test("turning search on indexes the rows that exist, and a search waits for all"
   await putTitles(two, { a: "new", z: "new" });
   expect((await searches).map((ids) => ids.length)).toEqual([1100, 1100]);
   expect(await found(one, "new")).toEqual(["a", "z"]);
-  expect(await entriesOf(one)).toHaveLength(1102);
+  expect(await indexPosts(one)).toHaveLength(1102);
 });
 
 test("a backlog of large rows is indexed whole", async () => {
   const ctx = await startDb({ post });
   await insertMany(ctx, 210, `${"-".repeat(2000)} end`);
+  expect(await indexPosts(ctx)).toHaveLength(210);
   expect(await found(ctx, "end")).toHaveLength(210);
-  expect(await entriesOf(ctx)).toHaveLength(210);
 });
 
 test("a search in transact sees its writes, and leaves them one entry of the log", async () => {
   const ctx = await startDb({ post });
   await putTitles(ctx, { a: "red", b: "red" });
-  await found(ctx, "red");
+  await indexPosts(ctx);
   await putTitles(ctx, { c: "red" });
   await transact({ ...ctx, user: { id: "ann" } }, async (tx) => {
     await putTitles(tx, { a: "blue" });
@@ -110,14 +111,14 @@ test.each([
   const ctx = await start({ post });
   const other = await start({ post: doc("post", postFields, options) });
   await putTitles(other, { a: "red", b: "red" });
-  await found(ctx, "red");
+  await indexPosts(ctx);
   await putTitles(other, { a: "blue", c: "red" });
   await submitTx(other, [op.delete(post, "b")]);
   await putTitles(other, { d: "red" });
   await prune(other);
   expect(await ctx.db.all(sql`select doc from _bothy_log`)).toEqual([{ doc: "d" }]);
   expect(await found(ctx, "red")).toEqual(["c", "d"]);
-  expect(await entriesOf(ctx)).toEqual(["a", "c", "d"]);
+  expect(await indexPosts(ctx)).toEqual(["a", "c", "d"]);
 });
 
 test("an erasure takes entries with it at once, even in a process that has no search", async () => {
@@ -135,7 +136,7 @@ test("an erasure takes entries with it at once, even in a process that has no se
     op.put(owned, { id: "cascaded", title: "red", ownerId: "o" }),
   ]);
   await putTitles(other, { deleted: "red", kept: "red" });
-  await found(ctx, "red");
+  await indexPosts(ctx);
   await submitTx(other, [op.delete(owned, "deleted")]);
   await erase(other, owned, "deleted");
   await erase(other, owner, "o");
@@ -148,6 +149,7 @@ test("a live view follows a search, and never reuses an answer from before index
   const ctx = await startDb({ post });
   const { follow, caughtUp } = await follower(ctx);
   await putTitles(ctx, { a: "red" });
+  await indexPosts(ctx);
   await caughtUp();
   // A commit comes between the wait for the index and the select.
   const first = await follow(async (view) => {
@@ -159,6 +161,7 @@ test("a live view follows a search, and never reuses an answer from before index
   expect([first.answer.length, first.wakes]).toEqual([1, 1]);
   expect(first.follows).toEqual(["post"]);
 
+  await indexPosts(ctx);
   const second = await follow((view) => found(view, "red"));
   expect(second.answer).toEqual(["a", "b"]);
   // Indexing was no write of the view's, so its answer is there to share.

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { failure, startDb } from "../db.fixture.ts";
 import { asOf, doc, op, submitTx, transact } from "../index.ts";
 import { matchesOf } from "./matches.ts";
-import { found, post, putTitles, scored } from "./search.fixture.ts";
+import { found, indexPosts, post, putTitles, scored } from "./search.fixture.ts";
 
 test("any input is plain words, of which all must match and the last may be a prefix", async () => {
   const ctx = await startDb({ post });
@@ -19,6 +19,7 @@ test("any input is plain words, of which all must match and the last may be a pr
     party: "party 🎉",
     long: `${long}a`,
   });
+  await indexPosts(ctx);
   const expected: [string, string?][] = [
     ...["ete", "ÉTÉ ch", "chaud, un", "\0été\ud800"].map((text) => [text, "summer"]),
     ...["don't", "well-known", "a.b", "AND", "NEAR(", '"use', "NOT -or*", "use:a & !b"].map(
@@ -78,6 +79,7 @@ test("a document with more words than a tsvector holds is searched to its end", 
   const ctx = await startDb({ post });
   const words = Array.from({ length: 36_000 }, (_, n) => `${n}`.padEnd(30, "w"));
   await putTitles(ctx, { big: `${words.join(" ")} omega`, small: "omega alpha" });
+  await indexPosts(ctx);
   expect(await found(ctx, `${words[0]} ${words.at(-1)} omeg`)).toEqual(["big"]);
   expect(await found(ctx, "alpha")).toEqual(["small"]);
 });

@@ -1,8 +1,11 @@
 import { asc, desc, eq, sql } from "drizzle-orm";
 import { z } from "zod";
+import { infoOf } from "../documents/doc-info.ts";
 import { doc, op, submitTx } from "../index.ts";
 import { dbFor } from "../queries/driver.ts";
+import { catchUp } from "./indexer.ts";
 import { matchesOf } from "./matches.ts";
+import { indexOf } from "./search-index.ts";
 
 export const postFields = {
   id: z.string(),
@@ -45,4 +48,11 @@ export const indexNames = async ({ db }) =>
 export async function entriesOf(ctx) {
   const [name] = await indexNames(ctx);
   return (await ctx.db.values(sql.raw(`select doc from ${name} order by doc`))).flat();
+}
+
+/** Brings the posts' index up to date, which a search may not wait for. Returns its ids. */
+export async function indexPosts(ctx) {
+  const { database } = ctx.store;
+  await catchUp(database, indexOf(infoOf(post), database.engine.dialect));
+  return entriesOf(ctx);
 }

@@ -1,6 +1,7 @@
 import { afterAll, expect, test } from "vitest";
 import { startPostgres } from "../../../../scripts/tests/postgres/server.ts";
 import { app } from "../../migrations/migrations.fixture.ts";
+import { found, post, putTitles } from "../../search/search.fixture.ts";
 import { hostedDatabase, item, sqlAt } from "./hosted.fixture.ts";
 
 // Roles belong to a whole server, so these tests have one to themselves.
@@ -181,4 +182,14 @@ test("a grant to everyone is warned of", async (context) => {
   await sql("alter default privileges grant select on tables to public");
   await release({ item });
   expect(warnings).toEqual([expect.stringContaining("can be read by anon, authenticated")]);
+});
+
+test("a search index is closed, also when it is made again after the start", async (context) => {
+  const { release, sql, openTo } = await hostedApp(context);
+  const ctx = await release({ post });
+  expect(await openTo("anon")).toEqual([]);
+  await sql("delete from _bothy_search");
+  await putTitles(ctx, { a: "red" });
+  expect(await found(ctx, "red")).toEqual(["a"]);
+  expect(await openTo("anon")).toEqual([]);
 });
