@@ -100,14 +100,21 @@ export function pastFromIndex(
     and not exists (${laterChangesTo("l.doc")} and e.seq < l.seq)`;
 }
 
-/** One document as it is now, or if it is deleted as it last was. `id` is SQL. */
+/** One document as it is now, or if it is deleted as it was last committed. `id` is SQL. */
 export function latestVersion({ dialect, namespace }: Engine, info: DocInfo, id: string): string {
-  const lastChange = dialect.seqOfDocument("d", "last", String(Number.MAX_SAFE_INTEGER));
-  return `select ${info.columns} from ${namespace}${quote(info.name)} t where t.id = ${id}
+  const current = `from ${namespace}${quote(info.name)} t where t.id = ${id}`;
+  // What a transaction's later changes replace was never committed.
+  const isFirstInTx = `e.seq = (select ${dialect.seqOfDocument("s", "first", "s.tx")}
+    from (select e.tbl, e.doc, coalesce(e.tx, e.seq) as tx) s)`;
+  const replacesVersion = `e.before is not null and ${isFirstInTx}`;
+  const end = String(Number.MAX_SAFE_INTEGER);
+  return `select ${info.columns} ${current}
     union all
     select ${valuesBeforeChange(dialect, info)} from _bothy_log l
-    where l.after is null and ${existedBefore} and l.seq = (select ${lastChange}
-      from (select ${quoteText(info.name)} as tbl, ${id} as doc) d)`;
+    where ${existedBefore} and l.seq = (
+      select ${dialect.seqOfDocument("d", "last", end, replacesVersion)}
+      from (select ${quoteText(info.name)} as tbl, ${id} as doc) d
+      where not exists (select 1 ${current}))`;
 }
 
 /**

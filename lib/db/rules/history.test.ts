@@ -19,7 +19,7 @@ import {
   transact,
 } from "../index.ts";
 import { packAll, packedByHand, storedText } from "../log/packing.fixture.ts";
-import { member, memo, note, startTeams, team } from "./rules.fixture.ts";
+import { idsOf, member, memo, note, startTeams, team } from "./rules.fixture.ts";
 
 const textsOf = async (ctx, id, options?) =>
   (await history(ctx, note, id, options)).map(({ doc }) => doc?.text);
@@ -51,6 +51,19 @@ test("a document that is hidden now has no past, and a hidden version is missing
 
   await submitTx(sys, [op.put(memo, { id: "free" })]);
   expect(await history(stranger, memo, "free")).toHaveLength(1);
+});
+
+test("a deleted document is judged by its last version that was committed", async () => {
+  const { sys, txId, ann } = await startTeams();
+  const moveAndDelete = (id, teamId) => [op.update(note, id, { teamId }), op.delete(note, id)];
+  await change(sys, "ann", { teamId: "blue" });
+  await submitTx(sys, [...moveAndDelete("ann", "red"), ...moveAndDelete("bob", "blue")]);
+  const fleeting = { id: "ann", teamId: "red", userId: "ann" };
+  await submitTx(sys, [op.put(note, fleeting), op.delete(note, "ann")]);
+
+  expect(await textsOf(ann, "ann")).toEqual([]);
+  expect(await textsOf(ann, "bob")).toEqual(["by bob", undefined]);
+  expect(idsOf(await asOf(ann, txId).db.select().from(note))).toEqual(["bob", "open"]);
 });
 
 test("today's committed rights judge the past, inside transact and in a live view", async () => {
