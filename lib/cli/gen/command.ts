@@ -1,28 +1,20 @@
 // ./task gen. Each generator checks its arguments and the project, and returns a plan with the new
 // text of each file. Only apply.ts writes.
-import { parseArgs } from "node:util";
+import { type ParseArgsOptionsConfig, parseArgs } from "node:util";
 import { BothyError } from "../../schema/error.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import type { Paths } from "../../system/paths.ts";
 import { userPath } from "../support/terminal.ts";
 import { applyPlan, type GenerationPlan } from "./apply.ts";
-import { controlsFile, withControls } from "./controls.ts";
-import { crudCode } from "./crud-code.ts";
-import { crudTest } from "./crud-test-code.ts";
+import { planCrudPages } from "./crud/plan.ts";
 import { featureCode, featureTest } from "./feature-code.ts";
 import { parseFields } from "./fields.ts";
 import { inferFields } from "./infer.ts";
+import { knownDocumentsIn } from "./known-documents.ts";
 import { type NameForms, parseName, pluralOf } from "./names.ts";
-import { addNavigationLink } from "./navigation.ts";
-import {
-  addDocument,
-  addFeature,
-  loadProject,
-  ownerField,
-  readAppFile,
-  requireExports,
-} from "./project.ts";
+import { addDocument, addFeature, draftDocument, loadProject, requireExports } from "./project.ts";
+import { resolveRefs } from "./refs.ts";
 import { readSamples } from "./samples.ts";
 import { planTeams } from "./teams/plan.ts";
 
@@ -33,33 +25,41 @@ Usage: ./task gen KIND NAME …
   crud NAME FIELD…       A document, its migration, pages where each user manages their own, \
 and tests
       --path /PATH       Where the pages go, by default /NAME or its plural
+      --team             The rows belong to a team, and the pages show the current team's
   doc NAME FIELD…        A document and its migration
   doc NAME --from FILE   The same, with the fields inferred from records in a JSON file
   teams                  Teams, members with roles, invitations by mail, their rules and tests
 
 A FIELD is NAME:TYPE, or NAME:TYPE:optional. The types are string, text, int, number, boolean, \
 date,
-datetime, email, url and enum:A,B. For example:
-  ./task gen crud post title:string body:text published:boolean
+datetime, email, url, enum:A,B and ref:DOCUMENT. For example:
+  ./task gen crud post title:string body:text published:boolean author:ref:user
 
 Nothing is overwritten.`;
 
 const usageError = (problem: string): BothyError =>
   new BothyError("E_USAGE", `${problem}\n${help}`);
 
-/** Every generator takes a name, then any fields, and one option that has a value. */
-function parseGeneratorArgs(
-  args: string[],
-  option: "path" | "from",
-): { name: NameForms; fieldArgs: string[]; optionValue: string | undefined } {
-  const { values, positionals } = parseArgs({
-    args,
-    allowPositionals: true,
-    options: { [option]: { type: "string" } },
-  });
+interface GeneratorArgs {
+  name: NameForms;
+  fieldArgs: string[];
+  optionValue: string | undefined;
+  hasFlag: boolean;
+}
+
+/** Every generator takes a name, then any fields, one option that has a value, and maybe a flag. */
+function parseGeneratorArgs(args: string[], option: "path" | "from", flag?: "team"): GeneratorArgs {
+  const options: ParseArgsOptionsConfig = { [option]: { type: "string" } };
+  if (flag) options[flag] = { type: "boolean" };
+  const { values, positionals } = parseArgs({ args, allowPositionals: true, options });
   const [name, ...fieldArgs] = positionals;
   if (name === undefined) throw usageError("Give a name.");
-  return { name: parseName(name), fieldArgs, optionValue: values[option] };
+  return {
+    name: parseName(name),
+    fieldArgs,
+    optionValue: values[option] as string | undefined,
+    hasFlag: flag !== undefined && values[flag] === true,
+  };
 }
 
 /** Such as /app/posts, with or without a slash at either end. */
@@ -88,30 +88,11 @@ async function planFeature(args: string[], paths: Paths): Promise<GenerationPlan
 }
 
 async function planCrud(args: string[], paths: Paths): Promise<GenerationPlan> {
-  const { name, fieldArgs, optionValue } = parseGeneratorArgs(args, "path");
+  const { name, fieldArgs, optionValue, hasFlag } = parseGeneratorArgs(args, "path", "team");
   if (fieldArgs.length === 0) throw usageError("Give at least one field.");
-  const fields = parseFields(fieldArgs, ["id", "userId"]);
+  const fields = parseFields(fieldArgs, ["id", hasFlag ? "teamId" : "userId"]);
   const path = routePath(optionValue, pluralOf(name));
-
-  const project = await loadProject(paths);
-  requireExports(project, "src/ui.tsx", ["Page", "Field", "Button"]);
-  const { schema, exportName } = addDocument(project, name, [ownerField(project), ...fields]);
-  const sources = [schema];
-
-  const controls = withControls(readAppFile(paths, controlsFile), fields);
-  if (controls) sources.push(controls);
-
-  const crud = { name, path, fields, exportName };
-  sources.push(...addFeature(project, name, path, crudCode(crud), crudTest(crud)));
-  const link = addNavigationLink(project, { path, label: pluralOf(name).title });
-  return {
-    sources: [...sources, ...link.sources],
-    document: name.camel,
-    notes: [
-      ...link.notes,
-      `With ./task dev running, sign in and open ${project.sys.config.BASE_URL}${path}`,
-    ],
-  };
+  return planCrudPages(await loadProject(paths), { name, path, fields, forTeam: hasFlag });
 }
 
 async function planDoc(args: string[], paths: Paths): Promise<GenerationPlan> {
@@ -120,11 +101,14 @@ async function planDoc(args: string[], paths: Paths): Promise<GenerationPlan> {
   const hasFields = fieldArgs.length > 0;
   if (hasFile === hasFields) throw usageError("Give either fields or --from FILE.");
 
-  const { fields, notes } = hasFile
-    ? inferFields(readSamples(userPath(sampleFile)))
-    : { fields: parseFields(fieldArgs, ["id"]), notes: [] };
-  const { schema } = addDocument(await loadProject(paths), name, fields);
-  return { sources: [schema], document: name.camel, notes };
+  const inferred = hasFile ? inferFields(readSamples(userPath(sampleFile))) : undefined;
+  const given = parseFields(fieldArgs, ["id"]);
+
+  const project = await loadProject(paths);
+  const own = draftDocument(project, name, inferred?.fields ?? given);
+  const existing = knownDocumentsIn(project.modules.schema);
+  const schema = addDocument(project, own, inferred?.fields ?? resolveRefs(given, existing, own));
+  return { sources: [schema], document: name.camel, notes: inferred?.notes ?? [] };
 }
 
 const generators = { feature: planFeature, crud: planCrud, doc: planDoc, teams: planTeams };

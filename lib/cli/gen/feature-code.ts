@@ -21,9 +21,7 @@ export default feature({
 `;
 
 /** The start of a feature's test file. */
-export const testOpening = ({
-  kebab,
-}: NameForms): string => `import { testSystem } from "bothy/test";
+const testOpening = ({ kebab }: NameForms): string => `import { testSystem } from "bothy/test";
 import { expect, test } from "vitest";
 import { settings } from "../config.ts";
 import * as schema from "../schema.ts";

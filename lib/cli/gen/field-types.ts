@@ -1,5 +1,5 @@
 // The types that a FIELD argument of ./task gen can have. To add one, add it to `fieldTypes` and to
-// the help in command.ts. The compiler then asks for its markup, in crud-fields.ts.
+// the help in command.ts. The compiler then asks for its markup, in crud/field-code.ts.
 import type { ControlName } from "./controls.ts";
 
 /** How a type of field is declared, entered and tested. The strings are code. */
@@ -13,7 +13,7 @@ export interface FieldType {
   testValues: { first: string; second: string; invalid: string };
 }
 
-/** Every type but enum, which {@link enumType} makes from its values. */
+/** Every type but enum and ref, which take an argument. */
 export const fieldTypes = {
   string: {
     zod: "z.string().trim().min(1).max(200)",
@@ -77,7 +77,14 @@ export const fieldTypes = {
   },
 } satisfies Record<string, FieldType>;
 
-export type FieldTypeName = keyof typeof fieldTypes | "enum";
+export type FieldTypeName = keyof typeof fieldTypes | "enum" | "ref";
+
+/** Its schema, and the values that a test posts, depend on the target: see refs.ts. */
+export const refType: FieldType = {
+  zod: "",
+  control: "Chooser",
+  testValues: { first: "", second: "", invalid: '"nothing"' },
+};
 
 export function enumType(values: string[]): FieldType {
   const quoted = values.map((value) => JSON.stringify(value));

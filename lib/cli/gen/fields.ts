@@ -2,7 +2,14 @@
 import { BothyError } from "../../schema/error.ts";
 import { ownValue } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
-import { enumType, type FieldType, type FieldTypeName, fieldTypes } from "./field-types.ts";
+import {
+  enumType,
+  type FieldType,
+  type FieldTypeName,
+  fieldTypes,
+  refType,
+} from "./field-types.ts";
+import type { KnownDocument } from "./known-documents.ts";
 import { nameFrom } from "./names.ts";
 
 /** One line of a document in src/schema.ts. */
@@ -18,10 +25,16 @@ export interface FieldSpec extends FieldDeclaration, FieldType {
   label: string;
   type: FieldTypeName;
   optional: boolean;
+  /** For a ref, the document as it was typed. */
+  targetName?: string;
+  /** For a ref, that document, once `resolveRefs` has found it. */
+  target?: KnownDocument;
+  /** For a ref, the key under which a row of the list holds the document that it names. */
+  relatedKey?: string;
 }
 
 const typeAliases: Record<string, string> = { integer: "int", float: "number", bool: "boolean" };
-const typeNames = [...Object.keys(fieldTypes), "enum"];
+const typeNames = [...Object.keys(fieldTypes), "enum", "ref"];
 
 const optionalSuffix = /(:optional|\?)$/;
 const namePattern = /^[A-Za-z][\w-]*$/;
@@ -52,6 +65,11 @@ function parseField(argument: string): FieldSpec {
     }
     type = enumType(values);
   }
+  const targetName = typeName === "ref" ? extraParts.shift() : undefined;
+  if (typeName === "ref") {
+    if (!targetName) throw refuse(`a ref names a document, as in ${name}:ref:user.`);
+    type = refType;
+  }
   if (!type) {
     const hint = didYouMean(typeName, typeNames) || ` The types are ${typeNames.join(", ")}.`;
     throw refuse(`${JSON.stringify(typeText)} is not a type.${hint}`);
@@ -65,9 +83,10 @@ function parseField(argument: string): FieldSpec {
   return {
     ...type,
     name: name.includes("-") ? nameFrom(name).camel : name,
-    label: nameFrom(name).title,
+    label: targetName ? nameFrom(name).title.replace(/ id$/, "") : nameFrom(name).title,
     type: typeName as FieldTypeName,
     optional,
+    targetName,
     // Optional text may also be empty.
     zod: optional ? `${type.zod.replace(".min(1)", "")}.optional()` : type.zod,
   };

@@ -4,7 +4,7 @@ import { existsSync, lstatSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { doc } from "../../db/documents/doc.ts";
-import { documentsOf, infoOf, isDoc } from "../../db/documents/doc-info.ts";
+import { documentsOf, infoOf } from "../../db/documents/doc-info.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import type { System } from "../../system/system.ts";
@@ -12,6 +12,7 @@ import { idleSystem, loadApp } from "../app-loader/load-app.ts";
 import type { Exports } from "../app-loader/module-loader.ts";
 import { checkMigrations } from "../db/check.ts";
 import type { FieldDeclaration } from "./fields.ts";
+import { type KnownDocument, knownDocument } from "./known-documents.ts";
 import { freeName, type NameForms } from "./names.ts";
 import { withFeature } from "./register-feature.ts";
 import { namesIn, type SourceFile, withImport, withStatement } from "./source.ts";
@@ -102,48 +103,61 @@ export function addFeature(
   ];
 }
 
-/** Returns the field that ties a document to the user who owns it. */
-export function ownerField({ modules }: LoadedProject): FieldDeclaration {
-  for (const [exportName, value] of Object.entries(modules.schema ?? {})) {
-    if (isDoc(value) && infoOf(value).name === "user") {
-      return { name: "userId", zod: `ref(${exportName}, { onDelete: "cascade" })` };
-    }
-  }
-  throw projectError('Pages with an owner need a document named "user" in src/schema.ts.');
+/** Returns a file that generated features share, unless an earlier run has written it. */
+export function addSharedFile({ sys }: LoadedProject, shared: SourceFile): SourceFile[] {
+  const text = readAppFile(sys.paths, shared.file);
+  if (text === undefined) return [shared];
+
+  const present = namesIn({ file: shared.file, text });
+  const exported = shared.text.match(/(?<=^export (?:const|function|async function) )\w+/gm) ?? [];
+  const missing = exported.filter((name) => !present.has(name));
+  if (missing.length === 0) return [];
+  throw takenError(
+    `${shared.file} exists and lacks ${missing.join(", ")}, and nothing is overwritten. ` +
+      "Give that file another name.",
+  );
 }
 
-function checkCanAddDocument(
-  { sys }: LoadedProject,
-  name: string,
+/** A schema that says as much about a field as a ref to its document needs: whether it is text. */
+function standIn({ zod }: FieldDeclaration): z.ZodType {
+  const schema = /^z\.(string|email|url)\(/.test(zod) ? z.string() : z.number();
+  return zod.endsWith(".optional()") ? schema.optional() : schema;
+}
+
+/** Checks that the app can take a new document, and returns it as far as it is known yet. */
+export function draftDocument(
+  project: LoadedProject,
+  { camel: name }: NameForms,
   fields: FieldDeclaration[],
-): void {
-  const existingNames = documentsOf(sys.schema).map((table) => infoOf(table).name);
+): KnownDocument {
+  const existingNames = documentsOf(project.sys.schema).map((table) => infoOf(table).name);
   const clash = existingNames.find((existing) => existing.toLowerCase() === name.toLowerCase());
   if (clash) throw takenError(`The schema already has the document ${clash}. Choose another name.`);
 
-  // A trial document, made only because doc() throws for a name that it does not allow.
-  doc(name, Object.fromEntries(fields.map((field) => [field.name, z.string()])));
+  // doc() throws for a name that it does not allow.
+  const draft = doc(name, Object.fromEntries(fields.map((field) => [field.name, standIn(field)])));
 
   // If the schema were ahead of the migrations, the new migration would carry other changes too.
-  checkMigrations(sys);
-}
-
-/** Returns src/schema.ts with one more document, and the name that it is exported by. */
-export function addDocument(
-  project: LoadedProject,
-  { camel }: NameForms,
-  fields: FieldDeclaration[],
-): { schema: SourceFile; exportName: string } {
-  checkCanAddDocument(project, camel, fields);
-
-  let schema = requireSource(project, "src/schema.ts");
-  schema = withImport(schema, "doc", "bothy");
-  schema = withImport(schema, "z", "zod");
-  if (fields.some(({ zod }) => zod.startsWith("ref("))) schema = withImport(schema, "ref", "bothy");
+  checkMigrations(project.sys);
 
   // "ref" is kept free even where it is not imported yet, since a later document may need it.
-  const exportName = freeName(camel, "Doc", namesIn(schema).add("ref"));
+  const taken = namesIn(requireSource(project, "src/schema.ts")).add("doc").add("z").add("ref");
+  return knownDocument(infoOf(draft), freeName(name, "Doc", taken));
+}
+
+/** Returns src/schema.ts with one more document. `options` are those of `doc`. */
+export function addDocument(
+  project: LoadedProject,
+  { name, exportName }: KnownDocument,
+  fields: FieldDeclaration[],
+  options?: object,
+): SourceFile {
+  let schema = requireSource(project, "src/schema.ts");
+  schema = withImport(schema, "doc", "bothy");
+  if (fields.some(({ zod }) => !zod.startsWith("ref("))) schema = withImport(schema, "z", "zod");
+  if (fields.some(({ zod }) => zod.startsWith("ref("))) schema = withImport(schema, "ref", "bothy");
+
   const lines = fields.map(({ name, zod }) => `  ${name}: ${zod},\n`).join("");
-  const declaration = `export const ${exportName} = doc("${camel}", {\n${lines}});`;
-  return { schema: withStatement(schema, declaration), exportName };
+  const more = options ? `, ${JSON.stringify(options)}` : "";
+  return withStatement(schema, `export const ${exportName} = doc("${name}", {\n${lines}}${more});`);
 }

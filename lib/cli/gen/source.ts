@@ -30,11 +30,12 @@ export function* nodesIn(tree: unknown): Generator<ESTree.Node> {
 export function namesIn(source: SourceFile): Set<string> {
   const nodes = [...nodesIn(statementsOf(source))];
 
-  // The `b` of `a.b` and of `{ b: 1 }` is an identifier too, but cannot clash with a variable.
+  // The `b` of `a.b` and of `{ b: T }` is an identifier too, but cannot clash with a variable.
   const propertyNames = new Set<unknown>();
   for (const node of nodes) {
     if (node.type === "MemberExpression" && !node.computed) propertyNames.add(node.property);
     if (node.type === "Property" && !node.computed && !node.shorthand) propertyNames.add(node.key);
+    if (node.type === "TSPropertySignature" && !node.computed) propertyNames.add(node.key);
   }
 
   const names = new Set<string>();
@@ -42,6 +43,25 @@ export function namesIn(source: SourceFile): Set<string> {
     if (node.type === "Identifier" && !propertyNames.has(node)) names.add(node.name);
   }
   return names;
+}
+
+/**
+ * Makes the import lines for new code. `offered` has, for each module, the names that the code may
+ * use, as in "type Ctx, op". Only those that it does use are imported.
+ */
+export function importsFor(code: SourceFile, offered: Record<string, string>): string {
+  const used = namesIn(code);
+  for (const node of nodesIn(statementsOf(code))) {
+    if (node.type === "JSXOpeningElement" && node.name.type === "JSXIdentifier") {
+      used.add(node.name.name);
+    }
+  }
+
+  const lines = Object.entries(offered).map(([from, list]) => {
+    const names = list.split(/,\s*/).filter((name) => used.has(name.replace(/^type /, "")));
+    return names.length > 0 ? `import { ${names.join(", ")} } from "${from}";\n` : "";
+  });
+  return lines.join("");
 }
 
 export const insertText = (

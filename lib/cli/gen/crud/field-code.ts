@@ -1,15 +1,26 @@
 // How each type of field appears in the pages and tests that `./task gen crud` writes. The code
 // made here uses that page's variables: `row` in the list, and `saved` and `form` in the form.
-import type { FieldTypeName } from "./field-types.ts";
-import type { FieldSpec } from "./fields.ts";
+
+import type { FieldTypeName } from "../field-types.ts";
+import type { FieldSpec } from "../fields.ts";
+import type { KnownDocument } from "../known-documents.ts";
+import { labelCode } from "./ref-code.ts";
+
+/** The expressions for the form's schema, and for the choices of all its refs. */
+interface FormNames {
+  formSchema: string;
+  choices: string;
+}
 
 interface CrudFieldCode {
-  /** Makes the field's control. `formSchema` names the variable that holds the form's schema. */
-  input(field: FieldSpec, formSchema: string): string;
+  /** Makes the field's control. */
+  input(field: FieldSpec, names: FormNames): string;
   /** Makes the markup that shows the field's value in the list. */
   detail(field: FieldSpec): string;
   /** Whether the value can be the text of a row's link. */
   canBeTitle: boolean;
+  /** Whether the list's search looks in it. */
+  isSearched?: boolean;
   /** Makes the value that is stored from the one that a test posts, where the two differ. */
   storedValue?(posted: string): string;
 }
@@ -37,9 +48,21 @@ function datetimeInput(field: FieldSpec): string {
   return valueInput({ ...field, label: `${label} (UTC)` }, { savedValue });
 }
 
-function selectInput(field: FieldSpec, formSchema: string): string {
+function selectInput(field: FieldSpec, { formSchema }: FormNames): string {
   const enumSchema = `${formSchema}.shape.${field.name}${field.optional ? ".unwrap()" : ""}`;
   return valueInput(field, { options: `options={${enumSchema}.options}` });
+}
+
+const chooserInput = ({ name, label, optional }: FieldSpec, { choices }: FormNames): string =>
+  `<Chooser name="${name}" label="${label}" choices={${choices}.${name}} page={page} ` +
+  `saved={saved?.${name}} sent={form?.values.${name}} error={form?.errors.${name}} ` +
+  `${optional ? "" : "required"} />`;
+
+/** Even a required ref can name a row that the visitor may not read. */
+function refDetail({ label, target, relatedKey }: FieldSpec): string {
+  const related = `row.${relatedKey}`;
+  const text = labelCode(target as KnownDocument, related);
+  return `{${related} && <span class="line-clamp-1">${label}: {${text}}</span>}`;
 }
 
 const plainField: CrudFieldCode = {
@@ -49,15 +72,17 @@ const plainField: CrudFieldCode = {
 };
 
 export const crudFieldCode: Record<FieldTypeName, CrudFieldCode> = {
-  string: { ...plainField, canBeTitle: true },
-  email: { ...plainField, canBeTitle: true },
-  url: { ...plainField, canBeTitle: true },
+  string: { ...plainField, canBeTitle: true, isSearched: true },
+  email: { ...plainField, canBeTitle: true, isSearched: true },
+  url: { ...plainField, canBeTitle: true, isSearched: true },
   int: plainField,
   number: plainField,
   date: plainField,
   enum: { ...plainField, input: selectInput },
+  ref: { ...plainField, input: chooserInput, detail: refDetail },
   text: {
     ...plainField,
+    isSearched: true,
     detail: ({ name }) => `<span class="line-clamp-2 w-full">{row.${name}}</span>`,
   },
   boolean: {

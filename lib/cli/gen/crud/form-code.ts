@@ -1,0 +1,52 @@
+// The page with the form that `./task gen crud` writes.
+
+import { crudFieldCode } from "./field-code.ts";
+import { choicesValue, refsOf, type TableNamer } from "./ref-code.ts";
+import type { Crud } from "./spec.ts";
+
+/** Makes the component named `component`. `formSchema` names the form's schema. */
+export function formCode(
+  crud: Crud,
+  nameOf: TableNamer,
+  { component, formSchema }: { component: string; formSchema: string },
+): string {
+  const { name, path, fields, own, teams } = crud;
+  const hasRefs = refsOf(crud).length > 0;
+  const choices = choicesValue(crud, "teamId");
+  const inputs = fields.map((field) =>
+    crudFieldCode[field.type].input(field, { formSchema, choices }),
+  );
+
+  const heading = `saved ? "Edit ${name.text}" : "New ${name.text}"`;
+  const teamLine = teams
+    ? `<p class="mt-1 text-muted">In {withCtx(async (ctx) => (await lookup(ctx, ${nameOf(teams.team)}, teamId))?.name)}</p>`
+    : "";
+  const teamInput = `{/* The team may be switched in another tab before this is sent. */}
+      {!saved && <input type="hidden" name="teamId" value={teamId} />}\n`;
+  const markup = `(
+  <Page title={${heading}}>
+    <h1 class="mt-4">{${heading}}</h1>${teamLine}
+    <form method="post" action={saved ? \`${path}/\${saved.id}\` : "${path}"} class="card mt-6">
+      <OnceField />
+      ${teams ? teamInput : ""}${inputs.join("\n")}
+      <div class="flex items-center gap-5 text-sm">
+        <Button>Save</Button>
+        <a href="${path}" class="link">Cancel</a>
+        {saved && <button type="submit" form="${name.kebab}-delete" class="link ml-auto">Delete</button>}
+      </div>
+    </form>
+    {saved && <form id="${name.kebab}-delete" method="post" action={\`${path}/\${saved.id}/delete\`} />}${hasRefs ? "<ChooserFallback page={page} />" : ""}
+  </Page>
+)`;
+
+  const newPage = teams ? `\`${path}/new?teamId=\${teamId}\`` : `"${path}/new"`;
+  const page = `const page = saved ? \`${path}/\${saved.id}\` : ${newPage};`;
+  const types = `saved?: Doc<typeof ${nameOf(own)}>; form?: FormState`;
+  const props = teams
+    ? `{ teamId, saved, form }: { teamId: string; ${types} }`
+    : `{ saved, form }: { ${types} }`;
+
+  return `/** The form for a new ${name.text}, or for one that is \`saved\`. \
+\`form\` is what was sent, if it was refused. */
+const ${component} = (${props}) => ${hasRefs ? `{ ${page} return ${markup}; }` : markup};`;
+}

@@ -1,0 +1,75 @@
+// The list page that `./task gen crud` writes.
+
+import type { FieldSpec } from "../fields.ts";
+import { pluralOf } from "../names.ts";
+import { crudFieldCode } from "./field-code.ts";
+import type { Crud } from "./spec.ts";
+
+export const pageSize = 20;
+
+/** How many fields a row of the list shows below its title. */
+const maxDetails = 3;
+
+export const searchedFields = (fields: FieldSpec[]): FieldSpec[] =>
+  fields.filter(({ type }) => crudFieldCode[type].isSearched);
+
+function detail(field: FieldSpec): string {
+  const markup = crudFieldCode[field.type].detail(field);
+  return field.optional && !field.target
+    ? `{row.${field.name} !== undefined && ${markup}}`
+    : markup;
+}
+
+/** Makes a row of the list: a link, and more fields below. */
+function listItem(crud: Crud, titleField: FieldSpec | undefined, shown: FieldSpec[]): string {
+  const title = titleField ? `{row.${titleField.name}}` : `${crud.name.title} {row.id.slice(-6)}`;
+  const details = shown.map(detail).join("\n");
+  const paragraph = `<p class="flex flex-wrap gap-x-4 gap-y-1 text-sm text-muted">${details}</p>`;
+
+  return `<li class="grid gap-1 py-3">
+    <a href={\`${crud.path}/\${row.id}\`} class="font-medium hover:underline">${title}</a>
+    ${details ? paragraph : ""}
+  </li>`;
+}
+
+/** Makes the handler named `functionName`. `table` is what the file calls the document. */
+export function listCode(crud: Crud, table: string, functionName: string): string {
+  const { name, path, fields, teams } = crud;
+  const plural = pluralOf(name);
+  const hasSearch = searchedFields(fields).length > 0;
+  const titleField = fields.find(
+    ({ type, optional }) => !optional && crudFieldCode[type].canBeTitle,
+  );
+  const shown = fields.filter((field) => field !== titleField).slice(0, maxDetails);
+  const related = shown
+    .filter(({ target }) => target)
+    .map((field) => `${field.relatedKey}: ${table}.${field.name}`);
+
+  const options = [
+    teams && `where: eq(${table}.teamId, ctx.team.id)`,
+    hasSearch && "search: ctx.query.q",
+    related.length > 0 && `with: { ${related.join(",")} }`,
+    `limit: ${pageSize}`,
+    "cursor: ctx.query.cursor",
+  ].filter(Boolean);
+  const teamKey = teams ? "; team: { id: string; name: string }" : "";
+  const teamLine = `<p class="mt-1 text-muted">In {ctx.team.name}. <a href="/teams" class="link">Switch team</a></p>`;
+  const searchBox = `<SearchBox path="${path}" label="Search ${plural.text}" query={ctx.query} />`;
+
+  return `async function ${functionName}(ctx: Ctx & { query: ListQuery${teamKey} }) {
+  const { rows, previous, next } = await listDocs(ctx, ${table}, { ${options.join(",")} });
+  return (
+    <Page title="${plural.title}">
+      <div class="mt-4 flex flex-wrap items-center justify-between gap-4">
+        <h1>${plural.title}</h1>
+        <a href="${path}/new" class="button">New ${name.text}</a>
+      </div>${teams ? teamLine : ""}${hasSearch ? searchBox : ""}
+      <ul class="card mt-6 gap-0 divide-y divide-line py-2">
+        {rows.length === 0 && <li class="py-3 text-muted"><NoRows path="${path}" what="${plural.text}" query={ctx.query} /></li>}
+        {rows.map((row) => (${listItem(crud, titleField, shown)}))}
+      </ul>
+      <Pager path="${path}" query={ctx.query} previous={previous} next={next} />
+    </Page>
+  );
+}`;
+}
