@@ -1,8 +1,22 @@
-import type { Ctx } from "../../system/system.ts";
+import type { Ctx, User } from "../../system/system.ts";
+import { findDoc, infoOf } from "../documents/doc-info.ts";
 import { ruleError } from "./rule.ts";
 
 /** The key that marks the ctx of a live view's render. */
 export const insideView = Symbol("insideView");
+
+/** With a session, updates are for the user as stored, who has none of middleware's fields. */
+function storedUser({ schema }: Ctx, user: User, docName: string): User {
+  const table = findDoc(schema, "user");
+  return new Proxy(user, {
+    get(_, key) {
+      const isStored = typeof key === "symbol" || (table && infoOf(table).fieldsByName.has(key));
+      if (isStored || key in Object.prototype) return Reflect.get(user, key);
+      const problem = `it reads ctx.user.${key} in a live view, which has only the stored fields.`;
+      throw ruleError(docName, problem);
+    },
+  });
+}
 
 /**
  * What a rule's functions are given in a live view. It is no copy, since that would count as a read
@@ -13,6 +27,7 @@ export function ruleCtxInView(view: Ctx, own: Pick<Ctx, "store" | "db">, docName
   return new Proxy(view, {
     get(_, key) {
       if (key === "store" || key === "db") return own[key];
+      if (key === "user" && view.user && view.session) return storedUser(view, view.user, docName);
       if (typeof key === "symbol" || key in view) return Reflect.get(view, key);
       throw ruleError(
         docName,

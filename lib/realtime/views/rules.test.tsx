@@ -2,10 +2,13 @@ import {
   asOf,
   asUser,
   get,
+  group,
   history,
+  httpError,
   listChanges,
   listDocs,
   live,
+  lookup,
   middleware,
   op,
   post,
@@ -130,4 +133,30 @@ test("a rule that reads a key of middleware's fails in a view, and says why", as
   const response = await ann.get("/", { headers: { "hx-request": "true" } });
   expect(response.status).toBe(500);
   expect(await response.text()).toContain("rule(note): it reads ctx.isBanned in a live view");
+});
+
+test("so does a rule that reads a field which middleware adds to the user", async () => {
+  const rules = [rule(note, { read: (ctx) => ctx.user.isAdmin || !ctx.user.isBanned })];
+  const use = [middleware((ctx) => ({ user: { ...ctx.user, isBanned: true } }))];
+  const routes = [group("", { use }, [pageOf("fields", noteIds)])];
+  const { app, ann } = await serveRuled({ routes, rules }, { env: { LOG_LEVEL: "silent" } });
+  app.config.APP_ENV = "dev";
+  const response = await ann.get("/", { headers: { "hx-request": "true" } });
+  expect(await response.text()).toContain("it reads ctx.user.isBanned in a live view");
+});
+
+test("a view that fails for want of a hidden row does not go on showing it", async () => {
+  const route = pageOf(
+    "gone",
+    async (ctx) => (await lookup(ctx, note, "ann")).text,
+    async (ctx) => (await lookup(ctx, note, "ann"))?.text ?? Promise.reject(httpError(404)),
+  );
+  const env = { LOG_LEVEL: "silent" };
+  const { app, write, ann } = await serveRuled({ routes: [route] }, { env });
+  const page = await openPage(app, ann, "/");
+  expect(textsOf(page)).toEqual(["hello", "hello"]);
+  await write(op.update(member, "ann", { teamId: "blue" }));
+  await soon(() => textsOf(page)).toEqual(["", ""]);
+  await write(op.update(member, "ann", { teamId: "red" }));
+  await soon(() => textsOf(page)).toEqual(["hello", ""]);
 });

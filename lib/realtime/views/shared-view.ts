@@ -2,6 +2,7 @@
 // out to be personal. Then there is an audience for each identity, until a render turns out not to
 // be.
 
+import { hasCode } from "../../db/engines/errors.ts";
 import { nextMoment } from "../../db/following/followed-queries.ts";
 import { isRefusal } from "../../web/response/refusal.ts";
 import { Audience, type AudienceOwner } from "./audience.ts";
@@ -157,6 +158,10 @@ export class SharedView implements AudienceOwner {
       }
       if (rendered.personal && !this.#isPersonal) this.#split(audience, first.identityKey, dueAt);
       if (rendered.output === undefined) {
+        // It may have failed for want of a row that is now hidden, and that the page still shows.
+        if (rendered.wasLimited && !hasCode(rendered.error, "E_DB_UNAVAILABLE", "E_DB_BUSY")) {
+          await this.#deliver(audience, "", dueAt, turn);
+        }
         if (!isRefusal(rendered.error)) throw rendered.error;
         this.#end(audience, ({ freshAt }) => freshAt <= dueAt);
         return renderMs;
@@ -202,7 +207,7 @@ export class SharedView implements AudienceOwner {
     if (!audience.isClosed) audience.wake();
   }
 
-  /** After a failed render, the pages keep what they show. */
+  /** Has an audience whose render failed render again. */
   #retryLater(audience: Audience, err: unknown): void {
     if (audience.isClosed) return;
     this.#failed.add(audience);
