@@ -1,5 +1,5 @@
 // What `./task gen teams` promises beyond the tests that it writes. This file is not copied.
-import { op, submitTx, transact } from "bothy";
+import { erase, op, submitTx, transact } from "bothy";
 import { eq, sql } from "drizzle-orm";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { teammates } from "./teams/src/feat/teams/members.ts";
@@ -107,7 +107,6 @@ describe("at the same moment", () => {
       ],
     ],
   ])("of two owners, one is left where %s", async (_case, act) => {
-    // With no third member, the listener has nobody to promote after a removal.
     const { teamId, members } = await teamOf(shared, ["owner", "owner"]);
     await Promise.allSettled(act(...members));
     await expect(shared).toHaveDoc(member, { teamId, role: "owner" }, { count: 1 });
@@ -132,6 +131,14 @@ describe("at the same moment", () => {
     await twice(`/teams/${made[0].id}/invitations`, { email: "twice@example.com" });
     expect(shared).toHaveSentMail({ to: "twice@example.com" }, { count: 1 });
   });
+});
+
+test("a team whose only owner is erased gets another", async () => {
+  const { members } = await teamOf(shared, ["owner", "member", "member"]);
+  await erase(shared, user, members[0].userId);
+  await shared.settle();
+  await expect(shared).toHaveDoc(member, { id: members[1].id, role: "owner" });
+  await expect(shared).toHaveDoc(member, { id: members[2].id, role: "member" });
 });
 
 test("an old invitation neither changes a member's role nor lets them back in", async () => {

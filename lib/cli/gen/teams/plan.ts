@@ -60,11 +60,12 @@ function takenNames(project: LoadedProject, files: SourceFile[]): string[] {
 function checkNamesAreFree(project: LoadedProject, files: SourceFile[]): void {
   const taken = takenNames(project, files);
   if (taken.length === 0) return;
-  throw new BothyError(
-    "E_GEN_TAKEN",
-    `Nothing was changed, since the app already has ${new Intl.ListFormat("en").format(taken)}. ` +
-      "If teams were generated before, there is nothing to do. Otherwise rename what is in the way.",
-  );
+  const lines = [
+    "Nothing was changed, since the app already has:",
+    ...taken.map((phrase) => `  ${phrase}`),
+    "If teams were generated before, there is nothing to do. Otherwise rename what is in the way.",
+  ];
+  throw new BothyError("E_GEN_TAKEN", lines.join("\n"));
 }
 
 function requireUsers({ modules }: LoadedProject): void {

@@ -34,7 +34,7 @@ test("names that are in use are all listed, and nothing is changed", async () =>
   onTestFinished(edit(project, "src/schema.ts", "declare module", ours));
   onTestFinished(edit(project, "src/feat/home.tsx", '"/api/echo"', '"/invitations/echo"'));
   await expectRefusal(
-    "the document Team, the name member in src/schema.ts, and routes at /invitations",
+    "the document Team\n  the name member in src/schema.ts\n  routes at /invitations",
   );
 });
 

@@ -2,7 +2,6 @@
 import {
   type Ctx,
   changesTo,
-  type Doc,
   httpError,
   lookup,
   newId,
@@ -14,8 +13,9 @@ import {
   transact,
   unrestricted,
 } from "bothy";
-import { and, eq, inArray } from "drizzle-orm";
-import { invitation, member, team, teamRoles, user } from "../../schema.ts";
+import { and, eq, inArray, notExists } from "drizzle-orm";
+import { alias } from "drizzle-orm/sqlite-core";
+import { invitation, member, team, user } from "../../schema.ts";
 import { isOpen, isToMe, myTeams, type Role, type UserCtx } from "./rules.ts";
 
 export type Teammate = { id: string; role: Role; email: string };
@@ -84,17 +84,20 @@ export const changeRole = (ctx: UserCtx, id: string, role: Role): Promise<void> 
 export const removeMember = (ctx: UserCtx, teamId: string, { id, email }: Teammate): Promise<void> =>
   changeMember(ctx, id, [op.delete(invitation, { teamId, email }), op.delete(member, id)]);
 
-const rankOf = ({ role }: Doc<typeof member>): number => teamRoles.indexOf(role);
-
 /** A listener. No rule stops the cascade from a deleted user, so a team that loses its last owner gets another. */
 export async function replaceLostOwners(ctx: Ctx, committed: Tx): Promise<void> {
-  for (const { before, after } of changesTo(committed, member)) {
-    if (before?.role !== "owner" || after) continue;
-    await transact(ctx, async (tx) => {
-      const left = await tx.db.select().from(member).where(eq(member.teamId, before.teamId)).orderBy(member.id);
-      // The highest role, and of those who hold it, the first who joined.
-      const [heir] = left.toSorted((a, b) => rankOf(b) - rankOf(a));
-      if (heir && heir.role !== "owner") await submitTx(tx, [op.update(member, heir.id, { role: "owner" })]);
-    });
-  }
+  // An erased user leaves no record of their teams, so this looks at all teams.
+  if (changesTo(committed, user).every(({ after }) => after)) return;
+  await transact(ctx, async (tx) => {
+    const owner = alias(member, "owner");
+    const owners = tx.db
+      .select()
+      .from(owner)
+      .where(and(eq(owner.teamId, member.teamId), eq(owner.role, "owner")));
+    const ownerless = await tx.db.select().from(member).where(notExists(owners)).orderBy(member.id);
+    for (const members of Map.groupBy(ownerless, ({ teamId }) => teamId).values()) {
+      const heir = members.find(({ role }) => role === "admin") ?? members[0];
+      if (heir) await submitTx(tx, [op.update(member, heir.id, { role: "owner" })]);
+    }
+  });
 }
