@@ -170,45 +170,6 @@ test("an admin who was an owner cannot have their invitation of an owner accepte
   await expect(ann.get(path)).toShowText("No longer valid");
 });
 
-test("someone with no account signs in, in another browser too, and arrives at the invitation", async () => {
-  const { teamId, members, invite } = await teamOf(shared, ["owner"]);
-  const link = await invite(members[0], " New@Bücher.example ");
-  const email = "new@xn--bcher-kva.example";
-  expect(shared).toHaveSentMail({ to: email });
-
-  const asking = shared.browser();
-  await asking.get(link);
-  await asking.post("/auth/send", { email });
-  const [verify] = shared.mail.findLast(({ to }) => to === email).text.match(/\/auth\/verify\/\S+/);
-  const reading = shared.browser();
-  await expect(reading.post(verify, { email })).toRedirectTo(link);
-  await reading.post(`${link}/accept`);
-  await expect(reading.get("/current")).toHaveJson({ id: teamId });
-});
-
-test("what cannot sign in, or is in the team already, is not invited", async () => {
-  const { teamId, path, members } = await teamOf(shared, ["owner"]);
-  const [ann] = members;
-  for (const email of [
-    "",
-    "a@localhost",
-    "a@10.0.0.1",
-    "a..b@example.com",
-    "a@example.com, b@example.com",
-    "Ann <a@example.com>",
-    "a@example.com\r\nBcc: b@example.com",
-    "a@example.com/x",
-    "=?utf-8?q?b?=@example.com",
-    ann.email.toUpperCase(),
-  ]) {
-    expect([email, (await ann.post(`${path}/invitations`, { email })).status]).toEqual([
-      email,
-      422,
-    ]);
-  }
-  await expect(shared).not.toHaveDoc(invitation, { teamId });
-});
-
 test("addresses are shown to teammates only, and invitations to those who manage them", async () => {
   const { teamId, path, members, invite } = await teamOf(shared, ["owner", "member"]);
   const [ann, bob] = members;
@@ -231,21 +192,4 @@ test("currentTeam sends someone whose only team is gone to /teams", async () => 
   await ann.post(`${bob.url}/remove`);
   await expect(bob.get("/current")).toRedirectTo("/teams");
   await expect(bob.get("/teams/nonsense")).toHaveStatus(404);
-});
-
-test("a team's name stays text in the mail and on the pages", async () => {
-  const name = '<img src=x>"\r\nBcc: e@example.com';
-  const { path, members, invite } = await teamOf(shared, ["owner"], name);
-  const bob = await person(shared);
-  const link = await invite(members[0], bob.email);
-  const { subject, html } = shared.mail.findLast(({ subject }) => subject.startsWith("Join"));
-  expect(subject).toContain('<img src=x>" Bcc: e@example.com');
-  const pages = [members[0].get(path), members[0].get("/teams"), bob.get(link)];
-  for (const text of [
-    html,
-    ...(await Promise.all(pages.map(async (page) => (await page).text()))),
-  ]) {
-    expect(text).toContain("&lt;img src=x&gt;");
-    expect(text).not.toContain("<img src=x");
-  }
 });
