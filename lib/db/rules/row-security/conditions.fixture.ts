@@ -70,6 +70,17 @@ function onVisitor({ name, table, text }) {
   };
 }
 
+/** Ways to write a select that give the same rows. */
+const wrappers = [
+  (_db, select) => select,
+  (_db, select) => select,
+  (db, select) => db.select().from(select.as("wrapped")),
+  (db, select) => {
+    const wrapped = db.$with("wrapped").as(select);
+    return db.with(wrapped).select().from(wrapped);
+  },
+];
+
 function withSubquery(random, outer, setting) {
   const { inner: related, field, outerField } = relatedSource(random, outer);
   const isCorrelated = random.below(2) === 0;
@@ -87,8 +98,10 @@ function withSubquery(random, outer, setting) {
 
   const not = random.below(3) === 0 ? "not" : "";
   if (!isCorrelated) {
+    const wrap = random.pick(wrappers);
+    const test = not ? orm.notInArray : orm.inArray;
     return {
-      build: (ctx) => (not ? orm.notInArray : orm.inArray)(outerColumn, select(ctx)),
+      build: (ctx) => test(outerColumn, wrap(ctx.db, select(ctx))),
       text: `${outer.text(outerField)} ${not} in (select ${inner.text(field)} ${from})`,
     };
   }

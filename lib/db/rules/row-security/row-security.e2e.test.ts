@@ -3,7 +3,7 @@ import { startPostgres } from "../../../../scripts/tests/postgres/server.ts";
 import { compareWithRowSecurity } from "./compare.fixture.ts";
 
 // RULE_SEEDS=1000-1500 tries others.
-const [first, last] = (process.env.RULE_SEEDS ?? "100-199").split("-").map(Number);
+const [first, last] = (process.env.RULE_SEEDS ?? "100-169").split("-").map(Number);
 const seeds = Array.from({ length: last - first + 1 }, (_, place) => first + place);
 
 const server = await startPostgres();

@@ -1,6 +1,6 @@
 import { and, eq, sql } from "drizzle-orm";
 import { op, submitTx, transact } from "../../index.ts";
-import { ownSource, randomCondition, relatedSource } from "./conditions.fixture.ts";
+import { aliasedSource, ownSource, randomCondition, relatedSource } from "./conditions.fixture.ts";
 import {
   columnList,
   docNames,
@@ -195,6 +195,15 @@ const statements = {
     };
   },
 
+  /** It has no `build`, and so is always plain SQL. */
+  aliased(random, { name }) {
+    const target = aliasedSource(random, name);
+    const where = `where ${randomCondition(random, target, { depth: 1 }).text}`;
+    const set = `set ${assignments(randomChanges(random, name))}`;
+    const texts = [`update ${target.from} ${set} ${where}`, `delete from ${target.from} ${where}`];
+    return { text: random.pick(texts) };
+  },
+
   delete(random, { name, table }, where) {
     const hasWhere = random.below(8) > 0;
     return {
@@ -210,10 +219,10 @@ function statement(random) {
   const kind = random.pick(Object.keys(statements));
   const where = randomCondition(random, target, { depth: 1 });
   const { build, arbiter, text: bare } = statements[kind](random, target, where);
-  const isPlain = random.below(3) === 0;
+  const isPlain = !build || random.below(3) === 0;
   const label = isPlain ? `plain ${kind}` : kind;
 
-  if (random.below(2) === 0) {
+  if (!build || random.below(2) === 0) {
     const run = async (ctx) => [
       [[(await (isPlain ? ctx.db.run(sql.raw(bare)) : build(ctx))).changes]],
     ];
