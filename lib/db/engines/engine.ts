@@ -6,6 +6,8 @@ import type {
   ChooseColumn,
   ColumnChange,
   Rebuild,
+  SoughtNames,
+  StoredDefinition,
   StoredTable,
   StoredTables,
 } from "./stored-tables.ts";
@@ -194,8 +196,8 @@ export interface Dialect {
   stopLogging(table: string): string;
   /** A `?` that is compared and sorted as a column of this kind would be. */
   paramOfKind(kind: Kind): string;
-  /** The SQL behind each view, function and the like that has one of these lower-case names. */
-  definitionsOf(connection: Connection, names: string[]): Promise<[name: string, sql: string][]>;
+  /** The views, functions and the like that have any of these names, which are in lower case. */
+  definitionsOf(connection: Connection, names: SoughtNames): Promise<StoredDefinition[]>;
   /** SQL for one field of an image, which is a row that the log holds as JSON. */
   fieldOfImage(image: string, field: string, kind: Kind): string;
   /**

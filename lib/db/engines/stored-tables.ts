@@ -64,3 +64,13 @@ export type ChooseColumn = (
   written: StoredColumn | undefined,
   stored: StoredColumn | undefined,
 ) => StoredColumn | undefined;
+
+export type SoughtNames = Record<"tables" | "functions", string[]>;
+
+/** A view, function or virtual table that was made by hand, and the SQL behind it. */
+export interface StoredDefinition {
+  name: string;
+  sql: string;
+  /** Whether it sees the changes of the statement that uses it. */
+  seesOwnWrite: boolean;
+}

@@ -83,7 +83,9 @@ export async function queryAsOf(
       ? pastOfIds(database.engine, info, moment, ids)
       : await wholePast(database, info, moment, statement.sql);
     const limit = limits?.byDoc.get(info);
-    tables.push([info, limit ? readablePast(database.engine, info, limit, rows) : rows]);
+    const readable = limit && limits?.finish(readablePast(database.engine, info, limit, rows));
+    tables.push([info, readable ?? rows]);
   }
-  return tables.length === 0 ? statement : { ...withShadows(tables, statement), mayBeLong };
+  if (tables.length === 0) return statement;
+  return { ...withShadows(tables, statement, database.engine.dialect.name), mayBeLong };
 }

@@ -1,24 +1,19 @@
 import { getTableColumns, type Query, TransactionRollbackError } from "drizzle-orm";
 import { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { BothyError } from "../../schema/error.ts";
-import { andThen, type MaybePromise } from "../../schema/maybe-promise.ts";
+import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import type { Statement } from "../engines/statement.ts";
 import { cachedBySql } from "../engines/statement-cache.ts";
-import { performWrite } from "../store/perform-write.ts";
 import { openScope } from "../store/scope.ts";
-import { effectOfStatement, type StatementEffect } from "../store/statement-effect.ts";
+import { effectOfStatement } from "../store/statement-effect.ts";
 import {
   type Db,
   type HasStore,
   type ReadTracker,
-  readDocs,
-  readerOf,
   type StatementRunner,
   type Store,
   storeOf,
-  type Writer,
 } from "../store/store.ts";
-import { adaptStatement } from "./adapt-statement.ts";
 import {
   DrizzleDatabase,
   DrizzleSession,
@@ -29,12 +24,11 @@ import {
 import { warnOfMissingValue } from "./missing-values.ts";
 import { PreparedQuery, type StatementSender } from "./prepared-query.ts";
 import { CachedSelect } from "./select-cache.ts";
+import { sendRead, sendWrite } from "./send-statement.ts";
 import { sqlBuilder } from "./sql-builder.ts";
-import { rethrowWithClashes } from "./statement-clashes.ts";
-import { subjectsOfStatement } from "./statement-subjects.ts";
 
 // This is `ctx.db`. Drizzle's SQLite builders serve both engines, and this driver takes what they
-// build to the ctx's store: a read to its connection, and a write to its commit.
+// build to the ctx's store.
 
 const effectOf = cachedBySql(effectOfStatement);
 
@@ -49,39 +43,11 @@ class Driver extends DrizzleSession implements StatementSender {
     this.actor = actor;
   }
 
-  #read<T>(statement: Statement, runner: StatementRunner<T>): MaybePromise<T> {
-    return readDocs(this.store, statement, (connection, final) =>
-      runner(connection, adaptStatement(this.store.database, final, statement.sql)),
-    );
-  }
-
-  #write<T>(statement: Statement, runner: StatementRunner<T>, effect: StatementEffect): Promise<T> {
-    const { store, actor } = this;
-    const run: StatementRunner<T> = (connection, final) =>
-      runner(connection, adaptStatement(store.database, final, statement.sql));
-    const checked = store.access?.forStatement(statement);
-    const work = (writer: Writer): MaybePromise<T> =>
-      checked ? checked(writer, run) : run(writer, statement);
-    const options = {
-      actor,
-      alone: effect === "other",
-      oneStatement: effect === "write" && !checked,
-      subjects: () => subjectsOfStatement(store.database, statement),
-    };
-    return performWrite(store, work, options).catch((error) =>
-      rethrowWithClashes(store, statement, error),
-    );
-  }
-
   send<T>(statement: Statement, runner: StatementRunner<T>): MaybePromise<T> {
+    const { store, actor } = this;
     const effect = effectOf(statement.sql);
-    if (effect === "read") {
-      const { access, isLibrarySql } = this.store;
-      if (!access) return this.#read(statement, runner);
-      const vetted = access.vetRead(statement, { connection: readerOf(this.store), isLibrarySql });
-      return andThen(vetted, (safe) => this.#read(safe, runner));
-    }
-    if (effect !== "control") return this.#write(statement, runner, effect);
+    if (effect === "read") return sendRead(store, statement, runner);
+    if (effect !== "control") return sendWrite(store, statement, runner, { actor, effect });
     const message = `ctx.db cannot run "${statement.sql}". For a transaction, use transact.`;
     throw new BothyError("E_DB_QUERY", message);
   }

@@ -1,4 +1,5 @@
 import type { DocInfo } from "../documents/doc-info.ts";
+import type { EngineName } from "../engines/engine.ts";
 import { quote } from "../engines/sql-text.ts";
 import { parseSql, printSql, wordAt } from "../engines/sql-tree.ts";
 import { commaSeparated, composeSql, type Statement } from "../engines/statement.ts";
@@ -31,8 +32,12 @@ const textAround = cachedBySql((sql): [string, string] => {
   return hasOwn ? [`${head} `, `, ${rest}`] : [`${head} with `.trimStart(), ` ${rest}`];
 });
 
-export function withShadows(shadows: Shadow[], { sql, params }: Statement): Statement {
+export function withShadows(
+  shadows: Shadow[],
+  { sql, params }: Statement,
+  engine: EngineName,
+): Statement {
   const docs = shadows.map(([info]) => info);
-  const [head, rest] = textAround(widenGroups(sql, docs));
+  const [head, rest] = textAround(engine === "postgres" ? widenGroups(sql, docs) : sql);
   return composeSql`${head}${commaSeparated(shadows.map(withItem))}${{ sql: rest, params }}`;
 }

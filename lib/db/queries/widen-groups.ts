@@ -12,10 +12,19 @@ import { outline, type Select } from "./query-outline.ts";
 // which leaves the groups as they are.
 
 /** If a term of `group by` is a document's id, the SQL to add for its other columns. */
-function otherColumns(term: SqlNode[], { outputs, sources }: Select, docs: DocInfo[]): string {
-  // As in `group by 1`.
-  const byPosition = term.length === 1 ? outputs[Number(term[0]?.text) - 1] : undefined;
-  const [node, more] = byPosition?.expression ?? term;
+function otherColumns(term: SqlNode[], select: Select, docs: DocInfo[]): string {
+  const [first] = term;
+  if (term.length === 1 && first?.word === "(")
+    return otherColumns(first.inside ?? [], select, docs);
+  const { outputs, sources } = select;
+  // As in `group by 1`, or by a name from the select list. A column would go before such a name.
+  const [name, qualified] = namesIn(first);
+  const isColumn = docs.some(({ fields }) =>
+    fields.some((each) => each.name.toLowerCase() === name),
+  );
+  const byName = name && !qualified && !isColumn && outputs.find((each) => each.name === name);
+  const output = term.length === 1 && (byName || outputs[Number(first?.text) - 1]);
+  const [node, more] = output ? output.expression : term;
   const [column, sourceName] = namesIn(node).reverse();
   if (more || column !== "id") return "";
 

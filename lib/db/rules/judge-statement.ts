@@ -5,8 +5,10 @@ import { quote } from "../engines/sql-text.ts";
 import { commaSeparated, composeSql, param, type Statement } from "../engines/statement.ts";
 import { pastInsideWrite } from "../log/as-of-table.ts";
 import { newestSeqIn, tablesChangedAfter } from "../log/last-seq.ts";
+import { detoursOf } from "./detours.ts";
+import { documentsIfPlain } from "./documents-in.ts";
 import type { Rights } from "./rights.ts";
-import type { ListedRule } from "./rule-book.ts";
+import { cachedByBook, type ListedRule } from "./rule-book.ts";
 import {
   explainVerdict,
   forbidden,
@@ -14,6 +16,7 @@ import {
   verdictSql,
   type WriteVerdict,
 } from "./verdict.ts";
+import { cannotCheck } from "./vet-sql.ts";
 import { splitWrite, type WriteForm } from "./write-form.ts";
 
 // Which rows an insert, update or delete writes is known only once it has run. So it runs with one
@@ -38,13 +41,23 @@ interface RuledWrite {
 
 /** On Postgres, a query inside RETURNING sees nothing of its own statement. */
 function judgeInReturning({ rights, rule, form }: RuledWrite): Judgement {
-  const report = verdictSql(rights, rule, {
+  const id = `${form.rowName}.id`;
+  const oldTable = rights.book.database.engine.namespace + quote(rule.info.name);
+  const verdict = verdictSql(rights, rule, {
     kind: form.kind,
-    id: `${form.rowName}.id`,
-    oldTable: rights.book.database.engine.namespace + quote(rule.info.name),
+    id,
+    oldTable,
     newRow: `(select ${form.rowName}.*)`,
     rowsOf: (condition, source) => condition.rowsOf(source),
   });
+  // Postgres refuses a new id only at the commit. Until then, such a row would pass for a new one.
+  // An upsert leaves its lock in the `xmax` of a row that it has changed.
+  const wasThere = form.kind === "upsert" ? `${form.rowName}.xmax::text <> '0'` : "true";
+  const hasNewId = composeSql`${wasThere} and not ${hasRowWithId(`select id from ${oldTable}`, id)}`;
+  const report =
+    form.kind === "insert"
+      ? verdict
+      : composeSql`case when ${hasNewId} then 'new id' else ${verdict} end`;
   return {
     report,
     verdictOn: async (reports) => reports.find(Boolean) as WriteVerdict | undefined,
@@ -90,8 +103,13 @@ function withReport(write: RuledWrite, params: Params, report: Statement | strin
   const [head, where, returning, tail] = splitWrite(write.form, params);
   let filter: Statement | string = "";
   if (write.form.kind === "update" || write.form.kind === "delete") {
-    filter = composeSql` where ${readableOnly(write)}`;
-    if (where.sql) filter = composeSql`${filter} and (${where})`;
+    const readable = readableOnly(write);
+    const own = write.rights.isFenced
+      ? composeSql`case when ${readable} then (${where}) end`
+      : where;
+    filter = where.sql
+      ? composeSql` where ${readable} and (${own})`
+      : composeSql` where ${readable}`;
   }
   return composeSql`${head}${filter}
     returning ${returning}${returning.sql && ","} ${report} as ${reportColumn} ${tail}`;
@@ -120,15 +138,32 @@ function takingReports({ connection, form }: RuledWrite, reports: unknown[]): Co
   };
 }
 
+const isPlain = cachedByBook(({ database }, sql) => documentsIfPlain(database, sql) !== undefined);
+
+/** Neither way of judging can keep the write from every view or function that a rule may use. */
+async function refuseSightOfWrite(write: RuledWrite, sql: string): Promise<void> {
+  const { rights, form, connection } = write;
+  const { book } = rights;
+  for (const { select } of rights.conditions) {
+    if (isPlain(book, select.sql)) continue;
+    const detours = await detoursOf(book.database.engine.dialect, connection, select.sql);
+    const found = detours.find((each) => each.seesOwnWrite && each.words.includes(form.table));
+    if (!found) continue;
+    const problem = `its rule uses ${found.name}, which would see the write. submitTx can be checked`;
+    throw cannotCheck(book, sql, problem);
+  }
+}
+
 /** Runs a write to a document that has a rule, and throws if the rule refuses any of its rows. */
 export async function runJudged<T>(
   write: RuledWrite,
-  params: Params,
+  { sql, params }: Statement,
   run: (connection: Connection, statement: Statement) => MaybePromise<T>,
 ): Promise<T> {
   const { rights, rule, form } = write;
   const isSqlite = rights.book.database.engine.dialect.name === "sqlite";
   const { report, verdictOn } = await (isSqlite ? judgeFromLog : judgeInReturning)(write);
+  await refuseSightOfWrite(write, sql);
   const reports: unknown[] = [];
   const result = await run(takingReports(write, reports), withReport(write, params, report));
 

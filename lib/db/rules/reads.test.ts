@@ -63,8 +63,11 @@ test("a join, count, group, page or subquery reveals no hidden row", async () =>
 });
 
 test("plain SQL sees only readable rows, however it names the table", async () => {
-  const { ann } = await startTeams();
+  const { sys, ann } = await startTeams();
   const home = ann.store.database.engine.namespace;
+  if (onPostgres) {
+    await sys.db.run("create function notes() returns bigint return (select count(*) from note)");
+  }
   const forms = [
     "select id from NOTE",
     "/* with */ select id from note -- the end",
@@ -79,7 +82,9 @@ test("plain SQL sees only readable rows, however it names the table", async () =
           "(select id from only note)",
           "select id from (table note) t",
           "select row_to_json(note) ->> 'id' as id from note",
-          "select id from note for update",
+          "select n.id, n.text from note n group by (n.id)",
+          "select id, text from (select n.id as k, n.id, n.text from note n group by k) t",
+          "select id::text from note where text <> 'notes'",
         ]
       : ["select id from [note]", "select id from 'note'", "select id from `note`"]),
   ];
@@ -110,6 +115,7 @@ test("SQL that would get around the rules is refused, and the message says why",
     "delete from all_notes": "all_notes uses note",
     "insert into all_notes values ('new')": "all_notes uses note",
     "update memo set id = v.id from all_notes v": "all_notes uses note",
+    "select * from note for update skip locked": "would lock nothing",
     "select after from _bothy_log": "_bothy_log could show hidden rows",
     [`select * from ${home} note`]: "a dot before note",
     "select 1; select * from note": "several statements",

@@ -1,4 +1,5 @@
 import { Column, is, SQL, sql } from "drizzle-orm";
+import { BothyError } from "../../schema/error.ts";
 import type { Ctx } from "../../system/system.ts";
 import { dbFor } from "../queries/driver.ts";
 import { Condition } from "./condition.ts";
@@ -31,12 +32,15 @@ function checkedAnswer({ info }: ListedRule, part: PartName, given: unknown): SQ
 /** What the rules allow one visitor, for one statement or one `submitTx`. */
 export class Rights {
   readonly book: RuleBook;
+  /** See `Access.fenced`. */
+  readonly isFenced: boolean;
   readonly #visitor: Ctx;
   #ruleCtx: Ctx | undefined;
   readonly #conditions = new Map<string, Condition>();
 
-  constructor(book: RuleBook, visitor: Ctx) {
+  constructor(book: RuleBook, visitor: Ctx, isFenced = false) {
     this.book = book;
+    this.isFenced = isFenced;
     this.#visitor = visitor;
   }
 
@@ -58,11 +62,13 @@ export class Rights {
     const part = rule.parts[name];
     // The visitor is looked at last, since that makes a live view personal.
     if (part === undefined || (name !== "public" && !this.isSignedIn)) return false;
-    return checkedAnswer(
-      rule,
-      name,
-      typeof part === "function" ? part(this.#ctx(rule) as never) : part,
-    );
+    if (typeof part !== "function") return checkedAnswer(rule, name, part);
+    try {
+      return checkedAnswer(rule, name, part(this.#ctx(rule) as never));
+    } catch (cause) {
+      if (cause instanceof BothyError) throw cause;
+      throw ruleError(rule.info.name, `"${name}" threw: ${Object(cause).message ?? cause}`, cause);
+    }
   }
 
   #readable(rule: ListedRule): SQL | boolean {
@@ -77,6 +83,11 @@ export class Rights {
   limit(rule: ListedRule): Condition | undefined {
     const given = this.#readable(rule);
     return given === true ? undefined : new Condition(this.book, rule, given);
+  }
+
+  /** The conditions that it has made so far. */
+  get conditions(): Condition[] {
+    return [...this.#conditions.values()];
   }
 
   /** The rows on which the visitor may do something. Each part is asked once. */

@@ -44,8 +44,8 @@ declare module "../../system/feature.ts" {
   }
 }
 
-export const ruleError = (docName: string, problem: string): BothyError =>
-  new BothyError("E_RULE_INVALID", `rule(${docName}): ${problem}`);
+export const ruleError = (docName: string, problem: string, cause?: unknown): BothyError =>
+  new BothyError("E_RULE_INVALID", `rule(${docName}): ${problem}`, { cause });
 
 /**
  * Declares who may read and write the rows of a document. List it in a feature's `rules`, and it

@@ -14,7 +14,7 @@ import type { ListedRule, RuleBook } from "./rule-book.ts";
  * - hidden: it would change a row that the visitor cannot read.
  * - before, after: the row fails `update` as it was, or as it would be.
  */
-export type WriteVerdict = "hidden" | "create" | "before" | "after" | "delete";
+export type WriteVerdict = "hidden" | "new id" | "create" | "before" | "after" | "delete";
 
 /** A write to one row. */
 export interface JudgedWrite {
@@ -53,7 +53,10 @@ export function verdictSql(rights: Rights, rule: ListedRule, write: JudgedWrite)
   return composeSql`case when ${isThere} then ${ofChange} else ${ofNew()} end`;
 }
 
-const meanings: Record<Exclude<WriteVerdict, "hidden">, [action: WriteAction, refused: string]> = {
+const meanings: Record<
+  Exclude<WriteVerdict, "hidden" | "new id">,
+  [action: WriteAction, refused: string]
+> = {
   create: ["create", "the new row"],
   before: ["update", "the row as it is"],
   after: ["update", "the row as it would be after the change"],
@@ -62,6 +65,7 @@ const meanings: Record<Exclude<WriteVerdict, "hidden">, [action: WriteAction, re
 
 /** A sentence that names the rule behind a verdict. */
 export function explainVerdict(rights: Rights, rule: ListedRule, verdict: WriteVerdict): string {
+  if (verdict === "new id") return "the id of a document cannot change.";
   const named = `rule(${rule.info.name}) in ${rule.owner()}`;
   if (!rights.isSignedIn) return `${named} lets nobody write who is not signed in.`;
   if (verdict === "hidden") return `it would replace a row that "read" of ${named} hides.`;

@@ -1,17 +1,10 @@
 import type { BothyError } from "../../schema/error.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
-import type { EngineName } from "../engines/engine.ts";
-import { quote } from "../engines/sql-text.ts";
-import {
-  allNodes,
-  namesIn,
-  parseSql,
-  printSql,
-  type SqlNode,
-  wordAt,
-} from "../engines/sql-tree.ts";
-import { documentsIfPortable } from "../queries/portable.ts";
+import { keywordsOf, quote } from "../engines/sql-text.ts";
+import { allNodes, namesIn, parseSql, printSql, type SqlNode } from "../engines/sql-tree.ts";
 import type { VetSetting } from "../store/access.ts";
+import { detoursOf, wordsOf } from "./detours.ts";
+import { documentsIfPlain } from "./documents-in.ts";
 import { cachedByBook, type RuleBook } from "./rule-book.ts";
 import { forbidden } from "./verdict.ts";
 import { hasSeveralStatements } from "./write-form.ts";
@@ -31,10 +24,6 @@ const showsAnyRows =
   /^(\w+_to_xml\w*|ts_stat|ts_rewrite|dblink\w*|crosstab\d?|pg_stats(_ext\w*)?|pg_statistic|sqlite_(dbpage|stat4))$/;
 /** The library's tables that hold copies of rows. */
 const holdsCopies = /^_bothy_(log|bases|displaced|search\w*)$/;
-
-const wordsOf = (sql: string): string[] => [
-  ...new Set(sql.toLowerCase().match(/[\w$\x80-\uffff]+/g)),
-];
 
 /** A name in any of SQLite's forms: "name", 'name' or [name]. */
 const bareName = (node: SqlNode | undefined): string =>
@@ -75,24 +64,22 @@ function disguiseIn({ rules }: RuleBook, tokens: SqlNode[]): string | undefined 
   return undefined;
 }
 
-/** Postgres has `table name`. SQLite has `x in name`, and takes 'name' for a table's. */
-function mayHaveOddSource(tokens: SqlNode[], engine: EngineName): boolean {
-  return tokens.some(({ word }, index) => {
-    if (word === "in") return wordAt(tokens, index + 1) !== "(";
-    return word === "table" || (engine === "sqlite" && word.startsWith("'"));
-  });
+const lockingClause = /\bfor\s+(update|share|no\s+key|key\s+share)\b/i;
+
+function problemOfForm(sql: string): string | undefined {
+  if (hasSeveralStatements(sql)) return "it holds several statements";
+  if (!lockingClause.test(keywordsOf(sql))) return undefined;
+  return "FOR UPDATE or FOR SHARE would lock nothing, and transact needs neither";
 }
 
 function vetText(book: RuleBook, sql: string): VettedText {
-  const { engine, sys } = book.database;
   const nodes = parseSql(sql);
   const tokens = allNodes(nodes);
-  const isScript = book.rulesIn(sql).length > 0 && hasSeveralStatements(sql);
+  const ofForm = book.rulesIn(sql).length > 0 ? problemOfForm(sql) : undefined;
   return {
-    problem: isScript ? "it holds several statements" : disguiseIn(book, tokens),
+    problem: ofForm ?? disguiseIn(book, tokens),
     sql: dropNamespaces(book, tokens) ? printSql(nodes).texts.join("?") : sql,
-    mayGoFurther:
-      mayHaveOddSource(tokens, engine.dialect.name) || !documentsIfPortable(sql, sys.schema),
+    mayGoFurther: !documentsIfPlain(book.database, sql),
   };
 }
 
@@ -112,25 +99,14 @@ async function refuseDetours(
 ): Promise<void> {
   const { dialect } = book.database.engine;
   const isUnsafe = (word: string): boolean => showsAnyRows.test(word) || holdsCopies.test(word);
-  let words = wordsOf(sql);
-  const unsafe = words.find((word) => isUnsafe(word) && !(isLibrarySql && holdsCopies.test(word)));
+  const isAllowed = (word: string): boolean => Boolean(isLibrarySql) && holdsCopies.test(word);
+  const unsafe = wordsOf(sql).find((word) => isUnsafe(word) && !isAllowed(word));
   if (unsafe) throw cannotCheck(book, sql, `${unsafe} could show hidden rows`);
 
-  const seen = new Set(words);
-  // The database is asked each time, since a migration of another release may add a view.
-  while (words.length > 0) {
-    const definitions = await dialect.definitionsOf(connection, words);
-    words = [];
-    for (const [name, definition] of definitions) {
-      const inner = wordsOf(definition);
-      // With `execute`, a function can build any SQL.
-      const used = inner.find(
-        (word) => book.rules.has(word) || isUnsafe(word) || word === "execute",
-      );
-      if (used) throw cannotCheck(book, sql, `${name} uses ${used}, where no rule would hold`);
-      words.push(...inner.filter((word) => !seen.has(word)));
-      for (const word of inner) seen.add(word);
-    }
+  for (const { name, words } of await detoursOf(dialect, connection, sql)) {
+    // With `execute`, a function can build any SQL.
+    const used = words.find((word) => book.rules.has(word) || isUnsafe(word) || word === "execute");
+    if (used) throw cannotCheck(book, sql, `${name} uses ${used}, where no rule would hold`);
   }
 }
 

@@ -3,7 +3,7 @@ import type { Ctx } from "../../system/system.ts";
 import type { DocInfo } from "../documents/doc-info.ts";
 import { unsealing } from "../engines/sql-parts.ts";
 import { quote } from "../engines/sql-text.ts";
-import type { Statement } from "../engines/statement.ts";
+import { composeSql, type Statement } from "../engines/statement.ts";
 import { type Shadow, withShadows } from "../queries/shadow-tables.ts";
 import type {
   Access,
@@ -22,7 +22,7 @@ import { cannotCheck, concernsRules, vetSql } from "./vet-sql.ts";
 import { formOf } from "./write-form.ts";
 
 function limitsOf(rights: Rights, sql: string): ReadLimits | undefined {
-  const { namespace } = rights.book.database.engine;
+  const { dialect, namespace } = rights.book.database.engine;
   const byDoc = new Map<DocInfo, ReadLimit>();
   for (const rule of rights.book.rulesIn(sql)) {
     const limit = rights.limit(rule);
@@ -30,9 +30,17 @@ function limitsOf(rights: Rights, sql: string): ReadLimits | undefined {
   }
   if (byDoc.size === 0) return undefined;
 
-  const shadows = (): Shadow[] =>
-    Array.from(byDoc, ([info, limit]) => [info, limit.rowsOf(namespace + quote(info.name))]);
-  return { byDoc, applyTo: (statement) => withShadows(shadows(), statement) };
+  // Neither engine moves a condition into a select that has a limit.
+  const finish = (rows: Statement): Statement =>
+    rights.isFenced ? composeSql`${rows} limit ${String(Number.MAX_SAFE_INTEGER)}` : rows;
+  function applyTo(statement: Statement): Statement {
+    const shadows: Shadow[] = [];
+    for (const [info, limit] of byDoc) {
+      shadows.push([info, finish(limit.rowsOf(namespace + quote(info.name)))]);
+    }
+    return withShadows(shadows, statement, dialect.name);
+  }
+  return { byDoc, finish, applyTo };
 }
 
 function checkedStatement(rights: Rights, given: Statement): CheckedStatement {
@@ -52,7 +60,7 @@ function checkedStatement(rights: Rights, given: Statement): CheckedStatement {
     if (!rule) return runLimited(connection, { sql, params });
 
     if (form.replaces) throw cannotCheck(book, sql, "REPLACE deletes the rows that are in its way");
-    return runJudged({ rights, rule, form, connection }, params, runLimited);
+    return runJudged({ rights, rule, form, connection }, { sql, params }, runLimited);
   };
 }
 
@@ -64,8 +72,10 @@ export class VisitorAccess implements Access {
   readonly #database: Database;
   #visitor: Ctx;
   readonly #firstBook: RuleBook;
+  readonly #isFenced: boolean;
 
-  constructor(book: RuleBook, visitor: Ctx) {
+  constructor(book: RuleBook, visitor: Ctx, isFenced = false) {
+    this.#isFenced = isFenced;
     this.#database = book.database;
     this.#firstBook = book;
     this.#visitor = visitor;
@@ -78,7 +88,7 @@ export class VisitorAccess implements Access {
 
   /** A write runs later, and perhaps again, so it keeps the visitor that it began with. */
   #fixedRights(): Rights {
-    return new Rights(this.#book, { ...this.#visitor });
+    return new Rights(this.#book, { ...this.#visitor }, this.#isFenced);
   }
 
   /** From now on the visitor is a stranger, whatever the ctx says. */
@@ -86,8 +96,12 @@ export class VisitorAccess implements Access {
     this.#visitor = { ...this.#visitor, user: undefined, session: undefined };
   }
 
+  fenced(): Access {
+    return new VisitorAccess(this.#book, this.#visitor, true);
+  }
+
   limitsOn(sql: string): ReadLimits | undefined {
-    return limitsOf(new Rights(this.#book, this.#visitor), sql);
+    return limitsOf(new Rights(this.#book, this.#visitor, this.#isFenced), sql);
   }
 
   vetRead({ sql, params }: Statement, setting: VetSetting): MaybePromise<Statement> {

@@ -37,7 +37,7 @@ export interface WriteForm {
   clauses: Clauses<WriteClause>;
 }
 
-/** A select that only locks rows has neither key. */
+/** A select that merely has a word such as `update` in it has neither key. */
 export type StatementForm = { write?: WriteForm; problem?: string };
 
 const writeVerb = /^(insert|replace|update|delete|merge)$/;

@@ -13,6 +13,12 @@ export interface Access {
   forOps(): OpRules;
   /** For a statement of the app's that is no plain read. Undefined if no rule bears on it. */
   forStatement(statement: Statement): CheckedStatement | undefined;
+  /**
+   * The same rights, with each rule applied before anything else of a statement. An engine may
+   * otherwise try the statement's own conditions on a hidden row, and fail on its values. It costs
+   * the use of those conditions' indexes.
+   */
+  fenced(): Access;
   /** Refuses a read of the app's that could get around the limits, or mends it. */
   vetRead(statement: Statement, setting: VetSetting): MaybePromise<Statement>;
 }
@@ -33,6 +39,8 @@ export interface ReadLimit {
 
 export interface ReadLimits {
   byDoc: Map<DocInfo, ReadLimit>;
+  /** Makes a select of a table's readable rows ready to take the table's place. */
+  finish(rows: Statement): Statement;
   /** The same statement, on only the readable rows. It has sealed parts, as `rowsOf` has. */
   applyTo(statement: Statement): Statement;
 }

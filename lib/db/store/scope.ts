@@ -166,7 +166,8 @@ export async function openScope<T>(
     writes = [];
     const onCommit: Scope["onCommit"] = [];
     const isAbandoned = (): boolean => false;
-    const around = { tx, messages, now: Date.now(), onCommit, writes, depth: 0, isAbandoned };
+    const now = Date.now();
+    const around = { tx, messages, now, onCommit, writes, depth: 0, isAbandoned, unjudged: {} };
     tx.beginUnit(actor);
     const result = await callWithScope(store, around, timeoutSeconds, fn);
     await tx.keepUnit();

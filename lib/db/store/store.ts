@@ -145,6 +145,8 @@ export interface Scope {
   isAbandoned(): boolean;
   /** 1 for the outermost. */
   depth: number;
+  /** The statement, in any scope of the transaction, that has run and may yet be refused. */
+  unjudged: { settled?: Promise<unknown> };
   /** Writes take turns, so that their savepoints nest. The next one waits for this promise. */
   lastWrite: Promise<unknown>;
 }
@@ -224,6 +226,10 @@ export function readDocs<T>(
   runner: StatementRunner<T>,
 ): MaybePromise<T> {
   const { database, past, access } = store;
+  // A write that may yet be refused must not be seen, nor grant a right.
+  const unjudged = store.scope?.unjudged.settled;
+  if (unjudged) return unjudged.then(() => readDocs(store, statement, runner));
+
   const limits = access?.limitsOn(statement.sql);
   const connection = store.reads?.connectionFor(store, statement, limits) ?? readerOf(store);
   const read: StatementRunner<T> = limits

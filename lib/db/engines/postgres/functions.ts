@@ -1,4 +1,5 @@
 import type { Dialect, FunctionKind } from "../engine.ts";
+import type { StoredDefinition } from "../stored-tables.ts";
 
 // A function in C, as an extension's are, is taken to read no document. A keyword that could also
 // be a function's name is left out, since the app may yet make that function.
@@ -26,13 +27,13 @@ export const kindsOfFunctions: Dialect["kindsOfFunctions"] = async (connection) 
 
 // What Postgres itself comes with has an oid below 16384.
 const selectDefinitions = `
-  select relname::text, pg_get_viewdef(oid) from pg_class
+  select relname::text as name, pg_get_viewdef(oid) as sql, false as "seesOwnWrite" from pg_class
   where oid >= 16384 and relkind in ('v', 'm') and lower(relname) = any($1::text[])
   union all
-  select proname::text, concat(prosrc, ' ', pg_get_function_sqlbody(pg_proc.oid))
+  select proname::text, concat(prosrc, ' ', pg_get_function_sqlbody(pg_proc.oid)), provolatile = 'v'
   from pg_proc join pg_language on pg_language.oid = prolang
   where pg_proc.oid >= 16384 and lanname not in ('c', 'internal')
-    and lower(proname) = any($1::text[])`;
+    and lower(proname) = any($2::text[])`;
 
-export const definitionsOf: Dialect["definitionsOf"] = async (connection, names) =>
-  (await connection.values(selectDefinitions, [names])) as [string, string][];
+export const definitionsOf: Dialect["definitionsOf"] = async (connection, { tables, functions }) =>
+  connection.all<StoredDefinition>(selectDefinitions, [tables, functions]);

@@ -62,5 +62,7 @@ const selectDefinitions = `select name, sql from sqlite_schema
   where type in ('view', 'table') and rootpage = 0 and name not glob '_bothy_*'
   and lower(name) in (select value from json_each(?))`;
 
-export const definitionsOf: Dialect["definitionsOf"] = async (connection, names) =>
-  (await connection.values(selectDefinitions, [JSON.stringify(names)])) as [string, string][];
+export const definitionsOf: Dialect["definitionsOf"] = async (connection, { tables }) => {
+  const rows = await connection.values(selectDefinitions, [JSON.stringify(tables)]);
+  return rows.map(([name, sql]) => ({ name: String(name), sql: String(sql), seesOwnWrite: true }));
+};
