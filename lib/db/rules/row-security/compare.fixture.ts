@@ -81,11 +81,18 @@ async function differenceIn(judge, writes, stored) {
 
 /** Writes that start together share a commit, and must give what some order of them gives. */
 async function compareWrites({ sys, judge, note }, random, count) {
-  const started = Array.from({ length: count }, async () => {
-    const write = { userId: randomUserId(random), ...randomWrite(random) };
-    return { ...write, outcome: await outcomeOf(sys, write) };
-  });
-  const writes = await Promise.all(started);
+  const writes = Array.from({ length: count }, () => ({
+    userId: randomUserId(random),
+    ...randomWrite(random),
+  }));
+  // A `transact` shares no commit. On Postgres, its `op.merge` can also clash with an insert of the
+  // same key that commits meanwhile, with or without rules.
+  const isTogether = count > 1 && writes.every(({ kind }) => kind !== "transact");
+  async function make(write) {
+    write.outcome = await outcomeOf(sys, write);
+  }
+  if (isTogether) await Promise.all(writes.map(make));
+  else for (const write of writes) await make(write);
   const tables = await Promise.all(selectEverything.map((text) => sys.db.values(text)));
 
   const differences = [];
@@ -106,7 +113,7 @@ async function compareWrites({ sys, judge, note }, random, count) {
   for (const { kind, outcome } of writes) {
     const wroteRows = outcome.answers?.flat().some((row) => row !== '["0"]');
     const result = outcome.refusal ?? (wroteRows ? "written" : "no rows");
-    note(result, `${result} ${kind}`, `${result} ${count > 1 ? "together" : "alone"}`);
+    note(result, `${result} ${kind}`, `${result} ${isTogether ? "together" : "alone"}`);
   }
 }
 
