@@ -93,6 +93,8 @@ export interface Transaction extends Connection {
   pipeline?: Pipeline;
   /** A conflict that has doomed this transaction, even if the code that met it caught the error. */
   conflict(): BothyError | undefined;
+  /** @internal Dooms it with a conflict that the engine took for something else. */
+  noteConflict?(conflict: BothyError): void;
   /** Returns the log's id for each unit that was kept, or 0 where the unit changed no document. */
   commit(): MaybePromise<number[]>;
   /** Never fails, and does nothing once the transaction has ended. */

@@ -32,11 +32,11 @@ export interface Committed<T> {
 
 /** A writer on a transaction. What it publishes is added to `messages`. */
 export function writerOn(tx: Transaction, now: number, messages: BusMessage[]): Writer {
-  const { all, values, run, flush } = tx;
+  const { all, values, run, flush, noteConflict } = tx;
   function publish(channel: string, payload: unknown): void {
     messages.push({ channel, payload: encodeJson(payload) });
   }
-  return { all, values, run, flush, now, publish };
+  return { all, values, run, flush, noteConflict, now, publish };
 }
 
 async function insertMessages(tx: Transaction, messages: BusMessage[]): Promise<void> {

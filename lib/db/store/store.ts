@@ -64,6 +64,8 @@ export interface Database {
 
 /** What a write works with, inside the transaction that it will commit or roll back with. */
 export interface Writer extends Connection, Pick<Transaction, "flush"> {
+  /** @internal */
+  noteConflict?: Transaction["noteConflict"];
   /** One instant for the whole transaction, in milliseconds. */
   now: number;
   /** Sends a message on the bus, if and when the transaction commits. */

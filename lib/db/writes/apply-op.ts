@@ -11,7 +11,7 @@ import { type DocOp, type Op, writeJob } from "./op.ts";
 import { checkWrite, forbiddenOp, type JudgedOp, mayRead } from "./op-rules.ts";
 import { storedKey } from "./op-subjects.ts";
 import { invalidError, type PlacedOp, showValue, txError } from "./tx-error.ts";
-import { deleteRow, type SaveMode, saveRow } from "./write-row.ts";
+import { deleteRow, refusedRowOf, type SaveMode, saveRow } from "./write-row.ts";
 
 // What each kind of operation does.
 
@@ -78,6 +78,20 @@ async function putOverStored(running: RunningOp, refusal: unknown): Promise<Row>
   return save(running, { values: {}, stored }, "upsert");
 }
 
+/**
+ * Whether an insert clashed on the very key that was just looked up in vain. Then another
+ * transaction has committed it meanwhile, which Postgres does not always report as a conflict.
+ */
+function lostRace({ info, op }: RunningOp, error: unknown): error is BothyError {
+  const refused = refusedRowOf(error);
+  if (!refused) return false;
+  const { names, params } = storedKey(info, op.key);
+  const fields = refused.named[0]?.fields ?? [];
+  const isSought = (name: string): boolean =>
+    names.includes(name) && refused.wanted.values[name] === params[names.indexOf(name)];
+  return fields.length === names.length && fields.every(isSought);
+}
+
 async function merge(running: RunningOp): Promise<Row> {
   const stored = await readStored(running);
   if (stored && isJudged(running) && !(await mayRead(running, stored.id))) {
@@ -86,7 +100,12 @@ async function merge(running: RunningOp): Promise<Row> {
   if (stored) return saveChanges(running, stored);
   const { key } = running.op;
   // A plain insert, so that the id offered for a new document cannot replace another that has it.
-  return save(running, { values: isObject(key) ? key : { id: key } }, "insert");
+  try {
+    return await save(running, { values: isObject(key) ? key : { id: key } }, "insert");
+  } catch (error) {
+    if (lostRace(running, error)) running.writer.noteConflict?.(error);
+    throw error;
+  }
 }
 
 async function update(running: RunningOp): Promise<Row> {

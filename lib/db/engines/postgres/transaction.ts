@@ -146,6 +146,9 @@ export async function beginPostgres(
       await sendAll([]);
     },
     conflict: () => conflict,
+    noteConflict(error) {
+      conflict ??= error;
+    },
 
     async commit() {
       if (conflict) throw conflict;

@@ -85,8 +85,7 @@ async function compareWrites({ sys, judge, note }, random, count) {
     userId: randomUserId(random),
     ...randomWrite(random),
   }));
-  // A `transact` shares no commit. On Postgres, its `op.merge` can also clash with an insert of the
-  // same key that commits meanwhile, with or without rules.
+  // A `transact` shares no commit. What a refused one had seen of the others would be up to timing.
   const isTogether = count > 1 && writes.every(({ kind }) => kind !== "transact");
   async function make(write) {
     write.outcome = await outcomeOf(sys, write);
