@@ -17,6 +17,8 @@ test.each([
   ["ガイド", "ｶﾞｲﾄﾞ", "カ\u3099イト\u3099"],
   ["한국", "한국".normalize("NFD")],
   ["น้ำ", "น้\u0e4d\u0e32"],
+  ["2049", "٢٠٤٩", "۲۰۴۹", "२०४९", "๒๐๔๙", "２０４９"],
+  ["\u0643\u064aف", "\u06a9\u06ccف", "\u06a9\u0649ف"],
   ["bothy", "Bothy™", "Bothy®"],
 ])("%s is the one word in each of its spellings", (word, ...spellings) => {
   for (const spelling of spellings) expect(wordsOf(spelling), spelling).toEqual([word]);
@@ -35,6 +37,8 @@ test.each([
 test.each([
   ["don't well-known a.b snake_case", "don t well known a b snake case"],
   ["l’été donʼt", "l ete don t"],
+  ["o\u02bbzbek o\u02bczbek o'zbek", "o zbek o zbek o zbek"],
+  ["Einstein¹² 10²³ H₂O 1½ №5", "einstein 12 10 23 h2o 1 1 2 no 5"],
   ["iPhone15を買った。2024年", "iphone15 を買った 2024 年"],
   ["party🎉🎉time ❤️", "party 🎉 🎉 time ❤"],
   ["a\0b\ud800c\u200bd", "a b c d"],
@@ -60,4 +64,12 @@ test("every letter has the words of its upper case, its lower case and its decom
       return forms.some((form) => String(wordsOf(form)) !== String(wordsOf(letter)));
     });
   expect(differing).toEqual([]);
+});
+
+test("the decimal digits of every numbering system are 0 to 9", () => {
+  for (const numberingSystem of Intl.supportedValuesOf("numberingSystem")) {
+    const format = new Intl.NumberFormat("en", { numberingSystem, useGrouping: false });
+    const digits = format.format(1234567890);
+    if (/^\p{Nd}+$/u.test(digits)) expect(wordsOf(digits), numberingSystem).toEqual(["1234567890"]);
+  }
 });

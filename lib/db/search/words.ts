@@ -1,12 +1,13 @@
 // Turns text into the words that are compared, in the same way for documents and for searches.
 
 /** Raise it with any change to the words or tokens that a text gets. Indexes are then made anew. */
-const rulesVersion = 1;
+const rulesVersion = 2;
 
 /** A new version of Unicode has new letters. */
 export const wordsVersion = `${rulesVersion} ${process.versions.unicode}`;
 
-const wordCharacter = String.raw`[[\p{L}\p{N}\p{M}]--\u02bc]`;
+/** Unicode counts these two apostrophes as letters, but people type ' for them. */
+const wordCharacter = String.raw`[[\p{L}\p{N}\p{M}]--[\u02bb\u02bc]]`;
 const emoji = String.raw`[\p{Extended_Pictographic}--[©®]]`;
 
 /** Scripts that put no spaces between words, and Korean, which joins particles to them. */
@@ -30,6 +31,8 @@ const ignored = everywhere(
 const plainLetters: Record<string, string> = {
   ...{ ø: "o", ł: "l", đ: "d", ð: "d", ħ: "h", ŧ: "t" },
   ...{ æ: "ae", œ: "oe", þ: "th", ς: "σ" },
+  // Persian's yeh and kaf, and the yeh without dots, become Arabic's.
+  ...{ "\u06cc": "\u064a", "\u0649": "\u064a", "\u06a9": "\u0643" },
 };
 const specialLetter = everywhere(`[${Object.keys(plainLetters).join("")}]`);
 
@@ -37,6 +40,18 @@ const specialLetter = everywhere(`[${Object.keys(plainLetters).join("")}]`);
 const pileOfMarks = /[\p{M}\uff9e\uff9f]{30}/gu;
 /** A zero-width space, and signs that would decompose to letters and join the word before them. */
 const hiddenBreak = everywhere(String.raw`(?<!${unspaced})\u200b|[™℠]`);
+/** Where decomposing would join a number to its neighbour, as in "note¹", "1½" and "№5". */
+const edgeOfNumber = /(?<![⁰¹²³⁴-⁹])(?=[⁰¹²³⁴-⁹])|(?=[¼-¾⅐-⅞])|(?<=№)/g;
+
+const otherDigit = everywhere(String.raw`[\p{Nd}--[0-9]]`);
+
+/** Unicode has each script's digits in a row from 0 to 9, and some such rows follow each other. */
+function plainDigit(digit: string): string {
+  const code = digit.codePointAt(0) as number;
+  let first = code;
+  while (/\p{Nd}/u.test(String.fromCodePoint(first - 1))) first--;
+  return String((code - first) % 10);
+}
 
 /** Makes texts equal that differ only in case, accents or the form of their characters. */
 function fold(text: string): string {
@@ -44,7 +59,9 @@ function fold(text: string): string {
     text
       .replace(pileOfMarks, "$& ")
       .replace(hiddenBreak, " ")
+      .replace(edgeOfNumber, " ")
       .normalize("NFKD")
+      .replace(otherDigit, plainDigit)
       // In Russian, й is a letter of its own.
       .replace(/[иИ]\u0306/g, "й")
       .replace(ignored, "")
