@@ -13,6 +13,9 @@ import type { Statement } from "./statement.ts";
 //   erased        An erasure empties the log's row for a deletion, and the entry goes with it.
 //   pruned        Pruning deletes a change that the index has not read, so it checks all rows.
 //   migrated      A migration may change rows without logging, so it checks all rows.
+//
+// Whoever writes entries first locks the index's row. So an erasure and the indexer take turns, and
+// a serializable transaction that cannot see the indexer's last step meets a conflict and restarts.
 
 /** What the SQL of one search index depends on. Names need no quotes. */
 export interface IndexTables {
@@ -35,6 +38,8 @@ export interface SearchSql {
   /** Makes the entries' table and the triggers. `isErasure` is about the log's `old` and `new`. */
   create(index: IndexTables, isErasure: string): string;
   drop(name: string): string;
+  /** A select that has a row if the table `_bothy_search` exists. */
+  selectIfListed: string;
   /** The value for an entry's `tokens`. */
   joinTokens(tokens: string[]): string;
   /** A select of whole entries, from a JSON list that has a list of values for each. */

@@ -8,6 +8,7 @@ import { op } from "../writes/op.ts";
 import { submitTx } from "../writes/submit.ts";
 import { emptyVersions } from "./empty-versions.ts";
 import { forgetErased, markErasure } from "./erased-copies.ts";
+import { eraseWords } from "./erased-words.ts";
 import { newestSeqIn } from "./last-seq.ts";
 import { announceRewrite } from "./rewritten.ts";
 
@@ -42,6 +43,7 @@ export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> 
     await write(tx, async (writer) => {
       const named = { table: infoOf(table).name, id };
       await emptyVersions(database.engine, writer, { seqBefore, named, pause });
+      await eraseWords(writer, database.engine.dialect, named);
       announceRewrite(writer);
       await markErasure(database, writer);
     });

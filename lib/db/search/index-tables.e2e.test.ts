@@ -5,7 +5,7 @@ import { startPostgres } from "../../../scripts/tests/postgres/server.ts";
 import { copyDatabase } from "../../cli/db/copy.ts";
 import { stopSystem } from "../../system/lifecycle.ts";
 import { project } from "../db.fixture.ts";
-import { doc, op, submitTx, transact } from "../index.ts";
+import { doc, erase, op, ref, submitTx, transact } from "../index.ts";
 import { app, reload } from "../migrations/migrations.fixture.ts";
 import {
   entriesOf,
@@ -22,6 +22,13 @@ const searchTables = async ({ store: { database } }) =>
   [...(await database.engine.dialect.describe(database.engine.reader)).keys()].filter((name) =>
     name.startsWith("_bothy_search"),
   );
+
+const owner = doc("owner", { id: z.string() });
+const ownedPost = doc(
+  "post",
+  { ...postFields, ownerId: ref(owner, { onDelete: "cascade" }) },
+  { search: ["title", "body", "tags"] },
+);
 
 let postgres;
 beforeAll(async () => {
@@ -83,6 +90,18 @@ describe.each(["sqlite", "postgres"])("on %s", (engine) => {
     ]);
   });
 
+  test("an index goes at once with a column that a migration drops", async () => {
+    const { release, prod, handWritten } = await app(serverUrl());
+    const note = (fields) =>
+      doc("note", { id: z.string(), ...fields }, { search: Object.keys(fields) });
+    const first = note({ title: z.string(), secret: z.string() });
+    const [older] = await indexNames(await release({ note: first }));
+    handWritten("99990101000000_drop", "alter table note drop column secret;");
+    const names = await indexNames(await prod({ note: note({ title: z.string() }) }));
+    expect(names).toHaveLength(1);
+    expect(names).not.toContain(older);
+  });
+
   test("a migration by a release that knows nothing of search has the rows checked", async () => {
     const ctx = await (await project(serverUrl())).start({ post });
     await putTitles(ctx, { a: "red" });
@@ -135,6 +154,71 @@ describe.each(["sqlite", "postgres"])("on %s", (engine) => {
       }
     }
     await Promise.all([0, 1, 2, 3, 4, 5].map(work));
+  });
+});
+
+describe.each([
+  ["by name", (tx, id) => erase(tx, ownedPost, id)],
+  ["by a cascade", (tx, id) => erase(tx, owner, id)],
+])("on Postgres, an erasure %s inside transact", (_, eraseIn) => {
+  async function startWithPosts() {
+    const ctx = await (await project(postgres.url)).start({ owner, post: ownedPost });
+    const put = (title) =>
+      submitTx(
+        ctx,
+        ["a", "b"].flatMap((id) => [
+          op.put(owner, { id }),
+          op.put(ownedPost, { id, title, ownerId: id }),
+        ]),
+      );
+    await put("secret");
+    return { ctx, put };
+  }
+
+  /** Starts the indexer, and resolves once it has either ended or come to wait for a lock. */
+  async function startIndexing(ctx) {
+    let hasEnded = false;
+    const indexing = indexPosts(ctx).finally(() => {
+      hasEnded = true;
+    });
+    const waiting = sql`select 1 from pg_locks where not granted`;
+    await expect.poll(async () => hasEnded || (await ctx.db.all(waiting)).length > 0).toBe(true);
+    return { indexing };
+  }
+
+  test("keeps the indexer from writing the words again", async () => {
+    const { ctx } = await startWithPosts();
+    const { indexing } = await transact(ctx, async (tx) => {
+      await eraseIn(tx, "a");
+      return startIndexing(ctx);
+    });
+    expect(await indexing).toEqual(["b"]);
+  });
+
+  test("removes the words that were indexed after the transaction began", async () => {
+    const { ctx } = await startWithPosts();
+    let attempts = 0;
+    await transact(ctx, async (tx) => {
+      await tx.db.select().from(owner);
+      if (attempts++ === 0) await indexPosts(ctx);
+      await eraseIn(tx, "a");
+    });
+    expect(await entriesOf(ctx)).toEqual(["b"]);
+  });
+
+  test.each(["ab", "ba"])("does not deadlock with the indexer, in the order %s", async (ids) => {
+    const { ctx, put } = await startWithPosts();
+    await indexPosts(ctx);
+    await put("changed");
+    let attempts = 0;
+    const { indexing } = await transact(ctx, async (tx) => {
+      attempts++;
+      await eraseIn(tx, ids[0]);
+      const started = await startIndexing(ctx);
+      await eraseIn(tx, ids[1]);
+      return started;
+    });
+    expect([await indexing, attempts]).toEqual([[], 1]);
   });
 });
 

@@ -10,11 +10,12 @@ import { indexOf, readProgress, type SearchIndex } from "./search-index.ts";
 // fills them. All can be made again from the documents, so they have no format and are not copied.
 
 /**
- * For `read_to` and `check_from`, see `IndexProgress`. `unwanted_at` is when a release that does
- * not use the index first started. Later releases must go on reading these columns.
+ * `fields` is a JSON list of names. For `read_to` and `check_from`, see `IndexProgress`.
+ * `unwanted_at` is when a release that does not use the index first started. Later releases must go
+ * on reading these columns.
  */
 const createList = `create table if not exists _bothy_search (
-  name text primary key, tbl text not null,
+  name text primary key, tbl text not null, fields text not null,
   read_to bigint not null, check_from text, unwanted_at bigint
 )`;
 
@@ -26,9 +27,12 @@ async function createIfMissing(tx: Transaction, index: SearchIndex): Promise<voi
   await tx.script(index.sql.drop(index.name) + index.sql.create(index, emptiesDeletion));
   // Making the log's triggers has locked it, so no row can be committed between these two reads.
   const [anyRow] = await tx.values(`select 1 from ${quote(index.table)} limit 1`);
-  await tx.run("insert into _bothy_search (name, tbl, read_to, check_from) values (?, ?, ?, ?)", [
+  const insert = `insert into _bothy_search (name, tbl, fields, read_to, check_from)
+    values (?, ?, ?, ?, ?)`;
+  await tx.run(insert, [
     index.name,
     index.table,
+    JSON.stringify(index.fields.map(({ name }) => name)),
     await newestSeqIn(tx),
     anyRow ? "" : null,
   ]);
@@ -47,12 +51,14 @@ export async function prepareIndexes(
   for (const index of wanted) if (tables.has(index.table)) await createIfMissing(tx, index);
 
   const now = Date.now();
-  const stored = await tx.values("select name, tbl, unwanted_at from _bothy_search");
-  for (const [name, table, unwantedAt] of stored as [string, string, number | null][]) {
+  const stored = await tx.values("select name, tbl, fields, unwanted_at from _bothy_search");
+  for (const row of stored) {
+    const [name, table, fields, unwantedAt] = row as [string, string, string, number | null];
     const since = wanted.some((index) => index.name === name) ? null : (unwantedAt ?? now);
     const isOver = since !== null && (dropsAtOnce || now - since > graceMs);
-    // Under a table's new name, an erasure would miss the index.
-    if (isOver || !tables.has(table)) {
+    // It would keep a dropped column's text, and under a table's new name an erasure would miss it.
+    const hasColumn = (field: string): boolean => tables.get(table)?.columns.has(field) ?? false;
+    if (isOver || !JSON.parse(fields).every(hasColumn)) {
       await tx.script(searchSqlOf[dialect.name].drop(name));
       await tx.run("delete from _bothy_search where name = ?", [name]);
     } else if (since !== unwantedAt) {

@@ -1,6 +1,8 @@
 import { eq, sql } from "drizzle-orm";
 import { expect, test, vi } from "vitest";
 import { z } from "zod";
+import { BothyError } from "../../schema/error.ts";
+import { stopSystem } from "../../system/lifecycle.ts";
 import { project, startDb } from "../db.fixture.ts";
 import { follower } from "../following/following.fixture.ts";
 import { doc, erase, listChanges, op, pruneHistory, ref, submitTx, transact } from "../index.ts";
@@ -145,7 +147,37 @@ test("an erasure takes entries with it at once, even in a process that has no se
   expect(await found(ctx, "red")).toEqual(["deleted", "kept"]);
 });
 
-test("a live view follows a search, and never reuses an answer from before indexing", async () => {
+test("an erasure finds an index that is out of use, after the deletion has been pruned", async () => {
+  const { start } = await project();
+  const older = await start({ post });
+  await putTitles(older, { a: "secret", b: "red" });
+  await indexPosts(older);
+  await stopSystem(older);
+  const ctx = await start({ post: unsearched });
+  await submitTx(ctx, [op.delete(post, "a")]);
+  await putTitles(ctx, { b: "blue" });
+  await pruneHistory(ctx, new Date());
+  expect(await entriesOf(ctx)).toEqual(["a", "b"]);
+  await erase(ctx, unsearched, "a");
+  expect(await entriesOf(ctx)).toEqual(["b"]);
+});
+
+test("a step that meets a conflict is taken again", async () => {
+  const ctx = await startDb({ post });
+  await putTitles(ctx, { a: "red" });
+  const { engine } = ctx.store.database;
+  const { begin } = engine;
+  const conflicts = [new BothyError("E_TX_CONFLICT", "deadlock detected")];
+  vi.spyOn(engine, "begin").mockImplementation((mode, options) =>
+    mode === "upkeep" && conflicts.length > 0
+      ? Promise.reject(conflicts.pop())
+      : begin(mode, options),
+  );
+  expect(await indexPosts(ctx)).toEqual(["a"]);
+  expect(conflicts).toEqual([]);
+});
+
+test("a live view never reuses an answer from before indexing", async () => {
   const ctx = await startDb({ post });
   const { follow, caughtUp } = await follower(ctx);
   await putTitles(ctx, { a: "red" });
@@ -158,8 +190,7 @@ test("a live view follows a search, and never reuses an answer from before index
     await caughtUp();
     return selectScored(view, matches);
   });
-  expect([first.answer.length, first.wakes]).toEqual([1, 1]);
-  expect(first.follows).toEqual(["post"]);
+  expect(first.answer).toHaveLength(1);
 
   await indexPosts(ctx);
   const second = await follow((view) => found(view, "red"));

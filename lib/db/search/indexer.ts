@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Connection, Engine } from "../engines/engine.ts";
-import { closedError } from "../engines/errors.ts";
+import { closedError, hasCode } from "../engines/errors.ts";
 import { changedIdsAfter } from "../log/changed-ids.ts";
 import { newestSeqIn } from "../log/last-seq.ts";
 import { finishBeforeClosing } from "../store/commit.ts";
@@ -61,7 +61,7 @@ async function advance(
 async function takeStep(engine: Engine, index: SearchIndex): Promise<IndexProgress | undefined> {
   const tx = await engine.begin("upkeep");
   try {
-    // The update locks the row, so that processes take turns.
+    // The update locks the row, so that processes and erasures take turns.
     const [before] = await tx.all<IndexProgress>(
       `update _bothy_search set unwanted_at = null where name = ? returning ${progressColumns}`,
       [index.name],
@@ -105,7 +105,9 @@ export async function catchUp(
   const goal = await newestSeqIn(reader);
   while (true) {
     if (database.closed) throw closedError();
-    const progress = await sharedStep(database, index);
+    const progress = await sharedStep(database, index).catch((error) => {
+      if (!hasCode(error, "E_TX_CONFLICT")) throw error;
+    });
     if (progress?.checkFrom === null && progress.readTo >= goal) return;
     afterStep?.();
     await sleep(betweenStepsMs);

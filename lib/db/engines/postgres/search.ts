@@ -25,7 +25,8 @@ function create({ name, table, textColumns }: IndexTables, isErasure: string): s
     ${trigger(
       "erased",
       `after update of before ${ofTable} and ${isErasure})`,
-      `delete from ${name} where doc = old.doc`,
+      `perform from _bothy_search where name = '${name}' for update;
+      delete from ${name} where doc = old.doc`,
     )}
     ${trigger("pruned", `after delete ${ofTable})`, `${recheckSql(name)} and read_to < old.seq`)}
     ${trigger("migrated", "after insert on _bothy_migrations", recheckSql(name))}`;
@@ -43,6 +44,8 @@ export const postgresSearch: SearchSql = {
   drop: (name) => `
     drop function if exists ${name}_erased, ${name}_pruned, ${name}_migrated cascade;
     drop table if exists ${name};`,
+  selectIfListed: `select 1
+    where to_regclass(quote_ident(current_schema()) || '._bothy_search') is not null`,
   joinTokens(tokens) {
     const joined = tokens.map((token) => `'${token}'`).join(" ");
     return Buffer.byteLength(joined) < mostTokenBytes ? joined : anyToken;

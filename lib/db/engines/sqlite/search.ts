@@ -41,6 +41,7 @@ export const sqliteSearch: SearchSql = {
     drop trigger if exists ${name}_migrated;
     drop table if exists ${name};
     drop table if exists ${name}_fts;`,
+  selectIfListed: "select 1 from sqlite_schema where name = '_bothy_search'",
   joinTokens: (tokens) => tokens.join(" "),
   selectEntries({ textColumns }, json) {
     const values = ["doc", "tokens", ...textColumns].map((_, place) => `value ->> ${place}`);
