@@ -5,12 +5,12 @@ import { matchesOf } from "../search/matches.ts";
 import { readerOf, type Store, storeOf } from "../store/store.ts";
 import { addRelated } from "./add-related.ts";
 import type {
-  Counts,
+  Checked,
   DocList,
   DocWith,
+  HasTotal,
   ListOptions,
   PageOptions,
-  Relations,
 } from "./list-types.ts";
 import { checkOptionNames, conditionOf, inputError, isBlank, wholeNumber } from "./options.ts";
 import { cursorOf, startOf } from "./page-start.ts";
@@ -55,6 +55,10 @@ async function sortedSource(
     throw inputError("E_LIST_INPUT", label, "The search must be one text.");
   }
 
+  if (store.reads && !isBlank(words)) {
+    // This reads no row. It has a live view follow the list's rows from before the search begins.
+    await dbFor(store).select({ id: table.id }).from(table).where(where).limit(0);
+  }
   const matches = await matchesOf(store, table, words);
   if (matches && store.access) {
     // Only the library's SQL may name the search index, so the app's part is vetted by itself.
@@ -86,16 +90,12 @@ async function sortedSource(
  *   cursor: ctx.query.cursor,
  * });
  */
-export async function listDocs<
-  T extends AnyDoc,
-  const With extends Relations = Record<never, never>,
-  const Count extends Counts = Record<never, never>,
-  Total extends boolean = false,
->(
+export async function listDocs<T extends AnyDoc, const Options = unknown>(
   ctx: Ctx,
   doc: T,
-  options: ListOptions<T, With, Count, Total> = {},
-): Promise<DocList<DocWith<T, With, Count>, Total>> {
+  given?: Options & Checked<T, Options, ListOptions>,
+): Promise<DocList<DocWith<T, Options>, HasTotal<Options>>> {
+  const options = (given === undefined ? {} : given) as ListOptions;
   const store = storeOf(ctx);
   const table = doc as AnyDoc as ListedTable;
   const { name } = infoOf(table);

@@ -2,6 +2,7 @@ import { desc, eq } from "drizzle-orm";
 import { expectTypeOf } from "vitest";
 import { z } from "zod";
 import type { Ctx } from "../../system/system.ts";
+import type { AnyDoc } from "../documents/doc-info.ts";
 import { type Doc, doc, listDocs, lookup, ref } from "../index.ts";
 import { comment, like, post, type tag, tagging, user } from "./blog.fixture.ts";
 
@@ -79,6 +80,65 @@ expectTypeOf(
   (await listDocs(ctx, post, { ...shared, limit: 1 })).rows[0]?.tags[0]?.tag.name,
 ).toEqualTypeOf<string | undefined>();
 
+const above = { by: comment.parentId, one: true } as const;
+expectTypeOf((await lookup(ctx, comment, "c1", { with: { above } }))?.above).toEqualTypeOf<
+  Comment | undefined
+>();
+
+// What is asked for only sometimes may be missing.
+const author = { author: post.userId };
+const likes = { likes: like.postId };
+const sometimes = await listDocs(ctx, post, {
+  with: flag ? author : undefined,
+  ...(flag && { count: likes, total: true }),
+  orderBy: [flag ? desc(post.title) : undefined],
+});
+type Sometimes = (typeof sometimes.rows)[number];
+expectTypeOf<Sometimes["author"]>().toEqualTypeOf<User | undefined>();
+expectTypeOf<Sometimes["likes"]>().toEqualTypeOf<number | undefined>();
+expectTypeOf(sometimes.total).toEqualTypeOf<number | undefined>();
+expectTypeOf((await listDocs(ctx, post, { total: flag || undefined })).total).toEqualTypeOf<
+  number | undefined
+>();
+const maybe = await lookup(ctx, post, "p1", flag ? { with: author, count: likes } : {});
+expectTypeOf<NonNullable<typeof maybe>["author"]>().toEqualTypeOf<User | undefined>();
+const either = await listDocs(ctx, post, flag ? { count: likes, total: true } : {});
+expectTypeOf<(typeof either.rows)[number]["likes"]>().toEqualTypeOf<number | undefined>();
+expectTypeOf(either.total).toEqualTypeOf<number | undefined>();
+const inner = await listDocs(ctx, post, {
+  with: {
+    ...(flag && author),
+    comments: { by: comment.postId, with: flag ? { author: comment.userId } : undefined },
+  },
+});
+type Inner = (typeof inner.rows)[number];
+expectTypeOf<Inner["author"]>().toEqualTypeOf<User | undefined>();
+expectTypeOf<Inner["comments"][number]["author"]>().toEqualTypeOf<User | undefined>();
+
+// Code that knows only of lookup's first three parameters.
+export const wrapped: typeof lookup = async (ctx, table, key) => lookup(ctx, table, key);
+export const awaited: typeof lookup = async (ctx, table, key) => {
+  const found = await lookup(ctx, table, key);
+  return found;
+};
+export const spread: typeof lookup = (...all) => lookup(...all);
+export const forwarded = (...all: Parameters<typeof lookup>) => lookup(...all);
+["ann"].map(lookup.bind(null, ctx, user));
+["ann"].map((lookup<typeof user>).bind(null, ctx, user));
+
+export async function firstRows<T extends AnyDoc>(table: T): Promise<Doc<T>[]> {
+  const found: Doc<T> | undefined = await lookup(ctx, table, "a");
+  return found ? [found] : (await listDocs(ctx, table, { limit: 3 })).rows;
+}
+
+// @ts-expect-error Not options.
+listDocs(ctx, post, "title");
+// @ts-expect-error Not a limit.
+listDocs(ctx, post, { limit: true });
+// @ts-expect-error Not a ref.
+listDocs(ctx, post, { with: flag ? { author: post.title } : undefined });
+// @ts-expect-error Not an option.
+listDocs(ctx, post, { limit: 5, ofset: 5 });
 // @ts-expect-error Not a ref.
 listDocs(ctx, post, { with: { author: post.title } });
 // @ts-expect-error A ref between two other documents.

@@ -5,11 +5,13 @@ import type { Flat } from "../../schema/flat.ts";
 import type { AnyDoc, info } from "../documents/doc-info.ts";
 import type { Doc, DocTable } from "../documents/doc-types.ts";
 
-// The types of `listDocs`. `With` and `Count` are those options as the app wrote them. The first
-// half of this file works out the rows from them, and the second finds their mistakes.
+// The types of `listDocs`. `Options`, `With` and `Count` are as the app wrote them. The first half
+// of this file works out the rows from them, and the second finds their mistakes.
 
 /** A column or an expression, bare or in `asc` or `desc`. */
 export type SortTerm = SQLiteColumn | SQL | SQL.Aliased;
+
+type Order = SortTerm | readonly (SortTerm | undefined)[] | undefined;
 
 /** The long form of an entry of `count`. */
 export interface CountOptions {
@@ -19,29 +21,27 @@ export interface CountOptions {
 }
 
 /** The long form of an entry of `with`. */
-export interface RelationOptions {
+export interface RelationOptions extends RelatedOptions {
   /** A ref to this document, for a list. Or a ref of this document, for the one that it names. */
   by: SQLiteColumn;
   /** For a ref from a document to its own type: gives the one that it names, and not a list. */
   one?: true;
   where?: SQL | undefined;
   /** By default, newest first. */
-  orderBy?: SortTerm | readonly SortTerm[] | undefined;
+  orderBy?: Order;
   /** The most rows for each parent. By default, all. */
   limit?: number | string | undefined;
-  with?: Relations;
-  count?: Counts;
 }
 
 export type Relations = { readonly [name: string]: SQLiteColumn | RelationOptions };
 export type Counts = { readonly [name: string]: SQLiteColumn | CountOptions };
 
 /** What to add to each document. */
-export interface RelatedOptions<T extends AnyDoc, With, Count> {
+export interface RelatedOptions {
   /** Related documents, each by a ref of this document or by a ref to it. */
-  with?: With & NoInfer<CheckedRelations<T, With>>;
+  with?: Relations | undefined;
   /** How many documents name each one, by a ref to this document. */
-  count?: Count & NoInfer<CheckedCounts<T, Count, keyof With>>;
+  count?: Counts | undefined;
 }
 
 /** Which documents to list. The options that take text can come straight from a query string. */
@@ -50,7 +50,7 @@ export interface PageOptions {
   /** Words to find in the document's `search` fields. Blank means no search. */
   search?: string | null | undefined;
   /** The id breaks ties. By default, best match first in a search, and otherwise newest first. */
-  orderBy?: SortTerm | readonly SortTerm[] | undefined;
+  orderBy?: Order;
   /** From 1 to 1,000. By default, 100. */
   limit?: number | string | null | undefined;
   /** How many rows to skip, for numbered pages. */
@@ -59,11 +59,9 @@ export interface PageOptions {
   cursor?: string | null | undefined;
 }
 
-export interface ListOptions<T extends AnyDoc, With, Count, Total>
-  extends PageOptions,
-    RelatedOptions<T, With, Count> {
+export interface ListOptions extends PageOptions, RelatedOptions {
   /** With true, the answer also says how many rows all the pages have. */
-  total?: Total;
+  total?: boolean | undefined;
 }
 
 /** One page from `listDocs`. */
@@ -121,9 +119,25 @@ type IsRefTo<T, Column> = IsSame<TargetOf<Column>, T>;
 // The rows
 
 type ColumnOf<Entry> = Entry extends { by: infer Column } ? Column : Entry;
-type OptionOf<Entry, Name extends string> = Entry extends { [K in Name]: infer Value }
-  ? Value
-  : unknown;
+
+/** It includes undefined if the option may have been left out. */
+type OptionOf<Options, Name> = Options extends unknown
+  ? Name extends keyof Options
+    ? Options[Name]
+    : undefined
+  : never;
+
+/** The entries of `with` or `count`. They are optional if the option itself is. */
+type EntriesOf<Options, Name, Value = OptionOf<Options, Name>> = [Value] extends [undefined]
+  ? Record<never, never>
+  : undefined extends Value
+    ? Partial<NonNullable<Value>>
+    : Value;
+
+/** Whether an answer has a total. It is `boolean` if that is not known. */
+export type HasTotal<Options, Value = OptionOf<Options, "total">> = Value extends true
+  ? true
+  : false;
 
 /** A ref from a document to its own type gives one in the short form, and a list in the long. */
 type GivesOne<T, Entry> =
@@ -138,11 +152,7 @@ type GivesOne<T, Entry> =
 type RelatedTable<T, Entry> =
   GivesOne<T, Entry> extends true ? TargetOf<ColumnOf<Entry>> : OwnerOf<ColumnOf<Entry>>;
 
-type RelatedRow<T, Entry> = DocWith<
-  Extract<RelatedTable<T, Entry>, AnyDoc>,
-  OptionOf<Entry, "with">,
-  OptionOf<Entry, "count">
->;
+type RelatedRow<T, Entry> = DocWith<Extract<RelatedTable<T, Entry>, AnyDoc>, Entry>;
 
 type MayBeMissing<Entry> = "where" extends keyof Entry
   ? undefined
@@ -155,14 +165,20 @@ type Related<T, Entry> =
     ? RelatedRow<T, Entry> | MayBeMissing<Entry>
     : RelatedRow<T, Entry>[];
 
-/** A document with its relations and counts. */
-export type DocWith<T extends AnyDoc, With, Count> = [keyof With | keyof Count] extends [never]
+type Extended<T extends AnyDoc, With, Count> = [keyof With | keyof Count] extends [never]
   ? Doc<T>
   : Flat<
-      Doc<T> & { -readonly [Name in keyof With]: Related<T, With[Name]> } & {
+      Doc<T> & { -readonly [Name in keyof With]: Related<T, NonNullable<With[Name]>> } & {
         -readonly [Name in keyof Count]: number;
       }
     >;
+
+/** A document with the relations and counts that some options ask for. */
+export type DocWith<T extends AnyDoc, Options> = Extended<
+  T,
+  EntriesOf<Options, "with">,
+  EntriesOf<Options, "count">
+>;
 
 // The mistakes. Each becomes a type that nothing fits, and whose text the compiler shows.
 
@@ -181,20 +197,18 @@ type OnlyOptions<Entry, Known> = {
 type OptionsOfOne = "by" | "one" | "where" | "with" | "count";
 type OptionsOfList = Exclude<keyof RelationOptions, "one">;
 
-type CheckedLongForm<T, Entry> = OnlyOptions<
-  Entry,
-  GivesOne<T, Entry> extends true ? OptionsOfOne : OptionsOfList
-> & {
-  with?: CheckedRelations<RelatedTable<T, Entry>, OptionOf<Entry, "with">>;
-  count?: CheckedCounts<
-    RelatedTable<T, Entry>,
-    OptionOf<Entry, "count">,
-    keyof OptionOf<Entry, "with">
-  >;
+type CheckedRelated<T, Options> = {
+  with?: CheckedRelations<T, Required<EntriesOf<Options, "with">>> | undefined;
+  count?:
+    | CheckedCounts<T, Required<EntriesOf<Options, "count">>, keyof EntriesOf<Options, "with">>
+    | undefined;
 };
 
+type CheckedLongForm<T, Entry> = CheckedRelated<RelatedTable<T, Entry>, Entry> &
+  OnlyOptions<Entry, GivesOne<T, Entry> extends true ? OptionsOfOne : OptionsOfList>;
+
 type CheckedRelations<T, With> = {
-  [Name in keyof With]: Name extends FieldNames<T>
+  [Name in keyof With]?: Name extends FieldNames<T>
     ? Mistake<"A field has this name">
     : true extends IsRefOf<T, ColumnOf<With[Name]>> | IsRefTo<T, ColumnOf<With[Name]>>
       ? With[Name] extends { by: unknown }
@@ -204,7 +218,7 @@ type CheckedRelations<T, With> = {
 };
 
 type CheckedCounts<T, Count, Taken> = {
-  [Name in keyof Count]: Name extends FieldNames<T> | Taken
+  [Name in keyof Count]?: Name extends FieldNames<T> | Taken
     ? Mistake<"A field or a relation has this name">
     : IsRefTo<T, ColumnOf<Count[Name]>> extends true
       ? Count[Name] extends { by: unknown }
@@ -212,3 +226,11 @@ type CheckedCounts<T, Count, Taken> = {
         : unknown
       : Mistake<"This is not a ref to this document">;
 };
+
+/**
+ * What a call's options must fit. `Known` has the options that the function takes. `Options` is
+ * unknown where a wrapper passes all its arguments on.
+ */
+export type Checked<T, Options, Known> = unknown extends Options
+  ? unknown
+  : NoInfer<Known & OnlyOptions<Options, keyof Known> & CheckedRelated<T, Options>>;

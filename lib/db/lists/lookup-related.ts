@@ -5,7 +5,7 @@ import { dbFor } from "../queries/driver.ts";
 import { lookup as lookupAlone } from "../queries/lookup.ts";
 import { storeOf } from "../store/store.ts";
 import { addRelated } from "./add-related.ts";
-import type { Counts, DocWith, RelatedOptions, Relations } from "./list-types.ts";
+import type { Checked, DocWith, RelatedOptions } from "./list-types.ts";
 import { checkOptionNames } from "./options.ts";
 import { planRelated } from "./relations.ts";
 import type { ListedTable } from "./sort-keys.ts";
@@ -26,27 +26,21 @@ async function lookupRelated(
 }
 
 /**
- * The document with an id or a unique key, with related documents and counts as in `listDocs`, or
- * undefined where there is none.
+ * The document with an id or a unique key, or undefined where there is none. It can have related
+ * documents and counts, as in `listDocs`.
  *
+ * @example await lookup(ctx, user, { email: "a@example.com" });
  * @example await lookup(ctx, post, id, { with: { author: post.userId } });
  */
-export function lookup<
-  T extends AnyDoc,
-  const With extends Relations = Record<never, never>,
-  const Count extends Counts = Record<never, never>,
->(
+export function lookup<T extends AnyDoc, const Options = unknown>(
   ctx: Ctx,
   table: T,
   key: Key<T>,
-  options: RelatedOptions<T, With, Count>,
-): Promise<DocWith<T, With, Count> | undefined>;
-/**
- * The document with an id or a unique key, or undefined where there is none.
- *
- * @example await lookup(ctx, user, { email: "a@example.com" });
- */
-export function lookup<T extends AnyDoc>(
+  options?: Options & Checked<T, Options, RelatedOptions>,
+): Promise<DocWith<T, Options> | undefined>;
+// This signature lets a function of three parameters be a `typeof lookup`. The compiler types such
+// a function's parameters only if both signatures have the same type parameters.
+export function lookup<T extends AnyDoc, const _Options = unknown>(
   ctx: Ctx,
   table: T,
   key: Key<T>,

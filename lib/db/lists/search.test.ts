@@ -1,8 +1,10 @@
-import { asc, desc, gt, sql } from "drizzle-orm";
-import { expect, test } from "vitest";
+import { asc, desc, eq, gt, sql } from "drizzle-orm";
+import { expect, test, vi } from "vitest";
 import { z } from "zod";
-import { failure, startDb } from "../db.fixture.ts";
-import { doc, listDocs, op, ref, submitTx, transact } from "../index.ts";
+import { failure, project, startDb } from "../db.fixture.ts";
+import { follower } from "../following/following.fixture.ts";
+import { asUser, doc, erase, listDocs, op, ref, rule, submitTx, transact } from "../index.ts";
+import * as searching from "../search/matches.ts";
 import { idsOf } from "./blog.fixture.ts";
 
 const page = doc(
@@ -51,4 +53,46 @@ test("a search is paged, sorted, filtered and counted like any list", async () =
     const error = await failure(listDocs(ctx, page, { search: other, cursor: first.next }));
     expect(error).toMatchObject({ code: "E_LIST_CURSOR", status: 400 });
   }
+});
+
+const message = doc(
+  "message",
+  { id: z.string(), room: z.string(), text: z.string() },
+  { search: ["text"] },
+);
+const inRoom = eq(message.room, "ours");
+
+test.each([
+  ["where", inRoom, []],
+  ["rule", undefined, [rule(message, { public: inRoom })]],
+])("a live search follows the rows that pass its %s", async (_, where, rules) => {
+  const sys = await (await project()).start({ message }, {}, [{ name: "chat", rules }]);
+  const { follow, caughtUp } = await follower(rules.length > 0 ? asUser(sys, undefined) : sys);
+  const put = (id, room, text) => submitTx(sys, [op.put(message, { id, room, text })]);
+  const render = () =>
+    follow((view) => listDocs(view, message, { search: "tea", where, total: true }));
+  async function afterWrite(write) {
+    await caughtUp();
+    const view = await render();
+    await write();
+    await caughtUp();
+    return [view.wakes > 0, idsOf((await render()).answer.rows).join("")];
+  }
+
+  await put("a", "ours", "coffee");
+  expect(await afterWrite(() => put("b", "theirs", "tea"))).toEqual([false, ""]);
+  expect(await afterWrite(() => put("a", "ours", "tea"))).toEqual([true, "a"]);
+  expect(await afterWrite(() => put("b", "ours", "tea"))).toEqual([true, "ba"]);
+  expect(await afterWrite(() => put("b", "ours", "milk"))).toEqual([true, "a"]);
+  expect(await afterWrite(() => erase(sys, message, "a"))).toEqual([true, ""]);
+
+  // A commit between the wait for the index and the select is not in the answer, so it must wake.
+  const { matchesOf } = searching;
+  vi.spyOn(searching, "matchesOf").mockImplementationOnce(async (...search) => {
+    const matches = await matchesOf(...search);
+    await put("c", "ours", "tea");
+    await caughtUp();
+    return matches;
+  });
+  expect((await render()).wakes).toBeGreaterThan(0);
 });

@@ -24,6 +24,7 @@ function asDrizzleSql(statement: Statement): SQL {
 /**
  * The documents that match a search, to be joined to their table: that join is what applies
  * the rules. It has all that was committed before the call. Undefined for a blank search.
+ * It may lack a later commit, so a live view must follow the rows before it calls this.
  */
 export async function matchesOf(
   store: Store,

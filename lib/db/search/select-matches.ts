@@ -68,8 +68,6 @@ export async function selectMatches(store: Store, info: DocInfo, text: string): 
   const terms = termsOf(text);
   if (terms.required.length === 0) return selectScores(index, new Map());
 
-  // A live view must hear of each commit from here on, and not only from when the select runs.
-  store.reads?.noteLogRead(info.name);
   const unindexed = await settle(store, index, terms);
   const ofRows = selectScores(index, unindexed.scores);
   if (unindexed.readTo === undefined) return ofRows;
