@@ -40,4 +40,6 @@ export interface LiveMessage {
   hash?: string;
   /** No more updates will come, as after the viewer has signed out. */
   ended?: true;
+  /** The view reads under a rule, so it must be emptied if it ends. */
+  ruled?: true;
 }

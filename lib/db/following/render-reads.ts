@@ -67,8 +67,6 @@ export class RenderReads implements ReadTracker {
   /** From then on a shared answer could lack its own write. */
   #hasWritten = false;
   #isOver = false;
-  /** Whether a rule may have hidden a row from it. */
-  wasLimited = false;
 
   constructor(setting: ReadSetting) {
     this.#setting = setting;
@@ -100,7 +98,6 @@ export class RenderReads implements ReadTracker {
     const connection = readerOf(store);
     if (this.#isOver) return connection;
 
-    this.wasLimited ||= limits !== undefined;
     const ofRules = Array.from(limits?.byDoc.values() ?? [], ({ select }) => select);
     const statements = [statement, ...ofRules];
     const key = statements.map(keyOfStatement).join(" & ");

@@ -5,7 +5,7 @@ import { dbFor } from "../queries/driver.ts";
 import { Condition } from "./condition.ts";
 import { type PartName, ruleError } from "./rule.ts";
 import type { ListedRule, RuleBook } from "./rule-book.ts";
-import { insideView, ruleCtxInView } from "./view-ctx.ts";
+import { insideView, noteRuledRead, ruleCtxInView } from "./view-ctx.ts";
 
 export type WriteAction = "create" | "update" | "delete";
 
@@ -72,6 +72,7 @@ export class Rights {
   }
 
   #readable(rule: ListedRule): SQL | boolean {
+    if (rule.parts.public !== true) noteRuledRead(this.#visitor);
     const open = this.#ask(rule, "public");
     if (open === true) return true;
     const own = this.#ask(rule, "read");

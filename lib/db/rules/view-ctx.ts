@@ -5,13 +5,26 @@ import { ruleError } from "./rule.ts";
 /** The key that marks the ctx of a live view's render. */
 export const insideView = Symbol("insideView");
 
+/** What a render keeps under that key, for the rules to fill in. */
+export interface RuleUse {
+  /** Whether it has read a document whose rule can hide rows. */
+  isRuled: boolean;
+}
+
+/** Tells the render that a ctx belongs to, if any, that a right could yet be withdrawn from it. */
+export function noteRuledRead(ctx: Ctx): void {
+  const use = (ctx as { [insideView]?: RuleUse })[insideView];
+  if (use) use.isRuled = true;
+}
+
 /** With a session, updates are for the user as stored, who has none of middleware's fields. */
-function storedUser({ schema }: Ctx, user: User, docName: string): User {
-  const table = findDoc(schema, "user");
+function storedUser(view: Ctx, user: User, docName: string): User {
+  const table = findDoc(view.schema, "user");
   return new Proxy(user, {
     get(_, key) {
       const isStored = typeof key === "symbol" || (table && infoOf(table).fieldsByName.has(key));
-      if (isStored || key in Object.prototype) return Reflect.get(user, key);
+      // The session is looked at last, since a render that reads it can reuse less.
+      if (isStored || key in Object.prototype || !view.session) return Reflect.get(user, key);
       const problem = `it reads ctx.user.${key} in a live view, which has only the stored fields.`;
       throw ruleError(docName, problem);
     },
@@ -27,7 +40,7 @@ export function ruleCtxInView(view: Ctx, own: Pick<Ctx, "store" | "db">, docName
   return new Proxy(view, {
     get(_, key) {
       if (key === "store" || key === "db") return own[key];
-      if (key === "user" && view.user && view.session) return storedUser(view, view.user, docName);
+      if (key === "user" && view.user) return storedUser(view, view.user, docName);
       if (typeof key === "symbol" || key in view) return Reflect.get(view, key);
       throw ruleError(
         docName,

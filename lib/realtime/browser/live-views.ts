@@ -19,6 +19,8 @@ interface FollowedView {
   html?: string;
   /** False while the HTML is being worked out from the element. */
   isReady?: boolean;
+  /** Whether it reads under a rule. */
+  isRuled?: boolean;
 }
 
 /** By the id that names the view in messages. */
@@ -64,9 +66,10 @@ function showHtml(view: FollowedView, html: string, hash: string): void {
   raiseEvent(view.element, "bothy:update");
 }
 
-function receive({ id, html, patch, from, hash = "", ended }: LiveMessage): void {
+function receive({ id, html, patch, from, hash = "", ended, ruled }: LiveMessage): void {
   const view = views.get(id);
   if (!view) return;
+  view.isRuled ||= ruled;
 
   if (html !== undefined) {
     showHtml(view, html, hash);
@@ -77,6 +80,7 @@ function receive({ id, html, patch, from, hash = "", ended }: LiveMessage): void
     Object.assign(view, { html: undefined, hash: "" });
     askToFollow(id, view);
   }
+  if (ended && view.isRuled) view.element.replaceChildren();
   showStatus(view.element, ended ? "ended" : "open");
 
   if (ended) {

@@ -8,6 +8,7 @@ import {
   post,
   respond,
   revokeSessions,
+  rule,
   Signals,
   signalRoute,
   submitTx,
@@ -18,7 +19,7 @@ import { afterAll, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { launchChromium, newPage } from "../../../scripts/tests/e2e/chromium.ts";
 import { socketsOf } from "../../web/websocket/open-socket.ts";
-import { msg, serve, user } from "../realtime.fixture.ts";
+import { msg, other, serve, user } from "../realtime.fixture.ts";
 
 const chromium = await launchChromium();
 afterAll(() => chromium.close());
@@ -36,7 +37,13 @@ const script = (ctx) =>
   });
 
 /** Opens a page with this body, signed in, under the default policy. */
-async function open(body, routes = [], scripts = Object.keys(libraries), beforeLoad = (_) => {}) {
+async function open(
+  body,
+  routes = [],
+  scripts = Object.keys(libraries),
+  beforeLoad = (_) => {},
+  rules = [],
+) {
   const home = () => (
     <html lang="en">
       <head>
@@ -47,7 +54,10 @@ async function open(body, routes = [], scripts = Object.keys(libraries), beforeL
       <body>{body}</body>
     </html>
   );
-  const app = await serve({ routes: [get("/", home), get("/script/:name", script), ...routes] });
+  const app = await serve({
+    routes: [get("/", home), get("/script/:name", script), ...routes],
+    rules,
+  });
   const page = await newPage(chromium);
   const { cookies } = await app.signIn("a@example.com");
   await page
@@ -370,6 +380,21 @@ test("when the session ends, the view says so and stops", async () => {
   await page.waitForSelector("[data-live-status=ended]");
   await shows(".count", "0");
   await expect.poll(() => sockets().size).toBe(0);
+});
+
+test("a view that has read under a rule is emptied when the session ends", async () => {
+  const Ruled = live("ruled", async (ctx) => <p class="ruled">{await ctx.db.$count(other)}</p>);
+  const Later = live("later", async (ctx) => (
+    <p class="later">{(await rows(ctx)).length > 0 ? await ctx.db.$count(other) : "none"}</p>
+  ));
+  const rules = [rule(other, { read: true })];
+  const body = [<Count />, <Ruled />, <Later />];
+  const { app, page, shows } = await open(body, [], undefined, undefined, rules);
+  await say(app, "one");
+  await shows(".later", "0");
+  await revokeSessions(app, (await app.db.select().from(user))[0].id);
+  await expect.poll(() => page.locator("[data-live-status=ended]").count()).toBe(3);
+  expect(await page.locator("[data-live]").allTextContents()).toEqual(["1", "", ""]);
 });
 
 test("a signal triggers an htmx element with no JavaScript written, and so does a reconnect", async () => {

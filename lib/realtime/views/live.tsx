@@ -80,7 +80,8 @@ async function renderInPage(
   }
 
   const html = singleRoot(rendered.output);
-  const token = sealTicket(ctx, { name, props, holder: ctx.user && identityKey(ctx) });
+  const holder = ctx.user && identityKey(ctx);
+  const token = sealTicket(ctx, { name, props, holder, isRuled: rendered.isRuled || undefined });
   const attributes = ` data-live="${token}" data-live-hash="${hashOfHtml(html)}"`;
   return (
     <>

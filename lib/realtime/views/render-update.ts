@@ -29,8 +29,6 @@ export interface ViewServices {
   recordRender(name: string, ms: number): void;
 }
 
-type RenderedUpdate = RenderedView & Pick<RenderReads, "wasLimited">;
-
 const noRows = (): QueryInputs => ({ filters: [], mayVary: false });
 
 /**
@@ -43,7 +41,7 @@ export async function renderUpdate(
   audience: Audience,
   viewer: Viewer,
   turn: Turn,
-): Promise<RenderedUpdate | undefined> {
+): Promise<RenderedView | undefined> {
   function waitFor<T>(read: MaybePromise<T>): MaybePromise<T> {
     if (read instanceof Promise) turn.waitFor(read);
     return read;
@@ -55,7 +53,7 @@ export async function renderUpdate(
   const userId = ctx.session ? ctx.session.userId : ctx.user?.id;
 
   /** With `mayReuse`, it takes the user from the last render, and answers from other renders. */
-  async function attempt(mayReuse: boolean): Promise<RenderedUpdate | undefined> {
+  async function attempt(mayReuse: boolean): Promise<RenderedView | undefined> {
     const freshAfter = mayReuse ? dueAt : Infinity;
     const reads = new RenderReads({ followed, follower: audience, answers, freshAfter, waitFor });
     // Whether the render will look at the user is not yet known.
@@ -102,7 +100,7 @@ export async function renderUpdate(
     if (isUserOutdated || reads.reusedOutdated) return attempt(false);
 
     if (rendered.personal && !rendered.readsSession) viewer.known = known;
-    return Object.assign(rendered, { wasLimited: reads.wasLimited });
+    return rendered;
   }
 
   await waitFor(ensureNotified());

@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import { decodeJson } from "../../db/documents/json.ts";
 import { trackReads } from "../../db/queries/driver.ts";
 import { hasRules, putUnderRules } from "../../db/rules/restrict.ts";
-import { insideView } from "../../db/rules/view-ctx.ts";
+import { insideView, type RuleUse } from "../../db/rules/view-ctx.ts";
 import type { ReadTracker } from "../../db/store/store.ts";
 import { type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
@@ -15,10 +15,11 @@ export type RenderedView = {
   /** Whether it read `ctx.user` or `ctx.session`. If not, it would be the same for anyone. */
   personal: boolean;
   readsSession: boolean;
-} & ({ output: string } | { output?: undefined; error: unknown });
+} & RuleUse &
+  ({ output: string } | { output?: undefined; error: unknown });
 
 /** Who a render is for, and which parts of that it has looked at. */
-interface IdentityUse {
+interface IdentityUse extends RuleUse {
   identity: Identity;
   readsUser: boolean;
   readsSession: boolean;
@@ -61,13 +62,14 @@ export async function renderView(
   identity: Identity,
   { reads, inline = [] }: { reads?: ReadTracker; inline?: Rendering["inline"] },
 ): Promise<RenderedView> {
-  const use = { identity, readsUser: false, readsSession: false };
+  const use = { identity, readsUser: false, readsSession: false, isRuled: false };
   const keys = Object.assign({}, sys, reads && trackReads(sys, reads), { [insideView]: use });
   const ctx = Object.defineProperties(keys, identityGetters);
   if (hasRules(sys)) putUnderRules(ctx);
-  const outcome = (): Pick<RenderedView, "personal" | "readsSession"> => ({
+  const outcome = (): Pick<RenderedView, "personal" | "readsSession" | "isRuled"> => ({
     personal: use.readsUser || use.readsSession,
     readsSession: use.readsSession,
+    isRuled: use.isRuled,
   });
 
   try {

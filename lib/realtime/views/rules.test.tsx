@@ -150,13 +150,18 @@ test("a view that fails for want of a hidden row does not go on showing it", asy
     "gone",
     async (ctx) => (await lookup(ctx, note, "ann")).text,
     async (ctx) => (await lookup(ctx, note, "ann"))?.text ?? Promise.reject(httpError(404)),
+    async (ctx) => (await history(ctx, note, "ann"))[0].doc.text,
+    async (ctx) => {
+      if ((await lookup(ctx, member, "ann")).teamId !== "red") throw new Error("Before any rule");
+      return (await lookup(ctx, note, "ann")).text;
+    },
   );
   const env = { LOG_LEVEL: "silent" };
   const { app, write, ann } = await serveRuled({ routes: [route] }, { env });
   const page = await openPage(app, ann, "/");
-  expect(textsOf(page)).toEqual(["hello", "hello"]);
+  expect(textsOf(page)).toEqual(Array(4).fill("hello"));
   await write(op.update(member, "ann", { teamId: "blue" }));
-  await soon(() => textsOf(page)).toEqual(["", ""]);
+  await soon(() => textsOf(page)).toEqual(Array(4).fill(""));
   await write(op.update(member, "ann", { teamId: "red" }));
-  await soon(() => textsOf(page)).toEqual(["hello", ""]);
+  await soon(() => textsOf(page)).toEqual(["hello", "", "hello", "hello"]);
 });

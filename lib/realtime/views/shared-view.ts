@@ -159,7 +159,8 @@ export class SharedView implements AudienceOwner {
       if (rendered.personal && !this.#isPersonal) this.#split(audience, first.identityKey, dueAt);
       if (rendered.output === undefined) {
         // It may have failed for want of a row that is now hidden, and that the page still shows.
-        if (rendered.wasLimited && !hasCode(rendered.error, "E_DB_UNAVAILABLE", "E_DB_BUSY")) {
+        const isRuled = audience.viewers.values().some((viewer) => viewer.isRuled);
+        if (isRuled && !hasCode(rendered.error, "E_DB_UNAVAILABLE", "E_DB_BUSY")) {
           await this.#deliver(audience, "", dueAt, turn);
         }
         if (!isRefusal(rendered.error)) throw rendered.error;
@@ -167,6 +168,7 @@ export class SharedView implements AudienceOwner {
         return renderMs;
       }
       if (!rendered.personal && this.#isPersonal) this.#merge(audience);
+      if (rendered.isRuled) this.#noteRuled(audience);
 
       this.#failed.delete(audience);
       if (this.#failed.size === 0) this.#retries = 0;
@@ -176,6 +178,15 @@ export class SharedView implements AudienceOwner {
     } catch (error) {
       this.#retryLater(audience, error);
       return performance.now() - startedAt;
+    }
+  }
+
+  /** Tells each page whose own render read under no rule, since its ticket does not say so. */
+  #noteRuled({ viewers }: Audience): void {
+    for (const viewer of viewers) {
+      if (!viewer.isRuled)
+        this.#services.outbox.send(viewer.socket, { id: viewer.id, ruled: true });
+      viewer.isRuled = true;
     }
   }
 
@@ -201,7 +212,8 @@ export class SharedView implements AudienceOwner {
   /** Ends the view for some of an audience. The rest are still owed a render. */
   #end(audience: Audience, isEnded: (viewer: Viewer) => boolean): void {
     for (const viewer of [...audience.viewers].filter(isEnded)) {
-      this.#services.outbox.send(viewer.socket, { id: viewer.id, ended: true });
+      const ruled = viewer.isRuled || undefined;
+      this.#services.outbox.send(viewer.socket, { id: viewer.id, ended: true, ruled });
       viewer.leave();
     }
     if (!audience.isClosed) audience.wake();

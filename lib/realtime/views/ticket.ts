@@ -12,6 +12,8 @@ export interface Ticket {
   props: string;
   /** The `identityKey` of the signed-in person that the page was for. Nobody else may use it. */
   holder?: string;
+  /** Set if the page's render read under a rule. */
+  isRuled?: true;
 }
 
 const keyPurpose = "live view";

@@ -87,7 +87,7 @@ function createViewRegistry(sys: System): ViewRegistry {
       sys.log.error({ view: ticket.name }, tooManyViews(ticket.name).message);
     }
     if (!entitled || !definitionOf(sys, ticket.name) || isOverLimit) {
-      services.outbox.send(openSocket, { id, ended: true });
+      services.outbox.send(openSocket, { id, ended: true, ruled: ticket?.isRuled });
       return;
     }
 
@@ -100,6 +100,7 @@ function createViewRegistry(sys: System): ViewRegistry {
       hash,
       html: undefined,
       patches,
+      isRuled: ticket.isRuled ?? false,
       isAnswered: false,
       // Anything may have been committed since the page's HTML was rendered.
       freshAt: nextMoment(),

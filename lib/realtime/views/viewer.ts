@@ -16,6 +16,8 @@ export interface Viewer {
   /** That HTML, if the page can apply a patch to it. Viewers of one render share the text. */
   html: string | undefined;
   patches: FollowMessage["patches"];
+  /** Whether the element may show rows that a rule could hide. */
+  isRuled: boolean;
   /** Whether the page has had a message about this view since it asked to follow it. */
   isAnswered: boolean;
   /** What the element shows is at least as new as this moment. It is never sent anything older. */
