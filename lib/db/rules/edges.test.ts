@@ -7,7 +7,7 @@ import { op } from "../writes/op.ts";
 import { submitTx } from "../writes/submit.ts";
 import { transact } from "../writes/transact.ts";
 import { rule } from "./rule.ts";
-import { idsOf, member, memo, note, startTeams } from "./rules.fixture.ts";
+import { everything, idsOf, member, memo, note, startTeams } from "./rules.fixture.ts";
 
 // Ways in which a statement meets a hidden row without reading it.
 
@@ -62,7 +62,9 @@ test("a value in a hidden row cannot make a query fail", async () => {
 test("a rule is not asked for a query that only has its document's name in it", async () => {
   const { ann } = await startTeams([rule(note, { read: (ctx) => eq(note.teamId, ctx.team.id) })]);
   expect(await ann.db.select().from(memo).orderBy(memo.note)).toEqual([]);
-  expect(await lookup(ann, memo, "m")).toBeUndefined();
+  await ann.db.insert(memo).values({ id: "m", note: "a" });
+  await ann.db.update(memo).set({ note: "b" }).where(eq(memo.note, "a"));
+  expect(await lookup(ann, memo, "m")).toEqual({ id: "m", note: "b" });
   expect(await failure(lookup(ann, note, "ann"))).toMatchObject({
     code: "E_RULE_INVALID",
     message: expect.stringMatching(/^rule\(note\): "read" threw: .*reading 'id'/),
@@ -92,4 +94,54 @@ test("a rule cannot see the write that it judges by way of a view or a function"
     .delete(member)
     .where(and(eq(member.teamId, "red"), eq(member.userId, "ann")));
   expect(await leaving).toEqual({ changes: 1 });
+});
+
+test("no form of SQL makes a document pass for something else", async () => {
+  const { sys, stranger } = await startTeams();
+  const before = await everything(sys);
+  const forms = [
+    "with note as (select 1) delete from note",
+    "with note as (select 1) update note set stars = 9",
+    `with note as (select 1) insert into note (id, "teamId", "userId") values ('n', 'red', 'ann')`,
+    'with "Note" as (select 1) select * from note',
+    "with a as (select * from note), note as (select 1) select * from a",
+    "select * from (with note as (select * from note) select * from note) t",
+    `select * from ${sys.store.database.engine.namespace.replace("main", '"main"')}"note"`,
+    "select * from (note)",
+    "select * from ((note join team on true))",
+    "select * from team left join (member join note on true) on true",
+    "select * from team join member on true, note",
+    "select * from team join member using (id) right join note on true",
+    "select * from team natural full join note",
+    "select * from team cross join note",
+    "select 1 is distinct from 2, text from note",
+    "select (select max(text) from note) from team",
+    "select case when true then (select max(text) from note) end",
+    "select 'a' union select text from note",
+    "(select text from note) union (select 'a')",
+    "values ((select max(text) from note))",
+    "select id from team union values ((select max(text) from note))",
+    "select max(id) filter (where true) over (), (select max(text) from note) from team",
+    "select * from team as offset, note",
+    'select * from team "where", note',
+    "select * from team window, note",
+    "select * from team set, note",
+    "select * from team conflict, note",
+    "select * from team as values, note",
+    "select * from team t(a), note",
+    "select 1 as from, text from note",
+    "select 1 as case, text from note",
+    "select/**/text/**/from/**/note",
+    "select /* /* */ ' */ text from note -- '",
+    "insert into memo (id) select 'a' on conflict do nothing returning (select max(text) from note)",
+    "insert into memo (id) values ('b') returning (select max(text) from note)",
+    "update memo set id = id from note returning (select max(text) from note)",
+    "delete from memo using note returning note.text",
+  ];
+  for (const form of forms) {
+    const answer = await stranger.db.all(form).catch(() => []);
+    expect.soft(JSON.stringify(answer), form).not.toContain("by ");
+  }
+  await sys.db.delete(memo);
+  expect((await everything(sys)).slice(0, -1)).toEqual(before.slice(0, -1));
 });

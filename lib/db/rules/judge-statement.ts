@@ -6,7 +6,7 @@ import { commaSeparated, composeSql, param, type Statement } from "../engines/st
 import { pastInsideWrite } from "../log/as-of-table.ts";
 import { newestSeqIn, tablesChangedAfter } from "../log/last-seq.ts";
 import { detoursOf } from "./detours.ts";
-import { documentsIfPlain } from "./documents-in.ts";
+import { isPlainSql } from "./documents-in.ts";
 import type { Rights } from "./rights.ts";
 import { cachedByBook, type ListedRule } from "./rule-book.ts";
 import {
@@ -138,7 +138,7 @@ function takingReports({ connection, form }: RuledWrite, reports: unknown[]): Co
   };
 }
 
-const isPlain = cachedByBook(({ database }, sql) => documentsIfPlain(database, sql) !== undefined);
+const isPlain = cachedByBook(({ database }, sql) => isPlainSql(database, sql));
 
 /** Neither way of judging can keep the write from every view or function that a rule may use. */
 async function refuseSightOfWrite(write: RuledWrite, sql: string): Promise<void> {

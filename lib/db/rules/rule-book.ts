@@ -3,8 +3,8 @@ import { featureError, featureLabel } from "../../system/feature.ts";
 import type { System } from "../../system/system.ts";
 import { type DocInfo, findDoc, infoOf, isDoc } from "../documents/doc-info.ts";
 import { cachedBySql } from "../engines/statement-cache.ts";
-import { type Database, docsNamedIn } from "../store/store.ts";
-import { documentsIfPlain } from "./documents-in.ts";
+import type { Database } from "../store/store.ts";
+import { documentsIn } from "./documents-in.ts";
 import type { RuleParts } from "./rule.ts";
 
 // Gathers the features' rules, and keeps them for each database.
@@ -67,10 +67,9 @@ export function loadRules(database: Database, sys: System): void {
     books.delete(database);
     return;
   }
-  const rulesIn = cachedBySql((sql) => {
-    const docs = documentsIfPlain(database, sql) ?? docsNamedIn(database, sql);
-    return docs.flatMap(({ name }) => rules.get(name.toLowerCase()) ?? []);
-  });
+  const rulesIn = cachedBySql((sql) =>
+    documentsIn(database, sql).flatMap(({ name }) => rules.get(name.toLowerCase()) ?? []),
+  );
   books.set(database, { database, rules, rulesIn, isDev: sys.config.APP_ENV === "dev" });
 }
 

@@ -4,7 +4,7 @@ import { keywordsOf, quote } from "../engines/sql-text.ts";
 import { allNodes, namesIn, parseSql, printSql, type SqlNode } from "../engines/sql-tree.ts";
 import type { VetSetting } from "../store/access.ts";
 import { detoursOf, wordsOf } from "./detours.ts";
-import { documentsIfPlain } from "./documents-in.ts";
+import { isPlainSql } from "./documents-in.ts";
 import { cachedByBook, type RuleBook } from "./rule-book.ts";
 import { forbidden } from "./verdict.ts";
 import { hasSeveralStatements } from "./write-form.ts";
@@ -79,7 +79,7 @@ function vetText(book: RuleBook, sql: string): VettedText {
   return {
     problem: ofForm ?? disguiseIn(book, tokens),
     sql: dropNamespaces(book, tokens) ? printSql(nodes).texts.join("?") : sql,
-    mayGoFurther: !documentsIfPlain(book.database, sql),
+    mayGoFurther: !isPlainSql(book.database, sql),
   };
 }
 
