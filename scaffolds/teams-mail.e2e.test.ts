@@ -63,6 +63,8 @@ test("what cannot sign in, or is in the team already, is not invited", async () 
     "",
     "a@localhost",
     "a@10.0.0.1",
+    "a@x.c0m",
+    "a@x.c-m",
     "a..b@example.com",
     "a@example.com, b@example.com",
     "Ann <a@example.com>",

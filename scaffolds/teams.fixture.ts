@@ -1,6 +1,6 @@
-import { asUser, feature, get, lookup, op, rule, signedIn, submitTx } from "bothy";
+import { asUser, doc, feature, get, lookup, op, ref, rule, signedIn, submitTx } from "bothy";
 import { testSystem } from "bothy/test";
-import { eq } from "drizzle-orm";
+import { and, eq } from "drizzle-orm";
 import { expect } from "vitest";
 import { settings } from "./teams/src/config.ts";
 import { currentTeam } from "./teams/src/feat/teams/current-team.ts";
@@ -9,13 +9,22 @@ import * as schema from "./teams/src/schema.ts";
 
 const { member, team, user } = schema;
 
+/** A document of the app's own, whose refs have no onDelete. */
+export const duty = doc("duty", { teamId: ref(team), who: ref(member).optional() });
+
 const rest = feature({
-  // The strictest rule that an app is likely to have.
-  rules: [rule(user, { read: (ctx) => eq(user.id, ctx.user.id) })],
+  rules: [
+    rule(user, {
+      // The strictest that an app is likely to have.
+      read: (ctx) => eq(user.id, ctx.user.id),
+      // As docs/teams.md advises.
+      update: (ctx) => and(eq(user.id, ctx.user.id), eq(user.email, ctx.user.email)),
+    }),
+  ],
   routes: [get("/current", { use: [signedIn, currentTeam] }, (ctx) => ({ id: ctx.team.id }))],
 });
 export const start = (env = {}) =>
-  testSystem({ schema, features: [...features, rest], settings, env });
+  testSystem({ schema: { ...schema, duty }, features: [...features, rest], settings, env });
 
 let people = 0;
 

@@ -4,7 +4,7 @@ import { eq, sql } from "drizzle-orm";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { teammates } from "./teams/src/feat/teams/members.ts";
 import { invitation, member, team, user } from "./teams/src/schema.ts";
-import { person, start, teamOf } from "./teams.fixture.ts";
+import { duty, person, start, teamOf } from "./teams.fixture.ts";
 
 const forbidden = { code: "E_FORBIDDEN" };
 
@@ -112,6 +112,19 @@ describe("at the same moment", () => {
     await expect(shared).toHaveDoc(member, { teamId, role: "owner" }, { count: 1 });
   });
 
+  test("a change to a member who leaves, or to a team that is deleted, is a 404", async () => {
+    const { path, members } = await teamOf(shared, ["owner", "member"]);
+    const [ann, bob] = members;
+    for (const race of [
+      () => [remove(bob, bob), demote(ann, bob)],
+      () => [ann.post(`${path}/delete`, { confirm: "Acme" }), ann.post(path, { name: "Acme" })],
+    ]) {
+      const [going, changing] = await Promise.all(race());
+      expect(going.status).toBe(303);
+      expect(changing.status).toBeOneOf([303, 404]);
+    }
+  });
+
   test("an invitation is accepted once", async () => {
     const { teamId, members, invite } = await teamOf(shared, ["owner"]);
     const bob = await person(shared);
@@ -131,6 +144,36 @@ describe("at the same moment", () => {
     await twice(`/teams/${made[0].id}/invitations`, { email: "twice@example.com" });
     expect(shared).toHaveSentMail({ to: "twice@example.com" }, { count: 1 });
   });
+});
+
+test("a ref that stops a removal or the team's deletion is explained", async () => {
+  const { teamId, path, members } = await teamOf(shared, ["owner", "member"]);
+  const [ann, bob] = members;
+  await submitTx(shared, [op.put(duty, { teamId, who: bob.id })]);
+  for (const answer of [
+    await ann.post(`${bob.url}/remove`),
+    await bob.post(`${bob.url}/remove`),
+    await ann.post(`${path}/delete`, { confirm: "Acme" }),
+  ]) {
+    await expect(answer).toHaveStatus(409);
+    await expect(answer).toShowText("still refers to");
+  }
+});
+
+test("a team's name has something to see in it", async () => {
+  const ann = await person(shared);
+  for (const name of ["\u200b", "\u2060 \u3164", "\u0007"]) {
+    await expect(ann.post("/teams", { name })).toHaveStatus(422);
+  }
+  for (const name of ["👩‍🚀", "東", "+"])
+    await expect(ann.post("/teams", { name })).toHaveStatus(303);
+});
+
+test("the manual's rule for user keeps a visitor from taking an invited address", async () => {
+  const { ctx, userId } = await person(shared);
+  const change = (fields) => submitTx(ctx, [op.update(user, userId, fields)]);
+  await change({ name: "Eve" });
+  await expect(change({ email: "boss@example.com" })).rejects.toMatchObject(forbidden);
 });
 
 test("a team whose only owner is erased gets another", async () => {

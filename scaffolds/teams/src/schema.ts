@@ -5,7 +5,14 @@ import { user } from "../../../template/src/schema.ts";
 
 export * from "../../../template/src/schema.ts";
 
-export const team = doc("team", { name: z.string().trim().min(1).max(60) });
+export const team = doc("team", {
+  name: z
+    .string()
+    .trim()
+    .min(1)
+    .max(60)
+    .refine((name) => /[^\s\p{Cc}\p{Default_Ignorable_Code_Point}]/u.test(name), "Enter a name."),
+});
 
 /** From the fewest rights to the most. src/feat/teams/rules.ts says what each may do. */
 export const teamRoles = ["member", "admin", "owner"] as const;

@@ -113,6 +113,9 @@ export async function planTeams(args: string[], paths: Paths): Promise<Generatio
     ],
     document: "team",
     notes: [
+      "Invitations trust user.email: a handler that lets a visitor change it lets them accept " +
+        "another's invitation.\nTeams add no rule for user. docs/teams.md has one that keeps " +
+        "the address as it is.",
       ...link.notes,
       `With ./task dev running, sign in and open ${project.sys.config.BASE_URL}/teams`,
     ],

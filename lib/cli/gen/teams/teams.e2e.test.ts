@@ -39,7 +39,9 @@ test("names that are in use are all listed, and nothing is changed", async () =>
 });
 
 test("the code passes lint, types and its own tests untouched, and is not written twice", async () => {
-  expect(await task("gen teams")).toMatch(/created {2}migrations\/\d+_add_team\//);
+  const output = await task("gen teams");
+  expect(output).toMatch(/created {2}migrations\/\d+_add_team\//);
+  expect(output).toContain("Invitations trust user.email");
   const [lint, tests] = await Promise.all([task("lint"), task("test src/feat/teams")]);
   expect(lint).toContain("All checks passed");
   expect(tests).toMatch(/Tests +6 passed/);

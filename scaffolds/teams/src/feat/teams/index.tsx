@@ -1,5 +1,6 @@
 // Teams, members and invitations. The handlers check no roles: rules.ts does, and answers 403.
 import {
+  BothyError,
   durable,
   feature,
   flash,
@@ -36,6 +37,14 @@ function done(ctx: RequestCtx, message: string, teamId?: string) {
   return redirect(teamId ? `/teams/${teamId}` : "/teams");
 }
 
+/** Answers a write that has lost a race with a deletion, or that a ref with no `onDelete` has stopped. */
+function explain(error: unknown): never {
+  const code = error instanceof BothyError && error.code;
+  if (code === "E_TX_MISSING") throw httpError(404, "That team is gone, or that person is no longer in it.");
+  if (code !== "E_TX_REF") throw error;
+  throw httpError(409, "Something still refers to this team or member. Change or delete that first.");
+}
+
 const noInvitation = (email: string) => respond(<NoInvitation email={email} />, { status: 404 });
 
 export default feature({
@@ -54,7 +63,7 @@ export default feature({
       group("/:teamId", { use: [teamInPath] }, [
         get("", (ctx) => teamPage(ctx)),
         post("", { form: nameForm, onInvalid: teamPage }, async (ctx) => {
-          await submitTx(ctx, [op.update(team, ctx.team.id, ctx.form)]);
+          await submitTx(ctx, [op.update(team, ctx.team.id, ctx.form)]).catch(explain);
           return done(ctx, "The name is saved.", ctx.team.id);
         }),
         post("/switch", async (ctx) => {
@@ -63,19 +72,19 @@ export default feature({
         }),
         post("/delete", { form: deleteForm, onInvalid: teamPage }, async (ctx) => {
           if (ctx.form.confirm !== ctx.team.name) throw formError({ confirm: "That is not the team's name." });
-          await submitTx(ctx, [op.delete(team, ctx.team.id)]);
+          await submitTx(ctx, [op.delete(team, ctx.team.id)]).catch(explain);
           return done(ctx, "The team is deleted.");
         }),
 
         post("/members/:id", { params, form: roleForm }, async (ctx) => {
           const target = (await teammates(ctx, ctx.team.id)).find(({ id }) => id === ctx.params.id);
           if (!target) throw httpError(404, "That person is not in the team.");
-          await changeRole(ctx, target.id, ctx.form.role);
+          await changeRole(ctx, target.id, ctx.form.role).catch(explain);
           return done(ctx, "The role is saved.", ctx.team.id);
         }),
         post("/members/:id/remove", { params }, async (ctx) => {
           const target = (await teammates(ctx, ctx.team.id)).find(({ id }) => id === ctx.params.id);
-          if (target) await removeMember(ctx, ctx.team.id, target);
+          if (target) await removeMember(ctx, ctx.team.id, target).catch(explain);
           if (ctx.params.id === ctx.member.id) return done(ctx, `You have left ${ctx.team.name}.`);
           return done(ctx, "That person is no longer in the team.", ctx.team.id);
         }),

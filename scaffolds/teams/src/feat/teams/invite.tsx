@@ -19,7 +19,8 @@ const withAsciiDomain = (email: string): string =>
   email.replace(/(?<=@)[.\w\P{ASCII}-]+$/u, (domain) => domainToASCII(domain));
 
 /** Sign-in refuses stray dots, a domain with no ending such as ".com", and "=?…?=", which mail programs may decode. */
-const canSignIn = (email: string): boolean => /\.[a-z][^.@]+$/.test(email) && !/^\.|\.[.@]|=\?.*\?=/.test(email);
+const canSignIn = (email: string): boolean =>
+  /\.([a-z]{2,}|xn--[a-z\d-]+)$/.test(email) && !/^\.|\.[.@]|=\?.*\?=/.test(email);
 
 const { email, role } = schemaOf(invitation).shape;
 export const inviteForm = z.object({
