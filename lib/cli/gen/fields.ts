@@ -31,6 +31,10 @@ export interface FieldSpec extends FieldDeclaration, FieldType {
   target?: KnownDocument;
   /** For a ref, the key under which a row of the list holds the document that it names. */
   relatedKey?: string;
+  /** For a ref to a team's member, the document `user`, by which a member is shown. */
+  shownBy?: KnownDocument;
+  /** For a required ref, whether its row is deleted with the one that it names. */
+  cascades?: boolean;
 }
 
 const typeAliases: Record<string, string> = { integer: "int", float: "number", bool: "boolean" };

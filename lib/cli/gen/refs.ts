@@ -28,11 +28,24 @@ function findTarget({ name, targetName = "" }: FieldSpec, all: KnownDocument[]):
   );
 }
 
-/** Gives each ref among the fields its target and its schema. `own` is the new document. */
+/** A team's member has no text of its own, and is known by its user. */
+function userBehind(target: KnownDocument, all: KnownDocument[]): KnownDocument | undefined {
+  if (target.name !== "member" || labelFieldOf(target)) return undefined;
+  const hasUser = target.fields.some(
+    ({ name, ref }) => name === "userId" && ref?.table() === "user",
+  );
+  return hasUser ? all.find(({ name }) => name === "user") : undefined;
+}
+
+/**
+ * Gives each ref among the fields its target and its schema. `own` is the new document.
+ * `mustCascade` tells the targets whose deletion a required ref may not stop.
+ */
 export function resolveRefs(
   fields: FieldSpec[],
   existing: KnownDocument[],
   own: KnownDocument,
+  mustCascade: (target: KnownDocument) => boolean = () => false,
 ): FieldSpec[] {
   const takenKeys = new Set(fields.map(({ name }) => name));
   return fields.map((field) => {
@@ -47,12 +60,13 @@ export function resolveRefs(
     }
 
     const table = target === own ? `() => ${own.exportName}` : target.exportName;
+    const cascades = !field.optional && mustCascade(target);
     const zod = field.optional
       ? `ref(${table}, { onDelete: "set null" }).optional()`
-      : `ref(${table})`;
+      : `ref(${table}${cascades ? ', { onDelete: "cascade" }' : ""})`;
     const relatedKey = freeName(`${field.name}Doc`, "Doc", takenKeys);
     takenKeys.add(relatedKey);
-    return { ...field, zod, target, relatedKey };
+    return { ...field, zod, target, relatedKey, cascades, shownBy: userBehind(target, existing) };
   });
 }
 

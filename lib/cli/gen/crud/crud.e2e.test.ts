@@ -46,6 +46,10 @@ test("the code passes lint, types and its own tests, and its features work toget
     /add the link yourself:\n.*href="\/tasks"/,
   );
   edit(project, "src/ui.tsx", /<div( class="flex flex-wrap.*?\n {4})<\/div>/s, "<nav$1</nav>");
+  expect(await task("gen crud bookmark project:ref:project")).toContain(
+    "Each bookmark is deleted with the project that its field project names",
+  );
+  await task("gen crud shift who:ref:member partner:ref:team --team");
   expect(await task("lint")).toContain("All checks passed");
 
   const scenarios = readFileSync(join(import.meta.dirname, "scenarios.fixture.ts"), "utf8");
@@ -54,11 +58,11 @@ test("the code passes lint, types and its own tests, and its features work toget
   const postgres = await startPostgres();
   onTestFinished(() => postgres.stop());
   const [onSqlite, onPostgres] = await Promise.all([
-    task("test src/feat/article src/feat/task src/scenarios"),
+    task("test src/feat/article src/feat/task src/feat/shift src/scenarios"),
     succeed(project, ["./task", "test", "src/scenarios"], { DATABASE_URL: postgres.url }),
   ]);
-  expect(onSqlite).toMatch(/Test Files +3 passed/);
-  expect(onPostgres).toMatch(/Tests +6 passed/);
+  expect(onSqlite).toMatch(/Test Files +4 passed/);
+  expect(onPostgres).toMatch(/Tests +8 passed/);
 });
 
 test("by keyboard on a phone, a person finds a row among many, with or without a script", async () => {
@@ -118,4 +122,18 @@ test("by keyboard on a phone, a person finds a row among many, with or without a
   await plain.locator("#topic").selectOption("t303");
   await plain.getByRole("button", { name: "Save" }).click();
   await plain.getByText("Topic: t303").waitFor();
+
+  // A label with no place to break starts on the one line that is shown.
+  await page.goto(`${url}/articles`);
+  const lineOfLabel = await page.getByText("Topic: t303").evaluate((span) => {
+    span.textContent = `Topic: ${"W".repeat(100)}`;
+    const range = span.ownerDocument.createRange();
+    range.setStart(span.firstChild, 7);
+    range.setEnd(span.firstChild, 8);
+    return Math.floor(
+      (range.getBoundingClientRect().top - span.getBoundingClientRect().top) / span.clientHeight,
+    );
+  });
+  expect(lineOfLabel).toBe(0);
+  await expectAccessible();
 });

@@ -1,6 +1,7 @@
 // The feature that `./task gen crud` writes: its rule and routes, and the file around them.
 import { controlsFor } from "../controls.ts";
 import type { FieldSpec } from "../fields.ts";
+import type { KnownDocument } from "../known-documents.ts";
 import { freeName } from "../names.ts";
 import { importsFor, namesIn } from "../source.ts";
 import { formCode } from "./form-code.ts";
@@ -37,24 +38,28 @@ function ownRoutes(crud: Crud, nameOf: TableNamer): string {
   get("/new", () => <${component} />),
 
   post("", { form: ${formSchema}, onInvalid: (_, form) => <${component} form={form} /> }, async (ctx) => {
-    ${choicesCheck(crud, "")}await submitOnce(ctx, [op.put(${table}, { ...ctx.form, userId: ctx.user.id })]);
+    ${choicesCheck(crud, "")}await submitOnce(ctx, [op.put(${table}, { ...ctx.form, userId: ctx.user.id })]).catch(lostRace);
     flash(ctx, "The ${crud.name.text} is saved.");
     return redirect("${crud.path}");
   }),`;
 }
 
 /** Makes the routes that list and create the current team's documents. */
-function teamRoutes(crud: Crud, nameOf: TableNamer): string {
+function teamRoutes(crud: Crud, member: KnownDocument, nameOf: TableNamer): string {
   const { table, formSchema, list, component } = declaredNames(crud, nameOf);
   const saved = `The ${crud.name.text} is saved`;
   return `group("", { use: [currentTeam] }, [
     get("", { query: listQuery }, ${list}),
 
-    get("/new", { query: inTeam }, (ctx) => <${component} teamId={ctx.query.teamId ?? ctx.team.id} />),
+    get("/new", { query: inTeam }, async (ctx) => {
+      const { teamId = ctx.team.id } = ctx.query;
+      if (!(await lookup(ctx, ${nameOf(member)}, { teamId, userId: ctx.user.id }))) throw httpError(404);
+      return <${component} teamId={teamId} />;
+    }),
 
     post("", { form: ${formSchema}.extend(inTeam.shape), onInvalid: (ctx, form) => <${component} teamId={form.values.teamId || ctx.team.id} form={form} /> }, async (ctx) => {
       const { teamId = ctx.team.id } = ctx.form;
-      ${choicesCheck(crud, "teamId")}await submitOnce(ctx, [op.put(${table}, { ...ctx.form, teamId })]);
+      ${choicesCheck(crud, "teamId")}await submitOnce(ctx, [op.put(${table}, { ...ctx.form, teamId })]).catch(lostRace);
       flash(ctx, teamId === ctx.team.id ? "${saved}." : "${saved} in the team that you were in before.");
       return redirect("${crud.path}");
     }),
@@ -75,7 +80,7 @@ function itemRoutes(crud: Crud, nameOf: TableNamer): string {
 
     post("", { form: ${formSchema}, onInvalid: async (ctx, form) => ${page("form={form}")} }, async (ctx) => {
       const saved = await ${find}(ctx, ctx.params.id);
-      ${choicesCheck(crud, "saved.teamId", ", saved")}await submitTx(ctx, [op.update(${table}, saved.id, ${updateChanges(fields)})]);
+      ${choicesCheck(crud, "saved.teamId", ", saved")}await submitTx(ctx, [op.update(${table}, saved.id, ${updateChanges(fields)})]).catch(lostRace);
       flash(ctx, "The ${name.text} is saved.");
       return redirect("${path}");
     }),
@@ -94,6 +99,17 @@ function itemRoutes(crud: Crud, nameOf: TableNamer): string {
       return redirect("${path}");
     }),
   ]),`;
+}
+
+/** Makes the function that answers a save whose row, owner or ref has just been deleted. */
+function lostRaceCode(crud: Crud, formSchema: string): string {
+  const blameField = `const field = error.code === "E_TX_REF" && error.details.fields.find((name) => name in ${formSchema}.shape);
+  if (field) throw formError({ [field]: "That is not available. Choose another." });\n`;
+  return `/** Answers a save that has lost a race with a deletion. */
+function lostRace(error: unknown): never {
+  if (!(error instanceof BothyError)) throw error;
+  ${refsOf(crud).length > 0 ? blameField : ""}throw error.code === "E_TX_MISSING" || error.code === "E_TX_REF" ? notFound() : error;
+}`;
 }
 
 /** Makes all of the file but its imports. */
@@ -115,7 +131,7 @@ ${teams ? "const inTeam = z.object({ teamId: z.uuid().optional() });" : ""}
 
 ${choicesCode(crud, nameOf)}
 
-${listCode(crud, table, list)}
+${listCode(crud, nameOf, list)}
 
 ${formCode(crud, nameOf, names)}
 
@@ -127,11 +143,13 @@ async function ${find}(ctx: Ctx, id: string): Promise<Doc<typeof ${table}>> {
   return saved;
 }
 
+${lostRaceCode(crud, formSchema)}
+
 export default feature({
   rules: [${name.camel}Rule],
   routes: [
     group("${path}", { use: [signedIn] }, [
-      ${teams ? teamRoutes(crud, nameOf) : ownRoutes(crud, nameOf)}
+      ${teams ? teamRoutes(crud, teams.member, nameOf) : ownRoutes(crud, nameOf)}
 
       ${itemRoutes(crud, nameOf)}
     ]),
@@ -142,9 +160,9 @@ export default feature({
 
 /** All that the file may import, apart from documents and form controls. */
 const importable = {
-  bothy: `BothyError, type Ctx, type Doc, type FormState, feature, flash, get, group, httpError,
-    listDocs, lookup, OnceField, op, post, redirect, rule, schemaOf, signedIn, submitOnce, submitTx,
-    type User, unrestricted, withCtx`,
+  bothy: `BothyError, type Ctx, type Doc, type FormState, feature, flash, formError, get, group,
+    httpError, listDocs, lookup, OnceField, op, post, redirect, rule, schemaOf, signedIn,
+    submitOnce, submitTx, type User, unrestricted, withCtx`,
   "drizzle-orm": "eq, inArray, sql",
   zod: "z",
   "../chooser.tsx": "beforeAt, Chooser, ChooserFallback, checkChoices, idEnding, textOr",

@@ -59,10 +59,12 @@ const chooserInput = ({ name, label, optional }: FieldSpec, { choices }: FormNam
   `${optional ? "" : "required"} />`;
 
 /** Even a required ref can name a row that the visitor may not read. */
-function refDetail({ label, target, relatedKey }: FieldSpec): string {
+function refDetail({ label, target, relatedKey, shownBy }: FieldSpec): string {
   const related = `row.${relatedKey}`;
-  const text = labelCode(target as KnownDocument, related);
-  return `{${related} && <span class="line-clamp-1">${label}: {${text}}</span>}`;
+  const ownText = labelCode(target as KnownDocument, related);
+  const person = `${related}.person`;
+  const text = shownBy ? `${person} ? ${labelCode(shownBy, person)} : ${ownText}` : ownText;
+  return `{${related} && <span class="line-clamp-1 break-all">${label}: {${text}}</span>}`;
 }
 
 const plainField: CrudFieldCode = {

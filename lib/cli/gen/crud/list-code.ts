@@ -3,6 +3,7 @@
 import type { FieldSpec } from "../fields.ts";
 import { pluralOf } from "../names.ts";
 import { crudFieldCode } from "./field-code.ts";
+import type { TableNamer } from "./ref-code.ts";
 import type { Crud } from "./spec.ts";
 
 export const pageSize = 20;
@@ -32,9 +33,21 @@ function listItem(crud: Crud, titleField: FieldSpec | undefined, shown: FieldSpe
   </li>`;
 }
 
-/** Makes the handler named `functionName`. `table` is what the file calls the document. */
-export function listCode(crud: Crud, table: string, functionName: string): string {
-  const { name, path, fields, teams } = crud;
+/** Makes the entry of `with` that reads what a ref is shown by. */
+function relation(
+  { name, target, relatedKey, shownBy }: FieldSpec,
+  table: string,
+  nameOf: TableNamer,
+): string {
+  const by = `${table}.${name}`;
+  if (!target || !shownBy) return `${relatedKey}: ${by}`;
+  return `${relatedKey}: { by: ${by}, with: { person: ${nameOf(target)}.userId } }`;
+}
+
+/** Makes the handler named `functionName`. */
+export function listCode(crud: Crud, nameOf: TableNamer, functionName: string): string {
+  const { name, path, fields, own, teams } = crud;
+  const table = nameOf(own);
   const plural = pluralOf(name);
   const hasSearch = searchedFields(fields).length > 0;
   const titleField = fields.find(
@@ -43,7 +56,7 @@ export function listCode(crud: Crud, table: string, functionName: string): strin
   const shown = fields.filter((field) => field !== titleField).slice(0, maxDetails);
   const related = shown
     .filter(({ target }) => target)
-    .map((field) => `${field.relatedKey}: ${table}.${field.name}`);
+    .map((field) => relation(field, table, nameOf));
 
   const options = [
     teams && `where: eq(${table}.teamId, ctx.team.id)`,

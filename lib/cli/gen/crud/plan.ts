@@ -18,6 +18,7 @@ import {
 import { resolveRefs } from "../refs.ts";
 import { crudCode } from "./feature-code.ts";
 import { searchedFields } from "./list-code.ts";
+import { crossesOwners, teamFieldOf } from "./owners.ts";
 import { refsOf } from "./ref-code.ts";
 import { chooser, listControls } from "./shared-code.ts";
 import type { Crud } from "./spec.ts";
@@ -51,9 +52,23 @@ function requireUser(existing: KnownDocument[]): KnownDocument {
   throw new BothyError("E_GEN_PROJECT", message);
 }
 
+const pagesOf = ({ sys }: LoadedProject, { name }: KnownDocument): string =>
+  readAppFile(sys.paths, `src/feat/${nameFrom(name).kebab}.tsx`) ?? "";
+
+/** Returns the target's field by which its chooser keeps to the new row's own owner, if any. */
+function sharedOwner(
+  project: LoadedProject,
+  target: KnownDocument,
+  forTeam: boolean,
+): string | undefined {
+  if (forTeam) return teamFieldOf(target);
+  // Under any rule but the generated one, a visitor may be offered the rows of others.
+  return pagesOf(project, target).includes("{ read: isMine,") ? "userId" : undefined;
+}
+
 /** Says what a ref means for the document that it names, where the developer may not expect it. */
 function refNotes(project: LoadedProject, crud: Crud): string[] {
-  return refsOf(crud).flatMap(({ name, optional, target }) => {
+  return refsOf(crud).flatMap(({ name, optional, target, cascades }) => {
     const lines: string[] = [];
     if (target.name === "user" && !crud.teams) {
       lines.push(
@@ -62,8 +77,13 @@ function refNotes(project: LoadedProject, crud: Crud): string[] {
           `rule, or add a \`where\` to the choices in src/feat/${crud.name.kebab}.tsx.`,
       );
     }
-    const itsPages = readAppFile(project.sys.paths, `src/feat/${nameFrom(target.name).kebab}.tsx`);
-    if (!optional && !itsPages?.includes("E_TX_REF")) {
+    if (cascades) {
+      lines.push(
+        `Each ${crud.own.name} is deleted with the ${target.name} that its field ${name} names, ` +
+          "so that it never blocks that deletion.\nTo keep the row, make the ref optional, with " +
+          'onDelete: "set null".',
+      );
+    } else if (!optional && !pagesOf(project, target).includes("E_TX_REF")) {
       lines.push(
         `No ${target.name} can be deleted while the field ${name} names it. Catch E_TX_REF ` +
           "where you delete one, or give the ref an onDelete.",
@@ -85,7 +105,9 @@ export function planCrudPages(project: LoadedProject, request: CrudRequest): Gen
     zod: `ref(${(teams?.team ?? user).exportName}, { onDelete: "cascade" })`,
   };
   const own = draftDocument(project, name, [owner, ...request.fields]);
-  const fields = resolveRefs(request.fields, existing, own);
+  const fields = resolveRefs(request.fields, existing, own, (target) =>
+    crossesOwners(target, sharedOwner(project, target, request.forTeam)),
+  );
   const crud: Crud = { name, path, fields, own, existing, teams };
 
   const searched = searchedFields(fields).map((field) => field.name);

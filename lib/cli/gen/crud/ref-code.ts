@@ -4,6 +4,7 @@ import type { FieldSpec } from "../fields.ts";
 import type { KnownDocument } from "../known-documents.ts";
 import { nameFrom } from "../names.ts";
 import { labelFieldOf } from "../refs.ts";
+import { teamFieldOf } from "./owners.ts";
 import type { Crud } from "./spec.ts";
 
 /** Gives what the generated file calls a document of src/schema.ts. */
@@ -33,6 +34,13 @@ function labelSql(target: KnownDocument, table: string): string {
   return field ? `textOr(${table}.${field.name}, ${call})` : call;
 }
 
+/** Makes a member's label from its user's. The rules may hide that user. */
+function memberLabelSql(member: KnownDocument, user: KnownDocument, nameOf: TableNamer): string {
+  const [members, users] = [nameOf(member), nameOf(user)];
+  const label = `select \${${labelSql(user, users)}} from \${${users}} where \${${users}.id} = \${${members}.userId}`;
+  return `textOr(sql\`(${label})\`, ${labelSql(member, members)})`;
+}
+
 /** Makes the condition that keeps a chooser to one team, for a target that has teams. */
 function teamCondition({ teams, own }: Crud, target: KnownDocument, nameOf: TableNamer): string {
   if (!teams) return "";
@@ -45,10 +53,6 @@ function teamCondition({ teams, own }: Crud, target: KnownDocument, nameOf: Tabl
   const teamField = target === own ? "teamId" : teamFieldOf(target);
   return teamField ? `where: eq(${table}.${teamField}, teamId)` : "";
 }
-
-/** Returns the name of the field that puts a document in a team, if it has one. */
-const teamFieldOf = ({ fields }: KnownDocument): string | undefined =>
-  fields.find(({ name, ref }) => /^team(Id)?$/.test(name) && ref?.table() === "team")?.name;
 
 export const refsOf = ({ fields }: Crud): (FieldSpec & { target: KnownDocument })[] =>
   fields.flatMap(({ target, ...field }) => (target ? [{ ...field, target }] : []));
@@ -63,10 +67,11 @@ export const choicesValue = (crud: Crud, teamId: string): string =>
 
 /** Makes the declaration of the choices, if there is a ref. */
 export function choicesCode(crud: Crud, nameOf: TableNamer): string {
-  const entries = refsOf(crud).map(({ name, target }) => {
+  const entries = refsOf(crud).map(({ name, target, shownBy }) => {
     const table = nameOf(target);
     const where = teamCondition(crud, target, nameOf);
-    return `${name}: { table: ${table}, label: ${labelSql(target, table)}, ${where} },`;
+    const label = shownBy ? memberLabelSql(target, shownBy, nameOf) : labelSql(target, table);
+    return `${name}: { table: ${table}, label: ${label}, ${where} },`;
   });
   if (entries.length === 0) return "";
 

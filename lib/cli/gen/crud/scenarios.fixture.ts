@@ -1,6 +1,6 @@
 // Tests that crud.e2e.test.ts copies into its project, as src/scenarios.test.ts. They try the
 // generated features together, where the generated tests try each alone.
-import { asUser, lookup, newId, op, submitTx } from "bothy";
+import { asUser, lookup, newId, op, submitTx, transact } from "bothy";
 import { testSystem } from "bothy/test";
 import { expect, test } from "vitest";
 
@@ -8,7 +8,7 @@ const inProject = (file) => import(/* @vite-ignore */ `./${file}.ts`);
 const { settings } = await inProject("config");
 const { features } = await inProject("main");
 const schema = await inProject("schema");
-const { user, team, member, topic, article, project, task } = schema;
+const { user, team, member, topic, article, project, task, bookmark, shift } = schema;
 
 const start = () => testSystem({ schema, features, settings });
 const textOf = async (response) => (await response).text();
@@ -144,6 +144,7 @@ test("choosers and new rows keep to the form's team", async () => {
   await expectError(ann.post("/tasks", { project: inBlue, assignee: bob.user.id }), "assignee");
   for (const teamId of [foreign, newId()]) {
     await expect(ann.post("/projects", { name: "Planted", teamId })).toHaveStatus(403);
+    await expect(ann.get(`/tasks/new?teamId=${teamId}`)).toHaveStatus(404);
   }
 
   // This form was opened in Red.
@@ -182,4 +183,56 @@ test("a team's rows outlive their writer, keep a ref to who has left, and go wit
   await expect(app).toHaveDoc(task, { id, assignee: undefined });
   await submitTx(asUser(app, ann.user), [op.delete(team, teamId)]);
   await expect(app).toHaveDoc(task, {}, { count: 0 });
+});
+
+test("no ref stops a member's removal, or the deletion of another owner's row", async () => {
+  await using app = await start();
+  const [ann, bob] = [await person(app, "ann"), await person(app, "bob")];
+  const [red, blue] = [await newTeam(app, ann, "Red"), await newTeam(app, bob, "Blue")];
+  const who = await put(app, member, { teamId: red, userId: bob.user.id, role: "member" });
+  const projects = [];
+  for (const name of ["A", "B"]) {
+    projects.push(await put(app, project, { name, teamId: red }));
+    await expect(bob.post("/bookmarks", { project: projects.at(-1) })).toRedirectTo("/bookmarks");
+  }
+  await ann.post("/shifts", { who, partner: red });
+  const inBlue = await lookup(app, member, { teamId: blue, userId: bob.user.id });
+  await bob.post("/shifts", { who: inBlue.id, partner: red });
+  await expect(app).toHaveDoc(shift, {}, { count: 2 });
+  expect(await options(ann.get("/shifts/new"), "who")).toEqual(["ann", "bob"]);
+  await expect(ann.get("/shifts")).toShowText("Who: bob");
+
+  await expect(ann.post(`/teams/${red}/members/${who}/remove`)).toRedirectTo(`/teams/${red}`);
+  await expect(app).toHaveDoc(shift, {}, { count: 1 });
+  await expect(ann.post(`/projects/${projects[0]}/delete`)).toRedirectTo("/projects");
+  await expect(app).toHaveDoc(bookmark, {}, { count: 1 });
+  await expect(ann.post(`/teams/${red}/delete`, { confirm: "Red" })).toRedirectTo("/teams");
+  for (const table of [bookmark, shift]) await expect(app).toHaveDoc(table, {}, { count: 0 });
+});
+
+test("a save that loses a race with a deletion is a 404, or its field's error", async () => {
+  await using app = await start();
+  const ann = await person(app, "ann");
+  const teamId = await newTeam(app, ann, "Red");
+
+  /** Holds a project's deletion open, so that the handler finds it and then waits to write. */
+  async function race(send) {
+    const id = await put(app, project, { name: "P", teamId });
+    const [deleted, sent] = [Promise.withResolvers(), Promise.withResolvers()];
+    const deleting = transact(app, async (tx) => {
+      await submitTx(tx, [op.delete(project, id)]);
+      deleted.resolve();
+      await sent.promise;
+    });
+    await deleted.promise;
+    const answer = send(id);
+    setTimeout(sent.resolve, 300);
+    await deleting;
+    return answer;
+  }
+  await expect(race((id) => ann.post(`/projects/${id}`, { name: "Q" }))).toHaveStatus(404);
+  await expectError(
+    race((id) => ann.post("/tasks", { project: id })),
+    "project",
+  );
 });
