@@ -8,8 +8,8 @@ import { VisitorAccess } from "./visitor-access.ts";
 // Puts a ctx under the rules, and takes it out.
 
 /** Whether a system has a database, and any rule. */
-export const hasRules = ({ store }: Partial<Pick<Ctx, "store">>): boolean =>
-  store !== undefined && ruleBookOf(store.database) !== undefined;
+export const hasRules = (sys: Ctx): boolean =>
+  sys.store !== undefined && ruleBookOf(sys.store.database) !== undefined;
 
 /**
  * Changes a ctx, so that the rules hold for whoever is its `user` at each read or write. `actor` is
@@ -23,8 +23,9 @@ export function putUnderRules(ctx: Ctx, actor?: string): void {
 }
 
 /** Leaves a ctx, and the copies made of it, only a stranger's rights. Its `user` stays. */
-export function withdrawRights({ store }: Ctx): void {
-  if (store.access instanceof VisitorAccess) store.access.signOut();
+export function withdrawRights(ctx: Ctx): void {
+  const { access } = ctx.store;
+  if (access instanceof VisitorAccess) access.signOut();
 }
 
 /**
