@@ -55,7 +55,7 @@ const rows: Record<string, Row> = {
 
 const usage = `Usage: ./task bench [NAME…] [--json]
 
-Measures a production build beside its peers, on loopback. All rows take about 17 minutes; close other programs first.
+Measures a production build beside its peers, on loopback. All rows take about 22 minutes; close other programs first.
 With --json, the last line is {"NAME": result}. docs/performance.md describes the rows:
 
   ${Object.keys(rows).join("\n  ")}`;
