@@ -8,7 +8,7 @@ const mostBytes = 4 * 1024 * 1024;
 /**
  * Divides a table into stretches of its primary key, each small enough to hold in memory, and
  * yields the SQL condition for each. `bytes` is SQL for a row's size, and is null for a row to pass
- * over.
+ * over. With `after`, it starts past that key.
  *
  * No plan may read the rest of the table for each stretch. So the query has no condition but on the
  * key, and its limit is a subquery: Postgres would sort a table that it believed to be under a
@@ -19,9 +19,11 @@ export async function* keyRanges(
   table: string,
   key: string,
   bytes: string,
+  after?: number,
 ): AsyncGenerator<Statement> {
   const column = `${quote(table)}.${quote(key)}`;
-  let rest: Statement | string = "";
+  let rest: Statement | string =
+    after === undefined ? "" : composeSql`where ${column} > ${param(after)}`;
   while (true) {
     const { sql, params }: Statement = composeSql`select ${column}, ${bytes} from ${quote(table)}
       ${rest} order by ${column} limit (select ${String(mostRows)})`;

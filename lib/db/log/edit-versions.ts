@@ -43,6 +43,13 @@ async function isInLog(tx: Transaction, table: string): Promise<boolean> {
   return rows.length > 0;
 }
 
+/** The engine passes over other tables' rows far more quickly than it could hand them to us. */
+async function seqBeforeFirstRow(tx: Transaction, table: string): Promise<number> {
+  const sql = "select seq - 1 from _bothy_log where tbl || '' = ? order by seq limit (select 1)";
+  const [row] = await tx.values(sql, [table]);
+  return Number(row?.[0] ?? 0);
+}
+
 /** Yields SQL conditions that together pick a table's rows. `extras` add to their size. */
 async function* stretchesOf(tx: Transaction, from: ImageTable, table: string, extras: string[]) {
   // `|| ''` keeps the engines off the index by table, which would lead them out of the stretch.
@@ -52,7 +59,9 @@ async function* stretchesOf(tx: Transaction, from: ImageTable, table: string, ex
     ...extras.map((extra) => `coalesce(octet_length(cast(${extra} as text)), 0)`),
   ].join(" + ");
   const isWanted = `${isOfTable} and ${from.key} > 0`;
-  const ranges = keyRanges(tx, from.name, from.key, `case when ${isWanted} then ${bytes} end`);
+  const after = from === log ? await seqBeforeFirstRow(tx, table) : undefined;
+  const sizeIfWanted = `case when ${isWanted} then ${bytes} end`;
+  const ranges = keyRanges(tx, from.name, from.key, sizeIfWanted, after);
   for await (const range of ranges) yield composeSql`${range} and ${isOfTable}`;
 }
 

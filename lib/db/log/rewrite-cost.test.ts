@@ -85,3 +85,18 @@ test("large documents are rewritten a few at a time", async () => {
     expect(sizes.reduce((sum, size) => sum + size)).toBeGreaterThan(16);
   });
 });
+
+test("a rewrite passes over the log from before its table's first change", async () => {
+  await withNotes(3000, "x", async (tx) => {
+    await tx.run(
+      "update _bothy_log set tbl = 'other' where seq < (select max(seq) from _bothy_log)",
+    );
+    const stretches = [];
+    const noteStretch = (sql) => sql.includes("limit (select") && stretches.push(sql);
+    await rewrites["a fill"](watched(tx, noteStretch));
+    expect(stretches.filter((sql) => sql.includes('from "_bothy_log"'))).toHaveLength(2);
+    expect(await tx.values("select tbl from _bothy_log where after like '%pinned%'")).toEqual([
+      ["note"],
+    ]);
+  });
+});
