@@ -34,11 +34,8 @@ const callsRiskyFunction = cachedBySql((sql) =>
   /\b(cast|sqrt|exp|ln|log|log10|pow|power|mod|a(sin|cos|tan)h?)\s*\(/i.test(keywordsOf(sql)),
 );
 
-/** A failure ends a Postgres transaction, so there a read that could fail has its fence at once. */
-function needsFenceAtOnce({ scope, database }: Store, sql: string): boolean {
-  if (!scope || database.engine.dialect.name !== "postgres") return false;
-  return callsRiskyFunction(sql) || !documentsIfPortable(sql, database.sys.schema);
-}
+const mayFailOnValue = ({ database }: Store, sql: string): boolean =>
+  callsRiskyFunction(sql) || !documentsIfPortable(sql, database.sys.schema);
 
 function readUnderRules<T>(
   store: Store,
@@ -47,11 +44,13 @@ function readUnderRules<T>(
 ): MaybePromise<T> {
   const read = (on: Store): MaybePromise<T> =>
     readDocs(on, statement, adapting(on, statement, runner));
-  if (needsFenceAtOnce(store, statement.sql)) return read(fenced(store));
+  // A failure ends a Postgres transaction, so there a read that could fail has its fence at once.
+  if (store.scope && store.database.engine.dialect.name === "postgres") {
+    return read(mayFailOnValue(store, statement.sql) ? fenced(store) : store);
+  }
 
   function readAgain(error: unknown): MaybePromise<T> {
-    const isLost = store.scope && store.database.engine.dialect.name === "postgres";
-    if (isLost || !hasCode(error, "E_DB_QUERY")) throw error;
+    if (!hasCode(error, "E_DB_QUERY")) throw error;
     return read(fenced(store));
   }
   try {

@@ -6,9 +6,8 @@ import { commaSeparated, composeSql, param, type Statement } from "../engines/st
 import { pastInsideWrite } from "../log/as-of-table.ts";
 import { newestSeqIn, tablesChangedAfter } from "../log/last-seq.ts";
 import { detoursOf } from "./detours.ts";
-import { isPlainSql } from "./documents-in.ts";
 import type { Rights } from "./rights.ts";
-import { cachedByBook, type ListedRule } from "./rule-book.ts";
+import type { ListedRule } from "./rule-book.ts";
 import {
   explainVerdict,
   forbidden,
@@ -16,7 +15,7 @@ import {
   verdictSql,
   type WriteVerdict,
 } from "./verdict.ts";
-import { cannotCheck } from "./vet-sql.ts";
+import { cannotCheck, mayTakeDetour } from "./vet-sql.ts";
 import { splitWrite, type WriteForm } from "./write-form.ts";
 
 // Which rows an insert, update or delete writes is known only once it has run. So it runs with one
@@ -138,14 +137,12 @@ function takingReports({ connection, form }: RuledWrite, reports: unknown[]): Co
   };
 }
 
-const isPlain = cachedByBook(({ database }, sql) => isPlainSql(database, sql));
-
 /** Neither way of judging can keep the write from every view or function that a rule may use. */
 async function refuseSightOfWrite(write: RuledWrite, sql: string): Promise<void> {
   const { rights, form, connection } = write;
   const { book } = rights;
   for (const { select } of rights.conditions) {
-    if (isPlain(book, select.sql)) continue;
+    if (!mayTakeDetour(book, select.sql)) continue;
     const detours = await detoursOf(book.database.engine.dialect, connection, select.sql);
     const found = detours.find((each) => each.seesOwnWrite && each.words.includes(form.table));
     if (!found) continue;

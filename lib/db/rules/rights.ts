@@ -16,7 +16,7 @@ export const partFor = ({ parts }: ListedRule, action: WriteAction): PartName =>
 
 function checkedAnswer({ info }: ListedRule, part: PartName, given: unknown): SQL | boolean {
   if (given === undefined || given === null) return false;
-  if (typeof given === "boolean" || given instanceof SQL || is(given, SQL)) return given;
+  if (typeof given === "boolean" || is(given, SQL)) return given;
   if (is(given, Column)) return sql`${given}`;
 
   const wanted = `"${part}" must give a Drizzle condition, true or false`;

@@ -85,6 +85,10 @@ function vetText(book: RuleBook, sql: string): VettedText {
 
 const vetTextOnce = cachedByBook(vetText);
 
+/** Whether some SQL may use a view or a function that only the database knows. */
+export const mayTakeDetour = (book: RuleBook, sql: string): boolean =>
+  vetTextOnce(book, sql).mayGoFurther;
+
 /** False where some SQL surely has nothing to do with a document that has a rule. */
 export function concernsRules(book: RuleBook, sql: string): boolean {
   const { problem, mayGoFurther } = vetTextOnce(book, sql);

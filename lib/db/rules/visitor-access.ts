@@ -13,7 +13,6 @@ import type {
   ReadLimits,
   VetSetting,
 } from "../store/access.ts";
-import type { Database } from "../store/store.ts";
 import { opJudge } from "./judge-op.ts";
 import { runJudged } from "./judge-statement.ts";
 import { Rights } from "./rights.ts";
@@ -69,21 +68,19 @@ function checkedStatement(rights: Rights, given: Statement): CheckedStatement {
  * the visitor in, and add keys for the rules to read.
  */
 export class VisitorAccess implements Access {
-  readonly #database: Database;
   #visitor: Ctx;
   readonly #firstBook: RuleBook;
   readonly #isFenced: boolean;
 
   constructor(book: RuleBook, visitor: Ctx, isFenced = false) {
     this.#isFenced = isFenced;
-    this.#database = book.database;
     this.#firstBook = book;
     this.#visitor = visitor;
   }
 
   /** A socket outlives a reload in dev, which replaces the book. */
   get #book(): RuleBook {
-    return ruleBookOf(this.#database) ?? this.#firstBook;
+    return ruleBookOf(this.#firstBook.database) ?? this.#firstBook;
   }
 
   /** A write runs later, and perhaps again, so it keeps the visitor that it began with. */
