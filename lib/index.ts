@@ -7,6 +7,7 @@ export { type Child, type Markup, raw } from "./html/markup.ts";
 export * from "./jobs/index.ts";
 export * from "./outbound/index.ts";
 export * from "./realtime/index.ts";
+export { type Attachment, type AttachmentOptions, attachment } from "./schema/attachment.ts";
 export { BothyError } from "./schema/error.ts";
 export { startSystem, useConfig } from "./start.ts";
 export * from "./system/index.ts";

@@ -10,6 +10,7 @@ type Layers = string[][];
 const libraryLayers: Layers = [
   ["schema", "html"],
   ["system", "rpc"],
+  ["storage"],
   ["db", "outbound"],
   ["web", "jobs"],
   ["auth", "realtime"],

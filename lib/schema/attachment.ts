@@ -1,0 +1,118 @@
+// The schema of a field that names a stored file. The bytes are in ../storage/, and ../db/files/
+// keeps the two in step.
+
+import { z } from "zod";
+import { BothyError } from "./error.ts";
+import { isObject } from "./objects.ts";
+import { containing, type Schema } from "./structure.ts";
+import { didYouMean } from "./suggest.ts";
+import { noteOf, withNote } from "./zod-internals.ts";
+
+/** A stored file, as a document holds it. */
+export interface Attachment {
+  id: string;
+  /** The name that it was uploaded under. It is the user's text. */
+  name: string;
+  /** The media type that its bytes bear out, or `application/octet-stream`. */
+  type: string;
+  /** In bytes. */
+  size: number;
+}
+
+export interface AttachmentOptions {
+  /** The largest file that is accepted. By default, 10,000,000. */
+  maxBytes?: number;
+  /** The media types that are accepted, such as `application/pdf` or `image/*`. By default, all. */
+  types?: readonly string[];
+  /** With true, `fileUrl` gives addresses that never expire. By default, false. */
+  public?: boolean;
+}
+
+/** The options of one `attachment()`, with their defaults. */
+export interface AttachmentRules {
+  maxBytes: number;
+  types: readonly string[] | undefined;
+  isPublic: boolean;
+}
+
+const note = "attachment";
+const defaultMaxBytes = 10_000_000;
+const optionNames = ["maxBytes", "types", "public"];
+const typePattern = /^[a-z]+\/(\*|[a-z0-9][\w.+-]*)$/;
+
+/** An id has a form of its own, so that it can be found in any stored text. */
+export const fileIdPrefix = "file_";
+export const fileIdPattern = /^file_[0-9a-f]{32}$/;
+export const longestFileName = 255;
+
+function checkedRules(options: AttachmentOptions): AttachmentRules {
+  const refusal = (problem: string): BothyError =>
+    new BothyError("E_DOC_INVALID", `attachment: ${problem}`);
+  const unknown = Object.keys(options).find((key) => !optionNames.includes(key));
+  if (unknown) throw refusal(`"${unknown}" is not an option.${didYouMean(unknown, optionNames)}`);
+
+  const { maxBytes = defaultMaxBytes, types, public: isPublic = false } = options;
+  if (!Number.isSafeInteger(maxBytes) || maxBytes < 1) {
+    throw refusal(`maxBytes must be a whole number above 0, not ${String(maxBytes)}.`);
+  }
+  const isList = Array.isArray(types) && types.length > 0;
+  const lowerCaseTypes = isList ? types.map((type) => String(type).toLowerCase()) : undefined;
+  if (types !== undefined && !lowerCaseTypes?.every((type) => typePattern.test(type))) {
+    const example = '["application/pdf", "image/*"]';
+    throw refusal(`types must list media types, as in ${example}, not ${JSON.stringify(types)}.`);
+  }
+  if (typeof isPublic !== "boolean") throw refusal("public must be true or false.");
+  return { maxBytes, types: lowerCaseTypes, isPublic };
+}
+
+/** SVG is a program as much as a picture, so `image/*` leaves it out. It can be listed by name. */
+export function acceptsType({ types }: AttachmentRules, type: string): boolean {
+  if (!types || types.includes(type)) return true;
+  return type !== "image/svg+xml" && types.includes(type.replace(/\/.*/, "/*"));
+}
+
+/** Adds the issues that `z.file()` would, so that both have the same messages. */
+function checkFile(rules: AttachmentRules, file: Attachment, ctx: z.RefinementCtx): void {
+  if (file.size > rules.maxBytes) {
+    ctx.addIssue({ code: "too_big", origin: "file", maximum: rules.maxBytes, inclusive: true });
+  } else if (!acceptsType(rules, file.type)) {
+    ctx.addIssue({ code: "invalid_value", values: [...(rules.types ?? [])] });
+  }
+}
+
+/**
+ * A field that holds a stored file. In a form it takes an upload, which is streamed to storage.
+ *
+ * @example
+ * doc("post", { cover: attachment({ maxBytes: 5_000_000, types: ["image/*"] }).optional() });
+ */
+export function attachment(options: AttachmentOptions = {}): z.ZodType<Attachment, Attachment> {
+  const rules = checkedRules(options);
+  const schema = z
+    .object({
+      id: z.string().regex(fileIdPattern),
+      name: z.string().min(1).max(longestFileName),
+      type: z.string(),
+      size: z.int().min(0),
+    })
+    .superRefine((file, ctx) => checkFile(rules, file, ctx));
+  return withNote(schema, note, rules);
+}
+
+/** The rules of a schema that `attachment()` made. It does not look under wrappers. */
+export const attachmentRulesOf = (schema: Schema): AttachmentRules | undefined =>
+  noteOf(schema, note) as AttachmentRules | undefined;
+
+/** Whether a schema is an attachment, or has one at any depth. */
+export const hasAttachment: (schema: Schema) => boolean = containing((def) => note in def);
+
+export const isAttachment = (value: unknown): value is Attachment =>
+  isObject(value) && typeof value.id === "string" && fileIdPattern.test(value.id);
+
+/** The attachments in a value, at any depth. */
+export function attachmentsIn(value: unknown): Attachment[] {
+  if (isAttachment(value)) return [value];
+  if (typeof value !== "object" || value === null) return [];
+  const parts = value instanceof Set || value instanceof Map ? [...value] : Object.values(value);
+  return parts.flatMap(attachmentsIn);
+}
