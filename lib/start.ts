@@ -14,6 +14,8 @@ import { withHttp } from "./outbound/http/lazy-client.ts";
 import { warnIfNoMailProvider } from "./outbound/mail/choose-provider.ts";
 import { outboundSettings } from "./outbound/settings.ts";
 import { realtimeBuiltIn } from "./realtime/built-in.ts";
+import { filesLocation } from "./storage/location.ts";
+import { awsSettings, hasOwnFilesUrl, storageSettings } from "./storage/settings.ts";
 import { configure } from "./system/config.ts";
 import { exitOnSignal } from "./system/exit-on-signal.ts";
 import { checkFeatureKeys, type Feature } from "./system/feature.ts";
@@ -37,6 +39,8 @@ import { webSettings } from "./web/settings.ts";
 /** The schemas of the library's own settings, which `useConfig` checks beside the app's. */
 const librarySettings = [
   systemSettings,
+  storageSettings,
+  awsSettings,
   dbSettings,
   outboundSettings,
   webSettings,
@@ -117,6 +121,8 @@ export async function startSystem(app: App, components: readonly Component[]): P
  */
 export const useConfig: Component = (initial) => {
   const sys = configure(initial, librarySettings);
+  // A malformed FILES_URL stops the start, and not the first upload.
+  if (!hasOwnFilesUrl(sys)) filesLocation(sys);
   watchTraffic(sys);
   const routes = buildRouteTable(sys, builtInFeatures(sys.config, sys));
   warnIfNoMailProvider(sys);

@@ -1,9 +1,14 @@
+import { randomUUID } from "node:crypto";
+import { rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { temporaryDatabase } from "../db/engines/temporary.ts";
 import { useDb } from "../db/index.ts";
 import { useListeners, useQueues } from "../jobs/index.ts";
 import { sentMail } from "../outbound/mail/sent-mail.ts";
 import { BothyError } from "../schema/error.ts";
 import { newSystem, useConfig } from "../start.ts";
+import { hasOwnFilesUrl } from "../storage/settings.ts";
 import { runComponents, stopSystem } from "../system/lifecycle.ts";
 import type { App, Component, Ctx } from "../system/system.ts";
 import { createRouter } from "../web/routing/router.ts";
@@ -22,7 +27,7 @@ export interface TestSystem extends Ctx, AsyncDisposable {
   mail: ReturnType<typeof sentMail>;
   /** Resolves when listeners and due jobs have run, and those that they set off. */
   settle(): Promise<void>;
-  /** Stops the system and removes its database. */
+  /** Stops the system and removes its database and its files. */
   close(): Promise<void>;
 }
 
@@ -46,8 +51,8 @@ async function settle(sys: Ctx): Promise<void> {
 
 /**
  * Starts an app for a test: on a fresh database (Postgres where `DATABASE_URL` names a server),
- * with mail kept in `mail`, no port and no scheduled tasks. `components` are started after the
- * database, and before listeners and queues.
+ * with files in a temporary folder, mail kept in `mail`, no port and no scheduled tasks.
+ * `components` are started after the database, and before listeners and queues.
  *
  * @example await using app = await testSystem({ schema, features });
  */
@@ -56,15 +61,23 @@ export async function testSystem(
   components: readonly Component[] = [],
 ): Promise<TestSystem> {
   const database = await temporaryDatabase(app.env?.DATABASE_URL);
+  // The storage makes this folder when it is first used.
+  const filesFolder = join(tmpdir(), `bothy-files-${randomUUID()}`);
+  // Only the test's own `env` can name a real storage: no config file, and not the environment.
+  const files = hasOwnFilesUrl(app) ? {} : { FILES_URL: app.env?.FILES_URL || filesFolder };
+  async function removeData(): Promise<void> {
+    await Promise.all([database.drop(), rm(filesFolder, { recursive: true, force: true })]);
+  }
+
   let sys: Ctx;
   try {
     const initial = newSystem({
       ...app,
-      env: { APP_ENV: "test", ...app.env, DATABASE_URL: database.url },
+      env: { APP_ENV: "test", ...app.env, ...files, DATABASE_URL: database.url },
     });
     sys = await runComponents(initial, [useConfig, useDb, ...components, useListeners, useQueues]);
   } catch (error) {
-    await database.drop();
+    await removeData();
     throw error;
   }
 
@@ -75,7 +88,7 @@ export async function testSystem(
 
   let closing: Promise<void> | undefined;
   function close(): Promise<void> {
-    closing ??= stopSystem(sys).finally(() => database.drop());
+    closing ??= stopSystem(sys).finally(removeData);
     return closing;
   }
 
