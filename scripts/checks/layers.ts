@@ -12,7 +12,7 @@ const libraryLayers: Layers = [
   ["system", "rpc"],
   ["storage"],
   ["db", "outbound"],
-  ["web", "jobs"],
+  ["web", "jobs", "backups"],
   ["auth", "realtime"],
   ["admin"],
   ["context.ts", "start.ts", "index.ts"],
