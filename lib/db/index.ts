@@ -2,6 +2,8 @@ export { doc, schemaOf } from "./documents/doc.ts";
 export type { Doc, DocTable } from "./documents/doc-types.ts";
 export { newId } from "./documents/id.ts";
 export { ref } from "./documents/ref.ts";
+export { openFile } from "./files/open-file.ts";
+export { storeFile } from "./files/store-file.ts";
 export { listDocs } from "./lists/list-docs.ts";
 export type { DocList } from "./lists/list-types.ts";
 export { lookup } from "./lists/lookup-related.ts";

@@ -5,6 +5,7 @@ import type { Component, System } from "../system/system.ts";
 import type { Engine } from "./engines/engine.ts";
 import { databaseLocation, openEngine } from "./engines/location.ts";
 import { traced } from "./engines/trace.ts";
+import { keepSwept } from "./files/keep-swept.ts";
 import { forgetErased } from "./log/erased-copies.ts";
 import { keepPacked } from "./log/keep-packed.ts";
 import { reopenGate } from "./log/pack-gate.ts";
@@ -108,7 +109,9 @@ export const useDb: Component = async (sys) => {
   // An earlier process may have ended before it could.
   await forgetErased(database);
   engine.giveSpaceBack?.(sys.log);
+  const sweepFilesIfDue = keepSwept({ ...sys, store });
   const sweepTimer = setInterval(() => {
+    void sweepFilesIfDue();
     sweep({ ...sys, store }).catch((err) => {
       if (!database.closed) sys.log.warn({ err }, "Could not prune the log");
     });

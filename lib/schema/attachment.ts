@@ -106,6 +106,18 @@ export const attachmentRulesOf = (schema: Schema): AttachmentRules | undefined =
 /** Whether a schema is an attachment, or has one at any depth. */
 export const hasAttachment: (schema: Schema) => boolean = containing((def) => note in def);
 
+const hasAttachmentThatIs = (isPublic: boolean): ((schema: Schema) => boolean) =>
+  containing((def) => (Reflect.get(def, note) as AttachmentRules)?.isPublic === isPublic);
+
+export const hasPublicAttachment: (schema: Schema) => boolean = hasAttachmentThatIs(true);
+export const hasPrivateAttachment: (schema: Schema) => boolean = hasAttachmentThatIs(false);
+
+/**
+ * What a form gives for a list of attachments when no file was chosen. A file input cannot show the
+ * stored files, so `op.update` and `op.merge` leave them as they are. Elsewhere it is an empty list.
+ */
+export const keepFiles: readonly Attachment[] = Object.freeze([]);
+
 export const isAttachment = (value: unknown): value is Attachment =>
   isObject(value) && typeof value.id === "string" && fileIdPattern.test(value.id);
 

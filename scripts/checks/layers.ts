@@ -26,7 +26,7 @@ const dbLayers: Layers = [
   ["db/queries"],
   ["db/writes"],
   ["db/log"],
-  ["db/rules"],
+  ["db/files", "db/rules"],
   ["db/search"],
   ["db/lists"],
   ["db/following", "db/migrations"],

@@ -30,6 +30,8 @@ export interface DocInfo<Schema extends z.ZodObject = z.ZodObject, Unique = unkn
   history: boolean;
   /** @internal The names of the fields that can be searched, the weightiest first. */
   search: string[];
+  /** @internal The fields that hold attachments, at any depth. */
+  fileFields: Field[];
   /** The fields' names, quoted and with commas between them, for use in SQL. */
   columns: string;
   /** Whether a field may hold an integer past 2^53. */

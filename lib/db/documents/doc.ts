@@ -1,5 +1,6 @@
 import { customType, sqliteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
+import { hasAttachment } from "../../schema/attachment.ts";
 import { isObject } from "../../schema/objects.ts";
 import { didYouMean } from "../../schema/suggest.ts";
 import { isZodSchema, redirectPickAndOmit } from "../../schema/zod-internals.ts";
@@ -156,6 +157,7 @@ export function doc<
     index: keyLists(name, "index", options.index ?? [], fieldNames),
     history: options.history ?? true,
     search: searchedFields(name, options.search ?? [], described),
+    fileFields: described.filter(({ schema }) => hasAttachment(schema)),
     columns: fieldNames.map(quote).join(", "),
     wide: described.some((field) => kindTraits[field.kind].wide),
   };

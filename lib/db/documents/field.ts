@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { hasPrivateAttachment, hasPublicAttachment } from "../../schema/attachment.ts";
 import { BothyError } from "../../schema/error.ts";
 import { isSecret } from "../../schema/secret.ts";
 import { containing, layersOf, unwrap } from "../../schema/structure.ts";
@@ -6,6 +7,7 @@ import { defOf, isOptionalInInput, isZodSchema, noteOf } from "../../schema/zod-
 import type { Kind } from "../engines/engine.ts";
 import { quoteText } from "../engines/sql-text.ts";
 import { codecs, kindOf } from "./field-kinds.ts";
+import { markedPublic } from "./public-files.ts";
 
 export type OnDelete = "restrict" | "cascade" | "set null";
 
@@ -94,6 +96,11 @@ export function describeField(docName: string, name: string, schema: z.ZodType):
     throw refusal('a ref with "set null" must be .optional().');
   }
 
+  const hasPublicFiles = hasPublicAttachment(schema);
+  if (hasPublicFiles && hasPrivateAttachment(schema)) {
+    throw refusal("it mixes public and private attachments. Give each sort a field of its own.");
+  }
+
   const kind = kindOf(schema);
   const { encode, decode } = codecs[kind];
   return {
@@ -107,7 +114,7 @@ export function describeField(docName: string, name: string, schema: z.ZodType):
     ref,
     initial: hasDefault ? () => schema.parse(undefined) : undefined,
     encode: (value) => (value === undefined || value === null ? null : encode(value)),
-    decode,
+    decode: hasPublicFiles ? (stored) => markedPublic(decode(stored)) : decode,
   };
 }
 

@@ -2,6 +2,7 @@ import type { Engine } from "../engines/engine.ts";
 import { composeSql, param, type Statement } from "../engines/statement.ts";
 import type { Writer } from "../store/store.ts";
 import { releaseBases } from "./bases.ts";
+import { doubtFilesIn } from "./named-files.ts";
 import { erasedImage } from "./rows.ts";
 import {
   amongSeqs,
@@ -105,10 +106,12 @@ export async function emptyVersions(
     ? slicesOf(writer, erasedDocuments(writer, seqBefore, named))
     : [isDeleted, ofDocument(named)];
 
+  const hasFiles = (await writer.values("select 1 from _bothy_files limit 1")).length > 0;
   const emptied: Statement[] = [];
   let freedBytes = 0;
   for await (const condition of conditions) {
     if (takesOnSlack) freedBytes += await bytesIn(writer, condition);
+    if (hasFiles) await doubtFilesIn(writer, condition);
     await emptyRows(writer, seqBefore, condition);
     emptied.push(condition);
     await pause?.();

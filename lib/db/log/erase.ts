@@ -22,8 +22,8 @@ async function lastSeq(writer: Writer): Promise<number> {
 
 /**
  * Deletes a document and all its versions, and likewise each document that the deletion cascades
- * to. Listeners see a deletion whose `before` holds only the id. Under a rule it needs the right
- * to delete, and leaves a hidden document alone.
+ * to, with the files that only those named. Listeners see a deletion whose `before` holds only the
+ * id. Under a rule it needs the right to delete, and leaves a hidden document alone.
  */
 export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> {
   const { database, scope: outerScope, access } = storeOf(ctx);
@@ -47,7 +47,10 @@ export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> 
       announceRewrite(writer);
       await markErasure(database, writer);
     });
-    store.scope?.onCommit.push(() => forgetErased(database));
+    store.scope?.onCommit.push(
+      () => database.sweepFiles?.("doubted"),
+      () => forgetErased(database),
+    );
   }
 
   // Exclusive, so that every deletion after `seqBefore` is this transaction's own.

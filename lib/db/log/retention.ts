@@ -70,9 +70,19 @@ async function advanceHorizon(ctx: Ctx, writer: Connection, txId: number): Promi
   return next.id;
 }
 
+async function pruneUntil(ctx: Ctx, untilMs: number): Promise<void> {
+  const last = await lastTxBy(readerOf(storeOf(ctx)), untilMs);
+  if (!last) return;
+  // The horizon moves first, so that `asOf` refuses a moment whose rows are partly gone.
+  const horizonId = await write(ctx, (writer) => advanceHorizon(ctx, writer, last.id));
+  const lastSeq = await lastSeqUpTo(readerOf(storeOf(ctx)), horizonId);
+  const deletedCount = await deleteUpTo(ctx, lastSeq);
+  if (deletedCount > 0) await write(ctx, announceRewrite);
+}
+
 /**
- * Drops the history up to a time, but never what a durable listener has yet to handle. The
- * documents stay as they are. The setting `HISTORY_DAYS` does this by itself.
+ * Drops the history up to a time, with the files that only it named, but never what a durable
+ * listener has yet to handle. The documents stay as they are. `HISTORY_DAYS` does this by itself.
  */
 export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   if (!(until instanceof Date) || Number.isNaN(until.getTime())) {
@@ -86,13 +96,11 @@ export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
       ctx.config.APP_ENV === "dev" ? message : "You are not allowed to do that.";
     throw new BothyError("E_FORBIDDEN", message, { status: 403, publicMessage });
   }
-  const last = await lastTxBy(readerOf(storeOf(ctx)), until.getTime());
-  if (!last) return;
-  // The horizon moves first, so that `asOf` refuses a moment whose rows are partly gone.
-  const horizonId = await write(ctx, (writer) => advanceHorizon(ctx, writer, last.id));
-  const lastSeq = await lastSeqUpTo(readerOf(storeOf(ctx)), horizonId);
-  const deletedCount = await deleteUpTo(ctx, lastSeq);
-  if (deletedCount > 0) await write(ctx, announceRewrite);
+  await pruneUntil(ctx, until.getTime());
+  const { database, scope } = storeOf(ctx);
+  const sweepFiles = (): Promise<void> | undefined => database.sweepFiles?.("all");
+  if (scope) scope.onCommit.push(sweepFiles);
+  else await sweepFiles();
 }
 
 /** Deletes one table's rows up to a transaction, as far as listeners allow. */
@@ -135,7 +143,7 @@ export async function sweep(sys: Ctx, now = Date.now()): Promise<void> {
   const { HISTORY_DAYS } = sys.config;
   const readByAllMs = now - graceMs;
   if (HISTORY_DAYS !== undefined) {
-    await pruneHistory(sys, new Date(Math.min(now - HISTORY_DAYS * dayMs, readByAllMs)));
+    await pruneUntil(sys, Math.min(now - HISTORY_DAYS * dayMs, readByAllMs));
   }
   await pruneMessages(sys, readByAllMs);
   await pruneUnkeptChanges(sys, readByAllMs);

@@ -41,6 +41,16 @@ export const libraryTables: TableGroups = {
      create index _bothy_bases_seq on _bothy_bases (seq)`,
   ],
 
+  // files/records.ts, which explains the columns.
+  files: [
+    `create table _bothy_files (
+       id text primary key, type text not null, size bigint not null, sha256 text not null,
+       keep_until bigint not null, touches bigint not null, is_doubted bigint not null
+     );
+     create index _bothy_files_doubted on _bothy_files (id) where is_doubted = 1;
+     create table _bothy_removed_files (id text primary key)`,
+  ],
+
   // jobs/queues/job-table.ts, which explains the columns.
   jobs: [
     `create table _bothy_jobs (

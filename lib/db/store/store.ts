@@ -59,6 +59,11 @@ export interface Database {
   watchers: Set<() => void>;
   /** Stops the engine's watch for commits. It is set while there are watchers. */
   stopWatching?: () => void;
+  /**
+   * Removes the files that nothing names: any, or only those that an erasure has cast doubt on. It
+   * never fails, and a long sweep goes on after it resolves. See ../files/keep-swept.ts.
+   */
+  sweepFiles?(which: "all" | "doubted"): Promise<void>;
   metrics: { transactions: Counter<"outcome">; retries: Counter; commitSeconds: Histogram };
 }
 

@@ -8,6 +8,7 @@ import type { OpJudge, OpRules } from "../store/access.ts";
 import type { Database, Writer } from "../store/store.ts";
 import { buildRow, givenFields, type RowBase } from "./build-row.ts";
 import { type DocOp, type Op, writeJob } from "./op.ts";
+import { claimFiles, mayNameFiles } from "./op-files.ts";
 import { checkWrite, forbiddenOp, type JudgedOp, mayRead } from "./op-rules.ts";
 import { storedKey } from "./op-subjects.ts";
 import { invalidError, type PlacedOp, showValue, txError } from "./tx-error.ts";
@@ -48,7 +49,10 @@ function readCurrent(running: RunningOp): MaybePromise<Row | undefined> {
 function save(running: RunningOp, base: RowBase, mode: SaveMode): Promise<Row> {
   const { writer, info } = running;
   const built = buildRow(running, info, base, writer.now);
-  const store = (): Promise<Row> => saveRow(writer, running, info, built, mode);
+  const storeRow = (): Promise<Row> => saveRow(writer, running, info, built, mode);
+  const store = mayNameFiles(running.op)
+    ? (): Promise<Row> => claimFiles(writer, running, built, base.stored).then(storeRow)
+    : storeRow;
   if (!isJudged(running)) return store();
   const { values } = built;
   return checkWrite(running, { kind: mode, id: values[0] as string, row: values }).then(store);

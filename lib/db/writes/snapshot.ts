@@ -2,6 +2,7 @@ import { isObject } from "../../schema/objects.ts";
 import { type DocInfo, infoOf, isDoc } from "../documents/doc-info.ts";
 import { copyData } from "./copy-data.ts";
 import type { Op } from "./op.ts";
+import { withKeptFiles } from "./op-files.ts";
 
 // Operations are applied some time after `submitTx` is called, and again after a conflict. They are
 // copied at the call, so that what the caller then does with its lists and objects changes nothing.
@@ -25,8 +26,9 @@ export function snapshotOf(op: Op): Op {
       return { ...op, input: copyData(op.input), options: copyData(op.options) };
     }
     if (!isDoc(op?.table)) return op;
-    const { kind, table, key, fields } = op;
-    return { kind, table, key: copyData(key), fields: copyFields(infoOf(table), fields) };
+    const { kind, table, key } = op;
+    const fields = copyFields(infoOf(table), withKeptFiles(op));
+    return { kind, table, key: copyData(key), fields };
   } catch (error) {
     // A value that is too deep to copy is too deep to store, and the checks say so.
     if (error instanceof RangeError) return op;

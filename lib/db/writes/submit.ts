@@ -6,6 +6,7 @@ import { applyOp } from "./apply-op.ts";
 import { asNewDocument } from "./new-document.ts";
 import type { Op } from "./op.ts";
 import { withEveryClash } from "./op-clashes.ts";
+import { mayNameFiles } from "./op-files.ts";
 import { subjectsOfOps } from "./op-subjects.ts";
 import { snapshotOf } from "./snapshot.ts";
 
@@ -50,8 +51,8 @@ export async function submitTx<const Ops extends readonly Op[]>(
   const writing = performWrite(store, applyAll, {
     actor: ctx.user?.id,
     onCommit: setTxId,
-    // An operation on a document ends with its only write. Enqueueing a job may take several.
-    oneWrite: ops.length === 1 && ops[0]?.kind !== "enqueue",
+    // An operation on a document ends with its only write. A job or a file may take more.
+    oneWrite: ops.length === 1 && ops[0]?.kind !== "enqueue" && !mayNameFiles(ops[0]),
     // A delete may cascade without bound.
     small: ops.length <= mostSmallOps && ops.every((op) => op?.kind !== "delete"),
     newDocument: asNewDocument(setting, snapshot),

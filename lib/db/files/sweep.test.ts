@@ -1,0 +1,165 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { sql } from "drizzle-orm";
+import { expect, test, vi } from "vitest";
+import { seededRandom } from "../../../scripts/tests/soak/random.ts";
+import { attachment } from "../../schema/attachment.ts";
+import { originalKey, thumbnailsPrefix } from "../../storage/keys.ts";
+import { storageOf } from "../../storage/open-storage.ts";
+import { failure } from "../db.fixture.ts";
+import { doc, erase, op, pruneHistory, submitTx, transact } from "../index.ts";
+import { packAll } from "../log/packing.fixture.ts";
+import { execute, query } from "../store/sql.ts";
+import { longReaderOf } from "../store/store.ts";
+import { album, idsOf, post, withFiles } from "./files.fixture.ts";
+import { discardFiles } from "./remove-files.ts";
+
+const pruneAll = (ctx) => pruneHistory(ctx, new Date(Date.now() + 1000));
+const emptyLog = (ctx) => execute(ctx, "update _bothy_log set before = null, after = null");
+
+test.each([1, 2])("the stored files are those that a model names, with seed %i", async (seed) => {
+  const { ctx, store, storedIds, sweepTomorrow } = await withFiles();
+  const { below, pick } = seededRandom(`files ${seed}`);
+  // For each document, the files that it names now, and those that its versions name.
+  const model = new Map(["a", "b", "c"].map((id) => [id, { now: {}, past: [] }]));
+  const filesOf = ({ cover, photos = [] }) => [...(cover ? [cover] : []), ...photos];
+  const named = () => [...model.values()].flatMap(({ now, past }) => [...filesOf(now), ...past]);
+  const someFile = () => (below(3) === 0 && named().length > 0 ? pick(named()) : store());
+
+  for (let step = 0; step < 45; step++) {
+    const id = pick([...model.keys()]);
+    const entry = model.get(id);
+    async function change(fields) {
+      await submitTx(ctx, [op.merge(post, id, { body: "long ".repeat(400), ...fields })]);
+      entry.past.push(...filesOf(entry.now));
+      entry.now = { ...entry.now, ...fields };
+    }
+    const roll = below(12);
+    if (roll < 4) await change({ cover: await someFile() });
+    else if (roll < 7) await change({ photos: [await someFile(), await someFile()] });
+    else if (roll === 7) await packAll(ctx);
+    else if (roll === 8) {
+      await submitTx(ctx, [op.delete(post, id)]);
+      model.set(id, { now: {}, past: [...entry.past, ...filesOf(entry.now)] });
+    } else if (roll === 9) {
+      await erase(ctx, post, id);
+      model.set(id, { now: {}, past: [] });
+    } else if (roll === 10) {
+      await pruneAll(ctx);
+      for (const one of model.values()) one.past = [];
+    } else {
+      await store("abandoned");
+      await sweepTomorrow();
+    }
+    expect(storedIds(), `step ${step}, roll ${roll}`).toEqual(idsOf(...named()));
+  }
+});
+
+test("erase removes a cascade's files and thumbnails, however they were written", async () => {
+  const { ctx, store, paths, storedIds } = await withFiles();
+  const [first, second, shared, waiting] = await Promise.all([store(), store(), store(), store()]);
+  await (await storageOf(ctx)).put(`${thumbnailsPrefix(first.id)}small`, [Buffer.from("x")]);
+  await submitTx(ctx, [
+    op.put(album, { id: "a", cover: first }),
+    op.update(album, "a", { cover: shared }),
+    op.put(post, { id: "other", cover: shared, body: `See /files/${first.id} or "${second.id}"` }),
+  ]);
+  await ctx.db.insert(post).values({ id: "p", albumId: "a", cover: second });
+
+  const rolledBack = transact(ctx, async (tx) => {
+    await erase(tx, album, "a");
+    throw new Error("No");
+  });
+  await failure(rolledBack);
+  expect(paths()).toHaveLength(5);
+  await transact(ctx, (tx) => erase(tx, album, "a"));
+  expect(storedIds()).toEqual(idsOf(shared, waiting));
+  expect(paths()).toHaveLength(2);
+  expect(await query(ctx, "select id from _bothy_files where is_doubted = 1")).toEqual([]);
+});
+
+test("a file is kept wherever its value is, and one with no record is left alone", async () => {
+  const paper = doc("paper", { scan: attachment() });
+  const { ctx, folder, store, storedIds, startWith, sweepTomorrow } = await withFiles({ album });
+  const [inJob, inDoneJob, inSession, inOwnTable, inNewerRelease] = await Promise.all(
+    [1, 2, 3, 4, 5].map(() => store()),
+  );
+  const addJob = `insert into _bothy_jobs (queue, state, state_at, priority, created_at, input)
+    values ('q', ?, 0, 0, 0, ?)`;
+  await execute(ctx, addJob, ["failed", JSON.stringify({ file: inJob })]);
+  await execute(ctx, addJob, ["done", JSON.stringify({ file: inDoneJob })]);
+  const addSession = `insert into _bothy_sessions (id, data, created_at, expires_at)
+    values ('s', ?, 0, 0)`;
+  await execute(ctx, addSession, [JSON.stringify({ draft: inSession })]);
+  await submitTx(await startWith({ album, paper }), [op.put(paper, { scan: inNewerRelease })]);
+  await ctx.db.run(sql`create table archive (n integer, value jsonb, note text)`);
+  await ctx.db.run(sql`insert into archive values (1, ${JSON.stringify(inOwnTable)}, null)`);
+  const stranger = { id: `file_${"1".repeat(32)}` };
+  mkdirSync(dirname(join(folder, originalKey(stranger.id))), { recursive: true });
+  writeFileSync(join(folder, originalKey(stranger.id)), "another database's");
+
+  await pruneAll(ctx);
+  expect(storedIds().size).toBe(6);
+  await sweepTomorrow();
+  expect(storedIds()).toEqual(idsOf(inJob, inSession, inOwnTable, inNewerRelease, stranger));
+});
+
+/** Runs `work` once, just after a sweep has read the files that a table names. */
+function afterReading(ctx, table, work) {
+  const reader = longReaderOf(ctx.store.database);
+  const { values } = reader;
+  const spy = vi.spyOn(reader, "values").mockImplementation(async (text, params) => {
+    const rows = await values.call(reader, text, params);
+    if (text.includes(`from "${table}"`) && rows.length === 0) {
+      spy.mockRestore();
+      await work();
+    }
+    return rows;
+  });
+}
+
+test("a file that is named during a sweep stays", async () => {
+  const { ctx, store, storedIds, sweepTomorrow } = await withFiles();
+  const cover = await store();
+  afterReading(ctx, "_bothy_bases", async () => {
+    await submitTx(ctx, [op.put(album, { id: "a", cover })]);
+    await emptyLog(ctx);
+  });
+  await sweepTomorrow();
+  expect(await ctx.db.select().from(album)).toHaveLength(1);
+  expect(storedIds()).toEqual(idsOf(cover));
+});
+
+test.each([
+  // As for a document with no history, after some minutes.
+  ["dropped later", (ctx) => afterReading(ctx, "post", () => emptyLog(ctx))],
+  ["pruned at once", pruneAll],
+])("a file that plain SQL moves during a sweep stays, with the move %s", async (_, forget) => {
+  const { ctx, store, storedIds, sweepTomorrow } = await withFiles();
+  const cover = await store();
+  await ctx.db.insert(post).values({ id: "p", cover });
+  await emptyLog(ctx);
+  afterReading(ctx, "album", async () => {
+    await ctx.db.insert(album).values({ id: "a", cover });
+    await ctx.db.delete(post);
+    await forget(ctx);
+  });
+  await sweepTomorrow();
+  expect(await ctx.db.select().from(post)).toEqual([]);
+  expect(storedIds()).toEqual(idsOf(cover));
+});
+
+test("a removal that the storage refuses is finished later", async () => {
+  const { ctx, store, paths } = await withFiles();
+  const [named, unnamed] = [await store(), await store()];
+  await submitTx(ctx, [op.put(post, { id: "a", cover: named })]);
+  await discardFiles(ctx, [named.id, unnamed.id]);
+  expect(paths()).toHaveLength(1);
+
+  vi.spyOn(await storageOf(ctx), "remove").mockRejectedValueOnce(new Error("Away"));
+  await erase(ctx, post, "a");
+  expect(paths()).toHaveLength(1);
+  await ctx.store.database.sweepFiles("doubted");
+  expect(paths()).toEqual([]);
+  expect(await query(ctx, "select id from _bothy_removed_files")).toEqual([]);
+});
