@@ -33,9 +33,16 @@ const parameterNames = ["endpoint", "region"];
 
 /** The key and secret are cut out before the rest is parsed, since a secret may hold a slash. */
 const bucketUrl = /^(s3|https?):\/\/(?:([^:/@]*):(.*)@)?(.*)$/is;
-/** A host that has the bucket's name in front of a well-known provider's. */
-const hostWithBucket =
-  /^.+\.(s3[.-]([\w-]+\.)*(amazonaws|backblazeb2|wasabisys)|\w+\.(digitaloceanspaces|your-objectstorage|r2\.cloudflarestorage))\.com$/;
+/** The hosts of well-known providers. The group is the name of a bucket that stands before one. */
+const providerHosts = [
+  /^(?:(.+)\.)?s3[.-](?:[\w-]+\.)*(?:amazonaws|backblazeb2|wasabisys)\.com$/,
+  /^(?:(.+)\.)?\w+\.(?:digitaloceanspaces|your-objectstorage)\.com$/,
+  /^(?:(.+)\.)?\w{32}\.(?:\w+\.)?r2\.cloudflarestorage\.com$/,
+  /^(?:(.+)\.)?(?:storage\.googleapis\.com|t3\.storage\.dev|fly\.storage\.tigris\.dev)$/,
+];
+const isProviderHost = (host: string): boolean => providerHosts.some((form) => form.test(host));
+const namesBucket = (host: string): boolean => providerHosts.some((form) => form.exec(host)?.[1]);
+
 const regionInHost =
   /(?:^|\.)s3[.-](?:dualstack\.)?([a-z]{2}-[a-z\d-]+)\.|(\w+)\.your-objectstorage\.com$/;
 
@@ -71,12 +78,12 @@ function splitAddress(url: URL, region: string | undefined, config: StorageConfi
     throw new UrlProblem("has both a host and an endpoint. Start it with s3://, or drop one.");
   }
   // An s3:// URL that has a port, or a provider's name, starts with a host and not with a bucket.
-  const namesHost = !isS3Scheme || (!endpoint && /:\d+$|(^|\.)s3[.-].*\.com$/.test(url.host));
+  const namesHost = !isS3Scheme || (!endpoint && (url.port !== "" || isProviderHost(url.host)));
   const amazon = `s3.${region ?? "us-east-1"}.amazonaws.com`;
   const server = namesHost
     ? endpointUrl(isS3Scheme ? url.host : url.origin)
     : endpointUrl(endpoint || config.AWS_ENDPOINT_URL || amazon);
-  if (hostWithBucket.test(server.hostname)) return { address: new URL("/", server), segments };
+  if (namesBucket(server.hostname)) return { address: new URL("/", server), segments };
 
   const bucket = namesHost ? segments.shift() : url.host;
   if (!bucket || !/^\w[\w.-]*$/.test(bucket)) {

@@ -7,7 +7,10 @@ import { hasOwnFilesUrl } from "./settings.ts";
 
 /** Loads only the code that a location needs. Nothing is made or asked for until it is used. */
 export async function openStorage(location: FilesLocation): Promise<FileStorage> {
-  if (location.kind === "bucket") throw new Error("Buckets are not supported yet.");
+  if (location.kind === "bucket") {
+    const { bucketStorage } = await import("./s3/bucket-storage.ts");
+    return bucketStorage(location);
+  }
   const { folderStorage } = await import("./folder-storage.ts");
   return folderStorage(location.folder);
 }
