@@ -12,7 +12,7 @@ set -euo pipefail
 umask 022
 export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin LC_ALL=C.UTF-8
 
-packages=(ca-certificates dbus git iproute2 npm openssl sudo unattended-upgrades)
+packages=(ca-certificates dbus git iproute2 npm openssh-client openssl postgresql-client restic sudo unattended-upgrades)
 web_packages=(certbot nginx)
 firewall_packages=(ufw)
 oldest_node=24.7
