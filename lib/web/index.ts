@@ -1,6 +1,7 @@
 // Adds the keys `routes`, `apiRoutes` and `static` to `Feature` in the published types.
 import "./routing/route-table.ts";
 
+export { type FileUrlOptions, fileUrl } from "./files/file-url.ts";
 export { CsrfField, crossSiteCheck, csrfToken } from "./middleware/cross-site.tsx";
 export { type Middleware, middleware } from "./middleware/ctx-middleware.ts";
 export { securityHeaders } from "./middleware/security-headers.ts";

@@ -7,6 +7,7 @@ import { featureLabel } from "../../system/feature.ts";
 import type { Paths } from "../../system/paths.ts";
 import { render } from "../../system/render.ts";
 import type { System } from "../../system/system.ts";
+import { watchAddresses } from "../../web/files/address-watch.ts";
 import { assetListFile } from "../../web/static/assets.tsx";
 import { pageFile } from "../../web/static/static-page.ts";
 import { idleSystem, loadApp } from "../app-loader/load-app.ts";
@@ -43,13 +44,16 @@ async function precompress(folder: string): Promise<void> {
 async function writeStaticPages(sys: System, folder: string): Promise<void> {
   for (const feature of sys.features) {
     for (const [path, markup] of Object.entries(feature.static ?? {})) {
-      const html = await render(sys, markup).catch((cause) => {
+      const addresses = watchAddresses(sys);
+      const html = await render(addresses.ctx, markup).catch((cause) => {
         const message =
           `The static page ${path} of ${featureLabel(sys, feature)} failed: ${cause}. ` +
           "It is rendered with no request and no database.";
         throw new BothyError("E_STATIC_PAGE", message, { cause });
       });
-      await writeInto(folder, pageFile(path), html);
+      // The build has no APP_SECRET, so an address that it signed would be refused.
+      if (addresses.hasAddress) progress(`Only the app can serve ${path}, as it uses fileUrl`);
+      else await writeInto(folder, pageFile(path), html);
     }
   }
 }

@@ -8,7 +8,7 @@ import { entryPlugin, serverModule } from "./entry-plugin.ts";
 import { embedLiveScript } from "./live-script/embed.ts";
 
 /** Packages that hold native code, load only when used, or have their files read from disk. */
-const neverBundled = ["better-sqlite3", "pg", "nodemailer", "swagger-ui-dist"];
+const neverBundled = ["better-sqlite3", "pg", "nodemailer", "sharp", "swagger-ui-dist"];
 
 /**
  * pino asks who called it, to find transports, which a bundle does not have. To answer, Node would

@@ -16,6 +16,7 @@ import { hasRules, putUnderRules } from "../../db/rules/restrict.ts";
 import type { MaybePromise } from "../../schema/maybe-promise.ts";
 import { logWithRequestId } from "../../system/pino-internals.ts";
 import type { System } from "../../system/system.ts";
+import { fileRoute } from "../files/route.ts";
 import { compose } from "../middleware/compose.ts";
 import { middlewareOf } from "../middleware/route-middleware.ts";
 import { withContract } from "../openapi/contract.ts";
@@ -75,7 +76,7 @@ const byPrecedence = (a: RouteInfo, b: RouteInfo): number =>
 
 /** Makes the function that answers every request. A reload in dev makes a new one. */
 export function createRouter(sys: System): Fetch {
-  const routes = sys.routes.toSorted(byPrecedence);
+  const routes = [fileRoute, ...sys.routes.toSorted(byPrecedence)];
   const findRoutes = newRouteFinder(routes);
 
   // Each ctx is a copy of this one. Copying an object is far quicker than adding keys to the copy.

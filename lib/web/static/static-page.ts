@@ -3,6 +3,7 @@
 import { hash } from "node:crypto";
 import { type Child, type Rendering, renderIn } from "../../html/markup.ts";
 import type { System } from "../../system/system.ts";
+import { watchAddresses } from "../files/address-watch.ts";
 import { respond } from "../response/handler-results.ts";
 import { allowInlineTags } from "../response/render-result.ts";
 import type { Handler } from "../routing/route-types.ts";
@@ -13,16 +14,19 @@ interface RenderedPage {
   etag: string;
   /** The inline scripts and styles, which each response's content security policy must allow. */
   inline: Rendering["inline"];
+  /** When an address of a stored file in it is due to be renewed. */
+  staleAtMs: number;
 }
 
 /** 120 bits of the hash, in base64. */
 const etagLength = 20;
 
 async function renderPage(sys: System, markup: Child): Promise<RenderedPage> {
-  const rendering: Rendering = { ctx: sys, inline: [] };
+  const addresses = watchAddresses(sys);
+  const rendering: Rendering = { ctx: addresses.ctx, inline: [] };
   const html = await renderIn(rendering, markup);
   const etag = `"${hash("sha256", html, "base64url").slice(0, etagLength)}"`;
-  return { html, etag, inline: rendering.inline };
+  return { html, etag, inline: rendering.inline, staleAtMs: addresses.staleAtMs };
 }
 
 /**
@@ -33,7 +37,9 @@ export function staticPage(markup: Child): Handler {
   let page: RenderedPage | undefined;
   return async (ctx) => {
     // In dev the names of the assets change under a page that does not.
-    if (!page || ctx.config.APP_ENV === "dev") page = await renderPage(ctx.exchange.system, markup);
+    if (!page || ctx.config.APP_ENV === "dev" || page.staleAtMs <= Date.now()) {
+      page = await renderPage(ctx.exchange.system, markup);
+    }
 
     requireVersion(ctx, page);
     allowInlineTags(ctx, page.inline);
