@@ -2,10 +2,12 @@
 import { isDeepStrictEqual } from "node:util";
 import { type AnyDoc, findDoc, infoOf } from "../db/documents/doc-info.ts";
 import type { Child, Markup } from "../html/markup.ts";
+import type { Attachment } from "../schema/attachment.ts";
 import { partAt, previewPart, type ValuePart, wholePart } from "../schema/preview.ts";
 import type { Schema } from "../schema/structure.ts";
 import { maskPasswordInUrl } from "../schema/url-password.ts";
 import type { Ctx } from "../system/system.ts";
+import { FileLinks, filesIn } from "./file-links.tsx";
 import { formatUtc } from "./format.tsx";
 import { documentUrl } from "./urls.ts";
 
@@ -73,12 +75,23 @@ interface ValueProps {
   maxLength: number;
 }
 
-/** Shows one field of a document. A ref is a link to the document that it names. */
+/** Shows one field of a document. A ref or an attachment is a link to what it names. */
 export function Value({ ctx, table, row, field, maxLength }: ValueProps): Child {
   const value = row[field];
   if (value === undefined) return <span class="soft">–</span>;
 
   const part = fieldPart(table, field, value);
+  const files = filesIn(part);
+  if (files.length > 0) {
+    const holdsOnlyFiles = [value].flat().every((item) => files.includes(item as Attachment));
+    return (
+      <>
+        {!holdsOnlyFiles && `${valueText(part, maxLength)} `}
+        <FileLinks ctx={ctx} files={files} maxLength={maxLength} />
+      </>
+    );
+  }
+
   const ref = table && infoOf(table).fieldsByName.get(field)?.ref;
   if (!ref || part.secret || typeof value !== "string") return valueText(part, maxLength);
   return <DocumentLink ctx={ctx} name={ref.table()} id={value} />;
