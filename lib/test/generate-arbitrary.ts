@@ -2,6 +2,7 @@
 // that have parts; generate-scalars.ts handles the rest.
 
 import * as fc from "fast-check";
+import { attachmentRulesOf } from "../schema/attachment.ts";
 import { checkDecoded } from "../schema/check-value.ts";
 import { BothyError } from "../schema/error.ts";
 import { isObject } from "../schema/objects.ts";
@@ -9,7 +10,8 @@ import { preview } from "../schema/preview.ts";
 import { perSchema, type Schema, wrapped } from "../schema/structure.ts";
 import { distanceFrom } from "../schema/value-distance.ts";
 import { type Def, defOf, isOptionalInInput, listedValuesOf } from "../schema/zod-internals.ts";
-import { hasValue, leastDepthOf } from "./generate-depth.ts";
+import { attachments } from "./generate-attachment.ts";
+import { hasValue, leastDepthOf, leastDepthWithoutFiles, mayAdd } from "./generate-depth.ts";
 import { examplesOf, lengthsOf } from "./generate-rules.ts";
 import { scalarCandidates } from "./generate-scalars.ts";
 
@@ -75,12 +77,14 @@ function validValues(schema: Schema, site: ValueSite): AnyArbitrary {
   return values;
 }
 
-/** The values of a field that may be optional, for when it is present. */
-function presentValues(field: Schema, site: ValueSite): AnyArbitrary {
+/** The schema of a field that may be optional, for when it is present. */
+function whenPresent(field: Schema): Schema {
   const def = defOf(field);
-  const schema = def.type === "optional" && hasValue(def.innerType) ? def.innerType : field;
-  return validValues(schema, site);
+  return def.type === "optional" && hasValue(def.innerType) ? def.innerType : field;
 }
+
+const presentValues = (field: Schema, site: ValueSite): AnyArbitrary =>
+  validValues(whenPresent(field), site);
 
 /**
  * Lists of a length that `collection` allows. `itemsAt` is not called if they must be empty, which
@@ -92,7 +96,7 @@ function lists<Item>(
   site: ValueSite,
   itemsAt: (site: ValueSite) => fc.Arbitrary<Item>,
 ): fc.Arbitrary<Item[]> {
-  const lengths = lengthsOf(collection, hasValue(item) ? site.room : 0);
+  const lengths = lengthsOf(collection, mayAdd(item) ? site.room : 0);
   // Mapped from a constant, so that each value is a new array.
   if (lengths.maxLength === 0) return fc.constant(0).map(() => []);
   return fc.array(itemsAt(withSharedRoom(site)), { ...lengths, size: "max" });
@@ -116,7 +120,9 @@ const fewOptionalFields = 2;
 function objects(fields: [string, Schema][], site: ValueSite): AnyArbitrary {
   const required = fields.filter(([, field]) => !isOptionalInInput(field));
   const optional =
-    site.room > 0 ? fields.filter(([, field]) => isOptionalInInput(field) && hasValue(field)) : [];
+    site.room > 0
+      ? fields.filter(([, field]) => isOptionalInInput(field) && mayAdd(whenPresent(field)))
+      : [];
   const optionalSite =
     optional.length > fewOptionalFields ? withSharedRoom(site) : withHalfRoom(site);
 
@@ -158,10 +164,13 @@ function tuples(tuple: Schema, def: Def & { type: "tuple" }, site: ValueSite): A
 }
 
 function unionValues(union: Schema, def: Def & { type: "union" }, site: ValueSite): AnyArbitrary {
+  const depthOf = mayAdd(union) ? leastDepthWithoutFiles : leastDepthOf;
   // fast-check shrinks towards the first option, so the simplest goes first.
-  const options = def.options.filter(hasValue).sort((a, b) => leastDepthOf(a) - leastDepthOf(b));
+  const options = def.options
+    .filter((option) => Number.isFinite(depthOf(option)))
+    .sort((a, b) => depthOf(a) - depthOf(b));
   // With no room left, only the simplest options are sure not to lead back to this union.
-  const simplest = options.filter((option) => leastDepthOf(option) < leastDepthOf(union));
+  const simplest = options.filter((option) => depthOf(option) < depthOf(union));
   const usable = site.room > 0 ? options : simplest;
   return fc.oneof(
     { withCrossShrink: true },
@@ -199,6 +208,9 @@ function pipeInputs(pipe: Schema, def: Def & { type: "pipe" }, site: ValueSite):
 
 /** Values of the schema's form, which may still break its refinements. */
 function candidatesFor(schema: Schema, site: ValueSite): AnyArbitrary {
+  const fileRules = attachmentRulesOf(schema);
+  if (fileRules) return attachments(fileRules, site.size);
+
   const def = defOf(schema);
   switch (def.type) {
     case "object":
@@ -220,7 +232,7 @@ function candidatesFor(schema: Schema, site: ValueSite): AnyArbitrary {
     case "optional":
     case "nullable": {
       const nil = def.type === "nullable" ? null : undefined;
-      if (site.room === 0 || !hasValue(def.innerType)) return fc.constant(nil);
+      if (site.room === 0 || !mayAdd(def.innerType)) return fc.constant(nil);
       return fc.option(validValues(def.innerType, withHalfRoom(site)), { nil });
     }
     case "pipe":
