@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
@@ -13,13 +13,14 @@ import { startPostgres } from "../../scripts/tests/postgres/server.ts";
 import { soak } from "../../scripts/tests/soak/soak.ts";
 import { failure, project } from "./db.fixture.ts";
 import { backupSqlite, checkSqlite } from "./engines/sqlite/backup.ts";
-import { lookup, op, submitTx, transact } from "./index.ts";
+import { sweepAll } from "./files/sweep.ts";
+import { lookup, op, openFile, submitTx, transact } from "./index.ts";
 import { followLog, readLog } from "./log/log.ts";
-import { counter, entry } from "./process.fixture.ts";
+import { counter, entry, paper } from "./process.fixture.ts";
 import { publish, subscribeToBus } from "./store/bus.ts";
 import { acquireLease } from "./store/lease.ts";
 
-const schema = { entry, counter };
+const schema = { entry, counter, paper };
 const scratch = mkdtempSync(join(tmpdir(), "bothy-durability-"));
 const servers = {};
 
@@ -41,8 +42,8 @@ afterAll(async () => {
   rmSync(scratch, { recursive: true });
 });
 
-async function otherProcess(url) {
-  const env = { APP_ENV: "test", DATABASE_URL: url };
+async function otherProcess(url, settings = {}) {
+  const env = { APP_ENV: "test", DATABASE_URL: url, ...settings };
   const child = spawn(process.execPath, [join(scratch, "app.mjs")], {
     env,
     stdio: ["pipe", "pipe", "inherit"],
@@ -84,6 +85,29 @@ describe.each(["sqlite", "postgres"])("%s", (engine) => {
     const summary = await soak({ postgresUrl, kills: 50, killsPerRelease: 4, seed: "ci" });
     expect(summary.committed).toBeGreaterThan(0);
     expect(summary.migrations).toBeGreaterThan(3);
+  });
+
+  test("after kills, every document's file is whole, and a sweep leaves no other", async () => {
+    const { url, root, start } = await database();
+    const settings = { FILES_URL: join(root, "files") };
+    const acknowledged = [];
+    for (let kill = 0; kill < 6; kill++) {
+      const { child, ask, lines } = await otherProcess(url, settings);
+      acknowledged.push(await ask("files"));
+      setTimeout(() => child.kill("SIGKILL"), 20 + kill * 17);
+      for await (const id of lines) acknowledged.push(id);
+    }
+
+    const ctx = await start(schema, settings);
+    await sweepAll(ctx, Date.now() + 2 * 86_400_000);
+    const papers = await ctx.db.select().from(paper);
+    expect(papers.map(({ id }) => id)).toEqual(expect.arrayContaining(acknowledged));
+    for (const { scan } of papers) {
+      expect(await new Response(await openFile(ctx, scan)).text()).toBe(scan.name.repeat(10_000));
+    }
+    const left = readdirSync(settings.FILES_URL, { recursive: true, withFileTypes: true });
+    const names = left.filter((one) => one.isFile()).map(({ name }) => name);
+    expect(names.sort()).toEqual(papers.map(({ scan }) => scan.id).sort());
   });
 
   test("two processes that each read and increment 200 times make 400", async () => {

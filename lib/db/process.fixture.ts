@@ -2,17 +2,20 @@ import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { z } from "zod";
+import { attachment } from "../schema/attachment.ts";
 import { startSystem, useConfig } from "../start.ts";
-import { doc, lookup, op, submitTx, transact, useDb } from "./index.ts";
+import { doc, erase, lookup, op, storeFile, submitTx, transact, useDb } from "./index.ts";
 import { acquireLease, type Lease } from "./store/lease.ts";
 
 // Run as a program, this is an app in another process. Each line of its input is a command.
 
 export const entry = doc("entry", { pair: z.string(), text: z.string() });
 export const counter = doc("counter", { id: z.string(), value: z.int() });
+export const paper = doc("paper", { scan: attachment() });
 
 if (import.meta.main) {
-  const ctx = await startSystem({ schema: { entry, counter }, features: [] }, [useConfig, useDb]);
+  const schema = { entry, counter, paper };
+  const ctx = await startSystem({ schema, features: [] }, [useConfig, useDb]);
   async function writePair(size: number): Promise<string> {
     const fields = { pair: crypto.randomUUID(), text: "x".repeat(size) };
     await submitTx(ctx, [
@@ -40,6 +43,24 @@ if (import.meta.main) {
         for (let round = 0; round < 5000; round++) console.log(await writePair(100));
       };
       await Promise.all(Array.from({ length: 8 }, writer));
+    },
+    /** Stores files that hold their names, inside and outside `transact`, and erases some. */
+    async files() {
+      async function addPaper(on: typeof ctx): Promise<string> {
+        const name = crypto.randomUUID();
+        const scan = await storeFile(on, new File([name.repeat(10_000)], name));
+        return (await submitTx(on, [op.put(paper, { scan })])).docs[0].id;
+      }
+      const rounds = [
+        async () => console.log(await addPaper(ctx)),
+        async () => console.log(await transact(ctx, addPaper)),
+        async () => erase(ctx, paper, await addPaper(ctx)),
+      ];
+      await Promise.all(
+        rounds.map(async (round) => {
+          for (let count = 0; count < 500; count++) await round();
+        }),
+      );
     },
     async increment() {
       for (let round = 0; round < 200; round++) {

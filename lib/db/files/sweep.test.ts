@@ -78,6 +78,27 @@ test("erase removes a cascade's files and thumbnails, however they were written"
   expect(await query(ctx, "select id from _bothy_files where is_doubted = 1")).toEqual([]);
 });
 
+test("erase finds a file that only a packed version's base still names", async () => {
+  const { ctx, store, storedIds } = await withFiles();
+  const cover = await store();
+  await submitTx(ctx, [op.put(post, { id: "a", cover, body: "long ".repeat(400) })]);
+  for (let edit = 0; edit < 3; edit++) {
+    await submitTx(ctx, [op.update(post, "a", { photos: [await store()] })]);
+  }
+  await submitTx(ctx, [op.delete(post, "a")]);
+  await submitTx(ctx, [op.put(album, { id: "newest" })]);
+  await packAll(ctx);
+  const [first] = await query(ctx, "select time from _bothy_log order by seq limit 1");
+  await execute(ctx, "update _bothy_log set time = ? where seq = 1", [first.time - 1000]);
+  await pruneHistory(ctx, new Date(first.time - 500));
+  const sql = "select seq from _bothy_log where coalesce(before, '') || coalesce(after, '') like ?";
+  expect(await query(ctx, sql, [`%${cover.id}%`])).toEqual([]);
+  expect(storedIds()).toContain(cover.id);
+
+  await erase(ctx, post, "a");
+  expect(storedIds()).toEqual(new Set());
+});
+
 test("a file is kept wherever its value is, and one with no record is left alone", async () => {
   const paper = doc("paper", { scan: attachment() });
   const { ctx, folder, store, storedIds, startWith, sweepTomorrow } = await withFiles({ album });
