@@ -61,8 +61,7 @@ export default defineConfig({
   plugins: [appUnderTest(findPaths(import.meta.dirname))],
   ssr: { resolve: { conditions: ["bothy-source", "node"] } },
   test: {
-    // Each of the e2e tests keeps more than one core busy.
-    maxWorkers: wantsE2e ? 1 : "100%",
+    maxWorkers: "100%",
     env: { APP_ENV: "test" },
     // Generous, because no test measures speed and a busy machine must not fail one.
     testTimeout: 60_000,
