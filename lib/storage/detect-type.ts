@@ -61,6 +61,13 @@ const contentsOf: Record<string, string[]> = {
   "video/webm": ["audio/webm"],
 };
 
+/** What file-type misses: a TIFF whose directory is past the head, and files with padding. */
+const missedSignatures: [RegExp, string][] = [
+  [/^(II\*\0|MM\0\*)/, "image/tiff"],
+  [/^\s+%PDF-/, "application/pdf"],
+  [/^ID3.\0/, "audio/mpeg"],
+];
+
 const officeType = /^application\/vnd\.openxmlformats-officedocument\./;
 const officeEntry = /\[Content_Types\]\.xml|_rels\/\.rels|docProps\//;
 
@@ -82,7 +89,9 @@ async function typeBySignature(head: Uint8Array): Promise<string | undefined> {
   // A damaged file can make the parser throw.
   const found = await fileTypeFromBuffer(head).catch(() => undefined);
   // An animated PNG is a PNG to every program that reads one.
-  return found && withoutParameters(found.mime).replace("image/apng", "image/png");
+  if (found) return withoutParameters(found.mime).replace("image/apng", "image/png");
+  const start = Buffer.from(head.subarray(0, 64)).toString("latin1");
+  return missedSignatures.find(([signature]) => signature.test(start))?.[1];
 }
 
 /** Whether a claim says more exactly what is in a container that the signature has shown. */
@@ -95,7 +104,7 @@ function isInContainer(claim: string, container: string, head: Uint8Array): bool
 
 /** Whether a file of this type would have been recognised. A made-up image must not pass either. */
 const needsSignature = (type: string): boolean =>
-  /^(image|audio|video|font)\//.test(type) ||
+  /^(image|audio|video|font)\/|\b(g?zip|rar|pdf)\b/.test(type) ||
   supportedMimeTypes.has(type) ||
   Object.values(contentsOf).some((types) => types.includes(type));
 

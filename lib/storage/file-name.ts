@@ -22,6 +22,6 @@ function shortened(name: string): string {
 export function cleanFileName(sent: string): string {
   const lastPart = sent.split(/[/\\]/).findLast((part) => part !== "") ?? "";
   // macOS sends "é" as two characters.
-  const name = lastPart.toWellFormed().replace(unprintable, "").normalize("NFC").trim();
-  return onlyDotsAndBlanks.test(name) ? "file" : shortened(name);
+  const name = shortened(lastPart.toWellFormed().replace(unprintable, "").normalize("NFC").trim());
+  return onlyDotsAndBlanks.test(name) ? "file" : name;
 }

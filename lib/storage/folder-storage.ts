@@ -2,7 +2,17 @@
 // and only then moved to its place.
 
 import { randomUUID } from "node:crypto";
-import { type FileHandle, mkdir, open, readdir, rename, rm, stat, unlink } from "node:fs/promises";
+import {
+  type FileHandle,
+  mkdir,
+  open,
+  readdir,
+  rename,
+  rm,
+  stat,
+  unlink,
+  writeFile,
+} from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { BothyError } from "../schema/error.ts";
 import type { ByteRange, Chunks, FileStorage, StoredObject } from "./file-storage.ts";
@@ -98,9 +108,10 @@ export function folderStorage(root: string): FileStorage {
     }
   }
 
-  async function moveIntoPlace(partial: string, file: string): Promise<void> {
+  /** Has `create` make a file under its final name, and makes that name last. */
+  async function place(file: string, create: () => Promise<void>): Promise<void> {
     await makeFolder(dirname(file));
-    await rename(partial, file);
+    await create();
     try {
       // Even folders that were there already: another put may have only just made them.
       await flushUpTo(dirname(file), root);
@@ -113,11 +124,17 @@ export function folderStorage(root: string): FileStorage {
   async function put(key: string, chunks: Chunks): Promise<void> {
     const firstMade = await guard(makeFolder(partialFolder));
     if (firstMade) await guard(flushUpTo(root, dirname(firstMade)));
+    const file = join(root, key);
+    // A marker is empty, so it has nothing to hide, and nothing would lead a sweep to its partial.
+    if (Array.isArray(chunks) && chunks.length === 0) {
+      return guard(place(file, () => writeFile(file, "", { mode: 0o600, flush: true })));
+    }
+
     // Two processes may put the same key at once.
     const partial = join(partialFolder, encodeURIComponent(`${key} ${randomUUID()}`));
     try {
       await writeFlushed(partial, chunks, guard);
-      await guard(moveIntoPlace(partial, join(root, key)));
+      await guard(place(file, () => rename(partial, file)));
     } catch (error) {
       // The first failure is the one to report.
       await unlink(partial).catch(() => {});

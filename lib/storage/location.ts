@@ -82,7 +82,7 @@ function splitAddress(url: URL, region: string | undefined, config: StorageConfi
   const amazon = `s3.${region ?? "us-east-1"}.amazonaws.com`;
   const server = namesHost
     ? endpointUrl(isS3Scheme ? url.host : url.origin)
-    : endpointUrl(endpoint || config.AWS_ENDPOINT_URL || amazon);
+    : endpointUrl(endpoint ?? (config.AWS_ENDPOINT_URL || amazon));
   if (namesBucket(server.hostname)) return { address: new URL("/", server), segments };
 
   const bucket = namesHost ? segments.shift() : url.host;
@@ -90,7 +90,8 @@ function splitAddress(url: URL, region: string | undefined, config: StorageConfi
     throw new UrlProblem(`names no bucket. Write it as ${bucketForms}.`);
   }
   // Cloudflare shows an endpoint with the bucket's name at its end.
-  const path = server.pathname.split("/").filter((part) => part !== "" && part !== bucket);
+  const path = server.pathname.split("/").filter(Boolean);
+  if (path.join("/") === bucket) path.pop();
   return { address: new URL(`/${[...path, bucket].join("/")}/`, server), segments };
 }
 
@@ -132,7 +133,7 @@ function bucketLocation(text: string, config: StorageConfig): BucketLocation {
 }
 
 /** Text that was meant as a URL, even a mistyped one. It must never be taken for a folder. */
-const meantAsUrl = /^(?!file:)[a-z][\w+.-]+:|^\w+\/\/|^file:\/\/[^/]|^[^/]*:.*@/i;
+const meantAsUrl = /^(?!file:)[a-z][\w+.-]+:|^\w+\/\/|^file:\/\/[^/.]|^[^/]*:.*@/i;
 
 /** Where `FILES_URL` points. `subject` is what an error calls it. */
 export function filesLocation(
@@ -147,6 +148,8 @@ export function filesLocation(
     if (!(error instanceof UrlProblem)) throw error;
     throw new BothyError("E_FILES_URL", `${subject} ${error.message}`);
   }
-  const path = text.startsWith("file:///") ? fileURLToPath(text) : text.replace(/^file:/, "");
+  const path = text.startsWith("file:///")
+    ? fileURLToPath(text)
+    : text.replace(/^file:(\/\/)?/, "");
   return { kind: "folder", folder: resolve(paths.root, path) };
 }
