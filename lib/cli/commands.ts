@@ -69,6 +69,10 @@ export const sections: Record<string, Record<string, CommandListing>> = {
       summary: "Generate and apply migrations, or copy the database",
       load: () => import("./db/command.ts"),
     },
+    files: {
+      summary: "Copy the stored files to another folder or bucket",
+      load: () => import("./files/command.ts"),
+    },
     build: {
       summary: "Bundle the app for production",
       load: () => import("./build/command.ts"),

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
-import { doc, feature, get, op, queue, redirect, submitTx } from "bothy";
+import { doc, feature, get, op, queue, redirect, storeFile, submitTx } from "bothy";
 import { testSystem } from "bothy/test";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 
 const note = doc("note", { text: z.string() });
@@ -27,6 +27,23 @@ test("each system has a database of its own, which close removes", async () => {
   expect(existsSync(first.config.DATABASE_URL)).toBe(true);
   await first.close();
   expect(existsSync(first.config.DATABASE_URL)).toBe(false);
+});
+
+test("files go to a folder that is made on use and removed at close, whatever is set", async () => {
+  vi.stubEnv("FILES_URL", "storage/real-files");
+  onTestFinished(() => vi.unstubAllEnvs());
+  const app = await testSystem({ features: [] });
+  const folder = app.config.FILES_URL;
+  expect([folder, existsSync(folder)]).toEqual([expect.stringContaining("bothy-files-"), false]);
+  await storeFile(app, new File(["a"], "a.txt"));
+
+  // A folder that the test names itself is used, and left alone.
+  const second = await testSystem({ features: [], env: { FILES_URL: folder } });
+  expect(second.config.FILES_URL).toBe(folder);
+  await second.close();
+  expect(existsSync(folder)).toBe(true);
+  await app.close();
+  expect(existsSync(folder)).toBe(false);
 });
 
 test("a browser follows redirects only when asked, and not for ever", async () => {
