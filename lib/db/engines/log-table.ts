@@ -27,9 +27,14 @@ export const onFirstUse = "";
  */
 export const displacedTable = "_bothy_displaced";
 
+export const logTable = "_bothy_log";
+
+/** Selects what tells the log's last row from any other, even one of a database that was restored. */
+export const selectLogEnd = "select seq, time from _bothy_log order by seq desc limit 1";
+
 /** Whether a table holds the app's data, and not the library's own. The log does. */
 export const holdsAppData = (table: string): boolean =>
-  table === "_bothy_log" || !table.startsWith("_bothy_");
+  table === logTable || !table.startsWith("_bothy_");
 
 /** The id of the last transaction in the log, or 0. */
 export const newestTxIdIn = (connection: Connection): MaybePromise<number> =>

@@ -14,6 +14,7 @@ const retryTimers = new WeakMap<Database, NodeJS.Timeout>();
 
 /** Call it in the transaction that erases. Each mark differs, so none is cleared for another. */
 export async function markErasure({ engine }: Database, writer: Connection): Promise<void> {
+  await writeMeta(writer, "erased", randomUUID());
   if (engine.forgetDeleted) await writeMeta(writer, "erasure", randomUUID());
 }
 

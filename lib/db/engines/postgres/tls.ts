@@ -38,7 +38,7 @@ const modeForSsl: Record<string, string> = {
 };
 
 /** Undefined where nothing says. */
-function modeOf(params: UrlParams): string | undefined {
+export function modeOf(params: UrlParams): string | undefined {
   const { sslmode, ssl, sslrootcert, sslnegotiation } = params;
   const mode = sslmode ?? (ssl && (modeForSsl[ssl] ?? "verify-full"));
   // Anyone can get a certificate from a public authority, so only the name in it proves anything.
