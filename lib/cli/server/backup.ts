@@ -1,4 +1,5 @@
-import { createWriteStream, existsSync, statSync } from "node:fs";
+import { createHash } from "node:crypto";
+import { createReadStream, createWriteStream, existsSync, statSync } from "node:fs";
 import { mkdir, rename, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { text } from "node:stream/consumers";
@@ -13,8 +14,29 @@ import { runRemoteCommand, type Server, serverOf, ssh } from "./ssh.ts";
 export const help = `
 Usage: ./task backup [FILE]
 
-Backs up the server's SQLite database while the app runs, downloads the copy and checks it.
+Backs up the server's database while the app runs, downloads the copy and checks it.
 FILE is a new file or a folder; the default is storage/backups/.`;
+
+/** The server has read the dump through. This machine may have no pg_restore to do so again. */
+async function checkSameAsOnServer(
+  server: Server,
+  serverFile: string,
+  file: string,
+): Promise<void> {
+  let expected = "";
+  await ssh(server, ["sha256sum", serverFile], {
+    async read(output) {
+      [expected = ""] = (await text(output)).split(" ");
+    },
+  });
+  const digest = createHash("sha256");
+  for await (const chunk of createReadStream(file)) digest.update(chunk);
+  if (digest.digest("hex") === expected) return;
+  throw new BothyError(
+    "E_DB_CORRUPT",
+    `The download is not the same as ${serverFile} on the server. Run ./task backup again.`,
+  );
+}
 
 /** Downloads to a file beside `file`, which gets that name only once it has passed its check. */
 async function download(server: Server, serverFile: string, file: string): Promise<number> {
@@ -26,7 +48,8 @@ async function download(server: Server, serverFile: string, file: string): Promi
     });
     if (exitCode !== 0) return exitCode;
 
-    checkSqlite(partial);
+    if (serverFile.endsWith(".dump")) await checkSameAsOnServer(server, serverFile, partial);
+    else checkSqlite(partial);
     await rename(partial, file);
     return 0;
   } finally {

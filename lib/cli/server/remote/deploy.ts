@@ -6,7 +6,7 @@ import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
 import { describeError, progress, runProgram } from "../../support/terminal.ts";
 import { prodConfig, secretsFile, secretsFileName } from "../prod-config.ts";
-import { takeBackup } from "./backup-files.ts";
+import { snapshotForDeploy } from "./backup-files.ts";
 import { migrationsInState, sqliteFile } from "./database.ts";
 import { startInIdleSlot, switchTo } from "./go-live.ts";
 import {
@@ -100,10 +100,7 @@ async function checkAndSnapshotDatabase(site: Site, fromProdDev: boolean): Promi
     );
   }
 
-  if (!fromProdDev && database && existsSync(database)) {
-    const snapshot = takeBackup(site, database, "deploy");
-    progress(`Took a snapshot of the database: ${basename(snapshot)}`);
-  }
+  if (!fromProdDev) await snapshotForDeploy(site);
   if (pending) progress(`Migrations to run as it starts: ${pending}`);
 }
 

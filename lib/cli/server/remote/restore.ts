@@ -1,37 +1,21 @@
-import { copyFileSync, createWriteStream, existsSync, renameSync, rmSync } from "node:fs";
-import { basename } from "node:path";
+import { copyFileSync, createWriteStream, existsSync, rmSync } from "node:fs";
+import { basename, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { parseArgs } from "node:util";
-import { backupSqlite, checkSqlite } from "../../../db/engines/sqlite/backup.ts";
+import { backupSqlite } from "../../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../../schema/error.ts";
-import { progress } from "../../support/terminal.ts";
-import { backupPath, listBackups, notSqliteError } from "./backup-files.ts";
-import { migrationsInState, sqliteFile } from "./database.ts";
+import { describeError, progress } from "../../support/terminal.ts";
+import { backupPath, listBackups } from "./backup-files.ts";
+import { migrationsInState } from "./database.ts";
+import { databaseOf } from "./databases/open-database.ts";
+import type { ServerDatabase } from "./databases/server-database.ts";
+import { removeAbandoned } from "./databases/whole-file.ts";
 import { goLive } from "./go-live.ts";
+import { describeMissingFiles } from "./missing-files.ts";
 import type { Site } from "./site.ts";
 import { stopSlots } from "./slots.ts";
 
-/** The files that hold a database's data: the main one, and its write-ahead log. */
-const dataSuffixes = ["", "-wal"];
-/** The files that SQLite keeps beside the main one. */
-const sideSuffixes = ["-wal", "-shm"];
-
-/** Copies a closed database byte for byte: one that needs replacing may be too damaged to open. */
-function copyDatabaseFiles(from: string, to: string): void {
-  for (const suffix of dataSuffixes) {
-    if (existsSync(from + suffix)) copyFileSync(from + suffix, to + suffix);
-  }
-}
-
-function moveDatabaseFiles(from: string, to: string): void {
-  // The old write-ahead log, if left beside the new file, would be replayed into it and ruin it.
-  for (const suffix of sideSuffixes) rmSync(to + suffix, { force: true });
-  for (const suffix of dataSuffixes) {
-    if (existsSync(from + suffix)) renameSync(from + suffix, to + suffix);
-  }
-}
-
-/** Writes to `incoming` a checked copy of the named backup, or with no name, of standard input. */
+/** Writes to `incoming` a copy of the named backup, or with no name, of standard input. */
 async function receiveBackup(
   site: Site,
   name: string | undefined,
@@ -39,7 +23,6 @@ async function receiveBackup(
 ): Promise<void> {
   if (name === undefined) {
     await pipeline(process.stdin, createWriteStream(incoming, { mode: 0o600, flush: true }));
-    checkSqlite(incoming);
     return;
   }
 
@@ -51,24 +34,20 @@ async function receiveBackup(
         "./task status lists those.",
     );
   }
-  checkSqlite(backup.file);
+  if (name.endsWith(".dump")) {
+    copyFileSync(backup.file, incoming);
+    return;
+  }
+  // A database that was replaced may have its newest writes in a second file.
+  await (await databaseOf(site.paths)).checkFile(backup.file);
   backupSqlite(backup.file, incoming);
-}
-
-/** The three places that a restore moves databases between. */
-interface RestoreFiles {
-  /** The app's database. */
-  database: string;
-  /** The backup to restore, in the same folder so that a rename puts it in place. */
-  incoming: string;
-  /** Where the old database is kept. */
-  replaced: string;
 }
 
 /** Restarts the app on the incoming database. If that fails, restarts it on the old one. */
 async function swapDatabase(
   { home, paths }: Site,
-  { database, incoming, replaced }: RestoreFiles,
+  database: ServerDatabase,
+  { incoming, replaced }: { incoming: string; replaced: string },
 ): Promise<void> {
   const release = basename(paths.root);
   progress("Stopping the app");
@@ -76,35 +55,37 @@ async function swapDatabase(
 
   let swapped = false;
   try {
-    copyDatabaseFiles(database, replaced);
-    moveDatabaseFiles(incoming, database);
+    await database.swapIn(incoming, replaced);
     swapped = true;
     await goLive(home, release);
   } catch (error) {
     progress("That failed. Going back to the database as it was");
-    if (swapped && existsSync(replaced)) {
-      copyDatabaseFiles(replaced, incoming);
-      moveDatabaseFiles(incoming, database);
+    try {
+      if (swapped && existsSync(replaced)) {
+        await stopSlots();
+        await database.putBack(replaced);
+      }
+      await goLive(home, release);
+    } catch (secondError) {
+      const kept = existsSync(replaced) ? ` It is kept as ${basename(replaced)}.` : "";
+      console.error(describeError(secondError));
+      console.error(`The app is NOT RUNNING on the old database either.${kept} The restore said:`);
     }
-    await goLive(home, release);
     throw error;
   }
 }
 
-/** Replaces the database with the backup that `args` names, or with standard input. */
-export async function restore(site: Site, args: string[]): Promise<void> {
-  const database = sqliteFile(site.paths);
-  if (!database) throw notSqliteError();
+/** Replaces the database with a copy, which may be moved away, and says how to undo that. */
+export async function restoreCopy(site: Site, incoming: string): Promise<void> {
+  const database = await databaseOf(site.paths);
+  await database.checkFile(incoming);
+  await database.checkCanSwap();
+  const files = await database.fileRecordsIn(incoming);
 
-  const incoming = `${database}.incoming`;
-  const replaced = backupPath(site.home, "replaced");
-  try {
-    const [name] = parseArgs({ args, allowPositionals: true }).positionals;
-    await receiveBackup(site, name, incoming);
-    await swapDatabase(site, { database, incoming, replaced });
-  } finally {
-    rmSync(incoming, { force: true });
-  }
+  // A terminal that is closed must not leave the app stopped.
+  process.on("SIGHUP", () => {});
+  const replaced = backupPath(site.home, "replaced", database);
+  await swapDatabase(site, database, { incoming, replaced });
 
   console.log(
     existsSync(replaced)
@@ -114,5 +95,21 @@ export async function restore(site: Site, args: string[]): Promise<void> {
   const unknown = await migrationsInState("unknown", site.paths);
   if (unknown.length > 0) {
     console.log(`The backup has migrations that the live release lacks: ${unknown.join(", ")}`);
+  }
+  const missingFiles = await describeMissingFiles(site.paths, files);
+  if (missingFiles) console.log(missingFiles);
+}
+
+/** Replaces the database with the backup that `args` names, or with standard input. */
+export async function restore(site: Site, args: string[]): Promise<void> {
+  const [name] = parseArgs({ args, allowPositionals: true }).positionals;
+  const folder = join(site.home, "backups");
+  const incoming = join(folder, `incoming.${process.pid}.partial`);
+  await removeAbandoned(folder);
+  try {
+    await receiveBackup(site, name, incoming);
+    await restoreCopy(site, incoming);
+  } finally {
+    rmSync(incoming, { force: true });
   }
 }
