@@ -15,7 +15,7 @@ const sharingWorkers = { isolate: false, setupFiles: [restoreGlobals] };
 
 // The folders that touch the database run on each engine.
 const databaseFolders =
-  "{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,template,scaffolds,scripts/tests/formats}";
+  "{lib/db,lib/jobs,lib/auth,lib/realtime,lib/admin,lib/backups,template,scaffolds,scripts/tests/formats}";
 const onEachEngine = {
   ...sharingWorkers,
   include: testsIn(databaseFolders),

@@ -6,6 +6,7 @@ import { adminSettings } from "./admin/settings.ts";
 import { watchTraffic } from "./admin/traffic.ts";
 import { authBuiltIn } from "./auth/built-in.ts";
 import { authSettings } from "./auth/settings.ts";
+import { useOffsiteAlarm } from "./backups/watch.ts";
 import { listRules } from "./db/rules/rule-book.ts";
 import { dbSettings } from "./db/settings.ts";
 import { checkBackgroundWork } from "./jobs/check-features.ts";
@@ -69,6 +70,12 @@ const builtInFeatures = (config: Config, app: App): Feature[] => [
   ...adminBuiltIn(config),
 ];
 
+/** Adds the components that a running app has without listing them. */
+export const withBuiltIn = (components: readonly Component[]): Component[] => [
+  ...components,
+  useOffsiteAlarm,
+];
+
 /** Returns the system as it is before any component has run, with its features checked. */
 export function newSystem(app: App): System {
   checkNodeVersion();
@@ -110,7 +117,7 @@ export async function startSystem(app: App, components: readonly Component[]): P
   const hook = findStartHook(startSystem);
   if (hook) return hook.start(app, components) as Promise<System>;
 
-  const started = await runGuarded(newSystem(app), components);
+  const started = await runGuarded(newSystem(app), withBuiltIn(components));
   const sys: System = { ...started, stop: [...started.stop, exitOnSignal(() => stopSystem(sys))] };
   return sys;
 }

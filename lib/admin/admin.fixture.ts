@@ -1,7 +1,11 @@
+import { mkdtempDisposableSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { admin, doc, durable, get, op, queue, ref, submitTx } from "bothy";
 import { testSystem } from "bothy/test";
 import { onTestFinished } from "vitest";
 import { z } from "zod";
+import { writeReport } from "../backups/report.ts";
 
 const secret = z.string().meta({ secret: true });
 
@@ -59,4 +63,13 @@ export async function dashboard(env = {}, components = []) {
   const write = async (...ops) => (await submitTx(app, ops)).docs;
   const sendMail = (to) => write(op.enqueue(mail, { to, code: "hunter2" }));
   return { app, boss, state, write, sendMail };
+}
+
+/** Names a repository in a running app, and leaves it a copier's report. */
+export function reportOffsite(app, facts) {
+  const folder = mkdtempDisposableSync(join(tmpdir(), "bothy-report-"));
+  onTestFinished(folder.remove);
+  app.paths.storage = folder.path;
+  app.config.RESTIC_REPOSITORY = "/mnt/copies";
+  writeReport(app.paths, { startedAt: Date.now(), intervalMs: 300_000, ...facts });
 }

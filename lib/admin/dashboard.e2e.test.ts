@@ -2,7 +2,7 @@ import axe from "axe-core";
 import { op, useServer, useTasks } from "bothy";
 import { afterAll, expect, onTestFinished, test } from "vitest";
 import { launchChromium, newPage } from "../../scripts/tests/e2e/chromium.ts";
-import { dashboard, note, user } from "./admin.fixture.ts";
+import { dashboard, note, reportOffsite, user } from "./admin.fixture.ts";
 
 const chromium = await launchChromium();
 afterAll(() => chromium.close());
@@ -36,6 +36,7 @@ test.each([
   );
   await sendMail("ann@example.com");
   await app.settle();
+  reportOffsite(app, { copiedAt: 0, failure: { at: 0, message: "long".repeat(50) } });
   for (const path of [
     "",
     "/tasks",

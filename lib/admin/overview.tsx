@@ -1,4 +1,4 @@
-// The page /admin: this process's traffic in the last hour, and its recent exceptions.
+// The page /admin: this process's traffic in the last hour, backups, and recent exceptions.
 import type { Markup } from "../html/markup.ts";
 import type { LogEntry } from "../system/log-entry.ts";
 import { recentErrors } from "../system/recent-errors.ts";
@@ -7,6 +7,7 @@ import { get } from "../web/routing/route-builders.ts";
 import type { Route } from "../web/routing/route-types.ts";
 import { socketsOf } from "../web/websocket/open-socket.ts";
 import { adminView } from "./access.ts";
+import { offsiteBackupsCard } from "./backups.tsx";
 import { Chart } from "./chart.tsx";
 import { ErrorTrace, formatDuration, formatNumber, RelativeTime } from "./format.tsx";
 import { Page } from "./layout.tsx";
@@ -107,6 +108,7 @@ async function renderOverview(ctx: Ctx): Promise<Markup> {
       <p class="soft">The last hour in process {process.pid}, by the minute.</p>
       <Tiles ctx={ctx} hour={sumTallies(minutes)} />
       <Charts minutes={minutes} />
+      {await offsiteBackupsCard(ctx)}
       <h2>Recent exceptions</h2>
       <CardList empty="This process has logged no errors.">
         {recentErrors(ctx)

@@ -47,6 +47,7 @@ main, .stack { display: grid; gap: 1rem; grid-template-columns: minmax(0, 1fr) }
 .rows > * { display: grid; gap: .3rem; grid-template-columns: minmax(0, 1fr) }
 .rows > * + *, td { border-top: 1px solid var(--line) }
 .line { display: flex; flex-wrap: wrap; align-items: center; gap: .25rem .6rem }
+.line > h2 { margin-top: 0 }
 .line > .end { margin-left: auto }
 .badge { padding: .05rem .5rem; border-radius: 1rem; font-size: .8rem; white-space: nowrap; background: var(--line) }
 .good, ins { color: var(--good); background: var(--good-back) }

@@ -1,4 +1,4 @@
-import { newSystem } from "../../start.ts";
+import { newSystem, withBuiltIn } from "../../start.ts";
 import { runComponents, stopSystem } from "../../system/lifecycle.ts";
 import type { App, Component, System } from "../../system/system.ts";
 import { listenForRepl } from "../repl/listen.ts";
@@ -45,7 +45,7 @@ export function createHost(modules: () => AppModules, run = runComponents): Host
 
     host.app = app;
     host.components = components;
-    const sys = await run(initial, components);
+    const sys = await run(initial, withBuiltIn(components));
     host.sys = sys;
 
     replOpened ??= listenForRepl(host, sys.paths).catch((err) =>

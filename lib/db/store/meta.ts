@@ -12,9 +12,19 @@ import type { TableGroups } from "./library-tables.ts";
  * - drafts: what dev has added with no migration (migrations/dev-sync.ts).
  * - erasure: set while copies of erased documents may remain (log/erased-copies.ts).
  * - erased: differs after each erasure, which may add nothing to the log. Backups look at it.
+ * - offsiteReport, offsiteMails: the notes of the alarm in lib/backups/.
  * - survey, packed: how much packing would save, and then how far it has got (log/packer.ts).
  */
-type MetaName = "formats" | "horizon" | "drafts" | "erasure" | "erased" | "survey" | "packed";
+type MetaName =
+  | "formats"
+  | "horizon"
+  | "drafts"
+  | "erasure"
+  | "erased"
+  | "offsiteReport"
+  | "offsiteMails"
+  | "survey"
+  | "packed";
 
 export const metaTable = "_bothy_meta";
 

@@ -6,7 +6,6 @@ const skipped = new Set([
   // These change while an app is idle, or hold what is of no use some minutes later.
   "_bothy_leases",
   "_bothy_messages",
-  "_bothy_offsite",
   "_bothy_rate_limits",
   "_bothy_sign_ins",
   "_bothy_tasks",
@@ -18,9 +17,15 @@ const skipped = new Set([
   "_bothy_removed_files",
 ]);
 
-/** For a table that has no triggers to log it: the columns that count, as SQL, if any do. */
-export function columnsInMark(table: string): string | undefined {
+/**
+ * For a table that has no triggers to log it: selects what counts of it, if anything does. `from`
+ * is its name as SQL.
+ */
+export function selectForMark(table: string, from: string): string | undefined {
   if (skipped.has(table) || table.startsWith("_bothy_search")) return undefined;
   // The sweeper keeps its notes in the other columns.
-  return table === "_bothy_files" ? "id" : "*";
+  if (table === "_bothy_files") return `select id from ${from}`;
+  // The alarm takes a note of each copy, which must not call for another.
+  if (table === "_bothy_meta") return `select * from ${from} where name not like 'offsite%'`;
+  return `select * from ${from}`;
 }

@@ -7,7 +7,7 @@ import { quote } from "../../../../db/engines/sql-text.ts";
 import { backupSqlite, checkSqlite } from "../../../../db/engines/sqlite/backup.ts";
 import { isLogTrigger } from "../../../../db/engines/sqlite/log-triggers.ts";
 import { BothyError } from "../../../../schema/error.ts";
-import { columnsInMark } from "./change-mark.ts";
+import { selectForMark } from "./change-mark.ts";
 import { refuseOtherEngine } from "./file-kind.ts";
 import type { RecordedFile, ServerDatabase } from "./server-database.ts";
 import { writeWhole } from "./whole-file.ts";
@@ -66,8 +66,8 @@ function markOf(db: Sqlite.Database): string {
   for (const { type, name, rootpage, sql } of schema) {
     digest.update(`${sql};`);
     const isRead = type === "table" && rootpage > 0 && !/^sqlite_/.test(name) && !logged.has(name);
-    const columns = isRead && columnsInMark(name);
-    if (columns) selects.push(`select ${columns} from ${quote(name)}`);
+    const select = isRead && selectForMark(name, quote(name));
+    if (select) selects.push(select);
   }
 
   const exactly = (_key: string, value: unknown): unknown =>

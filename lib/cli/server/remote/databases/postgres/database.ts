@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import { selectLogEnd } from "../../../../../db/engines/log-table.ts";
 import { quote } from "../../../../../db/engines/sql-text.ts";
 import { BothyError } from "../../../../../schema/error.ts";
-import { columnsInMark } from "../change-mark.ts";
+import { selectForMark } from "../change-mark.ts";
 import type { ServerDatabase } from "../server-database.ts";
 import { checkDump, fileRecordsInDump, writeDump } from "./dump-file.ts";
 import { type Holdings, holdingsOf, outsideDependents, schemasOf, tablesIn } from "./holdings.ts";
@@ -28,9 +28,9 @@ const identityOf = async ({ rows, home }: AdminSession): Promise<string> =>
   JSON.stringify([home, await rows(selectIdentity)]);
 
 /** Returns the same text whatever the order of a table's rows. */
-const selectDigest = (columns: string, table: string): string =>
+const selectDigest = (select: string): string =>
   `select count(*)::text, sum(hashtextextended(whole_row::text, 0))::text
-   from (select ${columns} from ${table}) whole_row`;
+   from (${select}) whole_row`;
 
 async function markOf(session: AdminSession, migrationsFolder: string): Promise<string> {
   const { rows, home } = session;
@@ -41,8 +41,8 @@ async function markOf(session: AdminSession, migrationsFolder: string): Promise<
   const { schemas, own } = await holdingsOf(session, migrationsFolder);
   const parts: unknown[] = [own, await rows(selectLogEnd)];
   for (const { identity, name, isLogged } of await tablesIn(session, schemas)) {
-    const columns = !isLogged && columnsInMark(name);
-    if (columns) parts.push(await rows(selectDigest(columns, identity)));
+    const select = !isLogged && selectForMark(name, identity);
+    if (select) parts.push(await rows(selectDigest(select)));
   }
   await rows("commit");
   return hash("sha256", JSON.stringify(parts));
