@@ -2,13 +2,14 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { z } from "zod";
 import { dbSettings } from "../../db/settings.ts";
+import { awsSettings, type StorageConfig, storageSettings } from "../../storage/settings.ts";
 import { newSecret } from "../../system/app-secret.ts";
 import { loadConfig } from "../../system/config.ts";
 import type { Paths } from "../../system/paths.ts";
 import { serverSettings } from "../../system/server-settings.ts";
 import { type Config, systemSettings } from "../../system/settings.ts";
 
-export type ProdConfig = Config & z.output<typeof serverSettings>;
+export type ProdConfig = Config & StorageConfig & z.output<typeof serverSettings>;
 
 export const secretsFileName = "prod.secret.env";
 
@@ -22,6 +23,6 @@ export const localSecrets = (paths: Paths): Buffer | undefined =>
 export function prodConfig(paths: Paths): ProdConfig {
   // These commands sign nothing, and must work in a clone that has no secrets.
   const env = { APP_ENV: "prod", APP_SECRET: newSecret() };
-  return loadConfig({ paths, env }, [systemSettings, dbSettings, serverSettings])
-    .config as ProdConfig;
+  const schemas = [systemSettings, dbSettings, storageSettings, awsSettings, serverSettings];
+  return loadConfig({ paths, env }, schemas).config as ProdConfig;
 }
