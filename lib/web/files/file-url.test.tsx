@@ -96,7 +96,10 @@ test("options are checked even where there is no file", async () => {
 test("it reads neither the user nor the session, so a live view's render stays shared", async () => {
   const { app, store } = await filesApp();
   const read = new Set();
-  const watched = new Proxy(app, { get: (ctx, key) => read.add(key) && ctx[key] });
+  const watched = new Proxy(
+    { ...app, user: undefined, session: undefined },
+    { get: (ctx, key) => read.add(key) && ctx[key] },
+  );
   fileUrl(watched, await store("hello"));
   expect(read).toContain("config");
   expect([read.has("user"), read.has("session")]).toEqual([false, false]);

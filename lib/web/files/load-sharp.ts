@@ -5,6 +5,7 @@ import type sharp from "sharp";
 import { BothyError } from "../../schema/error.ts";
 import { perSystem } from "../../system/per-system.ts";
 import type { System } from "../../system/system.ts";
+import { httpError } from "../response/handler-results.ts";
 
 function isInstalled(): boolean {
   try {
@@ -15,14 +16,11 @@ function isInstalled(): boolean {
   }
 }
 
-const missingError = (): BothyError =>
-  new BothyError(
-    "E_SHARP_MISSING",
-    "Thumbnails need the package sharp. Run npm install sharp, and start the app again.",
-  );
+const howToInstall =
+  "Thumbnails need the package sharp. Run npm install sharp, and start the app again.";
 
 function logIfMissing(ctx: System): true {
-  if (!isInstalled()) ctx.log.error({ err: missingError() }, "fileUrl was asked for a thumbnail");
+  if (!isInstalled()) ctx.log.error(`E_SHARP_MISSING  ${howToInstall}`);
   return true;
 }
 
@@ -31,8 +29,12 @@ export function warnIfNoSharp(ctx: System): void {
   perSystem(ctx, logIfMissing);
 }
 
-export async function loadSharp(): Promise<typeof sharp> {
-  if (!isInstalled()) throw missingError();
+export async function loadSharp({ config }: System): Promise<typeof sharp> {
+  if (!isInstalled()) {
+    // A failing test shows the response's body, which has the message only of an `httpError`.
+    if (config.APP_ENV === "test") throw httpError(500, `E_SHARP_MISSING  ${howToInstall}`);
+    throw new BothyError("E_SHARP_MISSING", howToInstall);
+  }
   try {
     return (await import("sharp")).default;
   } catch (cause) {

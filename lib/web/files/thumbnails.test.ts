@@ -6,6 +6,21 @@ import { thumbnailsPrefix } from "../../storage/keys.ts";
 import { storageOf } from "../../storage/open-storage.ts";
 import { filesApp, plainImage, post } from "./files.fixture.ts";
 import { imageTypes, startsAs } from "./image-types.ts";
+import { resizeImage } from "./resize-image.ts";
+
+async function inspect(bytes) {
+  const metadata = await sharp(bytes).metadata();
+  const pixels = await sharp(bytes, { ignoreIcc: true }).ensureAlpha().raw().toBuffer();
+  const pixel = (x, y) => [...pixels.subarray((y * metadata.width + x) * 4).subarray(0, 4)];
+  return { ...metadata, bytes, pixel };
+}
+
+/** Makes a thumbnail with no app around it. */
+async function resized(image, size) {
+  const bytes = await image.toBuffer();
+  const imageType = [...imageTypes.values()].find((type) => startsAs(type, bytes));
+  return inspect(await resizeImage(sharp, bytes, imageType, { fit: "inside", ...size }));
+}
 
 async function thumbnailsApp() {
   const { app, store, put } = await filesApp();
@@ -14,11 +29,8 @@ async function thumbnailsApp() {
   async function thumbnail(image, options, name = "photo") {
     const response = await ask(await store(await image.toBuffer(), name), options);
     expect(response.status).toBe(200);
-    const bytes = Buffer.from(await response.arrayBuffer());
-    const metadata = await sharp(bytes).metadata();
-    const pixels = await sharp(bytes, { ignoreIcc: true }).ensureAlpha().raw().toBuffer();
-    const pixel = (x, y) => [...pixels.subarray((y * metadata.width + x) * 4).subarray(0, 4)];
-    return { ...metadata, bytes, pixel, headers: response.headers };
+    const made = await inspect(Buffer.from(await response.arrayBuffer()));
+    return { ...made, headers: response.headers };
   }
   return { app, store, put, ask, thumbnail, storage: await storageOf(app) };
 }
@@ -27,7 +39,8 @@ async function thumbnailsApp() {
 const near = (...channels) => channels.map((value) => expect.closeTo(value, -1.1));
 
 test("each fit gives its size, and none enlarges", async () => {
-  const { thumbnail } = await thumbnailsApp();
+  const { store, ask } = await thumbnailsApp();
+  const file = await store(await plainImage(80, 40).png().toBuffer());
   for (const [options, size] of [
     [{ width: 40 }, [40, 20]],
     [{ height: 10, fit: "fill" }, [20, 10]],
@@ -39,14 +52,14 @@ test("each fit gives its size, and none enlarges", async () => {
     [{ width: 4096 }, [80, 40]],
     [{ width: 200, height: 200 }, [80, 40]],
   ]) {
-    const { width, height } = await thumbnail(plainImage(80, 40).png(), options);
+    const { width, height } = await sharp(await (await ask(file, options)).bytes()).metadata();
     expect([width, height]).toEqual(size);
   }
 
   const box = { width: 32, height: 32, fit: "contain" };
-  const padded = await thumbnail(plainImage(80, 40).png(), box);
+  const padded = await resized(plainImage(80, 40).png(), box);
   expect([padded.pixel(0, 0)[3], padded.pixel(16, 16)]).toEqual([0, [204, 34, 0, 255]]);
-  const jpeg = await thumbnail(plainImage(80, 20).jpeg(), box);
+  const jpeg = await resized(plainImage(80, 20).jpeg(), box);
   expect(jpeg.pixel(0, 0)).toEqual(near(255, 255, 255, 255));
 });
 
@@ -68,7 +81,6 @@ test("each format is read, keeps its transparency, and is named for what it beco
 });
 
 test("a phone's photo comes out upright, without its location", async () => {
-  const { thumbnail } = await thumbnailsApp();
   const blueLeft = { input: await plainImage(32, 32, "#0000ff").png().toBuffer(), left: 0, top: 0 };
   const photo = plainImage(64, 32, "#ff0000")
     .composite([blueLeft])
@@ -77,7 +89,7 @@ test("a phone's photo comes out upright, without its location", async () => {
     .jpeg();
   expect((await photo.toBuffer()).includes("Snoopcam")).toBe(true);
 
-  const made = await thumbnail(photo, { width: 24 });
+  const made = await resized(photo, { width: 24 });
   // Orientation 6 is a quarter turn clockwise, which brings the left to the top.
   expect([made.width, made.height, made.pixel(4, 2)]).toEqual([24, 48, near(0, 0, 255, 255)]);
   expect([made.exif, made.xmp, made.orientation]).toEqual([undefined, undefined, undefined]);
@@ -85,12 +97,11 @@ test("a phone's photo comes out upright, without its location", async () => {
 });
 
 test("colours are turned into sRGB", async () => {
-  const { thumbnail } = await thumbnailsApp();
   const p3 = await plainImage(8, 8, "#c04030").withIccProfile("p3").png().toBuffer();
   const deep = sharp(p3).keepIccProfile().toColourspace("rgb16").png();
   const cmyk = plainImage(8, 8, "#c04030").removeAlpha().withIccProfile("cmyk").jpeg();
   for (const image of [{ toBuffer: () => p3 }, deep, cmyk]) {
-    const made = await thumbnail(image, { width: 4 });
+    const made = await resized(image, { width: 4 });
     // The way into CMYK loses a little.
     const errors = [192, 64, 48].map((value, index) => Math.abs(value - made.pixel(1, 1)[index]));
     expect(Math.max(...errors)).toBeLessThan(image === cmyk ? 12 : 2);
@@ -144,6 +155,7 @@ test("a damaged or vast image is a 422, and is read only once", async () => {
   for (const [bytes, reason] of [
     [jpeg.subarray(0, -60), "it is damaged"],
     [vast, "more than 55 megapixels"],
+    [await plainImage(30_001, 1).png().toBuffer(), "a side of more than 30000 pixels"],
   ]) {
     const file = await store(bytes);
     for (const width of [4, 4, 5]) {
@@ -152,7 +164,7 @@ test("a damaged or vast image is a 422, and is read only once", async () => {
       await expect(response).toShowText(reason);
     }
   }
-  expect(reads).toHaveBeenCalledTimes(2);
+  expect(reads).toHaveBeenCalledTimes(3);
 });
 
 test("sharp's other loaders get no upload, and stay open to the app", async () => {

@@ -74,7 +74,7 @@ async function resizeStored(sys: System, image: SourceImage, size: ThumbnailSize
   work.throwIfRefused(image.id);
   if (!(await findFile(sys, image.id))) throw goneError();
 
-  const sharp = await loadSharp();
+  const sharp = await loadSharp(sys);
   const source = await (await storageOf(sys)).get(originalKey(image.id));
   if (!source) throw await missingBytesError(sys, image.id);
   return resizeImage(sharp, await buffer(source), image.imageType, size).catch((error) => {
@@ -92,14 +92,18 @@ async function storeUnlessErased(
   bytes: Buffer,
 ): Promise<void> {
   const storage = await storageOf(sys);
+  let isKnown = false;
   try {
     await storage.put(key, [bytes]);
-    if (!(await findFile(sys, id))) throw goneError();
+    isKnown = (await findFile(sys, id)) !== undefined;
   } catch (error) {
+    // Without the database's word the thumbnail may not stay. An erasure can also fail the write.
     await storage.remove(key);
-    // The erasure may also have made the write fail, by removing its folder.
-    throw (await findFile(sys, id)) ? error : goneError();
+    if (await findFile(sys, id)) throw error;
   }
+  if (isKnown) return;
+  await storage.removeAll(thumbnailsPrefix(id));
+  throw goneError();
 }
 
 /** Returns the length of the thumbnail under a key, having made it if it was not there. */

@@ -4,6 +4,7 @@ import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import axe from "axe-core";
+import sharp from "sharp";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { launchChromium, newPage } from "./chromium.ts";
@@ -26,11 +27,16 @@ let url;
 let page;
 
 const extra = `
-import { feature, get, post, sendTo, socket } from "bothy";
+import { feature, fileUrl, get, post, sendTo, socket, storeFile, withCtx } from "bothy";
 import { z } from "zod";
 import { Page } from "./ui.tsx";
 const text = "</script><img src=x onerror=alert(1)>";
+const terms = { id: "file_" + "0".repeat(32), name: "terms.pdf", type: "application/pdf", size: 1 };
 export default feature({
+  static: { "/terms/": withCtx((ctx) => <a href={fileUrl(ctx, terms)}>Terms</a>) },
+  apiRoutes: [
+    post("/thumbnail", async (ctx) => fileUrl(ctx, await storeFile(ctx, new File([await ctx.hono.req.blob()], "a")), { width: 5 })),
+  ],
   routes: [
     get("/inline", () => <Page><p id="out">{text}</p><script>{"if (1 < 2 && true) document.title = " + JSON.stringify(text)}</script></Page>),
     get("/one", () => <Page><button hx-get="/two" hx-target="main" hx-push-url="true">Next</button></Page>),
@@ -318,6 +324,31 @@ test("a stray rejection is logged, and an exception ends the bundle after its re
   await fetch(`${url}/throws`);
   expect([await (await slow).json(), await app.exited]).toEqual(["finished", 1]);
   expect(app.output()).toMatch(/"level":"fatal".*Bad key \[secret\]/);
+});
+
+test("the build writes no static page with a file's address, which it could not sign", () => {
+  expect(existsSync(join(project, "build/public/terms"))).toBe(false);
+});
+
+test("without sharp the log says what to run, and after that the bundle makes thumbnails", async () => {
+  await app.stop();
+  await start();
+  const image = sharp({ create: { width: 9, height: 9, channels: 3, background: "red" } });
+  const body = await image.png().toBuffer();
+  const address = await (await fetch(`${url}/thumbnail`, { method: "POST", body })).json();
+  const [, command] = await app.until(/E_SHARP_MISSING.*?Run (npm [\w ]+),/);
+  expect((await fetch(url + address)).status).toBe(500);
+  await app.stop();
+
+  await succeed(project, command.split(" "));
+  const lockfile = readFileSync(join(project, "package-lock.json"), "utf8");
+  for (const platform of ["darwin-arm64", "linux-arm64", "linux-x64"]) {
+    expect(lockfile).toContain(`"node_modules/@img/sharp-${platform}"`);
+  }
+  await start();
+  const thumbnail = await (await fetch(url + address)).arrayBuffer();
+  expect((await sharp(thumbnail).metadata()).width).toBe(5);
+  await app.stop();
 });
 
 test("production refuses to start without a real secret", async () => {
