@@ -64,6 +64,11 @@ function findPrograms(scratch: string): string {
   return join(native, "bin");
 }
 
+function installedPrograms(): string {
+  const version = execFileSync("pg_dump", ["--version"], { encoding: "utf8" });
+  return `/usr/lib/postgresql/${/\d+/.exec(version)}/bin`;
+}
+
 function whenReady(child: ChildProcess): Promise<void> {
   return new Promise((resolve, reject) => {
     let output: string | undefined = "";
@@ -89,14 +94,18 @@ const quickConnections = {
 
 /**
  * Starts a Postgres of its own on a free loopback port. Unless `durable`, it skips fsync, which
- * only a power cut shows.
+ * only a power cut shows. With `asInstalled` it is Debian's, whose version fits the pg_dump on
+ * the PATH.
  */
-export async function startPostgres({ durable = false } = {}): Promise<PostgresServer> {
+export async function startPostgres({
+  durable = false,
+  asInstalled = false,
+} = {}): Promise<PostgresServer> {
   const scratch = mkdtempSync(join(tmpdir(), "bothy-postgres-"));
   const data = join(scratch, "data");
   mkdirSync(data, { mode: 0o700 });
   if (owner) for (const folder of [scratch, data]) chownSync(folder, owner.uid, owner.gid);
-  const programs = findPrograms(scratch);
+  const programs = asInstalled ? installedPrograms() : findPrograms(scratch);
   const tuning = durable ? undefined : quickConnections;
   const env = { PATH: process.env.PATH, LC_ALL: "C", ...tuning?.env };
   const options = { ...owner, cwd: scratch, env };

@@ -7,6 +7,7 @@ import { prodConfig } from "../prod-config.ts";
 import { sqliteFile } from "./database.ts";
 import { databaseOf } from "./databases/open-database.ts";
 import type { ServerDatabase } from "./databases/server-database.ts";
+import { removeAbandoned } from "./databases/whole-file.ts";
 import type { Site } from "./site.ts";
 
 /** Why a backup was taken, which starts its name. Each kind is pruned apart from the others. */
@@ -93,6 +94,7 @@ export async function takeBackup(
   kind: BackupKind,
 ): Promise<string> {
   const file = backupPath(home, kind, database);
+  await removeAbandoned(dirname(file));
   if (database.engine === "postgres") await checkCanDump(home, database);
   await database.copyTo(file);
 

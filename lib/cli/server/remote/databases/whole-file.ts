@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { mkdir, open, readdir, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 
@@ -14,6 +15,7 @@ function isRunning(pid: number): boolean {
 
 /** Removes what a command that was killed had begun to write. Each may be as large as a backup. */
 export async function removeAbandoned(folder: string): Promise<void> {
+  if (!existsSync(folder)) return;
   for (const name of await readdir(folder)) {
     const pid = partialPattern.exec(name)?.[1];
     if (pid && !isRunning(Number(pid))) await rm(join(folder, name), { force: true });
