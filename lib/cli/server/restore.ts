@@ -7,12 +7,13 @@ import { backupSqlite, checkSqlite } from "../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { progress, userPath } from "../support/terminal.ts";
+import { engineOfFile } from "./remote/databases/file-kind.ts";
 import { runRemoteCommand, serverOf } from "./ssh.ts";
 
 export const help = `
 Usage: ./task restore FILE
 
-Replaces the server's SQLite database with FILE: a file on this machine, or the name of a \
+Replaces the server's database with FILE: a file on this machine, or the name of a \
 backup in ./task status.
 FILE is checked first, and the database that it replaces is kept on the server. The app stops \
 for a moment.`;
@@ -25,6 +26,12 @@ export async function run(args: string[], paths: Paths): Promise<number> {
   const file = userPath(backup);
   // What is not a file here is taken for the name of a backup on the server.
   if (!existsSync(file)) return runRemoteCommand(server, ["restore", "--", backup]);
+
+  if (engineOfFile(file) === "postgres") {
+    // The server checks a dump, since this machine may have no pg_restore.
+    progress(`Sending ${backup} to ${server.host}`);
+    return runRemoteCommand(server, ["restore"], { input: createReadStream(file) });
+  }
 
   progress(`Checking ${backup}`);
   checkSqlite(file);

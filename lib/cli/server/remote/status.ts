@@ -6,7 +6,6 @@ import { capture } from "../../support/terminal.ts";
 import { utcMinute } from "../../support/utc-minute.ts";
 import { prodConfig } from "../prod-config.ts";
 import { listBackups } from "./backup-files.ts";
-import { sqliteFile } from "./database.ts";
 import { listReleases, liveRelease } from "./releases.ts";
 import type { Site } from "./site.ts";
 import { healthStatus, liveSlot, slotState } from "./slots.ts";
@@ -43,8 +42,6 @@ async function describeCertificate(servername: string): Promise<string> {
 }
 
 async function backupLines(site: Site): Promise<string[]> {
-  if (!sqliteFile(site.paths)) return ["none: the data is in Postgres"];
-
   const args = ["show", "--value", "--property=Result", "app-backup"];
   const lastDailyResult = await capture("systemctl", args, "/");
   const lines = listBackups(site).map(
