@@ -2,11 +2,13 @@
 // keeps the two in step.
 
 import { z } from "zod";
+import { attachmentNote as note } from "./attachment-note.ts";
+import type { ClientRunOptions } from "./check-value.ts";
 import { BothyError } from "./error.ts";
 import { isObject } from "./objects.ts";
 import { containing, type Schema } from "./structure.ts";
 import { didYouMean } from "./suggest.ts";
-import { noteOf, withNote } from "./zod-internals.ts";
+import { copyWithParse, noteOf, type Run } from "./zod-internals.ts";
 
 /** A stored file, as a document holds it. */
 export interface Attachment {
@@ -35,7 +37,6 @@ export interface AttachmentRules {
   isPublic: boolean;
 }
 
-const note = "attachment";
 const defaultMaxBytes = 10_000_000;
 const optionNames = ["maxBytes", "types", "public"];
 const typePattern = /^[a-z]+\/(\*|[a-z0-9][\w.+-]*)$/;
@@ -76,9 +77,22 @@ function checkFile(rules: AttachmentRules, file: Attachment, ctx: z.RefinementCt
   if (file.size > rules.maxBytes) {
     ctx.addIssue({ code: "too_big", origin: "file", maximum: rules.maxBytes, inclusive: true });
   } else if (!acceptsType(rules, file.type)) {
-    ctx.addIssue({ code: "invalid_value", values: [...(rules.types ?? [])] });
+    ctx.addIssue({ code: "invalid_value", origin: "file", values: [...(rules.types ?? [])] });
   }
 }
+
+/**
+ * In a client's input, a value counts only if the server vouches for it. The test is part of the
+ * parser, so that it holds at any depth, and whatever transforms come before or after.
+ */
+const withVouching =
+  (parse: Run): Run =>
+  (soFar, options: ClientRunOptions) => {
+    const issue = options.judgeFile?.(soFar.value);
+    if (!issue) return parse(soFar, options);
+    soFar.issues.push({ ...issue, input: soFar.value } as z.core.$ZodRawIssue);
+    return soFar;
+  };
 
 /**
  * A field that holds a stored file. In a form it takes an upload, which is streamed to storage.
@@ -96,7 +110,7 @@ export function attachment(options: AttachmentOptions = {}): z.ZodType<Attachmen
       size: z.int().min(0),
     })
     .superRefine((file, ctx) => checkFile(rules, file, ctx));
-  return withNote(schema, note, rules);
+  return copyWithParse(schema, { [note]: rules }, withVouching) as typeof schema;
 }
 
 /** The rules of a schema that `attachment()` made. It does not look under wrappers. */
@@ -104,17 +118,17 @@ export const attachmentRulesOf = (schema: Schema): AttachmentRules | undefined =
   noteOf(schema, note) as AttachmentRules | undefined;
 
 /** Whether a schema is an attachment, or has one at any depth. */
-export const hasAttachment: (schema: Schema) => boolean = containing((def) => note in def);
+export const hasAttachment: (schema: Schema) => boolean = containing((def) => note in def, false);
 
 const hasAttachmentThatIs = (isPublic: boolean): ((schema: Schema) => boolean) =>
-  containing((def) => (Reflect.get(def, note) as AttachmentRules)?.isPublic === isPublic);
+  containing((def) => (Reflect.get(def, note) as AttachmentRules)?.isPublic === isPublic, false);
 
 export const hasPublicAttachment: (schema: Schema) => boolean = hasAttachmentThatIs(true);
 export const hasPrivateAttachment: (schema: Schema) => boolean = hasAttachmentThatIs(false);
 
 /**
  * What a form gives for a list of attachments when no file was chosen. A file input cannot show the
- * stored files, so `op.update` and `op.merge` leave them as they are. Elsewhere it is an empty list.
+ * stored files, so `op.update` and `op.merge` leave them as they are. Elsewhere it is just `[]`.
  */
 export const keepFiles: readonly Attachment[] = Object.freeze([]);
 

@@ -20,6 +20,12 @@ import {
 /** The parsed value, or what is wrong with the input. */
 export type CheckResult<T> = { ok: true; value: T } | { ok: false; problems: Problem[] };
 
+/** Returns the issue with a value that stands where an attachment belongs, if there is one. */
+export type FileJudge = (value: unknown) => Partial<z.$ZodIssue> | undefined;
+
+/** Each attachment asks `judgeFile`, which only a check of a client's input has. */
+export type ClientRunOptions = RunOptions & { judgeFile?: FileJudge };
+
 function toCheckResult<T>(
   { value, issues }: RunResult,
   schema: Schema,
@@ -63,8 +69,10 @@ function runCheck<T>(
   async: boolean,
   direction?: "backward",
   most: number = mostProblems,
+  judgeFile?: FileJudge,
 ): MaybePromise<CheckResult<T>> {
-  const options: RunOptions = { async, direction, error: markStandardMessage, reportInput: true };
+  const error = markStandardMessage;
+  const options: ClientRunOptions = { async, direction, error, reportInput: true, judgeFile };
   try {
     const result = runBounded(schema, whole, options, most);
     if (!(result instanceof Promise)) return toCheckResult<T>(result, schema, whole, options, most);
@@ -102,9 +110,10 @@ export const mayBeAsync = containing(
 export function checkValueAsync<S extends Schema>(
   schema: S,
   whole: unknown,
+  judgeFile?: FileJudge,
 ): MaybePromise<CheckResult<z.output<S>>> {
   // Zod uses its generated object parser, several times faster, only if told that nothing waits.
-  return runCheck(schema, whole, mayBeAsync(schema));
+  return runCheck(schema, whole, mayBeAsync(schema), undefined, mostProblems, judgeFile);
 }
 
 /**

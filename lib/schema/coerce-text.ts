@@ -2,6 +2,7 @@
 // is, for the schema to refuse. coerce.ts builds on this for whole forms and query strings.
 
 import type * as z from "zod/v4/core";
+import { isAttachmentSchema } from "./attachment-note.ts";
 import { BothyError } from "./error.ts";
 import { parseBigint, parseBoolean, parseDate, parseNumber } from "./scalars.ts";
 import { type Schema, unwrap } from "./structure.ts";
@@ -32,7 +33,9 @@ export const scalarTypes = [
 
 /** Whether a schema's value may have parts, and so may need more than one piece of text. */
 export function isNested(schema: Schema): boolean {
-  const def = defOf(unwrap(schema));
+  const inner = unwrap(schema);
+  if (isAttachmentSchema(inner)) return false;
+  const def = defOf(inner);
   return def.type === "union" ? def.options.some(isNested) : !scalarTypes.includes(def.type);
 }
 

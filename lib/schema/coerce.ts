@@ -1,6 +1,7 @@
 // Turns the flat fields of a form or a query string into the nested, typed value that a schema
 // takes. The schema is walked from the top, and each part is handed the fields named after it.
 
+import { isAttachmentSchema, isFileField } from "./attachment-note.ts";
 import {
   coerceText,
   isNested,
@@ -10,7 +11,14 @@ import {
   scalarTypes,
 } from "./coerce-text.ts";
 import { BothyError } from "./error.ts";
-import { groupFields, isBlank, listItems, type SubmittedField } from "./field-names.ts";
+import {
+  groupFields,
+  isBlank,
+  listItems,
+  type SubmittedField,
+  type SubmittedValue,
+} from "./field-names.ts";
+import { asksToRemove, mergeFileIntents, noteFileIntent } from "./file-intents.ts";
 import { isObject, isPlainObject, ownValue } from "./objects.ts";
 import { noteSentIndexes } from "./sent-indexes.ts";
 import {
@@ -68,7 +76,7 @@ const emptinessOf = perSchema((schema) => {
   const checkbox =
     type === "boolean" || (type === "literal" && listedValuesOf(inner)?.has(true) === true);
   const facets = [...layersOf(schema), ...(type === "union" ? facetsOf(inner) : [])];
-  const isFile = facets.some((facet) => defOf(facet).type === "file");
+  const isFile = isFileField(schema) || facets.some((facet) => defOf(facet).type === "file");
   const hasOptionalOption =
     type === "union" &&
     !types.includes("nonoptional") &&
@@ -116,6 +124,14 @@ function readSingleValue(schema: Schema, fields: SubmittedField[]): unknown {
   return takesEmptyText && fields.some((field) => field.value === "") ? "" : undefined;
 }
 
+/** What a field for attachments holds once it has been emptied. */
+function withoutFiles(schema: Schema): unknown {
+  const { type } = defOf(unwrap(schema));
+  if (type === "array") return [];
+  if (type === "set") return new Set();
+  return letsNullThrough(schema) ? null : undefined;
+}
+
 /** Reads fields by their names alone, where there is no schema or the names do not fit it. */
 function readUntyped(fields: SubmittedField[], reading: FormReading, depth: number): unknown {
   if (namesParts(fields)) {
@@ -143,6 +159,7 @@ function readObject(
     const schema = ownValue(def.shape, key) ?? def.catchall;
     const value = readFields(schema, groups.get(key) ?? [], reading, depth + 1);
     if (value !== undefined || groups.has(key)) object[key] = value;
+    if (schema && isFileField(schema)) noteFileIntent(object, key, groups.get(key) ?? []);
   }
   return object;
 }
@@ -194,7 +211,7 @@ function itemSchemaAt(
 }
 
 /** Whether an option of a discriminated union can be the one that the field `key` chose. */
-function takesTag(option: Schema, key: string, tag: string | File | undefined): boolean {
+function takesTag(option: Schema, key: string, tag: SubmittedValue | undefined): boolean {
   const tags = tagValuesOf(option, key);
   if (!tags) return true;
   return typeof tag === "string" ? matchValue(tags, tag) !== undefined : tags.has(undefined);
@@ -263,6 +280,7 @@ function readFields(
   }
   if (schema === undefined) return readUntyped(fields, reading, depth);
 
+  if (depth > 0 && asksToRemove(fields) && isFileField(schema)) return withoutFiles(schema);
   if (depth > 0 && fields.every(isBlank)) {
     const { optional, defaulted, nullable, clearable, unsentWhenEmpty } = emptinessOf(schema);
     // Left out, a field would keep its stored value, and nothing could ever empty it.
@@ -277,6 +295,13 @@ function readFields(
 
   const inner = unwrap(schema);
   const def = defOf(inner);
+  if (isAttachmentSchema(inner)) {
+    return readUntyped(
+      fields.filter((field) => !isBlank(field)),
+      reading,
+      depth,
+    );
+  }
   switch (def.type) {
     case "object":
       return readObject(def, fields, reading, depth);
@@ -290,7 +315,7 @@ function readFields(
     case "intersection": {
       const left = readFields(def.left, fields, reading, depth);
       const right = readFields(def.right, fields, reading, depth);
-      return isObject(left) && isObject(right) ? { ...left, ...right } : left;
+      return isObject(left) && isObject(right) ? mergeFileIntents(left, right) : left;
     }
     case "union":
       return readUnion(inner, fields, reading, depth);
@@ -308,7 +333,7 @@ function readFields(
  */
 export function coerceFields(
   schema: Schema,
-  entries: Iterable<readonly [string, string | File]>,
+  entries: Iterable<readonly [string, SubmittedValue]>,
   source: FormReading["source"] = "form",
 ): unknown {
   const fields: SubmittedField[] = [];

@@ -39,7 +39,7 @@ const sizeUnits = [
 ];
 
 /** A limit as it was most likely meant: both 5,000,000 and 5 × 1024 × 1024 are "5 MB". */
-function fileSize(bytes: number): string {
+export function fileSize(bytes: number): string {
   for (const { unit, power } of sizeUnits) {
     const base = bytes % 1024 ** power === 0 ? 1024 : 1000;
     const unitBytes = base ** power;
@@ -76,8 +76,36 @@ function outOfRange({ rule, params }: Problem): string {
   }
 }
 
+/** Everyday names for the media types whose own names say little. */
+const fileTypeNames: Record<string, string> = {
+  "audio/mpeg": "MP3",
+  "application/vnd.openxmlformats-officedocument.wordprocessingml.document": "DOCX",
+  "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": "XLSX",
+  "application/vnd.openxmlformats-officedocument.presentationml.presentation": "PPTX",
+  "image/svg+xml": "SVG",
+  "text/plain": "plain text",
+  "video/quicktime": "MOV",
+};
+
+/** "image/*" is "image", and "application/pdf" is "PDF". */
+function nameOfFileType(type: string): string {
+  const [family = "", subtype = ""] = type.split("/");
+  if (subtype === "*") return family;
+  return (
+    ownValue(fileTypeNames, type) ?? (/^\w{2,5}$/.test(subtype) ? subtype.toUpperCase() : type)
+  );
+}
+
+/** An attachment's type is judged by its bytes, so the file's name may well look right. */
+function wrongFileType(types: string[]): string {
+  const wanted = eitherOf([...new Set(types.map(nameOfFileType))]);
+  const article = /^(image|audio|application|AVIF|MP|MOV|SVG|HTML|X)/.test(wanted) ? "an" : "a";
+  return `Choose ${article} ${wanted} file. The contents of this one are of another type.`;
+}
+
 function notAnOption({ value, params }: Problem): string {
   const options = params.values as unknown[];
+  if (params.origin === "file") return wrongFileType(options as string[]);
   if (options.length === 1 && options[0] === true) return "Tick this box to continue.";
   if (typeof File !== "undefined" && value instanceof File) {
     return `Choose a file of type ${options.join(" or ")}.`;

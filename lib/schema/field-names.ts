@@ -1,10 +1,15 @@
 // Takes apart the names of form fields, such as "address.street", "items[0][name]" and "tags[]".
 
+import type { Attachment } from "./attachment.ts";
+
+/** A text, a file that is held in memory, or an upload that went to storage. */
+export type SubmittedValue = string | File | Attachment;
+
 /** A field of a form or a query string, on its way down a schema. */
 export interface SubmittedField {
   /** What is left of the field's name. It is empty once the field has reached its own schema. */
   name: string;
-  value: string | File;
+  value: SubmittedValue;
 }
 
 /** Whether a field is empty. A file input with nothing chosen sends a file without name or size. */
@@ -24,7 +29,7 @@ export const fieldKey = (name: string): string =>
  * Takes the first key off "a.b", ".a[b]" or "[a].b". `isWholeKey` can claim a name whole, for keys
  * such as "hub.mode".
  */
-function splitFirstKey(
+export function splitFirstKey(
   name: string,
   isWholeKey?: (name: string) => boolean,
 ): [key: string, rest: string] {
@@ -59,7 +64,7 @@ export function groupFields(
 }
 
 /** Any number of up to 15 digits is a safe integer. */
-const indexOrNothing = /^\d{0,15}$/;
+export const indexOrNothing = /^\d{0,15}$/;
 
 /**
  * The index and the fields of each item of a list, or undefined if they do not name a list. An

@@ -67,17 +67,21 @@ export function partsOf(schema: Schema): readonly (Schema | null | undefined)[] 
 
 /**
  * A lazy schema that builds a new schema at each level has no end. Past this many parts, a schema
- * is taken to contain whatever is looked for.
+ * is taken to contain whatever is looked for, unless `ifEndless` is false.
  */
 const mostParts = 20_000;
 
 /** Makes a test of whether a schema, or any part of it at any depth, is of some kind. */
-export function containing(isOfKind: (def: Def) => boolean): (schema: Schema) => boolean {
+export function containing(
+  isOfKind: (def: Def) => boolean,
+  ifEndless = true,
+): (schema: Schema) => boolean {
   return perSchema((schema) => {
     // The loop also visits what it adds to the set, and each schema only once.
     const parts = new Set([schema]);
     for (const part of parts) {
-      if (isOfKind(defOf(part)) || parts.size > mostParts) return true;
+      if (isOfKind(defOf(part))) return true;
+      if (parts.size > mostParts) return ifEndless;
       for (const child of partsOf(part)) {
         if (child) parts.add(child);
       }

@@ -67,12 +67,18 @@ export const CsrfField = (): Markup =>
     (ctx) => isRequest(ctx) && <input type="hidden" name={tokenField} value={csrfToken(ctx)} />,
   );
 
+async function tokenInForm(ctx: RequestCtx): Promise<unknown> {
+  const { upload } = ctx.exchange;
+  if (upload?.isStreamed) return upload.peekAt(tokenField);
+  const fields = formTypes.includes(mediaTypeOf(ctx)) ? await readForm(ctx) : [];
+  return fields.find(([name]) => name === tokenField)?.[1];
+}
+
 async function hasValidToken(ctx: RequestCtx): Promise<boolean> {
   const browserId = readCookie(ctx, cookieName);
   if (!browserId) return false;
 
-  const fields = formTypes.includes(mediaTypeOf(ctx)) ? await readForm(ctx) : [];
-  const token = header(ctx, "x-csrf-token") ?? fields.find(([name]) => name === tokenField)?.[1];
+  const token = header(ctx, "x-csrf-token") ?? (await tokenInForm(ctx));
   return typeof token === "string" && unsign(ctx, "csrf", token) === tokenSubject(ctx, browserId);
 }
 
@@ -81,7 +87,8 @@ async function requireToken(ctx: RequestCtx): Promise<void> {
   const message =
     "This request did not show that it came from this site, so it was refused. " +
     "Reload the page and try again. " +
-    "A script must send this site's Origin header, or a token in X-CSRF-Token.";
+    "A script must send this site's Origin header, or a token in X-CSRF-Token." +
+    (ctx.exchange.upload ? ` In a form, the ${tokenField} field must come before the files.` : "");
   throw new BothyError("E_CROSS_SITE", message, { status: 403 });
 }
 

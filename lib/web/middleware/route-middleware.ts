@@ -1,17 +1,19 @@
 import type { System } from "../../system/system.ts";
 import { limitBody } from "../request/body-limit.ts";
+import type { RequestCtx } from "../request/request-ctx.ts";
 import { httpError } from "../response/handler-results.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
+import { uploadOpener } from "../uploads/upload-routes.ts";
 import { type Middleware, middleware } from "./ctx-middleware.ts";
 import { defaultApiStack, defaultStack } from "./stack.ts";
 
 /** The checks that every request passes, before any other middleware can read it. */
-const admission = (maxBodyBytes: number): Middleware =>
+const admission = (limit: (ctx: RequestCtx) => Promise<void> | undefined): Middleware =>
   middleware((ctx) => {
     if (ctx.hono.req.path.includes("\0")) {
       throw httpError(400, "The address holds a NUL character.");
     }
-    return limitBody(ctx, maxBodyBytes);
+    return limit(ctx);
   });
 
 function stackOf(sys: System, route: RouteInfo | undefined): readonly Middleware[] {
@@ -25,8 +27,9 @@ function stackOf(sys: System, route: RouteInfo | undefined): readonly Middleware
 export function middlewareOf(sys: System, route?: RouteInfo): Middleware[] {
   const levels = route?.levels ?? [];
   const maxBodyBytes = (route && inherited(route, "maxBodyBytes")) ?? sys.config.MAX_BODY_BYTES;
+  const openUpload = route && uploadOpener(sys, route);
   return [
-    admission(maxBodyBytes),
+    admission(openUpload ?? ((ctx) => limitBody(ctx, maxBodyBytes))),
     ...(sys.use ?? []),
     ...levels.flatMap((level) => level.around ?? []),
     ...stackOf(sys, route),

@@ -1,7 +1,6 @@
 // Holds a request to its route's `produces`, `consumes` and `request` options.
 
 import type { z } from "zod";
-import { checkValueAsync } from "../../schema/check-value.ts";
 import { mediaTypeOf, readBytes } from "../request/body.ts";
 import { unsupportedType } from "../request/body-errors.ts";
 import { header } from "../request/headers.ts";
@@ -9,6 +8,7 @@ import { inputError } from "../request/input-errors.ts";
 import type { WithFormats } from "../response/formats.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import type { Handler } from "../routing/route-types.ts";
+import { checkSent } from "../uploads/check-sent.ts";
 import {
   consumedBy,
   isSuccess,
@@ -88,7 +88,7 @@ export function withConsumes(route: RouteInfo, handler: Handler): Handler {
     const match = isAbsent ? schemas[0] : bestMatch(schemas, ({ range }) => range, type);
     if (match) {
       const value = isAbsent ? undefined : await readBody(route, ctx, match.schema);
-      const result = await checkValueAsync(match.schema, value);
+      const result = await checkSent(ctx, match.schema, value);
       if (!result.ok) throw inputError(ctx, "body", result.problems);
       Object.assign(ctx, { body: result.value });
     }

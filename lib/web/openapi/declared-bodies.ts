@@ -2,6 +2,7 @@
 // spelled out. The API documents and the checks at run time both read them from here.
 
 import type { z } from "zod";
+import { hasAttachment } from "../../schema/attachment.ts";
 import { containing, facetsOf, perSchema } from "../../schema/structure.ts";
 import { defOf } from "../../schema/zod-internals.ts";
 import { formTypes } from "../request/body.ts";
@@ -116,7 +117,7 @@ function requestTypesOf(route: RouteInfo, app: WithFormats): readonly string[] {
     (hasBody && formTypes.includes(type)) ||
     formatOf(app, type)?.decode !== undefined;
   if (!form) return typesForSchema(consumes, carriesData);
-  return consumes ?? (hasFile(form) ? ["multipart/form-data"] : formTypes);
+  return consumes ?? (hasFile(form) || hasAttachment(form) ? ["multipart/form-data"] : formTypes);
 }
 
 /** Returns what the options `request`, `form` and `body` say of each content type. */

@@ -4,6 +4,9 @@ import { BothyError } from "../../schema/error.ts";
 export const malformedBody = (message: string, cause?: unknown): BothyError =>
   new BothyError("E_BODY_MALFORMED", message, { status: 400, cause });
 
+export const malformedMultipart = (cause?: unknown): BothyError =>
+  malformedBody("This is not a valid multipart form.", cause);
+
 /** A 413 for a body past the route's limit. */
 export function bodyTooLarge(limitBytes: number): BothyError {
   const limit = limitBytes.toLocaleString("en");
@@ -27,5 +30,6 @@ export function unsupportedType(
 
 /** Turns a failed read of the body into a 400, since the fault is the client's. */
 export function throwCutOff(cause: unknown): never {
+  if (cause instanceof BothyError) throw cause;
   throw malformedBody("The request ended before its body did.", cause);
 }

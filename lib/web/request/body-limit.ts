@@ -8,7 +8,9 @@ import { header } from "./headers.ts";
 import type { RequestCtx } from "./request-ctx.ts";
 
 /** How long the rest of a refused body is read and thrown away. */
-const lingerMs = 5000;
+export const lingerMs = 5000;
+
+const ignore = (): void => {};
 
 /** Reads a body of unknown length, and gives the ctx a request that holds the bytes. */
 async function bufferWithin(
@@ -53,18 +55,24 @@ export function limitBody(ctx: RequestCtx, limitBytes: number): Promise<void> | 
   return body ? bufferWithin(ctx, body, limitBytes) : undefined;
 }
 
+/** Throws away what a client still sends, for a while. */
+export const drainBriefly = (incoming: IncomingMessage): Promise<void> =>
+  incoming.forEach(ignore, { signal: AbortSignal.timeout(lingerMs) }).catch(ignore);
+
 /**
  * Sends a whole refusal at once, but keeps the response open while the rest of the request's body
  * is thrown away. Closing on unread data resets the connection, and a client that is still sending
  * would never see the answer.
  */
-export async function lingerAfter(refusal: Response, incoming: IncomingMessage): Promise<Response> {
+export async function lingerAfter(
+  refusal: Response,
+  drain: () => Promise<void>,
+): Promise<Response> {
   const bytes = await refusal.bytes();
   const body = new ReadableStream({
     start: (controller) => controller.enqueue(bytes),
     pull: async (controller) => {
-      const ignore = (): void => {};
-      await incoming.forEach(ignore, { signal: AbortSignal.timeout(lingerMs) }).catch(ignore);
+      await drain();
       controller.close();
     },
   });

@@ -1,7 +1,13 @@
 // Reads a request's JSON, form or query, within the limits of the settings. No schema is involved
 // yet: input.ts checks what these functions return.
 
-import { malformedBody, throwCutOff, tooManyFields, unsupportedType } from "./body-errors.ts";
+import {
+  malformedBody,
+  malformedMultipart,
+  throwCutOff,
+  tooManyFields,
+  unsupportedType,
+} from "./body-errors.ts";
 import { header } from "./headers.ts";
 import { parseJson } from "./parse-json.ts";
 import type { FormEntries, RequestCtx } from "./request-ctx.ts";
@@ -60,10 +66,15 @@ export function readQuery(ctx: RequestCtx): FormEntries {
   return start < 0 ? [] : parseUrlEncoded(ctx, url.slice(start + 1));
 }
 
-async function parseMultipart(ctx: RequestCtx): Promise<FormEntries> {
+/** Returns the text that separates the parts of a multipart form. */
+export function boundaryOf(ctx: RequestCtx): string {
   const boundary = boundaryParameter.exec(header(ctx, "content-type") ?? "")?.[1];
   if (!boundary) throw malformedBody("The multipart Content-Type names no boundary.");
+  return boundary;
+}
 
+async function parseMultipart(ctx: RequestCtx): Promise<FormEntries> {
+  const boundary = boundaryOf(ctx);
   const bytes = Buffer.from(await readBytes(ctx));
   const maxFields = ctx.config.MAX_FORM_FIELDS;
   // A boundary stands before each field, and one more after the last.
@@ -72,11 +83,12 @@ async function parseMultipart(ctx: RequestCtx): Promise<FormEntries> {
   try {
     return [...(await ctx.hono.req.formData())];
   } catch (error) {
-    throw malformedBody("This is not a valid multipart form.", error);
+    throw malformedMultipart(error);
   }
 }
 
-async function parseForm(ctx: RequestCtx): Promise<FormEntries> {
+/** Reads a whole form into memory. */
+export async function parseForm(ctx: RequestCtx): Promise<FormEntries> {
   const type = mediaTypeOf(ctx);
   if (type === "multipart/form-data") return parseMultipart(ctx);
 
@@ -91,6 +103,8 @@ async function parseForm(ctx: RequestCtx): Promise<FormEntries> {
 
 /** Returns the fields of the request's form. The form is parsed once, however many callers ask. */
 export function readForm(ctx: RequestCtx): Promise<FormEntries> {
+  const { upload } = ctx.exchange;
+  if (upload?.isAdmitted) return upload.readForm();
   ctx.exchange.fields ??= parseForm(ctx);
   return ctx.exchange.fields;
 }

@@ -2,7 +2,7 @@
 // shows a refused form again through `onInvalid`.
 
 import type { z } from "zod";
-import { type CheckResult, checkValueAsync } from "../../schema/check-value.ts";
+import type { CheckResult } from "../../schema/check-value.ts";
 import { coerceFields } from "../../schema/coerce.ts";
 import { coerceText } from "../../schema/coerce-text.ts";
 import { withCompiledParser } from "../../schema/compiled-parser.ts";
@@ -15,6 +15,7 @@ import { respond } from "../response/handler-results.ts";
 import { explainInDev } from "../response/render-error.ts";
 import { inherited, type RouteInfo } from "../routing/route-table.ts";
 import type { Handler } from "../routing/route-types.ts";
+import { checkSent } from "../uploads/check-sent.ts";
 import { readForm, readJson, readQuery } from "./body.ts";
 import { formStateOf } from "./form-state.ts";
 import { pointAtInput, refusalOf } from "./handler-errors.ts";
@@ -88,7 +89,9 @@ function withOnInvalid(route: RouteInfo, handler: Handler): Handler {
       explainInDev(ctx, error);
 
       const sent = refusal.source === "form" ? await readOwnFields(ctx) : readQuery(ctx);
-      const page = await onInvalid(ctx, formStateOf(sent, refusal.fields));
+      const form = formStateOf(sent, refusal.fields);
+      if (refusal.source === "form") ctx.exchange.upload?.offerFiles(sent, form);
+      const page = await onInvalid(ctx, form);
       return page instanceof Response ? page : respond(page, { status: 422 });
     }
   };
@@ -117,7 +120,7 @@ export function withInput(route: RouteInfo, handler: Handler): Handler {
     for (const { source, schema, merges } of checks) {
       const read = readDeclared?.(ctx, source) ?? readers[source];
       const value = await read(ctx, schema);
-      const outcome = checkValueAsync(withCompiledParser(schema), value);
+      const outcome = checkSent(ctx, withCompiledParser(schema), value);
       const result: CheckResult<unknown> = outcome instanceof Promise ? await outcome : outcome;
       if (!result.ok) throw inputError(ctx, source, problemsAsSent(value, result.problems));
       inputs[source] = merges ? Object.assign({}, inputs[source], result.value) : result.value;

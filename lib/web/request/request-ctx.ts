@@ -1,3 +1,4 @@
+import type { SubmittedValue } from "../../schema/field-names.ts";
 import type { Ctx, System } from "../../system/system.ts";
 
 /**
@@ -7,7 +8,7 @@ import type { Ctx, System } from "../../system/system.ts";
 export type Policy = Record<string, readonly string[]>;
 
 /** The names and values of a form or a query, in the order sent. A name may come more than once. */
-export type FormEntries = [name: string, value: string | File][];
+export type FormEntries = [name: string, value: SubmittedValue][];
 
 /** What the library notes about a request on its way to a response. */
 export interface Exchange {

@@ -10,6 +10,7 @@
 
 import type { z } from "zod";
 import type { Child } from "../../html/markup.ts";
+import type { Attachment } from "../../schema/attachment.ts";
 import type { Middleware } from "../middleware/ctx-middleware.ts";
 import type { RequestBody } from "../openapi/options.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
@@ -22,6 +23,11 @@ export interface FormState {
   lists: Record<string, string[] | undefined>;
   /** A message for each field at fault. One for the whole form is under the empty name. */
   errors: Record<string, string | undefined>;
+  /**
+   * On a route with attachments, the uploads that were accepted, under each field's name. Sent back
+   * as text under that name, a token stands for its file.
+   */
+  files?: Record<string, { token: string; file: Attachment }[] | undefined>;
 }
 
 /** Options that a group passes on to the routes inside it. openapi/options.ts adds more. */
@@ -30,7 +36,7 @@ export interface SharedOptions {
   around?: readonly Middleware[];
   /** Middleware in place of the stack. */
   stack?: readonly Middleware[];
-  /** The largest body, in place of the setting `MAX_BODY_BYTES`. */
+  /** The largest body, in place of `MAX_BODY_BYTES` and of what attachments add to that. */
   maxBodyBytes?: number;
 }
 

@@ -3,6 +3,7 @@
 //   Hono                             matches the path, and makes its own context
 //   this file                        makes the request's ctx
 //   middleware/route-middleware.ts   lists the route's middleware, which compose.ts runs
+//   uploads/upload-routes.ts         from here on, lets a form's attachments stream to storage
 //   openapi/contract.ts              checks the content types, and afterwards the handler's result
 //   request/input.ts                 checks the input against the route's schemas
 //   the handler                      or unmatched.ts, where no route matches
@@ -20,11 +21,12 @@ import { fileRoute } from "../files/route.ts";
 import { compose } from "../middleware/compose.ts";
 import { middlewareOf } from "../middleware/route-middleware.ts";
 import { withContract } from "../openapi/contract.ts";
-import { lingerAfter } from "../request/body-limit.ts";
+import { drainBriefly, lingerAfter } from "../request/body-limit.ts";
 import { withInput } from "../request/input.ts";
 import type { Exchange, RequestCtx } from "../request/request-ctx.ts";
 import { replaceHonoResponse } from "../response/build-response.ts";
 import { respond } from "../response/handler-results.ts";
+import { withAdmittedUpload } from "../uploads/upload-routes.ts";
 import { explainRouting, requestObserver } from "./observe.ts";
 import { byExactness } from "./pattern.ts";
 import { newRouteFinder } from "./route-finder.ts";
@@ -53,6 +55,7 @@ const newExchange = (system: System, pattern: string | undefined, json: boolean)
   cookies: undefined,
   flash: undefined,
   fields: undefined,
+  upload: undefined,
 });
 
 /** Where several routes fit a path, Hono sends what its context holds and not what is returned. */
@@ -112,10 +115,14 @@ export function createRouter(sys: System): Fetch {
         const openedSocket = route?.method === "WS" && response.ok;
         observe(ctx, openedSocket ? 101 : response.status, startedAt);
 
+        const { upload } = ctx.exchange;
+        if (upload) return upload.finish(response).then((answer) => deliver(c, answer));
+
         const mayStillBeSending =
           response.status === 413 && c.req.method !== "HEAD" && c.env?.incoming;
         if (!mayStillBeSending) return deliver(c, response);
-        return lingerAfter(response, c.env.incoming).then((refusal) => deliver(c, refusal));
+        const drain = (): Promise<void> => drainBriefly(c.env.incoming);
+        return lingerAfter(response, drain).then((refusal) => deliver(c, refusal));
       };
 
       // A responder never throws: its failure is a rejection.
@@ -150,7 +157,7 @@ export function createRouter(sys: System): Fetch {
   const hono = new Hono();
   for (const route of routes) {
     const handler = withContract(route, withInput(route, route.handler));
-    const answer = toHonoHandler(handler, route);
+    const answer = toHonoHandler(withAdmittedUpload(route, handler), route);
     hono.on(
       httpMethodOf(route),
       route.path,

@@ -4,7 +4,6 @@
 import type { WebSocket } from "ws";
 import type { z } from "zod";
 import { hasRules } from "../../db/rules/restrict.ts";
-import { checkValueAsync } from "../../schema/check-value.ts";
 import { coerceFields } from "../../schema/coerce.ts";
 import { BothyError } from "../../schema/error.ts";
 import { fromWire } from "../../schema/wire.ts";
@@ -15,6 +14,7 @@ import { parseJson } from "../request/parse-json.ts";
 import type { FormEntries, RequestCtx } from "../request/request-ctx.ts";
 import { isRefusal } from "../response/refusal.ts";
 import type { Handler } from "../routing/route-types.ts";
+import { checkSent } from "../uploads/check-sent.ts";
 import { closeCodes } from "./close-codes.ts";
 import { OpenSocket, type Socket, socketsOf } from "./open-socket.ts";
 import { SocketVisitor } from "./socket-visitor.ts";
@@ -86,7 +86,7 @@ async function handleMessage(
     return invalid(ctx, socket, { "": error.message });
   }
 
-  const result = await checkValueAsync(schema, value);
+  const result = await checkSent(ctx, schema, value);
   if (!result.ok) return invalid(ctx, socket, messagesFor(ctx, result.problems));
   return message?.(ctx, socket, result.value);
 }
