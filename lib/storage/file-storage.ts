@@ -23,7 +23,8 @@ export interface FileStorage {
   /**
    * Stores an object with bounded memory, in place of any under that key. Once it resolves, the
    * object outlasts a power cut. Until then no reader sees any of it. If `chunks` throws, it
-   * rejects with that same error. A failure leaves nothing behind.
+   * rejects with that same error. A failure leaves nothing behind. It is done with each chunk
+   * when it asks for the next.
    */
   put(key: string, chunks: Chunks): Promise<void>;
   /** Undefined if there is no such object. A body that ends too soon is an error. */
