@@ -61,7 +61,7 @@ If the app has not switched yet:
   1. Set FILES_URL to the new URL in config/${config.APP_ENV}.secret.env, and ${restart}.
   2. Catch up with what was uploaded meanwhile:
      APP_ENV=${config.APP_ENV} FILES_URL=${old} ./task files copy NEW_URL
-Once it has switched and caught up, you can remove ${source.name}.`;
+Once it has switched and caught up, you can remove ${source.name}, if no other database uses it.`;
 }
 
 /** Throws unless every recorded file is then at `url`, whole. */

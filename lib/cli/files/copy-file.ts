@@ -24,7 +24,7 @@ async function stateIn(storage: FileStorage, { id, sha256 }: FileRecord) {
   return hash.digest("hex") === sha256 ? "whole" : "damaged";
 }
 
-/** Yields a file's bytes. It throws before its end if they are wrong, so that no `put` keeps them. */
+/** Yields a file's bytes. If they are wrong it throws before it ends, so no `put` keeps them. */
 async function* checkedBytes(source: FileStorage, { id, sha256 }: FileRecord) {
   const hash = createHash("sha256");
   try {

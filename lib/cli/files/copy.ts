@@ -20,7 +20,7 @@ export interface CopyTally {
 /** Hears of each file that is done, with what is wrong if it failed. */
 type CopyListener = (tally: CopyTally, problem?: string) => void;
 
-const filesAtOnce = 4;
+const filesAtOnce = 8;
 /** With more than this, it is the source that fails and not its files. */
 const mostUnreadable = 20;
 

@@ -64,7 +64,7 @@ export async function getObject(
   let fruitlessTries = 0;
   let isCancelled = false;
 
-  /** The time limit runs only while we wait: a visitor may pause a video for as long as they like. */
+  /** The time limit runs only while we wait: a visitor may pause a video for hours. */
   async function nextChunk(): Promise<Uint8Array | undefined> {
     const { patience } = client;
     const timer = setTimeout(() => response.destroy(silenceError(patience)), patience.silenceMs);

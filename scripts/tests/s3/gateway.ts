@@ -68,7 +68,7 @@ function configText(folder: string, clusterId: string, monitor: string, port: nu
     // The monitor would otherwise gather changes for a second, at each of the start's many steps.
     paxos_propose_interval: 0.01,
     paxos_min_wait: 0.001,
-    rgw_frontends: `beast endpoint=127.0.0.1:${port}`,
+    rgw_frontends: `beast endpoint=127.0.0.1:${port} tcp_nodelay=1`,
     rgw_thread_pool_size: 16,
     // Short pages, so that a few objects make a list of several.
     rgw_max_listing_results: 10,
