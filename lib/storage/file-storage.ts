@@ -5,7 +5,7 @@
 export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 /** Some bytes of an object. Both ends are included, as in HTTP. */
-export interface ByteRange {
+export interface ObjectRange {
   first: number;
   last: number;
 }
@@ -28,7 +28,7 @@ export interface FileStorage {
    */
   put(key: string, chunks: Chunks): Promise<void>;
   /** Undefined if there is no such object. A body that ends too soon is an error. */
-  get(key: string, range?: ByteRange): Promise<ReadableStream<Uint8Array> | undefined>;
+  get(key: string, range?: ObjectRange): Promise<ReadableStream<Uint8Array> | undefined>;
   /** Undefined if there is no such object. */
   sizeOf(key: string): Promise<number | undefined>;
   /** The objects whose keys start with a prefix, which ends in a slash. In no special order. */

@@ -15,7 +15,7 @@ import {
 } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { BothyError } from "../schema/error.ts";
-import type { ByteRange, Chunks, FileStorage, StoredObject } from "./file-storage.ts";
+import type { Chunks, FileStorage, ObjectRange, StoredObject } from "./file-storage.ts";
 
 const readBytes = 65_536;
 
@@ -67,7 +67,11 @@ async function writeFlushed(file: string, chunks: Chunks, guard: Guard): Promise
 }
 
 /** Streams some bytes of an open file, and closes it at their end, on failure or on cancel. */
-function streamOf(handle: FileHandle, range: ByteRange, guard: Guard): ReadableStream<Uint8Array> {
+function streamOf(
+  handle: FileHandle,
+  range: ObjectRange,
+  guard: Guard,
+): ReadableStream<Uint8Array> {
   let position = range.first;
   async function readNext(): Promise<Uint8Array> {
     const buffer = Buffer.allocUnsafeSlow(Math.min(readBytes, range.last + 1 - position));
@@ -142,7 +146,7 @@ export function folderStorage(root: string): FileStorage {
     }
   }
 
-  async function get(key: string, range?: ByteRange) {
+  async function get(key: string, range?: ObjectRange) {
     const handle = await open(join(root, key), "r").catch(ifMissing);
     if (!handle) return undefined;
     try {

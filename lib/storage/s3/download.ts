@@ -1,7 +1,7 @@
 // Reads an object as a stream, and makes sure that it has the bytes that were asked for.
 
 import type { IncomingMessage } from "node:http";
-import type { ByteRange } from "../file-storage.ts";
+import type { ObjectRange } from "../file-storage.ts";
 import { type S3Client, silenceError } from "./client.ts";
 import { hasStoreCode, oddAnswer, unreachable } from "./errors.ts";
 
@@ -26,13 +26,13 @@ export async function objectSize(client: S3Client, key: string): Promise<number 
 }
 
 /** Returns the bytes that an answer says it holds. */
-function rangeIn({ headers }: IncomingMessage): ByteRange {
+function rangeIn({ headers }: IncomingMessage): ObjectRange {
   const [, first, last] = /^bytes (\d+)-(\d+)\//.exec(headers["content-range"] ?? "") ?? [];
   if (first === undefined) return { first: 0, last: Number(headers["content-length"]) - 1 };
   return { first: Number(first), last: Number(last) };
 }
 
-async function openRange(client: S3Client, key: string, range?: ByteRange, etag?: string) {
+async function openRange(client: S3Client, key: string, range?: ObjectRange, etag?: string) {
   const headers = {
     ...(range && { range: `bytes=${range.first}-${range.last}` }),
     ...(etag && { "if-match": etag }),
@@ -49,7 +49,7 @@ async function openRange(client: S3Client, key: string, range?: ByteRange, etag?
 export async function getObject(
   client: S3Client,
   key: string,
-  range?: ByteRange,
+  range?: ObjectRange,
 ): Promise<ReadableStream<Uint8Array> | undefined> {
   let response: IncomingMessage;
   try {
