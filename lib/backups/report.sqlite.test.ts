@@ -39,7 +39,7 @@ test("a report is worded with its ages, its failure and its check", () => {
   expect(describeReport(report, now)).toEqual([
     {
       isBad: false,
-      text: "Newest copy: 3 h ago (2030-01-31 06:30 UTC). Nothing had changed 6 min ago.",
+      text: "Newest copy: 3 h ago (2030-01-31 06:30 UTC). No change since, as of 6 min ago.",
     },
     { isBad: true, text: "The last try FAILED 1 min ago (2030-01-31 09:29 UTC): No route" },
     { isBad: false, text: "Changes are copied every 5 min." },

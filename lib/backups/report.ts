@@ -117,7 +117,7 @@ function copyLine(report: OffsiteReport, now: number): ReportLine {
     return { isBad, text: `${warning}No copy yet. Set up ${describeTime(startedAt, now)}.` };
   }
   const unchanged =
-    unchangedAt > copiedAt ? ` Nothing had changed ${describeSpan(now - unchangedAt)} ago.` : "";
+    unchangedAt > copiedAt ? ` No change since, as of ${describeSpan(now - unchangedAt)} ago.` : "";
   return { isBad, text: `${warning}Newest copy: ${describeTime(copiedAt, now)}.${unchanged}` };
 }
 

@@ -5,6 +5,7 @@ import { parseArgs } from "node:util";
 import { backupSqlite } from "../../../db/engines/sqlite/backup.ts";
 import { BothyError } from "../../../schema/error.ts";
 import { describeError, progress } from "../../support/terminal.ts";
+import { keepAlarmNotes } from "./alarm-notes.ts";
 import { backupPath, listBackups } from "./backup-files.ts";
 import { migrationsInState } from "./database.ts";
 import { databaseOf } from "./databases/open-database.ts";
@@ -50,6 +51,7 @@ async function swapDatabase(
   { incoming, replaced }: { incoming: string; replaced: string },
 ): Promise<void> {
   const release = basename(paths.root);
+  const putNotesBack = await keepAlarmNotes(paths);
   progress("Stopping the app");
   await stopSlots();
 
@@ -57,6 +59,7 @@ async function swapDatabase(
   try {
     await database.swapIn(incoming, replaced);
     swapped = true;
+    await putNotesBack();
     await goLive(home, release);
   } catch (error) {
     progress("That failed. Going back to the database as it was");

@@ -15,8 +15,10 @@ import { afterAll, describe, expect, test, vi } from "vitest";
 import { startPgBouncer } from "../../../../../scripts/tests/postgres/pgbouncer.ts";
 import { startPostgres } from "../../../../../scripts/tests/postgres/server.ts";
 import { acquireLease } from "../../../../db/store/lease.ts";
+import { readMeta } from "../../../../db/store/meta.ts";
 import { write } from "../../../../db/store/sql.ts";
 import { originalKey } from "../../../../storage/keys.ts";
+import { keepAlarmNotes } from "../alarm-notes.ts";
 import { listBackups, snapshotForDeploy, takeBackup } from "../backup-files.ts";
 import { describeMissingFiles } from "../missing-files.ts";
 import { later, newDatabase, newSite, note, sqlOn, startServer } from "./databases.fixture.ts";
@@ -59,6 +61,7 @@ describe.concurrent.for([
     await database.copyTo(file("copy"));
     await storeFile(sys, new File(["later"], "b.txt"));
     await submitTx(sys, [op.update(note, first.id, { text: "red hen" })]);
+    await run(sys, `insert into _bothy_meta values ('offsiteMails', '{"ann":{}}')`);
     await stopSystem(sys);
 
     expect(statSync(file("copy")).mode & 0o777).toBe(0o600);
@@ -69,8 +72,11 @@ describe.concurrent.for([
     expect(await describeMissingFiles(paths, records)).toContain("1 of 1");
 
     await database.checkFile(file("copy"));
+    const putNotesBack = await keepAlarmNotes(paths);
     await database.swapIn(file("copy"), file("replaced"));
+    await putNotesBack();
     sys = await start();
+    expect(await write(sys, (writer) => readMeta(writer, "offsiteMails"))).toEqual({ ann: {} });
     await put(sys, "new fox");
     expect(await texts(sys, "fox")).toEqual(["grey fox", "new fox", "red\tfox \\. é"]);
     expect(await texts(sys, "hen")).toEqual([]);
@@ -91,14 +97,14 @@ describe.concurrent.for([
       await work();
       return before !== (await database.changeMark());
     };
-    const isIdle = await changes(async () => {
+    const changesWhileIdle = await changes(async () => {
       await acquireLease(sys, "a");
       await texts(sys, "one");
       await run(sys, "insert into _bothy_tasks (name, tick) values ('a', 1)");
       await run(sys, "insert into _bothy_meta values ('offsiteReport', '{}')");
       await stopSystem(await start([useQueues]));
     });
-    expect(isIdle).toBe(false);
+    expect(changesWhileIdle).toBe(false);
 
     for (const [name, work] of Object.entries({
       document: () => submitTx(sys, [op.delete(note, id)]),
@@ -291,6 +297,15 @@ describe.concurrent("only on Postgres", () => {
     expect(await sqlOn(adminUrl, "select id, answer() from theirs")).toEqual([
       { id: 1, answer: 42 },
     ]);
+  });
+
+  test("a document's table is in the dump even if another role owns it", async (t) => {
+    const { database, file, adminUrl, role } = await withNote(await onPostgres(t), "precious");
+    await sqlOn(adminUrl, `alter table note owner to postgres; grant all on note to ${role}`);
+    await database.copyTo(file("copy"));
+    await sqlOn(adminUrl, "delete from note");
+    await database.swapIn(file("copy"), file("r"));
+    expect(await sqlOn(adminUrl, "select text from note")).toEqual([{ text: "precious" }]);
   });
 
   test("behind a pooler a dump needs a direct URL, to the same database", async (t) => {

@@ -23,10 +23,16 @@ export interface Holdings {
   extensions: { name: string; isOwn: boolean }[];
 }
 
+/** These fragments are about a row `c` of pg_class. */
+const isLogged = `exists (select from pg_trigger where tgrelid = c.oid and tgname = '${logTrigger}')`;
+/** A backup must never leave these out in silence, whoever owns them. */
+const isAppTable = `(c.relname ~ '^_bothy_' or ${isLogged})`;
+
 /** What stands by itself in any schema, and is no part of an extension or of another object. */
 const withObjects = `with objects as (
   select d.classid, d.objid, n.nspname::text as schema,
-    coalesce(c.relowner, p.proowner, t.typowner, to_regrole(quote_ident(current_user))) as owner
+    coalesce(c.relowner, p.proowner, t.typowner, to_regrole(quote_ident(current_user))) as owner,
+    coalesce(${isAppTable}, false) as is_app_table
   from pg_depend d join pg_namespace n on n.oid = d.refobjid
     left join pg_class c on d.classid = 'pg_class'::regclass and c.oid = d.objid
     left join pg_proc p on d.classid = 'pg_proc'::regclass and p.oid = d.objid
@@ -52,7 +58,7 @@ const selectRoleSchemas = `${withObjects}
 
 const selectObjects = `${withObjects}
   select i.type, i.identity, classid = 'pg_class'::regclass as "isRelation",
-    pg_get_userbyid(owner)::text as owner, pg_has_role(owner, 'usage') as "isOwn"
+    pg_get_userbyid(owner)::text as owner, is_app_table or pg_has_role(owner, 'usage') as "isOwn"
   from objects, pg_identify_object(classid, objid, 0) i
   where objects.schema = any($1) order by objid`;
 
@@ -95,7 +101,8 @@ export async function holdingsOf(
 
 // A view's rule, a constraint, a trigger and so on belong to whoever has their table.
 const selectDependents = `${withObjects},
-  own as (select classid, objid from objects where schema = any($1) and pg_has_role(owner, 'usage')),
+  own as (select classid, objid from objects
+    where schema = any($1) and (is_app_table or pg_has_role(owner, 'usage'))),
   used as (
     select * from own
     union select 'pg_type'::regclass, unnest(array[t.oid, t.typarray]) from pg_type t, own
@@ -127,10 +134,10 @@ export async function outsideDependents(
 const selectTables = `
   select format('%I.%I', nspname, relname) as identity, relname::text as name,
     pg_total_relation_size(c.oid)::float8 as bytes,
-    exists (select from pg_trigger where tgrelid = c.oid and tgname = $2) as "isLogged"
+    ${isLogged} as "isLogged"
   from pg_class c join pg_namespace n on n.oid = relnamespace
   where nspname = any($1) and relkind in ('r', 'm') and relispopulated
-    and pg_has_role(relowner, 'usage')
+    and (pg_has_role(relowner, 'usage') or ${isAppTable})
   order by 1`;
 
 export interface OwnTable {
@@ -141,4 +148,4 @@ export interface OwnTable {
 }
 
 export const tablesIn = ({ rows }: AdminSession, schemas: string[]): Promise<OwnTable[]> =>
-  rows(selectTables, [schemas, logTrigger]);
+  rows(selectTables, [schemas]);

@@ -1,6 +1,6 @@
-import type pg from "pg";
 import { Connector } from "../../../../../db/engines/postgres/connector.ts";
 import { BothyError } from "../../../../../schema/error.ts";
+import { silentLog } from "../silent-log.ts";
 
 /** One connection to a database. `await using` closes it. */
 export interface AdminSession extends AsyncDisposable {
@@ -11,13 +11,6 @@ export interface AdminSession extends AsyncDisposable {
   isPooled: boolean;
 }
 
-/** The app gives these same warnings as it starts. */
-const silentLog = { info() {}, warn() {}, error() {} };
-
-async function rowsOf<Row>(client: pg.Client, sql: string, params?: unknown[]): Promise<Row[]> {
-  return (await client.query(sql, params)).rows;
-}
-
 /** Logs in as the app does. */
 export async function openSession(url: string): Promise<AdminSession> {
   const connector = new Connector(url, silentLog);
@@ -26,7 +19,7 @@ export async function openSession(url: string): Promise<AdminSession> {
   try {
     const { client, backend } = await connector.connect(giveUp.signal);
     return {
-      rows: (sql, params) => rowsOf(client, sql, params),
+      rows: async (sql, params) => (await client.query(sql, params)).rows,
       home: connector.schema,
       isPooled: backend === undefined,
       [Symbol.asyncDispose]: () => client.end(),
