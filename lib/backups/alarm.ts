@@ -1,5 +1,5 @@
 // Mails ADMIN_EMAILS when off-site backups are overdue, recover, or fail their check. Every process
-// looks once a minute. The database has what each admin was told, and a lease lets one process send.
+// looks once a minute. The database has what each admin was told, and one with a lease sends.
 import { acquireLease } from "../db/store/lease.ts";
 import { readMeta, writeMeta } from "../db/store/meta.ts";
 import { write } from "../db/store/sql.ts";

@@ -38,19 +38,10 @@ type Storage = Pick<Paths, "storage">;
 
 export const reportFile = (paths: Storage): string => join(paths.storage, "offsite-report.json");
 
-/** Returns undefined for text that is not a report. */
-export function parseReport(json: string): OffsiteReport | undefined {
-  try {
-    return reportSchema.parse(JSON.parse(json));
-  } catch {
-    return undefined;
-  }
-}
-
 /** Returns undefined if there is no report that can be read, which counts as overdue. */
 export function readReport(paths: Storage): OffsiteReport | undefined {
   try {
-    return parseReport(readFileSync(reportFile(paths), "utf8"));
+    return reportSchema.parse(JSON.parse(readFileSync(reportFile(paths), "utf8")));
   } catch {
     return undefined;
   }

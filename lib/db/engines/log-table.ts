@@ -29,7 +29,7 @@ export const displacedTable = "_bothy_displaced";
 
 export const logTable = "_bothy_log";
 
-/** Selects what tells the log's last row from any other, even one of a database that was restored. */
+/** Selects what tells the log's last row from any other, even after a restore. */
 export const selectLogEnd = "select seq, time from _bothy_log order by seq desc limit 1";
 
 /** Whether a table holds the app's data, and not the library's own. The log does. */

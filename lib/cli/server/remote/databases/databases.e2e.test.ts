@@ -342,7 +342,7 @@ describe.concurrent("only on Postgres", () => {
   });
 });
 
-test("a deploy takes a dump, and goes on without one if pg_dump is too old or absent", async (t) => {
+test("a deploy takes a dump, and goes on if pg_dump is too old or absent", async (t) => {
   const said = vi.spyOn(console, "error").mockImplementation(() => {});
   t.onTestFinished(() => said.mockRestore());
   const site = await withNote(await onPostgres(t), "one");

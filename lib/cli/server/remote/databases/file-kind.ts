@@ -1,8 +1,6 @@
 import { closeSync, openSync, readSync, statSync } from "node:fs";
+import type { EngineName } from "../../../../db/engines/engine.ts";
 import { BothyError } from "../../../../schema/error.ts";
-import type { ServerDatabase } from "./server-database.ts";
-
-type EngineName = ServerDatabase["engine"];
 
 const headBytes = 16;
 

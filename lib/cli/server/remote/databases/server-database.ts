@@ -1,3 +1,5 @@
+import type { EngineName } from "../../../../db/engines/engine.ts";
+
 /** A file that a database has a record of. */
 export interface RecordedFile {
   id: string;
@@ -15,7 +17,7 @@ export interface CopyOptions {
 
 /** The app's database, as backups see it. A *copy* is one file: a database of SQLite, or a dump. */
 export interface ServerDatabase {
-  engine: "sqlite" | "postgres";
+  engine: EngineName;
   /** How the name of a copy ends. */
   extension: ".db" | ".dump";
 
@@ -28,7 +30,7 @@ export interface ServerDatabase {
    * copy that it is to stand for.
    */
   changeMark(): Promise<string>;
-  /** Copies the data as of one instant, while the app runs. `file` appears only once it is whole. */
+  /** Copies the data as of one instant, while the app runs. `file` appears only when whole. */
   copyTo(file: string, options?: CopyOptions): Promise<void>;
 
   /** Reads a copy to its end. Throws unless it is whole, and one that this database can take. */

@@ -45,7 +45,7 @@ async function copyPages(database: string, file: string): Promise<void> {
   }
 }
 
-interface SchemaRow {
+interface SchemaEntry {
   type: string;
   name: string;
   tbl_name: string;
@@ -56,7 +56,7 @@ interface SchemaRow {
 
 function markOf(db: Sqlite.Database): string {
   const digest = createHash("sha256");
-  const schema = db.prepare<[], SchemaRow>("select * from sqlite_schema order by name").all();
+  const schema = db.prepare<[], SchemaEntry>("select * from sqlite_schema order by name").all();
   const logged = new Set(
     schema
       .filter(({ type, name }) => type === "trigger" && isLogTrigger(name))

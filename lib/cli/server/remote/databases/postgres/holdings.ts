@@ -24,7 +24,8 @@ export interface Holdings {
 }
 
 /** These fragments are about a row `c` of pg_class. */
-const isLogged = `exists (select from pg_trigger where tgrelid = c.oid and tgname = '${logTrigger}')`;
+const isLogged = `exists (select from pg_trigger
+  where tgrelid = c.oid and tgname = '${logTrigger}')`;
 /** A backup must never leave these out in silence, whoever owns them. */
 const isAppTable = `(c.relname ~ '^_bothy_' or ${isLogged})`;
 

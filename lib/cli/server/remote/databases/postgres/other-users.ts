@@ -21,8 +21,8 @@ const selectWaiting = `select from pg_locks
 const inUseError = (): BothyError =>
   new BothyError(
     "E_BACKUP_IN_USE",
-    "Another machine or program is using the app's tables, so nothing was restored. On each other " +
-      "machine, run: sudo systemctl stop app@blue; sudo systemctl stop app@green. " +
+    "Another machine or program is using the app's tables, so nothing was restored. On each " +
+      "other machine, run: sudo systemctl stop app@blue; sudo systemctl stop app@green. " +
       "Restore again, and then ./task restart them.",
   );
 
