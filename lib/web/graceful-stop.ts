@@ -5,6 +5,7 @@ import type { Server } from "node:http";
 import type { Socket as TcpSocket } from "node:net";
 import type { WebSocketServer } from "ws";
 import type { System } from "../system/system.ts";
+import { uploadsEnded } from "./uploads/under-way.ts";
 import { closeCodes } from "./websocket/close-codes.ts";
 
 /** How long a websocket's client has to answer the close, before the socket is dropped. */
@@ -51,5 +52,6 @@ export function gracefulStop(
     const closed = once(server.close(), "close");
     const timer = setInterval(() => closeWhatIsDue(performance.now() - startedAt), pollMs);
     await closed.finally(() => clearInterval(timer));
+    await uploadsEnded(sys);
   };
 }

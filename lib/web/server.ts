@@ -1,7 +1,7 @@
 // The `useServer` component: opens the port, and passes each request to routing/router.ts.
 
 import { once } from "node:events";
-import type { Server } from "node:http";
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { createAdaptorServer } from "@hono/node-server";
 import { WebSocketServer } from "ws";
@@ -10,6 +10,7 @@ import { addCollectedGauge } from "../system/metrics.ts";
 import type { App, Component, System } from "../system/system.ts";
 import { gracefulStop } from "./graceful-stop.ts";
 import { unlessAlreadySent } from "./node-server-internals.ts";
+import { limitArrival } from "./request/arrival-limit.ts";
 import { createRouter, type Fetch } from "./routing/router.ts";
 import { heartbeat } from "./websocket/open-socket.ts";
 
@@ -60,11 +61,21 @@ function newHttpServer(fetch: Fetch, websockets: WebSocketServer): Server {
   return createAdaptorServer({
     fetch: (request, env) =>
       endOfTurn()
-        .then(() => fetch(request, env))
+        .then(() => {
+          const { incoming, outgoing } = env as {
+            incoming: IncomingMessage;
+            outgoing?: ServerResponse;
+          };
+          if (!incoming.complete && !incoming.destroyed) limitArrival(incoming, outgoing);
+          return fetch(request, env);
+        })
         .then((response) => unlessAlreadySent(response, env)),
     websocket: { server: websockets as never },
     serverOptions: {
       keepAliveTimeout: keepAliveMs,
+      // `limitArrival` takes the place of the first. The second is Node's default.
+      requestTimeout: 0,
+      headersTimeout: 60_000,
       // Some clients offer an upgrade to HTTP/2, and expect a plain answer if the server lacks it.
       shouldUpgradeCallback: (request) => request.headers.upgrade?.toLowerCase() === "websocket",
     },

@@ -12,6 +12,7 @@ import { search } from "./search.ts";
 import { browserSize } from "./size.ts";
 import { reload, start } from "./startup.ts";
 import { jobs, write, writeLimit } from "./storage.ts";
+import { uploadMemory } from "./upload.ts";
 
 interface Row {
   measure(): Promise<Finding>;
@@ -50,6 +51,7 @@ const rows: Record<string, Row> = {
   "memory-socket": { measure: socketMemory, unit: " KB each", most: 30 },
   "memory-load": { measure: loadMemory, unit: "× the earlier memory", most: 1.1 },
   "memory-reload": { measure: reloadMemory, unit: "× the earlier memory", most: 1.1 },
+  "upload-memory": { measure: uploadMemory, unit: " MB more", most: 50 },
   "browser-size": { measure: browserSize, unit: " KB gzipped" },
 };
 

@@ -43,7 +43,8 @@ async function readHead(source: AsyncIterator<Uint8Array>): Promise<Buffer> {
   while (size < headBytes) {
     const { done, value } = await source.next();
     if (done) break;
-    chunks.push(value);
+    // A copy, as the source may free a chunk once the next is asked for.
+    chunks.push(Buffer.from(value));
     size += value.length;
   }
   return Buffer.concat(chunks);

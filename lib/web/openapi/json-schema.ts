@@ -2,6 +2,8 @@
 // file adds the types that JSON lacks, as schema/wire.ts sends them, and names the shared schemas.
 
 import { z } from "zod";
+import { hasAttachment } from "../../schema/attachment.ts";
+import { isAttachmentSchema } from "../../schema/attachment-note.ts";
 import type { Schema } from "../../schema/structure.ts";
 import { toWire } from "../../schema/wire.ts";
 import {
@@ -12,6 +14,7 @@ import {
 } from "../../schema/zod-internals.ts";
 import { pickKeys } from "./pick-keys.ts";
 import { unusedName } from "./unused-name.ts";
+import { amendForUpload } from "./upload-schema.ts";
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 
@@ -19,6 +22,8 @@ export type JsonSchema = z.core.JSONSchema.BaseSchema;
 export interface SchemaSet {
   /** Returns the JSON Schema for one use of a schema, which may refer to those in `named`. */
   describe(schema: Schema): JsonSchema;
+  /** {@link describe} for a multipart form, in which an attachment is a file's bytes. */
+  describeUpload(schema: Schema): JsonSchema;
   /** The named and the recursive schemas that `describe` has met, for `components.schemas`. */
   named: Record<string, JsonSchema>;
 }
@@ -95,6 +100,8 @@ function amend({ zodSchema, jsonSchema }: { zodSchema: Schema; jsonSchema: JsonS
   if (type === "readonly" && !z.globalRegistry.get(zodSchema)?.readOnly) delete jsonSchema.readOnly;
   if (type === "default") jsonSchema.default = toWire(zodSchema, undefined);
   if (type === "catch") delete jsonSchema.default;
+  // A client may read the object, and never send it.
+  if (isAttachmentSchema(zodSchema)) jsonSchema.readOnly = true;
 
   // The bounds of every z.int() say nothing, and Swagger UI would make its examples from them.
   if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
@@ -111,39 +118,47 @@ function pointAtComponents(key: string, value: unknown): unknown {
 export function newSchemaSet(): SchemaSet {
   const named: Record<string, JsonSchema> = {};
   const names = new Map<Schema, string>();
+  const uploadNames = new Map<Schema, string>();
 
-  /** Returns the same name each time for one schema, and never the same for two. */
-  function nameFor(schema: Schema, wanted: string): string {
+  /** Returns the same name each time for one form of one schema, and never the same for two. */
+  function nameFor(schema: Schema, wanted: string, isUpload: boolean): string {
+    const hasOwnForm = isUpload && hasAttachment(schema);
+    const given = hasOwnForm ? uploadNames : names;
     const name =
-      names.get(schema) ??
-      unusedName(wanted.replace(notInComponentName, "_"), new Set(names.values()));
-    names.set(schema, name);
+      given.get(schema) ??
+      unusedName(
+        wanted.replace(notInComponentName, "_") + (hasOwnForm ? "Upload" : ""),
+        new Set([...names.values(), ...uploadNames.values()]),
+      );
+    given.set(schema, name);
     return name;
   }
 
-  function metadataOf(schema: Schema): Record<string, unknown> {
+  function metadataOf(schema: Schema, isUpload: boolean): Record<string, unknown> {
     const { id, ...metadata } = z.globalRegistry.get(schema) ?? {};
     if (Array.isArray(metadata.examples)) {
       metadata.examples = metadata.examples.map((value) => toWire(schema, value));
     }
     const published = pickKeys(metadata, publishedMetadata);
-    return id === undefined ? published : { ...published, id: nameFor(schema, id) };
+    return id === undefined ? published : { ...published, id: nameFor(schema, id, isUpload) };
   }
 
-  // The generator reads metadata from a registry. This one stores nothing, and filters Zod's own.
-  const registry = Object.assign(z.registry<Record<string, unknown>>(), { get: metadataOf });
-
-  function describe(root: Schema): JsonSchema {
+  function describeAs(root: Schema, isUpload: boolean): JsonSchema {
+    // The generator reads metadata from a registry. This one stores nothing, and filters Zod's own.
+    const get = (schema: Schema): Record<string, unknown> => metadataOf(schema, isUpload);
     const generator: z.core.JSONSchemaGenerator = new z.core.JSONSchemaGenerator({
       // The input side is what crosses the wire, in both directions.
       io: "input",
-      metadata: registry,
-      override: amend,
+      metadata: Object.assign(z.registry<Record<string, unknown>>(), { get }),
+      override: (generated) => {
+        amend(generated);
+        if (isUpload) amendForUpload(generated.zodSchema, generated.jsonSchema);
+      },
       unrepresentable: ({ zodSchema, path }) =>
         describeWireForm(zodSchema, describePartsAt(generator, path)),
     });
     generator.process(root);
-    nameRecursiveSchemas(generator, (schema) => nameFor(schema, "Recursive"));
+    nameRecursiveSchemas(generator, (schema) => nameFor(schema, "Recursive", isUpload));
 
     const text = JSON.stringify(generator.emit(root));
     const { $schema: _, $defs, ...jsonSchema } = JSON.parse(text, pointAtComponents);
@@ -151,5 +166,9 @@ export function newSchemaSet(): SchemaSet {
     return jsonSchema;
   }
 
-  return { describe, named };
+  return {
+    describe: (schema) => describeAs(schema, false),
+    describeUpload: (schema) => describeAs(schema, true),
+    named,
+  };
 }

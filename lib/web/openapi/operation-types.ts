@@ -22,7 +22,7 @@ export type MediaTypes = Record<
   {
     schema?: JsonSchema;
     examples?: Record<string, { value: unknown }>;
-    encoding?: Record<string, { style: string; explode: boolean }>;
+    encoding?: Record<string, { style: string; explode: boolean } | { contentType: string }>;
   }
 >;
 

@@ -2,6 +2,7 @@
 
 import { STATUS_CODES } from "node:http";
 import { z } from "zod";
+import { isAttachmentSchema } from "../../schema/attachment-note.ts";
 import { coerceFields } from "../../schema/coerce.ts";
 import { isObject } from "../../schema/objects.ts";
 import { facetsOf, layersOf, type Schema, unwrap } from "../../schema/structure.ts";
@@ -30,6 +31,7 @@ import type {
   ParameterObject,
   ResponseObject,
 } from "./operation-types.ts";
+import { partTypesOf } from "./upload-schema.ts";
 
 /** Returns the fields of an object schema, or of all the objects in a union or an intersection. */
 const objectFieldsOf = (schema: Schema): [string, Schema][] =>
@@ -99,6 +101,7 @@ function mediaTypesOf(
   contents: Contents,
   bareTypes: readonly string[],
   schemas: SchemaSet,
+  isRequest = false,
 ): MediaTypes | undefined {
   const types: MediaTypes = Object.fromEntries(bareTypes.map((type) => [type, {}]));
   for (const [type, { schema, examples }] of Object.entries(contents)) {
@@ -107,8 +110,9 @@ function mediaTypesOf(
       name,
       { ...example, value: schema ? toWire(schema, example.value) : example.value },
     ]);
+    const isUpload = isRequest && type === "multipart/form-data";
     types[type] = {
-      schema: schema && schemas.describe(schema),
+      schema: schema && (isUpload ? schemas.describeUpload(schema) : schemas.describe(schema)),
       examples: examples && Object.fromEntries(wireExamples),
     };
   }
@@ -118,11 +122,12 @@ function mediaTypesOf(
 const typesWithParts = ["object", "record", "map", "array", "set", "tuple"];
 
 const isOfType = (schema: Schema, types: string[]): boolean =>
-  facetsOf(schema).some((facet) => types.includes(defOf(facet).type));
+  facetsOf(schema).some((facet) => types.includes(defOf(facet).type) && !isAttachmentSchema(facet));
 
 /** Whether a form sends a field in parts, as `address[city]` or `items[0][name]`. */
 function isSentInParts(field: Schema): boolean {
   return facetsOf(field)
+    .filter((facet) => !isAttachmentSchema(facet))
     .map(defOf)
     .some((def) => {
       if (def.type === "array") return isOfType(def.element, typesWithParts);
@@ -153,8 +158,14 @@ const openRecordHint = "Send each nested value as a field of its own, named like
 function encodingOf(form: Schema): MediaTypes[string]["encoding"] {
   const nested = objectFieldsOf(form).filter(([, field]) => isSentInParts(field));
   const names = [...nested.map(([name]) => name), ...nestedRecordKeysOf(form).flatMap(namesOf)];
-  if (names.length === 0) return undefined;
-  return Object.fromEntries(names.map((name) => [name, { style: "deepObject", explode: true }]));
+  const entries = [
+    ...names.map((name) => [name, { style: "deepObject", explode: true }]),
+    ...objectFieldsOf(form).flatMap(([name, field]) => {
+      const contentType = partTypesOf(field);
+      return contentType ? [[name, { contentType }]] : [];
+    }),
+  ];
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
 function requestBodyOf(
@@ -164,7 +175,7 @@ function requestBodyOf(
 ): Operation["requestBody"] {
   if (!takesBody(route)) return undefined;
   const contents = requestOf(route, sys);
-  const content = mediaTypesOf(contents, consumedBy(route) ?? [], schemas);
+  const content = mediaTypesOf(contents, consumedBy(route) ?? [], schemas, true);
   if (!content) return undefined;
 
   let description = inherited(route, "request")?.description;

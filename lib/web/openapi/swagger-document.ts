@@ -109,7 +109,10 @@ function plainSchemaOf(original: JsonSchema, place: string, named: NamedSchemas)
     const itemSchema =
       typeof schema.items === "object" && !Array.isArray(schema.items) ? schema.items : {};
     const items = plainSchemaOf(itemSchema, "items", named);
-    if (isUpload(items)) return { type: "file" };
+    if (isUpload(items)) {
+      const description = schema.description ?? followRef(itemSchema, named).description;
+      return { type: "file", description };
+    }
     const collectionFormat = place === "query" || place === "formData" ? "multi" : "csv";
     return { ...pickKeys(swagger, parameterKeys), type: "array", items, collectionFormat };
   }
@@ -155,14 +158,19 @@ function convertRequestBody(
 ): { consumes: string[]; parameters: RawOpenApi[] } {
   const types = Object.keys(content);
   const nonFormTypes = types.filter((type) => !formTypes.includes(type));
-  const schema = mainSchemaOf(content) ?? {};
+  const main = mainSchemaOf(content) ?? {};
 
   // An operation has either a body or form fields, never both.
   if (nonFormTypes.length === 0) {
-    const form = { name: "", place: "formData", schema, required };
-    return { consumes: types, parameters: flattenParameter(form, named) };
+    const multipart = content["multipart/form-data"]?.schema;
+    const fieldsOf = (schema: JsonSchema): RawOpenApi[] =>
+      flattenParameter({ name: "", place: "formData", schema, required }, named);
+    // Only a multipart form can describe files.
+    const uploads = multipart ? fieldsOf(multipart) : [];
+    const hasFiles = uploads.some(({ type }) => type === "file");
+    return { consumes: types, parameters: hasFiles ? uploads : fieldsOf(main) };
   }
-  const body = { name: "body", in: "body", required, description, schema: toSwaggerSchema(schema) };
+  const body = { name: "body", in: "body", required, description, schema: toSwaggerSchema(main) };
   return { consumes: nonFormTypes, parameters: [body] };
 }
 

@@ -9,6 +9,9 @@ import { bodyTooLarge, malformedBody, throwCutOff } from "../request/body-errors
 import { lingerMs } from "../request/body-limit.ts";
 import type { RequestCtx } from "../request/request-ctx.ts";
 
+const answeredEarly = (): BothyError =>
+  malformedBody("The request was answered before its body had been read.");
+
 export class HeldBody {
   readonly #ctx: RequestCtx;
   readonly #source: AsyncIterator<Uint8Array> | undefined;
@@ -54,6 +57,15 @@ export class HeldBody {
     return done ? undefined : value;
   }
 
+  /**
+   * Frees a chunk from the network at once. Left to the collector, some 40 MB of them pile up, and
+   * an upload takes half as much processor time again.
+   */
+  #free({ buffer, length }: Uint8Array): void {
+    const isOwn = this.#ctx.hono.env?.incoming && length === buffer.byteLength;
+    if (isOwn) (buffer as ArrayBuffer).transfer(0);
+  }
+
   /** Yields the body from its start, and leaves it there for the next reader. */
   async *peek(): AsyncGenerator<Uint8Array> {
     for (let index = 0; ; index++) {
@@ -72,8 +84,9 @@ export class HeldBody {
     }
   }
 
-  /** Yields the body for the last time, and holds none of it. */
+  /** Yields the body for the last time. A chunk is only valid until the next is asked for. */
   async *take(): AsyncGenerator<Uint8Array> {
+    if (this.#isClosed) throw answeredEarly();
     const { req } = this.#ctx.hono;
     if (req.raw !== this.#request) {
       // Middleware has put a request of its own in place, as one that decompresses does.
@@ -89,8 +102,9 @@ export class HeldBody {
       const chunk = await this.#read();
       if (!chunk) return;
       yield chunk;
+      this.#free(chunk);
     }
-    throw malformedBody("The request was answered before its body had been read.");
+    throw answeredEarly();
   }
 
   /** Makes the reader fail, even if it is waiting for a client that has stalled. */
@@ -105,7 +119,9 @@ export class HeldBody {
     const stall = setTimeout(() => this.close(), lingerMs);
     try {
       while (this.#bytesRead <= mostBytes || performance.now() < deadline) {
-        if (!(await this.#read())) return;
+        const chunk = await this.#read();
+        if (!chunk) return;
+        this.#free(chunk);
         stall.refresh();
       }
     } catch {

@@ -17,7 +17,10 @@ export interface FormPart {
   /** For a file, an empty one with the name and type that the client gave. */
   file: File | undefined;
   headers: PartHeaders;
-  /** Ends with the part. What is left unread is skipped when the next part is asked for. */
+  /**
+   * Ends with the part. A chunk is only valid until the next is asked for. What is left unread is
+   * skipped when the next part is asked for.
+   */
   chunks: AsyncIterable<Uint8Array>;
 }
 

@@ -83,7 +83,7 @@ export class FormStream {
       if (bytes.text > textBytes) throw bodyTooLarge(textBytes);
       if (bytes.text + bytes.heldFiles > heldBytes) throw bodyTooLarge(heldBytes);
       if (this.#isOverTotal()) throw bodyTooLarge(totalBytes);
-      contents.push(chunk);
+      contents.push(Buffer.from(chunk));
     }
     return entryOf(part.headers, contents);
   }

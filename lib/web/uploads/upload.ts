@@ -3,6 +3,7 @@
 import { discardFiles } from "../../db/files/remove-files.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Schema } from "../../schema/structure.ts";
+import { allowSlowArrival } from "../request/arrival-limit.ts";
 import { boundaryOf, mediaTypeOf, parseForm } from "../request/body.ts";
 import { drainBriefly, limitBody, lingerAfter } from "../request/body-limit.ts";
 import type { FormEntries, RequestCtx } from "../request/request-ctx.ts";
@@ -12,6 +13,7 @@ import { offerKeptFiles, withKeptFiles } from "./kept-files.ts";
 import { entryOf, partsIn } from "./multipart.ts";
 import { type SentFile, SentFiles } from "./sent-files.ts";
 import { FormStream, mostSkippedBytes } from "./stream-form.ts";
+import { beginUpload } from "./under-way.ts";
 import { planUploads, type UploadPlan } from "./upload-plan.ts";
 
 declare module "../request/request-ctx.ts" {
@@ -30,6 +32,8 @@ export class Upload {
   /** A form with no new file need not be multipart, and then has none. */
   readonly #body: HeldBody | undefined;
   #entries: Promise<FormEntries> | undefined;
+  #end: (() => void) | undefined;
+  #isFinished = false;
 
   constructor(ctx: RequestCtx, plan: UploadPlan) {
     this.#ctx = ctx;
@@ -60,12 +64,19 @@ export class Upload {
     return undefined;
   }
 
+  #stream(body: HeldBody): Promise<FormEntries> {
+    const ctx = this.#ctx;
+    if (ctx.hono.env?.incoming) allowSlowArrival(ctx.hono.env.incoming);
+    if (!this.#isFinished) this.#end = beginUpload(ctx);
+    return new FormStream(ctx, this.#plan, body, this.files).read();
+  }
+
   /** Stores the form's attachments, once, and returns its entries. */
   readForm(): Promise<FormEntries> {
     const ctx = this.#ctx;
-    this.#entries ??= (
-      this.#body ? new FormStream(ctx, this.#plan, this.#body, this.files).read() : parseForm(ctx)
-    ).then((entries) => withKeptFiles(ctx, this.#plan.schemas, this.files, entries));
+    this.#entries ??= (this.#body ? this.#stream(this.#body) : parseForm(ctx)).then((entries) =>
+      withKeptFiles(ctx, this.#plan.schemas, this.files, entries),
+    );
     return this.#entries;
   }
 
@@ -99,7 +110,9 @@ export class Upload {
 
   /** Removes what the request has left behind, and returns the response to send. */
   async finish(response: Response): Promise<Response> {
+    this.#isFinished = true;
     await this.#discardLostFiles(response);
+    this.#end?.();
 
     // A browser reads no answer until it has sent all, and drops a redirect if it is cut off.
     const body = this.#body;

@@ -1,6 +1,7 @@
 import { readdirSync } from "node:fs";
-import { feature, post } from "bothy";
+import { post } from "bothy";
 import { testSystem } from "bothy/test";
+import { afterAll, beforeAll } from "vitest";
 import { query } from "../../db/store/sql.ts";
 import { storageOf } from "../../storage/open-storage.ts";
 
@@ -15,12 +16,36 @@ export const png = (name = "a.png", size = 100) =>
 /** Answers a refused form with its state, tokens and all. */
 export const onInvalid = (_ctx, form) => Response.json(form, { status: 422 });
 
-/** A route at "/" that answers with its checked form. */
-export const echo = (form, options = {}) =>
-  post("/", { form, onInvalid, ...options }, (ctx) => Response.json(ctx.form));
+/** A route that answers with its checked form. */
+export const echo = (path, form, options = {}) =>
+  post(path, { form, onInvalid, ...options }, (ctx) => Response.json(ctx.form));
 
-export const start = (routes, app = {}) =>
-  testSystem({ schema: {}, features: [feature({ routes })], ...app });
+/** Starts one app for all the tests of a file. */
+export function shareApp(app, components = []) {
+  const shared = {};
+  beforeAll(async () => {
+    shared.app = await testSystem({ schema: {}, ...app }, components);
+  });
+  afterAll(() => shared.app.close());
+  return shared;
+}
+
+/** Returns a multipart form's bytes and headers. With `chunkBytes`, the bytes are a stream. */
+export async function encode(fields, chunkBytes) {
+  const form = new FormData();
+  for (const [name, values] of Object.entries(fields)) {
+    for (const value of [values].flat()) form.append(name, value);
+  }
+  const request = new Request("http://localhost", { method: "POST", body: form });
+  const headers = Object.fromEntries(request.headers);
+  const body = await request.bytes();
+  if (!chunkBytes) return { body, headers };
+
+  const chunks = Array.from({ length: Math.ceil(body.length / chunkBytes) }, (_, index) =>
+    body.subarray(index * chunkBytes, (index + 1) * chunkBytes),
+  );
+  return { body: ReadableStream.from(chunks), headers, duplex: "half" };
+}
 
 /** Returns how many files have a record, and how many are on the disk in any state. */
 export async function countStored(app) {

@@ -18,6 +18,7 @@ import orders from "./feat/orders.ts";
 import sayings from "./feat/sayings.tsx";
 import tallies from "./feat/tallies.ts";
 import teams from "./feat/teams.tsx";
+import uploads from "./feat/uploads.ts";
 import writes from "./feat/writes.ts";
 import * as schema from "./schema.ts";
 
@@ -33,6 +34,7 @@ export const features = [
   articles,
   lists,
   teams,
+  uploads,
   admin,
 ];
 
