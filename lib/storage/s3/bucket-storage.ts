@@ -18,14 +18,14 @@ interface Listing {
 }
 
 const objects: Listing = {
-  query: { "list-type": "2" },
+  query: { "list-type": "2", "max-keys": "1000" },
   root: "ListBucketResult",
   item: "Contents",
   next: { "continuation-token": "NextContinuationToken" },
 };
 
 const unfinishedUploads: Listing = {
-  query: { uploads: "" },
+  query: { uploads: "", "max-uploads": "1000" },
   root: "ListMultipartUploadsResult",
   item: "Upload",
   next: { "key-marker": "NextKeyMarker", "upload-id-marker": "NextUploadIdMarker" },

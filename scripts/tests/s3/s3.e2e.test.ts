@@ -38,6 +38,15 @@ describe("as any storage", () => storageSuite(() => openBucket(gateway, "/my app
 
 describe("under faults", () => faultSuite(() => gateway));
 
+test("unfinished uploads are found on every page of their list", async () => {
+  const { name, storage, traces } = await openBucket(gateway);
+  const begin = (_, index) => gateway.fetch(`/${name}/a/${index % 3}?uploads`, { method: "POST" });
+  await Promise.all(Array.from({ length: 25 }, begin));
+  expect(await traces()).toHaveLength(25);
+  await storage.removeAll("a/");
+  expect(await traces()).toEqual([]);
+});
+
 function formWith(name, blob, fileName) {
   const body = new FormData();
   body.set(name, blob, fileName);
