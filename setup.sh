@@ -6,7 +6,8 @@
 #
 # Optional, from the environment:
 #   CERT_EMAIL         the contact address for the certificate's account
-#   NGINX_MAX_BODY_MB  the largest request that nginx lets through (50)
+#   FILES_FOLDER       a folder for the app's files outside storage/, which the app may then write to
+#   NGINX_MAX_BODY_MB  the largest request that nginx lets through, other than an upload (50)
 #   ROLE               all, web or worker, for this machine alone; a worker gets no nginx
 set -euo pipefail
 umask 022
@@ -17,6 +18,8 @@ web_packages=(certbot nginx)
 firewall_packages=(ufw)
 oldest_node=24.7
 home=/home/app
+# nginx connects to the app from here for an upload or a download, by which a deploy sees that one is under way.
+transfer_address=127.0.0.2
 notes=()
 
 step() { echo "==> $1"; }
@@ -47,6 +50,8 @@ check_input() {
   domain=${BASH_REMATCH[3]}
   max_body_mb=${NGINX_MAX_BODY_MB:-50}
   [[ $max_body_mb =~ ^[1-9][0-9]*$ ]] || fail "NGINX_MAX_BODY_MB must be a whole number above 0."
+  [[ ${FILES_FOLDER-} =~ ^(/[[:alnum:]_.+@-]+)*$ ]] ||
+    fail "The folder for files must be a whole path with no spaces or quotes, such as /mnt/volume/files."
   [[ ${ROLE:-all} =~ ^(all|web|worker)$ ]] || fail "ROLE must be all, web or worker."
   [ "$(id -u)" = 0 ] || fail "Run this as root, or with sudo."
   if ! command -v apt-get >/dev/null || [ ! -d /run/systemd/system ]; then
@@ -147,7 +152,28 @@ add_user() {
   write /etc/sudoers.d/app 440 <<'END'
 app ALL=(root) NOPASSWD: /bin/systemctl start app@blue, /bin/systemctl stop app@blue
 app ALL=(root) NOPASSWD: /bin/systemctl start app@green, /bin/systemctl stop app@green
+app ALL=(root) NOPASSWD: /bin/systemctl start --no-block app-offsite, /bin/systemctl stop app-offsite
 END
+}
+
+# Earlier folders stay on the list, since a release that is kept may use one.
+add_files_folder() {
+  local folder=${FILES_FOLDER-} list=/etc/bothy/files-folders
+  touch "$list"
+  [ -n "$folder" ] || return 0
+  step "Letting the app write to $folder"
+  # A folder that holds something is not ours to give away.
+  if [ ! -e "$folder" ] || [ -z "$(find "$folder" -mindepth 1 -maxdepth 1 ! -name lost+found -print -quit)" ]; then
+    install -d -o app -g app -m 700 "$folder"
+  fi
+  as_app test -w "$folder" || notes+=("The user app may not write to $folder, so uploads will fail. Run: chown -R app: $folder")
+  grep -qxF "$folder" "$list" || echo "$folder" >>"$list"
+}
+
+# The weekly check of the off-site backups restores a dump into a database of its own.
+allow_scratch_databases() {
+  id postgres >/dev/null 2>&1 || return 0
+  runuser -u postgres -- env --chdir=/ psql --quiet --command 'alter role app createdb' >/dev/null 2>&1 || true
 }
 
 add_repository() {
@@ -176,14 +202,20 @@ umask 077
 set -a && PATH=/usr/local/bin:/usr/bin:/bin APP_ENV=prod && . /etc/bothy/machine.env && set +a
 cd /home/app
 
-if [[ ${1-} != @(status|repl) ]]; then
+if [[ ${1-} != @(status|repl|offsite) ]]; then
   exec 9<releases
   flock --nonblock 9 || { echo "Waiting for another command on this server to finish" >&2 && flock 9; }
 fi
 if [ "${1-}" != deploy ]; then
   [ -e current ] || { echo "E_NOT_DEPLOYED  Nothing has been deployed here yet. Run ./task deploy" >&2 && exit 1; }
   [ "${1-}" = repl ] || set -- server "$@"
-  exec sh current/task "$@"
+  [ "${2-}" = restore ] || exec sh current/task "$@"
+
+  # A restore that a signal ends may have stopped the app.
+  trap : HUP INT PIPE TERM
+  sh current/task "$@" && exit || code=$?
+  if [ "$code" -gt 128 ]; then sudo /bin/systemctl start "app@$(basename "$(readlink live)")"; fi
+  exit "$code"
 fi
 
 # Through tee, so that a deploy runs to its end even if the connection drops.
@@ -205,17 +237,13 @@ END
 
 add_services() {
   step "Adding the systemd units"
-  local sandbox
-  sandbox=$(
+  local unprivileged sandbox
+  unprivileged=$(
     cat <<END
 User=app
 UMask=0077
 NoNewPrivileges=yes
 CapabilityBoundingSet=
-ProtectSystem=strict
-ProtectHome=read-only
-InaccessiblePaths=$home/.ssh $home/repo.git
-PrivateTmp=yes
 PrivateDevices=yes
 ProtectClock=yes
 ProtectControlGroups=yes
@@ -234,6 +262,15 @@ SystemCallFilter=@system-service @pkey
 SystemCallErrorNumber=EPERM
 END
   )
+  sandbox=$(
+    cat <<END
+$unprivileged
+ProtectSystem=strict
+ProtectHome=read-only
+InaccessiblePaths=$home/.ssh $home/repo.git
+PrivateTmp=yes
+END
+  )
   # Two slots, so that a new release can start beside the old one. The link `live` says which is serving.
   write /etc/bothy/blue.env 644 <<<PORT=8081
   write /etc/bothy/green.env 644 <<<PORT=8082
@@ -247,7 +284,7 @@ StartLimitIntervalSec=0
 [Service]
 WorkingDirectory=$home/slots/%i/release
 ExecStart=/usr/local/bin/node --enable-source-maps build/server.js
-Environment=APP_ENV=prod NODE_ENV=production HOST=127.0.0.1 TRUSTED_PROXIES=127.0.0.1,::1
+Environment=APP_ENV=prod NODE_ENV=production HOST=127.0.0.1 TRUSTED_PROXIES=127.0.0.1,$transfer_address,::1
 EnvironmentFile=/etc/bothy/%i.env
 EnvironmentFile=/etc/bothy/machine.env
 Restart=always
@@ -257,7 +294,7 @@ TimeoutStopSec=120
 LimitNOFILE=65536
 SyslogIdentifier=app-%i
 LogRateLimitIntervalSec=0
-ReadWritePaths=$home/storage
+ReadWritePaths=$home/storage $(sed 's/^/-/' /etc/bothy/files-folders | xargs)
 $sandbox
 END
   write /etc/systemd/system/app-boot.service 644 <<END
@@ -293,6 +330,39 @@ Persistent=true
 [Install]
 WantedBy=timers.target
 END
+  # A deploy leaves that file in a release that names a repository. No other release is asked to make a copy.
+  # The unit runs none of the app's code, and needs ~/.ssh, and whichever folders the settings name.
+  write /etc/systemd/system/app-offsite.service 644 <<END
+[Unit]
+Description=Copy the app's data off the server
+After=network-online.target postgresql.service
+ConditionPathExists=$home/current/.offsite-backups
+
+[Service]
+Type=oneshot
+ExecStart=/usr/local/bin/bothy-server offsite copy --scheduled
+Nice=19
+CPUWeight=10
+IOWeight=10
+IOSchedulingPriority=7
+OOMScoreAdjust=500
+# On this signal restic gives up its lock.
+KillSignal=SIGINT
+SuccessExitStatus=SIGINT
+TimeoutStartSec=12h
+TimeoutStopSec=15
+SyslogIdentifier=app-offsite
+ProtectSystem=full
+$unprivileged
+END
+  write /etc/systemd/system/app-offsite.timer 644 <<'END'
+[Timer]
+OnCalendar=*:0/5
+AccuracySec=1s
+
+[Install]
+WantedBy=timers.target
+END
   # Only a journal on disk is split by user, which is what lets app read its own log and no other.
   if [ ! -d /var/log/journal ]; then
     mkdir /var/log/journal
@@ -301,13 +371,23 @@ END
   fi
   systemctl daemon-reload
   quietly systemctl enable app-boot.service
-  quietly systemctl enable --now app-backup.timer
+  quietly systemctl enable --now app-backup.timer app-offsite.timer
 }
 
 # listen PORT [OPTIONS]
 listen() {
   echo "listen $*;"
   [ ! -e /proc/net/if_inet6 ] || echo "  listen [::]:$*;"
+}
+
+# numbers_above N: prints a regular expression for the numbers that are greater, as nginx cannot compare two.
+numbers_above() {
+  local place digit forms="[1-9][0-9]{${#1},}"
+  for ((place = 0; place < ${#1}; place++)); do
+    digit=${1:place:1}
+    [ "$digit" = 9 ] || forms+="|${1:0:place}[$((digit + 1))-9][0-9]{$((${#1} - place - 1))}"
+  done
+  echo "^0*($forms)\$"
 }
 
 configure_nginx() {
@@ -334,22 +414,42 @@ gzip_min_length 1024;
 gzip_types text/plain text/css text/csv text/javascript application/javascript application/json application/xml image/svg+xml;
 include /etc/bothy/nginx.d/*.conf;
 
+# Uploads and downloads pass straight through, and the app alone limits them.
 location / {
-  # Looked up for each request, so a deploy needs no reload, which would close visitors' connections.
-  set \$app_slot app_blue;
-  if (-e $home/live/green) { set \$app_slot app_green; }
-  proxy_pass http://\$app_slot;
-  proxy_http_version 1.1;
-  proxy_read_timeout 60s;
-  proxy_buffer_size 16k;
-  proxy_buffers 8 16k;
-  proxy_next_upstream error;
-  proxy_set_header Host \$host;
-  proxy_set_header Upgrade \$http_upgrade;
-  proxy_set_header Connection \$app_connection;
-  proxy_set_header X-Forwarded-For \$remote_addr;
-  proxy_set_header X-Forwarded-Proto \$scheme;
+  client_max_body_size 0;
+  recursive_error_pages on;
+  error_page 418 = @buffered;
+  if (\$app_is_transfer = 0) { return 418; }
+  proxy_request_buffering off;
+  client_body_buffer_size 1m; # Over HTTP/2, this is all that a visitor may send in one round trip.
+  proxy_max_temp_file_size 0;
+  proxy_bind $transfer_address;
+  set \$app_pool transfers;
+  include snippets/app-proxy.conf;
 }
+
+# Any other request is read whole before the app sees it. nginx applies its limit here only to a body of unknown length.
+location @buffered {
+  if (\$content_length ~ "$(numbers_above $((max_body_mb * 1024 * 1024)))") { return 413; }
+  set \$app_pool app;
+  include snippets/app-proxy.conf;
+}
+END
+  write /etc/nginx/snippets/app-proxy.conf 644 <<END
+# Looked up for each request, so a deploy needs no reload, which would close visitors' connections.
+set \$app_slot \${app_pool}_blue;
+if (-e $home/live/green) { set \$app_slot \${app_pool}_green; }
+proxy_pass http://\$app_slot;
+proxy_http_version 1.1;
+proxy_read_timeout 60s;
+proxy_buffer_size 16k;
+proxy_buffers 8 16k;
+proxy_next_upstream error;
+proxy_set_header Host \$host;
+proxy_set_header Upgrade \$http_upgrade;
+proxy_set_header Connection \$app_connection;
+proxy_set_header X-Forwarded-For \$remote_addr;
+proxy_set_header X-Forwarded-Proto \$scheme;
 END
   {
     cat <<'END'
@@ -357,7 +457,18 @@ END
 # The other slot is the backup, for an upload that began before a switch and ends after it.
 upstream app_blue { server 127.0.0.1:8081 max_fails=0; server 127.0.0.1:8082 max_fails=0 backup; keepalive 64; }
 upstream app_green { server 127.0.0.1:8082 max_fails=0; server 127.0.0.1:8081 max_fails=0 backup; keepalive 64; }
+# These keep no connection open, so each that there is stands for a transfer.
+upstream transfers_blue { server 127.0.0.1:8081 max_fails=0; server 127.0.0.1:8082 max_fails=0 backup; }
+upstream transfers_green { server 127.0.0.1:8082 max_fails=0; server 127.0.0.1:8081 max_fails=0 backup; }
 map $http_upgrade $app_connection { default upgrade; "" ""; }
+
+# A transfer is a multipart form of a megabyte or more, or of unknown length; or else the download of a stored file.
+map $uri $app_is_download { default 0; /_bothy/file 1; }
+map "$request_method:$content_length:$content_type" $app_is_transfer {
+  default 0;
+  "~*^(POST|PUT|PATCH):([0-9]{7,})?:multipart/form-data" 1;
+  "~^GET::$" $app_is_download;
+}
 
 # No query, referrer or sign-in token reaches the log.
 map $uri $app_logged_path { default $uri; ~*/auth/verify/ /auth/verify/:token; }
@@ -574,6 +685,8 @@ add_swap
 install_packages "${packages[@]}"
 install_node
 add_user
+add_files_folder
+allow_scratch_databases
 add_repository
 add_services
 enable_updates

@@ -4,11 +4,20 @@ import { renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { BothyError } from "../../../schema/error.ts";
+import { findPaths } from "../../../system/paths.ts";
 import { capture, progress } from "../../support/terminal.ts";
 import { readableLine } from "../log-line.ts";
 import { prodConfig } from "../prod-config.ts";
 import { releasePaths, shareAssets } from "./releases.ts";
-import { healthStatus, liveSlot, otherSlot, type Slot, slotState, systemctl } from "./slots.ts";
+import {
+  countTransfers,
+  healthStatus,
+  liveSlot,
+  otherSlot,
+  type Slot,
+  slotState,
+  systemctl,
+} from "./slots.ts";
 
 const pollMs = 100;
 /**
@@ -20,6 +29,7 @@ const steadyMs = { web: 1000, worker: 5000 };
 const patienceMs = 10_000;
 /** Time for the requests that nginx had already given to the old slot to arrive there. */
 const handoverMs = 500;
+const transferPollMs = 500;
 const logLinesShown = 40;
 
 /** Watches a slot that has just been started. Returns what is wrong, or undefined once healthy. */
@@ -100,12 +110,30 @@ export async function startInIdleSlot(home: string, release: string): Promise<Sl
   throw new BothyError("E_RELEASE_UNHEALTHY", message);
 }
 
+/**
+ * nginx passes uploads and downloads straight through, so one that began before the switch needs
+ * the old process to its end. That is more than the few seconds which a stopping app allows.
+ */
+async function waitForTransfers(home: string, oldSlot: Slot): Promise<void> {
+  let count = await countTransfers(oldSlot);
+  if (count === 0) return;
+  const { TRANSFER_WAIT_SECONDS } = prodConfig(findPaths(join(home, "current")));
+  progress(`Switched. Waiting for the old process to finish its uploads and downloads: ${count}`);
+  const deadline = Date.now() + TRANSFER_WAIT_SECONDS * 1000;
+  while (count > 0 && Date.now() < deadline) {
+    await sleep(transferPollMs);
+    count = await countTransfers(oldSlot);
+  }
+  if (count > 0) progress(`Cutting off those that outlasted TRANSFER_WAIT_SECONDS: ${count}`);
+}
+
 /** Sends traffic to a slot, and lets the other finish its requests and stop. */
 export async function switchTo(home: string, slot: Slot): Promise<void> {
   // Otherwise a power cut could leave `live` on disk, and not the files that it leads to.
   await capture("sync", ["--file-system", home], "/");
   relink(join(home, "live"), `slots/${slot}`);
   await sleep(handoverMs);
+  await waitForTransfers(home, otherSlot(slot));
   await systemctl("stop", otherSlot(slot));
 }
 

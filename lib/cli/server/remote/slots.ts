@@ -44,10 +44,21 @@ export async function slotState(slot: Slot): Promise<SlotState> {
   };
 }
 
+function portOf(slot: Slot): string | undefined {
+  const file = `/etc/bothy/${slot}.env`;
+  return parseEnvFile(readFileSync(file), file).get("PORT");
+}
+
+/** Counts a slot's uploads and downloads. For those alone, nginx connects from this address. */
+export async function countTransfers(slot: Slot): Promise<number> {
+  const filter = ["state", "established", "src", "127.0.0.2", "dport", "=", `:${portOf(slot)}`];
+  const connections = await capture("ss", ["--no-header", "--tcp", "--numeric", ...filter], "/");
+  return connections.split("\n").filter(Boolean).length;
+}
+
 /** Returns the HTTP status with which a slot answers /healthz, or undefined if it does not. */
 export async function healthStatus(slot: Slot): Promise<number | undefined> {
-  const file = `/etc/bothy/${slot}.env`;
-  const port = parseEnvFile(readFileSync(file), file).get("PORT");
+  const port = portOf(slot);
   const options = { redirect: "manual", signal: AbortSignal.timeout(healthTimeoutMs) } as const;
   const response = await fetch(`http://127.0.0.1:${port}/healthz`, options).catch(() => undefined);
   await response?.body?.cancel();
