@@ -149,6 +149,10 @@ async function copyAll(
   }
   await finishLoad();
 
+  // Off-site backups tell one database from another by the time of its first migration.
+  for (const row of await source.tx.values(`select applied_at, name from ${migrationsTable}`)) {
+    await target.tx.run(`update ${migrationsTable} set applied_at = ? where name = ?`, row);
+  }
   const horizon = await readHorizon(source.tx);
   if (horizon) await writeMeta(target.tx, "horizon", horizon);
   const packedSeq = await readPackedSeq(source.tx);

@@ -13,9 +13,14 @@ import { runRemoteCommand, type Server, serverOf, ssh } from "./ssh.ts";
 
 export const help = `
 Usage: ./task backup [FILE]
+       ./task backup --offsite [--check] [--start-over]
 
 Backs up the server's database while the app runs, downloads the copy and checks it.
-FILE is a new file or a folder; the default is storage/backups/.`;
+FILE is a new file or a folder; the default is storage/backups/.
+
+  --offsite      make an off-site copy now, and download nothing
+  --check        then restore that copy to a scratch place, as the weekly check does
+  --start-over   copy this database even though the repository holds another`;
 
 /** The server has read the dump through. This machine may have no pg_restore to do so again. */
 async function checkSameAsOnServer(
@@ -58,8 +63,14 @@ async function download(server: Server, serverFile: string, file: string): Promi
 }
 
 export async function run(args: string[], paths: Paths): Promise<number> {
-  const [typedPath, extra] = parseArgs({ args, allowPositionals: true }).positionals;
-  if (extra) throw new BothyError("E_USAGE", help.trim());
+  const flag = { type: "boolean" } as const;
+  const options = { offsite: flag, check: flag, "start-over": flag };
+  const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
+  const [typedPath, extra] = positionals;
+  const { offsite, ...offsiteFlags } = values;
+  const flags = Object.keys(offsiteFlags).map((name) => `--${name}`);
+  if (extra || (offsite ? typedPath : flags[0])) throw new BothyError("E_USAGE", help.trim());
+  if (offsite) return runRemoteCommand(serverOf(paths), ["offsite", "copy", ...flags]);
 
   const target = typedPath ? userPath(typedPath) : join(paths.storage, "backups");
   const isFolder =

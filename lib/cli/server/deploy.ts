@@ -1,9 +1,13 @@
+import { buffer } from "node:stream/consumers";
 import { parseArgs } from "node:util";
+import { parseEnvFile } from "../../system/env-file.ts";
 import type { Paths } from "../../system/paths.ts";
 import { capture, progress } from "../support/terminal.ts";
+import { addOffsiteSecrets, type PasswordVerdict, settlePassword } from "./offsite-secrets.ts";
 import { localSecrets, secretsFileName } from "./prod-config.ts";
+import { wrongPasswordCode } from "./restic-settings.ts";
 import { headCommit, ship } from "./ship.ts";
-import { serverOf } from "./ssh.ts";
+import { type Server, serverOf, ssh } from "./ssh.ts";
 
 export const help = `
 Usage: ./task deploy
@@ -31,6 +35,29 @@ async function warnOfUncommittedChanges(paths: Paths): Promise<void> {
   );
 }
 
+async function readServerSecrets(server: Server): Promise<Map<string, string>> {
+  let bytes = Buffer.alloc(0);
+  await ssh(server, ["sh", "-c", `[ ! -e ${secretsFileName} ] || cat ${secretsFileName}`], {
+    async read(output) {
+      bytes = await buffer(output);
+    },
+  });
+  try {
+    return parseEnvFile(bytes, secretsFileName);
+  } catch {
+    // Setup sends the file unchecked. No release can have used such secrets.
+    return new Map();
+  }
+}
+
+/** Asks quietly, since the deploy has already shown whatever is wrong with the repository. */
+async function tryPassword(server: Server): Promise<PasswordVerdict> {
+  const command = ["sh", "-c", "/usr/local/bin/bothy-server offsite list --brief >/dev/null 2>&1"];
+  const exitCode = await ssh(server, command);
+  if (exitCode === 0) return "accepted";
+  return exitCode === wrongPasswordCode ? "refused" : "untried";
+}
+
 export async function run(args: string[], paths: Paths): Promise<number> {
   parseArgs({ args });
   const server = serverOf(paths);
@@ -41,6 +68,15 @@ export async function run(args: string[], paths: Paths): Promise<number> {
     progress(`There is no config/${secretsFileName} here, so the server keeps its own`);
   }
 
+  const password = await addOffsiteSecrets(paths, () => readServerSecrets(server));
+
   progress(`Pushing ${commit.slice(0, shortHashLength)} to ${server.host}`);
-  return ship(server, paths, commit);
+  let verdict: PasswordVerdict = "untried";
+  try {
+    const exitCode = await ship(server, paths, commit);
+    if (password && exitCode === 0) verdict = await tryPassword(server);
+    return exitCode;
+  } finally {
+    if (password) console.log(`\n${settlePassword(password, verdict)}`);
+  }
 }

@@ -24,8 +24,8 @@ const options = {
 
 const defaultLineCount = "100";
 
-/** The names under which setup.sh has the two slots and the daily backup write to the journal. */
-const journalIdentifiers = ["app-blue", "app-green", "app-backup"];
+/** The names under which setup.sh has the two slots and the backups write to the journal. */
+const journalIdentifiers = ["app-blue", "app-green", "app-backup", "app-offsite"];
 
 export async function run(args: string[], paths: Paths): Promise<number> {
   const { values } = parseArgs({ args, options });

@@ -8,21 +8,31 @@ import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { progress, userPath } from "../support/terminal.ts";
 import { engineOfFile } from "./remote/databases/file-kind.ts";
-import { runRemoteCommand, serverOf } from "./ssh.ts";
+import { parseAt } from "./remote/offsite/choose-copy.ts";
+import { runRemoteCommand, type Server, serverOf } from "./ssh.ts";
 
 export const help = `
 Usage: ./task restore FILE
+       ./task restore --at TIME [--files-only]
+       ./task restore --list
 
 Replaces the server's database with FILE: a file on this machine, or the name of a \
 backup in ./task status.
 FILE is checked first, and the database that it replaces is kept on the server. The app stops \
-for a moment.`;
+for a moment.
 
-export async function run(args: string[], paths: Paths): Promise<number> {
-  const [backup, extra] = parseArgs({ args, allowPositionals: true }).positionals;
-  if (!backup || extra) throw new BothyError("E_USAGE", help.trim());
+  --at TIME      the database and the files, from the newest off-site copy that is not after TIME:
+                 latest, "2030-01-31 09:30" in UTC, 2030-01-31T10:30+01:00, "2 hours ago", or an id
+  --files-only   with --at: add the files that the server lacks, and leave the database alone
+  --list         show the off-site copies`;
 
-  const server = serverOf(paths);
+const options = {
+  at: { type: "string" },
+  "files-only": { type: "boolean" },
+  list: { type: "boolean" },
+} as const;
+
+async function restoreFile(server: Server, backup: string): Promise<number> {
   const file = userPath(backup);
   // What is not a file here is taken for the name of a backup on the server.
   if (!existsSync(file)) return runRemoteCommand(server, ["restore", "--", backup]);
@@ -43,4 +53,20 @@ export async function run(args: string[], paths: Paths): Promise<number> {
 
   progress(`Sending it to ${server.host}`);
   return await runRemoteCommand(server, ["restore"], { input: createReadStream(copy) });
+}
+
+export async function run(args: string[], paths: Paths): Promise<number> {
+  const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
+  const { at, list, "files-only": filesOnly } = values;
+  const choices = [...positionals, at, list].filter((choice) => choice !== undefined);
+  if (choices.length !== 1 || choices[0] === "" || (filesOnly && !at)) {
+    throw new BothyError("E_USAGE", help.trim());
+  }
+  // Only to catch a mistake before connecting.
+  if (at) parseAt(at);
+
+  const server = serverOf(paths);
+  if (list) return runRemoteCommand(server, ["offsite", "list"]);
+  if (at) return runRemoteCommand(server, ["restore", ...args]);
+  return restoreFile(server, positionals[0] ?? "");
 }

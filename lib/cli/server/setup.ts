@@ -6,8 +6,9 @@ import { BothyError } from "../../schema/error.ts";
 import type { Paths } from "../../system/paths.ts";
 import { libraryRoot } from "../support/package.ts";
 import { isAsShipped } from "../upgrade/shell-scripts.ts";
+import { filesPlace, isWithin } from "./files-place.ts";
 import { localSecrets, prodConfig, secretsFileName } from "./prod-config.ts";
-import { parseServer, type Server, ssh } from "./ssh.ts";
+import { appUser, parseServer, type Server, ssh } from "./ssh.ts";
 
 export const help = `
 Usage: ./task setup
@@ -48,6 +49,15 @@ async function showOutput(output: Readable, { admin, host, port }: Server): Prom
   );
 }
 
+/** Returns the folder that `FILES_URL` names, if it is outside the project and its storage/. */
+function outsideFolder(paths: Paths): string {
+  const place = filesPlace(paths);
+  if (place?.kind !== "folder") return "";
+  // A relative path means something else on the server.
+  const isAsTyped = prodConfig(paths).FILES_URL?.includes(place.folder);
+  return isAsTyped && !isWithin(place.folder, `/home/${appUser}/storage`) ? place.folder : "";
+}
+
 export async function run(args: string[], paths: Paths): Promise<number> {
   parseArgs({ args });
   const { SERVER, BASE_URL, CERT_EMAIL = "", NGINX_MAX_BODY_MB } = prodConfig(paths);
@@ -60,7 +70,8 @@ export async function run(args: string[], paths: Paths): Promise<number> {
   }
 
   // ROLE comes only from the environment: it belongs to one machine, and config files go to all.
-  const settings = { CERT_EMAIL, NGINX_MAX_BODY_MB, ROLE: process.env.ROLE ?? "" };
+  const ROLE = process.env.ROLE ?? "";
+  const settings = { CERT_EMAIL, NGINX_MAX_BODY_MB, ROLE, FILES_FOLDER: outsideFolder(paths) };
   const sudo = server.admin === "root" ? [] : ["sudo", "--non-interactive"];
   const env = ["env", ...Object.entries(settings).map(([key, value]) => `${key}=${value}`)];
   // bash reads the whole script before it starts, so that no command in the script can take the

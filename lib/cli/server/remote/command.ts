@@ -5,14 +5,14 @@ import { BothyError } from "../../../schema/error.ts";
 import type { Paths } from "../../../system/paths.ts";
 import { backup } from "./backup.ts";
 import { deploy } from "./deploy.ts";
+import { offsite, restoreAny as restore } from "./offsite/command.ts";
 import { restart } from "./restart.ts";
-import { restore } from "./restore.ts";
 import { rollback } from "./rollback.ts";
 import type { Site } from "./site.ts";
 import { status } from "./status.ts";
 
 export const help = `
-Usage: ./task server deploy|rollback|restart|status|backup|restore
+Usage: ./task server deploy|rollback|restart|status|backup|restore|offsite
 
 The half of those commands that runs on the server, inside a release. On the server, call it \
 as bothy-server,
@@ -20,7 +20,9 @@ which takes the lock first.`;
 
 // The caller may be another version of the library, so these names and their arguments must never
 // change.
-const commands = new Map(Object.entries({ deploy, rollback, restart, status, backup, restore }));
+const commands = new Map(
+  Object.entries({ deploy, rollback, restart, status, backup, restore, offsite }),
+);
 
 export async function run([name = "", ...args]: string[], paths: Paths): Promise<unknown> {
   const command = commands.get(name);

@@ -4,11 +4,14 @@ import { basename, join, sep } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
-import { describeError, progress, runProgram } from "../../support/terminal.ts";
+import { capture, describeError, progress, runProgram } from "../../support/terminal.ts";
+import { filesPlace, isWithin } from "../files-place.ts";
 import { prodConfig, secretsFile, secretsFileName } from "../prod-config.ts";
 import { snapshotForDeploy } from "./backup-files.ts";
 import { migrationsInState, sqliteFile } from "./database.ts";
 import { startInIdleSlot, switchTo } from "./go-live.ts";
+import { pauseCopier } from "./offsite/lock.ts";
+import { markRelease, startOffsiteBackups } from "./offsite/on-deploy.ts";
 import {
   assetFilesOf,
   describeRelease,
@@ -86,6 +89,19 @@ function checkIsInStorage({ home, paths }: Site, database: string): void {
   );
 }
 
+/** Only a warning, since an app that stores no files may have its own setting of that name. */
+async function warnOfFilesFolder({ paths }: Site): Promise<void> {
+  const place = filesPlace(paths);
+  if (place?.kind !== "folder" || isWithin(place.folder, paths.storage)) return;
+  const args = ["show", "--value", "--property=ReadWritePaths", "app@blue"];
+  const writable = (await capture("systemctl", args, "/")).split(" ");
+  if (writable.some((folder) => isWithin(place.folder, folder.replace(/^-/, "")))) return;
+  console.error(
+    `Warning: uploads will fail, as the app may not write to ${place.folder}. Make FILES_URL a ` +
+      "folder under storage/. Or give its whole path, and run ./task setup and ./task restart.",
+  );
+}
+
 /** The release runs its migrations itself, as it starts. These steps must come before that. */
 async function checkAndSnapshotDatabase(site: Site, fromProdDev: boolean): Promise<void> {
   const database = sqliteFile(site.paths);
@@ -128,6 +144,10 @@ export async function deploy(site: Site, args: string[]): Promise<number> {
     await addSecretsAndStorage(site, newSecrets);
     assets = await buildRelease(site);
     await checkAndSnapshotDatabase(site, draft);
+    markRelease(site);
+    // A dump would hold up a migration on Postgres, and requests would queue behind that.
+    const mayWait = !sqliteFile(paths) && (await migrationsInState("pending", paths)).length > 0;
+    using _pause = mayWait ? await pauseCopier(site) : undefined;
     slot = await startInIdleSlot(home, name);
   } catch (error) {
     if (!live) throw error;
@@ -143,6 +163,8 @@ export async function deploy(site: Site, args: string[]): Promise<number> {
   if (newSecrets) await saveSecrets(home, newSecrets);
 
   console.log(`Live at ${prodConfig(paths).BASE_URL}: ${describeRelease(release)}`);
+  await warnOfFilesFolder(site);
+  if (!draft) await startOffsiteBackups(site);
   await pruneReleases(home);
   return 0;
 }

@@ -1,6 +1,7 @@
 import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
 import type { Paths } from "../../../system/paths.ts";
+import { filesPlace } from "../files-place.ts";
 import { listBackups } from "./backup-files.ts";
 import { migrationsInState, sqliteFile } from "./database.ts";
 import { goLive } from "./go-live.ts";
@@ -56,13 +57,27 @@ function newerMigrationsError(site: Site, target: Release, migrations: string[])
 const comparableDatabasePath = (paths: Paths): string | undefined =>
   sqliteFile(paths)?.replace(paths.root, "");
 
-/** Throws unless the target uses the live release's database, and knows all its migrations. */
+function comparableFilesPlace(paths: Paths): string | undefined {
+  const place = filesPlace(paths);
+  if (place?.kind === "bucket") return place.url + place.prefix;
+  return place?.folder.replace(paths.root, "");
+}
+
+/** Throws unless the target uses the live release's data, and knows all its migrations. */
 async function checkFitsDatabase(site: Site, target: Release): Promise<void> {
   const targetPaths = releasePaths(site.home, target.name);
   if (comparableDatabasePath(site.paths) !== comparableDatabasePath(targetPaths)) {
     throw new BothyError(
       "E_ROLLBACK_DATABASE",
       `${describeRelease(target)} has another DATABASE_URL, and would not see the current data. ` +
+        "Deploy its commit afresh, or use --force.",
+    );
+  }
+
+  if (comparableFilesPlace(site.paths) !== comparableFilesPlace(targetPaths)) {
+    throw new BothyError(
+      "E_ROLLBACK_DATABASE",
+      `${describeRelease(target)} has another FILES_URL, and would not see the current files. ` +
         "Deploy its commit afresh, or use --force.",
     );
   }

@@ -5,7 +5,8 @@
 //   live                a link to the slot that gets the traffic
 //   current             a link, by way of `live`, to the live release
 //   storage/            the data, which each release links to
-//   backups/            copies of the SQLite database
+//   backups/            copies of the database
+//   offsite/            what the off-site copier keeps: see offsite/state.ts
 //   prod.secret.env     the secrets of the last deploy that sent any
 import type { Paths } from "../../../system/paths.ts";
 

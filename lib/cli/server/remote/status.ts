@@ -6,6 +6,7 @@ import { capture } from "../../support/terminal.ts";
 import { utcMinute } from "../../support/utc-minute.ts";
 import { prodConfig } from "../prod-config.ts";
 import { listBackups } from "./backup-files.ts";
+import { offsiteLines } from "./offsite/on-deploy.ts";
 import { listReleases, liveRelease } from "./releases.ts";
 import type { Site } from "./site.ts";
 import { healthStatus, liveSlot, slotState } from "./slots.ts";
@@ -100,6 +101,7 @@ export async function status(site: Site): Promise<number> {
     Certificate: protocol === "https:" && !isWorker ? [await describeCertificate(hostname)] : [],
     Disk: [`${describeSize(freeBlocks * bytesPerBlock)} free`],
     Releases: releaseLines(home),
+    "Off-site": offsiteLines(site),
     Backups: await backupLines(site),
   });
   return app.healthy ? 0 : 1;

@@ -1,0 +1,61 @@
+import { mkdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { BothyError } from "../../../../schema/error.ts";
+import { databaseOf } from "../databases/open-database.ts";
+import type { RecordedFile } from "../databases/server-database.ts";
+import type { Site } from "../site.ts";
+import { copyFolder, fetchParts, readManifest, shardOf, totalSize } from "./contents.ts";
+import { type Copy, listCopies } from "./copies.ts";
+import { resticOf } from "./restic.ts";
+import { workFolder } from "./state.ts";
+
+/** Files are fetched about so many bytes at a time, so the disk need not hold them all twice. */
+const batchBytes = 500e6;
+
+function inBatches(files: RecordedFile[]): RecordedFile[][] {
+  const batches: RecordedFile[][] = [];
+  for (const shard of Map.groupBy(files, shardOf).values()) {
+    const last = batches.at(-1);
+    if (last && totalSize(last) + totalSize(shard) <= batchBytes) last.push(...shard);
+    else batches.push(shard);
+  }
+  return batches;
+}
+
+/**
+ * Restores the newest copy of a series to a scratch place, checks the database and each file, and
+ * removes them again. Returns that copy, or throws. `betweenBatches` lets copying go on meanwhile.
+ */
+export async function checkNewestCopy(
+  site: Site,
+  series: string | undefined,
+  betweenBatches: () => Promise<void>,
+): Promise<Copy> {
+  const restic = resticOf(site);
+  const copy = (await listCopies(restic)).findLast((each) => each.series === series);
+  if (!copy) {
+    throw new BothyError("E_OFFSITE_NO_COPY", "The repository has lost this server's copies.");
+  }
+  const manifest = await readManifest(restic, copy);
+  const scratch = join(workFolder(site), "scratch");
+  const clear = (): void => rmSync(scratch, { recursive: true, force: true });
+  const fetchAfresh = async (withDatabase: boolean, files: RecordedFile[]): Promise<void> => {
+    clear();
+    mkdirSync(scratch, { mode: 0o700 });
+    await fetchParts(restic, copy, { manifest, withDatabase, files }, scratch);
+  };
+
+  try {
+    const [firstBatch = [], ...otherBatches] = inBatches(manifest.files);
+    await fetchAfresh(true, firstBatch);
+    const database = await databaseOf(site.paths);
+    await database.tryRestore(join(scratch, copyFolder, manifest.database.name));
+    for (const batch of otherBatches) {
+      await betweenBatches();
+      await fetchAfresh(false, batch);
+    }
+  } finally {
+    clear();
+  }
+  return copy;
+}

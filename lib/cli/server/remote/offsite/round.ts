@@ -1,0 +1,123 @@
+// One round of the copier, which the timer starts every five minutes: a copy if anything has
+// changed, then whichever of thinning and the weekly check is due.
+import { BothyError } from "../../../../schema/error.ts";
+import { maskPasswordInUrl } from "../../../../schema/url-password.ts";
+import { describeError } from "../../../support/terminal.ts";
+import type { Site } from "../site.ts";
+import { checkNewestCopy } from "./check-copy.ts";
+import { describeCopy, originOf } from "./copies.ts";
+import { tryLock, waitForLock } from "./lock.ts";
+import { copyIfChanged } from "./make-copy.ts";
+import { hasCode } from "./restic.ts";
+import { openRecords, type Records, shortestIntervalMs } from "./state.ts";
+import { hasPassed, thinOut } from "./thin-out.ts";
+
+export interface RoundOptions {
+  /** The timer started it. Otherwise a person did, who wants a copy even if nothing has changed. */
+  scheduled?: boolean;
+  /** Checks the copy even if the weekly check is not due. */
+  check?: boolean;
+  /** Copies this database even if the repository holds another. */
+  startOver?: boolean;
+}
+
+/** Copying may take one part in so many of the time. */
+const timeShare = 20;
+const dayMs = 86_400_000;
+const checkEveryMs = 7 * dayMs;
+const recheckAfterMs = dayMs;
+/** Where the server lacks the room or the rights for a check, which says nothing of the copy. */
+const cannotCheckCodes = ["E_OFFSITE_DISK", "E_BACKUP_POSTGRES"];
+
+/** Words an error for the report, which is shown and mailed. */
+export const faultOf = (error: unknown): string =>
+  maskPasswordInUrl(error instanceof Error ? error.message : String(error));
+
+const lostFilesError = (count: number): BothyError =>
+  new BothyError(
+    "E_OFFSITE_DAMAGED",
+    `The newest copy lacks files that its database names, as the server's disk does: ${count}. ` +
+      "To bring them back from an earlier copy: ./task restore --at latest --files-only",
+  );
+
+/** Runs `copyIfChanged`, and stretches the interval to fit the time that it took. */
+async function copyAndPace(site: Site, records: Records): Promise<boolean> {
+  const { state, report } = records;
+  const startedAt = Date.now();
+  const hasCopied = await copyIfChanged(site, records);
+  const tookMs = Date.now() - startedAt;
+
+  const intervals = Math.max(1, Math.ceil((tookMs * timeShare) / shortestIntervalMs));
+  report.intervalMs = intervals * shortestIntervalMs;
+  state.notBefore = intervals > 1 ? startedAt + tookMs * timeShare : undefined;
+  report.failure = state.lost && {
+    at: report.copiedAt ?? startedAt,
+    message: lostFilesError(state.lost.count).message,
+  };
+  records.save();
+  if (hasCopied) console.log(`Made an off-site copy in ${(tookMs / 1000).toFixed(1)} s`);
+  return hasCopied;
+}
+
+function isTooSoon({ state, report }: Records): boolean {
+  const waitMs = (state.notBefore ?? 0) - Date.now();
+  return waitMs > 0 && waitMs <= report.intervalMs;
+}
+
+function isCheckDue({ report: { check } }: Records): boolean {
+  return !check || hasPassed(check.fault === undefined ? checkEveryMs : recheckAfterMs, check.at);
+}
+
+/** Returns whether the check passed. */
+async function runCheck(site: Site, records: Records): Promise<boolean> {
+  const { state, report } = records;
+  let lastRoundAt = Date.now();
+  async function copyIfDue(): Promise<void> {
+    if (!hasPassed(report.intervalMs, lastRoundAt)) return;
+    lastRoundAt = Date.now();
+    await copyAndPace(site, records);
+  }
+
+  try {
+    const copy = await checkNewestCopy(site, state.series, copyIfDue);
+    report.check = { at: Date.now() };
+    state.isInDoubt = false;
+    console.log(`Restored the copy of ${describeCopy(copy)} to a scratch place. It is sound.`);
+    return true;
+  } catch (error) {
+    report.check = { at: Date.now(), fault: faultOf(error) };
+    state.isInDoubt = !cannotCheckCodes.some((code) => hasCode(error, code));
+    // That copy cannot be relied on, so the next round makes another.
+    if (state.isInDoubt) state.mark = undefined;
+    console.error(`The check of the newest copy failed. ${describeError(error)}`);
+    return false;
+  }
+}
+
+/** Returns the exit code. */
+export async function runRound(site: Site, options: RoundOptions): Promise<number> {
+  using lock = options.scheduled ? tryLock(site) : await waitForLock(site);
+  if (!lock) return 0;
+  const records = openRecords(site);
+  const { state, report } = records;
+  if (options.scheduled && isTooSoon(records)) return 0;
+
+  try {
+    if (!options.scheduled) state.mark = undefined;
+    if (options.startOver) state.adopted = await originOf(site);
+    const hasCopied = await copyAndPace(site, records);
+    if (state.lost) console.error(describeError(lostFilesError(state.lost.count)));
+
+    const isToCheck = options.check || (options.scheduled && isCheckDue(records));
+    if (isToCheck && !(await runCheck(site, records))) return 1;
+    // While the new copies are in doubt, no old one is given up.
+    if (hasCopied && !state.isInDoubt) await thinOut(site, state);
+    return state.lost ? 1 : 0;
+  } catch (error) {
+    report.failure = { at: Date.now(), message: faultOf(error) };
+    console.error(describeError(error));
+    return 1;
+  } finally {
+    records.save();
+  }
+}
