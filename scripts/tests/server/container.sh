@@ -8,8 +8,28 @@ work=$SERVER_TEST_DIR
 root=$work/root
 
 mount -t tmpfs tmpfs /run
-mkdir "$root" "$work/changes" "$work/overlay" "$work/bin"
-mount -t overlay overlay -o "lowerdir=$tree,upperdir=$work/changes,workdir=$work/overlay" "$root"
+mkdir "$root" "$work/bin"
+
+# mount_disk NAME LOWER: mounts at $root a disk that starts out as LOWER, and keeps its changes under NAME.
+mount_disk() {
+  mkdir "$work/$1" "$work/$1-overlay"
+  mount -t overlay overlay -o "lowerdir=$2,upperdir=$work/$1,workdir=$work/$1-overlay" "$root"
+}
+
+# Debian's npm brings hundreds of packages. The first server finds those installed, which saves a minute.
+if [ ! -d "$tree-npm" ]; then
+  mount_disk npm "$tree"
+  DEBIAN_FRONTEND=noninteractive chroot "$root" sh -ec 'apt-get update
+    apt-get install -y --no-install-recommends -o Dpkg::Options::=--force-unsafe-io npm; dpkg --purge npm' \
+    >"$work/npm.log" 2>&1 </dev/null || { cat "$work/npm.log" && exit 1; }
+  umount "$root"
+  rm -rf "$tree-npm.draft"
+  mv "$work/npm" "$tree-npm.draft"
+  mv "$tree-npm.draft" "$tree-npm"
+fi
+
+# What a provider's image would have goes into a layer of its own, from which each server starts.
+mount_disk image "$tree"
 
 # At each boot systemd-nspawn makes a veth pair, and adds this end to the bridge.
 ip link set lo up
@@ -61,19 +81,38 @@ ExecStart=/usr/bin/pebble -config /etc/pebble/config.json
 WantedBy=multi-user.target
 END
 chroot "$root" systemctl enable --quiet pebble systemd-networkd
+umount "$root"
 
+# The store for off-site backups is an SFTP server outside the container, on a disk of its own.
+mount_disk store "$tree"
+store=$work/store-root
+mkdir "$store"
+mount --move "$root" "$store"
+mount --rbind /dev "$store/dev"
+mkdir -p "$store/run/sshd"
+chroot "$store" useradd --create-home --password '*' keeper
+chroot "$store" /usr/sbin/sshd -D -e -o ListenAddress=192.0.2.1:2022 2>"$work/store.log" </dev/null &
+
+# A server that reboots keeps its disk. One that ends in any other way is lost, and a bare one takes its place.
 (
   for cgroup in $cgroup_list; do echo "$BASHPID" >"$cgroup/cgroup.procs"; done
   rebooted=133
-  status=$rebooted
-  while [ $status = $rebooted ]; do
-    status=0
-    systemd-nspawn --boot --register=no --keep-unit --directory="$root" --machine=server --network-bridge=test0 \
-      --resolv-conf=off --link-journal=no --console=read-only || status=$?
+  servers=0
+  for layers in "$tree-npm:$tree" "$tree"; do
+    mount_disk "server-$((++servers))" "$work/image:$layers"
+    status=$rebooted
+    while [ $status = $rebooted ]; do
+      status=0
+      systemd-nspawn --boot --register=no --keep-unit --directory="$root" --machine=server --network-bridge=test0 \
+        --resolv-conf=off --link-journal=no --console=read-only || status=$?
+    done
+    umount --lazy "$root"
+    ip link delete vb-server || true
   done
 ) >"$work/console.log" 2>&1 </dev/null &
 
 export PATH=$work/bin:$PATH npm_config_cache=$npm_cache npm_config_offline=true
+SECONDS=0
 until ssh -o BatchMode=yes -o ConnectTimeout=2 -o UserKnownHostsFile=/dev/null -o StrictHostKeyChecking=no \
   root@server.example.com true 2>/dev/null </dev/null; do
   [ $SECONDS -lt 180 ] || { echo "The container did not boot:" && cat "$work/console.log" && exit 1; }

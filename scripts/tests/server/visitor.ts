@@ -1,9 +1,10 @@
 // The outside world: requests and websockets that reach the server through its firewall and nginx.
-import { randomUUID } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
 import { once } from "node:events";
 import http, { type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import https from "node:https";
 import { text } from "node:stream/consumers";
+import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { TLSSocket } from "node:tls";
 import { WebSocket } from "ws";
@@ -63,6 +64,54 @@ export async function visit(
     body: await text(response),
     certificateSerial,
   };
+}
+
+async function* multipart(content: AsyncIterable<Buffer> | Buffer[], [head, tail]: string[]) {
+  yield head;
+  yield* content;
+  yield tail;
+}
+
+/** Posts a file of `size` bytes. Returns as soon as there is an answer, as a browser may. */
+export async function upload(
+  content: AsyncIterable<Buffer> | Buffer[],
+  size: number,
+  path = "/probe/papers",
+): Promise<{ status: number | undefined; body: string }> {
+  const frame = [
+    '--x\r\ncontent-disposition: form-data; name="file"; filename="a.bin"\r\n\r\n',
+    "\r\n--x--\r\n",
+  ];
+  const headers = {
+    host: domain,
+    origin,
+    "content-type": "multipart/form-data; boundary=x",
+    "content-length": size + frame.join("").length,
+  };
+  const options = { ...connection(), host: address, path, method: "POST", headers, agent: false };
+  const request = https.request(options);
+  const answered = once(request, "response");
+  pipeline(multipart(content, frame), request).catch(() => {});
+  const [response] = (await answered) as [IncomingMessage];
+  const body = await text(response);
+  request.destroy();
+  return { status: response.statusCode, body };
+}
+
+/** Fetches a file, and reads none of it until `ready`. Returns the digest of what came. */
+export async function download(path: string, ready?: Promise<unknown>): Promise<string> {
+  const options = { ...connection(), host: address, path, headers: { host: domain }, agent: false };
+  const [response] = (await once(https.get(options), "response")) as [IncomingMessage];
+  await ready;
+  const digest = createHash("sha256");
+  for await (const chunk of response) digest.update(chunk);
+  return digest.digest("hex");
+}
+
+/** The digest of each file that has been uploaded, in no special order. */
+export async function papers(): Promise<Set<string>> {
+  const paths: string[] = JSON.parse((await visit("/probe/papers")).body);
+  return new Set(await Promise.all(paths.map((path) => download(path))));
 }
 
 export const liveVersion = async (): Promise<string> =>

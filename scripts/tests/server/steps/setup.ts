@@ -36,7 +36,7 @@ COMMIT`;
 describe("setting up", () => {
   test("a project with no SERVER is told what to set", async () => {
     copyFileSync(join(import.meta.dirname, "../probe.ts"), join(project, probeFile));
-    append("src/schema.ts", 'export { hit } from "./feat/probe.ts";');
+    append("src/schema.ts", 'export { hit, paper } from "./feat/probe.ts";');
     edit(
       "src/main.ts",
       "export const features = [",
@@ -48,7 +48,7 @@ describe("setting up", () => {
     expect(await fails(["./task", "setup"])).toMatch(/E_SERVER_SETTING.*SERVER is not set/);
     append(
       "config/prod.env",
-      `SERVER=server.example.com\nBASE_URL=${origin}\nNGINX_MAX_BODY_MB=2\nBACKUPS_KEPT=2`,
+      `SERVER=server.example.com\nBASE_URL=${origin}\nNGINX_MAX_BODY_MB=2\nBACKUPS_KEPT=2\nSHUTDOWN_SECONDS=3`,
     );
   });
 
@@ -151,8 +151,10 @@ END
     await asRoot("certbot renew --force-renewal --no-random-sleep-on-renew");
     await expect.poll(serial).not.toBe(before);
     expect(
-      await asRoot("systemctl is-active certbot.timer apt-daily-upgrade.timer app-backup.timer"),
-    ).toBe("active\nactive\nactive");
+      await asRoot(
+        "systemctl is-active certbot.timer apt-daily-upgrade.timer app-backup.timer app-offsite.timer",
+      ),
+    ).toBe("active\nactive\nactive\nactive");
     expect(await asRoot("apt-config dump APT::Periodic::Unattended-Upgrade")).toContain('"1"');
   });
 
