@@ -22,6 +22,24 @@ test("a name is saved, and one that is too long comes back with its error", asyn
   await expect(app).toHaveDoc(user, { email: "ann@example.com", name: "Ann" });
 });
 
+test("an avatar is saved, shown and removed, and a file that is no picture is refused", async () => {
+  await using app = await start();
+  const ann = await app.signIn("ann@example.com");
+  const png = Buffer.from(
+    "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR42mNoAAAAggCB2kUIOwAAAABJRU5ErkJggg==",
+    "base64",
+  );
+  await expect(ann.post("/app/avatar", { avatar: new File([png], "ann.png") })).toRedirectTo("/app");
+  await expect(ann.post("/app/avatar", { avatar: new File(["Only text"], "fake.png") })).toHaveStatus(422);
+  await expect(app).toHaveDoc(user, { avatar: { name: "ann.png", type: "image/png" } });
+
+  const page = await (await ann.get("/app")).text();
+  const url = page.match(/src="([^"]+)" alt="Your avatar"/)?.[1]?.replaceAll("&amp;", "&") ?? "";
+  expect(Buffer.from(await (await ann.get(url)).arrayBuffer())).toEqual(png);
+  await ann.post("/app/avatar/remove");
+  await expect(app).toHaveDoc(user, { avatar: undefined });
+});
+
 test("everyone sees a message, and only its author can change it", async () => {
   await using app = await start();
   const ann = await app.signIn("ann@example.com");

@@ -1,4 +1,4 @@
-import { type Doc, doc, ref } from "bothy";
+import { attachment, type Doc, doc, ref } from "bothy";
 import { z } from "zod";
 
 // In dev, a new document or optional field works as soon as you save. Before you deploy, run ./task db generate.
@@ -10,6 +10,10 @@ export const user = doc(
     email: z.email({ pattern: z.regexes.html5Email }),
     name: z.string().trim().max(40).optional(),
     status: z.string().trim().max(80).optional(),
+    avatar: attachment({
+      maxBytes: 10_000_000,
+      types: ["image/jpeg", "image/png", "image/webp", "image/gif", "image/avif"],
+    }).optional(),
     joinedAt: z.date(),
   },
   { unique: ["email"] },

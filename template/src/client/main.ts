@@ -4,6 +4,7 @@ import "hyperscript.org";
 import { caller, subscribe } from "bothy/rpc";
 import { api, signals } from "../shared/api.ts";
 import "./send-once.ts";
+import "./upload-progress.ts";
 
 function notify(text: string, kind: "info" | "error"): void {
   const notice = Object.assign(document.createElement("p"), { className: "notice", textContent: text });

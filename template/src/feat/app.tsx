@@ -1,8 +1,10 @@
 import { domainToUnicode } from "node:url";
 import {
+  type Ctx,
   del,
   type FormState,
   feature,
+  fileUrl,
   flash,
   get,
   group,
@@ -91,11 +93,42 @@ const StatusForm = ({ values, errors, saved }: { saved?: boolean } & Partial<For
   </form>
 );
 
-const appPage = ({ user: me }: { user: User }, form?: FormState) => (
+/**
+ * Only its owner sees the picture, since a photo may hold the place where it was taken. A thumbnail does not:
+ * after `npm install sharp`, show others `fileUrl(ctx, avatar, { width: 128 })`.
+ */
+const Avatar = ({ url }: { url: string }) => (
+  <form method="post" action="/app/avatar/remove" class="flex items-center gap-4 text-sm">
+    <img src={url} alt="Your avatar" class="size-16 rounded-full bg-line object-cover" />
+    <button type="submit" class="link">
+      Remove
+    </button>
+  </form>
+);
+
+/** A plain form that htmx takes over, so that src/client/upload-progress.ts can move the bar. */
+const AvatarForm = ({ error }: { error?: string }) => (
+  <form
+    id="avatar-form"
+    method="post"
+    action="/app/avatar"
+    enctype="multipart/form-data"
+    hx-post="/app/avatar"
+    hx-select="#avatar-form"
+    hx-swap="outerHTML"
+    class="grid gap-3"
+  >
+    <Field name="avatar" label="Avatar" type="file" accept="image/*" error={error} required />
+    <Button id="upload-avatar">Upload</Button>
+    <progress aria-label="Upload progress" hidden />
+  </form>
+);
+
+const appPage = (ctx: Ctx & { user: User }, form?: FormState) => (
   <Page title="Chat">
-    <h1 class="mt-4">Hello, {nameOf(me)}</h1>
-    <p class="mt-1 text-muted">Signed in as {addressOf(me)}</p>
-    <div id="chat" data-user-id={me.id} class="mt-6 grid items-start gap-5 md:grid-cols-[1fr_19rem]">
+    <h1 class="mt-4">Hello, {nameOf(ctx.user)}</h1>
+    <p class="mt-1 text-muted">Signed in as {addressOf(ctx.user)}</p>
+    <div id="chat" data-user-id={ctx.user.id} class="mt-6 grid items-start gap-5 md:grid-cols-[1fr_19rem]">
       <Card title="Chat">
         <Composer />
         <Messages />
@@ -103,11 +136,13 @@ const appPage = ({ user: me }: { user: User }, form?: FormState) => (
       <Card title="Profile">
         {/* A plain form, which needs no JavaScript. */}
         <form method="post" action="/app/name">
-          <Field name="name" label="Name" value={form?.values.name ?? me.name} error={form?.errors.name}>
+          <Field name="name" label="Name" value={form?.values.name ?? ctx.user.name} error={form?.errors.name}>
             <Button>Save</Button>
           </Field>
         </form>
-        <StatusForm values={{ status: me.status }} />
+        <StatusForm values={{ status: ctx.user.status }} />
+        <AvatarForm error={form?.errors.avatar} />
+        {ctx.user.avatar && <Avatar url={fileUrl(ctx, ctx.user.avatar)} />}
       </Card>
     </div>
   </Page>
@@ -123,6 +158,7 @@ const withMessage = middleware(async (ctx) => {
 // The forms take their checks from the documents.
 const nameForm = schemaOf(user).pick({ name: true });
 const statusForm = schemaOf(user).pick({ status: true });
+const avatarForm = schemaOf(user).pick({ avatar: true }).required();
 const textForm = schemaOf(msg).pick({ text: true });
 
 export default feature({
@@ -141,6 +177,16 @@ export default feature({
       post("/status", { form: statusForm, onInvalid: (_, form) => <StatusForm {...form} /> }, async (ctx) => {
         await submitTx(ctx, [op.update(user, ctx.user.id, { status: ctx.form.status || op.dissoc })]);
         return <StatusForm values={ctx.form} saved />;
+      }),
+      post("/avatar", { form: avatarForm, onInvalid: appPage }, async (ctx) => {
+        await submitTx(ctx, [op.update(user, ctx.user.id, ctx.form)]);
+        flash(ctx, "Your avatar is saved.");
+        return redirect(urlFor(ctx, "app"));
+      }),
+      post("/avatar/remove", async (ctx) => {
+        await submitTx(ctx, [op.update(user, ctx.user.id, { avatar: op.dissoc })]);
+        flash(ctx, "Your avatar is removed.");
+        return redirect(urlFor(ctx, "app"));
       }),
       post("/messages", { form: textForm, onInvalid: (_, form) => <Composer {...form} /> }, async (ctx) => {
         await submitTx(ctx, [op.put(msg, { userId: ctx.user.id, text: ctx.form.text, sentAt: op.now })]);
