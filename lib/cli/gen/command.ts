@@ -32,8 +32,8 @@ and tests
 
 A FIELD is NAME:TYPE, or NAME:TYPE:optional. The types are string, text, int, number, boolean, \
 date,
-datetime, email, url, enum:A,B and ref:DOCUMENT. For example:
-  ./task gen crud post title:string body:text published:boolean author:ref:user
+datetime, email, url, image, file, enum:A,B and ref:DOCUMENT. For example:
+  ./task gen crud post title:string body:text cover:image:optional author:ref:user
 
 Nothing is overwritten.`;
 

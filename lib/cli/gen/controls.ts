@@ -51,13 +51,13 @@ const controlCode = {
 
 type GeneratedControl = keyof typeof controlCode;
 
-/** `Field` is the template's own, in src/ui.tsx, and `Chooser` has a file to itself. */
-export type ControlName = "Field" | "Chooser" | GeneratedControl;
+/** `Field` is the template's own, in src/ui.tsx, and the other two have files to themselves. */
+export type ControlName = "Field" | "Chooser" | "FileField" | GeneratedControl;
 
 /** Returns the controls that these fields need from src/controls.tsx. */
 export function controlsFor(fields: { control: ControlName }[]): GeneratedControl[] {
   const used = new Set(fields.map(({ control }) => control));
-  return [...used].filter((control) => control !== "Field" && control !== "Chooser");
+  return [...used].filter((control): control is GeneratedControl => control in controlCode);
 }
 
 /**

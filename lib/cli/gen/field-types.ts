@@ -13,6 +13,12 @@ export interface FieldType {
   testValues: { first: string; second: string; invalid: string };
 }
 
+/** What every browser shows, and thumbnails can be made of. `image/*` would take TIFF too. */
+const imageTypes = ["image/jpeg", "image/png", "image/webp", "image/gif", "image/avif"];
+
+/** Declares `png`, a picture of one grey pixel, for the tests that need one. */
+export const pngCode = `const png = Buffer.from("iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR42mNoAAAAggCB2kUIOwAAAABJRU5ErkJggg==", "base64");`;
+
 /** Every type but enum and ref, which take an argument. */
 export const fieldTypes = {
   string: {
@@ -73,6 +79,25 @@ export const fieldTypes = {
       first: '"https://example.com/1"',
       second: '"https://example.com/2"',
       invalid: '"nowhere"',
+    },
+  },
+  image: {
+    zod: `attachment({ maxBytes: 10_000_000, types: ${JSON.stringify(imageTypes)} })`,
+    control: "FileField",
+    props: `accept="${imageTypes.join()}"`,
+    testValues: {
+      first: 'new File([png], "first.png")',
+      second: 'new File([png], "second.png")',
+      invalid: 'new File(["Only text"], "fake.png")',
+    },
+  },
+  file: {
+    zod: "attachment({ maxBytes: 50_000_000 })",
+    control: "FileField",
+    testValues: {
+      first: 'new File(["Some text"], "first.txt")',
+      second: 'new File(["Other text"], "second.txt")',
+      invalid: '"not an upload"',
     },
   },
 } satisfies Record<string, FieldType>;

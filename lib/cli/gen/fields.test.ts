@@ -57,6 +57,8 @@ test.each([
   [["state:enum"], "state:enum:draft,live"],
   [['state:enum:a,"b'], "plain words"],
   [["title:string:unique"], 'only ":optional"'],
+  [["cover:image:unique"], 'only ":optional"'],
+  [["cover:imgae"], 'Did you mean "image"?'],
   [["done:boolean:optional"], "cannot be optional"],
   [["ID:int"], "is added for you"],
   [["name", "Name"], "given twice"],

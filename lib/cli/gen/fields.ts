@@ -37,6 +37,9 @@ export interface FieldSpec extends FieldDeclaration, FieldType {
   cascades?: boolean;
 }
 
+/** Whether a field is an `image` or a `file`. */
+export const holdsFile = ({ zod }: FieldDeclaration): boolean => zod.startsWith("attachment(");
+
 const typeAliases: Record<string, string> = { integer: "int", float: "number", bool: "boolean" };
 const typeNames = [...Object.keys(fieldTypes), "enum", "ref"];
 

@@ -1,7 +1,9 @@
+import { randomBytes } from "node:crypto";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import axe from "axe-core";
+import sharp from "sharp";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { launchChromium, newPage } from "../../../scripts/tests/e2e/chromium.ts";
 import {
@@ -36,6 +38,8 @@ const types = [
 const fieldsOf = (suffix) =>
   types.map((type) => `${type.split(":")[0]}:${type}${suffix}`).join(" ");
 
+let printed = "";
+
 beforeAll(async () => {
   await newProject(project);
   write(
@@ -46,13 +50,14 @@ beforeAll(async () => {
   for (const line of [
     "feature default",
     "crud post title:string body:text published:boolean",
-    `crud BlogEntry ${fieldsOf("")} done:boolean`,
+    "crud attachment title cover:image paper:file scan:image:optional",
+    `crud BlogEntry ${fieldsOf("")} done:boolean about:ref:attachment`,
     `crud class ${fieldsOf(":optional")} default:boolean form row:int --path /app/classes`,
     "crud schema ok:boolean",
     "doc doc order:int",
     "doc person --from storage/people.json",
   ]) {
-    await task(`gen ${line}`);
+    printed += await task(`gen ${line}`);
   }
   await succeed(project, ["git", "add", "--all"]);
 }, 600_000);
@@ -61,10 +66,16 @@ afterAll(() => rmSync(scratch, { recursive: true }));
 
 test("what is generated passes lint, types and its own tests untouched", async () => {
   expect(await task("lint")).toContain("All checks passed");
-  expect(await task("test")).toMatch(/Test Files +6 passed/);
+  expect(await task("test")).toMatch(/Test Files +7 passed/);
   expect(read("src/schema.ts")).toContain(
     "firstName: z.string(),\n  tags: z.array(z.string()).optional(),",
   );
+});
+
+test("without sharp, pages with an image come with a hint", () => {
+  expect(printed.match(/npm install sharp.*\n.* (\S+)\.\n/g)).toEqual([
+    expect.stringContaining("src/feat/attachment.tsx"),
+  ]);
 });
 
 test.each([
@@ -122,6 +133,14 @@ async function serve() {
   return { app, url, browser };
 }
 
+async function expectAccessible(page) {
+  await page.evaluate(axe.source);
+  expect(
+    await page.evaluate("axe.run().then((result) => result.violations.map(({ id }) => id))"),
+  ).toEqual([]);
+  expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(375);
+}
+
 test("in the production build, a person creates, corrects, edits and deletes with every type of field", async () => {
   const { app, url, browser } = await serve();
   const page = await newPage(browser, { viewport: { width: 375, height: 700 } });
@@ -131,13 +150,6 @@ test("in the production build, a person creates, corrects, edits and deletes wit
   const press = (name) =>
     Promise.all([page.waitForEvent("load"), page.getByRole("button", { name }).click()]);
   const follow = (link) => Promise.all([page.waitForEvent("load"), link.click()]);
-  async function expectAccessible() {
-    await page.evaluate(axe.source);
-    expect(
-      await page.evaluate("axe.run().then((result) => result.violations.map(({ id }) => id))"),
-    ).toEqual([]);
-    expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(375);
-  }
   const values = {
     string: "<b>Bold</b> & co",
     text: "One\nTwo",
@@ -170,12 +182,12 @@ test("in the production build, a person creates, corrects, edits and deletes wit
     { ...values, enum: "live" },
     true,
   ]);
-  await expectAccessible();
+  await expectAccessible(page);
 
   await control("form").fill("Mine");
   await press("Save");
   expect(await page.locator("main li").innerText()).toContain("<b>Bold</b> & co");
-  await expectAccessible();
+  await expectAccessible(page);
   await follow(page.getByRole("link", { name: "Mine" }));
   expect([await shown(), await control("default").isChecked()]).toEqual([
     { ...values, enum: "live" },
@@ -324,3 +336,137 @@ test("htmx drops only a repeat of what is on its way, and renews the field of a 
   }
   expect(page.faults).toEqual([]);
 });
+
+const fileOf = (name, content) => ({ name, mimeType: "image/png", buffer: Buffer.from(content) });
+
+/** A square of noise, which takes three bytes a pixel. */
+async function pictureOf(name, side) {
+  const raw = { width: side, height: side, channels: 3 as const };
+  const noise = sharp(randomBytes(side * side * 3), { raw });
+  return fileOf(name, await noise.png().toBuffer());
+}
+
+const widthOf = (image) => image.evaluate((img) => img.decode().then(() => img.naturalWidth));
+
+test("an avatar's upload shows its progress, a lost connection and a refusal", async () => {
+  const { app, url, browser } = await serve();
+  const page = await newPage(browser, { viewport: { width: 375, height: 700 } });
+  await signInByLink(page, app, url, "avatar@example.com");
+  const [input, bar] = [page.getByLabel("Avatar", { exact: true }), page.getByRole("progressbar")];
+  const upload = page.getByRole("button", { name: "Upload" });
+  const avatar = page.getByAltText("Your avatar");
+  let posts = 0;
+  page.on("request", (request) => request.method() === "POST" && posts++);
+
+  await input.setInputFiles(fileOf("fake.png", "Only text"));
+  await upload.press("Enter");
+  await page.locator("#avatar-error").waitFor();
+  expect(await page.locator(":focus").innerText()).toBe("Upload");
+
+  const devTools = await page.context().newCDPSession(page);
+  await devTools.send("Network.enable");
+  const setLine = (uploadThroughput, offline = false) =>
+    devTools.send("Network.emulateNetworkConditions", {
+      offline,
+      latency: 0,
+      downloadThroughput: -1,
+      uploadThroughput,
+    });
+  const progressPast = async (fraction) => {
+    const value = () => bar.evaluate((progress: HTMLProgressElement) => progress.position);
+    await expect.poll(value, { timeout: 20_000 }).toBeGreaterThan(fraction);
+    return value();
+  };
+
+  await setLine(100_000);
+  await input.setInputFiles(await pictureOf("large.png", 1500));
+  await upload.press("Enter");
+  const early = await progressPast(0);
+  await upload.press("Enter");
+  expect(await progressPast(early)).toBeLessThan(1);
+  expect(posts).toBe(2);
+  await expectAccessible(page);
+
+  await setLine(100_000, true);
+  await page.getByText("The server could not be reached").waitFor();
+  expect(await bar.count()).toBe(0);
+
+  // The file is still chosen. One that is sent after it does not wait for it.
+  await setLine(100_000);
+  await upload.press("Enter");
+  await progressPast(0);
+  await input.setInputFiles(await pictureOf("small.png", 20));
+  await upload.press("Enter");
+  await page.getByText("Your avatar is saved").waitFor();
+  expect(await widthOf(avatar)).toBe(20);
+  await expectAccessible(page);
+  expect(page.faults).toEqual([]);
+
+  const storageState = await page.context().storageState();
+  const plain = await newPage(browser, { javaScriptEnabled: false, storageState });
+  await plain.goto(`${url}/app`);
+  await plain.getByRole("button", { name: "Remove" }).click();
+  await plain.getByText("Your avatar is removed").waitFor();
+  expect(await plain.getByAltText("Your avatar").count()).toBe(0);
+  await plain.getByLabel("Avatar", { exact: true }).setInputFiles(await pictureOf("a.png", 30));
+  await plain.getByRole("button", { name: "Upload" }).click();
+  await plain.getByAltText("Your avatar").waitFor();
+});
+
+test.each([true, false])(
+  "files outlast a mistake and an edit, and an optional one is removed (script: %s)",
+  async (javaScriptEnabled) => {
+    const { app, url, browser } = await serve();
+    const viewport = { width: 375, height: 700 };
+    const page = await newPage(browser, { javaScriptEnabled, viewport });
+    await signInByLink(page, app, url, `files-${javaScriptEnabled}@example.com`);
+    const save = () => page.getByRole("button", { name: "Save" }).click();
+    const choose = (label, file) => page.getByLabel(label, { exact: true }).setInputFiles(file);
+    const held = async () =>
+      (await page.getByRole("link", { name: /kB\)$/ }).allInnerTexts()).map(
+        (text) => text.split(" (")[0],
+      );
+    const paper = `${"é".repeat(100)}.txt`;
+
+    await page.goto(`${url}/attachments/new`);
+    await page.getByLabel("Title").fill(" ");
+    await choose("Cover", await pictureOf("cover.png", 20));
+    await choose("Paper", fileOf(paper, "The paper"));
+    await choose("Scan", fileOf("fake.png", "Only text"));
+    await save();
+    await page.locator("#scan-error").waitFor();
+    expect(await held()).toEqual(["cover.png", paper]);
+    if (javaScriptEnabled) await expectAccessible(page);
+
+    await choose("Scan", await pictureOf("scan.png", 30));
+    await save();
+    await page.getByText("scan.png").waitFor();
+    await page.getByLabel("Title").fill("Mine");
+    await save();
+    await page.waitForURL("**/attachments");
+    const address = await page.getByRole("link", { name: paper }).getAttribute("href");
+    expect(await (await page.request.get(url + address)).text()).toBe("The paper");
+    if (javaScriptEnabled) {
+      expect(await widthOf(page.locator("main img"))).toBe(20);
+      await expectAccessible(page);
+    }
+
+    await page.getByRole("link", { name: "Mine" }).click();
+    await page.getByLabel("Title").fill("Ours");
+    await save();
+    await page.getByRole("link", { name: "Ours" }).click();
+    await page.getByLabel("Remove this file").check();
+    expect(await held()).toEqual(["cover.png", paper, "scan.png"]);
+
+    await page.getByLabel("Title").fill(" ");
+    await choose("Cover", await pictureOf("new.png", 20));
+    await save();
+    await page.locator("#title-error").waitFor();
+    await page.getByLabel("Title").fill("Last");
+    await save();
+    await page.getByRole("link", { name: "Last" }).click();
+    await page.getByText("Edit attachment").waitFor();
+    expect(await held()).toEqual(["new.png", paper]);
+    expect(page.faults).toEqual([]);
+  },
+);

@@ -11,7 +11,7 @@ import type { System } from "../../system/system.ts";
 import { idleSystem, loadApp } from "../app-loader/load-app.ts";
 import type { Exports } from "../app-loader/module-loader.ts";
 import { checkMigrations } from "../db/check.ts";
-import type { FieldDeclaration } from "./fields.ts";
+import { type FieldDeclaration, holdsFile } from "./fields.ts";
 import { type KnownDocument, knownDocument } from "./known-documents.ts";
 import { freeName, type NameForms } from "./names.ts";
 import { withFeature } from "./register-feature.ts";
@@ -142,6 +142,7 @@ export function draftDocument(
 
   // "ref" is kept free even where it is not imported yet, since a later document may need it.
   const taken = namesIn(requireSource(project, "src/schema.ts")).add("doc").add("z").add("ref");
+  if (fields.some(holdsFile)) taken.add("attachment");
   return knownDocument(infoOf(draft), freeName(name, "Doc", taken));
 }
 
@@ -154,10 +155,16 @@ export function addDocument(
 ): SourceFile {
   let schema = requireSource(project, "src/schema.ts");
   schema = withImport(schema, "doc", "bothy");
-  if (fields.some(({ zod }) => !zod.startsWith("ref("))) schema = withImport(schema, "z", "zod");
+  if (fields.some(({ zod }) => zod.startsWith("z."))) schema = withImport(schema, "z", "zod");
   if (fields.some(({ zod }) => zod.startsWith("ref("))) schema = withImport(schema, "ref", "bothy");
 
-  const lines = fields.map(({ name, zod }) => `  ${name}: ${zod},\n`).join("");
+  // The app may have a document that is called `attachment`.
+  const maker = project.modules.schema?.attachment ? "attachmentField" : "attachment";
+  if (fields.some(holdsFile)) schema = withImport(schema, "attachment", "bothy", maker);
+
+  const lines = fields
+    .map(({ name, zod }) => `  ${name}: ${zod.replace(/^attachment/, maker)},\n`)
+    .join("");
   const more = options ? `, ${JSON.stringify(options)}` : "";
   return withStatement(schema, `export const ${exportName} = doc("${name}", {\n${lines}}${more});`);
 }

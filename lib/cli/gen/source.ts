@@ -92,12 +92,18 @@ const importsOf = (source: SourceFile): ESTree.ImportDeclaration[] =>
 export const withImportLine = (source: SourceFile, line: string): SourceFile =>
   insertAfter(source, importsOf(source).at(-1), line);
 
-/** Imports a name, unless the file does so already. */
-export function withImport(source: SourceFile, name: string, from: string): SourceFile {
+/** Imports a name as `alias`, unless the file does so already. */
+export function withImport(
+  source: SourceFile,
+  name: string,
+  from: string,
+  alias = name,
+): SourceFile {
   const isImported = importsOf(source).some(({ specifiers }) =>
-    specifiers.some(({ local }) => local.name === name),
+    specifiers.some(({ local }) => local.name === alias),
   );
-  return isImported ? source : withImportLine(source, `import { ${name} } from "${from}";`);
+  const specifier = alias === name ? name : `${name} as ${alias}`;
+  return isImported ? source : withImportLine(source, `import { ${specifier} } from "${from}";`);
 }
 
 /** Adds a statement after the others, but before any closing `declare module` blocks. */

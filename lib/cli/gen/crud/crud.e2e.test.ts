@@ -1,8 +1,9 @@
-// Refs and --team. ../gen.e2e.test.ts has the other types of field.
+// Refs, --team and thumbnails. ../gen.e2e.test.ts has the other types of field.
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import axe from "axe-core";
+import sharp from "sharp";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { launchChromium, newPage } from "../../../../scripts/tests/e2e/chromium.ts";
 import {
@@ -35,13 +36,14 @@ test.each([
 
 test("the code passes lint, types and its own tests, and its features work together", async () => {
   await task("gen crud topic name parent:ref:topic:optional");
-  expect(await task("gen crud article title author:ref:user topic:ref:topic")).toContain(
-    "shows anyone signed in every user",
-  );
+  await succeed(project, ["npm", "install", "--prefer-offline", `sharp@${sharp.versions.sharp}`]);
+  const notes = await task("gen crud article title author:ref:user topic:ref:topic cover:image?");
+  expect(notes).toContain("shows anyone signed in every user");
+  expect(notes).not.toContain("sharp");
   await task("gen teams");
   await task("gen crud project name --team");
   edit(project, "src/ui.tsx", /(?<=<\/?)nav\b/g, "div");
-  const fields = "project:ref:project assignee:ref:user? after:ref:task?";
+  const fields = "project:ref:project assignee:ref:user? after:ref:task? brief:file?";
   expect(await task(`gen crud task ${fields} --team`)).toMatch(
     /add the link yourself:\n.*href="\/tasks"/,
   );
@@ -109,8 +111,13 @@ test("by keyboard on a phone, a person finds a row among many, with or without a
   await page.getByRole("searchbox").fill("t10");
   await page.getByText("10 matches.").waitFor();
   await expectAccessible();
+  const create = { width: 600, height: 400, channels: 3 as const, background: "teal" };
+  const buffer = await sharp({ create }).jpeg().toBuffer();
+  await page.getByLabel("Cover").setInputFiles({ name: "a.jpg", mimeType: "image/jpeg", buffer });
   await page.getByRole("button", { name: "Save" }).press("Enter");
   await page.getByText("Topic: t304").waitFor();
+  const widthOf = (img) => img.decode().then(() => img.naturalWidth);
+  expect(await page.locator("main img").evaluate(widthOf)).toBe(128);
   expect(page.faults).toEqual([]);
 
   const storageState = await page.context().storageState();

@@ -1,6 +1,6 @@
 // The feature that `./task gen crud` writes: its rule and routes, and the file around them.
 import { controlsFor } from "../controls.ts";
-import type { FieldSpec } from "../fields.ts";
+import { type FieldSpec, holdsFile } from "../fields.ts";
 import type { KnownDocument } from "../known-documents.ts";
 import { freeName } from "../names.ts";
 import { importsFor, namesIn } from "../source.ts";
@@ -9,22 +9,41 @@ import { listCode } from "./list-code.ts";
 import { choicesCode, choicesValue, refsOf, type TableNamer } from "./ref-code.ts";
 import type { Crud } from "./spec.ts";
 
-/** Makes the changes for op.update. An optional field that was left blank is removed. */
+/**
+ * Makes the changes for op.update. An optional field that was left blank is removed, but for a
+ * file: a blank input keeps it, and the form gives op.dissoc itself for "remove".
+ */
 function updateChanges(fields: FieldSpec[]): string {
   const removals = fields
-    .filter(({ optional }) => optional)
+    .filter((field) => field.optional && !holdsFile(field))
     .map(({ name }) => `${name}: ctx.form.${name} ?? op.dissoc`);
   return removals.length > 0 ? `{ ...ctx.form, ${removals.join(",")} }` : "ctx.form";
 }
 
+const requiredFiles = (fields: FieldSpec[]): FieldSpec[] =>
+  fields.filter((field) => holdsFile(field) && !field.optional);
+
+/** Makes the argument of Zod's `pick` or `partial`. */
+const maskOf = (fields: FieldSpec[]): string =>
+  `{ ${fields.map(({ name }) => `${name}: true`).join(",")} }`;
+
 /** What the file calls its document, and the things that it declares. */
-const declaredNames = ({ name, own }: Crud, nameOf: TableNamer) => ({
+const declaredNames = ({ name, own, fields }: Crud, nameOf: TableNamer) => ({
   table: nameOf(own),
   formSchema: `${name.camel}Form`,
+  editSchema: `${name.camel}${requiredFiles(fields).length > 0 ? "Edit" : ""}Form`,
   list: `${name.camel}List`,
   component: `${name.pascal}Page`,
   find: `find${name.pascal}`,
 });
+
+/** Makes the schema of an edit, where files make it differ from that of a new row. */
+function editSchemaCode(crud: Crud, nameOf: TableNamer): string {
+  const { formSchema, editSchema } = declaredNames(crud, nameOf);
+  if (editSchema === formSchema) return "";
+  return `// An edit that brings no new file keeps the saved one.
+const ${editSchema} = ${formSchema}.partial(${maskOf(requiredFiles(crud.fields))});\n`;
+}
 
 /** Makes the line that checks a form's refs, if it has any. */
 const choicesCheck = (crud: Crud, teamId: string, more = ""): string =>
@@ -69,7 +88,7 @@ function teamRoutes(crud: Crud, member: KnownDocument, nameOf: TableNamer): stri
 /** Makes the routes that show, change and delete one document. */
 function itemRoutes(crud: Crud, nameOf: TableNamer): string {
   const { name, path, fields, teams } = crud;
-  const { table, formSchema, component, find } = declaredNames(crud, nameOf);
+  const { table, editSchema, component, find } = declaredNames(crud, nameOf);
   const page = (more: string): string =>
     teams
       ? `{ const saved = await ${find}(ctx, ctx.params.id); return <${component} teamId={saved.teamId} saved={saved} ${more} />; }`
@@ -78,7 +97,7 @@ function itemRoutes(crud: Crud, nameOf: TableNamer): string {
   return `group("/:id", { params: z.object({ id: z.uuid() }) }, [
     get("", async (ctx) => ${page("")}),
 
-    post("", { form: ${formSchema}, onInvalid: async (ctx, form) => ${page("form={form}")} }, async (ctx) => {
+    post("", { form: ${editSchema}, onInvalid: async (ctx, form) => ${page("form={form}")} }, async (ctx) => {
       const saved = await ${find}(ctx, ctx.params.id);
       ${choicesCheck(crud, "saved.teamId", ", saved")}await submitTx(ctx, [op.update(${table}, saved.id, ${updateChanges(fields)})]).catch(lostRace);
       flash(ctx, "The ${name.text} is saved.");
@@ -117,7 +136,6 @@ function featureBody(crud: Crud, nameOf: TableNamer): string {
   const { name, path, fields, teams } = crud;
   const names = declaredNames(crud, nameOf);
   const { table, formSchema, list, find } = names;
-  const picked = fields.map((field) => `${field.name}: true`).join(",");
   const [test, condition] = teams
     ? ["isOurs", `inArray(${table}.teamId, myTeams(ctx))`]
     : ["isMine", `eq(${table}.userId, ctx.user.id)`];
@@ -126,8 +144,8 @@ function featureBody(crud: Crud, nameOf: TableNamer): string {
 const ${test} = (ctx: Ctx & { user: User }) => ${condition};
 const ${name.camel}Rule = rule(${table}, { read: ${test}, write: ${test} });
 
-const ${formSchema} = schemaOf(${table}).pick({ ${picked} });
-${teams ? "const inTeam = z.object({ teamId: z.uuid().optional() });" : ""}
+const ${formSchema} = schemaOf(${table}).pick(${maskOf(fields)});
+${editSchemaCode(crud, nameOf)}${teams ? "const inTeam = z.object({ teamId: z.uuid().optional() });" : ""}
 
 ${choicesCode(crud, nameOf)}
 
@@ -166,6 +184,7 @@ const importable = {
   "drizzle-orm": "eq, inArray, sql",
   zod: "z",
   "../chooser.tsx": "beforeAt, Chooser, ChooserFallback, checkChoices, idEnding, textOr",
+  "../file-controls.tsx": "FileField, FileLink, Picture",
   "../list-controls.tsx": "type ListQuery, listQuery, NoRows, Pager, SearchBox",
   "../ui.tsx": "Button, Field, Page",
   "./teams/current-team.ts": "currentTeam",

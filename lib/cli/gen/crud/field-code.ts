@@ -6,15 +6,16 @@ import type { FieldSpec } from "../fields.ts";
 import type { KnownDocument } from "../known-documents.ts";
 import { labelCode } from "./ref-code.ts";
 
-/** The expressions for the form's schema, and for the choices of all its refs. */
-interface FormNames {
+/** What a control needs to know of its form. The strings are expressions. */
+interface FormFacts {
   formSchema: string;
   choices: string;
+  hasThumbnails: boolean;
 }
 
 interface CrudFieldCode {
   /** Makes the field's control. */
-  input(field: FieldSpec, names: FormNames): string;
+  input(field: FieldSpec, names: FormFacts): string;
   /** Makes the markup that shows the field's value in the list. */
   detail(field: FieldSpec): string;
   /** Whether the value can be the text of a row's link. */
@@ -48,12 +49,12 @@ function datetimeInput(field: FieldSpec): string {
   return valueInput({ ...field, label: `${label} (UTC)` }, { savedValue });
 }
 
-function selectInput(field: FieldSpec, { formSchema }: FormNames): string {
+function selectInput(field: FieldSpec, { formSchema }: FormFacts): string {
   const enumSchema = `${formSchema}.shape.${field.name}${field.optional ? ".unwrap()" : ""}`;
   return valueInput(field, { options: `options={${enumSchema}.options}` });
 }
 
-const chooserInput = ({ name, label, optional }: FieldSpec, { choices }: FormNames): string =>
+const chooserInput = ({ name, label, optional }: FieldSpec, { choices }: FormFacts): string =>
   `<Chooser name="${name}" label="${label}" choices={${choices}.${name}} page={page} ` +
   `saved={saved?.${name}} sent={form?.values.${name}} error={form?.errors.${name}} ` +
   `${optional ? "" : "required"} />`;
@@ -66,6 +67,22 @@ function refDetail({ label, target, relatedKey, shownBy }: FieldSpec): string {
   const text = shownBy ? `${person} ? ${labelCode(shownBy, person)} : ${ownText}` : ownText;
   return `{${related} && <span class="line-clamp-1 break-all">${label}: {${text}}</span>}`;
 }
+
+function fileInput(field: FieldSpec, { hasThumbnails }: FormFacts): string {
+  const { name, label, type, optional, props = "" } = field;
+  const thumbnail = type === "image" && hasThumbnails ? "thumbnail" : "";
+  return (
+    `<FileField name="${name}" label="${label}" ${props} saved={saved?.${name}} form={form} ` +
+    `${thumbnail} ${optional ? "" : "required"} />`
+  );
+}
+
+const fileField: CrudFieldCode = {
+  input: fileInput,
+  detail: ({ name, label }) => `<span>${label}: <FileLink file={row.${name}} /></span>`,
+  canBeTitle: false,
+  storedValue: (posted) => `{ name: ${posted}.name }`,
+};
 
 const plainField: CrudFieldCode = {
   input: (field) => valueInput(field),
@@ -80,6 +97,8 @@ export const crudFieldCode: Record<FieldTypeName, CrudFieldCode> = {
   int: plainField,
   number: plainField,
   date: plainField,
+  image: fileField,
+  file: fileField,
   enum: { ...plainField, input: selectInput },
   ref: { ...plainField, input: chooserInput, detail: refDetail },
   text: {

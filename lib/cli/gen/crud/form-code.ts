@@ -1,5 +1,6 @@
 // The page with the form that `./task gen crud` writes.
 
+import { holdsFile } from "../fields.ts";
 import { crudFieldCode } from "./field-code.ts";
 import { choicesValue, refsOf, type TableNamer } from "./ref-code.ts";
 import type { Crud } from "./spec.ts";
@@ -10,11 +11,13 @@ export function formCode(
   nameOf: TableNamer,
   { component, formSchema }: { component: string; formSchema: string },
 ): string {
-  const { name, path, fields, own, teams } = crud;
+  const { name, path, fields, own, teams, hasThumbnails } = crud;
   const hasRefs = refsOf(crud).length > 0;
   const choices = choicesValue(crud, "teamId");
-  const inputs = fields.map((field) =>
-    crudFieldCode[field.type].input(field, { formSchema, choices }),
+  // The server stops reading at a file that is far too large, so what was typed must come first.
+  const filesLast = fields.toSorted((a, b) => Number(holdsFile(a)) - Number(holdsFile(b)));
+  const inputs = filesLast.map((field) =>
+    crudFieldCode[field.type].input(field, { formSchema, choices, hasThumbnails }),
   );
 
   const heading = `saved ? "Edit ${name.text}" : "New ${name.text}"`;
@@ -23,17 +26,24 @@ export function formCode(
     : "";
   const teamInput = `{/* The team may be switched in another tab before this is sent. */}
       {!saved && <input type="hidden" name="teamId" value={teamId} />}\n`;
+  const action = `{saved ? \`${path}/\${saved.id}\` : "${path}"}`;
+  const hasFiles = fields.some(holdsFile);
+  // htmx sends the form, so that the template's script can show its progress. An app without that
+  // script needs the config, as htmx would give up on a slow upload after a minute.
+  const uploading = `id="${name.kebab}-form" enctype="multipart/form-data" hx-post=${action}
+    hx-select="#${name.kebab}-form" hx-swap="outerHTML" hx-config="timeout:0"`;
+  const progress = '\n<progress aria-label="Upload progress" hidden />';
   const markup = `(
   <Page title={${heading}}>
     <h1 class="mt-4">{${heading}}</h1>${teamLine}
-    <form method="post" action={saved ? \`${path}/\${saved.id}\` : "${path}"} class="card mt-6">
+    <form method="post" action=${action} ${hasFiles ? uploading : ""} class="card mt-6">
       <OnceField />
       ${teams ? teamInput : ""}${inputs.join("\n")}
       <div class="flex items-center gap-5 text-sm">
-        <Button>Save</Button>
+        <Button ${hasFiles ? `id="${name.kebab}-save"` : ""}>Save</Button>
         <a href="${path}" class="link">Cancel</a>
         {saved && <button type="submit" form="${name.kebab}-delete" class="link ml-auto">Delete</button>}
-      </div>
+      </div>${hasFiles ? progress : ""}
     </form>
     {saved && <form id="${name.kebab}-delete" method="post" action={\`${path}/\${saved.id}/delete\`} />}${hasRefs ? "<ChooserFallback page={page} />" : ""}
   </Page>

@@ -21,15 +21,37 @@ function detail(field: FieldSpec): string {
     : markup;
 }
 
-/** Makes a row of the list: a link, and more fields below. */
-function listItem(crud: Crud, titleField: FieldSpec | undefined, shown: FieldSpec[]): string {
+/** The fields that a row of the list shows. */
+interface RowFields {
+  titleField?: FieldSpec;
+  pictureField?: FieldSpec;
+  shown: FieldSpec[];
+}
+
+function rowFields(fields: FieldSpec[]): RowFields {
+  const titleField = fields.find(
+    ({ type, optional }) => !optional && crudFieldCode[type].canBeTitle,
+  );
+  const pictureField = fields.find(({ type }) => type === "image");
+  const others = fields.filter((field) => field !== titleField && field !== pictureField);
+  return { titleField, pictureField, shown: others.slice(0, maxDetails) };
+}
+
+/** Makes a row of the list: a link, more fields below, and a picture beside them. */
+function listItem(crud: Crud, { titleField, pictureField, shown }: RowFields): string {
   const title = titleField ? `{row.${titleField.name}}` : `${crud.name.title} {row.id.slice(-6)}`;
   const details = shown.map(detail).join("\n");
   const paragraph = `<p class="flex flex-wrap gap-x-4 gap-y-1 text-sm text-muted">${details}</p>`;
 
-  return `<li class="grid gap-1 py-3">
-    <a href={\`${crud.path}/\${row.id}\`} class="font-medium hover:underline">${title}</a>
-    ${details ? paragraph : ""}
+  const text = `<a href={\`${crud.path}/\${row.id}\`} class="font-medium hover:underline">${title}</a>
+    ${details ? paragraph : ""}`;
+  if (!pictureField) return `<li class="grid gap-1 py-3">\n${text}\n</li>`;
+
+  const file = `row.${pictureField.name}`;
+  const picture = `<Picture file={${file}} ${crud.hasThumbnails ? "thumbnail" : ""} />`;
+  return `<li class="flex items-center gap-4 py-3">
+    <div class="grid min-w-0 flex-1 gap-1">${text}</div>
+    ${pictureField.optional ? `{${file} && ${picture}}` : picture}
   </li>`;
 }
 
@@ -50,11 +72,8 @@ export function listCode(crud: Crud, nameOf: TableNamer, functionName: string): 
   const table = nameOf(own);
   const plural = pluralOf(name);
   const hasSearch = searchedFields(fields).length > 0;
-  const titleField = fields.find(
-    ({ type, optional }) => !optional && crudFieldCode[type].canBeTitle,
-  );
-  const shown = fields.filter((field) => field !== titleField).slice(0, maxDetails);
-  const related = shown
+  const row = rowFields(fields);
+  const related = row.shown
     .filter(({ target }) => target)
     .map((field) => relation(field, table, nameOf));
 
@@ -79,7 +98,7 @@ export function listCode(crud: Crud, nameOf: TableNamer, functionName: string): 
       </div>${teams ? teamLine : ""}${hasSearch ? searchBox : ""}
       <ul class="card mt-6 gap-0 divide-y divide-line py-2">
         {rows.length === 0 && <li class="py-3 text-muted"><NoRows path="${path}" what="${plural.text}" query={ctx.query} /></li>}
-        {rows.map((row) => (${listItem(crud, titleField, shown)}))}
+        {rows.map((row) => (${listItem(crud, row)}))}
       </ul>
       <Pager path="${path}" query={ctx.query} previous={previous} next={next} />
     </Page>

@@ -2,7 +2,7 @@
 import { BothyError } from "../../../schema/error.ts";
 import type { GenerationPlan } from "../apply.ts";
 import { controlsFile, withControls } from "../controls.ts";
-import type { FieldSpec } from "../fields.ts";
+import { type FieldSpec, holdsFile } from "../fields.ts";
 import { type KnownDocument, knownDocumentsIn } from "../known-documents.ts";
 import { type NameForms, nameFrom, pluralOf } from "../names.ts";
 import { addNavigationLink } from "../navigation.ts";
@@ -17,6 +17,7 @@ import {
 } from "../project.ts";
 import { resolveRefs } from "../refs.ts";
 import { crudCode } from "./feature-code.ts";
+import { fileControls, hasSharp, thumbnailNotes } from "./file-code.ts";
 import { searchedFields } from "./list-code.ts";
 import { crossesOwners, teamFieldOf } from "./owners.ts";
 import { refsOf } from "./ref-code.ts";
@@ -108,7 +109,8 @@ export function planCrudPages(project: LoadedProject, request: CrudRequest): Gen
   const fields = resolveRefs(request.fields, existing, own, (target) =>
     crossesOwners(target, sharedOwner(project, target, request.forTeam)),
   );
-  const crud: Crud = { name, path, fields, own, existing, teams };
+  const hasThumbnails = fields.some(({ type }) => type === "image") && hasSharp(project);
+  const crud: Crud = { name, path, fields, own, existing, hasThumbnails, teams };
 
   const searched = searchedFields(fields).map((field) => field.name);
   const schema = addDocument(project, own, [owner, ...fields], {
@@ -125,12 +127,14 @@ export function planCrudPages(project: LoadedProject, request: CrudRequest): Gen
       ...(controls ? [controls] : []),
       ...addSharedFile(project, listControls),
       ...(refsOf(crud).length > 0 ? addSharedFile(project, chooser) : []),
+      ...(fields.some(holdsFile) ? addSharedFile(project, fileControls) : []),
       ...addFeature(project, name, path, crudCode(crud), crudTest(crud)),
       ...link.sources,
     ],
     document: name.camel,
     notes: [
       ...refNotes(project, crud),
+      ...thumbnailNotes(crud),
       ...link.notes,
       `With ./task dev running, sign in and open ${project.sys.config.BASE_URL}${path}`,
     ],

@@ -12,6 +12,8 @@ export interface Crud {
   own: KnownDocument;
   /** The documents that the app had before. */
   existing: KnownDocument[];
+  /** Whether the project has sharp, without which pictures are shown as they were uploaded. */
+  hasThumbnails: boolean;
   /** With --team, the documents that `./task gen teams` wrote. */
   teams?: { team: KnownDocument; member: KnownDocument };
 }

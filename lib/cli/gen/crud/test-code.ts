@@ -1,8 +1,9 @@
 // The tests that `./task gen crud` writes for its pages.
 
-import type { FieldSpec } from "../fields.ts";
+import { pngCode } from "../field-types.ts";
+import { type FieldSpec, holdsFile } from "../fields.ts";
 import { pluralOf } from "../names.ts";
-import { importsFor } from "../source.ts";
+import { importsFor, namesIn } from "../source.ts";
 import { crudFieldCode } from "./field-code.ts";
 import { pageSize, searchedFields } from "./list-code.ts";
 import { refsOf } from "./ref-code.ts";
@@ -58,6 +59,41 @@ function mistakeTest(crud: Crud, { table, opening, posted }: TestParts): string 
     ${opening("ann")}
     await expect(ann.post("${crud.path}", ${posted("first", `${name}: ${testValues.invalid}`)})).toHaveStatus(422);
     await expect(app).toHaveDoc(${table}, {}, { count: 1 });
+  });`;
+}
+
+function fileTests({ path, fields }: Crud, { table, opening, posted }: TestParts): string {
+  const files = fields.filter(holdsFile);
+  const [file] = files;
+  if (!file) return "";
+  const each = (some: FieldSpec[], value: (name: string) => string): string =>
+    some.map(({ name }) => `${name}: ${value(name)}`).join();
+
+  const optional = files.filter((field) => field.optional);
+  const removal = `\n\nawait ann.post(path, ${posted(
+    "second",
+    each(optional, () => '"remove"'),
+  )});
+    await expect(app).toHaveDoc(${table}, { ${each(optional, () => "undefined")} });`;
+  const editTest = `test("an edit with no new file keeps the saved one${optional.length > 0 ? ", unless it is removed" : ""}", async () => {
+    ${opening("ann, saved, path")}
+    await expect(ann.post(path, ${posted(
+      "second",
+      each(files, () => "undefined"),
+    )})).toRedirectTo("${path}");
+    await expect(app).toHaveDoc(${table}, { ${each(files, (name) => `saved.${name}`)} });${optional.length > 0 ? removal : ""}
+  });`;
+
+  const other = fields.find((field) => field !== file);
+  if (!other) return editTest;
+  return `${editTest}
+
+  test("a chosen file outlasts a mistake in another field", async () => {
+    ${opening("ann")}
+    const refused = await textOf(ann.post("${path}", ${posted("second", `${other.name}: ${other.testValues.invalid}`)}));
+    const token = refused.match(/name="${file.name}" value="([^"]+)"/)?.[1];
+    await ann.post("${path}", ${posted("first", `${file.name}: token`)});
+    await expect(app).toHaveDoc(${table}, { ${file.name}: { name: second.${file.name}.name } });
   });`;
 }
 
@@ -136,10 +172,7 @@ export function crudTest(crud: Crud): string {
     ${refChecks.join("\n")}
   });`;
 
-  const text = `const start = () => testSystem({ schema, features: [feature${teams ? ", teams" : ""}], settings });
-const textOf = async (response: Promise<Response>) => (await response).text();
-
-const first = ${formValues(fields, "first")};
+  const tests = `const first = ${formValues(fields, "first")};
 const second = ${formValues(fields, "second")};
 
 /** Ann signs in${teams ? ", makes a team," : ""} and saves the first values. */
@@ -168,6 +201,8 @@ ${mistakeTest(crud, parts)}
 
 ${refChecks.length > 0 ? refTest : ""}
 
+${fileTests(crud, parts)}
+
 ${listTest(crud, parts)}
 
 ${strangerTest(crud, parts)}
@@ -175,10 +210,16 @@ ${strangerTest(crud, parts)}
 ${teamTests(crud, parts)}
 `;
 
+  const needsPng = namesIn({ file: "trial.ts", text: tests }).has("png");
+  const text = `const start = () => testSystem({ schema, features: [feature${teams ? ", teams" : ""}], settings });
+const textOf = async (response: Promise<Response>) => (await response).text();
+
+${needsPng ? `${pngCode}\n` : ""}${tests}`;
+
   const imports = importsFor(
     { file: "trial.ts", text },
     {
-      bothy: "lookup, newId, op, schemaOf, submitTx",
+      bothy: "lookup, newId, op, schemaOf, storeFile, submitTx",
       "bothy/test": "generate, type TestSystem, testSystem",
       vitest: "assert, expect, test",
     },
