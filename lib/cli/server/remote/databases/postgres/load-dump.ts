@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import pg from "pg";
 import { quote } from "../../../../../db/engines/sql-text.ts";
+import { BothyError } from "../../../../../schema/error.ts";
 import { type DumpEntry, entriesOf, placesOf } from "./dump-file.ts";
 import type { Holdings } from "./holdings.ts";
 import { outputOf, startProgram } from "./programs.ts";
@@ -150,6 +151,13 @@ export async function loadDump(
     PGCLIENTENCODING: "UTF8",
   });
   psql.output.resume();
-  // If psql fails, the pipe breaks too, so its own complaint comes first.
-  await pipeline(script, psql.input).finally(() => psql.ended);
+  try {
+    await pipeline(script, psql.input);
+  } catch (error) {
+    // Whichever program fails first makes the other fail too. A broken pipe means that psql did.
+    if (error instanceof BothyError) await psql.ended.catch(() => {});
+    else await psql.ended;
+    throw error;
+  }
+  await psql.ended;
 }
