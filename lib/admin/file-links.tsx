@@ -6,14 +6,10 @@ import type { Ctx } from "../system/system.ts";
 import { fileUrl } from "../web/files/file-url.ts";
 import { formatNumber } from "./format.tsx";
 
-/** An old version may hold anything where the schema now has an attachment. */
-const isWhole = (value: unknown): value is Attachment =>
-  isAttachment(value) && typeof value.name === "string" && typeof value.size === "number";
-
 /** Returns the attachments in a value at any depth, without those that are secret. */
 export function filesIn(part: ValuePart): Attachment[] {
   if (part.secret || !part.schemas.some(hasAttachment)) return [];
-  if (isWhole(part.value)) return [part.value];
+  if (isAttachment(part.value)) return [part.value];
   const entries = contentsOf(part.value)?.entries ?? [];
   return entries.flatMap(([key, value]) => filesIn(partAt(part, key, value)));
 }

@@ -133,12 +133,17 @@ export const hasPrivateAttachment: (schema: Schema) => boolean = hasAttachmentTh
 export const keepFiles: readonly Attachment[] = Object.freeze([]);
 
 export const isAttachment = (value: unknown): value is Attachment =>
-  isObject(value) && typeof value.id === "string" && fileIdPattern.test(value.id);
+  isObject(value) &&
+  typeof value.id === "string" &&
+  fileIdPattern.test(value.id) &&
+  typeof value.name === "string" &&
+  typeof value.type === "string" &&
+  typeof value.size === "number";
 
 /** The attachments in a value, at any depth. */
 export function attachmentsIn(value: unknown): Attachment[] {
-  if (isAttachment(value)) return [value];
   if (typeof value !== "object" || value === null) return [];
   const parts = value instanceof Set || value instanceof Map ? [...value] : Object.values(value);
-  return parts.flatMap(attachmentsIn);
+  const inside = parts.flatMap(attachmentsIn);
+  return isAttachment(value) ? [value, ...inside] : inside;
 }

@@ -3,8 +3,15 @@ import { fileIdPrefix } from "../../schema/attachment.ts";
 // Finds attachments in stored JSON, with no help from a schema. So they are found under any name
 // that a migration gives a field, and in fields that only another release of the app knows.
 
-/** The member `id` of an attachment. In the log, its quotes are escaped. A bare id names no file. */
-const idMember = new RegExp(String.raw`"id\\*": ?\\*"(${fileIdPrefix}[0-9a-f]{32})`, "g");
+/** Space and escapes, at any depth of JSON inside JSON. */
+const gap = String.raw`(?:\s|\\+[nrt])*`;
+const quoteMark = String.raw`\\*"`;
+
+/** The member `id` of an attachment, which json.ts may store as a pair. A bare id names no file. */
+const idMember = new RegExp(
+  `"id${quoteMark}${gap}[:,]${gap}${quoteMark}(${fileIdPrefix}[0-9a-f]{32})`,
+  "g",
+);
 
 /** An SQL condition that every text with an attachment meets, and few others. */
 export const mayNameFile = (text: string): string => `${text} like '%"${fileIdPrefix}%'`;

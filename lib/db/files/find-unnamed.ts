@@ -22,7 +22,8 @@ const libraryRows: Record<string, string> = {
   _bothy_sessions: "true",
 };
 
-const mayHoldText = (type: string): boolean => /text|char|json|clob|^$/.test(type);
+/** A hand-made column's type can have any name, so only these are passed over. */
+const typesWithoutText = ["integer", "bigint", "real", "double precision", "numeric", "boolean"];
 
 /** The tables to read, in order. Hand-made ones count too. */
 function tablesToRead(tables: StoredTables): string[] {
@@ -37,7 +38,7 @@ async function* filesNamedIn(
   { columns, logged }: StoredTable,
 ): AsyncGenerator<Iterable<string>> {
   const texts = [...columns]
-    .filter(([, { type }]) => mayHoldText(type))
+    .filter(([, { type }]) => !typesWithoutText.includes(type))
     .map(([column]) => `cast(${quote(column)} as text)`);
   if (texts.length === 0) return;
   const wantedTexts = texts.map((text) => `case when ${mayNameFile(text)} then ${text} end`);

@@ -39,7 +39,8 @@ export function keepSwept(sys: Ctx): () => Promise<void> {
 
   function sweeper(sweep: () => Promise<void>): () => Promise<void> {
     const report = (err: unknown): void => {
-      if (!database.closed) sys.log.warn({ err }, "Could not sweep files; will try again");
+      const message = "Could not sweep files, so erased ones may remain; will try again";
+      if (!database.closed) sys.log.error({ err }, message);
     };
     return inTurns(() => finishBeforeClosing(database, sweep().catch(report)));
   }
@@ -64,14 +65,18 @@ export function keepSwept(sys: Ctx): () => Promise<void> {
     }),
   };
 
-  database.sweepFiles = (which) =>
+  const withPatience = (sweep: () => Promise<void>) => (): Promise<void> =>
     new Promise((resolve) => {
       const timer = setTimeout(resolve, patienceMs);
-      database.runningScope.exit(sweepers[which]).then(() => {
+      database.runningScope.exit(sweep).then(() => {
         clearTimeout(timer);
         resolve();
       });
     });
+  database.sweepFiles = {
+    all: withPatience(sweepers.all),
+    doubted: withPatience(sweepers.doubted),
+  };
 
   return async () => {
     await sweepers.doubted();

@@ -1,4 +1,6 @@
 import { fileIdPattern } from "../../schema/attachment.ts";
+import { fileIdsIn } from "../documents/file-ids.ts";
+import type { Connection } from "../engines/engine.ts";
 import { execute, query } from "../store/sql.ts";
 import type { HasStore } from "../store/store.ts";
 
@@ -8,7 +10,7 @@ import type { HasStore } from "../store/store.ts";
 //   id, type, size   As in the attachment.
 //   sha256           Of the bytes, in hexadecimal.
 //   keep_until       Until then no sweep looks at it. It is 0 once an operation has named the file.
-//   touches          Counts those operations, and erasures. If it changes, a sweep's verdict is void.
+//   touches          Counts the writes that name it, and erasures. A change voids a sweep's verdict.
 //   is_doubted       1 from an erasure of a document that named it, until a sweep has looked.
 //
 // `_bothy_removed_files` has the ids of deleted records, until their bytes are gone.
@@ -35,4 +37,14 @@ export async function addRecord(ctx: HasStore, record: FileRecord): Promise<void
     values (?, ?, ?, ?, ?, 0, 0)`;
   const { id, type, size, sha256 } = record;
   await execute(ctx, sql, [id, type, size, sha256, Date.now() + graceMs]);
+}
+
+/**
+ * Call it in the transaction that stores JSON outside the log, as for a job. A sweep that is under
+ * way would not see a file move there.
+ */
+export async function touchFilesIn(writer: Connection, json: string): Promise<void> {
+  for (const id of new Set(fileIdsIn([[json]]))) {
+    await writer.run("update _bothy_files set touches = touches + 1 where id = ?", [id]);
+  }
 }

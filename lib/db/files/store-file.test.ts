@@ -81,7 +81,7 @@ test("a file that is stored inside transact commits with it, or is swept", async
   await failure(rolledBack);
   const naming = submitTx(ctx, [op.put(post, { id: "b", cover: lost })]);
   expect((await failure(naming)).code).toBe("E_FILE_MISSING");
-  await ctx.store.database.sweepFiles("all");
+  await ctx.store.database.sweepFiles.all();
   expect(storedIds()).toEqual(idsOf(kept, lost));
   await sweepTomorrow();
   expect(paths()).toHaveLength(1);
@@ -110,6 +110,18 @@ test("a file that breaks its rules, or breaks off, leaves nothing", async () => 
   expect(paths()).toEqual([]);
 
   expect((await receive(chunks(10), { maxBytes: 1_000_000 })).size).toBe(1_000_000);
+});
+
+test("a file is checked inside an object that borrows its id, and as a default", async () => {
+  const gone = { id: `file_${"0".repeat(32)}`, name: "a", type: "text/plain", size: 1 };
+  const slide = doc("slide", { item: z.object({ id: z.string(), file: attachment() }) });
+  const logo = doc("logo", { file: attachment().default(gone) });
+  const { ctx, store } = await withFiles({ slide, logo });
+  const file = await store();
+  await submitTx(ctx, [op.put(slide, { item: { id: file.id, file } })]);
+  for (const one of [op.put(slide, { item: { id: file.id, file: gone } }), op.put(logo, {})]) {
+    expect((await failure(submitTx(ctx, [one]))).code).toBe("E_FILE_MISSING");
+  }
 });
 
 test("a form with no chosen file leaves a stored list alone", async () => {

@@ -2,10 +2,13 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { sql } from "drizzle-orm";
 import { expect, test, vi } from "vitest";
+import { z } from "zod";
 import { seededRandom } from "../../../scripts/tests/soak/random.ts";
+import { queue } from "../../jobs/index.ts";
 import { attachment } from "../../schema/attachment.ts";
 import { originalKey, thumbnailsPrefix } from "../../storage/keys.ts";
 import { storageOf } from "../../storage/open-storage.ts";
+import { insertSession, mergeSessionData } from "../../web/session/session-table.ts";
 import { failure } from "../db.fixture.ts";
 import { doc, erase, op, pruneHistory, submitTx, transact } from "../index.ts";
 import { packAll } from "../log/packing.fixture.ts";
@@ -102,8 +105,8 @@ test("erase finds a file that only a packed version's base still names", async (
 test("a file is kept wherever its value is, and one with no record is left alone", async () => {
   const paper = doc("paper", { scan: attachment() });
   const { ctx, folder, store, storedIds, startWith, sweepTomorrow } = await withFiles({ album });
-  const [inJob, inDoneJob, inSession, inOwnTable, inNewerRelease] = await Promise.all(
-    [1, 2, 3, 4, 5].map(() => store()),
+  const [inJob, inDoneJob, inSession, inOwnTable, inOddType, inNewerRelease] = await Promise.all(
+    [1, 2, 3, 4, 5, 6].map(() => store()),
   );
   const addJob = `insert into _bothy_jobs (queue, state, state_at, priority, created_at, input)
     values ('q', ?, 0, 0, 0, ?)`;
@@ -113,16 +116,19 @@ test("a file is kept wherever its value is, and one with no record is left alone
     values ('s', ?, 0, 0)`;
   await execute(ctx, addSession, [JSON.stringify({ draft: inSession })]);
   await submitTx(await startWith({ album, paper }), [op.put(paper, { scan: inNewerRelease })]);
-  await ctx.db.run(sql`create table archive (n integer, value jsonb, note text)`);
+  await ctx.db.run(sql`create table archive (n integer, value jsonb, note name)`);
   await ctx.db.run(sql`insert into archive values (1, ${JSON.stringify(inOwnTable)}, null)`);
+  await ctx.db.run(sql`insert into archive values (2, null, ${`{"id":"${inOddType.id}"}`})`);
   const stranger = { id: `file_${"1".repeat(32)}` };
   mkdirSync(dirname(join(folder, originalKey(stranger.id))), { recursive: true });
   writeFileSync(join(folder, originalKey(stranger.id)), "another database's");
 
   await pruneAll(ctx);
-  expect(storedIds().size).toBe(6);
+  expect(storedIds().size).toBe(7);
   await sweepTomorrow();
-  expect(storedIds()).toEqual(idsOf(inJob, inSession, inOwnTable, inNewerRelease, stranger));
+  expect(storedIds()).toEqual(
+    idsOf(inJob, inSession, inOwnTable, inOddType, inNewerRelease, stranger),
+  );
 });
 
 /** Runs `work` once, just after a sweep has read the files that a table names. */
@@ -149,6 +155,30 @@ test("a file that is named during a sweep stays", async () => {
   await sweepTomorrow();
   expect(await ctx.db.select().from(album)).toHaveLength(1);
   expect(storedIds()).toEqual(idsOf(cover));
+});
+
+test.each(["job", "session"])("a file that moves to a %s during a sweep stays", async (place) => {
+  const mail = queue("mail", { input: z.object({ file: attachment() }) }, () => {});
+  const { ctx, store, storedIds, sweepTomorrow } = await withFiles();
+  const [file, { session }] = [await store(), await insertSession(ctx, {})];
+  afterReading(ctx, "_bothy_sessions", () =>
+    place === "job"
+      ? submitTx(ctx, [op.enqueue(mail, { file })])
+      : mergeSessionData(ctx, session.id, { file }),
+  );
+  await sweepTomorrow();
+  expect(storedIds()).toEqual(idsOf(file));
+});
+
+test("erasures in one transaction share a sweep, and one that meets no file has none", async () => {
+  const { ctx, store } = await withFiles();
+  for (const id of ["a", "b"]) await submitTx(ctx, [op.put(post, { id, cover: await store() })]);
+  await submitTx(ctx, [op.put(post, { id: "plain" })]);
+  const sweep = vi.spyOn(ctx.store.database.sweepFiles, "doubted");
+  await erase(ctx, post, "plain");
+  expect(sweep).not.toHaveBeenCalled();
+  await transact(ctx, (tx) => erase(tx, post, "a").then(() => erase(tx, post, "b")));
+  expect(sweep).toHaveBeenCalledOnce();
 });
 
 test.each([
@@ -180,7 +210,7 @@ test("a removal that the storage refuses is finished later", async () => {
   vi.spyOn(await storageOf(ctx), "remove").mockRejectedValueOnce(new Error("Away"));
   await erase(ctx, post, "a");
   expect(paths()).toHaveLength(1);
-  await ctx.store.database.sweepFiles("doubted");
+  await ctx.store.database.sweepFiles.doubted();
   expect(paths()).toEqual([]);
   expect(await query(ctx, "select id from _bothy_removed_files")).toEqual([]);
 });

@@ -93,12 +93,14 @@ export interface Erasure {
   named: DocumentName;
   /** Set it if the writer holds up the event loop. It is called between slices of the work. */
   pause?: () => Promise<void>;
+  /** Called when versions that name files are emptied. */
+  onFiles(): void;
 }
 
 export async function emptyVersions(
   { takesOnSlack }: Engine,
   writer: Writer,
-  { seqBefore, named, pause }: Erasure,
+  { seqBefore, named, pause, onFiles }: Erasure,
 ): Promise<void> {
   await writer.flush();
   const isDeleted = composeSql`(tbl, doc) in (select tbl, doc ${deletionsAfter(seqBefore)})`;
@@ -111,7 +113,7 @@ export async function emptyVersions(
   let freedBytes = 0;
   for await (const condition of conditions) {
     if (takesOnSlack) freedBytes += await bytesIn(writer, condition);
-    if (hasFiles) await doubtFilesIn(writer, condition);
+    if (hasFiles && (await doubtFilesIn(writer, condition)) > 0) onFiles();
     await emptyRows(writer, seqBefore, condition);
     emptied.push(condition);
     await pause?.();

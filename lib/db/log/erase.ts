@@ -33,6 +33,11 @@ export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> 
 
   async function deleteAndEmpty(store: Store): Promise<void> {
     const tx = { ...ctx, store };
+    function onFiles(): void {
+      // Many erasures in one transaction share a sweep.
+      const sweep = database.sweepFiles?.doubted;
+      if (sweep && !store.scope?.onCommit.includes(sweep)) store.scope?.onCommit.push(sweep);
+    }
     // Deleting a hidden or deleted document does nothing, and so would not guard its past.
     if (judge && typeof id === "string") {
       const mayErase = (writer: Writer): Promise<boolean> => judge.mayErase(writer, id);
@@ -42,15 +47,12 @@ export async function erase(ctx: Ctx, table: AnyDoc, id: string): Promise<void> 
     await submitTx(tx, [op.delete(table, id)]);
     await write(tx, async (writer) => {
       const named = { table: infoOf(table).name, id };
-      await emptyVersions(database.engine, writer, { seqBefore, named, pause });
+      await emptyVersions(database.engine, writer, { seqBefore, named, pause, onFiles });
       await eraseWords(writer, database.engine.dialect, named);
       announceRewrite(writer);
       await markErasure(database, writer);
     });
-    store.scope?.onCommit.push(
-      () => database.sweepFiles?.("doubted"),
-      () => forgetErased(database),
-    );
+    store.scope?.onCommit.push(() => forgetErased(database));
   }
 
   // Exclusive, so that every deletion after `seqBefore` is this transaction's own.

@@ -25,8 +25,8 @@ export async function* filesNamedAfter(
   }
 }
 
-/** Has the next sweep look at the files that some of the log's rows name. */
-export async function doubtFilesIn(writer: Connection, rows: Statement): Promise<void> {
+/** Has the next sweep look at the files that some of the log's rows name. Returns how many. */
+export async function doubtFilesIn(writer: Connection, rows: Statement): Promise<number> {
   const ids = new Set<string>();
   // The keys come first, since all the images at once may not fit in memory.
   async function gather(selectKeys: Statement, selectImages: string): Promise<void> {
@@ -50,4 +50,5 @@ export async function doubtFilesIn(writer: Connection, rows: Statement): Promise
   const sql = `update _bothy_files set is_doubted = 1, keep_until = 0, touches = touches + 1
     where id = ?`;
   for (const id of ids) await writer.run(sql, [id]);
+  return ids.size;
 }

@@ -98,7 +98,7 @@ export async function pruneHistory(ctx: Ctx, until: Date): Promise<void> {
   }
   await pruneUntil(ctx, until.getTime());
   const { database, scope } = storeOf(ctx);
-  const sweepFiles = (): Promise<void> | undefined => database.sweepFiles?.("all");
+  const sweepFiles = (): Promise<void> | undefined => database.sweepFiles?.all();
   if (scope) scope.onCommit.push(sweepFiles);
   else await sweepFiles();
 }

@@ -63,7 +63,7 @@ export interface Database {
    * Removes the files that nothing names: any, or only those that an erasure has cast doubt on. It
    * never fails, and a long sweep goes on after it resolves. See ../files/keep-swept.ts.
    */
-  sweepFiles?(which: "all" | "doubted"): Promise<void>;
+  sweepFiles?: Record<"all" | "doubted", () => Promise<void>>;
   metrics: { transactions: Counter<"outcome">; retries: Counter; commitSeconds: Histogram };
 }
 

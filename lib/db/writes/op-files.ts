@@ -21,13 +21,14 @@ export function withKeptFiles({ kind, table, fields }: DocOp): unknown {
   return result;
 }
 
-/** Whether an operation gives a value for a field that holds attachments. */
+/** Whether an operation gives a value for a field that holds attachments, or its default may. */
 export function mayNameFiles(op: Op | undefined): boolean {
   if (op?.kind === "enqueue" || !isDoc(op?.table)) return false;
   const { fileFields } = infoOf(op.table);
   if (fileFields.length === 0) return false;
-  const isGiven = ({ name }: Field): boolean =>
-    [op.fields, op.key].some((given) => isObject(given) && given[name] !== undefined);
+  const isGiven = ({ name, initial }: Field): boolean =>
+    [op.fields, op.key].some((given) => isObject(given) && given[name] !== undefined) ||
+    attachmentsIn(initial?.()).length > 0;
   return fileFields.some(isGiven);
 }
 

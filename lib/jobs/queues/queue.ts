@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { decodeJson, encodeJson } from "../../db/documents/json.ts";
+import { touchFilesIn } from "../../db/files/records.ts";
 import { type Enqueuer, writeJob } from "../../db/writes/op.ts";
 import { checkValue } from "../../schema/check-value.ts";
 import { BothyError } from "../../schema/error.ts";
@@ -159,6 +160,7 @@ export function queue<Input extends Schema = z.ZodVoid>(
       const { delaySeconds = 0, runAt, priority, key } = parsed;
       const dueAt = runAt?.getTime() ?? Date.now() + Math.ceil(delaySeconds * 1000);
       const text = encodeInput(definition, input);
+      await touchFilesIn(writer, text);
       return insertJob(writer, { queue: name, input: text, dueAt, priority, key });
     },
   };

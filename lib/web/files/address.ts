@@ -1,7 +1,8 @@
-// The address of a stored file. Whoever has it may read the file, so all that it says is signed.
+// The address of a stored file. Whoever has it may read the file, so all that it says is sealed.
+// That also hides the file's id, with which a stranger could write a value that keeps it stored.
 
 import { BothyError } from "../../schema/error.ts";
-import { sign, unsign } from "../../system/signing.ts";
+import { seal, unseal } from "../../system/sealing.ts";
 import type { System } from "../../system/system.ts";
 import type { ThumbnailSize } from "./thumbnail-size.ts";
 
@@ -24,11 +25,11 @@ export interface FileGrant {
 }
 
 export const addressOf = (ctx: System, grant: FileGrant): string =>
-  `${filePath}?token=${sign(ctx, purpose, JSON.stringify(grant))}`;
+  `${filePath}?token=${seal(ctx, purpose, JSON.stringify(grant))}`;
 
 /** Returns what the token of an address allows. Throws a 403 if it was edited or has expired. */
 export function grantOf(ctx: System, token: string): FileGrant {
-  const text = unsign(ctx, purpose, token);
+  const text = unseal(ctx, purpose, token);
   if (text === undefined) {
     const message = "This file's address is incomplete, or has been changed.";
     throw new BothyError("E_FILE_ADDRESS", message, { status: 403 });

@@ -52,7 +52,7 @@ test("an edited address is refused, and an added parameter changes nothing", asy
   const { app, store } = await filesApp();
   const address = fileUrl(app, await store("hello"));
   const edits = ["/_bothy/file", address.slice(0, -1), `${address}A`, `${address}.`];
-  for (let index = address.length - 1; address[index] !== "?"; index -= 5) {
+  for (let index = address.length - 1; index > address.indexOf("="); index -= 5) {
     const other = address[index] === "A" ? "B" : "A";
     edits.push(address.slice(0, index) + other + address.slice(index + 1));
   }

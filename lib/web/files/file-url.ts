@@ -84,7 +84,7 @@ export function fileUrl(
   // Before the file is looked at, so that a mistake shows at once and not after some upload.
   checkOptions(options);
   if (file === null || file === undefined) return undefined;
-  if (!isAttachment(file) || typeof file.name !== "string") {
+  if (!isAttachment(file)) {
     throw refusal(`expected the value of an attachment field, not ${preview(file)}.`);
   }
 

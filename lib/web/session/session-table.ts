@@ -6,6 +6,7 @@ import { type DocInfo, decodeRow, findDoc, infoOf } from "../../db/documents/doc
 import type { DocTable } from "../../db/documents/doc-types.ts";
 import { decodeJson, encodeJson } from "../../db/documents/json.ts";
 import { quote } from "../../db/engines/sql-text.ts";
+import { touchFilesIn } from "../../db/files/records.ts";
 import { hasRules } from "../../db/rules/restrict.ts";
 import { query, write } from "../../db/store/sql.ts";
 import { readerOf, storeOf } from "../../db/store/store.ts";
@@ -176,7 +177,10 @@ export async function insertSession(
   await deleteExpiredRows(ctx, "_bothy_sessions");
   const columns = Object.keys(row).join(", ");
   const sql = `insert into _bothy_sessions (${columns}) values (?, ?, ?, ?, ?, ?)`;
-  await write(ctx, async (writer) => writer.run(sql, Object.values(row)));
+  await write(ctx, async (writer) => {
+    await writer.run(sql, Object.values(row));
+    if (row.data) await touchFilesIn(writer, row.data);
+  });
   return { session: toSession(row), secret };
 }
 
@@ -195,6 +199,7 @@ export function mergeSessionData(
     if (!row) return undefined;
     const data = encodeData({ ...toSession(row).data, ...changesAtCall });
     await writer.run("update _bothy_sessions set data = ? where id = ?", [data, id]);
+    if (data) await touchFilesIn(writer, data);
     if (data !== row.data && hasRules(ctx)) writer.publish(changedChannel, id);
     return toSession({ ...row, data });
   });
