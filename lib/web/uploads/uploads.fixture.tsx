@@ -1,4 +1,5 @@
-import { readdirSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
 import { post } from "bothy";
 import { testSystem } from "bothy/test";
 import { afterAll, beforeAll } from "vitest";
@@ -47,15 +48,17 @@ export async function encode(fields, chunkBytes) {
   return { body: ReadableStream.from(chunks), headers, duplex: "half" };
 }
 
+/** Returns the size of each file in a folder, at any depth. */
+export const sizesOnDisk = (folder) =>
+  (existsSync(folder) ? readdirSync(folder, { recursive: true, withFileTypes: true }) : [])
+    .filter((entry) => entry.isFile())
+    .flatMap(
+      (entry) =>
+        statSync(join(entry.parentPath, entry.name), { throwIfNoEntry: false })?.size ?? [],
+    );
+
 /** Returns how many files have a record, and how many are on the disk in any state. */
 export async function countStored(app) {
-  const entries = await storageOf(app).then(({ name }) => {
-    try {
-      return readdirSync(name, { recursive: true, withFileTypes: true });
-    } catch {
-      return [];
-    }
-  });
   const records = await query(app, "select id from _bothy_files");
-  return [records.length, entries.filter((entry) => entry.isFile()).length];
+  return [records.length, sizesOnDisk((await storageOf(app)).name).length];
 }
