@@ -3,6 +3,7 @@
 // Zod's own `abortEarly` would not do: it stops at the first issue, and never for a record, a
 // failed refinement or a rule such as `.min()`.
 
+import { isAttachmentSchema } from "./attachment-note.ts";
 import { ContainerVisit, type PartRole } from "./container-visit.ts";
 import { type BudgetedOptions, mostProblems, newBudget } from "./issue-budget.ts";
 import { intersectionParser } from "./linear-intersection.ts";
@@ -109,6 +110,8 @@ function boundedContainer(schema: Schema): Schema {
 
 function makeBoundedCopy(schema: Schema): Schema {
   const def = defOf(schema);
+  // Far down an endless schema even this counts as deep, and a copy would lose its own parser.
+  if (isAttachmentSchema(schema)) return schema;
   const isDeep = growthOf(schema) === "deep";
   switch (def.type) {
     case "array":

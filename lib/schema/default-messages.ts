@@ -83,6 +83,7 @@ const fileTypeNames: Record<string, string> = {
   "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": "XLSX",
   "application/vnd.openxmlformats-officedocument.presentationml.presentation": "PPTX",
   "image/svg+xml": "SVG",
+  "image/webp": "WebP",
   "text/plain": "plain text",
   "video/quicktime": "MOV",
 };

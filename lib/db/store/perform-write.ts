@@ -32,6 +32,7 @@ export function performWrite<T>(
       if (scope.writes.length < mostWritesNoted) scope.writes.push(options);
       const part = async (): Promise<T> => {
         const value = await work(writerOn(scope.tx, scope.now, scope.messages));
+        if (store.onWritten) scope.onCommit.push(store.onWritten);
         if (onCommit) scope.onCommit.push((txId) => onCommit(value, txId));
         return value;
       };
@@ -45,6 +46,7 @@ export function performWrite<T>(
     }
 
     function onCommitted(value: T, txId: number): void {
+      store.onWritten?.();
       // A write that changed nothing has no id. Finding one takes a query, so it must be wanted.
       if (txId === 0 && onCommit) {
         ownOrNewestTxId(database, txId).then((id) => reportAndResolve(value, id), reject);

@@ -33,6 +33,8 @@ export interface Store {
   access?: Access;
   /** Lets SQL from `ctx.db` name the library's tables that the rules would otherwise close. */
   isLibrarySql?: boolean;
+  /** Called when a write through this store has been committed. */
+  onWritten?: () => void;
 }
 
 /** Is told what a live view reads, before the read is made. See ../following/. */

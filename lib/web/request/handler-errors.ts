@@ -1,12 +1,13 @@
-// Points what a handler threw at the fields that were sent: a `formError` at its row, and an
-// E_TX_UNIQUE at the values that are taken.
+// Points what a handler threw at the fields that were sent: a `formError` at its row, an
+// E_TX_UNIQUE at the values that are taken, and an E_TX_INVALID at a file that had to stay.
 
 import { isDeepStrictEqual } from "node:util";
 import { valuesOfClash } from "../../db/queries/clashes.ts";
+import { op } from "../../db/writes/op.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Clash, DetailsByCode } from "../../schema/error-details.ts";
 import { isPlainObject } from "../../schema/objects.ts";
-import type { Problem } from "../../schema/problem.ts";
+import type { Problem, PublicProblem } from "../../schema/problem.ts";
 import { schemasAt } from "../../schema/structure.ts";
 import { formError, inputError, messagesFor, type RefusalDetails } from "./input-errors.ts";
 import type { RequestCtx } from "./request-ctx.ts";
@@ -148,11 +149,45 @@ function withRowsAsSent(error: BothyError, inputs: AcceptedInput[]): BothyError 
   return isSame ? error : formError(Object.fromEntries(renamed));
 }
 
+/** An edit form makes a required file optional, and so lets through a request to remove it. */
+function removalError(
+  ctx: RequestCtx,
+  writeProblems: PublicProblem[],
+  inputs: AcceptedInput[],
+): BothyError | undefined {
+  const names = writeProblems
+    .filter(({ rule }) => rule === "required")
+    .map(({ path }) => String(path[0]));
+  const wording = {
+    rule: "required",
+    message: "Required",
+    custom: false,
+    params: { expected: "file" },
+  };
+  for (const input of inputs) {
+    const problems = partsWith(names, input).flatMap(({ path, object }) =>
+      Object.keys(object)
+        .filter((name) => object[name] === op.dissoc)
+        .map((name) => ({
+          path: sentPathOf(input, [...path, name]),
+          value: undefined,
+          whole: input.value,
+          ...wording,
+        })),
+    );
+    if (problems.length > 0) return inputError(ctx, input.source, problems);
+  }
+  return undefined;
+}
+
 /** Returns the error to answer with, for one that a handler with these inputs threw. */
 export function pointAtInput(ctx: RequestCtx, error: unknown, inputs: AcceptedInput[]): unknown {
   if (!(error instanceof BothyError)) return error;
   if (error.code === "E_INPUT_INVALID" && error.details) return withRowsAsSent(error, inputs);
   if (error.code === "E_TX_UNIQUE") return takenError(ctx, error, error.details, inputs) ?? error;
+  if (error.code === "E_TX_INVALID" && ctx.exchange.upload) {
+    return removalError(ctx, error.details.problems, inputs) ?? error;
+  }
   return error;
 }
 

@@ -62,7 +62,8 @@ export function inputError(ctx: RequestCtx, source: InputSource, problems: Probl
   const message = isProgram
     ? `The request's ${source} did not pass its schema: ${summarize(readable)}`
     : lineForEachField(fields);
-  const status = source === "form" && !ctx.exchange.json ? 422 : 400;
+  const usualStatus = source === "form" && !ctx.exchange.json ? 422 : 400;
+  const status = problems.some(({ rule }) => rule === "form_too_big") ? 413 : usualStatus;
   return new BothyError("E_INPUT_INVALID", message, {
     status,
     details: { fields, errors, source },

@@ -4,13 +4,16 @@ import {
   feature,
   formError,
   get,
+  httpError,
   implement,
   lookup,
   op,
+  openFile,
   post,
   schemaOf,
   storeFile,
   submitTx,
+  transact,
 } from "bothy";
 import { rpcContext } from "bothy/rpc";
 import { expect, test, vi } from "vitest";
@@ -35,6 +38,7 @@ const album = doc(
   },
   { unique: [["title"]] },
 );
+const scan = doc("scan", { page: image });
 const form = schemaOf(album).omit({ id: true });
 const fileNames = Object.keys(form.shape).filter((name) => name !== "title");
 const isList = (name) => /list|defaulted/i.test(name);
@@ -62,11 +66,21 @@ async function save(ctx) {
 }
 
 const shared = shareApp({
-  schema: { album },
+  schema: { album, scan },
   features: [
     feature({
       routes: [
         post("/albums/:id?", { form, onInvalid, use: [asUser] }, save),
+        post("/scans/:id", { form: z.object({ page: image.optional() }), onInvalid }, (ctx) =>
+          submitTx(ctx, [op.update(scan, ctx.params.id, ctx.form)]),
+        ),
+        post("/raw/:way", { form: z.object({ page: image }) }, async (ctx) => {
+          const insert = ({ db }) => db.insert(scan).values({ id: ctx.params.way, ...ctx.form });
+          await (ctx.params.way === "alone"
+            ? insert(ctx)
+            : transact(ctx, async (tx) => insert(tx)));
+          throw httpError(409);
+        }),
         echo("/small", z.object({ cover: attachment({ maxBytes: 10 }) })),
         echo("/text", z.object({ cover: fromText })),
         echo("/id-only", z.object({ cover: image.transform(({ id }) => id) })),
@@ -215,3 +229,20 @@ test("no input can name a stored file, while an answer can", async () => {
     expect(await response.text()).toContain("A file cannot be given by its id or value.");
   }
 });
+
+test("removing a file that the document requires is an error beside the field", async () => {
+  const row = { id: crypto.randomUUID(), page: await storeFile(shared.app, png()) };
+  await submitTx(shared.app, [op.put(scan, row)]);
+  const { errors } = await send(`/scans/${row.id}`, { page: "remove" });
+  expect(errors).toEqual({ page: "Choose a file." });
+});
+
+test.each(["alone", "in-transact"])(
+  "a file that ctx.db wrote %s outlasts a refusal",
+  async (way) => {
+    expect((await shared.app.browser().post(`/raw/${way}`, { page: png() })).status).toBe(409);
+    const rows = await shared.app.db.select().from(scan);
+    const { page } = rows.find(({ id }) => id === way);
+    expect(await new Response(await openFile(shared.app, page)).bytes()).toHaveLength(100);
+  },
+);

@@ -18,6 +18,8 @@ import type { UploadPlan } from "./upload-plan.ts";
 /** How much of a form's refused files is read and thrown away, to reach the fields after them. */
 export const mostSkippedBytes = 256_000_000;
 const mostSkippingMs = 30_000;
+/** A client that sends nothing for this long may be waiting for the answer. */
+const mostSilenceMs = 3000;
 
 /** Thrown into `receiveFile`, which then removes what it has stored. */
 const overTotal = new Error("The form is larger than its route allows");
@@ -134,23 +136,25 @@ export class FormStream {
     if (declaredBytes > this.#plan.totalBytes + mostSkippedBytes) return false;
 
     const startedAt = performance.now();
-    let isOverdue = false;
-    const timer = setTimeout(() => {
-      isOverdue = true;
+    const elapsedMs = (): number => this.#skippingMs + performance.now() - startedAt;
+    let isSilent = false;
+    const silence = setTimeout(() => {
+      isSilent = true;
       this.#body.close();
-    }, mostSkippingMs - this.#skippingMs);
+    }, mostSilenceMs);
     try {
       for await (const chunk of part.chunks) {
+        silence.refresh();
         this.#bytes.skipped += chunk.length;
-        if (this.#bytes.skipped > mostSkippedBytes) return false;
+        if (this.#bytes.skipped > mostSkippedBytes || elapsedMs() > mostSkippingMs) return false;
       }
-      return !isOverdue;
+      return !isSilent;
     } catch (error) {
-      if (isOverdue) return false;
+      if (isSilent) return false;
       throw error;
     } finally {
-      clearTimeout(timer);
-      this.#skippingMs += performance.now() - startedAt;
+      clearTimeout(silence);
+      this.#skippingMs = elapsedMs();
     }
   }
 }

@@ -161,6 +161,17 @@ test("a client that goes away leaves nothing, not even its earlier file", async 
   await expect.poll(() => countStored(app), { timeout: 10_000 }).toEqual([0, 0]);
 });
 
+test("a client that waits in the middle of a refused file gets its answer", async () => {
+  await using app = await start();
+  const request = await encode({ videos: Array.from({ length: 21 }, () => video(20_000)) });
+  const { connection } = open(app, "/api/videos", request);
+  connection.write(request.body.subarray(0, -1000));
+  const [answer] = await once(connection, "data");
+  connection.destroy();
+  expect(String(answer)).toMatch(/^HTTP\/1.1 400/);
+  expect(await countStored(app)).toEqual([0, 0]);
+});
+
 test("a full disk is a 507 that reaches the client, and leaves nothing", async () => {
   await using app = await start({ LOG_LEVEL: "fatal" });
   const storage = await storageOf(app);
@@ -198,7 +209,7 @@ test("a stop lets an upload finish, and cleans up after one that outlasts it", a
 
 test("an upload may take over five minutes while it moves, and no other request may", async () => {
   const FILES_URL = scratchFolder();
-  await using app = await start({ FILES_URL });
+  await using app = await start({ FILES_URL, LOG_LEVEL: "fatal" });
   const request = await twoVideos();
   vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
   onTestFinished(() => vi.useRealTimers());

@@ -22,13 +22,14 @@ const large = z.object({ cover: attachment({ maxBytes: 50_000 }), title });
 const seenByMiddleware = [];
 
 const shared = shareApp({
-  env: { MAX_BODY_BYTES: "10000" },
+  env: { MAX_BODY_BYTES: "10000", LOG_LEVEL: "fatal" },
   features: [
     feature({
       routes: [
         echo("/plain", form),
         echo("/large", large),
         echo("/own-limit", large, { maxBodyBytes: 8000 }),
+        echo("/own-limit/bare", large, { maxBodyBytes: 8000, onInvalid: undefined }),
         echo("/raised", large, { maxBodyBytes: 40_000 }),
         echo(
           "/lists",
@@ -130,6 +131,7 @@ test("the fields raise the limit only for their own files, and maxBodyBytes wins
     expect((await answerTo("/own-limit", { cover: bytes(8001), title: "Hut" })).errors).toEqual({
       cover: "Choose smaller files. This form takes at most 8 kB in all.",
     });
+    expect((await send("/own-limit/bare", { cover: bytes(8001) })).status).toBe(413);
   });
 });
 

@@ -1,6 +1,7 @@
 // One request to a route that takes attachments, from before its middleware until its answer.
 
 import { discardFiles } from "../../db/files/remove-files.ts";
+import { dbFor } from "../../db/queries/driver.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Schema } from "../../schema/structure.ts";
 import { allowSlowArrival } from "../request/arrival-limit.ts";
@@ -34,6 +35,7 @@ export class Upload {
   #entries: Promise<FormEntries> | undefined;
   #end: (() => void) | undefined;
   #isFinished = false;
+  #hasAppWritten = false;
 
   constructor(ctx: RequestCtx, plan: UploadPlan) {
     this.#ctx = ctx;
@@ -41,6 +43,17 @@ export class Upload {
     const hasBody = !["GET", "HEAD", "TRACE"].includes(ctx.hono.req.method);
     const isMultipart = hasBody && mediaTypeOf(ctx) === "multipart/form-data";
     this.#body = isMultipart ? new HeldBody(ctx, plan.earlyBytes) : undefined;
+    if (this.#body && ctx.store) this.#watchWrites();
+  }
+
+  /** A statement of `ctx.db` can name a file with no sign of that in the file's record. */
+  #watchWrites(): void {
+    const ctx = this.#ctx;
+    const onWritten = (): void => {
+      this.#hasAppWritten = this.files.all.some(({ isUsed }) => isUsed);
+    };
+    ctx.store = { ...ctx.store, onWritten };
+    ctx.db = dbFor(ctx.store);
   }
 
   get isStreamed(): boolean {
@@ -88,7 +101,9 @@ export class Upload {
   /** Returns the uploads that nobody can come to name, after this answer. */
   async #lostFiles(response: Response): Promise<SentFile[]> {
     const uploaded = this.files.all.filter(({ origin }) => origin === "uploaded");
-    if (response.status < 400) return uploaded.filter(({ isUsed, token }) => !isUsed && !token);
+    if (response.status < 400 || this.#hasAppWritten) {
+      return uploaded.filter(({ isUsed, token }) => !isUsed && !token);
+    }
 
     const canSearch =
       uploaded.some(({ token }) => token) && !response.headers.has("content-encoding");
@@ -116,8 +131,10 @@ export class Upload {
 
     // A browser reads no answer until it has sent all, and drops a redirect if it is cut off.
     const body = this.#body;
-    if (body?.mayStillArrive && response.status >= 300 && response.status !== 304) {
-      return lingerAfter(response, () => body.drain(this.#plan.totalBytes + mostSkippedBytes));
+    if (body?.mayStillArrive) {
+      const drain = (): Promise<void> => body.drain(this.#plan.totalBytes + mostSkippedBytes);
+      const canStayOpen = ![204, 205, 304].includes(response.status);
+      return canStayOpen ? lingerAfter(response, drain) : drain().then(() => response);
     }
     const incoming = this.#ctx.hono.env?.incoming;
     if (body || !incoming || response.status !== 413) return response;
