@@ -29,8 +29,8 @@ async function restore(ctx: RequestCtx, files: SentFiles, token: string): Promis
 }
 
 /**
- * Returns a form's entries with a file in place of each token. In a field for one file, a new upload
- * wins over "remove", and both win over a token. In a list, "remove" gives way to any file.
+ * Returns a form's entries with a file in place of each token. In a field for one file, a new
+ * upload wins over "remove", and both win over a token. In a list, "remove" gives way to any file.
  */
 export async function withKeptFiles(
   ctx: RequestCtx,

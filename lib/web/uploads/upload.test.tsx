@@ -9,6 +9,7 @@ import {
   post,
   redirect,
 } from "bothy";
+import { bodyLimit } from "hono/body-limit";
 import { timeout } from "hono/timeout";
 import { expect, test, vi } from "vitest";
 import { z } from "zod";
@@ -59,6 +60,7 @@ const shared = shareApp({
           away: () => redirect("/in"),
           nosy: async (ctx) => void seenByMiddleware.push((await ctx.hono.req.parseBody()).title),
         }).map(([name, step]) => echo(`/${name}`, large, { use: [middleware(step)] })),
+        echo("/replaced", large, { use: [bodyLimit({ maxSize: 5000 })] }),
         echo("/hasty", large, { use: [timeout(1)] }),
         post("/refuses", { form }, () => Promise.reject(httpError(403))),
         post("/forgets", { form, onInvalid: () => <p>Try again</p> }, () => "ok"),
@@ -205,6 +207,7 @@ test("a CSRF token before a large file lets it in, and one after it cannot", asy
 test("middleware can read a form within the usual limit, and the file is still stored", async () => {
   expect((await answerTo("/nosy", { cover: png(), title: "Hut" })).cover.size).toBe(100);
   expect(seenByMiddleware).toEqual(["Hut"]);
+  expect((await answerTo("/replaced", { cover: png(), title: "Hut" })).cover.size).toBe(100);
   expect((await send("/nosy", { cover: bytes(40_000), title: "Hut" })).status).toBe(413);
 });
 

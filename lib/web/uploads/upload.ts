@@ -24,7 +24,7 @@ declare module "../request/request-ctx.ts" {
   }
 }
 
-export class Upload {
+class Upload {
   readonly files: SentFiles = new SentFiles();
   /** Whether all middleware has let the request in. Until then, nothing is stored. */
   isAdmitted = false;
