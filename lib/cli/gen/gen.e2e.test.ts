@@ -417,7 +417,7 @@ test.each([true, false])(
   "files outlast a mistake and an edit, and an optional one is removed (script: %s)",
   async (javaScriptEnabled) => {
     const { app, url, browser } = await serve();
-    const viewport = { width: 375, height: 700 };
+    const viewport = { width: 375, height: 400 };
     const page = await newPage(browser, { javaScriptEnabled, viewport });
     await signInByLink(page, app, url, `files-${javaScriptEnabled}@example.com`);
     const save = () => page.getByRole("button", { name: "Save" }).click();
@@ -461,7 +461,8 @@ test.each([true, false])(
     await page.getByLabel("Title").fill(" ");
     await choose("Cover", await pictureOf("new.png", 20));
     await save();
-    await page.locator("#title-error").waitFor();
+    const topOfError = async () => (await page.locator("#title-error").boundingBox())?.y;
+    await expect.poll(topOfError, { timeout: 20_000 }).toBeGreaterThan(0);
     await page.getByLabel("Title").fill("Last");
     await save();
     await page.getByRole("link", { name: "Last" }).click();

@@ -31,7 +31,7 @@ export function formCode(
   // htmx sends the form, so that the template's script can show its progress. An app without that
   // script needs the config, as htmx would give up on a slow upload after a minute.
   const uploading = `id="${name.kebab}-form" enctype="multipart/form-data" hx-post=${action}
-    hx-select="#${name.kebab}-form" hx-swap="outerHTML" hx-config="timeout:0"`;
+    hx-select="#${name.kebab}-form" hx-swap="outerHTML show:top" hx-config="timeout:0"`;
   const progress = '\n<progress aria-label="Upload progress" hidden />';
   const markup = `(
   <Page title={${heading}}>
