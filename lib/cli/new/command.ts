@@ -49,7 +49,12 @@ async function setAppName(project: string, title: string): Promise<void> {
 async function writeLockfile(project: string): Promise<void> {
   // Starting from the repository's own lockfile, npm keeps the versions that Bothy was tested with.
   const tested = join(libraryRoot, "package-lock.json");
-  if (existsSync(tested)) await cp(tested, join(project, "package-lock.json"));
+  if (existsSync(tested)) {
+    const lockfile = JSON.parse(await readFile(tested, "utf8"));
+    // npm would drop this optional peer itself, but leave marks that the first install changes.
+    delete lockfile.packages["node_modules/sharp"];
+    await writeFile(join(project, "package-lock.json"), `${JSON.stringify(lockfile, null, 2)}\n`);
+  }
 
   const flags = [
     "--package-lock-only",
