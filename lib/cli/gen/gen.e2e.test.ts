@@ -17,6 +17,7 @@ import {
   write,
 } from "../../../scripts/tests/e2e/project.ts";
 import { slowLine } from "../../../scripts/tests/e2e/slow-line.ts";
+import { startProxy } from "../../../scripts/tests/postgres/proxy.ts";
 
 const scratch = mkdtempSync(join(tmpdir(), "bothy-gen-test-"));
 const project = join(scratch, "app");
@@ -119,18 +120,20 @@ test.each([
 
 let built;
 
-/** Starts the production build, and a browser. */
+/** Starts the production build, and a browser. The two talk through `line`, which can be cut. */
 async function serve() {
   built ??= task("build");
   await built;
   const port = await freePort();
-  const url = `http://localhost:${port}`;
+  const line = await startProxy(`http://localhost:${port}`);
+  onTestFinished(() => line.close());
+  const url = `http://localhost:${new URL(line.url).port}`;
   const app = launch(project, ["./task", "start"], { PORT: port, BASE_URL: url });
   onTestFinished(() => app.stop());
   await app.until(/Serving http/);
   const browser = await launchChromium();
   onTestFinished(() => browser.close());
-  return { app, url, browser };
+  return { app, url, browser, line };
 }
 
 async function expectAccessible(page) {
@@ -349,7 +352,7 @@ async function pictureOf(name, side) {
 const widthOf = (image) => image.evaluate((img) => img.decode().then(() => img.naturalWidth));
 
 test("an avatar's upload shows its progress, a lost connection and a refusal", async () => {
-  const { app, url, browser } = await serve();
+  const { app, url, browser, line } = await serve();
   const page = await newPage(browser, { viewport: { width: 375, height: 700 } });
   await signInByLink(page, app, url, "avatar@example.com");
   const [input, bar] = [page.getByLabel("Avatar", { exact: true }), page.getByRole("progressbar")];
@@ -365,20 +368,18 @@ test("an avatar's upload shows its progress, a lost connection and a refusal", a
 
   const devTools = await page.context().newCDPSession(page);
   await devTools.send("Network.enable");
-  const setLine = (uploadThroughput, offline = false) =>
-    devTools.send("Network.emulateNetworkConditions", {
-      offline,
-      latency: 0,
-      downloadThroughput: -1,
-      uploadThroughput,
-    });
+  await devTools.send("Network.emulateNetworkConditions", {
+    offline: false,
+    latency: 0,
+    downloadThroughput: -1,
+    uploadThroughput: 100_000,
+  });
   const progressPast = async (fraction) => {
     const value = () => bar.evaluate((progress: HTMLProgressElement) => progress.position);
     await expect.poll(value, { timeout: 20_000 }).toBeGreaterThan(fraction);
     return value();
   };
 
-  await setLine(100_000);
   await input.setInputFiles(await pictureOf("large.png", 1500));
   await upload.press("Enter");
   const early = await progressPast(0);
@@ -387,12 +388,12 @@ test("an avatar's upload shows its progress, a lost connection and a refusal", a
   expect(posts).toBe(2);
   await expectAccessible(page);
 
-  await setLine(100_000, true);
+  line.cut();
   await page.getByText("The server could not be reached").waitFor();
   expect(await bar.count()).toBe(0);
 
   // The file is still chosen. One that is sent after it does not wait for it.
-  await setLine(100_000);
+  line.mend();
   await upload.press("Enter");
   await progressPast(0);
   await input.setInputFiles(await pictureOf("small.png", 20));
