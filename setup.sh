@@ -50,8 +50,6 @@ check_input() {
   domain=${BASH_REMATCH[3]}
   max_body_mb=${NGINX_MAX_BODY_MB:-50}
   [[ $max_body_mb =~ ^[1-9][0-9]*$ ]] || fail "NGINX_MAX_BODY_MB must be a whole number above 0."
-  [[ ${FILES_FOLDER-} =~ ^(/[[:alnum:]_.+@-]+)*$ ]] ||
-    fail "The folder for files must be a whole path with no spaces or quotes, such as /mnt/volume/files."
   [[ ${ROLE:-all} =~ ^(all|web|worker)$ ]] || fail "ROLE must be all, web or worker."
   [ "$(id -u)" = 0 ] || fail "Run this as root, or with sudo."
   if ! command -v apt-get >/dev/null || [ ! -d /run/systemd/system ]; then
@@ -161,6 +159,10 @@ add_files_folder() {
   local folder=${FILES_FOLDER-} list=/etc/bothy/files-folders
   touch "$list"
   [ -n "$folder" ] || return 0
+  if [[ ! $folder =~ ^(/[[:alnum:]_.+@-]+)+$ ]]; then
+    notes+=("The app may not write to $folder. For its files, give a whole path with no spaces or quotes.")
+    return 0
+  fi
   step "Letting the app write to $folder"
   # A folder that holds something is not ours to give away.
   if [ ! -e "$folder" ] || [ -z "$(find "$folder" -mindepth 1 -maxdepth 1 ! -name lost+found -print -quit)" ]; then

@@ -18,7 +18,7 @@ const shippedHashes = [
   // setup.sh
   "ad6362de80e24cea",
   "63b2e8c1a6de9ab8",
-  "e9df8cb3b4815820",
+  "b197f40fcf2b461e",
 ];
 
 /** Returns the file's place in `shippedHashes`. One that is not there comes after them all. */

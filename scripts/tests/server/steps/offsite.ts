@@ -21,6 +21,12 @@ async function addPaper(): Promise<string> {
 }
 
 describe("off-site backups", () => {
+  test("the timer runs nothing in a release that names no repository, as no older one does", async () => {
+    await timerFires();
+    expect(await asRoot("systemctl show --value -p ConditionResult app-offsite")).toBe("no");
+    expect(await task("status")).toMatch(/Off-site +none/);
+  });
+
   test("a deploy makes the password and the key, and says what the store still needs", async () => {
     append(secrets, "RESTIC_REPOSITORY=sftp://keeper@192.0.2.1:2022/shop");
     const output = await task("deploy");

@@ -1,4 +1,4 @@
-import { mkdirSync, rmSync } from "node:fs";
+import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { BothyError } from "../../../../schema/error.ts";
 import { databaseOf } from "../databases/open-database.ts";
@@ -6,8 +6,8 @@ import type { RecordedFile } from "../databases/server-database.ts";
 import type { Site } from "../site.ts";
 import { copyFolder, fetchParts, readManifest, shardOf, totalSize } from "./contents.ts";
 import { type Copy, listCopies } from "./copies.ts";
+import { clearScratch, scratchFolder } from "./pins.ts";
 import { resticOf } from "./restic.ts";
-import { workFolder } from "./state.ts";
 
 /** Files are fetched about so many bytes at a time, so the disk need not hold them all twice. */
 const batchBytes = 500e6;
@@ -37,10 +37,9 @@ export async function checkNewestCopy(
     throw new BothyError("E_OFFSITE_NO_COPY", "The repository has lost this server's copies.");
   }
   const manifest = await readManifest(restic, copy);
-  const scratch = join(workFolder(site), "scratch");
-  const clear = (): void => rmSync(scratch, { recursive: true, force: true });
+  const scratch = scratchFolder(site);
   const fetchAfresh = async (withDatabase: boolean, files: RecordedFile[]): Promise<void> => {
-    clear();
+    clearScratch(site);
     mkdirSync(scratch, { mode: 0o700 });
     await fetchParts(restic, copy, { manifest, withDatabase, files }, scratch);
   };
@@ -55,7 +54,7 @@ export async function checkNewestCopy(
       await fetchAfresh(false, batch);
     }
   } finally {
-    clear();
+    clearScratch(site);
   }
   return copy;
 }

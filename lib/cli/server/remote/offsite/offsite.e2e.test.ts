@@ -1,6 +1,14 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { erase } from "bothy";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
@@ -64,7 +72,10 @@ describe.concurrent("off-site backups", () => {
       "/copy/prod.secret.env",
       originalKey(paper.id),
     ]);
+    const leftByKill = join(server.site.home, "offsite/scratch");
+    mkdirSync(leftByKill);
     expect(await server.round()).toBe(0);
+    expect(existsSync(leftByKill)).toBe(false);
     expect(server.takeCalls()).toEqual([]);
     expect(server.report()).toMatchObject({ copiedAt, unchangedAt: expect.any(Number) });
   });
@@ -223,13 +234,15 @@ describe.concurrent("off-site backups", () => {
 
   test("the lock of a server that was lost while pruning does not hold up a restore", async (context) => {
     const { server, repository } = await serverAndRepository(context);
-    await server.add("one");
+    // So many are fetched by their folders, and not one by one.
+    const texts = Array.from({ length: 501 }, (_, place) => `paper ${place}`).sort();
+    await Promise.all(texts.map(server.add));
     await server.round();
+    rmSync(server.files, { recursive: true });
     const killPruner = await holdLock(repository, "prune");
     context.onTestFinished(killPruner);
-    await server.add("two");
     await server.restore("latest");
-    expect(await server.papers()).toEqual(["one"]);
+    expect(await server.papers()).toEqual(texts);
   });
 
   test("a copy that takes long stretches the interval, and rounds before then do nothing", async (context) => {

@@ -16,6 +16,7 @@ import { dirname, join } from "node:path";
 import { originalsPrefix } from "../../../../storage/keys.ts";
 import { filesPlace } from "../../files-place.ts";
 import type { Site } from "../site.ts";
+import { workFolder } from "./state.ts";
 
 /** Returns the folder of the app's files, unless they are in a bucket. It may not exist. */
 export function filesFolder({ home, paths }: Site): string | undefined {
@@ -27,9 +28,21 @@ export function filesFolder({ home, paths }: Site): string | undefined {
 }
 
 /** In the folder itself, since a link cannot cross disks. Several machines may share that. */
-export const ownCorner = (folder: string): string => join(folder, ".offsite", hostname());
+const ownCorner = (folder: string): string => join(folder, ".offsite", hostname());
 
 export const pinsFolder = (folder: string): string => join(ownCorner(folder), "pins");
+
+/** Where to fetch a copy to. Give the files' `folder` where they may fit only on its disk. */
+export const scratchFolder = (site: Site, folder?: string): string =>
+  join(folder ? ownCorner(folder) : workFolder(site), "scratch");
+
+/** Also removes what a killed check or restore has left. */
+export function clearScratch(site: Site): void {
+  for (const folder of [undefined, filesFolder(site)]) {
+    const scratch = scratchFolder(site, folder);
+    if (existsSync(scratch)) rmSync(scratch, { recursive: true });
+  }
+}
 
 function keysUnder(root: string): Set<string> {
   const list = (path: string): string[] =>

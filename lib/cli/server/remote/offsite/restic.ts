@@ -33,7 +33,7 @@ const secretName = /PASSWORD|SECRET|TOKEN|KEY|SAS/;
 
 /** How the stores say that there is no repository, as opposed to failing to look. */
 const noRepository =
-  /unable to open config file.*(no such file|(key|bucket|file|object|>) does(n't| not) exist|\b404\b|NotFound)/i;
+  /repository does not exist|unable to open config file.*(no such file|(key|bucket|file|object|>) does(n't| not) exist|\b404\b|NotFound)/i;
 
 export const hasCode = (error: unknown, code: string): boolean =>
   error instanceof BothyError && error.code === code;

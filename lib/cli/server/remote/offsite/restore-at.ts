@@ -7,7 +7,7 @@ import { originalKey } from "../../../../storage/keys.ts";
 import { filesLocation } from "../../../../storage/location.ts";
 import { openStorage } from "../../../../storage/open-storage.ts";
 import { parseEnvFile } from "../../../../system/env-file.ts";
-import { progress } from "../../../support/terminal.ts";
+import { describeError, progress } from "../../../support/terminal.ts";
 import { prodConfig, secretsFile, secretsFileName } from "../../prod-config.ts";
 import { databaseOf } from "../databases/open-database.ts";
 import type { RecordedFile } from "../databases/server-database.ts";
@@ -22,9 +22,8 @@ import {
   sha256Of,
 } from "./contents.ts";
 import { type Copy, describeCopy, listCopies } from "./copies.ts";
-import { filesFolder, ownCorner, removePins } from "./pins.ts";
+import { clearScratch, filesFolder, removePins, scratchFolder } from "./pins.ts";
 import { type Restic, resticOf } from "./restic.ts";
-import { workFolder } from "./state.ts";
 
 /** A copy, and the files to take from it. */
 interface FileSource {
@@ -117,9 +116,8 @@ export async function restoreAt(
   progress(`Fetching the copy of ${describeCopy(copy)}`);
   const sources = await sourcesFor(restic, copies, copy);
 
-  // Many files may fit only on their own disk.
   const folder = sources.some(({ files }) => files.length > 0) ? filesFolder(site) : undefined;
-  const scratch = join(folder ? ownCorner(folder) : workFolder(site), "scratch");
+  const scratch = scratchFolder(site, folder);
   const databaseFile = join(scratch, copyFolder, sources[0].manifest.database.name);
 
   /** Fetches and checks what the storage lacks, then stores it. Returns the number of files. */
@@ -136,7 +134,7 @@ export async function restoreAt(
     return needed.flatMap(({ files }) => files).length;
   }
 
-  rmSync(scratch, { recursive: true, force: true });
+  clearScratch(site);
   mkdirSync(scratch, { recursive: true, mode: 0o700 });
   try {
     const count = await bringFiles({ thorough: true, withDatabase: swapDatabase !== undefined });
@@ -145,11 +143,14 @@ export async function restoreAt(
 
     await swapDatabase(databaseFile);
     // Until it stopped, the app may have removed a file that the restored database names.
-    await bringFiles({ thorough: false, withDatabase: false });
+    await bringFiles({ thorough: false, withDatabase: false }).catch((error) => {
+      console.error(describeError(error));
+      console.error(`Some files are missing. Run: ./task restore --at ${copy.id} --files-only`);
+    });
     const note = compareSecrets(site, readFileSync(join(scratch, copyFolder, secretsFileName)));
     if (note) console.log(note);
   } finally {
-    rmSync(scratch, { recursive: true, force: true });
+    clearScratch(site);
     // A pin may be of a damaged file that has now been replaced.
     removePins(site);
   }

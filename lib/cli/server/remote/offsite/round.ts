@@ -8,6 +8,7 @@ import { checkNewestCopy } from "./check-copy.ts";
 import { describeCopy, originOf } from "./copies.ts";
 import { tryLock, waitForLock } from "./lock.ts";
 import { copyIfChanged } from "./make-copy.ts";
+import { clearScratch } from "./pins.ts";
 import { hasCode } from "./restic.ts";
 import { openRecords, type Records, shortestIntervalMs } from "./state.ts";
 import { hasPassed, thinOut } from "./thin-out.ts";
@@ -103,6 +104,7 @@ export async function runRound(site: Site, options: RoundOptions): Promise<numbe
   if (options.scheduled && isTooSoon(records)) return 0;
 
   try {
+    clearScratch(site);
     if (!options.scheduled) state.mark = undefined;
     if (options.startOver) state.adopted = await originOf(site);
     const hasCopied = await copyAndPace(site, records);
