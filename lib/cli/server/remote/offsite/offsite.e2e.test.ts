@@ -14,7 +14,7 @@ import { erase } from "bothy";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { startGateway } from "../../../../../scripts/tests/s3/gateway.ts";
 import { originalKey } from "../../../../storage/keys.ts";
-import { newDatabase, note, startServer } from "../databases/databases.fixture.ts";
+import { newDatabase, note, sqlOn, startServer } from "../databases/databases.fixture.ts";
 import { listCopies, originOf } from "./copies.ts";
 import { newServer, password, watchRestic } from "./offsite.fixture.ts";
 import { tryRepository } from "./on-deploy.ts";
@@ -176,16 +176,17 @@ describe.concurrent("off-site backups", () => {
   test("a new server on a database that survived says which files it lacks, and gets them back", async (context) => {
     const postgres = await startServer();
     context.onTestFinished(() => postgres.stop());
-    const { url: DATABASE_URL } = await newDatabase(postgres.url);
+    const { url: DATABASE_URL, role } = await newDatabase(postgres.url);
     const { server: lost, repository } = await serverAndRepository(context, { DATABASE_URL });
     await lost.add("one");
     expect(await lost.round()).toBe(0);
 
     const bare = await newServer(context, { RESTIC_REPOSITORY: repository, DATABASE_URL });
-    bare.changeRecords({}, { check: { at: Date.now() } });
+    await sqlOn(postgres.url, `alter role ${role} createdb`);
     await bare.add("two");
     expect(await bare.round()).toBe(1);
     expect(bare.report().failure.message).toMatch(/lacks files.*: 1\..*--files-only/);
+    expect(bare.report().check.fault).toContain("lacks files");
     await bare.restore("latest", { filesOnly: true });
     expect(await bare.papers()).toEqual(["one", "two"]);
   });

@@ -81,8 +81,11 @@ async function runCheck(site: Site, records: Records): Promise<boolean> {
 
   try {
     const copy = await checkNewestCopy(site, state.series, copyIfDue);
-    report.check = { at: Date.now() };
     state.isInDoubt = false;
+    // What the copy has is sound, and yet it would not bring everything back.
+    const fault = state.lost && lostFilesError(state.lost.count).message;
+    report.check = { at: Date.now(), fault };
+    if (fault) return false;
     console.log(`Restored the copy of ${describeCopy(copy)} to a scratch place. It is sound.`);
     return true;
   } catch (error) {
@@ -111,10 +114,10 @@ export async function runRound(site: Site, options: RoundOptions): Promise<numbe
     if (state.lost) console.error(describeError(lostFilesError(state.lost.count)));
 
     const isToCheck = options.check || (options.scheduled && isCheckDue(records));
-    if (isToCheck && !(await runCheck(site, records))) return 1;
+    const hasFailedCheck = isToCheck && !(await runCheck(site, records));
     // While the new copies are in doubt, no old one is given up.
     if (hasCopied && !state.isInDoubt) await thinOut(site, state);
-    return state.lost ? 1 : 0;
+    return state.lost || hasFailedCheck ? 1 : 0;
   } catch (error) {
     report.failure = { at: Date.now(), message: faultOf(error) };
     console.error(describeError(error));
