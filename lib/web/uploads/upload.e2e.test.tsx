@@ -130,6 +130,13 @@ test("Chromium shows a refusal beside the field, however large the file, and kee
 
   await page.goto(`${app.config.BASE_URL}/?action=/members`);
   expect(await submit(150_000_000, "Hut")).toBe("Sign in");
+  const redirectForHtmx = await page.evaluate(async () => {
+    const body = new FormData();
+    body.set("cover", new Blob([new Uint8Array(150_000_000)]));
+    const init = { method: "POST", body, headers: { "hx-request": "true" } };
+    return (await fetch("/members", init)).headers.get("hx-redirect");
+  });
+  expect(redirectForHtmx).toBe("/sign-in");
   expect(await countStored(app)).toEqual([1, 1]);
 });
 
