@@ -17,7 +17,7 @@ const hasRows = async (sys: Ctx, from: string): Promise<boolean> =>
 const declaresFiles = ({ schema }: Ctx): boolean =>
   documentsOf(schema).some((table) => infoOf(table).fileFields.length > 0);
 
-/** Runs one at a time. Each call is served by a run that starts after it, which others may share. */
+/** Runs one at a time. Each call gets a run that starts after it, which others may share. */
 function inTurns(run: () => Promise<void>): () => Promise<void> {
   let last = Promise.resolve();
   let isWaiting = false;

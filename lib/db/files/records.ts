@@ -10,7 +10,7 @@ import type { HasStore } from "../store/store.ts";
 //   id, type, size   As in the attachment.
 //   sha256           Of the bytes, in hexadecimal.
 //   keep_until       Until then no sweep looks at it. It is 0 once an operation has named the file.
-//   touches          Counts the writes that name it, and erasures. A change voids a sweep's verdict.
+//   touches          Counts the writes that name it, and erasures. A change stops a removal.
 //   is_doubted       1 from an erasure of a document that named it, until a sweep has looked.
 //
 // `_bothy_removed_files` has the ids of deleted records, until their bytes are gone.

@@ -49,10 +49,7 @@ export async function finishRemovals(sys: Ctx): Promise<void> {
   }
 }
 
-/**
- * Removes at once those of the files that no operation has named. Call it outside any transaction,
- * and only for files that the app's code has never been given: it may have put one in a job.
- */
+/** Removes at once those of the files that no operation, job or session has named. */
 export async function discardFiles(ctx: Ctx, ids: readonly string[]): Promise<void> {
   await removeFiles(
     ctx,
