@@ -103,9 +103,10 @@ export async function copyIfChanged(site: Site, { state, report }: Records): Pro
     writeFileSync(join(staging, manifestName), JSON.stringify(manifest));
     writeFileSync(join(staging, secretsFileName), secrets, { mode: 0o600 });
 
-    // Where files go missing, a new series saves the last copy that has them from thinning.
+    // A new series saves from thinning the last copy of lost files, or of another database.
     const hasLostMore = lost.length > (state.lost?.count ?? 0);
-    const series = (hasLostMore ? undefined : state.series) ?? newSeries();
+    const isOther = copies.some((copy) => copy.series === state.series && copy.origin !== origin);
+    const series = !state.series || hasLostMore || isOther ? newSeries() : state.series;
     const labels = labelsOf({ time, series, origin, isComplete: lost.length === 0 });
     const sources = pins ? [copyFolder, pins] : [copyFolder];
     await restic(["backup", "--quiet", ...labels, ...sources], { lockWaitSeconds });

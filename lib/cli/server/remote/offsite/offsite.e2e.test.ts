@@ -13,6 +13,7 @@ import { join } from "node:path";
 import { erase } from "bothy";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { startGateway } from "../../../../../scripts/tests/s3/gateway.ts";
+import { execute } from "../../../../db/store/sql.ts";
 import { originalKey } from "../../../../storage/keys.ts";
 import { newDatabase, note, sqlOn, startServer } from "../databases/databases.fixture.ts";
 import { listCopies, originOf } from "./copies.ts";
@@ -102,6 +103,16 @@ describe.concurrent("off-site backups", () => {
     expect(await bare.round()).toBe(0);
     expect(commandsIn(bare.takeCalls())).toContain("prune");
     expect(copyCount()).toBe(3);
+  });
+
+  test("another database is copied only when asked, and never thins out the first one's copies", async (context) => {
+    const { server, repository } = await serverAndRepository(context);
+    await server.round();
+    await execute(server.ctx(), "update _bothy_migrations set applied_at = 1", []);
+    expect(await server.round()).toBe(1);
+    expect(await runRound(server.site, { startOver: true })).toBe(0);
+    const [first, second] = JSON.parse(await restic(repository, "snapshots", "--json"));
+    expect(second.hostname).not.toBe(first.hostname);
   });
 
   test("a wrong password, a lost store or a time with no copy changes nothing", async (context) => {
