@@ -2,7 +2,6 @@ import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { z } from "zod";
 import { onPostgres } from "../db/db.fixture.ts";
 import { temporaryDatabase } from "../db/engines/temporary.ts";
 import { useDb } from "../db/use-db.ts";
@@ -45,7 +44,6 @@ async function site() {
     const app = {
       root,
       features: [],
-      settings: z.object({ RESTIC_REPOSITORY: z.string().optional() }),
       env: {
         APP_ENV: "prod",
         APP_SECRET: "0123456789abcdef".repeat(3),
