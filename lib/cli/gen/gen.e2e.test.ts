@@ -354,6 +354,7 @@ const widthOf = (image) => image.evaluate((img) => img.decode().then(() => img.n
 test("an avatar's upload shows its progress, a lost connection and a refusal", async () => {
   const { app, url, browser, line } = await serve();
   const page = await newPage(browser, { viewport: { width: 375, height: 700 } });
+  await page.clock.install();
   await signInByLink(page, app, url, "avatar@example.com");
   const [input, bar] = [page.getByLabel("Avatar", { exact: true }), page.getByRole("progressbar")];
   const upload = page.getByRole("button", { name: "Upload" });
@@ -372,7 +373,7 @@ test("an avatar's upload shows its progress, a lost connection and a refusal", a
     offline: false,
     latency: 0,
     downloadThroughput: -1,
-    uploadThroughput: 100_000,
+    uploadThroughput: 40_000,
   });
   const progressPast = async (fraction) => {
     const value = () => bar.evaluate((progress: HTMLProgressElement) => progress.position);
@@ -380,11 +381,15 @@ test("an avatar's upload shows its progress, a lost connection and a refusal", a
     return value();
   };
 
-  await input.setInputFiles(await pictureOf("large.png", 1500));
+  await input.setInputFiles(await pictureOf("large.png", 800));
   await upload.press("Enter");
   const early = await progressPast(0);
   await upload.press("Enter");
-  expect(await progressPast(early)).toBeLessThan(1);
+  // An upload that moves may take more than htmx's minute.
+  await page.clock.fastForward(40_000);
+  await progressPast(await progressPast(early));
+  await page.clock.fastForward(40_000);
+  expect(await progressPast(await progressPast(early))).toBeLessThan(1);
   expect(posts).toBe(2);
   await expectAccessible(page);
 
@@ -392,8 +397,12 @@ test("an avatar's upload shows its progress, a lost connection and a refusal", a
   await page.getByText("The server could not be reached").waitFor();
   expect(await bar.count()).toBe(0);
 
-  // The file is still chosen. One that is sent after it does not wait for it.
+  // The file is still chosen. It is given up after a minute's stall, and for a later file.
   line.mend();
+  await upload.press("Enter");
+  await progressPast(0);
+  await page.clock.fastForward(61_000);
+  await bar.waitFor({ state: "hidden" });
   await upload.press("Enter");
   await progressPast(0);
   await input.setInputFiles(await pictureOf("small.png", 20));
