@@ -299,6 +299,32 @@ describe.concurrent("only on Postgres", () => {
     ]);
   });
 
+  test("a table that the app writes but does not own is named as left out", async (t) => {
+    const { database, file, adminUrl, role } = await withNote(await onPostgres(t), "one");
+    await sqlOn(adminUrl, `create table lent (n int); grant insert on lent to ${role}`);
+    const said = vi.spyOn(console, "error");
+    await database.copyTo(file("copy"));
+    expect(said).toHaveBeenCalledWith(expect.stringContaining("leaves out public.lent,"));
+    said.mockRestore();
+  });
+
+  test("the mark changes with a sequence or a definition", async (t) => {
+    const { database, url } = await withNote(await onPostgres(t), "one");
+    await sqlOn(url, "create sequence numbers; create function f() returns int return 1");
+    for (const change of [
+      "select nextval('numbers')",
+      "create or replace function f() returns int return 2",
+      "alter table note add more int default 1",
+      "create index on note (more)",
+    ]) {
+      const before = await database.changeMark();
+      await sqlOn(url, "vacuum analyze");
+      expect(await database.changeMark()).toBe(before);
+      await sqlOn(url, change);
+      expect(await database.changeMark(), change).not.toBe(before);
+    }
+  });
+
   test("a document's table is in the dump even if another role owns it", async (t) => {
     const { database, file, adminUrl, role } = await withNote(await onPostgres(t), "precious");
     await sqlOn(adminUrl, `alter table note owner to postgres; grant all on note to ${role}`);

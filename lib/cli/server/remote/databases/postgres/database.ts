@@ -32,6 +32,23 @@ const selectDigest = (select: string): string =>
   `select count(*)::text, sum(hashtextextended(whole_row::text, 0))::text
    from (${select}) whole_row`;
 
+/**
+ * What changes with no row: sequences, and definitions. A catalog's row has a new `xmin` after each
+ * change. The library's own sequences move with its tables, some of which the mark skips.
+ */
+const selectDefinitions = `
+  with spaces as (select oid from pg_namespace where nspname = any($1)),
+    relations as (select oid from pg_class where relnamespace in (table spaces))
+  select xmin::text as version from pg_attribute where attrelid in (table relations)
+  union all select xmin::text from pg_trigger where tgrelid in (table relations)
+  union all select xmin::text from pg_rewrite where ev_class in (table relations)
+  union all select xmin::text from pg_constraint where connamespace in (table spaces)
+  union all select xmin::text from pg_proc where pronamespace in (table spaces)
+  union all select sequencename || ' ' || last_value from pg_sequences
+    where schemaname = any($1) and sequencename !~ '^_bothy_'
+      and pg_has_role(sequenceowner, 'usage')
+  order by 1`;
+
 async function markOf(session: AdminSession, migrationsFolder: string): Promise<string> {
   const { rows, home } = session;
   await rows("begin isolation level repeatable read, read only");
@@ -39,7 +56,11 @@ async function markOf(session: AdminSession, migrationsFolder: string): Promise<
   // Behind a pooler the connection has no settings of ours.
   await rows(`set local search_path = ${quote(home)}`);
   const { schemas, own } = await holdingsOf(session, migrationsFolder);
-  const parts: unknown[] = [own, await rows(selectLogEnd)];
+  const parts: unknown[] = [
+    own,
+    await rows(selectLogEnd),
+    await rows(selectDefinitions, [schemas]),
+  ];
   for (const { identity, name, isLogged } of await tablesIn(session, schemas)) {
     const select = !isLogged && selectForMark(name, identity);
     if (select) parts.push(await rows(selectDigest(select)));
@@ -106,7 +127,17 @@ export function postgresDatabase(place: PostgresPlace): ServerDatabase {
     hasData: async () => (await tables()).some(({ name }) => name === "_bothy_meta"),
     sizeInBytes: async () => (await tables()).reduce((sum, { bytes }) => sum + bytes, 0),
     changeMark: () => withSession((session) => markOf(session, migrationsFolder)),
-    copyTo: async (file, options) => writeDump(file, await holdings(), login, options),
+    async copyTo(file, options) {
+      const held = await holdings();
+      await writeDump(file, held, login, options);
+      const leftOut = held.foreign.filter(({ isWritable }) => isWritable);
+      if (leftOut.length === 0) return;
+      const names = leftOut.map(({ identity }) => identity).join(", ");
+      console.error(
+        `The backup leaves out ${names}, which the app may write but does not own. ` +
+          "To have a table copied, make the app's role its owner.",
+      );
+    },
     checkFile,
     async tryRestore(file) {
       await checkFile(file);

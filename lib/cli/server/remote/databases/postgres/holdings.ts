@@ -11,6 +11,8 @@ export interface SchemaObject {
   identity: string;
   isRelation: boolean;
   owner: string;
+  /** Whether it is a table that the app's role may write. */
+  isWritable: boolean;
 }
 
 export interface Holdings {
@@ -59,7 +61,9 @@ const selectRoleSchemas = `${withObjects}
 
 const selectObjects = `${withObjects}
   select i.type, i.identity, classid = 'pg_class'::regclass as "isRelation",
-    pg_get_userbyid(owner)::text as owner, is_app_table or pg_has_role(owner, 'usage') as "isOwn"
+    pg_get_userbyid(owner)::text as owner, is_app_table or pg_has_role(owner, 'usage') as "isOwn",
+    case when i.type = 'table' then has_table_privilege(objid, 'insert, update') else false end
+      as "isWritable"
   from objects, pg_identify_object(classid, objid, 0) i
   where objects.schema = any($1) order by objid`;
 
