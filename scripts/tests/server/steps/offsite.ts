@@ -47,7 +47,7 @@ describe("off-site backups", () => {
     await timerFires();
     expect(storeLogins()).toBe(before);
     const status = await task("status");
-    expect(status).toMatch(/Off-site +Newest copy.*Nothing had changed.*Weekly check: passed/s);
+    expect(status).toMatch(/Off-site +Newest copy.*No change since.*Weekly check: passed/s);
   });
 
   test("a lost server is brought back by setup, deploy and restore, and is backed up again", async () => {
