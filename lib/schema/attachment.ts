@@ -5,6 +5,7 @@ import { z } from "zod";
 import { attachmentNote as note } from "./attachment-note.ts";
 import type { ClientRunOptions } from "./check-value.ts";
 import { BothyError } from "./error.ts";
+import { usualTypeName } from "./media-type-names.ts";
 import { isObject } from "./objects.ts";
 import { containing, type Schema } from "./structure.ts";
 import { didYouMean } from "./suggest.ts";
@@ -63,12 +64,21 @@ function checkedRules(options: AttachmentOptions): AttachmentRules {
     throw refusal(`types must list media types, as in ${example}, not ${JSON.stringify(types)}.`);
   }
   if (typeof isPublic !== "boolean") throw refusal("public must be true or false.");
-  return { maxBytes, types: lowerCaseTypes, isPublic };
+  return { maxBytes, types: lowerCaseTypes?.map(usualTypeName), isPublic };
 }
+
+/** What a file's extension can make of text that was sent as `text/plain`. */
+export const refinedTextTypes: readonly string[] = [
+  ...["text/csv", "text/markdown", "text/tab-separated-values"],
+  ...["application/json", "application/x-ndjson", "application/yaml"],
+];
 
 /** SVG is a program as much as a picture, so `image/*` leaves it out. It can be listed by name. */
 export function acceptsType({ types }: AttachmentRules, type: string): boolean {
   if (!types || types.includes(type)) return true;
+  // A name such as notes.md makes plain text more exact, and it is plain text still.
+  const takesText = types.includes("text/plain") || types.includes("text/*");
+  if (takesText && refinedTextTypes.includes(type)) return true;
   return type !== "image/svg+xml" && types.includes(type.replace(/\/.*/, "/*"));
 }
 

@@ -78,7 +78,10 @@ test.each([
   ["# A", unknown, "a.md", "text/markdown"],
   ["solid work", "text/plain", "a.txt", "text/plain"],
   ["hello", "", "README", "text/plain"],
-  ["hello", unknown, "a.bin", unknown],
+  ["hello", unknown, "a.srt", "text/plain"],
+  ["a,b", "text/plain", "a.csv", "text/csv"],
+  ["<p>", "text/plain", "a.html", "text/plain"],
+  ["# A", "text/x-markdown", "a.md", "text/markdown"],
   [`a${"é".repeat(headBytes)}`, "text/plain", "a", "text/plain"],
   // Containers, and formats with no signature.
   [officeBinary, "application/vnd.ms-excel", "a.xls", "application/vnd.ms-excel"],

@@ -2,6 +2,8 @@
 // bytes cannot tell: which kind of text it is, or what a container holds.
 
 import { fileTypeFromBuffer, supportedMimeTypes } from "file-type";
+import { refinedTextTypes } from "../schema/attachment.ts";
+import { usualTypeName } from "../schema/media-type-names.ts";
 import { readText, type Text } from "./read-text.ts";
 
 /** How much of a file `detectType` needs. */
@@ -81,15 +83,16 @@ function claimOf({ name, type }: { name: string; type: string }): string {
   const extension = /\.(\w+)$/.exec(name)?.[1]?.toLowerCase() ?? "";
   const sent = withoutParameters(type);
   if (extension === "csv" && csvClaim.test(sent)) return "text/csv";
-  const claim = wellFormedType.test(sent) ? sent : "";
-  return claim === "" || claim === unknownType ? (typeByExtension.get(extension) ?? claim) : claim;
+  const suggested = typeByExtension.get(extension) ?? "";
+  if (sent === "text/plain" && refinedTextTypes.includes(suggested)) return suggested;
+  // Browsers and curl send the unknown type for any extension that they do not know.
+  return wellFormedType.test(sent) && sent !== unknownType ? usualTypeName(sent) : suggested;
 }
 
 async function typeBySignature(head: Uint8Array): Promise<string | undefined> {
   // A damaged file can make the parser throw.
   const found = await fileTypeFromBuffer(head).catch(() => undefined);
-  // An animated PNG is a PNG to every program that reads one.
-  if (found) return withoutParameters(found.mime).replace("image/apng", "image/png");
+  if (found) return usualTypeName(withoutParameters(found.mime));
   const start = Buffer.from(head.subarray(0, 64)).toString("latin1");
   return missedSignatures.find(([signature]) => signature.test(start))?.[1];
 }
@@ -114,8 +117,7 @@ const uncheckedClaim = (claim: string): string =>
 function typeOfText({ content }: Text, claim: string, signature: string | undefined): string {
   if (signature === "application/pdf" || signature === "application/rtf") return signature;
   if (claim === svgType && /<(\w+:)?svg[\s>]/.test(content)) return svgType;
-  // Every file has one type, whichever of its two names the browser uses.
-  if (textType.test(claim)) return claim === "text/xml" ? "application/xml" : claim;
+  if (textType.test(claim)) return claim;
   if (svgStart.test(content)) return svgType;
   if (signature && signedTextType.test(signature)) return signature;
   return claim === "" && content !== "" ? "text/plain" : uncheckedClaim(claim);

@@ -30,7 +30,7 @@ function folderError(root: string, cause: NodeJS.ErrnoException): BothyError {
   }
   const message =
     `The folder ${root} cannot be used (${cause.message}). ` +
-    "Check FILES_URL, and that the app may write there.";
+    "Check its path, and that the app may write there.";
   return new BothyError("E_STORAGE_UNAVAILABLE", message, { cause, status: 503 });
 }
 

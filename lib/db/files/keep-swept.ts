@@ -2,6 +2,7 @@ import type { Ctx } from "../../system/system.ts";
 import { documentsOf, infoOf } from "../documents/doc-info.ts";
 import { finishBeforeClosing } from "../store/commit.ts";
 import { query } from "../store/sql.ts";
+import { undiscardedOf } from "./undiscarded.ts";
 
 // Says when files are swept. It loads the code for that only in an app that has files.
 
@@ -48,6 +49,7 @@ export function keepSwept(sys: Ctx): () => Promise<void> {
   const sweepers = {
     doubted: sweeper(async () => {
       const hasWork =
+        undiscardedOf(sys).size > 0 ||
         (await hasRows(sys, "_bothy_files where is_doubted = 1")) ||
         (await hasRows(sys, "_bothy_removed_files"));
       if (hasWork) await (await import("./sweep.ts")).sweepDoubted(sys);

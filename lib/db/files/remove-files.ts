@@ -2,6 +2,7 @@ import { originalKey, thumbnailsPrefix } from "../../storage/keys.ts";
 import { storageOf } from "../../storage/open-storage.ts";
 import type { Ctx } from "../../system/system.ts";
 import { execute, query, write } from "../store/sql.ts";
+import { undiscardedOf } from "./undiscarded.ts";
 
 /** A record as it was when it was judged. */
 export interface JudgedFile {
@@ -51,8 +52,9 @@ export async function finishRemovals(sys: Ctx): Promise<void> {
 
 /** Removes at once those of the files that no operation, job or session has named. */
 export async function discardFiles(ctx: Ctx, ids: readonly string[]): Promise<void> {
-  await removeFiles(
-    ctx,
-    ids.map((id) => ({ id, touches: 0 })),
-  );
+  const undiscarded = undiscardedOf(ctx);
+  for (const id of ids) undiscarded.add(id);
+  const files = ids.map((id) => ({ id, touches: 0 }));
+  await removeFiles(ctx, files);
+  for (const id of ids) undiscarded.delete(id);
 }

@@ -214,3 +214,13 @@ test("a removal that the storage refuses is finished later", async () => {
   expect(paths()).toEqual([]);
   expect(await query(ctx, "select id from _bothy_removed_files")).toEqual([]);
 });
+
+test("a file that could not be discarded goes once the database takes writes again", async () => {
+  const { ctx, store, paths } = await withFiles();
+  const { id } = await store();
+  vi.spyOn(ctx.store.database.engine, "begin").mockRejectedValueOnce(new Error("Full"));
+  await failure(discardFiles(ctx, [id]));
+  expect(paths()).toHaveLength(1);
+  await ctx.store.database.sweepFiles.doubted();
+  expect(paths()).toEqual([]);
+});

@@ -3,7 +3,8 @@ import { write } from "../store/sql.ts";
 import { longReaderOf } from "../store/store.ts";
 import { findUnnamed } from "./find-unnamed.ts";
 import { sweepMarkers } from "./markers.ts";
-import { finishRemovals, type JudgedFile, removeFiles } from "./remove-files.ts";
+import { discardFiles, finishRemovals, type JudgedFile, removeFiles } from "./remove-files.ts";
+import { undiscardedOf } from "./undiscarded.ts";
 
 // Removes the files that nothing names. It writes only where there is something to change, and any
 // number of processes may sweep at once.
@@ -52,6 +53,7 @@ async function sweepRecords(sys: Ctx, condition: string): Promise<void> {
 }
 
 export async function sweepDoubted(sys: Ctx): Promise<void> {
+  await discardFiles(sys, [...undiscardedOf(sys)]);
   await sweepRecords(sys, "is_doubted = 1");
   await finishRemovals(sys);
 }
