@@ -20,7 +20,7 @@ FILE is a new file or a folder; the default is storage/backups/.
 
   --offsite      make an off-site copy now, and download nothing
   --check        then restore that copy to a scratch place, as the weekly check does
-  --start-over   copy this database even though the repository holds another`;
+  --start-over   copy even though the repository holds another database, or has vanished`;
 
 /** The server has read the dump through. This machine may have no pg_restore to do so again. */
 async function checkSameAsOnServer(

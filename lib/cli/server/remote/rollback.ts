@@ -2,6 +2,7 @@ import { parseArgs } from "node:util";
 import { BothyError } from "../../../schema/error.ts";
 import type { Paths } from "../../../system/paths.ts";
 import { filesPlace } from "../files-place.ts";
+import { namesRepository } from "../restic-settings.ts";
 import { listBackups } from "./backup-files.ts";
 import { migrationsInState, sqliteFile } from "./database.ts";
 import { goLive } from "./go-live.ts";
@@ -98,4 +99,7 @@ export async function rollback(site: Site, args: string[]): Promise<void> {
 
   await goLive(site.home, target.name);
   console.log(`Rolled back to ${describeRelease(target)}. No data was changed.`);
+  if (namesRepository(site.paths) && !namesRepository(releasePaths(site.home, target.name))) {
+    console.error("Warning: that release has no RESTIC_REPOSITORY, so off-site backups are OFF.");
+  }
 }

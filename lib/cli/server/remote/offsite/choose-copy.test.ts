@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { chooseCopy, parseAt } from "./choose-copy.ts";
 import { describeCopy } from "./copies.ts";
 import { sftpDestination } from "./sftp.ts";
@@ -10,6 +10,8 @@ const copies = ["30T23:59:59.500", "31T09:25:10.200", "31T09:30:20.700", "31T23:
     isComplete: true,
   }),
 );
+
+const later = Date.parse("2031-01-01");
 
 test.each([
   ["latest", 3],
@@ -24,14 +26,22 @@ test.each([
   ["2099-01-01", 3],
   ["11111111", 1],
 ])("--at %s chooses the newest copy that is not later", (at, place) => {
-  expect(chooseCopy(copies, at)).toBe(copies[place]);
+  expect(chooseCopy(copies, at, later)).toBe(copies[place]);
 });
 
 test("the time and the id that a copy is listed with both choose it", () => {
   for (const copy of copies) {
     const [time, id] = describeCopy(copy).split(/ \(|\)/);
-    expect([chooseCopy(copies, time), chooseCopy(copies, id)]).toEqual([copy, copy]);
+    expect([chooseCopy(copies, time, later), chooseCopy(copies, id)]).toEqual([copy, copy]);
   }
+});
+
+test("copies that are dated after now are passed over, with a word on it, unless named", () => {
+  using warning = vi.spyOn(console, "error").mockImplementation(() => {});
+  const now = Date.parse("2030-01-31T09:28Z");
+  expect(chooseCopy(copies, "latest", now)).toBe(copies[2]);
+  expect(warning).toHaveBeenCalledWith(expect.stringContaining("23:00:00 UTC (33333333)"));
+  expect(chooseCopy(copies, "33333333", now)).toBe(copies[3]);
 });
 
 test("a time may be counted back from now", () => {

@@ -13,6 +13,8 @@ const dateForm =
   /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d)(:\d\d)?([.,]\d+)?)? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?$/i;
 const idForm = /^[\da-f]{8,64}$/;
 const copiesListed = 10;
+/** How far two machines' clocks may differ. */
+const skewMs = 5 * 60_000;
 
 /** Returns the last millisecond that a date and time stand for, or NaN. */
 function parseDate(text: string): number {
@@ -49,11 +51,20 @@ export function parseAt(typed: string, now = Date.now()): { id: string } | { tim
 }
 
 /** Returns the newest copy that is not after `at`. The copies come oldest first. */
-export function chooseCopy(copies: Copy[], at: string): Copy {
-  const wanted = parseAt(at);
-  const chosen = copies.findLast(({ id, time }) =>
+export function chooseCopy(copies: Copy[], at: string, now = Date.now()): Copy {
+  const wanted = parseAt(at, now);
+  const fitting = copies.filter(({ id, time }) =>
     "id" in wanted ? id.startsWith(wanted.id) : time.getTime() <= wanted.time,
   );
+  const isAhead = ({ time }: Copy): boolean => "time" in wanted && time.getTime() > now + skewMs;
+  const ahead = fitting.findLast(isAhead);
+  if (ahead) {
+    console.error(
+      `Passing over copies that are dated after now, up to ${describeCopy(ahead)}. A clock was ` +
+        "wrong, or this server's is. To restore one of those, give its id.",
+    );
+  }
+  const chosen = fitting.findLast((copy) => !isAhead(copy));
   if (chosen) return chosen;
 
   const oldest = copies.slice(0, copiesListed).map((copy) => `\n  ${describeCopy(copy)}`);

@@ -15,6 +15,8 @@ import { openRecords } from "./state.ts";
 const lowestPriority = 19;
 /** How long `list --brief` waits for the store. */
 const briefSeconds = 10;
+/** The errors with which a restore stops before it has touched the database. */
+const refusalCode = /^E_(OFFSITE_|BACKUP_(FILE|ENGINE)|DB_CORRUPT|USAGE)/;
 
 async function list(site: Site, brief?: boolean): Promise<number> {
   try {
@@ -62,9 +64,9 @@ export async function aroundRestore(
   try {
     await action();
     if (adopts) state.adopted = await originOf(site);
-    records.report.failure = undefined;
   } catch (error) {
-    Object.assign(state, before);
+    const code = error instanceof BothyError ? error.code : "";
+    if (refusalCode.test(code)) Object.assign(state, before);
     throw error;
   } finally {
     records.save();

@@ -23,7 +23,7 @@ export interface CopyManifest {
   pins: string;
   /** The files that the copy has. There are none where they are in a bucket. */
   files: RecordedFile[];
-  /** The files that the database names, and that the disk did not have. */
+  /** The files that the database names, and that the disk did not have at their size. */
   lost: RecordedFile[];
 }
 
@@ -31,6 +31,7 @@ export interface CopyManifest {
 const reserveBytes = 100e6;
 /** A command line has room for many more, but restic tries each on every file. */
 const mostPatterns = 500;
+const idsListed = 10;
 
 export const totalSize = (files: { size: number }[]): number =>
   files.reduce((sum, { size }) => sum + size, 0);
@@ -70,20 +71,20 @@ export const fetchedPath = (target: string, { pins }: CopyManifest, { id }: Reco
   join(target, pins, originalKey(id));
 
 /**
- * Fetches parts of a copy into `target`, and checks each file against its record. It is one run of
- * restic, whose lock keeps every machine from pruning meanwhile.
+ * Fetches parts of a copy into `target`, and returns the files that differ from their records.
+ * It is one run of restic, whose lock keeps every machine from pruning meanwhile.
  */
 export async function fetchParts(
   restic: Restic,
   copy: Copy,
   { manifest, withDatabase, files }: CopyParts,
   target: string,
-): Promise<void> {
+): Promise<Set<RecordedFile>> {
   const isFew = files.length <= mostPatterns;
   const patterns = new Set(files.map((file) => (isFew ? originalKey(file.id) : shardOf(file))));
   const fetched = isFew ? files : manifest.files.filter((file) => patterns.has(shardOf(file)));
   if (withDatabase) patterns.add(`/${copyFolder}`);
-  if (patterns.size === 0) return;
+  if (patterns.size === 0) return new Set();
   checkFreeSpace(target, totalSize(fetched) + (withDatabase ? manifest.database.size : 0));
 
   const includes = [...patterns].map((pattern) => `--include=${pattern}`);
@@ -95,13 +96,17 @@ export async function fetchParts(
     return restic([...args, "--no-lock"]);
   });
 
+  const damaged = new Set<RecordedFile>();
   for (const file of files) {
     const path = fetchedPath(target, manifest, file);
-    if (existsSync(path) && (await sha256Of(createReadStream(path))) === file.sha256) continue;
-    throw new BothyError(
-      "E_OFFSITE_DAMAGED",
-      `The file ${originalKey(file.id)} in the copy is not as it was uploaded. ` +
-        "It was probably damaged on the server's disk, so an earlier copy may have it whole.",
-    );
+    const isWhole = existsSync(path) && (await sha256Of(createReadStream(path))) === file.sha256;
+    if (!isWhole) damaged.add(file);
   }
+  return damaged;
+}
+
+/** As "2 (file_1a…, file_2b…)". Documents hold those ids. */
+export function describeFiles(files: { id: string }[]): string {
+  const ids = files.slice(0, idsListed).map(({ id }) => id);
+  return `${files.length} (${ids.join(", ")}${files.length > idsListed ? ", …" : ""})`;
 }

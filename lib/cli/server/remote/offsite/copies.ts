@@ -6,7 +6,9 @@
 //   the next. A machine thins out only the series that it is adding to.
 import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
+import type { OffsiteReport } from "../../../../backups/report.ts";
 import { migrationStatus } from "../../../../db/migrations/status.ts";
+import { BothyError } from "../../../../schema/error.ts";
 import { progress } from "../../../support/terminal.ts";
 import { prodConfig } from "../../prod-config.ts";
 import type { Site } from "../site.ts";
@@ -67,13 +69,26 @@ export async function listCopies(restic: Restic, timeoutSeconds = answerSeconds)
     .sort((a, b) => a.time.getTime() - b.time.getTime());
 }
 
-/** Like `listCopies`, but makes the repository if the store says that there is none. */
-export async function openRepository(restic: Restic, timeoutSeconds?: number): Promise<Copy[]> {
-  try {
-    return await listCopies(restic, timeoutSeconds);
-  } catch (error) {
+/**
+ * Like `listCopies`, but makes the repository if the store says that there is none. Throws if the
+ * copies that this server has made are gone, as when a disk is not mounted.
+ */
+export async function openRepository(
+  restic: Restic,
+  { copiedAt }: OffsiteReport,
+  timeoutSeconds?: number,
+): Promise<Copy[]> {
+  const copies = await listCopies(restic, timeoutSeconds).catch((error) => {
     if (!hasCode(error, "E_OFFSITE_NO_REPOSITORY")) throw error;
+  });
+  if (copiedAt !== undefined && !copies?.length) {
+    throw new BothyError(
+      "E_OFFSITE_NO_REPOSITORY",
+      "The copies that this server has made are no longer at RESTIC_REPOSITORY. Check the store. " +
+        "If they are gone for good: ./task backup --offsite --start-over",
+    );
   }
+  if (copies) return copies;
   await restic(["init"], { timeoutSeconds: answerSeconds });
   progress("Made a new repository for off-site backups");
   return [];

@@ -7,7 +7,13 @@ import { secretsFile, secretsFileName } from "../../prod-config.ts";
 import { databaseOf } from "../databases/open-database.ts";
 import type { RecordedFile, ServerDatabase } from "../databases/server-database.ts";
 import type { Site } from "../site.ts";
-import { type CopyManifest, checkFreeSpace, copyFolder, manifestName } from "./contents.ts";
+import {
+  type CopyManifest,
+  checkFreeSpace,
+  copyFolder,
+  describeFiles,
+  manifestName,
+} from "./contents.ts";
 import {
   type Copy,
   describeCopy,
@@ -16,7 +22,7 @@ import {
   openRepository,
   originOf,
 } from "./copies.ts";
-import { filesFolder, pinFiles, pinsFolder } from "./pins.ts";
+import { filesFolder, keepPinIfWhole, pinFiles, pinsFolder } from "./pins.ts";
 import { resticOf } from "./restic.ts";
 import { type CopierState, type Records, workFolder } from "./state.ts";
 
@@ -55,13 +61,14 @@ async function copyAndPin(
     if (!folder) return { time, files: [], lost: [] };
 
     const records = (await database.fileRecordsIn(file)).sort((a, b) => (a.id < b.id ? -1 : 1));
-    const missing = pinFiles(folder, new Set(records.map(({ id }) => originalKey(id))));
-    const isLost = ({ id }: RecordedFile): boolean => missing.has(originalKey(id));
-    const lost = records.filter(isLost);
+    pinFiles(folder, new Set(records.map(({ id }) => originalKey(id))));
+    const { files = [], lost = [] } = Object.groupBy(records, ({ id, size }) =>
+      keepPinIfWhole(folder, originalKey(id), size) ? "files" : "lost",
+    );
     // A record is deleted before its bytes are. So the next copy of the database no longer names a
     // file that was erased just now, and one that it still names is really lost.
     if (lost.length === 0 || lostDigest(lost) === lostBefore || tries === mostTries) {
-      return { time, files: records.filter((record) => !isLost(record)), lost };
+      return { time, files, lost };
     }
     lostBefore = lostDigest(lost);
   }
@@ -71,21 +78,23 @@ async function copyAndPin(
  * Makes a copy unless the newest holds the same, and notes the outcome in the records. With nothing
  * to copy, it makes no request to the store. Returns whether it made one.
  */
-export async function copyIfChanged(site: Site, { state, report }: Records): Promise<boolean> {
+export async function copyIfChanged(site: Site, records: Records): Promise<boolean> {
+  const { state, report } = records;
   const restic = resticOf(site);
   const database = await databaseOf(site.paths);
   const folder = filesFolder(site);
   const secrets = readFileSync(secretsFile(site.paths));
   const markedAt = Date.now();
   const mark = hash("sha256", JSON.stringify([await database.changeMark(), folder, secrets]));
-  if (mark === state.mark) {
+  // A copy that is dated ahead, by a clock that was wrong, is one that a restore passes over.
+  if (mark === state.mark && (report.copiedAt ?? 0) <= markedAt) {
     report.unchangedAt = markedAt;
     return false;
   }
 
   // First, so that what has been erased is let go even while the store cannot be reached.
   if (folder) pinFiles(folder);
-  const copies = await openRepository(restic);
+  const copies = await openRepository(restic, report);
   const origin = await originOf(site);
   checkBelongs(copies, origin, state);
 
@@ -104,7 +113,7 @@ export async function copyIfChanged(site: Site, { state, report }: Records): Pro
     writeFileSync(join(staging, secretsFileName), secrets, { mode: 0o600 });
 
     // A new series saves from thinning the last copy of lost files, or of another database.
-    const hasLostMore = lost.length > (state.lost?.count ?? 0);
+    const hasLostMore = lost.length > 0 && lostDigest(lost) !== state.lost?.digest;
     const isOther = copies.some((copy) => copy.series === state.series && copy.origin !== origin);
     const series = !state.series || hasLostMore || isOther ? newSeries() : state.series;
     const labels = labelsOf({ time, series, origin, isComplete: lost.length === 0 });
@@ -113,7 +122,8 @@ export async function copyIfChanged(site: Site, { state, report }: Records): Pro
 
     state.series = series;
     state.mark = mark;
-    state.lost = lost.length > 0 ? { count: lost.length, digest: lostDigest(lost) } : undefined;
+    state.lost =
+      lost.length > 0 ? { description: describeFiles(lost), digest: lostDigest(lost) } : undefined;
     report.copiedAt = time.getTime();
     return true;
   } finally {

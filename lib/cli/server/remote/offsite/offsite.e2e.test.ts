@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import {
   cpSync,
@@ -16,6 +16,7 @@ import { startGateway } from "../../../../../scripts/tests/s3/gateway.ts";
 import { execute } from "../../../../db/store/sql.ts";
 import { originalKey } from "../../../../storage/keys.ts";
 import { newDatabase, note, sqlOn, startServer } from "../databases/databases.fixture.ts";
+import { installCheapKey } from "./cheap-key.fixture.ts";
 import { listCopies, originOf } from "./copies.ts";
 import { newServer, password, watchRestic } from "./offsite.fixture.ts";
 import { tryRepository } from "./on-deploy.ts";
@@ -30,7 +31,10 @@ const output = (): string => printed.flatMap((spy) => spy.mock.calls).join("\n")
 
 // Making a repository takes seconds, so most tests copy this one.
 const empty = join(folder, "empty");
-beforeAll(() => restic(empty, "init"));
+beforeAll(async () => {
+  await restic(empty, "init");
+  installCheapKey(empty, password, await restic(empty, "cat", "masterkey"));
+});
 afterAll(() => rmSync(folder, { recursive: true }));
 
 /** A server with a repository of its own, whose weekly check is not due. */
@@ -45,16 +49,31 @@ async function serverAndRepository(context, settings = {}) {
 
 const commandsIn = (calls: string[]) => calls.map((call) => call.split(" ")[0]);
 
-/** Starts a real restic, and stops it in its tracks as soon as it has its lock. */
+/** Starts a real restic that takes a lock and waits. Returns the function that kills it. */
 async function holdLock(repository: string, ...command: string[]) {
   const child = spawn(real, ["--no-cache", "--repo", repository, ...command], { env });
   const hasLock = () => readdirSync(join(repository, "locks")).some((name) => name.length === 64);
-  await expect.poll(hasLock, { interval: 2 }).toBe(true);
-  child.kill("SIGSTOP");
+  await vi.waitUntil(hasLock, { interval: 2, timeout: 60_000 });
   return () => child.kill("SIGKILL") && once(child, "exit");
 }
 
 describe.concurrent("off-site backups", () => {
+  test("a copy that takes long stretches the interval, and rounds before then do nothing", async (context) => {
+    const { server } = await serverAndRepository(context);
+    server.before("backup", "sleep 15.1");
+    const startedAt = Date.now();
+    await server.round();
+    const tookMs = Date.now() - startedAt;
+    const { intervalMs } = server.report();
+    expect(intervalMs).toBeGreaterThan(20 * 15_100);
+    expect(intervalMs).toBeLessThan(20 * tookMs + 300_000);
+
+    server.takeCalls();
+    await server.add("one");
+    expect(await runRound(server.site, { scheduled: true })).toBe(0);
+    expect(server.takeCalls()).toEqual([]);
+  });
+
   test("the first round makes the repository, copies and checks, and an idle app then asks nothing", async (context) => {
     const repository = join(folder, "new/shop");
     const server = await newServer(context, { RESTIC_REPOSITORY: repository });
@@ -170,7 +189,7 @@ describe.concurrent("off-site backups", () => {
     const signal = join(server.site.home, "signal");
     server.before("backup", `touch ${signal}; while [ -e ${signal} ]; do sleep 0.05; done`);
     const round = server.round();
-    await expect.poll(() => existsSync(signal)).toBe(true);
+    await vi.waitUntil(() => existsSync(signal), 60_000);
     await erase(server.ctx(), note, id);
     expect(existsSync(join(server.files, originalKey(paper.id)))).toBe(false);
     rmSync(signal);
@@ -196,25 +215,72 @@ describe.concurrent("off-site backups", () => {
     await sqlOn(postgres.url, `alter role ${role} createdb`);
     await bare.add("two");
     expect(await bare.round()).toBe(1);
-    expect(bare.report().failure.message).toMatch(/lacks files.*: 1\..*--files-only/);
+    expect(bare.report().failure.message).toMatch(/lacks files.*: 1 .*--files-only/);
     expect(bare.report().check.fault).toContain("lacks files");
     await bare.restore("latest", { filesOnly: true });
     expect(await bare.papers()).toEqual(["one", "two"]);
   });
 
-  test("the check finds a file that rotted on the disk, and a restore refuses that copy", async (context) => {
-    const { server } = await serverAndRepository(context);
-    const paper = await server.add("sound");
-    writeFileSync(join(server.files, originalKey(paper.id)), "rotty");
-    expect(await runRound(server.site, { check: true })).toBe(1);
-    expect(server.report().check.fault).toContain(paper.id);
-    expect(existsSync(join(server.site.home, "offsite/scratch"))).toBe(false);
+  test("damaged files are reported, come back from earlier copies, and never bar a restore", async (context) => {
+    const { server, repository } = await serverAndRepository(context);
+    const spoil = ({ id }, text: string) =>
+      writeFileSync(join(server.files, originalKey(id)), text);
+    const rotten = await server.add("sound");
+    await server.round();
+    spoil(rotten, "rotty");
+    const cut = await server.add("never copied whole");
+    spoil(cut, "");
     server.changeRecords({ thinnedAt: 0 });
-    expect(await server.round()).toBe(0);
-    expect(commandsIn(server.takeCalls()).slice(-2)).toEqual(["snapshots", "backup"]);
-    await server.add("later");
-    await expect(server.restore("latest")).rejects.toMatchObject({ code: "E_OFFSITE_DAMAGED" });
-    expect(await server.ctx().db.select().from(note)).toHaveLength(2);
+    expect(await server.round()).toBe(1);
+    expect(server.report().failure.message).toContain(cut.id);
+    expect(server.report().check.fault).toContain(rotten.id);
+    expect(commandsIn(server.takeCalls())).not.toContain("forget");
+
+    const bare = await newServer(context, { RESTIC_REPOSITORY: repository });
+    await bare.restore("latest");
+    expect(await bare.ctx().db.select().from(note)).toHaveLength(2);
+    expect(readFileSync(join(bare.files, originalKey(rotten.id)), "utf8")).toBe("sound");
+    expect(existsSync(join(bare.files, originalKey(cut.id)))).toBe(false);
+    expect(output()).toContain(`NOT brought back: 1 (${cut.id})`);
+  });
+
+  test("a lost file is found in an earlier copy, and an erased one is left out", async (context) => {
+    const { server } = await serverAndRepository(context);
+    const [lost, erased] = [await server.add("lost"), await server.add("erased")];
+    const change = (sql: string, { id }) => execute(server.ctx(), sql, [id]);
+    const file = ({ id }) => join(server.files, originalKey(id));
+    await server.round();
+    // As after a local restore, the database names a file that the newest copy does not.
+    await change("update _bothy_files set id = 'hidden' where id = ?", lost);
+    await change("delete from _bothy_files where id = ?", erased);
+    for (const paper of [lost, erased]) rmSync(file(paper));
+    await server.round();
+    await change("update _bothy_files set id = ? where id = 'hidden'", lost);
+
+    await server.restore("latest", { filesOnly: true });
+    expect([existsSync(file(lost)), existsSync(file(erased))]).toEqual([true, false]);
+    expect(server.report().failure).toBeDefined();
+  });
+
+  test("the check sees past its cache, and a repository that vanishes is not made again unasked", async (context) => {
+    const { server, repository } = await serverAndRepository(context);
+    await server.round();
+    for (const name of readdirSync(join(repository, "index"))) {
+      const file = join(repository, "index", name);
+      const zeros = Buffer.alloc(readFileSync(file).length);
+      rmSync(file);
+      writeFileSync(file, zeros);
+    }
+    server.changeRecords({}, { check: { at: 1 } });
+    expect(await server.round()).toBe(1);
+    expect(server.report().check.fault).toMatch(/could not read.*Name a new repository/s);
+
+    rmSync(repository, { recursive: true });
+    expect(await server.round()).toBe(1);
+    expect(server.report().failure.message).toContain("--start-over");
+    expect(existsSync(repository)).toBe(false);
+    expect(await runRound(server.site, { startOver: true })).toBe(0);
+    expect(server.report().check).toBeUndefined();
   });
 
   test("copies thin out by the settings, but not while another machine reads the repository", async (context) => {
@@ -251,25 +317,13 @@ describe.concurrent("off-site backups", () => {
     await Promise.all(texts.map(server.add));
     await server.round();
     rmSync(server.files, { recursive: true });
-    const killPruner = await holdLock(repository, "prune");
+    // This takes the same lock as pruning, and then waits for a pipe that nobody writes to.
+    const pipe = join(server.site.home, "pipe");
+    execFileSync("mkfifo", [pipe]);
+    const killPruner = await holdLock(repository, "key", "passwd", `--new-password-file=${pipe}`);
     context.onTestFinished(killPruner);
     await server.restore("latest");
+    expect(server.takeCalls().at(-1)).toMatch(/^restore.*--no-lock$/);
     expect(await server.papers()).toEqual(texts);
-  });
-
-  test("a copy that takes long stretches the interval, and rounds before then do nothing", async (context) => {
-    const { server } = await serverAndRepository(context);
-    server.before("backup", "sleep 15.1");
-    const startedAt = Date.now();
-    await server.round();
-    const tookMs = Date.now() - startedAt;
-    const { intervalMs } = server.report();
-    expect(intervalMs).toBeGreaterThan(20 * 15_100);
-    expect(intervalMs).toBeLessThan(20 * tookMs + 300_000);
-
-    server.takeCalls();
-    await server.add("one");
-    expect(await runRound(server.site, { scheduled: true })).toBe(0);
-    expect(server.takeCalls()).toEqual([]);
   });
 });

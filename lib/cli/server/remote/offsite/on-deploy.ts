@@ -40,7 +40,7 @@ export async function tryRepository(site: Site, isSetUp: boolean): Promise<void>
   const records = openRecords(site);
   try {
     if (!isSetUp) throw outdatedServerError();
-    const copies = await openRepository(resticOf(site), answerSeconds);
+    const copies = await openRepository(resticOf(site), records.report, answerSeconds);
     checkBelongs(copies, await originOf(site), records.state);
   } catch (error) {
     records.report.failure = { at: Date.now(), message: faultOf(error) };

@@ -10,6 +10,7 @@ import {
   realpathSync,
   renameSync,
   rmSync,
+  statSync,
 } from "node:fs";
 import { hostname } from "node:os";
 import { dirname, join } from "node:path";
@@ -65,26 +66,28 @@ function linkOrCopy(file: string, pin: string): void {
   }
 }
 
-/**
- * Makes the pins be exactly those for these keys, or by default for all that the folder holds.
- * Returns the keys that have neither a pin nor a file.
- */
-export function pinFiles(folder: string, keys = keysUnder(folder)): Set<string> {
+/** Makes the pins be exactly those for these keys, or by default for all that the folder holds. */
+export function pinFiles(folder: string, keys = keysUnder(folder)): void {
   const pins = pinsFolder(folder);
   const pinned = keysUnder(pins);
   for (const key of pinned.difference(keys)) rmSync(join(pins, key));
 
-  const missing = new Set<string>();
   for (const key of keys.difference(pinned)) {
     mkdirSync(dirname(join(pins, key)), { recursive: true, mode: 0o700 });
     try {
       linkOrCopy(join(folder, key), join(pins, key));
     } catch (error) {
       if (existsSync(join(folder, key))) throw error;
-      missing.add(key);
     }
   }
-  return missing;
+}
+
+/** Returns false, and lets go of the pin, if the file is not of this size. */
+export function keepPinIfWhole(folder: string, key: string, size: number): boolean {
+  const pin = join(pinsFolder(folder), key);
+  if (statSync(pin, { throwIfNoEntry: false })?.size === size) return true;
+  rmSync(pin, { force: true });
+  return false;
 }
 
 /** Until it is removed, a pin keeps the bytes of an erased file on the disk. */

@@ -35,6 +35,9 @@ const secretName = /PASSWORD|SECRET|TOKEN|KEY|SAS/;
 const noRepository =
   /repository does not exist|unable to open config file.*(no such file|(key|bucket|file|object|>) does(n't| not) exist|\b404\b|NotFound)/i;
 
+const unreadableData =
+  /Load\(<(data|index)|ciphertext verification|invalid data|not found in (index|repository)|There were \d+ errors/;
+
 export const hasCode = (error: unknown, code: string): boolean =>
   error instanceof BothyError && error.code === code;
 
@@ -49,7 +52,8 @@ function withoutSecrets(output: string, settings: ResticSettings): string {
 
 /** Picks the lines that say what went wrong, without the stack that restic may add. */
 function gistOf(output: string): string {
-  const noise = /^(\s|github\.com|main\.|runtime\.|Is there a repository|the `unlock`|storage ID)/;
+  const noise =
+    /^(\s|github\.com|main\.|runtime\.|Is there a repository|the `unlock`|storage ID)|UtimesNano/;
   const lines = output.split(/\r?\n/).filter((line) => line !== "" && !noise.test(line));
   return [...new Set(lines)].slice(-linesShown).join("\n");
 }
@@ -70,6 +74,14 @@ async function failureOf(site: Site, settings: ResticSettings, output: string): 
   if (noRepository.test(output)) {
     const message = "There is no repository at RESTIC_REPOSITORY. Check its address.";
     return new BothyError("E_OFFSITE_NO_REPOSITORY", `${message}\n${gist}`);
+  }
+  if (unreadableData.test(output)) {
+    return new BothyError(
+      "E_OFFSITE_DAMAGED",
+      `restic could not read some of the repository's data:\n${gist}\nIf that happens again, the ` +
+        "store has lost it, and new copies may build on what is lost. Name a new repository in " +
+        "RESTIC_REPOSITORY and deploy. Keep the old one, whose other copies may be whole.",
+    );
   }
   const advice = /Permission denied \(/.test(output)
     ? await describeSshKey(site)

@@ -18,12 +18,14 @@ export interface RoundOptions {
   scheduled?: boolean;
   /** Checks the copy even if the weekly check is not due. */
   check?: boolean;
-  /** Copies this database even if the repository holds another. */
+  /** Copies even if the repository holds another database, or has lost this one's copies. */
   startOver?: boolean;
 }
 
 /** Copying may take one part in so many of the time. */
 const timeShare = 20;
+/** One long copy alone, such as the first upload, counts as no longer than this. */
+const longestOutlierMs = 3 * 60_000;
 const dayMs = 86_400_000;
 const checkEveryMs = 7 * dayMs;
 const recheckAfterMs = dayMs;
@@ -34,10 +36,10 @@ const cannotCheckCodes = ["E_OFFSITE_DISK", "E_BACKUP_POSTGRES"];
 export const faultOf = (error: unknown): string =>
   maskPasswordInUrl(error instanceof Error ? error.message : String(error));
 
-const lostFilesError = (count: number): BothyError =>
+const lostFilesError = (description: string): BothyError =>
   new BothyError(
     "E_OFFSITE_DAMAGED",
-    `The newest copy lacks files that its database names, as the server's disk does: ${count}. ` +
+    `The newest copy lacks files that its database names, as the server's disk does: ${description}. ` +
       "To bring them back from an earlier copy: ./task restore --at latest --files-only",
   );
 
@@ -47,13 +49,15 @@ async function copyAndPace(site: Site, records: Records): Promise<boolean> {
   const startedAt = Date.now();
   const hasCopied = await copyIfChanged(site, records);
   const tookMs = Date.now() - startedAt;
+  const usualMs = Math.min(tookMs, Math.max(state.tookMs ?? 0, longestOutlierMs));
+  if (hasCopied) state.tookMs = tookMs;
 
-  const intervals = Math.max(1, Math.ceil((tookMs * timeShare) / shortestIntervalMs));
+  const intervals = Math.max(1, Math.ceil((usualMs * timeShare) / shortestIntervalMs));
   report.intervalMs = intervals * shortestIntervalMs;
-  state.notBefore = intervals > 1 ? startedAt + tookMs * timeShare : undefined;
+  state.notBefore = intervals > 1 ? startedAt + usualMs * timeShare : undefined;
   report.failure = state.lost && {
     at: report.copiedAt ?? startedAt,
-    message: lostFilesError(state.lost.count).message,
+    message: lostFilesError(state.lost.description).message,
   };
   records.save();
   if (hasCopied) console.log(`Made an off-site copy in ${(tookMs / 1000).toFixed(1)} s`);
@@ -65,7 +69,9 @@ function isTooSoon({ state, report }: Records): boolean {
   return waitMs > 0 && waitMs <= report.intervalMs;
 }
 
-function isCheckDue({ report: { check } }: Records): boolean {
+function isCheckDue({ state, report: { check } }: Records): boolean {
+  // A check that is killed each time must not download everything in each round.
+  if (state.checkingSince && !hasPassed(dayMs / 4, state.checkingSince)) return false;
   return !check || hasPassed(check.fault === undefined ? checkEveryMs : recheckAfterMs, check.at);
 }
 
@@ -79,11 +85,13 @@ async function runCheck(site: Site, records: Records): Promise<boolean> {
     await copyAndPace(site, records);
   }
 
+  state.checkingSince = Date.now();
+  records.save();
   try {
-    const copy = await checkNewestCopy(site, state.series, copyIfDue);
+    const copy = await checkNewestCopy(site, records, copyIfDue);
     state.isInDoubt = false;
     // What the copy has is sound, and yet it would not bring everything back.
-    const fault = state.lost && lostFilesError(state.lost.count).message;
+    const fault = state.lost && lostFilesError(state.lost.description).message;
     report.check = { at: Date.now(), fault };
     if (fault) return false;
     console.log(`Restored the copy of ${describeCopy(copy)} to a scratch place. It is sound.`);
@@ -95,6 +103,8 @@ async function runCheck(site: Site, records: Records): Promise<boolean> {
     if (state.isInDoubt) state.mark = undefined;
     console.error(`The check of the newest copy failed. ${describeError(error)}`);
     return false;
+  } finally {
+    state.checkingSince = undefined;
   }
 }
 
@@ -109,11 +119,17 @@ export async function runRound(site: Site, options: RoundOptions): Promise<numbe
   try {
     clearScratch(site);
     if (!options.scheduled) state.mark = undefined;
-    if (options.startOver) state.adopted = await originOf(site);
+    if (options.startOver) {
+      state.adopted = await originOf(site);
+      Object.assign(report, { startedAt: Date.now(), copiedAt: undefined, check: undefined });
+    }
+    const lostBefore = state.lost?.digest;
     const hasCopied = await copyAndPace(site, records);
-    if (state.lost) console.error(describeError(lostFilesError(state.lost.count)));
+    if (state.lost) console.error(describeError(lostFilesError(state.lost.description)));
 
-    const isToCheck = options.check || (options.scheduled && isCheckDue(records));
+    // The check's result is mailed, so files that go missing or come back call for one at once.
+    const hasNews = state.lost?.digest !== lostBefore;
+    const isToCheck = options.check || hasNews || (options.scheduled && isCheckDue(records));
     const hasFailedCheck = isToCheck && !(await runCheck(site, records));
     // While the new copies are in doubt, no old one is given up.
     if (hasCopied && !state.isInDoubt) await thinOut(site, state);

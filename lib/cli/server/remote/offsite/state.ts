@@ -21,13 +21,17 @@ export interface CopierState {
   /** Stands for all that the newest copy holds. */
   mark?: string;
   /** The files that the newest copy names and the disk did not have. */
-  lost?: { count: number; digest: string };
+  lost?: { description: string; digest: string };
   /** The origin of a database that the user has put in place of the repository's. */
   adopted?: string;
   /** Whether the last check found the copy at fault, or could not fetch it. */
   isInDoubt?: boolean;
   /** When the next round may start, if the interval has stretched. */
   notBefore?: number;
+  /** How long the last copy took. */
+  tookMs?: number;
+  /** When a check began that has not ended. */
+  checkingSince?: number;
   thinnedAt?: number;
   prunedAt?: number;
 }

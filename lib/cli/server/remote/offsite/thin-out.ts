@@ -1,3 +1,4 @@
+import { BothyError } from "../../../../schema/error.ts";
 import { prodConfig } from "../../prod-config.ts";
 import type { Site } from "../site.ts";
 import { copyTag, listCopies } from "./copies.ts";
@@ -17,7 +18,7 @@ async function forgetEndedSeries(restic: Restic, series: string, months: number)
   const copies = await listCopies(restic);
   const newest = copies.findLast((copy) => copy.series === series);
   if (!newest) return;
-  const limit = new Date(newest.time);
+  const limit = new Date(Math.min(newest.time.getTime(), Date.now()));
   limit.setUTCMonth(limit.getUTCMonth() - months);
   const lastTimes = new Map(copies.map((copy) => [copy.series, copy.time]));
   const ids = copies
@@ -56,6 +57,10 @@ export async function thinOut(site: Site, state: CopierState): Promise<void> {
     state.prunedAt = Date.now();
   } catch (error) {
     // Another machine is copying or restoring, and the next round will try again.
-    if (!hasCode(error, "E_OFFSITE_LOCKED")) throw error;
+    if (hasCode(error, "E_OFFSITE_LOCKED")) return;
+    // As on a store that lets nothing be deleted. It is not worth a try in each round.
+    state.thinnedAt = Date.now();
+    const message = "The copy was made, but old copies could not be thinned out.";
+    throw new BothyError("E_OFFSITE_STORE", `${message} ${(error as Error).message}`);
   }
 }
