@@ -1,7 +1,7 @@
 // Tells the schemas that `attachment()` made. It is apart from attachment.ts, which imports all of
 // Zod, because `coerce` may run in a browser.
 
-import { facetsOf, perSchema, type Schema } from "./structure.ts";
+import { containing, facetsOf, perSchema, type Schema } from "./structure.ts";
 import { defOf } from "./zod-internals.ts";
 
 /** The key under which an attachment's def has its rules. */
@@ -9,6 +9,12 @@ export const attachmentNote = "attachment";
 
 /** It does not look under wrappers. */
 export const isAttachmentSchema = (schema: Schema): boolean => attachmentNote in defOf(schema);
+
+/** Whether a schema is an attachment, or has one at any depth. */
+export const hasAttachment: (schema: Schema) => boolean = containing(
+  (def) => attachmentNote in def,
+  false,
+);
 
 /** Whether a schema is for what one file input sends: an attachment, or a list of them. */
 export const isFileField: (schema: Schema) => boolean = perSchema((schema) =>

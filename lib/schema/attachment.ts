@@ -42,6 +42,10 @@ const defaultMaxBytes = 10_000_000;
 const optionNames = ["maxBytes", "types", "public"];
 const typePattern = /^[a-z]+\/(\*|[a-z0-9][\w.+-]*)$/;
 
+const nullMessage =
+  "Expected a file, not null. A form gives null for a file that was removed: " +
+  "make this field .nullish() to take that.";
+
 /** An id has a form of its own, so that it can be found in any stored text. */
 export const fileIdPrefix = "file_";
 export const fileIdPattern = /^file_[0-9a-f]{32}$/;
@@ -113,12 +117,15 @@ const withVouching =
 export function attachment(options: AttachmentOptions = {}): z.ZodType<Attachment, Attachment> {
   const rules = checkedRules(options);
   const schema = z
-    .object({
-      id: z.string().regex(fileIdPattern),
-      name: z.string().min(1).max(longestFileName),
-      type: z.string(),
-      size: z.int().min(0),
-    })
+    .object(
+      {
+        id: z.string().regex(fileIdPattern),
+        name: z.string().min(1).max(longestFileName),
+        type: z.string(),
+        size: z.int().min(0),
+      },
+      { error: ({ input }) => (input === null ? nullMessage : undefined) },
+    )
     .superRefine((file, ctx) => checkFile(rules, file, ctx));
   return copyWithParse(schema, { [note]: rules }, withVouching) as typeof schema;
 }
@@ -127,8 +134,7 @@ export function attachment(options: AttachmentOptions = {}): z.ZodType<Attachmen
 export const attachmentRulesOf = (schema: Schema): AttachmentRules | undefined =>
   noteOf(schema, note) as AttachmentRules | undefined;
 
-/** Whether a schema is an attachment, or has one at any depth. */
-export const hasAttachment: (schema: Schema) => boolean = containing((def) => note in def, false);
+export { hasAttachment } from "./attachment-note.ts";
 
 const hasAttachmentThatIs = (isPublic: boolean): ((schema: Schema) => boolean) =>
   containing((def) => (Reflect.get(def, note) as AttachmentRules)?.isPublic === isPublic, false);

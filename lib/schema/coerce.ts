@@ -1,7 +1,7 @@
 // Turns the flat fields of a form or a query string into the nested, typed value that a schema
 // takes. The schema is walked from the top, and each part is handed the fields named after it.
 
-import { isAttachmentSchema, isFileField } from "./attachment-note.ts";
+import { hasAttachment, isAttachmentSchema, isFileField } from "./attachment-note.ts";
 import {
   coerceText,
   isNested,
@@ -146,11 +146,11 @@ function readUntyped(fields: SubmittedField[], reading: FormReading, depth: numb
 }
 
 function readObject(
-  def: Def & { type: "object" },
+  def: Pick<Def & { type: "object" }, "shape" | "catchall">,
   fields: SubmittedField[],
   reading: FormReading,
   depth: number,
-): unknown {
+): object {
   const groups = groupFields(fields, (name) => Object.hasOwn(def.shape, name));
   const keys = new Set([...Object.keys(def.shape), ...(def.catchall ? groups.keys() : [])]);
 
@@ -162,6 +162,27 @@ function readObject(
     if (schema && isFileField(schema)) noteFileIntent(object, key, groups.get(key) ?? []);
   }
   return object;
+}
+
+/**
+ * Reads a form that begins with a transform, as under `z.preprocess`. The transform gets the texts
+ * as they were sent, but it could not tell what an empty file input or "remove" means.
+ */
+function readBeforeTransform(
+  schema: Schema,
+  fields: SubmittedField[],
+  reading: FormReading,
+): unknown {
+  const untyped = readUntyped(fields, reading, 0);
+  if (!hasAttachment(schema)) return untyped;
+
+  const shape = Object.fromEntries(
+    facetsOf(schema)
+      .map(defOf)
+      .flatMap((def) => (def.type === "object" ? Object.entries(def.shape) : []))
+      .filter(([, field]) => hasAttachment(field)),
+  );
+  return mergeFileIntents(Object(untyped), readObject({ shape }, fields, reading, 0));
 }
 
 function readRecordOrMap(
@@ -320,7 +341,8 @@ function readFields(
     case "union":
       return readUnion(inner, fields, reading, depth);
     default:
-      return depth === 0 || namesParts(fields)
+      if (depth === 0) return readBeforeTransform(schema, fields, reading);
+      return namesParts(fields)
         ? readUntyped(fields, reading, depth)
         : readSingleValue(inner, fields);
   }

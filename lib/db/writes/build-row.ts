@@ -18,6 +18,7 @@ import {
   unknownKeysIn,
   withKeysFrom,
 } from "./nested-keys.ts";
+import { withoutRemovedFiles } from "./removed-files.ts";
 import { invalidError, type PlacedOp, showValue, txError, unknownKeyError } from "./tx-error.ts";
 
 // From an operation's fields to the values of a row: resolve, check against the schema, encode.
@@ -66,6 +67,11 @@ function resolveFields(
     } catch (error) {
       throw asOpError(error, placed, field, current);
     }
+  }
+  for (const { name, schema } of info.fileFields) {
+    const value = withoutRemovedFiles([schema], resolved[name]);
+    if (value === undefined) delete resolved[name];
+    else resolved[name] = value;
   }
   return resolved;
 }

@@ -3,7 +3,7 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { valuesOfClash } from "../../db/queries/clashes.ts";
-import { op } from "../../db/writes/op.ts";
+import { isFileField } from "../../schema/attachment-note.ts";
 import { BothyError } from "../../schema/error.ts";
 import type { Clash, DetailsByCode } from "../../schema/error-details.ts";
 import { isPlainObject } from "../../schema/objects.ts";
@@ -157,7 +157,7 @@ function removalError(
 ): BothyError | undefined {
   const names = writeProblems
     .filter(({ rule }) => rule === "required")
-    .map(({ path }) => String(path[0]));
+    .map(({ path }) => String(path.at(-1)));
   const wording = {
     rule: "required",
     message: "Required",
@@ -167,7 +167,8 @@ function removalError(
   for (const input of inputs) {
     const problems = partsWith(names, input).flatMap(({ path, object }) =>
       Object.keys(object)
-        .filter((name) => object[name] === op.dissoc)
+        .filter((name) => object[name] === null)
+        .filter((name) => [...path, name].reduce(schemasAt, [input.schema]).some(isFileField))
         .map((name) => ({
           path: sentPathOf(input, [...path, name]),
           value: undefined,

@@ -39,6 +39,11 @@ const album = doc(
   { unique: [["title"]] },
 );
 const scan = doc("scan", { page: image });
+const slide = z.object({
+  caption: z.string(),
+  pic: image.optional(),
+  more: z.array(image).optional(),
+});
 const form = schemaOf(album).omit({ id: true });
 const fileNames = Object.keys(form.shape).filter((name) => name !== "title");
 const isList = (name) => /list|defaulted/i.test(name);
@@ -81,6 +86,17 @@ const shared = shareApp({
             : transact(ctx, async (tx) => insert(tx)));
           throw httpError(409);
         }),
+        echo("/rows", z.object({ title: z.string().min(2), rows: z.array(slide) })),
+        post("/duplicates", { form: z.object({ list: z.array(image) }), onInvalid }, (ctx) => {
+          const index = ctx.form.list.findIndex(({ name }) => name === "twin");
+          throw formError({ [`list.${index}`]: "A duplicate." });
+        }),
+        post(
+          "/prepared/:id",
+          { form: z.preprocess((sent) => ({ ...sent }), form), onInvalid },
+          save,
+        ),
+        echo("/required", form.pick({ optional: true }).required()),
         echo("/small", z.object({ cover: attachment({ maxBytes: 10 }) })),
         echo("/text", z.object({ cover: fromText })),
         echo("/id-only", z.object({ cover: image.transform(({ id }) => id) })),
@@ -157,6 +173,78 @@ test("a file that the handler blames is not offered again", async () => {
   expect(Object.keys(files)).toEqual(["nullish"]);
 });
 
+test.each(["list", "list[]"])(
+  "a file of %s that the handler blames is the list's error",
+  async (name) => {
+    const { errors, files } = await send("/duplicates", {
+      [name]: ["", png("a"), png("twin"), png("b")],
+    });
+    expect([errors.list, errors[name]]).toEqual(["A duplicate.", "A duplicate."]);
+    expect(files[name].map(({ file }) => file.name)).toEqual(["a", "b"]);
+  },
+);
+
+test("a kept file is offered again when its replacement is refused", async () => {
+  const { files, values } = await send("/albums", { title: "", optional: png("old") });
+  for (const [title, ...uploads] of [
+    ["Large", png("new", 6000)],
+    ["Text", new File(["text"], "new.png")],
+    ["Blurred", png("new")],
+    ["Two", png("new"), png("newer")],
+  ]) {
+    const state = await send("/albums", { title, optional: [...uploads, values.optional] });
+    expect(Object.keys(state.errors), title).toEqual(["optional"]);
+    expect([state.files, state.values.optional], title).toEqual([files, values.optional]);
+  }
+  const offered = async (...optional) =>
+    (await send("/albums", { title: "", optional })).files.optional?.map(({ file }) => file.name);
+  expect(await offered(values.optional, png("new"))).toEqual(["new"]);
+  expect(await offered(values.optional, "remove", png("new", 6000))).toBeUndefined();
+});
+
+test("a field for one file says so when it gets two", async () => {
+  const two = [png("a"), png("b")];
+  const message = "Choose only one file.";
+  expect((await send("/albums", { title: "Two", optional: two })).errors).toEqual({
+    optional: message,
+  });
+  const inRow = { title: "Two", "rows.0.caption": "", "rows.0.pic": two };
+  expect((await send("/rows", inRow)).errors).toEqual({ "rows.0.pic": message });
+});
+
+test("a file that is missing is asked for, also under .required()", async () => {
+  expect((await send("/required", {})).errors).toEqual({ optional: "Choose a file." });
+});
+
+test("a form that sends only a file's name is told of enctype", async () => {
+  const { errors } = await send("/albums", { title: "Hut", optional: "file_1.png", list: "a.png" });
+  expect(errors.optional).toContain('enctype="multipart/form-data"');
+  expect(errors.list).toBe(errors.optional);
+  const multipart = await send("/albums", { title: "Hut", optional: "a.png", list: png() });
+  expect(multipart.errors).toEqual({ optional: "Choose a file." });
+});
+
+test("in rows with no index, a kept file comes back under the index of its row", async () => {
+  const none = new File([], "");
+  const rows = (...pics) => ({ "rows[].caption": ["a", "b", "c"], "rows[].pic": pics });
+  const { files, values } = await send("/rows", { title: "", ...rows(none, png("b"), png("c")) });
+  expect(Object.keys(files)).toEqual(["rows[1].pic", "rows[2].pic"]);
+
+  const kept = { "rows[1].pic": values["rows[1].pic"], "rows[2].pic": values["rows[2].pic"] };
+  const saved = await send("/rows", { title: "Hut", ...rows(none, none, png("new")), ...kept });
+  expect(saved.rows.map(({ pic }) => pic?.name)).toEqual([undefined, "b", "new"]);
+
+  for (const unplaced of [
+    rows(none, none, kept["rows[1].pic"], none),
+    rows(none, "remove", none, none),
+    { "rows[].more": [png(), png()] },
+  ]) {
+    const response = await shared.app.browser().post("/rows", { title: "Hut", ...unplaced });
+    expect(response.status).toBe(400);
+    expect(await response.text()).toMatch(/needs the index of its row, as in rows\[0\]\./);
+  }
+});
+
 test("a token holds for its own user, for twelve hours, while the file passes and is stored", async () => {
   const { token, file } = (await send("/albums", { title: "", optional: png() })).files.optional[0];
   const errorOf = async (optional, user) =>
@@ -192,6 +280,18 @@ test("an edit with no new file keeps the old, under any wrapper, and remove empt
   });
   for (const name of fileNames)
     expect(emptied[name] ?? null, name).toEqual(isList(name) ? [] : null);
+});
+
+test("a form under z.preprocess keeps, removes and replaces files as any other", async () => {
+  const row = await fullAlbum();
+  const edit = (value) => send(`/prepared/${row.id}`, { ...each(() => value), title: row.title });
+  expect(await edit(new File([], ""))).toEqual(row);
+  const emptied = await edit("remove");
+  expect([emptied.optional, emptied.nullable, emptied.list]).toEqual([undefined, null, []]);
+  expect(await edit(png("new"))).toMatchObject({
+    optional: { name: "new" },
+    list: [{ name: "new" }],
+  });
 });
 
 test("a new document needs none of its optional files", async () => {

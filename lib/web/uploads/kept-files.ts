@@ -1,16 +1,16 @@
-// Keeps a chosen file while a form is refused for another field: gives the form tokens, and turns
-// those that come back into files again.
+// Settles what each field for attachments holds, from its uploads, the tokens of files that were
+// kept (see offered-files.ts), and the text "remove".
 
 import { findFile } from "../../db/files/records.ts";
 import type { Attachment } from "../../schema/attachment.ts";
-import { fieldKey } from "../../schema/field-names.ts";
+import { fieldKey, type SubmittedValue } from "../../schema/field-names.ts";
 import { removalText } from "../../schema/file-intents.ts";
 import type { Schema } from "../../schema/structure.ts";
 import type { FormEntries, RequestCtx } from "../request/request-ctx.ts";
-import type { FormState } from "../routing/route-types.ts";
 import { type FileField, fileFieldOf } from "./file-fields.ts";
-import { fileOfToken, looksLikeToken, tokenFor } from "./file-tokens.ts";
-import type { FileIssue, SentFiles } from "./sent-files.ts";
+import { fileOfToken, looksLikeToken } from "./file-tokens.ts";
+import { withRowIndexes } from "./row-indexes.ts";
+import type { FileIssue, SentFile, SentFiles } from "./sent-files.ts";
 import { tooManyFiles } from "./stream-form.ts";
 
 const expired: FileIssue = {
@@ -19,13 +19,11 @@ const expired: FileIssue = {
   params: { rule: "file_expired" },
 };
 
-/** In "rows[].cover" each repeat of the name is another row's, so none gives way to another. */
-const isOneField = (name: string): boolean => !/\[\]./.test(name);
+const isToken = (value: unknown): boolean => typeof value === "string" && looksLikeToken(value);
 
-async function restore(ctx: RequestCtx, files: SentFiles, token: string): Promise<Attachment> {
+async function keptFileOf(ctx: RequestCtx, token: string): Promise<SentFile | undefined> {
   const file = fileOfToken(ctx, token);
-  if (!file || !(await findFile(ctx, file.id))) return files.refuse("", expired);
-  return files.add({ file, origin: "token", token });
+  return file && (await findFile(ctx, file.id)) ? { file, origin: "token", token } : undefined;
 }
 
 /**
@@ -36,64 +34,55 @@ export async function withKeptFiles(
   ctx: RequestCtx,
   schemas: readonly Schema[],
   files: SentFiles,
-  entries: FormEntries,
+  sent: FormEntries,
 ): Promise<FormEntries> {
-  const keysOf = (isWanted: (value: unknown) => unknown): Set<string> =>
-    new Set(
-      entries
-        .filter(([name, value]) => isOneField(name) && isWanted(value))
-        .map(([name]) => fieldKey(name)),
-    );
-  const isToken = (value: unknown): boolean => typeof value === "string" && looksLikeToken(value);
-  const withUpload = keysOf((value) => files.find(value));
-  const withToken = keysOf(isToken);
-  const withRemoval = keysOf((value) => value === removalText);
+  const countsByPattern = new Map<string, number>();
 
-  const counts = new Map<string, number>();
-  function isOneTooMany({ pattern, mostFiles }: FileField): boolean {
-    counts.set(pattern, (counts.get(pattern) ?? 0) + 1);
-    return (counts.get(pattern) ?? 0) > mostFiles;
+  /** Returns the file of an upload or a token, or a value that the field refuses. */
+  async function admit(field: FileField, value: SubmittedValue): Promise<Attachment> {
+    const upload = files.find(value);
+    if (upload?.origin === "refused") return upload.file;
+    const count = (countsByPattern.get(field.pattern) ?? 0) + 1;
+    countsByPattern.set(field.pattern, count);
+    if (count > field.mostFiles) return files.refuse("", tooManyFiles(field.mostFiles));
+
+    const found = upload ?? (await keptFileOf(ctx, value as string));
+    return found ? files.add(found) : files.refuse("", expired);
   }
 
+  async function chooseOne(field: FileField, values: SubmittedValue[]): Promise<SubmittedValue> {
+    const uploads = values.filter((value) => files.find(value));
+    const tokens = values.includes(removalText) ? [] : values.filter(isToken);
+    const [chosen, another] = uploads.length > 0 ? uploads : tokens;
+    if (!chosen) return removalText;
+
+    const file = another ? files.refuse("", tooManyFiles(1)) : await admit(field, chosen);
+    const replacement = uploads.length > 0 ? files.find(file) : undefined;
+    if (replacement && tokens[0]) replacement.replaced = await keptFileOf(ctx, tokens[0] as string);
+    return file;
+  }
+
+  const entries = withRowIndexes(schemas, sent);
+  const entriesByKey = Map.groupBy(
+    entries.filter(([, value]) => files.find(value) || isToken(value) || value === removalText),
+    ([name]) => fieldKey(name),
+  );
+
   const result: FormEntries = [];
-  for (const [name, value] of entries) {
-    const upload = files.find(value);
-    const field =
-      upload || isToken(value) || value === removalText ? fileFieldOf(schemas, name) : undefined;
-    const key = fieldKey(name);
-    if (!field || upload?.origin === "refused") {
-      result.push([name, value]);
-    } else if (value === removalText) {
-      const hasFile = withUpload.has(key) || (field.isList && withToken.has(key));
-      if (!hasFile) result.push([name, value]);
-    } else if (upload || field.isList || !(withUpload.has(key) || withRemoval.has(key))) {
-      if (isOneTooMany(field)) result.push([name, files.refuse("", tooManyFiles(field))]);
-      else result.push([name, upload?.file ?? (await restore(ctx, files, value as string))]);
+  for (const entry of entries) {
+    const [name, value] = entry;
+    const ofField = entriesByKey.get(fieldKey(name)) ?? [];
+    const field = ofField.includes(entry) ? fileFieldOf(schemas, name) : undefined;
+    const values = field ? ofField.map(([, other]) => other) : [];
+    if (!field) {
+      result.push(entry);
+    } else if (!field.isList) {
+      if (entry === ofField[0]) result.push([name, await chooseOne(field, values)]);
+    } else if (value !== removalText) {
+      result.push([name, await admit(field, value)]);
+    } else if (values.every((other) => other === removalText)) {
+      result.push(entry);
     }
   }
   return result;
-}
-
-/** Adds a token to a refused form for each of its files that is not itself at fault. */
-export function offerKeptFiles(
-  ctx: RequestCtx,
-  schemas: readonly Schema[],
-  files: SentFiles,
-  entries: FormEntries,
-  form: FormState,
-): void {
-  const offered: NonNullable<FormState["files"]> = Object.create(null);
-  form.files = offered;
-  for (const [name, value] of entries) {
-    const sent = files.find(value);
-    if (!sent || sent.origin === "refused" || sent.isFaulty) continue;
-    // A handler's `formError` blames a file by its field.
-    if (form.errors[name] !== undefined && !fileFieldOf(schemas, name)?.isList) continue;
-
-    sent.token ??= tokenFor(ctx, sent.file);
-    const { token, file } = sent;
-    form.values[name] = token;
-    form.lists[name] = [...(form.lists[name] ?? []).filter(Boolean), token];
-    offered[name] = [...(offered[name] ?? []), { token, file }];
-  }
 }

@@ -18,6 +18,8 @@ export interface SentFile {
   issue?: FileIssue;
   /** The token that it came by, or that a form was given for it. */
   token?: string;
+  /** The kept file whose place it took. The form gets that back if this one is at fault. */
+  replaced?: SentFile;
   /** Whether a field of a schema has looked at it. */
   isUsed?: boolean;
   /** Whether a schema has found fault with it. */

@@ -24,7 +24,7 @@ const mostSilenceMs = 3000;
 /** Thrown into `receiveFile`, which then removes what it has stored. */
 const overTotal = new Error("The form is larger than its route allows");
 
-export const tooManyFiles = ({ mostFiles }: FileField): FileIssue => ({
+export const tooManyFiles = (mostFiles: number): FileIssue => ({
   code: "custom",
   message: mostFiles === 1 ? "Choose only one file." : `Choose at most ${mostFiles} files.`,
   params: { rule: "too_many_files" },
@@ -109,7 +109,7 @@ export class FormStream {
     }
     const count = (this.#countsByPattern.get(field.pattern) ?? 0) + 1;
     this.#countsByPattern.set(field.pattern, count);
-    if (count > field.mostFiles) return this.#files.refuse(name, tooManyFiles(field));
+    if (count > field.mostFiles) return this.#files.refuse(name, tooManyFiles(field.mostFiles));
 
     const storedBefore = this.#bytes.stored;
     try {

@@ -103,7 +103,7 @@ test.each([
     "Choose an image file. The contents of this one are of another type.",
   ],
   [new File([], ""), "Choose a file."],
-  ["a.png", "Choose a file."],
+  ["a.png", expect.stringContaining("enctype")],
 ])(
   "a bad file is an error beside its field, and the fields after it are kept (%#)",
   (cover, message) =>

@@ -11,7 +11,7 @@ import type { Crud } from "./spec.ts";
 
 /**
  * Makes the changes for op.update. An optional field that was left blank is removed, but for a
- * file: a blank input keeps it, and the form gives op.dissoc itself for "remove".
+ * file: a blank input keeps it, and the form gives null for "remove".
  */
 function updateChanges(fields: FieldSpec[]): string {
   const removals = fields
