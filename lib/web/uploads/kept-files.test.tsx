@@ -160,12 +160,13 @@ test("a file survives a failed schema, a formError and a clash, and is then save
   expect(saved.list.map(({ name }) => name)).toEqual(["b", "c", "d"]);
 });
 
-test("a new upload wins over remove, and both over a token", async () => {
+test("a new upload wins, and otherwise the later of remove and a token", async () => {
   const token = (await send("/albums", { title: "", nullable: png("old") })).values.nullable;
   const saved = async (nullable) =>
     (await send("/albums", { title: newTitle(), nullable })).nullable;
   expect((await saved([png("new"), token, "remove"])).name).toBe("new");
   expect(await saved([token, "remove"])).toBeNull();
+  expect(await saved(["remove", token])).toMatchObject({ name: "old" });
 });
 
 test("a file that the handler blames is not offered again", async () => {

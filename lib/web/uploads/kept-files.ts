@@ -28,7 +28,8 @@ async function keptFileOf(ctx: RequestCtx, token: string): Promise<SentFile | un
 
 /**
  * Returns a form's entries with a file in place of each token. In a field for one file, a new
- * upload wins over "remove", and both win over a token. In a list, "remove" gives way to any file.
+ * upload wins, and otherwise the later of "remove" and a token. In a list, "remove" gives way to
+ * any file.
  */
 export async function withKeptFiles(
   ctx: RequestCtx,
@@ -52,7 +53,7 @@ export async function withKeptFiles(
 
   async function chooseOne(field: FileField, values: SubmittedValue[]): Promise<SubmittedValue> {
     const uploads = values.filter((value) => files.find(value));
-    const tokens = values.includes(removalText) ? [] : values.filter(isToken);
+    const tokens = values.slice(values.lastIndexOf(removalText) + 1).filter(isToken);
     const [chosen, another] = uploads.length > 0 ? uploads : tokens;
     if (!chosen) return removalText;
 
