@@ -187,7 +187,7 @@ test("an htmx form shows a 422 by its field, and a 500 as a notice, and keeps it
   const [line] = await app.until(new RegExp(`^.*"level":"error".*${id}.*$`, "m"));
   expect(JSON.parse(line)).toMatchObject({
     requestId: id,
-    err: { message: "private detail", stack: expect.stringContaining("src/extra.tsx:12") },
+    err: { message: "private detail", stack: expect.stringContaining("src/extra.tsx:17") },
   });
 });
 
