@@ -18,6 +18,7 @@ import {
 } from "../../../scripts/tests/e2e/project.ts";
 import { slowLine } from "../../../scripts/tests/e2e/slow-line.ts";
 import { startProxy } from "../../../scripts/tests/postgres/proxy.ts";
+import { shadowingNames } from "./crud/form-members.ts";
 
 const scratch = mkdtempSync(join(tmpdir(), "bothy-gen-test-"));
 const project = join(scratch, "app");
@@ -53,7 +54,7 @@ beforeAll(async () => {
     "crud post title:string body:text published:boolean",
     "crud attachment title cover:image paper:file scan:image:optional",
     `crud BlogEntry ${fieldsOf("")} done:boolean about:ref:attachment`,
-    `crud class ${fieldsOf(":optional")} default:boolean form row:int --path /app/classes`,
+    `crud class ${fieldsOf(":optional")} default:boolean form row:int elements:file? matches:int? --path /app/classes`,
     "crud schema ok:boolean",
     "doc doc order:int",
     "doc person --from storage/people.json",
@@ -76,6 +77,12 @@ test("what is generated passes lint, types and its own tests untouched", async (
 test("without sharp, pages with an image come with a hint", () => {
   expect(printed.match(/npm install sharp.*\n.* (\S+)\.\n/g)).toEqual([
     expect.stringContaining("src/feat/attachment.tsx"),
+  ]);
+});
+
+test("a form with a file is left plain, with a note, if a field's name would break htmx", () => {
+  expect(printed.match(/no progress bar.*/g)).toEqual([
+    expect.stringContaining("named form or elements or matches."),
   ]);
 });
 
@@ -144,6 +151,30 @@ async function expectAccessible(page) {
   expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(375);
 }
 
+const isInView = (locator) =>
+  locator.evaluate((element) => {
+    const { top, bottom } = element.getBoundingClientRect();
+    return top >= 0 && bottom > top && bottom <= innerHeight;
+  });
+
+const expectInView = (locator) =>
+  expect.poll(() => isInView(locator), { timeout: 20_000 }).toBe(true);
+
+/** Runs in a page. Notes in `formMembers` what the app's scripts read from any form. */
+function recordFormMembers() {
+  const formMembers = new Set();
+  const { prototype } = HTMLFormElement;
+  const members = Object.create(HTMLElement.prototype, Object.getOwnPropertyDescriptors(prototype));
+  for (const name of Object.keys(prototype)) delete prototype[name];
+  function get(target, name, form) {
+    const isByApp = new Error().stack?.includes("/assets/");
+    if (isByApp && /^[a-z]/.test(name.toString())) formMembers.add(name);
+    return Reflect.get(target, name, form);
+  }
+  Object.setPrototypeOf(prototype, new Proxy(members, { get }));
+  Object.assign(window, { formMembers });
+}
+
 test("in the production build, a person creates, corrects, edits and deletes with every type of field", async () => {
   const { app, url, browser } = await serve();
   const page = await newPage(browser, { viewport: { width: 375, height: 700 } });
@@ -179,8 +210,10 @@ test("in the production build, a person creates, corrects, edits and deletes wit
     await control(name).fill(value);
   await control("enum").selectOption("live");
   await control("default").check();
+  await control("elements").setInputFiles(fileOf("list.txt", "Iron"));
   await press("Save");
   expect(await page.getByRole("alert").getAttribute("id")).toBe("form-error");
+  await expectInView(page.locator("#form-error"));
   expect([await shown(), await control("default").isChecked()]).toEqual([
     { ...values, enum: "live" },
     true,
@@ -196,6 +229,8 @@ test("in the production build, a person creates, corrects, edits and deletes wit
     { ...values, enum: "live" },
     true,
   ]);
+
+  expect(await page.getByRole("link", { name: "list.txt" }).count()).toBe(1);
 
   for (const name of Object.keys(values)) await control(name).fill("");
   await control("enum").selectOption("");
@@ -382,8 +417,10 @@ test("an avatar's upload shows its progress, a lost connection and a refusal", a
   };
 
   await input.setInputFiles(await pictureOf("large.png", 800));
+  await upload.evaluate((button) => button.scrollIntoView({ block: "end" }));
   await upload.press("Enter");
   const early = await progressPast(0);
+  expect(await isInView(bar)).toBe(true);
   await upload.press("Enter");
   // An upload that moves may take more than htmx's minute.
   await page.clock.fastForward(40_000);
@@ -429,6 +466,7 @@ test.each([true, false])(
     const { app, url, browser } = await serve();
     const viewport = { width: 375, height: 400 };
     const page = await newPage(browser, { javaScriptEnabled, viewport });
+    await page.addInitScript(recordFormMembers);
     await signInByLink(page, app, url, `files-${javaScriptEnabled}@example.com`);
     const save = () => page.getByRole("button", { name: "Save" }).click();
     const choose = (label, file) => page.getByLabel(label, { exact: true }).setInputFiles(file);
@@ -452,6 +490,14 @@ test.each([true, false])(
     await save();
     await page.getByText("scan.png").waitFor();
     await page.getByLabel("Title").fill("Mine");
+    await choose("Scan", fileOf("fake.png", "Only text"));
+    await save();
+    await expectInView(page.locator("#scan-error"));
+    if (javaScriptEnabled) {
+      const read = await page.evaluate<string[]>("[...formMembers]");
+      expect(read).toContain("elements");
+      expect(shadowingNames(read.map((name) => ({ name })))).toEqual(read);
+    }
     await save();
     await page.waitForURL("**/attachments");
     const address = await page.getByRole("link", { name: paper }).getAttribute("href");
@@ -462,17 +508,36 @@ test.each([true, false])(
     }
 
     await page.getByRole("link", { name: "Mine" }).click();
+    /** Chooses a scan in place of the saved one, in a form that is refused for its title. */
+    async function replaceScan(name) {
+      await page.getByLabel("Title").fill(" ");
+      await choose("Scan", await pictureOf(name, 20));
+      await save();
+      await page.getByText(name).waitFor();
+      await expectInView(page.locator("#title-error"));
+    }
+    await replaceScan("wrong.png");
+    expect(await held()).toEqual(["cover.png", paper, "scan.png", "wrong.png"]);
+    if (javaScriptEnabled) await expectAccessible(page);
+    await page.getByLabel("Use this file instead").uncheck();
+    await page.getByLabel("Title").fill("Theirs");
+    await save();
+    await page.getByRole("link", { name: "Theirs" }).click();
+    await page.getByText("scan.png").waitFor();
+
+    await replaceScan("right.png");
+    await page.getByLabel("Remove this file").check();
     await page.getByLabel("Title").fill("Ours");
     await save();
     await page.getByRole("link", { name: "Ours" }).click();
+    await page.getByText("Edit attachment").waitFor();
+    expect(await held()).toEqual(["cover.png", paper, "right.png"]);
     await page.getByLabel("Remove this file").check();
-    expect(await held()).toEqual(["cover.png", paper, "scan.png"]);
 
     await page.getByLabel("Title").fill(" ");
     await choose("Cover", await pictureOf("new.png", 20));
     await save();
-    const topOfError = async () => (await page.locator("#title-error").boundingBox())?.y;
-    await expect.poll(topOfError, { timeout: 20_000 }).toBeGreaterThan(0);
+    await expectInView(page.locator("#title-error"));
     await page.getByLabel("Title").fill("Last");
     await save();
     await page.getByRole("link", { name: "Last" }).click();

@@ -3,6 +3,9 @@
 /** How long to hold a plain form. Its page may stay, as after a download or the Stop button. */
 const holdMs = 10_000;
 
+// A field hides the member of its form that has the same name, such as `matches`. So these come from the prototype.
+const { closest, getAttribute, hasAttribute, matches, querySelectorAll } = Element.prototype;
+
 function ignore(event: Event): void {
   event.preventDefault();
   event.stopImmediatePropagation();
@@ -23,7 +26,7 @@ function ignoreSecondSend(event: SubmitEvent): void {
 
 function hold(event: SubmitEvent): void {
   const form = event.target as HTMLFormElement;
-  if (event.defaultPrevented || form.getAttribute("method")?.toLowerCase() !== "post") return;
+  if (event.defaultPrevented || getAttribute.call(form, "method")?.toLowerCase() !== "post") return;
   sending.set(form, event);
   setTimeout(() => sending.get(form) === event && sending.delete(form), holdMs);
 }
@@ -41,7 +44,7 @@ const onItsWay = new WeakMap<Element, string | undefined>();
 document.addEventListener("htmx:config:request", (event) => {
   const { request, sourceElement, sourceEvent } = event.detail.ctx;
   const isByHand = sourceEvent?.type === "click" || sourceEvent?.type === "submit";
-  if (!isByHand || request.method === "GET" || sourceElement.hasAttribute("hx-sync")) return;
+  if (!isByHand || request.method === "GET" || hasAttribute.call(sourceElement, "hx-sync")) return;
 
   const content = request.action + textOf(request.body as FormData);
   contentByRequest.set(request, content);
@@ -56,17 +59,18 @@ document.addEventListener("htmx:finally:request", ({ detail: { ctx } }) => onIts
 // next row's Delete. It counts only if it repeats a form with nothing to fill in, such as "+1".
 
 const writingForms = "[method=post i], [hx-post], [hx-put], [hx-patch], [hx-delete]";
+const addressAttributes = ["action", "hx-post", "hx-put", "hx-patch", "hx-delete"];
 let lastClicked: string | undefined;
 
 function ignoreSecondClick(event: MouseEvent): void {
-  const button = (event.target as Element).closest<HTMLButtonElement>("[type=submit], [hx-delete]");
-  if (button?.hasAttribute("hx-delete") && event.detail > 1) ignore(event);
+  const button = closest.call(event.target, "[type=submit], [hx-delete]") as HTMLButtonElement | null;
+  if (button && hasAttribute.call(button, "hx-delete") && event.detail > 1) ignore(event);
   const form = button?.form;
-  if (!form?.matches(writingForms)) return;
+  if (!form || !matches.call(form, writingForms)) return;
 
-  const addresses = ["action", "hx-post", "hx-put", "hx-patch", "hx-delete"].map((name) => form.getAttribute(name));
+  const addresses = addressAttributes.map((name) => getAttribute.call(form, name));
   const clicked = addresses.join() + textOf(new FormData(form));
-  const hasFields = form.querySelector("input:not([type=hidden], [type=submit]), select, textarea") !== null;
+  const hasFields = querySelectorAll.call(form, "input:not([type=hidden], [type=submit]), select, textarea").length > 0;
   if (event.detail > 1 && (hasFields || clicked !== lastClicked)) ignore(event);
   else lastClicked = clicked;
 }
@@ -75,14 +79,14 @@ addEventListener("click", ignoreSecondClick, { capture: true });
 
 // A form that is still there once it has been answered is a new one, and its <OnceField /> must tell the server so.
 
-function renewOnceFields(within: ParentNode | null): void {
-  for (const field of within?.querySelectorAll<HTMLInputElement>("input[name=_once]") ?? []) {
-    field.value = crypto.getRandomValues(new Uint32Array(8)).join("-");
+function renewOnceFields(within: Element | null): void {
+  for (const field of within ? querySelectorAll.call(within, "input[name=_once]") : []) {
+    (field as HTMLInputElement).value = crypto.getRandomValues(new Uint32Array(8)).join("-");
   }
 }
 
 document.addEventListener("htmx:after:request", ({ detail: { ctx } }) => {
   const isLeaving = ctx.response?.headers.has("hx-redirect");
-  if (ctx.request.method !== "GET" && !isLeaving) renewOnceFields(ctx.sourceElement.closest("form"));
+  if (ctx.request.method !== "GET" && !isLeaving) renewOnceFields(closest.call(ctx.sourceElement, "form"));
 });
-addEventListener("pageshow", ({ persisted }) => persisted && renewOnceFields(document));
+addEventListener("pageshow", ({ persisted }) => persisted && renewOnceFields(document.body));

@@ -30,6 +30,7 @@ async function upload(request: HtmxRequestOptions, bar: HTMLProgressElement): Pr
   request.signal.addEventListener("abort", () => xhr.abort());
   show(0);
   bar.hidden = false;
+  bar.scrollIntoView({ block: "nearest" });
   await new Promise((resolve) => {
     xhr.onloadend = resolve;
     xhr.send(request.body as FormData);
@@ -46,7 +47,10 @@ const lastUpload = new WeakMap<Element, HtmxRequestOptions>();
 
 document.addEventListener("htmx:config:request", ({ detail: { ctx }, defaultPrevented }) => {
   const { request, sourceElement } = ctx;
-  const bar = sourceElement.closest("form[enctype='multipart/form-data']")?.querySelector("progress");
+  // A field hides the member of its form that has the same name. So these come from the prototype.
+  const { closest, querySelector } = Element.prototype;
+  const form = closest.call(sourceElement, "form[enctype='multipart/form-data']");
+  const bar = form && (querySelector.call(form, "progress") as HTMLProgressElement | null);
   if (!bar || defaultPrevented) return;
 
   // As with a plain form, one that is changed and sent again takes the place of what is on its way.

@@ -26,6 +26,10 @@ interface CrudFieldCode {
   storedValue?(posted: string): string;
 }
 
+/** The browser brings the first control with `autofocus` into view, even with no JavaScript. */
+const errorProps = (name: string): string =>
+  `error={form?.errors.${name}} autofocus={!!form?.errors.${name}}`;
+
 /** Makes a control that holds the value that was sent, or else the one that is saved. */
 function valueInput(
   { name, label, optional, control, props = "" }: FieldSpec,
@@ -33,14 +37,14 @@ function valueInput(
 ): string {
   return (
     `<${control} name="${name}" label="${label}" ${props} ${options} ` +
-    `value={form?.values.${name} ?? ${savedValue}} error={form?.errors.${name}} ` +
+    `value={form?.values.${name} ?? ${savedValue}} ${errorProps(name)} ` +
     `${optional ? "" : "required"} />`
   );
 }
 
 const checkboxInput = ({ name, label, control, props = "" }: FieldSpec): string =>
   `<${control} name="${name}" label="${label}" ${props} ` +
-  `checked={form ? !!form.values.${name} : saved?.${name}} error={form?.errors.${name}} />`;
+  `checked={form ? !!form.values.${name} : saved?.${name}} ${errorProps(name)} />`;
 
 /** A datetime-local input takes a time such as 2030-01-31T09:30, with no zone. */
 function datetimeInput(field: FieldSpec): string {

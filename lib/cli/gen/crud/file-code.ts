@@ -21,7 +21,7 @@ export function thumbnailNotes({ name, fields, hasThumbnails }: Crud): string[] 
 
 export const fileControls: SourceFile = {
   file: "src/file-controls.tsx",
-  text: `import { type Attachment, type FormState, fileUrl, withCtx } from "bothy";
+  text: `import { type Attachment, type Child, type FormState, fileUrl, withCtx } from "bothy";
 
 function sizeOf({ size }: Attachment): string {
   return size < 1_000_000 ? \`\${Math.ceil(size / 1000)} kB\` : \`\${(size / 1_000_000).toFixed(1)} MB\`;
@@ -47,31 +47,33 @@ interface FileFieldProps {
   required?: boolean;
 }
 
-/** A file input, below the file that the field holds so far. */
+/** A file input, below the file that is saved and the one that was chosen before a mistake. */
 export function FileField({ name, label, accept, saved, form, thumbnail, required }: FileFieldProps) {
   // No page can fill a file input. So the upload of a refused form comes back as a token.
   const [chosen] = form?.files?.[name] ?? [];
-  const file = chosen?.file ?? saved;
   const error = form?.errors[name];
+  const row = (file: Attachment, choice: Child) => (
+    <div class="flex items-center gap-3">
+      {accept?.startsWith("image/") && <Picture file={file} thumbnail={thumbnail} />}
+      <div class="grid min-w-0 justify-items-start gap-1.5">
+        <FileLink file={file} />
+        {choice}
+      </div>
+    </div>
+  );
+  const box = (text: string, value: string, checked: boolean) => (
+    <label class="flex items-center gap-2">
+      <input type="checkbox" name={name} value={value} checked={checked} class="size-4 shrink-0 accent-accent" />
+      {text}
+    </label>
+  );
   return (
     <div class="grid gap-1.5 text-sm">
       <label for={name} class="font-medium">{label}</label>
-      {file && (
-        <div class="flex items-center gap-3">
-          {accept?.startsWith("image/") && <Picture file={file} thumbnail={thumbnail} />}
-          <div class="grid min-w-0 justify-items-start gap-1.5">
-            <FileLink file={file} />
-            {!required && (
-              <label class="flex items-center gap-2">
-                <input type="checkbox" name={name} value="remove" checked={form?.values[name] === "remove"} class="size-4 accent-accent" />
-                Remove this file
-              </label>
-            )}
-          </div>
-        </div>
-      )}
-      {chosen && <input type="hidden" name={name} value={chosen.token} />}
-      <input type="file" id={name} name={name} accept={accept} required={required && !file} class="input" aria-invalid={!!error} aria-describedby={error && \`\${name}-error\`} />
+      {/* Keep this order: if both boxes are ticked, the later one wins. */}
+      {saved && row(saved, !required && box("Remove this file", "remove", form?.values[name] === "remove"))}
+      {chosen && row(chosen.file, box(saved ? "Use this file instead" : "Use this file", chosen.token, true))}
+      <input type="file" id={name} name={name} accept={accept} required={required && !saved && !chosen} autofocus={!!error} class="input" aria-invalid={!!error} aria-describedby={error && \`\${name}-error\`} />
       {error && <p id={\`\${name}-error\`} role="alert" class="text-danger">{error}</p>}
     </div>
   );

@@ -2,6 +2,7 @@
 
 import { holdsFile } from "../fields.ts";
 import { crudFieldCode } from "./field-code.ts";
+import { shadowingNames } from "./form-members.ts";
 import { choicesValue, refsOf, type TableNamer } from "./ref-code.ts";
 import type { Crud } from "./spec.ts";
 
@@ -28,22 +29,25 @@ export function formCode(
       {!saved && <input type="hidden" name="teamId" value={teamId} />}\n`;
   const action = `{saved ? \`${path}/\${saved.id}\` : "${path}"}`;
   const hasFiles = fields.some(holdsFile);
+  const usesHtmx = hasFiles && shadowingNames(fields).length === 0;
+  const encoding = hasFiles ? 'enctype="multipart/form-data"' : "";
+  const firstInvalidField = "find :has([aria-invalid=true])";
   // htmx sends the form, so that the template's script can show its progress. An app without that
   // script needs the config, as htmx would give up on a slow upload after a minute.
-  const uploading = `id="${name.kebab}-form" enctype="multipart/form-data" hx-post=${action}
-    hx-select="#${name.kebab}-form" hx-swap="outerHTML show:top" hx-config="timeout:0"`;
+  const uploading = `id="${name.kebab}-form" hx-post=${action} hx-select="#${name.kebab}-form"
+    hx-swap="outerHTML show:top showTarget:'${firstInvalidField}'" hx-config="timeout:0"`;
   const progress = '\n<progress aria-label="Upload progress" hidden />';
   const markup = `(
   <Page title={${heading}}>
     <h1 class="mt-4">{${heading}}</h1>${teamLine}
-    <form method="post" action=${action} ${hasFiles ? uploading : ""} class="card mt-6">
+    <form method="post" action=${action} ${encoding} ${usesHtmx ? uploading : ""} class="card mt-6">
       <OnceField />
       ${teams ? teamInput : ""}${inputs.join("\n")}
       <div class="flex items-center gap-5 text-sm">
-        <Button ${hasFiles ? `id="${name.kebab}-save"` : ""}>Save</Button>
+        <Button ${usesHtmx ? `id="${name.kebab}-save"` : ""}>Save</Button>
         <a href="${path}" class="link">Cancel</a>
         {saved && <button type="submit" form="${name.kebab}-delete" class="link ml-auto">Delete</button>}
-      </div>${hasFiles ? progress : ""}
+      </div>${usesHtmx ? progress : ""}
     </form>
     {saved && <form id="${name.kebab}-delete" method="post" action={\`${path}/\${saved.id}/delete\`} />}${hasRefs ? "<ChooserFallback page={page} />" : ""}
   </Page>

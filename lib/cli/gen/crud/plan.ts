@@ -18,6 +18,7 @@ import {
 import { resolveRefs } from "../refs.ts";
 import { crudCode } from "./feature-code.ts";
 import { fileControls, hasSharp, thumbnailNotes } from "./file-code.ts";
+import { plainFormNotes } from "./form-members.ts";
 import { searchedFields } from "./list-code.ts";
 import { crossesOwners, teamFieldOf } from "./owners.ts";
 import { refsOf } from "./ref-code.ts";
@@ -135,6 +136,7 @@ export function planCrudPages(project: LoadedProject, request: CrudRequest): Gen
     notes: [
       ...refNotes(project, crud),
       ...thumbnailNotes(crud),
+      ...plainFormNotes(fields),
       ...link.notes,
       `With ./task dev running, sign in and open ${project.sys.config.BASE_URL}${path}`,
     ],

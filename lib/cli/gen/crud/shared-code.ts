@@ -147,7 +147,7 @@ export const Chooser = (props: ChooserProps) =>
             <noscript><button type="submit" form="find-choices" class="button">Find</button></noscript>
           </div>
         )}
-        <select id={name} name={name} class="input" required={required} aria-invalid={!!error} aria-describedby={\`\${name}-\${error ? "error" : "hint"}\`}>
+        <select id={name} name={name} class="input" required={required} autofocus={!!error} aria-invalid={!!error} aria-describedby={\`\${name}-\${error ? "error" : "hint"}\`}>
           <option value="">{required ? "Choose…" : "None"}</option>
           {options.map(({ id, text }) => <option value={id} selected={id === selected}>{text}</option>)}
         </select>

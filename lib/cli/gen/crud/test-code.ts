@@ -91,7 +91,7 @@ function fileTests({ path, fields }: Crud, { table, opening, posted }: TestParts
   test("a chosen file outlasts a mistake in another field", async () => {
     ${opening("ann")}
     const refused = await textOf(ann.post("${path}", ${posted("second", `${other.name}: ${other.testValues.invalid}`)}));
-    const token = refused.match(/"hidden" name="${file.name}" value="([^"]+)"/)?.[1];
+    const token = refused.match(/"checkbox" name="${file.name}" value="([^"]+)"/)?.[1];
     await ann.post("${path}", ${posted("first", `${file.name}: token`)});
     await expect(app).toHaveDoc(${table}, { ${file.name}: { name: second.${file.name}.name } });
   });`;
