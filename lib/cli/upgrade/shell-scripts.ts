@@ -15,6 +15,7 @@ const shippedHashes = [
   // task
   "fd296aa3f3076cb1",
   "aabf02c2549f9c34",
+  "810f96f8b4aed95c",
   // setup.sh
   "ad6362de80e24cea",
   "63b2e8c1a6de9ab8",

@@ -1,8 +1,8 @@
 // How `task` comes by a Node. Each Node here is a script that only tells its version, and npm is
 // one that packs such a script.
-import { chmodSync, mkdtempSync, rmSync } from "node:fs";
+import { chmodSync, copyFileSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { attempt, repository, write } from "./project.ts";
 
@@ -64,3 +64,19 @@ test.each<[Machine, number, string]>([
     });
   },
 );
+
+test.each([
+  ["ETARGET", 0, "24.7.0 runs routes"],
+  ["EACCES", 1, "npm error code EACCES"],
+])("task, when npm's cache gives %s, exits with %i", async (fault, code, printed) => {
+  const env = setUp({ installed: "24.7.0" });
+  const folder = dirname(env.XDG_CACHE_HOME);
+  const failure = `echo "npm error code ${fault}" >&2; exit 1`;
+  write(folder, "bin/npm", `#!/bin/sh\ncase $* in *--prefer-offline*) ${failure} ;; esac\n`);
+  write(folder, "node_modules/.keep", "");
+  copyFileSync(join(repository, "task"), join(folder, "task"));
+  expect(await attempt(folder, ["./task", "routes"], env)).toEqual({
+    code,
+    output: expect.stringContaining(printed),
+  });
+});
