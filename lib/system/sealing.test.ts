@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { seal, unseal } from "./sealing.ts";
+import { sealSteadily, unseal } from "./sealing.ts";
 
 const system = (APP_SECRET, APP_SECRET_OLD = []) => ({
   parts: new Map(),
@@ -8,9 +8,9 @@ const system = (APP_SECRET, APP_SECRET_OLD = []) => ({
 
 test("sealed text is hidden and steady, and opens only unchanged, with its purpose and secret", () => {
   const ctx = system("one");
-  const sealed = seal(ctx, "file", "née plan");
-  expect(seal(system("one"), "file", "née plan")).toBe(sealed);
-  expect(seal(ctx, "file", "née plan 2").slice(0, 16)).not.toBe(sealed.slice(0, 16));
+  const sealed = sealSteadily(ctx, "file", "née plan");
+  expect(sealSteadily(system("one"), "file", "née plan")).toBe(sealed);
+  expect(sealSteadily(ctx, "file", "née plan 2").slice(0, 16)).not.toBe(sealed.slice(0, 16));
   expect(Buffer.from(sealed, "base64url").toString()).not.toContain("plan");
   expect(unseal(system("two", ["one"]), "file", sealed)).toBe("née plan");
 

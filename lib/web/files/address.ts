@@ -2,7 +2,7 @@
 // That also hides the file's id, with which a stranger could write a value that keeps it stored.
 
 import { BothyError } from "../../schema/error.ts";
-import { seal, unseal } from "../../system/sealing.ts";
+import { sealSteadily, unseal } from "../../system/sealing.ts";
 import type { System } from "../../system/system.ts";
 import type { ThumbnailSize } from "./thumbnail-size.ts";
 
@@ -25,7 +25,7 @@ export interface FileGrant {
 }
 
 export const addressOf = (ctx: System, grant: FileGrant): string =>
-  `${filePath}?token=${seal(ctx, purpose, JSON.stringify(grant))}`;
+  `${filePath}?token=${sealSteadily(ctx, purpose, JSON.stringify(grant))}`;
 
 /** Returns what the token of an address allows. Throws a 403 if it was edited or has expired. */
 export function grantOf(ctx: System, token: string): FileGrant {

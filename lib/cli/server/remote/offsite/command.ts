@@ -1,5 +1,6 @@
 import { setPriority } from "node:os";
 import { parseArgs } from "node:util";
+import { hasCode } from "../../../../db/engines/errors.ts";
 import { BothyError } from "../../../../schema/error.ts";
 import { describeError } from "../../../support/terminal.ts";
 import { namesRepository, wrongPasswordCode } from "../../restic-settings.ts";
@@ -7,7 +8,7 @@ import { restore, restoreCopy } from "../restore.ts";
 import type { Site } from "../site.ts";
 import { describeCopy, listCopies, originOf } from "./copies.ts";
 import { pauseCopier, tellCopier } from "./lock.ts";
-import { hasCode, noRepositoryError, resticOf } from "./restic.ts";
+import { noRepositoryError, resticOf } from "./restic.ts";
 import { restoreAt } from "./restore-at.ts";
 import { runRound } from "./round.ts";
 import { openRecords } from "./state.ts";

@@ -7,11 +7,12 @@
 import { createHash } from "node:crypto";
 import { createReadStream, existsSync, statfsSync } from "node:fs";
 import { join } from "node:path";
+import { hasCode } from "../../../../db/engines/errors.ts";
 import { BothyError } from "../../../../schema/error.ts";
 import { originalKey } from "../../../../storage/keys.ts";
 import type { RecordedFile } from "../databases/server-database.ts";
 import type { Copy } from "./copies.ts";
-import { hasCode, type Restic } from "./restic.ts";
+import type { Restic } from "./restic.ts";
 
 export const copyFolder = "copy";
 export const manifestName = "manifest.json";

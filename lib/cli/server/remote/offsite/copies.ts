@@ -7,12 +7,13 @@
 import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
 import type { OffsiteReport } from "../../../../backups/report.ts";
+import { hasCode } from "../../../../db/engines/errors.ts";
 import { migrationStatus } from "../../../../db/migrations/status.ts";
 import { BothyError } from "../../../../schema/error.ts";
 import { progress } from "../../../support/terminal.ts";
 import { prodConfig } from "../../prod-config.ts";
 import type { Site } from "../site.ts";
-import { hasCode, type Restic } from "./restic.ts";
+import type { Restic } from "./restic.ts";
 
 export interface Copy {
   id: string;

@@ -5,6 +5,7 @@ import { once } from "node:events";
 import { isAbsolute, join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
+import { hasCode } from "../../../../db/engines/errors.ts";
 import { BothyError } from "../../../../schema/error.ts";
 import { maskPasswordInUrl, passwordInUrl } from "../../../../schema/url-password.ts";
 import {
@@ -37,9 +38,6 @@ const noRepository =
 
 const unreadableData =
   /Load\(<(data|index)|ciphertext verification|invalid data|not found in (index|repository)|There were \d+ errors/;
-
-export const hasCode = (error: unknown, code: string): boolean =>
-  error instanceof BothyError && error.code === code;
 
 function withoutSecrets(output: string, settings: ResticSettings): string {
   const secrets = Object.entries(settings).map(([name, value = ""]) =>

@@ -1,5 +1,6 @@
 // One round of the copier, which the timer starts every five minutes: a copy if anything has
 // changed, then whichever of thinning and the weekly check is due.
+import { hasCode } from "../../../../db/engines/errors.ts";
 import { BothyError } from "../../../../schema/error.ts";
 import { maskPasswordInUrl } from "../../../../schema/url-password.ts";
 import { describeError } from "../../../support/terminal.ts";
@@ -9,7 +10,6 @@ import { describeCopy, originOf } from "./copies.ts";
 import { tryLock, waitForLock } from "./lock.ts";
 import { copyIfChanged } from "./make-copy.ts";
 import { clearScratch } from "./pins.ts";
-import { hasCode } from "./restic.ts";
 import { openRecords, type Records, shortestIntervalMs } from "./state.ts";
 import { hasPassed, thinOut } from "./thin-out.ts";
 
@@ -98,7 +98,7 @@ async function runCheck(site: Site, records: Records): Promise<boolean> {
     return true;
   } catch (error) {
     report.check = { at: Date.now(), fault: faultOf(error) };
-    state.isInDoubt = !cannotCheckCodes.some((code) => hasCode(error, code));
+    state.isInDoubt = !hasCode(error, ...cannotCheckCodes);
     // That copy cannot be relied on, so the next round makes another.
     if (state.isInDoubt) state.mark = undefined;
     console.error(`The check of the newest copy failed. ${describeError(error)}`);

@@ -1,8 +1,9 @@
+import { hasCode } from "../../../../db/engines/errors.ts";
 import { BothyError } from "../../../../schema/error.ts";
 import { prodConfig } from "../../prod-config.ts";
 import type { Site } from "../site.ts";
 import { copyTag, listCopies } from "./copies.ts";
-import { hasCode, type Restic, resticOf } from "./restic.ts";
+import { type Restic, resticOf } from "./restic.ts";
 import type { CopierState } from "./state.ts";
 
 const hourMs = 3_600_000;
